@@ -1,0 +1,145 @@
+//! The meaning of our keys. Each keeps its span, for the checks to point at.
+
+use proc_macro2::Span;
+use syn::punctuated::Punctuated;
+use syn::{Attribute, LitStr, Meta, Token};
+
+use super::keys::{Key, Place, keys, split};
+use crate::errors::Errors;
+
+#[derive(Default)]
+pub struct StructAttrs {
+    pub collection: Option<LitStr>,
+    pub indexes: Vec<IndexAttr>,
+}
+
+/// `index(…)` or `unique(…)` on the struct.
+pub struct IndexAttr {
+    pub span: Span,
+    pub unique: bool,
+    pub name: Option<LitStr>,
+    pub paths: Vec<LitStr>,
+}
+
+#[derive(Default)]
+pub struct FieldAttrs {
+    pub id: Option<Span>,
+    pub algorithm: Option<LitStr>,
+    pub noauto: Option<Span>,
+    pub index: Option<Span>,
+    pub unique: Option<Span>,
+    pub groups: Vec<Group>,
+    pub fts: Option<Span>,
+    pub opaque: Option<Span>,
+}
+
+pub struct Group {
+    pub span: Span,
+    pub unique: bool,
+    pub name: LitStr,
+}
+
+impl StructAttrs {
+    pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
+        let mut parsed = Self::default();
+        for key in keys(attributes, Place::Struct, errors) {
+            if key.name == "collection" {
+                key.set(&mut parsed.collection, key.text("name", errors), errors);
+            } else {
+                parsed.indexes.extend(IndexAttr::parse(&key, errors));
+            }
+        }
+        parsed
+    }
+}
+
+impl IndexAttr {
+    fn parse(key: &Key, errors: &mut Errors) -> Option<Self> {
+        let (mut name, mut paths, mut complained) = (None, None, false);
+        let inner = key.meta.require_list().map(|list| split(list.tokens.clone(), errors));
+        for inner in inner.unwrap_or_default() {
+            match &*inner.name {
+                "name" => inner.set(&mut name, inner.text("name", errors), errors),
+                "fields" => {
+                    let list = inner.meta.require_list().and_then(|list| {
+                        list.parse_args_with(Punctuated::<LitStr, Token![,]>::parse_terminated)
+                    });
+                    inner.set(&mut paths, list.ok().filter(|list| !list.is_empty()), errors);
+                }
+                _ => {
+                    inner.unknown(&["name", "fields"], errors);
+                    complained = true;
+                }
+            }
+        }
+        if paths.is_none() && !complained {
+            let message = format!(
+                "on the struct, `{0}` lists its fields as strings; write \
+                 `{0}(fields(\"a\", \"b.c\"))`",
+                key.name
+            );
+            errors.add(key.span, message);
+        }
+        let paths = paths?.into_iter().collect();
+        Some(Self { span: key.span, unique: key.name == "unique", name, paths })
+    }
+}
+
+impl FieldAttrs {
+    pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
+        let mut parsed = Self::default();
+        for key in keys(attributes, Place::Field, errors) {
+            let has_value = !matches!(key.meta, Meta::Path(_));
+            let slot = match &*key.name {
+                "index_together" | "unique_together" => {
+                    parsed.add_group(&key, errors);
+                    continue;
+                }
+                "id" => &mut parsed.id,
+                "noauto" => &mut parsed.noauto,
+                "index" => &mut parsed.index,
+                "unique" => &mut parsed.unique,
+                "fts" => &mut parsed.fts,
+                _ => &mut parsed.opaque,
+            };
+            key.set(slot, Some(key.span), errors);
+            match &*key.name {
+                _ if !has_value => {}
+                "id" => parsed.algorithm = key.text("cuid2", errors),
+                name @ ("index" | "unique") => errors.add(
+                    key.span,
+                    format!(
+                        "on a field, `{name}` takes no value; write `{name}` alone, or \
+                         `{name}(name = \"…\", fields(…))` on the struct"
+                    ),
+                ),
+                name => errors.add(key.span, format!("`{name}` takes no value; write it alone")),
+            }
+        }
+        parsed
+    }
+
+    fn add_group(&mut self, key: &Key, errors: &mut Errors) {
+        let Some(name) = key.text("group", errors) else { return };
+        let unique = key.name == "unique_together";
+        if self
+            .groups
+            .iter()
+            .any(|other| other.unique == unique && other.name.value() == name.value())
+        {
+            let message = format!("`{} = {:?}` is given twice; remove one", key.name, name.value());
+            return errors.add(key.span, message);
+        }
+        self.groups.push(Group { span: key.span, unique, name });
+    }
+
+    /// The first key that puts the field in an index.
+    pub fn indexed(&self) -> Option<Span> {
+        self.index.or(self.unique).or(self.groups.first().map(|group| group.span))
+    }
+
+    /// The first key that needs the field to be stored under a path of its own.
+    pub fn marked(&self) -> Option<Span> {
+        self.indexed().or(self.fts)
+    }
+}

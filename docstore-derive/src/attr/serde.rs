@@ -1,0 +1,143 @@
+//! The serde attributes that decide where and how a field is stored. Malformed ones are passed
+//! over, since serde reports them.
+
+use proc_macro2::Span;
+use syn::{Attribute, ExprPath, LitStr, Meta, parse_quote};
+
+use super::case;
+use super::keys::{Key, split, string_literal};
+use crate::errors::Errors;
+
+/// Something that may differ between writing and reading.
+#[derive(Default)]
+struct Sides {
+    written: Option<LitStr>,
+    read: Option<LitStr>,
+}
+
+pub enum DefaultValue {
+    Trait,
+    Function(ExprPath),
+}
+
+#[derive(Default)]
+pub struct SerdeStruct {
+    rename_all: Sides,
+    pub transparent: Option<Span>,
+    pub default: Option<DefaultValue>,
+    /// `into` or `remote`: another type decides the stored form.
+    pub stand_in: Option<(String, Span)>,
+    pub tag: Option<String>,
+    /// The app wrote the bounds on the type parameters itself.
+    pub has_bound: bool,
+}
+
+#[derive(Default)]
+pub struct SerdeField {
+    /// The stored name.
+    pub name: String,
+    /// The attribute that keeps the stored name from being read back, and the name it reads.
+    pub read_as_other: Option<(Span, String)>,
+    pub skip_serializing: bool,
+    pub skip_deserializing: bool,
+    pub sometimes_skipped: bool,
+    pub flatten: bool,
+    pub has_bound: bool,
+    pub default: Option<DefaultValue>,
+    pub serialize_with: Option<ExprPath>,
+    pub deserialize_with: Option<ExprPath>,
+}
+
+impl SerdeStruct {
+    pub fn parse(attributes: &[Attribute]) -> Self {
+        let mut parsed = Self::default();
+        for key in serde_keys(attributes) {
+            match &*key.name {
+                "rename_all" => parsed.rename_all.add(&key),
+                "transparent" => parsed.transparent = Some(key.span),
+                "default" => parsed.default = default_value(&key),
+                "into" | "remote" => parsed.stand_in = Some((key.name, key.span)),
+                "bound" => parsed.has_bound = true,
+                "tag" => parsed.tag = text(&key).map(|tag| tag.value()),
+                _ => {}
+            }
+        }
+        parsed
+    }
+}
+
+impl SerdeField {
+    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeStruct) -> Self {
+        let mut parsed = Self::default();
+        let (mut rename, mut aliases) = (Sides::default(), Vec::new());
+        for key in serde_keys(attributes) {
+            match &*key.name {
+                "rename" => rename.add(&key),
+                "alias" => aliases.extend(text(&key).map(|alias| alias.value())),
+                "skip" => (parsed.skip_serializing, parsed.skip_deserializing) = (true, true),
+                "skip_serializing" => parsed.skip_serializing = true,
+                "skip_deserializing" => parsed.skip_deserializing = true,
+                "skip_serializing_if" => parsed.sometimes_skipped = true,
+                "bound" => parsed.has_bound = true,
+                "flatten" => parsed.flatten = true,
+                "default" => parsed.default = default_value(&key),
+                "serialize_with" => parsed.serialize_with = path(&key),
+                "deserialize_with" => parsed.deserialize_with = path(&key),
+                "with" => {
+                    if let Some(module) = path(&key) {
+                        parsed.serialize_with = Some(parse_quote!(#module::serialize));
+                        parsed.deserialize_with = Some(parse_quote!(#module::deserialize));
+                    }
+                }
+                _ => {}
+            }
+        }
+
+        let name = |rename: &Option<LitStr>, rule: &Option<LitStr>| match (rename, rule) {
+            (Some(name), _) => name.value(),
+            (None, Some(rule)) => case::rename(&rule.value(), rust_name),
+            (None, None) => rust_name.to_owned(),
+        };
+        let rules = &owner.rename_all;
+        parsed.name = name(&rename.written, &rules.written);
+        let read = name(&rename.read, &rules.read);
+        if read != parsed.name && !aliases.contains(&parsed.name) {
+            let cause = [&rename.written, &rename.read, &rules.written, &rules.read];
+            parsed.read_as_other = cause.into_iter().flatten().next().map(|at| (at.span(), read));
+        }
+        parsed
+    }
+}
+
+impl Sides {
+    fn add(&mut self, key: &Key) {
+        let Meta::List(list) = &key.meta else {
+            return *self = Self { written: text(key), read: text(key) };
+        };
+        for side in split(list.tokens.clone(), &mut Errors::default()) {
+            let slot = if side.name == "serialize" { &mut self.written } else { &mut self.read };
+            *slot = text(&side);
+        }
+    }
+}
+
+fn serde_keys(attributes: &[Attribute]) -> impl Iterator<Item = Key> {
+    let ours = attributes.iter().filter(|attribute| attribute.path().is_ident("serde"));
+    ours.filter_map(|attribute| attribute.meta.require_list().ok())
+        .flat_map(|list| split(list.tokens.clone(), &mut Errors::default()))
+}
+
+fn text(key: &Key) -> Option<LitStr> {
+    string_literal(&key.meta.require_name_value().ok()?.value).cloned()
+}
+
+fn path(key: &Key) -> Option<ExprPath> {
+    text(key)?.parse().ok()
+}
+
+fn default_value(key: &Key) -> Option<DefaultValue> {
+    match key.meta {
+        Meta::Path(_) => Some(DefaultValue::Trait),
+        _ => path(key).map(DefaultValue::Function),
+    }
+}

@@ -1,0 +1,286 @@
+//! The mistakes that show in the text of one struct. Each rule is one function, and has a case
+//! of the same name in `docstore-macros-tests`.
+
+use proc_macro2::Span;
+use syn::ext::IdentExt;
+use syn::{Data, LitStr};
+
+use crate::ast::{Field, Input, Kind};
+use crate::errors::{Errors, nearest};
+
+pub const ID_ALGORITHMS: [(&str, &str); 3] =
+    [("cuid2", "Cuid2"), ("seq10", "Seq10"), ("seq36", "Seq36")];
+
+const MAX_NAME_LEN: usize = 128;
+
+pub fn check(input: &Input<'_>, errors: &mut Errors) {
+    if input.named_fields().is_none() {
+        return not_a_named_struct(input, errors);
+    }
+    lifetime_parameter(input, errors);
+    stored_as_another_type(input, errors);
+    name_not_read_back(input, errors);
+    bad_name(input, errors);
+    index_on_skipped_field(input, errors);
+    index_on_flattened_field(input, errors);
+    unknown_index_path(input, errors);
+    duplicate_index_name(input, errors);
+    if input.kind == Kind::Document {
+        transparent_document(input, errors);
+        no_id(input, errors);
+        two_ids(input, errors);
+        id_not_stored_plainly(input, errors);
+        index_on_id(input, errors);
+        unknown_id_algorithm(input, errors);
+        misplaced_noauto(input, errors);
+    }
+}
+
+/// Paths are made of field names.
+fn not_a_named_struct(input: &Input<'_>, errors: &mut Errors) {
+    let (span, what) = match &input.item.data {
+        Data::Enum(data) => (data.enum_token.span, "an enum"),
+        Data::Union(data) => (data.union_token.span, "a union"),
+        Data::Struct(data) if data.fields.is_empty() => (input.item.ident.span(), "a unit struct"),
+        Data::Struct(_) => (input.item.ident.span(), "a tuple struct"),
+    };
+    let message = match input.kind {
+        Kind::Document => {
+            format!("`Document` cannot be derived for {what}; write a struct with named fields")
+        }
+        Kind::Embedded => format!(
+            "`Embedded` cannot be derived for {what}; remove the derive, since any serde type \
+             can be a field, or write a struct with named fields"
+        ),
+    };
+    errors.add(span, message);
+}
+
+/// A document outlives the page that it was read from.
+fn lifetime_parameter(input: &Input<'_>, errors: &mut Errors) {
+    if let Some(parameter) = input.item.generics.lifetimes().next() {
+        let message = "a stored struct cannot borrow; remove the lifetime, and write owned types \
+                       such as `String`";
+        errors.add(parameter.lifetime.span(), message);
+    }
+}
+
+/// The fields in sight would not be the stored ones.
+fn stored_as_another_type(input: &Input<'_>, errors: &mut Errors) {
+    if let Some((key, span)) = &input.serde.stand_in {
+        let message = format!(
+            "with `#[serde({key})]` the stored fields are not these, and an index could miss \
+             them; put the derive on the type that is stored"
+        );
+        errors.add(*span, message);
+    }
+}
+
+/// The value would be lost, silently so if the field has a default.
+fn name_not_read_back(input: &Input<'_>, errors: &mut Errors) {
+    let named = |field: &&Field<'_>| !field.serde.skip_deserializing && !field.serde.flatten;
+    for field in input.stored_fields().filter(named) {
+        if let Some((span, read)) = &field.serde.read_as_other {
+            let written = &field.serde.name;
+            let message = format!(
+                "`{}` is written as `{written}` but read as `{read}`, so it could not be read \
+                 back; add `#[serde(alias = {written:?})]` to the field",
+                field.ident
+            );
+            errors.add(*span, message);
+        }
+    }
+}
+
+/// Names are typed on command lines and become file names.
+fn bad_name(input: &Input<'_>, errors: &mut Errors) {
+    let groups = input.fields.iter().flat_map(|field| &field.attrs.groups).map(|group| &group.name);
+    let indexes = input.attrs.indexes.iter().filter_map(|index| index.name.as_ref());
+    for name in input.attrs.collection.iter().chain(indexes).chain(groups) {
+        let text = name.value();
+        let is_good = text.starts_with(|first: char| first.is_alphabetic() || first == '_')
+            && text.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'))
+            && text.len() <= MAX_NAME_LEN;
+        if !is_good {
+            let message = format!(
+                "{text:?} is not a valid name; start with a letter or `_`, and write only \
+                 letters, digits, `_` and `-`, up to {MAX_NAME_LEN} bytes"
+            );
+            errors.add(name.span(), message);
+        }
+    }
+}
+
+fn index_on_skipped_field(input: &Input<'_>, errors: &mut Errors) {
+    for field in input.fields.iter().filter(|field| field.serde.skip_serializing) {
+        if let Some(span) = field.attrs.marked() {
+            let message = format!(
+                "serde skips `{}`, so there is nothing to index; remove this key or the skip",
+                field.ident
+            );
+            errors.add(span, message);
+        }
+    }
+}
+
+fn index_on_flattened_field(input: &Input<'_>, errors: &mut Errors) {
+    for field in input.stored_fields().filter(|field| field.serde.flatten) {
+        if let Some(span) = field.attrs.marked() {
+            let message = format!(
+                "`{}` is flattened, so it has no value of its own; mark the fields inside it, or \
+                 write `index(fields(\"…\"))` on the struct",
+                field.ident
+            );
+            errors.add(span, message);
+        }
+    }
+}
+
+/// Only the first name can be checked here. The compiler or `register` checks the rest.
+fn unknown_index_path(input: &Input<'_>, errors: &mut Errors) {
+    for index in &input.attrs.indexes {
+        for (position, path) in index.paths.iter().enumerate() {
+            let is_repeat =
+                index.paths[..position].iter().any(|other| other.value() == path.value());
+            let fault =
+                is_repeat.then(|| format!("{:?} is listed twice; remove one", path.value()));
+            if let Some(fault) = fault.or_else(|| path_fault(input, path)) {
+                errors.add(path.span(), fault);
+            }
+        }
+    }
+}
+
+fn path_fault(input: &Input<'_>, path: &LitStr) -> Option<String> {
+    let path = path.value();
+    if path.split('.').any(str::is_empty) {
+        return Some(format!("{path:?} is not a path; write names with dots between, as \"a.b\""));
+    }
+    let first = path.split('.').next()?;
+    if input.stored_field(first).is_some() {
+        return None;
+    }
+    let same_in_rust = input.fields.iter().find(|field| field.ident.unraw() == first);
+    let names = || input.stored_fields().map(|field| &*field.serde.name);
+    let hint = match (same_in_rust, nearest(first, names())) {
+        _ if input.has_other_names() => return None,
+        (Some(field), _) if field.serde.skip_serializing => "serde skips it".to_owned(),
+        (Some(field), _) => format!("paths use stored names, so write `{}`", field.serde.name),
+        (None, Some(nearest)) => format!("did you mean `{nearest}`?"),
+        (None, None) => format!("write one of `{}`", names().collect::<Vec<_>>().join("`, `")),
+    };
+    Some(format!("no field is stored as `{first}`; {hint}"))
+}
+
+/// An index is known in the file by its name.
+fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
+    let collection = match input.kind {
+        Kind::Document => input.collection(),
+        Kind::Embedded => "…".to_owned(),
+    };
+    let default = |suffix: &str| format!("idx_{collection}_{suffix}");
+    let mut names: Vec<(String, Span)> = Vec::new();
+    let mut groups = Vec::new();
+    for field in input.stored_fields() {
+        let single = field.attrs.unique.or(field.attrs.index);
+        names.extend(single.map(|span| (default(&field.serde.name), span)));
+        for group in &field.attrs.groups {
+            let identity = (group.name.value(), group.unique);
+            if !groups.contains(&identity) {
+                names.push((default(&identity.0), group.name.span()));
+                groups.push(identity);
+            }
+        }
+    }
+    for index in &input.attrs.indexes {
+        let paths: Vec<_> = index.paths.iter().map(|path| path.value().replace('.', "_")).collect();
+        names.push(match &index.name {
+            Some(name) => (name.value(), name.span()),
+            None => (default(&paths.join("_")), index.span),
+        });
+    }
+    for (position, (name, span)) in names.iter().enumerate() {
+        if names[..position].iter().any(|(other, _)| other == name) {
+            let message = format!(
+                "two indexes are named `{name}`; remove one, rename its group, or declare it on \
+                 the struct with another `name`"
+            );
+            errors.add(*span, message);
+        }
+    }
+}
+
+fn transparent_document(input: &Input<'_>, errors: &mut Errors) {
+    if let Some(span) = input.serde.transparent {
+        errors.add(span, "a document is stored as named fields; remove `#[serde(transparent)]`");
+    }
+}
+
+fn no_id(input: &Input<'_>, errors: &mut Errors) {
+    if input.id().is_none() {
+        let message = "a document needs an id; add the field `id: docstore::Id`, or mark one with \
+                       `#[doc(id)]`";
+        errors.add(input.item.ident.span(), message);
+    }
+}
+
+fn two_ids(input: &Input<'_>, errors: &mut Errors) {
+    let mut marked = input.fields.iter().filter(|field| field.attrs.id.is_some());
+    let Some(first) = marked.next() else { return };
+    for field in marked {
+        let message = format!(
+            "`{}` is already the id; to keep this field unique, write `unique` instead",
+            first.ident
+        );
+        errors.add(field.id_span(), message);
+    }
+}
+
+/// The id is stored as the key, and given back to serde in its type's own form.
+fn id_not_stored_plainly(input: &Input<'_>, errors: &mut Errors) {
+    let Some(id) = input.id() else { return };
+    let serde = &id.serde;
+    let fault = if serde.skip_serializing || serde.skip_deserializing {
+        "skip"
+    } else if serde.sometimes_skipped {
+        "skip_serializing_if"
+    } else if serde.flatten {
+        "flatten"
+    } else if serde.serialize_with.is_some() || serde.deserialize_with.is_some() {
+        "with"
+    } else {
+        return;
+    };
+    errors.add(id.id_span(), format!("the id is always stored as it is; remove serde's `{fault}`"));
+}
+
+fn index_on_id(input: &Input<'_>, errors: &mut Errors) {
+    if let Some(span) = input.id().and_then(|id| id.attrs.index.or(id.attrs.unique)) {
+        errors.add(span, "the id is unique and indexed already; remove this key");
+    }
+}
+
+fn unknown_id_algorithm(input: &Input<'_>, errors: &mut Errors) {
+    for name in input.fields.iter().filter_map(|field| field.attrs.algorithm.as_ref()) {
+        if !ID_ALGORITHMS.iter().any(|(known, _)| *known == name.value()) {
+            let message = format!(
+                "unknown id algorithm {:?}; write \"cuid2\", \"seq10\" or \"seq36\", or `id` \
+                 alone for a ULID",
+                name.value()
+            );
+            errors.add(name.span(), message);
+        }
+    }
+}
+
+fn misplaced_noauto(input: &Input<'_>, errors: &mut Errors) {
+    let Some(id) = input.id() else { return };
+    for field in &input.fields {
+        let Some(span) = field.attrs.noauto else { continue };
+        if field.ident != id.ident {
+            errors.add(span, format!("`noauto` is for the id; move it to `{}`", id.ident));
+        } else if field.attrs.algorithm.is_some() {
+            errors.add(span, "with `noauto` no id is generated; remove it or the algorithm");
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The mistakes that depend on what a field's type is, which only the compiler knows. Each rule
+//! is one function, and has a case of the same name in `docstore-macros-tests`.
+//!
+//! A rule becomes a constant that panics with its message. A constant cannot name a generic
+//! parameter, so generic fields are left to `register`.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{quote, quote_spanned};
+
+use super::generated_at;
+use crate::ast::{Field, Input, Kind};
+
+pub fn expand(input: &Input<'_>) -> TokenStream {
+    let mut out = TokenStream::new();
+    for field in input.stored_fields().filter(|field| !field.is_generic && !field.serde.flatten) {
+        if field.serde.serialize_with.is_some() {
+            out.extend(indexes_behind_serde_with(field));
+        } else {
+            out.extend(index_on_unordered_type(field));
+            out.extend(fts_on_non_text(field));
+            out.extend(unknown_nested_path(input, field));
+        }
+    }
+    out.extend(match input.kind {
+        Kind::Document => algorithm_on_non_string_id(input),
+        Kind::Embedded => document_key_on_embedded(input),
+    });
+    out
+}
+
+fn require(condition: TokenStream, span: Span, message: String) -> TokenStream {
+    quote_spanned! {generated_at(span)=>
+        const _: () = if !(#condition) { ::core::panic!("{}", #message) };
+    }
+}
+
+fn probe(field: &Field<'_>) -> TokenStream {
+    let ty = &field.ty;
+    quote!(__docstore::Probe::<#ty>)
+}
+
+fn index_on_unordered_type(field: &Field<'_>) -> Option<TokenStream> {
+    let (probe, name) = (probe(field), &field.serde.name);
+    let message = format!(
+        "the type of `{}` has no order, so it cannot be indexed; mark a field inside it, or write \
+         `index(fields(\"{name}.…\"))` on the struct",
+        field.ident
+    );
+    Some(require(quote!(#probe::ORDERED), field.attrs.indexed()?, message))
+}
+
+fn fts_on_non_text(field: &Field<'_>) -> Option<TokenStream> {
+    let probe = probe(field);
+    let message = format!(
+        "`fts` needs text, and `{}` is not; make it a `String`, an `Option` or a list of them, or \
+         write `index` instead",
+        field.ident
+    );
+    Some(require(quote!(#probe::TEXT), field.attrs.fts?, message))
+}
+
+/// The function may store the struct under other names, or as no struct at all.
+fn indexes_behind_serde_with(field: &Field<'_>) -> Option<TokenStream> {
+    let probe = probe(field);
+    let message = format!(
+        "the type of `{}` declares indexes, but serde's `with` hides its stored form; remove the \
+         `with`, or add `#[doc(opaque)]` to go without them",
+        field.ident
+    );
+    let applies = field.attrs.opaque.is_none();
+    applies.then(|| require(quote!(!#probe::DECLARES), field.ident.span(), message))
+}
+
+/// Checks the struct-level paths that end at this field, or the next name in those that go on.
+fn unknown_nested_path(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
+    let (probe, name) = (probe(field), &field.serde.name);
+    let paths = input.attrs.indexes.iter().flat_map(|index| &index.paths);
+    let check = |path: &syn::LitStr| {
+        let text = path.value();
+        let mut steps = text.split('.');
+        steps.next().filter(|first| first == name)?;
+        let (condition, message) = match steps.next() {
+            Some("") => return None,
+            Some(next) => (
+                quote!(__docstore::may_have(#probe::NAMES, #next)),
+                format!("`{name}` has no field stored as `{next}`; write one of its stored names"),
+            ),
+            None => (
+                quote!(#probe::ORDERED),
+                format!("the type of `{name}` has no order; write a path to a field inside it"),
+            ),
+        };
+        Some(require(condition, path.span(), message))
+    };
+    paths.filter_map(check).collect()
+}
+
+fn algorithm_on_non_string_id(input: &Input<'_>) -> TokenStream {
+    let Some(id) = input.id().filter(|id| !id.is_generic) else { return TokenStream::new() };
+    let probe = probe(id);
+    let rule = id.attrs.algorithm.iter().map(|name| {
+        let message = format!(
+            "{:?} makes text ids; make `{}` a `String`, or write `id` alone",
+            name.value(),
+            id.ident
+        );
+        require(quote!(#probe::STRING), name.span(), message)
+    });
+    rule.collect()
+}
+
+/// These keys are fine on a struct that derives `Document` as well, which a derive cannot see.
+fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
+    if !input.item.generics.params.is_empty() {
+        return TokenStream::new();
+    }
+    let own_type = input.own_type();
+    let collection = input.attrs.collection.as_ref().map(|name| ("collection", name.span()));
+    let on_fields = input.fields.iter().flat_map(|field| {
+        [field.attrs.id.map(|span| ("id", span)), field.attrs.noauto.map(|span| ("noauto", span))]
+    });
+    let rule = collection.into_iter().chain(on_fields.flatten()).map(|(key, span)| {
+        let message = format!("`{key}` is only for documents; remove it, or derive `Document`");
+        require(quote!(__docstore::Probe::<#own_type>::DOCUMENT), span, message)
+    });
+    rule.collect()
+}

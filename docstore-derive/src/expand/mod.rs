@@ -1,0 +1,187 @@
+//! Generates the impls. Everything goes inside an anonymous constant, so no name leaks.
+
+mod accessors;
+mod assertions;
+mod definition;
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote};
+use syn::{Generics, parse_quote};
+
+use crate::ast::{Input, Kind};
+use crate::check::ID_ALGORITHMS;
+
+pub fn expand(input: &Input<'_>) -> TokenStream {
+    // Such a struct can implement neither trait, and has had its error.
+    if input.item.generics.lifetimes().next().is_some() {
+        return TokenStream::new();
+    }
+    let generics = bounded_generics(input);
+    let (fields_type, accessors) = accessors::expand(input, &generics);
+    let assertions = assertions::expand(input);
+    let impls = match input.kind {
+        Kind::Document => document(input, &generics, &fields_type),
+        Kind::Embedded => embedded(input, &generics, &fields_type),
+    };
+    quote! {
+        #[allow(deprecated)]
+        const _: () = {
+            use ::docstore::__private as __docstore;
+            #[allow(unused_imports)]
+            use __docstore::{Unknown as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _};
+
+            #accessors
+            #impls
+            #assertions
+        };
+    }
+}
+
+/// Adds what serde needs of the generic fields, so that the app need not write it.
+fn bounded_generics(input: &Input<'_>) -> Generics {
+    let mut generics = input.item.generics.clone();
+    let bounds = &mut generics.make_where_clause().predicates;
+    for bound in bounds.iter_mut() {
+        let spelled = input.spell_out_self(quote!(#bound));
+        *bound = parse_quote!(#spelled);
+    }
+    for parameter in input.item.generics.type_params() {
+        let parameter = &parameter.ident;
+        bounds.push(parse_quote!(#parameter: 'static));
+    }
+    for field in input.stored_fields().filter(|field| field.is_generic) {
+        let (ty, serde) = (&field.ty, &field.serde);
+        if serde.serialize_with.is_none() {
+            bounds.push(parse_quote!(#ty: __docstore::Serialize));
+        }
+        if serde.deserialize_with.is_none() && !serde.skip_deserializing {
+            bounds.push(parse_quote!(#ty: __docstore::DeserializeOwned));
+        }
+        // An embedded `Tagged<T>` is recognised only if `T` itself is known to be storable.
+        for parameter in input.item.generics.type_params().map(|parameter| &parameter.ident) {
+            if !input.serde.has_bound && field.stores(parameter) {
+                let storable = quote!(__docstore::Serialize + __docstore::DeserializeOwned);
+                bounds.push(parse_quote!(#parameter: #storable));
+            }
+        }
+        bounds.extend(definition::default_bound(input, field));
+    }
+    generics
+}
+
+fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
+    let own_type = input.own_type();
+    let mut generics = generics.clone();
+    let bounds = &mut generics.make_where_clause().predicates;
+    if !input.item.generics.params.is_empty() {
+        bounds.push(parse_quote!(#own_type: __docstore::Serialize + __docstore::DeserializeOwned));
+    }
+    let unreachable = quote!(::core::unreachable!());
+    let (id_type, get_id, set_id, definition) = match input.id() {
+        // The struct has had its error. The impl only keeps others from following.
+        None => (quote!(::docstore::Id), unreachable.clone(), quote!(_ = id), unreachable),
+        Some(id) => {
+            let (ident, ty, name) = (id.ident, &id.ty, &id.serde.name);
+            if id.is_generic {
+                bounds.push(parse_quote!(#ty: ::docstore::DocumentId));
+            }
+            let noauto = id.attrs.noauto.is_some();
+            let chosen = id.attrs.algorithm.as_ref().map(|name| name.value());
+            let variant = ID_ALGORITHMS.iter().find(|(name, _)| chosen.as_deref() == Some(name));
+            let algorithm = optional(variant.map(|(_, variant)| {
+                let variant = format_ident!("{variant}");
+                quote!(::docstore::schema::IdGenerator::#variant)
+            }));
+            let fields = definition::expand(input);
+            let definition = quote! {
+                __docstore::DocumentDef {
+                    fields: #fields,
+                    id_field: #name,
+                    noauto: #noauto,
+                    algorithm: #algorithm,
+                }
+            };
+            (ty.clone(), quote!(&self.#ident), quote!(self.#ident = id), definition)
+        }
+    };
+    let (parameters, _, bounds) = generics.split_for_impl();
+    let collection = input.collection();
+    quote! {
+        #[automatically_derived]
+        impl #parameters ::docstore::Document for #own_type #bounds {
+            type Id = #id_type;
+            type Fields = #fields_type;
+
+            const COLLECTION: &'static str = #collection;
+
+            fn fields() -> Self::Fields {
+                #fields_type(__docstore::Root, ::core::marker::PhantomData)
+            }
+
+            fn __definition() -> __docstore::DocumentDef {
+                #definition
+            }
+
+            fn __id(&self) -> &#id_type {
+                #get_id
+            }
+
+            fn __set_id(&mut self, id: #id_type) {
+                #set_id;
+            }
+        }
+    }
+}
+
+fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
+    let own_type = input.own_type();
+    let (parameters, _, bounds) = generics.split_for_impl();
+    let definition = definition::expand(input);
+    // A transparent struct is whatever its field is, which `register` finds out.
+    let may_be_plain = input.serde.transparent.is_some() || input.named_fields().is_none();
+    let names = input.stored_fields().map(|field| &field.serde.name).chain(&input.serde.tag);
+    let names =
+        optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
+    let declares = input.declares();
+    let marker =
+        declares.then(|| quote!(impl #parameters __docstore::Declares for #own_type #bounds {}));
+    quote! {
+        #[automatically_derived]
+        impl #parameters ::docstore::Embedded for #own_type #bounds {}
+
+        #marker
+
+        #[automatically_derived]
+        impl #parameters __docstore::Known for #own_type #bounds {
+            const ORDERED: bool = #may_be_plain;
+            const TEXT: bool = #may_be_plain;
+            const DECLARES: bool = #declares;
+            const NAMES: ::core::option::Option<&'static [&'static str]> = #names;
+        }
+
+        #[automatically_derived]
+        impl #parameters __docstore::Nested for #own_type #bounds {
+            type Fields<__D: 'static> = #fields_type;
+
+            fn fields<__D: 'static>(path: ::docstore::schema::FieldPath) -> Self::Fields<__D> {
+                #fields_type(__docstore::Inner(path), ::core::marker::PhantomData)
+            }
+
+            fn field_type() -> __docstore::FieldType {
+                __docstore::FieldType::Embedded(|| #definition)
+            }
+        }
+    }
+}
+
+fn optional(value: Option<TokenStream>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
+}
+
+/// Points at the app's code, yet counts as generated, so that lints leave it alone.
+fn generated_at(span: Span) -> Span {
+    Span::call_site().located_at(span)
+}

@@ -1,0 +1,63 @@
+//! The derive macros of docstore. Use them through the `docstore` crate.
+//!
+//! The modules are the pipeline: `attr` and `ast` parse, `check` finds the mistakes that one
+//! struct shows, and `expand` generates data and accessors. All mistakes are reported together,
+//! and an impl is generated all the same, so that none causes further errors.
+
+mod ast;
+mod attr;
+mod check;
+mod errors;
+mod expand;
+
+use proc_macro::TokenStream;
+use syn::{DeriveInput, parse_macro_input};
+
+use crate::ast::{Input, Kind};
+use crate::errors::Errors;
+
+/// Makes a struct storable in a collection. It must also implement `Serialize` and
+/// `Deserialize`.
+///
+/// Write the attributes as `#[doc(…)]`, with `#![allow(invalid_doc_attributes)]` in the crate,
+/// or as `#[docstore(…)]`.
+///
+/// | on a field | meaning |
+/// |---|---|
+/// | `id` | the id, if it is not the field named `id` |
+/// | `id = "cuid2"`, `"seq10"`, `"seq36"` | a `String` id, generated in that form |
+/// | `noauto` | the app sets every id |
+/// | `index` | an index on the field, or on each element of a list |
+/// | `unique` | likewise, and no two documents may share a value |
+/// | `index_together = "group"` | one index on all the fields of the group |
+/// | `unique_together = "group"` | likewise, and no two documents may share all the values |
+/// | `fts` | records the field as searchable text |
+/// | `opaque` | the indexes that the field's type declares do not apply here |
+///
+/// | on the struct | meaning |
+/// |---|---|
+/// | `collection = "name"` | the collection, if not the struct's name in lower case |
+/// | `index(name = "n", fields("a", "b.c"))` | an index on stored paths; `name` is optional |
+/// | `unique(name = "n", fields("a", "b.c"))` | likewise, and unique |
+// `doc` must not be listed here: it is built in, and would become ambiguous.
+#[proc_macro_derive(Document, attributes(docstore))]
+pub fn derive_document(input: TokenStream) -> TokenStream {
+    derive(&parse_macro_input!(input), Kind::Document)
+}
+
+/// Lets a struct inside a document have indexes and typed field paths.
+///
+/// It takes the attributes of [`Document`], except `collection`, `id` and `noauto`.
+#[proc_macro_derive(Embedded, attributes(docstore))]
+pub fn derive_embedded(input: TokenStream) -> TokenStream {
+    derive(&parse_macro_input!(input), Kind::Embedded)
+}
+
+fn derive(item: &DeriveInput, kind: Kind) -> TokenStream {
+    let mut errors = Errors::default();
+    let input = Input::parse(item, kind, &mut errors);
+    check::check(&input, &mut errors);
+    let mut output = errors.into_tokens();
+    output.extend(expand::expand(&input));
+    output.into()
+}

@@ -1,0 +1,129 @@
+//! What can be done with a whole database.
+
+use std::cell::RefCell;
+use std::path::Path;
+
+use super::collection::Collection;
+use super::document::{Document, declared};
+use super::handle::Db;
+use super::options::Options;
+use super::registry::Claim;
+use super::scope::sealed::Writes;
+use super::transaction::{ReadTx, WriteTx};
+use crate::engine::{self, CheckReport, StaleIndex};
+use crate::error::{Error, Result};
+
+impl Db {
+    /// Opens the database in a file, and creates it if the file is missing or empty.
+    ///
+    /// Fails with [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Locked`], and
+    /// then leaves the file untouched.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::options().open(path)
+    }
+
+    /// Makes an empty database that lives in memory until it is dropped.
+    pub fn in_memory() -> Result<Self> {
+        Self::options().in_memory()
+    }
+
+    /// The default settings, to change before opening.
+    pub fn options() -> Options {
+        Options::default()
+    }
+
+    /// Makes `T` the type of its collection, and creates the collection if need be.
+    ///
+    /// New and changed indexes are built over the stored documents, all or none. No index is
+    /// dropped, and if nothing changed, nothing is written.
+    ///
+    /// Fails with [`Error::UniqueViolation`] if the documents break a new unique index, and with
+    /// [`Error::Schema`] if the declaration is wrong or another type has the collection.
+    pub fn register<T: Document>(&self) -> Result<Collection<T>> {
+        self.0.registry.register(&self.0.engine, Claim::of::<T>(), declared::<T>)?;
+        Ok(Collection::new(self.clone()))
+    }
+
+    /// Runs `work` on one snapshot of all collections. It neither waits for a writer nor holds
+    /// one up.
+    pub fn read<O, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&ReadTx<'_>) -> Result<O, E>,
+    ) -> Result<O, E> {
+        work(&ReadTx { registry: &self.0.registry, snapshot: &self.0.engine.snapshot()? })
+    }
+
+    /// Runs `work` in a transaction, which commits if it returns `Ok` and rolls back if it
+    /// returns `Err` or panics. Other writers wait meanwhile.
+    ///
+    /// Inside, write through `tx`: another write on this thread fails with
+    /// [`Error::NestedWrite`]. After a rollback, structs keep the ids that they were given.
+    ///
+    /// ```
+    /// # use docstore::{Db, Document, Error};
+    /// #[derive(serde::Serialize, serde::Deserialize, Document)]
+    /// struct Account {
+    ///     id: u64,
+    ///     balance: i64,
+    /// }
+    ///
+    /// let db = Db::in_memory()?;
+    /// let accounts = db.register::<Account>()?;
+    /// db.write(|tx| {
+    ///     let accounts = tx.collection::<Account>()?;
+    ///     accounts.insert(&mut Account { id: 0, balance: 50 })?;
+    ///     accounts.insert(&mut Account { id: 0, balance: -50 })
+    /// })?;
+    /// assert_eq!(accounts.query().count()?, 2);
+    /// # Ok::<_, Error>(())
+    /// ```
+    pub fn write<O, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&WriteTx<'_>) -> Result<O, E>,
+    ) -> Result<O, E> {
+        let (mut work, mut outcome) = (Some(work), None);
+        self.write_while(&mut |tx| {
+            outcome = work.take().map(|work| work(tx));
+            matches!(outcome, Some(Ok(_)))
+        })?;
+        outcome.expect("the work ran, since the transaction began")
+    }
+
+    /// Commits if `work` returns true.
+    fn write_while(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
+        self.0.engine.write(&mut |writer| {
+            let writer = RefCell::new(writer);
+            let commit = work(&WriteTx { registry: &self.0.registry, writer: &writer });
+            Ok(commit && writer.borrow().finish()?)
+        })
+    }
+
+    /// The indexes in the file that the registered types no longer declare. Changes nothing.
+    pub fn stale_indexes(&self) -> Result<Vec<StaleIndex>> {
+        let registered = self.0.registry.collections();
+        Ok(engine::stale_indexes(&*self.0.engine.snapshot()?, &registered))
+    }
+
+    /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
+    pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
+        self.sink().write(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
+    }
+
+    /// Reads every collection in the file, registered or not, and reports malformed documents
+    /// and indexes that disagree with the documents. Changes nothing.
+    pub fn check(&self) -> Result<CheckReport> {
+        engine::check(&*self.0.engine.snapshot()?)
+    }
+
+    /// Brings all writes so far to the disk. Needed only with
+    /// [`Durability::Deferred`](crate::Durability::Deferred).
+    pub fn flush(&self) -> Result<()> {
+        self.0.engine.flush()
+    }
+
+    /// Waits for the current writer, then closes and unlocks the file. Every handle then fails
+    /// with [`Error::Closed`]. Closing again does nothing.
+    pub fn close(&self) -> Result<()> {
+        self.0.engine.close()
+    }
+}

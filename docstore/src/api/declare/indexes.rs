@@ -1,0 +1,171 @@
+//! Collects the index attributes of a document and its embedded structs, depth first.
+
+use std::any::TypeId;
+
+use super::definition::{FieldType, Mark, StructDef};
+use super::shapes::declaring_type;
+use crate::engine::schema::{FieldPath, IndexSchema};
+
+/// The indexes, and the `fts` fields.
+pub(super) fn of_document(
+    collection: &str,
+    document: &StructDef,
+    problems: &mut Vec<String>,
+) -> (Vec<IndexSchema>, Vec<FieldPath>) {
+    let mut walk = Walk::default();
+    walk.enter(document, &FieldPath::default());
+    problems.append(&mut walk.problems);
+
+    let default_name = |parts: Vec<&str>| format!("idx_{collection}_{}", parts.join("_"));
+    let mut indexes: Vec<IndexSchema> = Vec::new();
+    for found in walk.found {
+        match found {
+            Found::Index { name, unique, fields } => {
+                let steps = fields.iter().flat_map(FieldPath::steps).collect();
+                let name = name.map_or_else(|| default_name(steps), str::to_owned);
+                indexes.push(IndexSchema { name, fields, unique });
+            }
+            Found::Group { name, unique, members } => {
+                for (place, fields) in split_by_use(members) {
+                    let name = default_name(place.steps().chain([name]).collect());
+                    indexes.push(IndexSchema { name, fields, unique });
+                }
+            }
+        }
+    }
+    for (position, index) in indexes.iter().enumerate() {
+        if let Some(other) = indexes[..position].iter().find(|other| other.name == index.name) {
+            problems.push(format!(
+                "two indexes are named {}, on {:?} and on {:?}; declare one on the struct under \
+                 another name, with #[doc(index(name = \"…\", fields(…)))]",
+                index.name, other.fields, index.fields
+            ));
+        }
+    }
+    (indexes, walk.search)
+}
+
+/// One use of a struct in the document.
+#[derive(Clone)]
+struct Use {
+    type_id: TypeId,
+    type_name: &'static str,
+    path: FieldPath,
+}
+
+struct Member {
+    path: FieldPath,
+    /// The structs that lead to it, from the document on.
+    within: Vec<Use>,
+}
+
+enum Found {
+    Index { name: Option<&'static str>, unique: bool, fields: Vec<FieldPath> },
+    Group { name: &'static str, unique: bool, members: Vec<Member> },
+}
+
+#[derive(Default)]
+struct Walk {
+    stack: Vec<Use>,
+    found: Vec<Found>,
+    search: Vec<FieldPath>,
+    problems: Vec<String>,
+}
+
+impl Walk {
+    fn enter(&mut self, owner: &StructDef, path: &FieldPath) {
+        if self.stack.iter().any(|outer| outer.type_id == owner.type_id) {
+            return;
+        }
+        let StructDef { type_id, type_name, .. } = *owner;
+        self.stack.push(Use { type_id, type_name, path: path.clone() });
+        for field in &owner.fields {
+            let path = path.join((!field.flatten && !owner.transparent).then_some(field.name));
+            field.marks.iter().for_each(|&mark| self.mark(mark, path.clone()));
+            if !field.opaque {
+                self.descend(&field.ty, &path);
+            }
+        }
+        for index in owner.indexes {
+            let fields = index.paths.iter().map(|inner| path.join(inner.split('.'))).collect();
+            self.found.push(Found::Index { name: index.name, unique: index.unique, fields });
+        }
+        self.stack.pop();
+    }
+
+    fn mark(&mut self, mark: Mark, path: FieldPath) {
+        match mark {
+            Mark::Fts => self.search.push(path),
+            Mark::Index { unique } => {
+                self.found.push(Found::Index { name: None, unique, fields: vec![path] });
+            }
+            Mark::Group { name, unique } => {
+                let member = Member { path, within: self.stack.clone() };
+                let group = self.found.iter_mut().find_map(|found| match found {
+                    Found::Group { name: other, unique: other_unique, members } => {
+                        (*other == name && *other_unique == unique).then_some(members)
+                    }
+                    Found::Index { .. } => None,
+                });
+                match group {
+                    Some(members) => members.push(member),
+                    None => self.found.push(Found::Group { name, unique, members: vec![member] }),
+                }
+            }
+        }
+    }
+
+    fn descend(&mut self, ty: &FieldType, path: &FieldPath) {
+        let (hidden, way_out) = match ty {
+            FieldType::Embedded(define) => return self.enter(&define(), path),
+            FieldType::Option(inner) | FieldType::List(inner) | FieldType::Array(inner, _) => {
+                return self.descend(inner, path);
+            }
+            FieldType::Unknown => return,
+            FieldType::Foreign(trace) => {
+                let outer: Vec<_> = self.stack.iter().map(|outer| outer.type_name).collect();
+                let way_out = "only Embedded structs, Option, Box and lists lead to them. Derive \
+                               Embedded on each struct on the way, bound a type parameter with \
+                               `T: docstore::Embedded`";
+                (declaring_type(*trace, &outer), way_out)
+            }
+            FieldType::Adapted { declared, type_name, .. } => {
+                let mut inner = Self { stack: self.stack.clone(), ..Self::default() };
+                inner.descend(declared, path);
+                let declares = inner.found.len() + inner.search.len() + inner.problems.len() > 0;
+                let way_out = "its serde function decides the stored form. Remove the function";
+                (declares.then_some(*type_name), way_out)
+            }
+        };
+        if let Some(hidden) = hidden {
+            self.problems.push(format!(
+                "{hidden} declares indexes that cannot be kept inside `{path}`: {way_out}, or \
+                 mark the field #[doc(opaque)] to go without them"
+            ));
+        }
+    }
+}
+
+/// A group that lies wholly inside one embedded type is an index for each use of that type: a
+/// billing and a shipping address are not one index. Gives each index's fields, and the path
+/// that tells it from the others, which is empty if there are no others.
+fn split_by_use(members: Vec<Member>) -> Vec<(FieldPath, Vec<FieldPath>)> {
+    let use_of = |member: &Member, type_id| {
+        member.within.iter().find(|used| used.type_id == type_id).map(|used| used.path.clone())
+    };
+    let mut candidates = members[0].within.iter().rev().map(|used| used.type_id);
+    let owner = candidates.find(|&id| members.iter().all(|member| use_of(member, id).is_some()));
+
+    let mut indexes: Vec<(FieldPath, Vec<FieldPath>)> = Vec::new();
+    for member in members {
+        let place = owner.and_then(|owner| use_of(&member, owner)).unwrap_or_default();
+        match indexes.iter_mut().find(|(other, _)| *other == place) {
+            Some((_, fields)) => fields.push(member.path),
+            None => indexes.push((place, vec![member.path])),
+        }
+    }
+    if let [(place, _)] = &mut indexes[..] {
+        *place = FieldPath::default();
+    }
+    indexes
+}

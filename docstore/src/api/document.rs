@@ -1,0 +1,124 @@
+//! The traits that the derives implement, and the types that can be an id.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::declare::generated::{DocumentDef, Nested, Probe};
+use super::declare::{self, Declared};
+use crate::engine::DocId;
+use crate::engine::schema::{IdKind, Schema};
+use crate::id::Id;
+
+/// A struct that is stored in a collection of its own. Implement it only by
+/// [deriving](macro@crate::Document) it.
+#[diagnostic::on_unimplemented(note = "add #[derive(docstore::Document)] to `{Self}`")]
+pub trait Document: Serialize + DeserializeOwned + 'static {
+    /// The type of the id field.
+    type Id: DocumentId;
+
+    /// Has a method for each stored field, which returns its [`Field`](crate::Field).
+    type Fields: Copy;
+
+    /// The collection's name.
+    const COLLECTION: &'static str;
+
+    /// The fields, to build filters and sorts from.
+    fn fields() -> Self::Fields;
+
+    /// The collection's name, fields and indexes, as plain data.
+    fn schema() -> Schema {
+        declared::<Self>().schema
+    }
+
+    #[doc(hidden)]
+    fn __definition() -> DocumentDef;
+
+    #[doc(hidden)]
+    fn __id(&self) -> &Self::Id;
+
+    #[doc(hidden)]
+    fn __set_id(&mut self, id: Self::Id);
+}
+
+pub(super) fn declared<T: Document>() -> Declared {
+    declare::schema(T::COLLECTION, <T::Id as sealed::IdType>::KIND, &T::__definition())
+}
+
+/// A struct inside a document, whose fields can be indexed and queried. Implement it only by
+/// [deriving](macro@crate::Embedded) it.
+///
+/// A generic document sees the indexes of its parameter through the bound `T: Embedded`.
+pub trait Embedded: Nested {}
+
+/// A type that an id field can have: [`Id`], `String`, or an integer of up to 64 bits.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of an id",
+    label = "write `docstore::Id`, `String`, or an integer type such as `u64`"
+)]
+pub trait DocumentId: sealed::IdType + Clone + 'static {}
+
+pub(super) mod sealed {
+    use super::{DocId, IdKind};
+
+    pub trait IdType: Sized {
+        const KIND: IdKind;
+
+        fn to_doc_id(&self) -> DocId<'_>;
+
+        fn from_doc_id(id: DocId<'_>) -> Option<Self>;
+    }
+}
+
+impl DocumentId for Id {}
+
+impl sealed::IdType for Id {
+    const KIND: IdKind = IdKind::Ulid;
+
+    fn to_doc_id(&self) -> DocId<'_> {
+        DocId::Ulid(*self)
+    }
+
+    fn from_doc_id(id: DocId<'_>) -> Option<Self> {
+        if let DocId::Ulid(id) = id { Some(id) } else { None }
+    }
+}
+
+impl DocumentId for String {}
+
+impl sealed::IdType for String {
+    const KIND: IdKind = IdKind::Text;
+
+    fn to_doc_id(&self) -> DocId<'_> {
+        DocId::Text(self.into())
+    }
+
+    fn from_doc_id(id: DocId<'_>) -> Option<Self> {
+        if let DocId::Text(id) = id { Some(id.into_owned()) } else { None }
+    }
+}
+
+macro_rules! integer_ids {
+    ($($integer:ty)*) => {$(
+        impl DocumentId for $integer {}
+
+        impl sealed::IdType for $integer {
+            const KIND: IdKind = IdKind::Integer { max: <$integer>::MAX as u64 };
+
+            fn to_doc_id(&self) -> DocId<'_> {
+                DocId::Integer((*self).into())
+            }
+
+            fn from_doc_id(id: DocId<'_>) -> Option<Self> {
+                if let DocId::Integer(id) = id { id.try_into().ok() } else { None }
+            }
+        }
+    )*};
+}
+
+integer_ids!(u8 u16 u32 u64 i8 i16 i32 i64);
+
+impl<T: Document> Probe<T> {
+    /// Lets the `Embedded` derive know that the struct is a document too.
+    #[doc(hidden)]
+    pub const DOCUMENT: bool = true;
+}

@@ -1,0 +1,141 @@
+//! `Field`, and the calls through which generated accessors make one.
+
+use std::any::Any;
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::OnceLock;
+
+use serde::Serialize;
+
+use crate::api::declare::generated::Nested;
+use crate::engine::codec::{CodecError, Literal};
+use crate::engine::schema::FieldPath;
+
+type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
+
+/// The path to a field of type `T` in documents of type `D`.
+///
+/// [`Document::fields`](crate::Document::fields) has a method for each field. If the field is
+/// an [`Embedded`](crate::Embedded) struct, also inside `Option`, `Box` or a list, its own
+/// fields follow as methods: `f.maker().country()`.
+///
+/// Where a path goes through a list, a condition holds if it holds for any element.
+pub struct Field<D, T, Form = Plain> {
+    pub(super) path: FieldPath,
+    pub(super) encode: Encode<T>,
+    /// What `deref` returns. Its type cannot be named here, since most `T` have none.
+    nested: OnceLock<Box<dyn Any + Send + Sync>>,
+    marker: PhantomData<fn(&D, Form)>,
+}
+
+/// The form of a [`Field`] that is stored as its type serialises.
+pub enum Plain {}
+
+/// The form of a [`Field`] under `#[serde(with)]` or `serialize_with`. Values in conditions go
+/// through the same function, and are compared as stored.
+pub enum Adapted {}
+
+/// The form of a [`Field`] under `#[serde(flatten)]`. It has no value of its own, and only leads
+/// to the fields inside.
+pub enum Flattened {}
+
+/// The forms whose inner fields are stored as their type declares them.
+pub trait HasFields {}
+impl HasFields for Plain {}
+impl HasFields for Flattened {}
+
+impl<D, T, Form> Field<D, T, Form> {
+    fn new(path: FieldPath, encode: Encode<T>) -> Self {
+        Self { path, encode, nested: OnceLock::new(), marker: PhantomData }
+    }
+
+    /// Goes on into a value that is not [`Embedded`](crate::Embedded), by stored names with dots
+    /// between them. `U` is the type found there.
+    ///
+    /// The compiler cannot check this path. The query fails if the schema rules it out.
+    pub fn path_to<U: Serialize>(&self, path: &str) -> Field<D, U> {
+        Field::new(self.path.join(path.split('.').map(str::to_owned)), Literal::of)
+    }
+
+    /// The same field as the type `U` that it is stored like, such as `String` for a newtype
+    /// around one.
+    pub fn stored_as<U: Serialize>(&self) -> Field<D, U> {
+        Field::new(self.path.clone(), Literal::of)
+    }
+}
+
+impl<D: 'static, T: Nested, Form: HasFields> Field<D, T, Form> {
+    /// The fields of an embedded struct. Needed only for one that is named like a method of
+    /// `Field`: `f.item().nested_fields().desc()`.
+    pub fn nested_fields(&self) -> &T::Fields<D> {
+        self.nested
+            .get_or_init(|| Box::new(T::fields::<D>(self.path.clone())))
+            .downcast_ref()
+            .expect("only this function fills the cell")
+    }
+}
+
+impl<D: 'static, T: Nested, Form: HasFields> Deref for Field<D, T, Form> {
+    type Target = T::Fields<D>;
+
+    fn deref(&self) -> &Self::Target {
+        self.nested_fields()
+    }
+}
+
+impl<D, T, Form> Clone for Field<D, T, Form> {
+    fn clone(&self) -> Self {
+        Self::new(self.path.clone(), self.encode)
+    }
+}
+
+impl<D, T, Form> fmt::Debug for Field<D, T, Form> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Field({})", self.path)
+    }
+}
+
+/// Where the fields of a struct lie in a document.
+pub trait Base {
+    /// The path of one of them. A flattened or transparent field adds no name.
+    fn path(&self, name: Option<&'static str>) -> FieldPath;
+}
+
+/// The document's own fields.
+#[derive(Clone, Copy)]
+pub struct Root;
+
+/// Those of a struct inside it.
+pub struct Inner(pub FieldPath);
+
+impl Base for Root {
+    fn path(&self, name: Option<&'static str>) -> FieldPath {
+        FieldPath::default().join(name)
+    }
+}
+
+impl Base for Inner {
+    fn path(&self, name: Option<&'static str>) -> FieldPath {
+        self.0.join(name)
+    }
+}
+
+/// An ordinary field.
+pub fn plain<D, T: Serialize>(base: &dyn Base, name: Option<&'static str>) -> Field<D, T> {
+    Field::new(base.path(name), Literal::of)
+}
+
+/// A field with its own serialising function.
+pub fn adapted<D, T>(
+    base: &dyn Base,
+    name: Option<&'static str>,
+    encode: Encode<T>,
+) -> Field<D, T, Adapted> {
+    Field::new(base.path(name), encode)
+}
+
+/// A flattened field.
+pub fn flattened<D, T>(base: &dyn Base) -> Field<D, T, Flattened> {
+    Field::new(base.path(None), |_| Ok(Literal::null()))
+}

@@ -1,0 +1,96 @@
+//! Conditions and sort keys, tied to the document type that they were made for.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Not;
+
+use crate::engine::query;
+
+const MAX_DEPTH: usize = 128;
+
+/// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
+/// [`and`](Self::and), [`or`](Self::or) and `!`.
+#[must_use]
+pub struct Filter<T> {
+    pub(super) inner: query::Filter,
+    /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
+    depth: usize,
+    document: PhantomData<fn(&T)>,
+}
+
+impl<T> Filter<T> {
+    pub(super) fn new(inner: query::Filter, depth: usize) -> Self {
+        if depth > MAX_DEPTH {
+            let reason = format!("`and`, `or` and `!` are nested more than {MAX_DEPTH} deep");
+            return Self::new(query::Filter::Invalid(reason), 1);
+        }
+        Self { inner, depth, document: PhantomData }
+    }
+
+    /// Both must hold.
+    pub fn and(self, other: Self) -> Self {
+        let (mut parts, depth) = match self.inner {
+            query::Filter::All(parts) => (parts, self.depth),
+            first => (vec![first], self.depth + 1),
+        };
+        parts.push(other.inner);
+        Self::new(query::Filter::All(parts), depth.max(other.depth + 1))
+    }
+
+    /// At least one must hold.
+    pub fn or(self, other: Self) -> Self {
+        let (mut parts, depth) = match self.inner {
+            query::Filter::Any(parts) => (parts, self.depth),
+            first => (vec![first], self.depth + 1),
+        };
+        parts.push(other.inner);
+        Self::new(query::Filter::Any(parts), depth.max(other.depth + 1))
+    }
+}
+
+/// Plain negation: it matches exactly the documents that the filter does not.
+impl<T> Not for Filter<T> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self::new(query::Filter::Not(Box::new(self.inner)), self.depth + 1)
+    }
+}
+
+impl<T> Clone for Filter<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.inner.clone(), self.depth)
+    }
+}
+
+impl<T> fmt::Debug for Filter<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Filter({})", self.inner)
+    }
+}
+
+/// A field of `T` and a direction, made by [`Field::asc`](crate::Field::asc) or
+/// [`Field::desc`](crate::Field::desc).
+#[must_use]
+pub struct Sort<T> {
+    pub(super) inner: query::Sort,
+    document: PhantomData<fn(&T)>,
+}
+
+impl<T> Sort<T> {
+    pub(super) fn new(inner: query::Sort) -> Self {
+        Self { inner, document: PhantomData }
+    }
+}
+
+impl<T> Clone for Sort<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.inner.clone())
+    }
+}
+
+impl<T> fmt::Debug for Sort<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.fmt(f)
+    }
+}

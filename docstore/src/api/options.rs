@@ -1,0 +1,70 @@
+//! The settings of an open database. None is stored in the file.
+
+use std::path::Path;
+
+use super::handle::Db;
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::storage::{Durability, Store};
+
+/// Settings for opening a database, from [`Db::options`].
+///
+/// ```
+/// use docstore::{Db, Durability};
+///
+/// let db = Db::options().cache_size(32 << 20).durability(Durability::Deferred).in_memory()?;
+/// # Ok::<_, docstore::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    cache_size: usize,
+    durability: Durability,
+    max_document_size: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            cache_size: 256 << 20,
+            durability: Durability::Immediate,
+            max_document_size: 64 << 20,
+        }
+    }
+}
+
+impl Options {
+    /// The most bytes of the file to keep in memory. The default is 256 MiB.
+    pub fn cache_size(self, bytes: usize) -> Self {
+        Self { cache_size: bytes, ..self }
+    }
+
+    /// When writes reach the disk. The default is [`Durability::Immediate`].
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// The largest document that may be written, in encoded bytes. The default is 64 MiB, and
+    /// a setting above 1 GiB counts as 1 GiB. Reading has no limit.
+    pub fn max_document_size(self, bytes: usize) -> Self {
+        Self { max_document_size: bytes.min(1 << 30), ..self }
+    }
+
+    /// Like [`Db::open`], with these settings.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        self.start(Some(path.as_ref()))
+    }
+
+    /// Like [`Db::in_memory`], with these settings.
+    pub fn in_memory(&self) -> Result<Db> {
+        self.start(None)
+    }
+
+    fn start(&self, path: Option<&Path>) -> Result<Db> {
+        let store = Store::open(path, self.cache_size)?;
+        let engine = Engine::new(store, self.durability, self.max_document_size);
+        // A damaged catalog shows now, and not at the first use.
+        engine.snapshot()?;
+        Ok(Db::new(engine))
+    }
+}

@@ -1,0 +1,61 @@
+//! Between the app's structs and stored records.
+
+use super::document::Document;
+use super::document::sealed::IdType;
+use super::scope::Source;
+use crate::engine::codec::{CodecError, decode_document, encode_document};
+use crate::engine::{Batch, Collection, DocId};
+use crate::error::{self, Error, Result};
+
+/// Encodes a document into the batch, if it can be read back.
+///
+/// Serde lets a type write what it cannot read, as with a skipped field that has no default.
+/// Finding that out now costs one decode; finding it out later costs the document.
+pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
+    let id = document.__id().to_doc_id();
+    batch.push(id.clone(), &mut |collection, out| {
+        let Collection { names, schema, version, .. } = collection;
+        let start = out.len();
+        encode_document(document, names, &schema.id.field, *version, out)
+            .map_err(|error| unwritable(collection, &id, &error, ""))?;
+        decode_document::<T>(&out[start..], names, &schema.id.field, id.value())
+            .map_err(|error| unwritable(collection, &id, &error, "it could not be read back: "))?;
+        Ok(())
+    })
+}
+
+pub(super) fn get<T: Document>(source: Source<'_>, key: &[u8]) -> Result<Option<T>> {
+    source.read(T::COLLECTION, &mut |view| {
+        view.get(key)?.map(|record| decode(&view.collection, key, &record)).transpose()
+    })
+}
+
+pub(super) fn decode<T: Document>(collection: &Collection, key: &[u8], record: &[u8]) -> Result<T> {
+    let schema = &collection.schema.id;
+    DocId::from_key(schema.kind, key)
+        .map_err(CodecError::from)
+        .and_then(|id| decode_document(record, &collection.names, &schema.field, id.value()))
+        .map_err(|error| unreadable(collection, key, &error))
+}
+
+#[cold]
+fn unwritable(collection: &Collection, id: &DocId<'_>, error: &CodecError, when: &str) -> Error {
+    let (collection, id) = (collection.name().to_owned(), id.as_text());
+    if error.is_limit() {
+        Error::Limit { collection, reason: format!("in {}, {error}", error::document(&id)) }
+    } else {
+        Error::Encode { collection, id, reason: format!("{when}{error}") }
+    }
+}
+
+#[cold]
+fn unreadable(collection: &Collection, key: &[u8], error: &CodecError) -> Error {
+    if error.is_damage() {
+        return collection.damaged(key);
+    }
+    Error::Decode {
+        collection: collection.name().to_owned(),
+        id: collection.id_text(key),
+        reason: error.to_string(),
+    }
+}

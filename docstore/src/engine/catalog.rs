@@ -1,0 +1,180 @@
+//! The file's description of itself: each collection's schema, names, tables and indexes.
+//!
+//! It lives in the meta table, so it commits and rolls back with the data. A generation number
+//! there tells whether a copy in memory is the one that a transaction would read.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::{Damaged, Map, Names};
+use super::document::{Doc, DocId, Selector};
+use super::schema::Schema;
+use crate::error::{Error, Result};
+use crate::storage::key::KeyRange;
+use crate::storage::{META, Table, TableId, Transaction};
+
+const GENERATION_KEY: &[u8] = b"generation";
+const COLLECTION_PREFIX: &str = "collection/";
+
+#[derive(Clone, Default)]
+pub(crate) struct Catalog {
+    generation: u64,
+    collections: BTreeMap<String, Arc<Collection>>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Collection {
+    pub(crate) schema: Schema,
+    /// Counts changes of the schema. Each record carries the one it was written under.
+    pub(crate) version: u32,
+    pub(crate) names: Names,
+    pub(super) table: TableId,
+    /// Those of the schema, and stale ones.
+    pub(super) indexes: Vec<Index>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Index {
+    pub(super) name: String,
+    pub(super) unique: bool,
+    pub(super) columns: Vec<Column>,
+    pub(super) table: TableId,
+    pub(super) seen: Seen,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Column {
+    pub(super) selector: Selector,
+    /// A list at the end of the path gives an entry for each element.
+    pub(super) each: bool,
+}
+
+/// What an index has ever held that limits the planner. It is learnt from the data and not
+/// from the schema, so it holds for documents of any age and origin.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Seen {
+    /// A bit for each column that went through a list.
+    lists: u32,
+    /// A value was shortened, so the entries may be out of order.
+    pub(super) long: bool,
+}
+
+impl Seen {
+    pub(super) const MAX_COLUMNS: usize = u32::BITS as usize;
+
+    pub(super) fn has_list(self, column: usize) -> bool {
+        self.lists >> column & 1 == 1
+    }
+
+    pub(super) fn add_list(&mut self, column: usize) {
+        self.lists |= 1 << column;
+    }
+
+    pub(super) fn union(self, other: Self) -> Self {
+        Self { lists: self.lists | other.lists, long: self.long || other.long }
+    }
+}
+
+impl Catalog {
+    /// Reads the catalog from the meta table, unless `known` is current.
+    pub(super) fn load(meta: &Table<'_>, known: &Arc<Self>) -> Result<Arc<Self>> {
+        let generation = read_counter(meta, GENERATION_KEY)?;
+        if generation == known.generation {
+            return Ok(Arc::clone(known));
+        }
+        let mut collections = BTreeMap::new();
+        let mut rows = meta.scan(vec![KeyRange::prefix(COLLECTION_PREFIX.into())], false);
+        while let Some(row) = rows.next()? {
+            let damaged = |cause: String| {
+                let key = String::from_utf8_lossy(&row.key);
+                Error::corrupt(format!("the catalog entry {key} cannot be read: {cause}"))
+            };
+            let collection: Collection =
+                serde_json::from_slice(&row.value).map_err(|error| damaged(error.to_string()))?;
+            let sizes = 1..=Seen::MAX_COLUMNS;
+            if !collection.indexes.iter().all(|index| sizes.contains(&index.columns.len())) {
+                return Err(damaged("an index has no fields, or too many".to_owned()));
+            }
+            collections.insert(collection.name().to_owned(), Arc::new(collection));
+        }
+        Ok(Arc::new(Self { generation, collections }))
+    }
+
+    pub(super) fn store(
+        &mut self,
+        transaction: &mut Transaction<'_>,
+        collection: Collection,
+    ) -> Result<()> {
+        let name = collection.name().to_owned();
+        let row = serde_json::to_vec(&collection).expect("the catalog is plain JSON data");
+        transaction.insert(META, format!("{COLLECTION_PREFIX}{name}").as_bytes(), &row)?;
+        self.generation = self.generation.wrapping_add(1);
+        transaction.insert(META, GENERATION_KEY, &self.generation.to_be_bytes())?;
+        self.collections.insert(name, Arc::new(collection));
+        Ok(())
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<&Arc<Collection>> {
+        self.collections.get(name)
+    }
+
+    /// A registered collection is missing only from a snapshot older than its registration.
+    pub(super) fn get(&self, name: &str) -> Result<&Arc<Collection>> {
+        self.find(name).ok_or_else(|| Error::Query {
+            collection: name.to_owned(),
+            reason: "the collection did not exist when this transaction began".to_owned(),
+        })
+    }
+
+    pub(super) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {
+        self.collections.values()
+    }
+
+    pub(super) fn tables(&self) -> impl Iterator<Item = TableId> {
+        self.collections().flat_map(|collection| collection.tables())
+    }
+}
+
+impl Collection {
+    pub(crate) fn name(&self) -> &str {
+        &self.schema.collection
+    }
+
+    pub(super) fn tables(&self) -> impl Iterator<Item = TableId> {
+        [self.table].into_iter().chain(self.indexes.iter().map(|index| index.table))
+    }
+
+    /// Where the meta table keeps the last id of this collection's sequence.
+    pub(super) fn sequence_key(&self) -> Vec<u8> {
+        format!("sequence/{}", self.table).into_bytes()
+    }
+
+    #[inline]
+    pub(super) fn doc<'a>(&'a self, key: &'a [u8], record: &'a [u8]) -> Result<Doc<'a>, Damaged> {
+        let fields = Map::of_record(record)?;
+        Ok(Doc { key, id_kind: self.schema.id.kind, fields, names: &self.names })
+    }
+
+    /// An id for a message, even if its key is damaged.
+    pub(crate) fn id_text(&self, key: &[u8]) -> String {
+        DocId::from_key(self.schema.id.kind, key)
+            .map_or_else(|Damaged| key.escape_ascii().to_string(), |id| id.to_string())
+    }
+
+    #[cold]
+    pub(crate) fn damaged(&self, key: &[u8]) -> Error {
+        let (id, name) = (self.id_text(key), self.name());
+        Error::corrupt(format!("document {id:?} of collection {name} is malformed"))
+    }
+}
+
+/// A number in the meta table. One that was never written is zero.
+pub(super) fn read_counter(meta: &Table<'_>, key: &[u8]) -> Result<u64> {
+    let Some(stored) = meta.get(key)? else { return Ok(0) };
+    let bytes = (*stored).try_into();
+    bytes
+        .map(u64::from_be_bytes)
+        .map_err(|_| Error::corrupt(format!("the counter {} is malformed", key.escape_ascii())))
+}

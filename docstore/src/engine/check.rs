@@ -1,0 +1,199 @@
+//! Verifies that every record is well formed and every index agrees with the documents.
+
+use std::fmt;
+
+use super::catalog::{Collection, Index, read_counter};
+use super::codec::Value;
+use super::document::DocId;
+use super::entries::{self, Entries};
+use super::view::{Snapshot, View};
+use crate::error::{Error, Result};
+use crate::storage::key::KeyRange;
+use crate::storage::{META, Table};
+
+const MAX_PROBLEMS: usize = 1_000;
+
+/// What [`Db::check`](crate::Db::check) found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CheckReport {
+    /// How many documents were read.
+    pub documents: u64,
+    /// How many index entries they call for.
+    pub index_entries: u64,
+    /// The first 1,000 problems.
+    pub problems: Vec<Problem>,
+}
+
+/// One thing that is wrong in a database.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The collection.
+    pub collection: String,
+    /// The index, if the problem is in one.
+    pub index: Option<String>,
+    /// The document, if the problem is with one.
+    pub id: Option<String>,
+    /// What is wrong.
+    pub description: String,
+}
+
+impl CheckReport {
+    /// Whether nothing is wrong.
+    pub fn is_ok(&self) -> bool {
+        self.problems.is_empty()
+    }
+}
+
+impl fmt::Display for CheckReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} documents, {} index entries: ", self.documents, self.index_entries)?;
+        f.write_str(if self.is_ok() { "no problems" } else { "damaged" })?;
+        self.problems.iter().try_for_each(|problem| write!(f, "\n{problem}"))
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "collection {}", self.collection)?;
+        if let Some(index) = &self.index {
+            write!(f, ", index {index}")?;
+        }
+        if let Some(id) = &self.id {
+            write!(f, ", document {id:?}")?;
+        }
+        write!(f, ": {}", self.description)
+    }
+}
+
+pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
+    let mut report = CheckReport::default();
+    for collection in snapshot.catalog.collections() {
+        let view = snapshot.view(collection.name())?;
+        let mut checker = Checker { view: &view, collection, report: &mut report };
+        let outcome = checker.documents();
+        checker.note_damage(None, outcome)?;
+        for index in &collection.indexes {
+            let outcome = checker.index(index);
+            checker.note_damage(Some(index), outcome)?;
+        }
+    }
+    Ok(report)
+}
+
+struct Checker<'a> {
+    view: &'a View<'a>,
+    collection: &'a Collection,
+    report: &'a mut CheckReport,
+}
+
+impl Checker<'_> {
+    fn note(&mut self, index: Option<&Index>, key: Option<&[u8]>, description: &str) {
+        if self.report.problems.len() < MAX_PROBLEMS {
+            self.report.problems.push(Problem {
+                collection: self.collection.name().to_owned(),
+                index: index.map(|index| index.name.clone()),
+                id: key.map(|key| self.collection.id_text(key)),
+                description: description.to_owned(),
+            });
+        }
+    }
+
+    /// Damage that stops one table from being read is a finding, and the rest is still checked.
+    fn note_damage(&mut self, index: Option<&Index>, outcome: Result<()>) -> Result<()> {
+        if let Err(Error::Corrupt { reason }) = &outcome {
+            self.note(index, None, reason);
+            return Ok(());
+        }
+        outcome
+    }
+
+    fn documents(&mut self) -> Result<()> {
+        let collection = self.collection;
+        let last_id = read_counter(&self.view.table(META)?, &collection.sequence_key())?;
+        let mut rows = self.view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+        while let Some(row) = rows.next()? {
+            self.report.documents += 1;
+            let id = collection.doc(&row.key, &row.value).and_then(|doc| {
+                Value::Map(doc.fields).validate(doc.names, 0)?;
+                doc.id()
+            });
+            match id {
+                Err(_) => self.note(None, Some(&row.key), "the record is malformed"),
+                Ok(DocId::Integer(id)) if id > last_id.into() => {
+                    self.note(None, Some(&row.key), "the id is ahead of the id sequence");
+                }
+                Ok(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn index(&mut self, index: &Index) -> Result<()> {
+        let documents = self.view.table(self.collection.table)?;
+        let table = self.view.table(index.table)?;
+        let mut expected = Entries::default();
+        let mut found = 0;
+        let mut rows = documents.scan(vec![KeyRange::ALL], false);
+        while let Some(row) = rows.next()? {
+            // A malformed record has been noted already.
+            if !self.entries_of(index, &row.key, &row.value, &mut expected) {
+                continue;
+            }
+            for entry in expected.iter() {
+                self.report.index_entries += 1;
+                let (key, value) = entry.stored();
+                match table.get(key)? {
+                    Some(stored) if *stored == *value => found += 1,
+                    Some(other) => {
+                        let other = self.collection.id_text(&other);
+                        let description = format!("its unique value is held by {other:?}");
+                        self.note(Some(index), Some(&row.key), &description);
+                    }
+                    None => self.note(Some(index), Some(&row.key), "an entry is missing"),
+                }
+            }
+        }
+        if index.seen.union(expected.seen) != index.seen {
+            self.note(Some(index), None, "the catalog does not record its lists or long values");
+        }
+
+        let mut stored = 0u64;
+        table.scan(vec![KeyRange::ALL], false).find(|_, _| {
+            stored += 1;
+            Ok(false)
+        })?;
+        if stored == found { Ok(()) } else { self.stray_entries(index, &table, &documents) }
+    }
+
+    fn stray_entries(
+        &mut self,
+        index: &Index,
+        table: &Table<'_>,
+        documents: &Table<'_>,
+    ) -> Result<()> {
+        let mut expected = Entries::default();
+        let mut rows = table.scan(vec![KeyRange::ALL], false);
+        while let Some(row) = rows.next()? {
+            let [_, id] = entries::split(index, &row.key, &row.value)?;
+            let Some(record) = documents.get(id)? else {
+                self.note(Some(index), Some(id), "an entry points to a missing document");
+                continue;
+            };
+            if !(self.entries_of(index, id, &record, &mut expected)
+                && expected.iter().any(|entry| entry.stored() == (&row.key, &row.value)))
+            {
+                self.note(Some(index), Some(id), "an entry does not match the document");
+            }
+        }
+        Ok(())
+    }
+
+    fn entries_of(&self, index: &Index, key: &[u8], record: &[u8], entries: &mut Entries) -> bool {
+        entries.clear();
+        let readable = entries.add(self.collection, index, key, record).is_ok();
+        entries.sort();
+        readable
+    }
+}

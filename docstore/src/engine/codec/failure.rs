@@ -1,0 +1,86 @@
+//! The codec's errors. They carry the path of the field at fault.
+
+use std::fmt;
+
+/// Stored bytes are not a well-formed value.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Damaged;
+
+/// A value could not be written or read. Boxed, since it travels in every serde result.
+#[derive(Debug)]
+pub struct CodecError(Box<Detail>);
+
+#[derive(Debug)]
+struct Detail {
+    kind: Kind,
+    message: String,
+    /// Innermost first.
+    path: Vec<String>,
+}
+
+#[derive(Debug, PartialEq)]
+enum Kind {
+    Serde,
+    Limit,
+    Damaged,
+}
+
+impl CodecError {
+    fn new(kind: Kind, message: String) -> Self {
+        Self(Box::new(Detail { kind, message, path: Vec::new() }))
+    }
+
+    #[cold]
+    pub(super) fn limit(message: String) -> Self {
+        Self::new(Kind::Limit, message)
+    }
+
+    /// Records that the failure happened under the field or position `step`.
+    #[cold]
+    pub(super) fn within(mut self, step: impl ToString) -> Self {
+        self.0.path.push(step.to_string());
+        self
+    }
+
+    pub(crate) fn is_limit(&self) -> bool {
+        self.0.kind == Kind::Limit
+    }
+
+    pub(crate) fn is_damage(&self) -> bool {
+        self.0.kind == Kind::Damaged
+    }
+}
+
+impl From<Damaged> for CodecError {
+    #[cold]
+    fn from(Damaged: Damaged) -> Self {
+        Self::new(Kind::Damaged, "the stored bytes are malformed".to_owned())
+    }
+}
+
+impl fmt::Display for CodecError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 12;
+        let Detail { message, path, .. } = &*self.0;
+        if !path.is_empty() {
+            let steps: Vec<_> = path.iter().rev().take(SHOWN).map(String::as_str).collect();
+            let more = if path.len() > SHOWN { "…" } else { "" };
+            write!(f, "field `{}{more}`: ", steps.join("."))?;
+        }
+        f.write_str(message)
+    }
+}
+
+impl std::error::Error for CodecError {}
+
+impl serde::ser::Error for CodecError {
+    fn custom<T: fmt::Display>(message: T) -> Self {
+        Self::new(Kind::Serde, message.to_string())
+    }
+}
+
+impl serde::de::Error for CodecError {
+    fn custom<T: fmt::Display>(message: T) -> Self {
+        Self::new(Kind::Serde, message.to_string())
+    }
+}

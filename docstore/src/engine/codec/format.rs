@@ -1,0 +1,99 @@
+//! The tags that start each value, and the variable-length integers between them.
+
+use super::failure::Damaged;
+
+/// The first byte of a record.
+pub(super) const ENCODING: u8 = 1;
+
+/// The most lists and maps that may be open at once, counting the document.
+pub(crate) const MAX_DEPTH: usize = 128;
+
+/// A tag below this is the length of the text that follows.
+pub(super) const SMALL_INTEGER: u8 = 0x80;
+/// A tag from `SMALL_INTEGER` up to here is a number from 0 to 63.
+pub(super) const NULL: u8 = 0xC0;
+/// Null inside as many `Some`s as the next byte says.
+pub(super) const SOME_NULL: u8 = 0xC1;
+pub(super) const FALSE: u8 = 0xC2;
+pub(super) const TRUE: u8 = 0xC3;
+pub(super) const F32: u8 = 0xC4;
+pub(super) const F64: u8 = 0xC5;
+pub(super) const ID: u8 = 0xC6;
+pub(super) const U128: u8 = 0xC7;
+pub(super) const I128: u8 = 0xC8;
+/// Eight tags, for one to eight bytes.
+pub(super) const UNSIGNED: u8 = 0xD0;
+/// Eight tags likewise, holding the complement of the number.
+pub(super) const NEGATIVE: u8 = 0xD8;
+/// These four are followed by the length of their content in bytes.
+pub(super) const TEXT: u8 = 0xE0;
+pub(super) const BYTES: u8 = 0xE1;
+pub(super) const LIST: u8 = 0xE2;
+pub(super) const MAP: u8 = 0xE3;
+
+/// In place of a name's token: the key follows as a value.
+pub(super) const INLINE_KEY: u8 = 0;
+
+const PREFIXED: u8 = 0xFE;
+const UNUSED: u8 = 0xFF;
+
+/// How many bytes follow each tag.
+static PAYLOAD_LEN: [u8; 256] = {
+    let mut table = [UNUSED; 256];
+    let mut position = 0;
+    while position < table.len() {
+        table[position] = match position as u8 {
+            tag @ 0..SMALL_INTEGER => tag,
+            SMALL_INTEGER..=NULL | FALSE | TRUE => 0,
+            SOME_NULL => 1,
+            F32 => 4,
+            F64 => 8,
+            ID | U128 | I128 => 16,
+            tag @ UNSIGNED..TEXT => (tag & 7) + 1,
+            TEXT..=MAP => PREFIXED,
+            _ => UNUSED,
+        };
+        position += 1;
+    }
+    table
+};
+
+/// Takes one value off the front of `bytes`, as its tag and payload.
+#[inline(always)]
+pub(super) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<(u8, &'a [u8]), Damaged> {
+    let (&tag, mut rest) = bytes.split_first().ok_or(Damaged)?;
+    let len = match PAYLOAD_LEN[usize::from(tag)] {
+        len @ ..PREFIXED => usize::from(len),
+        PREFIXED => take_varint(&mut rest)? as usize,
+        UNUSED => return Err(Damaged),
+    };
+    let (payload, rest) = rest.split_at_checked(len).ok_or(Damaged)?;
+    *bytes = rest;
+    Ok((tag, payload))
+}
+
+#[inline(always)]
+pub(super) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
+    if let [byte @ ..0x80, rest @ ..] = *bytes {
+        *bytes = rest;
+        return Ok(u32::from(*byte));
+    }
+    let mut value = 0u64;
+    for (place, &byte) in bytes.iter().take(5).enumerate() {
+        value |= u64::from(byte & 0x7F) << (7 * place);
+        if byte < 0x80 {
+            *bytes = &bytes[place + 1..];
+            return u32::try_from(value).map_err(|_| Damaged);
+        }
+    }
+    Err(Damaged)
+}
+
+#[inline]
+pub(super) fn push_varint(out: &mut Vec<u8>, mut value: usize) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}

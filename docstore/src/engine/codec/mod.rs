@@ -1,0 +1,24 @@
+//! The stored form of documents: self-describing values, with field names as numbers and
+//! containers that can be skipped. `docs/file-format.md` gives the bytes.
+//!
+//! Reading never trusts the bytes: anything malformed is `Damaged`, not a panic.
+
+mod decode;
+mod encode;
+mod failure;
+mod format;
+mod names;
+#[cfg(test)]
+mod tests;
+mod text;
+mod value;
+
+pub(crate) use decode::decode_document;
+pub use encode::Literal;
+pub(crate) use encode::encode_document;
+pub use failure::CodecError;
+pub(crate) use failure::Damaged;
+pub(crate) use format::MAX_DEPTH;
+pub(crate) use names::{Names, Token};
+pub(crate) use text::describe;
+pub(crate) use value::{Map, Value};

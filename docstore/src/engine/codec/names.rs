@@ -1,0 +1,62 @@
+//! A collection's field names, each stored once and referred to by number.
+//!
+//! Only `register` adds names, from the schema, and none is ever removed. Any other key is
+//! written out in the document, so data cannot grow the table and a rollback cannot outdate it.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use serde::{Deserialize, Serialize};
+
+/// A name's position in the table, counted from one.
+pub(crate) type Token = u32;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Vec<String>", into = "Vec<String>")]
+pub(crate) struct Names {
+    list: Vec<String>,
+    tokens: HashMap<String, Token>,
+}
+
+impl Names {
+    /// The table of values that belong to no collection.
+    pub(crate) fn none() -> &'static Self {
+        static NONE: LazyLock<Names> = LazyLock::new(Names::default);
+        &NONE
+    }
+
+    pub(crate) fn add(&mut self, name: &str) {
+        if !self.tokens.contains_key(name) {
+            self.list.push(name.to_owned());
+            self.tokens.insert(name.to_owned(), self.list.len() as Token);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn name(&self, token: Token) -> Option<&str> {
+        self.list.get((token as usize).wrapping_sub(1)).map(String::as_str)
+    }
+
+    pub(crate) fn token(&self, name: &str) -> Option<Token> {
+        self.tokens.get(name).copied()
+    }
+
+    /// Like `token`, and quicker when `name` was added right after `previous`, as the fields
+    /// of a struct mostly are.
+    #[inline]
+    pub(super) fn token_after(&self, previous: Token, name: &str) -> Option<Token> {
+        if self.name(previous + 1) == Some(name) { Some(previous + 1) } else { self.token(name) }
+    }
+}
+
+impl From<Vec<String>> for Names {
+    fn from(list: Vec<String>) -> Self {
+        Self { tokens: list.iter().cloned().zip(1..).collect(), list }
+    }
+}
+
+impl From<Names> for Vec<String> {
+    fn from(names: Names) -> Self {
+        names.list
+    }
+}

@@ -1,0 +1,180 @@
+//! Encoded values read in place, one level at a time, without allocating.
+
+use super::failure::Damaged;
+use super::format::{self, take_value, take_varint};
+use super::names::{Names, Token};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Value<'a> {
+    /// `None` or `()`, inside this many `Some`s. Only decoding tells the depths apart.
+    Null(u8),
+    Bool(bool),
+    Unsigned(u64),
+    Negative(i64),
+    /// Little-endian, and too large for the two above.
+    WideUnsigned(&'a [u8; 16]),
+    WideNegative(&'a [u8; 16]),
+    F32(f32),
+    F64(f64),
+    /// UTF-8, which is checked only when it is needed as a `str`.
+    Text(&'a [u8]),
+    /// The text of an `Id`, held as its 16 bytes.
+    Id(&'a [u8; 16]),
+    Bytes(&'a [u8]),
+    List(List<'a>),
+    Map(Map<'a>),
+}
+
+impl<'a> Value<'a> {
+    pub(crate) const NULL: Self = Self::Null(0);
+
+    pub(crate) fn is_null(&self) -> bool {
+        matches!(self, Self::Null(_))
+    }
+
+    /// Reads everything inside this value, which lies within `depth` containers.
+    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<(), Damaged> {
+        match self {
+            Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
+            Self::Text(text) => _ = str::from_utf8(text).map_err(|_| Damaged)?,
+            Self::List(mut list) => {
+                while let Some(element) = list.next()? {
+                    element.validate(names, depth + 1)?;
+                }
+            }
+            Self::Map(mut map) => {
+                while let Some(key) = map.next_key(names)? {
+                    key.value().validate(names, depth + 1)?;
+                    map.next_value()?.validate(names, depth + 1)?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self, Damaged> {
+        let (tag, payload) = take_value(bytes)?;
+        let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        let wide = || payload.try_into().map_err(|_| Damaged);
+        Ok(match tag {
+            ..format::SMALL_INTEGER | format::TEXT => Self::Text(payload),
+            format::SMALL_INTEGER..format::NULL => {
+                Self::Unsigned(u64::from(tag - format::SMALL_INTEGER))
+            }
+            format::NULL | format::SOME_NULL => Self::Null(number() as u8),
+            format::FALSE => Self::Bool(false),
+            format::TRUE => Self::Bool(true),
+            format::F32 => Self::F32(f32::from_bits(number() as u32)),
+            format::F64 => Self::F64(f64::from_le_bytes(payload.try_into().map_err(|_| Damaged)?)),
+            format::ID => Self::Id(wide()?),
+            format::U128 => Self::WideUnsigned(wide()?),
+            format::I128 => Self::WideNegative(wide()?),
+            format::UNSIGNED..format::NEGATIVE => Self::Unsigned(number()),
+            format::NEGATIVE..format::TEXT => Self::Negative(!number() as i64),
+            format::BYTES => Self::Bytes(payload),
+            format::LIST => Self::List(List(payload)),
+            format::MAP => Self::Map(Map(payload)),
+            _ => return Err(Damaged),
+        })
+    }
+}
+
+/// The elements of a list that are still to be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct List<'a>(&'a [u8]);
+
+impl<'a> List<'a> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>, Damaged> {
+        if self.is_empty() { Ok(None) } else { Value::take(&mut self.0).map(Some) }
+    }
+}
+
+/// The entries of a map or struct that are still to be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Map<'a>(&'a [u8]);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum MapKey<'a> {
+    Name(&'a str),
+    Inline(Value<'a>),
+}
+
+impl<'a> MapKey<'a> {
+    pub(crate) fn value(self) -> Value<'a> {
+        match self {
+            Self::Name(name) => Value::Text(name.as_bytes()),
+            Self::Inline(value) => value,
+        }
+    }
+}
+
+impl<'a> Map<'a> {
+    /// The fields of a stored record.
+    #[inline]
+    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {
+        let [format::ENCODING, rest @ ..] = record else { return Err(Damaged) };
+        let mut rest = rest;
+        let _schema_version = take_varint(&mut rest)?;
+        Ok(Self(rest))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>, Damaged> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(match take_varint(&mut self.0)? {
+            0 => MapKey::Inline(Value::take(&mut self.0)?),
+            token => MapKey::Name(names.name(token).ok_or(Damaged)?),
+        }))
+    }
+
+    /// The value of the key that was just read.
+    #[inline]
+    pub(crate) fn next_value(&mut self) -> Result<Value<'a>, Damaged> {
+        Value::take(&mut self.0)
+    }
+
+    /// Finds a field by skipping the others. A name with a token may still be inline, in a
+    /// document older than the token.
+    #[inline]
+    pub(crate) fn get(
+        mut self,
+        name: &str,
+        token: Option<Token>,
+    ) -> Result<Option<Value<'a>>, Damaged> {
+        while !self.is_empty() {
+            let found = match take_varint(&mut self.0)? {
+                0 => is_key(Value::take(&mut self.0)?, name),
+                other => Some(other) == token,
+            };
+            if found {
+                return self.next_value().map(Some);
+            }
+            take_value(&mut self.0)?;
+        }
+        Ok(None)
+    }
+}
+
+/// A path names a key as JSON would spell it, so numbers and ids go by their text.
+fn is_key(key: Value<'_>, name: &str) -> bool {
+    match key {
+        Value::Text(text) => text == name.as_bytes(),
+        Value::Unsigned(number) => name.parse() == Ok(number),
+        Value::Negative(number) => name.parse() == Ok(number),
+        Value::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
+        _ => false,
+    }
+}

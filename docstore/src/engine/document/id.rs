@@ -1,0 +1,98 @@
+//! An id of any kind, and its key in the documents' table.
+//!
+//! The key is the value's ordinary key, less the tag where the kind of id makes that constant.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use crate::engine::codec::{Damaged, Value};
+use crate::engine::schema::IdKind;
+use crate::id::Id;
+use crate::storage::key;
+
+/// A document's id.
+#[derive(Clone, Debug)]
+pub enum DocId<'a> {
+    /// An `Id`.
+    Ulid(Id),
+    /// A `String`.
+    Text(Cow<'a, str>),
+    /// An integer of up to 64 bits.
+    Integer(i128),
+}
+
+impl IdKind {
+    /// The first byte of a value's key, if the id's key goes without it.
+    pub(crate) fn dropped_tag(self) -> Option<u8> {
+        match self {
+            Self::Ulid => Some(key::ID),
+            Self::Text => Some(key::TEXT),
+            Self::Integer { .. } => None,
+        }
+    }
+}
+
+impl<'a> DocId<'a> {
+    #[inline]
+    pub(crate) fn from_key(kind: IdKind, bytes: &'a [u8]) -> Result<Self, Damaged> {
+        match kind {
+            IdKind::Ulid => bytes.try_into().ok().map(Id::from_bytes).map(Self::Ulid),
+            IdKind::Integer { .. } => key::read_integer(bytes).map(Self::Integer),
+            IdKind::Text => bytes
+                .strip_suffix(&[key::END])
+                .and_then(key::unescape)
+                .and_then(|text| String::from_utf8(text).ok())
+                .map(|text| Self::Text(text.into())),
+        }
+        .ok_or(Damaged)
+    }
+
+    pub(crate) fn to_key(&self) -> Vec<u8> {
+        let mut out = Vec::with_capacity(32);
+        match self {
+            Self::Ulid(id) => out.extend_from_slice(id.as_bytes()),
+            Self::Integer(number) => {
+                key::push_integer(&mut out, *number < 0, number.unsigned_abs())
+            }
+            Self::Text(text) => {
+                key::push_escaped(&mut out, text.as_bytes());
+                out.push(key::END);
+            }
+        }
+        out
+    }
+
+    #[inline]
+    pub(crate) fn value(&self) -> Value<'_> {
+        match self {
+            Self::Ulid(id) => Value::Id(id.as_bytes()),
+            Self::Text(text) => Value::Text(text.as_bytes()),
+            Self::Integer(number) if *number < 0 => Value::Negative(*number as i64),
+            Self::Integer(number) => Value::Unsigned(*number as u64),
+        }
+    }
+
+    /// The id for a message, if there is one yet.
+    pub(crate) fn as_text(&self) -> Option<String> {
+        (!self.is_unset()).then(|| self.to_string())
+    }
+
+    /// Whether this is the value that means "assign one".
+    pub(crate) fn is_unset(&self) -> bool {
+        match self {
+            Self::Ulid(id) => id.is_unset(),
+            Self::Text(text) => text.is_empty(),
+            Self::Integer(number) => *number == 0,
+        }
+    }
+}
+
+impl fmt::Display for DocId<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Ulid(id) => id.fmt(f),
+            Self::Text(text) => text.fmt(f),
+            Self::Integer(number) => number.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! The index entries that documents call for. Writes, index builds and `check` all get them
+//! from here.
+//!
+//! An entry is the keys of the indexed values followed by the id's key. It is stored whole as
+//! a key with an empty value, unless it claims a unique value: then the id is the value, and
+//! one lookup finds it.
+
+mod lists;
+
+use std::cmp::Ordering;
+
+use super::catalog::{Collection, Index, Seen};
+use super::codec::{Damaged, Value, describe};
+use super::document::{Doc, push_key};
+use crate::error::{Error, Result};
+use crate::storage::key;
+
+/// Entries of one index, packed into one buffer.
+#[derive(Default)]
+pub(super) struct Entries {
+    bytes: Vec<u8>,
+    spans: Vec<Span>,
+    pub(super) seen: Seen,
+}
+
+#[derive(Clone, Copy)]
+struct Span {
+    start: usize,
+    values_len: u16,
+    len: u16,
+    claims: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct IndexEntry<'a> {
+    bytes: &'a [u8],
+    values_len: usize,
+    /// No other document may have these values.
+    pub(super) claims: bool,
+}
+
+impl<'a> IndexEntry<'a> {
+    pub(super) fn values(&self) -> &'a [u8] {
+        &self.bytes[..self.values_len]
+    }
+
+    pub(super) fn id(&self) -> &'a [u8] {
+        &self.bytes[self.values_len..]
+    }
+
+    /// The key and value in the index's table.
+    pub(super) fn stored(&self) -> (&'a [u8], &'a [u8]) {
+        if self.claims { (self.values(), self.id()) } else { (self.bytes, &[]) }
+    }
+}
+
+impl Span {
+    fn entry(self, bytes: &[u8]) -> IndexEntry<'_> {
+        IndexEntry {
+            bytes: &bytes[self.start..][..self.len.into()],
+            values_len: self.values_len.into(),
+            claims: self.claims,
+        }
+    }
+}
+
+impl Entries {
+    /// Adds a document's entries, of which there is always at least one.
+    pub(super) fn add(
+        &mut self,
+        collection: &Collection,
+        index: &Index,
+        key: &[u8],
+        record: &[u8],
+    ) -> Result<()> {
+        let damaged = |Damaged| collection.damaged(key);
+        let doc = collection.doc(key, record).map_err(damaged)?;
+        let start = self.bytes.len();
+        if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
+            return self.finish_entry(index, start, has_null, key).map_err(damaged);
+        }
+        self.bytes.truncate(start);
+        let rows = lists::rows(index, &doc, &mut self.seen)
+            .map_err(|failure| failure.into_error(collection, index, key))?;
+        for row in rows {
+            let start = self.bytes.len();
+            self.bytes.extend(row.iter().flat_map(|(_, value)| value));
+            let has_null = row.iter().any(|(_, value)| value[..] == [key::NULL]);
+            self.finish_entry(index, start, has_null, key).map_err(damaged)?;
+        }
+        Ok(())
+    }
+
+    /// The usual case, without allocation: pushes one value for each column, and says whether
+    /// one was null. Gives up with `None` at a list.
+    fn push_single(&mut self, index: &Index, doc: &Doc<'_>) -> Result<Option<bool>, Damaged> {
+        let mut has_null = false;
+        for column in &index.columns {
+            let id;
+            let mut value = Value::Map(doc.fields);
+            if column.selector.is_id {
+                id = doc.id()?;
+                value = id.value();
+            } else {
+                for step in &column.selector.steps {
+                    value = match value {
+                        Value::Map(map) => step.field_of(map)?,
+                        Value::List(_) => return Ok(None),
+                        _ => Value::NULL,
+                    };
+                }
+            }
+            if column.each && matches!(value, Value::List(_)) {
+                return Ok(None);
+            }
+            has_null |= value.is_null();
+            let start = self.bytes.len();
+            push_key(&mut self.bytes, value, column.selector.collation, doc.names)?;
+            self.seen.long |= key::shorten(&mut self.bytes, start);
+        }
+        Ok(Some(has_null))
+    }
+
+    fn finish_entry(
+        &mut self,
+        index: &Index,
+        start: usize,
+        has_null: bool,
+        id: &[u8],
+    ) -> Result<(), Damaged> {
+        let values_len = self.bytes.len() - start;
+        self.bytes.extend_from_slice(id);
+        // The limits on columns, values and ids keep a sound entry far below this.
+        let len = u16::try_from(values_len + id.len()).map_err(|_| Damaged)?;
+        // A null exempts the document from uniqueness, but a query on the other fields must
+        // still find it.
+        let claims = index.unique && !has_null;
+        self.spans.push(Span { start, values_len: values_len as u16, len, claims });
+        Ok(())
+    }
+
+    /// Puts the entries in table order, and drops those that a list repeats.
+    pub(super) fn sort(&mut self) {
+        let bytes = |span: &Span| span.entry(&self.bytes).bytes;
+        self.spans.sort_unstable_by(|a, b| bytes(a).cmp(bytes(b)));
+        self.spans.dedup_by(|a, b| bytes(a) == bytes(b));
+    }
+
+    /// Removes from two sorted sets the entries that are in both.
+    pub(super) fn cancel(&mut self, other: &mut Self) {
+        if other.spans.is_empty() {
+            return;
+        }
+        let mut others = std::mem::take(&mut other.spans).into_iter().peekable();
+        self.spans.retain(|span| {
+            while let Some(&next) = others.peek() {
+                match next.entry(&other.bytes).bytes.cmp(span.entry(&self.bytes).bytes) {
+                    Ordering::Less => other.spans.extend(others.next()),
+                    Ordering::Equal => return others.next().is_none(),
+                    Ordering::Greater => break,
+                }
+            }
+            true
+        });
+        other.spans.extend(others);
+    }
+
+    /// Whether an entry of a sorted set has these values.
+    pub(super) fn has_values(&self, values: &[u8]) -> bool {
+        self.spans.binary_search_by(|span| span.entry(&self.bytes).values().cmp(values)).is_ok()
+    }
+
+    pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = IndexEntry<'_>> {
+        self.spans.iter().map(|span| span.entry(&self.bytes))
+    }
+
+    /// Roughly the memory in use.
+    pub(super) fn size(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.spans[..])
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.spans.clear();
+    }
+}
+
+/// Splits what an index's table holds into the values and the id.
+#[inline]
+pub(super) fn split<'a>(index: &Index, key: &'a [u8], value: &'a [u8]) -> Result<[&'a [u8]; 2]> {
+    if !value.is_empty() {
+        return Ok([key, value]);
+    }
+    let mut id = key;
+    for _ in &index.columns {
+        let Some(len) = key::shortened_len(id) else {
+            return Err(Error::corrupt(format!("index {} has a malformed entry", index.name)));
+        };
+        id = &id[len..];
+    }
+    Ok([&key[..key.len() - id.len()], id])
+}
+
+/// Words the values of one of a document's entries, as in `email "a@example.com"`.
+pub(super) fn describe_values(
+    index: &Index,
+    doc: &Doc<'_>,
+    mut values: &[u8],
+) -> Result<String, Damaged> {
+    let mut parts = Vec::new();
+    for column in &index.columns {
+        let wanted;
+        (wanted, values) = values.split_at(key::shortened_len(values).ok_or(Damaged)?);
+        column.selector.any(doc, column.each, &mut |value| {
+            let mut found = Vec::new();
+            push_key(&mut found, value, column.selector.collation, doc.names)?;
+            key::shorten(&mut found, 0);
+            if found == wanted {
+                parts.push(format!("{} {}", column.selector.path(), describe(value, doc.names)));
+            }
+            Ok(found == wanted)
+        })?;
+    }
+    Ok(parts.join(" and "))
+}

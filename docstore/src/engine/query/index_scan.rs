@@ -1,0 +1,179 @@
+//! The three orders in which an index hands out ids, each in bounded memory.
+
+use super::planner::Visit;
+use crate::engine::catalog::Index;
+use crate::engine::entries::split;
+use crate::error::Result;
+use crate::storage::key::{self, KeyRange};
+use crate::storage::{Scan, Table};
+
+/// A longer run of ties is scanned again from its other end, and not buffered.
+const MAX_BUFFERED_TIES: usize = 16;
+/// How many ids one pass over the index collects: the first pass, and each later one.
+const FIRST_BATCH: usize = 1 << 12;
+const LATER_BATCH: usize = 1 << 18;
+
+/// An index entry: its values, then the id's key.
+pub(super) struct Hit {
+    bytes: Vec<u8>,
+    values_len: usize,
+}
+
+impl Hit {
+    fn values(&self) -> &[u8] {
+        &self.bytes[..self.values_len]
+    }
+
+    /// The start of the values that is the same throughout a run to be sorted. It ends before
+    /// a digest, which has no order.
+    pub(super) fn run(&self, columns: usize) -> &[u8] {
+        let (values, mut end) = (self.values(), 0);
+        for _ in 0..columns {
+            match key::shortened_len(&values[end..]) {
+                Some(len) if len <= key::PREFIX_LEN => end += len,
+                _ => return &values[..values.len().min(end + key::PREFIX_LEN)],
+            }
+        }
+        &values[..end]
+    }
+
+    pub(super) fn into_id(mut self) -> Vec<u8> {
+        self.bytes.drain(..self.values_len);
+        self.bytes
+    }
+}
+
+#[expect(clippy::large_enum_variant, reason = "there is one for each query, mostly the largest")]
+pub(super) enum IndexScan<'a> {
+    Straight(Scan<'a>),
+    TiesReversed(Box<TiesReversed<'a>>),
+    ById(ById<'a>),
+}
+
+impl<'a> IndexScan<'a> {
+    /// `needed` is the most ids that will be asked for, if that is known.
+    pub(super) fn new(
+        table: Table<'a>,
+        ranges: Vec<KeyRange>,
+        visit: Visit,
+        backward: bool,
+        needed: Option<usize>,
+    ) -> Self {
+        match visit {
+            Visit::Straight => Self::Straight(table.scan(ranges, backward)),
+            Visit::TiesReversed => Self::TiesReversed(Box::new(TiesReversed {
+                scan: table.scan(ranges, backward),
+                ahead: None,
+                ties: Vec::new(),
+                long_run: None,
+            })),
+            Visit::ById => {
+                let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
+                Self::ById(ById {
+                    table,
+                    ranges,
+                    batch,
+                    ready: Vec::new(),
+                    after: Some(Vec::new()),
+                })
+            }
+        }
+    }
+
+    pub(super) fn next(&mut self, index: &Index) -> Result<Option<Hit>> {
+        match self {
+            Self::Straight(scan) => next_hit(scan, index),
+            Self::TiesReversed(scan) => scan.next(index),
+            Self::ById(scan) => Ok(scan.next(index)?.map(|bytes| Hit { bytes, values_len: 0 })),
+        }
+    }
+}
+
+fn next_hit(scan: &mut Scan<'_>, index: &Index) -> Result<Option<Hit>> {
+    let Some(entry) = scan.next()? else { return Ok(None) };
+    let parts = split(index, &entry.key, &entry.value)?;
+    Ok(Some(Hit { bytes: parts.concat(), values_len: parts[0].len() }))
+}
+
+/// Ties go by ascending id even in a descending sort, which a backward scan alone would not do.
+pub(super) struct TiesReversed<'a> {
+    scan: Scan<'a>,
+    /// The first entry of the next run.
+    ahead: Option<Hit>,
+    /// The current run, to be popped.
+    ties: Vec<Hit>,
+    long_run: Option<Scan<'a>>,
+}
+
+impl TiesReversed<'_> {
+    fn next(&mut self, index: &Index) -> Result<Option<Hit>> {
+        if let Some(run) = &mut self.long_run {
+            match next_hit(run, index)? {
+                None => self.long_run = None,
+                hit => return Ok(hit),
+            }
+        }
+        if self.ties.is_empty() {
+            self.ties.extend(self.ahead.take());
+            while let Some(hit) = next_hit(&mut self.scan, index)? {
+                if self.ties.first().is_some_and(|first| first.values() != hit.values()) {
+                    self.ahead = Some(hit);
+                    break;
+                }
+                if self.ties.len() == MAX_BUFFERED_TIES {
+                    self.ties.clear();
+                    self.long_run = Some(self.scan.split_off_reversed(hit.values()));
+                    return self.next(index);
+                }
+                self.ties.push(hit);
+            }
+        }
+        Ok(self.ties.pop())
+    }
+}
+
+/// Each pass over the ranges picks the smallest ids that are still to come.
+pub(super) struct ById<'a> {
+    table: Table<'a>,
+    ranges: Vec<KeyRange>,
+    batch: usize,
+    /// The current batch, to be popped.
+    ready: Vec<Vec<u8>>,
+    /// Where the next batch starts, or `None` if there is no other.
+    after: Option<Vec<u8>>,
+}
+
+impl ById<'_> {
+    fn next(&mut self, index: &Index) -> Result<Option<Vec<u8>>> {
+        if self.ready.is_empty()
+            && let Some(after) = self.after.take()
+        {
+            let mut ids: Vec<Vec<u8>> = Vec::new();
+            // The largest id in the batch, once any had to be left out.
+            let mut last: Option<Vec<u8>> = None;
+            self.table.scan(self.ranges.clone(), false).find(|key, value| {
+                let [_, id] = split(index, key, value)?;
+                if id > &after[..] && last.as_ref().is_none_or(|last| id < &last[..]) {
+                    ids.push(id.to_vec());
+                    if ids.len() >= 2 * self.batch {
+                        keep_smallest(&mut ids, self.batch, &mut last);
+                    }
+                }
+                Ok(false)
+            })?;
+            keep_smallest(&mut ids, usize::MAX, &mut last);
+            ids.reverse();
+            (self.ready, self.after, self.batch) = (ids, last, LATER_BATCH);
+        }
+        Ok(self.ready.pop())
+    }
+}
+
+fn keep_smallest(ids: &mut Vec<Vec<u8>>, count: usize, last: &mut Option<Vec<u8>>) {
+    ids.sort_unstable();
+    ids.dedup();
+    if ids.len() > count {
+        ids.truncate(count);
+        *last = ids.last().cloned();
+    }
+}

@@ -1,0 +1,202 @@
+//! What a collection holds and how it is indexed, as plain data.
+//!
+//! [`Document::schema`](crate::Document::schema) builds it, and the file stores it. Names in it
+//! are stored names, after serde's renames; the names of Rust types are left out, so that
+//! renaming or moving a struct changes nothing.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::Literal;
+
+/// The description of one collection.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Schema {
+    /// The collection's name.
+    pub collection: String,
+    /// The id field.
+    pub id: IdSchema,
+    /// The indexes, in order of declaration.
+    pub indexes: Vec<IndexSchema>,
+    /// The fields marked `fts`.
+    pub search: Vec<FieldPath>,
+    /// Every struct and enum in a document. The first is the document itself.
+    pub types: Vec<TypeSchema>,
+}
+
+impl Schema {
+    /// The document's own fields, with those of flattened structs among them.
+    pub fn fields(&self) -> &[FieldSchema] {
+        self.types.first().map_or(&[], |document| &document.fields)
+    }
+}
+
+/// The id field of a collection.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IdSchema {
+    /// Its stored name.
+    pub field: String,
+    /// Its type.
+    pub kind: IdKind,
+    /// What fills in an unset id, or `None` under `noauto`.
+    pub generator: Option<IdGenerator>,
+}
+
+/// The type of an id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum IdKind {
+    /// [`Id`](crate::Id).
+    Ulid,
+    /// `String`.
+    Text,
+    /// An integer type.
+    Integer {
+        /// Its largest value.
+        max: u64,
+    },
+}
+
+/// A way to make ids.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum IdGenerator {
+    /// A ULID.
+    Ulid,
+    /// 24 random lower-case letters and digits, starting with a letter.
+    Cuid2,
+    /// A count as ten decimal digits.
+    Seq10,
+    /// A count as seven base-36 digits.
+    Seq36,
+    /// One more than the largest integer id so far.
+    Sequence,
+}
+
+/// One index.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IndexSchema {
+    /// Its name, which no other index of the collection has.
+    pub name: String,
+    /// Its fields, in order.
+    pub fields: Vec<FieldPath>,
+    /// Whether two documents are kept from having the same values.
+    pub unique: bool,
+}
+
+/// A struct or an enum.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TypeSchema {
+    /// Whether it is an enum, stored as a variant's name or as a map from that to the content.
+    pub is_enum: bool,
+    /// Its fields or variants.
+    pub fields: Vec<FieldSchema>,
+    /// Whether it may hold other fields too, through `#[serde(flatten)]`.
+    pub open: bool,
+}
+
+/// A field of a struct, or a variant of an enum.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FieldSchema {
+    /// Its stored name.
+    pub name: String,
+    /// What it holds.
+    pub shape: Shape,
+    /// What it is read as when `skip_serializing_if` left it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) default: Option<Literal>,
+}
+
+/// The stored form of a value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Shape {
+    /// Not known in advance, as with `serde_json::Value` or an untagged enum.
+    Any,
+    /// `()`, a unit struct, or the content of a unit variant.
+    Unit,
+    /// `bool`.
+    Bool,
+    /// An integer without a sign, of this many bits.
+    Unsigned(u8),
+    /// An integer with a sign, of this many bits.
+    Signed(u8),
+    /// A float of this many bits.
+    Float(u8),
+    /// A string.
+    Text,
+    /// A byte string.
+    Bytes,
+    /// An [`Id`](crate::Id).
+    Id,
+    /// An instant, or a `std::time::Duration`.
+    Time,
+    /// Null or the inner shape.
+    Option(Box<Shape>),
+    /// Any number of elements.
+    List(Box<Shape>),
+    /// A tuple or an array.
+    Tuple(Vec<Shape>),
+    /// Keys and values.
+    Map(Box<Shape>, Box<Shape>),
+    /// The struct or enum at this position of [`Schema::types`].
+    Type(usize),
+}
+
+impl Shape {
+    /// The shape inside any options.
+    pub(crate) fn required(&self) -> &Self {
+        match self {
+            Self::Option(inner) => inner.required(),
+            shape => shape,
+        }
+    }
+
+    /// The shape inside any options and lists.
+    pub(crate) fn innermost(&self) -> &Self {
+        match self {
+            Self::Option(inner) | Self::List(inner) => inner.innermost(),
+            shape => shape,
+        }
+    }
+}
+
+/// The stored names that lead from a document to a field. It displays with dots between them.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FieldPath(pub(crate) Vec<Cow<'static, str>>);
+
+impl FieldPath {
+    /// The names, outermost first.
+    pub fn steps(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|step| &**step)
+    }
+
+    pub(crate) fn join<S: Into<Cow<'static, str>>>(
+        &self,
+        steps: impl IntoIterator<Item = S>,
+    ) -> Self {
+        Self(self.0.iter().cloned().chain(steps.into_iter().map(Into::into)).collect())
+    }
+}
+
+impl fmt::Display for FieldPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0.join("."))
+    }
+}
+
+impl fmt::Debug for FieldPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}", self.to_string())
+    }
+}

@@ -1,0 +1,114 @@
+//! Changes documents and their index entries together.
+
+use super::writer::Writer;
+use crate::engine::catalog::{Collection, Index};
+use crate::engine::codec::Damaged;
+use crate::engine::entries::{Entries, IndexEntry, describe_values};
+use crate::error::{Error, Result};
+
+/// One document's record before and after. `None` is no document.
+pub(super) struct Change<'a> {
+    pub(super) key: Vec<u8>,
+    pub(super) old: Option<Vec<u8>>,
+    pub(super) new: Option<&'a [u8]>,
+}
+
+impl Writer<'_> {
+    /// Applies changes that are sorted by key, one for each document.
+    pub(super) fn apply(&mut self, collection: &Collection, changes: &[Change<'_>]) -> Result<()> {
+        let mut edits = Vec::with_capacity(collection.indexes.len());
+        for index in &collection.indexes {
+            let (mut removed, mut added) = (Entries::default(), Entries::default());
+            for change in changes {
+                if let Some(record) = &change.old {
+                    removed.add(collection, index, &change.key, record)?;
+                }
+                if let Some(record) = change.new {
+                    added.add(collection, index, &change.key, record)?;
+                }
+            }
+            removed.sort();
+            added.sort();
+            added.cancel(&mut removed);
+            if let Some((entry, other)) = self.find_clash(index, &added, &removed)? {
+                let change = changes.iter().find(|change| change.key == entry.id());
+                let record = change.and_then(|change| change.new).unwrap_or_default();
+                return Err(unique_violation(collection, index, entry, record, &other));
+            }
+            edits.push((removed, added));
+        }
+
+        // Nothing can be refused from here on, and a failure spoils the transaction.
+        let mut records = Vec::with_capacity(changes.len());
+        for change in changes {
+            match change.new {
+                Some(record) => records.push((&change.key[..], record)),
+                None => self.transaction.remove(collection.table, &change.key)?,
+            }
+        }
+        self.transaction.insert_sorted(collection.table, records.into_iter())?;
+
+        let mut updated = None;
+        for (position, (removed, added)) in edits.iter().enumerate() {
+            let index = &collection.indexes[position];
+            for entry in removed.iter() {
+                self.transaction.remove(index.table, entry.stored().0)?;
+            }
+            self.insert_entries(index, added)?;
+            let seen = index.seen.union(added.seen);
+            if seen != index.seen {
+                updated.get_or_insert_with(|| collection.clone()).indexes[position].seen = seen;
+            }
+        }
+        updated.map_or(Ok(()), |collection| self.store(collection))
+    }
+
+    pub(super) fn insert_entries(&mut self, index: &Index, sorted: &Entries) -> Result<()> {
+        self.transaction.insert_sorted(index.table, sorted.iter().map(|entry| entry.stored()))
+    }
+
+    /// An added entry that claims another document's unique value, and that document's key.
+    pub(super) fn find_clash<'e>(
+        &self,
+        index: &Index,
+        added: &'e Entries,
+        removed: &Entries,
+    ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
+        let table = self.transaction.table(index.table);
+        let mut previous: Option<IndexEntry<'_>> = None;
+        for entry in added.iter().filter(|entry| entry.claims) {
+            if let Some(other) = previous.filter(|other| other.values() == entry.values()) {
+                return Ok(Some((entry, other.id().to_vec())));
+            }
+            if let Some(other) = table.get(entry.values())?
+                && !removed.has_values(entry.values())
+            {
+                return Ok(Some((entry, other.to_vec())));
+            }
+            previous = Some(entry);
+        }
+        Ok(None)
+    }
+}
+
+/// `record` is that of the document that `entry` belongs to.
+#[cold]
+pub(super) fn unique_violation(
+    collection: &Collection,
+    index: &Index,
+    entry: IndexEntry<'_>,
+    record: &[u8],
+    other: &[u8],
+) -> Error {
+    let doc = collection.doc(entry.id(), record);
+    match doc.and_then(|doc| describe_values(index, &doc, entry.values())) {
+        Ok(value) => Error::UniqueViolation {
+            collection: collection.name().to_owned(),
+            index: index.name.clone(),
+            id: collection.id_text(entry.id()),
+            other_id: collection.id_text(other),
+            value,
+        },
+        Err(Damaged) => collection.damaged(entry.id()),
+    }
+}

@@ -1,0 +1,128 @@
+//! Gives ids to new documents. A generated id is never one that is or was in use by number.
+
+use std::collections::HashSet;
+
+use super::writer::Writer;
+use crate::engine::catalog::{Collection, read_counter};
+use crate::engine::document::DocId;
+use crate::engine::schema::{IdGenerator, IdKind};
+use crate::error::{Error, Result};
+use crate::id::Id;
+use crate::storage::META;
+
+const MAX_ID_LEN: usize = 1024;
+const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
+
+/// The ids of one write, and where they leave the collection's sequence.
+pub(super) struct Assigner<'a> {
+    collection: &'a Collection,
+    /// The text ids that the app chose in this write, which a sequence must step over.
+    chosen: HashSet<&'a str>,
+    stored: u64,
+    last: u64,
+    last_generated: u64,
+}
+
+impl<'a> Assigner<'a> {
+    /// Checks the ids that the app chose, and starts the sequence after them.
+    pub(super) fn new(
+        writer: &Writer<'_>,
+        collection: &'a Collection,
+        ids: impl Iterator<Item = &'a DocId<'a>>,
+    ) -> Result<Self> {
+        let schema = &collection.schema.id;
+        let counts_text = matches!(schema.generator, Some(IdGenerator::Seq10 | IdGenerator::Seq36));
+        let mut assigner =
+            Self { collection, chosen: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
+        if counts_text || matches!(schema.kind, IdKind::Integer { .. }) {
+            let meta = writer.transaction.table(META);
+            assigner.stored = read_counter(&meta, &collection.sequence_key())?;
+            let issued = writer.issued.get(&collection.table).copied();
+            assigner.last = assigner.stored.max(issued.unwrap_or(0));
+        }
+        for id in ids {
+            match id {
+                DocId::Integer(id) => assigner.last = assigner.last.max((*id).max(0) as u64),
+                DocId::Text(id) if id.len() > MAX_ID_LEN => {
+                    let start: String = id.chars().take(32).chain(['…']).collect();
+                    let reason = format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len());
+                    return Err(assigner.invalid(start, reason));
+                }
+                DocId::Text(id) if counts_text => _ = assigner.chosen.insert(id),
+                _ => {}
+            }
+        }
+        Ok(assigner)
+    }
+
+    /// Makes an id in place of the unset one.
+    pub(super) fn generate(
+        &mut self,
+        writer: &Writer<'_>,
+        unset: &DocId<'_>,
+    ) -> Result<DocId<'static>> {
+        let schema = &self.collection.schema.id;
+        let (radix, width) = match (schema.generator, schema.kind) {
+            (None, _) => {
+                let reason = format!("`{}` is marked noauto, so set it first", schema.field);
+                return Err(self.invalid(unset.to_string(), reason));
+            }
+            (_, IdKind::Ulid) => return Ok(DocId::Ulid(Id::generate())),
+            (_, IdKind::Integer { max }) => return Ok(DocId::Integer(self.next(max)?.into())),
+            (Some(IdGenerator::Cuid2), _) => return Ok(DocId::Text(cuid2().into())),
+            (Some(IdGenerator::Seq10), _) => (10, 10),
+            (Some(IdGenerator::Seq36), _) => (36, 7),
+            (Some(_), _) => return Ok(DocId::Text(Id::generate().to_string().into())),
+        };
+        let documents = writer.transaction.table(self.collection.table);
+        loop {
+            let number = self.next(u32::MAX.into())?;
+            let digit =
+                |place| char::from(DIGITS[(number / u64::pow(radix, place) % radix) as usize]);
+            let text: String = (0..width).rev().map(digit).collect();
+            if !self.chosen.contains(&*text) {
+                let id = DocId::Text(text.into());
+                if documents.get(&id.to_key())?.is_none() {
+                    return Ok(id);
+                }
+            }
+        }
+    }
+
+    /// Records the sequence, once the write has succeeded.
+    pub(super) fn commit(self, writer: &mut Writer<'_>) -> Result<()> {
+        if self.last_generated > 0 {
+            writer.issued.insert(self.collection.table, self.last_generated);
+        }
+        if self.last == self.stored {
+            return Ok(());
+        }
+        writer.transaction.insert(META, &self.collection.sequence_key(), &self.last.to_be_bytes())
+    }
+
+    fn next(&mut self, max: u64) -> Result<u64> {
+        if self.last >= max {
+            return Err(Error::Limit {
+                collection: self.collection.name().to_owned(),
+                reason: format!(
+                    "the id sequence has reached its largest number, {max}; set the id yourself, \
+                     or use a wider id type"
+                ),
+            });
+        }
+        self.last += 1;
+        self.last_generated = self.last;
+        Ok(self.last)
+    }
+
+    fn invalid(&self, id: String, reason: String) -> Error {
+        Error::InvalidId { collection: Some(self.collection.name().to_owned()), id, reason }
+    }
+}
+
+/// The cuid2 format. Its reference generator hashes several weak sources together; with a
+/// cryptographic generator at hand, the digits can be drawn directly.
+fn cuid2() -> String {
+    let digit = |place| DIGITS[rand::random_range(if place == 0 { 10 } else { 0 }..DIGITS.len())];
+    (0..24).map(digit).map(char::from).collect()
+}

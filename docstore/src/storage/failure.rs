@@ -1,0 +1,39 @@
+//! Turns redb's errors, and its panics on a damaged page, into our errors.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::error::{Error, Result};
+
+/// Runs code that reads pages. redb trusts them, and may panic on a damaged one.
+///
+/// No code of the app may run inside: its panic would be reported as damage.
+#[inline]
+pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
+        Err(Error::corrupt(format!("a page cannot be read ({})", text.unwrap_or("no detail"))))
+    })
+}
+
+/// A function, because a `From` impl would put redb's types in the public API.
+#[cold]
+pub(super) fn convert(error: impl Into<redb::Error>) -> Error {
+    let io = |cause| Error::Io { action: "cannot read or write the database".to_owned(), cause };
+    match error.into() {
+        redb::Error::DatabaseClosed => Error::Closed {},
+        redb::Error::Corrupted(reason) => Error::corrupt(reason),
+        redb::Error::Io(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+            Error::corrupt("the file ends before its last page")
+        }
+        redb::Error::Io(cause) => io(cause),
+        error @ (redb::Error::TableDoesNotExist(_)
+        | redb::Error::TableTypeMismatch(_)
+        | redb::Error::TableIsMultimap(_)
+        | redb::Error::TypeDefinitionChanged(_)
+        | redb::Error::UpgradeRequired(_)
+        | redb::Error::LockPoisoned(_)) => Error::corrupt(error.to_string()),
+        error => io(io::Error::other(error.to_string())),
+    }
+}

@@ -1,0 +1,59 @@
+//! Sets of neighbouring keys.
+
+use std::ops::Bound;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum KeyRange {
+    /// This very key, which a table can find without a cursor.
+    One(Vec<u8>),
+    /// From `start`, and before `end` if there is one.
+    Span { start: Vec<u8>, end: Option<Vec<u8>> },
+}
+
+impl KeyRange {
+    pub(crate) const ALL: Self = Self::Span { start: Vec::new(), end: None };
+
+    /// The keys that start with `prefix`.
+    pub(crate) fn prefix(prefix: Vec<u8>) -> Self {
+        Self::Span { end: successor(prefix.clone()), start: prefix }
+    }
+
+    /// The keys greater than `key`.
+    pub(crate) fn after(key: &[u8]) -> Self {
+        Self::Span { start: [key, &[0]].concat(), end: None }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self, Self::Span { start, end: Some(end) } if start >= end)
+    }
+
+    pub(in crate::storage) fn bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
+        match self {
+            Self::One(key) => (Bound::Included(key), Bound::Included(key)),
+            Self::Span { start, end } => {
+                (Bound::Included(start), end.as_deref().map_or(Bound::Unbounded, Bound::Excluded))
+            }
+        }
+    }
+
+    /// Removes the keys from one end up to the last that starts with `prefix`.
+    pub(in crate::storage) fn trim_through(&mut self, prefix: &[u8], from_end: bool) {
+        if let Self::Span { start, end } = self {
+            if from_end {
+                *end = Some(prefix.to_vec());
+            } else if let Some(next) = successor(prefix.to_vec()) {
+                *start = next;
+            } else {
+                *end = Some(Vec::new());
+            }
+        }
+    }
+}
+
+/// The least byte string above all that start with `prefix`, unless it is all 0xFF.
+pub(crate) fn successor(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte < 0xFF)?;
+    prefix.truncate(last + 1);
+    prefix[last] += 1;
+    Some(prefix)
+}

@@ -1,0 +1,15 @@
+//! Layer 3: numbered tables of byte keys and values, in transactions. The only layer that
+//! names redb.
+
+mod failure;
+pub(crate) mod key;
+mod open;
+mod overlay;
+mod store;
+mod table;
+mod transaction;
+
+pub use store::Durability;
+pub(crate) use store::{Snapshot, Store};
+pub(crate) use table::{Bytes, Entry, META, Scan, Table, TableId};
+pub(crate) use transaction::Transaction;

@@ -1,0 +1,140 @@
+//! Opens or creates a database. A file is identified before it is opened for writing, because
+//! that alone changes its header.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use redb::backends::InMemoryBackend;
+use redb::{
+    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageError, TableError,
+};
+
+use super::failure::{convert, guarded};
+use super::overlay::Overlay;
+use super::table::{META, with_definition};
+use crate::error::{Error, Result};
+
+const FORMAT_KEY: &[u8] = b"format";
+const FORMAT_VERSION: u64 = 1;
+
+pub(super) fn file(path: &Path, cache_size: usize) -> Result<Database> {
+    guarded(|| {
+        let mut builder = Builder::new();
+        builder.set_cache_size(cache_size);
+        let is_new = path.metadata().map_or(true, |file| file.len() == 0);
+        if !is_new {
+            identify(&builder, path)?;
+        }
+        let database = builder.create(path).map_err(|error| refusal(error, path))?;
+        initialise(&database, path)?;
+        if is_new {
+            sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
+        }
+        Ok(database)
+    })
+}
+
+pub(super) fn memory(name: &Path, cache_size: usize) -> Result<Database> {
+    let database = Builder::new()
+        .set_cache_size(cache_size)
+        .create_with_backend(InMemoryBackend::new())
+        .map_err(convert)?;
+    initialise(&database, name)?;
+    Ok(database)
+}
+
+fn identify(builder: &Builder, path: &Path) -> Result<()> {
+    match builder.open_read_only(path) {
+        Ok(database) => has_format(&database, path),
+        // Not closed cleanly, so it cannot be read until it is recovered.
+        Err(DatabaseError::RepairAborted) => {
+            let overlay =
+                File::open(path).and_then(Overlay::new).map_err(|e| cannot_open(path, e))?;
+            let database = builder.create_with_backend(overlay).map_err(|e| refusal(e, path))?;
+            has_format(&database, path)
+        }
+        Err(error) => Err(refusal(error, path)),
+    }
+    .map(drop)
+}
+
+/// True for a database in a format that we read, and false for one with nothing in it.
+fn has_format(database: &impl ReadableDatabase, path: &Path) -> Result<bool> {
+    let foreign = || not_ours(path, "it is a redb file that another program wrote");
+    let transaction = database.begin_read().map_err(convert)?;
+    let meta = match with_definition(META, |meta| transaction.open_table(meta)) {
+        Ok(meta) => meta,
+        Err(TableError::Storage(error)) => return Err(convert(error)),
+        Err(_) => {
+            let tables = transaction.list_tables().map_err(convert)?.count()
+                + transaction.list_multimap_tables().map_err(convert)?.count();
+            return if tables == 0 { Ok(false) } else { Err(foreign()) };
+        }
+    };
+    let stored = meta.get(FORMAT_KEY).map_err(convert)?.ok_or_else(foreign)?;
+    match stored.value().try_into().map(u64::from_be_bytes) {
+        Ok(FORMAT_VERSION) => Ok(true),
+        Ok(found) if found > FORMAT_VERSION => {
+            Err(Error::NewerFormat { path: path.to_owned(), found, supported: FORMAT_VERSION })
+        }
+        _ => Err(Error::corrupt("its format version cannot be read")),
+    }
+}
+
+fn initialise(database: &Database, path: &Path) -> Result<()> {
+    if has_format(database, path)? {
+        return Ok(());
+    }
+    let transaction = database.begin_write().map_err(convert)?;
+    with_definition(META, |meta| transaction.open_table(meta))
+        .map_err(convert)?
+        .insert(FORMAT_KEY, FORMAT_VERSION.to_be_bytes().as_slice())
+        .map_err(convert)?;
+    transaction.commit().map_err(convert)
+}
+
+/// A new file survives power loss only once its directory entry does.
+fn sync_directory(path: &Path) -> io::Result<()> {
+    if !cfg!(unix) {
+        return Ok(());
+    }
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    match File::open(directory.unwrap_or(Path::new("."))).and_then(|file| file.sync_all()) {
+        // Some file systems and sandboxes offer no way to do it.
+        Err(error)
+            if matches!(
+                error.kind(),
+                io::ErrorKind::PermissionDenied
+                    | io::ErrorKind::InvalidInput
+                    | io::ErrorKind::Unsupported
+            ) =>
+        {
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+fn refusal(error: DatabaseError, path: &Path) -> Error {
+    match error {
+        DatabaseError::DatabaseAlreadyOpen | DatabaseError::LockProtocolMismatch => {
+            Error::Locked { path: path.to_owned() }
+        }
+        DatabaseError::UpgradeRequired(_) => not_ours(path, "it is a file of an older redb"),
+        DatabaseError::Storage(StorageError::Io(cause)) => match cause.kind() {
+            io::ErrorKind::InvalidData => not_ours(path, "it starts like some other kind of file"),
+            io::ErrorKind::UnexpectedEof => convert(StorageError::Io(cause)),
+            _ => cannot_open(path, cause),
+        },
+        error => convert(error),
+    }
+}
+
+fn not_ours(path: &Path, reason: &str) -> Error {
+    Error::NotADatabase { path: path.to_owned(), reason: reason.to_owned() }
+}
+
+fn cannot_open(path: &Path, cause: io::Error) -> Error {
+    Error::Io { action: format!("cannot open {}", path.display()), cause }
+}

@@ -1,0 +1,124 @@
+//! An open database, and the snapshots and write transactions that start from it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+
+use redb::{Database, ReadTransaction, ReadableDatabase};
+
+use super::failure::{convert, guarded};
+use super::open;
+use super::table::{ReadOnly, Table, TableId, with_definition};
+use super::transaction::Transaction;
+use crate::error::{Error, Result};
+
+/// When a write reaches the disk.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Before the write returns. It then survives a crash and power loss.
+    #[default]
+    Immediate,
+    /// At the next [`Db::flush`](crate::Db::flush), or when the database is closed or dropped.
+    /// A crash loses the transactions since then, each one whole.
+    Deferred,
+}
+
+pub(crate) struct Store {
+    /// `None` once closed.
+    database: RwLock<Option<Database>>,
+    path: PathBuf,
+}
+
+impl Store {
+    /// Opens the file, or a database in memory if there is no path.
+    pub(crate) fn open(path: Option<&Path>, cache_size: usize) -> Result<Self> {
+        let name = path.unwrap_or(Path::new("the in-memory database"));
+        let database = match path {
+            Some(path) => open::file(path, cache_size)?,
+            None => open::memory(name, cache_size)?,
+        };
+        Ok(Self { database: RwLock::new(Some(database)), path: name.to_owned() })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn with_database<T>(&self, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+        let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
+        guarded(|| work(database.as_ref().ok_or(Error::Closed {})?))
+    }
+
+    pub(crate) fn snapshot(&self) -> Result<Snapshot> {
+        let transaction = self.with_database(|database| database.begin_read().map_err(convert))?;
+        Ok(Snapshot { transaction, tables: vec![OnceLock::new()] })
+    }
+
+    /// Runs `work` in a write transaction, and commits if it returns `Ok(true)`.
+    ///
+    /// The caller must let only one thread in at a time.
+    pub(crate) fn write(
+        &self,
+        durability: Durability,
+        work: &mut dyn FnMut(Transaction<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut transaction =
+            self.with_database(|database| database.begin_write().map_err(convert))?;
+        if durability == Durability::Deferred {
+            transaction.set_durability(redb::Durability::None).map_err(convert)?;
+        }
+        // Dropped during a panic, the transaction would leak its pages until the next open.
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(Transaction::new(&transaction))));
+        let ended = guarded(|| match outcome {
+            Ok(Ok(true)) => transaction.commit().map_err(convert),
+            _ => transaction.abort().map_err(convert),
+        });
+        outcome.unwrap_or_else(|panic| resume_unwind(panic)).and(ended)
+    }
+
+    pub(crate) fn close(&self) -> Result<()> {
+        let database = self.database.write().unwrap_or_else(PoisonError::into_inner).take();
+        guarded(|| database.map_or(Ok(()), |database| database.close().map_err(convert)))
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        // Closing reads pages, so it needs the guard too. `close` is the way to see its error.
+        let _ = self.close();
+    }
+}
+
+/// The database as one commit left it. Each table is opened once, on first use.
+pub(crate) struct Snapshot {
+    transaction: ReadTransaction,
+    tables: Vec<OnceLock<Arc<ReadOnly>>>,
+}
+
+impl Snapshot {
+    /// Makes the tables up to `last` available. At first only the meta table is.
+    pub(crate) fn expect_tables(&mut self, last: TableId) {
+        self.tables.resize_with(usize::from(last) + 1, OnceLock::new);
+    }
+
+    pub(crate) fn table(&self, id: TableId) -> Result<Table<'_>> {
+        self.open(id).map(|table| Table::read(table))
+    }
+
+    /// A table that keeps the snapshot alive by itself, at a small cost for each entry read.
+    pub(crate) fn shared_table(&self, id: TableId) -> Result<Table<'static>> {
+        self.open(id).cloned().map(Table::shared)
+    }
+
+    fn open(&self, id: TableId) -> Result<&Arc<ReadOnly>> {
+        let slot = &self.tables[usize::from(id)];
+        if let Some(table) = slot.get() {
+            return Ok(table);
+        }
+        let table = guarded(|| {
+            with_definition(id, |table| self.transaction.open_table(table)).map_err(convert)
+        })?;
+        Ok(slot.get_or_init(|| Arc::new(table)))
+    }
+}

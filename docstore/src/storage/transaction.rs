@@ -1,0 +1,132 @@
+//! A write transaction. Each table is opened once, and a failed change spoils the whole
+//! transaction, so that half a write can never be committed.
+
+use std::io;
+use std::ops::Bound;
+
+use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
+
+use super::failure::{convert, guarded};
+use super::table::{Table, TableId, Writable, with_definition};
+use crate::error::{Error, Result};
+
+pub(crate) struct Transaction<'t> {
+    transaction: &'t WriteTransaction,
+    tables: Vec<Option<Writable<'t>>>,
+    changed: bool,
+    /// Why a change failed, if one did.
+    spoiled: Option<String>,
+}
+
+impl<'t> Transaction<'t> {
+    pub(super) fn new(transaction: &'t WriteTransaction) -> Self {
+        Self { transaction, tables: Vec::new(), changed: false, spoiled: None }
+    }
+
+    /// Opens a table for `table`, creating it if need be.
+    pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
+        self.writable(id).map(drop)
+    }
+
+    /// Reads a table that was opened before.
+    pub(crate) fn table(&self, id: TableId) -> Table<'_> {
+        let table = self.tables.get(usize::from(id)).and_then(Option::as_ref);
+        Table::write(table.expect("the engine opens a table before reading it"))
+    }
+
+    pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
+        self.change(|this| this.writable(id)?.insert(key, value).map(drop).map_err(convert))
+    }
+
+    pub(crate) fn remove(&mut self, id: TableId, key: &[u8]) -> Result<()> {
+        self.change(|this| this.writable(id)?.remove(key).map(drop).map_err(convert))
+    }
+
+    /// Inserts or replaces entries, given in ascending order of key.
+    pub(crate) fn insert_sorted<'e>(
+        &mut self,
+        id: TableId,
+        entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
+    ) -> Result<()> {
+        let mut entries = entries.peekable();
+        let count = entries.len() as u64;
+        let Some(&(first, _)) = entries.peek() else { return Ok(()) };
+        self.change(|this| {
+            let table = this.writable(id)?;
+            // A cursor pays off on runs of keys that fall into one gap of the table.
+            let in_runs = count >= 8
+                && (count / 4 >= table.len().map_err(convert)?
+                    || table.last().map_err(convert)?.is_some_and(|(key, _)| key.value() < first));
+            while let Some((key, value)) = entries.next() {
+                table.insert(key, value).map_err(convert)?;
+                if in_runs {
+                    let mut cursor =
+                        table.lower_bound_mut(Bound::Excluded(key)).map_err(convert)?;
+                    while let Some(&(key, value)) = entries.peek() {
+                        match cursor.insert_before(key, value) {
+                            Ok(()) => entries.next(),
+                            Err(CursorError::UnorderedKey) => break,
+                            Err(error) => return Err(convert(error)),
+                        };
+                    }
+                    cursor.close().map_err(convert)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
+        self.change(|this| {
+            if let Some(slot) = this.tables.get_mut(usize::from(id)) {
+                *slot = None;
+            }
+            with_definition(id, |table| this.transaction.delete_table(table)).map_err(convert)?;
+            Ok(())
+        })
+    }
+
+    /// Whether there is anything to commit. Fails if a change did.
+    pub(crate) fn finish(&self) -> Result<bool> {
+        match &self.spoiled {
+            None => Ok(self.changed),
+            Some(cause) => Err(Error::Io {
+                action: "the transaction was rolled back after an earlier failure".to_owned(),
+                cause: io::Error::other(cause.clone()),
+            }),
+        }
+    }
+
+    fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.finish()?;
+        self.changed = true;
+        guarded(|| work(self)).inspect_err(|error| self.spoiled = Some(error.to_string()))
+    }
+
+    fn writable(&mut self, id: TableId) -> Result<&mut Writable<'t>> {
+        let position = usize::from(id);
+        if self.tables.len() <= position {
+            self.tables.resize_with(position + 1, || None);
+        }
+        let transaction = self.transaction;
+        match &mut self.tables[position] {
+            Some(table) => Ok(table),
+            slot => Ok(slot.insert(guarded(|| {
+                with_definition(id, |table| transaction.open_table(table)).map_err(convert)
+            })?)),
+        }
+    }
+}
+
+impl Drop for Transaction<'_> {
+    fn drop(&mut self) {
+        // Closing a table takes a lock that a panic on a damaged page may have poisoned. The
+        // commit or abort that follows reports the same failure.
+        for table in self.tables.drain(..) {
+            let _ = guarded(|| {
+                drop(table);
+                Ok(())
+            });
+        }
+    }
+}
