@@ -21,6 +21,7 @@ pub struct Options {
     cache_size: usize,
     durability: Durability,
     max_document_size: usize,
+    verify_on_open: bool,
 }
 
 impl Default for Options {
@@ -29,6 +30,7 @@ impl Default for Options {
             cache_size: 256 << 20,
             durability: Durability::Immediate,
             max_document_size: 64 << 20,
+            verify_on_open: false,
         }
     }
 }
@@ -50,6 +52,13 @@ impl Options {
         Self { max_document_size: bytes.min(1 << 30), ..self }
     }
 
+    /// Whether to check the checksum of every page before using the file, and refuse a damaged
+    /// one with [`Error::Corrupt`](crate::Error::Corrupt). It reads the whole file, so it is off
+    /// by default. Turn it on for a file that came from elsewhere.
+    pub fn verify_on_open(self, verify: bool) -> Self {
+        Self { verify_on_open: verify, ..self }
+    }
+
     /// Like [`Db::open`], with these settings.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
         self.start(Some(path.as_ref()))
@@ -61,7 +70,7 @@ impl Options {
     }
 
     fn start(&self, path: Option<&Path>) -> Result<Db> {
-        let store = Store::open(path, self.cache_size)?;
+        let store = Store::open(path, self.cache_size, self.verify_on_open)?;
         let engine = Engine::new(store, self.durability, self.max_document_size);
         // A damaged catalog shows now, and not at the first use.
         engine.snapshot()?;

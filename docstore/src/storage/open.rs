@@ -18,14 +18,15 @@ use crate::error::{Error, Result};
 const FORMAT_KEY: &[u8] = b"format";
 const FORMAT_VERSION: u64 = 1;
 
-pub(super) fn file(path: &Path, cache_size: usize) -> Result<Database> {
+pub(super) fn file(path: &Path, cache_size: usize, verify: bool) -> Result<Database> {
     guarded(|| {
         let mut builder = Builder::new();
         builder.set_cache_size(cache_size);
         let is_new = path.metadata().map_or(true, |file| file.len() == 0);
         if !is_new {
-            identify(&builder, path)?;
+            identify(builder.set_check_integrity_on_open(verify), path)?;
         }
+        builder.set_check_integrity_on_open(false);
         let database = builder.create(path).map_err(|error| refusal(error, path))?;
         initialise(&database, path)?;
         if is_new {

@@ -31,11 +31,12 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    /// Opens the file, or a database in memory if there is no path.
-    pub(crate) fn open(path: Option<&Path>, cache_size: usize) -> Result<Self> {
+    /// Opens the file, or a database in memory if there is no path. `verify` checks the
+    /// checksum of every page first.
+    pub(crate) fn open(path: Option<&Path>, cache_size: usize, verify: bool) -> Result<Self> {
         let name = path.unwrap_or(Path::new("the in-memory database"));
         let database = match path {
-            Some(path) => open::file(path, cache_size)?,
+            Some(path) => open::file(path, cache_size, verify)?,
             None => open::memory(name, cache_size)?,
         };
         Ok(Self { database: RwLock::new(Some(database)), path: name.to_owned() })

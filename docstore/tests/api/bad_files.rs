@@ -109,3 +109,18 @@ fn damaged_pages_give_errors_or_findings_and_never_a_panic() {
     }
     assert!(noticed >= 20, "only {noticed} damaged files were noticed");
 }
+
+#[test]
+fn verifying_on_open_refuses_a_changed_value_that_nothing_else_would_show() {
+    let file = TempFile::new();
+    file.add([Product { description: "original".into(), ..product("A", "x", 1.0) }]);
+    let verifying = Db::options().verify_on_open(true);
+    verifying.open(&file.path).unwrap();
+
+    let mut damaged = file.bytes();
+    let value = damaged.windows(8).position(|bytes| bytes == b"original").unwrap();
+    damaged[value] = b'O';
+    fs::write(&file.path, &damaged).unwrap();
+    assert!(matches!(verifying.open(&file.path), Err(Error::Corrupt { .. })));
+    assert!(damaged == file.bytes());
+}

@@ -9,17 +9,17 @@ fn a_document_is_inserted_read_updated_and_deleted() {
     drill.maker = Some(Maker { country: "SE".into(), name: "Borr".into() });
     products.insert(&mut drill).unwrap();
     assert!(!drill.id.is_unset());
-    assert_eq!(products.get(drill.id).unwrap(), Some(drill.clone()));
+    assert_eq!(products.get(&drill.id).unwrap(), Some(drill.clone()));
 
     drill.price = 80.0;
     products.update(&mut drill).unwrap();
-    assert_eq!(products.get(drill.id).unwrap(), Some(drill.clone()));
+    assert_eq!(products.get(&drill.id).unwrap(), Some(drill.clone()));
     assert!(products.exists(drill.id).unwrap());
 
     assert!(products.delete(drill.id).unwrap());
     assert!(!products.delete(drill.id).unwrap());
     assert!(!products.exists(drill.id).unwrap());
-    assert_eq!(products.get(drill.id).unwrap(), None);
+    assert_eq!(products.get(&drill.id).unwrap(), None);
     assert_sound(&db);
 }
 

@@ -44,7 +44,7 @@ fn the_schema_is_plain_data() {
 fn nested_indexes_reach_any_depth_through_options_boxes_and_lists() {
     #[derive(Serialize, Deserialize, Embedded)]
     struct Line {
-        makers: Option<Vec<Box<Maker>>>,
+        makers: Option<Vec<Option<Box<Maker>>>>,
     }
     type Lines = Vec<Vec<Line>>;
     #[derive(Serialize, Deserialize, Document)]
@@ -57,7 +57,7 @@ fn nested_indexes_reach_any_depth_through_options_boxes_and_lists() {
         ["idx_salesorder_pages_makers_country: pages.makers.country"]
     );
     let order = |countries: &[&str]| {
-        let makers = Some(countries.iter().map(|country| Box::new(maker(country))).collect());
+        let makers = Some(countries.iter().map(|country| Some(Box::new(maker(country)))).collect());
         SalesOrder { id: 0, pages: vec![vec![Line { makers: None }], vec![Line { makers }]] }
     };
     let (db, orders) = holding([order(&["SE", "NO", "SE"]), order(&[]), order(&["DK"])]);

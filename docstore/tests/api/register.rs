@@ -181,3 +181,34 @@ fn a_document_that_no_longer_fits_names_its_field_and_spares_the_others() {
     assert_eq!(ages, [Some(1), None, Some(3)]);
     assert!(before == file.bytes());
 }
+
+#[test]
+fn a_build_too_large_for_one_sort_is_whole_and_still_finds_a_clash() {
+    macro_rules! listing {
+        ($name:ident, $($key:tt)*) => {
+            #[derive(Debug, Serialize, Deserialize, Document)]
+            #[doc(collection = "lists")]
+            struct $name {
+                id: u32,
+                #[docstore($($key)*)]
+                words: Vec<String>,
+            }
+        };
+    }
+    listing!(Before,);
+    listing!(After, unique);
+    // 18 MiB of entries, and the last document repeats a word of the first.
+    let words =
+        |from: u32, count| (from..from + count).map(|word| format!("{word:0120}")).collect();
+    let file = TempFile::new();
+    file.add((0..13).map(|list| Before { id: 0, words: words(list * 10_000, 10_000) }));
+    file.add([Before { id: 0, words: words(7, 1) }]);
+    refused(file.open().register::<After>(), &["\"1\" and \"14\""]);
+
+    file.open().register::<Before>().unwrap().delete(14).unwrap();
+    let lists = file.open().register::<After>().unwrap();
+    for (id, word) in (1..).zip((9_999..130_000).step_by(10_000)) {
+        let holder = After::fields().words().contains(format!("{word:0120}"));
+        assert_eq!(matching(&lists, holder), [id]);
+    }
+}

@@ -1,6 +1,6 @@
 //! Every serde shape must come back exactly, and a filter on it must find the document.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt::Debug;
 use std::net::{IpAddr, SocketAddr};
 
@@ -125,6 +125,14 @@ fn maps_with_any_keys_in_any_order() {
     let (_, maps) = holding([Holder { id: 0, value: BTreeMap::from([(7, 70)]) }]);
     let seventh = Holder::<BTreeMap<i32, i32>>::fields().value().path_to::<i32>("7");
     assert_eq!(matching(&maps, seventh.eq(70)), [1]);
+}
+
+#[test]
+fn hash_sets_in_any_order() {
+    let set = |count| (0..count).map(|number| format!("n{number}")).collect::<HashSet<_>>();
+    round_trip(&[set(0), set(50)]);
+    let (_, sets) = holding([Holder { id: 0, value: set(50) }]);
+    assert_eq!(matching(&sets, Holder::<HashSet<String>>::fields().value().eq(set(50))), [1]);
 }
 
 #[test]

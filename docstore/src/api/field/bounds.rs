@@ -14,7 +14,12 @@ use serde::Serialize;
     message = "a field of type `{T}` cannot be compared with `{Self}`",
     label = "write a value of type `{T}`"
 )]
-pub trait ValueFor<T>: sealed::Lend<T> {}
+pub trait ValueFor<T>: sealed::Lend<T> {
+    // Clippy calls the borrow in an app's `get(&product.id)` needless, unless the trait has a
+    // method that takes `&mut self`.
+    #[doc(hidden)]
+    fn __borrowing_is_fine(&mut self) {}
+}
 
 pub(in crate::api) mod sealed {
     pub trait Lend<T> {

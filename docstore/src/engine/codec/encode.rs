@@ -1,5 +1,6 @@
 //! Writes any `Serialize` value, in the shapes that JSON would give it.
 
+use std::any::type_name;
 use std::fmt;
 
 use serde::ser::{self, Error as _};
@@ -193,6 +194,10 @@ impl<'a> Encoder<'a> {
     }
 }
 
+fn is_hash_set(type_name: &str) -> bool {
+    type_name.split('<').next().is_some_and(|outermost| outermost.ends_with("::HashSet"))
+}
+
 fn too_deep() -> CodecError {
     CodecError::limit(format!("values are nested more than {MAX_DEPTH} deep"))
 }
@@ -353,6 +358,21 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
 
     fn serialize_seq(self, _: Option<usize>) -> Result<Container<'e, 'a>> {
         self.container(format::LIST, None)
+    }
+
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, elements: I) -> Result {
+        let list = self.container(format::LIST, None)?;
+        if is_hash_set(type_name::<I>()) {
+            // Equal sets must be equal lists, whatever their hashers and the name table.
+            let ranked =
+                elements.into_iter().map(|element| Ok((Literal::of(&element)?.0, element)));
+            let mut ranked = ranked.collect::<Result<Vec<_>>>()?;
+            ranked.sort_by(|a, b| a.0.cmp(&b.0));
+            ranked.iter().try_for_each(|(_, element)| element.serialize(&mut *list.encoder))?;
+        } else {
+            elements.into_iter().try_for_each(|element| element.serialize(&mut *list.encoder))?;
+        }
+        list.finish()
     }
 
     fn serialize_tuple(self, _: usize) -> Result<Container<'e, 'a>> {
