@@ -1,0 +1,121 @@
+//! The benchmark's document, and a seeded supply of them.
+
+use docstore::{Document, Embedded};
+use fastrand::Rng;
+use native_db::{ToKey, native_db};
+use native_model::{Model, native_model};
+use serde::{Deserialize, Serialize};
+
+pub const CATEGORIES: u32 = 100;
+pub const COUNTRIES: [&str; 20] = [
+    "AR", "AU", "BR", "CA", "CN", "DE", "DK", "ES", "FI", "FR", "GB", "IN", "IT", "JP", "KR", "MX",
+    "NL", "NO", "SE", "US",
+];
+const WORDS: [&str; 16] = [
+    "steel",
+    "compact",
+    "cordless",
+    "heavy",
+    "folding",
+    "oak",
+    "outdoor",
+    "quiet",
+    "with",
+    "for",
+    "handle",
+    "workshop",
+    "garden",
+    "spare",
+    "set",
+    "adjustable",
+];
+
+/// Every system keeps a unique index on `sku`, a plain one on `maker.country`, and a composite
+/// one on `category` and `price`. `stock` has none, and lies late in the record.
+#[derive(Clone, Serialize, Deserialize, Document)]
+#[native_model(id = 1, version = 1)]
+#[native_db(secondary_key(country -> String), secondary_key(shelf -> Vec<u8>))]
+pub struct Product {
+    #[primary_key]
+    #[serde(default)]
+    pub id: u64,
+    #[secondary_key(unique)]
+    #[docstore(unique)]
+    pub sku: String,
+    pub name: String,
+    #[docstore(index_together = "shelf")]
+    pub category: String,
+    #[docstore(index_together = "shelf")]
+    pub price: f64,
+    pub tags: Vec<String>,
+    pub description: String,
+    pub maker: Maker,
+    pub stock: u32,
+    pub active: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize, Embedded)]
+pub struct Maker {
+    #[docstore(index)]
+    pub country: String,
+    pub name: String,
+}
+
+impl Product {
+    fn country(&self) -> String {
+        self.maker.country.clone()
+    }
+
+    pub fn shelf(&self) -> Vec<u8> {
+        shelf_key(&self.category, self.price)
+    }
+
+    /// JSON without the id, for the systems that keep that in the key.
+    pub fn json_body(&self) -> serde_json::Result<String> {
+        let mut json = serde_json::to_string(self)?;
+        json.drain(1..=json.find(',').unwrap_or_default());
+        Ok(json)
+    }
+
+    pub fn from_json_body(id: u64, json: &[u8]) -> serde_json::Result<Self> {
+        Ok(Self { id, ..serde_json::from_slice(json)? })
+    }
+}
+
+/// Prices are positive, so their bits are in order.
+pub fn shelf_key(category: &str, price: f64) -> Vec<u8> {
+    [category.as_bytes(), &[0], &price.to_be_bytes()].concat()
+}
+
+pub fn category(number: u32) -> String {
+    format!("category-{number:02}")
+}
+
+pub fn price(random: &mut Rng) -> f64 {
+    f64::from(random.u32(100..100_000)) / 100.0
+}
+
+pub fn generate(count: u64) -> Vec<Product> {
+    let random = &mut Rng::with_seed(1);
+    let words = |random: &mut Rng, count| -> Vec<String> {
+        (0..count).map(|_| WORDS[random.usize(..WORDS.len())].to_owned()).collect()
+    };
+    (1..=count)
+        .map(|id| Product {
+            id,
+            // An odd factor shuffles the ids without repeating any.
+            sku: format!("SKU-{:08X}", (id as u32).wrapping_mul(0x9E37_79B1)),
+            name: words(random, 3).join(" "),
+            category: category(random.u32(..CATEGORIES)),
+            price: price(random),
+            tags: words(random, 3),
+            description: words(random, 13).join(" "),
+            maker: Maker {
+                country: COUNTRIES[random.usize(..COUNTRIES.len())].to_owned(),
+                name: format!("Maker {}", random.u32(..5_000)),
+            },
+            stock: random.u32(..1_000),
+            active: random.bool(),
+        })
+        .collect()
+}

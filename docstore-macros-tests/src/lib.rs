@@ -1,0 +1,1 @@
+//! Compiles programs that use the derives. The cases are under `tests`.

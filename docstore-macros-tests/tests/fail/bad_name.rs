@@ -1,0 +1,14 @@
+#![allow(invalid_doc_attributes)]
+use docstore::Document;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize, Document)]
+#[doc(collection = "my users")]
+#[doc(index(name = "../name", fields("name")))]
+struct User {
+    id: u64,
+    #[doc(index_together = "")]
+    name: String,
+}
+
+fn main() {}

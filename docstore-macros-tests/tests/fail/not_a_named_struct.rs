@@ -1,0 +1,25 @@
+use docstore::{Document, Embedded};
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize, Document)]
+enum Status {
+    Open,
+}
+
+#[derive(Serialize, Deserialize, Embedded)]
+enum Colour {
+    Red,
+}
+
+#[derive(Embedded)]
+union Bits {
+    number: u32,
+}
+
+#[derive(Serialize, Deserialize, Document)]
+struct Pair(u64, String);
+
+#[derive(Serialize, Deserialize, Document)]
+struct Nothing;
+
+fn main() {}

@@ -1,0 +1,14 @@
+//! Small programs that use docstore, in `src/bin`. This library holds no code: it makes
+//! `cargo test` compile and run the examples in the manual.
+
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../docs/declaring.md")]
+    mod declaring {}
+
+    #[doc = include_str!("../../docs/queries.md")]
+    mod queries {}
+
+    #[doc = include_str!("../../docs/storing.md")]
+    mod storing {}
+}
