@@ -1,5 +1,5 @@
-//! Layer 2: the catalog, index upkeep, the planner and the executor. Nothing here is generic
-//! over a document type: it works on encoded records and on the schema stored in the file.
+//! Layer 2: the catalog, index upkeep, the planner and the executor. Only the codec meets a
+//! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `schema`, `document`, `catalog`, `entries`,
 //! `view`, `query`, `check`, `write`, `database`.

@@ -42,7 +42,9 @@ impl<'de> de::Deserializer<'de> for Blank {
         deserialize_option => |visitor| visitor.visit_none();
         deserialize_unit => |visitor| visitor.visit_unit();
         deserialize_seq => |visitor| visitor.visit_seq(SeqDeserializer::new(iter::empty::<()>()));
-        deserialize_map => |visitor| visitor.visit_map(MapDeserializer::new(iter::empty::<((), ())>()));
+        deserialize_map => |visitor| {
+            visitor.visit_map(MapDeserializer::new(iter::empty::<((), ())>()))
+        };
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(
