@@ -20,14 +20,11 @@ const FORMAT_VERSION: u64 = 1;
 
 pub(super) fn file(path: &Path, cache_size: usize, verify: bool) -> Result<Database> {
     guarded(|| {
-        let mut builder = Builder::new();
-        builder.set_cache_size(cache_size);
         let is_new = path.metadata().map_or(true, |file| file.len() == 0);
         if !is_new {
-            identify(builder.set_check_integrity_on_open(verify), path)?;
+            identify(builder(cache_size).set_check_integrity_on_open(verify), path)?;
         }
-        builder.set_check_integrity_on_open(false);
-        let database = builder.create(path).map_err(|error| refusal(error, path))?;
+        let database = builder(cache_size).create(path).map_err(|error| refusal(error, path))?;
         initialise(&database, path)?;
         if is_new {
             sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
@@ -37,12 +34,16 @@ pub(super) fn file(path: &Path, cache_size: usize, verify: bool) -> Result<Datab
 }
 
 pub(super) fn memory(name: &Path, cache_size: usize) -> Result<Database> {
-    let database = Builder::new()
-        .set_cache_size(cache_size)
-        .create_with_backend(InMemoryBackend::new())
-        .map_err(convert)?;
+    let database =
+        builder(cache_size).create_with_backend(InMemoryBackend::new()).map_err(convert)?;
     initialise(&database, name)?;
     Ok(database)
+}
+
+fn builder(cache_size: usize) -> Builder {
+    let mut builder = Builder::new();
+    builder.set_cache_size(cache_size);
+    builder
 }
 
 fn identify(builder: &Builder, path: &Path) -> Result<()> {

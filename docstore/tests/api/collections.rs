@@ -9,6 +9,7 @@ fn a_document_is_inserted_read_updated_and_deleted() {
     drill.maker = Some(Maker { country: "SE".into(), name: "Borr".into() });
     products.insert(&mut drill).unwrap();
     assert!(!drill.id.is_unset());
+    // Ids go by reference and by value here, so that clippy must accept both.
     assert_eq!(products.get(&drill.id).unwrap(), Some(drill.clone()));
 
     drill.price = 80.0;
