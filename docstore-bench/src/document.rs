@@ -62,7 +62,7 @@ pub struct Maker {
 }
 
 impl Product {
-    fn country(&self) -> String {
+    pub fn country(&self) -> String {
         self.maker.country.clone()
     }
 

@@ -92,7 +92,7 @@ impl<E: Encoding> System for Bare<E> {
             skus.into_iter().try_for_each(|(sku, id)| end.insert_before(sku, id))?;
             end.close()?;
         }
-        let country: fn(&Product) -> Vec<u8> = |product| product.maker.country.clone().into();
+        let country: fn(&Product) -> Vec<u8> = |product| product.country().into();
         for (index, value) in [(COUNTRIES, country), (SHELVES, Product::shelf)] {
             let key = |product: &Product| [&value(product)[..], &product.id.to_be_bytes()].concat();
             let mut keys: Vec<_> = products.iter().map(key).collect();

@@ -1,5 +1,5 @@
-//! The systems under test. Each commits durably, has the same cache, starts a transaction for
-//! each read, and decodes into the same struct.
+//! The systems under test. Each commits durably, has the same cache, makes each read a call
+//! of its own, and decodes into the same struct.
 
 mod bare_redb;
 mod docstore;
