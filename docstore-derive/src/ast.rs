@@ -45,10 +45,10 @@ impl<'a> Input<'a> {
             let ty = input.spell_out_self(field.ty.to_token_stream());
             let mut serde =
                 SerdeField::parse(&field.attrs, &ident.unraw().to_string(), &input.serde);
-            if let Some(function) = &mut serde.serialize_with
-                && let Ok(spelled) = syn::parse2(input.spell_out_self(function.to_token_stream()))
-            {
-                *function = spelled;
+            for function in serde.serialize_with.iter_mut().chain(&mut serde.deserialize_with) {
+                if let Ok(spelled) = syn::parse2(input.spell_out_self(function.to_token_stream())) {
+                    *function = spelled;
+                }
             }
             // Serde leaves a marker out of a transparent struct.
             serde.skip_serializing |= input.serde.transparent.is_some()

@@ -13,6 +13,11 @@ pub const ID_ALGORITHMS: [(&str, &str); 3] =
 
 const MAX_NAME_LEN: usize = 128;
 
+const LANGUAGES: &str = "arabic armenian basque catalan czech danish dutch english esperanto \
+    estonian finnish french german greek hindi hungarian indonesian irish italian lithuanian \
+    nepali norwegian persian polish portuguese romanian russian serbian spanish swedish tamil \
+    turkish ukrainian yiddish";
+
 pub fn check(input: &Input<'_>, errors: &mut Errors) {
     if input.named_fields().is_none() {
         return not_a_named_struct(input, errors);
@@ -25,6 +30,9 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     index_on_flattened_field(input, errors);
     unknown_index_path(input, errors);
     duplicate_index_name(input, errors);
+    ignore_case_without_index(input, errors);
+    bad_weight(input, errors);
+    unknown_language(input, errors);
     if input.kind == Kind::Document {
         transparent_document(input, errors);
         no_id(input, errors);
@@ -206,6 +214,48 @@ fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
                  the struct with another `name`"
             );
             errors.add(*span, message);
+        }
+    }
+}
+
+/// It would do nothing: conditions ignore case only where they say so.
+fn ignore_case_without_index(input: &Input<'_>, errors: &mut Errors) {
+    for field in input.fields.iter().filter(|field| field.attrs.indexed().is_none()) {
+        let mut paths = input.attrs.indexes.iter().flat_map(|index| &index.paths);
+        if let Some(span) = field.attrs.ignore_case
+            && !paths.any(|path| path.value() == field.serde.name)
+        {
+            let message = format!(
+                "`ignore_case` changes an index, and `{}` is in none; add `index` or `unique`",
+                field.ident
+            );
+            errors.add(span, message);
+        }
+    }
+}
+
+/// Within these bounds a score stays a finite number above zero.
+fn bad_weight(input: &Input<'_>, errors: &mut Errors) {
+    for (span, weight) in input.fields.iter().filter_map(|field| field.attrs.fts.as_ref()?.weight) {
+        if !(0.001..=1000.0).contains(&weight) {
+            errors.add(span, "a weight is a number from 0.001 to 1000; write `weight = 2`");
+        }
+    }
+}
+
+pub fn is_language(name: &LitStr) -> bool {
+    LANGUAGES.split(' ').any(|language| language == name.value())
+}
+
+fn unknown_language(input: &Input<'_>, errors: &mut Errors) {
+    for name in input.fields.iter().filter_map(|field| field.attrs.fts.as_ref()?.stem.as_ref()) {
+        if !is_language(name) {
+            let text = name.value();
+            let hint = match nearest(&text, LANGUAGES.split(' ')) {
+                Some(nearest) => format!("did you mean {nearest:?}?"),
+                None => format!("write one of {}", LANGUAGES.replace(' ', ", ")),
+            };
+            errors.add(name.span(), format!("there is no stemmer for {text:?}; {hint}"));
         }
     }
 }

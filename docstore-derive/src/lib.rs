@@ -31,7 +31,9 @@ use crate::errors::Errors;
 /// | `unique` | likewise, and no two documents may share a value |
 /// | `index_together = "group"` | one index on all the fields of the group |
 /// | `unique_together = "group"` | likewise, and no two documents may share all the values |
-/// | `fts` | records the field as searchable text |
+/// | `ignore_case` | the indexes on this text field do not tell cases apart |
+/// | `fts` | the text can be searched |
+/// | `fts(weight = 2, stem = "english")` | likewise, counting twice and by stem; both are optional |
 /// | `opaque` | the indexes that the field's type declares do not apply here |
 ///
 /// | on the struct | meaning |
@@ -39,6 +41,7 @@ use crate::errors::Errors;
 /// | `collection = "name"` | the collection, if not the struct's name in lower case |
 /// | `index(name = "n", fields("a", "b.c"))` | an index on stored paths; `name` is optional |
 /// | `unique(name = "n", fields("a", "b.c"))` | likewise, and unique |
+/// | `index(fields(…), ignore_case)` | on either, all its text fields ignore case |
 // `doc` must not be listed here: it is built in, and would become ambiguous.
 #[proc_macro_derive(Document, attributes(docstore))]
 pub fn derive_document(input: TokenStream) -> TokenStream {

@@ -9,7 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// `update` was given a document that is not stored.
+    /// `update` or `patch` was given a document that is not stored.
     #[error("collection {collection} has no document {id:?}; use insert or save to add it")]
     #[non_exhaustive]
     NotFound {
@@ -85,7 +85,7 @@ pub enum Error {
         reason: String,
     },
 
-    /// A document is too large or too deep, or its collection has run out of ids.
+    /// A document or a search is too large, or a collection has run out of ids.
     #[error("limit reached in collection {collection}: {reason}")]
     #[non_exhaustive]
     Limit {
@@ -126,6 +126,40 @@ pub enum Error {
         /// The collection.
         collection: String,
         /// What is wrong.
+        reason: String,
+    },
+
+    /// A cursor is garbled, or belongs to another query.
+    #[error("invalid cursor for collection {collection}: {reason}; start from the first page")]
+    #[non_exhaustive]
+    InvalidCursor {
+        /// The collection.
+        collection: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// A patch has a bad path or value, or does not fit a document.
+    #[error("cannot patch {}collection {collection}: {reason}", document_of(.id))]
+    #[non_exhaustive]
+    Patch {
+        /// The collection.
+        collection: String,
+        /// The document, unless the patch is wrong for any document.
+        id: Option<String>,
+        /// The field and the cause.
+        reason: String,
+    },
+
+    /// A sum, an increment or a decrement gives a number that its type cannot hold.
+    #[error("overflow in {}collection {collection}: {reason}", document_of(.id))]
+    #[non_exhaustive]
+    Overflow {
+        /// The collection.
+        collection: String,
+        /// The document that was being patched.
+        id: Option<String>,
+        /// The field and its type.
         reason: String,
     },
 
@@ -210,6 +244,10 @@ impl Error {
 
 fn in_collection(collection: &Option<String>) -> String {
     collection.as_ref().map_or_else(String::new, |name| format!(" in collection {name}"))
+}
+
+fn document_of(id: &Option<String>) -> String {
+    id.as_ref().map_or_else(String::new, |id| format!("document {id:?} of "))
 }
 
 /// How a message refers to a document that may not have an id yet.

@@ -26,9 +26,13 @@
 //! ```
 //!
 //! Start at [`Db`]. The attributes are listed with the [`Document`](macro@Document) derive, and
-//! the conditions with [`Field`].
+//! the conditions with [`Field`]. The Cargo feature `stemming` adds stemmers to [`Search`].
 
 #![warn(missing_docs)]
+
+// The derives name the crate, also in its own unit tests.
+#[cfg(test)]
+extern crate self as docstore;
 
 mod api;
 mod engine;
@@ -37,26 +41,36 @@ mod id;
 mod storage;
 
 pub use api::{
-    Collection, Db, Document, DocumentId, Embedded, Field, Filter, Iter, Options, Query, ReadTx,
-    Scope, Sort, WriteScope, WriteTx,
+    Collection, Db, Document, DocumentId, Embedded, Field, Filter, Grouped, Hit, Iter, Options,
+    Page, Patch, Query, ReadTx, Scope, Search, Sort, Upserted, WriteScope, WriteTx,
 };
 pub use docstore_derive::{Document, Embedded};
 pub use engine::query::Plan;
+pub use engine::search::Highlight;
 pub use engine::{CheckReport, Problem, StaleIndex};
 pub use error::{Error, Result};
 pub use id::Id;
 pub use schema::Schema;
 pub use storage::Durability;
 
-/// The traits and markers that decide which conditions a [`Field`] offers.
+/// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
+pub mod aggregate {
+    pub use crate::api::aggregate::{Aggregate, Aggregates, avg, count, max, min, sum};
+}
+
+/// The traits and markers that decide what can be done with a [`Field`].
 pub mod field {
-    pub use crate::api::field::{Adapted, Flattened, List, Plain, Text, ValueFor};
+    pub use crate::api::Select;
+    pub use crate::api::field::{
+        Adapted, Flattened, List, Map, Number, Plain, Ranked, Sequence, Text, ValueFor,
+    };
 }
 
 /// The parts of a [`Schema`].
 pub mod schema {
+    pub use crate::engine::path::FieldPath;
     pub use crate::engine::schema::{
-        FieldPath, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema, Schema, Shape,
+        FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema, Schema, SearchField, Shape,
         TypeSchema,
     };
 }
@@ -69,5 +83,6 @@ pub mod __private {
 
     pub use crate::api::declare::generated::*;
     pub use crate::api::field::{Base, Inner, Root, adapted, flattened, plain};
+    pub use crate::engine::HAS_STEMMING;
     pub use crate::engine::codec::Literal;
 }

@@ -7,8 +7,17 @@ use syn::{Attribute, Expr, ExprLit, Lit, LitStr, Meta};
 
 use crate::errors::{Errors, nearest};
 
-const FIELD_KEYS: &[&str] =
-    &["id", "noauto", "index", "unique", "index_together", "unique_together", "fts", "opaque"];
+const FIELD_KEYS: &[&str] = &[
+    "id",
+    "noauto",
+    "index",
+    "unique",
+    "index_together",
+    "unique_together",
+    "ignore_case",
+    "fts",
+    "opaque",
+];
 const STRUCT_KEYS: &[&str] = &["collection", "index", "unique"];
 
 /// These pass through in the `doc` spelling.
@@ -117,6 +126,12 @@ impl Key {
         }
     }
 
+    pub fn refuse_value(&self, errors: &mut Errors) {
+        if !matches!(self.meta, Meta::Path(_)) {
+            errors.add(self.span, format!("`{}` takes no value; write it alone", self.name));
+        }
+    }
+
     /// The text of `key = "text"`.
     pub fn text(&self, example: &str, errors: &mut Errors) -> Option<LitStr> {
         if let Meta::NameValue(pair) = &self.meta
@@ -130,11 +145,15 @@ impl Key {
     }
 }
 
-/// Also inside the invisible group that `macro_rules!` puts around a fragment.
 pub fn string_literal(expression: &Expr) -> Option<&LitStr> {
+    if let Lit::Str(text) = literal(expression)? { Some(text) } else { None }
+}
+
+/// Also inside the invisible group that `macro_rules!` puts around a fragment.
+pub fn literal(expression: &Expr) -> Option<&Lit> {
     match expression {
-        Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => Some(text),
-        Expr::Group(group) => string_literal(&group.expr),
+        Expr::Lit(ExprLit { lit, .. }) => Some(lit),
+        Expr::Group(group) => literal(&group.expr),
         _ => None,
     }
 }

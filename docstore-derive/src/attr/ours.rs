@@ -4,6 +4,7 @@ use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, LitStr, Meta, Token};
 
+use super::fts::Fts;
 use super::keys::{Key, Place, keys, split};
 use crate::errors::Errors;
 
@@ -17,6 +18,7 @@ pub struct StructAttrs {
 pub struct IndexAttr {
     pub span: Span,
     pub unique: bool,
+    pub ignore_case: bool,
     pub name: Option<LitStr>,
     pub paths: Vec<LitStr>,
 }
@@ -29,7 +31,8 @@ pub struct FieldAttrs {
     pub index: Option<Span>,
     pub unique: Option<Span>,
     pub groups: Vec<Group>,
-    pub fts: Option<Span>,
+    pub ignore_case: Option<Span>,
+    pub fts: Option<Fts>,
     pub opaque: Option<Span>,
 }
 
@@ -55,7 +58,7 @@ impl StructAttrs {
 
 impl IndexAttr {
     fn parse(key: &Key, errors: &mut Errors) -> Option<Self> {
-        let (mut name, mut paths, mut complained) = (None, None, false);
+        let (mut name, mut paths, mut ignore_case, mut complained) = (None, None, None, false);
         let inner = key.meta.require_list().map(|list| split(list.tokens.clone(), errors));
         for inner in inner.unwrap_or_default() {
             match &*inner.name {
@@ -66,8 +69,12 @@ impl IndexAttr {
                     });
                     inner.set(&mut paths, list.ok().filter(|list| !list.is_empty()), errors);
                 }
+                "ignore_case" => {
+                    inner.set(&mut ignore_case, Some(()), errors);
+                    inner.refuse_value(errors);
+                }
                 _ => {
-                    inner.unknown(&["name", "fields"], errors);
+                    inner.unknown(&["name", "fields", "ignore_case"], errors);
                     complained = true;
                 }
             }
@@ -81,7 +88,8 @@ impl IndexAttr {
             errors.add(key.span, message);
         }
         let paths = paths?.into_iter().collect();
-        Some(Self { span: key.span, unique: key.name == "unique", name, paths })
+        let (unique, ignore_case) = (key.name == "unique", ignore_case.is_some());
+        Some(Self { span: key.span, unique, ignore_case, name, paths })
     }
 }
 
@@ -95,11 +103,15 @@ impl FieldAttrs {
                     parsed.add_group(&key, errors);
                     continue;
                 }
+                "fts" => {
+                    key.set(&mut parsed.fts, Some(Fts::parse(&key, errors)), errors);
+                    continue;
+                }
                 "id" => &mut parsed.id,
                 "noauto" => &mut parsed.noauto,
                 "index" => &mut parsed.index,
                 "unique" => &mut parsed.unique,
-                "fts" => &mut parsed.fts,
+                "ignore_case" => &mut parsed.ignore_case,
                 _ => &mut parsed.opaque,
             };
             key.set(slot, Some(key.span), errors);
@@ -113,7 +125,7 @@ impl FieldAttrs {
                          `{name}(name = \"…\", fields(…))` on the struct"
                     ),
                 ),
-                name => errors.add(key.span, format!("`{name}` takes no value; write it alone")),
+                _ => key.refuse_value(errors),
             }
         }
         parsed
@@ -140,6 +152,6 @@ impl FieldAttrs {
 
     /// The first key that needs the field to be stored under a path of its own.
     pub fn marked(&self) -> Option<Span> {
-        self.indexed().or(self.fts)
+        self.indexed().or(self.fts.as_ref().map(|fts| fts.span))
     }
 }

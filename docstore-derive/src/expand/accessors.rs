@@ -73,7 +73,9 @@ fn accessor(input: &Input<'_>, field: &Field<'_>, document: &TokenStream) -> Tok
         (false, None) => (quote!(Plain), quote!(plain(&self.0, #name))),
         (false, Some(_)) => {
             let encode = definition::encode(field, &quote!(__value));
-            (quote!(Adapted), quote!(adapted(&self.0, #name, |__value: &#ty| #encode)))
+            let decode = serde.deserialize_with.as_ref();
+            let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
+            (quote!(Adapted), quote!(adapted(&self.0, #name, |__value: &#ty| #encode, #decode)))
         }
     };
     quote! {

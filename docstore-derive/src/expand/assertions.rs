@@ -9,6 +9,7 @@ use quote::{quote, quote_spanned};
 
 use super::generated_at;
 use crate::ast::{Field, Input, Kind};
+use crate::check::is_language;
 
 pub fn expand(input: &Input<'_>) -> TokenStream {
     let mut out = TokenStream::new();
@@ -18,9 +19,11 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
         } else {
             out.extend(index_on_unordered_type(field));
             out.extend(fts_on_non_text(field));
+            out.extend(ignore_case_on_non_text(field));
             out.extend(unknown_nested_path(input, field));
         }
     }
+    out.extend(input.stored_fields().filter_map(stemming_without_its_feature));
     out.extend(match input.kind {
         Kind::Document => algorithm_on_non_string_id(input),
         Kind::Embedded => document_key_on_embedded(input),
@@ -56,7 +59,22 @@ fn fts_on_non_text(field: &Field<'_>) -> Option<TokenStream> {
          write `index` instead",
         field.ident
     );
-    Some(require(quote!(#probe::TEXT), field.attrs.fts?, message))
+    Some(require(quote!(#probe::TEXT), field.attrs.fts.as_ref()?.span, message))
+}
+
+fn ignore_case_on_non_text(field: &Field<'_>) -> Option<TokenStream> {
+    let probe = probe(field);
+    let message =
+        format!("`ignore_case` needs text, and `{}` is not; remove this key", field.ident);
+    Some(require(quote!(#probe::TEXT), field.attrs.ignore_case?, message))
+}
+
+fn stemming_without_its_feature(field: &Field<'_>) -> Option<TokenStream> {
+    // An unknown language has had its error.
+    let span = field.attrs.fts.as_ref()?.stem.as_ref().filter(|name| is_language(name))?.span();
+    let message = "`stem` needs a Cargo feature; add `features = [\"stemming\"]` to the docstore \
+                   dependency";
+    Some(require(quote!(__docstore::HAS_STEMMING), span, message.to_owned()))
 }
 
 /// The function may store the struct under other names, or as no struct at all.

@@ -12,10 +12,16 @@ use crate::attr::{DefaultValue, Group, IndexAttr};
 pub fn expand(input: &Input<'_>) -> TokenStream {
     let transparent = input.serde.transparent.is_some();
     let fields = input.stored_fields().map(|field| field_def(input, field));
-    let indexes = input.attrs.indexes.iter().map(|IndexAttr { name, unique, paths, .. }| {
-        let name = optional(name.as_ref().map(|name| quote!(#name)));
-        quote!(__docstore::IndexDef { name: #name, unique: #unique, paths: &[#(#paths),*] })
-    });
+    let indexes =
+        input.attrs.indexes.iter().map(|IndexAttr { name, unique, ignore_case, paths, .. }| {
+            let name = optional(name.as_ref().map(|name| quote!(#name)));
+            quote!(__docstore::IndexDef {
+                name: #name,
+                unique: #unique,
+                ignore_case: #ignore_case,
+                paths: &[#(#paths),*],
+            })
+        });
     let serde_names = if transparent {
         optional(None)
     } else {
@@ -50,7 +56,14 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
             .iter()
             .map(|Group { name, unique, .. }| quote!(Group { name: #name, unique: #unique })),
     );
-    marks.extend(attrs.fts.map(|_| quote!(Fts)));
+    marks.extend(attrs.ignore_case.map(|_| quote!(IgnoreCase)));
+    marks.extend(attrs.fts.as_ref().map(|fts| {
+        // One that is not a number has had its error.
+        let weight = fts.weight.map(|(_, weight)| weight).filter(|weight| weight.is_finite());
+        let (weight, stem) =
+            (weight.unwrap_or(1.0), optional(fts.stem.as_ref().map(|name| quote!(#name))));
+        quote!(Fts { weight: #weight, stem: #stem })
+    }));
 
     // Only what differs from the usual, to keep the generated code small.
     let mut settings = Vec::new();

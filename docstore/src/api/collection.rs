@@ -7,10 +7,12 @@ use super::document::Document;
 use super::document::sealed::IdType;
 use super::field::{Lend, ValueFor};
 use super::handle::Db;
+use super::patch::Patch;
 use super::query::Query;
 use super::record;
 use super::scope::{Scope, WriteScope};
-use crate::engine::Mode;
+use super::select::Select;
+use crate::engine::{DocId, Mode};
 use crate::error::Result;
 
 /// The documents of type `T`.
@@ -76,6 +78,38 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         self.put(std::slice::from_mut(document), Mode::Save)
     }
 
+    /// Replaces the document that has the same value in a unique field, or in the tuple of all
+    /// fields of a unique index. If there is none, or a value is null, it inserts.
+    ///
+    /// A replaced document keeps its id, which goes into the struct. Fails with
+    /// [`Error::Query`](crate::Error::Query) if the fields have no unique index.
+    pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
+        let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
+        let (existed, id) = self.scope.sink().write(|writer| {
+            let mut batch = writer.batch(T::COLLECTION)?;
+            record::push(&mut batch, document)?;
+            writer.upsert(batch, &paths)
+        })?;
+        id.into_iter().for_each(|id| set_id(document, id));
+        Ok(if existed { Upserted::Updated } else { Upserted::Inserted })
+    }
+
+    /// Changes some fields of the document with this id, and returns it as it is then.
+    ///
+    /// Fails with [`Error::NotFound`](crate::Error::NotFound) if there is none, with
+    /// [`Error::Patch`](crate::Error::Patch) if the patch does not fit it, with
+    /// [`Error::Overflow`](crate::Error::Overflow), and as an update does.
+    pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
+        let (keys, mut patched) = ([key::<T>(id)], None);
+        self.scope.sink().write(|writer| {
+            writer.patch(T::COLLECTION, &keys, &patch.inner, &mut |collection, key, record| {
+                record::decode_patched(collection, key, record)
+                    .map(|document| patched = Some(document))
+            })
+        })?;
+        Ok(patched.expect("the document was accepted"))
+    }
+
     /// Deletes the document with this id, and says whether there was one.
     pub fn delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let key = key::<T>(id);
@@ -88,12 +122,23 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
             documents.iter().try_for_each(|document| record::push(&mut batch, document))?;
             writer.put(&batch, mode)
         })?;
-        for (position, id) in assigned {
-            let id = T::Id::from_doc_id(id).expect("ids are generated for the registered type");
-            documents[position].__set_id(id);
-        }
+        assigned.into_iter().for_each(|(position, id)| set_id(&mut documents[position], id));
         Ok(())
     }
+}
+
+/// What [`Collection::upsert`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Upserted {
+    /// It added a document.
+    Inserted,
+    /// It replaced one.
+    Updated,
+}
+
+fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
+    document.__set_id(T::Id::from_doc_id(id).expect("the engine gives ids of the registered type"));
 }
 
 fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {

@@ -14,14 +14,15 @@ const MAX_DEPTH: usize = 128;
 pub struct Filter<T> {
     pub(super) inner: query::Filter,
     /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
-    depth: usize,
+    pub(super) depth: usize,
     document: PhantomData<fn(&T)>,
 }
 
 impl<T> Filter<T> {
     pub(super) fn new(inner: query::Filter, depth: usize) -> Self {
         if depth > MAX_DEPTH {
-            let reason = format!("`and`, `or` and `!` are nested more than {MAX_DEPTH} deep");
+            let reason =
+                format!("`and`, `or`, `!` and `any` are nested more than {MAX_DEPTH} deep");
             return Self::new(query::Filter::Invalid(reason), 1);
         }
         Self { inner, depth, document: PhantomData }

@@ -1,5 +1,7 @@
 //! Between the app's structs and stored records.
 
+use serde::de::DeserializeOwned;
+
 use super::document::Document;
 use super::document::sealed::IdType;
 use super::scope::Source;
@@ -30,12 +32,38 @@ pub(super) fn get<T: Document>(source: Source<'_>, key: &[u8]) -> Result<Option<
     })
 }
 
-pub(super) fn decode<T: Document>(collection: &Collection, key: &[u8], record: &[u8]) -> Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(
+    collection: &Collection,
+    key: &[u8],
+    record: &[u8],
+) -> Result<T> {
     let schema = &collection.schema.id;
     DocId::from_key(schema.kind, key)
         .map_err(CodecError::from)
         .and_then(|id| decode_document(record, &collection.names, &schema.field, id.value()))
         .map_err(|error| unreadable(collection, key, &error))
+}
+
+/// Like a new document, a patched one is written only if it can be read back.
+pub(super) fn decode_patched<T: Document>(
+    collection: &Collection,
+    key: &[u8],
+    record: &[u8],
+) -> Result<T> {
+    decode(collection, key, record).map_err(|error| match error {
+        Error::Decode { collection, id, reason } => Error::Patch {
+            collection,
+            id: Some(id),
+            reason: format!("it would not fit the struct: {reason}"),
+        },
+        error => error,
+    })
+}
+
+#[cold]
+pub(super) fn unreadable_total(collection: &Collection, error: &CodecError) -> Error {
+    collection
+        .bad_query(format!("a stored value does not fit the type that it is read as: {error}"))
 }
 
 #[cold]
@@ -49,7 +77,7 @@ fn unwritable(collection: &Collection, id: &DocId<'_>, error: &CodecError, when:
 }
 
 #[cold]
-fn unreadable(collection: &Collection, key: &[u8], error: &CodecError) -> Error {
+pub(super) fn unreadable(collection: &Collection, key: &[u8], error: &CodecError) -> Error {
     if error.is_damage() {
         return collection.damaged(key);
     }

@@ -9,8 +9,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::codec::{Damaged, Map, Names};
-use super::document::{Doc, DocId, Selector};
+use super::document::{Doc, DocId, Resolved, Selector};
+use super::path::FieldPath;
 use super::schema::Schema;
+use super::text;
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
 use crate::storage::{META, Table, TableId, Transaction};
@@ -33,6 +35,8 @@ pub(crate) struct Collection {
     pub(super) table: TableId,
     /// Those of the schema, and stale ones.
     pub(super) indexes: Vec<Index>,
+    /// It is stale if the schema has no `fts` field.
+    pub(super) search: Option<SearchIndex>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -42,6 +46,25 @@ pub(super) struct Index {
     pub(super) columns: Vec<Column>,
     pub(super) table: TableId,
     pub(super) seen: Seen,
+    /// The version of case folding behind its keys, if a column ignores case.
+    pub(super) folding: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct SearchIndex {
+    pub(super) name: String,
+    pub(super) fields: Vec<TextField>,
+    pub(super) table: TableId,
+    /// The version of the analyser that found its words.
+    pub(super) analyser: String,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct TextField {
+    pub(super) selector: Selector,
+    /// Applied when searching, so that changing it needs no rebuild.
+    pub(super) weight: f64,
+    pub(super) stem: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -59,6 +82,27 @@ pub(super) struct Seen {
     lists: u32,
     /// A value was shortened, so the entries may be out of order.
     pub(super) long: bool,
+}
+
+impl Index {
+    /// Whether this build would make the same keys.
+    pub(super) fn is_current(&self) -> bool {
+        self.folding.as_deref().is_none_or(|version| version == text::case_version())
+    }
+}
+
+impl SearchIndex {
+    /// A field's number shares a byte of each key with one other bit.
+    pub(super) const MAX_FIELDS: usize = 128;
+
+    pub(super) fn analyser_for(fields: &[TextField]) -> &'static str {
+        text::analyser_version(fields.iter().any(|field| field.stem.is_some()))
+    }
+
+    /// Whether this build would find the same words.
+    pub(super) fn is_current(&self) -> bool {
+        self.analyser == Self::analyser_for(&self.fields)
+    }
 }
 
 impl Seen {
@@ -96,6 +140,9 @@ impl Catalog {
             let sizes = 1..=Seen::MAX_COLUMNS;
             if !collection.indexes.iter().all(|index| sizes.contains(&index.columns.len())) {
                 return Err(damaged("an index has no fields, or too many".to_owned()));
+            }
+            if collection.search.iter().any(|index| index.fields.len() > SearchIndex::MAX_FIELDS) {
+                return Err(damaged("the search index has too many fields".to_owned()));
             }
             collections.insert(collection.name().to_owned(), Arc::new(collection));
         }
@@ -143,7 +190,25 @@ impl Collection {
     }
 
     pub(super) fn tables(&self) -> impl Iterator<Item = TableId> {
-        [self.table].into_iter().chain(self.indexes.iter().map(|index| index.table))
+        let indexes = self.indexes.iter().map(|index| index.table);
+        [self.table].into_iter().chain(indexes).chain(self.search.iter().map(|index| index.table))
+    }
+
+    /// The search index, unless it is missing or stale.
+    pub(super) fn search_index(&self) -> Result<&SearchIndex> {
+        self.search.as_ref().filter(|_| !self.schema.search.is_empty()).ok_or_else(|| {
+            self.bad_query("there is nothing to search; mark a text field #[doc(fts)]".to_owned())
+        })
+    }
+
+    /// Follows a path from the document. Fails if the schema rules it out.
+    pub(super) fn resolve(&self, path: &FieldPath) -> Result<Resolved<'_>, String> {
+        Resolved::new(path, None, &self.schema, &self.names)
+    }
+
+    #[cold]
+    pub(crate) fn bad_query(&self, reason: String) -> Error {
+        Error::Query { collection: self.name().to_owned(), reason }
     }
 
     /// Where the meta table keeps the last id of this collection's sequence.

@@ -6,6 +6,7 @@ use super::catalog::{Collection, Index, read_counter};
 use super::codec::Value;
 use super::document::DocId;
 use super::entries::{self, Entries};
+use super::search;
 use super::view::{Snapshot, View};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
@@ -19,7 +20,7 @@ const MAX_PROBLEMS: usize = 1_000;
 pub struct CheckReport {
     /// How many documents were read.
     pub documents: u64,
-    /// How many index entries they call for.
+    /// How many index entries there should be. A word of a document is one.
     pub index_entries: u64,
     /// The first 1,000 problems.
     pub problems: Vec<Problem>,
@@ -76,7 +77,14 @@ pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
         checker.note_damage(None, outcome)?;
         for index in &collection.indexes {
             let outcome = checker.index(index);
-            checker.note_damage(Some(index), outcome)?;
+            checker.note_damage(Some(&index.name), outcome)?;
+        }
+        if let Some(index) = &collection.search {
+            let name = Some(&*index.name);
+            let outcome =
+                search::verify(&view, index, &mut |id, what| checker.note(name, id, what));
+            let outcome = outcome.map(|postings| checker.report.index_entries += postings);
+            checker.note_damage(name, outcome)?;
         }
     }
     Ok(report)
@@ -89,20 +97,20 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    fn note(&mut self, index: Option<&Index>, key: Option<&[u8]>, description: &str) {
+    fn note(&mut self, index: Option<&str>, key: Option<&[u8]>, description: &str) {
         if self.report.problems.len() < MAX_PROBLEMS {
             self.report.problems.push(Problem {
                 collection: self.collection.name().to_owned(),
-                index: index.map(|index| index.name.clone()),
+                index: index.map(str::to_owned),
                 id: key.map(|key| self.collection.id_text(key)),
                 description: description.to_owned(),
             });
         }
     }
 
-    /// Damage that stops one table from being read is a finding, and the rest is still checked.
-    fn note_damage(&mut self, index: Option<&Index>, outcome: Result<()>) -> Result<()> {
-        if let Err(Error::Corrupt { reason }) = &outcome {
+    /// What stops one table from being checked is a finding, and the rest is still checked.
+    fn note_damage(&mut self, index: Option<&str>, outcome: Result<()>) -> Result<()> {
+        if let Err(Error::Corrupt { reason } | Error::Schema { reason, .. }) = &outcome {
             self.note(index, None, reason);
             return Ok(());
         }
@@ -149,21 +157,21 @@ impl Checker<'_> {
                     Some(other) => {
                         let other = self.collection.id_text(&other);
                         let description = format!("its unique value is held by {other:?}");
-                        self.note(Some(index), Some(&row.key), &description);
+                        self.note(Some(&index.name), Some(&row.key), &description);
                     }
-                    None => self.note(Some(index), Some(&row.key), "an entry is missing"),
+                    None => self.note(Some(&index.name), Some(&row.key), "an entry is missing"),
                 }
             }
         }
         if index.seen.union(expected.seen) != index.seen {
-            self.note(Some(index), None, "the catalog does not record its lists or long values");
+            self.note(
+                Some(&index.name),
+                None,
+                "the catalog does not record its lists or long values",
+            );
         }
 
-        let mut stored = 0u64;
-        table.scan(vec![KeyRange::ALL], false).find(|_, _| {
-            stored += 1;
-            Ok(false)
-        })?;
+        let stored = table.scan(vec![KeyRange::ALL], false).skip(usize::MAX)?;
         if stored == found { Ok(()) } else { self.stray_entries(index, &table, &documents) }
     }
 
@@ -178,13 +186,13 @@ impl Checker<'_> {
         while let Some(row) = rows.next()? {
             let [_, id] = entries::split(index, &row.key, &row.value)?;
             let Some(record) = documents.get(id)? else {
-                self.note(Some(index), Some(id), "an entry points to a missing document");
+                self.note(Some(&index.name), Some(id), "an entry points to a missing document");
                 continue;
             };
             if !(self.entries_of(index, id, &record, &mut expected)
                 && expected.iter().any(|entry| entry.stored() == (&row.key, &row.value)))
             {
-                self.note(Some(index), Some(id), "an entry does not match the document");
+                self.note(Some(&index.name), Some(id), "an entry does not match the document");
             }
         }
         Ok(())

@@ -4,12 +4,10 @@
 //! are stored names, after serde's renames; the names of Rust types are left out, so that
 //! renaming or moving a struct changes nothing.
 
-use std::borrow::Cow;
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 use super::codec::Literal;
+use super::path::FieldPath;
 
 /// The description of one collection.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,7 +20,7 @@ pub struct Schema {
     /// The indexes, in order of declaration.
     pub indexes: Vec<IndexSchema>,
     /// The fields marked `fts`.
-    pub search: Vec<FieldPath>,
+    pub search: Vec<SearchField>,
     /// Every struct and enum in a document. The first is the document itself.
     pub types: Vec<TypeSchema>,
 }
@@ -89,6 +87,18 @@ pub struct IndexSchema {
     pub fields: Vec<FieldPath>,
     /// Whether two documents are kept from having the same values.
     pub unique: bool,
+}
+
+/// A field of the search index.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SearchField {
+    /// Where its text is.
+    pub path: FieldPath,
+    /// How many times a word in it counts.
+    pub weight: f64,
+    /// The language in which its words are stemmed, if they are.
+    pub stem: Option<String>,
 }
 
 /// A struct or an enum.
@@ -168,35 +178,5 @@ impl Shape {
             Self::Option(inner) | Self::List(inner) => inner.innermost(),
             shape => shape,
         }
-    }
-}
-
-/// The stored names that lead from a document to a field. It displays with dots between them.
-#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FieldPath(pub(crate) Vec<Cow<'static, str>>);
-
-impl FieldPath {
-    /// The names, outermost first.
-    pub fn steps(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(|step| &**step)
-    }
-
-    pub(crate) fn join<S: Into<Cow<'static, str>>>(
-        &self,
-        steps: impl IntoIterator<Item = S>,
-    ) -> Self {
-        Self(self.0.iter().cloned().chain(steps.into_iter().map(Into::into)).collect())
-    }
-}
-
-impl fmt::Display for FieldPath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0.join("."))
-    }
-}
-
-impl fmt::Debug for FieldPath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}", self.to_string())
     }
 }

@@ -147,6 +147,18 @@ impl<'a> Scan<'a> {
         self.find(|_, _| Ok(true))
     }
 
+    /// Passes over up to `count` entries, and says how many there were.
+    pub(crate) fn skip(&mut self, count: usize) -> Result<usize> {
+        let mut passed = 0;
+        if count > 0 {
+            self.find(|_, _| {
+                passed += 1;
+                Ok(passed == count)
+            })?;
+        }
+        Ok(passed)
+    }
+
     /// Moves to the next entry whose key and value `wanted` accepts.
     pub(crate) fn find(
         &mut self,

@@ -25,7 +25,7 @@ fn the_schema_is_plain_data() {
     let schema = Product::schema();
     assert_eq!(schema.collection, "products");
     assert_eq!((schema.id.kind, schema.id.generator), (IdKind::Ulid, Some(IdGenerator::Ulid)));
-    assert_eq!(schema.search[0].to_string(), "description");
+    assert_eq!(schema.search[0].path.to_string(), "description");
     assert_eq!(schema.fields()[4].shape, Shape::List(Box::new(Shape::Text)));
     assert_eq!(
         indexes_of::<Product>(),

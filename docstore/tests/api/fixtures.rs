@@ -1,5 +1,6 @@
 //! The documents and the files that several modules use.
 
+use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::path::PathBuf;
 
@@ -116,6 +117,16 @@ impl TempFile {
         std::fs::read(&self.path).unwrap()
     }
 
+    /// Edits a collection's entry in the catalog, as another build might have written it.
+    pub fn replace_in_catalog(&self, collection: &str, from: &str, to: &str) {
+        self.tamper("docstore", |meta| {
+            let key = format!("collection/{collection}").into_bytes();
+            let entry = meta.remove(&key[..]).unwrap().unwrap().value().to_vec();
+            let entry = String::from_utf8(entry).unwrap().replace(from, to);
+            meta.insert(&key[..], entry.as_bytes()).unwrap();
+        });
+    }
+
     /// Changes a table behind docstore's back.
     pub fn tamper(&self, table: &str, change: impl FnOnce(&mut RawTable<'_>)) {
         let database = redb::Database::create(&self.path).unwrap();
@@ -126,3 +137,44 @@ impl TempFile {
 }
 
 pub type RawTable<'t> = redb::Table<'t, &'static [u8], &'static [u8]>;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, Document)]
+pub struct Order {
+    pub id: u32,
+    pub customer: String,
+    pub total: f64,
+    pub discount: Option<u8>,
+    pub scores: Vec<i32>,
+    pub lines: Vec<Line>,
+    pub labels: BTreeMap<String, String>,
+    pub maker: Option<Maker>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, Embedded)]
+pub struct Line {
+    #[doc(index)]
+    pub sku: String,
+    pub quantity: u32,
+}
+
+pub fn order(customer: &str, total: f64, lines: &[(&str, u32)]) -> Order {
+    let lines = lines.iter().map(|&(sku, quantity)| Line { sku: sku.into(), quantity }).collect();
+    Order { customer: customer.into(), total, lines, ..Order::default() }
+}
+
+pub fn maker(country: &str) -> Option<Maker> {
+    Some(Maker { country: country.into(), name: "Borr".into() })
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, Document)]
+pub struct Note {
+    pub id: u32,
+    #[doc(fts)]
+    pub text: String,
+    #[doc(index)]
+    pub folder: u32,
+}
+
+pub fn note(text: impl Into<String>) -> Note {
+    Note { text: text.into(), ..Note::default() }
+}

@@ -94,3 +94,69 @@ fn a_count_by_index_reads_no_document() {
         refused(query.all(), &["damaged", "missing document"]);
     }
 }
+
+#[test]
+fn an_or_is_served_if_each_branch_is() {
+    let f = Product::fields();
+    let either = f.sku().eq("A").or(f.tags().contains("a")).or(f.id().eq(Id::default()));
+    let plan = query().filter(either.clone()).explain().unwrap();
+    assert_eq!(Vec::from_iter(plan.indexes()), ["idx_products_sku", "idx_products_tags"]);
+    assert!(plan.to_string().contains("and products by id") && !plan.filters_documents(), "{plan}");
+    assert_eq!(query().filter(either.clone()).count().unwrap(), 1);
+    assert_eq!(query().filter(either.or(f.price().eq(1.0))).explain().unwrap().index(), None);
+}
+
+#[test]
+fn the_branches_of_an_or_share_the_conditions_around_it() {
+    let f = Product::fields();
+    let outer = f.price().lt(1.0).or(f.price().gt(998.0));
+    let (_, products) = holding((0..1_000).map(|n| product(&n.to_string(), "tools", n.into())));
+    let query = products.query().filter(f.category().eq("tools").and(outer));
+    let plan = query.explain().unwrap().to_string();
+    assert!(plan.starts_with("scan index idx_products_shelf where (price < 1.0 or"), "{plan}");
+    assert_eq!(skus(query), ["0", "999"]);
+}
+
+#[test]
+fn equalities_on_one_field_are_read_in_the_order_of_its_index() {
+    let f = Product::fields();
+    for filter in [f.sku().eq("B").or(f.sku().eq("A")), f.sku().one_of(["B", "A"])] {
+        let plan = query().filter(filter).sort(f.sku().desc()).explain().unwrap();
+        assert!(plan.index().is_some() && !plan.sorts() && !plan.filters_documents(), "{plan}");
+    }
+}
+
+#[test]
+fn of_two_usable_indexes_the_far_more_selective_one_is_read() {
+    let (_, products) = holding((0..2_000).map(|n| Product {
+        maker: maker(if n % 200 == 0 { "IS" } else { "US" }),
+        ..product(&format!("{n:04}"), if n % 199 == 0 { "rare" } else { "common" }, 1.0)
+    }));
+    let f = Product::fields();
+    let (country, category) = (f.maker().country(), f.category());
+    for (filter, index) in [
+        (category.eq("common").and(country.eq("IS")), "idx_products_maker_country"),
+        (category.eq("rare").and(country.eq("US")), "idx_products_shelf"),
+        (category.eq("common").and(f.price().eq(1.0)).and(f.sku().gt("1990")), "idx_products_sku"),
+        (category.eq("common").and(f.sku().gt("0500")), "idx_products_shelf"),
+        (
+            category.eq("common").and(country.eq("IS").or(f.sku().eq("0001"))),
+            "idx_products_maker_country",
+        ),
+    ] {
+        for query in [products.query(), products.query().sort(f.price().asc()).limit(5)] {
+            let plan = query.filter(filter.clone()).explain().unwrap();
+            assert_eq!(plan.index(), Some(index), "{plan}");
+        }
+    }
+}
+
+#[test]
+fn of_two_elements_that_a_list_must_contain_the_rarer_is_looked_up() {
+    let tags = |n| if n == 7 { vec!["all".into(), "one".into()] } else { vec!["all".into()] };
+    let (_, products) =
+        holding((0..200).map(|n| Product { tags: tags(n), ..product(&n.to_string(), "", 1.0) }));
+    let query = products.query().filter(Product::fields().tags().contains_all(["all", "one"]));
+    let plan = query.explain().unwrap().to_string();
+    assert!(plan.starts_with("scan index idx_products_tags where tags[] = \"one\""), "{plan}");
+}

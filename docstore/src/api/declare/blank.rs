@@ -76,7 +76,7 @@ impl<'de> de::Deserializer<'de> for Blank {
 /// The field names that `T` asks for, if it reads itself as a struct.
 ///
 /// The visitor is never run, so no second decoder is compiled for `T`.
-pub(super) fn serde_names<T: DeserializeOwned>() -> Option<Names> {
+pub(in crate::api) fn serde_names<T: DeserializeOwned>() -> Option<Names> {
     let mut names = None;
     let _ = T::deserialize(AskNames(&mut names));
     names

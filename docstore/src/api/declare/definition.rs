@@ -96,15 +96,26 @@ impl FieldType {
 /// An attribute on a field.
 #[derive(Clone, Copy)]
 pub enum Mark {
-    Index { unique: bool },
-    Group { name: &'static str, unique: bool },
-    Fts,
+    Index {
+        unique: bool,
+    },
+    Group {
+        name: &'static str,
+        unique: bool,
+    },
+    Fts {
+        weight: f64,
+        stem: Option<&'static str>,
+    },
+    /// In every index that has the field.
+    IgnoreCase,
 }
 
 /// An index declared on the struct.
 pub struct IndexDef {
     pub name: Option<&'static str>,
     pub unique: bool,
+    pub ignore_case: bool,
     /// Stored names with dots between them.
     pub paths: &'static [&'static str],
 }

@@ -4,14 +4,15 @@ use std::any::TypeId;
 
 use super::definition::{FieldType, Mark, StructDef};
 use super::shapes::declaring_type;
-use crate::engine::schema::{FieldPath, IndexSchema};
+use crate::engine::path::FieldPath;
+use crate::engine::schema::{IndexSchema, SearchField};
 
 /// The indexes, and the `fts` fields.
 pub(super) fn of_document(
     collection: &str,
     document: &StructDef,
     problems: &mut Vec<String>,
-) -> (Vec<IndexSchema>, Vec<FieldPath>) {
+) -> (Vec<IndexSchema>, Vec<SearchField>) {
     let mut walk = Walk::default();
     walk.enter(document, &FieldPath::default());
     problems.append(&mut walk.problems);
@@ -32,6 +33,9 @@ pub(super) fn of_document(
                 }
             }
         }
+    }
+    for path in indexes.iter_mut().flat_map(|index| &mut index.fields) {
+        path.ignore_case |= walk.caseless.contains(path);
     }
     for (position, index) in indexes.iter().enumerate() {
         if let Some(other) = indexes[..position].iter().find(|other| other.name == index.name) {
@@ -68,7 +72,8 @@ enum Found {
 struct Walk {
     stack: Vec<Use>,
     found: Vec<Found>,
-    search: Vec<FieldPath>,
+    search: Vec<SearchField>,
+    caseless: Vec<FieldPath>,
     problems: Vec<String>,
 }
 
@@ -87,7 +92,9 @@ impl Walk {
             }
         }
         for index in owner.indexes {
-            let fields = index.paths.iter().map(|inner| path.join(inner.split('.'))).collect();
+            let fields = index.paths.iter().map(|inner| path.join(inner.split('.')));
+            let fields =
+                fields.map(|path| FieldPath { ignore_case: index.ignore_case, ..path }).collect();
             self.found.push(Found::Index { name: index.name, unique: index.unique, fields });
         }
         self.stack.pop();
@@ -95,7 +102,10 @@ impl Walk {
 
     fn mark(&mut self, mark: Mark, path: FieldPath) {
         match mark {
-            Mark::Fts => self.search.push(path),
+            Mark::Fts { weight, stem } => {
+                self.search.push(SearchField { path, weight, stem: stem.map(str::to_owned) });
+            }
+            Mark::IgnoreCase => self.caseless.push(path),
             Mark::Index { unique } => {
                 self.found.push(Found::Index { name: None, unique, fields: vec![path] });
             }

@@ -11,6 +11,7 @@ mod probe;
 mod shapes;
 mod trace;
 
+pub(super) use self::blank::serde_names;
 use crate::engine::schema::{IdKind, IdSchema, Schema};
 
 /// What generated code names.

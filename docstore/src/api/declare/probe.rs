@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 
 use super::blank::serde_names;
 use super::definition::FieldType;
-use crate::engine::schema::FieldPath;
+use crate::engine::path::FieldPath;
 use crate::id::Id;
 
 pub struct Probe<T>(PhantomData<T>);

@@ -9,10 +9,11 @@ use std::sync::OnceLock;
 use serde::Serialize;
 
 use crate::api::declare::generated::Nested;
-use crate::engine::codec::{CodecError, Literal};
-use crate::engine::schema::FieldPath;
+use crate::engine::codec::{CodecError, Decoder, Literal};
+use crate::engine::path::FieldPath;
 
 type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
+pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
 
 /// The path to a field of type `T` in documents of type `D`.
 ///
@@ -22,8 +23,10 @@ type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
 ///
 /// Where a path goes through a list, a condition holds if it holds for any element.
 pub struct Field<D, T, Form = Plain> {
-    pub(super) path: FieldPath,
-    pub(super) encode: Encode<T>,
+    pub(in crate::api) path: FieldPath,
+    pub(in crate::api) encode: Encode<T>,
+    /// Its `deserialize_with`, if it is `Adapted` and has one.
+    pub(in crate::api) decode: Option<Decode<T>>,
     /// What `deref` returns. Its type cannot be named here, since most `T` have none.
     nested: OnceLock<Box<dyn Any + Send + Sync>>,
     marker: PhantomData<fn(&D, Form)>,
@@ -45,9 +48,15 @@ pub trait HasFields {}
 impl HasFields for Plain {}
 impl HasFields for Flattened {}
 
+impl<D, T: Serialize> Field<D, T> {
+    pub(super) fn plain(path: FieldPath) -> Self {
+        Self::new(path, Literal::of)
+    }
+}
+
 impl<D, T, Form> Field<D, T, Form> {
     fn new(path: FieldPath, encode: Encode<T>) -> Self {
-        Self { path, encode, nested: OnceLock::new(), marker: PhantomData }
+        Self { path, encode, decode: None, nested: OnceLock::new(), marker: PhantomData }
     }
 
     /// Goes on into a value that is not [`Embedded`](crate::Embedded), by stored names with dots
@@ -55,13 +64,13 @@ impl<D, T, Form> Field<D, T, Form> {
     ///
     /// The compiler cannot check this path. The query fails if the schema rules it out.
     pub fn path_to<U: Serialize>(&self, path: &str) -> Field<D, U> {
-        Field::new(self.path.join(path.split('.').map(str::to_owned)), Literal::of)
+        Field::plain(self.path.join(path.split('.').map(str::to_owned)))
     }
 
     /// The same field as the type `U` that it is stored like, such as `String` for a newtype
     /// around one.
     pub fn stored_as<U: Serialize>(&self) -> Field<D, U> {
-        Field::new(self.path.clone(), Literal::of)
+        Field::plain(self.path.clone())
     }
 }
 
@@ -86,7 +95,7 @@ impl<D: 'static, T: Nested, Form: HasFields> Deref for Field<D, T, Form> {
 
 impl<D, T, Form> Clone for Field<D, T, Form> {
     fn clone(&self) -> Self {
-        Self::new(self.path.clone(), self.encode)
+        Self { decode: self.decode, ..Self::new(self.path.clone(), self.encode) }
     }
 }
 
@@ -123,7 +132,7 @@ impl Base for Inner {
 
 /// An ordinary field.
 pub fn plain<D, T: Serialize>(base: &dyn Base, name: Option<&'static str>) -> Field<D, T> {
-    Field::new(base.path(name), Literal::of)
+    Field::plain(base.path(name))
 }
 
 /// A field with its own serialising function.
@@ -131,8 +140,9 @@ pub fn adapted<D, T>(
     base: &dyn Base,
     name: Option<&'static str>,
     encode: Encode<T>,
+    decode: Option<Decode<T>>,
 ) -> Field<D, T, Adapted> {
-    Field::new(base.path(name), encode)
+    Field { decode, ..Field::new(base.path(name), encode) }
 }
 
 /// A flattened field.

@@ -1,7 +1,7 @@
-//! Which values a field can be compared with, and which fields are text or lists.
+//! Which values a field takes, and which fields are text, lists or maps.
 
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, LinkedList, VecDeque};
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use serde::Serialize;
 /// A value that can stand for a field or id of type `T`: a `T` or a reference to one, the
 /// content of an `Option<T>` or a `Box<T>`, and `&str` for text.
 #[diagnostic::on_unimplemented(
-    message = "a field of type `{T}` cannot be compared with `{Self}`",
+    message = "a field of type `{T}` does not take `{Self}`",
     label = "write a value of type `{T}`"
 )]
 pub trait ValueFor<T>: sealed::Lend<T> {
@@ -28,7 +28,11 @@ pub(in crate::api) mod sealed {
 
     pub trait Text {}
 
-    pub trait List {}
+    pub trait List {
+        const IS_SET: bool;
+    }
+
+    pub trait Map {}
 }
 
 macro_rules! value_for {
@@ -79,8 +83,8 @@ text!(String, Box<str>, Rc<str>, Arc<str>, Cow<'static, str>, PathBuf);
 
 /// A field type that holds a list.
 #[diagnostic::on_unimplemented(
-    message = "`contains` needs a list field, and `{Self}` is not a list",
-    note = "to look inside text, use `matches`"
+    message = "this needs a list field, and `{Self}` is not a list",
+    note = "to look inside text, use `contains_text`"
 )]
 pub trait List: sealed::List {
     /// The type of the elements.
@@ -88,8 +92,10 @@ pub trait List: sealed::List {
 }
 
 macro_rules! lists {
-    ($([$($parameters:tt)*] $list:ty => $element:ty;)*) => {$(
-        impl<$($parameters)*> sealed::List for $list {}
+    ($([$($parameters:tt)*] $list:ty => $element:ty, $is_set:expr;)*) => {$(
+        impl<$($parameters)*> sealed::List for $list {
+            const IS_SET: bool = $is_set;
+        }
 
         #[diagnostic::do_not_recommend]
         impl<$($parameters)*> List for $list {
@@ -99,15 +105,57 @@ macro_rules! lists {
 }
 
 lists! {
-    [T: Serialize] Vec<T> => T;
-    [T: Serialize] VecDeque<T> => T;
-    [T: Serialize] LinkedList<T> => T;
-    [T: Serialize] BTreeSet<T> => T;
-    [T: Serialize, S] HashSet<T, S> => T;
-    [T: Serialize] Box<[T]> => T;
-    [T: Serialize, const N: usize] [T; N] => T;
-    [L: List] Option<L> => L::Element;
-    [L: List] Box<L> => L::Element;
+    [T: Serialize] Vec<T> => T, false;
+    [T: Serialize] VecDeque<T> => T, false;
+    [T: Serialize] LinkedList<T> => T, false;
+    [T: Serialize] BTreeSet<T> => T, true;
+    [T: Serialize, S] HashSet<T, S> => T, true;
+    [T: Serialize] Box<[T]> => T, false;
+    [T: Serialize, const N: usize] [T; N] => T, false;
+    [L: List] Option<L> => L::Element, L::IS_SET;
+    [L: List] Box<L> => L::Element, L::IS_SET;
+}
+
+/// A [`List`] that is not a set, so that its elements have positions.
+pub trait Sequence: List {}
+
+impl<T: Serialize> Sequence for Vec<T> {}
+impl<T: Serialize> Sequence for VecDeque<T> {}
+impl<T: Serialize> Sequence for LinkedList<T> {}
+impl<T: Serialize> Sequence for Box<[T]> {}
+impl<T: Serialize, const N: usize> Sequence for [T; N] {}
+impl<L: Sequence> Sequence for Option<L> {}
+impl<L: Sequence> Sequence for Box<L> {}
+
+/// A field type that holds a map.
+#[diagnostic::on_unimplemented(message = "this needs a map field, and `{Self}` is not a map")]
+pub trait Map: sealed::Map {
+    /// The type of the keys.
+    type Key: Serialize;
+
+    /// The type of the values.
+    type Value: Serialize;
+}
+
+macro_rules! maps {
+    ($([$($parameters:tt)*] $map:ty => $key:ty, $value:ty;)*) => {$(
+        impl<$($parameters)*> sealed::Map for $map {}
+
+        #[diagnostic::do_not_recommend]
+        impl<$($parameters)*> Map for $map {
+            type Key = $key;
+            type Value = $value;
+        }
+    )*};
+}
+
+maps! {
+    [K: Serialize, V: Serialize, S] HashMap<K, V, S> => K, V;
+    [K: Serialize, V: Serialize] BTreeMap<K, V> => K, V;
+    [] serde_json::Map<String, serde_json::Value> => String, serde_json::Value;
+    [] serde_json::Value => String, serde_json::Value;
+    [M: Map] Option<M> => M::Key, M::Value;
+    [M: Map] Box<M> => M::Key, M::Value;
 }
 
 impl<T: Text> Text for Option<T> {}

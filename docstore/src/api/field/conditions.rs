@@ -3,11 +3,12 @@
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use super::accessor::{Adapted, Field, Plain};
+use super::bounds::sealed::Lend;
 use super::bounds::{List, Text, ValueFor};
 use crate::api::filter::{Filter, Sort};
 use crate::engine::codec::{CodecError, Literal};
+use crate::engine::path::{FieldPath, Step};
 use crate::engine::query::{self, Condition, Test};
-use crate::engine::schema::FieldPath;
 
 /// The forms that have a stored value of their own.
 pub trait HasValue {}
@@ -87,7 +88,7 @@ impl<D, T, Form: HasValue> Field<D, T, Form> {
     }
 
     fn test(&self, test: Result<Test, CodecError>) -> Filter<D> {
-        Filter::new(condition(&self.path, false, test), 1)
+        Filter::new(condition(self.path.clone(), test), 1)
     }
 }
 
@@ -98,6 +99,14 @@ impl<D, T> Field<D, T> {
         T: Text,
     {
         self.test(Ok(Test::StartsWith(prefix.as_ref().to_owned())))
+    }
+
+    /// The text has `part` somewhere in it. No character of `part` is special.
+    pub fn contains_text(&self, part: impl AsRef<str>) -> Filter<D>
+    where
+        T: Text,
+    {
+        self.test(Ok(Test::ContainsText(part.as_ref().to_owned())))
     }
 
     /// The [regular expression](https://docs.rs/regex/1/regex/#syntax) matches somewhere in
@@ -114,14 +123,44 @@ impl<D, T> Field<D, T> {
     where
         T: List,
     {
-        let test = value.lend(Literal::of).map(|value| Test::OneOf(vec![value]));
-        Filter::new(condition(&self.path, true, test), 1)
+        self.contains_any([value])
+    }
+
+    /// The list has an element equal to one of `values`. With none, nothing matches.
+    pub fn contains_any(&self, values: impl IntoIterator<Item: ValueFor<T::Element>>) -> Filter<D>
+    where
+        T: List,
+    {
+        let values = values.into_iter().map(|value| value.lend(Literal::of));
+        let test = values.collect::<Result<_, _>>().map(Test::OneOf);
+        Filter::new(condition(self.path.then([Step::Elements {}]), test), 1)
+    }
+
+    /// The list has an element equal to each of `values`. With none, everything matches.
+    pub fn contains_all(&self, values: impl IntoIterator<Item: ValueFor<T::Element>>) -> Filter<D>
+    where
+        T: List,
+    {
+        let each = values.into_iter().map(|value| self.contains(value).inner);
+        Filter::new(query::Filter::All(each.collect()), 2)
     }
 }
 
-fn condition(path: &FieldPath, each: bool, test: Result<Test, CodecError>) -> query::Filter {
+impl<D, T: List> Field<D, T> {
+    /// One element of the list passes the whole filter that `filter` makes from it:
+    /// `f.lines().any(|line| line.sku().eq("a").and(line.quantity().gt(2)))`.
+    pub fn any(
+        &self,
+        filter: impl FnOnce(Field<T::Element, T::Element>) -> Filter<T::Element>,
+    ) -> Filter<D> {
+        let Filter { inner, depth, .. } = filter(Field::plain(FieldPath::default()));
+        Filter::new(query::Filter::Element(self.path.clone(), Box::new(inner)), depth + 1)
+    }
+}
+
+fn condition(path: FieldPath, test: Result<Test, CodecError>) -> query::Filter {
     match test {
-        Ok(test) => query::Filter::Condition(Condition { path: path.clone(), each, test }),
+        Ok(test) => query::Filter::Condition(Condition { path, test }),
         Err(error) => {
             query::Filter::Invalid(format!("the value for `{path}` cannot be serialised: {error}"))
         }

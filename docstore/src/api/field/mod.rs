@@ -3,9 +3,14 @@
 mod accessor;
 mod bounds;
 mod conditions;
+mod reach;
+mod values;
 
 pub use accessor::{
     Adapted, Base, Field, Flattened, Inner, Plain, Root, adapted, flattened, plain,
 };
 pub(super) use bounds::sealed::Lend;
-pub use bounds::{List, Text, ValueFor};
+pub use bounds::{List, Map, Sequence, Text, ValueFor};
+pub(super) use conditions::HasValue;
+pub(super) use values::Reads;
+pub use values::{Number, Ranked};

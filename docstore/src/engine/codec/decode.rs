@@ -24,6 +24,16 @@ pub(crate) fn decode_document<T: DeserializeOwned>(
     T::deserialize(Decoder { value, at: Position { context: &context, depth: 0, somes: 0 } })
 }
 
+/// Gives a value from inside a document to `read`.
+pub(crate) fn decode_value<T>(
+    value: Value<'_>,
+    names: &Names,
+    read: impl FnOnce(Decoder<'_>) -> Result<T>,
+) -> Result<T> {
+    let context = Context { names, id_field: "", id: Value::NULL };
+    read(Decoder { value, at: Position { context: &context, depth: 1, somes: 0 } })
+}
+
 struct Context<'a> {
     names: &'a Names,
     id_field: &'a str,
@@ -48,12 +58,17 @@ impl Position<'_> {
     }
 }
 
-struct Decoder<'a> {
+/// The serde deserialiser.
+pub struct Decoder<'a> {
     value: Value<'a>,
     at: Position<'a>,
 }
 
 impl<'a> Decoder<'a> {
+    pub(crate) fn is_null(&self) -> bool {
+        self.value.is_null()
+    }
+
     #[inline]
     fn entries(&self, map: Map<'a>) -> Result<Entries<'a>> {
         let at = self.at.inside()?;

@@ -37,7 +37,7 @@ impl CodecError {
 
     /// Records that the failure happened under the field or position `step`.
     #[cold]
-    pub(super) fn within(mut self, step: impl ToString) -> Self {
+    pub(crate) fn within(mut self, step: impl ToString) -> Self {
         self.0.path.push(step.to_string());
         self
     }

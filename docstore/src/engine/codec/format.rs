@@ -73,7 +73,7 @@ pub(super) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<(u8, &'a [u8]), Dam
 }
 
 #[inline(always)]
-pub(super) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
+pub(crate) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
     if let [byte @ ..0x80, rest @ ..] = *bytes {
         *bytes = rest;
         return Ok(u32::from(*byte));
@@ -90,7 +90,7 @@ pub(super) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
 }
 
 #[inline]
-pub(super) fn push_varint(out: &mut Vec<u8>, mut value: usize) {
+pub(crate) fn push_varint(out: &mut Vec<u8>, mut value: usize) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;

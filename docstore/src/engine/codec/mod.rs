@@ -8,17 +8,20 @@ mod encode;
 mod failure;
 mod format;
 mod names;
+mod replay;
 #[cfg(test)]
 mod tests;
 mod text;
 mod value;
 
-pub(crate) use decode::decode_document;
+pub use decode::Decoder;
+pub(crate) use decode::{decode_document, decode_value};
 pub use encode::Literal;
 pub(crate) use encode::encode_document;
 pub use failure::CodecError;
 pub(crate) use failure::Damaged;
-pub(crate) use format::MAX_DEPTH;
+pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};
 pub(crate) use names::{Names, Token};
+pub(crate) use replay::Replay;
 pub(crate) use text::describe;
-pub(crate) use value::{Map, Value};
+pub(crate) use value::{Map, Value, schema_version};

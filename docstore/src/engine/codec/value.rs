@@ -32,6 +32,17 @@ impl<'a> Value<'a> {
         matches!(self, Self::Null(_))
     }
 
+    /// Whether a path calls this key `name`. As in JSON, numbers and ids go by their text.
+    pub(crate) fn is_named(self, name: &str) -> bool {
+        match self {
+            Self::Text(text) => text == name.as_bytes(),
+            Self::Unsigned(number) => name.parse() == Ok(number),
+            Self::Negative(number) => name.parse() == Ok(number),
+            Self::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
+            _ => false,
+        }
+    }
+
     /// Reads everything inside this value, which lies within `depth` containers.
     pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<(), Damaged> {
         match self {
@@ -93,6 +104,15 @@ impl<'a> List<'a> {
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>, Damaged> {
         if self.is_empty() { Ok(None) } else { Value::take(&mut self.0).map(Some) }
+    }
+
+    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>, Damaged> {
+        for _ in 0..position {
+            if self.next()?.is_none() {
+                break;
+            }
+        }
+        self.next()
     }
 }
 
@@ -156,7 +176,7 @@ impl<'a> Map<'a> {
     ) -> Result<Option<Value<'a>>, Damaged> {
         while !self.is_empty() {
             let found = match take_varint(&mut self.0)? {
-                0 => is_key(Value::take(&mut self.0)?, name),
+                0 => Value::take(&mut self.0)?.is_named(name),
                 other => Some(other) == token,
             };
             if found {
@@ -168,13 +188,7 @@ impl<'a> Map<'a> {
     }
 }
 
-/// A path names a key as JSON would spell it, so numbers and ids go by their text.
-fn is_key(key: Value<'_>, name: &str) -> bool {
-    match key {
-        Value::Text(text) => text == name.as_bytes(),
-        Value::Unsigned(number) => name.parse() == Ok(number),
-        Value::Negative(number) => name.parse() == Ok(number),
-        Value::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
-        _ => false,
-    }
+/// The version of the schema that a record was written under.
+pub(crate) fn schema_version(record: &[u8]) -> Result<u32, Damaged> {
+    take_varint(&mut record.get(1..).ok_or(Damaged)?)
 }

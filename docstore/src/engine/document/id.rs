@@ -32,9 +32,9 @@ impl IdKind {
     }
 }
 
-impl<'a> DocId<'a> {
+impl DocId<'_> {
     #[inline]
-    pub(crate) fn from_key(kind: IdKind, bytes: &'a [u8]) -> Result<Self, Damaged> {
+    pub(crate) fn from_key(kind: IdKind, bytes: &[u8]) -> Result<Self, Damaged> {
         match kind {
             IdKind::Ulid => bytes.try_into().ok().map(Id::from_bytes).map(Self::Ulid),
             IdKind::Integer { .. } => key::read_integer(bytes).map(Self::Integer),

@@ -1,10 +1,14 @@
-//! What a stored document means: its id, the values at a path, and the order of values.
+//! What a stored document means: its id, the values at a path, and their order and sum.
 
 mod id;
 mod order;
+mod resolve;
 mod selector;
+mod sum;
 mod time;
 
 pub use id::DocId;
 pub(crate) use order::{Collation, push_key};
-pub(crate) use selector::{Doc, Selector};
+pub(crate) use resolve::Resolved;
+pub(crate) use selector::{Doc, Hop, Selector, Trail};
+pub(crate) use sum::{Sum, Unfit};

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::time;
 use crate::engine::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
+use crate::engine::text::fold_case;
 use crate::id::Id;
 use crate::storage::key;
 
@@ -18,6 +19,8 @@ pub(crate) enum Collation {
     Time,
     /// Whatever spells an `Id` takes 16 bytes.
     Id,
+    /// Text is folded to one case.
+    Caseless,
 }
 
 #[inline]
@@ -77,6 +80,15 @@ fn push_collated(out: &mut Vec<u8>, value: Value<'_>, collation: Collation, name
             key::push_integer(out, nanoseconds < 0, nanoseconds.unsigned_abs());
             return true;
         }
+        (Collation::Caseless, Value::Text(text)) => {
+            push_string(out, key::TEXT, fold_case(&String::from_utf8_lossy(text)).as_bytes());
+            return true;
+        }
+        (Collation::Caseless, Value::Id(bytes)) => {
+            push_string(out, key::TEXT, Id::from_bytes(*bytes).with_text(fold_case).as_bytes());
+            return true;
+        }
+        (Collation::Caseless, _) => None,
         (_, Value::Id(bytes)) => Some(Id::from_bytes(*bytes)),
         (_, Value::Text(text)) => str::from_utf8(text).ok().and_then(Id::parse),
         _ => None,

@@ -3,14 +3,13 @@
 //! A path always selects something: each element where it crosses a list, and null where it
 //! finds nothing or an empty list.
 
-use std::borrow::Cow;
-
 use serde::{Deserialize, Serialize};
 
 use super::id::DocId;
-use super::order::Collation;
+use super::order::{Collation, push_key};
 use crate::engine::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
-use crate::engine::schema::{FieldPath, IdKind, Schema, Shape};
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::schema::IdKind;
 
 /// A stored document, read in place.
 #[derive(Clone, Copy)]
@@ -29,57 +28,71 @@ impl<'a> Doc<'a> {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Selector {
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<Hop>,
     /// The path is the id's, so the value is in the key.
     pub(crate) is_id: bool,
     pub(crate) collation: Collation,
 }
 
+/// A step, with what the schema knows of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Step {
-    name: Cow<'static, str>,
-    token: Option<Token>,
-    default: Option<Literal>,
+pub(crate) struct Hop {
+    pub(crate) step: Step,
+    pub(super) token: Option<Token>,
+    pub(crate) default: Option<Literal>,
 }
 
-impl Step {
+/// The list elements on the way to a value: for each, the steps taken before, and its position.
+pub(crate) type Trail = Vec<(usize, usize)>;
+
+impl Hop {
+    pub(crate) const ELEMENTS: Self = Self { step: Step::Elements {}, token: None, default: None };
+
+    /// Where the step leads from `value`, or `None` if it goes through every element of that.
     #[inline]
-    pub(crate) fn field_of<'a>(&'a self, map: Map<'a>) -> Result<Value<'a>, Damaged> {
-        match (map.get(&self.name, self.token)?, &self.default) {
-            (Some(value), _) => Ok(value),
-            (None, Some(default)) => default.value(),
-            (None, None) => Ok(Value::NULL),
+    pub(crate) fn take<'a>(
+        &'a self,
+        value: Value<'a>,
+        names: &'a Names,
+    ) -> Result<Option<Value<'a>>, Damaged> {
+        let found = match (&self.step, value) {
+            (Step::Name(name), Value::Map(map)) => map.get(name, self.token)?,
+            (Step::Key(key), Value::Map(map)) => entry(map, key, names)?,
+            (Step::Position(position), Value::List(list)) => list.nth(*position)?,
+            (_, Value::List(_)) => return Ok(None),
+            (Step::Elements {}, value) => Some(value),
+            _ => return Ok(Some(Value::NULL)),
+        };
+        match (found, &self.default) {
+            (Some(value), _) => Ok(Some(value)),
+            (None, Some(default)) => default.value().map(Some),
+            (None, None) => Ok(Some(Value::NULL)),
         }
     }
+}
+
+fn entry<'a>(
+    mut map: Map<'a>,
+    key: &Literal,
+    names: &'a Names,
+) -> Result<Option<Value<'a>>, Damaged> {
+    let (mut wanted, mut found) = (Vec::new(), Vec::new());
+    push_key(&mut wanted, key.value()?, Collation::Plain, names)?;
+    while let Some(key) = map.next_key(names)? {
+        let value = map.next_value()?;
+        found.clear();
+        push_key(&mut found, key.value(), Collation::Plain, names)?;
+        if found == wanted {
+            return Ok(Some(value));
+        }
+    }
+    Ok(None)
 }
 
 impl Selector {
-    /// Also gives the shape at the end of the path. Fails if the schema rules the path out.
-    pub(crate) fn resolve<'s>(
-        path: &FieldPath,
-        schema: &'s Schema,
-        names: &Names,
-    ) -> Result<(Self, &'s Shape), String> {
-        let mut shape = &Shape::Type(0);
-        let mut steps = Vec::with_capacity(path.0.len());
-        for name in &path.0 {
-            let (inner, default) = field(shape, name, schema).map_err(|hint| {
-                format!("there is no field `{name}` on the path `{path}`; {hint}")
-            })?;
-            steps.push(Step { name: name.clone(), token: names.token(name), default });
-            shape = inner;
-        }
-        let collation = match shape.innermost() {
-            Shape::Time => Collation::Time,
-            Shape::Id => Collation::Id,
-            _ => Collation::Plain,
-        };
-        let is_id = matches!(&path.0[..], [name] if *name == schema.id.field);
-        Ok((Self { steps, is_id, collation }, shape))
-    }
-
     pub(crate) fn path(&self) -> FieldPath {
-        FieldPath(self.steps.iter().map(|step| step.name.clone()).collect())
+        let steps = self.steps.iter().map(|hop| hop.step.clone()).collect();
+        FieldPath { steps, ignore_case: self.collation == Collation::Caseless }
     }
 
     /// Whether `test` accepts any selected value. With `each`, a list at the end of the path
@@ -91,63 +104,102 @@ impl Selector {
         each: bool,
         test: &mut impl FnMut(Value<'_>) -> Result<bool, Damaged>,
     ) -> Result<bool, Damaged> {
+        self.any_from(doc, Value::Map(doc.fields), each, test)
+    }
+
+    /// Like `any`, for a path that starts at `start`, a value of the document.
+    #[inline]
+    pub(crate) fn any_from(
+        &self,
+        doc: &Doc<'_>,
+        start: Value<'_>,
+        each: bool,
+        test: &mut impl FnMut(Value<'_>) -> Result<bool, Damaged>,
+    ) -> Result<bool, Damaged> {
         if self.is_id {
             return test(doc.id()?.value());
         }
-        walk(&self.steps, Value::Map(doc.fields), each, 0, test)
+        let mut walk = Walk { steps: &self.steps, names: doc.names, trail: None };
+        walk.from(0, start, each, 0, &mut |value, _| test(value))
+    }
+
+    /// Gives each selected value with its trail, in the order of the trails.
+    pub(crate) fn each_with_trail(
+        &self,
+        doc: &Doc<'_>,
+        visit: &mut impl FnMut(Value<'_>, &[(usize, usize)]) -> Result<(), Damaged>,
+    ) -> Result<(), Damaged> {
+        if self.is_id {
+            return visit(doc.id()?.value(), &[]);
+        }
+        let mut walk = Walk { steps: &self.steps, names: doc.names, trail: Some(Trail::new()) };
+        let visit = &mut |value: Value<'_>, trail: &[_]| visit(value, trail).map(|()| false);
+        walk.from(0, Value::Map(doc.fields), false, 0, visit).map(drop)
+    }
+
+    /// Calls `with` on the one selected value. Gives up with `None` at a list of them.
+    #[inline]
+    pub(crate) fn single<O>(
+        &self,
+        doc: &Doc<'_>,
+        each: bool,
+        with: impl FnOnce(Value<'_>) -> O,
+    ) -> Result<Option<O>, Damaged> {
+        if self.is_id {
+            return Ok(Some(with(doc.id()?.value())));
+        }
+        let mut value = Value::Map(doc.fields);
+        for hop in &self.steps {
+            let Some(next) = hop.take(value, doc.names)? else { return Ok(None) };
+            value = next;
+        }
+        Ok((!each || !matches!(value, Value::List(_))).then(|| with(value)))
     }
 }
 
-fn walk<'a>(
-    mut steps: &'a [Step],
-    mut value: Value<'a>,
-    each: bool,
-    depth: usize,
-    test: &mut impl FnMut(Value<'_>) -> Result<bool, Damaged>,
-) -> Result<bool, Damaged> {
-    while let ([step, rest @ ..], Value::Map(map)) = (steps, value) {
-        (steps, value) = (rest, step.field_of(map)?);
-    }
-    let at_end = steps.is_empty();
-    match value {
-        Value::List(_) if depth == MAX_DEPTH => Err(Damaged),
-        Value::List(mut list) if if at_end { each } else { !list.is_empty() } => {
-            while let Some(element) = list.next()? {
-                if walk(steps, element, each && !at_end, depth + 1, test)? {
-                    return Ok(true);
-                }
-            }
-            Ok(false)
-        }
-        _ => test(if at_end { value } else { Value::NULL }),
-    }
+struct Walk<'a> {
+    steps: &'a [Hop],
+    names: &'a Names,
+    /// Kept only if it is asked for.
+    trail: Option<Trail>,
 }
 
-/// The shape and default of the field `name` of `shape`, or a hint at what is there instead.
-fn field<'s>(
-    shape: &'s Shape,
-    name: &str,
-    schema: &'s Schema,
-) -> Result<(&'s Shape, Option<Literal>), String> {
-    let no_fields = || "what comes before it is not stored as a struct or a map".to_owned();
-    match shape.innermost() {
-        Shape::Any => Ok((&Shape::Any, None)),
-        Shape::Map(_, value) => Ok((value, None)),
-        Shape::Tuple(elements) => {
-            let mut found = elements.iter().map(|element| field(element, name, schema));
-            found.find(Result::is_ok).unwrap_or_else(|| Err(no_fields()))
+impl<'a> Walk<'a> {
+    fn from(
+        &mut self,
+        mut taken: usize,
+        mut value: Value<'a>,
+        each: bool,
+        depth: usize,
+        test: &mut impl FnMut(Value<'_>, &[(usize, usize)]) -> Result<bool, Damaged>,
+    ) -> Result<bool, Damaged> {
+        while let Some(hop) = self.steps.get(taken)
+            && let Some(next) = hop.take(value, self.names)?
+        {
+            (taken, value) = (taken + 1, next);
         }
-        Shape::Type(position) => {
-            let owner = schema.types.get(*position).ok_or_else(no_fields)?;
-            match owner.fields.iter().find(|field| field.name == name) {
-                Some(field) => Ok((&field.shape, field.default.clone())),
-                None if owner.open => Ok((&Shape::Any, None)),
-                None => {
-                    let names: Vec<_> = owner.fields.iter().map(|field| &*field.name).collect();
-                    Err(format!("the stored names there are {}", names.join(", ")))
+        let next = self.steps.get(taken).map(|hop| &hop.step);
+        match value {
+            Value::List(_) if depth == MAX_DEPTH => Err(Damaged),
+            Value::List(mut list) if if next.is_none() { each } else { !list.is_empty() } => {
+                let after = taken + usize::from(matches!(next, Some(Step::Elements {})));
+                let mut position = 0;
+                while let Some(element) = list.next()? {
+                    if let Some(trail) = &mut self.trail {
+                        trail.push((taken, position));
+                    }
+                    if self.from(after, element, each && next.is_some(), depth + 1, test)? {
+                        return Ok(true);
+                    }
+                    self.trail.as_mut().and_then(Vec::pop);
+                    position += 1;
                 }
+                Ok(false)
+            }
+            _ => {
+                let value = if next.is_none() { value } else { Value::NULL };
+                test(value, self.trail.as_deref().unwrap_or_default())
             }
         }
-        _ => Err(no_fields()),
     }
 }

@@ -81,12 +81,12 @@ impl Walk<'_> {
                     rows.extend(self.inside(element, columns, taken, depth + 1)?);
                 }
             }
-            Value::Map(map) => {
+            Value::Map(_) => {
                 rows.push(Row::new());
                 let mut left = columns.to_vec();
                 while let Some(&first) = left.first() {
                     let step = steps(first).get(taken).ok_or(Damaged)?;
-                    let field = step.field_of(map)?;
+                    let field = step.take(value, self.doc.names)?.ok_or(Damaged)?;
                     let mut group: Vec<_> = left
                         .extract_if(.., |other| steps(*other).get(taken) == Some(step))
                         .collect();

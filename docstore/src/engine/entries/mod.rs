@@ -10,7 +10,7 @@ mod lists;
 use std::cmp::Ordering;
 
 use super::catalog::{Collection, Index, Seen};
-use super::codec::{Damaged, Value, describe};
+use super::codec::{Damaged, describe};
 use super::document::{Doc, push_key};
 use crate::error::{Error, Result};
 use crate::storage::key;
@@ -96,26 +96,14 @@ impl Entries {
     fn push_single(&mut self, index: &Index, doc: &Doc<'_>) -> Result<Option<bool>, Damaged> {
         let mut has_null = false;
         for column in &index.columns {
-            let id;
-            let mut value = Value::Map(doc.fields);
-            if column.selector.is_id {
-                id = doc.id()?;
-                value = id.value();
-            } else {
-                for step in &column.selector.steps {
-                    value = match value {
-                        Value::Map(map) => step.field_of(map)?,
-                        Value::List(_) => return Ok(None),
-                        _ => Value::NULL,
-                    };
-                }
-            }
-            if column.each && matches!(value, Value::List(_)) {
+            let (selector, start) = (&column.selector, self.bytes.len());
+            let pushed = selector.single(doc, column.each, |value| {
+                has_null |= value.is_null();
+                push_key(&mut self.bytes, value, selector.collation, doc.names)
+            })?;
+            if pushed.transpose()?.is_none() {
                 return Ok(None);
             }
-            has_null |= value.is_null();
-            let start = self.bytes.len();
-            push_key(&mut self.bytes, value, column.selector.collation, doc.names)?;
             self.seen.long |= key::shorten(&mut self.bytes, start);
         }
         Ok(Some(has_null))

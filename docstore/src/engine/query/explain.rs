@@ -2,9 +2,12 @@
 
 use std::fmt;
 
-use super::planner::{Planned, Sorting, Visit, plan};
+use super::planner::{Planned, Wants, plan};
 use super::request::Request;
+use super::route::{Route, Sorting, Visit};
 use crate::engine::catalog::Collection;
+use crate::engine::search::Pattern;
+use crate::engine::view::View;
 use crate::error::Result;
 
 /// How a query would run. `Display` gives a line for each step:
@@ -19,16 +22,21 @@ use crate::error::Result;
 /// The wording is for people, and may change.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    index: Option<String>,
+    indexes: Vec<String>,
     filters: bool,
     sorts: bool,
     steps: Vec<String>,
 }
 
 impl Plan {
-    /// The name of the index that the query reads, if any.
+    /// The name of the first index that the query reads, if any.
     pub fn index(&self) -> Option<&str> {
-        self.index.as_deref()
+        self.indexes().next()
+    }
+
+    /// The names of all that it reads. An `or` or a search can take several.
+    pub fn indexes(&self) -> impl Iterator<Item = &str> {
+        self.indexes.iter().map(String::as_str)
     }
 
     /// Whether some condition is tested on each document found. If none is, `count` and
@@ -49,48 +57,74 @@ impl fmt::Display for Plan {
     }
 }
 
-pub(crate) fn explain(collection: &Collection, request: &Request) -> Result<Plan> {
-    let Planned { filters, route, order, .. } = plan(request, collection, true)?;
+fn joined(parts: impl IntoIterator<Item: ToString>, word: &str) -> String {
+    parts.into_iter().map(|part| part.to_string()).collect::<Vec<_>>().join(word)
+}
+
+pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
+    let (collection, window) = (&*view.collection, request.window);
+    let Planned { filters, route, order, .. } =
+        plan(view, request, Wants { order: true, most: window.end() })?;
     let conditions = |wanted: &dyn Fn(&usize) -> bool| {
         let chosen = (0..).zip(&filters).filter(|(place, _)| wanted(place));
-        chosen.map(|(_, filter)| filter.to_string()).collect::<Vec<_>>().join(" and ")
+        joined(chosen.map(|(_, filter)| filter), " and ")
     };
-    let index = route.index.map(|position| collection.indexes[position].name.clone());
-
-    let mut scan = match &index {
-        Some(name) => format!("scan index {name}"),
-        None if route.used.is_empty() => format!("scan all of {}", collection.name()),
-        None => format!("scan {} by id", collection.name()),
-    };
-    if route.backward {
-        scan.push_str(" backward");
-    }
+    let mut indexes = Vec::new();
+    let mut scan = scan(collection, &route, &mut indexes);
     if !route.used.is_empty() {
         scan = format!("{scan} where {}", conditions(&|place| route.used.contains(place)));
     }
-    let mut steps = vec![scan];
-    if route.visit == Visit::ById {
-        steps.push("visit the matches in id order".to_owned());
+
+    let (mut steps, mut has_phrases) = (Vec::new(), false);
+    if request.search.is_empty() {
+        steps.push(scan);
+        steps.extend(
+            (route.visit == Visit::ById).then(|| "visit the matches in id order".to_owned()),
+        );
+    } else {
+        has_phrases = Pattern::compile(&request.search, collection)?.has_phrases();
+        indexes.insert(0, collection.search_index()?.name.clone());
+        steps.push(format!("search index {} for {}", indexes[0], joined(&request.search, " and ")));
+        steps.extend((!route.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
     let residual = conditions(&|place| !route.settled.contains(place));
-    if !residual.is_empty() {
-        steps.push(format!("filter documents by {residual}"));
-    }
+    steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
+    steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));
 
     let sorts = request.sort.iter();
     let sorts =
         sorts.map(|sort| format!("{}{}", sort.path, if sort.descending { " desc" } else { "" }));
-    let mut sort = format!("by {}", sorts.collect::<Vec<_>>().join(", "));
-    if let Some(end) = request.end() {
+    let mut sort = format!("by {}", joined(sorts, ", "));
+    if let Some(end) = window.end() {
         sort = format!("{sort}, keeping the first {end}");
     }
     match route.sorting {
+        Sorting::None if !request.search.is_empty() => steps.push("order by score".to_owned()),
         Sorting::None if order.keys.is_empty() => {}
         Sorting::None => steps.push("order from the index".to_owned()),
         Sorting::WithinRuns(_) => steps.push(format!("order from the index, and sort ties {sort}")),
         Sorting::All => steps.push(format!("sort in memory {sort}")),
     }
-    steps.extend((request.skip > 0).then(|| format!("skip {}", request.skip)));
-    steps.extend(request.limit.map(|limit| format!("limit {limit}")));
-    Ok(Plan { index, filters: !residual.is_empty(), sorts: route.sorting != Sorting::None, steps })
+    steps.extend((window.skip > 0).then(|| format!("skip {}", window.skip)));
+    steps.extend(window.limit.map(|limit| format!("limit {limit}")));
+    let filters = !residual.is_empty() || has_phrases;
+    Ok(Plan { indexes, filters, sorts: route.sorting != Sorting::None, steps })
+}
+
+/// Words the tables that a route scans, and adds its indexes to `indexes`.
+fn scan(collection: &Collection, route: &Route, indexes: &mut Vec<String>) -> String {
+    let mut tables = Vec::new();
+    for leg in &route.legs {
+        let index = leg.index.map(|position| &collection.indexes[position].name);
+        let table = match index {
+            Some(name) => format!("index {name}"),
+            None if route.used.is_empty() => format!("all of {}", collection.name()),
+            None => format!("{} by id", collection.name()),
+        };
+        if !tables.contains(&table) {
+            tables.push(table);
+            indexes.extend(index.cloned());
+        }
+    }
+    format!("scan {}{}", tables.join(" and "), if route.backward { " backward" } else { "" })
 }

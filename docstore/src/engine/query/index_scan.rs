@@ -1,10 +1,10 @@
-//! The three orders in which an index hands out ids, each in bounded memory.
+//! The three orders in which indexes hand out ids, each in bounded memory.
 
-use super::planner::Visit;
-use crate::engine::catalog::Index;
+use super::route::Leg;
+use crate::engine::catalog::{Collection, Index};
 use crate::engine::entries::split;
 use crate::error::Result;
-use crate::storage::key::{self, KeyRange};
+use crate::storage::key;
 use crate::storage::{Scan, Table};
 
 /// A longer run of ties is scanned again from its other end, and not buffered.
@@ -47,44 +47,19 @@ impl Hit {
 pub(super) enum IndexScan<'a> {
     Straight(Scan<'a>),
     TiesReversed(Box<TiesReversed<'a>>),
-    ById(ById<'a>),
 }
 
 impl<'a> IndexScan<'a> {
-    /// `needed` is the most ids that will be asked for, if that is known.
-    pub(super) fn new(
-        table: Table<'a>,
-        ranges: Vec<KeyRange>,
-        visit: Visit,
-        backward: bool,
-        needed: Option<usize>,
-    ) -> Self {
-        match visit {
-            Visit::Straight => Self::Straight(table.scan(ranges, backward)),
-            Visit::TiesReversed => Self::TiesReversed(Box::new(TiesReversed {
-                scan: table.scan(ranges, backward),
-                ahead: None,
-                ties: Vec::new(),
-                long_run: None,
-            })),
-            Visit::ById => {
-                let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
-                Self::ById(ById {
-                    table,
-                    ranges,
-                    batch,
-                    ready: Vec::new(),
-                    after: Some(Vec::new()),
-                })
-            }
-        }
+    /// `run` is the rest of a run of ties, to be given before `scan`.
+    pub(super) fn ties_reversed(scan: Scan<'a>, run: Option<Scan<'a>>) -> Self {
+        let scan = TiesReversed { scan, ahead: None, ties: Vec::new(), long_run: run };
+        Self::TiesReversed(Box::new(scan))
     }
 
     pub(super) fn next(&mut self, index: &Index) -> Result<Option<Hit>> {
         match self {
             Self::Straight(scan) => next_hit(scan, index),
             Self::TiesReversed(scan) => scan.next(index),
-            Self::ById(scan) => Ok(scan.next(index)?.map(|bytes| Hit { bytes, values_len: 0 })),
         }
     }
 }
@@ -132,10 +107,9 @@ impl TiesReversed<'_> {
     }
 }
 
-/// Each pass over the ranges picks the smallest ids that are still to come.
+/// Each pass over the legs picks the smallest ids that are still to come.
 pub(super) struct ById<'a> {
-    table: Table<'a>,
-    ranges: Vec<KeyRange>,
+    legs: Vec<(Leg, Table<'a>)>,
     batch: usize,
     /// The current batch, to be popped.
     ready: Vec<Vec<u8>>,
@@ -143,24 +117,35 @@ pub(super) struct ById<'a> {
     after: Option<Vec<u8>>,
 }
 
-impl ById<'_> {
-    fn next(&mut self, index: &Index) -> Result<Option<Vec<u8>>> {
+impl<'a> ById<'a> {
+    /// `needed` is the most ids that will be asked for, if that is known.
+    pub(super) fn new(legs: Vec<(Leg, Table<'a>)>, after: &[u8], needed: Option<usize>) -> Self {
+        let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
+        Self { legs, batch, ready: Vec::new(), after: Some(after.to_vec()) }
+    }
+
+    pub(super) fn next(&mut self, collection: &Collection) -> Result<Option<Vec<u8>>> {
         if self.ready.is_empty()
             && let Some(after) = self.after.take()
         {
             let mut ids: Vec<Vec<u8>> = Vec::new();
             // The largest id in the batch, once any had to be left out.
             let mut last: Option<Vec<u8>> = None;
-            self.table.scan(self.ranges.clone(), false).find(|key, value| {
-                let [_, id] = split(index, key, value)?;
-                if id > &after[..] && last.as_ref().is_none_or(|last| id < &last[..]) {
-                    ids.push(id.to_vec());
-                    if ids.len() >= 2 * self.batch {
-                        keep_smallest(&mut ids, self.batch, &mut last);
+            for (leg, table) in &self.legs {
+                table.scan(leg.ranges.clone(), false).find(|key, value| {
+                    let id = match leg.index {
+                        Some(index) => split(&collection.indexes[index], key, value)?[1],
+                        None => key,
+                    };
+                    if id > &after[..] && last.as_ref().is_none_or(|last| id < &last[..]) {
+                        ids.push(id.to_vec());
+                        if ids.len() >= 2 * self.batch {
+                            keep_smallest(&mut ids, self.batch, &mut last);
+                        }
                     }
-                }
-                Ok(false)
-            })?;
+                    Ok(false)
+                })?;
+            }
             keep_smallest(&mut ids, usize::MAX, &mut last);
             ids.reverse();
             (self.ready, self.after, self.batch) = (ids, last, LATER_BATCH);

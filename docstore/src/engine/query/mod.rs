@@ -1,16 +1,38 @@
 //! The one read path: a `Request` is compiled to predicates, planned as a route, and run as
-//! a stream of rows.
+//! a stream of rows, which pages and groups are made from.
+//!
+//! Each module uses only those before it: `request`, `interval`, `predicate`, `sorter`, `route`,
+//! `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `rows`, `page`, `cells`,
+//! `measure`, `pairing`, `group`.
 
+mod cells;
 mod explain;
+mod group;
+mod hits;
 mod index_scan;
 mod interval;
+mod matches;
+mod measure;
+mod page;
+mod pairing;
 mod planner;
 mod predicate;
 mod request;
+mod route;
 mod rows;
 mod sorter;
+mod source;
+#[cfg(test)]
+mod tests;
 
+pub(crate) use cells::Projection;
+pub use cells::{Cells, Column};
 pub use explain::Plan;
 pub(crate) use explain::explain;
-pub(crate) use request::{Condition, Filter, Request, Sort, Test};
+pub(crate) use group::groups;
+pub(crate) use matches::Row;
+pub(crate) use measure::Function;
+pub use measure::Measure;
+pub(crate) use page::page;
+pub(crate) use request::{Condition, Filter, Request, Sort, Test, Window};
 pub(crate) use rows::{Rows, count, keys};

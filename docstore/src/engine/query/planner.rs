@@ -1,86 +1,92 @@
-//! Chooses how to find a query's documents and how to get them in order.
-//!
-//! Each index, and the documents' own table, offers a route: equality on its leading fields,
-//! then a range or a set on the next. Routes are ranked by their form, not by statistics.
+//! Chooses a query's route. Routes are ranked by their form. Where another index serves a
+//! condition that the best leaves out, their entries are counted side by side, and one that
+//! finds far fewer wins. So there are no statistics to keep up or to go stale.
 
-use super::interval::{Interval, KeySet};
-use super::predicate::{KeyTest, Predicate};
+use super::predicate::Predicate;
 use super::request::{Filter, Request};
-use super::sorter::{SortKey, SortOrder};
-use crate::engine::catalog::{Collection, Column, Index};
-use crate::engine::document::{Collation, Selector};
-use crate::engine::schema::IdKind;
-use crate::error::{Error, Result};
-use crate::storage::key::{self, KeyRange};
+use super::route::{Route, Sorting, routes};
+use super::sorter::SortOrder;
+use crate::engine::view::View;
+use crate::error::Result;
+use crate::storage::Scan;
+
+/// A route loses to one of worse form if it has more than this many times the entries, plus
+/// the margin.
+const FAR_FEWER: usize = 4;
+const MARGIN: usize = 16;
 
 pub(super) struct Planned<'r> {
     /// The conditions that must all hold, as written and as compiled.
     pub(super) filters: Vec<&'r Filter>,
     pub(super) predicates: Vec<Predicate>,
     pub(super) order: SortOrder,
+    /// With a search, it only narrows down the documents, and settles nothing.
     pub(super) route: Route,
 }
 
+/// What is wanted of the matches.
+#[derive(Clone, Copy)]
+pub(super) struct Wants {
+    pub(super) order: bool,
+    /// No more than this many.
+    pub(super) most: Option<usize>,
+}
+
+/// Conditions that all hold for a match.
 #[derive(Default)]
-pub(super) struct Route {
-    /// A position in the collection's indexes, or `None` to scan the documents.
-    pub(super) index: Option<usize>,
-    pub(super) ranges: Vec<KeyRange>,
-    /// The conditions behind the ranges.
-    pub(super) used: Vec<usize>,
-    /// Those of them that need no second look at the document.
-    pub(super) settled: Vec<usize>,
-    pub(super) visit: Visit,
-    pub(super) backward: bool,
-    pub(super) sorting: Sorting,
-    /// How many leading fields have one value.
-    equal: usize,
-    /// The field after those is bounded by a set of values, or by a span.
-    points: bool,
-    span: bool,
+struct Conjunction<'p> {
+    conditions: Vec<&'p Predicate>,
+    /// For each, the predicate that it comes from, and whether it is part of the test and not
+    /// only implied by it.
+    origins: Vec<(usize, bool)>,
 }
 
-/// The order in which an index's entries are taken.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Visit {
-    #[default]
-    Straight,
-    /// Entries with equal values go against the direction of the scan.
-    TiesReversed,
-    /// The ids are collected, and each is visited once, in ascending order.
-    ById,
+impl<'p> Conjunction<'p> {
+    fn add(&mut self, predicate: &'p Predicate, origin: usize, tested: bool) {
+        match predicate {
+            Predicate::All(parts) => parts.iter().for_each(|part| self.add(part, origin, tested)),
+            Predicate::Implying(pair) => {
+                self.add(&pair[0], origin, tested);
+                self.add(&pair[1], origin, false);
+            }
+            _ => {
+                self.conditions.push(predicate);
+                self.origins.push((origin, tested));
+            }
+        }
+    }
+
+    fn is_settled_by(&self, route: &Route, origin: usize) -> bool {
+        let mut parts = self.origins.iter().enumerate();
+        parts.all(|(place, part)| *part != (origin, true) || route.settled.contains(&place))
+    }
 }
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Sorting {
-    #[default]
-    None,
-    /// Only among entries that agree on this many leading columns.
-    WithinRuns(usize),
-    All,
-}
-
-/// With `ordered` false, any order will do.
-pub(super) fn plan<'r>(
-    request: &'r Request,
-    collection: &Collection,
-    ordered: bool,
-) -> Result<Planned<'r>> {
-    let invalid = |reason| Error::Query { collection: collection.name().to_owned(), reason };
+pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> Result<Planned<'r>> {
+    let collection = &*view.collection;
+    let invalid = |reason| collection.bad_query(reason);
     let mut filters = Vec::new();
     flatten(&request.filters, &mut filters);
-    let predicates = filters.iter().map(|filter| Predicate::compile(filter, collection));
+    let predicates = filters.iter().map(|filter| Predicate::compile(filter, collection, None));
     let predicates = predicates.collect::<Result<Vec<_>, _>>().map_err(invalid)?;
     let order = SortOrder::compile(&request.sort, collection).map_err(invalid)?;
 
-    let wanted = ordered.then_some(&order);
-    let mut route = by_id(collection.schema.id.kind, &predicates, wanted);
-    for (position, index) in collection.indexes.iter().enumerate() {
-        if let Some(other) = by_index(position, index, &predicates, wanted)
-            && other.rank(collection) > route.rank(collection)
-        {
-            route = other;
-        }
+    let mut all = Conjunction::default();
+    (0..).zip(&predicates).for_each(|(origin, predicate)| all.add(predicate, origin, true));
+    let searches = !request.search.is_empty();
+    let wanted = (wants.order && !searches).then_some(&order);
+    let mut route =
+        choose(view, candidates(view, &all, wanted)?, wants.most.filter(|_| !searches))?;
+
+    // From here on, the route refers to the filters.
+    let mut used: Vec<_> = route.used.iter().map(|&place| all.origins[place].0).collect();
+    used.sort_unstable();
+    used.dedup();
+    let settled =
+        used.iter().copied().filter(|&origin| !searches && all.is_settled_by(&route, origin));
+    (route.settled, route.used) = (settled.collect(), used);
+    if searches && wants.order && !request.sort.is_empty() {
+        route.sorting = Sorting::All;
     }
     Ok(Planned { filters, predicates, order, route })
 }
@@ -94,174 +100,112 @@ fn flatten<'r>(filters: &'r [Filter], out: &mut Vec<&'r Filter>) {
     }
 }
 
-impl Route {
-    fn rank(&self, collection: &Collection) -> impl Ord + use<> {
-        let lookups = self.ranges.iter().all(|range| matches!(range, KeyRange::One(_)));
-        let order = match (self.sorting, self.visit) {
-            (Sorting::All, _) => 0,
-            (Sorting::WithinRuns(_), _) | (_, Visit::ById) => 1,
-            _ => 2,
-        };
-        let columns = self.index.map_or(0, |index| collection.indexes[index].columns.len());
-        (
-            lookups && self.ranges.len() <= 1,
-            lookups,
-            lookups && self.index.is_none(),
-            self.equal + usize::from(self.points),
-            self.span,
-            order,
-            self.settled.len(),
-            self.equal,
-            std::cmp::Reverse(columns),
-        )
-    }
-}
-
-fn key_tests(predicates: &[Predicate]) -> impl Iterator<Item = (usize, &KeyTest)> {
-    predicates.iter().enumerate().filter_map(|(position, predicate)| match predicate {
-        Predicate::Keys(test) => Some((position, test)),
-        _ => None,
-    })
-}
-
-/// The keys that pass all the tests, if there are any tests.
-fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
-    let ((_, first), rest) = tests.split_first()?;
-    Some(rest.iter().fold(first.keys.clone(), |keys, (_, test)| keys.intersection(&test.keys)))
-}
-
-fn by_id(kind: IdKind, predicates: &[Predicate], order: Option<&SortOrder>) -> Route {
-    let collation = if kind == IdKind::Ulid { Collation::Id } else { Collation::Plain };
-    let on_id = |selector: &Selector| selector.is_id && selector.collation == collation;
-    let tests: Vec<_> = key_tests(predicates).filter(|(_, test)| on_id(&test.selector)).collect();
-    let mut route = Route::default();
-    match intersect(&tests) {
-        None => route.ranges.push(KeyRange::ALL),
-        Some(keys) => {
-            route.span = keys.has_span();
-            route.used = tests.iter().map(|(position, _)| *position).collect();
-            route.settled.clone_from(&route.used);
-            route.ranges = keys.0.into_iter().filter_map(|keys| id_range(kind, keys)).collect();
-        }
-    }
-    match order {
-        Some(order) if order.keys.is_empty() => route.backward = order.ids_descending,
-        Some(_) => route.sorting = Sorting::All,
-        None => {}
-    }
-    route
-}
-
-/// Value keys as id keys, which may lack the first byte.
-fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
-    Some(match (interval, kind.dropped_tag()) {
-        (Interval::Point(point), None) => KeyRange::One(point),
-        (Interval::Span(start, end), None) => KeyRange::Span { start, end: Some(end) },
-        (Interval::Point(point), Some(tag)) => KeyRange::One(point.strip_prefix(&[tag])?.to_vec()),
-        (Interval::Span(start, end), Some(tag)) if start[0] > tag || end[0] < tag => return None,
-        (Interval::Span(start, end), Some(tag)) => KeyRange::Span {
-            start: start.strip_prefix(&[tag]).unwrap_or_default().to_vec(),
-            end: end.strip_prefix(&[tag]).map(<[u8]>::to_vec),
-        },
-    })
-}
-
-/// Whether every document that passes the test has an entry among the test's keys.
-fn serves(column: &Column, test: &KeyTest) -> bool {
-    test.selector == column.selector
-        && (test.each == column.each || (column.each && !test.keys.may_hold_a_list()))
-}
-
-fn by_index(
-    position: usize,
-    index: &Index,
-    predicates: &[Predicate],
+fn candidates(
+    view: &View<'_>,
+    all: &Conjunction<'_>,
     order: Option<&SortOrder>,
-) -> Option<Route> {
-    let mut route = Route { index: Some(position), ..Route::default() };
-    let (mut prefix, mut has_null, mut bound_a_list) = (Vec::new(), false, false);
-    let mut last = None;
-    for (place, column) in index.columns.iter().enumerate() {
-        let mut tests: Vec<_> = key_tests(predicates).filter(|(_, t)| serves(column, t)).collect();
-        let has_list = index.seen.has_list(place);
-        if has_list {
-            // Different elements may pass different tests, while one entry holds one element.
-            tests.sort_by_key(|(_, test)| (test.keys.has_span(), test.keys.0.len()));
-            tests.truncate(usize::from(!bound_a_list));
-            bound_a_list = true;
+) -> Result<Vec<Route>> {
+    let mut found = routes(&view.collection, &all.conditions, order);
+    for (place, condition) in all.conditions.iter().enumerate() {
+        if let Predicate::Any(branches) = condition {
+            found.extend(union(view, all, place, branches, order)?);
         }
-        let Some(mut keys) = intersect(&tests) else { break };
-        // An empty list has a null entry, and an element's entry looks like a whole value's.
-        let ambiguous = has_list && (keys.contains(&[key::NULL]) || tests[0].1.each != column.each);
-        let tests = tests.iter().map(|(position, _)| *position);
-        route.used.extend(tests.clone());
-        if keys.shorten() && !ambiguous {
-            route.settled.extend(tests);
-        }
-        let [Interval::Point(point)] = &keys.0[..] else {
-            (route.span, route.points) = (keys.has_span(), !keys.has_span());
-            last = Some(keys);
-            break;
-        };
-        has_null |= point[..] == [key::NULL];
-        prefix.extend_from_slice(point);
-        route.equal += 1;
     }
-
-    let is_whole = route.equal + usize::from(last.is_some()) == index.columns.len();
-    let starting_with = |values: Vec<u8>, has_null: bool| {
-        let claimed = index.unique && is_whole && !has_null;
-        if claimed { KeyRange::One(values) } else { KeyRange::prefix(values) }
-    };
-    let joined = |key: &[u8]| [&prefix, key].concat();
-    route.ranges = match last {
-        None => vec![starting_with(prefix, has_null)],
-        Some(keys) => Vec::from_iter(keys.0.iter().map(|interval| match interval {
-            Interval::Point(key) => starting_with(joined(key), has_null || key[..] == [key::NULL]),
-            Interval::Span(start, end) => {
-                KeyRange::Span { start: joined(start), end: Some(joined(end)) }
-            }
-        })),
-    };
-    let gives_order = choose_order(&mut route, index, order);
-    (gives_order || !route.used.is_empty()).then_some(route)
+    Ok(found)
 }
 
-/// Sets the route's direction and sorting. Returns whether the index helps with a sort field.
-fn choose_order(route: &mut Route, index: &Index, order: Option<&SortOrder>) -> bool {
-    if matches!(route.ranges[..], [] | [KeyRange::One(_)]) {
-        return false;
-    }
-    let (fixed, free) = index.columns.split_at(route.equal);
-    let repeats = (route.equal..index.columns.len()).any(|place| index.seen.has_list(place));
-    if repeats {
-        route.visit = Visit::ById;
-    }
-    let Some(order) = order else { return false };
-
-    let is_constant = |key: &SortKey| {
-        let mut fixed = fixed.iter().enumerate();
-        fixed.any(|(place, column)| column.selector == key.selector && !index.seen.has_list(place))
-    };
-    let keys: Vec<_> = order.keys.iter().filter(|key| !is_constant(key)).collect();
-    let descending = keys.first().map_or(order.ids_descending, |key| key.descending);
-    let follows = |(key, column): &(&&SortKey, &Column)| {
-        !repeats && key.selector == column.selector && key.descending == descending
-    };
-    let shared = keys.iter().zip(free).take_while(follows).count();
-
-    if shared == keys.len() && shared == free.len() && (shared == 0 || !index.seen.long) {
-        route.backward = descending;
-        if descending != order.ids_descending {
-            route.visit = Visit::TiesReversed;
+/// The route of an `or`, if each of its branches has one. The conditions around it help, as
+/// the leading fields of an index.
+fn union(
+    view: &View<'_>,
+    outer: &Conjunction<'_>,
+    place: usize,
+    branches: &[Predicate],
+    order: Option<&SortOrder>,
+) -> Result<Option<Route>> {
+    const OUTER: usize = 0;
+    const OWN: usize = 1;
+    let (mut chosen, mut settled) = (Vec::new(), true);
+    for branch in branches {
+        let mut all = Conjunction::default();
+        let around = outer.conditions.iter().filter(|other| matches!(other, Predicate::Keys(_)));
+        around.for_each(|other| all.add(other, OUTER, false));
+        all.add(branch, OWN, true);
+        let mut found = candidates(view, &all, None)?;
+        found.retain(|route| route.used.iter().any(|&place| all.origins[place].0 == OWN));
+        if found.is_empty() {
+            return Ok(None);
         }
-    } else if shared > 0 {
-        route.backward = descending;
-        route.sorting = Sorting::WithinRuns(route.equal + shared);
-    } else if keys.is_empty() && !order.ids_descending {
-        route.visit = Visit::ById;
-    } else {
-        route.sorting = Sorting::All;
+        let route = choose(view, found, None)?;
+        settled &= all.is_settled_by(&route, OWN);
+        chosen.push(route);
     }
-    shared > 0
+    let settled = Vec::from_iter(settled.then_some(place));
+    let mut route = Route::union(place, chosen, order);
+    route.settled = settled;
+    Ok(Some(route))
+}
+
+/// There must be a route to choose.
+fn choose(view: &View<'_>, mut routes: Vec<Route>, most: Option<usize>) -> Result<Route> {
+    routes.sort_by_key(|route| std::cmp::Reverse(route.rank(&view.collection)));
+    let (best, others) = (&routes[0], &routes[1..]);
+    let is_rival = |other: &Route| other.used.iter().any(|place| !best.used.contains(place));
+    if best.is_one_lookup() || !others.iter().any(is_rival) {
+        return Ok(routes.swap_remove(0));
+    }
+    // Among a collection's N documents, a route that stops after `most` is about as quick as
+    // reading √(most × N), so a rival with more than that cannot gain much.
+    let documents = view.table(view.collection.table)?.len()? as usize;
+    let enough =
+        most.filter(|_| best.streams()).map(|most| 2 * most.saturating_mul(documents).isqrt());
+    let racing = (0..routes.len()).filter(|&place| place == 0 || is_rival(&routes[place]));
+    let racing = racing.map(|place| Ok((place, Tally::new(view, &routes[place])?)));
+    let winner = race(racing.collect::<Result<_>>()?, enough.unwrap_or(usize::MAX))?;
+    Ok(routes.swap_remove(winner))
+}
+
+/// Counts in step, no further than it takes to find the first route that is not far behind.
+fn race(mut tallies: Vec<(usize, Tally<'_>)>, enough: usize) -> Result<usize> {
+    let mut goal = 2 * MARGIN;
+    loop {
+        tallies.iter_mut().try_for_each(|(_, tally)| tally.count_to(goal))?;
+        let least = tallies.iter().map(|(_, tally)| tally.count).min().unwrap_or(0);
+        let allowed = FAR_FEWER * least + MARGIN;
+        tallies.retain(|(_, tally)| tally.count <= allowed);
+        let (first, tally) = &tallies[0];
+        if tally.is_complete() || tallies.len() == 1 || least >= enough.max(goal) {
+            return Ok(*first);
+        }
+        goal = (2 * goal).min(allowed + 1);
+    }
+}
+
+/// Counts the entries of a route.
+pub(super) struct Tally<'a> {
+    scans: Vec<Scan<'a>>,
+    count: usize,
+}
+
+impl<'a> Tally<'a> {
+    pub(super) fn new(view: &View<'a>, route: &Route) -> Result<Self> {
+        let scans = route.legs.iter().map(|leg| {
+            Ok(view.table(leg.table(&view.collection))?.scan(leg.ranges.clone(), false))
+        });
+        Ok(Self { scans: scans.collect::<Result<_>>()?, count: 0 })
+    }
+
+    pub(super) fn count_to(&mut self, goal: usize) -> Result<()> {
+        while self.count < goal
+            && let Some(scan) = self.scans.last_mut()
+        {
+            self.count += scan.skip(goal - self.count)?;
+            self.scans.pop_if(|_| self.count < goal);
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.scans.is_empty()
+    }
 }

@@ -1,13 +1,15 @@
 //! Filters resolved against a collection, and tested on encoded documents.
 
-use regex::bytes::Regex;
+use regex::bytes::{Regex, RegexBuilder};
 
 use super::interval::KeySet;
 use super::request::{Condition, Filter, Test};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Damaged, Value};
-use crate::engine::document::{Collation, Doc, Selector, push_key};
-use crate::error::Result;
+use crate::engine::document::{Collation, Doc, Resolved, Selector, push_key};
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::schema::Shape;
+use crate::engine::text::fold_case;
 use crate::id::Id;
 
 pub(super) enum Predicate {
@@ -15,7 +17,18 @@ pub(super) enum Predicate {
     Any(Vec<Predicate>),
     Not(Box<Predicate>),
     Keys(KeyTest),
-    Pattern { selector: Selector, each: bool, regex: Regex },
+    Text {
+        selector: Selector,
+        each: bool,
+        test: TextTest,
+    },
+    Element {
+        list: Selector,
+        each: bool,
+        inner: Box<Predicate>,
+    },
+    /// The first is the test. The second follows from it, and an index may serve that instead.
+    Implying(Box<[Predicate; 2]>),
 }
 
 /// A condition that an index can serve.
@@ -25,64 +38,195 @@ pub(super) struct KeyTest {
     pub(super) keys: KeySet,
 }
 
+pub(super) enum TextTest {
+    Pattern(Regex),
+    Part(String),
+    FoldedPart(String),
+}
+
 impl Predicate {
-    pub(super) fn compile(filter: &Filter, collection: &Collection) -> Result<Self, String> {
-        let each_of = |parts: &[Filter]| {
-            parts.iter().map(|part| Self::compile(part, collection)).collect::<Result<_, _>>()
+    /// `start` is the shape of the element that the paths start at, unless that is the document.
+    pub(super) fn compile(
+        filter: &Filter,
+        collection: &Collection,
+        start: Option<&Shape>,
+    ) -> Result<Self, String> {
+        let compile = |filter| Self::compile(filter, collection, start);
+        let resolve = |path| Resolved::new(path, start, &collection.schema, &collection.names);
+        let (predicate, implied) = match filter {
+            Filter::All(parts) => {
+                (Self::All(parts.iter().map(compile).collect::<Result<_, _>>()?), None)
+            }
+            Filter::Any(parts) => match as_one_set(parts) {
+                Some(set) => return Self::compile(&set, collection, start),
+                None => (Self::Any(parts.iter().map(compile).collect::<Result<_, _>>()?), None),
+            },
+            Filter::Not(inner) => (Self::Not(Box::new(compile(inner)?)), None),
+            Filter::Condition(condition) => {
+                let predicate = Self::of_condition(condition, resolve(&condition.path)?)?;
+                let implied = predicate.caseless_twin(condition, collection);
+                (predicate, implied)
+            }
+            Filter::Element(path, inner) => {
+                let list = resolve(path)?;
+                let element = list.element().map_err(|hint| format!("at `{path}`, {hint}"))?;
+                let compiled = Box::new(Self::compile(inner, collection, Some(element))?);
+                let implied = start.is_none().then(|| on_any_element(path, inner)).flatten();
+                (Self::Element { list: list.selector, each: list.each, inner: compiled }, implied)
+            }
+            Filter::Invalid(reason) => return Err(reason.clone()),
         };
-        match filter {
-            Filter::All(parts) => each_of(parts).map(Self::All),
-            Filter::Any(parts) => each_of(parts).map(Self::Any),
-            Filter::Not(inner) => Ok(Self::Not(Box::new(Self::compile(inner, collection)?))),
-            Filter::Condition(condition) => Self::of_condition(condition, collection),
-            Filter::Invalid(reason) => Err(reason.clone()),
+        match implied
+            .filter(|_| start.is_none())
+            .map(|implied| Self::compile(&implied, collection, None))
+        {
+            Some(Ok(implied)) => Ok(Self::Implying(Box::new([predicate, implied]))),
+            _ => Ok(predicate),
         }
     }
 
-    fn of_condition(condition: &Condition, collection: &Collection) -> Result<Self, String> {
-        let &Condition { ref path, each, ref test } = condition;
-        let (mut selector, _) = Selector::resolve(path, &collection.schema, &collection.names)?;
+    fn of_condition(condition: &Condition, resolved: Resolved<'_>) -> Result<Self, String> {
+        let (Condition { path, test }, Resolved { mut selector, each, .. }) = (condition, resolved);
         let keys = match test {
             Test::OneOf(values) => KeySet::one_of(values, selector.collation),
             Test::Range(low, high) => KeySet::range(low, high, selector.collation),
             Test::NotNull => Ok(KeySet::not_null()),
+            Test::StartsWith(prefix) if path.ignore_case => {
+                selector.collation = Collation::Caseless;
+                Ok(KeySet::starts_with(&fold_case(prefix)))
+            }
             Test::StartsWith(prefix) => {
                 selector.collation = Collation::Plain;
                 Ok(KeySet::starts_with(prefix))
             }
+            Test::ContainsText(part) => {
+                let test = match path.ignore_case {
+                    true => TextTest::FoldedPart(fold_case(part)),
+                    false => TextTest::Part(part.clone()),
+                };
+                return Ok(Self::Text { selector, each, test });
+            }
             Test::Matches(pattern) => {
-                let regex = Regex::new(pattern)
+                let regex = RegexBuilder::new(pattern).case_insensitive(path.ignore_case).build();
+                let regex = regex
                     .map_err(|error| format!("the pattern for `{path}` is not valid: {error}"))?;
-                return Ok(Self::Pattern { selector, each, regex });
+                return Ok(Self::Text { selector, each, test: TextTest::Pattern(regex) });
             }
         };
         let keys = keys.map_err(|Damaged| format!("the value for `{path}` is malformed"))?;
         Ok(Self::Keys(KeyTest { selector, each, keys }))
     }
 
-    fn holds(&self, doc: &Doc<'_>, scratch: &mut Vec<u8>) -> Result<bool, Damaged> {
+    /// Equal texts are equal in any case, so an index that ignores case can find them.
+    fn caseless_twin(&self, condition: &Condition, collection: &Collection) -> Option<Filter> {
+        let (Self::Keys(KeyTest { selector, .. }), Test::OneOf(_)) = (self, &condition.test) else {
+            return None;
+        };
+        let mut columns = collection.indexes.iter().flat_map(|index| &index.columns);
+        let has_index = columns.any(|column| {
+            column.selector.collation == Collation::Caseless
+                && column.selector.steps == selector.steps
+        });
+        (has_index && !condition.path.ignore_case).then(|| {
+            let path = FieldPath { ignore_case: true, ..condition.path.clone() };
+            Filter::Condition(Condition { path, test: condition.test.clone() })
+        })
+    }
+
+    fn holds(
+        &self,
+        doc: &Doc<'_>,
+        start: Value<'_>,
+        scratch: &mut Vec<u8>,
+    ) -> Result<bool, Damaged> {
         match self {
-            Self::All(parts) => Ok(!any_gives(false, parts, doc, scratch)?),
-            Self::Any(parts) => any_gives(true, parts, doc, scratch),
-            Self::Not(inner) => Ok(!inner.holds(doc, scratch)?),
+            Self::All(parts) => all_hold(parts, doc, start, scratch),
+            Self::Any(parts) => any_gives(true, parts, doc, start, scratch),
+            Self::Not(inner) => Ok(!inner.holds(doc, start, scratch)?),
+            Self::Implying(pair) => pair[0].holds(doc, start, scratch),
             Self::Keys(KeyTest { selector, each, keys }) => {
-                selector.any(doc, *each, &mut |value| {
+                selector.any_from(doc, start, *each, &mut |value| {
                     scratch.clear();
                     push_key(scratch, value, selector.collation, doc.names)?;
                     Ok(keys.contains(scratch))
                 })
             }
-            Self::Pattern { selector, each, regex } => selector.any(doc, *each, &mut |value| {
-                Ok(match value {
-                    Value::Text(text) => regex.is_match(text),
-                    Value::Id(id) => {
-                        Id::from_bytes(*id).with_text(|id| regex.is_match(id.as_bytes()))
-                    }
-                    _ => false,
+            Self::Text { selector, each, test } => {
+                selector.any_from(doc, start, *each, &mut |value| match value {
+                    Value::Text(text) => test.passes(text),
+                    Value::Id(id) => Id::from_bytes(*id).with_text(|id| test.passes(id.as_bytes())),
+                    _ => Ok(false),
                 })
+            }
+            Self::Element { list, each, inner } => list.any_from(doc, start, *each, &mut |value| {
+                let Value::List(mut list) = value else { return Ok(false) };
+                while let Some(element) = list.next()? {
+                    if inner.holds(doc, element, scratch)? {
+                        return Ok(true);
+                    }
+                }
+                Ok(false)
             }),
         }
     }
+}
+
+impl TextTest {
+    fn passes(&self, text: &[u8]) -> Result<bool, Damaged> {
+        let as_str = || str::from_utf8(text).map_err(|_| Damaged);
+        Ok(match self {
+            Self::Pattern(regex) => regex.is_match(text),
+            Self::Part(part) => as_str()?.contains(part),
+            Self::FoldedPart(part) => fold_case(as_str()?).contains(part),
+        })
+    }
+}
+
+/// An `or` of equalities on one path as a `one_of`, which an index serves in its own order.
+fn as_one_set(parts: &[Filter]) -> Option<Filter> {
+    let Filter::Condition(first) = parts.first()? else { return None };
+    let mut all = Vec::new();
+    for part in parts {
+        match part {
+            Filter::Condition(Condition { path, test: Test::OneOf(values) })
+                if *path == first.path =>
+            {
+                all.extend_from_slice(values);
+            }
+            _ => return None,
+        }
+    }
+    Some(Filter::Condition(Condition { path: first.path.clone(), test: Test::OneOf(all) }))
+}
+
+/// What must hold for the document if `filter` holds for an element of `list`: the same, but
+/// with each condition free to pick its own element. `None` if that says nothing.
+fn on_any_element(list: &FieldPath, filter: &Filter) -> Option<Filter> {
+    let from_document = |path: &FieldPath| FieldPath {
+        ignore_case: path.ignore_case,
+        ..list.then([Step::Elements {}]).then(path.steps.iter().cloned())
+    };
+    let each = |part| on_any_element(list, part);
+    match filter {
+        Filter::All(parts) => Some(Filter::All(parts.iter().filter_map(each).collect())),
+        Filter::Any(parts) => parts.iter().map(each).collect::<Option<_>>().map(Filter::Any),
+        Filter::Element(inner_list, inner) => on_any_element(&from_document(inner_list), inner),
+        Filter::Condition(Condition { test: Test::Matches(_), .. }) => None,
+        Filter::Condition(Condition { path, test }) => {
+            Some(Filter::Condition(Condition { path: from_document(path), test: test.clone() }))
+        }
+        Filter::Not(_) | Filter::Invalid(_) => None,
+    }
+}
+
+#[inline]
+pub(super) fn all_hold(
+    parts: &[Predicate],
+    doc: &Doc<'_>,
+    start: Value<'_>,
+    scratch: &mut Vec<u8>,
+) -> Result<bool, Damaged> {
+    Ok(!any_gives(false, parts, doc, start, scratch)?)
 }
 
 #[inline]
@@ -90,42 +234,13 @@ fn any_gives(
     outcome: bool,
     parts: &[Predicate],
     doc: &Doc<'_>,
+    start: Value<'_>,
     scratch: &mut Vec<u8>,
 ) -> Result<bool, Damaged> {
     for part in parts {
-        if part.holds(doc, scratch)? == outcome {
+        if part.holds(doc, start, scratch)? == outcome {
             return Ok(true);
         }
     }
     Ok(false)
-}
-
-/// The predicates that a scan's bounds leave to be tested on each document.
-pub(super) struct Residual {
-    predicates: Vec<Predicate>,
-    scratch: Vec<u8>,
-}
-
-impl Residual {
-    pub(super) fn new(predicates: Vec<Predicate>) -> Self {
-        Self { predicates, scratch: Vec::new() }
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.predicates.is_empty()
-    }
-
-    #[inline]
-    pub(super) fn accepts(
-        &mut self,
-        collection: &Collection,
-        key: &[u8],
-        record: &[u8],
-    ) -> Result<bool> {
-        collection
-            .doc(key, record)
-            .and_then(|doc| any_gives(false, &self.predicates, &doc, &mut self.scratch))
-            .map(|failed| !failed)
-            .map_err(|Damaged| collection.damaged(key))
-    }
 }

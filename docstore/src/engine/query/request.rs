@@ -3,62 +3,74 @@
 use std::fmt;
 use std::ops::Bound;
 
-use crate::engine::codec::Literal;
-use crate::engine::schema::FieldPath;
+use serde::Serialize;
 
-#[derive(Clone, Debug, Default)]
+use crate::engine::codec::Literal;
+use crate::engine::path::FieldPath;
+use crate::engine::search::Clause;
+
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {
     /// All must hold.
     pub(crate) filters: Vec<Filter>,
+    /// So must these. Without a sort, they also give the order.
+    pub(crate) search: Vec<Clause>,
     pub(crate) sort: Vec<Sort>,
+    pub(crate) window: Window,
+}
+
+/// Which of the matches are results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Window {
     pub(crate) skip: usize,
     pub(crate) limit: Option<usize>,
 }
 
-impl Request {
-    /// The same query, cut to its first result.
-    pub(crate) fn first(&self) -> Self {
-        Self { limit: Some(self.limit.unwrap_or(1).min(1)), ..self.clone() }
+impl Window {
+    /// The same, cut to its first result.
+    pub(crate) fn first(self) -> Self {
+        Self { limit: Some(self.limit.unwrap_or(1).min(1)), ..self }
     }
 
     /// How many matches it takes to fill the result, if there is a limit.
-    pub(super) fn end(&self) -> Option<usize> {
+    pub(super) fn end(self) -> Option<usize> {
         self.limit.map(|limit| limit.saturating_add(self.skip))
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Sort {
     pub(crate) path: FieldPath,
     pub(crate) descending: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) enum Filter {
     All(Vec<Filter>),
     Any(Vec<Filter>),
     Not(Box<Filter>),
     Condition(Condition),
+    /// One element of the list passes the whole filter, whose paths start at the element.
+    Element(FieldPath, Box<Filter>),
     /// Could not be built, for this reason. Running the query reports it.
     Invalid(String),
 }
 
 /// Holds if any value at the path passes the test.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Condition {
     pub(crate) path: FieldPath,
-    /// Test the elements of a list at the end of the path, and not the list.
-    pub(crate) each: bool,
     pub(crate) test: Test,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) enum Test {
     OneOf(Vec<Literal>),
     /// Matches only values of the same kind as the bounds, and never null.
     Range(Bound<Literal>, Bound<Literal>),
     NotNull,
     StartsWith(String),
+    ContainsText(String),
     Matches(String),
 }
 
@@ -69,6 +81,7 @@ impl fmt::Display for Filter {
             Self::Any(parts) => (parts, " or "),
             Self::Not(inner) => return write!(f, "not {inner}"),
             Self::Condition(condition) => return condition.fmt(f),
+            Self::Element(list, filter) => return write!(f, "{list} has one where {filter}"),
             Self::Invalid(reason) => return write!(f, "<{reason}>"),
         };
         let parts: Vec<_> = parts.iter().map(Self::to_string).collect();
@@ -78,7 +91,7 @@ impl fmt::Display for Filter {
 
 impl fmt::Display for Condition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.path, if self.each { "[]" } else { "" })?;
+        write!(f, "{}", self.path)?;
         match &self.test {
             Test::OneOf(values) => match &values[..] {
                 [value] => write!(f, " = {value:?}"),
@@ -97,6 +110,7 @@ impl fmt::Display for Condition {
             }
             Test::NotNull => write!(f, " is not null"),
             Test::StartsWith(prefix) => write!(f, " starts with {prefix:?}"),
+            Test::ContainsText(text) => write!(f, " contains {text:?}"),
             Test::Matches(pattern) => write!(f, " matches {pattern:?}"),
         }
     }

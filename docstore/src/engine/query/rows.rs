@@ -1,107 +1,154 @@
-//! Runs a planned query as a stream. A record is fetched only when a filter, a sort or the
-//! caller needs it, and is never decoded here.
+//! Runs a query as a stream: its matches, sorted if they must be, and cut to the window.
 
 use std::sync::Arc;
 
-use super::index_scan::IndexScan;
-use super::planner::{Planned, Sorting, plan};
-use super::predicate::Residual;
-use super::request::Request;
-use super::sorter::Sorter;
+use super::hits::Scored;
+use super::matches::{Match, Matches, Residual, Row};
+use super::planner::{Planned, Wants, plan};
+use super::request::{Request, Window};
+use super::route::Sorting;
+use super::sorter::{Position, SortOrder, Sorter};
+use super::source::Opening;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
+use crate::engine::search::Statistics;
 use crate::engine::view::View;
-use crate::error::{Error, Result};
-use crate::storage::{Bytes, Entry, Scan, Table};
+use crate::error::Result;
+
+/// How many documents a stream sorts at a time. For more, it reads its matches again. The unit
+/// test needs few.
+const STREAM_BATCH: usize = if cfg!(test) { 3 } else { 1 << 18 };
 
 pub(crate) struct Rows<'a> {
     matches: Matches<'a>,
-    sorting: Option<Runs>,
+    order: SortOrder,
+    sorting: Option<Box<Runs<'a>>>,
     skip: usize,
     /// How many more rows the limit allows.
     left: usize,
 }
 
-/// The documents that pass the filter, in the order of the scan.
-struct Matches<'a> {
-    collection: Arc<Collection>,
-    documents: Table<'a>,
-    source: Source<'a>,
-    residual: Residual,
-    /// How many index columns make a run, and their values in the last match.
-    run_columns: usize,
-    run: Vec<u8>,
-}
-
-enum Source<'a> {
-    Documents(Scan<'a>),
-    Index(usize, IndexScan<'a>),
-}
-
-struct Match<'a> {
-    key: Bytes<'a>,
-    record: Option<Bytes<'a>>,
-}
-
 /// Sorts one run of matches at a time. Without help from an index, all are one run.
-struct Runs {
+struct Runs<'a> {
     sorter: Sorter,
     /// The run in the sorter.
     run: Vec<u8>,
-    /// The ids of the run before, to be popped.
-    sorted: Vec<Vec<u8>>,
+    /// The run before, to be popped.
+    sorted: Vec<Scored>,
     ended: bool,
+    /// Where the matches come from, if a run is to be sorted in batches.
+    again: Option<Opening<'a>>,
+}
+
+/// A planned query with its tables open, which has read no document yet.
+pub(super) struct Prepared<'a> {
+    opening: Opening<'a>,
+    residual: Residual,
+    order: SortOrder,
+    sorting: Sorting,
+}
+
+impl<'a> Prepared<'a> {
+    pub(super) fn new(view: &View<'a>, request: &Request, wants: Wants) -> Result<Self> {
+        let Planned { predicates, order, route, .. } = plan(view, request, wants)?;
+        let mut residual = Residual::default();
+        let unsettled = (0..).zip(predicates).filter(|(place, _)| !route.settled.contains(place));
+        residual.predicates = unsettled.map(|(_, predicate)| predicate).collect();
+        let sorting = route.sorting;
+        let opening = match &request.search[..] {
+            [] => Opening::of_route(view, route)?,
+            search => {
+                Opening::of_search(view, search, route, wants.order && request.sort.is_empty())?
+            }
+        };
+        if let Opening::Search { scorer, .. } = &opening {
+            residual.phrases = scorer.pattern.has_phrases().then(|| Arc::clone(&scorer.pattern));
+        }
+        Ok(Self { opening, residual, order, sorting })
+    }
+
+    pub(super) fn sorts(&self) -> bool {
+        self.sorting != Sorting::None
+    }
+
+    /// What the scores depend on, if the order depends on the scores.
+    pub(super) fn statistics(&mut self) -> Option<&mut Statistics> {
+        match &mut self.opening {
+            Opening::Search { scorer, ranked: true } => Some(&mut scorer.statistics),
+            _ => None,
+        }
+    }
+
+    /// Leaves out the matches up to the position. Fails if it is not one in this order.
+    pub(super) fn start_after(&mut self, position: &Position) -> Result<(), Damaged> {
+        if self.statistics().is_none() {
+            self.residual.after = Some((self.order.clone(), self.order.rank_at(position)?));
+        }
+        Ok(())
+    }
+
+    pub(super) fn run(
+        self,
+        view: &View<'a>,
+        window: Window,
+        after: Option<&Position>,
+    ) -> Result<Rows<'a>> {
+        let Self { opening, residual, order, sorting } = self;
+        let matches = Matches {
+            collection: Arc::clone(&view.collection),
+            documents: view.table(view.collection.table)?,
+            source: opening.open(after, window.end(), residual.is_empty()),
+            residual,
+            run_columns: if let Sorting::WithinRuns(columns) = sorting { columns } else { 0 },
+            run: Vec::new(),
+        };
+        let sorting = (sorting != Sorting::None).then(|| {
+            let (sorter, run, sorted) = Default::default();
+            Box::new(Runs { sorter, run, sorted, ended: false, again: None })
+        });
+        let (skip, left) = (window.skip, window.limit.unwrap_or(usize::MAX));
+        Ok(Rows { matches, order, sorting, skip, left })
+    }
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(view: &View<'a>, request: &Request) -> Result<Self> {
-        Self::of_plan(view, request, plan(request, &view.collection, true)?)
+    /// For a caller that keeps the results, so that a sort may as well keep their ids.
+    pub(crate) fn new(view: &View<'a>, request: &Request, window: Window) -> Result<Self> {
+        Prepared::new(view, request, Wants { order: true, most: window.end() })?
+            .run(view, window, None)
     }
 
-    fn of_plan(view: &View<'a>, request: &Request, planned: Planned<'_>) -> Result<Self> {
-        let Planned { predicates, order, route, .. } = planned;
-        let collection = Arc::clone(&view.collection);
-        let documents = view.table(collection.table)?;
-        let unsettled = (0..).zip(predicates).filter(|(place, _)| !route.settled.contains(place));
-        let residual = Residual::new(unsettled.map(|(_, predicate)| predicate).collect());
-
-        let source = match route.index {
-            None => Source::Documents(documents.scan(route.ranges, route.backward)),
-            Some(position) => {
-                let table = view.table(collection.indexes[position].table)?;
-                let all_count = residual.is_empty() && route.sorting == Sorting::None;
-                let needed = request.end().filter(|_| all_count);
-                let scan = IndexScan::new(table, route.ranges, route.visit, route.backward, needed);
-                Source::Index(position, scan)
-            }
-        };
-        let run_columns =
-            if let Sorting::WithinRuns(columns) = route.sorting { columns } else { 0 };
-        let sorting = (route.sorting != Sorting::None).then(|| Runs {
-            sorter: Sorter::new(order),
-            run: Vec::new(),
-            sorted: Vec::new(),
-            ended: false,
-        });
-        let matches =
-            Matches { collection, documents, source, residual, run_columns, run: Vec::new() };
-        Ok(Self { matches, sorting, skip: request.skip, left: request.limit.unwrap_or(usize::MAX) })
+    /// Needs bounded memory, however many results there are.
+    pub(crate) fn streaming(view: &View<'a>, request: &Request) -> Result<Self> {
+        let window = request.window;
+        let prepared = Prepared::new(view, request, Wants { order: true, most: window.end() })?;
+        let again = prepared.sorts().then(|| prepared.opening.clone());
+        let mut rows = prepared.run(view, window, None)?;
+        if let Some(runs) = &mut rows.sorting {
+            runs.again = again;
+        }
+        Ok(rows)
     }
 
     pub(crate) fn collection(&self) -> &Collection {
         &self.matches.collection
     }
 
-    /// The next document's key and record.
-    pub(crate) fn next(&mut self) -> Result<Option<Entry<'a>>> {
+    pub(crate) fn next(&mut self) -> Result<Option<Row<'a>>> {
         self.next_match()?.map(|found| self.matches.fetch(found)).transpose()
     }
 
-    fn next_match(&mut self) -> Result<Option<Match<'a>>> {
+    pub(super) fn position_of(&self, row: &Row<'_>) -> Result<Position> {
+        position_of(self.collection(), &self.order, row)
+    }
+
+    pub(super) fn next_match(&mut self) -> Result<Option<Match<'a>>> {
         while self.left > 0 {
             let found = match &mut self.sorting {
                 None => self.matches.next()?,
-                Some(runs) => runs.next(&mut self.matches, self.skip.saturating_add(self.left))?,
+                Some(runs) => {
+                    runs.next(&mut self.matches, &self.order, self.skip.saturating_add(self.left))?
+                }
             };
             if found.is_none() || self.skip == 0 {
                 self.left -= 1;
@@ -113,107 +160,85 @@ impl<'a> Rows<'a> {
     }
 }
 
-impl<'a> Matches<'a> {
-    fn next(&mut self) -> Result<Option<Match<'a>>> {
-        loop {
-            let hit = match &mut self.source {
-                Source::Documents(scan) => {
-                    let entry = scan
-                        .find(|key, record| self.residual.accepts(&self.collection, key, record))?;
-                    return Ok(entry.map(Match::from));
-                }
-                Source::Index(position, scan) => scan.next(&self.collection.indexes[*position])?,
-            };
-            let Some(hit) = hit else { return Ok(None) };
-            hit.run(self.run_columns).clone_into(&mut self.run);
-            let found = Match { key: hit.into_id().into(), record: None };
-            if self.residual.is_empty() {
-                return Ok(Some(found));
-            }
-            let entry = self.fetch(found)?;
-            if self.residual.accepts(&self.collection, &entry.key, &entry.value)? {
-                return Ok(Some(entry.into()));
-            }
-        }
-    }
-
-    fn fetch(&self, Match { key, record }: Match<'a>) -> Result<Entry<'a>> {
-        let value = match record {
-            Some(record) => record,
-            None => self.documents.get(&key)?.ok_or_else(|| {
-                let (name, id) = (self.collection.name(), self.collection.id_text(&key));
-                Error::corrupt(format!("an index of {name} points to the missing document {id:?}"))
-            })?,
-        };
-        Ok(Entry { key, value })
-    }
-
-    /// Counts up to `most`. Where it can, it stays inside one scan and fetches nothing.
-    fn count(mut self, most: usize) -> Result<usize> {
-        let mut count = 0;
-        let mut tally = |matched: bool| {
-            count += usize::from(matched);
-            count >= most
-        };
-        match &mut self.source {
-            Source::Documents(scan) => {
-                scan.find(|key, record| {
-                    self.residual.accepts(&self.collection, key, record).map(&mut tally)
-                })?;
-            }
-            Source::Index(_, IndexScan::Straight(scan)) if self.residual.is_empty() => {
-                scan.find(|_, _| Ok(tally(true)))?;
-            }
-            Source::Index(..) => while self.next()?.is_some() && !tally(true) {},
-        }
-        Ok(count)
-    }
+fn position_of(collection: &Collection, order: &SortOrder, row: &Row<'_>) -> Result<Position> {
+    let doc = collection.doc(&row.key, &row.record);
+    doc.and_then(|doc| order.position(&doc, row.score))
+        .map_err(|Damaged| collection.damaged(&row.key))
 }
 
-impl<'a> From<Entry<'a>> for Match<'a> {
-    fn from(entry: Entry<'a>) -> Self {
-        Self { key: entry.key, record: Some(entry.value) }
-    }
-}
-
-impl Runs {
-    fn next<'a>(&mut self, matches: &mut Matches<'a>, keep: usize) -> Result<Option<Match<'a>>> {
+impl<'a> Runs<'a> {
+    fn next(
+        &mut self,
+        matches: &mut Matches<'a>,
+        order: &SortOrder,
+        wanted: usize,
+    ) -> Result<Option<Match<'a>>> {
+        let keep = if self.again.is_some() { wanted.min(STREAM_BATCH) } else { wanted };
         while self.sorted.is_empty() && !self.ended {
-            let Some(found) = matches.next()? else {
-                (self.sorted, self.ended) = (self.sorter.take(), true);
-                break;
-            };
-            if matches.run != self.run {
-                self.sorted = self.sorter.take();
+            let found = matches.next()?;
+            if found.is_none() || matches.run != self.run {
+                (self.sorted, self.ended) = (self.sorter.take(), found.is_none());
                 self.run.clone_from(&matches.run);
             }
-            let Entry { key, value } = matches.fetch(found)?;
-            let doc = matches.collection.doc(&key, &value);
-            doc.and_then(|doc| self.sorter.offer(&doc, keep))
-                .map_err(|Damaged| matches.collection.damaged(&key))?;
+            if let Some(again) =
+                self.again.as_ref().filter(|_| self.sorted.len() == keep && keep < wanted)
+            {
+                // The run may have had more. Go on from the last that was kept.
+                let last = matches.fetch(Match::unread(self.sorted[0].clone()))?;
+                let position = position_of(&matches.collection, order, &last)?;
+                let rank = order
+                    .rank_at(&position)
+                    .map_err(|Damaged| matches.collection.damaged(&last.key))?;
+                matches.residual.after = Some((order.clone(), rank));
+                (matches.source, self.ended) =
+                    (again.clone().open(Some(&position), None, false), false);
+            } else if let Some(found) = found {
+                let Row { key, record, score } = matches.fetch(found)?;
+                let doc = matches.collection.doc(&key, &record);
+                doc.and_then(|doc| self.sorter.offer(order, &doc, score, keep))
+                    .map_err(|Damaged| matches.collection.damaged(&key))?;
+            }
         }
-        Ok(self.sorted.pop().map(|key| Match { key: key.into(), record: None }))
+        Ok(self.sorted.pop().map(Match::unread))
     }
 }
 
 /// How many documents the query would return.
-pub(crate) fn count(view: &View<'_>, request: &Request) -> Result<usize> {
-    let planned = plan(request, &view.collection, false)?;
-    let most = request.end().unwrap_or(usize::MAX);
-    let total = if planned.filters.is_empty() {
+pub(crate) fn count(view: &View<'_>, request: &Request, window: Window) -> Result<usize> {
+    let most = window.end().unwrap_or(usize::MAX);
+    let prepared = Prepared::new(view, request, Wants { order: false, most: window.end() })?;
+    let total = if request.filters.is_empty() && request.search.is_empty() {
         usize::try_from(view.table(view.collection.table)?.len()?).unwrap_or(usize::MAX)
     } else {
-        Rows::of_plan(view, request, planned)?.matches.count(most)?
+        prepared.run(view, window, None)?.matches.count(most)?
     };
-    Ok(total.min(most).saturating_sub(request.skip))
+    Ok(total.min(most).saturating_sub(window.skip))
 }
 
-/// The keys of the query's documents, in its order.
-pub(crate) fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Vec<u8>>> {
-    let mut rows = Rows::new(view, request)?;
+/// The keys and scores of the query's documents, in its order.
+pub(crate) fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Scored>> {
+    let mut rows = Rows::new(view, request, request.window)?;
     let mut keys = Vec::new();
     while let Some(found) = rows.next_match()? {
-        keys.push(found.key.to_vec());
+        keys.push((found.key.to_vec(), found.score));
     }
     Ok(keys)
+}
+
+/// Gives the key and record of each of the query's documents, in any order, to `visit`, which
+/// must run no code of the app.
+pub(super) fn for_each(
+    view: &View<'_>,
+    request: &Request,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    if request.window == Window::default() {
+        let prepared = Prepared::new(view, request, Wants { order: false, most: None })?;
+        return prepared.run(view, request.window, None)?.matches.for_each(visit);
+    }
+    let mut rows = Rows::streaming(view, request)?;
+    while let Some(row) = rows.next()? {
+        visit(&row.key, &row.record)?;
+    }
+    Ok(())
 }

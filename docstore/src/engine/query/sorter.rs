@@ -1,95 +1,146 @@
 //! Sorts the documents that no index delivers in order. It holds sort keys and ids, never
-//! documents, and no more of them than the query can return.
+//! documents, and no more of them than it is told to keep.
 
 use std::collections::BinaryHeap;
 
 use super::request::Sort;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
-use crate::engine::document::{Doc, Selector, push_key};
+use crate::engine::document::{Doc, Resolved, Selector, push_key};
+use crate::storage::key;
 
+#[derive(Clone)]
 pub(super) struct SortKey {
     pub(super) selector: Selector,
+    pub(super) each: bool,
     pub(super) descending: bool,
 }
 
 /// A total order: by the keys, and then by id.
+#[derive(Clone)]
 pub(super) struct SortOrder {
     pub(super) keys: Vec<SortKey>,
     pub(super) ids_descending: bool,
+}
+
+/// A place in an order. It stays one when its document changes or goes.
+pub(super) struct Position {
+    /// The key of each value that is sorted by.
+    pub(super) values: Vec<Vec<u8>>,
+    pub(super) score: f64,
+    pub(super) id: Vec<u8>,
+}
+
+fn invert_if(descending: bool, bytes: &mut [u8]) {
+    if descending {
+        bytes.iter_mut().for_each(|byte| *byte = !*byte);
+    }
+}
+
+impl SortKey {
+    /// Appends the key of the document's value. Of several under a list, the first in order counts.
+    fn push_value(&self, out: &mut Vec<u8>, doc: &Doc<'_>) -> Result<(), Damaged> {
+        let start = out.len();
+        self.selector.any(doc, self.each, &mut |value| {
+            let next = out.len();
+            push_key(out, value, self.selector.collation, doc.names)?;
+            if next > start && (out[next..] < out[start..next]) != self.descending {
+                out.drain(start..next);
+            } else if next > start {
+                out.truncate(next);
+            }
+            Ok(false)
+        })?;
+        out.extend((out.len() == start).then_some(key::NULL));
+        Ok(())
+    }
 }
 
 impl SortOrder {
     pub(super) fn compile(sorts: &[Sort], collection: &Collection) -> Result<Self, String> {
         let mut keys = Vec::with_capacity(sorts.len());
         for &Sort { ref path, descending } in sorts {
-            let (selector, _) = Selector::resolve(path, &collection.schema, &collection.names)?;
-            if selector.is_id {
+            let Resolved { selector, each, .. } = collection.resolve(path)?;
+            if selector.is_id && !path.ignore_case {
                 return Ok(Self { keys, ids_descending: descending });
             }
-            keys.push(SortKey { selector, descending });
+            keys.push(SortKey { selector, each, descending });
         }
         Ok(Self { keys, ids_descending: false })
     }
 
-    /// Appends bytes that compare as the documents should.
-    fn push_rank(&self, out: &mut Vec<u8>, doc: &Doc<'_>) -> Result<(), Damaged> {
-        let invert = |bytes: &mut [u8]| bytes.iter_mut().for_each(|byte| *byte = !*byte);
-        for key in &self.keys {
+    /// Replaces `out` with bytes that compare as the documents should.
+    pub(super) fn rank(&self, out: &mut Vec<u8>, doc: &Doc<'_>) -> Result<(), Damaged> {
+        self.rank_by(out, doc.key, |out, place| self.keys[place].push_value(out, doc))
+    }
+
+    pub(super) fn rank_at(&self, position: &Position) -> Result<Vec<u8>, Damaged> {
+        let mut rank = Vec::new();
+        self.rank_by(&mut rank, &position.id, |out, place| {
+            position.values.get(place).map(|value| out.extend_from_slice(value)).ok_or(Damaged)
+        })?;
+        Ok(rank)
+    }
+
+    fn rank_by(
+        &self,
+        out: &mut Vec<u8>,
+        id: &[u8],
+        push_value: impl Fn(&mut Vec<u8>, usize) -> Result<(), Damaged>,
+    ) -> Result<(), Damaged> {
+        out.clear();
+        for (place, key) in self.keys.iter().enumerate() {
             let start = out.len();
-            key.selector.any(doc, false, &mut |value| {
-                let next = out.len();
-                push_key(out, value, key.selector.collation, doc.names)?;
-                if key.descending {
-                    invert(&mut out[next..]);
-                }
-                // Of several values under a list, the one that comes first counts.
-                if next > start && out[next..] < out[start..next] {
-                    out.drain(start..next);
-                } else if next > start {
-                    out.truncate(next);
-                }
-                Ok(false)
-            })?;
+            push_value(out, place)?;
+            invert_if(key.descending, &mut out[start..]);
         }
         let start = out.len();
-        out.extend_from_slice(doc.key);
-        if self.ids_descending {
-            invert(&mut out[start..]);
-        }
+        out.extend_from_slice(id);
+        invert_if(self.ids_descending, &mut out[start..]);
         Ok(())
+    }
+
+    pub(super) fn position(&self, doc: &Doc<'_>, score: f64) -> Result<Position, Damaged> {
+        let value = |key: &SortKey| {
+            let mut value = Vec::new();
+            key.push_value(&mut value, doc).map(|()| value)
+        };
+        let values = self.keys.iter().map(value).collect::<Result<_, _>>()?;
+        Ok(Position { values, score, id: doc.key.to_vec() })
     }
 }
 
+#[derive(Default)]
 pub(super) struct Sorter {
-    order: SortOrder,
-    /// Ranks and ids, with the one that would come last on top.
-    kept: BinaryHeap<(Vec<u8>, Vec<u8>)>,
+    /// Ranks, ids and the bits of scores, with the one that would come last on top.
+    kept: BinaryHeap<(Vec<u8>, Vec<u8>, u64)>,
     rank: Vec<u8>,
 }
 
 impl Sorter {
-    pub(super) fn new(order: SortOrder) -> Self {
-        Self { order, kept: BinaryHeap::new(), rank: Vec::new() }
-    }
-
     /// Keeps the document if it is among the first `keep` so far.
-    pub(super) fn offer(&mut self, doc: &Doc<'_>, keep: usize) -> Result<(), Damaged> {
-        self.rank.clear();
-        self.order.push_rank(&mut self.rank, doc)?;
+    pub(super) fn offer(
+        &mut self,
+        order: &SortOrder,
+        doc: &Doc<'_>,
+        score: f64,
+        keep: usize,
+    ) -> Result<(), Damaged> {
+        order.rank(&mut self.rank, doc)?;
         if self.kept.len() < keep {
-            self.kept.push((self.rank.clone(), doc.key.to_vec()));
+            self.kept.push((self.rank.clone(), doc.key.to_vec(), score.to_bits()));
         } else if let Some(mut last) = self.kept.peek_mut().filter(|last| self.rank < last.0) {
             last.0.clone_from(&self.rank);
             doc.key.clone_into(&mut last.1);
+            last.2 = score.to_bits();
         }
         Ok(())
     }
 
-    /// Empties the sorter. The ids come last first, to be popped.
-    pub(super) fn take(&mut self) -> Vec<Vec<u8>> {
+    /// Empties the sorter. The ids and scores come last first, to be popped.
+    pub(super) fn take(&mut self) -> Vec<(Vec<u8>, f64)> {
         let mut kept = std::mem::take(&mut self.kept).into_vec();
         kept.sort_unstable();
-        kept.into_iter().rev().map(|(_, id)| id).collect()
+        kept.into_iter().rev().map(|(_, id, score)| (id, f64::from_bits(score))).collect()
     }
 }

@@ -1,9 +1,10 @@
 //! Changes documents and their index entries together.
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index};
+use crate::engine::catalog::{Collection, Index, SearchIndex};
 use crate::engine::codec::Damaged;
 use crate::engine::entries::{Entries, IndexEntry, describe_values};
+use crate::engine::search::{Upkeep, Writes};
 use crate::error::{Error, Result};
 
 /// One document's record before and after. `None` is no document.
@@ -37,8 +38,19 @@ impl Writer<'_> {
             }
             edits.push((removed, added));
         }
+        let mut words = None;
+        if let Some(index) = &collection.search {
+            let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
+            for Change { key, old, new } in changes {
+                upkeep.change(key, old.as_deref(), *new)?;
+            }
+            words = Some((index, upkeep.finish()?));
+        }
 
         // Nothing can be refused from here on, and a failure spoils the transaction.
+        if let Some((index, writes)) = words {
+            self.write_words(index, &writes)?;
+        }
         let mut records = Vec::with_capacity(changes.len());
         for change in changes {
             match change.new {
@@ -65,6 +77,15 @@ impl Writer<'_> {
 
     pub(super) fn insert_entries(&mut self, index: &Index, sorted: &Entries) -> Result<()> {
         self.transaction.insert_sorted(index.table, sorted.iter().map(|entry| entry.stored()))
+    }
+
+    pub(super) fn write_words(&mut self, index: &SearchIndex, writes: &Writes) -> Result<()> {
+        writes.removed.iter().try_for_each(|key| self.transaction.remove(index.table, key))?;
+        // The kinds of entry go in one by one, since only the last can be appended to the table.
+        writes.inserted.chunk_by(|a, b| a.0[0] == b.0[0]).try_for_each(|kind| {
+            let entries = kind.iter().map(|(key, value)| (&key[..], &value[..]));
+            self.transaction.insert_sorted(index.table, entries)
+        })
     }
 
     /// An added entry that claims another document's unique value, and that document's key.

@@ -2,7 +2,9 @@
 //! refused one leaves the rest of its transaction as it was.
 
 mod apply;
+mod build;
 mod ids;
+mod modify;
 mod put;
 mod register;
 mod stale;

@@ -51,6 +51,15 @@ impl<'d> Batch<'d> {
         self.documents.push((id, start..self.records.len()));
         Ok(())
     }
+
+    /// The collection, and the id and record of the one document in the batch.
+    pub(super) fn only(&self) -> (&Collection, (&DocId<'d>, &[u8])) {
+        (&self.collection, (&self.documents[0].0, &self.records))
+    }
+
+    pub(super) fn set_only_id(&mut self, id: DocId<'d>) {
+        self.documents[0].0 = id;
+    }
 }
 
 impl Writer<'_> {

@@ -3,24 +3,25 @@
 use std::collections::HashSet;
 use std::mem::discriminant;
 
-use super::apply::unique_violation;
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Column, Index, Seen};
+use crate::engine::catalog::{Collection, Column, Index, SearchIndex, Seen, TextField};
 use crate::engine::codec::Names;
-use crate::engine::document::Selector;
-use crate::engine::entries::Entries;
-use crate::engine::schema::{FieldPath, IdKind, IndexSchema, Schema, Shape};
+use crate::engine::document::{Collation, Resolved};
+use crate::engine::path::FieldPath;
+use crate::engine::schema::{IdKind, IndexSchema, Schema, SearchField, Shape};
+use crate::engine::search::Analyser;
+use crate::engine::text;
 use crate::engine::view::Snapshot;
 use crate::error::{Error, Result};
 use crate::storage::TableId;
-use crate::storage::key::KeyRange;
-
-/// How many bytes of entries an index build sorts at a time.
-const BUILD_CHUNK: usize = 16 << 20;
 
 /// Whether `register` would change nothing.
 pub(crate) fn is_registered(snapshot: &Snapshot, schema: &Schema) -> bool {
-    snapshot.catalog.find(&schema.collection).is_some_and(|stored| stored.schema == *schema)
+    snapshot.catalog.find(&schema.collection).is_some_and(|stored| {
+        stored.schema == *schema
+            && stored.indexes.iter().all(Index::is_current)
+            && stored.search.iter().all(|index| Analyser::new(stored, index).is_ok())
+    })
 }
 
 impl Writer<'_> {
@@ -40,6 +41,7 @@ impl Writer<'_> {
                 names: Names::default(),
                 table: new_table()?,
                 indexes: Vec::new(),
+                search: None,
             },
         };
         self.transaction.open(collection.table)?;
@@ -54,53 +56,83 @@ impl Writer<'_> {
         for name in fields.map(|field| &*field.name).chain(indexed.flat_map(FieldPath::steps)) {
             collection.names.add(name);
         }
-        for path in &schema.search {
-            holds_text(path, &collection).map_err(refuse)?;
-        }
 
-        for declared in &schema.indexes {
-            let columns = columns(declared, &collection).map_err(refuse)?;
-            let position = collection.indexes.iter().position(|index| index.name == declared.name);
-            if let Some(position) = position {
-                let stored = &collection.indexes[position];
-                if stored.unique == declared.unique && stored.columns == columns {
-                    continue;
-                }
-                self.transaction.drop_table(collection.indexes.remove(position).table)?;
+        let (stored_indexes, stored_search) =
+            (collection.indexes.clone(), collection.search.clone());
+        declare_indexes(&mut collection).map_err(refuse)?;
+        declare_search(&mut collection).map_err(refuse)?;
+        for position in 0..collection.indexes.len() {
+            let (mut index, stored) =
+                (collection.indexes[position].clone(), stored_indexes.get(position));
+            if stored != Some(&index) {
+                stored.map_or(Ok(()), |stored| self.transaction.drop_table(stored.table))?;
+                (index.table, index.seen) = (new_table()?, Seen::default());
+                index.seen = self.build_index(&collection, &index)?;
+                collection.indexes[position] = index;
             }
-            let (name, unique) = (declared.name.clone(), declared.unique);
-            let mut index =
-                Index { name, unique, columns, table: new_table()?, seen: Seen::default() };
-            index.seen = self.build_index(&collection, &index)?;
-            collection.indexes.insert(position.unwrap_or(collection.indexes.len()), index);
+        }
+        if let Some(mut index) = collection.search.take() {
+            Analyser::new(&collection, &index)?;
+            let stored = stored_search.as_ref();
+            if !stored.is_some_and(|stored| has_same_words(stored, &index)) {
+                stored.map_or(Ok(()), |stored| self.transaction.drop_table(stored.table))?;
+                index.table = new_table()?;
+                self.build_search(&collection, &index)?;
+            }
+            collection.search = Some(index);
         }
         self.store(collection)
     }
+}
 
-    fn build_index(&mut self, collection: &Collection, index: &Index) -> Result<Seen> {
-        self.transaction.open(index.table)?;
-        let mut entries = Entries::default();
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            let documents = self.transaction.table(collection.table);
-            entries.clear();
-            rest = documents
-                .scan(vec![range], false)
-                .find(|key, record| {
-                    entries.add(collection, index, key, record)?;
-                    Ok(entries.size() >= BUILD_CHUNK)
-                })?
-                .map(|last| KeyRange::after(&last.key));
-            entries.sort();
-            if let Some((entry, other)) = self.find_clash(index, &entries, &Entries::default())? {
-                let record = documents.get(entry.id())?;
-                let record = record.as_deref().unwrap_or_default();
-                return Err(unique_violation(collection, index, entry, record, &other));
+/// Brings the definitions of the indexes up to date, the stale ones' case folding included.
+fn declare_indexes(collection: &mut Collection) -> Result<(), String> {
+    for declared in &collection.schema.indexes {
+        let (columns, unique) = (columns(declared, collection)?, declared.unique);
+        match collection.indexes.iter_mut().find(|index| index.name == declared.name) {
+            Some(index) => (index.columns, index.unique) = (columns, unique),
+            None => {
+                let (name, seen) = (declared.name.clone(), Seen::default());
+                let index = Index { name, unique, columns, table: 0, seen, folding: None };
+                collection.indexes.push(index);
             }
-            self.insert_entries(index, &entries)?;
         }
-        Ok(entries.seen)
     }
+    for index in &mut collection.indexes {
+        let folds = |column: &Column| column.selector.collation == Collation::Caseless;
+        index.folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
+    }
+    Ok(())
+}
+
+/// Likewise for the search index.
+fn declare_search(collection: &mut Collection) -> Result<(), String> {
+    let declared = &collection.schema.search;
+    if declared.len() > SearchIndex::MAX_FIELDS {
+        return Err(format!("more than {} fields are marked fts", SearchIndex::MAX_FIELDS));
+    }
+    if !declared.is_empty() {
+        let fields = declared.iter().map(|field| text_field(field, collection));
+        let fields = fields.collect::<Result<_, _>>()?;
+        let name = format!("fts_{}", collection.name());
+        let table = collection.search.as_ref().map_or(0, |stored| stored.table);
+        collection.search = Some(SearchIndex { name, fields, table, analyser: String::new() });
+    }
+    if let Some(index) = &mut collection.search {
+        if collection.indexes.iter().any(|other| other.name == index.name) {
+            return Err(format!(
+                "{} is the name of the search index; rename the other",
+                index.name
+            ));
+        }
+        index.analyser = SearchIndex::analyser_for(&index.fields).to_owned();
+    }
+    Ok(())
+}
+
+fn has_same_words(a: &SearchIndex, b: &SearchIndex) -> bool {
+    let source = |field: &TextField| (field.selector.clone(), field.stem.clone());
+    a.analyser == b.analyser && a.fields.iter().map(source).eq(b.fields.iter().map(source))
 }
 
 /// The id is the key of every record and the end of every index entry.
@@ -120,17 +152,27 @@ fn keeps_its_id(stored: &Schema, new: &Schema) -> Result<(), String> {
     Ok(())
 }
 
-fn holds_text(path: &FieldPath, collection: &Collection) -> Result<(), String> {
-    match Selector::resolve(path, &collection.schema, &collection.names)?.1.innermost() {
-        Shape::Text | Shape::Any => Ok(()),
-        _ => Err(format!("`{path}` is marked fts but is not stored as text; use `index` instead")),
+fn text_field(field: &SearchField, collection: &Collection) -> Result<TextField, String> {
+    fn is_text(shape: &Shape) -> bool {
+        match shape.innermost() {
+            Shape::Tuple(elements) => elements.iter().all(is_text),
+            shape => matches!(shape, Shape::Text | Shape::Any),
+        }
     }
+    let SearchField { path, weight, stem } = field.clone();
+    let Resolved { selector, shape, .. } = collection.resolve(&path)?;
+    if !is_text(shape) {
+        return Err(format!(
+            "`{path}` is marked fts but is not stored as text; use `index` instead"
+        ));
+    }
+    Ok(TextField { selector, weight, stem })
 }
 
 fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
-    let Collection { schema, names, .. } = collection;
+    let schema = &collection.schema;
     let column = |path| {
-        let (selector, shape) = Selector::resolve(path, schema, names)?;
+        let Resolved { selector, shape, .. } = collection.resolve(path)?;
         let ordered = match shape.innermost() {
             Shape::Unit | Shape::Map(..) => false,
             Shape::Type(position) => schema.types[*position].is_enum,
@@ -152,6 +194,12 @@ fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, 
     if index.fields.len() > Seen::MAX_COLUMNS {
         return Err(format!("index {} has more than {} fields", index.name, Seen::MAX_COLUMNS));
     }
-    let columns: Result<_, String> = index.fields.iter().map(column).collect();
-    columns.map_err(|reason| format!("index {}: {reason}", index.name))
+    let columns: Result<Vec<_>, String> = index.fields.iter().map(column).collect();
+    let columns = columns.map_err(|reason| format!("index {}: {reason}", index.name))?;
+    if index.fields.iter().any(FieldPath::ignores_case)
+        && columns.iter().all(|column| column.selector.collation != Collation::Caseless)
+    {
+        return Err(format!("index {} has no text for `ignore_case`; remove that", index.name));
+    }
+    Ok(columns)
 }

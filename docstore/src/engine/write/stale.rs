@@ -3,10 +3,11 @@
 use std::fmt;
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index};
-use crate::engine::schema::FieldPath;
+use crate::engine::catalog::Collection;
+use crate::engine::path::FieldPath;
 use crate::engine::view::Snapshot;
 use crate::error::Result;
+use crate::storage::TableId;
 
 /// An index in the file that its collection's registered type no longer declares.
 ///
@@ -30,21 +31,31 @@ impl fmt::Display for StaleIndex {
     }
 }
 
-fn as_stale(collection: &Collection, index: &Index) -> Option<StaleIndex> {
-    let declared = collection.schema.indexes.iter().any(|declared| declared.name == index.name);
-    (!declared).then(|| StaleIndex {
+/// The stale indexes of a collection, each with its table.
+fn stale_in(collection: &Collection) -> impl Iterator<Item = (TableId, StaleIndex)> {
+    let stale = |name: &str, fields, unique| StaleIndex {
         collection: collection.name().to_owned(),
-        name: index.name.clone(),
-        fields: index.columns.iter().map(|column| column.selector.path()).collect(),
-        unique: index.unique,
-    })
+        name: name.to_owned(),
+        fields,
+        unique,
+    };
+    let declared = &collection.schema.indexes;
+    let indexes = collection.indexes.iter();
+    let indexes = indexes.filter(|index| declared.iter().all(|other| other.name != index.name));
+    let indexes = indexes.map(move |index| {
+        let fields = index.columns.iter().map(|column| column.selector.path()).collect();
+        (index.table, stale(&index.name, fields, index.unique))
+    });
+    let search = collection.search.iter().filter(|_| collection.schema.search.is_empty());
+    indexes.chain(search.map(move |index| {
+        let fields = index.fields.iter().map(|field| field.selector.path()).collect();
+        (index.table, stale(&index.name, fields, false))
+    }))
 }
 
 pub(crate) fn stale_indexes(snapshot: &Snapshot, registered: &[&str]) -> Vec<StaleIndex> {
     let collections = registered.iter().filter_map(|name| snapshot.catalog.find(name));
-    collections
-        .flat_map(|owner| owner.indexes.iter().filter_map(|index| as_stale(owner, index)))
-        .collect()
+    collections.flat_map(|owner| stale_in(owner)).map(|(_, stale)| stale).collect()
 }
 
 impl Writer<'_> {
@@ -52,18 +63,15 @@ impl Writer<'_> {
         let mut dropped = Vec::new();
         for name in registered {
             let stored = self.open(name)?;
-            let mut kept = Vec::new();
-            for index in &stored.indexes {
-                match as_stale(&stored, index) {
-                    None => kept.push(index.clone()),
-                    Some(stale) => {
-                        self.transaction.drop_table(index.table)?;
-                        dropped.push(stale);
-                    }
-                }
+            let mut kept = Collection::clone(&stored);
+            for (table, stale) in stale_in(&stored) {
+                self.transaction.drop_table(table)?;
+                kept.indexes.retain(|index| index.table != table);
+                kept.search.take_if(|index| index.table == table);
+                dropped.push(stale);
             }
-            if kept.len() < stored.indexes.len() {
-                self.store(Collection { indexes: kept, ..Collection::clone(&stored) })?;
+            if kept != *stored {
+                self.store(kept)?;
             }
         }
         Ok(dropped)

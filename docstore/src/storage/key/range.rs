@@ -1,6 +1,6 @@
 //! Sets of neighbouring keys.
 
-use std::ops::Bound;
+use std::ops::{Bound, RangeBounds};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum KeyRange {
@@ -23,6 +23,27 @@ impl KeyRange {
         Self::Span { start: [key, &[0]].concat(), end: None }
     }
 
+    /// The keys that a scan meets from the first that starts with `prefix` on.
+    pub(crate) fn onward(prefix: Vec<u8>, backward: bool) -> Self {
+        match backward {
+            false => Self::Span { start: prefix, end: None },
+            true => Self::Span { start: Vec::new(), end: successor(prefix) },
+        }
+    }
+
+    /// The keys that are in both, if there can be any.
+    pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
+        match (self, other) {
+            (Self::One(key), range) | (range, Self::One(key)) => {
+                range.bounds().contains(&&key[..]).then(|| Self::One(key.clone()))
+            }
+            (Self::Span { start: a, end: a_end }, Self::Span { start: b, end: b_end }) => {
+                let end = a_end.iter().chain(b_end).min().cloned();
+                Some(Self::Span { start: a.max(b).clone(), end }).filter(|span| !span.is_empty())
+            }
+        }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         matches!(self, Self::Span { start, end: Some(end) } if start >= end)
     }
@@ -37,7 +58,7 @@ impl KeyRange {
     }
 
     /// Removes the keys from one end up to the last that starts with `prefix`.
-    pub(in crate::storage) fn trim_through(&mut self, prefix: &[u8], from_end: bool) {
+    pub(crate) fn trim_through(&mut self, prefix: &[u8], from_end: bool) {
         if let Self::Span { start, end } = self {
             if from_end {
                 *end = Some(prefix.to_vec());

@@ -1,5 +1,7 @@
 //! The documents of the model test. Values come from small sets, so that they tie and collide.
 
+use std::collections::BTreeMap;
+
 use docstore::{Document, Embedded, Field};
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
@@ -14,6 +16,13 @@ pub struct Data {
     pub code: Option<i64>,
     pub tags: Vec<String>,
     pub parts: Option<Vec<Part>>,
+    /// In several cases.
+    pub name: String,
+    pub counts: BTreeMap<String, i64>,
+    #[doc(fts(weight = 2))]
+    pub title: Option<String>,
+    #[doc(fts)]
+    pub lines: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, Embedded)]
@@ -52,6 +61,17 @@ pub fn text(random: &mut Rng) -> String {
     "x".repeat(random.choice([0, 124, 125, 126, 127, 300]).unwrap()) + &word(random)
 }
 
+pub fn name(random: &mut Rng) -> String {
+    random.choice(["al", "Al", "AL", "alf", "Bo", "bo", "Éva", "éVA"]).unwrap().to_owned()
+}
+
+pub fn sentence(random: &mut Rng) -> String {
+    let word = |random: &mut Rng| {
+        random.choice(["the", "the", "The", "then", "cat", "cats", "dog", "ox"]).unwrap()
+    };
+    several(random, word).join(" ")
+}
+
 pub fn maybe<T>(random: &mut Rng, make: impl FnOnce(&mut Rng) -> T) -> Option<T> {
     (random.u8(..4) > 0).then(|| make(random))
 }
@@ -71,6 +91,10 @@ impl Data {
             code: maybe(random, code),
             tags: several(random, word),
             parts: maybe(random, |random| several(random, part)),
+            name: name(random),
+            counts: several(random, |random| (word(random), small(random))).into_iter().collect(),
+            title: maybe(random, sentence),
+            lines: several(random, sentence),
         }
     }
 
@@ -92,6 +116,8 @@ impl Data {
     index(name = "sizes_tags", fields("data.parts.size", "data.tags")),
     index(name = "parts", fields("data.parts.word", "data.parts.size", "data.group")),
     index(name = "tags_id", fields("data.tags", "id")),
+    index(name = "name", fields("data.name"), ignore_case),
+    index(name = "count", fields("data.counts.a")),
     unique(name = "code", fields("data.code")),
     unique(name = "word_code", fields("data.word", "data.code"))
 )]

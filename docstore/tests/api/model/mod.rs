@@ -1,7 +1,12 @@
 //! Random writes and queries against a plain model, with and without indexes.
 
+mod conditions;
 mod data;
+mod edits;
+mod paths;
 mod queries;
+mod totals;
+mod words;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +14,10 @@ use docstore::{Collection, Db, Document, Error, Scope, WriteScope};
 use fastrand::Rng;
 
 use self::data::{Data, Indexed, Plain, Stored};
+use self::edits::Edit;
+use self::paths::Path;
 use self::queries::Question;
+use self::totals::compare_totals;
 use crate::fixtures::*;
 
 #[derive(Clone, Default)]
@@ -21,6 +29,10 @@ enum Write {
     Save(u32, Data),
     Delete(u32),
     DeleteWhere(Question),
+    Patch(u32, Vec<Edit>),
+    PatchWhere(Question, Vec<Edit>),
+    /// By `code`.
+    Upsert(u32, Data),
 }
 
 #[derive(Debug, PartialEq)]
@@ -29,6 +41,8 @@ enum Outcome {
     Exists,
     Missing,
     NotUnique,
+    Overflow,
+    Misfit,
 }
 
 const IDS: std::ops::Range<u32> = 1..400;
@@ -36,14 +50,31 @@ const IDS: std::ops::Range<u32> = 1..400;
 impl Write {
     fn random(random: &mut Rng) -> Self {
         let (id, data) = (random.u32(IDS), Data::random(random));
-        match random.u8(..20) {
+        match random.u8(..28) {
             0..4 => Self::Insert(
                 (0..random.usize(..12)).map(|_| (random.u32(IDS), Data::random(random))).collect(),
             ),
             4..7 => Self::Update(id, data),
             7..17 => Self::Save(id, data),
             17..19 => Self::Delete(id),
+            19..22 => Self::Patch(id, data::several(random, Edit::random)),
+            22..25 => {
+                Self::PatchWhere(Question::random(random), data::several(random, Edit::random))
+            }
+            25..27 => Self::Upsert(id, data),
             _ => Self::DeleteWhere(Question::random(random).at_most(4)),
+        }
+    }
+
+    /// The stored documents that a patch or an upsert changes.
+    fn targets(&self, model: &Model) -> Vec<u32> {
+        match self {
+            Self::Patch(id, _) => vec![*id],
+            Self::PatchWhere(question, _) => question.answer(&model.0),
+            Self::Upsert(_, new) if new.code.is_some() => {
+                model.0.iter().filter(|(_, old)| old.code == new.code).map(|(id, _)| *id).collect()
+            }
+            _ => Vec::new(),
         }
     }
 
@@ -61,6 +92,24 @@ impl Write {
             Self::Delete(id) => count = usize::from(next.0.remove(id).is_some()),
             Self::DeleteWhere(question) => {
                 count = question.answer(&model.0).iter().filter_map(|id| next.0.remove(id)).count();
+            }
+            Self::Patch(id, _) if !model.0.contains_key(id) => return Outcome::Missing,
+            Self::Patch(_, edits) | Self::PatchWhere(_, edits) => {
+                for id in self.targets(model) {
+                    let data = next.0.get_mut(&id).unwrap();
+                    if let Err(outcome) = edits.iter().try_for_each(|edit| edit.apply(data)) {
+                        return outcome;
+                    }
+                    count += 1;
+                }
+            }
+            Self::Upsert(id, data) => {
+                let holder = self.targets(model).pop();
+                if next.0.insert(holder.unwrap_or(*id), data.clone()).is_some() != holder.is_some()
+                {
+                    return Outcome::Exists;
+                }
+                count = holder.unwrap_or(*id) as usize;
             }
         }
         let mut claimed = BTreeSet::new();
@@ -81,12 +130,20 @@ impl Write {
             Self::Save(id, data) => collection.save(&mut T::new(*id, data)).map(|()| 0),
             Self::Delete(id) => collection.delete(id).map(usize::from),
             Self::DeleteWhere(question) => question.on(collection).delete(),
+            Self::Patch(id, edits) => collection.patch(id, &Edit::patch(edits)).map(|_| 1),
+            Self::PatchWhere(question, edits) => question.on(collection).patch(&Edit::patch(edits)),
+            Self::Upsert(id, data) => {
+                let mut row = T::new(*id, data);
+                collection.upsert(T::paths().1.code(), &mut row).map(|_| row.id() as usize)
+            }
         };
         match outcome {
             Ok(count) => Outcome::Done(count),
             Err(Error::AlreadyExists { .. }) => Outcome::Exists,
             Err(Error::NotFound { .. }) => Outcome::Missing,
             Err(Error::UniqueViolation { .. }) => Outcome::NotUnique,
+            Err(Error::Overflow { .. }) => Outcome::Overflow,
+            Err(Error::Patch { .. }) => Outcome::Misfit,
             Err(other) => panic!("{other}"),
         }
     }
@@ -99,8 +156,13 @@ impl Write {
     ) {
         let expected = self.on_model(model);
         assert_eq!(self.on_store(indexed), expected);
-        if expected != Outcome::NotUnique {
-            assert_eq!(self.on_store(plain), expected);
+        // `Plain` has no unique index to refuse a value or to upsert by.
+        match (self, &expected) {
+            (Self::Upsert(_, data), Outcome::Done(id)) => {
+                plain.save(&mut Plain::new(*id as u32, data)).unwrap()
+            }
+            (Self::Upsert(..), _) | (_, Outcome::NotUnique) => {}
+            _ => assert_eq!(self.on_store(plain), expected),
         }
     }
 }
@@ -110,6 +172,7 @@ fn ask<T: Stored>(
     question: &Question,
     model: &Model,
     collection: &Collection<T, impl Scope>,
+    random: &mut Rng,
 ) -> String {
     let (query, expected) = (question.on(collection), question.answer(&model.0));
     let plan = query.explain().unwrap().to_string();
@@ -127,6 +190,22 @@ fn ask<T: Stored>(
         context()
     );
     assert_eq!(query.exists().unwrap(), !expected.is_empty(), "{}", context());
+    if random.u8(..4) == 0 {
+        let rows = Vec::from_iter(expected.iter().map(|id| (*id, &model.0[id])));
+        compare_totals(&query, &rows, Path::random(random));
+    }
+    if random.u8(..3) == 0 {
+        let whole = question.unlimited();
+        let (query, expected) = (whole.on(collection).select(T::paths().0), whole.answer(&model.0));
+        let (mut paged, mut cursor) = (Vec::new(), None);
+        while paged.is_empty() || cursor.is_some() {
+            let page = query.page(random.usize(1..25), cursor.as_deref()).unwrap();
+            paged.push(page.items);
+            cursor = page.next;
+            assert!(paged.len() <= expected.len() + 1, "{}", context());
+        }
+        assert_eq!(paged.concat(), expected, "{}", context());
+    }
     plan
 }
 
@@ -146,7 +225,7 @@ fn run(seed: u64, rounds: usize) -> String {
             for _ in 0..4 {
                 Write::random(random).everywhere(&mut pending, &indexed, &plain);
             }
-            ask(&Question::random(random), &pending, &indexed);
+            ask(&Question::random(random), &pending, &indexed, random);
             if random.u8(..4) == 0 { Err("rolled back".into()) } else { Ok(()) }
         });
         if committed.is_ok() {
@@ -154,8 +233,8 @@ fn run(seed: u64, rounds: usize) -> String {
         }
         for _ in 0..15 {
             let question = Question::random(random);
-            plans += &ask(&question, &model, &indexed);
-            ask(&question, &model, &plain);
+            plans += &ask(&question, &model, &indexed, random);
+            ask(&question, &model, &plain, random);
         }
     }
     assert_sound(&db);
@@ -172,7 +251,16 @@ fn random_writes_and_queries_agree_with_the_model() {
     }
     let indexes =
         Indexed::schema().indexes.into_iter().map(|index| format!("index {} ", index.name));
-    let steps = ["backward", "by id", "in id order", "sort ties", "sort in memory"];
+    let steps = [
+        "backward",
+        "by id",
+        "in id order",
+        "sort ties",
+        "sort in memory",
+        " and index ",
+        "narrows it down",
+        "order by score",
+    ];
     for wanted in indexes.chain(steps.map(String::from)) {
         assert!(plans.contains(&wanted), "no plan had {wanted:?}");
     }
@@ -194,7 +282,7 @@ fn indexes_built_over_existing_documents_agree_with_the_model() {
     let db = file.open();
     let indexed = db.register::<Indexed>().unwrap();
     for _ in 0..300 {
-        ask(&Question::random(random), &model, &indexed);
+        ask(&Question::random(random), &model, &indexed, random);
     }
     assert_sound(&db);
 }

@@ -1,0 +1,12 @@
+#![allow(invalid_doc_attributes)]
+use docstore::Document;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize, Document)]
+struct Post {
+    id: u64,
+    #[doc(index, ignore_case)]
+    views: u32,
+}
+
+fn main() {}

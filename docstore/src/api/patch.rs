@@ -1,0 +1,122 @@
+//! Changes to some fields of a document, tied to its type.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::field::{Field, HasValue, List, Map, Number, ValueFor};
+use crate::engine::codec::{CodecError, Literal};
+use crate::engine::patch::{self, Edit};
+use crate::engine::path::FieldPath;
+
+/// Changes to documents of type `D`, for [`Collection::patch`](crate::Collection::patch) and
+/// [`Query::patch`](crate::Query::patch).
+///
+/// They are made in order on the stored document, inside the transaction, so concurrent patches
+/// lose no update. Fields that they do not name stay, even those that `D` lacks.
+///
+/// ```
+/// use docstore::{Db, Document, Patch};
+///
+/// #[derive(Default, serde::Serialize, serde::Deserialize, Document)]
+/// struct Post {
+///     id: u64,
+///     views: u32,
+///     tags: Vec<String>,
+/// }
+///
+/// let posts = Db::in_memory()?.register::<Post>()?;
+/// posts.insert(&mut Post::default())?;
+/// let f = Post::fields();
+/// let post = posts.patch(1, &Patch::new().increment(f.views(), 1).append(f.tags(), "seen"))?;
+/// assert_eq!((post.views, &*post.tags[0]), (1, "seen"));
+/// # Ok::<_, docstore::Error>(())
+/// ```
+#[must_use = "a patch does nothing until it is given to `patch`"]
+pub struct Patch<D> {
+    pub(super) inner: patch::Patch,
+    document: PhantomData<fn(&D)>,
+}
+
+impl<D> Patch<D> {
+    /// A patch that changes nothing yet.
+    pub fn new() -> Self {
+        Self { inner: patch::Patch::default(), document: PhantomData }
+    }
+
+    /// Replaces the value. A missing map or struct on the way is made; a list position must exist.
+    pub fn set<T>(self, field: Field<D, T, impl HasValue>, value: impl ValueFor<T>) -> Self {
+        self.with(field.path, value.lend(field.encode).map(Edit::Set))
+    }
+
+    /// Sets a field to `None`, or removes a map's [`key`](Field::key) or a list's
+    /// [`nth`](Field::nth) element, if it is there.
+    pub fn unset<T>(self, field: Field<D, Option<T>>) -> Self {
+        self.with(field.path, Ok(Edit::Unset))
+    }
+
+    /// Adds to a number, counting null as zero. A result that the field's type cannot hold is
+    /// [`Error::Overflow`](crate::Error::Overflow).
+    pub fn increment<N: Number>(self, field: Field<D, N>, amount: N::Amount) -> Self {
+        self.with(field.path, Literal::of(&amount).map(Edit::Increment))
+    }
+
+    /// Subtracts from a number, as [`increment`](Self::increment) adds.
+    pub fn decrement<N: Number>(self, field: Field<D, N>, amount: N::Amount) -> Self {
+        self.with(field.path, Literal::of(&amount).map(Edit::Decrement))
+    }
+
+    /// Adds an element to the end of a list, or to a set that lacks it. Null counts as empty.
+    pub fn append<L>(self, field: Field<D, L>, element: impl ValueFor<L::Element>) -> Self
+    where
+        L: List + Serialize + DeserializeOwned,
+    {
+        let patch = self.with(field.path.clone(), element.lend(Literal::of).map(Edit::Append));
+        if !L::IS_SET {
+            return patch;
+        }
+        patch.with(field.path, Ok(Edit::Rewrite(|decoder| Literal::of(&L::deserialize(decoder)?))))
+    }
+
+    /// Removes from a list every element that equals this one.
+    pub fn remove<L: List>(self, field: Field<D, L>, element: impl ValueFor<L::Element>) -> Self {
+        self.with(field.path, element.lend(Literal::of).map(Edit::Remove))
+    }
+
+    /// Sets these entries of a map, and keeps its others. Null counts as empty.
+    pub fn merge<M: Map>(
+        self,
+        field: Field<D, M>,
+        entries: impl IntoIterator<Item = (impl ValueFor<M::Key>, impl ValueFor<M::Value>)>,
+    ) -> Self {
+        let entries = entries
+            .into_iter()
+            .map(|(key, value)| Ok((key.lend(Literal::of)?, value.lend(Literal::of)?)));
+        self.with(field.path, entries.collect::<Result<_, _>>().map(Edit::Merge))
+    }
+
+    fn with(mut self, path: FieldPath, edit: Result<Edit, CodecError>) -> Self {
+        self.inner.0.push((path, edit.unwrap_or_else(|error| Edit::Invalid(error.to_string()))));
+        self
+    }
+}
+
+impl<D> Default for Patch<D> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<D> Clone for Patch<D> {
+    fn clone(&self) -> Self {
+        Self { inner: self.inner.clone(), document: PhantomData }
+    }
+}
+
+impl<D> fmt::Debug for Patch<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.fmt(f)
+    }
+}

@@ -1,0 +1,120 @@
+//! Building a query.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use super::output::{self, Output};
+use crate::api::document::Document;
+use crate::api::filter::{Filter, Sort};
+use crate::api::handle::Db;
+use crate::api::scope::Scope;
+use crate::api::search::{Hit, Search};
+use crate::api::select::Select;
+use crate::engine::View;
+use crate::engine::query::Request;
+use crate::error::Result;
+
+/// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
+/// run, and it can be run again.
+///
+/// Results come in the order of the sorts, or without any in that of the search, and then by id.
+/// An index changes only their speed.
+#[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
+pub struct Query<T, S = Db, O = T> {
+    pub(super) scope: S,
+    pub(super) request: Request,
+    pub(super) output: Output<O>,
+    document: PhantomData<fn() -> T>,
+}
+
+impl<T: Document, S: Scope> Query<T, S> {
+    pub(in crate::api) fn new(scope: S) -> Self {
+        Self {
+            scope,
+            request: Request::default(),
+            output: output::document(),
+            document: PhantomData,
+        }
+    }
+
+    /// Reads one field, or a tuple of them, and decodes nothing else.
+    ///
+    /// A field that lies inside an `Option` needs [`or_none`](crate::Field::or_none).
+    pub fn select<F: Select<T>>(self, fields: F) -> Query<T, S, F::Output> {
+        self.giving(output::fields(fields))
+    }
+
+    /// Reads a struct that has some of the document's fields, under their stored names, and
+    /// decodes nothing else.
+    pub fn select_as<O: DeserializeOwned + 'static>(self) -> Query<T, S, O> {
+        self.giving(output::part::<T, O>())
+    }
+}
+
+impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
+    /// Keeps the documents that match this filter, and all earlier ones.
+    pub fn filter(mut self, filter: Filter<T>) -> Self {
+        self.request.filters.push(filter.inner);
+        self
+    }
+
+    /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`],
+    /// and all earlier ones. Unless there is a sort, the best match comes first.
+    pub fn search(mut self, search: impl Into<Search>) -> Self {
+        self.request.search.extend(search.into().0);
+        self
+    }
+
+    /// Sorts by a field. Each further call orders the ties of those before it.
+    pub fn sort(mut self, sort: Sort<T>) -> Self {
+        self.request.sort.push(sort.inner);
+        self
+    }
+
+    /// Leaves out the first `count` results.
+    pub fn skip(mut self, count: usize) -> Self {
+        self.request.window.skip = count;
+        self
+    }
+
+    /// Gives at most `count` results, after those skipped.
+    pub fn limit(mut self, count: usize) -> Self {
+        self.request.window.limit = Some(count);
+        self
+    }
+
+    /// Gives each result with its score and highlights. Without a search, those are zero and none.
+    pub fn hits(self) -> Query<T, S, Hit<O>> {
+        let output = output::hits(Arc::clone(&self.output));
+        self.giving(output)
+    }
+
+    fn giving<N>(self, output: Output<N>) -> Query<T, S, N> {
+        Query { scope: self.scope, request: self.request, output, document: PhantomData }
+    }
+
+    pub(super) fn read<R>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<R>) -> Result<R> {
+        self.scope.source().read(T::COLLECTION, work)
+    }
+}
+
+impl<T, S: Clone, O> Clone for Query<T, S, O> {
+    fn clone(&self) -> Self {
+        let Self { scope, request, output, document } = self;
+        Self {
+            scope: scope.clone(),
+            request: request.clone(),
+            output: Arc::clone(output),
+            document: *document,
+        }
+    }
+}
+
+impl<T: Document, S, O> fmt::Debug for Query<T, S, O> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Query").field(&T::COLLECTION).field(&self.request).finish()
+    }
+}

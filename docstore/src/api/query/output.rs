@@ -1,0 +1,78 @@
+//! What a query makes of each row: the document, a part of it, or a hit.
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use crate::api::declare::serde_names;
+use crate::api::record;
+use crate::api::search::Hit;
+use crate::api::select::Select;
+use crate::engine::Collection;
+use crate::engine::query::{Projection, Request, Row};
+use crate::engine::search::Pattern;
+use crate::error::Result;
+
+pub(super) type Reader<O> = Box<dyn Fn(&Collection, &Row<'_>) -> Result<O> + Send + Sync>;
+
+/// Makes the reader for one run of a query.
+pub(super) type Output<O> = Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
+
+fn whole<O: DeserializeOwned + 'static>() -> Reader<O> {
+    Box::new(|collection, row| record::decode(collection, &row.key, &row.record))
+}
+
+pub(super) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
+    Arc::new(|_, _| Ok(whole()))
+}
+
+/// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
+pub(super) fn part<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
+    Arc::new(|collection, _| {
+        let [wanted, aliases] =
+            [serde_names::<O>(), serde_names::<T>()].map(Option::unwrap_or_default);
+        require_fields(collection, wanted, aliases).map(|()| whole())
+    })
+}
+
+/// An optional field under a wrong name would silently be `None` every time.
+fn require_fields(collection: &Collection, wanted: &[&str], aliases: &[&str]) -> Result<()> {
+    let schema = &collection.schema;
+    let stored: Vec<_> = schema.fields().iter().map(|field| &*field.name).collect();
+    let is_open = schema.types.first().is_none_or(|document| document.open);
+    match wanted.iter().find(|name| !stored.contains(name) && !aliases.contains(name)) {
+        Some(name) if !is_open => Err(collection.bad_query(format!(
+            "there is no field `{name}` to select; the stored names are {}",
+            stored.join(", ")
+        ))),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
+    let (columns, fields) = (fields.parts(), Arc::new(fields));
+    Arc::new(move |collection, _| {
+        let (projection, fields) =
+            (Projection::compile(&columns, collection)?, Arc::clone(&fields));
+        Ok(Box::new(move |collection, row| {
+            let cells = projection.cells(collection, &row.key, &row.record).map_err(Into::into);
+            let read = cells.and_then(|mut cells| fields.read(&mut cells));
+            read.map_err(|error| record::unreadable(collection, &row.key, &error))
+        }))
+    })
+}
+
+pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
+    Arc::new(move |collection, request| {
+        let read = inner(collection, request)?;
+        let searches = !request.search.is_empty();
+        let pattern =
+            searches.then(|| Pattern::compile(&request.search, collection)).transpose()?;
+        Ok(Box::new(move |collection, row| {
+            let highlights =
+                pattern.as_ref().map(|one| one.highlights(collection, &row.key, &row.record));
+            let highlights = highlights.transpose()?.unwrap_or_default();
+            Ok(Hit { document: read(collection, row)?, score: row.score, highlights })
+        }))
+    })
+}

@@ -1,0 +1,103 @@
+//! Running a query for its results, or to change them.
+
+use super::builder::Query;
+use crate::api::document::Document;
+use crate::api::patch::Patch;
+use crate::api::record;
+use crate::api::scope::{Scope, WriteScope};
+use crate::engine::Writer;
+use crate::engine::query::{self, Plan, Rows, Window};
+use crate::error::Result;
+
+/// Some results of a query, from [`Query::page`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Page<O> {
+    /// The results, in order.
+    pub items: Vec<O>,
+    /// The cursor of the next page, if there are more results. It needs no escaping in a URL.
+    pub next: Option<String>,
+}
+
+impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
+    /// All the results.
+    pub fn all(&self) -> Result<Vec<O>> {
+        self.load(self.request.window)
+    }
+
+    /// The first result.
+    pub fn first(&self) -> Result<Option<O>> {
+        Ok(self.load(self.request.window.first())?.pop())
+    }
+
+    /// How many results there are, within `skip` and `limit`.
+    pub fn count(&self) -> Result<usize> {
+        self.read(&mut |view| query::count(view, &self.request, self.request.window))
+    }
+
+    /// Whether there is any result.
+    pub fn exists(&self) -> Result<bool> {
+        Ok(self.read(&mut |view| query::count(view, &self.request, self.request.window.first()))?
+            > 0)
+    }
+
+    /// Up to `size` results: the first ones, or those after the page whose
+    /// [`next`](Page::next) is `cursor`. The query must have no `skip` or `limit`.
+    ///
+    /// A document that does not change is on exactly one page, whatever is written in between.
+    /// Fails with [`Error::InvalidCursor`](crate::Error::InvalidCursor) if the cursor is garbled,
+    /// or comes from a query with other filters, searches or sorts.
+    pub fn page(&self, size: usize, cursor: Option<&str>) -> Result<Page<O>> {
+        self.read(&mut |view| {
+            let (read, mut items) = ((self.output)(&view.collection, &self.request)?, Vec::new());
+            let next = query::page(view, &self.request, size, cursor, &mut |row| {
+                read(&view.collection, row).map(|item| items.push(item))
+            })?;
+            Ok(Page { items, next })
+        })
+    }
+
+    /// How the query would run now, without running it.
+    pub fn explain(&self) -> Result<Plan> {
+        self.read(&mut |view| query::explain(view, &self.request))
+    }
+
+    fn load(&self, window: Window) -> Result<Vec<O>> {
+        self.read(&mut |view| {
+            let read = (self.output)(&view.collection, &self.request)?;
+            let mut rows = Rows::new(view, &self.request, window)?;
+            let mut results = Vec::new();
+            while let Some(row) = rows.next()? {
+                results.push(read(&view.collection, &row)?);
+            }
+            Ok(results)
+        })
+    }
+}
+
+impl<T: Document, S: WriteScope> Query<T, S> {
+    /// Deletes the results, all or none, and counts them.
+    pub fn delete(&self) -> Result<usize> {
+        self.scope.sink().write(|writer| {
+            let keys = self.keys(writer)?;
+            writer.delete(T::COLLECTION, keys)
+        })
+    }
+
+    /// Patches the results, all or none, and counts them. It fails as
+    /// [`Collection::patch`](crate::Collection::patch) does.
+    pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
+        self.scope.sink().write(|writer| {
+            let keys = self.keys(writer)?;
+            writer.patch(T::COLLECTION, &keys, &patch.inner, &mut |collection, key, record| {
+                record::decode_patched::<T>(collection, key, record).map(drop)
+            })?;
+            Ok(keys.len())
+        })
+    }
+
+    fn keys(&self, writer: &mut Writer<'_>) -> Result<Vec<Vec<u8>>> {
+        let found = query::keys(&writer.view(T::COLLECTION)?, &self.request)?;
+        Ok(found.into_iter().map(|(key, _)| key).collect())
+    }
+}

@@ -1,0 +1,113 @@
+//! Running a query for its aggregates, as a whole or by group.
+
+use std::fmt;
+
+use super::builder::Query;
+use crate::api::aggregate::{self, Aggregates};
+use crate::api::document::Document;
+use crate::api::field::{Field, Number, Ranked, Reads};
+use crate::api::handle::Db;
+use crate::api::record;
+use crate::api::scope::Scope;
+use crate::api::select::Select;
+use crate::engine::codec::CodecError;
+use crate::engine::query::{self, Cells, Column, Measure};
+use crate::error::Result;
+
+/// All of these go by the query's results, so they obey its `skip` and `limit`. Under a list,
+/// every element counts.
+impl<T: Document, S: Scope> Query<T, S> {
+    /// The sum of the values that are not null, which is zero if there are none.
+    ///
+    /// It is exact, and for floats rounded once. One that its type cannot hold is
+    /// [`Error::Overflow`](crate::Error::Overflow).
+    pub fn sum<N: Number>(&self, field: Field<T, N>) -> Result<N::Sum> {
+        self.aggregate(aggregate::sum(field))
+    }
+
+    /// The mean of the values that are not null, if there are any.
+    pub fn avg<N: Number>(&self, field: Field<T, N>) -> Result<Option<f64>> {
+        self.aggregate(aggregate::avg(field))
+    }
+
+    /// The least value that is not null, if there is any.
+    pub fn min<F: Ranked<Kind, V> + 'static, Kind, V: 'static>(
+        &self,
+        field: Field<T, F, impl Reads<F>>,
+    ) -> Result<Option<V>> {
+        self.aggregate(aggregate::min(field))
+    }
+
+    /// The greatest value that is not null, if there is any.
+    pub fn max<F: Ranked<Kind, V> + 'static, Kind, V: 'static>(
+        &self,
+        field: Field<T, F, impl Reads<F>>,
+    ) -> Result<Option<V>> {
+        self.aggregate(aggregate::max(field))
+    }
+
+    /// The different values of a field or a tuple of fields, in ascending order. Null is among
+    /// them only where the type is an `Option`.
+    pub fn distinct<F: Select<T>>(&self, fields: F) -> Result<Vec<F::Output>> {
+        self.groups(&fields.parts(), &[], &|cells| fields.read(cells))
+    }
+
+    /// Works out several [aggregates](crate::aggregate) in one pass.
+    pub fn aggregate<A: Aggregates<T>>(&self, aggregates: A) -> Result<A::Output> {
+        let mut groups = self.groups(&[], &aggregates.parts(), &|cells| aggregates.read(cells))?;
+        Ok(groups.pop().expect("without keys there is one group"))
+    }
+
+    /// Groups the results by a field or a tuple of fields.
+    ///
+    /// A field that lies inside an `Option` needs [`or_none`](Field::or_none).
+    pub fn group_by<K: Select<T>>(&self, keys: K) -> Grouped<T, K, S> {
+        Grouped { query: self.clone(), keys }
+    }
+
+    fn groups<O>(
+        &self,
+        keys: &[Column],
+        measures: &[Measure],
+        read: &dyn Fn(&mut Cells<'_>) -> Result<O, CodecError>,
+    ) -> Result<Vec<O>> {
+        self.read(&mut |view| {
+            let groups = query::groups(view, &self.request, keys, measures)?.into_iter();
+            let read = groups.map(|group| {
+                read(&mut Cells::of_values(&group.values))
+                    .map_err(|error| record::unreadable_total(&view.collection, &error))
+            });
+            read.collect()
+        })
+    }
+}
+
+/// The results of a query, grouped by the keys `K`. Groups come in ascending order of key.
+#[must_use = "grouping does nothing until it is run, with `count` or `aggregate`"]
+pub struct Grouped<T, K, S = Db> {
+    query: Query<T, S>,
+    keys: K,
+}
+
+impl<T: Document, K: Select<T>, S: Scope> Grouped<T, K, S> {
+    /// Each group's key, and how many documents it has.
+    pub fn count(&self) -> Result<Vec<(K::Output, usize)>> {
+        self.aggregate(aggregate::count())
+    }
+
+    /// Each group's key, and its [aggregates](crate::aggregate).
+    pub fn aggregate<A: Aggregates<T>>(
+        &self,
+        aggregates: A,
+    ) -> Result<Vec<(K::Output, A::Output)>> {
+        self.query.groups(&self.keys.parts(), &aggregates.parts(), &|cells| {
+            Ok((self.keys.read(cells)?, aggregates.read(cells)?))
+        })
+    }
+}
+
+impl<T: Document, K: fmt::Debug, S> fmt::Debug for Grouped<T, K, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Grouped").field(&self.query).field(&self.keys).finish()
+    }
+}

@@ -1,0 +1,92 @@
+//! Fields and tuples of fields, as the things that a query reads or groups by.
+
+use super::field::{Field, Reads};
+use crate::engine::codec::{CodecError, Literal};
+use crate::engine::query::{Cells, Column};
+
+/// A [`Field`] of documents of type `D`, or a tuple of up to twelve.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a field of `{D}` or a tuple of them",
+    note = "to read a smaller struct, write `select_as::<Struct>()`"
+)]
+pub trait Select<D>: sealed::Parts<D, Column, Value = <Self as Select<D>>::Output> {
+    /// The field's type, or the tuple of the fields' types.
+    type Output: 'static;
+}
+
+pub(super) mod sealed {
+    use super::{Cells, CodecError};
+
+    /// Asks the engine for some values, each described by a `Part`, and decodes them.
+    pub trait Parts<D, Part>: Send + Sync + 'static {
+        type Value;
+
+        fn describe(&self, parts: &mut Vec<Part>);
+
+        fn read(&self, cells: &mut Cells<'_>) -> Result<Self::Value, CodecError>;
+
+        fn parts(&self) -> Vec<Part> {
+            let mut parts = Vec::new();
+            self.describe(&mut parts);
+            parts
+        }
+    }
+}
+
+impl<D: 'static, T: 'static, Form: Reads<T> + 'static> Select<D> for Field<D, T, Form> {
+    type Output = T;
+}
+
+impl<D: 'static, T: 'static, Form: Reads<T> + 'static> sealed::Parts<D, Column>
+    for Field<D, T, Form>
+{
+    type Value = T;
+
+    fn describe(&self, columns: &mut Vec<Column>) {
+        let takes_null = self.read(&mut Cells::of_values(&[Literal::null()])).is_ok();
+        columns.push(Column { path: self.path.clone(), takes_null });
+    }
+
+    fn read(&self, cells: &mut Cells<'_>) -> Result<T, CodecError> {
+        cells.next(&self.path, Form::decoder(self.decode))
+    }
+}
+
+/// Implements a public trait like `Select` for tuples of its implementors.
+macro_rules! tuples {
+    ($name:ident, $part:ty) => {
+        tuples!($name, $part: A B C E F G H I J K L M);
+    };
+    ($name:ident, $part:ty:) => {};
+    ($name:ident, $part:ty: $first:ident $($rest:ident)*) => {
+        tuples!($name, $part: $($rest)*);
+        tuples!(@one $name, $part: $first $($rest)*);
+    };
+    (@one $name:ident, $part:ty: $($each:ident)*) => {
+        #[diagnostic::do_not_recommend]
+        impl<D, $($each: $name<D>),*> $name<D> for ($($each,)*) {
+            type Output = ($($each::Output,)*);
+        }
+
+        #[expect(non_snake_case, reason = "each value is named after its type")]
+        impl<D, $($each: $name<D>),*> Parts<D, $part> for ($($each,)*) {
+            type Value = ($($each::Output,)*);
+
+            fn describe(&self, parts: &mut Vec<$part>) {
+                let ($($each,)*) = self;
+                $($each.describe(parts);)*
+            }
+
+            fn read(&self, cells: &mut Cells<'_>) -> Result<Self::Value, CodecError> {
+                let ($($each,)*) = self;
+                Ok(($($each.read(cells)?,)*))
+            }
+        }
+    };
+}
+
+pub(super) use tuples;
+
+use self::sealed::Parts;
+
+tuples!(Select, Column);

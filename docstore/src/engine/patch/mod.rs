@@ -1,0 +1,32 @@
+//! Changes part of an encoded document, and copies the rest as it is.
+
+mod node;
+mod program;
+
+use super::codec::{CodecError, Decoder, Literal};
+use super::path::FieldPath;
+
+pub(super) use program::Program;
+
+/// A patch as plain data. Its edits are made in order.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Patch(pub(crate) Vec<(FieldPath, Edit)>);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Edit {
+    Set(Literal),
+    /// Makes a struct's field null, and removes a map's entry or a list's element.
+    Unset,
+    Increment(Literal),
+    Decrement(Literal),
+    Append(Literal),
+    /// Removes every element that equals this.
+    Remove(Literal),
+    /// Sets these entries of a map.
+    Merge(Vec<(Literal, Literal)>),
+    /// Stores the value as this function reads it. A set needs that after an append, since only
+    /// its type knows its order.
+    Rewrite(fn(Decoder<'_>) -> Result<Literal, CodecError>),
+    /// Could not be built, for this reason. Applying the patch reports it.
+    Invalid(String),
+}

@@ -1,0 +1,275 @@
+//! A patch resolved against a collection, and run on one record at a time.
+
+use std::collections::HashMap;
+
+use super::node::Node;
+use super::{Edit, Patch};
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{
+    Damaged, Literal, MAX_DEPTH, Value, decode_value, describe, encode_document, schema_version,
+};
+use crate::engine::document::{Collation, Hop, Selector, Sum, Unfit, push_key};
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::schema::Shape;
+use crate::error::{Error, Result};
+
+pub(in crate::engine) struct Program<'p> {
+    collection: &'p Collection,
+    steps: Vec<Instruction<'p>>,
+}
+
+struct Instruction<'p> {
+    path: &'p FieldPath,
+    edit: &'p Edit,
+    /// With every step through a list's elements spelled out.
+    hops: Vec<Hop>,
+    shape: &'p Shape,
+    collation: Collation,
+    is_field: bool,
+}
+
+enum Failure {
+    Damaged,
+    Misfit(String),
+    Overflow(String),
+}
+
+impl From<Damaged> for Failure {
+    fn from(Damaged: Damaged) -> Self {
+        Self::Damaged
+    }
+}
+
+impl<'p> Program<'p> {
+    pub(in crate::engine) fn compile(patch: &'p Patch, collection: &'p Collection) -> Result<Self> {
+        let instruction = |(path, edit): &'p (FieldPath, Edit)| {
+            if let Edit::Invalid(reason) = edit {
+                return Err(format!("the value for `{path}` cannot be serialised: {reason}"));
+            }
+            if path.steps.is_empty() || path.steps.len() >= MAX_DEPTH {
+                return Err(format!("a path must have from 1 to {} steps", MAX_DEPTH - 1));
+            }
+            if path.steps[0].name() == Some(&collection.schema.id.field) {
+                return Err(format!("`{path}` is the id, which never changes"));
+            }
+            let resolved = collection.resolve(path)?;
+            let Selector { steps, collation, .. } = resolved.selector;
+            let mut steps = steps.into_iter().filter(|hop| hop.step != Step::Elements {});
+            let hop = |step: &Step| {
+                if let Step::Elements {} = step { Some(Hop::ELEMENTS) } else { steps.next() }
+            };
+            let hops = path.steps.iter().filter_map(hop).collect();
+            Ok(Instruction {
+                path,
+                edit,
+                hops,
+                shape: resolved.shape,
+                collation,
+                is_field: resolved.is_field,
+            })
+        };
+        let steps =
+            patch.0.iter().map(instruction).collect::<Result<_, _>>().map_err(|reason| {
+                Error::Patch { collection: collection.name().to_owned(), id: None, reason }
+            })?;
+        Ok(Self { collection, steps })
+    }
+
+    /// Appends the patched record to `out`. It keeps its schema version, as its other fields do.
+    pub(in crate::engine) fn run(
+        &self,
+        key: &[u8],
+        record: &[u8],
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        self.try_run(key, record, out).map_err(|failure| {
+            let (collection, id) =
+                (self.collection.name().to_owned(), Some(self.collection.id_text(key)));
+            match failure {
+                Failure::Damaged => self.collection.damaged(key),
+                Failure::Misfit(reason) => Error::Patch { collection, id, reason },
+                Failure::Overflow(reason) => Error::Overflow { collection, id, reason },
+            }
+        })
+    }
+
+    fn try_run(&self, key: &[u8], record: &[u8], out: &mut Vec<u8>) -> Result<(), Failure> {
+        let Collection { names, schema, .. } = self.collection;
+        let fields = Value::Map(self.collection.doc(key, record)?.fields);
+        fields.validate(names, 0)?;
+        let mut root = Node::Stored(fields, names);
+        root.unfold()?;
+        self.steps.iter().try_for_each(|step| step.follow(&mut root, &step.hops))?;
+        // The encoder expects the id, and leaves it out.
+        if let Node::Map(entries) = &mut root {
+            entries
+                .push((Node::of(Value::Text(schema.id.field.as_bytes())), Node::of(Value::NULL)));
+        }
+        encode_document(&root, names, &schema.id.field, schema_version(record)?, out)
+            .map_err(|error| Failure::Misfit(error.to_string()))
+    }
+}
+
+impl<'a> Instruction<'a> {
+    /// Whether it makes what is missing. One that only takes away has nothing to do there.
+    fn creates(&self) -> bool {
+        !matches!(self.edit, Edit::Unset | Edit::Remove(_) | Edit::Rewrite(_))
+    }
+
+    fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {
+        let [hop, rest @ ..] = hops else { return self.edit(node) };
+        let removes = rest.is_empty() && matches!(self.edit, Edit::Unset) && !self.is_field;
+        node.unfold()?;
+        if node.is_null() {
+            match hop.step {
+                _ if !self.creates() => return Ok(()),
+                Step::Name(_) | Step::Key(_) => *node = Node::Map(Vec::new()),
+                Step::Elements {} => return Ok(()),
+                _ => {}
+            }
+        }
+        let key = match &hop.step {
+            Step::Name(name) => Some(Value::Text(name.as_bytes())),
+            Step::Key(key) => Some(key.value()?),
+            _ => None,
+        };
+        match (node, &hop.step, key) {
+            (Node::Map(entries), _, Some(key)) => match (position(entries, key)?, &hop.default) {
+                (Some(place), _) if removes => _ = entries.remove(place),
+                (Some(place), _) => self.follow(&mut entries[place].1, rest)?,
+                (None, None) if !self.creates() => {}
+                (None, default) => {
+                    let mut value =
+                        Node::of(default.as_ref().map_or(Ok(Value::NULL), Literal::value)?);
+                    self.follow(&mut value, rest)?;
+                    let is_set = rest.is_empty() || default.is_some() || !value.is_null();
+                    entries.extend(is_set.then_some((Node::of(key), value)));
+                }
+            },
+            (Node::List(elements), Step::Elements {}, _) if removes => elements.clear(),
+            (Node::List(elements), Step::Elements {}, _) => {
+                elements.iter_mut().try_for_each(|element| self.follow(element, rest))?;
+            }
+            (Node::List(elements), &Step::Position(place), _) => match elements.len() {
+                len if place >= len && self.creates() => {
+                    let path = self.path;
+                    return Err(Failure::Misfit(format!(
+                        "`{path}` is beyond a list of length {len}"
+                    )));
+                }
+                len if place >= len => {}
+                _ if removes => _ = elements.remove(place),
+                _ => self.follow(&mut elements[place], rest)?,
+            },
+            (node @ Node::List(_), ..) => {
+                let wanted = "a struct or a map; choose from a list with `nth` or `elements`";
+                return Err(self.wrong_kind(node, "goes through", wanted));
+            }
+            (node, _, Some(_)) => {
+                return Err(self.wrong_kind(node, "goes through", "a struct or a map"));
+            }
+            (node, _, None) => return Err(self.wrong_kind(node, "goes through", "a list")),
+        }
+        Ok(())
+    }
+
+    fn edit(&'a self, node: &mut Node<'a>) -> Result<(), Failure> {
+        node.unfold()?;
+        match self.edit {
+            Edit::Append(_) if node.is_null() => *node = Node::List(Vec::new()),
+            Edit::Merge(_) if node.is_null() => *node = Node::Map(Vec::new()),
+            Edit::Remove(_) | Edit::Rewrite(_) if node.is_null() => return Ok(()),
+            _ => {}
+        }
+        match (self.edit, node) {
+            (Edit::Set(value), node) => *node = Node::of(value.value()?),
+            (Edit::Unset | Edit::Invalid(_), node) => *node = Node::of(Value::NULL),
+            (Edit::Increment(amount), node) => *node = self.add(node, amount, false)?,
+            (Edit::Decrement(amount), node) => *node = self.add(node, amount, true)?,
+            (Edit::Rewrite(rewrite), node) => {
+                let value = node.read(|value, names| decode_value(value, names, rewrite))?;
+                *node = Node::Made(
+                    value.map_err(|error| Failure::Misfit(error.within(self.path).to_string()))?,
+                );
+            }
+            (Edit::Append(value), Node::List(elements)) => elements.push(Node::of(value.value()?)),
+            (Edit::Remove(value), Node::List(elements)) => {
+                let unwanted = key_of(&Node::of(value.value()?), self.collation)?;
+                let keys = elements.iter().map(|element| key_of(element, self.collation));
+                let mut keys = keys.collect::<Result<Vec<_>, _>>()?.into_iter();
+                elements.retain(|_| keys.next().as_ref() != Some(&unwanted));
+            }
+            (Edit::Merge(pairs), Node::Map(entries)) => merge(entries, pairs)?,
+            (Edit::Append(_) | Edit::Remove(_), node) => {
+                return Err(self.wrong_kind(node, "holds", "a list"));
+            }
+            (Edit::Merge(_), node) => return Err(self.wrong_kind(node, "holds", "a map")),
+        }
+        Ok(())
+    }
+
+    /// Null counts as zero.
+    fn add(&self, node: &Node<'_>, amount: &Literal, subtract: bool) -> Result<Node<'a>, Failure> {
+        let mut sum = Sum::default();
+        if !node.read(|value, _| value.is_null() || sum.add(value, false))? {
+            return Err(self.wrong_kind(node, "holds", "a number"));
+        }
+        sum.add(amount.value()?, subtract);
+        sum.as_shape(self.shape).map(Node::Made).map_err(|unfit| {
+            let value = node.read(describe).unwrap_or_default();
+            let (path, sign) = (self.path, if subtract { '-' } else { '+' });
+            let sum = format!("at `{path}`, {value} {sign} {amount:?}");
+            match unfit {
+                Unfit::Overflow(name) => Failure::Overflow(format!("{sum} does not fit {name}")),
+                Unfit::NotAnInteger => Failure::Misfit(format!("{sum} is not an integer")),
+            }
+        })
+    }
+
+    fn wrong_kind(&self, node: &Node<'_>, verb: &str, wanted: &str) -> Failure {
+        let found = node.read(describe).unwrap_or_default();
+        Failure::Misfit(format!("`{}` {verb} {found}, which is not {wanted}", self.path))
+    }
+}
+
+fn key_of(node: &Node<'_>, collation: Collation) -> Result<Vec<u8>, Damaged> {
+    let mut key = Vec::new();
+    node.read(|value, names| push_key(&mut key, value, collation, names))??;
+    Ok(key)
+}
+
+/// The entry that a path's step finds, as it would in a filter.
+fn position(entries: &[(Node<'_>, Node<'_>)], key: Value<'_>) -> Result<Option<usize>, Damaged> {
+    let wanted = key_of(&Node::of(key), Collation::Plain)?;
+    for (place, (other, _)) in entries.iter().enumerate() {
+        let is_same = match key {
+            Value::Text(name) => {
+                other.read(|other, _| other.is_named(&String::from_utf8_lossy(name)))?
+            }
+            _ => key_of(other, Collation::Plain)? == wanted,
+        };
+        if is_same {
+            return Ok(Some(place));
+        }
+    }
+    Ok(None)
+}
+
+fn merge<'a>(
+    entries: &mut Vec<(Node<'a>, Node<'a>)>,
+    pairs: &'a [(Literal, Literal)],
+) -> Result<(), Damaged> {
+    let places = entries
+        .iter()
+        .enumerate()
+        .map(|(place, (key, _))| Ok((key_of(key, Collation::Plain)?, place)));
+    let mut places: HashMap<_, _> = places.collect::<Result<_, Damaged>>()?;
+    for (key, value) in pairs {
+        let (key, value) = (Node::of(key.value()?), Node::of(value.value()?));
+        match *places.entry(key_of(&key, Collation::Plain)?).or_insert(entries.len()) {
+            place if place < entries.len() => entries[place].1 = value,
+            _ => entries.push((key, value)),
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! The values that make up one projected or aggregated result, decoded one after another.
+
+use std::slice;
+
+use serde::de::Error as _;
+
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{CodecError, Damaged, Decoder, Literal, Names, decode_value};
+use crate::engine::document::{Doc, Resolved, Selector};
+use crate::engine::path::FieldPath;
+use crate::error::Result;
+
+/// A path whose values the app reads.
+#[derive(Clone)]
+pub struct Column {
+    pub(crate) path: FieldPath,
+    /// Whether the type that they are read as can be null.
+    pub(crate) takes_null: bool,
+}
+
+impl Column {
+    /// Fails on any documents, and not just on the first that lacks the value.
+    pub(super) fn require_value(&self, resolved: &Resolved<'_>) -> Result<(), String> {
+        if resolved.may_miss && !resolved.many && !self.takes_null {
+            let path = &self.path;
+            return Err(format!(
+                "`{path}` lies inside an Option or an enum, so a document may lack it; write \
+                 `.or_none()` after the field"
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Columns that have one value in each document.
+pub(crate) struct Projection(Vec<Selector>);
+
+impl Projection {
+    pub(crate) fn compile(columns: &[Column], collection: &Collection) -> Result<Self> {
+        let selector = |column: &Column| {
+            let resolved = collection.resolve(&column.path)?;
+            if resolved.many {
+                let path = &column.path;
+                return Err(format!(
+                    "`{path}` has a value for each element of a list; select the list or one \
+                     position in it, or use `distinct`"
+                ));
+            }
+            column.require_value(&resolved).map(|()| resolved.selector)
+        };
+        let selectors = columns.iter().map(selector).collect::<Result<_, _>>();
+        selectors.map(Self).map_err(|reason| collection.bad_query(reason))
+    }
+
+    pub(crate) fn cells<'a>(
+        &'a self,
+        collection: &'a Collection,
+        key: &'a [u8],
+        record: &'a [u8],
+    ) -> Result<Cells<'a>, Damaged> {
+        Ok(Cells(Origin::Document(collection.doc(key, record)?, self.0.iter())))
+    }
+}
+
+pub struct Cells<'a>(Origin<'a>);
+
+enum Origin<'a> {
+    Document(Doc<'a>, slice::Iter<'a, Selector>),
+    Values(slice::Iter<'a, Literal>),
+}
+
+impl<'a> Cells<'a> {
+    pub(crate) fn of_values(values: &'a [Literal]) -> Self {
+        Self(Origin::Values(values.iter()))
+    }
+
+    /// Gives the next value to `read`. `path` is for the message if that fails.
+    pub(crate) fn next<T>(
+        &mut self,
+        path: &FieldPath,
+        read: impl FnOnce(Decoder<'_>) -> Result<T, CodecError>,
+    ) -> Result<T, CodecError> {
+        match &mut self.0 {
+            Origin::Values(values) => {
+                decode_value(values.next().ok_or(Damaged)?.value()?, Names::none(), read)
+            }
+            Origin::Document(doc, selectors) => {
+                let selector = selectors.next().ok_or(Damaged)?;
+                let read =
+                    selector.single(doc, false, |value| decode_value(value, doc.names, read))?;
+                read.unwrap_or_else(|| Err(CodecError::custom("the path goes through a list")))
+            }
+        }
+        .map_err(|error| error.within(path))
+    }
+}

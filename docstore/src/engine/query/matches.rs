@@ -1,0 +1,171 @@
+//! The candidates that pass every test, in the order of their source. A record is fetched only
+//! when a test or the caller needs it.
+
+use std::sync::Arc;
+
+use super::index_scan::IndexScan;
+use super::predicate::{Predicate, all_hold};
+use super::sorter::SortOrder;
+use super::source::Source;
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{Damaged, Value};
+use crate::engine::document::Doc;
+use crate::engine::search::Pattern;
+use crate::error::{Error, Result};
+use crate::storage::{Bytes, Entry, Table};
+
+pub(super) struct Matches<'a> {
+    pub(super) collection: Arc<Collection>,
+    pub(super) documents: Table<'a>,
+    pub(super) source: Source<'a>,
+    pub(super) residual: Residual,
+    /// How many index columns make a run, and their values in the last match.
+    pub(super) run_columns: usize,
+    pub(super) run: Vec<u8>,
+}
+
+pub(super) struct Match<'a> {
+    pub(super) key: Bytes<'a>,
+    record: Option<Bytes<'a>>,
+    pub(super) score: f64,
+}
+
+/// A result, still encoded.
+pub(crate) struct Row<'a> {
+    pub(crate) key: Bytes<'a>,
+    pub(crate) record: Bytes<'a>,
+    /// Zero without a search.
+    pub(crate) score: f64,
+}
+
+/// What a source leaves to be tested on each document.
+#[derive(Default)]
+pub(super) struct Residual {
+    pub(super) predicates: Vec<Predicate>,
+    /// A search that has words in a row.
+    pub(super) phrases: Option<Arc<Pattern>>,
+    /// An order, and a rank in it that a match must come after.
+    pub(super) after: Option<(SortOrder, Vec<u8>)>,
+    scratch: Vec<u8>,
+}
+
+impl Residual {
+    pub(super) fn is_empty(&self) -> bool {
+        self.predicates.is_empty() && self.phrases.is_none() && self.after.is_none()
+    }
+
+    #[inline]
+    fn accepts(&mut self, collection: &Collection, key: &[u8], record: &[u8]) -> Result<bool> {
+        let doc = collection.doc(key, record);
+        doc.and_then(|doc| self.holds(&doc)).map_err(|Damaged| collection.damaged(key))
+    }
+
+    #[inline]
+    fn holds(&mut self, doc: &Doc<'_>) -> Result<bool, Damaged> {
+        if !all_hold(&self.predicates, doc, Value::Map(doc.fields), &mut self.scratch)? {
+            return Ok(false);
+        }
+        if let Some((order, after)) = &self.after {
+            order.rank(&mut self.scratch, doc)?;
+            if self.scratch <= *after {
+                return Ok(false);
+            }
+        }
+        self.phrases.as_ref().map_or(Ok(true), |pattern| pattern.matches(doc))
+    }
+}
+
+impl Match<'_> {
+    pub(super) fn unread((key, score): (Vec<u8>, f64)) -> Self {
+        Self { key: key.into(), record: None, score }
+    }
+}
+
+impl<'a> Matches<'a> {
+    pub(super) fn next(&mut self) -> Result<Option<Match<'a>>> {
+        loop {
+            let found = match &mut self.source {
+                Source::Documents(scan) => {
+                    let entry = scan
+                        .find(|key, record| self.residual.accepts(&self.collection, key, record))?;
+                    let whole =
+                        |Entry { key, value }| Match { key, record: Some(value), score: 0.0 };
+                    return Ok(entry.map(whole));
+                }
+                Source::Index(index, scan) => {
+                    scan.next(&self.collection.indexes[*index])?.map(|hit| {
+                        hit.run(self.run_columns).clone_into(&mut self.run);
+                        (hit.into_id(), 0.0)
+                    })
+                }
+                Source::ById(scan) => scan.next(&self.collection)?.map(|id| (id, 0.0)),
+                Source::Ranked(hits) => hits.next()?,
+                Source::Unranked(hits) => hits.next()?,
+            };
+            let Some(found) = found.map(Match::unread) else { return Ok(None) };
+            if self.residual.is_empty() {
+                return Ok(Some(found));
+            }
+            let Row { key, record, score } = self.fetch(found)?;
+            if self.residual.accepts(&self.collection, &key, &record)? {
+                return Ok(Some(Match { key, record: Some(record), score }));
+            }
+        }
+    }
+
+    pub(super) fn fetch(&self, Match { key, record, score }: Match<'a>) -> Result<Row<'a>> {
+        let record = match record {
+            Some(record) => record,
+            None => self.documents.get(&key)?.ok_or_else(|| {
+                let (name, id) = (self.collection.name(), self.collection.id_text(&key));
+                Error::corrupt(format!("an index of {name} points to the missing document {id:?}"))
+            })?,
+        };
+        Ok(Row { key, record, score })
+    }
+
+    /// Gives each key and record to `visit`, which must run no code of the app.
+    pub(super) fn for_each(
+        mut self,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        if let Source::Documents(scan) = &mut self.source {
+            let visited = scan.find(|key, record| {
+                if self.residual.accepts(&self.collection, key, record)? {
+                    visit(key, record)?;
+                }
+                Ok(false)
+            });
+            return visited.map(drop);
+        }
+        while let Some(found) = self.next()? {
+            let row = self.fetch(found)?;
+            visit(&row.key, &row.record)?;
+        }
+        Ok(())
+    }
+
+    /// Counts up to `most`. Where it can, it stays inside one scan and fetches nothing.
+    pub(super) fn count(mut self, most: usize) -> Result<usize> {
+        let mut count = 0;
+        let mut tally = |matched: bool| {
+            count += usize::from(matched);
+            count >= most
+        };
+        match &mut self.source {
+            Source::Documents(scan) => {
+                scan.find(|key, record| {
+                    self.residual.accepts(&self.collection, key, record).map(&mut tally)
+                })?;
+            }
+            Source::Index(_, IndexScan::Straight(scan)) if self.residual.is_empty() => {
+                return scan.skip(most);
+            }
+            Source::Unranked(hits) if self.residual.is_empty() => {
+                while hits.advance()?.is_some() && !tally(true) {}
+            }
+            _ => while self.next()?.is_some() && !tally(true) {},
+        }
+        Ok(count)
+    }
+}

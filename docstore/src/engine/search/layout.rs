@@ -1,0 +1,222 @@
+//! The keys and values of a search index's table. `docs/file-format.md` gives the bytes.
+//!
+//! Each document with any words has a number, and 65,536 numbers make a segment. Keys start
+//! with the segment, so a search needs the memory of one segment however many there are, and
+//! new documents touch the pages of the last one only.
+
+use crate::engine::catalog::read_counter;
+use crate::engine::codec::{push_varint, take_varint};
+use crate::error::{Error, Result};
+use crate::storage::key::{KeyRange, successor};
+use crate::storage::{Bytes, Table};
+
+pub(super) const TOTAL_KEY: &[u8] = &[0];
+const NUMBER: u8 = 1;
+const ID: u8 = 2;
+const LENGTHS: u8 = 3;
+const POSTINGS: u8 = 4;
+
+/// The lengths of this many documents share an entry.
+pub(super) const LENGTHS_PER_BLOCK: u64 = 256;
+
+/// A document's place in its segment, and how often it has a term.
+pub(super) type Posting = (u16, u32);
+
+pub(super) fn number(segment: u32, place: u16) -> u64 {
+    u64::from(segment) << 16 | u64::from(place)
+}
+
+pub(super) fn split_number(number: u64) -> (u32, u16) {
+    ((number >> 16) as u32, number as u16)
+}
+
+pub(super) fn number_bytes(number: u64) -> Vec<u8> {
+    number.to_be_bytes()[2..].to_vec()
+}
+
+fn read_number(bytes: &[u8]) -> Result<u64> {
+    let number = bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte));
+    if bytes.len() == 6 { Ok(number) } else { Err(malformed()) }
+}
+
+pub(super) fn number_key(id: &[u8]) -> Vec<u8> {
+    [&[NUMBER], id].concat()
+}
+
+pub(super) fn id_key(number: u64) -> [u8; 7] {
+    let [_, mut key @ ..] = number.to_be_bytes();
+    key[0] = ID;
+    key
+}
+
+pub(super) fn lengths_key(number: u64) -> Vec<u8> {
+    [&[LENGTHS], &number.to_be_bytes()[2..7]].concat()
+}
+
+/// A word or a stem in one field.
+#[derive(Clone, Copy, Hash)]
+pub(super) struct Term<'a> {
+    pub(super) text: &'a [u8],
+    pub(super) field: usize,
+    pub(super) is_stem: bool,
+}
+
+impl Term<'_> {
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        [self.text, &[0, 2 * self.field as u8 + u8::from(self.is_stem)]].concat()
+    }
+}
+
+/// What the keys of a segment's postings start with, given the start of their term.
+pub(super) fn postings_prefix(segment: u32, term: &[u8]) -> Vec<u8> {
+    [&[POSTINGS][..], &segment.to_be_bytes(), term].concat()
+}
+
+/// The term of a block, and the last place that belongs in it.
+pub(super) fn split_postings_key(key: &[u8]) -> Result<(Term<'_>, u16)> {
+    let [POSTINGS, _, _, _, _, ref text @ .., 0, slot, high, low] = *key else {
+        return Err(malformed());
+    };
+    let term = Term { text, field: usize::from(slot / 2), is_stem: slot % 2 == 1 };
+    Ok((term, u16::from_be_bytes([high, low])))
+}
+
+pub(super) fn encode_postings(postings: &[Posting]) -> Vec<u8> {
+    let (mut out, mut next) = (Vec::with_capacity(postings.len() + 4), 0);
+    for &(place, count) in postings {
+        push_varint(&mut out, (usize::from(place) - next) << 1 | usize::from(count > 1));
+        if count > 1 {
+            push_varint(&mut out, count as usize);
+        }
+        next = usize::from(place) + 1;
+    }
+    out
+}
+
+#[inline]
+pub(super) fn decode_postings(
+    mut block: &[u8],
+    last: u16,
+    mut visit: impl FnMut(u16, u32),
+) -> Result<()> {
+    let mut next = 0;
+    while !block.is_empty() {
+        let head = take_varint(&mut block).map_err(|_| malformed())?;
+        let count = if head & 1 == 0 { Ok(1) } else { take_varint(&mut block) };
+        let place = next + (head >> 1);
+        match count {
+            Ok(count) if place <= last.into() => visit(place as u16, count),
+            _ => return Err(malformed()),
+        }
+        next = place + 1;
+    }
+    Ok(())
+}
+
+pub(super) fn length_in(block: &[u8], number: u64) -> u32 {
+    let lengths = block.as_chunks().0;
+    lengths.get((number % LENGTHS_PER_BLOCK) as usize).map_or(0, |&bytes| u32::from_le_bytes(bytes))
+}
+
+#[cold]
+fn malformed() -> Error {
+    Error::corrupt("a search index has a malformed entry")
+}
+
+/// A search index's table.
+#[derive(Clone)]
+pub(super) struct Stored<'a>(pub(super) Table<'a>);
+
+impl<'a> Stored<'a> {
+    /// How many words all the documents have.
+    pub(super) fn total(&self) -> Result<u64> {
+        read_counter(&self.0, TOTAL_KEY)
+    }
+
+    pub(super) fn number_of(&self, id: &[u8]) -> Result<Option<u64>> {
+        self.0.get(&number_key(id))?.map(|number| read_number(&number)).transpose()
+    }
+
+    pub(super) fn id_of(&self, number: u64) -> Result<Bytes<'a>> {
+        let lost = || Error::corrupt("a search index has words of a document that it lacks");
+        self.0.get(&id_key(number))?.ok_or_else(lost)
+    }
+
+    /// The first number in use from `start` on, or with `backward` the last.
+    pub(super) fn number_from(&self, start: u64, backward: bool) -> Result<Option<u64>> {
+        let range = KeyRange::Span { start: id_key(start).to_vec(), end: Some(vec![ID + 1]) };
+        let found = self.0.scan(vec![range], backward).next()?;
+        found.map(|entry| read_number(entry.key.get(1..).unwrap_or_default())).transpose()
+    }
+
+    /// The segments that hold any document.
+    pub(super) fn segments(&self) -> Result<Vec<u32>> {
+        let (mut segments, mut start) = (Vec::new(), Some(0));
+        while let Some(first) = start
+            && let Some(found) = self.number_from(number(first, 0), false)?
+        {
+            let segment = split_number(found).0.max(first);
+            segments.push(segment);
+            start = segment.checked_add(1);
+        }
+        Ok(segments)
+    }
+
+    /// The block in which a place belongs, among those whose keys start with `prefix`: its
+    /// last place, and its content.
+    pub(super) fn block(&self, prefix: &[u8], place: u16) -> Result<Option<(u16, Bytes<'a>)>> {
+        let start = [prefix, &place.to_be_bytes()].concat();
+        let range = KeyRange::Span { start, end: successor(prefix.to_vec()) };
+        let Some(entry) = self.0.scan(vec![range], false).next()? else { return Ok(None) };
+        match split_postings_key(&entry.key)?.1 {
+            last if last >= place => Ok(Some((last, entry.value))),
+            _ => Err(malformed()),
+        }
+    }
+
+    /// Visits the blocks whose keys start with `prefix`.
+    pub(super) fn blocks(
+        &self,
+        prefix: Vec<u8>,
+        mut visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut blocks = self.0.scan(vec![KeyRange::prefix(prefix)], false);
+        let visited = blocks.find(|key, block| {
+            let (term, last) = split_postings_key(key)?;
+            visit(term, last, block).map(|()| false)
+        });
+        visited.map(drop)
+    }
+
+    /// How many documents have a number, and how many blocks of postings there are.
+    pub(super) fn counts(&self) -> Result<[u64; 2]> {
+        let mut counts = [0; 2];
+        for (count, kind) in counts.iter_mut().zip([NUMBER, POSTINGS]) {
+            *count =
+                self.0.scan(vec![KeyRange::prefix(vec![kind])], false).skip(usize::MAX)? as u64;
+        }
+        Ok(counts)
+    }
+}
+
+/// Reads the lengths of documents, quickly if their numbers come in order.
+pub(super) struct Lengths<'s, 'a> {
+    stored: &'s Stored<'a>,
+    block: Option<(u64, Option<Bytes<'a>>)>,
+}
+
+impl<'s, 'a> Lengths<'s, 'a> {
+    pub(super) fn new(stored: &'s Stored<'a>) -> Self {
+        Self { stored, block: None }
+    }
+
+    #[inline]
+    pub(super) fn of(&mut self, number: u64) -> Result<u32> {
+        let wanted = number / LENGTHS_PER_BLOCK;
+        let (_, block) = match &mut self.block {
+            Some(known) if known.0 == wanted => known,
+            slot => slot.insert((wanted, self.stored.0.get(&lengths_key(number))?)),
+        };
+        Ok(length_in(block.as_deref().unwrap_or_default(), number))
+    }
+}

@@ -1,0 +1,91 @@
+//! Compares a search index with the documents, one segment at a time.
+//!
+//! The words that the index has for a document, and those that it should have, are each added
+//! up as hashes. That names the document without turning the index around.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use super::analyser::Analyser;
+use super::layout::{self, Lengths, Stored, Term};
+use crate::engine::catalog::SearchIndex;
+use crate::engine::view::View;
+use crate::error::Result;
+use crate::storage::key::KeyRange;
+
+fn hash(term: Term<'_>) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(term)
+}
+
+/// Gives each problem to `note`, with the key of its document, and counts the postings.
+pub(in crate::engine) fn verify(
+    view: &View<'_>,
+    index: &SearchIndex,
+    note: &mut dyn FnMut(Option<&[u8]>, &str),
+) -> Result<u64> {
+    let collection = &*view.collection;
+    let analyser = Analyser::new(collection, index)?;
+    let (documents, stored) = (view.table(collection.table)?, Stored(view.table(index.table)?));
+    // A malformed record has been noted already.
+    let words_of = |id: &[u8], record: &[u8]| {
+        let mut sum = 0u64;
+        let len = analyser.words(&collection.doc(id, record).ok()?, |field, word| {
+            sum = sum.wrapping_add(hash(Term { text: word.as_bytes(), field, is_stem: false }));
+            if let Some(stem) = analyser.stem(field, word) {
+                sum = sum.wrapping_add(hash(Term { text: stem.as_bytes(), field, is_stem: true }));
+            }
+        });
+        Some((len.ok()?, sum))
+    };
+
+    let (mut postings, mut total, mut numbers, mut blocks) = (0, 0, 0, 0);
+    let mut lengths = Lengths::new(&stored);
+    for segment in stored.segments()? {
+        let mut sums = vec![0u64; 1 << 16];
+        stored.blocks(layout::postings_prefix(segment, &[]), |term, last, block| {
+            let hash = hash(term);
+            blocks += 1;
+            layout::decode_postings(block, last, |place, count| {
+                let sum = &mut sums[usize::from(place)];
+                *sum = sum.wrapping_add(hash.wrapping_mul(count.into()));
+                postings += 1;
+            })
+        })?;
+        let mut next = layout::number(segment, 0);
+        while next <= layout::number(segment, u16::MAX)
+            && let Some(number) = stored.number_from(next, false)?
+            && (next..=layout::number(segment, u16::MAX)).contains(&number)
+        {
+            let (id, len) = (stored.id_of(number)?, lengths.of(number)?);
+            let found = (len, std::mem::take(&mut sums[usize::from(number as u16)]));
+            match documents.get(&id)? {
+                None => note(Some(&id), "an entry points to a missing document"),
+                Some(record) => {
+                    let differs = words_of(&id, &record).is_some_and(|words| words != found);
+                    if differs || stored.number_of(&id)? != Some(number) {
+                        note(Some(&id), "the words do not match the document");
+                    }
+                }
+            }
+            (next, total, numbers) = (number + 1, total + u64::from(len), numbers + 1);
+        }
+        if sums.iter().any(|&sum| sum != 0) {
+            note(None, "some words belong to no document");
+        }
+    }
+    if stored.counts()? != [numbers, blocks] {
+        note(None, "some entries belong to no document");
+    }
+    if stored.total()? != total {
+        note(None, "the total of words is wrong");
+    }
+
+    let mut rows = documents.scan(vec![KeyRange::ALL], false);
+    while let Some(row) = rows.next()? {
+        if stored.number_of(&row.key)?.is_none()
+            && words_of(&row.key, &row.value).is_some_and(|(len, _)| len > 0)
+        {
+            note(Some(&row.key), "its words are missing");
+        }
+    }
+    Ok(postings)
+}

@@ -1,0 +1,74 @@
+//! Reduces the spellings of a text to one.
+
+use caseless::Caseless;
+use unicode_normalization::UnicodeNormalization;
+
+/// Only this many bytes of a folded word count.
+const MAX_WORD_LEN: usize = 128;
+
+/// Unicode's canonical caseless form. Accents still count, however they are composed.
+pub(crate) fn fold_case(text: &str) -> String {
+    if text.is_ascii() {
+        return text.to_ascii_lowercase();
+    }
+    text.nfd().default_case_fold().nfc().collect()
+}
+
+/// Replaces `out` with the word less its case, accents and differences of width or ligature.
+pub(crate) fn fold_word(word: &str, out: &mut String) {
+    out.clear();
+    if word.is_ascii() {
+        out.push_str(&word[..word.len().min(MAX_WORD_LEN)]);
+        return out.make_ascii_lowercase();
+    }
+    let mut previous = ' ';
+    let letters = word.nfkd().default_case_fold().nfkd().filter(|&letter| {
+        // The breve makes й a letter of its own, which Russian stemming relies on.
+        let is_short_i = (std::mem::replace(&mut previous, letter), letter) == ('и', '\u{306}');
+        is_short_i || !(is_accent(letter) || is_invisible(letter))
+    });
+    for letter in letters.nfc() {
+        match base_letters(letter) {
+            Some(base) => out.push_str(base),
+            None => out.push(letter),
+        }
+        if out.len() > MAX_WORD_LEN {
+            out.pop();
+            break;
+        }
+    }
+}
+
+/// The marks that writers often leave out. Indic and Thai vowels and Japanese voicing marks
+/// are not among them: they make another word.
+fn is_accent(mark: char) -> bool {
+    matches!(mark,
+        '\u{300}'..='\u{36F}' | '\u{1AB0}'..='\u{1AFF}' | '\u{1DC0}'..='\u{1DFF}'
+        | '\u{FE20}'..='\u{FE2F}'
+        // Hebrew points, then Arabic vowels and the stretching stroke.
+        | '\u{591}'..='\u{5BD}' | '\u{5BF}' | '\u{5C1}' | '\u{5C2}' | '\u{5C4}' | '\u{5C5}'
+        | '\u{5C7}' | '\u{64B}'..='\u{652}' | '\u{670}' | '\u{640}')
+}
+
+/// Soft hyphens, joiners, direction marks and variation selectors.
+pub(super) fn is_invisible(letter: char) -> bool {
+    matches!(letter,
+        '\u{AD}' | '\u{200C}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{FE00}'..='\u{FE0F}'
+        | '\u{E0100}'..='\u{E01EF}')
+}
+
+/// The Latin letters that Unicode does not take apart, as people type them without the key.
+fn base_letters(letter: char) -> Option<&'static str> {
+    Some(match letter {
+        'æ' => "ae",
+        'œ' => "oe",
+        'ø' => "o",
+        'đ' | 'ð' => "d",
+        'ħ' => "h",
+        'ı' => "i",
+        'ł' => "l",
+        'ŧ' => "t",
+        'þ' => "th",
+        _ => return None,
+    })
+}
