@@ -40,6 +40,19 @@ fn the_strongest_events_of_a_network_are_those_in_the_feed() {
 }
 
 #[test]
+fn a_search_finds_and_marks_the_places_in_the_feed() {
+    let feed: Value = serde_json::from_str(EXCERPT).unwrap();
+    let places =
+        feed["features"].as_array().unwrap().iter().map(|event| &event["properties"]["place"]);
+    let count = places.filter(|place| place.as_str().unwrap().contains("Alaska")).count();
+
+    let output = quakes(&["--search", "Earthquakes, ALÁS"].map(Path::new)).unwrap();
+    assert!(output.contains(&format!("({count} in all)")), "{output}");
+    assert_eq!(output.matches(", [Alaska]").count(), 5, "{output}");
+    assert!(quakes(&[Path::new("--search")]).unwrap_err().contains("usage"));
+}
+
+#[test]
 fn loading_again_gives_the_same_answers_however_the_feed_was_saved() {
     let folder = tempfile::tempdir().unwrap();
     let marked = format!("\u{FEFF}{}", EXCERPT.replace('\n', "\r\n\r\n"));

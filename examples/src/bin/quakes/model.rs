@@ -16,9 +16,10 @@ pub struct Quake {
     pub magnitude: Option<f64>,
     #[doc(index)]
     pub time: Timestamp,
-    #[doc(fts)]
+    #[doc(fts(weight = 2))]
     pub place: Option<String>,
     /// Mostly "earthquake", but networks also record explosions and quarry blasts.
+    #[doc(fts(stem = "english"))]
     pub kind: String,
     pub origin: Option<Origin>,
     /// What the USGS has published about the event, such as "shakemap".
