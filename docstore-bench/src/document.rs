@@ -95,13 +95,14 @@ pub fn price(random: &mut Rng) -> f64 {
     f64::from(random.u32(100..100_000)) / 100.0
 }
 
-pub fn generate(count: u64) -> Vec<Product> {
-    let random = &mut Rng::with_seed(1);
+pub fn products() -> impl Iterator<Item = Product> {
+    let mut random = Rng::with_seed(1);
     let words = |random: &mut Rng, count| -> Vec<String> {
         (0..count).map(|_| WORDS[random.usize(..WORDS.len())].to_owned()).collect()
     };
-    (1..=count)
-        .map(|id| Product {
+    (1..).map(move |id| {
+        let random = &mut random;
+        Product {
             id,
             // An odd factor shuffles the ids without repeating any.
             sku: format!("SKU-{:08X}", (id as u32).wrapping_mul(0x9E37_79B1)),
@@ -116,6 +117,6 @@ pub fn generate(count: u64) -> Vec<Product> {
             },
             stock: random.u32(..1_000),
             active: random.bool(),
-        })
-        .collect()
+        }
+    })
 }

@@ -1,18 +1,21 @@
-//! Runs the same work on docstore and its peers, checks that their answers agree, and prints
-//! the costs as a Markdown table. `docs/benchmarks.md` has the method.
+//! The benchmarks. Each prints Markdown tables; `docs/benchmarks.md` has the methods.
 
 mod document;
+mod figures;
+mod memory;
+mod peers;
+mod search;
 mod systems;
 mod workloads;
 
 use std::process::ExitCode;
 
-use crate::systems::CONTENDERS;
-use crate::workloads::Measurement;
-
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const USAGE: &str = "usage: docstore-bench [--docs N] [--runs N], where N is at least 1";
+const USAGE: &str = "usage, where N is at least 1:
+  docstore-bench [--docs N] [--runs N]     speed and size, beside SQLite, native_db and redb
+  docstore-bench search FILE [--runs N]    matches, ranking and speed, beside FTS5
+  docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates";
 
 fn main() -> ExitCode {
     let Err(error) = run() else { return ExitCode::SUCCESS };
@@ -21,66 +24,25 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    let (mut docs, mut runs) = (200_000u32, 5);
+    let (mut docs, mut runs, mut words) = (None, None, Vec::new());
     let mut arguments = std::env::args().skip(1);
-    while let Some(flag) = arguments.next() {
-        let value = arguments.next().and_then(|value| value.parse().ok());
-        match (&*flag, value) {
-            ("--docs", Some(value @ 1..)) => docs = value,
-            ("--runs", Some(value @ 1..)) => runs = value,
-            _ => return Err(USAGE.into()),
-        }
-    }
-
-    let mut products = document::generate(docs.into());
-    // For each system, each run's measurements.
-    let mut results: Vec<Vec<Vec<Measurement>>> = CONTENDERS.iter().map(|_| Vec::new()).collect();
-    for run in 1..=runs {
-        for (position, contender) in CONTENDERS.iter().enumerate() {
-            eprintln!("run {run} of {runs}: {}", contender.name);
-            let measured = workloads::run(contender, &mut products)?;
-            let mut pairs = measured.iter().zip(results[0].first().unwrap_or(&measured));
-            if let Some((wrong, _)) = pairs.find(|(ours, first)| ours.answer != first.answer) {
-                let first = CONTENDERS[0].name;
-                return Err(
-                    format!("{} and {first} disagree on {}", contender.name, wrong.name).into()
-                );
+    while let Some(argument) = arguments.next() {
+        let slot = match &*argument {
+            "--docs" => &mut docs,
+            "--runs" => &mut runs,
+            _ => {
+                words.push(argument);
+                continue;
             }
-            results[position].push(measured);
-        }
+        };
+        let number = arguments.next().and_then(|value| value.parse::<u32>().ok());
+        *slot = Some(number.filter(|&number| number > 0).ok_or(USAGE)?);
     }
-
-    let sizes = products.iter().map(|product| Ok(serde_json::to_vec(product)?.len()));
-    let size = sizes.sum::<Result<usize>>()? / products.len();
-    println!("{docs} documents of {size} bytes as JSON, SQLite {}.", rusqlite::version());
-    println!("Median cost of {runs} runs ± half their range, and SQLite's cost divided by it.\n");
-    print_table(&results);
-    Ok(())
-}
-
-fn print_table(results: &[Vec<Vec<Measurement>>]) {
-    println!("| work | {} |", CONTENDERS.map(|contender| contender.name).join(" | "));
-    println!("|---|{}", "---:|".repeat(CONTENDERS.len()));
-    for (row, work) in results[0][0].iter().enumerate() {
-        let (baseline, _) = summarise(&results[0], row);
-        print!("| {} |", work.name);
-        for (position, runs) in results.iter().enumerate() {
-            let (median, spread) = summarise(runs, row);
-            let decimals = if median < 100.0 { 2 } else { 0 };
-            print!(" {median:.decimals$} ±{spread:.0}%");
-            if position > 0 {
-                print!(" (**{:.2}×**)", baseline / median);
-            }
-            print!(" |");
-        }
-        println!();
+    match (&Vec::from_iter(words.iter().map(String::as_str))[..], docs, runs) {
+        ([], ..) => peers::run(docs.unwrap_or(200_000), runs.unwrap_or(5)),
+        (["search", corpus], None, _) => search::run(corpus.as_ref(), runs.unwrap_or(5)),
+        (["memory"], _, None) => memory::run(docs.unwrap_or(2_000_000)),
+        ([memory::CHILD, database, work], None, None) => memory::measure(database.as_ref(), work),
+        _ => Err(USAGE.into()),
     }
-}
-
-/// The median, and half the range as a percentage of it.
-fn summarise(runs: &[Vec<Measurement>], row: usize) -> (f64, f64) {
-    let mut costs: Vec<_> = runs.iter().map(|run| run[row].cost).collect();
-    costs.sort_by(f64::total_cmp);
-    let median = f64::midpoint(costs[(costs.len() - 1) / 2], costs[costs.len() / 2]);
-    (median, 50.0 * (costs[costs.len() - 1] - costs[0]) / median)
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 use crate::Result;
 use crate::document::Product;
 
-const CACHE_BYTES: usize = 1 << 30;
+pub const CACHE_BYTES: usize = 1 << 30;
 const TOP: usize = 20;
 
 pub trait System {

@@ -1,0 +1,32 @@
+//! Repeated measurements as one figure.
+
+use std::fmt;
+
+/// The median, and half the range as a percentage of it.
+pub struct Figure {
+    median: f64,
+    spread: f64,
+}
+
+impl Figure {
+    /// There must be a cost.
+    pub fn of(costs: impl Iterator<Item = f64>) -> Self {
+        let mut costs = Vec::from_iter(costs);
+        costs.sort_by(f64::total_cmp);
+        let median = f64::midpoint(costs[(costs.len() - 1) / 2], costs[costs.len() / 2]);
+        Self { median, spread: 50.0 * (costs[costs.len() - 1] - costs[0]) / median }
+    }
+
+    /// With the baseline's cost divided by this one.
+    pub fn against(&self, baseline: &Self) -> String {
+        format!("{self} (**{:.2}×**)", baseline.median / self.median)
+    }
+}
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { median, spread } = *self;
+        let decimals = if median < 100.0 { 2 } else { 0 };
+        write!(f, "{median:.decimals$} ±{spread:.0}%")
+    }
+}

@@ -1,0 +1,110 @@
+//! The peak memory of reading a whole collection, at three sizes. Each figure comes from a
+//! process of its own, so that nothing is left over from the one before.
+
+use std::hint::black_box;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use docstore::aggregate::{avg, count, max, sum};
+use docstore::{Db, Document, Query};
+use serde::{Deserialize, Serialize};
+
+use crate::{Result, document};
+
+/// The argument with which the benchmark starts itself for one figure.
+pub const CHILD: &str = "memory-of";
+
+const CACHE_MIB: usize = 16;
+const BATCH: u64 = 50_000;
+
+#[derive(Serialize, Deserialize, Document)]
+struct Item {
+    id: u64,
+    #[docstore(index)]
+    category: String,
+    #[docstore(index)]
+    price: f64,
+    stock: u32,
+    #[docstore(fts)]
+    description: String,
+}
+
+/// Gives the number of documents or groups that it went through.
+type Work = fn(Query<Item>, <Item as Document>::Fields) -> docstore::Result<usize>;
+
+const WORKS: [(&str, Work); 11] = [
+    ("open only", |_, _| Ok(0)),
+    ("stream all", |all, _| stream(all)),
+    ("stream in the order of an index", |all, f| stream(all.sort(f.price().desc()))),
+    ("stream an `or` of two indexes", |all, f| {
+        stream(all.filter(f.price().lt(400.0).or(f.category().lt(document::category(40)))))
+    }),
+    ("stream, sorted without an index", |all, f| stream(all.sort(f.stock().asc()))),
+    ("stream a search, best first", |all, _| stream(all.search("steel"))),
+    ("count by a filter", |all, f| all.filter(f.stock().lt(500)).count()),
+    ("count by an index", |all, f| all.filter(f.price().lt(500.0)).count()),
+    ("count a search", |all, _| all.search("steel").count()),
+    ("sum, average and maximum", |all, f| {
+        Ok(all.aggregate((count(), sum(f.stock()), avg(f.price()), max(f.stock())))?.0)
+    }),
+    ("sum in 100 groups", |all, f| Ok(all.group_by(f.category()).aggregate(sum(f.price()))?.len())),
+];
+
+fn stream(query: Query<Item>) -> docstore::Result<usize> {
+    query.iter()?.try_fold(0, |seen, item| item.map(black_box).map(|_| seen + 1))
+}
+
+pub fn run(docs: u32) -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let database = folder.path().join("memory.db");
+    let sizes = [docs / 10, docs / 2, docs].map(u64::from);
+    let (mut rows, mut stored) = (WORKS.map(|(name, _)| format!("| {name} |")), 0);
+    let mut products = document::products();
+    for size in sizes {
+        eprintln!("{size} documents");
+        let items = Db::open(&database)?.register::<Item>()?;
+        while stored < size {
+            let batch = products.by_ref().take(BATCH.min(size - stored) as usize);
+            let mut batch = Vec::from_iter(batch.map(|product| {
+                let document::Product { id, category, price, stock, description, .. } = product;
+                Item { id, category, price, stock, description }
+            }));
+            items.insert_many(&mut batch)?;
+            stored += batch.len() as u64;
+        }
+        drop(items);
+        for ((name, _), row) in WORKS.iter().zip(&mut rows) {
+            let mut child = Command::new(std::env::current_exe()?);
+            let output =
+                child.arg(CHILD).arg(&database).arg(name).stderr(Stdio::inherit()).output()?;
+            if !output.status.success() {
+                return Err(format!("{name:?} failed").into());
+            }
+            *row += &format!(" {} |", String::from_utf8(output.stdout)?.trim());
+        }
+    }
+    println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
+    println!(
+        "| work | {} documents | {} | {} |\n|---|---:|---:|---:|",
+        sizes[0], sizes[1], sizes[2]
+    );
+    rows.iter().for_each(|row| println!("{row}"));
+    Ok(())
+}
+
+pub fn measure(database: &Path, name: &str) -> Result<()> {
+    let (_, work) =
+        WORKS.iter().find(|(known, _)| *known == name).ok_or("there is no such work")?;
+    let items = Db::options().cache_size(CACHE_MIB << 20).open(database)?.register::<Item>()?;
+    let start = Instant::now();
+    black_box(work(items.query(), Item::fields())?);
+    let seconds = start.elapsed().as_secs_f64();
+    let status =
+        std::fs::read_to_string("/proc/self/status").map_err(|_| "measuring memory needs Linux")?;
+    let peak =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
+    let kibibytes: u64 = peak.ok_or("the system does not report peak memory")?.parse()?;
+    println!("{} MiB, {seconds:.2} s", kibibytes.div_ceil(1024));
+    Ok(())
+}

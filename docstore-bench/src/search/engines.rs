@@ -1,0 +1,99 @@
+//! FTS5 and docstore behind the same calls. Both store the text, and commit durably.
+
+use std::path::Path;
+
+use docstore::{Collection, Db, Search};
+use rusqlite::Connection;
+
+use super::corpus::Entry;
+use crate::Result;
+use crate::systems::CACHE_BYTES;
+
+/// One search, as docstore and as FTS5 take it.
+pub type Question = (Search, String);
+
+pub trait Engine {
+    fn insert(&mut self, entries: &mut [Entry]) -> Result<()>;
+
+    /// In one transaction.
+    fn update(&mut self, entries: &mut [Entry]) -> Result<()>;
+
+    /// The best entries with their scores, and then by id.
+    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>>;
+
+    /// The same without scores, as an app would ask.
+    fn top(&self, question: &Question, limit: u32) -> Result<usize> {
+        Ok(self.best(question, limit)?.len())
+    }
+}
+
+pub type Create = fn(&Path) -> Result<Box<dyn Engine>>;
+
+pub const ENGINES: [Create; 2] = [fts5, docstore];
+
+fn fts5(folder: &Path) -> Result<Box<dyn Engine>> {
+    let sqlite = Connection::open(folder.join("fts5.db"))?;
+    sqlite.execute_batch(&format!(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -{};
+         CREATE VIRTUAL TABLE entries USING fts5(title, body, tokenize = 'unicode61 remove_diacritics 2')",
+        CACHE_BYTES >> 10
+    ))?;
+    Ok(Box::new(sqlite))
+}
+
+fn docstore(folder: &Path) -> Result<Box<dyn Engine>> {
+    let db = Db::options().cache_size(CACHE_BYTES).open(folder.join("docstore.db"))?;
+    Ok(Box::new((db.register::<Entry>()?, db)))
+}
+
+fn write(sqlite: &mut Connection, sql: &str, entries: &[Entry]) -> Result<()> {
+    let transaction = sqlite.transaction()?;
+    for entry in entries {
+        transaction.prepare_cached(sql)?.execute((&entry.title, &entry.body, entry.id))?;
+    }
+    Ok(transaction.commit()?)
+}
+
+impl Engine for Connection {
+    fn insert(&mut self, entries: &mut [Entry]) -> Result<()> {
+        write(self, "INSERT INTO entries (title, body, rowid) VALUES (?, ?, ?)", entries)
+    }
+
+    fn update(&mut self, entries: &mut [Entry]) -> Result<()> {
+        write(self, "UPDATE entries SET title = ?, body = ? WHERE rowid = ?", entries)
+    }
+
+    /// Ranking in a subquery keeps SQLite from reading the text of every match.
+    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>> {
+        let mut statement = self.prepare_cached(
+            "SELECT id, title, body, -score FROM
+                 (SELECT rowid AS id, bm25(entries, 3, 1) AS score FROM entries(?) ORDER BY 2, 1 LIMIT ?)
+             CROSS JOIN entries ON entries.rowid = id ORDER BY score, id",
+        )?;
+        let rows = statement.query_map((&question.1, limit), |row| {
+            Ok((Entry { id: row.get(0)?, title: row.get(1)?, body: row.get(2)? }, row.get(3)?))
+        })?;
+        Ok(rows.collect::<rusqlite::Result<_>>()?)
+    }
+}
+
+impl Engine for (Collection<Entry>, Db) {
+    fn insert(&mut self, entries: &mut [Entry]) -> Result<()> {
+        Ok(self.0.insert_many(entries)?)
+    }
+
+    fn update(&mut self, entries: &mut [Entry]) -> Result<()> {
+        Ok(self
+            .1
+            .write(|tx| entries.iter_mut().try_for_each(|entry| tx.collection()?.update(entry)))?)
+    }
+
+    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>> {
+        let hits = self.0.query().search(question.0.clone()).limit(limit as usize).hits().all()?;
+        Ok(hits.into_iter().map(|hit| (hit.document, hit.score)).collect())
+    }
+
+    fn top(&self, question: &Question, limit: u32) -> Result<usize> {
+        Ok(self.0.query().search(question.0.clone()).limit(limit as usize).all()?.len())
+    }
+}
