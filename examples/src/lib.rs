@@ -3,11 +3,20 @@
 
 #[cfg(doctest)]
 mod manual {
+    #[doc = include_str!("../../docs/aggregates.md")]
+    mod aggregates {}
+
     #[doc = include_str!("../../docs/declaring.md")]
     mod declaring {}
 
+    #[doc = include_str!("../../docs/patches.md")]
+    mod patches {}
+
     #[doc = include_str!("../../docs/queries.md")]
     mod queries {}
+
+    #[doc = include_str!("../../docs/search.md")]
+    mod search {}
 
     #[doc = include_str!("../../docs/storing.md")]
     mod storing {}

@@ -63,14 +63,15 @@ impl Engine for Connection {
         write(self, "UPDATE entries SET title = ?, body = ? WHERE rowid = ?", entries)
     }
 
-    /// Ranking in a subquery keeps SQLite from reading the text of every match.
+    /// Ranking in a subquery keeps SQLite from reading the text of every match, and a bound
+    /// limit would make it prepare the statement again.
     fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>> {
-        let mut statement = self.prepare_cached(
+        let mut statement = self.prepare_cached(&format!(
             "SELECT id, title, body, -score FROM
-                 (SELECT rowid AS id, bm25(entries, 3, 1) AS score FROM entries(?) ORDER BY 2, 1 LIMIT ?)
-             CROSS JOIN entries ON entries.rowid = id ORDER BY score, id",
-        )?;
-        let rows = statement.query_map((&question.1, limit), |row| {
+                 (SELECT rowid AS id, bm25(entries, 3, 1) AS score FROM entries(?) ORDER BY 2, 1 LIMIT {limit})
+             CROSS JOIN entries ON entries.rowid = id ORDER BY score, id"
+        ))?;
+        let rows = statement.query_map([&question.1], |row| {
             Ok((Entry { id: row.get(0)?, title: row.get(1)?, body: row.get(2)? }, row.get(3)?))
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)

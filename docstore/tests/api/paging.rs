@@ -118,6 +118,14 @@ fn a_garbled_cursor_or_one_from_another_query_is_an_error() {
 }
 
 #[test]
+fn the_order_of_conditions_and_values_does_not_make_another_query() {
+    let (f, all) = (Note::fields(), notes(9).query().select(Note::fields().id()));
+    let first = all.clone().filter(f.folder().one_of([1, 2])).filter(f.id().gt(1)).page(2, None);
+    let again = all.filter(f.id().gt(1)).filter(f.folder().one_of([2, 1]));
+    assert_eq!(again.page(2, first.unwrap().next.as_deref()).unwrap().items, [6, 9]);
+}
+
+#[test]
 fn a_forged_cursor_cannot_reach_past_the_filter() {
     let (f, notes, random) = (Note::fields(), notes(40), &mut fastrand::Rng::with_seed(6));
     let inside = notes.query().filter(f.folder().between(1, 2));

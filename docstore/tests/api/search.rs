@@ -256,6 +256,51 @@ fn stemming_is_by_field() {
     assert_sound(&db);
 }
 
+#[cfg(feature = "stemming")]
+#[test]
+fn any_text_finds_itself_in_every_language() {
+    macro_rules! languages {
+        ($($field:ident $language:literal)*) => {{
+            #[derive(Serialize, Deserialize, Document)]
+            struct Babel {
+                id: u32,
+                $(#[doc(fts(stem = $language))] $field: String,)*
+            }
+            |text: &String| Babel { id: 0, $($field: text.clone(),)* }
+        }};
+    }
+    let babel = languages!(
+        ar "arabic" hy "armenian" eu "basque" ca "catalan" cs "czech" da "danish" nl "dutch"
+        en "english" eo "esperanto" et "estonian" fi "finnish" fr "french" de "german" el "greek"
+        hi "hindi" hu "hungarian" ind "indonesian" ga "irish" it "italian" lt "lithuanian"
+        ne "nepali" no "norwegian" fa "persian" pl "polish" pt "portuguese" ro "romanian"
+        ru "russian" sr "serbian" es "spanish" sv "swedish" ta "tamil" tr "turkish" uk "ukrainian"
+        yi "yiddish"
+    );
+    let random = &mut fastrand::Rng::with_seed(10);
+    let scripts = [
+        'a'..'z',
+        ' '..'ɏ',
+        'α'..'ω',
+        'а'..'ї',
+        'ա'..'ֆ',
+        'א'..'ת',
+        'ء'..'ي',
+        'अ'..'ॐ',
+        'அ'..'ௐ',
+        '\0'..'🙂',
+    ];
+    let texts = Vec::from_iter(scripts.iter().cycle().take(60).map(|script| {
+        let letter = |_| if random.u8(..7) == 0 { ' ' } else { random.char(script.clone()) };
+        String::from_iter((0..60).map(letter))
+    }));
+    let (db, all) = holding(texts.iter().map(babel));
+    for (id, text) in (1..).zip(&texts) {
+        assert_eq!(found(&all, Search::phrase(text)), [id], "{text:?}");
+    }
+    assert_sound(&db);
+}
+
 #[test]
 fn long_words_and_long_searches_have_limits() {
     let long = "é".repeat(5_000);

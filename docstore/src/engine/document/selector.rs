@@ -49,7 +49,7 @@ impl Hop {
     pub(crate) const ELEMENTS: Self = Self { step: Step::Elements {}, token: None, default: None };
 
     /// Where the step leads from `value`, or `None` if it goes through every element of that.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take<'a>(
         &'a self,
         value: Value<'a>,
@@ -119,8 +119,13 @@ impl Selector {
         if self.is_id {
             return test(doc.id()?.value());
         }
-        let mut walk = Walk { steps: &self.steps, names: doc.names, trail: None };
-        walk.from(0, start, each, 0, &mut |value, _| test(value))
+        match advance(&self.steps, 0, start, doc.names)? {
+            (taken, list @ Value::List(_)) => {
+                let mut walk = Walk { steps: &self.steps, names: doc.names, trail: None };
+                walk.from(taken, list, each, 0, &mut |value, _| test(value))
+            }
+            (_, value) => test(value),
+        }
     }
 
     /// Gives each selected value with its trail, in the order of the trails.
@@ -148,13 +153,27 @@ impl Selector {
         if self.is_id {
             return Ok(Some(with(doc.id()?.value())));
         }
-        let mut value = Value::Map(doc.fields);
-        for hop in &self.steps {
-            let Some(next) = hop.take(value, doc.names)? else { return Ok(None) };
-            value = next;
+        match advance(&self.steps, 0, Value::Map(doc.fields), doc.names)? {
+            (taken, Value::List(_)) if each || taken < self.steps.len() => Ok(None),
+            (_, value) => Ok(Some(with(value))),
         }
-        Ok((!each || !matches!(value, Value::List(_))).then(|| with(value)))
     }
+}
+
+/// Goes on from the step `taken` to the end, or to a list whose elements the path goes through.
+#[inline(always)]
+fn advance<'a>(
+    steps: &'a [Hop],
+    mut taken: usize,
+    mut value: Value<'a>,
+    names: &'a Names,
+) -> Result<(usize, Value<'a>), Damaged> {
+    while let Some(hop) = steps.get(taken)
+        && let Some(next) = hop.take(value, names)?
+    {
+        (taken, value) = (taken + 1, next);
+    }
+    Ok((taken, value))
 }
 
 struct Walk<'a> {
@@ -167,17 +186,13 @@ struct Walk<'a> {
 impl<'a> Walk<'a> {
     fn from(
         &mut self,
-        mut taken: usize,
-        mut value: Value<'a>,
+        taken: usize,
+        value: Value<'a>,
         each: bool,
         depth: usize,
         test: &mut impl FnMut(Value<'_>, &[(usize, usize)]) -> Result<bool, Damaged>,
     ) -> Result<bool, Damaged> {
-        while let Some(hop) = self.steps.get(taken)
-            && let Some(next) = hop.take(value, self.names)?
-        {
-            (taken, value) = (taken + 1, next);
-        }
+        let (taken, value) = advance(self.steps, taken, value, self.names)?;
         let next = self.steps.get(taken).map(|hop| &hop.step);
         match value {
             Value::List(_) if depth == MAX_DEPTH => Err(Damaged),

@@ -148,7 +148,7 @@ fn union(
 
 /// There must be a route to choose.
 fn choose(view: &View<'_>, mut routes: Vec<Route>, most: Option<usize>) -> Result<Route> {
-    routes.sort_by_key(|route| std::cmp::Reverse(route.rank(&view.collection)));
+    routes.sort_by_cached_key(|route| std::cmp::Reverse(route.rank(&view.collection)));
     let (best, others) = (&routes[0], &routes[1..]);
     let is_rival = |other: &Route| other.used.iter().any(|place| !best.used.contains(place));
     if best.is_one_lookup() || !others.iter().any(is_rival) {

@@ -1,9 +1,10 @@
-//! A query as plain data.
+//! A query as plain data. It is serialised only to tell whether a cursor belongs to it.
 
 use std::fmt;
 use std::ops::Bound;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use sha2::{Digest, Sha256};
 
 use crate::engine::codec::Literal;
 use crate::engine::path::FieldPath;
@@ -12,6 +13,7 @@ use crate::engine::search::Clause;
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {
     /// All must hold.
+    #[serde(serialize_with = "in_any_order")]
     pub(crate) filters: Vec<Filter>,
     /// So must these. Without a sort, they also give the order.
     pub(crate) search: Vec<Clause>,
@@ -46,8 +48,8 @@ pub(crate) struct Sort {
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) enum Filter {
-    All(Vec<Filter>),
-    Any(Vec<Filter>),
+    All(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
+    Any(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
     Not(Box<Filter>),
     Condition(Condition),
     /// One element of the list passes the whole filter, whose paths start at the element.
@@ -65,13 +67,22 @@ pub(crate) struct Condition {
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) enum Test {
-    OneOf(Vec<Literal>),
+    OneOf(#[serde(serialize_with = "in_any_order")] Vec<Literal>),
     /// Matches only values of the same kind as the bounds, and never null.
     Range(Bound<Literal>, Bound<Literal>),
     NotNull,
     StartsWith(String),
     ContainsText(String),
     Matches(String),
+}
+
+/// An app may build the same query for each page from a `HashSet`, whose order changes.
+fn in_any_order<S: Serializer>(items: &[impl Serialize], out: S) -> Result<S::Ok, S::Error> {
+    let digest = |item| serde_json::to_vec(item).map(|json| Sha256::digest(json).to_vec());
+    let digests = items.iter().map(digest).collect::<Result<Vec<_>, _>>();
+    let mut digests = digests.map_err(serde::ser::Error::custom)?;
+    digests.sort_unstable();
+    digests.serialize(out)
 }
 
 impl fmt::Display for Filter {

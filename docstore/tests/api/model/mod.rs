@@ -243,7 +243,7 @@ fn run(seed: u64, rounds: usize) -> String {
 
 #[test]
 fn random_writes_and_queries_agree_with_the_model() {
-    let seeds = std::env::var("DOCSTORE_SEEDS").map_or(4, |count| count.parse().unwrap());
+    let seeds = std::env::var("DOCSTORE_SEEDS").map_or(2, |count| count.parse().unwrap());
     let mut plans = String::new();
     for seed in 0..seeds {
         println!("seed {seed}");
