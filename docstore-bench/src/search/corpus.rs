@@ -24,7 +24,11 @@ pub fn read(file: &Path) -> Result<Vec<Entry>> {
     let text = std::fs::read_to_string(file)
         .map_err(|cause| format!("cannot read {} as UTF-8 text: {cause}", file.display()))?;
     let mut entries: Vec<Entry> = Vec::new();
-    for line in text.trim_start_matches('\u{FEFF}').lines().filter(|line| !line.trim().is_empty()) {
+    for line in text
+        .trim_start_matches('\u{FEFF}')
+        .split(['\r', '\n'])
+        .filter(|line| !line.trim().is_empty())
+    {
         match entries.last_mut() {
             Some(entry) if line.starts_with(char::is_whitespace) => {
                 entry.body.extend([line.trim(), "\n"])
