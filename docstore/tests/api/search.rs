@@ -279,16 +279,16 @@ fn any_text_finds_itself_in_every_language() {
     );
     let random = &mut fastrand::Rng::with_seed(10);
     let scripts = [
-        'a'..'z',
-        ' '..'ɏ',
-        'α'..'ω',
-        'а'..'ї',
-        'ա'..'ֆ',
-        'א'..'ת',
-        'ء'..'ي',
-        'अ'..'ॐ',
-        'அ'..'ௐ',
-        '\0'..'🙂',
+        'a'..='z',
+        ' '..='ɏ',
+        'α'..='ω',
+        'а'..='ї',
+        'ա'..='ֆ',
+        'א'..='ת',
+        'ء'..='ي',
+        'अ'..='ॐ',
+        'அ'..='ௐ',
+        '\0'..='🙂',
     ];
     let texts = Vec::from_iter(scripts.iter().cycle().take(60).map(|script| {
         let letter = |_| if random.u8(..7) == 0 { ' ' } else { random.char(script.clone()) };
