@@ -100,9 +100,12 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// Whether the struct or one of its own fields has an index attribute.
+    /// Whether the struct or one of its own fields declares an index, a rule or a reference.
     pub fn declares(&self) -> bool {
-        !self.attrs.indexes.is_empty() || self.fields.iter().any(|f| f.attrs.marked().is_some())
+        let declares = |field: &Field<'_>| {
+            field.attrs.marked().is_some() || field.attrs.model.constraints().next().is_some()
+        };
+        !self.attrs.indexes.is_empty() || self.fields.iter().any(declares)
     }
 
     fn parameters(&self) -> Vec<&'a Ident> {

@@ -34,7 +34,17 @@ use crate::errors::Errors;
 /// | `ignore_case` | the indexes on this text field do not tell cases apart |
 /// | `fts` | the text can be searched |
 /// | `fts(weight = 2, stem = "english")` | likewise, counting twice and by stem; both are optional |
-/// | `opaque` | the indexes that the field's type declares do not apply here |
+/// | `opaque` | the indexes, rules and references that the field's type declares do not apply here |
+/// | `created_at`, `updated_at` | a `Timestamp` that is set on insert, or on every write |
+/// | `revision` | a `Revision`; a write from a stale copy is refused |
+/// | `soft_delete` | an `Option<Deletion>`; a delete only hides the document |
+/// | `nonzero` | it must not be `None`, zero or empty |
+/// | `default = "…"` | the value that replaces an unset one on insert; `"now"` for a time |
+/// | `length(min = 1, max = 80)` | its characters, elements or entries; each bound is optional |
+/// | `range(min = 0, max = 5)` | its number, or each in a list; likewise |
+/// | `pattern = "^[a-z]+$"` | its text, or each in a list, matches the regular expression |
+/// | `references = "Type"` | it holds ids of stored documents of that type, as a `Link` does |
+/// | `on_delete = "restrict"`, `"cascade"`, `"set_null"` | what deleting a target does |
 ///
 /// | on the struct | meaning |
 /// |---|---|
@@ -42,15 +52,17 @@ use crate::errors::Errors;
 /// | `index(name = "n", fields("a", "b.c"))` | an index on stored paths; `name` is optional |
 /// | `unique(name = "n", fields("a", "b.c"))` | likewise, and unique |
 /// | `index(fields(…), ignore_case)` | on either, all its text fields ignore case |
+/// | `hooks`, `validate` | the type implements `Hooks`, or `Validate` |
 // `doc` must not be listed here: it is built in, and would become ambiguous.
 #[proc_macro_derive(Document, attributes(docstore))]
 pub fn derive_document(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Kind::Document)
 }
 
-/// Lets a struct inside a document have indexes and typed field paths.
+/// Lets a struct inside a document have indexes, rules, references and typed field paths.
 ///
-/// It takes the attributes of [`Document`], except `collection`, `id` and `noauto`.
+/// It takes the attributes of [`Document`], except `collection`, `id`, `noauto`, `hooks` and
+/// `validate`. Its managed fields work where it is flattened into a document.
 #[proc_macro_derive(Embedded, attributes(docstore))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Kind::Embedded)

@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+use crate::revision::Revision;
+use crate::violation::{self, Violation};
+
 /// The result of a docstore operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -9,32 +12,45 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// `update` or `patch` was given a document that is not stored.
-    #[error("collection {collection} has no document {id:?}; use insert or save to add it")]
+    /// A write needs a document that is not stored, or is soft-deleted.
+    #[error("collection {collection} has no document {id:?}{}", match deleted {
+        false => "; use insert or save to add it",
+        true => ", as that is soft-deleted; restore it first",
+    })]
     #[non_exhaustive]
     NotFound {
         /// The collection.
         collection: String,
         /// The id that was looked for.
         id: String,
+        /// Whether a soft-deleted document has it.
+        deleted: bool,
     },
 
     /// `insert` was given an id that is taken.
-    #[error(
-        "collection {collection} already has a document {id:?}; use update or save to replace it"
-    )]
+    #[error("collection {collection} already has a document {id:?}{}", match deleted {
+        false => "; use update or save to replace it",
+        true => ", which is soft-deleted; restore it or hard-delete it",
+    })]
     #[non_exhaustive]
     AlreadyExists {
         /// The collection.
         collection: String,
         /// The id that is taken.
         id: String,
+        /// Whether the document that has it is soft-deleted.
+        deleted: bool,
     },
 
     /// A write, or a new unique index, would give two documents the same unique value.
     #[error(
         "unique index {index} of collection {collection}: documents {other_id:?} and {id:?} \
-         cannot both have {value}; change or delete one, then try again"
+         cannot both have {value}; {}",
+        match deleted {
+            false => "change or delete one, then try again",
+            true => "the first is soft-deleted and keeps its unique values, so restore it, \
+                     hard-delete it, or choose another value",
+        }
     )]
     #[non_exhaustive]
     UniqueViolation {
@@ -47,7 +63,85 @@ pub enum Error {
         /// The document that has the value already.
         other_id: String,
         /// The fields and their values as text, such as `email "a@example.com"`.
-        value: String,
+        value: Box<str>,
+        /// Whether the other document is soft-deleted.
+        deleted: bool,
+    },
+
+    /// A document was written from a copy whose [`Revision`] is no longer the stored one.
+    #[error("document {id:?} of collection {collection} {}", match stored {
+        Some(_) => "has changed since this copy was read; get it again, and repeat the change",
+        None => "is no longer stored; use insert to add it again",
+    })]
+    #[non_exhaustive]
+    Conflict {
+        /// The collection.
+        collection: String,
+        /// The document.
+        id: String,
+        /// Its stored revision, unless it is gone.
+        stored: Option<Revision>,
+    },
+
+    /// A document breaks declared rules, or its [`Validate`](crate::Validate) refused it.
+    #[error(
+        "{}{} of collection {collection} is not valid: {}",
+        document(.id),
+        position.map_or_else(String::new, |position| format!(" (position {position})")),
+        violation::summary(.violations)
+    )]
+    #[non_exhaustive]
+    Validation {
+        /// The collection.
+        collection: String,
+        /// The document, if it has an id yet.
+        id: Option<String>,
+        /// Its position, from zero, if several documents were written together.
+        position: Option<usize>,
+        /// Everything that is wrong with it.
+        violations: Vec<Violation>,
+    },
+
+    /// A reference has no target, or keeps its target from being deleted.
+    #[error("in collection {collection}, `{field}` of {} {reason}", document(.id))]
+    #[non_exhaustive]
+    Reference {
+        /// The collection of the document that holds the reference.
+        collection: String,
+        /// That document, if it has an id yet.
+        id: Option<String>,
+        /// The field that holds it.
+        field: String,
+        /// The target, what is wrong, and what to do.
+        reason: String,
+        /// Whether a delete was refused. If not, the target is missing or soft-deleted.
+        blocks_delete: bool,
+    },
+
+    /// One of the app's [`Hooks`](crate::Hooks) returned an error of its own.
+    #[error("{hook} refused {} of collection {collection}: {cause}", document(.id))]
+    #[non_exhaustive]
+    Hook {
+        /// The collection.
+        collection: String,
+        /// The document, if it has an id yet.
+        id: Option<String>,
+        /// The name of the method.
+        hook: &'static str,
+        /// What it returned.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+
+    /// An attachment's name or media type cannot be used.
+    #[error("cannot attach to document {id:?} of collection {collection}: {reason}")]
+    #[non_exhaustive]
+    Attachment {
+        /// The collection.
+        collection: String,
+        /// The document.
+        id: String,
+        /// What is wrong.
+        reason: String,
     },
 
     /// `register` refused a type.
@@ -85,7 +179,8 @@ pub enum Error {
         reason: String,
     },
 
-    /// A document or a search is too large, or a collection has run out of ids.
+    /// A document or a search is too large, a collection has run out of ids, or writes are nested
+    /// too deep.
     #[error("limit reached in collection {collection}: {reason}")]
     #[non_exhaustive]
     Limit {
@@ -235,6 +330,9 @@ pub enum Error {
         cause: std::io::Error,
     },
 }
+
+// From this size on, clippy warns about every function of the app that returns the error.
+const _: () = assert!(size_of::<Error>() < 128);
 
 impl Error {
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {

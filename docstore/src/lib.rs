@@ -30,28 +30,36 @@
 
 #![warn(missing_docs)]
 
-// The derives name the crate, also in its own unit tests.
-#[cfg(test)]
+// The derives name the crate, also inside it.
 extern crate self as docstore;
 
 mod api;
 mod engine;
 mod error;
 mod id;
+mod revision;
 mod storage;
+mod violation;
 
 pub use api::{
-    Collection, Db, Document, DocumentId, Embedded, Field, Filter, Grouped, Hit, Iter, Options,
-    Page, Patch, Query, ReadTx, Scope, Search, Sort, Upserted, WriteScope, WriteTx,
+    AttachmentReader, Change, Collection, Db, DeleteKind, Deletion, Document, DocumentId, Embedded,
+    Field, Filter, Grouped, Hit, HookResult, Hooks, Iter, Link, Options, Page, Patch, Query,
+    ReadTx, Scope, Search, Sort, Tracked, Upserted, Validate, WriteScope, WriteTx,
 };
 pub use docstore_derive::{Document, Embedded};
+pub use engine::attachments::Attachment;
 pub use engine::query::Plan;
 pub use engine::search::Highlight;
 pub use engine::{CheckReport, Problem, StaleIndex};
 pub use error::{Error, Result};
 pub use id::Id;
+/// An instant, and the type of `created_at` and `updated_at` fields. It is jiff's.
+#[doc(no_inline)]
+pub use jiff::Timestamp;
+pub use revision::{ParseRevisionError, Revision};
 pub use schema::Schema;
 pub use storage::Durability;
+pub use violation::{Violation, Violations};
 
 /// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
 pub mod aggregate {
@@ -60,29 +68,30 @@ pub mod aggregate {
 
 /// The traits and markers that decide what can be done with a [`Field`].
 pub mod field {
-    pub use crate::api::Select;
     pub use crate::api::field::{
         Adapted, Flattened, List, Map, Number, Plain, Ranked, Sequence, Text, ValueFor,
     };
+    pub use crate::api::{Linked, Select};
 }
 
 /// The parts of a [`Schema`].
 pub mod schema {
     pub use crate::engine::path::FieldPath;
     pub use crate::engine::schema::{
-        FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema, Schema, SearchField, Shape,
-        TypeSchema,
+        DefaultValue, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
+        ManagedFields, OnDelete, ReferenceSchema, Rule, Schema, SearchField, Shape, TypeSchema,
     };
 }
 
 /// For generated code only. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use serde::Serialize;
     pub use serde::de::DeserializeOwned;
+    pub use serde::{Deserialize, Serialize};
 
     pub use crate::api::declare::generated::*;
     pub use crate::api::field::{Base, Inner, Root, adapted, flattened, plain};
+    pub use crate::api::{HookTable, Refers, reference};
     pub use crate::engine::HAS_STEMMING;
     pub use crate::engine::codec::Literal;
 }

@@ -17,8 +17,19 @@ const FIELD_KEYS: &[&str] = &[
     "ignore_case",
     "fts",
     "opaque",
+    "created_at",
+    "updated_at",
+    "revision",
+    "soft_delete",
+    "nonzero",
+    "default",
+    "length",
+    "range",
+    "pattern",
+    "references",
+    "on_delete",
 ];
-const STRUCT_KEYS: &[&str] = &["collection", "index", "unique"];
+const STRUCT_KEYS: &[&str] = &["collection", "index", "unique", "hooks", "validate"];
 
 /// These pass through in the `doc` spelling.
 const RUSTDOC_KEYS: &[&str] = &[
@@ -124,6 +135,12 @@ impl Key {
         } else {
             *slot = value;
         }
+    }
+
+    /// Notes a key that stands alone.
+    pub fn flag(&self, slot: &mut Option<Span>, errors: &mut Errors) {
+        self.set(slot, Some(self.span), errors);
+        self.refuse_value(errors);
     }
 
     pub fn refuse_value(&self, errors: &mut Errors) {

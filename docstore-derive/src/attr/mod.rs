@@ -3,8 +3,10 @@
 mod case;
 mod fts;
 mod keys;
+mod model;
 mod ours;
 mod serde;
 
+pub use self::model::Bounds;
 pub use self::ours::{FieldAttrs, Group, IndexAttr, StructAttrs};
 pub use self::serde::{DefaultValue, SerdeField, SerdeStruct};

@@ -6,12 +6,15 @@ use syn::{Attribute, LitStr, Meta, Token};
 
 use super::fts::Fts;
 use super::keys::{Key, Place, keys, split};
+use super::model::ModelAttrs;
 use crate::errors::Errors;
 
 #[derive(Default)]
 pub struct StructAttrs {
     pub collection: Option<LitStr>,
     pub indexes: Vec<IndexAttr>,
+    pub hooks: Option<Span>,
+    pub validate: Option<Span>,
 }
 
 /// `index(…)` or `unique(…)` on the struct.
@@ -34,6 +37,7 @@ pub struct FieldAttrs {
     pub ignore_case: Option<Span>,
     pub fts: Option<Fts>,
     pub opaque: Option<Span>,
+    pub model: ModelAttrs,
 }
 
 pub struct Group {
@@ -46,10 +50,11 @@ impl StructAttrs {
     pub fn parse(attributes: &[Attribute], errors: &mut Errors) -> Self {
         let mut parsed = Self::default();
         for key in keys(attributes, Place::Struct, errors) {
-            if key.name == "collection" {
-                key.set(&mut parsed.collection, key.text("name", errors), errors);
-            } else {
-                parsed.indexes.extend(IndexAttr::parse(&key, errors));
+            match &*key.name {
+                "collection" => key.set(&mut parsed.collection, key.text("name", errors), errors),
+                "hooks" => key.flag(&mut parsed.hooks, errors),
+                "validate" => key.flag(&mut parsed.validate, errors),
+                _ => parsed.indexes.extend(IndexAttr::parse(&key, errors)),
             }
         }
         parsed
@@ -69,10 +74,7 @@ impl IndexAttr {
                     });
                     inner.set(&mut paths, list.ok().filter(|list| !list.is_empty()), errors);
                 }
-                "ignore_case" => {
-                    inner.set(&mut ignore_case, Some(()), errors);
-                    inner.refuse_value(errors);
-                }
+                "ignore_case" => inner.flag(&mut ignore_case, errors),
                 _ => {
                     inner.unknown(&["name", "fields", "ignore_case"], errors);
                     complained = true;
@@ -112,7 +114,11 @@ impl FieldAttrs {
                 "index" => &mut parsed.index,
                 "unique" => &mut parsed.unique,
                 "ignore_case" => &mut parsed.ignore_case,
-                _ => &mut parsed.opaque,
+                "opaque" => &mut parsed.opaque,
+                _ => {
+                    parsed.model.add(&key, errors);
+                    continue;
+                }
             };
             key.set(slot, Some(key.span), errors);
             match &*key.name {

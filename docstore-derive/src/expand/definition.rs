@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{WherePredicate, parse_quote};
 
-use super::optional;
+use super::{model, optional};
 use crate::ast::{Field, Input};
 use crate::attr::{DefaultValue, Group, IndexAttr};
 
@@ -30,6 +30,7 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     quote! {
         __docstore::StructDef::new::<Self>(
             #transparent,
+            __docstore::Probe::<Self>::DOCUMENT,
             ::std::vec![#(#fields),*],
             &[#(#indexes),*],
             #serde_names,
@@ -65,15 +66,27 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
         quote!(Fts { weight: #weight, stem: #stem })
     }));
 
+    let marks = marks.iter().map(|mark| quote!(__docstore::Mark::#mark));
+    let marks: Vec<_> = marks.chain(model::marks(input, field)).collect();
+
     // Only what differs from the usual, to keep the generated code small.
     let mut settings = Vec::new();
-    settings.extend((!marks.is_empty()).then(|| quote!(marks: &[#(__docstore::Mark::#marks),*])));
+    settings.extend((!marks.is_empty()).then(|| quote!(marks: const { &[#(#marks),*] })));
     settings.extend(serde.flatten.then(|| quote!(flatten: true)));
     settings.extend(attrs.opaque.map(|_| quote!(opaque: true)));
     settings.extend(serde.skip_deserializing.then(|| quote!(is_read: false)));
     settings.extend(default_when_skipped(input, field).map(|value| {
         let encoded = optional(Some(encode(field, &value)));
         quote!(default: #encoded)
+    }));
+    settings.extend(attrs.model.default.as_ref().filter(|_| !serde.skip_deserializing).map(|_| {
+        let read = serde.deserialize_with.as_ref().map_or_else(
+            || quote!(__docstore::Deserialize::deserialize),
+            |function| quote!(#function),
+        );
+        let encoded = encode(field, &quote!(&#read(__decoder)?));
+        let convert = optional(Some(quote!(|__decoder| #encoded)));
+        quote!(convert: #convert)
     }));
 
     let name = &serde.name;

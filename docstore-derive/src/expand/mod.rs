@@ -3,10 +3,11 @@
 mod accessors;
 mod assertions;
 mod definition;
+mod model;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
-use syn::{Generics, parse_quote};
+use syn::{Generics, WherePredicate, parse_quote};
 
 use crate::ast::{Input, Kind};
 use crate::check::ID_ALGORITHMS;
@@ -28,7 +29,10 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
         const _: () = {
             use ::docstore::__private as __docstore;
             #[allow(unused_imports)]
-            use __docstore::{Unknown as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _};
+            use __docstore::{
+                Unknown as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _,
+                VisitNested as _, VisitNothing as _,
+            };
 
             #accessors
             #impls
@@ -75,6 +79,18 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let bounds = &mut generics.make_where_clause().predicates;
     if !input.item.generics.params.is_empty() {
         bounds.push(parse_quote!(#own_type: __docstore::Serialize + __docstore::DeserializeOwned));
+        bounds.extend(
+            input
+                .attrs
+                .hooks
+                .map(|_| -> WherePredicate { parse_quote!(#own_type: ::docstore::Hooks) }),
+        );
+        bounds.extend(
+            input
+                .attrs
+                .validate
+                .map(|_| -> WherePredicate { parse_quote!(#own_type: ::docstore::Validate) }),
+        );
     }
     let unreachable = quote!(::core::unreachable!());
     let (id_type, get_id, set_id, definition) = match input.id() {
@@ -106,6 +122,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     };
     let (parameters, _, bounds) = generics.split_for_impl();
     let collection = input.collection();
+    let (visitors, callbacks) = (model::visitors(input, "__"), model::callbacks(input));
     quote! {
         #[automatically_derived]
         impl #parameters ::docstore::Document for #own_type #bounds {
@@ -129,6 +146,9 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             fn __set_id(&mut self, id: #id_type) {
                 #set_id;
             }
+
+            #visitors
+            #callbacks
         }
     }
 }
@@ -142,7 +162,7 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let names = input.stored_fields().map(|field| &field.serde.name).chain(&input.serde.tag);
     let names =
         optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
-    let declares = input.declares();
+    let (declares, visitors) = (input.declares(), model::visitors(input, ""));
     let marker =
         declares.then(|| quote!(impl #parameters __docstore::Declares for #own_type #bounds {}));
     quote! {
@@ -155,6 +175,9 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
         impl #parameters __docstore::Known for #own_type #bounds {
             const ORDERED: bool = #may_be_plain;
             const TEXT: bool = #may_be_plain;
+            const NUMBER: bool = #may_be_plain;
+            const HAS_LENGTH: bool = #may_be_plain;
+            const HAS_ZERO: bool = #may_be_plain;
             const DECLARES: bool = #declares;
             const NAMES: ::core::option::Option<&'static [&'static str]> = #names;
         }
@@ -170,6 +193,8 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             fn field_type() -> __docstore::FieldType {
                 __docstore::FieldType::Embedded(|| #definition)
             }
+
+            #visitors
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use super::deletion::{Deletion, usual_removal};
 use super::document::Document;
 use super::document::sealed::IdType;
 use super::field::{Lend, ValueFor};
@@ -12,7 +13,8 @@ use super::query::Query;
 use super::record;
 use super::scope::{Scope, WriteScope};
 use super::select::Select;
-use crate::engine::{DocId, Mode};
+use super::writes::{self, How};
+use crate::engine::{self, Mode, Removal, View, Visible};
 use crate::error::Result;
 
 /// The documents of type `T`.
@@ -24,7 +26,7 @@ use crate::error::Result;
 /// A write that fails changes nothing: not the file, not the struct, and not the rest of its
 /// transaction.
 pub struct Collection<T, S = Db> {
-    scope: S,
+    pub(super) scope: S,
     document: PhantomData<fn() -> T>,
 }
 
@@ -33,17 +35,24 @@ impl<T: Document, S: Scope> Collection<T, S> {
         Self { scope, document: PhantomData }
     }
 
-    /// The document with this id.
+    /// The document with this id, unless it is soft-deleted.
     ///
     /// Fails with [`Error::Decode`](crate::Error::Decode) if it no longer fits `T`.
     pub fn get(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
-        record::get(self.scope.source(), &key::<T>(id))
+        record::get(self.scope.source(), &key::<T>(id), Visible::Live)
     }
 
-    /// Whether a document has this id.
+    /// The document with this id, even if it is soft-deleted.
+    pub fn get_with_deleted(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
+        record::get(self.scope.source(), &key::<T>(id), Visible::All)
+    }
+
+    /// Whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| Ok(view.get(&key)?.is_some()))
+        self.scope
+            .source()
+            .read(T::COLLECTION, &mut |view| Ok(view.get(&key, Visible::Live)?.is_some()))
     }
 
     /// Starts a query. As it stands, it gives every document in order of id.
@@ -53,10 +62,12 @@ impl<T: Document, S: Scope> Collection<T, S> {
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Adds a document, and fills in its id if that is unset.
+    /// Adds a document, and fills in an unset id, the managed fields and the defaults.
     ///
-    /// Fails with [`Error::AlreadyExists`](crate::Error::AlreadyExists) if the id is taken, and
-    /// with [`Error::UniqueViolation`](crate::Error::UniqueViolation) if a unique value is.
+    /// Fails with [`Error::AlreadyExists`](crate::Error::AlreadyExists) if the id is taken, with
+    /// [`Error::UniqueViolation`](crate::Error::UniqueViolation) if a unique value is, with
+    /// [`Error::Validation`](crate::Error::Validation) if a rule is broken, and with
+    /// [`Error::Reference`](crate::Error::Reference) if a reference has no target.
     pub fn insert(&self, document: &mut T) -> Result<()> {
         self.put(std::slice::from_mut(document), Mode::Insert)
     }
@@ -68,12 +79,17 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
 
     /// Replaces the document that has the same id.
     ///
-    /// Fails with [`Error::NotFound`](crate::Error::NotFound) if there is none.
+    /// Fails with [`Error::NotFound`](crate::Error::NotFound) if there is none, with
+    /// [`Error::Conflict`](crate::Error::Conflict) if that has another revision, and as an insert
+    /// does.
     pub fn update(&self, document: &mut T) -> Result<()> {
         self.put(std::slice::from_mut(document), Mode::Update)
     }
 
     /// Updates the document if its id is stored, and inserts it if not.
+    ///
+    /// A copy that has a revision is never inserted: if its document has been deleted, that is
+    /// [`Error::Conflict`](crate::Error::Conflict).
     pub fn save(&self, document: &mut T) -> Result<()> {
         self.put(std::slice::from_mut(document), Mode::Save)
     }
@@ -81,17 +97,14 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Replaces the document that has the same value in a unique field, or in the tuple of all
     /// fields of a unique index. If there is none, or a value is null, it inserts.
     ///
-    /// A replaced document keeps its id, which goes into the struct. Fails with
+    /// A replaced document keeps its id, which goes into the struct. The revision is checked only
+    /// if the struct has one. Fails with
     /// [`Error::Query`](crate::Error::Query) if the fields have no unique index.
     pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
         let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
-        let (existed, id) = self.scope.sink().write(|writer| {
-            let mut batch = writer.batch(T::COLLECTION)?;
-            record::push(&mut batch, document)?;
-            writer.upsert(batch, &paths)
-        })?;
-        id.into_iter().for_each(|id| set_id(document, id));
-        Ok(if existed { Upserted::Updated } else { Upserted::Inserted })
+        let mode =
+            writes::put(self.scope.sink(), std::slice::from_mut(document), How::Upsert(&paths))?;
+        Ok(if mode == Mode::Insert { Upserted::Inserted } else { Upserted::Updated })
     }
 
     /// Changes some fields of the document with this id, and returns it as it is then.
@@ -100,30 +113,55 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Patch`](crate::Error::Patch) if the patch does not fit it, with
     /// [`Error::Overflow`](crate::Error::Overflow), and as an update does.
     pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
-        let (keys, mut patched) = ([key::<T>(id)], None);
-        self.scope.sink().write(|writer| {
-            writer.patch(T::COLLECTION, &keys, &patch.inner, &mut |collection, key, record| {
-                record::decode_patched(collection, key, record)
-                    .map(|document| patched = Some(document))
-            })
-        })?;
+        let (key, mut patched) = (key::<T>(id), None);
+        let (choose, keep) =
+            (&|_: &View<'_>| Ok(vec![key.clone()]), &mut |one| patched = Some(one));
+        writes::patch(self.scope.sink(), choose, Visible::Live, &patch.inner, keep)?;
         Ok(patched.expect("the document was accepted"))
     }
 
-    /// Deletes the document with this id, and says whether there was one.
+    /// Deletes the document with this id, and says whether there was one. If `T` has a
+    /// `soft_delete` field, the document is only hidden.
+    ///
+    /// Fails with [`Error::Reference`](crate::Error::Reference) if another document refers to it,
+    /// unless that reference has an `on_delete` that gives way.
     pub fn delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
+        self.remove(id, &usual_removal)
+    }
+
+    /// Soft-deletes the document, and records who did so or why.
+    ///
+    /// Fails with [`Error::Query`](crate::Error::Query) if `T` has no `soft_delete` field.
+    pub fn delete_with(&self, id: impl ValueFor<T::Id>, deletion: Deletion) -> Result<bool> {
+        self.remove(id, &|_| deletion.removal())
+    }
+
+    /// Removes the document and its attachments for good, whether or not it is soft-deleted.
+    pub fn hard_delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
+        self.remove(id, &|_| Removal::Hard)
+    }
+
+    /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.
+    ///
+    /// Fails with [`Error::Query`](crate::Error::Query) if `T` has no `soft_delete` field, and with
+    /// [`Error::Reference`](crate::Error::Reference) if a target of a `restrict` reference is
+    /// still soft-deleted.
+    pub fn restore(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
+        self.remove(id, &|_| Removal::Restore)
+    }
+
+    fn remove(
+        &self,
+        id: impl ValueFor<T::Id>,
+        removal: &dyn Fn(&engine::Collection) -> Removal,
+    ) -> Result<bool> {
         let key = key::<T>(id);
-        self.scope.sink().write(|writer| Ok(writer.delete(T::COLLECTION, vec![key.clone()])? > 0))
+        Ok(writes::remove(self.scope.sink(), T::COLLECTION, &|_| Ok(vec![key.clone()]), removal)?
+            > 0)
     }
 
     fn put(&self, documents: &mut [T], mode: Mode) -> Result<()> {
-        let assigned = self.scope.sink().write(|writer| {
-            let mut batch = writer.batch(T::COLLECTION)?;
-            documents.iter().try_for_each(|document| record::push(&mut batch, document))?;
-            writer.put(&batch, mode)
-        })?;
-        assigned.into_iter().for_each(|(position, id)| set_id(&mut documents[position], id));
-        Ok(())
+        writes::put(self.scope.sink(), documents, How::ById(mode)).map(drop)
     }
 }
 
@@ -137,11 +175,7 @@ pub enum Upserted {
     Updated,
 }
 
-fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
-    document.__set_id(T::Id::from_doc_id(id).expect("the engine gives ids of the registered type"));
-}
-
-fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {
+pub(super) fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {
     id.lend(|id| id.to_doc_id().to_key())
 }
 

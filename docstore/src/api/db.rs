@@ -4,12 +4,11 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::collection::Collection;
-use super::document::{Document, declared};
-use super::handle::Db;
+use super::document::{Document, claim, declared};
+use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
-use super::registry::Claim;
 use super::scope::sealed::Writes;
-use super::transaction::{ReadTx, WriteTx};
+use super::writes;
 use crate::engine::{self, CheckReport, StaleIndex};
 use crate::error::{Error, Result};
 
@@ -37,10 +36,13 @@ impl Db {
     /// New and changed indexes are built over the stored documents, all or none. No index is
     /// dropped, and if nothing changed, nothing is written.
     ///
-    /// Fails with [`Error::UniqueViolation`] if the documents break a new unique index, and with
-    /// [`Error::Schema`] if the declaration is wrong or another type has the collection.
+    /// Fails with [`Error::UniqueViolation`], [`Error::Validation`] or [`Error::Reference`] if the
+    /// documents break a new unique index, rule or reference, and with [`Error::Schema`] if the
+    /// declaration is wrong or another type has the collection.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
-        self.0.registry.register(&self.0.engine, Claim::of::<T>(), declared::<T>)?;
+        let mut claim = claim::<T>();
+        claim.on_removal = T::__HOOKS.is_some().then_some(writes::run_removal_hook::<T>);
+        self.0.registry.register(&self.0.engine, claim, || declared::<T>().checked())?;
         Ok(Collection::new(self.clone()))
     }
 
@@ -57,7 +59,8 @@ impl Db {
     /// returns `Err` or panics. Other writers wait meanwhile.
     ///
     /// Inside, write through `tx`: another write on this thread fails with
-    /// [`Error::NestedWrite`]. After a rollback, structs keep the ids that they were given.
+    /// [`Error::NestedWrite`]. After a rollback, structs keep the ids, times and revisions that
+    /// they were given.
     ///
     /// ```
     /// # use docstore::{Db, Document, Error};
@@ -94,7 +97,7 @@ impl Db {
         self.0.engine.write(&mut |writer| {
             let writer = RefCell::new(writer);
             let commit = work(&WriteTx { registry: &self.0.registry, writer: &writer });
-            Ok(commit && writer.borrow().finish()?)
+            Ok(commit && writer.borrow_mut().finish()?)
         })
     }
 
@@ -106,11 +109,12 @@ impl Db {
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
     pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
-        self.sink().write(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
+        self.sink().writer.step(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
     }
 
-    /// Reads every collection in the file, registered or not, and reports malformed documents
-    /// and indexes that disagree with the documents. Changes nothing.
+    /// Reads every collection in the file, registered or not, and reports malformed documents,
+    /// broken rules and references, and indexes and attachments that disagree with the documents.
+    /// Changes nothing.
     pub fn check(&self) -> Result<CheckReport> {
         engine::check(&*self.0.engine.snapshot()?)
     }

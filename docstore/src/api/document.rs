@@ -1,13 +1,20 @@
 //! The traits that the derives implement, and the types that can be an id.
 
+use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
+use std::fmt::{Debug, Display};
+use std::hash::Hash;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::declare::generated::{DocumentDef, Nested, Probe};
+use super::declare::generated::{DocumentDef, Links, Mark, Nested, Probe};
 use super::declare::{self, Declared};
+use super::hooks::HookTable;
+use super::registry::Claim;
 use crate::engine::DocId;
 use crate::engine::schema::{IdKind, Schema};
 use crate::id::Id;
+use crate::violation::Violations;
 
 /// A struct that is stored in a collection of its own. Implement it only by
 /// [deriving](macro@crate::Document) it.
@@ -38,6 +45,32 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
 
     #[doc(hidden)]
     fn __set_id(&mut self, id: Self::Id);
+
+    #[doc(hidden)]
+    const __HOOKS: Option<HookTable<Self>> = None;
+
+    #[doc(hidden)]
+    fn __validate(&self, _: &mut Violations) {}
+
+    /// See `Nested::adopt`.
+    #[doc(hidden)]
+    fn __adopt(&mut self, stored: &mut Self);
+
+    #[doc(hidden)]
+    fn __links(&mut self, links: &mut Links<'_>);
+}
+
+pub(super) fn claim<T: Document>() -> Claim {
+    Claim::new::<T>(T::COLLECTION)
+}
+
+pub(super) fn id_of<T: Document>(document: &T) -> DocId<'_> {
+    sealed::IdType::to_doc_id(document.__id())
+}
+
+pub(super) fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
+    let id = sealed::IdType::from_doc_id(id);
+    document.__set_id(id.expect("the engine gives ids of the registered type"));
 }
 
 pub(super) fn declared<T: Document>() -> Declared {
@@ -55,7 +88,21 @@ pub trait Embedded: Nested {}
     message = "`{Self}` cannot be the type of an id",
     label = "write `docstore::Id`, `String`, or an integer type such as `u64`"
 )]
-pub trait DocumentId: sealed::IdType + Clone + 'static {}
+pub trait DocumentId:
+    sealed::IdType
+    + Clone
+    + Debug
+    + Default
+    + Display
+    + Hash
+    + Ord
+    + Serialize
+    + DeserializeOwned
+    + Send
+    + Sync
+    + 'static
+{
+}
 
 pub(super) mod sealed {
     use super::{DocId, IdKind};
@@ -121,4 +168,36 @@ impl<T: Document> Probe<T> {
     /// Lets the `Embedded` derive know that the struct is a document too.
     #[doc(hidden)]
     pub const DOCUMENT: bool = true;
+}
+
+/// A field type that can refer to documents of type `T`, whose ids are of type `I`.
+#[diagnostic::on_unimplemented(
+    message = "a field of type `{Self}` cannot refer to `{T}`, whose id is of type `{I}`",
+    label = "make the field `{I}`, or an `Option` or a list of that"
+)]
+pub trait Refers<T, I> {}
+
+#[diagnostic::do_not_recommend]
+impl<T, I: DocumentId> Refers<T, I> for I {}
+
+macro_rules! holders {
+    ($([$($parameters:tt)*] $holder:ty;)*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<T, I: DocumentId, F: Refers<T, I>, $($parameters)*> Refers<T, I> for $holder {}
+    )*};
+}
+
+holders! {
+    [] Option<F>;
+    [] Vec<F>;
+    [] Box<[F]>;
+    [] VecDeque<F>;
+    [] LinkedList<F>;
+    [] BTreeSet<F>;
+    [S] HashSet<F, S>;
+}
+
+/// The mark of `references = "T"` on a field of type `F`.
+pub const fn reference<F: Refers<T, T::Id>, T: Document>() -> Mark {
+    Mark::References(T::COLLECTION)
 }

@@ -1,12 +1,15 @@
-//! `Db` as a scope. Its methods are in `db`, above the collections and queries that hold one.
+//! The scopes: `Db`, and the handles of its transactions. Their public methods are in `db` and
+//! `transaction`, above the collections and queries that hold one.
 
 use std::fmt;
 use std::sync::Arc;
 
+use super::lend::LendWriter;
 use super::registry::Registry;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
-use crate::engine::Engine;
+use crate::engine::{Engine, Mark, Snapshot};
+use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.
 ///
@@ -38,12 +41,103 @@ impl Reads for Db {
 
 impl Writes for Db {
     fn sink(&self) -> Sink<'_> {
-        Sink(&self.0.engine)
+        Sink { registry: &self.0.registry, writer: &self.0.engine }
     }
 }
 
 impl fmt::Debug for Db {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Db({})", self.0.engine.path().display())
+    }
+}
+
+/// One unchanging view of the whole database, given by [`Db::read`].
+#[derive(Clone, Copy)]
+pub struct ReadTx<'a> {
+    pub(super) registry: &'a Registry,
+    pub(super) snapshot: &'a Arc<Snapshot>,
+}
+
+impl Scope for ReadTx<'_> {}
+
+impl Reads for ReadTx<'_> {
+    fn source(&self) -> Source<'_> {
+        Source(Origin::Snapshot(self.snapshot))
+    }
+}
+
+/// A transaction that reads its own writes, given by [`Db::write`] and to [hooks](crate::Hooks).
+#[derive(Clone, Copy)]
+pub struct WriteTx<'a> {
+    pub(super) registry: &'a Registry,
+    pub(super) writer: &'a dyn LendWriter,
+}
+
+impl Scope for WriteTx<'_> {}
+
+impl WriteScope for WriteTx<'_> {}
+
+impl Reads for WriteTx<'_> {
+    fn source(&self) -> Source<'_> {
+        Source(Origin::Writer(self.writer))
+    }
+}
+
+impl Writes for WriteTx<'_> {
+    fn sink(&self) -> Sink<'_> {
+        Sink { registry: self.registry, writer: self.writer }
+    }
+}
+
+impl fmt::Debug for ReadTx<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ReadTx")
+    }
+}
+
+impl fmt::Debug for WriteTx<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("WriteTx")
+    }
+}
+
+impl Sink<'_> {
+    /// Runs `work` in the open transaction, or else in one of its own.
+    pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
+        let mut output = None;
+        self.writer.in_one_transaction(&mut |writer| {
+            work(&WriteTx { registry: self.registry, writer }).map(|value| output = Some(value))
+        })?;
+        Ok(output.expect("the work ran, since it returned Ok"))
+    }
+}
+
+impl WriteTx<'_> {
+    /// Undoes all that `work` wrote if it fails or panics.
+    pub(super) fn atomically<O>(
+        &self,
+        collection: &str,
+        work: impl FnOnce() -> Result<O>,
+    ) -> Result<O> {
+        let mark = Some(self.writer.step(|writer| writer.mark(collection))?);
+        let mut ending = Ending { writer: self.writer, mark, keep: false };
+        let outcome = work();
+        ending.keep = outcome.is_ok();
+        outcome
+    }
+}
+
+struct Ending<'a> {
+    writer: &'a dyn LendWriter,
+    mark: Option<Mark>,
+    keep: bool,
+}
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        let _ = self.writer.lend(&mut |writer| {
+            self.mark.take().into_iter().for_each(|mark| writer.end(mark, self.keep));
+            Ok(())
+        });
     }
 }

@@ -1,17 +1,24 @@
-//! Layer 1: the typed API. Its generic code only encodes, decodes and forwards to the engine.
+//! Layer 1: the typed API. Its generic code encodes, decodes, calls the app's hooks, and forwards
+//! to the engine.
 //!
-//! Each module uses only those before it: `declare`, `document`, `filter`, `field`, `select`,
-//! `aggregate`, `search`, `patch`, `registry`, `scope`, `handle`, `record`, `query`, `collection`,
-//! `transaction`, `options`, `db`.
+//! Each module uses only those before it: `lend`, `registry`, `scope`, `handle`, `declare`,
+//! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `deletion`,
+//! `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`, `attachments`,
+//! `options`, `db`.
 
 pub(crate) mod aggregate;
+mod attachments;
 mod collection;
 mod db;
 pub(crate) mod declare;
+mod deletion;
 mod document;
 pub(crate) mod field;
 mod filter;
 mod handle;
+mod hooks;
+mod lend;
+mod link;
 mod options;
 mod patch;
 mod query;
@@ -20,17 +27,23 @@ mod registry;
 mod scope;
 mod search;
 mod select;
+mod tracked;
 mod transaction;
+mod writes;
 
+pub use attachments::AttachmentReader;
 pub use collection::{Collection, Upserted};
-pub use document::{Document, DocumentId, Embedded};
+pub use deletion::Deletion;
+pub use document::{Document, DocumentId, Embedded, Refers, reference};
 pub use field::Field;
 pub use filter::{Filter, Sort};
-pub use handle::Db;
+pub use handle::{Db, ReadTx, WriteTx};
+pub use hooks::{DeleteKind, HookResult, HookTable, Hooks, Validate};
+pub use link::{Link, Linked};
 pub use options::Options;
 pub use patch::Patch;
 pub use query::{Grouped, Iter, Page, Query};
 pub use scope::{Scope, WriteScope};
 pub use search::{Hit, Search};
 pub use select::Select;
-pub use transaction::{ReadTx, WriteTx};
+pub use tracked::{Change, Tracked};

@@ -2,34 +2,55 @@
 
 use serde::de::DeserializeOwned;
 
-use super::document::Document;
-use super::document::sealed::IdType;
+use super::document::{Document, id_of};
 use super::scope::Source;
-use crate::engine::codec::{CodecError, decode_document, encode_document};
-use crate::engine::{Batch, Collection, DocId};
+use crate::engine::codec::{CodecError, Names, decode_document, encode_document};
+use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
 use crate::error::{self, Error, Result};
 
-/// Encodes a document into the batch, if it can be read back.
-///
-/// Serde lets a type write what it cannot read, as with a skipped field that has no default.
-/// Finding that out now costs one decode; finding it out later costs the document.
-pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
-    let id = document.__id().to_doc_id();
-    batch.push(id.clone(), &mut |collection, out| {
+/// Encodes a document into the batch, under this id.
+pub(super) fn push<'d, T: Document>(
+    batch: &mut Batch<'d>,
+    id: DocId<'d>,
+    document: &T,
+) -> Result<()> {
+    batch.push(id, &mut |collection, out| {
         let Collection { names, schema, version, .. } = collection;
-        let start = out.len();
         encode_document(document, names, &schema.id.field, *version, out)
-            .map_err(|error| unwritable(collection, &id, &error, ""))?;
-        decode_document::<T>(&out[start..], names, &schema.id.field, id.value())
-            .map_err(|error| unwritable(collection, &id, &error, "it could not be read back: "))?;
-        Ok(())
+            .map_err(|error| unwritable(collection.name(), &id_of(document), &error, ""))
     })
 }
 
-pub(super) fn get<T: Document>(source: Source<'_>, key: &[u8]) -> Result<Option<T>> {
-    source.read(T::COLLECTION, &mut |view| {
-        view.get(key)?.map(|record| decode(&view.collection, key, &record)).transpose()
-    })
+/// Serde lets a type write what it cannot read, as with a skipped field that has no default.
+/// Finding that out before the write costs one decode; finding it out later costs the document.
+pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
+    let Candidate { collection, given, id, record, .. } = candidate;
+    decode_document(record, &collection.names, &collection.schema.id.field, id.value())
+        .map_err(|error| unwritable(T::COLLECTION, given, &error, "it could not be read back: "))
+}
+
+/// A record that needs no name table, to compare with another or to go back to.
+pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
+    let mut out = Vec::new();
+    encode_document(document, Names::none(), id_field, 0, &mut out)
+        .map_err(|error| unwritable(T::COLLECTION, &id_of(document), &error, ""))?;
+    Ok(out)
+}
+
+pub(super) fn get<T: Document>(
+    source: Source<'_>,
+    key: &[u8],
+    visible: Visible,
+) -> Result<Option<T>> {
+    source.read(T::COLLECTION, &mut |view| get_in(view, key, visible))
+}
+
+pub(super) fn get_in<T: Document>(
+    view: &View<'_>,
+    key: &[u8],
+    visible: Visible,
+) -> Result<Option<T>> {
+    view.get(key, visible)?.map(|record| decode(&view.collection, key, &record)).transpose()
 }
 
 pub(super) fn decode<T: DeserializeOwned>(
@@ -67,8 +88,8 @@ pub(super) fn unreadable_total(collection: &Collection, error: &CodecError) -> E
 }
 
 #[cold]
-fn unwritable(collection: &Collection, id: &DocId<'_>, error: &CodecError, when: &str) -> Error {
-    let (collection, id) = (collection.name().to_owned(), id.as_text());
+fn unwritable(collection: &str, id: &DocId<'_>, error: &CodecError, when: &str) -> Error {
+    let (collection, id) = (collection.to_owned(), id.as_text());
     if error.is_limit() {
         Error::Limit { collection, reason: format!("in {}, {error}", error::document(&id)) }
     } else {

@@ -4,21 +4,39 @@ use std::any::{TypeId, type_name};
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError, RwLock};
 
-use super::declare::Declared;
-use super::document::Document;
-use crate::engine::{Engine, is_registered};
+use super::lend::LendWriter;
+use crate::engine::schema::Schema;
+use crate::engine::{Collection, Engine, Removal, is_registered};
 use crate::error::{Error, Result};
+
+/// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
+/// not name.
+pub(super) type RemovalHook = fn(&Registry, &dyn LendWriter, Removed<'_>) -> Result<()>;
+
+pub(super) struct Removed<'a> {
+    pub(super) removal: &'a Removal,
+    pub(super) is_done: bool,
+    pub(super) collection: &'a Collection,
+    pub(super) key: &'a [u8],
+    pub(super) record: &'a [u8],
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Claim {
     collection: &'static str,
     type_id: TypeId,
     type_name: &'static str,
+    pub(super) on_removal: Option<RemovalHook>,
 }
 
 impl Claim {
-    pub(super) fn of<T: Document>() -> Self {
-        Self { collection: T::COLLECTION, type_id: TypeId::of::<T>(), type_name: type_name::<T>() }
+    pub(super) fn new<T: 'static>(collection: &'static str) -> Self {
+        Self {
+            collection,
+            type_id: TypeId::of::<T>(),
+            type_name: type_name::<T>(),
+            on_removal: None,
+        }
     }
 }
 
@@ -35,7 +53,7 @@ impl Registry {
         &self,
         engine: &Engine,
         claim: Claim,
-        declare: fn() -> Declared,
+        declare: fn() -> Result<Schema, String>,
     ) -> Result<()> {
         let refuse = |reason| Error::Schema { collection: claim.collection.to_owned(), reason };
         if self.require(claim).is_ok() {
@@ -50,10 +68,7 @@ impl Registry {
                 owner.type_name, claim.type_name
             )));
         }
-        let Declared { schema, problems } = declare();
-        if !problems.is_empty() {
-            return Err(refuse(problems.join(". Also, ")));
-        }
+        let schema = declare().map_err(refuse)?;
         if !is_registered(&*engine.snapshot()?, &schema) {
             engine.write_alone(&mut |writer| writer.register(&schema))?;
         }
@@ -73,6 +88,10 @@ impl Registry {
 
     pub(super) fn collections(&self) -> Vec<&'static str> {
         self.claims.read().unwrap_or_else(PoisonError::into_inner).keys().copied().collect()
+    }
+
+    pub(super) fn removal_hook(&self, collection: &str) -> Option<RemovalHook> {
+        self.owner(collection)?.on_removal
     }
 
     fn owner(&self, collection: &str) -> Option<Claim> {

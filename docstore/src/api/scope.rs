@@ -1,9 +1,10 @@
 //! Where a collection's operations run: each in its own transaction, or in one that is open.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use crate::engine::{Engine, Snapshot, View, Writer};
+use super::lend::LendWriter;
+use super::registry::Registry;
+use crate::engine::{Engine, Snapshot, View};
 use crate::error::Result;
 
 /// What a [`Collection`](crate::Collection) reads from: a [`Db`](crate::Db), a
@@ -26,31 +27,9 @@ pub(super) mod sealed {
     }
 }
 
-/// Lends out a writer. As a trait object it hides the writer's lifetime from the app's types.
-pub(super) trait LendWriter {
-    fn lend(&self, work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()>;
-}
-
-impl LendWriter for Engine {
-    fn lend(&self, work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
-        self.write_alone(work)
-    }
-}
-
-impl LendWriter for RefCell<Writer<'_>> {
-    fn lend(&self, work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
-        work(&mut self.borrow_mut())
-    }
-}
-
-pub struct Sink<'a>(pub(super) &'a dyn LendWriter);
-
-impl Sink<'_> {
-    pub(super) fn write<O>(self, mut work: impl FnMut(&mut Writer<'_>) -> Result<O>) -> Result<O> {
-        let mut output = None;
-        self.0.lend(&mut |writer| work(writer).map(|value| output = Some(value)))?;
-        Ok(output.expect("the work ran, since it returned Ok"))
-    }
+pub struct Sink<'a> {
+    pub(super) registry: &'a Registry,
+    pub(super) writer: &'a dyn LendWriter,
 }
 
 pub struct Source<'a>(pub(super) Origin<'a>);
@@ -70,7 +49,7 @@ impl Source<'_> {
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.view(collection)?),
             Origin::Snapshot(snapshot) => work(&snapshot.view(collection)?),
-            Origin::Writer(writer) => Sink(writer).write(|writer| work(&writer.view(collection)?)),
+            Origin::Writer(writer) => writer.step(|writer| work(&writer.view(collection)?)),
         }
     }
 

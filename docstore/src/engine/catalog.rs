@@ -3,14 +3,15 @@
 //! It lives in the meta table, so it commits and rolls back with the data. A generation number
 //! there tells whether a copy in memory is the one that a transaction would read.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
 use super::codec::{Damaged, Map, Names};
 use super::document::{Doc, DocId, Resolved, Selector};
 use super::path::FieldPath;
+use super::rules::Rules;
 use super::schema::Schema;
 use super::text;
 use crate::error::{Error, Result};
@@ -18,12 +19,15 @@ use crate::storage::key::KeyRange;
 use crate::storage::{META, Table, TableId, Transaction};
 
 const GENERATION_KEY: &[u8] = b"generation";
+const ATTACHMENTS_KEY: &[u8] = b"attachments";
 const COLLECTION_PREFIX: &str = "collection/";
 
 #[derive(Clone, Default)]
 pub(crate) struct Catalog {
     generation: u64,
     collections: BTreeMap<String, Arc<Collection>>,
+    /// The table of all attachments, once there has been one.
+    pub(super) attachments: Option<TableId>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -37,6 +41,24 @@ pub(crate) struct Collection {
     pub(super) indexes: Vec<Index>,
     /// It is stale if the schema has no `fts` field.
     pub(super) search: Option<SearchIndex>,
+    #[serde(skip)]
+    pub(super) rules: CompiledRules,
+}
+
+/// Filled on first use. A copy starts empty, since a collection is copied in order to change it.
+#[derive(Default)]
+pub(super) struct CompiledRules(OnceLock<Result<Rules, String>>);
+
+impl Clone for CompiledRules {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl PartialEq for CompiledRules {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -146,7 +168,10 @@ impl Catalog {
             }
             collections.insert(collection.name().to_owned(), Arc::new(collection));
         }
-        Ok(Arc::new(Self { generation, collections }))
+        let attachments = TableId::try_from(read_counter(meta, ATTACHMENTS_KEY)?)
+            .map_err(|_| Error::corrupt("the number of the attachments' table is malformed"))?;
+        let attachments = (attachments != META).then_some(attachments);
+        Ok(Arc::new(Self { generation, collections, attachments }))
     }
 
     pub(super) fn store(
@@ -157,10 +182,23 @@ impl Catalog {
         let name = collection.name().to_owned();
         let row = serde_json::to_vec(&collection).expect("the catalog is plain JSON data");
         transaction.insert(META, format!("{COLLECTION_PREFIX}{name}").as_bytes(), &row)?;
-        self.generation = self.generation.wrapping_add(1);
-        transaction.insert(META, GENERATION_KEY, &self.generation.to_be_bytes())?;
         self.collections.insert(name, Arc::new(collection));
-        Ok(())
+        self.advance(transaction)
+    }
+
+    pub(super) fn store_attachments(
+        &mut self,
+        transaction: &mut Transaction<'_>,
+        table: TableId,
+    ) -> Result<()> {
+        transaction.insert(META, ATTACHMENTS_KEY, &u64::from(table).to_be_bytes())?;
+        self.attachments = Some(table);
+        self.advance(transaction)
+    }
+
+    fn advance(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
+        self.generation = self.generation.wrapping_add(1);
+        transaction.insert(META, GENERATION_KEY, &self.generation.to_be_bytes())
     }
 
     pub(super) fn find(&self, name: &str) -> Option<&Arc<Collection>> {
@@ -180,7 +218,12 @@ impl Catalog {
     }
 
     pub(super) fn tables(&self) -> impl Iterator<Item = TableId> {
-        self.collections().flat_map(|collection| collection.tables())
+        self.collections().flat_map(|collection| collection.tables()).chain(self.attachments)
+    }
+
+    pub(super) fn free_tables(&self) -> impl Iterator<Item = TableId> + use<> {
+        let used: HashSet<_> = self.tables().collect();
+        (1..=TableId::MAX).filter(move |table| !used.contains(table))
     }
 }
 
@@ -199,6 +242,21 @@ impl Collection {
         self.search.as_ref().filter(|_| !self.schema.search.is_empty()).ok_or_else(|| {
             self.bad_query("there is nothing to search; mark a text field #[doc(fts)]".to_owned())
         })
+    }
+
+    pub(super) fn rules(&self) -> Result<&Rules> {
+        let compiled = self.rules.0.get_or_init(|| Rules::compile(&self.schema, &self.names));
+        compiled.as_ref().map_err(|reason| Error::Schema {
+            collection: self.name().to_owned(),
+            reason: reason.clone(),
+        })
+    }
+
+    /// Whether the document is soft-deleted.
+    #[inline]
+    pub(super) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
+        let Some(field) = &self.schema.managed.soft_delete else { return Ok(false) };
+        self.read(key, record, |doc| Ok(!doc.field(field)?.is_null()))
     }
 
     /// Follows a path from the document. Fails if the schema rules it out.
@@ -220,6 +278,25 @@ impl Collection {
     pub(super) fn doc<'a>(&'a self, key: &'a [u8], record: &'a [u8]) -> Result<Doc<'a>, Damaged> {
         let fields = Map::of_record(record)?;
         Ok(Doc { key, id_kind: self.schema.id.kind, fields, names: &self.names })
+    }
+
+    /// Gives a document to `read`, and names it if it turns out to be damaged.
+    pub(super) fn read<'a, O>(
+        &'a self,
+        key: &'a [u8],
+        record: &'a [u8],
+        read: impl FnOnce(&Doc<'a>) -> Result<O, Damaged>,
+    ) -> Result<O> {
+        self.doc(key, record).and_then(|doc| read(&doc)).map_err(|Damaged| self.damaged(key))
+    }
+
+    pub(super) fn id(&self, key: &[u8]) -> Result<DocId<'static>> {
+        DocId::from_key(self.schema.id.kind, key).map_err(|Damaged| self.damaged(key))
+    }
+
+    #[cold]
+    pub(crate) fn not_found(&self, key: &[u8], deleted: bool) -> Error {
+        Error::NotFound { collection: self.name().to_owned(), id: self.id_text(key), deleted }
     }
 
     /// An id for a message, even if its key is damaged.

@@ -1,4 +1,5 @@
-//! Verifies that every record is well formed and every index agrees with the documents.
+//! Verifies that every record is well formed and obeys its schema, and that the indexes and
+//! attachments agree with the documents.
 
 use std::fmt;
 
@@ -6,11 +7,13 @@ use super::catalog::{Collection, Index, read_counter};
 use super::codec::Value;
 use super::document::DocId;
 use super::entries::{self, Entries};
-use super::search;
-use super::view::{Snapshot, View};
+use super::references::Follower;
+use super::view::{Snapshot, View, Visible};
+use super::{attachments, search};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
 use crate::storage::{META, Table};
+use crate::violation::Violations;
 
 const MAX_PROBLEMS: usize = 1_000;
 
@@ -22,6 +25,8 @@ pub struct CheckReport {
     pub documents: u64,
     /// How many index entries there should be. A word of a document is one.
     pub index_entries: u64,
+    /// How many attachments were read.
+    pub attachments: u64,
     /// The first 1,000 problems.
     pub problems: Vec<Problem>,
 }
@@ -30,8 +35,8 @@ pub struct CheckReport {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Problem {
-    /// The collection.
-    pub collection: String,
+    /// The collection, unless the problem is in content that attachments share.
+    pub collection: Option<String>,
     /// The index, if the problem is in one.
     pub index: Option<String>,
     /// The document, if the problem is with one.
@@ -45,11 +50,32 @@ impl CheckReport {
     pub fn is_ok(&self) -> bool {
         self.problems.is_empty()
     }
+
+    fn note(
+        &mut self,
+        collection: Option<&Collection>,
+        index: Option<&str>,
+        key: Option<&[u8]>,
+        description: &str,
+    ) {
+        if self.problems.len() < MAX_PROBLEMS {
+            self.problems.push(Problem {
+                collection: collection.map(|collection| collection.name().to_owned()),
+                index: index.map(str::to_owned),
+                id: collection.zip(key).map(|(collection, key)| collection.id_text(key)),
+                description: description.to_owned(),
+            });
+        }
+    }
 }
 
 impl fmt::Display for CheckReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} documents, {} index entries: ", self.documents, self.index_entries)?;
+        let Self { documents, index_entries, attachments, .. } = self;
+        write!(
+            f,
+            "{documents} documents, {index_entries} index entries, {attachments} attachments: "
+        )?;
         f.write_str(if self.is_ok() { "no problems" } else { "damaged" })?;
         self.problems.iter().try_for_each(|problem| write!(f, "\n{problem}"))
     }
@@ -57,7 +83,10 @@ impl fmt::Display for CheckReport {
 
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "collection {}", self.collection)?;
+        match &self.collection {
+            Some(collection) => write!(f, "collection {collection}")?,
+            None => f.write_str("attachments")?,
+        }
         if let Some(index) = &self.index {
             write!(f, ", index {index}")?;
         }
@@ -87,6 +116,13 @@ pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
             checker.note_damage(name, outcome)?;
         }
     }
+    match attachments::verify(snapshot, &mut |owner, what| {
+        let (collection, key) = owner.unzip();
+        report.note(collection, None, key, what);
+    }) {
+        Err(Error::Corrupt { reason }) => report.note(None, None, None, &reason),
+        outcome => report.attachments = outcome?,
+    }
     Ok(report)
 }
 
@@ -98,14 +134,7 @@ struct Checker<'a> {
 
 impl Checker<'_> {
     fn note(&mut self, index: Option<&str>, key: Option<&[u8]>, description: &str) {
-        if self.report.problems.len() < MAX_PROBLEMS {
-            self.report.problems.push(Problem {
-                collection: self.collection.name().to_owned(),
-                index: index.map(str::to_owned),
-                id: key.map(|key| self.collection.id_text(key)),
-                description: description.to_owned(),
-            });
-        }
+        self.report.note(Some(self.collection), index, key, description);
     }
 
     /// What stops one table from being checked is a finding, and the rest is still checked.
@@ -120,19 +149,31 @@ impl Checker<'_> {
     fn documents(&mut self) -> Result<()> {
         let collection = self.collection;
         let last_id = read_counter(&self.view.table(META)?, &collection.sequence_key())?;
+        let (rules, references) = (collection.rules()?, Follower::all(self.view)?);
         let mut rows = self.view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
         while let Some(row) = rows.next()? {
             self.report.documents += 1;
+            let mut violations = Violations::default();
             let id = collection.doc(&row.key, &row.value).and_then(|doc| {
                 Value::Map(doc.fields).validate(doc.names, 0)?;
+                rules.check(&doc, &mut violations)?;
                 doc.id()
             });
-            match id {
-                Err(_) => self.note(None, Some(&row.key), "the record is malformed"),
-                Ok(DocId::Integer(id)) if id > last_id.into() => {
-                    self.note(None, Some(&row.key), "the id is ahead of the id sequence");
+            let mut note = |description: &str| self.note(None, Some(&row.key), description);
+            let Ok(id) = id else {
+                note("the record is malformed");
+                continue;
+            };
+            if matches!(id, DocId::Integer(id) if id > last_id.into()) {
+                note("the id is ahead of the id sequence");
+            }
+            violations.0.iter().for_each(|violation| note(&violation.to_string()));
+            for field in &references {
+                if let Some(found) =
+                    field.dangling(&row.key, &row.value, Visible::All, &|_| false)?
+                {
+                    note(&format!("`{}` {}", found.field, found.reason));
                 }
-                Ok(_) => {}
             }
         }
         Ok(())

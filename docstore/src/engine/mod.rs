@@ -1,9 +1,11 @@
 //! Layer 2: the catalog, index upkeep, the planner and the executor. Only the codec meets a
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
-//! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`,
-//! `catalog`, `entries`, `view`, `search`, `query`, `patch`, `check`, `write`, `database`.
+//! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
+//! `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `query`, `patch`, `check`,
+//! `write`, `database`.
 
+pub(crate) mod attachments;
 mod catalog;
 mod check;
 pub(crate) mod codec;
@@ -13,6 +15,8 @@ mod entries;
 pub(crate) mod patch;
 pub(crate) mod path;
 pub(crate) mod query;
+mod references;
+mod rules;
 pub(crate) mod schema;
 pub(crate) mod search;
 mod text;
@@ -24,7 +28,10 @@ pub(crate) use check::check;
 pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
 pub use document::DocId;
+pub(crate) use document::now;
 pub use text::HAS_STEMMING;
-pub(crate) use view::{Snapshot, View};
+pub(crate) use view::{Snapshot, View, Visible};
 pub use write::StaleIndex;
-pub(crate) use write::{Batch, Mode, Writer, is_registered, stale_indexes};
+pub(crate) use write::{
+    Batch, Candidate, Mark, Mode, Reach, Removal, Upload, Writer, is_registered, stale_indexes,
+};

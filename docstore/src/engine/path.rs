@@ -15,7 +15,7 @@ pub struct FieldPath {
     pub(crate) ignore_case: bool,
 }
 
-/// The paths in a schema hold only names.
+/// The paths of indexes hold only names. Those of rules and references also have `Elements`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Step {
@@ -64,6 +64,11 @@ impl FieldPath {
         names: impl IntoIterator<Item = S>,
     ) -> Self {
         self.then(names.into_iter().map(|name| Step::Name(name.into())))
+    }
+
+    /// The same path, leaving it to a selector to go through lists.
+    pub(crate) fn names_only(&self) -> Self {
+        Self::default().then(self.steps.iter().filter(|step| step.name().is_some()).cloned())
     }
 
     pub(crate) fn then(&self, steps: impl IntoIterator<Item = Step>) -> Self {

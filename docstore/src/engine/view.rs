@@ -15,7 +15,7 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     pub(crate) fn view(&self, collection: &str) -> Result<View<'_>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
-        Ok(View { collection, tables: Tables::Snapshot(&self.tables) })
+        Ok(View { collection, tables: Tables::Snapshot(self) })
     }
 
     /// A view whose tables need no borrow, for an iterator that the app keeps.
@@ -25,36 +25,77 @@ impl Snapshot {
     }
 }
 
+/// Which documents of a collection with soft deletes a read is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
+pub(crate) enum Visible {
+    #[default]
+    Live,
+    Deleted,
+    All,
+}
+
 pub(crate) struct View<'a> {
     pub(crate) collection: Arc<Collection>,
     tables: Tables<'a>,
 }
 
+#[derive(Clone)]
 enum Tables<'a> {
-    Snapshot(&'a storage::Snapshot),
+    Snapshot(&'a Snapshot),
     Shared(Arc<Snapshot>),
-    Transaction(&'a Transaction<'a>),
+    Transaction(&'a Transaction<'a>, &'a Catalog),
 }
 
 impl<'a> View<'a> {
-    /// The collection's tables must be open in the transaction.
+    /// The collection's tables, the documents that it refers to and the attachments must be
+    /// open in the transaction.
     pub(super) fn of_transaction(
         transaction: &'a Transaction<'a>,
+        catalog: &'a Catalog,
         collection: Arc<Collection>,
     ) -> Self {
-        Self { collection, tables: Tables::Transaction(transaction) }
+        Self { collection, tables: Tables::Transaction(transaction, catalog) }
     }
 
     pub(super) fn table(&self, id: TableId) -> Result<Table<'a>> {
         match &self.tables {
-            Tables::Snapshot(snapshot) => snapshot.table(id),
+            Tables::Snapshot(snapshot) => snapshot.tables.table(id),
             Tables::Shared(snapshot) => snapshot.tables.shared_table(id),
-            Tables::Transaction(transaction) => Ok(transaction.table(id)),
+            Tables::Transaction(transaction, _) => Ok(transaction.table(id)),
         }
     }
 
+    pub(super) fn catalog(&self) -> &Catalog {
+        match &self.tables {
+            Tables::Snapshot(snapshot) => &snapshot.catalog,
+            Tables::Shared(snapshot) => &snapshot.catalog,
+            Tables::Transaction(_, catalog) => catalog,
+        }
+    }
+
+    /// A collection that this one refers to, if it exists yet. It serves only for `get`.
+    pub(crate) fn target(&self, name: &str) -> Option<Self> {
+        let mut references = self.collection.schema.references.iter();
+        let collection =
+            self.catalog().find(name).filter(|_| references.any(|r| r.collection == name));
+        Some(Self { collection: Arc::clone(collection?), tables: self.tables.clone() })
+    }
+
     /// The record under an id's key.
-    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<storage::Bytes<'a>>> {
-        self.table(self.collection.table)?.get(key)
+    pub(crate) fn get(&self, key: &[u8], visible: Visible) -> Result<Option<storage::Bytes<'a>>> {
+        let found = self.table(self.collection.table)?.get(key)?;
+        let Some(record) = found.as_ref().filter(|_| visible != Visible::All) else {
+            return Ok(found);
+        };
+        let is_wanted = self.collection.is_deleted(key, record)? == (visible == Visible::Deleted);
+        Ok(found.filter(|_| is_wanted))
+    }
+
+    /// Like `get`, for a write that needs the document.
+    pub(crate) fn require(&self, key: &[u8], visible: Visible) -> Result<storage::Bytes<'a>> {
+        match self.get(key, visible)? {
+            Some(record) => Ok(record),
+            None => Err(self.collection.not_found(key, self.get(key, Visible::Deleted)?.is_some())),
+        }
     }
 }

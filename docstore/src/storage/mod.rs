@@ -2,6 +2,7 @@
 //! names redb.
 
 mod failure;
+mod journal;
 pub(crate) mod key;
 mod open;
 mod overlay;
@@ -12,4 +13,4 @@ mod transaction;
 pub use store::Durability;
 pub(crate) use store::{Snapshot, Store};
 pub(crate) use table::{Bytes, Entry, META, Scan, Table, TableId};
-pub(crate) use transaction::Transaction;
+pub(crate) use transaction::{Savepoint, Transaction};

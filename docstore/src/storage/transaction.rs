@@ -7,6 +7,7 @@ use std::ops::Bound;
 use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
 
 use super::failure::{convert, guarded};
+use super::journal::{Journal, Replaced};
 use super::table::{Table, TableId, Writable, with_definition};
 use crate::error::{Error, Result};
 
@@ -16,11 +17,19 @@ pub(crate) struct Transaction<'t> {
     changed: bool,
     /// Why a change failed, if one did.
     spoiled: Option<String>,
+    journal: Journal,
+}
+
+/// A state to go back to. Savepoints must end in the reverse order of their making.
+pub(crate) struct Savepoint {
+    place: usize,
+    changed: bool,
 }
 
 impl<'t> Transaction<'t> {
     pub(super) fn new(transaction: &'t WriteTransaction) -> Self {
-        Self { transaction, tables: Vec::new(), changed: false, spoiled: None }
+        let journal = Journal::default();
+        Self { transaction, tables: Vec::new(), changed: false, spoiled: None, journal }
     }
 
     /// Opens a table for `table`, creating it if need be.
@@ -35,11 +44,41 @@ impl<'t> Transaction<'t> {
     }
 
     pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
-        self.change(|this| this.writable(id)?.insert(key, value).map(drop).map_err(convert))
+        self.set(id, key, Some(value))
     }
 
     pub(crate) fn remove(&mut self, id: TableId, key: &[u8]) -> Result<()> {
-        self.change(|this| this.writable(id)?.remove(key).map(drop).map_err(convert))
+        self.set(id, key, None)
+    }
+
+    fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let keep = self.journal.is_recording();
+        self.change(|this| {
+            let old = replace(this.writable(id)?, key, value, keep)?;
+            this.journal.record(id, key, old);
+            Ok(())
+        })
+    }
+
+    /// Until it ends, every value that is replaced or removed is kept in memory, and no table
+    /// may be dropped.
+    pub(crate) fn savepoint(&mut self) -> Savepoint {
+        Savepoint { place: self.journal.open(), changed: self.changed }
+    }
+
+    /// Ends a savepoint, and keeps or undoes the changes since.
+    pub(crate) fn end(&mut self, savepoint: Savepoint, keep: bool) {
+        if !keep {
+            // If this fails the transaction is spoiled, which undoes those changes too.
+            let _ = self.change(|this| {
+                for Replaced { table, key, value } in this.journal.take_since(savepoint.place) {
+                    replace(this.writable(table)?, &key, value.as_deref(), false)?;
+                }
+                this.changed = savepoint.changed;
+                Ok(())
+            });
+        }
+        self.journal.close();
     }
 
     /// Inserts or replaces entries, given in ascending order of key.
@@ -49,6 +88,9 @@ impl<'t> Transaction<'t> {
         entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
     ) -> Result<()> {
         let mut entries = entries.peekable();
+        if self.journal.is_recording() {
+            return entries.try_for_each(|(key, value)| self.insert(id, key, value));
+        }
         let count = entries.len() as u64;
         let Some(&(first, _)) = entries.peek() else { return Ok(()) };
         self.change(|this| {
@@ -116,6 +158,20 @@ impl<'t> Transaction<'t> {
             })?)),
         }
     }
+}
+
+/// Sets or removes a key, and gives its old value if that is to be kept.
+fn replace(
+    table: &mut Writable<'_>,
+    key: &[u8],
+    value: Option<&[u8]>,
+    keep: bool,
+) -> Result<Option<Vec<u8>>> {
+    let old = match value {
+        Some(value) => table.insert(key, value),
+        None => table.remove(key),
+    };
+    Ok(old.map_err(convert)?.filter(|_| keep).map(|old| old.value().to_vec()))
 }
 
 impl Drop for Transaction<'_> {

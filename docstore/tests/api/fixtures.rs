@@ -178,3 +178,21 @@ pub struct Note {
 pub fn note(text: impl Into<String>) -> Note {
     Note { text: text.into(), ..Note::default() }
 }
+
+/// The violations of a refused write, each as `path message`.
+#[track_caller]
+pub fn violations<T: Debug>(result: docstore::Result<T>) -> Vec<String> {
+    match result.unwrap_err() {
+        docstore::Error::Validation { violations, .. } => {
+            violations.iter().map(|one| format!("{} {}", one.path, one.message)).collect()
+        }
+        other => panic!("{other}"),
+    }
+}
+
+/// `register` must refuse the type, with a message that holds all the parts.
+#[track_caller]
+pub fn assert_unregistrable<T: Document>(parts: &[&str]) {
+    let error = refused(Db::in_memory().unwrap().register::<T>(), parts);
+    assert!(matches!(error, docstore::Error::Schema { .. }), "{error}");
+}

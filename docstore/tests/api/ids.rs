@@ -176,3 +176,18 @@ fn ids_are_found_by_range_and_as_references() {
     assert_eq!(matching(&reviews, Review::fields().product().eq(b.id)), [3]);
     assert_eq!(matching(&reviews, Review::fields().product().lt(b.id)), [1]);
 }
+
+#[test]
+fn a_text_sequence_ends_with_its_largest_id() {
+    fn last_id<T: Document<Id = String> + Default>() -> String {
+        let file = TempFile::new();
+        file.add::<T>([]);
+        let last_but_one = u64::from(u32::MAX - 1).to_be_bytes();
+        file.tamper("docstore", |meta| drop(meta.insert(&b"sequence/1"[..], &last_but_one[..])));
+        let collection = file.open().register().unwrap();
+        let last = inserted(&collection, T::default());
+        assert!(matches!(collection.insert(&mut T::default()), Err(Error::Limit { .. })));
+        last.__id().clone()
+    }
+    assert_eq!([last_id::<Decimal>(), last_id::<Base36>()], ["4294967295", "1z141z3"]);
+}

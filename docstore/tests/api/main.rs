@@ -1,28 +1,37 @@
 //! Tests through the public API, one module for each ability.
 
 mod aggregates;
+mod attachments;
 mod bad_files;
 mod check;
 mod collections;
 mod declaring;
+mod defaults;
 mod elements;
 mod fixtures;
+mod hooks;
 mod ids;
 mod ignore_case;
 mod indexes;
 mod limits;
+mod links;
+mod managed;
 mod model;
 mod paging;
 mod patches;
 mod planner;
 mod projection;
 mod queries;
+mod references;
 mod register;
+mod rules;
 mod search;
 mod search_index;
 mod serde_paths;
 mod shapes;
+mod soft_delete;
 mod sqlite;
 mod times;
+mod tracked;
 mod transactions;
 mod upsert;

@@ -1,4 +1,4 @@
-//! Tells whether a type declares indexes, from generic code that has no bound to go by.
+//! Tells whether a type declares indexes or rules, from generic code that has no bound to go by.
 //!
 //! This is how `register` notices an embedded struct in a place where its indexes cannot be
 //! reached, such as a map or an unbounded type parameter. Stable Rust has no specialisation,
@@ -8,7 +8,7 @@
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 
-/// An embedded struct with an index attribute on it or on one of its fields.
+/// A link, or an embedded struct that declares an index, a rule or a reference.
 pub trait Declares {}
 
 /// Ends, and then goes on.

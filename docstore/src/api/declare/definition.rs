@@ -5,8 +5,8 @@
 use std::any::{TypeId, type_name};
 
 use super::trace::Trace;
-use crate::engine::codec::{CodecError, Literal};
-use crate::engine::schema::{IdGenerator, IdKind};
+use crate::engine::codec::{CodecError, Decoder, Literal};
+use crate::engine::schema::{IdGenerator, IdKind, OnDelete};
 
 pub struct DocumentDef {
     pub fields: StructDef,
@@ -31,6 +31,8 @@ pub struct StructDef {
     pub(super) type_name: &'static str,
     /// Stored as its one field.
     pub(super) transparent: bool,
+    /// It derives `Document`, whatever its role here.
+    pub(super) is_document: bool,
     pub(super) fields: Vec<FieldDef>,
     pub(super) indexes: &'static [IndexDef],
     /// The field names that its `Deserialize` asks for, if it tells.
@@ -40,12 +42,13 @@ pub struct StructDef {
 impl StructDef {
     pub fn new<T: 'static>(
         transparent: bool,
+        is_document: bool,
         fields: Vec<FieldDef>,
         indexes: &'static [IndexDef],
         serde_names: Option<&'static [&'static str]>,
     ) -> Self {
         let (type_id, type_name) = (TypeId::of::<T>(), type_name::<T>());
-        Self { type_id, type_name, transparent, fields, indexes, serde_names }
+        Self { type_id, type_name, transparent, is_document, fields, indexes, serde_names }
     }
 }
 
@@ -55,17 +58,27 @@ pub struct FieldDef {
     pub ty: FieldType,
     pub marks: &'static [Mark],
     pub flatten: bool,
-    /// The indexes that its type declares do not apply here.
+    /// Nothing that its type declares applies here.
     pub opaque: bool,
     /// Not under `skip_deserializing`.
     pub is_read: bool,
     /// What it is read as when `skip_serializing_if` left it out.
     pub default: Option<Result<Literal, CodecError>>,
+    /// If it is marked `default`.
+    pub convert: Option<Convert>,
 }
+
+/// Reads a value as a field's type, and encodes it as the field is stored.
+pub type Convert = fn(Decoder<'_>) -> Result<Literal, CodecError>;
 
 impl FieldDef {
     pub fn new(name: &'static str, ty: FieldType) -> Self {
-        Self { name, ty, marks: &[], flatten: false, opaque: false, is_read: true, default: None }
+        let (marks, flatten, opaque, default, convert) = Default::default();
+        Self { name, ty, marks, flatten, opaque, is_read: true, default, convert }
+    }
+
+    pub(super) fn is_managed(&self) -> bool {
+        self.marks.iter().any(|mark| matches!(mark, Mark::Managed(_)))
     }
 }
 
@@ -75,6 +88,8 @@ pub enum FieldType {
     List(Box<FieldType>),
     /// An array of this length.
     Array(Box<FieldType>, usize),
+    /// A `Link`, with the target's collection and the type of its id.
+    Link(&'static str, Trace),
     /// Any other type, to be asked through its `Deserialize`.
     Foreign(Trace),
     /// Stored through a function of the app. `stored` runs the function that reads it back.
@@ -90,6 +105,32 @@ pub enum FieldType {
 impl FieldType {
     pub fn adapted<T>(declared: Self, stored: Option<Trace>) -> Self {
         Self::Adapted { declared: Box::new(declared), type_name: type_name::<T>(), stored }
+    }
+
+    /// The type inside any options and lists.
+    pub(super) fn innermost(&self) -> &Self {
+        match self {
+            Self::Option(inner) | Self::List(inner) | Self::Array(inner, _) => inner.innermost(),
+            ty => ty,
+        }
+    }
+
+    /// Whether an embedded struct in it, at any depth, has such a field.
+    pub(super) fn has_field(&self, wanted: &dyn Fn(&FieldDef) -> bool) -> bool {
+        self.search(wanted, &mut Vec::new())
+    }
+
+    fn search(&self, wanted: &dyn Fn(&FieldDef) -> bool, met: &mut Vec<TypeId>) -> bool {
+        let Self::Embedded(define) = self.innermost() else { return false };
+        let owner = define();
+        if met.contains(&owner.type_id) {
+            return false;
+        }
+        met.push(owner.type_id);
+        owner
+            .fields
+            .iter()
+            .any(|field| wanted(field) || !field.opaque && field.ty.search(wanted, met))
     }
 }
 
@@ -109,6 +150,30 @@ pub enum Mark {
     },
     /// In every index that has the field.
     IgnoreCase,
+    Managed(Managed),
+    Nonzero,
+    Length(Option<u64>, Option<u64>),
+    Range(Option<&'static str>, Option<&'static str>),
+    Pattern(&'static str),
+    Default(&'static str),
+    /// The target's collection.
+    References(&'static str),
+    OnDelete(OnDelete),
+}
+
+impl Mark {
+    pub(super) fn is_rule(&self) -> bool {
+        use Mark::{Default, Length, Nonzero, Pattern, Range};
+        matches!(self, Nonzero | Length(..) | Range(..) | Pattern(_) | Default(_))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Managed {
+    CreatedAt,
+    UpdatedAt,
+    Revision,
+    SoftDelete,
 }
 
 /// An index declared on the struct.

@@ -7,10 +7,11 @@ use super::shapes::declaring_type;
 use crate::engine::path::FieldPath;
 use crate::engine::schema::{IndexSchema, SearchField};
 
-/// The indexes, and the `fts` fields.
+/// The indexes, and the `fts` fields. Each path in `referring` comes first in some index.
 pub(super) fn of_document(
     collection: &str,
     document: &StructDef,
+    referring: Vec<FieldPath>,
     problems: &mut Vec<String>,
 ) -> (Vec<IndexSchema>, Vec<SearchField>) {
     let mut walk = Walk::default();
@@ -36,6 +37,12 @@ pub(super) fn of_document(
     }
     for path in indexes.iter_mut().flat_map(|index| &mut index.fields) {
         path.ignore_case |= walk.caseless.contains(path);
+    }
+    for path in referring {
+        if indexes.iter().all(|index| index.fields[0] != path) {
+            let name = default_name(path.steps().collect());
+            indexes.push(IndexSchema { name, fields: vec![path], unique: false });
+        }
     }
     for (position, index) in indexes.iter().enumerate() {
         if let Some(other) = indexes[..position].iter().find(|other| other.name == index.name) {
@@ -74,6 +81,8 @@ struct Walk {
     found: Vec<Found>,
     search: Vec<SearchField>,
     caseless: Vec<FieldPath>,
+    /// It met a rule or a reference.
+    has_others: bool,
     problems: Vec<String>,
 }
 
@@ -122,6 +131,8 @@ impl Walk {
                     None => self.found.push(Found::Group { name, unique, members: vec![member] }),
                 }
             }
+            Mark::Managed(_) => {}
+            _ => self.has_others = true,
         }
     }
 
@@ -131,6 +142,7 @@ impl Walk {
             FieldType::Option(inner) | FieldType::List(inner) | FieldType::Array(inner, _) => {
                 return self.descend(inner, path);
             }
+            FieldType::Link(..) => return self.has_others = true,
             FieldType::Unknown => return,
             FieldType::Foreign(trace) => {
                 let outer: Vec<_> = self.stack.iter().map(|outer| outer.type_name).collect();
@@ -142,15 +154,16 @@ impl Walk {
             FieldType::Adapted { declared, type_name, .. } => {
                 let mut inner = Self { stack: self.stack.clone(), ..Self::default() };
                 inner.descend(declared, path);
-                let declares = inner.found.len() + inner.search.len() + inner.problems.len() > 0;
+                let declares = inner.has_others
+                    || inner.found.len() + inner.search.len() + inner.problems.len() > 0;
                 let way_out = "its serde function decides the stored form. Remove the function";
                 (declares.then_some(*type_name), way_out)
             }
         };
         if let Some(hidden) = hidden {
             self.problems.push(format!(
-                "{hidden} declares indexes that cannot be kept inside `{path}`: {way_out}, or \
-                 mark the field #[doc(opaque)] to go without them"
+                "{hidden} declares indexes, rules or references that cannot be kept inside \
+                 `{path}`: {way_out}, or mark the field #[doc(opaque)] to go without them"
             ));
         }
     }

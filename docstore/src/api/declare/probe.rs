@@ -6,17 +6,18 @@
 
 #![allow(missing_docs)]
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, LinkedList, VecDeque};
+use std::collections::{BTreeMap, HashMap};
 use std::marker::PhantomData;
-use std::rc::Rc;
-use std::sync::Arc;
 
+use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 
 use super::blank::serde_names;
 use super::definition::FieldType;
+use super::visit::Links;
 use crate::engine::path::FieldPath;
 use crate::id::Id;
+use crate::revision::Revision;
 
 pub struct Probe<T>(PhantomData<T>);
 
@@ -24,14 +25,46 @@ impl<T> Probe<T> {
     pub const NEW: Self = Self(PhantomData);
 }
 
-/// An embedded struct, or options, boxes and lists around one.
+/// An embedded struct or a link, or options, boxes and lists around one.
 pub trait Nested: Known + 'static {
     type Fields<D: 'static>: Send + Sync + 'static;
 
     fn fields<D: 'static>(path: FieldPath) -> Self::Fields<D>;
 
     fn field_type() -> FieldType;
+
+    /// Takes the managed fields and those with defaults from the copy that was stored. The rest
+    /// stays, since the copy lacks what serde skips.
+    fn adopt(&mut self, stored: &mut Self);
+
+    fn links(&mut self, links: &mut Links<'_>);
 }
+
+pub trait VisitNested<T> {
+    fn adopt(&self, own: &mut T, stored: &mut T);
+
+    fn links(&self) -> fn(&mut T, &mut Links<'_>);
+}
+
+impl<T: Nested> VisitNested<T> for &Probe<T> {
+    fn adopt(&self, own: &mut T, stored: &mut T) {
+        own.adopt(stored);
+    }
+
+    fn links(&self) -> fn(&mut T, &mut Links<'_>) {
+        T::links
+    }
+}
+
+pub trait VisitNothing<T> {
+    fn adopt(&self, _: &mut T, _: &mut T) {}
+
+    fn links(&self) -> fn(&mut T, &mut Links<'_>) {
+        |_, _| {}
+    }
+}
+
+impl<T> VisitNothing<T> for Probe<T> {}
 
 pub trait ViaNested {
     fn field_type(&self) -> FieldType;
@@ -75,7 +108,13 @@ impl<T> ViaNothing for Probe<T> {}
 pub trait Known {
     const ORDERED: bool = true;
     const TEXT: bool = false;
-    /// It declares indexes of its own.
+    const NUMBER: bool = false;
+    const LINK: bool = false;
+    /// These three are about the type itself, and those above about what its lists hold.
+    const HAS_LENGTH: bool = false;
+    const HAS_ZERO: bool = true;
+    const CAN_BE_EMPTIED: bool = false;
+    /// It declares indexes, rules or references of its own.
     const DECLARES: bool = false;
     /// Its stored field names, if they are all known.
     const NAMES: Option<&'static [&'static str]> = Some(&[]);
@@ -84,6 +123,11 @@ pub trait Known {
 impl<T: Known> Probe<T> {
     pub const ORDERED: bool = T::ORDERED;
     pub const TEXT: bool = T::TEXT;
+    pub const NUMBER: bool = T::NUMBER;
+    pub const LINK: bool = T::LINK;
+    pub const HAS_LENGTH: bool = T::HAS_LENGTH;
+    pub const HAS_ZERO: bool = T::HAS_ZERO;
+    pub const CAN_BE_EMPTIED: bool = T::CAN_BE_EMPTIED;
     pub const DECLARES: bool = T::DECLARES;
     pub const NAMES: Option<&'static [&'static str]> = T::NAMES;
 }
@@ -92,14 +136,37 @@ impl Probe<String> {
     pub const STRING: bool = true;
 }
 
-/// The answers for a type that nothing is known about. They let it pass.
+impl Probe<Timestamp> {
+    pub const TIMESTAMP: bool = true;
+}
+
+impl Probe<Option<Timestamp>> {
+    pub const TIMESTAMP: bool = true;
+}
+
+impl Probe<Revision> {
+    pub const REVISION: bool = true;
+}
+
+/// The answers for a type that nothing is known about. They let it pass, unless a key needs one
+/// of our types or traits.
 pub trait Unknown {
     const ORDERED: bool = true;
     const TEXT: bool = true;
+    const NUMBER: bool = true;
+    const LINK: bool = false;
+    const HAS_LENGTH: bool = true;
+    const HAS_ZERO: bool = true;
+    const CAN_BE_EMPTIED: bool = true;
     const DECLARES: bool = false;
     const NAMES: Option<&'static [&'static str]> = None;
     const STRING: bool = false;
+    const TIMESTAMP: bool = false;
+    const REVISION: bool = false;
+    const DELETION: bool = false;
     const DOCUMENT: bool = false;
+    const HOOKS: bool = false;
+    const VALIDATE: bool = false;
 }
 
 impl<T> Unknown for Probe<T> {}
@@ -122,21 +189,33 @@ pub const fn may_have(names: Option<&[&str]>, name: &str) -> bool {
     false
 }
 
-macro_rules! scalars {
-    ($($scalar:ty)*) => {$(impl Known for $scalar {})*};
+macro_rules! numbers {
+    ($($number:ty)*) => {$(
+        impl Known for $number {
+            const NUMBER: bool = true;
+        }
+    )*};
 }
 
-scalars!(bool u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize f32 f64 Id);
+numbers!(u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize f32 f64);
+
+impl Known for bool {}
+impl Known for Id {}
+impl Known for Timestamp {}
 
 impl Known for String {
     const TEXT: bool = true;
+    const HAS_LENGTH: bool = true;
 }
 
 impl Known for () {
     const ORDERED: bool = false;
+    const HAS_ZERO: bool = false;
 }
 
 impl Known for serde_json::Value {
+    const NUMBER: bool = true;
+    const HAS_LENGTH: bool = true;
     const NAMES: Option<&'static [&'static str]> = None;
 }
 
@@ -144,6 +223,7 @@ macro_rules! maps {
     ($([$($parameters:tt)*] $map:ty;)*) => {$(
         impl<$($parameters)*> Known for $map {
             const ORDERED: bool = false;
+            const HAS_LENGTH: bool = true;
             const NAMES: Option<&'static [&'static str]> = None;
         }
     )*};
@@ -153,42 +233,4 @@ maps! {
     [K, V, S] HashMap<K, V, S>;
     [K, V] BTreeMap<K, V>;
     [K, V] serde_json::Map<K, V>;
-}
-
-macro_rules! wrappers {
-    ($([$($parameters:tt)*] $wrapper:ty => $wrap:expr;)*) => {$(
-        impl<T: Known, $($parameters)*> Known for $wrapper {
-            const ORDERED: bool = T::ORDERED;
-            const TEXT: bool = T::TEXT;
-            const DECLARES: bool = T::DECLARES;
-            const NAMES: Option<&'static [&'static str]> = T::NAMES;
-        }
-
-        impl<T: Nested, $($parameters)*> Nested for $wrapper {
-            type Fields<D: 'static> = T::Fields<D>;
-
-            fn fields<D: 'static>(path: FieldPath) -> T::Fields<D> {
-                T::fields(path)
-            }
-
-            fn field_type() -> FieldType {
-                let wrap: fn(Box<FieldType>) -> FieldType = $wrap;
-                wrap(Box::new(T::field_type()))
-            }
-        }
-    )*};
-}
-
-wrappers! {
-    [] Option<T> => FieldType::Option;
-    [] Box<T> => |inner| *inner;
-    [] Rc<T> => |inner| *inner;
-    [] Arc<T> => |inner| *inner;
-    [] Vec<T> => FieldType::List;
-    [] Box<[T]> => FieldType::List;
-    [] VecDeque<T> => FieldType::List;
-    [] LinkedList<T> => FieldType::List;
-    [] BTreeSet<T> => FieldType::List;
-    [S: 'static] HashSet<T, S> => FieldType::List;
-    [const N: usize] [T; N] => |inner| FieldType::Array(inner, N);
 }

@@ -18,7 +18,7 @@ pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> V
     shapes.types
 }
 
-/// A type inside a foreign one that declares indexes, not counting those inside `except`.
+/// A type inside a foreign one that declares anything, not counting those inside `except`.
 pub(super) fn declaring_type(trace: Trace, except: &[&'static str]) -> Option<&'static str> {
     let mut shapes = Shapes { except: except.to_vec(), ..Shapes::default() };
     shapes.of_foreign(trace, &mut Vec::new());
@@ -145,7 +145,9 @@ impl Shapes {
             FieldType::Array(inner, len) => {
                 Shape::Tuple(vec![self.of_type(inner); MAX_TUPLE.min(*len)])
             }
-            FieldType::Foreign(trace) => self.of_foreign(*trace, &mut Vec::new()),
+            FieldType::Foreign(trace) | FieldType::Link(_, trace) => {
+                self.of_foreign(*trace, &mut Vec::new())
+            }
             FieldType::Adapted { type_name, stored, .. } => {
                 let shape =
                     stored.map_or(Shape::Any, |trace| self.of_foreign(trace, &mut Vec::new()));

@@ -105,6 +105,13 @@ impl<D, T, Form> fmt::Debug for Field<D, T, Form> {
     }
 }
 
+/// The stored path, such as `maker.country`.
+impl<D, T, Form> fmt::Display for Field<D, T, Form> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.fmt(f)
+    }
+}
+
 /// Where the fields of a struct lie in a document.
 pub trait Base {
     /// The path of one of them. A flattened or transparent field adds no name.

@@ -13,8 +13,8 @@ use crate::api::handle::Db;
 use crate::api::scope::Scope;
 use crate::api::search::{Hit, Search};
 use crate::api::select::Select;
-use crate::engine::View;
 use crate::engine::query::Request;
+use crate::engine::{View, Visible};
 use crate::error::Result;
 
 /// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
@@ -86,9 +86,29 @@ impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
         self
     }
 
+    /// Takes in the soft-deleted documents too.
+    pub fn with_deleted(mut self) -> Self {
+        self.request.visible = Visible::All;
+        self
+    }
+
+    /// Takes in only the soft-deleted documents.
+    pub fn only_deleted(mut self) -> Self {
+        self.request.visible = Visible::Deleted;
+        self
+    }
+
     /// Gives each result with its score and highlights. Without a search, those are zero and none.
     pub fn hits(self) -> Query<T, S, Hit<O>> {
-        let output = output::hits(Arc::clone(&self.output));
+        self.wrapping(output::hits)
+    }
+
+    /// Makes other results out of those that it gives.
+    pub(in crate::api) fn wrapping<N>(
+        self,
+        wrap: impl FnOnce(Output<O>) -> Output<N>,
+    ) -> Query<T, S, N> {
+        let output = wrap(Arc::clone(&self.output));
         self.giving(output)
     }
 

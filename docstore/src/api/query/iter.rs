@@ -8,6 +8,7 @@ use crate::api::document::Document;
 use crate::api::handle::Db;
 use crate::api::scope::Scope;
 use crate::engine::query::{self, Row, Rows};
+use crate::engine::{View, Visible};
 use crate::error::Result;
 
 /// The results of [`Query::iter`].
@@ -18,12 +19,13 @@ pub struct Iter<O, S = Db> {
     state: State,
     reader: Reader<O>,
     collection: &'static str,
+    visible: Visible,
     /// Also keeps the database open.
     scope: S,
 }
 
 enum State {
-    Rows(Box<Rows<'static>>),
+    Rows(Box<Rows<'static>>, View<'static>),
     /// Keys and scores. A cursor cannot stay open in a table that is being written, and would
     /// meet again the documents that the loop moves ahead of it.
     Keys(vec::IntoIter<(Vec<u8>, f64)>),
@@ -41,14 +43,20 @@ impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
             Some(snapshot) => {
                 let view = snapshot.shared_view(T::COLLECTION)?;
                 let reader = (self.output)(&view.collection, request)?;
-                (reader, State::Rows(Box::new(Rows::streaming(&view, request)?)))
+                (reader, State::Rows(Box::new(Rows::streaming(&view, request)?), view))
             }
             None => self.read(&mut |view| {
                 let reader = (self.output)(&view.collection, request)?;
                 Ok((reader, State::Keys(query::keys(view, request)?.into_iter())))
             })?,
         };
-        Ok(Iter { state, reader, collection: T::COLLECTION, scope: self.scope.clone() })
+        Ok(Iter {
+            state,
+            reader,
+            collection: T::COLLECTION,
+            visible: request.visible,
+            scope: self.scope.clone(),
+        })
     }
 }
 
@@ -59,17 +67,17 @@ impl<O, S: Scope> Iterator for Iter<O, S> {
         match &mut self.state {
             State::Keys(keys) => keys.find_map(|(key, score)| {
                 let found = self.scope.source().read(self.collection, &mut |view| {
-                    let row = view.get(&key)?.map(|record| Row {
+                    let row = view.get(&key, self.visible)?.map(|record| Row {
                         key: key.clone().into(),
                         record,
                         score,
                     });
-                    row.map(|row| (self.reader)(&view.collection, &row)).transpose()
+                    row.map(|row| (self.reader)(view, &row)).transpose()
                 });
                 found.transpose()
             }),
-            State::Rows(rows) => match rows.next() {
-                Ok(row) => row.map(|row| (self.reader)(rows.collection(), &row)),
+            State::Rows(rows, view) => match rows.next() {
+                Ok(row) => row.map(|row| (self.reader)(view, &row)),
                 Err(error) => {
                     // A scan that failed has lost its place.
                     self.state = State::Keys(Vec::new().into_iter());

@@ -1,8 +1,10 @@
 //! Queries: building one, and the ways to run it.
 //!
-//! Each module uses only those before it: `output`, `builder`, `iter`, `results`, `totals`.
+//! Each module uses only those before it: `output`, `builder`, `iter`, `results`, `changing`,
+//! `totals`.
 
 mod builder;
+mod changing;
 mod iter;
 mod output;
 mod results;

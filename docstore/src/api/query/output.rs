@@ -8,18 +8,19 @@ use crate::api::declare::serde_names;
 use crate::api::record;
 use crate::api::search::Hit;
 use crate::api::select::Select;
-use crate::engine::Collection;
 use crate::engine::query::{Projection, Request, Row};
 use crate::engine::search::Pattern;
+use crate::engine::{Collection, View};
 use crate::error::Result;
 
-pub(super) type Reader<O> = Box<dyn Fn(&Collection, &Row<'_>) -> Result<O> + Send + Sync>;
+pub(in crate::api) type Reader<O> = Box<dyn Fn(&View<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 
 /// Makes the reader for one run of a query.
-pub(super) type Output<O> = Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
+pub(in crate::api) type Output<O> =
+    Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
 
 fn whole<O: DeserializeOwned + 'static>() -> Reader<O> {
-    Box::new(|collection, row| record::decode(collection, &row.key, &row.record))
+    Box::new(|view, row| record::decode(&view.collection, &row.key, &row.record))
 }
 
 pub(super) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
@@ -54,7 +55,7 @@ pub(super) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     Arc::new(move |collection, _| {
         let (projection, fields) =
             (Projection::compile(&columns, collection)?, Arc::clone(&fields));
-        Ok(Box::new(move |collection, row| {
+        Ok(Box::new(move |View { collection, .. }, row| {
             let cells = projection.cells(collection, &row.key, &row.record).map_err(Into::into);
             let read = cells.and_then(|mut cells| fields.read(&mut cells));
             read.map_err(|error| record::unreadable(collection, &row.key, &error))
@@ -68,11 +69,11 @@ pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
         let searches = !request.search.is_empty();
         let pattern =
             searches.then(|| Pattern::compile(&request.search, collection)).transpose()?;
-        Ok(Box::new(move |collection, row| {
+        Ok(Box::new(move |view, row| {
             let highlights =
-                pattern.as_ref().map(|one| one.highlights(collection, &row.key, &row.record));
+                pattern.as_ref().map(|one| one.highlights(&view.collection, &row.key, &row.record));
             let highlights = highlights.transpose()?.unwrap_or_default();
-            Ok(Hit { document: read(collection, row)?, score: row.score, highlights })
+            Ok(Hit { document: read(view, row)?, score: row.score, highlights })
         }))
     })
 }

@@ -1,11 +1,8 @@
-//! Running a query for its results, or to change them.
+//! Running a query for its results.
 
 use super::builder::Query;
 use crate::api::document::Document;
-use crate::api::patch::Patch;
-use crate::api::record;
-use crate::api::scope::{Scope, WriteScope};
-use crate::engine::Writer;
+use crate::api::scope::Scope;
 use crate::engine::query::{self, Plan, Rows, Window};
 use crate::error::Result;
 
@@ -22,12 +19,12 @@ pub struct Page<O> {
 impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
     /// All the results.
     pub fn all(&self) -> Result<Vec<O>> {
-        self.load(self.request.window)
+        self.within(self.request.window)
     }
 
     /// The first result.
     pub fn first(&self) -> Result<Option<O>> {
-        Ok(self.load(self.request.window.first())?.pop())
+        Ok(self.within(self.request.window.first())?.pop())
     }
 
     /// How many results there are, within `skip` and `limit`.
@@ -51,7 +48,7 @@ impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
         self.read(&mut |view| {
             let (read, mut items) = ((self.output)(&view.collection, &self.request)?, Vec::new());
             let next = query::page(view, &self.request, size, cursor, &mut |row| {
-                read(&view.collection, row).map(|item| items.push(item))
+                read(view, row).map(|item| items.push(item))
             })?;
             Ok(Page { items, next })
         })
@@ -62,42 +59,15 @@ impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
         self.read(&mut |view| query::explain(view, &self.request))
     }
 
-    fn load(&self, window: Window) -> Result<Vec<O>> {
+    fn within(&self, window: Window) -> Result<Vec<O>> {
         self.read(&mut |view| {
             let read = (self.output)(&view.collection, &self.request)?;
             let mut rows = Rows::new(view, &self.request, window)?;
             let mut results = Vec::new();
             while let Some(row) = rows.next()? {
-                results.push(read(&view.collection, &row)?);
+                results.push(read(view, &row)?);
             }
             Ok(results)
         })
-    }
-}
-
-impl<T: Document, S: WriteScope> Query<T, S> {
-    /// Deletes the results, all or none, and counts them.
-    pub fn delete(&self) -> Result<usize> {
-        self.scope.sink().write(|writer| {
-            let keys = self.keys(writer)?;
-            writer.delete(T::COLLECTION, keys)
-        })
-    }
-
-    /// Patches the results, all or none, and counts them. It fails as
-    /// [`Collection::patch`](crate::Collection::patch) does.
-    pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
-        self.scope.sink().write(|writer| {
-            let keys = self.keys(writer)?;
-            writer.patch(T::COLLECTION, &keys, &patch.inner, &mut |collection, key, record| {
-                record::decode_patched::<T>(collection, key, record).map(drop)
-            })?;
-            Ok(keys.len())
-        })
-    }
-
-    fn keys(&self, writer: &mut Writer<'_>) -> Result<Vec<Vec<u8>>> {
-        let found = query::keys(&writer.view(T::COLLECTION)?, &self.request)?;
-        Ok(found.into_iter().map(|(key, _)| key).collect())
     }
 }

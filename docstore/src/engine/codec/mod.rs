@@ -7,6 +7,7 @@ mod decode;
 mod encode;
 mod failure;
 mod format;
+mod json;
 mod names;
 mod replay;
 #[cfg(test)]
@@ -21,7 +22,8 @@ pub(crate) use encode::encode_document;
 pub use failure::CodecError;
 pub(crate) use failure::Damaged;
 pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};
+pub(crate) use json::to_json;
 pub(crate) use names::{Names, Token};
 pub(crate) use replay::Replay;
 pub(crate) use text::describe;
-pub(crate) use value::{Map, Value, schema_version};
+pub(crate) use value::{List, Map, Value, schema_version};

@@ -47,6 +47,19 @@ impl DocId<'_> {
         .ok_or(Damaged)
     }
 
+    /// The id that a field's value stands for, if it is one of this kind.
+    pub(crate) fn from_value(kind: IdKind, value: Value<'_>) -> Option<Self> {
+        let text = |bytes| str::from_utf8(bytes).ok();
+        match (kind, value) {
+            (IdKind::Ulid, Value::Id(bytes)) => Some(Self::Ulid(Id::from_bytes(*bytes))),
+            (IdKind::Ulid, Value::Text(bytes)) => Id::parse(text(bytes)?).map(Self::Ulid),
+            (IdKind::Text, Value::Text(bytes)) => Some(Self::Text(text(bytes)?.to_owned().into())),
+            (IdKind::Integer { .. }, Value::Unsigned(id)) => Some(Self::Integer(id.into())),
+            (IdKind::Integer { .. }, Value::Negative(id)) => Some(Self::Integer(id.into())),
+            _ => None,
+        }
+    }
+
     pub(crate) fn to_key(&self) -> Vec<u8> {
         let mut out = Vec::with_capacity(32);
         match self {

@@ -1,5 +1,6 @@
 //! What a stored document means: its id, the values at a path, and their order and sum.
 
+mod clock;
 mod id;
 mod order;
 mod resolve;
@@ -7,8 +8,10 @@ mod selector;
 mod sum;
 mod time;
 
+pub(crate) use clock::now;
 pub use id::DocId;
 pub(crate) use order::{Collation, push_key};
 pub(crate) use resolve::Resolved;
 pub(crate) use selector::{Doc, Hop, Selector, Trail};
 pub(crate) use sum::{Sum, Unfit};
+pub(crate) use time::nanoseconds;

@@ -126,6 +126,16 @@ impl<'s> Resolved<'s> {
         self.selector
     }
 
+    /// A hop for each step of the path that was followed, those through lists included.
+    pub(crate) fn hops(&self, path: &FieldPath) -> Vec<Hop> {
+        let mut named = self.selector.steps.iter().filter(|hop| hop.step != Step::Elements {});
+        let hop = |step: &Step| match step {
+            Step::Elements {} => Some(Hop::ELEMENTS),
+            _ => named.next().cloned(),
+        };
+        path.steps.iter().filter_map(hop).collect()
+    }
+
     /// The shape of the elements of the list that the path finds.
     pub(crate) fn element(&self) -> Result<&'s Shape, String> {
         element(self.shape, 0)

@@ -24,6 +24,11 @@ impl<'a> Doc<'a> {
     pub(crate) fn id(&self) -> Result<DocId<'a>, Damaged> {
         DocId::from_key(self.id_kind, self.key)
     }
+
+    /// One of the document's own fields. A missing one is null.
+    pub(crate) fn field(&self, name: &str) -> Result<Value<'a>, Damaged> {
+        Ok(self.fields.get(name, self.names.token(name))?.unwrap_or(Value::NULL))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

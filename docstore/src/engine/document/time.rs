@@ -8,7 +8,7 @@ use crate::engine::codec::{Map, Names, Value};
 const SECOND: i128 = 1_000_000_000;
 
 /// Nanoseconds since 1970, or in a `Duration`. `None` for a value that is neither.
-pub(super) fn nanoseconds(value: Value<'_>, names: &Names) -> Option<i128> {
+pub(crate) fn nanoseconds(value: Value<'_>, names: &Names) -> Option<i128> {
     match value {
         Value::Text(text) => from_text(text),
         Value::Map(map) => from_std(map, names),

@@ -1,11 +1,13 @@
 //! Changes part of an encoded document, and copies the rest as it is.
 
+mod difference;
 mod node;
 mod program;
 
 use super::codec::{CodecError, Decoder, Literal};
 use super::path::FieldPath;
 
+pub(crate) use difference::differences;
 pub(super) use program::Program;
 
 /// A patch as plain data. Its edits are made in order.
@@ -17,6 +19,8 @@ pub(crate) enum Edit {
     Set(Literal),
     /// Makes a struct's field null, and removes a map's entry or a list's element.
     Unset,
+    /// Removes even a struct's field, as `skip_serializing_if` does.
+    Erase,
     Increment(Literal),
     Decrement(Literal),
     Append(Literal),

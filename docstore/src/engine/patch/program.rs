@@ -8,7 +8,7 @@ use crate::engine::catalog::Collection;
 use crate::engine::codec::{
     Damaged, Literal, MAX_DEPTH, Value, decode_value, describe, encode_document, schema_version,
 };
-use crate::engine::document::{Collation, Hop, Selector, Sum, Unfit, push_key};
+use crate::engine::document::{Collation, Hop, Sum, Unfit, push_key};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::Shape;
 use crate::error::{Error, Result};
@@ -53,18 +53,12 @@ impl<'p> Program<'p> {
                 return Err(format!("`{path}` is the id, which never changes"));
             }
             let resolved = collection.resolve(path)?;
-            let Selector { steps, collation, .. } = resolved.selector;
-            let mut steps = steps.into_iter().filter(|hop| hop.step != Step::Elements {});
-            let hop = |step: &Step| {
-                if let Step::Elements {} = step { Some(Hop::ELEMENTS) } else { steps.next() }
-            };
-            let hops = path.steps.iter().filter_map(hop).collect();
             Ok(Instruction {
                 path,
                 edit,
-                hops,
+                hops: resolved.hops(path),
                 shape: resolved.shape,
-                collation,
+                collation: resolved.selector.collation,
                 is_field: resolved.is_field,
             })
         };
@@ -113,12 +107,13 @@ impl<'p> Program<'p> {
 impl<'a> Instruction<'a> {
     /// Whether it makes what is missing. One that only takes away has nothing to do there.
     fn creates(&self) -> bool {
-        !matches!(self.edit, Edit::Unset | Edit::Remove(_) | Edit::Rewrite(_))
+        !matches!(self.edit, Edit::Unset | Edit::Erase | Edit::Remove(_) | Edit::Rewrite(_))
     }
 
     fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {
         let [hop, rest @ ..] = hops else { return self.edit(node) };
-        let removes = rest.is_empty() && matches!(self.edit, Edit::Unset) && !self.is_field;
+        let removes = rest.is_empty()
+            && matches!((self.edit, self.is_field), (Edit::Erase, _) | (Edit::Unset, false));
         node.unfold()?;
         if node.is_null() {
             match hop.step {
@@ -137,6 +132,7 @@ impl<'a> Instruction<'a> {
             (Node::Map(entries), _, Some(key)) => match (position(entries, key)?, &hop.default) {
                 (Some(place), _) if removes => _ = entries.remove(place),
                 (Some(place), _) => self.follow(&mut entries[place].1, rest)?,
+                (None, _) if removes => {}
                 (None, None) if !self.creates() => {}
                 (None, default) => {
                     let mut value =
@@ -183,7 +179,7 @@ impl<'a> Instruction<'a> {
         }
         match (self.edit, node) {
             (Edit::Set(value), node) => *node = Node::of(value.value()?),
-            (Edit::Unset | Edit::Invalid(_), node) => *node = Node::of(Value::NULL),
+            (Edit::Unset | Edit::Erase | Edit::Invalid(_), node) => *node = Node::of(Value::NULL),
             (Edit::Increment(amount), node) => *node = self.add(node, amount, false)?,
             (Edit::Decrement(amount), node) => *node = self.add(node, amount, true)?,
             (Edit::Rewrite(rewrite), node) => {

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use super::planner::{Planned, Wants, plan};
+use super::planner::{Planned, Wants, plan, visibility};
 use super::request::Request;
 use super::route::{Route, Sorting, Visit};
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
-use crate::engine::view::View;
+use crate::engine::view::{View, Visible};
 use crate::error::Result;
 
 /// How a query would run. `Display` gives a line for each step:
@@ -88,7 +88,12 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
         steps.extend((!route.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
     let residual = conditions(&|place| !route.settled.contains(place));
+    let hiding = visibility(collection, request.visible).map(|_| match request.visible {
+        Visible::Deleted => "keep only soft-deleted documents",
+        _ => "leave out soft-deleted documents",
+    });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
+    steps.extend(hiding.map(str::to_owned));
     steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));
 
     let sorts = request.sort.iter();
@@ -107,7 +112,7 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
     }
     steps.extend((window.skip > 0).then(|| format!("skip {}", window.skip)));
     steps.extend(window.limit.map(|limit| format!("limit {limit}")));
-    let filters = !residual.is_empty() || has_phrases;
+    let filters = !residual.is_empty() || hiding.is_some() || has_phrases;
     Ok(Plan { indexes, filters, sorts: route.sorting != Sorting::None, steps })
 }
 

@@ -3,10 +3,13 @@
 //! finds far fewer wins. So there are no statistics to keep up or to go stale.
 
 use super::predicate::Predicate;
-use super::request::{Filter, Request};
+use super::request::{Condition, Filter, Request, Test};
 use super::route::{Route, Sorting, routes};
 use super::sorter::SortOrder;
-use crate::engine::view::View;
+use crate::engine::catalog::Collection;
+use crate::engine::codec::Literal;
+use crate::engine::path::FieldPath;
+use crate::engine::view::{View, Visible};
 use crate::error::Result;
 use crate::storage::Scan;
 
@@ -16,7 +19,8 @@ const FAR_FEWER: usize = 4;
 const MARGIN: usize = 16;
 
 pub(super) struct Planned<'r> {
-    /// The conditions that must all hold, as written and as compiled.
+    /// The conditions that must all hold, as written and as compiled. One more predicate may
+    /// follow, which tests for soft deletion.
     pub(super) filters: Vec<&'r Filter>,
     pub(super) predicates: Vec<Predicate>,
     pub(super) order: SortOrder,
@@ -68,7 +72,7 @@ pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> R
     let mut filters = Vec::new();
     flatten(&request.filters, &mut filters);
     let predicates = filters.iter().map(|filter| Predicate::compile(filter, collection, None));
-    let predicates = predicates.collect::<Result<Vec<_>, _>>().map_err(invalid)?;
+    let mut predicates = predicates.collect::<Result<Vec<_>, _>>().map_err(invalid)?;
     let order = SortOrder::compile(&request.sort, collection).map_err(invalid)?;
 
     let mut all = Conjunction::default();
@@ -88,7 +92,24 @@ pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> R
     if searches && wants.order && !request.sort.is_empty() {
         route.sorting = Sorting::All;
     }
+    // It has no say in the route: nearly all documents pass, so an index on it would only
+    // displace a better one.
+    if let Some(filter) = visibility(collection, request.visible) {
+        predicates.push(Predicate::compile(&filter, collection, None).map_err(invalid)?);
+    }
     Ok(Planned { filters, predicates, order, route })
+}
+
+/// The filter that leaves only the documents that are visible, unless all are.
+pub(super) fn visibility(collection: &Collection, visible: Visible) -> Option<Filter> {
+    let test = match (visible, &collection.schema.managed.soft_delete) {
+        (Visible::All, _) | (Visible::Live, None) => return None,
+        (Visible::Deleted, None) => return Some(Filter::Any(Vec::new())),
+        (Visible::Deleted, Some(_)) => Test::NotNull,
+        (Visible::Live, Some(_)) => Test::OneOf(vec![Literal::null()]),
+    };
+    let path = FieldPath::default().join(collection.schema.managed.soft_delete.clone());
+    Some(Filter::Condition(Condition { path, test }))
 }
 
 fn flatten<'r>(filters: &'r [Filter], out: &mut Vec<&'r Filter>) {

@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 use crate::engine::codec::Literal;
 use crate::engine::path::FieldPath;
 use crate::engine::search::Clause;
+use crate::engine::view::Visible;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {
@@ -19,6 +20,7 @@ pub(crate) struct Request {
     pub(crate) search: Vec<Clause>,
     pub(crate) sort: Vec<Sort>,
     pub(crate) window: Window,
+    pub(crate) visible: Visible,
 }
 
 /// Which of the matches are results.

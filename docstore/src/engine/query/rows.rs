@@ -130,16 +130,12 @@ impl<'a> Rows<'a> {
         Ok(rows)
     }
 
-    pub(crate) fn collection(&self) -> &Collection {
-        &self.matches.collection
-    }
-
     pub(crate) fn next(&mut self) -> Result<Option<Row<'a>>> {
         self.next_match()?.map(|found| self.matches.fetch(found)).transpose()
     }
 
     pub(super) fn position_of(&self, row: &Row<'_>) -> Result<Position> {
-        position_of(self.collection(), &self.order, row)
+        position_of(&self.matches.collection, &self.order, row)
     }
 
     pub(super) fn next_match(&mut self) -> Result<Option<Match<'a>>> {
@@ -207,7 +203,8 @@ impl<'a> Runs<'a> {
 pub(crate) fn count(view: &View<'_>, request: &Request, window: Window) -> Result<usize> {
     let most = window.end().unwrap_or(usize::MAX);
     let prepared = Prepared::new(view, request, Wants { order: false, most: window.end() })?;
-    let total = if request.filters.is_empty() && request.search.is_empty() {
+    let is_all = request.filters.is_empty() && request.search.is_empty();
+    let total = if is_all && prepared.residual.is_empty() {
         usize::try_from(view.table(view.collection.table)?.len()?).unwrap_or(usize::MAX)
     } else {
         prepared.run(view, window, None)?.matches.count(most)?

@@ -1,8 +1,9 @@
 //! Changes documents and their index entries together.
 
+use std::borrow::Cow;
+
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, SearchIndex};
-use crate::engine::codec::Damaged;
 use crate::engine::entries::{Entries, IndexEntry, describe_values};
 use crate::engine::search::{Upkeep, Writes};
 use crate::error::{Error, Result};
@@ -11,7 +12,7 @@ use crate::error::{Error, Result};
 pub(super) struct Change<'a> {
     pub(super) key: Vec<u8>,
     pub(super) old: Option<Vec<u8>>,
-    pub(super) new: Option<&'a [u8]>,
+    pub(super) new: Option<Cow<'a, [u8]>>,
 }
 
 impl Writer<'_> {
@@ -24,7 +25,7 @@ impl Writer<'_> {
                 if let Some(record) = &change.old {
                     removed.add(collection, index, &change.key, record)?;
                 }
-                if let Some(record) = change.new {
+                if let Some(record) = &change.new {
                     added.add(collection, index, &change.key, record)?;
                 }
             }
@@ -33,8 +34,8 @@ impl Writer<'_> {
             added.cancel(&mut removed);
             if let Some((entry, other)) = self.find_clash(index, &added, &removed)? {
                 let change = changes.iter().find(|change| change.key == entry.id());
-                let record = change.and_then(|change| change.new).unwrap_or_default();
-                return Err(unique_violation(collection, index, entry, record, &other));
+                let record = change.and_then(|change| change.new.as_deref()).unwrap_or_default();
+                return Err(self.unique_violation(collection, index, entry, record, &other));
             }
             edits.push((removed, added));
         }
@@ -42,7 +43,7 @@ impl Writer<'_> {
         if let Some(index) = &collection.search {
             let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
             for Change { key, old, new } in changes {
-                upkeep.change(key, old.as_deref(), *new)?;
+                upkeep.change(key, old.as_deref(), new.as_deref())?;
             }
             words = Some((index, upkeep.finish()?));
         }
@@ -53,7 +54,7 @@ impl Writer<'_> {
         }
         let mut records = Vec::with_capacity(changes.len());
         for change in changes {
-            match change.new {
+            match change.new.as_deref() {
                 Some(record) => records.push((&change.key[..], record)),
                 None => self.transaction.remove(collection.table, &change.key)?,
             }
@@ -110,26 +111,31 @@ impl Writer<'_> {
         }
         Ok(None)
     }
-}
 
-/// `record` is that of the document that `entry` belongs to.
-#[cold]
-pub(super) fn unique_violation(
-    collection: &Collection,
-    index: &Index,
-    entry: IndexEntry<'_>,
-    record: &[u8],
-    other: &[u8],
-) -> Error {
-    let doc = collection.doc(entry.id(), record);
-    match doc.and_then(|doc| describe_values(index, &doc, entry.values())) {
-        Ok(value) => Error::UniqueViolation {
-            collection: collection.name().to_owned(),
-            index: index.name.clone(),
-            id: collection.id_text(entry.id()),
-            other_id: collection.id_text(other),
-            value,
-        },
-        Err(Damaged) => collection.damaged(entry.id()),
+    /// `record` is that of the document that `entry` belongs to.
+    #[cold]
+    pub(super) fn unique_violation(
+        &self,
+        collection: &Collection,
+        index: &Index,
+        entry: IndexEntry<'_>,
+        record: &[u8],
+        other: &[u8],
+    ) -> Error {
+        let describe = || {
+            let value = collection
+                .read(entry.id(), record, |doc| describe_values(index, doc, entry.values()))?;
+            let holder = self.transaction.table(collection.table).get(other)?;
+            Ok(Error::UniqueViolation {
+                collection: collection.name().to_owned(),
+                index: index.name.clone(),
+                id: collection.id_text(entry.id()),
+                other_id: collection.id_text(other),
+                value: value.into(),
+                deleted: holder
+                    .map_or(Ok(false), |holder| collection.is_deleted(other, &holder))?,
+            })
+        };
+        describe().unwrap_or_else(|error| error)
     }
 }

@@ -1,6 +1,5 @@
 //! Fills a new index from the stored documents, a bounded amount at a time.
 
-use super::apply::unique_violation;
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, SearchIndex, Seen};
 use crate::engine::entries::Entries;
@@ -25,7 +24,7 @@ impl Writer<'_> {
             if let Some((entry, other)) = self.find_clash(index, &entries, &Entries::default())? {
                 let record = self.transaction.table(collection.table).get(entry.id())?;
                 let record = record.as_deref().unwrap_or_default();
-                return Err(unique_violation(collection, index, entry, record, &other));
+                return Err(self.unique_violation(collection, index, entry, record, &other));
             }
             self.insert_entries(index, &entries)?;
         }

@@ -1,17 +1,26 @@
-//! The one write path. A write is checked in full before its first byte is changed, so a
-//! refused one leaves the rest of its transaction as it was.
+//! The one write path. A write to one collection is checked in full before its first byte is
+//! changed, and a write of several steps runs under a `Mark`. Either way, a refused one leaves
+//! the rest of its transaction as it was.
 
 mod apply;
+mod attach;
+mod batch;
 mod build;
+mod delete;
 mod ids;
 mod modify;
 mod put;
 mod register;
 mod stale;
+mod stamp;
+mod verify;
 mod writer;
 
-pub(crate) use put::{Batch, Mode};
+pub(crate) use attach::Upload;
+pub(crate) use batch::{Batch, Mode};
+pub(crate) use delete::{Reach, Removal};
+pub(crate) use put::Candidate;
 pub(crate) use register::is_registered;
 pub use stale::StaleIndex;
 pub(crate) use stale::stale_indexes;
-pub(crate) use writer::{Issued, Writer};
+pub(crate) use writer::{Issued, Mark, Writer};

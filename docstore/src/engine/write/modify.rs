@@ -1,69 +1,64 @@
 //! The writes that start from what is stored: patches, and upserts by a unique value.
 
-use super::put::{Batch, Mode};
+use std::sync::Arc;
+
+use super::batch::Batch;
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index};
-use crate::engine::codec::Damaged;
+use crate::engine::codec::{Damaged, Literal, Map, Names};
 use crate::engine::document::DocId;
 use crate::engine::entries::Entries;
-use crate::engine::patch::{Patch, Program};
-use crate::engine::path::FieldPath;
+use crate::engine::patch::{Edit, Patch, Program, differences};
+use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::IdKind;
+use crate::engine::view::Visible;
 use crate::error::{Error, Result};
 
-/// Gets a patched document's collection, key and record, and may refuse it.
-pub(crate) type Accept<'a> = dyn FnMut(&Collection, &[u8], &[u8]) -> Result<()> + 'a;
-
 impl Writer<'_> {
-    /// Patches the documents under these distinct keys, all or none. Unique values are judged
-    /// on the outcome, so a patch may shift them along.
-    pub(crate) fn patch(
+    /// The documents under these distinct keys as the app's patch leaves them, to be put as one
+    /// batch. So unique values are judged on the outcome, and a patch may shift them along.
+    pub(crate) fn patched(
         &mut self,
         collection: &str,
         keys: &[Vec<u8>],
+        visible: Visible,
         patch: &Patch,
-        accept: &mut Accept<'_>,
-    ) -> Result<()> {
+    ) -> Result<Batch<'static>> {
         let mut batch = self.batch(collection)?;
-        let collection = self.open(collection)?;
-        let program = Program::compile(patch, &collection)?;
-        let documents = self.transaction.table(collection.table);
-        for key in keys {
-            let record = documents.get(key)?.ok_or_else(|| Error::NotFound {
-                collection: collection.name().to_owned(),
-                id: collection.id_text(key),
-            })?;
-            let id = DocId::from_key(collection.schema.id.kind, key);
-            batch.push(id.map_err(|Damaged| collection.damaged(key))?, &mut |_, out| {
-                let start = out.len();
-                program.run(key, &record, out)?;
-                accept(&collection, key, &out[start..])
-            })?;
+        let view = self.view_of(&batch.collection);
+        let managed = &view.collection.schema.managed;
+        if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
+            let reason = format!("`{path}` is a managed field, which only docstore sets");
+            return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
         }
-        self.put(&batch, Mode::Update).map(drop)
+        let program = Program::compile(patch, &view.collection)?;
+        for key in keys {
+            batch.push_patched(key, &view.require(key, visible)?, &program)?;
+        }
+        Ok(batch)
     }
 
-    /// Replaces the document that has the same values at `paths` as the one in the batch, or
-    /// else inserts that. Returns whether there was one, and the id if it is not the batch's.
-    pub(crate) fn upsert(
-        &mut self,
-        mut batch: Batch<'_>,
+    /// The id of the live document that has the same values at `paths` as one in the batch.
+    pub(crate) fn holder(
+        &self,
+        batch: &Batch<'_>,
         paths: &[FieldPath],
-    ) -> Result<(bool, Option<DocId<'static>>)> {
-        let (collection, record) = batch.only();
+    ) -> Result<Option<DocId<'static>>> {
+        let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
         let index =
             unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
         let mut entries = Entries::default();
-        entries.add(collection, index, &record.0.to_key(), record.1)?;
+        for (id, record) in batch.iter() {
+            entries.add(collection, index, &id.to_key(), record)?;
+        }
         let table = self.transaction.table(index.table);
         let mut holders =
             entries.iter().filter(|entry| entry.claims).map(|entry| table.get(entry.values()));
-        let Some(key) = holders.find_map(Result::transpose).transpose()?.map(|key| key.to_vec())
-        else {
-            return Ok((false, self.put(&batch, Mode::Insert)?.pop().map(|(_, id)| id)));
-        };
-        let id = DocId::from_key(collection.schema.id.kind, &key)
-            .map_err(|Damaged| collection.damaged(&key))?;
+        let Some(key) = holders.find_map(Result::transpose).transpose()? else { return Ok(None) };
+        if view.get(&key, Visible::Deleted)?.is_some() {
+            return Ok(None);
+        }
+        let id = collection.id(&key)?;
         // An id from before the type was narrowed could not go into the struct.
         if let (DocId::Integer(number), IdKind::Integer { max }) = (&id, collection.schema.id.kind)
             && !fits_integer(*number, max)
@@ -74,10 +69,46 @@ impl Writer<'_> {
                 reason: "it is stored, but does not fit the struct's id type".to_owned(),
             });
         }
-        batch.set_only_id(id.clone());
-        self.put(&batch, Mode::Update)?;
-        Ok((true, Some(id)))
+        Ok(Some(id))
     }
+}
+
+impl Batch<'_> {
+    pub(super) fn push_patched(
+        &mut self,
+        key: &[u8],
+        record: &[u8],
+        program: &Program<'_>,
+    ) -> Result<()> {
+        self.push(self.collection.id(key)?, &mut |_, out| program.run(key, record, out))
+    }
+
+    /// Adds a record with the changes that were made to a struct read from it, which is given as
+    /// it was encoded before and after. Its other fields stay, even those that the struct lacks.
+    pub(crate) fn push_amended(
+        &mut self,
+        key: &[u8],
+        record: &[u8],
+        [before, after]: [&[u8]; 2],
+    ) -> Result<()> {
+        let collection = Arc::clone(&self.collection);
+        let mut patch = changed_fields(before, after).map_err(|Damaged| collection.damaged(key))?;
+        patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
+        self.push_patched(key, record, &Program::compile(&patch, &collection)?)
+    }
+}
+
+/// Sets whole fields of the document. Further in, an edit could leave an enum with two variants.
+fn changed_fields(before: &[u8], after: &[u8]) -> Result<Patch, Damaged> {
+    let mut fields: Vec<_> =
+        differences(before, after)?.into_iter().map(|one| one.path.steps[0].clone()).collect();
+    fields.dedup();
+    let edit = |step: Step| {
+        let value = Map::of_record(after)?.get(step.name().ok_or(Damaged)?, None)?;
+        let value = value.map(|value| Literal::copy_of(value, Names::none())).transpose()?;
+        Ok((FieldPath::default().then([step]), value.map_or(Edit::Erase, Edit::Set)))
+    };
+    fields.into_iter().map(edit).collect::<Result<_, _>>().map(Patch)
 }
 
 /// A signed type's largest value has one bit less than its size.

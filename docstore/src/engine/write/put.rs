@@ -1,129 +1,127 @@
-//! Turns inserts, updates and deletes into checked lists of changes.
+//! Turns inserts and updates into a checked list of changes.
 
-use std::ops::Range;
-use std::sync::Arc;
+use std::borrow::Cow;
 
 use super::apply::Change;
+use super::batch::{Batch, Mode};
 use super::ids::Assigner;
+use super::stamp::Stamper;
 use super::writer::Writer;
 use crate::engine::catalog::Collection;
 use crate::engine::document::DocId;
-use crate::error::{self, Error, Result};
+use crate::engine::references::Follower;
+use crate::engine::view::Visible;
+use crate::error::{Error, Result};
+use crate::violation::Violations;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Mode {
-    /// The documents must be new.
-    Insert,
-    /// They must exist.
-    Update,
-    /// Either will do.
-    Save,
+/// A document as it is about to be stored.
+pub(crate) struct Candidate<'a> {
+    pub(crate) collection: &'a Collection,
+    /// The id that it came with, which may be unset.
+    pub(crate) given: &'a DocId<'a>,
+    pub(crate) id: &'a DocId<'a>,
+    pub(crate) record: &'a [u8],
+    /// It got managed fields or defaults.
+    pub(crate) is_stamped: bool,
 }
 
-/// Encoded documents that are written together or not at all.
-pub(crate) struct Batch<'d> {
-    collection: Arc<Collection>,
-    max_document_size: usize,
-    records: Vec<u8>,
-    documents: Vec<(DocId<'d>, Range<usize>)>,
-}
-
-impl<'d> Batch<'d> {
-    /// Adds the record that `encode` appends to the buffer.
-    pub(crate) fn push(
-        &mut self,
-        id: DocId<'d>,
-        encode: &mut dyn FnMut(&Collection, &mut Vec<u8>) -> Result<()>,
-    ) -> Result<()> {
-        let start = self.records.len();
-        encode(&self.collection, &mut self.records)?;
-        let (size, limit) = (self.records.len() - start, self.max_document_size);
-        if size > limit {
-            let document = error::document(&id.as_text());
-            return Err(Error::Limit {
-                collection: self.collection.name().to_owned(),
-                reason: format!(
-                    "{document} is {size} bytes, and the limit is {limit}; raise it with \
-                     Options::max_document_size"
-                ),
-            });
-        }
-        self.documents.push((id, start..self.records.len()));
-        Ok(())
-    }
-
-    /// The collection, and the id and record of the one document in the batch.
-    pub(super) fn only(&self) -> (&Collection, (&DocId<'d>, &[u8])) {
-        (&self.collection, (&self.documents[0].0, &self.records))
-    }
-
-    pub(super) fn set_only_id(&mut self, id: DocId<'d>) {
-        self.documents[0].0 = id;
-    }
-}
+/// Sees each document of a batch in turn, and may refuse it or add to its violations.
+pub(crate) type Accept<'a> = dyn FnMut(&Candidate<'_>, &mut Violations) -> Result<()> + 'a;
 
 impl Writer<'_> {
-    pub(crate) fn batch<'d>(&mut self, collection: &str) -> Result<Batch<'d>> {
-        Ok(Batch {
-            collection: self.open(collection)?,
-            max_document_size: self.max_document_size,
-            records: Vec::with_capacity(512),
-            documents: Vec::new(),
-        })
-    }
-
     /// Writes the batch. Returns the position and new id of each document that had none.
     pub(crate) fn put(
         &mut self,
         batch: &Batch<'_>,
         mode: Mode,
+        accept: &mut Accept<'_>,
     ) -> Result<Vec<(usize, DocId<'static>)>> {
         let collection = &*batch.collection;
-        let named = |key: &[u8]| (collection.name().to_owned(), collection.id_text(key));
-        let exists = |(collection, id)| Error::AlreadyExists { collection, id };
-        let missing = |(collection, id)| Error::NotFound { collection, id };
-
-        let mut ids = Assigner::new(self, collection, batch.documents.iter().map(|(id, _)| id))?;
-        let mut assigned = Vec::new();
-        let mut changes = Vec::with_capacity(batch.documents.len());
+        let (rules, mut stamper) = (collection.rules()?, Stamper::new(collection, mode));
+        let mut ids = Assigner::new(self, collection, batch.iter().map(|(id, _)| id))?;
+        let (mut assigned, count) = (Vec::new(), batch.iter().len());
+        let mut changes = Vec::with_capacity(count);
         let documents = self.transaction.table(collection.table);
-        for (position, (id, record)) in batch.documents.iter().enumerate() {
-            let key = if id.is_unset() && mode != Mode::Update {
-                let id = ids.generate(self, id)?;
-                let key = id.to_key();
-                assigned.push((position, id));
-                key
-            } else {
-                id.to_key()
-            };
-            let old = match (documents.get(&key)?, mode) {
-                (Some(_), Mode::Insert) => return Err(exists(named(&key))),
-                (None, Mode::Update) => return Err(missing(named(&key))),
-                (old, _) => old.map(|record| record.to_vec()),
-            };
-            changes.push(Change { key, old, new: Some(&batch.records[record.clone()]) });
+        for (position, (given, record)) in batch.iter().enumerate() {
+            let may_insert = matches!(mode, Mode::Insert | Mode::Save);
+            let generated = (given.is_unset() && may_insert).then(|| ids.generate(self, given));
+            let generated = generated.transpose()?;
+            let id = generated.as_ref().unwrap_or(given);
+            let key = id.to_key();
+            let old = documents.get(&key)?.map(|record| record.to_vec());
+            let deleted = old.as_ref().map_or(Ok(false), |old| collection.is_deleted(&key, old))?;
+            match (&old, mode) {
+                (Some(_), Mode::Insert) => return Err(exists(collection, &key, deleted)),
+                (None, Mode::Insert | Mode::Save) | (Some(_), Mode::Edit) => {}
+                (Some(_), _) if !deleted => {}
+                _ => return Err(collection.not_found(&key, deleted)),
+            }
+
+            let mut violations = Violations::default();
+            let stamped = stamper.stamp(given, &key, old.as_deref(), record, &mut violations)?;
+            let is_stamped = stamped.is_some();
+            let new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
+            batch.check_size(given, &new)?;
+            collection.read(&key, &new, |doc| rules.check(doc, &mut violations))?;
+            accept(
+                &Candidate { collection, given, id, record: &new, is_stamped },
+                &mut violations,
+            )?;
+            if !violations.0.is_empty() {
+                return Err(Error::Validation {
+                    collection: collection.name().to_owned(),
+                    id: given.as_text(),
+                    position: (count > 1).then_some(position),
+                    violations: violations.0,
+                });
+            }
+            assigned.extend(generated.map(|id| (position, id)));
+            changes.push(Change { key, old, new: Some(new) });
         }
         changes.sort_unstable_by(|a, b| a.key.cmp(&b.key));
         if let Some(pair) = changes.windows(2).find(|pair| pair[0].key == pair[1].key) {
-            return Err(exists(named(&pair[0].key)));
+            return Err(exists(collection, &pair[0].key, false));
         }
+        self.require_targets(batch, &changes, &assigned)?;
         self.apply(collection, &changes)?;
         ids.commit(self)?;
         Ok(assigned)
     }
 
-    /// Deletes the documents under these distinct keys, and counts those that existed.
-    pub(crate) fn delete(&mut self, collection: &str, mut keys: Vec<Vec<u8>>) -> Result<usize> {
-        let collection = self.open(collection)?;
-        let documents = self.transaction.table(collection.table);
-        keys.sort_unstable();
-        let mut changes = Vec::with_capacity(keys.len());
-        for key in keys {
-            if let Some(record) = documents.get(&key)? {
-                changes.push(Change { key, old: Some(record.to_vec()), new: None });
+    /// A target may be in the same batch. An id that the document held before is let be, since
+    /// its target may have been soft-deleted since.
+    fn require_targets(
+        &self,
+        batch: &Batch<'_>,
+        changes: &[Change<'_>],
+        assigned: &[(usize, DocId<'_>)],
+    ) -> Result<()> {
+        let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
+        for field in Follower::all(&view)? {
+            let is_inserted = |key: &[u8]| {
+                let found = changes.binary_search_by(|change| change.key[..].cmp(key));
+                field.reference.target == collection.name()
+                    && found.is_ok_and(|position| changes[position].old.is_none())
+            };
+            for Change { key, old, new } in changes {
+                let before = old.as_ref().map(|old| field.target_keys(key, old)).transpose()?;
+                let known = |target: &[u8]| {
+                    before.as_ref().is_some_and(|before| before.contains(target))
+                        || is_inserted(target)
+                };
+                let new = new.as_deref().unwrap_or_default();
+                if let Some(dangling) = field.dangling(key, new, Visible::Live, &known)? {
+                    let had_id = assigned.iter().all(|(_, id)| id.to_key() != *key);
+                    let id = had_id.then(|| collection.id_text(key));
+                    return Err(dangling.into_error(collection, id));
+                }
             }
         }
-        self.apply(&collection, &changes)?;
-        Ok(changes.len())
+        Ok(())
     }
+}
+
+fn exists(collection: &Collection, key: &[u8], deleted: bool) -> Error {
+    let (id, collection) = (collection.id_text(key), collection.name().to_owned());
+    Error::AlreadyExists { collection, id, deleted }
 }

@@ -1,10 +1,11 @@
 //! Brings a collection in line with a schema: adds and rebuilds indexes, and drops none.
 
-use std::collections::HashSet;
 use std::mem::discriminant;
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Column, Index, SearchIndex, Seen, TextField};
+use crate::engine::catalog::{
+    Collection, Column, CompiledRules, Index, SearchIndex, Seen, TextField,
+};
 use crate::engine::codec::Names;
 use crate::engine::document::{Collation, Resolved};
 use crate::engine::path::FieldPath;
@@ -28,8 +29,7 @@ impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
     pub(crate) fn register(&mut self, schema: &Schema) -> Result<()> {
         let refuse = |reason| Error::Schema { collection: schema.collection.clone(), reason };
-        let used: HashSet<_> = self.catalog.tables().collect();
-        let mut free = (1..=TableId::MAX).filter(|table| !used.contains(table));
+        let mut free = self.catalog.free_tables();
         let mut new_table =
             || free.next().ok_or_else(|| refuse(format!("the file has {} tables", TableId::MAX)));
 
@@ -42,6 +42,7 @@ impl Writer<'_> {
                 table: new_table()?,
                 indexes: Vec::new(),
                 search: None,
+                rules: CompiledRules::default(),
             },
         };
         self.transaction.open(collection.table)?;
@@ -49,6 +50,8 @@ impl Writer<'_> {
         if !is_empty {
             keeps_its_id(&collection.schema, schema).map_err(refuse)?;
         }
+        let asks_more = (&schema.rules, &schema.references)
+            != (&collection.schema.rules, &collection.schema.references);
         collection.schema = schema.clone();
         collection.version = collection.version.saturating_add(1);
         let fields = schema.types.iter().flat_map(|owner| &owner.fields);
@@ -56,6 +59,8 @@ impl Writer<'_> {
         for name in fields.map(|field| &*field.name).chain(indexed.flat_map(FieldPath::steps)) {
             collection.names.add(name);
         }
+
+        collection.rules()?;
 
         let (stored_indexes, stored_search) =
             (collection.indexes.clone(), collection.search.clone());
@@ -81,7 +86,8 @@ impl Writer<'_> {
             }
             collection.search = Some(index);
         }
-        self.store(collection)
+        self.store(collection)?;
+        if asks_more { self.verify_documents(&schema.collection) } else { Ok(()) }
     }
 }
 
@@ -171,7 +177,7 @@ fn text_field(field: &SearchField, collection: &Collection) -> Result<TextField,
 
 fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
     let schema = &collection.schema;
-    let column = |path| {
+    let column = |path: &FieldPath| {
         let Resolved { selector, shape, .. } = collection.resolve(path)?;
         let ordered = match shape.innermost() {
             Shape::Unit | Shape::Map(..) => false,
@@ -185,8 +191,9 @@ fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, 
             ));
         }
         // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
+        let holds_ids = schema.references.iter().any(|one| one.path.names_only() == *path);
         let each = match shape.required() {
-            Shape::List(element) => **element != Shape::Unsigned(8),
+            Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),
             shape => *shape == Shape::Any,
         };
         Ok(Column { selector, each })

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use crate::engine::attachments::chunks;
 use crate::engine::catalog::{Catalog, Collection};
 use crate::engine::view::View;
-use crate::error::Result;
-use crate::storage::{TableId, Transaction};
+use crate::error::{Error, Result};
+use crate::storage::{Savepoint, TableId, Transaction};
 
 /// The last number that each collection's sequence gave out since the database was opened.
 ///
@@ -14,11 +15,28 @@ use crate::storage::{TableId, Transaction};
 /// back, and saving it later must not overwrite another document.
 pub(crate) type Issued = HashMap<TableId, u64>;
 
+/// How deep hooks and new link targets may start further writes.
+const MAX_NESTING: usize = 32;
+
 pub(crate) struct Writer<'t> {
     pub(super) transaction: Transaction<'t>,
     pub(super) catalog: Arc<Catalog>,
     pub(super) issued: &'t mut Issued,
     pub(super) max_document_size: usize,
+    /// The numbers of content that no attachment uses any more. It is removed last, when no
+    /// savepoint would have to keep it in memory.
+    pub(super) unused: Vec<u64>,
+    /// The transaction is for one operation, and is rolled back if that fails.
+    is_alone: bool,
+    open_marks: usize,
+}
+
+/// The start of a write of several steps. It must be given to `Writer::end`, latest first.
+pub(crate) struct Mark {
+    savepoint: Option<Savepoint>,
+    catalog: Arc<Catalog>,
+    issued: Issued,
+    unused: usize,
 }
 
 impl<'t> Writer<'t> {
@@ -28,27 +46,89 @@ impl<'t> Writer<'t> {
         issued: &'t mut Issued,
         max_document_size: usize,
     ) -> Self {
-        Self { transaction, catalog, issued, max_document_size }
+        let (unused, is_alone, open_marks) = Default::default();
+        Self { transaction, catalog, issued, max_document_size, unused, is_alone, open_marks }
     }
 
-    /// Finds a collection, and opens its tables.
-    pub(super) fn open(&mut self, name: &str) -> Result<Arc<Collection>> {
+    /// Promises that the first error ends the transaction, which saves keeping what to undo.
+    pub(crate) fn alone(self) -> Self {
+        Self { is_alone: true, ..self }
+    }
+
+    /// Finds a collection, and opens the tables that a `View` of it reads.
+    pub(crate) fn open(&mut self, name: &str) -> Result<Arc<Collection>> {
         let collection = Arc::clone(self.catalog.get(name)?);
-        collection.tables().try_for_each(|table| self.transaction.open(table))?;
+        let references = collection.schema.references.iter();
+        let targets = references.filter_map(|one| Some(self.catalog.find(&one.collection)?.table));
+        for table in collection.tables().chain(targets).chain(self.catalog.attachments) {
+            self.transaction.open(table)?;
+        }
         Ok(collection)
     }
 
     pub(crate) fn view(&mut self, name: &str) -> Result<View<'_>> {
         let collection = self.open(name)?;
-        Ok(View::of_transaction(&self.transaction, collection))
+        Ok(self.view_of(&collection))
+    }
+
+    /// For a collection that is open.
+    pub(super) fn view_of(&self, collection: &Arc<Collection>) -> View<'_> {
+        View::of_transaction(&self.transaction, &self.catalog, Arc::clone(collection))
     }
 
     pub(super) fn store(&mut self, collection: Collection) -> Result<()> {
         Arc::make_mut(&mut self.catalog).store(&mut self.transaction, collection)
     }
 
-    /// Whether there is anything to commit.
-    pub(crate) fn finish(&self) -> Result<bool> {
+    /// `collection` is for the message if marks are nested too deep.
+    pub(crate) fn mark(&mut self, collection: &str) -> Result<Mark> {
+        if self.open_marks == MAX_NESTING {
+            return Err(Error::Limit {
+                collection: collection.to_owned(),
+                reason: format!(
+                    "writes are nested more than {MAX_NESTING} deep; look for a hook that starts \
+                     itself again, or insert a long chain of new link targets one by one"
+                ),
+            });
+        }
+        let can_be_caught = !self.is_alone || self.open_marks > 0;
+        self.open_marks += 1;
+        Ok(Mark {
+            savepoint: can_be_caught.then(|| self.transaction.savepoint()),
+            catalog: Arc::clone(&self.catalog),
+            issued: self.issued.clone(),
+            unused: self.unused.len(),
+        })
+    }
+
+    /// Keeps or undoes all that was done since the mark.
+    pub(crate) fn end(&mut self, mark: Mark, keep: bool) {
+        self.open_marks -= 1;
+        if let Some(savepoint) = mark.savepoint {
+            self.transaction.end(savepoint, keep);
+        }
+        if !keep {
+            (self.catalog, *self.issued) = (mark.catalog, mark.issued);
+            self.unused.truncate(mark.unused);
+        }
+    }
+
+    /// Does what was left for last, and says whether there is anything to commit.
+    pub(crate) fn finish(&mut self) -> Result<bool> {
+        self.remove_unused()?;
         self.transaction.finish()
+    }
+
+    fn remove_unused(&mut self) -> Result<()> {
+        let Some(table) = self.catalog.attachments else { return Ok(()) };
+        for number in std::mem::take(&mut self.unused) {
+            let mut keys = Vec::new();
+            self.transaction.table(table).scan(vec![chunks(number)], false).find(|key, _| {
+                keys.push(key.to_vec());
+                Ok(false)
+            })?;
+            keys.iter().try_for_each(|key| self.transaction.remove(table, key))?;
+        }
+        Ok(())
     }
 }

@@ -4,8 +4,12 @@
 //! are stored names, after serde's renames; the names of Rust types are left out, so that
 //! renaming or moving a struct changes nothing.
 
+mod model;
+
 use serde::{Deserialize, Serialize};
 
+pub use self::model::{DefaultValue, FieldRule, ManagedFields, OnDelete, ReferenceSchema, Rule};
+pub(crate) use self::model::{Filler, TimeForm};
 use super::codec::Literal;
 use super::path::FieldPath;
 
@@ -21,6 +25,12 @@ pub struct Schema {
     pub indexes: Vec<IndexSchema>,
     /// The fields marked `fts`.
     pub search: Vec<SearchField>,
+    /// The fields that the database sets.
+    pub managed: ManagedFields,
+    /// The rules and defaults, in order of declaration.
+    pub rules: Vec<FieldRule>,
+    /// The fields that hold ids of other documents.
+    pub references: Vec<ReferenceSchema>,
     /// Every struct and enum in a document. The first is the document itself.
     pub types: Vec<TypeSchema>,
 }

@@ -1,10 +1,13 @@
 //! The mistakes that show in the text of one struct. Each rule is one function, and has a case
 //! of the same name in `docstore-macros-tests`.
 
+mod model;
+
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Data, LitStr};
 
+pub use self::model::ON_DELETE;
 use crate::ast::{Field, Input, Kind};
 use crate::errors::{Errors, nearest};
 
@@ -33,6 +36,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     ignore_case_without_index(input, errors);
     bad_weight(input, errors);
     unknown_language(input, errors);
+    model::check(input, errors);
     if input.kind == Kind::Document {
         transparent_document(input, errors);
         no_id(input, errors);

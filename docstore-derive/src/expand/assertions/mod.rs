@@ -4,6 +4,8 @@
 //! A rule becomes a constant that panics with its message. A constant cannot name a generic
 //! parameter, so generic fields are left to `register`.
 
+mod model;
+
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 
@@ -21,13 +23,16 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
             out.extend(fts_on_non_text(field));
             out.extend(ignore_case_on_non_text(field));
             out.extend(unknown_nested_path(input, field));
+            out.extend(model::of_field(field));
         }
     }
     out.extend(input.stored_fields().filter_map(stemming_without_its_feature));
-    out.extend(match input.kind {
-        Kind::Document => algorithm_on_non_string_id(input),
-        Kind::Embedded => document_key_on_embedded(input),
-    });
+    match input.kind {
+        Kind::Document => {
+            out.extend([algorithm_on_non_string_id(input), model::callback_without_its_key(input)]);
+        }
+        Kind::Embedded => out.extend(document_key_on_embedded(input)),
+    }
     out
 }
 
@@ -81,8 +86,8 @@ fn stemming_without_its_feature(field: &Field<'_>) -> Option<TokenStream> {
 fn indexes_behind_serde_with(field: &Field<'_>) -> Option<TokenStream> {
     let probe = probe(field);
     let message = format!(
-        "the type of `{}` declares indexes, but serde's `with` hides its stored form; remove the \
-         `with`, or add `#[doc(opaque)]` to go without them",
+        "the type of `{}` declares indexes, rules or references, but serde's `with` hides its \
+         stored form; remove the `with`, or add `#[doc(opaque)]` to go without them",
         field.ident
     );
     let applies = field.attrs.opaque.is_none();
@@ -137,7 +142,9 @@ fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
     let on_fields = input.fields.iter().flat_map(|field| {
         [field.attrs.id.map(|span| ("id", span)), field.attrs.noauto.map(|span| ("noauto", span))]
     });
-    let rule = collection.into_iter().chain(on_fields.flatten()).map(|(key, span)| {
+    let hooks = input.attrs.hooks.map(|span| ("hooks", span));
+    let on_struct = [collection, hooks, input.attrs.validate.map(|span| ("validate", span))];
+    let rule = on_struct.into_iter().chain(on_fields).flatten().map(|(key, span)| {
         let message = format!("`{key}` is only for documents; remove it, or derive `Document`");
         require(quote!(__docstore::Probe::<#own_type>::DOCUMENT), span, message)
     });

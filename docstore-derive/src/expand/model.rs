@@ -1,0 +1,99 @@
+//! What managed fields, rules, references and hooks add to the impls.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+
+use super::{generated_at, optional};
+use crate::ast::{Field, Input};
+use crate::attr::Bounds;
+use crate::check::ON_DELETE;
+
+/// Expressions of type `Mark`.
+pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
+    let model = &field.attrs.model;
+    let mut marks = Vec::new();
+    marks.extend(model.managed.iter().map(|(key, _)| match &**key {
+        "created_at" => quote!(Managed(__docstore::Managed::CreatedAt)),
+        "updated_at" => quote!(Managed(__docstore::Managed::UpdatedAt)),
+        "revision" => quote!(Managed(__docstore::Managed::Revision)),
+        _ => quote!(Managed(__docstore::Managed::SoftDelete)),
+    }));
+    marks.extend(model.default.iter().map(|(_, text)| quote!(Default(#text))));
+    marks.extend(model.nonzero.map(|_| quote!(Nonzero)));
+    marks.extend(model.length.iter().map(|length| {
+        let bounds = bounds(length, |text| text.parse::<u64>().ok().map(|number| quote!(#number)));
+        quote!(Length(#bounds))
+    }));
+    marks.extend(model.range.iter().map(|range| {
+        let bounds = bounds(range, |text| Some(quote!(#text)));
+        quote!(Range(#bounds))
+    }));
+    marks.extend(model.pattern.iter().map(|(_, pattern)| quote!(Pattern(#pattern))));
+    marks.extend(model.on_delete.iter().filter_map(|(_, action)| {
+        let (_, variant) = ON_DELETE.iter().find(|(name, _)| *name == action.value())?;
+        let variant = format_ident!("{variant}");
+        Some(quote!(OnDelete(::docstore::schema::OnDelete::#variant)))
+    }));
+    let mut marks: Vec<_> = marks.iter().map(|mark| quote!(__docstore::Mark::#mark)).collect();
+    if let Some((_, Some(target))) = &model.references {
+        let (ty, target) = (&field.ty, input.spell_out_self(target.to_token_stream()));
+        marks.push(quote!(__docstore::reference::<#ty, #target>()));
+    }
+    marks
+}
+
+fn bounds(bounds: &Bounds, number: impl Fn(&str) -> Option<TokenStream>) -> TokenStream {
+    let [min, max] = [&bounds.min, &bounds.max]
+        .map(|bound| optional(bound.as_ref().and_then(|(_, text)| number(text))));
+    quote!(#min, #max)
+}
+
+/// The methods of `Nested` that reach into the fields, with `prefix` before their names.
+pub fn visitors(input: &Input<'_>, prefix: &str) -> TokenStream {
+    let (mut adopt, mut links) = (TokenStream::new(), TokenStream::new());
+    for field in input.stored_fields() {
+        let Field { ident, ty, attrs, serde, .. } = field;
+        if attrs.model.filled_by().is_some() {
+            adopt.extend(quote!(::core::mem::swap(&mut self.#ident, &mut __stored.#ident);));
+        }
+        if attrs.opaque.is_some() || serde.serialize_with.is_some() {
+            continue;
+        }
+        let probe = quote!((&&__docstore::Probe::<#ty>::NEW));
+        if attrs.model.filled_by().is_none() {
+            adopt.extend(quote!(#probe.adopt(&mut self.#ident, &mut __stored.#ident);));
+        }
+        let name = &serde.name;
+        let name =
+            optional((!serde.flatten && input.serde.transparent.is_none()).then(|| quote!(#name)));
+        links.extend(quote!(__links.field(#name, &mut self.#ident, #probe.links());));
+    }
+    let [adopt_name, links_name] = ["adopt", "links"].map(|name| format_ident!("{prefix}{name}"));
+    quote! {
+        fn #adopt_name(&mut self, __stored: &mut Self) {
+            #adopt
+        }
+
+        fn #links_name(&mut self, __links: &mut __docstore::Links<'_>) {
+            #links
+        }
+    }
+}
+
+/// The items of `Document` that call the app's `Hooks` and `Validate`.
+pub fn callbacks(input: &Input<'_>) -> TokenStream {
+    let hooks = input.attrs.hooks.map(|span| {
+        quote_spanned! {generated_at(span)=>
+            const __HOOKS: ::core::option::Option<__docstore::HookTable<Self>> =
+                ::core::option::Option::Some(__docstore::HookTable::of());
+        }
+    });
+    let validate = input.attrs.validate.map(|span| {
+        quote_spanned! {generated_at(span)=>
+            fn __validate(&self, __violations: &mut ::docstore::Violations) {
+                <Self as ::docstore::Validate>::validate(self, __violations);
+            }
+        }
+    });
+    quote!(#hooks #validate)
+}

@@ -1,0 +1,198 @@
+//! Streams attachments in and out.
+
+use std::fmt;
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::sync::Arc;
+
+use super::collection::{Collection, key};
+use super::document::Document;
+use super::field::ValueFor;
+use super::handle::{Db, WriteTx};
+use super::scope::{Origin, Scope, Source, WriteScope};
+use crate::engine::attachments::{self, Attachment};
+use crate::engine::{Snapshot, Upload};
+use crate::error::{Error, Result};
+
+impl<T: Document, S: Scope> Collection<T, S> {
+    /// The attachments of a document, in order of name. A missing or soft-deleted one has none.
+    pub fn attachments(&self, id: impl ValueFor<T::Id>) -> Result<Vec<Attachment>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| attachments::list(view, &key))
+    }
+
+    /// Opens one of them for reading.
+    pub fn attachment(
+        &self,
+        id: impl ValueFor<T::Id>,
+        name: &str,
+    ) -> Result<Option<AttachmentReader<S>>> {
+        let (scope, key) = (self.scope.clone(), key::<T>(id));
+        let place =
+            Place { snapshot: scope.source().snapshot()?, scope, collection: T::COLLECTION };
+        let found =
+            place.source().read(T::COLLECTION, &mut |view| attachments::find(view, &key, name))?;
+        let (position, chunk, chunk_start) = Default::default();
+        Ok(found.map(|(info, number)| AttachmentReader {
+            place,
+            info,
+            number,
+            position,
+            chunk,
+            chunk_start,
+        }))
+    }
+}
+
+impl<T: Document, S: WriteScope> Collection<T, S> {
+    /// Reads `content` to its end, and stores it on a document in place of any attachment of
+    /// that name. Other writers wait meanwhile. The document itself does not change.
+    ///
+    /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if
+    /// the name or media type cannot be used, and with [`Error::Io`] if `content` fails.
+    ///
+    /// ```
+    /// use std::io::{Seek, SeekFrom, read_to_string};
+    ///
+    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
+    /// struct Note {
+    ///     id: u64,
+    /// }
+    ///
+    /// let notes = docstore::Db::in_memory()?.register::<Note>()?;
+    /// notes.insert(&mut Note { id: 0 })?;
+    /// assert_eq!(notes.attach(1, "a.txt", "text/plain", "hello world".as_bytes())?.size, 11);
+    ///
+    /// let mut reader = notes.attachment(1, "a.txt")?.ok_or("it is gone")?;
+    /// reader.seek(SeekFrom::Start(6))?;
+    /// assert_eq!(read_to_string(reader)?, "world");
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn attach(
+        &self,
+        id: impl ValueFor<T::Id>,
+        name: &str,
+        media_type: &str,
+        mut content: impl Read,
+    ) -> Result<Attachment> {
+        let key = key::<T>(id);
+        self.scope.sink().transact(|tx| {
+            tx.atomically(T::COLLECTION, || {
+                let upload = tx
+                    .writer
+                    .step(|writer| writer.start_upload(T::COLLECTION, &key, name, media_type))?;
+                stream(tx, upload, name, &mut content)
+            })
+        })
+    }
+
+    /// Removes an attachment, and says whether there was one.
+    pub fn detach(&self, id: impl ValueFor<T::Id>, name: &str) -> Result<bool> {
+        let key = key::<T>(id);
+        self.scope.sink().writer.step(|writer| writer.detach(T::COLLECTION, &key, name))
+    }
+}
+
+/// The writer is free while `content` is read, since that may be another attachment.
+fn stream(
+    tx: &WriteTx<'_>,
+    mut upload: Upload<'_>,
+    name: &str,
+    content: &mut dyn Read,
+) -> Result<Attachment> {
+    let mut chunk = Vec::new();
+    loop {
+        chunk.clear();
+        content.take(Upload::CHUNK_LEN as u64).read_to_end(&mut chunk).map_err(|cause| {
+            Error::Io { action: format!("cannot read the content for attachment {name:?}"), cause }
+        })?;
+        if !chunk.is_empty() {
+            tx.writer.step(|writer| writer.upload(&mut upload, &chunk))?;
+        }
+        if chunk.len() < Upload::CHUNK_LEN {
+            return tx.writer.step(|writer| writer.finish_upload(&upload));
+        }
+    }
+}
+
+/// The content of an attachment as it was when it was opened, whatever is written meanwhile.
+///
+/// It holds 256 KiB at a time. While it lives, the file cannot reuse the space of what changes.
+pub struct AttachmentReader<S = Db> {
+    place: Place<S>,
+    info: Attachment,
+    number: u64,
+    position: u64,
+    chunk: Vec<u8>,
+    chunk_start: u64,
+}
+
+struct Place<S> {
+    /// `None` inside a write transaction. Declared first, to be dropped before the database.
+    snapshot: Option<Arc<Snapshot>>,
+    scope: S,
+    collection: &'static str,
+}
+
+impl<S: Scope> Place<S> {
+    fn source(&self) -> Source<'_> {
+        self.snapshot
+            .as_ref()
+            .map_or_else(|| self.scope.source(), |one| Source(Origin::Snapshot(one)))
+    }
+}
+
+impl<S> AttachmentReader<S> {
+    /// Its name, media type, size and hash.
+    pub fn info(&self) -> &Attachment {
+        &self.info
+    }
+}
+
+impl<S: Scope> BufRead for AttachmentReader<S> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        let Self { place, info, number, position, chunk, chunk_start } = self;
+        if *position >= info.size {
+            return Ok(&[]);
+        }
+        if position.checked_sub(*chunk_start).is_none_or(|inside| inside >= chunk.len() as u64) {
+            let read = place.source().read(place.collection, &mut |view| {
+                attachments::read_chunk(view, *number, *position, chunk)
+            });
+            *chunk_start = read.map_err(io::Error::other)?;
+        }
+        Ok(&chunk[(*position - *chunk_start) as usize..])
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.position = self.position.saturating_add(amount as u64);
+    }
+}
+
+impl<S: Scope> Read for AttachmentReader<S> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let amount = self.fill_buf()?.read(out)?;
+        self.consume(amount);
+        Ok(amount)
+    }
+}
+
+/// As with a file, a position beyond the end is allowed, and reads nothing.
+impl<S> Seek for AttachmentReader<S> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(offset) => self.info.size.checked_add_signed(offset),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+        };
+        self.position = position.ok_or_else(|| {
+            io::Error::new(io::ErrorKind::InvalidInput, "the position is negative, or too large")
+        })?;
+        Ok(self.position)
+    }
+}
+
+impl<S> fmt::Debug for AttachmentReader<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AttachmentReader").field(&self.info).field(&self.position).finish()
+    }
+}

@@ -1,0 +1,66 @@
+//! Reaches into a struct of the app to change it: to give it the values that a write filled in,
+//! and to get at its links.
+
+#![allow(missing_docs)]
+
+use std::any::Any;
+
+use crate::api::handle::WriteTx;
+use crate::engine::View;
+use crate::engine::path::Step;
+use crate::error::Result;
+
+/// A `Link` to any type.
+pub(in crate::api) trait AnyLink: Any {
+    /// Tells apart the targets that links hold in memory. Clones of a link share theirs.
+    fn target_address(&self) -> Option<usize>;
+
+    /// A clone of the link, if its target is still to be inserted.
+    fn if_new(&self) -> Option<Box<dyn AnyLink>>;
+
+    /// Inserts a copy of a new target, and gives a link to that.
+    fn insert_target(&self, tx: &WriteTx<'_>) -> Result<Box<dyn AnyLink>>;
+
+    /// Becomes a clone of a link of its own type.
+    fn assign(&mut self, other: &dyn AnyLink);
+
+    /// `view` is of the collection that holds the link.
+    fn load(&mut self, view: &View<'_>) -> Result<()>;
+}
+
+/// A visit to the links at one path.
+pub struct Links<'a> {
+    /// The names still to be followed.
+    path: &'a [Step],
+    visit: &'a mut dyn FnMut(&mut dyn AnyLink),
+}
+
+impl<'a> Links<'a> {
+    pub(in crate::api) fn new(
+        path: &'a [Step],
+        visit: &'a mut dyn FnMut(&mut dyn AnyLink),
+    ) -> Self {
+        Self { path, visit }
+    }
+
+    /// Goes into a field if the path does. A flattened or transparent one has no name.
+    pub fn field<T>(
+        &mut self,
+        name: Option<&str>,
+        value: &mut T,
+        enter: fn(&mut T, &mut Links<'_>),
+    ) {
+        let path = match (name, self.path) {
+            (None, path) => path,
+            (_, [first, rest @ ..]) if first.name() == name => rest,
+            _ => return,
+        };
+        enter(value, &mut Links { path, visit: self.visit });
+    }
+
+    pub(in crate::api) fn found(&mut self, link: &mut dyn AnyLink) {
+        if self.path.is_empty() {
+            (self.visit)(link);
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! Typed references.
+
+mod loading;
+mod value;
+
+pub use loading::Linked;
+pub use value::Link;

@@ -1,0 +1,259 @@
+//! `Link`, which is an id to serde and may hold its target in memory.
+
+use std::any::Any;
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use serde::ser::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::api::declare::AnyLink;
+use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested};
+use crate::api::document::sealed::IdType;
+use crate::api::document::{Document, DocumentId, Refers};
+use crate::api::field::ValueFor;
+use crate::api::handle::WriteTx;
+use crate::api::record;
+use crate::api::scope::Scope;
+use crate::engine::path::FieldPath;
+use crate::engine::{View, Visible};
+use crate::error::Result;
+
+const SERDE_NAME: &str = "DocstoreLink";
+
+/// A reference to a document of type `T`. It is stored, serialised and compared as the id.
+///
+/// The target must exist, and the field is indexed. `Link::default()` is unset, and is not checked.
+///
+/// ```
+/// use docstore::{Db, Document, Link};
+///
+/// #[derive(Clone, serde::Serialize, serde::Deserialize, Document)]
+/// struct Author {
+///     id: u64,
+///     name: String,
+/// }
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Document)]
+/// struct Book {
+///     id: u64,
+///     author: Link<Author>,
+/// }
+///
+/// let db = Db::in_memory()?;
+/// let (books, _) = (db.register::<Book>()?, db.register::<Author>()?);
+/// books.insert(&mut Book { id: 0, author: Link::to_new(Author { id: 0, name: "anon".into() }) })?;
+///
+/// let all = books.query().load(Book::fields().author()).all()?;
+/// assert_eq!(all[0].author.get().map(|author| &*author.name), Some("anon"));
+/// # Ok::<_, docstore::Error>(())
+/// ```
+pub struct Link<T: Document> {
+    id: T::Id,
+    target: Option<Arc<T>>,
+    /// Makes the copy to insert, if the target is new. The original must outlast a refused write.
+    copy_new: Option<fn(&T) -> T>,
+}
+
+impl<T: Document> Link<T> {
+    /// A link to the document with this id.
+    pub fn new(id: impl ValueFor<T::Id>) -> Self {
+        Self { id: id.lend(Clone::clone), target: None, copy_new: None }
+    }
+
+    /// A link to a document that is stored.
+    pub fn to(document: &T) -> Self {
+        Self::new(document.__id())
+    }
+
+    /// A link to a document that is inserted when the one that holds the link is next written,
+    /// in the same transaction. Clones of the link in that write share one target.
+    ///
+    /// Until then the link cannot be serialised, so it is no value for a filter or a patch.
+    pub fn to_new(document: T) -> Self
+    where
+        T: Clone,
+    {
+        Self { copy_new: Some(T::clone), ..Self::holding(document) }
+    }
+
+    /// The target's id.
+    pub fn id(&self) -> &T::Id {
+        &self.id
+    }
+
+    /// Whether it leads nowhere, as `Link::default()` does.
+    pub fn is_unset(&self) -> bool {
+        self.target.is_none() && self.id.to_doc_id().is_unset()
+    }
+
+    /// The target, if the link holds it: after [`Query::load`](crate::Query::load) or
+    /// [`to_new`](Self::to_new). It is a copy from that time, which no write saves or refreshes.
+    pub fn get(&self) -> Option<&T> {
+        self.target.as_deref()
+    }
+
+    /// Reads the target from a [`Db`](crate::Db) or a transaction. It is `None` if the link is
+    /// unset, or the target is deleted.
+    pub fn load(&self, from: &impl Scope) -> Result<Option<T>> {
+        match self.id.to_doc_id() {
+            id if id.is_unset() => Ok(None),
+            id => record::get(from.source(), &id.to_key(), Visible::Live),
+        }
+    }
+
+    fn holding(document: T) -> Self {
+        Self { id: document.__id().clone(), target: Some(Arc::new(document)), copy_new: None }
+    }
+
+    /// New targets have no ids yet to tell them apart in a set.
+    fn identity(&self) -> (&T::Id, Option<usize>) {
+        (&self.id, self.copy_new.and(self.target_address()))
+    }
+}
+
+impl<T: Document> AnyLink for Link<T> {
+    fn target_address(&self) -> Option<usize> {
+        self.target.as_ref().map(|target| Arc::as_ptr(target).addr())
+    }
+
+    fn if_new(&self) -> Option<Box<dyn AnyLink>> {
+        self.copy_new.map(|_| Box::new(self.clone()) as _)
+    }
+
+    fn insert_target(&self, tx: &WriteTx<'_>) -> Result<Box<dyn AnyLink>> {
+        let (copy, target) = self.copy_new.zip(self.get()).expect("the target is new");
+        let mut target = copy(target);
+        tx.collection::<T>()?.insert(&mut target)?;
+        Ok(Box::new(Self::holding(target)))
+    }
+
+    fn assign(&mut self, other: &dyn AnyLink) {
+        if let Some(other) = (other as &dyn Any).downcast_ref() {
+            self.clone_from(other);
+        }
+    }
+
+    fn load(&mut self, view: &View<'_>) -> Result<()> {
+        if let Some(targets) = view.target(T::COLLECTION) {
+            let key = self.id.to_doc_id().to_key();
+            self.target = record::get_in(&targets, &key, Visible::Live)?.map(Arc::new);
+        }
+        Ok(())
+    }
+}
+
+impl<T: Document> Declares for Link<T> {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Document<Id = I>, I: DocumentId> Refers<T, I> for Link<T> {}
+
+impl<T: Document> Known for Link<T> {
+    const LINK: bool = true;
+    const DECLARES: bool = true;
+}
+
+impl<T: Document> Nested for Link<T> {
+    type Fields<D: 'static> = ();
+
+    fn fields<D: 'static>(_: FieldPath) {}
+
+    fn field_type() -> FieldType {
+        FieldType::Link(T::COLLECTION, |tracer| T::Id::deserialize(tracer).map(drop))
+    }
+
+    fn adopt(&mut self, _: &mut Self) {}
+
+    fn links(&mut self, links: &mut Links<'_>) {
+        links.found(self);
+    }
+}
+
+impl<T: Document> Serialize for Link<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.copy_new.is_some() {
+            return Err(S::Error::custom(
+                "the target of Link::to_new cannot be inserted from here; insert it first, and \
+                 use Link::to",
+            ));
+        }
+        serializer.serialize_newtype_struct(SERDE_NAME, &self.id)
+    }
+}
+
+/// As a newtype, so that `register` notices a link in a place where it cannot be kept.
+impl<'de, T: Document> Deserialize<'de> for Link<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_newtype_struct(SERDE_NAME, LinkVisitor(PhantomData))
+    }
+}
+
+struct LinkVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Document> de::Visitor<'de> for LinkVisitor<T> {
+    type Value = Link<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the id of a document of {}", T::COLLECTION)
+    }
+
+    fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Link<T>, D::Error> {
+        Ok(Link { id: T::Id::deserialize(inner)?, target: None, copy_new: None })
+    }
+}
+
+impl<T: Document> Default for Link<T> {
+    fn default() -> Self {
+        Self::new(T::Id::default())
+    }
+}
+
+impl<T: Document> From<&T> for Link<T> {
+    fn from(document: &T) -> Self {
+        Self::to(document)
+    }
+}
+
+impl<T: Document> Clone for Link<T> {
+    fn clone(&self) -> Self {
+        Self { id: self.id.clone(), target: self.target.clone(), copy_new: self.copy_new }
+    }
+}
+
+impl<T: Document> PartialEq for Link<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl<T: Document> Eq for Link<T> {}
+
+impl<T: Document> PartialOrd for Link<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: Document> Ord for Link<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.identity().cmp(&other.identity())
+    }
+}
+
+impl<T: Document> Hash for Link<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
+}
+
+impl<T: Document> fmt::Debug for Link<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.copy_new {
+            Some(_) => write!(f, "Link(new {})", T::COLLECTION),
+            None => write!(f, "Link({} {})", T::COLLECTION, self.id),
+        }
+    }
+}

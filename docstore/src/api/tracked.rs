@@ -1,0 +1,197 @@
+//! A document that remembers how it was loaded.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
+
+use super::collection::{Collection, key};
+use super::document::Document;
+use super::document::sealed::IdType;
+use super::field::ValueFor;
+use super::query::Query;
+use super::record;
+use super::scope::{Scope, WriteScope};
+use crate::engine::codec::{Damaged, Names, Value, decode_document, to_json};
+use crate::engine::patch::differences;
+use crate::engine::{self, Visible};
+use crate::error::{Error, Result};
+
+/// A document that can tell how it differs from when it was loaded or last saved. It
+/// dereferences to the document.
+///
+/// Only what would be stored counts, and not the fields that serde skips.
+///
+/// ```
+/// use docstore::{Db, Document};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Document)]
+/// struct Item {
+///     id: u64,
+///     price: u32,
+/// }
+///
+/// let items = Db::in_memory()?.register::<Item>()?;
+/// items.insert(&mut Item { id: 0, price: 10 })?;
+///
+/// let mut item = items.get_tracked(1)?.expect("it was inserted");
+/// assert!(!items.save_if_changed(&mut item)?);
+/// item.price = 12;
+/// assert_eq!(item.changes()?[0].to_string(), "price: 10 -> 12");
+/// assert!(items.save_if_changed(&mut item)?);
+/// # Ok::<_, docstore::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Tracked<T: Document> {
+    document: T,
+    id: T::Id,
+    id_field: String,
+    /// Encoded from the struct and not copied from the file, where it may have other fields.
+    original: Vec<u8>,
+}
+
+/// One value that differs, from [`Tracked::changes`].
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// The value's place, by stored names and positions: `lines[2].quantity`.
+    pub path: String,
+    /// What it was. `None` is no such field or key.
+    pub old: Option<serde_json::Value>,
+    /// What it is, likewise.
+    pub new: Option<serde_json::Value>,
+}
+
+impl<T: Document> Tracked<T> {
+    fn new(document: T, collection: &engine::Collection) -> Result<Self> {
+        let (id, id_field) = (document.__id().clone(), collection.schema.id.field.clone());
+        Ok(Self { original: record::image(&document, &id_field)?, document, id, id_field })
+    }
+
+    /// Whether anything differs. So it does if the document can no longer be encoded.
+    pub fn is_changed(&self) -> bool {
+        let is_same = |current: Vec<u8>| {
+            current == self.original
+                || differences(&self.original, &current).is_ok_and(|found| found.is_empty())
+        };
+        self.id != *self.document.__id()
+            || !record::image(&self.document, &self.id_field).is_ok_and(is_same)
+    }
+
+    /// The innermost values that differ. A list whose length changed is one change. Numbers that
+    /// JSON cannot hold are given as text.
+    pub fn changes(&self) -> Result<Vec<Change>> {
+        let current = record::image(&self.document, &self.id_field)?;
+        let change = |path: String, old: Option<Value<'_>>, new: Option<Value<'_>>| {
+            let json =
+                |value: Option<Value<'_>>| value.map(|one| to_json(one, Names::none())).transpose();
+            Ok(Change { path, old: json(old)?, new: json(new)? })
+        };
+        let [old, new] = [&self.id, self.document.__id()];
+        let id = (old != new).then(|| {
+            change(
+                self.id_field.clone(),
+                Some(old.to_doc_id().value()),
+                Some(new.to_doc_id().value()),
+            )
+        });
+        let found = differences(&self.original, &current).and_then(|found| {
+            let fields =
+                found.into_iter().map(|one| change(one.path.to_string(), one.old, one.new));
+            id.into_iter().chain(fields).collect()
+        });
+        found.map_err(|Damaged| Error::corrupt("a tracked document cannot be read"))
+    }
+
+    /// Drops the changes. As on loading, the fields that serde skips get their defaults.
+    pub fn revert(&mut self) -> Result<()> {
+        let id = self.id.to_doc_id();
+        let original = decode_document(&self.original, Names::none(), &self.id_field, id.value());
+        self.document = original.map_err(|error| Error::Decode {
+            collection: T::COLLECTION.to_owned(),
+            id: id.to_string(),
+            reason: error.to_string(),
+        })?;
+        Ok(())
+    }
+
+    /// The document as it is now.
+    pub fn into_inner(self) -> T {
+        self.document
+    }
+}
+
+impl<T: Document, S: Scope> Collection<T, S> {
+    /// Like [`get`](Self::get), and keeps track of changes.
+    pub fn get_tracked(&self, id: impl ValueFor<T::Id>) -> Result<Option<Tracked<T>>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| {
+            let found = record::get_in(view, &key, Visible::Live)?;
+            found.map(|document| Tracked::new(document, &view.collection)).transpose()
+        })
+    }
+}
+
+impl<T: Document, S: WriteScope> Collection<T, S> {
+    /// [Updates](Self::update) the document if it has changed, and says whether it had. Changes
+    /// then count from what was saved.
+    ///
+    /// Fails with [`Error::InvalidId`] if the id is among the changes.
+    pub fn save_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
+        if tracked.id != *tracked.document.__id() {
+            return Err(Error::InvalidId {
+                collection: Some(T::COLLECTION.to_owned()),
+                id: tracked.document.__id().to_string(),
+                reason: format!(
+                    "the document was loaded as \"{}\", and an id cannot change",
+                    tracked.id
+                ),
+            });
+        }
+        let is_changed = tracked.is_changed();
+        if is_changed {
+            self.update(&mut tracked.document)?;
+            tracked.original = record::image(&tracked.document, &tracked.id_field)?;
+        }
+        Ok(is_changed)
+    }
+}
+
+impl<T: Document, S: Scope> Query<T, S> {
+    /// Gives each result as a [`Tracked`].
+    pub fn tracked(self) -> Query<T, S, Tracked<T>> {
+        self.wrapping(|inner| {
+            Arc::new(move |collection, request| {
+                let read = inner(collection, request)?;
+                Ok(Box::new(move |view, row| Tracked::new(read(view, row)?, &view.collection)))
+            })
+        })
+    }
+}
+
+impl<T: Document> Deref for Tracked<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.document
+    }
+}
+
+impl<T: Document> DerefMut for Tracked<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.document
+    }
+}
+
+impl<T: Document + fmt::Debug> fmt::Debug for Tracked<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Tracked").field(&self.document).finish()
+    }
+}
+
+impl fmt::Display for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [old, new] = [&self.old, &self.new]
+            .map(|value| value.as_ref().map_or_else(|| "missing".to_owned(), ToString::to_string));
+        write!(f, "{}: {old} -> {new}", self.path)
+    }
+}

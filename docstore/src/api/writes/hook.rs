@@ -1,0 +1,36 @@
+//! Calls one hook, and turns what it did wrong into our error.
+
+use crate::api::document::{Document, id_of};
+use crate::api::handle::WriteTx;
+use crate::api::hooks::{HookTable, Named};
+use crate::error::{Error, Result};
+
+pub(super) fn before_put<T: Document>(
+    hooks: &HookTable<T>,
+    new: &mut T,
+    old: Option<&T>,
+    tx: &WriteTx<'_>,
+) -> Result<()> {
+    outcome((hooks.before_put)(new, old, tx), new)?;
+    match old.filter(|old| old.__id() != new.__id()) {
+        None => Ok(()),
+        Some(old) => Err(Error::InvalidId {
+            collection: Some(T::COLLECTION.to_owned()),
+            id: new.__id().to_string(),
+            reason: format!(
+                "before_update gave it to document \"{}\", whose id cannot change",
+                old.__id()
+            ),
+        }),
+    }
+}
+
+pub(super) fn outcome<T: Document>((hook, result): Named, document: &T) -> Result<()> {
+    result.map_err(|cause| match cause.downcast::<Error>() {
+        Ok(ours) => *ours,
+        Err(cause) => {
+            let (collection, id) = (T::COLLECTION.to_owned(), id_of(document).as_text());
+            Error::Hook { collection, id, hook, cause }
+        }
+    })
+}

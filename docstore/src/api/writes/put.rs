@@ -1,0 +1,143 @@
+//! Inserts, updates, saves and upserts.
+
+use super::hook;
+use super::targets::NewTargets;
+use crate::api::document::{Document, id_of, set_id};
+use crate::api::handle::WriteTx;
+use crate::api::hooks::HookTable;
+use crate::api::record;
+use crate::api::scope::Sink;
+use crate::engine::path::FieldPath;
+use crate::engine::{DocId, Mode, Visible, Writer};
+use crate::error::Result;
+
+/// All but an insert are of one document.
+#[derive(Clone, Copy)]
+pub(in crate::api) enum How<'a> {
+    ById(Mode),
+    /// It replaces the document that has its unique values at these paths, if there is one.
+    Upsert(&'a [FieldPath]),
+}
+
+/// What a write has for the structs, each with its position.
+struct Filled<T> {
+    mode: Mode,
+    ids: Vec<(usize, DocId<'static>)>,
+    stored: Vec<(usize, T)>,
+}
+
+impl<T: Document> Filled<T> {
+    fn give(self, documents: &mut [T]) -> Mode {
+        self.ids.into_iter().for_each(|(position, id)| set_id(&mut documents[position], id));
+        for (position, mut stored) in self.stored {
+            documents[position].__adopt(&mut stored);
+        }
+        self.mode
+    }
+}
+
+/// Gives the mode that it came to.
+pub(in crate::api) fn put<T: Document>(
+    sink: Sink<'_>,
+    documents: &mut [T],
+    how: How<'_>,
+) -> Result<Mode> {
+    if let Some(hooks) = &T::__HOOKS {
+        let mut copies: Vec<_> = documents.iter().map(hooks.clone).collect();
+        let mode = sink.transact(|tx| {
+            tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &mut copies, how))
+        })?;
+        documents.swap_with_slice(&mut copies);
+        return Ok(mode);
+    }
+    let mut targets = NewTargets::new(documents);
+    let filled = sink.transact(|tx| {
+        let write = |documents: &[T]| {
+            tx.writer.step(|writer| {
+                let (mode, holder) = decide(writer, documents, how)?;
+                write(writer, documents, mode, holder)
+            })
+        };
+        match targets.find(tx)? {
+            false => write(targets.documents),
+            true => tx.atomically(T::COLLECTION, || {
+                targets.insert(tx).and_then(|()| write(targets.documents))
+            }),
+        }
+    })?;
+    targets.keep();
+    Ok(filled.give(documents))
+}
+
+fn with_hooks<T: Document>(
+    hooks: &HookTable<T>,
+    tx: &WriteTx<'_>,
+    documents: &mut [T],
+    how: How<'_>,
+) -> Result<Mode> {
+    NewTargets::insert_all(documents, tx)?;
+    let (mut mode, holder) = tx.writer.step(|writer| decide(writer, documents, how))?;
+    holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
+    let old = tx.writer.step(|writer| {
+        let [document] = &*documents else { return Ok(None) };
+        let (view, key) = (writer.view(T::COLLECTION)?, id_of(document).to_key());
+        match mode {
+            Mode::Insert => Ok(None),
+            Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),
+            _ => record::decode(&view.collection, &key, &view.require(&key, Visible::Live)?)
+                .map(Some),
+        }
+    })?;
+    for document in &mut *documents {
+        let id = document.__id().clone();
+        hook::before_put(hooks, document, old.as_ref(), tx)?;
+        // Under the id that an insert's hook chose, a save must not replace another document.
+        if id != *document.__id() {
+            mode = Mode::Insert;
+        }
+    }
+    NewTargets::insert_all(documents, tx)?;
+    tx.writer.step(|writer| write(writer, documents, mode, None))?.give(documents);
+    for document in &*documents {
+        hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
+    }
+    Ok(mode)
+}
+
+/// The mode, and the id of the document that an upsert replaces.
+fn decide<T: Document>(
+    writer: &mut Writer<'_>,
+    documents: &[T],
+    how: How<'_>,
+) -> Result<(Mode, Option<DocId<'static>>)> {
+    let paths = match how {
+        How::ById(mode) => return Ok((mode, None)),
+        How::Upsert(paths) => paths,
+    };
+    let mut batch = writer.batch(T::COLLECTION)?;
+    record::push(&mut batch, id_of(&documents[0]), &documents[0])?;
+    let holder = writer.holder(&batch, paths)?;
+    Ok((if holder.is_some() { Mode::Replace } else { Mode::Insert }, holder))
+}
+
+fn write<T: Document>(
+    writer: &mut Writer<'_>,
+    documents: &[T],
+    mode: Mode,
+    holder: Option<DocId<'static>>,
+) -> Result<Filled<T>> {
+    let mut batch = writer.batch(T::COLLECTION)?;
+    for document in documents {
+        record::push(&mut batch, holder.clone().unwrap_or_else(|| id_of(document)), document)?;
+    }
+    let (mut stored, mut position) = (Vec::new(), 0);
+    let mut ids = writer.put(&batch, mode, &mut |candidate, violations| {
+        let copy: T = record::read_back(candidate)?;
+        copy.__validate(violations);
+        stored.extend(candidate.is_stamped.then_some((position, copy)));
+        position += 1;
+        Ok(())
+    })?;
+    ids.extend(holder.map(|id| (0, id)));
+    Ok(Filled { mode, ids, stored })
+}

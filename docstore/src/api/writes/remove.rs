@@ -1,0 +1,119 @@
+//! Deletes and restores, with the hooks of every registered type that they reach.
+
+use std::collections::HashSet;
+
+use super::{Choose, hook};
+use crate::api::document::Document;
+use crate::api::handle::WriteTx;
+use crate::api::hooks::DeleteKind;
+use crate::api::lend::LendWriter;
+use crate::api::record;
+use crate::api::registry::{Registry, RemovalHook, Removed};
+use crate::api::scope::Sink;
+use crate::engine::{Collection, Reach, Removal, Visible};
+use crate::error::Result;
+
+/// Counts the chosen documents that it changed, and not those of a cascade.
+pub(in crate::api) fn remove(
+    sink: Sink<'_>,
+    collection: &str,
+    choose: &Choose<'_>,
+    removal: &dyn Fn(&Collection) -> Removal,
+) -> Result<usize> {
+    sink.transact(|tx| {
+        let (keys, removal) = tx.writer.step(|writer| {
+            let view = writer.view(collection)?;
+            Ok((choose(&view)?, removal(&view.collection)))
+        })?;
+        let find = || tx.writer.step(|writer| writer.reach(collection, &keys, &removal));
+        let (run, reach) = (Run { tx, removal: &removal }, find()?);
+        if run.hooked(&reach).next().is_some() {
+            return tx.atomically(collection, || run.with_hooks(reach, &find));
+        }
+        tx.writer.step(|writer| writer.remove(&reach, &removal)).map(|()| reach.roots)
+    })
+}
+
+struct Run<'a> {
+    tx: &'a WriteTx<'a>,
+    removal: &'a Removal,
+}
+
+/// A document whose type has hooks.
+struct Hooked<'r> {
+    hook: RemovalHook,
+    collection: &'r Collection,
+    key: &'r [u8],
+}
+
+impl Run<'_> {
+    fn hooked<'r>(&self, reach: &'r Reach) -> impl Iterator<Item = Hooked<'r>> {
+        reach.documents.iter().filter_map(|(collection, key)| {
+            Some(Hooked {
+                hook: self.tx.registry.removal_hook(collection.name())?,
+                collection,
+                key,
+            })
+        })
+    }
+
+    fn with_hooks(&self, mut reach: Reach, find: &dyn Fn() -> Result<Reach>) -> Result<usize> {
+        // A hook can change who refers to whom, so look again until all have been told.
+        let mut told = HashSet::new();
+        loop {
+            let known = told.len();
+            for one in self.hooked(&reach) {
+                if told.insert((one.collection.name().to_owned(), one.key.to_vec())) {
+                    self.call(&one, false, self.record(&one, self.removal.applies_to())?)?;
+                }
+            }
+            if told.len() == known {
+                break;
+            }
+            reach = find()?;
+        }
+        let records = || {
+            let records = self.hooked(&reach).map(|one| self.record(&one, Visible::All));
+            records.collect::<Result<Vec<_>>>()
+        };
+        let before = (!matches!(self.removal, Removal::Restore)).then(records).transpose()?;
+        self.tx.writer.step(|writer| writer.remove(&reach, self.removal))?;
+        let mut done = self.hooked(&reach).zip(before.map_or_else(records, Ok)?);
+        done.try_for_each(|(one, record)| self.call(&one, true, record))?;
+        Ok(reach.roots)
+    }
+
+    fn record(&self, one: &Hooked<'_>, visible: Visible) -> Result<Option<Vec<u8>>> {
+        self.tx.writer.step(|writer| {
+            Ok(writer
+                .view(one.collection.name())?
+                .get(one.key, visible)?
+                .map(|record| record.to_vec()))
+        })
+    }
+
+    /// Without a record, an earlier hook has dealt with the document.
+    fn call(&self, one: &Hooked<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
+        let (&Hooked { hook, collection, key }, Some(record)) = (one, &record) else {
+            return Ok(());
+        };
+        let removed = Removed { removal: self.removal, is_done, collection, key, record };
+        hook(self.tx.registry, self.tx.writer, removed)
+    }
+}
+
+pub(in crate::api) fn run_removal_hook<T: Document>(
+    registry: &Registry,
+    writer: &dyn LendWriter,
+    removed: Removed<'_>,
+) -> Result<()> {
+    let Some(hooks) = &T::__HOOKS else { return Ok(()) };
+    let document: T = record::decode(removed.collection, removed.key, removed.record)?;
+    let kind = match removed.removal {
+        Removal::Hard => Some(DeleteKind::Hard),
+        Removal::Soft(_) => Some(DeleteKind::Soft),
+        Removal::Restore => None,
+    };
+    let tx = WriteTx { registry, writer };
+    hook::outcome((hooks.removal)(&document, kind, removed.is_done, &tx), &document)
+}

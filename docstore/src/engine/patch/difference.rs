@@ -1,0 +1,109 @@
+//! Where two versions of a document differ. It is exact: a value that would be stored or read
+//! back otherwise differs, even if a filter would call the two equal.
+
+use std::collections::HashMap;
+
+use crate::engine::codec::{Damaged, List, Literal, Map, Names, Value};
+use crate::engine::document::{Collation, push_key};
+use crate::engine::path::{FieldPath, Step};
+
+/// `None` is no such field, key or element.
+pub(crate) struct Difference<'a> {
+    pub(crate) path: FieldPath,
+    pub(crate) old: Option<Value<'a>>,
+    pub(crate) new: Option<Value<'a>>,
+}
+
+/// The innermost values that differ, between two records that were just encoded without a name
+/// table. A list that changed its length differs as a whole.
+pub(crate) fn differences<'a>(
+    old: &'a [u8],
+    new: &'a [u8],
+) -> Result<Vec<Difference<'a>>, Damaged> {
+    let mut comparison = Comparison { steps: Vec::new(), found: Vec::new() };
+    comparison.maps(Map::of_record(old)?, Map::of_record(new)?)?;
+    Ok(comparison.found)
+}
+
+struct Comparison<'a> {
+    steps: Vec<Turn<'a>>,
+    found: Vec<Difference<'a>>,
+}
+
+enum Turn<'a> {
+    Key(Value<'a>),
+    Position(usize),
+}
+
+impl<'a> Comparison<'a> {
+    fn values(
+        &mut self,
+        turn: Turn<'a>,
+        old: Option<Value<'a>>,
+        new: Option<Value<'a>>,
+    ) -> Result<(), Damaged> {
+        self.steps.push(turn);
+        let differs = match (old, new) {
+            (Some(Value::Map(old)), Some(Value::Map(new))) => {
+                self.maps(old, new).map(|()| false)?
+            }
+            (Some(Value::List(old)), Some(Value::List(new))) => !self.lists(old, new)?,
+            (Some(old), Some(new)) => literal(old)? != literal(new)?,
+            _ => true,
+        };
+        if differs {
+            let steps = self.steps.iter().map(|turn| match *turn {
+                Turn::Key(key) => literal(key).map(|key| Step::of_key(Ok(key))),
+                Turn::Position(position) => Ok(Step::Position(position)),
+            });
+            let path = FieldPath::default().then(steps.collect::<Result<Vec<_>, _>>()?);
+            self.found.push(Difference { path, old, new });
+        }
+        self.steps.pop();
+        Ok(())
+    }
+
+    /// By key, since a `HashMap` has no order.
+    fn maps(&mut self, old: Map<'a>, new: Map<'a>) -> Result<(), Damaged> {
+        let (old, new) = (entries(old)?, entries(new)?);
+        let mut unmatched: HashMap<_, _> = old.iter().map(|(rank, _, old)| (rank, *old)).collect();
+        for (rank, key, value) in &new {
+            self.values(Turn::Key(*key), unmatched.remove(rank), Some(*value))?;
+        }
+        for (_, key, value) in old.iter().filter(|(rank, ..)| unmatched.contains_key(rank)) {
+            self.values(Turn::Key(*key), Some(*value), None)?;
+        }
+        Ok(())
+    }
+
+    /// Compares them by position, and says whether they are of one length.
+    fn lists(&mut self, mut old: List<'a>, mut new: List<'a>) -> Result<bool, Damaged> {
+        let before = self.found.len();
+        for position in 0.. {
+            match (old.next()?, new.next()?) {
+                (None, None) => return Ok(true),
+                (old @ Some(_), new @ Some(_)) => {
+                    self.values(Turn::Position(position), old, new)?
+                }
+                _ => break,
+            }
+        }
+        self.found.truncate(before);
+        Ok(false)
+    }
+}
+
+fn literal(value: Value<'_>) -> Result<Literal, Damaged> {
+    Literal::copy_of(value, Names::none())
+}
+
+/// Each entry's key as comparable bytes, its key, and its value.
+fn entries(mut map: Map<'_>) -> Result<Vec<(Vec<u8>, Value<'_>, Value<'_>)>, Damaged> {
+    let mut entries = Vec::new();
+    while let Some(key) = map.next_key(Names::none())? {
+        let mut rank = Vec::new();
+        push_key(&mut rank, key.value(), Collation::Plain, Names::none())?;
+        entries.push((rank, key.value(), map.next_value()?));
+    }
+    Ok(entries)
+}

@@ -1,0 +1,126 @@
+//! Follows references in the file: forward to see that a target is there, and backward through
+//! the field's index to find who refers to a document.
+
+use std::collections::HashSet;
+
+use super::catalog::Collection;
+use super::codec::{Damaged, describe};
+use super::document::{DocId, push_key};
+use super::entries;
+use super::rules::Reference;
+use super::view::{View, Visible};
+use crate::error::{Error, Result};
+use crate::storage::key::{self, KeyRange};
+
+/// One id that a document holds.
+pub(super) struct Held {
+    /// The target's key, unless the value cannot be an id of its collection.
+    pub(super) key: Option<Vec<u8>>,
+    /// Its place among the ids of the field.
+    position: usize,
+}
+
+/// A reference whose target is not to be had.
+pub(super) struct Dangling {
+    pub(super) field: String,
+    pub(super) reason: String,
+}
+
+impl Dangling {
+    pub(super) fn into_error(self, collection: &Collection, id: Option<String>) -> Error {
+        let (Self { field, reason }, collection) = (self, collection.name().to_owned());
+        Error::Reference { collection, id, field, reason, blocks_delete: false }
+    }
+}
+
+/// One reference field of the collection in view.
+pub(super) struct Follower<'v, 'a> {
+    view: &'v View<'a>,
+    pub(super) reference: &'v Reference,
+    target: Option<View<'a>>,
+}
+
+impl<'v, 'a> Follower<'v, 'a> {
+    pub(super) fn all(view: &'v View<'a>) -> Result<Vec<Self>> {
+        let references = view.collection.rules()?.references.iter();
+        let follower = |reference: &'v Reference| Self {
+            view,
+            reference,
+            target: view.target(&reference.target),
+        };
+        Ok(references.map(follower).collect())
+    }
+
+    pub(super) fn held(&self, key: &[u8], record: &[u8]) -> Result<Vec<Held>> {
+        let kind = self.target.as_ref().map(|target| target.collection.schema.id.kind);
+        let mut held = Vec::new();
+        self.view.collection.read(key, record, |doc| {
+            self.reference.each_id(doc, &mut |id, _| {
+                let key = kind.and_then(|kind| DocId::from_value(kind, id)).map(|id| id.to_key());
+                held.push(Held { key, position: held.len() });
+            })
+        })?;
+        Ok(held)
+    }
+
+    pub(super) fn target_keys(&self, key: &[u8], record: &[u8]) -> Result<HashSet<Vec<u8>>> {
+        Ok(self.held(key, record)?.into_iter().filter_map(|held| held.key).collect())
+    }
+
+    /// The document's first id whose target is not visible, passing over those that are `known`.
+    pub(super) fn dangling(
+        &self,
+        key: &[u8],
+        record: &[u8],
+        visible: Visible,
+        known: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Option<Dangling>> {
+        for Held { key: wanted, position } in self.held(key, record)? {
+            let fault = match self.target.as_ref().zip(wanted) {
+                Some((_, wanted)) if known(&wanted) => continue,
+                Some((target, wanted)) if target.get(&wanted, visible)?.is_some() => continue,
+                Some((target, wanted)) if target.get(&wanted, Visible::All)?.is_some() => {
+                    "is soft-deleted; restore that first"
+                }
+                _ => "does not exist; insert that first",
+            };
+            let mut described = Vec::new();
+            self.view.collection.read(key, record, |doc| {
+                self.reference.each_id(doc, &mut |id, path| {
+                    described.push((path().to_string(), describe(id, doc.names)));
+                })
+            })?;
+            let ((field, id), target) = (described.swap_remove(position), &self.reference.target);
+            let reason = format!("refers to document {id} of collection {target}, which {fault}");
+            return Ok(Some(Dangling { field, reason }));
+        }
+        Ok(None)
+    }
+}
+
+/// Gives `visit` the key of each document in view that refers to `target`, until it returns
+/// true. A document may come more than once.
+pub(super) fn each_referrer(
+    view: &View<'_>,
+    reference: &Reference,
+    target: &DocId<'_>,
+    visit: &mut dyn FnMut(&[u8]) -> Result<bool>,
+) -> Result<()> {
+    let (collection, selector) = (&*view.collection, &reference.selector);
+    if selector.is_id {
+        let key = target.to_key();
+        return view.get(&key, Visible::All)?.map_or(Ok(()), |_| visit(&key).map(drop));
+    }
+    // A stale index may have the same path and yet take a list as one value.
+    let declared = |name: &str| collection.schema.indexes.iter().any(|index| index.name == name);
+    let mut indexes = collection.indexes.iter().filter(|index| declared(&index.name));
+    let index = indexes.find(|index| index.columns[0].selector == *selector).ok_or_else(|| {
+        Error::corrupt(format!("`{}` of {} has no index", selector.path(), collection.name()))
+    })?;
+    let mut prefix = Vec::new();
+    push_key(&mut prefix, target.value(), selector.collation, &collection.names)
+        .map_err(|Damaged| Error::corrupt("an id has no key"))?;
+    key::shorten(&mut prefix, 0);
+    let mut entries = view.table(index.table)?.scan(vec![KeyRange::prefix(prefix)], false);
+    entries.find(|key, value| visit(entries::split(index, key, value)?[1])).map(drop)
+}

@@ -1,0 +1,64 @@
+//! Finds the ids that one reference field holds.
+
+use super::constraint::is_zero;
+use super::walk::{Place, Route};
+use crate::engine::codec::{Damaged, Names, Value};
+use crate::engine::document::{Doc, Resolved, Selector};
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::schema::{OnDelete, ReferenceSchema, Schema, Shape};
+
+pub(in crate::engine) struct Reference {
+    pub(in crate::engine) target: String,
+    pub(in crate::engine) on_delete: OnDelete,
+    /// That of the index on the field.
+    pub(in crate::engine) selector: Selector,
+    /// Whether an id can give way to null. If not, it is an element that must leave its list.
+    pub(in crate::engine) takes_null: bool,
+    route: Route,
+}
+
+impl Reference {
+    pub(super) fn compile(
+        declared: &ReferenceSchema,
+        schema: &Schema,
+        names: &Names,
+    ) -> Result<Self, String> {
+        let ReferenceSchema { path, collection, on_delete } = declared;
+        let field = Resolved::new(&path.names_only(), None, schema, names)?;
+        let is_list = matches!(field.shape.required(), Shape::List(_));
+        let to_ids = path.then(is_list.then_some(Step::Elements {}));
+        let ids = Resolved::new(&to_ids, None, schema, names)?;
+        use Shape::{Id, Signed, Text, Unsigned};
+        if !matches!(ids.shape.required(), Id | Text | Signed(_) | Unsigned(_)) {
+            return Err(format!(
+                "the reference `{path}` must be stored as one id, or as a list or set of ids, and \
+                 not as an array or a list of lists"
+            ));
+        }
+        let takes_null = matches!(ids.shape, Shape::Option(_));
+        if *on_delete == OnDelete::SetNull && !takes_null && !is_list {
+            return Err(format!("`{path}` is marked set_null; make it an Option or a list"));
+        }
+        Ok(Self {
+            target: collection.clone(),
+            on_delete: *on_delete,
+            selector: field.selector,
+            takes_null,
+            route: Route::new(&to_ids, &ids),
+        })
+    }
+
+    /// Gives `visit` each id that is set, and a way to learn its exact path.
+    pub(in crate::engine) fn each_id(
+        &self,
+        doc: &Doc<'_>,
+        visit: &mut dyn FnMut(Value<'_>, &dyn Fn() -> FieldPath),
+    ) -> Result<(), Damaged> {
+        self.route.walk(0, doc, Value::Map(doc.fields), &mut Place::default(), &mut |id, place| {
+            if !is_zero(id, self.selector.collation, doc.names) {
+                visit(id, &|| place.path());
+            }
+            Ok(())
+        })
+    }
+}

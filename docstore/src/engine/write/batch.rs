@@ -1,0 +1,75 @@
+//! Encoded documents that are written together or not at all.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::writer::Writer;
+use crate::engine::catalog::Collection;
+use crate::engine::document::DocId;
+use crate::error::{self, Error, Result};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mode {
+    /// The documents must be new.
+    Insert,
+    /// They must exist, and have the stored revision.
+    Update,
+    /// Either will do.
+    Save,
+    /// As `Update`, but a document without a revision replaces any.
+    Replace,
+    /// They were made from the stored records, which may be soft-deleted.
+    Edit,
+}
+
+pub(crate) struct Batch<'d> {
+    pub(crate) collection: Arc<Collection>,
+    max_document_size: usize,
+    records: Vec<u8>,
+    documents: Vec<(DocId<'d>, Range<usize>)>,
+}
+
+impl<'d> Batch<'d> {
+    /// Adds the record that `encode` appends to the buffer.
+    pub(crate) fn push(
+        &mut self,
+        id: DocId<'d>,
+        encode: &mut dyn FnMut(&Collection, &mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        let start = self.records.len();
+        encode(&self.collection, &mut self.records)?;
+        self.check_size(&id, &self.records[start..])?;
+        self.documents.push((id, start..self.records.len()));
+        Ok(())
+    }
+
+    pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&DocId<'d>, &[u8])> {
+        self.documents.iter().map(|(id, record)| (id, &self.records[record.clone()]))
+    }
+
+    pub(super) fn check_size(&self, id: &DocId<'_>, record: &[u8]) -> Result<()> {
+        let (size, limit) = (record.len(), self.max_document_size);
+        if size > limit {
+            let document = error::document(&id.as_text());
+            return Err(Error::Limit {
+                collection: self.collection.name().to_owned(),
+                reason: format!(
+                    "{document} is {size} bytes, and the limit is {limit}; raise it with \
+                     Options::max_document_size"
+                ),
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Writer<'_> {
+    pub(crate) fn batch<'d>(&mut self, collection: &str) -> Result<Batch<'d>> {
+        Ok(Batch {
+            collection: self.open(collection)?,
+            max_document_size: self.max_document_size,
+            records: Vec::with_capacity(512),
+            documents: Vec::new(),
+        })
+    }
+}

@@ -1,0 +1,116 @@
+//! Gives a document its managed fields and defaults, and refuses a stale copy.
+
+use jiff::Timestamp;
+
+use super::batch::Mode;
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{Damaged, Literal, Value};
+use crate::engine::document::{self, Collation, Doc, DocId};
+use crate::engine::patch::{Edit, Patch, Program};
+use crate::engine::path::FieldPath;
+use crate::engine::rules::is_zero;
+use crate::engine::schema::TimeForm;
+use crate::error::{Error, Result};
+use crate::revision::Revision;
+use crate::violation::Violations;
+
+/// For one batch, whose documents all get the same time.
+pub(super) struct Stamper<'c> {
+    collection: &'c Collection,
+    mode: Mode,
+    now: Option<Timestamp>,
+}
+
+impl<'c> Stamper<'c> {
+    pub(super) fn new(collection: &'c Collection, mode: Mode) -> Self {
+        Self { collection, mode, now: None }
+    }
+
+    /// The record to store in place of `new`, if any field is to be set.
+    pub(super) fn stamp(
+        &mut self,
+        given: &DocId<'_>,
+        key: &[u8],
+        old: Option<&[u8]>,
+        new: &[u8],
+        violations: &mut Violations,
+    ) -> Result<Option<Vec<u8>>> {
+        let (collection, managed) = (self.collection, &self.collection.schema.managed);
+        if collection.schema.rules.is_empty() && managed.names().next().is_none() {
+            return Ok(None);
+        }
+        let damaged = |Damaged| collection.damaged(key);
+        let doc = collection.doc(key, new).map_err(damaged)?;
+        let old = old.map(|old| collection.doc(key, old)).transpose().map_err(damaged)?;
+        let mut values = match old {
+            None => collection.rules()?.defaults(&doc, &mut || self.now()).map_err(damaged)?,
+            Some(_) => Vec::new(),
+        };
+        let mut set = |name: &String, value| {
+            values.push((FieldPath::default().join([name.clone()]), value));
+        };
+
+        if let Some(name) = &managed.revision {
+            let stored = old.map(|old| revision(&old, name)).transpose().map_err(damaged)?;
+            if !self.is_fresh(given, revision(&doc, name).map_err(damaged)?, stored) {
+                let (id, collection) = (collection.id_text(key), collection.name().to_owned());
+                return Err(Error::Conflict { collection, id, stored });
+            }
+            set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
+        }
+        if let Some(name) = &managed.created_at {
+            // The app's own time counts where none is stored, as when it imports documents.
+            match (time(old, name).map_err(damaged)?, time(Some(doc), name).map_err(damaged)?) {
+                (Some(stored), _) => set(name, stored),
+                (None, None) if old.is_none() => set(name, TimeForm::Text.spell(self.now())),
+                (None, _) => {}
+            }
+        }
+        if let Some(name) = &managed.updated_at {
+            set(name, TimeForm::Text.spell(self.now()));
+        }
+        if let Some(name) = &managed.soft_delete
+            && self.mode != Mode::Edit
+            && collection.is_deleted(key, new)?
+        {
+            violations.add(name, "must be None, since only a delete sets it");
+        }
+
+        if values.is_empty() {
+            return Ok(None);
+        }
+        let patch =
+            Patch(values.into_iter().map(|(path, value)| (path, Edit::Set(value))).collect());
+        let mut stamped = Vec::with_capacity(new.len() + 64);
+        Program::compile(&patch, collection)?.run(key, new, &mut stamped)?;
+        Ok(Some(stamped))
+    }
+
+    fn is_fresh(&self, given: &DocId<'_>, copy: Revision, stored: Option<Revision>) -> bool {
+        match (self.mode, stored) {
+            // Saving a copy of a document that is gone would undo someone's delete.
+            (Mode::Save, None) => copy.is_unset() || given.is_unset(),
+            (_, None) => true,
+            (Mode::Replace, Some(_)) if copy.is_unset() => true,
+            (_, Some(stored)) => copy == stored,
+        }
+    }
+
+    fn now(&mut self) -> Timestamp {
+        *self.now.get_or_insert_with(document::now)
+    }
+}
+
+/// Unset in a document that is older than the field.
+fn revision(doc: &Doc<'_>, name: &str) -> Result<Revision, Damaged> {
+    let Value::Text(text) = doc.field(name)? else { return Ok(Revision::default()) };
+    Ok(String::from_utf8_lossy(text).parse().unwrap_or_default())
+}
+
+/// The field's time, if it is set.
+fn time(doc: Option<Doc<'_>>, name: &str) -> Result<Option<Literal>, Damaged> {
+    let Some(doc) = doc else { return Ok(None) };
+    let value = doc.field(name)?;
+    let is_set = !is_zero(value, Collation::Time, doc.names);
+    is_set.then(|| Literal::copy_of(value, doc.names)).transpose()
+}
