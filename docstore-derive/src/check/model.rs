@@ -76,14 +76,14 @@ fn filled_field_not_read_back(field: &Field<'_>, errors: &mut Errors) {
     };
     errors.add(
         span,
-        format!("docstore fills in a `{key}` field and reads it back; remove serde's `{fault}`"),
+        format!("`{key}` fills in the field and reads it back; remove serde's `{fault}`"),
     );
 }
 
 fn rule_on_managed_field(field: &Field<'_>, errors: &mut Errors) {
     if let Some((managed, _)) = field.attrs.model.managed.first() {
         for (key, span) in field.attrs.model.constraints() {
-            errors.add(span, format!("docstore sets a `{managed}` field; remove `{key}`"));
+            errors.add(span, format!("`{managed}` sets this field; remove `{key}`"));
         }
     }
 }

@@ -21,7 +21,7 @@ use crate::violation::Violations;
 #[diagnostic::on_unimplemented(note = "add #[derive(docstore::Document)] to `{Self}`")]
 pub trait Document: Serialize + DeserializeOwned + 'static {
     /// The type of the id field.
-    type Id: DocumentId;
+    type Id: DocumentId + DeserializeOwned;
 
     /// Has a method for each stored field, which returns its [`Field`](crate::Field).
     type Fields: Copy;
@@ -88,19 +88,9 @@ pub trait Embedded: Nested {}
     message = "`{Self}` cannot be the type of an id",
     label = "write `docstore::Id`, `String`, or an integer type such as `u64`"
 )]
+// Not `DeserializeOwned`, which would clash with the bound that serde derives for a parameter.
 pub trait DocumentId:
-    sealed::IdType
-    + Clone
-    + Debug
-    + Default
-    + Display
-    + Hash
-    + Ord
-    + Serialize
-    + DeserializeOwned
-    + Send
-    + Sync
-    + 'static
+    sealed::IdType + Clone + Debug + Default + Display + Hash + Ord + Serialize + Send + Sync + 'static
 {
 }
 

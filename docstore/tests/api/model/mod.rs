@@ -5,6 +5,7 @@ mod data;
 mod edits;
 mod paths;
 mod queries;
+mod relations;
 mod totals;
 mod words;
 
@@ -241,11 +242,14 @@ fn run(seed: u64, rounds: usize) -> String {
     plans
 }
 
+fn seeds() -> u64 {
+    std::env::var("DOCSTORE_SEEDS").map_or(2, |count| count.parse().unwrap())
+}
+
 #[test]
 fn random_writes_and_queries_agree_with_the_model() {
-    let seeds = std::env::var("DOCSTORE_SEEDS").map_or(2, |count| count.parse().unwrap());
     let mut plans = String::new();
-    for seed in 0..seeds {
+    for seed in 0..seeds() {
         println!("seed {seed}");
         plans += &run(seed, 40);
     }
