@@ -1,8 +1,11 @@
 //! The benchmarks. Each prints Markdown tables; `docs/benchmarks.md` has the methods.
 
+mod attachments;
 mod document;
 mod figures;
 mod memory;
+mod model;
+mod peak;
 mod peers;
 mod search;
 mod systems;
@@ -15,7 +18,9 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 const USAGE: &str = "usage, where N is at least 1:
   docstore-bench [--docs N] [--runs N]     speed and size, beside SQLite, native_db and redb
   docstore-bench search FILE [--runs N]    matches, ranking and speed, beside FTS5
-  docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates";
+  docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates
+  docstore-bench attachments               peak memory with an attachment of 1 GiB
+  docstore-bench model [--runs N]          the cost of managed fields, rules and references";
 
 fn main() -> ExitCode {
     let Err(error) = run() else { return ExitCode::SUCCESS };
@@ -43,6 +48,11 @@ fn run() -> Result<()> {
         (["search", corpus], None, _) => search::run(corpus.as_ref(), runs.unwrap_or(5)),
         (["memory"], _, None) => memory::run(docs.unwrap_or(2_000_000)),
         ([memory::CHILD, database, work], None, None) => memory::measure(database.as_ref(), work),
+        (["attachments"], None, None) => attachments::run(),
+        ([attachments::CHILD, database, work], None, None) => {
+            attachments::measure(database.as_ref(), work)
+        }
+        (["model"], None, _) => model::run(runs.unwrap_or(5)),
         _ => Err(USAGE.into()),
     }
 }

@@ -1,21 +1,19 @@
-//! The peak memory of reading a whole collection, at three sizes. Each figure comes from a
-//! process of its own, so that nothing is left over from the one before.
+//! The peak memory of reading a whole collection, at three sizes.
 
 use std::hint::black_box;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use docstore::aggregate::{avg, count, max, sum};
 use docstore::{Db, Document, Query};
 use serde::{Deserialize, Serialize};
 
+use crate::peak::{self, CACHE_MIB};
 use crate::{Result, document};
 
 /// The argument with which the benchmark starts itself for one figure.
 pub const CHILD: &str = "memory-of";
 
-const CACHE_MIB: usize = 16;
 const BATCH: u64 = 50_000;
 
 #[derive(Serialize, Deserialize, Document)]
@@ -75,13 +73,7 @@ pub fn run(docs: u32) -> Result<()> {
         }
         drop(items);
         for ((name, _), row) in WORKS.iter().zip(&mut rows) {
-            let mut child = Command::new(std::env::current_exe()?);
-            let output =
-                child.arg(CHILD).arg(&database).arg(name).stderr(Stdio::inherit()).output()?;
-            if !output.status.success() {
-                return Err(format!("{name:?} failed").into());
-            }
-            *row += &format!(" {} |", String::from_utf8(output.stdout)?.trim());
+            *row += &format!(" {} |", peak::of_child(CHILD, &database, name)?);
         }
     }
     println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
@@ -99,12 +91,5 @@ pub fn measure(database: &Path, name: &str) -> Result<()> {
     let items = Db::options().cache_size(CACHE_MIB << 20).open(database)?.register::<Item>()?;
     let start = Instant::now();
     black_box(work(items.query(), Item::fields())?);
-    let seconds = start.elapsed().as_secs_f64();
-    let status =
-        std::fs::read_to_string("/proc/self/status").map_err(|_| "measuring memory needs Linux")?;
-    let peak =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
-    let kibibytes: u64 = peak.ok_or("the system does not report peak memory")?.parse()?;
-    println!("{} MiB, {seconds:.2} s", kibibytes.div_ceil(1024));
-    Ok(())
+    peak::report(start)
 }

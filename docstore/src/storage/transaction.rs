@@ -51,6 +51,11 @@ impl<'t> Transaction<'t> {
         self.set(id, key, None)
     }
 
+    /// Removes a key that no savepoint can want back, and so keeps nothing of its value.
+    pub(crate) fn discard(&mut self, id: TableId, key: &[u8]) -> Result<()> {
+        self.change(|this| replace(this.writable(id)?, key, None, false).map(drop))
+    }
+
     fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let keep = self.journal.is_recording();
         self.change(|this| {

@@ -121,6 +121,22 @@ fn equal_content_is_stored_once_and_goes_with_its_last_document() {
 }
 
 #[test]
+fn many_copies_in_one_transaction_do_not_grow_the_file_by_each() {
+    let (file, bytes) = (TempFile::new(), noise(CHUNK));
+    file.add(mails());
+    let db = file.open();
+    db.register::<Mail>().unwrap();
+    db.write(|tx| {
+        let mails = tx.collection::<Mail>()?;
+        (0..40)
+            .try_for_each(|name| mails.attach("a", &name.to_string(), BINARY, &bytes[..]).map(drop))
+    })
+    .unwrap();
+    assert!(file.path.metadata().unwrap().len() < 10 * CHUNK as u64);
+    assert_sound(&db);
+}
+
+#[test]
 fn attachments_outlast_updates_and_hide_with_a_soft_delete() {
     let (db, mails) = holding(mails());
     mails.attach("a", "x", BINARY, &b"kept"[..]).unwrap();

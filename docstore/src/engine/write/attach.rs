@@ -70,7 +70,7 @@ impl Writer<'_> {
         let sha256 = upload.hasher.clone().finalize().into();
         let mut content = Content { number, uses: 1 };
         if let Some(same) = Content::find(&self.transaction.table(table), &sha256)? {
-            self.unused.push(number);
+            self.discard_content(number)?;
             content = Content { number: same.number, uses: same.uses.saturating_add(1) };
         }
         self.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;

@@ -115,20 +115,20 @@ impl<'t> Writer<'t> {
 
     /// Does what was left for last, and says whether there is anything to commit.
     pub(crate) fn finish(&mut self) -> Result<bool> {
-        self.remove_unused()?;
+        for number in std::mem::take(&mut self.unused) {
+            self.discard_content(number)?;
+        }
         self.transaction.finish()
     }
 
-    fn remove_unused(&mut self) -> Result<()> {
+    /// For content that is newer than every open mark.
+    pub(super) fn discard_content(&mut self, number: u64) -> Result<()> {
         let Some(table) = self.catalog.attachments else { return Ok(()) };
-        for number in std::mem::take(&mut self.unused) {
-            let mut keys = Vec::new();
-            self.transaction.table(table).scan(vec![chunks(number)], false).find(|key, _| {
-                keys.push(key.to_vec());
-                Ok(false)
-            })?;
-            keys.iter().try_for_each(|key| self.transaction.remove(table, key))?;
-        }
-        Ok(())
+        let mut keys = Vec::new();
+        self.transaction.table(table).scan(vec![chunks(number)], false).find(|key, _| {
+            keys.push(key.to_vec());
+            Ok(false)
+        })?;
+        keys.iter().try_for_each(|key| self.transaction.discard(table, key))
     }
 }
