@@ -6,14 +6,29 @@ mod manual {
     #[doc = include_str!("../../docs/aggregates.md")]
     mod aggregates {}
 
+    #[doc = include_str!("../../docs/async.md")]
+    mod async_code {}
+
+    #[doc = include_str!("../../docs/attachments.md")]
+    mod attachments {}
+
+    #[doc = include_str!("../../docs/constraints.md")]
+    mod constraints {}
+
     #[doc = include_str!("../../docs/declaring.md")]
     mod declaring {}
+
+    #[doc = include_str!("../../docs/lifecycle.md")]
+    mod lifecycle {}
 
     #[doc = include_str!("../../docs/patches.md")]
     mod patches {}
 
     #[doc = include_str!("../../docs/queries.md")]
     mod queries {}
+
+    #[doc = include_str!("../../docs/references.md")]
+    mod references {}
 
     #[doc = include_str!("../../docs/search.md")]
     mod search {}

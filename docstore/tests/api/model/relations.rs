@@ -84,8 +84,8 @@ impl Body {
     }
 
     fn references(&self) -> Vec<(Action, Key)> {
-        let fields: [(_, fn(u8) -> Key, _); 6] = [
-            (Action::Restrict, Key::Soft, self.needs_soft.as_slice()),
+        let fields = [
+            (Action::Restrict, Key::Soft as fn(u8) -> Key, self.needs_soft.as_slice()),
             (Action::Restrict, Key::Hard, self.needs_hard.as_slice()),
             (Action::Cascade, Key::Soft, &self.under_soft),
             (Action::Cascade, Key::Hard, self.under_hard.as_slice()),
