@@ -10,6 +10,7 @@ mod delete;
 mod ids;
 mod modify;
 mod put;
+mod reach;
 mod register;
 mod stale;
 mod stamp;
@@ -18,8 +19,8 @@ mod writer;
 
 pub(crate) use attach::Upload;
 pub(crate) use batch::{Batch, Mode};
-pub(crate) use delete::{Reach, Removal};
 pub(crate) use put::Candidate;
+pub(crate) use reach::{Reach, Removal};
 pub(crate) use register::is_registered;
 pub use stale::StaleIndex;
 pub(crate) use stale::stale_indexes;
