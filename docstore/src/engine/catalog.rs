@@ -281,6 +281,7 @@ impl Collection {
     }
 
     /// Gives a document to `read`, and names it if it turns out to be damaged.
+    #[inline]
     pub(super) fn read<'a, O>(
         &'a self,
         key: &'a [u8],

@@ -90,10 +90,7 @@ impl Engine {
         &self,
         work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.write(&mut |writer| {
-            let mut writer = writer.alone();
-            work(&mut writer).and_then(|()| writer.finish())
-        })
+        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
     }
 
     pub(crate) fn flush(&self) -> Result<()> {

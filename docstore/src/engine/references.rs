@@ -12,14 +12,6 @@ use super::view::{View, Visible};
 use crate::error::{Error, Result};
 use crate::storage::key::{self, KeyRange};
 
-/// One id that a document holds.
-pub(super) struct Held {
-    /// The target's key, unless the value cannot be an id of its collection.
-    pub(super) key: Option<Vec<u8>>,
-    /// Its place among the ids of the field.
-    position: usize,
-}
-
 /// A reference whose target is not to be had.
 pub(super) struct Dangling {
     pub(super) field: String,
@@ -51,20 +43,20 @@ impl<'v, 'a> Follower<'v, 'a> {
         Ok(references.map(follower).collect())
     }
 
-    pub(super) fn held(&self, key: &[u8], record: &[u8]) -> Result<Vec<Held>> {
+    /// For each id in the field, the target's key, unless it cannot be an id of that collection.
+    fn held(&self, key: &[u8], record: &[u8]) -> Result<Vec<Option<Vec<u8>>>> {
         let kind = self.target.as_ref().map(|target| target.collection.schema.id.kind);
         let mut held = Vec::new();
         self.view.collection.read(key, record, |doc| {
             self.reference.each_id(doc, &mut |id, _| {
-                let key = kind.and_then(|kind| DocId::from_value(kind, id)).map(|id| id.to_key());
-                held.push(Held { key, position: held.len() });
+                held.push(kind.and_then(|kind| DocId::from_value(kind, id)).map(|id| id.to_key()));
             })
         })?;
         Ok(held)
     }
 
     pub(super) fn target_keys(&self, key: &[u8], record: &[u8]) -> Result<HashSet<Vec<u8>>> {
-        Ok(self.held(key, record)?.into_iter().filter_map(|held| held.key).collect())
+        Ok(self.held(key, record)?.into_iter().flatten().collect())
     }
 
     /// The document's first id whose target is not visible, passing over those that are `known`.
@@ -75,7 +67,7 @@ impl<'v, 'a> Follower<'v, 'a> {
         visible: Visible,
         known: &dyn Fn(&[u8]) -> bool,
     ) -> Result<Option<Dangling>> {
-        for Held { key: wanted, position } in self.held(key, record)? {
+        for (position, wanted) in self.held(key, record)?.into_iter().enumerate() {
             let fault = match self.target.as_ref().zip(wanted) {
                 Some((_, wanted)) if known(&wanted) => continue,
                 Some((target, wanted)) if target.get(&wanted, visible)?.is_some() => continue,
@@ -98,18 +90,18 @@ impl<'v, 'a> Follower<'v, 'a> {
     }
 }
 
-/// Gives `visit` the key of each document in view that refers to `target`, until it returns
-/// true. A document may come more than once.
+/// Gives `visit` the key of each document in view that refers to `target`. A document may
+/// come more than once.
 pub(super) fn each_referrer(
     view: &View<'_>,
     reference: &Reference,
     target: &DocId<'_>,
-    visit: &mut dyn FnMut(&[u8]) -> Result<bool>,
+    visit: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
     let (collection, selector) = (&*view.collection, &reference.selector);
     if selector.is_id {
         let key = target.to_key();
-        return view.get(&key, Visible::All)?.map_or(Ok(()), |_| visit(&key).map(drop));
+        return view.get(&key, Visible::All)?.map_or(Ok(()), |_| visit(&key));
     }
     // A stale index may have the same path and yet take a list as one value.
     let declared = |name: &str| collection.schema.indexes.iter().any(|index| index.name == name);
@@ -122,5 +114,7 @@ pub(super) fn each_referrer(
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
     key::shorten(&mut prefix, 0);
     let mut entries = view.table(index.table)?.scan(vec![KeyRange::prefix(prefix)], false);
-    entries.find(|key, value| visit(entries::split(index, key, value)?[1])).map(drop)
+    entries
+        .find(|key, value| visit(entries::split(index, key, value)?[1]).map(|()| false))
+        .map(drop)
 }

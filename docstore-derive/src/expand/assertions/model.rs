@@ -15,12 +15,12 @@ pub fn of_field(field: &Field<'_>) -> TokenStream {
 fn managed_field_of_wrong_type(field: &Field<'_>) -> Option<TokenStream> {
     let ((key, span), probe) = (field.attrs.model.managed.first()?, probe(field));
     let (question, wanted) = match &**key {
-        "revision" => (quote!(REVISION), "docstore::Revision"),
-        "soft_delete" => (quote!(DELETION), "Option<docstore::Deletion>"),
-        _ => (quote!(TIMESTAMP), "docstore::Timestamp"),
+        "revision" => (quote!(REVISION), "a `docstore::Revision`"),
+        "soft_delete" => (quote!(DELETION), "an `Option<docstore::Deletion>`"),
+        _ => (quote!(TIMESTAMP), "a `docstore::Timestamp`"),
     };
-    let message = format!("`{key}` needs a type of its own; make `{}` a `{wanted}`", field.ident);
-    Some(require(quote!(#probe::#question), *span, message.replace(" a `Option", " an `Option")))
+    let message = format!("`{key}` needs a type of its own; make `{}` {wanted}", field.ident);
+    Some(require(quote!(#probe::#question), *span, message))
 }
 
 fn rule_on_wrong_type(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {

@@ -1,5 +1,4 @@
-//! Reaches into a struct of the app to change it: to give it the values that a write filled in,
-//! and to get at its links.
+//! Reaches the links in a struct of the app, to load their targets or to insert new ones.
 
 #![allow(missing_docs)]
 

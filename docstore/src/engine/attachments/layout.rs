@@ -25,9 +25,13 @@ pub(in crate::engine) struct Content {
     pub(in crate::engine) uses: u64,
 }
 
-/// An entry's key goes on with the name. No id's key is a prefix of another's.
+/// What the keys of one document's entries start with. No id's key is a prefix of another's.
 pub(in crate::engine) fn owner_prefix(documents: TableId, id: &[u8]) -> Vec<u8> {
     [&[ENTRY], &documents.to_be_bytes()[..], id].concat()
+}
+
+pub(in crate::engine) fn entry_key(documents: TableId, id: &[u8], name: &str) -> Vec<u8> {
+    [&owner_prefix(documents, id), name.as_bytes()].concat()
 }
 
 pub(in crate::engine) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {

@@ -5,7 +5,7 @@ mod layout;
 mod verify;
 
 pub(super) use self::layout::{
-    COUNTER_KEY, Content, Entry, chunk_key, chunks, content_key, owner_prefix,
+    COUNTER_KEY, Content, Entry, chunk_key, chunks, content_key, entry_key, owner_prefix,
 };
 pub(super) use self::verify::verify;
 use super::view::{View, Visible};
@@ -47,8 +47,7 @@ pub(crate) fn find(view: &View<'_>, key: &[u8], name: &str) -> Result<Option<(At
         return Ok(None);
     };
     let table = view.table(table)?;
-    let entry =
-        table.get(&[&owner_prefix(view.collection.table, key), name.as_bytes()].concat())?;
+    let entry = table.get(&entry_key(view.collection.table, key, name))?;
     let Some(entry) = entry.map(|entry| Entry::read(&entry)).transpose()? else { return Ok(None) };
     let content = Content::find(&table, &entry.sha256)?.ok_or_else(missing_content)?;
     Ok(Some((entry.describe(name), content.number)))

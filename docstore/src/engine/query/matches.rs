@@ -56,8 +56,7 @@ impl Residual {
 
     #[inline]
     fn accepts(&mut self, collection: &Collection, key: &[u8], record: &[u8]) -> Result<bool> {
-        let doc = collection.doc(key, record);
-        doc.and_then(|doc| self.holds(&doc)).map_err(|Damaged| collection.damaged(key))
+        collection.read(key, record, |doc| self.holds(doc))
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use super::sorter::{Position, SortOrder, Sorter};
 use super::source::Opening;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
+use crate::engine::document::Doc;
 use crate::engine::search::Statistics;
 use crate::engine::view::View;
 use crate::error::Result;
@@ -157,9 +158,7 @@ impl<'a> Rows<'a> {
 }
 
 fn position_of(collection: &Collection, order: &SortOrder, row: &Row<'_>) -> Result<Position> {
-    let doc = collection.doc(&row.key, &row.record);
-    doc.and_then(|doc| order.position(&doc, row.score))
-        .map_err(|Damaged| collection.damaged(&row.key))
+    collection.read(&row.key, &row.record, |doc| order.position(doc, row.score))
 }
 
 impl<'a> Runs<'a> {
@@ -190,9 +189,8 @@ impl<'a> Runs<'a> {
                     (again.clone().open(Some(&position), None, false), false);
             } else if let Some(found) = found {
                 let Row { key, record, score } = matches.fetch(found)?;
-                let doc = matches.collection.doc(&key, &record);
-                doc.and_then(|doc| self.sorter.offer(order, &doc, score, keep))
-                    .map_err(|Damaged| matches.collection.damaged(&key))?;
+                let offer = |doc: &Doc<'_>| self.sorter.offer(order, doc, score, keep);
+                matches.collection.read(&key, &record, offer)?;
             }
         }
         Ok(self.sorted.pop().map(Match::unread))

@@ -185,15 +185,3 @@ pub(super) fn has_length(shape: &Shape) -> bool {
     use Shape::{Any, Bytes, List, Map, Text};
     matches!(shape.required(), Any | Text | Bytes | List(_) | Map(..))
 }
-
-/// Whether all that it holds, in any lists, may be of the same kind as `wanted`.
-pub(super) fn holds(shape: &Shape, wanted: &Shape) -> bool {
-    match shape.innermost() {
-        Shape::Any => true,
-        Shape::Tuple(elements) => elements.iter().all(|element| holds(element, wanted)),
-        Shape::Unsigned(_) | Shape::Signed(_) | Shape::Float(_) => {
-            matches!(wanted, Shape::Float(_))
-        }
-        shape => shape == wanted,
-    }
-}

@@ -137,10 +137,10 @@ fn compile(declared: &FieldRule, schema: &Schema, names: &Names) -> Result<Compi
         Rule::Length { .. } if !constraint::has_length(shape) => {
             return misfit("length", "text, a list or a map");
         }
-        Rule::Range { .. } if !constraint::holds(shape, &Shape::Float(64)) => {
+        Rule::Range { .. } if !shape.holds_only(Shape::is_number) => {
             return misfit("range", "a number");
         }
-        Rule::Pattern(_) if !constraint::holds(shape, &Shape::Text) => {
+        Rule::Pattern(_) if !shape.holds_only(Shape::is_text) => {
             return misfit("pattern", "text");
         }
         Rule::Nonzero => Action::Check(Constraint::Nonzero),

@@ -182,6 +182,23 @@ impl Shape {
         }
     }
 
+    /// Whether each value that it holds, in any lists and tuples, may be of a wanted shape.
+    pub(crate) fn holds_only(&self, wanted: fn(&Self) -> bool) -> bool {
+        match self.innermost() {
+            Self::Any => true,
+            Self::Tuple(elements) => elements.iter().all(|element| element.holds_only(wanted)),
+            shape => wanted(shape),
+        }
+    }
+
+    pub(crate) fn is_text(&self) -> bool {
+        *self == Self::Text
+    }
+
+    pub(crate) fn is_number(&self) -> bool {
+        matches!(self, Self::Unsigned(_) | Self::Signed(_) | Self::Float(_))
+    }
+
     /// The shape inside any options and lists.
     pub(crate) fn innermost(&self) -> &Self {
         match self {

@@ -170,9 +170,7 @@ impl Pattern {
         let mut keep = |_: &Phrase, (field, positions): (usize, &[usize]), range: Range<usize>| {
             found.push(((field, positions.to_vec()), range));
         };
-        let doc = collection.doc(key, record);
-        doc.and_then(|doc| self.find(&doc, phrases, &mut keep))
-            .map_err(|Damaged| collection.damaged(key))?;
+        collection.read(key, record, |doc| self.find(doc, phrases, &mut keep))?;
         found.sort_by(|a, b| (&a.0, a.1.start).cmp(&(&b.0, b.1.start)));
         found.dedup_by(|(text, range), (earlier_text, earlier)| {
             let joins = text == earlier_text && range.start <= earlier.end;

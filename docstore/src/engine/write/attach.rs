@@ -6,7 +6,8 @@ use sha2::{Digest, Sha256};
 
 use super::writer::Writer;
 use crate::engine::attachments::{
-    Attachment, COUNTER_KEY, Content, Entry, chunk_key, content_key, missing_content, owner_prefix,
+    Attachment, COUNTER_KEY, Content, Entry, chunk_key, content_key, entry_key, missing_content,
+    owner_prefix,
 };
 use crate::engine::catalog::{Collection, read_counter};
 use crate::engine::view::Visible;
@@ -66,7 +67,9 @@ impl Writer<'_> {
     pub(crate) fn finish_upload(&mut self, upload: &Upload<'_>) -> Result<Attachment> {
         let &Upload { collection, key, name, media_type, table, number, size, .. } = upload;
         // The app's reader ran meanwhile, and may have had the transaction.
-        self.view(collection)?.require(key, Visible::Live)?;
+        let view = self.view(collection)?;
+        view.require(key, Visible::Live)?;
+        let entry_key = entry_key(view.collection.table, key, name);
         let sha256 = upload.hasher.clone().finalize().into();
         let mut content = Content { number, uses: 1 };
         if let Some(same) = Content::find(&self.transaction.table(table), &sha256)? {
@@ -74,10 +77,8 @@ impl Writer<'_> {
             content = Content { number: same.number, uses: same.uses.saturating_add(1) };
         }
         self.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;
-        self.detach(collection, key, name)?;
+        self.remove_entries(KeyRange::One(entry_key.clone()))?;
         let entry = Entry { sha256, size, media_type: media_type.to_owned() };
-        let entry_key =
-            [&owner_prefix(self.open(collection)?.table, key), name.as_bytes()].concat();
         self.transaction.insert(table, &entry_key, &entry.to_bytes())?;
         Ok(entry.describe(name))
     }
@@ -85,7 +86,7 @@ impl Writer<'_> {
     /// Says whether a live document had such an attachment.
     pub(crate) fn detach(&mut self, collection: &str, key: &[u8], name: &str) -> Result<bool> {
         let view = self.view(collection)?;
-        let entry_key = [&owner_prefix(view.collection.table, key), name.as_bytes()].concat();
+        let entry_key = entry_key(view.collection.table, key, name);
         let is_live = view.get(key, Visible::Live)?.is_some();
         Ok(is_live && self.remove_entries(KeyRange::One(entry_key))? > 0)
     }

@@ -105,7 +105,7 @@ impl Writer<'_> {
                     if goes {
                         reach.add(&view.collection, referrer);
                     }
-                    Ok(false)
+                    Ok(())
                 })?;
             }
         }
@@ -141,13 +141,13 @@ impl Writer<'_> {
                     if reach.has(name, referrer)
                         || view.get(referrer, removal.applies_to())?.is_none()
                     {
-                        return Ok(false);
+                        return Ok(());
                     }
                     if reference.on_delete == OnDelete::Restrict {
                         return Err(restricted(view, reference, referrer, &target)?);
                     }
                     bereft.entry(name.to_owned()).or_default().insert(referrer.to_vec());
-                    Ok(false)
+                    Ok(())
                 })?;
             }
         }

@@ -159,15 +159,9 @@ fn keeps_its_id(stored: &Schema, new: &Schema) -> Result<(), String> {
 }
 
 fn text_field(field: &SearchField, collection: &Collection) -> Result<TextField, String> {
-    fn is_text(shape: &Shape) -> bool {
-        match shape.innermost() {
-            Shape::Tuple(elements) => elements.iter().all(is_text),
-            shape => matches!(shape, Shape::Text | Shape::Any),
-        }
-    }
     let SearchField { path, weight, stem } = field.clone();
     let Resolved { selector, shape, .. } = collection.resolve(&path)?;
-    if !is_text(shape) {
+    if !shape.holds_only(Shape::is_text) {
         return Err(format!(
             "`{path}` is marked fts but is not stored as text; use `index` instead"
         ));
@@ -190,8 +184,8 @@ fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, 
                  field inside it, with #[doc(index(fields(\"{path}.<name>\")))] on the struct"
             ));
         }
-        // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
         let holds_ids = schema.references.iter().any(|one| one.path.names_only() == *path);
+        // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
         let each = match shape.required() {
             Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),
             shape => *shape == Shape::Any,
