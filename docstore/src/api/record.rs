@@ -8,13 +8,8 @@ use crate::engine::codec::{CodecError, Names, decode_document, encode_document};
 use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
 use crate::error::{self, Error, Result};
 
-/// Encodes a document into the batch, under this id.
-pub(super) fn push<'d, T: Document>(
-    batch: &mut Batch<'d>,
-    id: DocId<'d>,
-    document: &T,
-) -> Result<()> {
-    batch.push(id, &mut |collection, out| {
+pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
+    batch.push(id_of(document), &mut |collection, out| {
         let Collection { names, schema, version, .. } = collection;
         encode_document(document, names, &schema.id.field, *version, out)
             .map_err(|error| unwritable(collection.name(), &id_of(document), &error, ""))

@@ -8,7 +8,7 @@ use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
 use crate::engine::path::FieldPath;
-use crate::engine::{DocId, Mode, Visible, Writer};
+use crate::engine::{Batch, DocId, Mode, Visible, Writer};
 use crate::error::Result;
 
 /// All but an insert are of one document.
@@ -52,12 +52,7 @@ pub(in crate::api) fn put<T: Document>(
     }
     let mut targets = NewTargets::new(documents);
     let filled = sink.transact(|tx| {
-        let write = |documents: &[T]| {
-            tx.writer.step(|writer| {
-                let (mode, holder) = decide(writer, documents, how)?;
-                write(writer, documents, mode, holder)
-            })
-        };
+        let write = |documents: &[T]| tx.writer.step(|writer| write(writer, documents, how));
         match targets.find(tx)? {
             false => write(targets.documents),
             true => tx.atomically(T::COLLECTION, || {
@@ -76,7 +71,13 @@ fn with_hooks<T: Document>(
     how: How<'_>,
 ) -> Result<Mode> {
     NewTargets::insert_all(documents, tx)?;
-    let (mut mode, holder) = tx.writer.step(|writer| decide(writer, documents, how))?;
+    let (mut mode, holder) = match how {
+        How::ById(mode) => (mode, None),
+        How::Upsert(paths) => tx.writer.step(|writer| {
+            let mut batch = encode(writer, documents)?;
+            writer.aim_upsert(&mut batch, paths)
+        })?,
+    };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
     let old = tx.writer.step(|writer| {
         let [document] = &*documents else { return Ok(None) };
@@ -97,39 +98,25 @@ fn with_hooks<T: Document>(
         }
     }
     NewTargets::insert_all(documents, tx)?;
-    tx.writer.step(|writer| write(writer, documents, mode, None))?.give(documents);
+    tx.writer.step(|writer| write(writer, documents, How::ById(mode)))?.give(documents);
     for document in &*documents {
         hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }
     Ok(mode)
 }
 
-/// The mode, and the id of the document that an upsert replaces.
-fn decide<T: Document>(
-    writer: &mut Writer<'_>,
-    documents: &[T],
-    how: How<'_>,
-) -> Result<(Mode, Option<DocId<'static>>)> {
-    let paths = match how {
-        How::ById(mode) => return Ok((mode, None)),
-        How::Upsert(paths) => paths,
-    };
+fn encode<'d, T: Document>(writer: &mut Writer<'_>, documents: &'d [T]) -> Result<Batch<'d>> {
     let mut batch = writer.batch(T::COLLECTION)?;
-    record::push(&mut batch, id_of(&documents[0]), &documents[0])?;
-    let holder = writer.holder(&batch, paths)?;
-    Ok((if holder.is_some() { Mode::Replace } else { Mode::Insert }, holder))
+    documents.iter().try_for_each(|document| record::push(&mut batch, document))?;
+    Ok(batch)
 }
 
-fn write<T: Document>(
-    writer: &mut Writer<'_>,
-    documents: &[T],
-    mode: Mode,
-    holder: Option<DocId<'static>>,
-) -> Result<Filled<T>> {
-    let mut batch = writer.batch(T::COLLECTION)?;
-    for document in documents {
-        record::push(&mut batch, holder.clone().unwrap_or_else(|| id_of(document)), document)?;
-    }
+fn write<T: Document>(writer: &mut Writer<'_>, documents: &[T], how: How<'_>) -> Result<Filled<T>> {
+    let mut batch = encode(writer, documents)?;
+    let (mode, holder) = match how {
+        How::ById(mode) => (mode, None),
+        How::Upsert(paths) => writer.aim_upsert(&mut batch, paths)?,
+    };
     let (mut stored, mut position) = (Vec::new(), 0);
     let mut ids = writer.put(&batch, mode, &mut |candidate, violations| {
         let copy: T = record::read_back(candidate)?;

@@ -47,6 +47,10 @@ impl<'d> Batch<'d> {
         self.documents.iter().map(|(id, record)| (id, &self.records[record.clone()]))
     }
 
+    pub(super) fn set_only_id(&mut self, id: DocId<'d>) {
+        self.documents[0].0 = id;
+    }
+
     pub(super) fn check_size(&self, id: &DocId<'_>, record: &[u8]) -> Result<()> {
         let (size, limit) = (record.len(), self.max_document_size);
         if size > limit {

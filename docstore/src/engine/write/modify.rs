@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::batch::Batch;
+use super::batch::{Batch, Mode};
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index};
 use crate::engine::codec::{Damaged, Literal, Map, Names};
@@ -38,12 +38,20 @@ impl Writer<'_> {
         Ok(batch)
     }
 
-    /// The id of the live document that has the same values at `paths` as one in the batch.
-    pub(crate) fn holder(
+    /// Aims a batch of one at the document that it is to replace. Gives the mode to put it in,
+    /// and that document's id if there is one.
+    pub(crate) fn aim_upsert(
         &self,
-        batch: &Batch<'_>,
+        batch: &mut Batch<'_>,
         paths: &[FieldPath],
-    ) -> Result<Option<DocId<'static>>> {
+    ) -> Result<(Mode, Option<DocId<'static>>)> {
+        let Some(id) = self.holder(batch, paths)? else { return Ok((Mode::Insert, None)) };
+        batch.set_only_id(id.clone());
+        Ok((Mode::Replace, Some(id)))
+    }
+
+    /// The id of the live document that has the same values at `paths` as one in the batch.
+    fn holder(&self, batch: &Batch<'_>, paths: &[FieldPath]) -> Result<Option<DocId<'static>>> {
         let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
         let index =
             unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;

@@ -66,7 +66,7 @@ impl Writer<'_> {
         keys: &[Vec<u8>],
         removal: &Removal,
     ) -> Result<Reach> {
-        let (referring, collection) = (self.open_referring()?, self.open(collection)?);
+        let collection = self.open(collection)?;
         let is_hard = matches!(removal, Removal::Hard);
         if !is_hard && collection.schema.managed.soft_delete.is_none() {
             let reason = "it has no soft deletes; add a field marked #[doc(soft_delete)]";
@@ -81,6 +81,7 @@ impl Writer<'_> {
         }
         reach.roots = reach.documents.len();
 
+        let referring = self.open_referring(&reach)?;
         // A soft delete must be undoable, so it leaves the documents that it could only remove.
         let follows = |one: &&Arc<Collection>| is_hard || one.schema.managed.soft_delete.is_some();
         let views: Vec<_> = referring.iter().filter(follows).map(|one| self.view_of(one)).collect();
@@ -112,9 +113,14 @@ impl Writer<'_> {
         Ok(reach)
     }
 
-    /// Every collection that has references.
-    fn open_referring(&mut self) -> Result<Vec<Arc<Collection>>> {
+    /// Every collection that has references, or none if no reference leads into the reach. So
+    /// a collection that nothing refers to does not pay for the others.
+    fn open_referring(&mut self, reach: &Reach) -> Result<Vec<Arc<Collection>>> {
         let catalog = Arc::clone(&self.catalog);
+        let mut references = catalog.collections().flat_map(|one| &one.schema.references);
+        if !references.any(|one| reach.by_collection.contains_key(&one.collection)) {
+            return Ok(Vec::new());
+        }
         let referring = catalog.collections().filter(|one| !one.schema.references.is_empty());
         referring.map(|one| self.open(one.name())).collect()
     }
@@ -125,7 +131,8 @@ impl Writer<'_> {
         reach: &Reach,
         removal: &Removal,
     ) -> Result<BTreeMap<String, Keys>> {
-        let views: Vec<_> = self.open_referring()?.iter().map(|one| self.view_of(one)).collect();
+        let views: Vec<_> =
+            self.open_referring(reach)?.iter().map(|one| self.view_of(one)).collect();
         let mut fields_met = fields(&views, OnDelete::Restrict)?;
         if let Removal::Hard = removal {
             fields_met.extend(fields(&views, OnDelete::SetNull)?);
