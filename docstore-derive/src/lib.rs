@@ -45,6 +45,7 @@ use crate::errors::Errors;
 /// | `pattern = "^[a-z]+$"` | its text, or each in a list, matches the regular expression |
 /// | `references = "Type"` | it holds ids of stored documents of that type, as a `Link` does |
 /// | `on_delete = "restrict"`, `"cascade"`, `"set_null"` | what deleting a target does |
+/// | `renamed_from = "old"` | it takes over the values stored under that name; repeat it for more |
 ///
 /// | on the struct | meaning |
 /// |---|---|
@@ -52,6 +53,7 @@ use crate::errors::Errors;
 /// | `index(name = "n", fields("a", "b.c"))` | an index on stored paths; `name` is optional |
 /// | `unique(name = "n", fields("a", "b.c"))` | likewise, and unique |
 /// | `index(fields(…), ignore_case)` | on either, all its text fields ignore case |
+/// | `renamed_from = "old"` | it takes over the collection of that name |
 /// | `hooks`, `validate` | the type implements `Hooks`, or `Validate` |
 // `doc` must not be listed here: it is built in, and would become ambiguous.
 #[proc_macro_derive(Document, attributes(docstore))]
@@ -61,8 +63,8 @@ pub fn derive_document(input: TokenStream) -> TokenStream {
 
 /// Lets a struct inside a document have indexes, rules, references and typed field paths.
 ///
-/// It takes the attributes of [`Document`], except `collection`, `id`, `noauto`, `hooks` and
-/// `validate`. Its managed fields work where it is flattened into a document.
+/// It takes the attributes of [`Document`], except `id`, `noauto`, and on the struct all but
+/// `index` and `unique`. Its managed fields work where it is flattened into a document.
 #[proc_macro_derive(Embedded, attributes(docstore))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Kind::Embedded)

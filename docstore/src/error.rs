@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::refusal::{self, Refusal};
 use crate::revision::Revision;
 use crate::violation::{self, Violation};
 
@@ -45,12 +46,14 @@ pub enum Error {
     /// A write, or a new unique index, would give two documents the same unique value.
     #[error(
         "unique index {index} of collection {collection}: documents {other_id:?} and {id:?} \
-         cannot both have {value}; {}",
-        match deleted {
-            false => "change or delete one, then try again",
-            true => "the first is soft-deleted and keeps its unique values, so restore it, \
-                     hard-delete it, or choose another value",
-        }
+         cannot both have {value}{}{}",
+        match (deleted, refusal) {
+            (false, None) => "; change or delete one, then try again",
+            (false, Some(_)) => "",
+            (true, _) => "; the first is soft-deleted and keeps its unique values, so restore it, \
+                          hard-delete it, or choose another value",
+        },
+        refusal::in_all(.refusal)
     )]
     #[non_exhaustive]
     UniqueViolation {
@@ -61,11 +64,13 @@ pub enum Error {
         /// The document that was refused.
         id: String,
         /// The document that has the value already.
-        other_id: String,
+        other_id: Box<str>,
         /// The fields and their values as text, such as `email "a@example.com"`.
         value: Box<str>,
         /// Whether the other document is soft-deleted.
         deleted: bool,
+        /// From `register`: all the documents that share a value.
+        refusal: Option<Box<Refusal>>,
     },
 
     /// A document was written from a copy whose [`Revision`] is no longer the stored one.
@@ -85,10 +90,11 @@ pub enum Error {
 
     /// A document breaks declared rules, or its [`Validate`](crate::Validate) refused it.
     #[error(
-        "{}{} of collection {collection} is not valid: {}",
+        "{}{} of collection {collection} is not valid: {}{}",
         document(.id),
         position.map_or_else(String::new, |position| format!(" (position {position})")),
-        violation::summary(.violations)
+        violation::summary(.violations),
+        refusal::in_all(.refusal)
     )]
     #[non_exhaustive]
     Validation {
@@ -100,10 +106,16 @@ pub enum Error {
         position: Option<usize>,
         /// Everything that is wrong with it.
         violations: Vec<Violation>,
+        /// From `register`: all the documents that break the first of those rules.
+        refusal: Option<Box<Refusal>>,
     },
 
     /// A reference has no target, or keeps its target from being deleted.
-    #[error("in collection {collection}, `{field}` of {} {reason}", document(.id))]
+    #[error(
+        "in collection {collection}, `{field}` of {} {reason}{}",
+        document(.id),
+        refusal::in_all(.refusal)
+    )]
     #[non_exhaustive]
     Reference {
         /// The collection of the document that holds the reference.
@@ -116,6 +128,8 @@ pub enum Error {
         reason: String,
         /// Whether a delete was refused. If not, the target is missing or soft-deleted.
         blocks_delete: bool,
+        /// From `register` or `migrate`: all the documents in which the field has no target.
+        refusal: Option<Box<Refusal>>,
     },
 
     /// One of the app's [`Hooks`](crate::Hooks) returned an error of its own.
@@ -150,6 +164,36 @@ pub enum Error {
     Schema {
         /// The collection.
         collection: String,
+        /// What is wrong, and what to do.
+        reason: String,
+        /// The same as data, one for each thing that is wrong.
+        refusals: Vec<Refusal>,
+    },
+
+    /// A [`Migration`](crate::Migration) failed or could not be run.
+    #[error("migration {name:?} {}: {cause}", match (collection, id) {
+        (Some(name), Some(id)) => format!("failed on document {id:?} of collection {name}"),
+        (Some(name), None) => format!("failed on collection {name}"),
+        (None, _) => "cannot be run".to_owned(),
+    })]
+    #[non_exhaustive]
+    Migration {
+        /// The migration.
+        name: String,
+        /// The collection, unless the fault is in the list of migrations.
+        collection: Option<String>,
+        /// The document that was being converted, if it is at fault.
+        id: Option<String>,
+        /// What the app's function returned, or else an [`Error`] or a message.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+
+    /// The file of a [`SchemaLock`](crate::SchemaLock) is missing, or is something else.
+    #[error("cannot use the schema file {}: {reason}", .path.display())]
+    #[non_exhaustive]
+    SchemaFile {
+        /// The file.
+        path: PathBuf,
         /// What is wrong, and what to do.
         reason: String,
     },
@@ -337,6 +381,27 @@ const _: () = assert!(size_of::<Error>() < 128);
 impl Error {
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {
         Self::Corrupt { reason: reason.into() }
+    }
+
+    /// For a fault in a declaration.
+    pub(crate) fn schema(collection: &str, reason: String) -> Self {
+        Self::refused(collection, vec![Refusal::new(None, reason, "")])
+    }
+
+    pub(crate) fn refused(collection: &str, refusals: Vec<Refusal>) -> Self {
+        let reason = Vec::from_iter(refusals.iter().map(Refusal::to_string)).join(". Also, ");
+        Self::Schema { collection: collection.to_owned(), reason, refusals }
+    }
+
+    /// Adds the count to the error of one document that breaks a constraint.
+    pub(crate) fn among(mut self, all: Refusal) -> Self {
+        if let Self::UniqueViolation { refusal, .. }
+        | Self::Validation { refusal, .. }
+        | Self::Reference { refusal, .. } = &mut self
+        {
+            *refusal = Some(Box::new(all));
+        }
+        self
     }
 }
 

@@ -37,25 +37,29 @@ mod api;
 mod engine;
 mod error;
 mod id;
+mod refusal;
 mod revision;
 mod storage;
 mod violation;
 
 pub use api::{
     AttachmentReader, Change, Collection, Db, DeleteKind, Deletion, Document, DocumentId, Embedded,
-    Field, Filter, Grouped, Hit, HookResult, Hooks, Iter, Link, Options, Page, Patch, Query,
-    ReadTx, Scope, Search, Sort, Tracked, Upserted, Validate, WriteScope, WriteTx,
+    Field, Filter, Grouped, Hit, HookResult, Hooks, Iter, Link, Migration, MigrationResult,
+    Migrations, Options, Page, Patch, Query, ReadTx, SchemaLock, Scope, Search, Sort, Tracked,
+    Upserted, Validate, WriteScope, WriteTx,
 };
 pub use docstore_derive::{Document, Embedded};
 pub use engine::attachments::Attachment;
+pub use engine::evolve::{RegisterPlan, Safety, SchemaChange};
 pub use engine::query::Plan;
 pub use engine::search::Highlight;
-pub use engine::{CheckReport, Problem, StaleIndex};
+pub use engine::{CheckReport, MigrationProgress, Problem, StaleIndex};
 pub use error::{Error, Result};
 pub use id::Id;
 /// An instant, and the type of `created_at` and `updated_at` fields. It is jiff's.
 #[doc(no_inline)]
 pub use jiff::Timestamp;
+pub use refusal::Refusal;
 pub use revision::{ParseRevisionError, Revision};
 pub use schema::Schema;
 pub use storage::Durability;

@@ -28,6 +28,14 @@ impl Violations {
     }
 }
 
+impl Violation {
+    /// The field without positions, and the message without what this document has instead.
+    pub(crate) fn rule(&self) -> (String, &str) {
+        let field = self.path.split('[').map(|part| part.split_once(']').map_or(part, |it| it.1));
+        (field.collect(), self.message.split(", and has ").next().unwrap_or_default())
+    }
+}
+
 impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "`{}` {}", self.path, self.message)

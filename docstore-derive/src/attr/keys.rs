@@ -28,8 +28,10 @@ const FIELD_KEYS: &[&str] = &[
     "pattern",
     "references",
     "on_delete",
+    "renamed_from",
 ];
-const STRUCT_KEYS: &[&str] = &["collection", "index", "unique", "hooks", "validate"];
+const STRUCT_KEYS: &[&str] =
+    &["collection", "index", "unique", "hooks", "validate", "renamed_from"];
 
 /// These pass through in the `doc` spelling.
 const RUSTDOC_KEYS: &[&str] = &[

@@ -15,6 +15,7 @@ pub struct StructAttrs {
     pub indexes: Vec<IndexAttr>,
     pub hooks: Option<Span>,
     pub validate: Option<Span>,
+    pub renamed_from: Vec<LitStr>,
 }
 
 /// `index(…)` or `unique(…)` on the struct.
@@ -37,6 +38,7 @@ pub struct FieldAttrs {
     pub ignore_case: Option<Span>,
     pub fts: Option<Fts>,
     pub opaque: Option<Span>,
+    pub renamed_from: Vec<LitStr>,
     pub model: ModelAttrs,
 }
 
@@ -52,6 +54,7 @@ impl StructAttrs {
         for key in keys(attributes, Place::Struct, errors) {
             match &*key.name {
                 "collection" => key.set(&mut parsed.collection, key.text("name", errors), errors),
+                "renamed_from" => parsed.renamed_from.extend(key.text("old", errors)),
                 "hooks" => key.flag(&mut parsed.hooks, errors),
                 "validate" => key.flag(&mut parsed.validate, errors),
                 _ => parsed.indexes.extend(IndexAttr::parse(&key, errors)),
@@ -107,6 +110,10 @@ impl FieldAttrs {
                 }
                 "fts" => {
                     key.set(&mut parsed.fts, Some(Fts::parse(&key, errors)), errors);
+                    continue;
+                }
+                "renamed_from" => {
+                    parsed.renamed_from.extend(key.text("old", errors));
                     continue;
                 }
                 "id" => &mut parsed.id,

@@ -27,6 +27,8 @@ pub struct SerdeStruct {
     pub default: Option<DefaultValue>,
     /// `into` or `remote`: another type decides the stored form.
     pub stand_in: Option<(String, Span)>,
+    /// `from` or `try_from`: another type decides what a missing field is read as.
+    pub is_converted: bool,
     pub tag: Option<String>,
     /// The app wrote the bounds on the type parameters itself.
     pub has_bound: bool,
@@ -36,6 +38,8 @@ pub struct SerdeStruct {
 pub struct SerdeField {
     /// The stored name.
     pub name: String,
+    /// The other names that it is read under.
+    pub aliases: Vec<String>,
     /// The attribute that keeps the stored name from being read back, and the name it reads.
     pub read_as_other: Option<(Span, String)>,
     pub skip_serializing: bool,
@@ -57,6 +61,7 @@ impl SerdeStruct {
                 "transparent" => parsed.transparent = Some(key.span),
                 "default" => parsed.default = default_value(&key),
                 "into" | "remote" => parsed.stand_in = Some((key.name, key.span)),
+                "from" | "try_from" => parsed.is_converted = true,
                 "bound" => parsed.has_bound = true,
                 "tag" => parsed.tag = text(&key).map(|tag| tag.value()),
                 _ => {}
@@ -105,6 +110,7 @@ impl SerdeField {
             let cause = [&rename.written, &rename.read, &rules.written, &rules.read];
             parsed.read_as_other = cause.into_iter().flatten().next().map(|at| (at.span(), read));
         }
+        parsed.aliases = aliases.into_iter().filter(|alias| *alias != parsed.name).collect();
         parsed
     }
 }

@@ -2,6 +2,7 @@
 //! of the same name in `docstore-macros-tests`.
 
 mod model;
+mod renames;
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
@@ -37,6 +38,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     bad_weight(input, errors);
     unknown_language(input, errors);
     model::check(input, errors);
+    renames::check(input, errors);
     if input.kind == Kind::Document {
         transparent_document(input, errors);
         no_id(input, errors);
@@ -108,7 +110,8 @@ fn name_not_read_back(input: &Input<'_>, errors: &mut Errors) {
 fn bad_name(input: &Input<'_>, errors: &mut Errors) {
     let groups = input.fields.iter().flat_map(|field| &field.attrs.groups).map(|group| &group.name);
     let indexes = input.attrs.indexes.iter().filter_map(|index| index.name.as_ref());
-    for name in input.attrs.collection.iter().chain(indexes).chain(groups) {
+    let collections = input.attrs.collection.iter().chain(&input.attrs.renamed_from);
+    for name in collections.chain(indexes).chain(groups) {
         let text = name.value();
         let is_good = text.starts_with(|first: char| first.is_alphabetic() || first == '_')
             && text.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'))

@@ -2,7 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::{WherePredicate, parse_quote};
+use syn::{LitStr, WherePredicate, parse_quote};
 
 use super::{model, optional};
 use crate::ast::{Field, Input};
@@ -75,10 +75,15 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     settings.extend(serde.flatten.then(|| quote!(flatten: true)));
     settings.extend(attrs.opaque.map(|_| quote!(opaque: true)));
     settings.extend(serde.skip_deserializing.then(|| quote!(is_read: false)));
-    settings.extend(default_when_skipped(input, field).map(|value| {
-        let encoded = optional(Some(encode(field, &value)));
-        quote!(default: #encoded)
+    settings.extend(serde.sometimes_skipped.then(|| quote!(is_sometimes_skipped: true)));
+    settings.extend(input.serde.is_converted.then(|| quote!(is_converted: true)));
+    settings.extend(default_value(input, field).map(|value| {
+        let encoded = encode(field, &value);
+        quote!(default: ::core::option::Option::Some(|| #encoded))
     }));
+    let former = attrs.renamed_from.iter().map(LitStr::value).chain(serde.aliases.clone());
+    let former: Vec<_> = former.collect();
+    settings.extend((!former.is_empty()).then(|| quote!(renamed_from: &[#(#former),*])));
     settings.extend(attrs.model.default.as_ref().filter(|_| !serde.skip_deserializing).map(|_| {
         let read = serde.deserialize_with.as_ref().map_or_else(
             || quote!(__docstore::Deserialize::deserialize),
@@ -98,34 +103,46 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     }
 }
 
-/// A reference to what the field is read as after `skip_serializing_if` left it out. Filters
-/// and indexes must see that value too.
-fn default_when_skipped(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
-    let Field { ident, ty, serde, .. } = field;
-    if !serde.sometimes_skipped || serde.flatten {
+/// Where serde gets the value of a field that a document lacks, and whether that is the default
+/// of the whole struct.
+fn default_source<'a>(
+    input: &'a Input<'_>,
+    field: &'a Field<'_>,
+) -> Option<(&'a DefaultValue, bool)> {
+    let serde = &field.serde;
+    if serde.flatten || input.serde.is_converted && !serde.sometimes_skipped {
         return None;
     }
-    Some(match (&serde.default, &input.serde.default) {
-        (Some(DefaultValue::Trait), _) => quote!(&<#ty as ::core::default::Default>::default()),
-        (Some(DefaultValue::Function(function)), _) => quote!(&#function()),
-        (_, Some(DefaultValue::Trait)) => {
+    match (&serde.default, &input.serde.default) {
+        (Some(own), _) => Some((own, false)),
+        (None, Some(whole)) => Some((whole, true)),
+        (None, None) => serde.skip_deserializing.then_some((&DefaultValue::Trait, false)),
+    }
+}
+
+/// A reference to that value. Filters and indexes must see it too.
+fn default_value(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
+    let Field { ident, ty, .. } = field;
+    Some(match default_source(input, field)? {
+        (DefaultValue::Trait, false) => quote!(&<#ty as ::core::default::Default>::default()),
+        (DefaultValue::Function(function), false) => quote!(&#function()),
+        (DefaultValue::Trait, true) => {
             quote!(&<Self as ::core::default::Default>::default().#ident)
         }
-        (_, Some(DefaultValue::Function(function))) => {
+        (DefaultValue::Function(function), true) => {
             quote!(&::core::convert::identity::<Self>(#function()).#ident)
         }
-        (None, None) => return None,
     })
 }
 
-/// What `default_when_skipped` needs of a generic field.
+/// What `default_value` needs of a generic struct.
 pub fn default_bound(input: &Input<'_>, field: &Field<'_>) -> Option<WherePredicate> {
-    let bounded = match (&field.serde.default, &input.serde.default) {
-        (Some(DefaultValue::Trait), _) => field.ty.clone(),
-        (None, Some(DefaultValue::Trait)) => input.own_type(),
+    let bounded = match default_source(input, field)? {
+        (DefaultValue::Trait, false) if field.is_generic => field.ty.clone(),
+        (DefaultValue::Trait, true) if !input.item.generics.params.is_empty() => input.own_type(),
         _ => return None,
     };
-    field.serde.sometimes_skipped.then(|| parse_quote!(#bounded: ::core::default::Default))
+    Some(parse_quote!(#bounded: ::core::default::Default))
 }
 
 /// Encodes `value`, a reference to the field's type, as serde would store it.

@@ -68,8 +68,9 @@ fn bounded_generics(input: &Input<'_>) -> Generics {
                 bounds.push(parse_quote!(#parameter: #storable));
             }
         }
-        bounds.extend(definition::default_bound(input, field));
     }
+    bounds
+        .extend(input.stored_fields().filter_map(|field| definition::default_bound(input, field)));
     generics
 }
 
@@ -121,7 +122,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
         }
     };
     let (parameters, _, bounds) = generics.split_for_impl();
-    let collection = input.collection();
+    let (collection, former) = (input.collection(), &input.attrs.renamed_from);
     let (visitors, callbacks) = (model::visitors(input, "__"), model::callbacks(input));
     quote! {
         #[automatically_derived]
@@ -130,6 +131,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             type Fields = #fields_type;
 
             const COLLECTION: &'static str = #collection;
+            const __RENAMED_FROM: &'static [&'static str] = &[#(#former),*];
 
             fn fields() -> Self::Fields {
                 #fields_type(__docstore::Root, ::core::marker::PhantomData)

@@ -4,11 +4,14 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::collection::Collection;
-use super::document::{Document, claim, declared};
+use super::document::{Document, claim};
 use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
+use super::record::declaration;
 use super::scope::sealed::Writes;
 use super::writes;
+use crate::engine::evolve::RegisterPlan;
+use crate::engine::schema::Schema;
 use crate::engine::{self, CheckReport, StaleIndex};
 use crate::error::{Error, Result};
 
@@ -33,17 +36,30 @@ impl Db {
 
     /// Makes `T` the type of its collection, and creates the collection if need be.
     ///
-    /// New and changed indexes are built over the stored documents, all or none. No index is
-    /// dropped, and if nothing changed, nothing is written.
+    /// It compares `T` with the stored schema, checks the documents where a change calls for that,
+    /// and builds new and changed indexes: all or nothing. No index is dropped, and if nothing
+    /// changed, nothing is written.
     ///
-    /// Fails with [`Error::UniqueViolation`], [`Error::Validation`] or [`Error::Reference`] if the
-    /// documents break a new unique index, rule or reference, and with [`Error::Schema`] if the
-    /// declaration is wrong or another type has the collection.
+    /// Fails with [`Error::Schema`] if the declaration is wrong, another type has the collection,
+    /// or the documents do not fit `T`; and with [`Error::UniqueViolation`], [`Error::Validation`]
+    /// or [`Error::Reference`] if they break a new unique index, rule or reference.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
         let mut claim = claim::<T>();
         claim.on_removal = T::__HOOKS.is_some().then_some(writes::run_removal_hook::<T>);
-        self.0.registry.register(&self.0.engine, claim, || declared::<T>().checked())?;
+        self.0.registry.register(&self.0.engine, claim, declaration::<T>())?;
         Ok(Collection::new(self.clone()))
+    }
+
+    /// Says what [`register`](Self::register) would do, and changes nothing. It runs the checks,
+    /// and lists in the plan what they refuse. Another type may have the collection meanwhile.
+    pub fn plan<T: Document>(&self) -> Result<RegisterPlan> {
+        self.0.registry.plan(&self.0.engine, declaration::<T>())
+    }
+
+    /// Every schema that a collection has had, in the order of their first use. It is empty if the
+    /// file has no such collection.
+    pub fn schema_versions(&self, collection: &str) -> Result<Vec<Schema>> {
+        Ok(self.0.engine.snapshot()?.schemas(collection))
     }
 
     /// Runs `work` on one snapshot of all collections. It neither waits for a writer nor holds

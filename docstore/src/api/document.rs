@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::declare::generated::{DocumentDef, Links, Mark, Nested, Probe};
-use super::declare::{self, Declared};
+use super::declare::{self, CollectionName, Declared};
 use super::hooks::HookTable;
 use super::registry::Claim;
 use crate::engine::DocId;
@@ -38,6 +38,9 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     }
 
     #[doc(hidden)]
+    const __RENAMED_FROM: &'static [&'static str];
+
+    #[doc(hidden)]
     fn __definition() -> DocumentDef;
 
     #[doc(hidden)]
@@ -60,6 +63,10 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     fn __links(&mut self, links: &mut Links<'_>);
 }
 
+pub(super) const fn name<T: Document>() -> CollectionName {
+    CollectionName { current: T::COLLECTION, former: T::__RENAMED_FROM }
+}
+
 pub(super) fn claim<T: Document>() -> Claim {
     Claim::new::<T>(T::COLLECTION)
 }
@@ -74,7 +81,7 @@ pub(super) fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
 }
 
 pub(super) fn declared<T: Document>() -> Declared {
-    declare::schema(T::COLLECTION, <T::Id as sealed::IdType>::KIND, &T::__definition())
+    declare::schema(name::<T>(), <T::Id as sealed::IdType>::KIND, &T::__definition())
 }
 
 /// A struct inside a document, whose fields can be indexed and queried. Implement it only by
@@ -189,5 +196,5 @@ holders! {
 
 /// The mark of `references = "T"` on a field of type `F`.
 pub const fn reference<F: Refers<T, T::Id>, T: Document>() -> Mark {
-    Mark::References(T::COLLECTION)
+    Mark::References(name::<T>())
 }

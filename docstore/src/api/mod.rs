@@ -4,7 +4,7 @@
 //! Each module uses only those before it: `lend`, `registry`, `scope`, `handle`, `declare`,
 //! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `deletion`,
 //! `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`, `attachments`,
-//! `options`, `db`.
+//! `options`, `db`, `migration`, `lock`.
 
 pub(crate) mod aggregate;
 mod attachments;
@@ -19,6 +19,8 @@ mod handle;
 mod hooks;
 mod lend;
 mod link;
+mod lock;
+mod migration;
 mod options;
 mod patch;
 mod query;
@@ -40,6 +42,8 @@ pub use filter::{Filter, Sort};
 pub use handle::{Db, ReadTx, WriteTx};
 pub use hooks::{DeleteKind, HookResult, HookTable, Hooks, Validate};
 pub use link::{Link, Linked};
+pub use lock::SchemaLock;
+pub use migration::{Migration, MigrationResult, Migrations};
 pub use options::Options;
 pub use patch::Patch;
 pub use query::{Grouped, Iter, Page, Query};

@@ -2,18 +2,25 @@
 
 use serde::de::DeserializeOwned;
 
-use super::document::{Document, id_of};
+use super::document::{Document, declared, id_of};
+use super::registry::Declaration;
 use super::scope::Source;
-use crate::engine::codec::{CodecError, Names, decode_document, encode_document};
+use crate::engine::codec::{CodecError, Header, Names, decode_document, encode_document};
 use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
 use crate::error::{self, Error, Result};
 
 pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
-    batch.push(id_of(document), &mut |collection, out| {
-        let Collection { names, schema, version, .. } = collection;
-        encode_document(document, names, &schema.id.field, *version, out)
-            .map_err(|error| unwritable(collection.name(), &id_of(document), &error, ""))
-    })
+    batch.push(id_of(document), &mut |collection, out| encode(document, collection, out))
+}
+
+pub(super) fn encode<T: Document>(
+    document: &T,
+    collection: &Collection,
+    out: &mut Vec<u8>,
+) -> Result<()> {
+    let Collection { names, schema, .. } = collection;
+    encode_document(document, names, &schema.id.field, collection.header(), out)
+        .map_err(|error| unwritable(collection.name(), &id_of(document), &error, ""))
 }
 
 /// Serde lets a type write what it cannot read, as with a skipped field that has no default.
@@ -27,7 +34,7 @@ pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
 /// A record that needs no name table, to compare with another or to go back to.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
     let mut out = Vec::new();
-    encode_document(document, Names::none(), id_field, 0, &mut out)
+    encode_document(document, Names::none(), id_field, Header::plain(0), &mut out)
         .map_err(|error| unwritable(T::COLLECTION, &id_of(document), &error, ""))?;
     Ok(out)
 }
@@ -53,11 +60,35 @@ pub(super) fn decode<T: DeserializeOwned>(
     key: &[u8],
     record: &[u8],
 ) -> Result<T> {
+    read(collection, key, record).map_err(|error| unreadable(collection, key, &error))
+}
+
+#[inline]
+fn read<T: DeserializeOwned>(
+    collection: &Collection,
+    key: &[u8],
+    record: &[u8],
+) -> Result<T, CodecError> {
     let schema = &collection.schema.id;
-    DocId::from_key(schema.kind, key)
-        .map_err(CodecError::from)
-        .and_then(|id| decode_document(record, &collection.names, &schema.field, id.value()))
-        .map_err(|error| unreadable(collection, key, &error))
+    let (id, upgraded) = (DocId::from_key(schema.kind, key)?, collection.upgraded(record)?);
+    decode_document(&upgraded.record, &collection.names, &schema.field, id.value())
+}
+
+pub(super) fn declaration<T: Document>() -> Declaration {
+    Declaration { schema: || declared::<T>().checked(), reread: reread::<T> }
+}
+
+/// How `register` tries a stored document on the type: see `Reread`.
+fn reread<T: Document>(
+    collection: &Collection,
+    key: &[u8],
+    record: &[u8],
+    image: Option<&mut Vec<u8>>,
+) -> Result<(), CodecError> {
+    let (document, id_field) = (read::<T>(collection, key, record)?, &collection.schema.id.field);
+    image.map_or(Ok(()), |out| {
+        encode_document(&document, Names::none(), id_field, Header::plain(0), out)
+    })
 }
 
 /// Like a new document, a patched one is written only if it can be read back.

@@ -2,11 +2,13 @@
 
 use std::any::{TypeId, type_name};
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError, RwLock};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 
 use super::lend::LendWriter;
+use crate::engine::evolve::{RegisterPlan, Registration, Reread, is_registered, plan};
 use crate::engine::schema::Schema;
-use crate::engine::{Collection, Engine, Removal, is_registered};
+use crate::engine::{Collection, Engine, Removal};
 use crate::error::{Error, Result};
 
 /// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
@@ -46,34 +48,66 @@ pub(super) struct Registry {
     /// Held for a whole registration. `claims` cannot be, since the transaction that a
     /// registration waits for reads it.
     registering: Mutex<()>,
+    /// `migrate` has accepted the app's list of migrations.
+    knows_migrations: AtomicBool,
+}
+
+/// What the engine needs of a type. The schema is made only if it is asked for.
+#[derive(Clone, Copy)]
+pub(super) struct Declaration {
+    pub(super) schema: fn() -> Result<Schema>,
+    pub(super) reread: Reread,
 }
 
 impl Registry {
-    pub(super) fn register(
-        &self,
-        engine: &Engine,
-        claim: Claim,
-        declare: fn() -> Result<Schema, String>,
-    ) -> Result<()> {
-        let refuse = |reason| Error::Schema { collection: claim.collection.to_owned(), reason };
+    pub(super) fn register(&self, engine: &Engine, claim: Claim, of: Declaration) -> Result<()> {
         if self.require(claim).is_ok() {
             return engine.snapshot().map(drop);
         }
-        engine.refuse_nested_write()?;
-        let _registering = self.registering.lock().unwrap_or_else(PoisonError::into_inner);
+        let _registering = self.lock(engine)?;
         if let Some(owner) = self.owner(claim.collection).filter(|o| o.type_id != claim.type_id) {
-            return Err(refuse(format!(
+            let reason = format!(
                 "{} and {} both claim it; give one of them another name with \
                  #[doc(collection = \"…\")]",
                 owner.type_name, claim.type_name
-            )));
+            );
+            return Err(Error::schema(claim.collection, reason));
         }
-        let schema = declare().map_err(refuse)?;
-        if !is_registered(&*engine.snapshot()?, &schema) {
-            engine.write_alone(&mut |writer| writer.register(&schema))?;
-        }
+        self.describe(of, &mut |new| match is_registered(&*engine.snapshot()?, new.schema) {
+            true => Ok(()),
+            false => engine.write_alone(&mut |writer| writer.register(new)),
+        })?;
         self.claims.write().unwrap_or_else(PoisonError::into_inner).insert(claim.collection, claim);
         Ok(())
+    }
+
+    pub(super) fn plan(&self, engine: &Engine, of: Declaration) -> Result<RegisterPlan> {
+        self.describe(of, &mut |new| plan(&*engine.snapshot()?, new))
+            .or_else(RegisterPlan::refusing)
+    }
+
+    fn describe<O>(
+        &self,
+        Declaration { schema, reread }: Declaration,
+        work: &mut dyn FnMut(&Registration<'_>) -> Result<O>,
+    ) -> Result<O> {
+        let knows_migrations = self.knows_migrations.load(Ordering::Relaxed);
+        work(&Registration {
+            schema: &schema()?,
+            reread,
+            registered: &self.collections(),
+            knows_migrations,
+        })
+    }
+
+    /// Keeps other threads from registering and migrating.
+    pub(super) fn lock(&self, engine: &Engine) -> Result<MutexGuard<'_, ()>> {
+        engine.refuse_nested_write()?;
+        Ok(self.registering.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(super) fn note_migrations(&self) {
+        self.knows_migrations.store(true, Ordering::Relaxed);
     }
 
     pub(super) fn require(&self, claim: Claim) -> Result<()> {

@@ -4,7 +4,7 @@
 use std::fmt;
 
 use super::catalog::{Collection, Index, read_counter};
-use super::codec::Value;
+use super::codec::{Map, Value};
 use super::document::DocId;
 use super::entries::{self, Entries};
 use super::references::Follower;
@@ -154,10 +154,10 @@ impl Checker<'_> {
         while let Some(row) = rows.next()? {
             self.report.documents += 1;
             let mut violations = Violations::default();
-            let id = collection.doc(&row.key, &row.value).and_then(|doc| {
-                Value::Map(doc.fields).validate(doc.names, 0)?;
-                rules.check(&doc, &mut violations)?;
-                doc.id()
+            let id = collection.upgraded(&row.value).and_then(|record| {
+                Value::Map(Map::of_record(&row.value)?).validate(&collection.names, 0)?;
+                rules.check(&record.doc(&row.key)?, &mut violations)?;
+                DocId::from_key(collection.schema.id.kind, &row.key)
             });
             let mut note = |description: &str| self.note(None, Some(&row.key), description);
             let Ok(id) = id else {

@@ -2,8 +2,8 @@
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `query`, `patch`, `check`,
-//! `write`, `database`.
+//! `history`, `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `query`,
+//! `patch`, `check`, `evolve`, `write`, `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -12,6 +12,8 @@ pub(crate) mod codec;
 mod database;
 mod document;
 mod entries;
+pub(crate) mod evolve;
+mod history;
 pub(crate) mod patch;
 pub(crate) mod path;
 pub(crate) mod query;
@@ -24,6 +26,7 @@ mod view;
 mod write;
 
 pub(crate) use catalog::Collection;
+pub use catalog::StaleIndex;
 pub(crate) use check::check;
 pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
@@ -31,7 +34,7 @@ pub use document::DocId;
 pub(crate) use document::now;
 pub use text::HAS_STEMMING;
 pub(crate) use view::{Snapshot, View, Visible};
-pub use write::StaleIndex;
+pub use write::MigrationProgress;
 pub(crate) use write::{
-    Batch, Candidate, Mark, Mode, Reach, Removal, Upload, Writer, is_registered, stale_indexes,
+    Batch, Candidate, Mark, Mode, Reach, Removal, Run, Step, Upload, Writer, stale_indexes,
 };

@@ -21,7 +21,7 @@ pub(super) struct Dangling {
 impl Dangling {
     pub(super) fn into_error(self, collection: &Collection, id: Option<String>) -> Error {
         let (Self { field, reason }, collection) = (self, collection.name().to_owned());
-        Error::Reference { collection, id, field, reason, blocks_delete: false }
+        Error::Reference { collection, id, field, reason, blocks_delete: false, refusal: None }
     }
 }
 

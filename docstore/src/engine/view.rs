@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::catalog::{Catalog, Collection};
+use super::schema::Schema;
 use crate::error::Result;
 use crate::storage::{self, Table, TableId, Transaction};
 
@@ -16,6 +17,18 @@ impl Snapshot {
     pub(crate) fn view(&self, collection: &str) -> Result<View<'_>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
         Ok(View { collection, tables: Tables::Snapshot(self) })
+    }
+
+    /// The names of those that have run, in order.
+    pub(crate) fn migrations(&self) -> &[String] {
+        &self.catalog.migrations
+    }
+
+    /// Every schema that the collection has had.
+    pub(crate) fn schemas(&self, collection: &str) -> Vec<Schema> {
+        let versions =
+            self.catalog.find(collection).into_iter().flat_map(|one| one.history.versions());
+        versions.map(|version| version.schema.clone()).collect()
     }
 
     /// A view whose tables need no borrow, for an iterator that the app keeps.
@@ -44,6 +57,7 @@ enum Tables<'a> {
     Snapshot(&'a Snapshot),
     Shared(Arc<Snapshot>),
     Transaction(&'a Transaction<'a>, &'a Catalog),
+    Draft(&'a storage::Snapshot, &'a Catalog),
 }
 
 impl<'a> View<'a> {
@@ -57,11 +71,21 @@ impl<'a> View<'a> {
         Self { collection, tables: Tables::Transaction(transaction, catalog) }
     }
 
+    /// Committed data under a catalog that is not stored.
+    pub(super) fn of_draft(
+        tables: &'a storage::Snapshot,
+        catalog: &'a Catalog,
+        collection: Arc<Collection>,
+    ) -> Self {
+        Self { collection, tables: Tables::Draft(tables, catalog) }
+    }
+
     pub(super) fn table(&self, id: TableId) -> Result<Table<'a>> {
         match &self.tables {
             Tables::Snapshot(snapshot) => snapshot.tables.table(id),
             Tables::Shared(snapshot) => snapshot.tables.shared_table(id),
             Tables::Transaction(transaction, _) => Ok(transaction.table(id)),
+            Tables::Draft(tables, _) => tables.table(id),
         }
     }
 
@@ -69,7 +93,7 @@ impl<'a> View<'a> {
         match &self.tables {
             Tables::Snapshot(snapshot) => &snapshot.catalog,
             Tables::Shared(snapshot) => &snapshot.catalog,
-            Tables::Transaction(_, catalog) => catalog,
+            Tables::Transaction(_, catalog) | Tables::Draft(_, catalog) => catalog,
         }
     }
 

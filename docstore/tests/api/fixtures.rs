@@ -196,3 +196,18 @@ pub fn assert_unregistrable<T: Document>(parts: &[&str]) {
     let error = refused(Db::in_memory().unwrap().register::<T>(), parts);
     assert!(matches!(error, docstore::Error::Schema { .. }), "{error}");
 }
+
+/// Two versions of an untagged enum. Its variants do not show in a schema, so `register` takes
+/// the second for the first.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Loose {
+    Text(String),
+    Number(u32),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Strict {
+    Text(String),
+}

@@ -69,9 +69,12 @@ fn ignoring_case_rebuilds_an_index_and_is_refused_if_two_documents_clash() {
         id: u32,
         #[doc(unique)]
         email: String,
+        team: u32,
+        roles: Vec<String>,
     }
     let file = TempFile::new();
-    file.add(["a@example.com", "A@example.com"].map(|email| Exact { id: 0, email: email.into() }));
+    let exact = |email: &str| Exact { id: 0, email: email.into(), team: 0, roles: Vec::new() };
+    file.add(["a@example.com", "A@example.com"].map(exact));
     refused(file.open().register::<User>(), &["idx_user_email", "\"1\" and \"2\""]);
     file.open().register::<Exact>().unwrap().delete(1).unwrap();
     let users = file.open().register::<User>().unwrap();

@@ -60,7 +60,7 @@ fn a_violation_names_the_index_the_value_and_both_documents() {
     else {
         panic!("not a unique violation");
     };
-    assert_eq!([collection, index, id, other_id], ["row", "idx_row_email", "2", "1"]);
+    assert_eq!([collection, index, id, other_id.into()], ["row", "idx_row_email", "2", "1"]);
     assert_eq!(&*value, "email \"a@example.com\"");
 }
 

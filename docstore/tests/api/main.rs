@@ -8,6 +8,7 @@ mod collections;
 mod declaring;
 mod defaults;
 mod elements;
+mod evolution;
 mod fixtures;
 mod hooks;
 mod ids;

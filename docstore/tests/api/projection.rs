@@ -39,16 +39,16 @@ struct Summary {
 
 #[test]
 fn the_other_fields_are_not_decoded() {
-    #[derive(Serialize, Deserialize, Document)]
+    #[derive(Debug, Serialize, Deserialize, Document)]
     #[doc(collection = "order")]
-    struct Older {
+    struct Sale<C: 'static> {
         id: u32,
-        customer: u8,
+        customer: C,
         total: f64,
     }
     let file = TempFile::new();
-    file.add([Older { id: 0, customer: 7, total: 2.0 }]);
-    let (f, all) = (Order::fields(), file.open().register::<Order>().unwrap().query());
+    file.add([Sale { id: 0, customer: Loose::Number(7), total: 2.0 }]);
+    let (f, all) = (Sale::fields(), file.open().register::<Sale<Strict>>().unwrap().query());
     refused(all.all(), &["`customer`"]);
     refused(all.clone().select(f.customer()).all(), &["document \"1\"", "`customer`"]);
     assert_eq!(all.clone().select(f.total()).all().unwrap(), [2.0]);

@@ -151,34 +151,22 @@ fn two_types_cannot_claim_one_collection() {
 }
 
 #[test]
-fn another_id_type_is_refused_once_there_are_documents() {
-    #[derive(Debug, Serialize, Deserialize, Document)]
-    #[doc(collection = "users")]
-    struct Named {
-        id: String,
-    }
-    let file = TempFile::new();
-    file.open().register::<Named>().unwrap();
-    file.add([bare("a", 1)]);
-    refused(file.open().register::<Named>(), &["an integer", "String"]);
-}
-
-#[test]
 fn a_document_that_no_longer_fits_names_its_field_and_spares_the_others() {
     #[derive(Debug, Serialize, Deserialize, Document)]
     #[doc(collection = "users")]
-    struct Narrow {
+    struct User<A: 'static> {
         id: u32,
-        age: u8,
+        age: A,
     }
     let file = TempFile::new();
-    file.add([bare("a", 1), bare("b", 300), bare("c", 3)]);
-    let users = file.open().register::<Narrow>().unwrap();
+    let ages = [Loose::Text("1".into()), Loose::Number(300), Loose::Text("3".into())];
+    file.add(ages.map(|age| User { id: 0, age }));
+    let users = file.open().register::<User<Strict>>().unwrap();
     let before = file.bytes();
-    let error = refused(users.get(2), &["\"2\"", "users", "field `age`", "300", "u8"]);
+    let error = refused(users.get(2), &["\"2\"", "users", "field `age`", "Strict"]);
     assert!(matches!(error, Error::Decode { .. }));
-    let ages: Vec<_> = users.query().iter().unwrap().map(|user| user.ok().map(|u| u.age)).collect();
-    assert_eq!(ages, [Some(1), None, Some(3)]);
+    let ids: Vec<_> = users.query().iter().unwrap().map(|user| user.ok().map(|u| u.id)).collect();
+    assert_eq!(ids, [Some(1), None, Some(3)]);
     assert!(before == file.bytes());
 }
 

@@ -47,20 +47,3 @@ fn a_tuple_names_a_composite_index_and_other_constraints_still_hold() {
         &["exactly"],
     );
 }
-
-#[test]
-fn a_stored_id_that_the_struct_cannot_hold_is_an_error() {
-    #[derive(Serialize, Deserialize, Document)]
-    #[doc(collection = "seat")]
-    struct Wider {
-        id: i32,
-        ticket: u32,
-    }
-    let file = TempFile::new();
-    file.add([Wider { id: -1, ticket: 1 }, Wider { id: 256, ticket: 2 }]);
-    let seats = file.open().register::<Seat>().unwrap();
-    for ticket in [1, 2] {
-        let mut seat = Seat { id: 0, row: 1, number: None, ticket };
-        refused(seats.upsert(Seat::fields().ticket(), &mut seat), &["id type"]);
-    }
-}

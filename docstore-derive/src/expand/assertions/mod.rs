@@ -143,7 +143,9 @@ fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
         [field.attrs.id.map(|span| ("id", span)), field.attrs.noauto.map(|span| ("noauto", span))]
     });
     let hooks = input.attrs.hooks.map(|span| ("hooks", span));
-    let on_struct = [collection, hooks, input.attrs.validate.map(|span| ("validate", span))];
+    let renamed = input.attrs.renamed_from.first().map(|name| ("renamed_from", name.span()));
+    let on_struct =
+        [collection, renamed, hooks, input.attrs.validate.map(|span| ("validate", span))];
     let rule = on_struct.into_iter().chain(on_fields).flatten().map(|(key, span)| {
         let message = format!("`{key}` is only for documents; remove it, or derive `Document`");
         require(quote!(__docstore::Probe::<#own_type>::DOCUMENT), span, message)

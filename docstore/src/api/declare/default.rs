@@ -1,11 +1,33 @@
-//! Turns the text of `default = "…"` into a stored value, by asking the field's own type which
+//! A field's default as a stored value. For `default = "…"`, the field's own type is asked which
 //! reading of the text it takes.
 
 use jiff::Timestamp;
 
-use super::definition::Convert;
+use super::definition::{Convert, FieldDef, Managed, Mark};
 use crate::engine::codec::{Literal, Names, decode_value};
-use crate::engine::schema::{DefaultValue, Filler, TimeForm};
+use crate::engine::schema::{DefaultValue, Filler, Initial, Shape, TimeForm};
+use crate::revision::Revision;
+
+/// What the field holds in documents that are older than it.
+pub(super) fn initial(field: &FieldDef, shape: &Shape) -> Initial {
+    let declared = field.marks.iter().find_map(|mark| match mark {
+        Mark::Default(text) => parse(text, field.convert?).ok(),
+        _ => None,
+    });
+    let is_revision = |mark: &Mark| matches!(mark, Mark::Managed(Managed::Revision));
+    match (declared, field.default) {
+        (Some(declared), _) => Initial::Filler(declared.filler),
+        (None, Some(function)) => Initial::Function(function),
+        _ if matches!(shape, Shape::Option(_) | Shape::Unit) => {
+            Initial::Function(|| Ok(Literal::null()))
+        }
+        _ if field.marks.iter().any(is_revision) => {
+            Initial::Function(|| Literal::of(&Revision::default()))
+        }
+        _ if field.is_managed() => Initial::Function(|| Literal::of(&Timestamp::UNIX_EPOCH)),
+        _ => Initial::None,
+    }
+}
 
 /// The error is the type's reason for refusing the text.
 pub(super) fn parse(text: &str, convert: Convert) -> Result<DefaultValue, String> {

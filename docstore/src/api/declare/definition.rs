@@ -8,6 +8,16 @@ use super::trace::Trace;
 use crate::engine::codec::{CodecError, Decoder, Literal};
 use crate::engine::schema::{IdGenerator, IdKind, OnDelete};
 
+#[derive(Clone, Copy)]
+pub struct CollectionName {
+    pub(in crate::api) current: &'static str,
+    pub(in crate::api) former: &'static [&'static str],
+}
+
+pub(super) fn owned(names: &[&str]) -> Vec<String> {
+    names.iter().map(|&name| name.to_owned()).collect()
+}
+
 pub struct DocumentDef {
     pub fields: StructDef,
     /// The id's stored name.
@@ -62,8 +72,13 @@ pub struct FieldDef {
     pub opaque: bool,
     /// Not under `skip_deserializing`.
     pub is_read: bool,
-    /// What it is read as when `skip_serializing_if` left it out.
-    pub default: Option<Result<Literal, CodecError>>,
+    pub is_sometimes_skipped: bool,
+    /// Its struct is read by way of another type.
+    pub is_converted: bool,
+    /// What serde reads it as where it is missing.
+    pub default: Option<fn() -> Result<Literal, CodecError>>,
+    /// With serde's aliases.
+    pub renamed_from: &'static [&'static str],
     /// If it is marked `default`.
     pub convert: Option<Convert>,
 }
@@ -73,8 +88,19 @@ pub type Convert = fn(Decoder<'_>) -> Result<Literal, CodecError>;
 
 impl FieldDef {
     pub fn new(name: &'static str, ty: FieldType) -> Self {
-        let (marks, flatten, opaque, default, convert) = Default::default();
-        Self { name, ty, marks, flatten, opaque, is_read: true, default, convert }
+        Self {
+            name,
+            ty,
+            marks: &[],
+            flatten: false,
+            opaque: false,
+            is_read: true,
+            is_sometimes_skipped: false,
+            is_converted: false,
+            default: None,
+            renamed_from: &[],
+            convert: None,
+        }
     }
 
     pub(super) fn is_managed(&self) -> bool {
@@ -89,7 +115,7 @@ pub enum FieldType {
     /// An array of this length.
     Array(Box<FieldType>, usize),
     /// A `Link`, with the target's collection and the type of its id.
-    Link(&'static str, Trace),
+    Link(CollectionName, Trace),
     /// Any other type, to be asked through its `Deserialize`.
     Foreign(Trace),
     /// Stored through a function of the app. `stored` runs the function that reads it back.
@@ -157,7 +183,7 @@ pub enum Mark {
     Pattern(&'static str),
     Default(&'static str),
     /// The target's collection.
-    References(&'static str),
+    References(CollectionName),
     OnDelete(OnDelete),
 }
 

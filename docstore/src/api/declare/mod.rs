@@ -11,13 +11,17 @@ mod indexes;
 mod model;
 mod probe;
 mod shapes;
+mod tags;
 mod trace;
 mod visit;
 mod wrappers;
 
 pub(super) use self::blank::serde_names;
+pub(super) use self::definition::CollectionName;
 pub(super) use self::visit::AnyLink;
 use crate::engine::schema::{IdKind, IdSchema, Schema};
+use crate::error::{Error, Result};
+use crate::refusal::Refusal;
 
 /// What generated code names.
 pub(crate) mod generated {
@@ -39,13 +43,17 @@ pub(super) struct Declared {
 }
 
 impl Declared {
-    pub(super) fn checked(self) -> Result<Schema, String> {
-        if self.problems.is_empty() { Ok(self.schema) } else { Err(self.problems.join(". Also, ")) }
+    pub(super) fn checked(self) -> Result<Schema> {
+        if self.problems.is_empty() {
+            return Ok(self.schema);
+        }
+        let refusals = self.problems.into_iter().map(|problem| Refusal::new(None, problem, ""));
+        Err(Error::refused(&self.schema.collection, refusals.collect()))
     }
 }
 
 pub(super) fn schema(
-    collection: &str,
+    name: CollectionName,
     kind: IdKind,
     document: &generated::DocumentDef,
 ) -> Declared {
@@ -56,10 +64,11 @@ pub(super) fn schema(
     let referring = references.iter().map(|reference| reference.path.names_only());
     let referring = referring.filter(|path| !path.steps().eq([document.id_field])).collect();
     let (indexes, search) =
-        indexes::of_document(collection, &document.fields, referring, &mut problems);
+        indexes::of_document(name.current, &document.fields, referring, &mut problems);
     let id =
         IdSchema { field: document.id_field.to_owned(), kind, generator: document.generator(kind) };
-    let collection = collection.to_owned();
-    let schema = Schema { collection, id, indexes, search, managed, rules, references, types };
+    let (collection, renamed_from) = (name.current.to_owned(), definition::owned(name.former));
+    let schema =
+        Schema { collection, renamed_from, id, indexes, search, managed, rules, references, types };
     Declared { schema, problems }
 }

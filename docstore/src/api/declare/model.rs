@@ -3,7 +3,7 @@
 use std::any::TypeId;
 
 use super::default;
-use super::definition::{FieldDef, FieldType, Managed, Mark, StructDef};
+use super::definition::{CollectionName, FieldDef, FieldType, Managed, Mark, StructDef, owned};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::{FieldRule, ManagedFields, ReferenceSchema, Rule};
 
@@ -135,7 +135,7 @@ impl Walk<'_> {
             Mark::OnDelete(action) => Some(*action),
             _ => None,
         });
-        let Some(collection) = target(field).map(str::to_owned) else {
+        let Some(name) = target(field) else {
             self.problems.extend(on_delete.map(|_| {
                 format!("`{path}` has `on_delete` but refers to nothing; make it a Link, or add `references`")
             }));
@@ -144,8 +144,12 @@ impl Walk<'_> {
         // Inside a transparent struct in a list, the reference is that whole list.
         let mut path = path.clone();
         while path.steps.pop_if(|step| step.name().is_none()).is_some() {}
-        let on_delete = on_delete.unwrap_or_default();
-        self.model.references.push(ReferenceSchema { path, collection, on_delete });
+        self.model.references.push(ReferenceSchema {
+            path,
+            collection: name.current.to_owned(),
+            on_delete: on_delete.unwrap_or_default(),
+            renamed_from: owned(name.former),
+        });
     }
 
     fn managed(&mut self, kind: Managed, field: &FieldDef, owner: &StructDef, spot: &Spot) {
@@ -172,13 +176,13 @@ impl Walk<'_> {
 }
 
 /// The collection that the field refers to.
-fn target(field: &FieldDef) -> Option<&'static str> {
+fn target(field: &FieldDef) -> Option<CollectionName> {
     let declared = field.marks.iter().find_map(|mark| match mark {
         Mark::References(collection) => Some(*collection),
         _ => None,
     });
     match field.ty.innermost() {
-        FieldType::Link(collection, _) if !field.opaque => Some(collection),
+        FieldType::Link(collection, _) if !field.opaque => Some(*collection),
         _ => declared,
     }
 }

@@ -2,14 +2,12 @@
 
 use std::any::TypeId;
 use std::collections::HashMap;
-use std::mem::take;
+use std::mem::{replace, take};
 
-use super::definition::{FieldDef, FieldType, StructDef};
-use super::trace::{Request, Trace, follow};
-use crate::engine::schema::{FieldSchema, Shape, TypeSchema};
-
-/// Longer tuples and arrays are described by their first elements.
-const MAX_TUPLE: usize = 32;
+use super::default;
+use super::definition::{FieldDef, FieldType, StructDef, owned};
+use super::trace::{Request, Trace, follow, tags, variant};
+use crate::engine::schema::{FieldSchema, Initial, Serde, Shape, TUPLE_LIMIT, TypeSchema};
 
 pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> Vec<TypeSchema> {
     let mut shapes = Shapes::default();
@@ -21,7 +19,7 @@ pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> V
 /// A type inside a foreign one that declares anything, not counting those inside `except`.
 pub(super) fn declaring_type(trace: Trace, except: &[&'static str]) -> Option<&'static str> {
     let mut shapes = Shapes { except: except.to_vec(), ..Shapes::default() };
-    shapes.of_foreign(trace, &mut Vec::new());
+    shapes.of_foreign(trace, &[]);
     shapes.declaring
 }
 
@@ -41,6 +39,8 @@ struct Shapes {
     /// Foreign types not to look into.
     except: Vec<&'static str>,
     declaring: Option<&'static str>,
+    /// What has been learnt about the field being described.
+    serde: Serde,
     problems: Vec<String>,
 }
 
@@ -94,10 +94,20 @@ impl Shapes {
                 continue;
             }
             self.check_name(owner, field, described);
-            let default = field.default.as_ref().and_then(|default| default.as_ref().ok()).cloned();
-            let shape = self.of_type(&field.ty);
-            described.fields.push(FieldSchema { name: field.name.to_owned(), shape, default });
+            let mut stored = self.field(field.name, |this| this.of_type(&field.ty));
+            let when_skipped = field.default.filter(|_| field.is_sometimes_skipped);
+            stored.default = when_skipped.and_then(|default| default().ok());
+            stored.renamed_from = owned(field.renamed_from);
+            stored.serde.optional = field.default.is_none() && is_option(&field.ty);
+            stored.initial = default::initial(field, &stored.shape);
+            described.fields.push(if field.is_converted { as_foreign(stored) } else { stored });
         }
+    }
+
+    fn field(&mut self, name: &str, describe: impl FnOnce(&mut Self) -> Shape) -> FieldSchema {
+        let outer = take(&mut self.serde);
+        let shape = describe(self);
+        FieldSchema { serde: replace(&mut self.serde, outer), ..FieldSchema::new(name, shape) }
     }
 
     fn check_name(&mut self, owner: &StructDef, field: &FieldDef, described: &TypeSchema) {
@@ -118,7 +128,13 @@ impl Shapes {
 
     fn add_flattened(&mut self, ty: &FieldType, described: &mut TypeSchema) {
         let known = match ty {
-            FieldType::Option(inner) => return self.add_flattened(inner, described),
+            FieldType::Option(inner) => {
+                // Its fields have their defaults only in the documents where it is `Some`.
+                let start = described.fields.len();
+                self.add_flattened(inner, described);
+                let added = described.fields.split_off(start);
+                return described.fields.extend(added.into_iter().map(as_foreign));
+            }
             FieldType::Embedded(define) => {
                 let owner = define();
                 self.inline(&owner, |this| match owner.fields.first() {
@@ -143,14 +159,11 @@ impl Shapes {
             FieldType::Option(inner) => Shape::Option(Box::new(self.of_type(inner))),
             FieldType::List(inner) => Shape::List(Box::new(self.of_type(inner))),
             FieldType::Array(inner, len) => {
-                Shape::Tuple(vec![self.of_type(inner); MAX_TUPLE.min(*len)])
+                Shape::Tuple(vec![self.of_type(inner); TUPLE_LIMIT.min(*len)])
             }
-            FieldType::Foreign(trace) | FieldType::Link(_, trace) => {
-                self.of_foreign(*trace, &mut Vec::new())
-            }
+            FieldType::Foreign(trace) | FieldType::Link(_, trace) => self.of_foreign(*trace, &[]),
             FieldType::Adapted { type_name, stored, .. } => {
-                let shape =
-                    stored.map_or(Shape::Any, |trace| self.of_foreign(trace, &mut Vec::new()));
+                let shape = stored.map_or(Shape::Any, |trace| self.of_foreign(trace, &[]));
                 let holds_a_time = type_name.split(['<', '>', ',', ' ']).any(is_time);
                 if holds_a_time { text_as_time(shape) } else { shape }
             }
@@ -158,7 +171,7 @@ impl Shapes {
         }
     }
 
-    fn of_foreign(&mut self, trace: Trace, route: &mut Vec<usize>) -> Shape {
+    fn of_foreign(&mut self, trace: Trace, route: &[usize]) -> Shape {
         let Some(sighting) = follow(trace, route) else { return Shape::Any };
         let name = sighting.type_name;
         if self.except.contains(&name) {
@@ -167,20 +180,31 @@ impl Shapes {
         if sighting.declares {
             self.declaring.get_or_insert(name);
         }
-        let mut inner = |this: &mut Self, step| {
-            route.push(step);
-            let shape = this.of_foreign(trace, route);
-            route.pop();
-            shape
-        };
+        let onward = |step| [route, &[step]].concat();
+        let inner = |this: &mut Self, step| this.of_foreign(trace, &onward(step));
 
         let (names, is_enum, identity) = match sighting.request {
             Request::Leaf(Shape::Text | Shape::Any) | Request::Tuple(_) | Request::Struct(_)
                 if is_time(name) =>
             {
+                self.serde.parsed_as.push(short_name(name));
                 return Shape::Time;
             }
-            Request::Leaf(shape) => return shape,
+            Request::Leaf(Shape::Any) => {
+                // Serde reads an untagged or internally tagged enum by way of a buffer.
+                let reader =
+                    if name.contains("::Content") { "enum".into() } else { short_name(name) };
+                self.serde.parsed_as.extend((reader != "Value").then_some(reader));
+                self.serde.tags.extend(owned(tags(trace, route)));
+                return Shape::Any;
+            }
+            Request::Leaf(shape) => {
+                let name = short_name(name);
+                let takes_all = name == shape.to_string() || name.ends_with("size");
+                let may_parse = shape.is_text() || shape.is_number();
+                self.serde.parsed_as.extend((may_parse && !takes_all).then_some(name));
+                return shape;
+            }
             Request::Struct(names) => (names, false, Some(Identity::Foreign(name, names))),
             Request::Enum(names) => (names, true, Some(Identity::Foreign(name, names))),
             Request::StructVariant(names) => (names, false, None),
@@ -193,25 +217,48 @@ impl Shapes {
             }
         };
         self.entry(identity, |this| {
-            let field = |(step, name): (usize, &&str)| FieldSchema {
-                name: (*name).to_owned(),
-                shape: inner(this, step),
-                default: None,
+            let variants = (0..names.len()).map(|step| variant(trace, &onward(step)));
+            let variants: Vec<_> = if is_enum { variants.collect() } else { Vec::new() };
+            let field = |(step, name): (usize, &&str)| {
+                let mut field = as_foreign(this.field(name, |this| inner(this, step)));
+                field.serde.optional = !is_enum && matches!(field.shape, Shape::Option(_));
+                let aliases = names.iter().zip(&variants).filter(|(other, variant)| {
+                    *other != name && variant.is_some() && **variant == variants[step]
+                });
+                field.renamed_from.extend(aliases.map(|(&alias, _)| alias.to_owned()));
+                field
             };
-            TypeSchema {
-                is_enum,
-                fields: names.iter().enumerate().map(field).collect(),
-                open: false,
-            }
+            let fields = names.iter().enumerate().map(field).collect();
+            TypeSchema { is_enum, fields, open: false }
         })
     }
+}
+
+fn as_foreign(field: FieldSchema) -> FieldSchema {
+    FieldSchema { serde: Serde { foreign: true, ..field.serde }, initial: Initial::None, ..field }
+}
+
+/// Serde lets only a plain `Option` be missing, and not one in a newtype or behind a function.
+fn is_option(ty: &FieldType) -> bool {
+    match ty {
+        FieldType::Foreign(trace) => {
+            follow(*trace, &[]).is_some_and(|first| matches!(first.request, Request::Option))
+        }
+        ty => matches!(ty, FieldType::Option(_)),
+    }
+}
+
+/// Without its module and parameters, which can change while the type stays the same.
+fn short_name(type_name: &str) -> String {
+    let path = type_name.split('<').next().unwrap_or_default();
+    path.rsplit("::").next().unwrap_or_default().to_owned()
 }
 
 fn container(request: &Request, mut inner: impl FnMut(usize) -> Shape) -> Shape {
     match request {
         Request::Option => Shape::Option(Box::new(inner(0))),
         Request::List => Shape::List(Box::new(inner(0))),
-        Request::Tuple(len) => Shape::Tuple((0..MAX_TUPLE.min(*len)).map(inner).collect()),
+        Request::Tuple(len) => Shape::Tuple((0..TUPLE_LIMIT.min(*len)).map(inner).collect()),
         Request::Map => Shape::Map(Box::new(inner(0)), Box::new(inner(1))),
         _ => inner(0),
     }

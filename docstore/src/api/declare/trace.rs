@@ -6,12 +6,14 @@
 #![allow(missing_docs)]
 
 use std::any::type_name;
+use std::mem::discriminant;
 
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeSeed, Visitor};
 
 use super::blank::{Blank, Stop};
 use super::declares::declares;
+use super::tags::Complaint;
 use crate::engine::schema::Shape;
 use crate::id;
 
@@ -43,21 +45,49 @@ pub(super) enum Request {
 
 /// The request at the end of the route, unless the type gave up on the way.
 pub(super) fn follow(trace: Trace, route: &[usize]) -> Option<Sighting> {
-    let mut seen = None;
+    run(trace, route, Complaint::Other).sighting
+}
+
+/// The variants of the enum with `#[serde(tag)]` at the end of the route, if there is one.
+pub(super) fn tags(trace: Trace, route: &[usize]) -> Names {
+    match run(trace, route, run(trace, route, Complaint::Other).complaint).complaint {
+        Complaint::Variants(variants) => variants,
+        _ => &[],
+    }
+}
+
+/// Tells which variant the route's last name stands for. Aliases give the same answer.
+pub(super) fn variant(trace: Trace, route: &[usize]) -> Option<String> {
+    run(trace, route, Complaint::Other).variant
+}
+
+fn run(trace: Trace, route: &[usize], complaint: Complaint) -> Seen {
+    let mut seen = Seen { sighting: None, variant: None, complaint };
     let _ = trace(Tracer { route, seen: &mut seen });
     seen
 }
 
+struct Seen {
+    sighting: Option<Sighting>,
+    variant: Option<String>,
+    complaint: Complaint,
+}
+
+/// Whether it is, or holds, the enum by which serde's derive knows the variants.
+fn is_identifier<T>() -> bool {
+    type_name::<T>().contains("::__Field")
+}
+
 pub struct Tracer<'a> {
     route: &'a [usize],
-    seen: &'a mut Option<Sighting>,
+    seen: &'a mut Seen,
 }
 
 impl<'a> Tracer<'a> {
     /// The next step and the tracer for it. At the end of the route, notes the request.
     fn step<T>(self, request: Request) -> Result<(usize, Self), Stop> {
         let Some((&step, route)) = self.route.split_first() else {
-            *self.seen =
+            self.seen.sighting =
                 Some(Sighting { request, type_name: type_name::<T>(), declares: declares::<T>() });
             return Err(Stop);
         };
@@ -90,8 +120,14 @@ macro_rules! leaves {
 impl<'de> de::Deserializer<'de> for Tracer<'_> {
     type Error = Stop;
 
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Stop> {
+        if is_identifier::<V::Value>() {
+            self.seen.complaint = self.seen.complaint.provoke(visitor);
+        }
+        self.leaf(Shape::Any)
+    }
+
     leaves! {
-        deserialize_any => Shape::Any,
         deserialize_ignored_any => Shape::Any,
         deserialize_bool => Shape::Bool,
         deserialize_u8 => Shape::Unsigned(8),
@@ -248,7 +284,11 @@ impl<'de, 'a> de::EnumAccess<'de> for Named<'a> {
         self,
         seed: S,
     ) -> Result<(S::Value, Tracer<'a>), Stop> {
-        Ok((seed.deserialize(StrDeserializer::new(self.name))?, self.tracer.ok_or(Stop)?))
+        let variant = seed.deserialize(StrDeserializer::new(self.name))?;
+        let tracer = self.tracer.ok_or(Stop)?;
+        tracer.seen.variant =
+            is_identifier::<S::Value>().then(|| format!("{:?}", discriminant(&variant)));
+        Ok((variant, tracer))
     }
 }
 

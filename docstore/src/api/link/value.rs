@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use crate::api::declare::AnyLink;
 use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested};
 use crate::api::document::sealed::IdType;
-use crate::api::document::{Document, DocumentId, Refers};
+use crate::api::document::{Document, DocumentId, Refers, name};
 use crate::api::field::ValueFor;
 use crate::api::handle::WriteTx;
 use crate::api::record;
@@ -162,7 +162,7 @@ impl<T: Document> Nested for Link<T> {
     fn fields<D: 'static>(_: FieldPath) {}
 
     fn field_type() -> FieldType {
-        FieldType::Link(T::COLLECTION, |tracer| T::Id::deserialize(tracer).map(drop))
+        FieldType::Link(name::<T>(), |tracer| T::Id::deserialize(tracer).map(drop))
     }
 
     fn adopt(&mut self, _: &mut Self) {}

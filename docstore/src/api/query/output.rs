@@ -56,9 +56,11 @@ pub(super) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
         let (projection, fields) =
             (Projection::compile(&columns, collection)?, Arc::clone(&fields));
         Ok(Box::new(move |View { collection, .. }, row| {
-            let cells = projection.cells(collection, &row.key, &row.record).map_err(Into::into);
-            let read = cells.and_then(|mut cells| fields.read(&mut cells));
-            read.map_err(|error| record::unreadable(collection, &row.key, &error))
+            let read = || {
+                let record = collection.upgraded(&row.record)?;
+                fields.read(&mut projection.cells(&row.key, &record)?)
+            };
+            read().map_err(|error| record::unreadable(collection, &row.key, &error))
         }))
     })
 }

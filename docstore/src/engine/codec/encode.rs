@@ -7,7 +7,8 @@ use serde::ser::{self, Error as _};
 use serde::{Deserialize, Serialize};
 
 use super::failure::{CodecError, Damaged};
-use super::format::{self, MAX_DEPTH, push_varint};
+use super::format::{self, MAX_DEPTH, close_container, push_varint};
+use super::header::Header;
 use super::names::{Names, Token};
 use super::text::describe;
 use super::value::Value;
@@ -20,11 +21,10 @@ pub(crate) fn encode_document<T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
     id_field: &str,
-    schema_version: u32,
+    header: Header,
     out: &mut Vec<u8>,
 ) -> Result {
-    out.push(format::ENCODING);
-    push_varint(out, schema_version as usize);
+    header.push(out);
     let mut encoder = Encoder::new(out, names, Some(id_field));
     document.serialize(&mut encoder)?;
     match encoder.id_field {
@@ -52,6 +52,10 @@ impl Literal {
 
     pub(crate) fn null() -> Self {
         Self(vec![format::NULL])
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.0
     }
 
     pub(crate) fn value(&self) -> std::result::Result<Value<'_>, Damaged> {
@@ -129,18 +133,10 @@ impl<'a> Encoder<'a> {
         Ok(Some(self.out.len()))
     }
 
-    /// Fills in the length, widening the one byte kept for it if need be.
     fn close(&mut self, start: Option<usize>) {
         self.depth -= 1;
-        let Some(start) = start else { return };
-        let len = self.out.len() - start;
-        if len < 0x80 {
-            self.out[start - 1] = len as u8;
-        } else {
-            self.out[start - 1] = len as u8 | 0x80;
-            push_varint(self.out, len >> 7);
-            let extra = self.out.len() - start - len;
-            self.out[start..].rotate_right(extra);
+        if let Some(start) = start {
+            close_container(self.out, start);
         }
     }
 

@@ -42,6 +42,12 @@ impl CodecError {
         self
     }
 
+    /// The names on the way to the field at fault, without positions, and the cause.
+    pub(crate) fn split(&self) -> (String, &str) {
+        let names = self.0.path.iter().rev().filter(|step| step.parse::<usize>().is_err());
+        (Vec::from_iter(names.map(String::as_str)).join("."), &self.0.message)
+    }
+
     pub(crate) fn is_limit(&self) -> bool {
         self.0.kind == Kind::Limit
     }

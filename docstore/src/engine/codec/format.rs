@@ -2,9 +2,6 @@
 
 use super::failure::Damaged;
 
-/// The first byte of a record.
-pub(super) const ENCODING: u8 = 1;
-
 /// The most lists and maps that may be open at once, counting the document.
 pub(crate) const MAX_DEPTH: usize = 128;
 
@@ -96,4 +93,18 @@ pub(crate) fn push_varint(out: &mut Vec<u8>, mut value: usize) {
         value >>= 7;
     }
     out.push(value as u8);
+}
+
+/// Fills in the length of the content from `start` on, widening the one byte before it if need be.
+#[inline]
+pub(super) fn close_container(out: &mut Vec<u8>, start: usize) {
+    let len = out.len() - start;
+    if len < 0x80 {
+        out[start - 1] = len as u8;
+    } else {
+        out[start - 1] = len as u8 | 0x80;
+        push_varint(out, len >> 7);
+        let extra = out.len() - start - len;
+        out[start..].rotate_right(extra);
+    }
 }

@@ -1,4 +1,4 @@
-//! Values as JSON, to show them. What JSON cannot hold becomes text.
+//! Values as JSON, to show or to edit them. What JSON cannot hold becomes text.
 
 use serde_json::Value as Json;
 
@@ -36,13 +36,17 @@ pub(crate) fn to_json(value: Value<'_>, names: &Names) -> Result<Json, Damaged> 
         Value::Map(mut map) => {
             let mut entries = serde_json::Map::new();
             while let Some(key) = map.next_key(names)? {
-                let key = match to_json(key.value(), names)? {
-                    Json::String(text) => text,
-                    other => other.to_string(),
-                };
+                let key = key_text(key.value(), names)?;
                 entries.insert(key, to_json(map.next_value()?, names)?);
             }
             entries.into()
         }
+    })
+}
+
+pub(super) fn key_text(key: Value<'_>, names: &Names) -> Result<String, Damaged> {
+    Ok(match to_json(key, names)? {
+        Json::String(text) => text,
+        other => other.to_string(),
     })
 }

@@ -4,12 +4,15 @@
 //! Reading never trusts the bytes: anything malformed is `Damaged`, not a panic.
 
 mod decode;
+mod edited;
 mod encode;
 mod failure;
 mod format;
+mod header;
 mod json;
 mod names;
 mod replay;
+pub(crate) mod reshape;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -17,13 +20,15 @@ mod value;
 
 pub use decode::Decoder;
 pub(crate) use decode::{decode_document, decode_value};
+pub(crate) use edited::Edited;
 pub use encode::Literal;
 pub(crate) use encode::encode_document;
 pub use failure::CodecError;
 pub(crate) use failure::Damaged;
 pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};
+pub(crate) use header::Header;
 pub(crate) use json::to_json;
 pub(crate) use names::{Names, Token};
 pub(crate) use replay::Replay;
 pub(crate) use text::describe;
-pub(crate) use value::{List, Map, Value, schema_version};
+pub(crate) use value::{List, Map, Value};

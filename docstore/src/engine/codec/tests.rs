@@ -41,7 +41,7 @@ fn random_record(random: &mut Rng, names: &Names) -> (Json, Vec<u8>) {
     let mut document = Json::Object(random_fields(random, 4));
     document["id"] = json!(7);
     let mut record = Vec::new();
-    encode_document(&document, names, "id", 300, &mut record).unwrap();
+    encode_document(&document, names, "id", Header::plain(300), &mut record).unwrap();
     (document, record)
 }
 
@@ -92,6 +92,9 @@ fn endless_nesting_in_a_record_is_damage_not_a_stack_overflow() {
         format::push_varint(&mut outer, value.len());
         value = [outer, value].concat();
     }
-    let record = [&[format::ENCODING, 1, 2], &value[..]].concat();
+    let mut record = Vec::new();
+    Header::plain(1).push(&mut record);
+    record.push(2);
+    record.extend(value);
     assert!(decode(&record, &names()).unwrap_err().is_damage());
 }

@@ -2,6 +2,7 @@
 
 use super::failure::Damaged;
 use super::format::{self, take_value, take_varint};
+use super::header::Header;
 use super::names::{Names, Token};
 
 #[derive(Clone, Copy, Debug)]
@@ -139,10 +140,16 @@ impl<'a> Map<'a> {
     /// The fields of a stored record.
     #[inline]
     pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {
-        let [format::ENCODING, rest @ ..] = record else { return Err(Damaged) };
-        let mut rest = rest;
-        let _schema_version = take_varint(&mut rest)?;
-        Ok(Self(rest))
+        Header::split(record).map(|(_, fields)| Self(fields))
+    }
+
+    pub(super) fn of(entries: &'a [u8]) -> Self {
+        Self(entries)
+    }
+
+    /// The entries as they are stored.
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.0
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -186,9 +193,4 @@ impl<'a> Map<'a> {
         }
         Ok(None)
     }
-}
-
-/// The version of the schema that a record was written under.
-pub(crate) fn schema_version(record: &[u8]) -> Result<u32, Damaged> {
-    take_varint(&mut record.get(1..).ok_or(Damaged)?)
 }

@@ -7,7 +7,7 @@ use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::engine::codec::Literal;
-use crate::engine::schema::TimeForm;
+use crate::engine::schema::{Filler, TimeForm};
 
 /// Later than every earlier answer in this process, even if the system's clock is coarse or is
 /// set back. So the times of writes give their order.
@@ -17,6 +17,15 @@ pub(crate) fn now() -> Timestamp {
     let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
     *last = Timestamp::now().max(last.checked_add(SignedDuration::from_nanos(1)).unwrap_or(*last));
     *last
+}
+
+impl Filler {
+    pub(crate) fn value(&self, now: &mut dyn FnMut() -> Timestamp) -> Literal {
+        match self {
+            Self::Value(value) => value.clone(),
+            Self::Now(form) => form.spell(now()),
+        }
+    }
 }
 
 impl TimeForm {

@@ -60,6 +60,14 @@ impl DocId<'_> {
         }
     }
 
+    pub(crate) fn into_owned(self) -> DocId<'static> {
+        match self {
+            Self::Ulid(id) => DocId::Ulid(id),
+            Self::Text(text) => DocId::Text(text.into_owned().into()),
+            Self::Integer(number) => DocId::Integer(number),
+        }
+    }
+
     pub(crate) fn to_key(&self) -> Vec<u8> {
         let mut out = Vec::with_capacity(32);
         match self {

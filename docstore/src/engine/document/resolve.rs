@@ -53,8 +53,7 @@ impl<'s> Resolved<'s> {
                 (Step::Elements {}, None) => resolved.each = true,
                 (Step::Elements {}, Some(Step::Name(_) | Step::Key(_))) => {}
                 _ => {
-                    let token = step.name().and_then(|name| names.token(name));
-                    resolved.selector.steps.push(Hop { step: step.clone(), token, default });
+                    resolved.selector.steps.push(Hop::new(step.clone(), default, names));
                     compared = resolved.shape;
                 }
             }

@@ -43,7 +43,7 @@ pub(crate) struct Selector {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hop {
     pub(crate) step: Step,
-    pub(super) token: Option<Token>,
+    token: Option<Token>,
     pub(crate) default: Option<Literal>,
 }
 
@@ -52,6 +52,10 @@ pub(crate) type Trail = Vec<(usize, usize)>;
 
 impl Hop {
     pub(crate) const ELEMENTS: Self = Self { step: Step::Elements {}, token: None, default: None };
+
+    pub(crate) fn new(step: Step, default: Option<Literal>, names: &Names) -> Self {
+        Self { token: step.name().and_then(|name| names.token(name)), step, default }
+    }
 
     /// Where the step leads from `value`, or `None` if it goes through every element of that.
     #[inline(always)]

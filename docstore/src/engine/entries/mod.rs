@@ -74,7 +74,8 @@ impl Entries {
         record: &[u8],
     ) -> Result<()> {
         let damaged = |Damaged| collection.damaged(key);
-        let doc = collection.doc(key, record).map_err(damaged)?;
+        let record = collection.upgraded_with(record, index.reads()).map_err(damaged)?;
+        let doc = record.doc(key).map_err(damaged)?;
         let start = self.bytes.len();
         if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
             return self.finish_entry(index, start, has_null, key).map_err(damaged);

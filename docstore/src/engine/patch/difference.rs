@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use super::{Edit, Patch};
 use crate::engine::codec::{Damaged, List, Literal, Map, Names, Value};
 use crate::engine::document::{Collation, push_key};
 use crate::engine::path::{FieldPath, Step};
@@ -23,6 +24,22 @@ pub(crate) fn differences<'a>(
     let mut comparison = Comparison { steps: Vec::new(), found: Vec::new() };
     comparison.maps(Map::of_record(old)?, Map::of_record(new)?)?;
     Ok(comparison.found)
+}
+
+/// Sets each field of the document in which there is a difference to its value in `new`. Further
+/// in, an edit could leave an enum with two variants.
+pub(in crate::engine) fn changed_fields(
+    differences: &[Difference<'_>],
+    new: &[u8],
+) -> Result<Patch, Damaged> {
+    let mut fields: Vec<_> = differences.iter().map(|one| one.path.steps[0].clone()).collect();
+    fields.dedup();
+    let edit = |step: Step| {
+        let value = Map::of_record(new)?.get(step.name().ok_or(Damaged)?, None)?;
+        let value = value.map(literal).transpose()?;
+        Ok((FieldPath::default().then([step]), value.map_or(Edit::Erase, Edit::Set)))
+    };
+    fields.into_iter().map(edit).collect::<Result<_, _>>().map(Patch)
 }
 
 struct Comparison<'a> {

@@ -7,6 +7,7 @@ mod program;
 use super::codec::{CodecError, Decoder, Literal};
 use super::path::FieldPath;
 
+pub(super) use difference::changed_fields;
 pub(crate) use difference::differences;
 pub(super) use program::Program;
 

@@ -6,9 +6,10 @@ use super::node::Node;
 use super::{Edit, Patch};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{
-    Damaged, Literal, MAX_DEPTH, Value, decode_value, describe, encode_document, schema_version,
+    Damaged, Header, Literal, MAX_DEPTH, Value, decode_value, describe, encode_document,
 };
 use crate::engine::document::{Collation, Hop, Sum, Unfit, push_key};
+use crate::engine::history::Retired;
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::Shape;
 use crate::error::{Error, Result};
@@ -69,7 +70,8 @@ impl<'p> Program<'p> {
         Ok(Self { collection, steps })
     }
 
-    /// Appends the patched record to `out`. It keeps its schema version, as its other fields do.
+    /// Appends the patched record to `out`. It is of the current version, and keeps the values of
+    /// fields that were removed.
     pub(in crate::engine) fn run(
         &self,
         key: &[u8],
@@ -88,18 +90,32 @@ impl<'p> Program<'p> {
     }
 
     fn try_run(&self, key: &[u8], record: &[u8], out: &mut Vec<u8>) -> Result<(), Failure> {
-        let Collection { names, schema, .. } = self.collection;
-        let fields = Value::Map(self.collection.doc(key, record)?.fields);
+        let collection @ Collection { names, schema, history, .. } = self.collection;
+        let has_retired =
+            Header::split(record)?.0 != collection.header() && history.layout().hides_any();
+        let whole = collection.upgraded_with(record, Retired::Keep)?;
+        let fields = Value::Map(whole.doc(key)?.fields);
         fields.validate(names, 0)?;
         let mut root = Node::Stored(fields, names);
         root.unfold()?;
+        // An edit that compares or decodes values must see them as the struct does.
+        let visible = has_retired.then(|| collection.upgraded(record)).transpose()?;
+        if let (Some(visible), Node::Map(entries)) = (&visible, &mut root) {
+            let reading = self.steps.iter().filter(|step| step.reads());
+            for name in reading.filter_map(|step| step.path.steps[0].name()) {
+                if let Some(place) = position(entries, Value::Text(name.as_bytes()))? {
+                    entries[place].1 = Node::Stored(visible.doc(key)?.field(name)?, names);
+                }
+            }
+        }
         self.steps.iter().try_for_each(|step| step.follow(&mut root, &step.hops))?;
         // The encoder expects the id, and leaves it out.
         if let Node::Map(entries) = &mut root {
             entries
                 .push((Node::of(Value::Text(schema.id.field.as_bytes())), Node::of(Value::NULL)));
         }
-        encode_document(&root, names, &schema.id.field, schema_version(record)?, out)
+        let header = Header { has_retired, ..collection.header() };
+        encode_document(&root, names, &schema.id.field, header, out)
             .map_err(|error| Failure::Misfit(error.to_string()))
     }
 }
@@ -108,6 +124,10 @@ impl<'a> Instruction<'a> {
     /// Whether it makes what is missing. One that only takes away has nothing to do there.
     fn creates(&self) -> bool {
         !matches!(self.edit, Edit::Unset | Edit::Erase | Edit::Remove(_) | Edit::Rewrite(_))
+    }
+
+    fn reads(&self) -> bool {
+        matches!(self.edit, Edit::Remove(_) | Edit::Rewrite(_))
     }
 
     fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {

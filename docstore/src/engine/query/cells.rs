@@ -4,7 +4,7 @@ use std::slice;
 
 use serde::de::Error as _;
 
-use crate::engine::catalog::Collection;
+use crate::engine::catalog::{Collection, Upgraded};
 use crate::engine::codec::{CodecError, Damaged, Decoder, Literal, Names, decode_value};
 use crate::engine::document::{Doc, Resolved, Selector};
 use crate::engine::path::FieldPath;
@@ -54,11 +54,10 @@ impl Projection {
 
     pub(crate) fn cells<'a>(
         &'a self,
-        collection: &'a Collection,
         key: &'a [u8],
-        record: &'a [u8],
+        record: &'a Upgraded<'_>,
     ) -> Result<Cells<'a>, Damaged> {
-        Ok(Cells(Origin::Document(collection.doc(key, record)?, self.0.iter())))
+        Ok(Cells(Origin::Document(record.doc(key)?, self.0.iter())))
     }
 }
 

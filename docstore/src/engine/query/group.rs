@@ -140,7 +140,8 @@ impl<'q> Groups<'q> {
     fn add(&mut self, id: &[u8], record: &[u8]) -> Result<()> {
         let collection = self.collection;
         let damaged = |Damaged| collection.damaged(id);
-        let doc = collection.doc(id, record).map_err(damaged)?;
+        let record = collection.upgraded(record).map_err(damaged)?;
+        let doc = record.doc(id).map_err(damaged)?;
         self.scratch.clear();
         for (selector, may_be_null) in &self.keys {
             let pushed = selector.single(&doc, false, |value| {

@@ -134,7 +134,9 @@ pub(super) fn routes(
     order: Option<&SortOrder>,
 ) -> Vec<Route> {
     let mut routes = vec![by_id(collection.schema.id.kind, conditions, order)];
-    for (position, index) in collection.indexes.iter().enumerate() {
+    for (position, index) in
+        collection.indexes.iter().enumerate().filter(|(_, one)| !one.is_retired)
+    {
         let list = (0..index.columns.len()).find(|&place| index.seen.has_list(place));
         let on_list =
             |(_, test): &(_, &KeyTest)| list.is_some_and(|list| serves(&index.columns[list], test));

@@ -77,11 +77,7 @@ impl Rules {
             if let Action::Fill { filler, only_null } = &rule.action
                 && (value.is_null() || !only_null && is_zero(value, rule.collation, doc.names))
             {
-                let value = match filler {
-                    Filler::Value(value) => value.clone(),
-                    Filler::Now(form) => form.spell(now()),
-                };
-                found.push((place.path(), value));
+                found.push((place.path(), filler.value(now)));
             }
             Ok(())
         })?;

@@ -23,7 +23,7 @@ impl Reference {
         schema: &Schema,
         names: &Names,
     ) -> Result<Self, String> {
-        let ReferenceSchema { path, collection, on_delete } = declared;
+        let ReferenceSchema { path, collection, on_delete, .. } = declared;
         let field = Resolved::new(&path.names_only(), None, schema, names)?;
         let is_list = matches!(field.shape.required(), Shape::List(_));
         let to_ids = path.then(is_list.then_some(Step::Elements {}));

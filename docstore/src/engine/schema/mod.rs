@@ -5,12 +5,16 @@
 //! renaming or moving a struct changes nothing.
 
 mod model;
+mod shape;
+
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::model::{DefaultValue, FieldRule, ManagedFields, OnDelete, ReferenceSchema, Rule};
 pub(crate) use self::model::{Filler, TimeForm};
-use super::codec::Literal;
+pub use self::shape::{FieldSchema, Shape, TypeSchema};
+pub(crate) use self::shape::{Initial, Serde, TUPLE_LIMIT};
 use super::path::FieldPath;
 
 /// The description of one collection.
@@ -19,6 +23,9 @@ use super::path::FieldPath;
 pub struct Schema {
     /// The collection's name.
     pub collection: String,
+    /// The names that it may have in an older file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub renamed_from: Vec<String>,
     /// The id field.
     pub id: IdSchema,
     /// The indexes, in order of declaration.
@@ -39,6 +46,24 @@ impl Schema {
     /// The document's own fields, with those of flattened structs among them.
     pub fn fields(&self) -> &[FieldSchema] {
         self.types.first().map_or(&[], |document| &document.fields)
+    }
+
+    /// Follows the renaming of a collection, be it this one or one that it refers to.
+    pub(crate) fn rename_collection(&mut self, from: &str, to: &str) {
+        for reference in self.references.iter_mut().filter(|one| one.collection == from) {
+            reference.collection = to.to_owned();
+        }
+        if self.collection == from {
+            self.collection = to.to_owned();
+            self.indexes.iter_mut().for_each(|index| rename_index(&mut index.name, from, to));
+        }
+    }
+}
+
+/// An index's default name holds that of its collection.
+pub(crate) fn rename_index(name: &mut String, from: &str, to: &str) {
+    if let Some(rest) = name.strip_prefix(&format!("idx_{from}_")) {
+        *name = format!("idx_{to}_{rest}");
     }
 }
 
@@ -68,6 +93,15 @@ pub enum IdKind {
         /// Its largest value.
         max: u64,
     },
+}
+
+impl IdKind {
+    /// The values of an integer type. A signed one's largest has one bit less than its size.
+    pub(crate) fn range(self) -> Option<RangeInclusive<i128>> {
+        let Self::Integer { max } = self else { return None };
+        let least = if max.count_ones().is_multiple_of(8) { 0 } else { -i128::from(max) - 1 };
+        Some(least..=max.into())
+    }
 }
 
 /// A way to make ids.
@@ -109,101 +143,4 @@ pub struct SearchField {
     pub weight: f64,
     /// The language in which its words are stemmed, if they are.
     pub stem: Option<String>,
-}
-
-/// A struct or an enum.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct TypeSchema {
-    /// Whether it is an enum, stored as a variant's name or as a map from that to the content.
-    pub is_enum: bool,
-    /// Its fields or variants.
-    pub fields: Vec<FieldSchema>,
-    /// Whether it may hold other fields too, through `#[serde(flatten)]`.
-    pub open: bool,
-}
-
-/// A field of a struct, or a variant of an enum.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct FieldSchema {
-    /// Its stored name.
-    pub name: String,
-    /// What it holds.
-    pub shape: Shape,
-    /// What it is read as when `skip_serializing_if` left it out.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) default: Option<Literal>,
-}
-
-/// The stored form of a value.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Shape {
-    /// Not known in advance, as with `serde_json::Value` or an untagged enum.
-    Any,
-    /// `()`, a unit struct, or the content of a unit variant.
-    Unit,
-    /// `bool`.
-    Bool,
-    /// An integer without a sign, of this many bits.
-    Unsigned(u8),
-    /// An integer with a sign, of this many bits.
-    Signed(u8),
-    /// A float of this many bits.
-    Float(u8),
-    /// A string.
-    Text,
-    /// A byte string.
-    Bytes,
-    /// An [`Id`](crate::Id).
-    Id,
-    /// An instant, or a `std::time::Duration`.
-    Time,
-    /// Null or the inner shape.
-    Option(Box<Shape>),
-    /// Any number of elements.
-    List(Box<Shape>),
-    /// A tuple or an array.
-    Tuple(Vec<Shape>),
-    /// Keys and values.
-    Map(Box<Shape>, Box<Shape>),
-    /// The struct or enum at this position of [`Schema::types`].
-    Type(usize),
-}
-
-impl Shape {
-    /// The shape inside any options.
-    pub(crate) fn required(&self) -> &Self {
-        match self {
-            Self::Option(inner) => inner.required(),
-            shape => shape,
-        }
-    }
-
-    /// Whether each value that it holds, in any lists and tuples, may be of a wanted shape.
-    pub(crate) fn holds_only(&self, wanted: fn(&Self) -> bool) -> bool {
-        match self.innermost() {
-            Self::Any => true,
-            Self::Tuple(elements) => elements.iter().all(|element| element.holds_only(wanted)),
-            shape => wanted(shape),
-        }
-    }
-
-    pub(crate) fn is_text(&self) -> bool {
-        *self == Self::Text
-    }
-
-    pub(crate) fn is_number(&self) -> bool {
-        matches!(self, Self::Unsigned(_) | Self::Signed(_) | Self::Float(_))
-    }
-
-    /// The shape inside any options and lists.
-    pub(crate) fn innermost(&self) -> &Self {
-        match self {
-            Self::Option(inner) | Self::List(inner) => inner.innermost(),
-            shape => shape,
-        }
-    }
 }

@@ -22,9 +22,18 @@ pub struct ManagedFields {
 }
 
 impl ManagedFields {
+    /// Each key, and the field that has it.
+    pub(crate) fn by_key(&self) -> [(&'static str, Option<&str>); 4] {
+        [
+            ("created_at", self.created_at.as_deref()),
+            ("updated_at", self.updated_at.as_deref()),
+            ("revision", self.revision.as_deref()),
+            ("soft_delete", self.soft_delete.as_deref()),
+        ]
+    }
+
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
-        let all = [&self.created_at, &self.updated_at, &self.revision, &self.soft_delete];
-        all.into_iter().flatten().map(String::as_str)
+        self.by_key().into_iter().filter_map(|(_, name)| name)
     }
 
     /// Whether the path leads to one of them, or into one.
@@ -123,6 +132,9 @@ pub struct ReferenceSchema {
     pub collection: String,
     /// What deleting a target does.
     pub on_delete: OnDelete,
+    /// The targets' `renamed_from`, since their type may be registered later than this one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) renamed_from: Vec<String>,
 }
 
 /// What deleting a document does to those that refer to it.

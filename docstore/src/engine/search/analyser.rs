@@ -16,9 +16,8 @@ pub(in crate::engine) struct Analyser {
 impl Analyser {
     /// Fails if this build would not find the words that the index holds.
     pub(in crate::engine) fn new(collection: &Collection, index: &SearchIndex) -> Result<Self> {
-        let refuse = |reason| Error::Schema {
-            collection: collection.name().to_owned(),
-            reason: format!("search index {}: {reason}", index.name),
+        let refuse = |reason| {
+            Error::schema(collection.name(), format!("search index {}: {reason}", index.name))
         };
         let stemmers = index.fields.iter().map(|field| field.stem.as_deref().map(Stemmer::new));
         let stemmers = stemmers.map(Option::transpose).collect::<Result<_, _>>().map_err(refuse)?;

@@ -124,8 +124,10 @@ impl<'a> Upkeep<'a> {
     ) -> Result<()> {
         let collection = self.collection;
         let damaged = |Damaged| collection.damaged(id);
-        let old = old.map(|record| collection.doc(id, record)).transpose().map_err(damaged)?;
-        let new = new.map(|record| collection.doc(id, record)).transpose().map_err(damaged)?;
+        let old = old.map(|record| collection.upgraded(record)).transpose().map_err(damaged)?;
+        let new = new.map(|record| collection.upgraded(record)).transpose().map_err(damaged)?;
+        let old = old.as_ref().map(|record| record.doc(id)).transpose().map_err(damaged)?;
+        let new = new.as_ref().map(|record| record.doc(id)).transpose().map_err(damaged)?;
         if let (Some(old), Some(new)) = (&old, &new)
             && self.texts(old).map_err(damaged)? == self.texts(new).map_err(damaged)?
         {

@@ -28,12 +28,17 @@ pub(in crate::engine) fn verify(
     // A malformed record has been noted already.
     let words_of = |id: &[u8], record: &[u8]| {
         let mut sum = 0u64;
-        let len = analyser.words(&collection.doc(id, record).ok()?, |field, word| {
-            sum = sum.wrapping_add(hash(Term { text: word.as_bytes(), field, is_stem: false }));
-            if let Some(stem) = analyser.stem(field, word) {
-                sum = sum.wrapping_add(hash(Term { text: stem.as_bytes(), field, is_stem: true }));
-            }
-        });
+        let len =
+            analyser.words(&collection.upgraded(record).ok()?.doc(id).ok()?, |field, word| {
+                sum = sum.wrapping_add(hash(Term { text: word.as_bytes(), field, is_stem: false }));
+                if let Some(stem) = analyser.stem(field, word) {
+                    sum = sum.wrapping_add(hash(Term {
+                        text: stem.as_bytes(),
+                        field,
+                        is_stem: true,
+                    }));
+                }
+            });
         Some((len.ok()?, sum))
     };
 

@@ -130,10 +130,11 @@ impl Writer<'_> {
                 collection: collection.name().to_owned(),
                 index: index.name.clone(),
                 id: collection.id_text(entry.id()),
-                other_id: collection.id_text(other),
+                other_id: collection.id_text(other).into(),
                 value: value.into(),
                 deleted: holder
                     .map_or(Ok(false), |holder| collection.is_deleted(other, &holder))?,
+                refusal: None,
             })
         };
         describe().unwrap_or_else(|error| error)

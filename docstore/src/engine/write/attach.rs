@@ -95,6 +95,39 @@ impl Writer<'_> {
         self.remove_entries(KeyRange::prefix(owner_prefix(collection.table, key))).map(drop)
     }
 
+    pub(super) fn has_attachments(&self, collection: &Collection) -> Result<bool> {
+        let Some(table) = self.catalog.attachments else { return Ok(false) };
+        let all = KeyRange::prefix(owner_prefix(collection.table, &[]));
+        Ok(self.transaction.table(table).scan(vec![all], false).skip(1)? > 0)
+    }
+
+    /// Each document is given as its collection and its key.
+    pub(super) fn move_attachments(
+        &mut self,
+        from: (&Collection, &[u8]),
+        to: (&Collection, &[u8]),
+    ) -> Result<()> {
+        let Some(table) = self.catalog.attachments else { return Ok(()) };
+        let (prefix, mut entries) = (owner_prefix(from.0.table, from.1), Vec::new());
+        let mut rows =
+            self.transaction.table(table).scan(vec![KeyRange::prefix(prefix.clone())], false);
+        rows.find(|key, entry| {
+            entries.push((key.to_vec(), entry.to_vec()));
+            Ok(false)
+        })?;
+        drop(rows);
+        for (key, entry) in entries {
+            let name = key.get(prefix.len()..).unwrap_or_default();
+            self.transaction.insert(
+                table,
+                &[&owner_prefix(to.0.table, to.1), name].concat(),
+                &entry,
+            )?;
+            self.transaction.remove(table, &key)?;
+        }
+        Ok(())
+    }
+
     fn remove_entries(&mut self, range: KeyRange) -> Result<usize> {
         let Some(table) = self.catalog.attachments else { return Ok(0) };
         let mut entries = Vec::new();

@@ -1,17 +1,50 @@
-//! Fills a new index from the stored documents, a bounded amount at a time.
+//! Fills new indexes from the stored documents, a bounded amount at a time.
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index, SearchIndex, Seen};
+use crate::engine::catalog::{Collection, Index, SearchIndex, Seen, UNBUILT};
 use crate::engine::entries::Entries;
+use crate::engine::evolve::clashes;
 use crate::engine::search::Upkeep;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::storage::TableId;
 use crate::storage::key::KeyRange;
 
 /// How many bytes of entries are gathered before they are written.
 const CHUNK: usize = 16 << 20;
 
+/// The most documents that are copied at a time. They also end at a quarter of `CHUNK`.
+const CHUNK_ROWS: usize = 1_000;
+
+type Row = (Vec<u8>, Vec<u8>);
+
 impl Writer<'_> {
-    pub(super) fn build_index(&mut self, collection: &Collection, index: &Index) -> Result<Seen> {
+    /// Makes the tables that the collection lacks.
+    pub(super) fn build(&mut self, collection: &mut Collection) -> Result<()> {
+        let (mut free, name) = (self.catalog.free_tables(), collection.name().to_owned());
+        let mut new_table = || {
+            let full = || Error::schema(&name, format!("the file has {} tables", TableId::MAX));
+            free.next().ok_or_else(full)
+        };
+        if collection.table == UNBUILT {
+            collection.table = new_table()?;
+        }
+        self.transaction.open(collection.table)?;
+        for position in 0..collection.indexes.len() {
+            if collection.indexes[position].table == UNBUILT {
+                collection.indexes[position].table = new_table()?;
+                let seen = self.build_index(collection, &collection.indexes[position])?;
+                collection.indexes[position].seen = seen;
+            }
+        }
+        if let Some(mut index) = collection.search.take_if(|index| index.table == UNBUILT) {
+            index.table = new_table()?;
+            self.build_search(collection, &index)?;
+            collection.search = Some(index);
+        }
+        Ok(())
+    }
+
+    fn build_index(&mut self, collection: &Collection, index: &Index) -> Result<Seen> {
         self.transaction.open(index.table)?;
         let mut entries = Entries::default();
         let mut rest = Some(KeyRange::ALL);
@@ -22,20 +55,19 @@ impl Writer<'_> {
             })?;
             entries.sort();
             if let Some((entry, other)) = self.find_clash(index, &entries, &Entries::default())? {
-                let record = self.transaction.table(collection.table).get(entry.id())?;
+                let documents = self.transaction.table(collection.table);
+                let record = documents.get(entry.id())?;
                 let record = record.as_deref().unwrap_or_default();
-                return Err(self.unique_violation(collection, index, entry, record, &other));
+                let error = self.unique_violation(collection, index, entry, record, &other);
+                let all = clashes(collection, &documents, index, None)?;
+                return Err(all.into_iter().fold(error, Error::among));
             }
             self.insert_entries(index, &entries)?;
         }
         Ok(entries.seen)
     }
 
-    pub(super) fn build_search(
-        &mut self,
-        collection: &Collection,
-        index: &SearchIndex,
-    ) -> Result<()> {
+    fn build_search(&mut self, collection: &Collection, index: &SearchIndex) -> Result<()> {
         self.transaction.open(index.table)?;
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
@@ -47,6 +79,21 @@ impl Writer<'_> {
             self.write_words(index, &writes)?;
         }
         Ok(())
+    }
+
+    /// Copies the keys and records of the first few documents, and returns the rest.
+    pub(super) fn chunk(
+        &self,
+        collection: &Collection,
+        range: KeyRange,
+    ) -> Result<(Vec<Row>, Option<KeyRange>)> {
+        let (mut rows, mut size) = (Vec::new(), 0);
+        let rest = self.gather(collection, range, |key, record| {
+            rows.push((key.to_vec(), record.to_vec()));
+            size += (4 * record.len()).max(CHUNK.div_ceil(CHUNK_ROWS));
+            Ok(size)
+        })?;
+        Ok((rows, rest))
     }
 
     /// Gives documents to `add` until the size that it reports is a chunk, and returns the rest.

@@ -9,6 +9,7 @@ use crate::engine::schema::{IdGenerator, IdKind};
 use crate::error::{Error, Result};
 use crate::id::Id;
 use crate::storage::META;
+use crate::storage::key::KeyRange;
 
 const MAX_ID_LEN: usize = 1024;
 const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
@@ -31,7 +32,7 @@ impl<'a> Assigner<'a> {
         ids: impl Iterator<Item = &'a DocId<'a>>,
     ) -> Result<Self> {
         let schema = &collection.schema.id;
-        let counts_text = matches!(schema.generator, Some(IdGenerator::Seq10 | IdGenerator::Seq36));
+        let counts_text = counted(schema.generator).is_some();
         let mut assigner =
             Self { collection, chosen: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
         if counts_text || matches!(schema.kind, IdKind::Integer { .. }) {
@@ -70,9 +71,10 @@ impl<'a> Assigner<'a> {
             (_, IdKind::Ulid) => return Ok(DocId::Ulid(Id::generate())),
             (_, IdKind::Integer { max }) => return Ok(DocId::Integer(self.next(max)?.into())),
             (Some(IdGenerator::Cuid2), _) => return Ok(DocId::Text(cuid2().into())),
-            (Some(IdGenerator::Seq10), _) => (10, 10),
-            (Some(IdGenerator::Seq36), _) => (36, 7),
-            (Some(_), _) => return Ok(DocId::Text(Id::generate().to_string().into())),
+            (generator, _) => match counted(generator) {
+                Some(digits) => digits,
+                None => return Ok(DocId::Text(Id::generate().to_string().into())),
+            },
         };
         let documents = writer.transaction.table(self.collection.table);
         loop {
@@ -117,6 +119,34 @@ impl<'a> Assigner<'a> {
 
     fn invalid(&self, id: String, reason: String) -> Error {
         Error::InvalidId { collection: Some(self.collection.name().to_owned()), id, reason }
+    }
+}
+
+impl Writer<'_> {
+    /// Moves a sequence of text ids past the largest that the app chose itself. That of integer
+    /// ids is there already.
+    pub(super) fn resume_sequence(&mut self, collection: &Collection) -> Result<()> {
+        let Some((radix, width)) = counted(collection.schema.id.generator) else { return Ok(()) };
+        let key = collection.sequence_key();
+        let mut last = read_counter(&self.transaction.table(META), &key)?;
+        self.transaction.table(collection.table).scan(vec![KeyRange::ALL], false).find(
+            |key, _| {
+                let id = collection.id(key)?.to_string();
+                let number = u32::from_str_radix(&id, radix as u32).ok();
+                last = last.max(number.filter(|_| id.len() == width as usize).unwrap_or(0).into());
+                Ok(false)
+            },
+        )?;
+        self.transaction.insert(META, &key, &last.to_be_bytes())
+    }
+}
+
+/// The radix and the width of text ids that count.
+fn counted(generator: Option<IdGenerator>) -> Option<(u64, u32)> {
+    match generator? {
+        IdGenerator::Seq10 => Some((10, 10)),
+        IdGenerator::Seq36 => Some((36, 7)),
+        _ => None,
     }
 }
 

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use super::batch::{Batch, Mode};
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index};
-use crate::engine::codec::{Damaged, Literal, Map, Names};
+use crate::engine::codec::Damaged;
 use crate::engine::document::DocId;
 use crate::engine::entries::Entries;
-use crate::engine::patch::{Edit, Patch, Program, differences};
-use crate::engine::path::{FieldPath, Step};
-use crate::engine::schema::IdKind;
+use crate::engine::patch::{Patch, Program, changed_fields, differences};
+use crate::engine::path::FieldPath;
 use crate::engine::view::Visible;
 use crate::error::{Error, Result};
 
@@ -66,18 +65,7 @@ impl Writer<'_> {
         if view.get(&key, Visible::Deleted)?.is_some() {
             return Ok(None);
         }
-        let id = collection.id(&key)?;
-        // An id from before the type was narrowed could not go into the struct.
-        if let (DocId::Integer(number), IdKind::Integer { max }) = (&id, collection.schema.id.kind)
-            && !fits_integer(*number, max)
-        {
-            return Err(Error::InvalidId {
-                collection: Some(collection.name().to_owned()),
-                id: id.to_string(),
-                reason: "it is stored, but does not fit the struct's id type".to_owned(),
-            });
-        }
-        Ok(Some(id))
+        collection.id(&key).map(Some)
     }
 }
 
@@ -100,29 +88,12 @@ impl Batch<'_> {
         [before, after]: [&[u8]; 2],
     ) -> Result<()> {
         let collection = Arc::clone(&self.collection);
-        let mut patch = changed_fields(before, after).map_err(|Damaged| collection.damaged(key))?;
+        let mut patch = differences(before, after)
+            .and_then(|all| changed_fields(&all, after))
+            .map_err(|Damaged| collection.damaged(key))?;
         patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
         self.push_patched(key, record, &Program::compile(&patch, &collection)?)
     }
-}
-
-/// Sets whole fields of the document. Further in, an edit could leave an enum with two variants.
-fn changed_fields(before: &[u8], after: &[u8]) -> Result<Patch, Damaged> {
-    let mut fields: Vec<_> =
-        differences(before, after)?.into_iter().map(|one| one.path.steps[0].clone()).collect();
-    fields.dedup();
-    let edit = |step: Step| {
-        let value = Map::of_record(after)?.get(step.name().ok_or(Damaged)?, None)?;
-        let value = value.map(|value| Literal::copy_of(value, Names::none())).transpose()?;
-        Ok((FieldPath::default().then([step]), value.map_or(Edit::Erase, Edit::Set)))
-    };
-    fields.into_iter().map(edit).collect::<Result<_, _>>().map(Patch)
-}
-
-/// A signed type's largest value has one bit less than its size.
-fn fits_integer(number: i128, max: u64) -> bool {
-    let least = if max.count_ones().is_multiple_of(8) { 0 } else { -i128::from(max) - 1 };
-    (least..=max.into()).contains(&number)
 }
 
 /// The unique index on exactly these fields, in any order.

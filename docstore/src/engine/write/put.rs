@@ -4,10 +4,12 @@ use std::borrow::Cow;
 
 use super::apply::Change;
 use super::batch::{Batch, Mode};
+use super::carry::with_retired;
 use super::ids::Assigner;
 use super::stamp::Stamper;
 use super::writer::Writer;
 use crate::engine::catalog::Collection;
+use crate::engine::codec::Damaged;
 use crate::engine::document::DocId;
 use crate::engine::references::Follower;
 use crate::engine::view::Visible;
@@ -73,8 +75,12 @@ impl Writer<'_> {
                     id: given.as_text(),
                     position: (count > 1).then_some(position),
                     violations: violations.0,
+                    refusal: None,
                 });
             }
+            let replaced = old.as_ref().filter(|_| mode != Mode::Edit);
+            let carried = replaced.map_or(Ok(None), |old| with_retired(collection, old, &new));
+            let new = carried.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
             assigned.extend(generated.map(|id| (position, id)));
             changes.push(Change { key, old, new: Some(new) });
         }

@@ -223,5 +223,6 @@ fn restricted(
             reference.target
         ),
         blocks_delete: true,
+        refusal: None,
     })
 }

@@ -40,8 +40,10 @@ impl<'c> Stamper<'c> {
             return Ok(None);
         }
         let damaged = |Damaged| collection.damaged(key);
-        let doc = collection.doc(key, new).map_err(damaged)?;
-        let old = old.map(|old| collection.doc(key, old)).transpose().map_err(damaged)?;
+        let upgraded = collection.upgraded(new).map_err(damaged)?;
+        let doc = upgraded.doc(key).map_err(damaged)?;
+        let old = old.map(|old| collection.upgraded(old)).transpose().map_err(damaged)?;
+        let old = old.as_ref().map(|old| old.doc(key)).transpose().map_err(damaged)?;
         let mut values = match old {
             None => collection.rules()?.defaults(&doc, &mut || self.now()).map_err(damaged)?,
             Some(_) => Vec::new(),

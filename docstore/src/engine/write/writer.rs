@@ -77,7 +77,16 @@ impl<'t> Writer<'t> {
     }
 
     pub(super) fn store(&mut self, collection: Collection) -> Result<()> {
-        Arc::make_mut(&mut self.catalog).store(&mut self.transaction, collection)
+        let mut catalog = Catalog::clone(&self.catalog);
+        catalog.put(collection);
+        self.store_catalog(catalog)
+    }
+
+    /// Stores a changed copy of the catalog.
+    pub(super) fn store_catalog(&mut self, mut catalog: Catalog) -> Result<()> {
+        catalog.store(&mut self.transaction, &self.catalog)?;
+        self.catalog = Arc::new(catalog);
+        Ok(())
     }
 
     /// `collection` is for the message if marks are nested too deep.

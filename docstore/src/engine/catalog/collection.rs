@@ -1,0 +1,213 @@
+//! One collection's entry in the catalog, and the way from its records to documents.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+
+use super::index::{Index, SearchIndex};
+use crate::engine::codec::{Damaged, Header, Map, Names};
+use crate::engine::document::{Doc, DocId, Resolved};
+use crate::engine::history::{History, Retired, Upgrades};
+use crate::engine::path::FieldPath;
+use crate::engine::rules::Rules;
+use crate::engine::schema::Schema;
+use crate::error::{Error, Result};
+use crate::storage::{META, TableId};
+
+/// In place of a table that is still to be made.
+pub(in crate::engine) const UNBUILT: TableId = META;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Collection {
+    pub(crate) schema: Schema,
+    pub(in crate::engine) history: History,
+    /// The names that it has had, or would have had in an older file.
+    pub(in crate::engine) former_names: Vec<String>,
+    pub(crate) names: Names,
+    pub(in crate::engine) table: TableId,
+    /// Those of the schema, and stale ones.
+    pub(in crate::engine) indexes: Vec<Index>,
+    /// It is stale if the schema has no `fts` field.
+    pub(in crate::engine) search: Option<SearchIndex>,
+    #[serde(skip)]
+    compiled: Compiled,
+}
+
+/// Filled on first use. A copy starts empty, since a collection is copied in order to change it.
+#[derive(Default)]
+struct Compiled {
+    rules: OnceLock<Result<Rules, String>>,
+    upgrades: OnceLock<Upgrades>,
+}
+
+impl Clone for Compiled {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl PartialEq for Compiled {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// A record that has the fields of the current schema, whenever it was written.
+pub(crate) struct Upgraded<'a> {
+    collection: &'a Collection,
+    pub(crate) record: Cow<'a, [u8]>,
+}
+
+impl Upgraded<'_> {
+    #[inline]
+    pub(crate) fn doc<'d>(&'d self, key: &'d [u8]) -> Result<Doc<'d>, Damaged> {
+        let Collection { schema, names, .. } = self.collection;
+        Ok(Doc { key, id_kind: schema.id.kind, fields: Map::of_record(&self.record)?, names })
+    }
+}
+
+impl Collection {
+    /// It has no version, table or index yet.
+    pub(in crate::engine) fn new(schema: &Schema) -> Self {
+        let mut collection = Self {
+            schema: schema.clone(),
+            history: History::default(),
+            former_names: Vec::new(),
+            names: Names::default(),
+            table: UNBUILT,
+            indexes: Vec::new(),
+            search: None,
+            compiled: Compiled::default(),
+        };
+        collection.declare(schema);
+        collection
+    }
+
+    /// Makes this the schema, and gives its names their tokens.
+    pub(in crate::engine) fn declare(&mut self, schema: &Schema) {
+        let fields = schema.types.iter().flat_map(|owner| &owner.fields);
+        let indexed = schema.indexes.iter().flat_map(|index| &index.fields);
+        for name in fields.map(|field| &*field.name).chain(indexed.flat_map(FieldPath::steps)) {
+            self.names.add(name);
+        }
+        (self.schema, self.compiled) = (schema.clone(), Compiled::default());
+        self.add_former_names(&schema.renamed_from);
+    }
+
+    pub(in crate::engine) fn add_former_names(&mut self, names: &[String]) {
+        self.former_names.extend_from_slice(names);
+        self.former_names.retain(|name| *name != self.schema.collection);
+        self.former_names.sort_unstable();
+        self.former_names.dedup();
+    }
+
+    /// The table of each index, and its name.
+    pub(in crate::engine) fn index_tables(&mut self) -> impl Iterator<Item = (&mut TableId, &str)> {
+        let search = self.search.iter_mut().map(|index| (&mut index.table, &*index.name));
+        self.indexes.iter_mut().map(|index| (&mut index.table, &*index.name)).chain(search)
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.schema.collection
+    }
+
+    pub(in crate::engine) fn tables(&self) -> impl Iterator<Item = TableId> {
+        let indexes = self.indexes.iter().map(|index| index.table);
+        [self.table].into_iter().chain(indexes).chain(self.search.iter().map(|index| index.table))
+    }
+
+    /// The search index, unless it is missing or stale.
+    pub(in crate::engine) fn search_index(&self) -> Result<&SearchIndex> {
+        self.search.as_ref().filter(|_| !self.schema.search.is_empty()).ok_or_else(|| {
+            self.bad_query("there is nothing to search; mark a text field #[doc(fts)]".to_owned())
+        })
+    }
+
+    pub(in crate::engine) fn rules(&self) -> Result<&Rules> {
+        let compiled =
+            self.compiled.rules.get_or_init(|| Rules::compile(&self.schema, &self.names));
+        compiled.as_ref().map_err(|reason| Error::schema(self.name(), reason.clone()))
+    }
+
+    /// Whether the document is soft-deleted.
+    #[inline]
+    pub(in crate::engine) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
+        let Some(field) = &self.schema.managed.soft_delete else { return Ok(false) };
+        self.read(key, record, |doc| Ok(!doc.field(field)?.is_null()))
+    }
+
+    /// Follows a path from the document. Fails if the schema rules it out.
+    pub(in crate::engine) fn resolve(&self, path: &FieldPath) -> Result<Resolved<'_>, String> {
+        Resolved::new(path, None, &self.schema, &self.names)
+    }
+
+    #[cold]
+    pub(crate) fn bad_query(&self, reason: String) -> Error {
+        Error::Query { collection: self.name().to_owned(), reason }
+    }
+
+    /// Where the meta table keeps the last id of this collection's sequence.
+    pub(in crate::engine) fn sequence_key(&self) -> Vec<u8> {
+        format!("sequence/{}", self.table).into_bytes()
+    }
+
+    /// That of a record that is encoded from a struct now.
+    #[inline]
+    pub(crate) fn header(&self) -> Header {
+        Header::plain(self.history.current())
+    }
+
+    /// Every reader of a stored record comes through here.
+    #[inline]
+    pub(crate) fn upgraded<'a>(&'a self, record: &'a [u8]) -> Result<Upgraded<'a>, Damaged> {
+        self.upgraded_with(record, Retired::Hide)
+    }
+
+    #[inline]
+    pub(in crate::engine) fn upgraded_with<'a>(
+        &'a self,
+        record: &'a [u8],
+        retired: Retired,
+    ) -> Result<Upgraded<'a>, Damaged> {
+        if Header::split(record)?.0 == self.header() {
+            return Ok(Upgraded { collection: self, record: Cow::Borrowed(record) });
+        }
+        let upgrades = self.compiled.upgrades.get_or_init(|| self.history.upgrades());
+        let record = self.history.upgrade(upgrades, &self.names, record, retired)?;
+        Ok(Upgraded { collection: self, record })
+    }
+
+    /// Gives a document to `read`, and names it if it turns out to be damaged.
+    #[inline]
+    pub(in crate::engine) fn read<O>(
+        &self,
+        key: &[u8],
+        record: &[u8],
+        read: impl FnOnce(&Doc<'_>) -> Result<O, Damaged>,
+    ) -> Result<O> {
+        let outcome = self.upgraded(record).and_then(|upgraded| read(&upgraded.doc(key)?));
+        outcome.map_err(|Damaged| self.damaged(key))
+    }
+
+    pub(in crate::engine) fn id(&self, key: &[u8]) -> Result<DocId<'static>> {
+        DocId::from_key(self.schema.id.kind, key).map_err(|Damaged| self.damaged(key))
+    }
+
+    #[cold]
+    pub(crate) fn not_found(&self, key: &[u8], deleted: bool) -> Error {
+        Error::NotFound { collection: self.name().to_owned(), id: self.id_text(key), deleted }
+    }
+
+    /// An id for a message, even if its key is damaged.
+    pub(crate) fn id_text(&self, key: &[u8]) -> String {
+        DocId::from_key(self.schema.id.kind, key)
+            .map_or_else(|Damaged| key.escape_ascii().to_string(), |id| id.to_string())
+    }
+
+    #[cold]
+    pub(crate) fn damaged(&self, key: &[u8]) -> Error {
+        let (id, name) = (self.id_text(key), self.name());
+        Error::corrupt(format!("document {id:?} of collection {name} is malformed"))
+    }
+}

@@ -1,0 +1,98 @@
+//! The indexes of a collection, as the file describes them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::document::Selector;
+use crate::engine::history::Retired;
+use crate::engine::text;
+use crate::storage::TableId;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Index {
+    pub(in crate::engine) name: String,
+    pub(in crate::engine) unique: bool,
+    pub(in crate::engine) columns: Vec<Column>,
+    pub(in crate::engine) table: TableId,
+    pub(in crate::engine) seen: Seen,
+    /// The version of case folding behind its keys, if a column ignores case.
+    pub(in crate::engine) folding: Option<String>,
+    /// It is stale, and one of its fields was removed. It follows the values that are kept of
+    /// that field, which no query sees.
+    pub(in crate::engine) is_retired: bool,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct SearchIndex {
+    pub(in crate::engine) name: String,
+    pub(in crate::engine) fields: Vec<TextField>,
+    pub(in crate::engine) table: TableId,
+    /// The version of the analyser that found its words.
+    pub(in crate::engine) analyser: String,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct TextField {
+    pub(in crate::engine) selector: Selector,
+    /// Applied when searching, so that changing it needs no rebuild.
+    pub(in crate::engine) weight: f64,
+    pub(in crate::engine) stem: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Column {
+    pub(in crate::engine) selector: Selector,
+    /// A list at the end of the path gives an entry for each element.
+    pub(in crate::engine) each: bool,
+}
+
+/// What an index has ever held that limits the planner. It is learnt from the data and not
+/// from the schema, so it holds for documents of any age and origin.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Seen {
+    /// A bit for each column that went through a list.
+    lists: u32,
+    /// A value was shortened, so the entries may be out of order.
+    pub(in crate::engine) long: bool,
+}
+
+impl Index {
+    #[inline]
+    pub(in crate::engine) fn reads(&self) -> Retired {
+        if self.is_retired { Retired::Keep } else { Retired::Hide }
+    }
+
+    /// Whether this build would make the same keys.
+    pub(in crate::engine) fn is_current(&self) -> bool {
+        self.folding.as_deref().is_none_or(|version| version == text::case_version())
+    }
+}
+
+impl SearchIndex {
+    /// A field's number shares a byte of each key with one other bit.
+    pub(in crate::engine) const MAX_FIELDS: usize = 128;
+
+    pub(in crate::engine) fn analyser_for(fields: &[TextField]) -> &'static str {
+        text::analyser_version(fields.iter().any(|field| field.stem.is_some()))
+    }
+
+    /// Whether this build would find the same words.
+    pub(in crate::engine) fn is_current(&self) -> bool {
+        self.analyser == Self::analyser_for(&self.fields)
+    }
+}
+
+impl Seen {
+    pub(in crate::engine) const MAX_COLUMNS: usize = u32::BITS as usize;
+
+    pub(in crate::engine) fn has_list(self, column: usize) -> bool {
+        self.lists >> column & 1 == 1
+    }
+
+    pub(in crate::engine) fn add_list(&mut self, column: usize) {
+        self.lists |= 1 << column;
+    }
+
+    pub(in crate::engine) fn union(self, other: Self) -> Self {
+        Self { lists: self.lists | other.lists, long: self.long || other.long }
+    }
+}

@@ -1,0 +1,153 @@
+//! The file's description of itself: each collection's schema, names, tables and indexes.
+//!
+//! It lives in the meta table, so it commits and rolls back with the data. A generation number
+//! there tells whether a copy in memory is the one that a transaction would read.
+
+mod collection;
+mod index;
+mod stale;
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::Arc;
+
+pub(super) use self::collection::UNBUILT;
+pub(crate) use self::collection::{Collection, Upgraded};
+pub(super) use self::index::{Column, Index, SearchIndex, Seen, TextField};
+pub use self::stale::StaleIndex;
+use crate::error::{Error, Result};
+use crate::storage::key::KeyRange;
+use crate::storage::{META, Table, TableId, Transaction};
+
+const GENERATION_KEY: &[u8] = b"generation";
+const ATTACHMENTS_KEY: &[u8] = b"attachments";
+const MIGRATIONS_KEY: &[u8] = b"migrations";
+const COLLECTION_PREFIX: &str = "collection/";
+
+#[derive(Clone, Default)]
+pub(crate) struct Catalog {
+    generation: u64,
+    collections: BTreeMap<String, Arc<Collection>>,
+    /// The table of all attachments, once there has been one.
+    pub(super) attachments: Option<TableId>,
+    /// The names of those that have run, in order.
+    pub(super) migrations: Vec<String>,
+}
+
+impl Catalog {
+    /// Reads the catalog from the meta table, unless `known` is current.
+    pub(super) fn load(meta: &Table<'_>, known: &Arc<Self>) -> Result<Arc<Self>> {
+        let generation = read_counter(meta, GENERATION_KEY)?;
+        if generation == known.generation {
+            return Ok(Arc::clone(known));
+        }
+        let mut collections = BTreeMap::new();
+        let mut rows = meta.scan(vec![KeyRange::prefix(COLLECTION_PREFIX.into())], false);
+        while let Some(row) = rows.next()? {
+            let damaged = |cause: String| {
+                let key = String::from_utf8_lossy(&row.key);
+                Error::corrupt(format!("the catalog entry {key} cannot be read: {cause}"))
+            };
+            let collection: Collection =
+                serde_json::from_slice(&row.value).map_err(|error| damaged(error.to_string()))?;
+            let sizes = 1..=Seen::MAX_COLUMNS;
+            if !collection.indexes.iter().all(|index| sizes.contains(&index.columns.len())) {
+                return Err(damaged("an index has no fields, or too many".to_owned()));
+            }
+            if collection.search.iter().any(|index| index.fields.len() > SearchIndex::MAX_FIELDS) {
+                return Err(damaged("the search index has too many fields".to_owned()));
+            }
+            if collection.history.version(collection.history.current()).is_none() {
+                return Err(damaged("the current version of its schema is missing".to_owned()));
+            }
+            collections.insert(collection.name().to_owned(), Arc::new(collection));
+        }
+        let attachments = TableId::try_from(read_counter(meta, ATTACHMENTS_KEY)?)
+            .map_err(|_| Error::corrupt("the number of the attachments' table is malformed"))?;
+        let attachments = (attachments != META).then_some(attachments);
+        let migrations = meta.get(MIGRATIONS_KEY)?.map(|names| serde_json::from_slice(&names));
+        let migrations = migrations
+            .unwrap_or(Ok(Vec::new()))
+            .map_err(|_| Error::corrupt("the list of migrations is malformed"))?;
+        Ok(Arc::new(Self { generation, collections, attachments, migrations }))
+    }
+
+    /// Adds or replaces a collection, in memory only.
+    pub(super) fn put(&mut self, collection: Collection) -> Arc<Collection> {
+        let collection = Arc::new(collection);
+        self.collections.insert(collection.name().to_owned(), Arc::clone(&collection));
+        collection
+    }
+
+    /// In memory only.
+    pub(super) fn remove(&mut self, name: &str) {
+        self.collections.remove(name);
+    }
+
+    /// Writes the collections and migrations in which it differs from the catalog that the transaction has.
+    pub(super) fn store(&mut self, transaction: &mut Transaction<'_>, stored: &Self) -> Result<()> {
+        let key = |name: &str| format!("{COLLECTION_PREFIX}{name}").into_bytes();
+        for name in stored.collections.keys().filter(|name| self.find(name).is_none()) {
+            transaction.remove(META, &key(name))?;
+        }
+        for (name, collection) in &self.collections {
+            if !stored.find(name).is_some_and(|other| Arc::ptr_eq(collection, other)) {
+                let row = serde_json::to_vec(&**collection).expect("it is plain JSON data");
+                transaction.insert(META, &key(name), &row)?;
+            }
+        }
+        if self.migrations != stored.migrations {
+            let names = serde_json::to_vec(&self.migrations).expect("they are text");
+            transaction.insert(META, MIGRATIONS_KEY, &names)?;
+        }
+        self.advance(transaction)
+    }
+
+    pub(super) fn store_attachments(
+        &mut self,
+        transaction: &mut Transaction<'_>,
+        table: TableId,
+    ) -> Result<()> {
+        transaction.insert(META, ATTACHMENTS_KEY, &u64::from(table).to_be_bytes())?;
+        self.attachments = Some(table);
+        self.advance(transaction)
+    }
+
+    fn advance(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
+        self.generation = self.generation.wrapping_add(1);
+        transaction.insert(META, GENERATION_KEY, &self.generation.to_be_bytes())
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<&Arc<Collection>> {
+        self.collections.get(name)
+    }
+
+    /// A registered collection is missing only from a snapshot older than its registration.
+    pub(super) fn get(&self, name: &str) -> Result<&Arc<Collection>> {
+        self.find(name).ok_or_else(|| Error::Query {
+            collection: name.to_owned(),
+            reason: "the collection did not exist when this transaction began".to_owned(),
+        })
+    }
+
+    pub(super) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {
+        self.collections.values()
+    }
+
+    pub(super) fn tables(&self) -> impl Iterator<Item = TableId> {
+        self.collections().flat_map(|collection| collection.tables()).chain(self.attachments)
+    }
+
+    pub(super) fn free_tables(&self) -> impl Iterator<Item = TableId> + use<> {
+        let used: HashSet<_> = self.tables().collect();
+        (1..=TableId::MAX).filter(move |table| !used.contains(table))
+    }
+}
+
+/// A number in the meta table. One that was never written is zero.
+pub(super) fn read_counter(meta: &Table<'_>, key: &[u8]) -> Result<u64> {
+    let Some(stored) = meta.get(key)? else { return Ok(0) };
+    let bytes = (*stored).try_into();
+    bytes
+        .map(u64::from_be_bytes)
+        .map_err(|_| Error::corrupt(format!("the counter {} is malformed", key.escape_ascii())))
+}

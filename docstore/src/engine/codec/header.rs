@@ -1,0 +1,37 @@
+//! The start of a record: its encoding, and the version of the schema that it was written under.
+
+use super::failure::Damaged;
+use super::format::{push_varint, take_varint};
+
+const PLAIN: u8 = 1;
+const WITH_RETIRED: u8 = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Header {
+    pub(crate) version: u32,
+    /// The record may hold values of fields that its version no longer has.
+    pub(crate) has_retired: bool,
+}
+
+impl Header {
+    /// That of a record that was encoded from a struct.
+    #[inline]
+    pub(crate) fn plain(version: u32) -> Self {
+        Self { version, has_retired: false }
+    }
+
+    /// Splits a record into its header and its fields.
+    #[inline]
+    pub(crate) fn split(record: &[u8]) -> Result<(Self, &[u8]), Damaged> {
+        let [encoding @ (PLAIN | WITH_RETIRED), rest @ ..] = record else { return Err(Damaged) };
+        let mut rest = rest;
+        let version = take_varint(&mut rest)?;
+        Ok((Self { version, has_retired: *encoding == WITH_RETIRED }, rest))
+    }
+
+    #[inline]
+    pub(crate) fn push(self, out: &mut Vec<u8>) {
+        out.push(if self.has_retired { WITH_RETIRED } else { PLAIN });
+        push_varint(out, self.version as usize);
+    }
+}

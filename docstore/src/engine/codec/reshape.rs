@@ -1,0 +1,214 @@
+//! Renames, drops and adds fields in an encoded record, and copies the rest byte for byte.
+
+use super::encode::Literal;
+use super::failure::Damaged;
+use super::format::{self, MAX_DEPTH, close_container, push_varint, take_value, take_varint};
+use super::names::{Names, Token};
+use super::value::{Map, Value};
+
+/// A position among the nodes. `None` leaves a value as it is.
+pub(crate) type Next = Option<usize>;
+
+/// What to do with one list or map. A value of another kind is left as it is.
+pub(crate) enum Node {
+    /// For each element. The last is also for those after it.
+    List(Vec<Next>),
+    /// For the keys, and for the values.
+    Map([Next; 2]),
+    Fields(Fields),
+}
+
+#[derive(Default)]
+pub(crate) struct Fields {
+    pub(crate) routes: Vec<Route>,
+    /// Whether the fields without a route are dropped.
+    pub(crate) drops_others: bool,
+    pub(crate) fills: Vec<Fill>,
+}
+
+pub(crate) struct Route {
+    pub(crate) from: Key,
+    /// `None` drops the field.
+    pub(crate) to: Option<Key>,
+    pub(crate) next: Next,
+}
+
+/// A value for a field that is missing.
+pub(crate) struct Fill {
+    pub(crate) key: Key,
+    pub(crate) value: Literal,
+    pub(crate) next: Next,
+    /// A route leads to the field, so it may be there.
+    pub(crate) is_routed: bool,
+}
+
+pub(crate) struct Key {
+    pub(crate) name: String,
+    token: Option<Token>,
+}
+
+impl Key {
+    pub(crate) fn new(name: &str, names: &Names) -> Self {
+        Self { name: name.to_owned(), token: names.token(name) }
+    }
+
+    #[inline]
+    fn is_same(&self, other: &Self) -> bool {
+        self.token == other.token && (self.token.is_some() || self.name == other.name)
+    }
+
+    #[inline]
+    fn push(&self, out: &mut Vec<u8>) {
+        push_varint(out, self.token.unwrap_or(format::INLINE_KEY.into()) as usize);
+        if self.token.is_none() {
+            out.push(format::TEXT);
+            push_varint(out, self.name.len());
+            out.extend_from_slice(self.name.as_bytes());
+        }
+    }
+}
+
+impl Node {
+    /// Whether it changes anything by itself.
+    fn acts(&self) -> bool {
+        let Self::Fields(Fields { routes, drops_others, fills }) = self else { return false };
+        let moves = |route: &Route| route.to.as_ref().is_none_or(|to| !to.is_same(&route.from));
+        *drops_others || !fills.is_empty() || routes.iter().any(moves)
+    }
+
+    fn nexts(&mut self) -> Vec<&mut Next> {
+        match self {
+            Self::List(nexts) => nexts.iter_mut().collect(),
+            Self::Map(nexts) => nexts.iter_mut().collect(),
+            Self::Fields(Fields { routes, fills, .. }) => {
+                let routes = routes.iter_mut().map(|route| &mut route.next);
+                routes.chain(fills.iter_mut().map(|fill| &mut fill.next)).collect()
+            }
+        }
+    }
+}
+
+/// Its first node is for the record's own fields.
+pub(crate) struct Reshape(Vec<Node>);
+
+impl Reshape {
+    /// `None` if the nodes would change nothing.
+    pub(crate) fn new(mut nodes: Vec<Node>) -> Option<Self> {
+        let mut acts: Vec<_> = nodes.iter().map(Node::acts).collect();
+        while let Some(position) = (0..nodes.len()).find(|&position| {
+            let leads_on = |next: &&mut Next| next.is_some_and(|next| acts[next]);
+            !acts[position] && nodes[position].nexts().iter().any(leads_on)
+        }) {
+            acts[position] = true;
+        }
+        for next in nodes.iter_mut().flat_map(Node::nexts) {
+            next.take_if(|next| !acts[*next]);
+        }
+        acts.first()?.then_some(Self(nodes))
+    }
+
+    /// Appends the reshaped fields of a record to `out`.
+    pub(crate) fn run(&self, fields: &[u8], out: &mut Vec<u8>) -> Result<(), Damaged> {
+        let Node::Fields(node) = &self.0[0] else { return Err(Damaged) };
+        self.fields(node, fields, 1, out)
+    }
+
+    fn fields(
+        &self,
+        node: &Fields,
+        mut rest: &[u8],
+        depth: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Damaged> {
+        let (start, routes) = (out.len(), &node.routes);
+        // `unwritten` starts a run of fields that stay as they are. They mostly come in the order
+        // of the routes, so the search for one starts after the last.
+        let (mut unwritten, mut expected) = (rest, 0);
+        while !rest.is_empty() {
+            let before = &unwritten[..unwritten.len() - rest.len()];
+            let found = match take_varint(&mut rest)? {
+                0 => {
+                    let key = Value::take(&mut rest)?;
+                    routes.iter().position(|route| key.is_named(&route.from.name))
+                }
+                token => (expected..routes.len())
+                    .chain(0..expected)
+                    .find(|&position| routes[position].from.token == Some(token)),
+            };
+            let value = take_encoded(&mut rest)?;
+            expected = found.map_or(expected, |position| position + 1);
+            let moved = match found.map(|position| &routes[position]) {
+                None if !node.drops_others => continue,
+                Some(Route { from, to: Some(to), next: None }) if from.is_same(to) => continue,
+                route => route.and_then(|route| Some((route.to.as_ref()?, route.next))),
+            };
+            out.extend_from_slice(before);
+            unwritten = rest;
+            if let Some((key, next)) = moved {
+                key.push(out);
+                self.value(next, value, depth, out)?;
+            }
+        }
+        out.extend_from_slice(unwritten);
+        for Fill { key, value, next, is_routed } in &node.fills {
+            if !is_routed || Map::of(&out[start..]).get(&key.name, key.token)?.is_none() {
+                key.push(out);
+                self.value(*next, value.bytes(), depth, out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn value(
+        &self,
+        next: Next,
+        value: &[u8],
+        depth: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Damaged> {
+        let (tag, mut content) = take_value(&mut &value[..])?;
+        let node = next.map(|next| &self.0[next]).filter(|node| match node {
+            Node::List(_) => tag == format::LIST,
+            Node::Map(_) | Node::Fields(_) => tag == format::MAP,
+        });
+        let Some(node) = node else {
+            out.extend_from_slice(value);
+            return Ok(());
+        };
+        if depth >= MAX_DEPTH {
+            return Err(Damaged);
+        }
+        out.extend([tag, 0]);
+        let (start, depth) = (out.len(), depth + 1);
+        match node {
+            Node::Fields(node) => self.fields(node, content, depth, out)?,
+            Node::List(nexts) => {
+                let mut nexts = nexts.iter().chain(nexts.last().into_iter().cycle());
+                while !content.is_empty() {
+                    let next = nexts.next().copied().flatten();
+                    self.value(next, take_encoded(&mut content)?, depth, out)?;
+                }
+            }
+            Node::Map([for_key, for_value]) => {
+                while !content.is_empty() {
+                    let token = take_varint(&mut content)?;
+                    push_varint(out, token as usize);
+                    if token == 0 {
+                        self.value(*for_key, take_encoded(&mut content)?, depth, out)?;
+                    }
+                    self.value(*for_value, take_encoded(&mut content)?, depth, out)?;
+                }
+            }
+        }
+        close_container(out, start);
+        Ok(())
+    }
+}
+
+/// Takes one value off the front of `bytes`, with its tag.
+#[inline(always)]
+fn take_encoded<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
+    let whole = *bytes;
+    take_value(bytes)?;
+    Ok(&whole[..whole.len() - bytes.len()])
+}

@@ -1,0 +1,182 @@
+//! Reads every document to see whether it passes the checks, and counts those that do not.
+
+use super::change::{Checks, Demand};
+use super::fit::Fitting;
+use super::settle::{Reread, settled};
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{CodecError, Value};
+use crate::engine::document::DocId;
+use crate::engine::references::Follower;
+use crate::engine::view::{View, Visible};
+use crate::error::{Error, Result};
+use crate::refusal::Refusal;
+use crate::storage::key::KeyRange;
+use crate::violation::{Violation, Violations};
+
+/// A recursive struct or a map can fail under any number of paths. Further ones are left out.
+const MAX_REFUSALS: usize = 50;
+
+#[derive(Default)]
+pub(super) struct Findings {
+    /// How many documents are to be stored as the type reads them.
+    pub(super) rewritten: u64,
+    /// For documents that the type cannot hold.
+    pub(super) misfits: Vec<Refusal>,
+    /// For rules and references, each with the error of its first document.
+    pub(super) broken: Vec<(Refusal, Error)>,
+}
+
+impl Findings {
+    /// The error for `register`. A type comes before its constraints.
+    pub(super) fn into_result(self, collection: &str) -> Result<u64> {
+        if !self.misfits.is_empty() {
+            return Err(Error::refused(collection, self.misfits));
+        }
+        let first = self.broken.into_iter().next();
+        first.map_or(Ok(self.rewritten), |(refusal, error)| Err(error.among(refusal)))
+    }
+}
+
+/// Fails if a document breaks a rule or a reference.
+pub(in crate::engine) fn verify_constraints(view: &View<'_>) -> Result<()> {
+    let checks = Checks { constraints: true, ..Checks::default() };
+    let findings = examine(view, &view.collection, &checks, |_, _, _, _| Ok(()))?;
+    findings.into_result(view.collection.name()).map(drop)
+}
+
+/// `view` has the collection as it would be, and `stored` as it is.
+pub(super) fn examine(
+    view: &View<'_>,
+    stored: &Collection,
+    checks: &Checks,
+    reread: Reread,
+) -> Result<Findings> {
+    let collection = &*view.collection;
+    let (rules, references) = (collection.rules()?, Follower::all(view)?);
+    let mut findings = Findings::default();
+    let mut demanded: Vec<_> = checks.demands.iter().map(|(_, refusal)| refusal.clone()).collect();
+    let mut rows = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+    while let Some(row) = rows.next()? {
+        let (key, id) = (&*row.key, || collection.id_text(&row.key));
+        let failed = failed_demands(collection, stored, checks, key, &row.value)?;
+        (0..)
+            .zip(&failed)
+            .filter(|(_, failed)| **failed)
+            .for_each(|(at, _)| demanded[at].count(id));
+        let read = match failed.contains(&true) {
+            false if checks.settles => settled(collection, reread, key, &row.value)?,
+            false if checks.decodes => reread(collection, key, &row.value, None).map(|()| None),
+            _ => Ok(None),
+        };
+        let rewritten = match read {
+            Ok(rewritten) => rewritten,
+            Err(error) if error.is_damage() => return Err(collection.damaged(key)),
+            Err(error) => {
+                findings.unreadable(&error, id);
+                None
+            }
+        };
+        findings.rewritten += u64::from(rewritten.is_some());
+        if !checks.constraints && rewritten.is_none() {
+            continue;
+        }
+
+        let (record, mut violations) =
+            (rewritten.as_deref().unwrap_or(&row.value), Violations::default());
+        collection.read(key, record, |doc| rules.check(doc, &mut violations))?;
+        findings.violated(collection.name(), &violations.0, id);
+        for field in &references {
+            if let Some(found) = field.dangling(key, record, Visible::All, &|_| false)? {
+                let problem = format!("has no target in collection {}", field.reference.target);
+                let way_out =
+                    "insert the targets or change those documents, or do so in a migration";
+                let path = Some(field.reference.selector.path().to_string());
+                let error = || found.into_error(collection, Some(id()));
+                findings.breach(Refusal::new(path, problem, way_out), id, error);
+            }
+        }
+    }
+    demanded.retain(|refusal| refusal.documents > 0);
+    findings.misfits.splice(..0, demanded);
+    Ok(findings)
+}
+
+fn failed_demands(
+    collection: &Collection,
+    stored: &Collection,
+    Checks { demands, .. }: &Checks,
+    key: &[u8],
+    record: &[u8],
+) -> Result<Vec<bool>> {
+    let (mut failed, mut is_on_fields) = (Vec::with_capacity(demands.len()), false);
+    for (demand, _) in demands {
+        is_on_fields |= matches!(demand, Demand::Fits { .. } | Demand::NoVariant { .. });
+        failed.push(match (demand, collection.schema.id.kind.range()) {
+            (Demand::NotHidden, _) => stored.is_deleted(key, record)?,
+            (Demand::IdFits, Some(range)) => {
+                !matches!(collection.id(key)?, DocId::Integer(id) if range.contains(&id))
+            }
+            _ => false,
+        });
+    }
+    if is_on_fields {
+        let layout = collection.history.layout();
+        let mut fitting =
+            Fitting { layout, names: &collection.names, demands, failed: &mut failed };
+        collection
+            .read(key, record, |doc| fitting.value(Value::Map(doc.fields), layout.root(), 0))?;
+    }
+    Ok(failed)
+}
+
+impl Findings {
+    /// Documents are counted by field, under the words for the first.
+    fn unreadable(&mut self, error: &CodecError, id: impl FnOnce() -> String) {
+        let (path, cause) = error.split();
+        let field = (!path.is_empty()).then_some(path);
+        if self.misfits.iter().all(|one| one.field != field) && self.misfits.len() < MAX_REFUSALS {
+            let subject = if field.is_none() { "the struct " } else { "" };
+            let problem = format!("{subject}cannot be read ({cause})");
+            let way_out = "keep the old type, give a new field #[serde(default)], or change those \
+                           documents with a migration";
+            self.misfits.push(Refusal::new(field.clone(), problem, way_out));
+        }
+        if let Some(refusal) = self.misfits.iter_mut().find(|one| one.field == field) {
+            refusal.count(id);
+        }
+    }
+
+    fn violated(&mut self, collection: &str, all: &[Violation], id: impl Fn() -> String + Copy) {
+        let mut counted = Vec::new();
+        for violation in all {
+            let rule = violation.rule();
+            if counted.contains(&rule) {
+                continue;
+            }
+            let problem = format!("breaks the rule that it {}", rule.1);
+            let way_out = "loosen the rule, or change those documents with the old type or in a \
+                           migration";
+            let error = || Error::Validation {
+                collection: collection.to_owned(),
+                id: Some(id()),
+                position: None,
+                violations: all.to_vec(),
+                refusal: None,
+            };
+            self.breach(Refusal::new(Some(rule.0.clone()), problem, way_out), id, error);
+            counted.push(rule);
+        }
+    }
+
+    fn breach(&mut self, mut new: Refusal, id: impl Fn() -> String, error: impl FnOnce() -> Error) {
+        let is_same = |one: &Refusal| (&one.field, &one.problem) == (&new.field, &new.problem);
+        match self.broken.iter().position(|(one, _)| is_same(one)) {
+            Some(known) => self.broken[known].0.count(id),
+            None if self.broken.len() < MAX_REFUSALS => {
+                new.count(id);
+                self.broken.push((new, error()));
+            }
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Compares a type's schema with the stored one, and works out what registering it takes. It
+//! only reads: `write` carries out the result, and a dry run reports it.
+//!
+//! Each module uses only those before it: `change`, `verdict`, `pairing`, `types`, `tracks`,
+//! `compare`, `indexes`, `naming`, `fit`, `settle`, `examine`, `clashes`, `draft`, `plan`.
+
+mod change;
+mod clashes;
+mod compare;
+mod draft;
+mod examine;
+mod fit;
+mod indexes;
+mod naming;
+mod pairing;
+mod plan;
+mod settle;
+mod tracks;
+mod types;
+mod verdict;
+
+pub use change::{Safety, SchemaChange};
+pub(super) use clashes::clashes;
+pub(crate) use compare::changes_between;
+pub(super) use compare::first_layout;
+pub(super) use draft::{Draft, read_as};
+pub(crate) use draft::{Registration, is_registered};
+pub(super) use examine::verify_constraints;
+pub(super) use indexes::declare_anew;
+pub(super) use naming::{locate, rename};
+pub use plan::RegisterPlan;
+pub(crate) use plan::plan;
+pub(crate) use settle::Reread;
+pub(super) use settle::settled;

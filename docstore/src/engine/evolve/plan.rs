@@ -1,0 +1,113 @@
+//! The dry run of `register`.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::change::{Safety, SchemaChange};
+use super::clashes::clashes;
+use super::draft::{Draft, Registration, is_registered};
+use crate::engine::catalog::{Collection, UNBUILT};
+use crate::engine::view::{Snapshot, View};
+use crate::error::{Error, Result};
+use crate::refusal::Refusal;
+
+/// What [`Db::register`](crate::Db::register) would do, from [`Db::plan`](crate::Db::plan).
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct RegisterPlan {
+    /// The collection.
+    pub collection: String,
+    /// How many documents it has.
+    pub documents: u64,
+    /// How the type differs from the stored schema.
+    pub changes: Vec<SchemaChange>,
+    /// The names of the indexes that would be built for the first time.
+    pub built: Vec<String>,
+    /// Those of the indexes that would be built again.
+    pub rebuilt: Vec<String>,
+    /// Those of the indexes that would be [stale](crate::StaleIndex).
+    pub stale: Vec<String>,
+    /// How many documents would be rewritten.
+    pub rewritten: u64,
+    /// Why `register` would fail. With a breaking change, the checks are not run.
+    pub refusals: Vec<Refusal>,
+}
+
+impl RegisterPlan {
+    /// Whether `register` would succeed.
+    pub fn is_ok(&self) -> bool {
+        self.refusals.is_empty()
+    }
+
+    /// The changes that the documents are checked for.
+    pub fn checks(&self) -> impl Iterator<Item = &SchemaChange> {
+        self.changes.iter().filter(|change| change.safety == Safety::Checked)
+    }
+
+    /// For a type that is refused before any document is read.
+    pub(crate) fn refusing(error: Error) -> Result<Self> {
+        let Error::Schema { collection, refusals, .. } = error else { return Err(error) };
+        Ok(Self { collection, refusals, ..Self::default() })
+    }
+}
+
+impl fmt::Display for RegisterPlan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let outcome = match self.is_ok() {
+            false => "would be refused",
+            true if self.changes.is_empty() && self.rebuilt.is_empty() => "is up to date",
+            true => "would be accepted",
+        };
+        let noun = |count| if count == 1 { "document" } else { "documents" };
+        write!(f, "{} ({} {}) {outcome}", self.collection, self.documents, noun(self.documents))?;
+        self.changes.iter().try_for_each(|change| write!(f, "\n  {change}"))?;
+        for (verb, names) in
+            [("build", &self.built), ("rebuild", &self.rebuilt), ("stale", &self.stale)]
+        {
+            names.iter().try_for_each(|name| write!(f, "\n  {verb:9} {name}"))?;
+        }
+        if self.rewritten > 0 {
+            write!(f, "\n  {:9} {} {}", "rewrite", self.rewritten, noun(self.rewritten))?;
+        }
+        self.refusals.iter().try_for_each(|refusal| write!(f, "\n  {:9} {refusal}", "refused"))
+    }
+}
+
+pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<RegisterPlan> {
+    let mut plan = RegisterPlan { collection: new.schema.collection.clone(), ..Default::default() };
+    if is_registered(snapshot, new.schema) {
+        let stored = snapshot.catalog.get(&plan.collection)?;
+        plan.documents = snapshot.tables.table(stored.table)?.len()?;
+        plan.stale = stale(stored);
+        return Ok(plan);
+    }
+    let draft = Draft::new(&snapshot.catalog, new)?;
+    let view = View::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
+    let findings = draft.examine(&view, new.reread)?;
+    let mut collection = Collection::clone(&draft.collection);
+    for (table, name) in collection.index_tables() {
+        if draft.new_indexes.iter().any(|new| new == name) {
+            plan.built.push(name.to_owned());
+        } else if *table == UNBUILT || findings.rewritten > 0 {
+            plan.rebuilt.push(name.to_owned());
+        }
+    }
+    (plan.stale, plan.rewritten) = (stale(&collection), findings.rewritten);
+    plan.refusals = findings.misfits;
+    plan.refusals.extend(findings.broken.into_iter().map(|(refusal, _)| refusal));
+    if draft.stored.is_some() {
+        let documents = view.table(collection.table)?;
+        plan.documents = documents.len()?;
+        let reread = (plan.rewritten > 0).then_some(new.reread);
+        let unique =
+            collection.indexes.iter().filter(|one| one.unique && draft.diff.breaks.is_empty());
+        for index in unique.filter(|index| index.table == UNBUILT || reread.is_some()) {
+            plan.refusals.extend(clashes(&collection, &documents, index, reread)?);
+        }
+    }
+    Ok(RegisterPlan { changes: draft.diff.changes, ..plan })
+}
+
+fn stale(collection: &Collection) -> Vec<String> {
+    collection.stale_indexes().map(|(_, index)| index.name).collect()
+}

@@ -1,0 +1,98 @@
+//! Follows a path of the older schema to the newer one.
+
+use crate::engine::codec::{Literal, Names};
+use crate::engine::document::{Hop, Selector};
+use crate::engine::history::Layout;
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::schema::{Schema, Shape};
+
+pub(super) struct Tracks<'a> {
+    pub(super) old: (&'a Schema, &'a Layout),
+    pub(super) new: (&'a Schema, &'a Layout),
+}
+
+#[derive(Default)]
+pub(super) struct Followed {
+    /// Each with the default of its field.
+    steps: Vec<(Step, Option<Literal>)>,
+    /// It leads through a removed field.
+    pub(super) is_retired: bool,
+    /// A stored document may now have other values there.
+    pub(super) may_differ: bool,
+}
+
+impl Followed {
+    pub(super) fn selector(&self, old: &Selector, names: &Names) -> Selector {
+        let hop =
+            |(step, default): &(Step, Option<_>)| Hop::new(step.clone(), default.clone(), names);
+        Selector { steps: self.steps.iter().map(hop).collect(), ..old.clone() }
+    }
+}
+
+impl Tracks<'_> {
+    /// What the path is called now, unless its field is gone.
+    pub(super) fn path(&self, old: &FieldPath) -> Option<FieldPath> {
+        let followed = self.follow(old).filter(|followed| !followed.is_retired)?;
+        let steps = followed.steps.into_iter().map(|(step, _)| step).collect();
+        Some(FieldPath { steps, ignore_case: old.ignore_case })
+    }
+
+    /// `None` if not even its values are kept.
+    pub(super) fn follow(&self, path: &FieldPath) -> Option<Followed> {
+        let ((old_schema, old), (new_schema, new)) = (self.old, self.new);
+        let mut followed = Followed::default();
+        if matches!(&path.steps[..], [Step::Name(name)] if *name == old_schema.id.field) {
+            followed.steps.push((Step::Name(new_schema.id.field.clone().into()), None));
+            return Some(followed);
+        }
+        let (mut from, mut to) = (old.root(), new.root());
+        for step in &path.steps {
+            let mut next = (step.clone(), None);
+            if let Step::Position(_) | Step::Elements {} = step {
+                let position = if let Step::Position(position) = step { *position } else { 0 };
+                [from, to] = [from, to].map(|shape| shape.part(position).unwrap_or(&Shape::Any));
+                followed.steps.push(next);
+                continue;
+            }
+            // A name goes into every element of a tuple, and those can change each in its own way.
+            while let Shape::Tuple(elements) = to.innermost() {
+                let position = elements.iter().position(|one| new.holds_struct(one)).unwrap_or(0);
+                from = from.innermost().part(position).unwrap_or(from);
+                (to, followed.may_differ) = (elements.get(position)?, true);
+            }
+            while let Shape::Tuple(elements) = from.innermost() {
+                from = elements.first()?;
+            }
+            [from, to] = [from, to].map(Shape::innermost);
+            let Some(form) = new.form(to) else {
+                [from, to] = [from, to].map(|shape| shape.part(1).unwrap_or(&Shape::Any));
+                followed.steps.push(next);
+                continue;
+            };
+            let (name, old_form) = (step.name().unwrap_or_default(), old.form(from));
+            let source = old_form.and_then(|form| form.named(name));
+            let adopter =
+                || form.slots.iter().find(|slot| slot.adopts.iter().any(|one| one == name));
+            let Some(target) = source.map_or_else(adopter, |source| form.counterpart(source))
+            else {
+                // Only one of an open struct's other keys is still to be found.
+                let is_other = source.is_none() && form.open && form.named(name).is_none();
+                followed.steps.push(is_other.then_some(next)?);
+                followed.may_differ |= !old_form.is_some_and(|form| form.open);
+                [from, to] = [&Shape::Any; 2];
+                continue;
+            };
+            followed.is_retired |= form.hides(target);
+            followed.may_differ |= source.zip(old_form).is_none_or(|(source, old_form)| {
+                (source.is_retired, old_form.hides(source), &source.field.default)
+                    != (target.is_retired, form.hides(target), &target.field.default)
+            });
+            next = (Step::Name(target.field.name.clone().into()), target.field.default.clone());
+            followed.steps.push(next);
+            (from, to) =
+                (source.map_or(&Shape::Any, |slot| &slot.field.shape), &target.field.shape);
+        }
+        followed.may_differ = (followed.may_differ || new.holds_struct(to)) && old != new;
+        Some(followed)
+    }
+}

@@ -1,0 +1,105 @@
+//! The types of one version, with a number on each field. A field keeps its number when it is
+//! renamed, and one that only reuses a name gets another.
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::codec::Literal;
+use crate::engine::schema::{FieldSchema, Shape};
+
+/// The first form is the document without its id. A `Shape::Type` in here is a position in it.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Layout(pub(in crate::engine) Vec<Form>);
+
+/// A struct or an enum.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Form {
+    pub(in crate::engine) is_enum: bool,
+    pub(in crate::engine) open: bool,
+    pub(in crate::engine) slots: Vec<Slot>,
+}
+
+/// A field or a variant.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Slot {
+    pub(in crate::engine) number: u32,
+    /// Its `renamed_from` has every name that it has had.
+    pub(in crate::engine) field: FieldSchema,
+    /// The struct no longer has it. Its values are kept for a build that does.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(in crate::engine) is_retired: bool,
+    /// Its value in the documents that were written without it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(in crate::engine) initial: Option<Frozen>,
+    /// The keys under which it is found in the documents of a time when any key was allowed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(in crate::engine) adopts: Vec<String>,
+}
+
+/// A value, and its shape in the layout of the version that it was made for.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct Frozen {
+    pub(in crate::engine) version: u32,
+    pub(in crate::engine) shape: Shape,
+    pub(in crate::engine) value: Literal,
+}
+
+impl Layout {
+    /// That of documents that no type has been compared with.
+    pub(in crate::engine) const UNKNOWN: &Self = &Self(Vec::new());
+
+    pub(in crate::engine) fn is_unknown(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(in crate::engine) fn root(&self) -> &'static Shape {
+        if self.is_unknown() { &Shape::Any } else { &Shape::Type(0) }
+    }
+
+    pub(in crate::engine) fn form(&self, shape: &Shape) -> Option<&Form> {
+        if let Shape::Type(position) = shape { self.0.get(*position) } else { None }
+    }
+
+    pub(in crate::engine) fn slots(&self) -> impl Iterator<Item = &Slot> {
+        self.0.iter().flat_map(|form| &form.slots)
+    }
+
+    pub(in crate::engine) fn hides_any(&self) -> bool {
+        self.0.iter().any(|form| form.slots.iter().any(|slot| form.hides(slot)))
+    }
+
+    /// Whether a value of this shape can have a struct in it.
+    pub(in crate::engine) fn holds_struct(&self, shape: &Shape) -> bool {
+        let (mut open, mut met) = (vec![shape], Vec::new());
+        while let Some(shape) = open.pop() {
+            open.extend(shape.parts());
+            match self.form(shape) {
+                Some(form) if !form.is_enum => return true,
+                Some(form) if !met.contains(&shape) => {
+                    met.push(shape);
+                    open.extend(form.slots.iter().map(|slot| &slot.field.shape));
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+}
+
+impl Form {
+    /// An open struct takes a removed field among its other keys, as serde would have it.
+    pub(in crate::engine) fn hides(&self, slot: &Slot) -> bool {
+        slot.is_retired && !self.open
+    }
+
+    pub(in crate::engine) fn named(&self, name: &str) -> Option<&Slot> {
+        self.slots.iter().find(|slot| slot.field.name == name)
+    }
+
+    /// What a slot of another version is in this one.
+    pub(in crate::engine) fn counterpart(&self, other: &Slot) -> Option<&Slot> {
+        match self.is_enum {
+            true => self.named(&other.field.name),
+            false => self.slots.iter().find(|slot| slot.number == other.number),
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Runs one migration. Each step copies a collection's documents into a new table, with no index
+//! or constraint. Those return after the last step, so steps may pass through states that break
+//! them.
+
+mod raw;
+mod typed;
+
+use std::collections::BTreeMap;
+use std::mem::discriminant;
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use super::batch::Mode;
+use super::writer::Writer;
+use crate::engine::catalog::{Catalog, Collection, read_counter};
+use crate::engine::document::DocId;
+use crate::engine::evolve::{self, declare_anew, verify_constraints};
+use crate::engine::history::Layout;
+use crate::engine::schema::Schema;
+use crate::error::{Error, Result};
+use crate::storage::META;
+use crate::storage::key::KeyRange;
+
+pub(crate) type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// Takes the old collection and a document's key and record. Appends a record for the new
+/// collection and gives its id, or else drops the document.
+type Convert<'a> = dyn FnMut(
+        &Collection,
+        &[u8],
+        &[u8],
+        &Collection,
+        &mut Vec<u8>,
+    ) -> Result<Option<DocId<'static>>, Cause>
+    + 'a;
+
+type Edit<'a> = dyn FnMut(&mut Json) -> Result<(), Cause> + 'a;
+
+pub(crate) enum Step<'a> {
+    Typed { from: fn() -> Schema, to: fn() -> Result<Schema>, convert: Box<Convert<'a>> },
+    Raw { collection: String, edit: Box<Edit<'a>> },
+}
+
+/// How far a migration has come, for [`Migrations::on_progress`](crate::Migrations::on_progress).
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct MigrationProgress<'a> {
+    /// The migration's name.
+    pub migration: &'a str,
+    /// The collection that it is reading.
+    pub collection: &'a str,
+    /// How many of its documents have been converted.
+    pub done: u64,
+    /// How many it has.
+    pub total: u64,
+}
+
+pub(crate) struct Run<'a> {
+    pub(crate) name: &'a str,
+    /// If not, it undoes the file's last migration.
+    pub(crate) is_up: bool,
+    pub(crate) registered: &'a [&'a str],
+    pub(crate) progress: &'a mut dyn FnMut(MigrationProgress<'_>),
+}
+
+impl Run<'_> {
+    fn failure(&self, collection: &str, id: Option<String>, cause: impl Into<Cause>) -> Error {
+        let (name, collection) = (self.name.to_owned(), Some(collection.to_owned()));
+        Error::Migration { name, collection, id, cause: cause.into() }
+    }
+
+    /// Names the migration in an error, unless that is about the file as a whole.
+    fn blame(&self, collection: &str, error: Error) -> Error {
+        match error {
+            Error::Migration { .. } | Error::Io { .. } | Error::Corrupt { .. } => error,
+            error => self.failure(collection, None, error),
+        }
+    }
+}
+
+/// The schema that each copied collection is to get back.
+type Pending = BTreeMap<String, Schema>;
+
+impl Writer<'_> {
+    /// The transaction must be rolled back if this fails.
+    pub(crate) fn migrate(&mut self, run: &mut Run<'_>, steps: &mut [Step<'_>]) -> Result<()> {
+        let mut pending = Pending::new();
+        for step in steps {
+            let (name, outcome) = match step {
+                Step::Typed { from, to, convert } => {
+                    let from = from();
+                    let outcome = self.typed_step(run, &mut pending, &from, *to, convert);
+                    (from.collection, outcome)
+                }
+                Step::Raw { collection, edit } => {
+                    (collection.clone(), self.raw_step(run, &mut pending, collection, edit))
+                }
+            };
+            outcome.map_err(|error| run.blame(&name, error))?;
+        }
+        for (name, schema) in &pending {
+            self.restore(schema).map_err(|error| run.blame(name, error))?;
+        }
+        let mut catalog = Catalog::clone(&self.catalog);
+        for Collection { schema, .. } in catalog.collections().map(Arc::as_ref) {
+            let name = &schema.collection;
+            if schema.references.iter().any(|one| pending.contains_key(&one.collection))
+                || pending.contains_key(name) && schema.rules.len() + schema.references.len() > 0
+            {
+                verify_constraints(&self.view(name)?).map_err(|error| run.blame(name, error))?;
+            }
+        }
+        match run.is_up {
+            true => catalog.migrations.push(run.name.to_owned()),
+            false => _ = catalog.migrations.pop(),
+        }
+        self.store_catalog(catalog)
+    }
+
+    fn restore(&mut self, schema: &Schema) -> Result<()> {
+        let mut collection = Collection::clone(self.catalog.get(&schema.collection)?);
+        collection.declare(schema);
+        declare_anew(&mut collection)?;
+        self.build(&mut collection)?;
+        self.store(collection)
+    }
+
+    fn rename(&mut self, pending: &mut Pending, from: &str, to: &str) -> Result<()> {
+        let mut catalog = Catalog::clone(&self.catalog);
+        evolve::rename(&mut catalog, from, to);
+        pending.values_mut().for_each(|schema| schema.rename_collection(from, to));
+        let moved = pending.remove(from);
+        pending.extend(moved.map(|schema| (to.to_owned(), schema)));
+        self.store_catalog(catalog)
+    }
+
+    /// Replaces `old` by a collection with the converted documents. `layout` is theirs.
+    fn copy(
+        &mut self,
+        run: &mut Run<'_>,
+        old: &Collection,
+        (schema, layout): (&Schema, Layout),
+        convert: &mut Convert<'_>,
+    ) -> Result<()> {
+        let name = &schema.collection;
+        let new = self.successor(run, old, schema, layout)?;
+        let (mut done, total) = (0, self.transaction.table(old.table).len()?);
+        let (mut rest, mut record) = (Some(KeyRange::ALL), Vec::new());
+        let has_attachments = self.has_attachments(old)?;
+        (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
+        while let Some(range) = rest.take().filter(|_| done < total) {
+            let (rows, mut batch, mut sources);
+            ((rows, rest), batch, sources) =
+                (self.chunk(old, range)?, self.batch(name)?, Vec::new());
+            for (key, stored) in &rows {
+                record.clear();
+                let id = convert(old, key, stored, &new, &mut record)
+                    .map_err(|cause| run.failure(name, Some(old.id_text(key)), cause))?;
+                let Some(id) = id else {
+                    self.detach_all(old, key)?;
+                    continue;
+                };
+                sources.push((key, id.to_key()));
+                batch.push(id, &mut |_, out| {
+                    out.extend_from_slice(&record);
+                    Ok(())
+                })?;
+            }
+            for (position, id) in self.put(&batch, Mode::Insert, &mut |_, _| Ok(()))? {
+                sources[position].1 = id.to_key();
+            }
+            // No struct of the app has these numbers, so a rollback may give them out again.
+            self.issued.remove(&new.table);
+            for (old_key, new_key) in sources.iter().filter(|_| has_attachments) {
+                self.move_attachments((old, old_key), (&new, new_key))?;
+            }
+            done += rows.len() as u64;
+            (run.progress)(MigrationProgress {
+                migration: run.name,
+                collection: name,
+                done,
+                total,
+            });
+        }
+        self.transaction.remove(META, &old.sequence_key())?;
+        old.tables().try_for_each(|table| self.transaction.drop_table(table))
+    }
+
+    /// Stores an empty collection in the place of `old`, whose tables stay open.
+    fn successor(
+        &mut self,
+        run: &Run<'_>,
+        old: &Collection,
+        schema: &Schema,
+        layout: Layout,
+    ) -> Result<Arc<Collection>> {
+        let mut new = Collection::new(schema);
+        let (indexes, search, managed, rules, references) = Default::default();
+        new.declare(&Schema { indexes, search, managed, rules, references, ..schema.clone() });
+        new.add_former_names(&old.former_names);
+        new.history = old.history.clone();
+        new.history.restart(schema, layout, run.is_up.then_some(run.name));
+        self.build(&mut new)?;
+        if discriminant(&old.schema.id.kind) == discriminant(&schema.id.kind) {
+            let last = read_counter(&self.transaction.table(META), &old.sequence_key())?;
+            self.transaction.insert(META, &new.sequence_key(), &last.to_be_bytes())?;
+        }
+        self.store(new)?;
+        self.open(&schema.collection)
+    }
+}
+
+/// A handle that the app holds would go on writing the old struct.
+fn refuse_registered(run: &Run<'_>, name: &str) -> Result<()> {
+    if run.registered.contains(&name) {
+        return Err(run.failure(name, None, "it is already registered; migrate before `register`"));
+    }
+    Ok(())
+}
