@@ -2,6 +2,7 @@
 
 mod attachments;
 mod document;
+mod evolve;
 mod figures;
 mod memory;
 mod model;
@@ -20,7 +21,8 @@ const USAGE: &str = "usage, where N is at least 1:
   docstore-bench search FILE [--runs N]    matches, ranking and speed, beside FTS5
   docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates
   docstore-bench attachments               peak memory with an attachment of 1 GiB
-  docstore-bench model [--runs N]          the cost of managed fields, rules and references";
+  docstore-bench model [--runs N]          the cost of managed fields, rules and references
+  docstore-bench evolve [--docs N] [--runs N]    the cost of a changed struct, and of migrations";
 
 fn main() -> ExitCode {
     let Err(error) = run() else { return ExitCode::SUCCESS };
@@ -53,6 +55,8 @@ fn run() -> Result<()> {
             attachments::measure(database.as_ref(), work)
         }
         (["model"], None, _) => model::run(runs.unwrap_or(5)),
+        (["evolve"], ..) => evolve::run(docs.unwrap_or(2_000_000), runs.unwrap_or(5)),
+        ([evolve::CHILD, database, work], None, None) => evolve::measure(database.as_ref(), work),
         _ => Err(USAGE.into()),
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::index::{Index, SearchIndex};
 use crate::engine::codec::{Damaged, Header, Map, Names};
-use crate::engine::document::{Doc, DocId, Resolved};
+use crate::engine::document::{Doc, DocId, Resolved, Selector};
 use crate::engine::history::{History, Retired, Upgrades};
 use crate::engine::path::FieldPath;
 use crate::engine::rules::Rules;
@@ -158,7 +158,6 @@ impl Collection {
         Header::plain(self.history.current())
     }
 
-    /// Every reader of a stored record comes through here.
     #[inline]
     pub(crate) fn upgraded<'a>(&'a self, record: &'a [u8]) -> Result<Upgraded<'a>, Damaged> {
         self.upgraded_with(record, Retired::Hide)
@@ -171,11 +170,27 @@ impl Collection {
         retired: Retired,
     ) -> Result<Upgraded<'a>, Damaged> {
         if Header::split(record)?.0 == self.header() {
-            return Ok(Upgraded { collection: self, record: Cow::Borrowed(record) });
+            return Ok(self.as_stored(record));
         }
-        let upgrades = self.compiled.upgrades.get_or_init(|| self.history.upgrades());
-        let record = self.history.upgrade(upgrades, &self.names, record, retired)?;
+        let record = self.history.upgrade(self.upgrades(), &self.names, record, retired)?;
         Ok(Upgraded { collection: self, record })
+    }
+
+    fn upgrades(&self) -> &Upgrades {
+        self.compiled.upgrades.get_or_init(|| self.history.upgrades())
+    }
+
+    /// Whether the selector finds the same in a record of any age, without an upgrade.
+    pub(in crate::engine) fn is_steady(&self, selector: &Selector) -> bool {
+        let first = selector.steps.first().and_then(|hop| hop.step.name());
+        let is_steady = |name| self.history.is_steady(self.upgrades(), &self.names, name);
+        selector.is_id || self.history.versions().len() == 1 || first.is_some_and(is_steady)
+    }
+
+    /// For a reader whose selectors are all steady.
+    #[inline]
+    pub(in crate::engine) fn as_stored<'a>(&'a self, record: &'a [u8]) -> Upgraded<'a> {
+        Upgraded { collection: self, record: Cow::Borrowed(record) }
     }
 
     /// Gives a document to `read`, and names it if it turns out to be damaged.

@@ -53,11 +53,6 @@ impl Key {
     }
 
     #[inline]
-    fn is_same(&self, other: &Self) -> bool {
-        self.token == other.token && (self.token.is_some() || self.name == other.name)
-    }
-
-    #[inline]
     fn push(&self, out: &mut Vec<u8>) {
         push_varint(out, self.token.unwrap_or(format::INLINE_KEY.into()) as usize);
         if self.token.is_none() {
@@ -68,12 +63,25 @@ impl Key {
     }
 }
 
+impl Route {
+    #[inline]
+    fn keeps_name(&self) -> bool {
+        self.to.as_ref().is_some_and(|to| {
+            to.token == self.from.token && (to.token.is_some() || to.name == self.from.name)
+        })
+    }
+
+    #[inline]
+    fn is_idle(&self) -> bool {
+        self.next.is_none() && self.keeps_name()
+    }
+}
+
 impl Node {
     /// Whether it changes anything by itself.
     fn acts(&self) -> bool {
         let Self::Fields(Fields { routes, drops_others, fills }) = self else { return false };
-        let moves = |route: &Route| route.to.as_ref().is_none_or(|to| !to.is_same(&route.from));
-        *drops_others || !fills.is_empty() || routes.iter().any(moves)
+        *drops_others || !fills.is_empty() || !routes.iter().all(Route::keeps_name)
     }
 
     fn nexts(&mut self) -> Vec<&mut Next> {
@@ -105,6 +113,18 @@ impl Reshape {
             next.take_if(|next| !acts[*next]);
         }
         acts.first()?.then_some(Self(nodes))
+    }
+
+    /// Whether the record's own field of this name comes through just as it is.
+    pub(crate) fn spares(&self, name: &str) -> bool {
+        let Node::Fields(Fields { routes, drops_others, fills }) = &self.0[0] else { return false };
+        let is_on_it = |route: &&Route| {
+            [Some(&route.from), route.to.as_ref()].iter().flatten().any(|key| key.name == name)
+        };
+        let mut routes = routes.iter().filter(is_on_it).peekable();
+        (routes.peek().is_some() || !drops_others)
+            && routes.all(Route::is_idle)
+            && fills.iter().all(|fill| fill.key.name != name)
     }
 
     /// Appends the reshaped fields of a record to `out`.
@@ -139,7 +159,7 @@ impl Reshape {
             expected = found.map_or(expected, |position| position + 1);
             let moved = match found.map(|position| &routes[position]) {
                 None if !node.drops_others => continue,
-                Some(Route { from, to: Some(to), next: None }) if from.is_same(to) => continue,
+                Some(route) if route.is_idle() => continue,
                 route => route.and_then(|route| Some((route.to.as_ref()?, route.next))),
             };
             out.extend_from_slice(before);

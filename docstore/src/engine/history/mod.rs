@@ -5,6 +5,8 @@ mod layout;
 mod upgrade;
 
 use std::borrow::Cow;
+use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
@@ -28,6 +30,8 @@ pub(super) struct History {
     /// Numbered from one.
     versions: Vec<Version>,
     current: u32,
+    /// A migration has rewritten the documents of all versions before this one.
+    first: u32,
 }
 
 /// What becomes of the values of fields that were removed.
@@ -37,8 +41,12 @@ pub(crate) enum Retired {
     Keep,
 }
 
-/// For each version, its ways to the current one. Each is worked out on first use.
-pub(super) struct Upgrades(Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>);
+/// All of it is worked out on first use.
+pub(super) struct Upgrades {
+    /// For each version: from a record without and with retired values, to one without and with.
+    ways: Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>,
+    steady: OnceLock<HashSet<String>>,
+}
 
 impl History {
     pub(super) fn versions(&self) -> &[Version] {
@@ -59,6 +67,11 @@ impl History {
         self.versions.len() as u32 + 1
     }
 
+    /// The versions that a record may have.
+    fn in_use(&self) -> Range<u32> {
+        self.first.max(1)..self.next()
+    }
+
     pub(super) fn layout(&self) -> &Layout {
         self.version(self.current).map_or(Layout::UNKNOWN, |version| &version.layout)
     }
@@ -67,8 +80,8 @@ impl History {
     /// do not make the history grow.
     pub(super) fn enter(&mut self, schema: &Schema, layout: Layout) {
         let version = Version { schema: schema.clone(), layout, migrated_by: None };
-        let known = self.versions.iter().position(|other| *other == version);
-        self.current = known.map_or(self.next(), |position| position as u32 + 1);
+        let known = self.in_use().find(|&number| self.version(number) == Some(&version));
+        self.current = known.unwrap_or(self.next());
         self.versions.extend(known.is_none().then_some(version));
     }
 
@@ -79,7 +92,7 @@ impl History {
                 version.migrated_by = migration.map(str::to_owned);
             }
         }
-        self.current = self.next();
+        (self.current, self.first) = (self.next(), self.next());
         self.versions.push(Version { schema: schema.clone(), layout, migrated_by: None });
     }
 
@@ -89,7 +102,8 @@ impl History {
     }
 
     pub(super) fn upgrades(&self) -> Upgrades {
-        Upgrades(self.versions.iter().map(|_| Default::default()).collect())
+        let ways = self.versions.iter().map(|_| Default::default()).collect();
+        Upgrades { ways, steady: OnceLock::new() }
     }
 
     /// The record with the fields of the current version.
@@ -101,15 +115,40 @@ impl History {
         retired: Retired,
     ) -> Result<Cow<'r, [u8]>, Damaged> {
         let (header, fields) = Header::split(record)?;
-        let ways = upgrades.0.get((header.version as usize).wrapping_sub(1)).ok_or(Damaged)?;
-        let has_retired = retired == Retired::Keep;
-        let way = &ways[usize::from(header.has_retired)][usize::from(has_retired)];
-        let Some(reshape) = way.get_or_init(|| upgrade::plan(self, names, header, retired)) else {
+        let Some(reshape) = self.way(upgrades, names, header, retired)? else {
             return Ok(Cow::Borrowed(record));
         };
         let mut upgraded = Vec::with_capacity(record.len() + 64);
-        Header { version: self.current, has_retired }.push(&mut upgraded);
+        Header { version: self.current, has_retired: retired == Retired::Keep }.push(&mut upgraded);
         reshape.run(fields, &mut upgraded)?;
         Ok(Cow::Owned(upgraded))
+    }
+
+    /// Whether no upgrade changes this field of the document.
+    pub(super) fn is_steady(&self, upgrades: &Upgrades, names: &Names, field: &str) -> bool {
+        let steady = upgrades.steady.get_or_init(|| {
+            let headers = self.in_use().flat_map(|version| {
+                [false, true].map(|has_retired| Header { version, has_retired })
+            });
+            let ways = headers
+                .filter_map(|header| self.way(upgrades, names, header, Retired::Hide).ok()?);
+            let (ways, fields) = (Vec::from_iter(ways), self.layout().0.iter().take(1));
+            let names = fields.flat_map(|root| &root.slots).map(|slot| slot.field.name.clone());
+            names.filter(|name| ways.iter().all(|way| way.spares(name))).collect()
+        });
+        steady.contains(field)
+    }
+
+    #[inline]
+    fn way<'u>(
+        &self,
+        upgrades: &'u Upgrades,
+        names: &Names,
+        header: Header,
+        retired: Retired,
+    ) -> Result<Option<&'u Reshape>, Damaged> {
+        let ways = upgrades.ways.get((header.version as usize).wrapping_sub(1)).ok_or(Damaged)?;
+        let way = &ways[usize::from(header.has_retired)][usize::from(retired == Retired::Keep)];
+        Ok(way.get_or_init(|| upgrade::plan(self, names, header, retired)).as_ref())
     }
 }

@@ -41,7 +41,9 @@ pub(crate) struct Row<'a> {
 /// What a source leaves to be tested on each document.
 #[derive(Default)]
 pub(super) struct Residual {
-    pub(super) predicates: Vec<Predicate>,
+    predicates: Vec<Predicate>,
+    /// They need no upgrade of an old record.
+    is_steady: bool,
     /// A search that has words in a row.
     pub(super) phrases: Option<Arc<Pattern>>,
     /// An order, and a rank in it that a match must come after.
@@ -50,13 +52,23 @@ pub(super) struct Residual {
 }
 
 impl Residual {
+    pub(super) fn new(predicates: Vec<Predicate>, collection: &Collection) -> Self {
+        let is_steady = predicates.iter().all(|predicate| predicate.is_steady(collection));
+        Self { predicates, is_steady, ..Self::default() }
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.predicates.is_empty() && self.phrases.is_none() && self.after.is_none()
     }
 
     #[inline]
     fn accepts(&mut self, collection: &Collection, key: &[u8], record: &[u8]) -> Result<bool> {
-        collection.read(key, record, |doc| self.holds(doc))
+        let record = match self.is_steady && self.phrases.is_none() && self.after.is_none() {
+            true => Ok(collection.as_stored(record)),
+            false => collection.upgraded(record),
+        };
+        let holds = record.and_then(|record| self.holds(&record.doc(key)?));
+        holds.map_err(|Damaged| collection.damaged(key))
     }
 
     #[inline]

@@ -45,6 +45,20 @@ pub(super) enum TextTest {
 }
 
 impl Predicate {
+    /// Whether it can be tested on a record of any age as that is stored.
+    pub(super) fn is_steady(&self, collection: &Collection) -> bool {
+        match self {
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().all(|part| part.is_steady(collection))
+            }
+            Self::Not(inner) => inner.is_steady(collection),
+            Self::Implying(pair) => pair[0].is_steady(collection),
+            Self::Keys(KeyTest { selector, .. })
+            | Self::Text { selector, .. }
+            | Self::Element { list: selector, .. } => collection.is_steady(selector),
+        }
+    }
+
     /// `start` is the shape of the element that the paths start at, unless that is the document.
     pub(super) fn compile(
         filter: &Filter,

@@ -52,9 +52,9 @@ pub(super) struct Prepared<'a> {
 impl<'a> Prepared<'a> {
     pub(super) fn new(view: &View<'a>, request: &Request, wants: Wants) -> Result<Self> {
         let Planned { predicates, order, route, .. } = plan(view, request, wants)?;
-        let mut residual = Residual::default();
         let unsettled = (0..).zip(predicates).filter(|(place, _)| !route.settled.contains(place));
-        residual.predicates = unsettled.map(|(_, predicate)| predicate).collect();
+        let unsettled = unsettled.map(|(_, predicate)| predicate).collect();
+        let mut residual = Residual::new(unsettled, &view.collection);
         let sorting = route.sorting;
         let opening = match &request.search[..] {
             [] => Opening::of_route(view, route)?,
