@@ -28,7 +28,11 @@ impl Snapshot {
     pub(crate) fn schemas(&self, collection: &str) -> Vec<Schema> {
         let versions =
             self.catalog.find(collection).into_iter().flat_map(|one| one.history.versions());
-        versions.map(|version| version.schema.clone()).collect()
+        let mut schemas = Vec::new();
+        for version in versions {
+            schemas.extend((!schemas.contains(&version.schema)).then(|| version.schema.clone()));
+        }
+        schemas
     }
 
     /// A view whose tables need no borrow, for an iterator that the app keeps.

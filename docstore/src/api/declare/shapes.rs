@@ -100,6 +100,8 @@ impl Shapes {
             stored.renamed_from = owned(field.renamed_from);
             stored.serde.optional = field.default.is_none() && is_option(&field.ty);
             stored.initial = default::initial(field, &stored.shape);
+            stored.serde.has_default = !matches!(stored.initial, Initial::None);
+            stored.serde.write_only = !field.is_read;
             described.fields.push(if field.is_converted { as_foreign(stored) } else { stored });
         }
     }
@@ -235,7 +237,11 @@ impl Shapes {
 }
 
 fn as_foreign(field: FieldSchema) -> FieldSchema {
-    FieldSchema { serde: Serde { foreign: true, ..field.serde }, initial: Initial::None, ..field }
+    FieldSchema {
+        serde: Serde { foreign: true, has_default: false, ..field.serde },
+        initial: Initial::None,
+        ..field
+    }
 }
 
 /// Serde lets only a plain `Option` be missing, and not one in a newtype or behind a function.

@@ -283,6 +283,7 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
         }
         match self.key {
             MapKey::Name(name) => seed.deserialize(Name(name)),
+            MapKey::Inline(Value::Text(text)) => seed.deserialize(Name(utf8(text)?)),
             MapKey::Inline(value) => seed.deserialize(Decoder { value, at: self.at }),
         }
         .map(Some)
@@ -295,9 +296,20 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     }
 }
 
-/// A key from the name table. It is known to be UTF-8, and may be read as any type that is
-/// stored as text.
+/// A key that is text. It may be read as any type that is stored as text, or, as in JSON, as the
+/// integer or boolean that it spells.
 struct Name<'a>(&'a str);
+
+macro_rules! spelled {
+    ($($method:ident => $visit:ident,)*) => {$(
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+            match self.0.parse() {
+                Ok(value) => visitor.$visit(value),
+                Err(_) => visitor.visit_str(self.0),
+            }
+        }
+    )*};
+}
 
 impl<'de> de::Deserializer<'de> for Name<'_> {
     type Error = CodecError;
@@ -328,9 +340,23 @@ impl<'de> de::Deserializer<'de> for Name<'_> {
         visitor.visit_enum(StrDeserializer::new(self.0))
     }
 
+    spelled! {
+        deserialize_bool => visit_bool,
+        deserialize_i8 => visit_i64,
+        deserialize_i16 => visit_i64,
+        deserialize_i32 => visit_i64,
+        deserialize_i64 => visit_i64,
+        deserialize_i128 => visit_i128,
+        deserialize_u8 => visit_u64,
+        deserialize_u16 => visit_u64,
+        deserialize_u32 => visit_u64,
+        deserialize_u64 => visit_u64,
+        deserialize_u128 => visit_u128,
+    }
+
     serde::forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit
-        unit_struct seq tuple tuple_struct map struct identifier ignored_any
+        f32 f64 char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct
+        identifier ignored_any
     }
 }
 

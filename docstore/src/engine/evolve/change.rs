@@ -69,8 +69,8 @@ pub(super) struct Checks {
     pub(super) demands: Vec<(Demand, Refusal)>,
     /// The type must be able to read them.
     pub(super) decodes: bool,
-    /// Only the type knows what some of their values mean, so those are stored as it reads them.
-    pub(super) settles: bool,
+    /// These of their fields are to be stored as the type reads them.
+    pub(super) settles: Vec<String>,
     /// They must obey the rules and references.
     pub(super) constraints: bool,
 }
@@ -93,7 +93,7 @@ pub(super) enum Demand {
 
 impl Checks {
     pub(super) fn is_empty(&self) -> bool {
-        self.demands.is_empty() && !(self.decodes || self.settles || self.constraints)
+        self.demands.is_empty() && self.settles.is_empty() && !(self.decodes || self.constraints)
     }
 }
 

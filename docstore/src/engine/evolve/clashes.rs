@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
 
-use super::settle::{Reread, settled};
+use super::settle::Settling;
 use crate::engine::catalog::{Collection, Index};
 use crate::engine::entries::Entries;
 use crate::error::Result;
@@ -14,19 +14,19 @@ use crate::storage::key::KeyRange;
 /// The values are split by their hash into parts of about this many documents, one for each pass.
 const PASS: u64 = 250_000;
 
-/// With `reread`, each document is taken as it will be once it is settled.
+/// With `settling`, each document is taken as it will be once it is settled.
 pub(in crate::engine) fn clashes(
     collection: &Collection,
     documents: &Table<'_>,
     index: &Index,
-    reread: Option<Reread>,
+    settling: Option<Settling<'_>>,
 ) -> Result<Option<Refusal>> {
     let (passes, hasher) = (documents.len()?.div_ceil(PASS), RandomState::new());
     let (mut entries, mut failing) = (Entries::default(), BTreeSet::new());
     for pass in 0..passes {
         let (mut claims, mut rows) = (Vec::new(), documents.scan(vec![KeyRange::ALL], false));
         while let Some(row) = rows.next()? {
-            let rewritten = reread.map(|reread| settled(collection, reread, &row.key, &row.value));
+            let rewritten = settling.map(|settling| settling.run(collection, &row.key, &row.value));
             let rewritten = rewritten.transpose()?.and_then(Result::ok).flatten();
             entries.clear();
             entries.add(collection, index, &row.key, rewritten.as_deref().unwrap_or(&row.value))?;

@@ -95,7 +95,7 @@ fn id(old: &Schema, layout: &Layout, new: &Schema, diff: &mut Diff) {
             diff.demand(Demand::IdFits, &change, refusal);
         }
         _ => {
-            let problem = format!("has the id type {from}, which cannot be read as {to},");
+            let problem = format!("has the id type {from} and not {to}");
             diff.refuse(&change, Refusal::new(field(), problem, way_out));
         }
     }
@@ -108,7 +108,7 @@ fn id(old: &Schema, layout: &Layout, new: &Schema, diff: &mut Diff) {
         {
             let way_out = format!("keep `{former}` as the id, or move it with a migration");
             let refusal =
-                Refusal::new(field(), format!("is not the id, as `{former}` is,"), way_out);
+                Refusal::new(field(), format!("is not the id but `{former}` is"), way_out);
             diff.refuse(&format!("becomes the id in place of {former}"), refusal);
         } else {
             diff.note(field(), Safety::Safe, format!("is renamed from {former}"));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::change::{Diff, Safety};
 use super::compare::{compare, first_layout};
 use super::examine::{Findings, examine};
-use super::settle::Reread;
+use super::settle::{Reread, Settling};
 use super::tracks::Tracks;
 use super::types::Unused;
 use super::{indexes, naming};
@@ -107,6 +107,10 @@ impl Draft {
         examine(view, stored, &self.diff.checks, reread)
     }
 
+    pub(in crate::engine) fn settling(&self, reread: Reread) -> Settling<'_> {
+        Settling { reread, fields: &self.diff.checks.settles }
+    }
+
     /// Fails with the error for `register`, or says how many documents must be settled.
     pub(in crate::engine) fn check(&self, view: &View<'_>, reread: Reread) -> Result<u64> {
         self.examine(view, reread)?.into_result(self.collection.name())
@@ -114,14 +118,13 @@ impl Draft {
 }
 
 /// The collection in view as a migration's old struct sees it. It serves only to read documents.
-pub(in crate::engine) fn read_as(view: &View<'_>, schema: &Schema) -> Result<Collection> {
+pub(in crate::engine) fn read_as(
+    view: &View<'_>,
+    schema: &Schema,
+) -> Result<Result<Collection, Vec<Refusal>>> {
     let (collection, diff) = evolved(&view.collection, schema, false);
     let refusals = refusals(&diff, &view.collection, view)?;
-    if refusals.is_empty() {
-        Ok(collection)
-    } else {
-        Err(Error::refused(collection.name(), refusals))
-    }
+    Ok(if refusals.is_empty() { Ok(collection) } else { Err(refusals) })
 }
 
 /// Its indexes are still those of the stored schema.
@@ -162,13 +165,16 @@ fn outdated(
     let same: Vec<_> = versions.filter(|one| one.schema.types == schema.types).collect();
     let has_moved = |old: &Slot| {
         let mut names = layout.slots().filter(|slot| slot.number == old.number).peekable();
-        names.peek().is_some() && names.all(|slot| slot.field.name != old.field.name)
+        let is_usurper = |slot: &Slot| slot.field.name == old.field.name && !slot.is_retired;
+        names.peek().is_some()
+            && names.all(|slot| slot.field.name != old.field.name)
+            && stored.history.layout().slots().any(is_usurper)
     };
     let mut slots = same.iter().flat_map(|one| one.layout.slots()).filter(|slot| !slot.is_retired);
     if stored.schema.types == schema.types || stored.history.layout().is_unknown() {
         None
     } else if let Some(slot) = slots.find(|slot| has_moved(slot)) {
-        let problem = "has been renamed, and the name given to another field,";
+        let problem = "has been renamed and replaced by another field";
         let way_out = "use the newer build of the app, and keep its `renamed_from`";
         Some(Refusal::new(Some(slot.field.name.clone()), problem, way_out))
     } else {

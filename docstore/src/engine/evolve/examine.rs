@@ -2,7 +2,7 @@
 
 use super::change::{Checks, Demand};
 use super::fit::Fitting;
-use super::settle::{Reread, settled};
+use super::settle::{Reread, Settling};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{CodecError, Value};
 use crate::engine::document::DocId;
@@ -53,7 +53,8 @@ pub(super) fn examine(
 ) -> Result<Findings> {
     let collection = &*view.collection;
     let (rules, references) = (collection.rules()?, Follower::all(view)?);
-    let mut findings = Findings::default();
+    let (mut findings, settling) =
+        (Findings::default(), Settling { reread, fields: &checks.settles });
     let mut demanded: Vec<_> = checks.demands.iter().map(|(_, refusal)| refusal.clone()).collect();
     let mut rows = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
     while let Some(row) = rows.next()? {
@@ -64,7 +65,7 @@ pub(super) fn examine(
             .filter(|(_, failed)| **failed)
             .for_each(|(at, _)| demanded[at].count(id));
         let read = match failed.contains(&true) {
-            false if checks.settles => settled(collection, reread, key, &row.value)?,
+            false if !settling.fields.is_empty() => settling.run(collection, key, &row.value)?,
             false if checks.decodes => reread(collection, key, &row.value, None).map(|()| None),
             _ => Ok(None),
         };

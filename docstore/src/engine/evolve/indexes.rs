@@ -173,7 +173,7 @@ fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, 
         let Resolved { selector, shape, .. } = collection.resolve(path)?;
         let ordered = match shape.innermost() {
             Shape::Unit | Shape::Map(..) => false,
-            Shape::Type(position) => schema.types[*position].is_enum,
+            Shape::Type(position) => schema.types.get(*position).is_some_and(|one| one.is_enum),
             _ => true,
         };
         if !ordered {

@@ -31,4 +31,4 @@ pub(super) use naming::{locate, rename};
 pub use plan::RegisterPlan;
 pub(crate) use plan::plan;
 pub(crate) use settle::Reread;
-pub(super) use settle::settled;
+pub(super) use settle::Settling;

@@ -20,11 +20,11 @@ pub(super) fn pair<'o>(
         field.renamed_from.contains(name)
             && old
                 .named(&field.name)
-                .is_none_or(|own| !slot.is_retired && !own.field.renamed_from.contains(name))
+                .is_none_or(|own| !slot.is_retired && !own.former.contains(name))
     };
     let has_name = |field: &FieldSchema, slot: &Slot| slot.field.name == field.name;
     // An older build knows the field by a name that it has had.
-    let had_name = |field: &FieldSchema, slot: &Slot| slot.field.renamed_from.contains(&field.name);
+    let had_name = |field: &FieldSchema, slot: &Slot| slot.former.contains(&field.name);
     let rounds: &[&Matches<'_>] =
         if old.is_enum { &[&has_name] } else { &[&is_renamed, &has_name, &had_name] };
 

@@ -98,11 +98,11 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     if draft.stored.is_some() {
         let documents = view.table(collection.table)?;
         plan.documents = documents.len()?;
-        let reread = (plan.rewritten > 0).then_some(new.reread);
+        let settling = (plan.rewritten > 0).then(|| draft.settling(new.reread));
         let unique =
             collection.indexes.iter().filter(|one| one.unique && draft.diff.breaks.is_empty());
-        for index in unique.filter(|index| index.table == UNBUILT || reread.is_some()) {
-            plan.refusals.extend(clashes(&collection, &documents, index, reread)?);
+        for index in unique.filter(|index| index.table == UNBUILT || settling.is_some()) {
+            plan.refusals.extend(clashes(&collection, &documents, index, settling)?);
         }
     }
     Ok(RegisterPlan { changes: draft.diff.changes, ..plan })

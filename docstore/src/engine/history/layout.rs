@@ -22,8 +22,10 @@ pub(in crate::engine) struct Form {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(in crate::engine) struct Slot {
     pub(in crate::engine) number: u32,
-    /// Its `renamed_from` has every name that it has had.
     pub(in crate::engine) field: FieldSchema,
+    /// Every other name that it has had, or that a `renamed_from` has given it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(in crate::engine) former: Vec<String>,
     /// The struct no longer has it. Its values are kept for a build that does.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(in crate::engine) is_retired: bool,
@@ -69,12 +71,21 @@ impl Layout {
 
     /// Whether a value of this shape can have a struct in it.
     pub(in crate::engine) fn holds_struct(&self, shape: &Shape) -> bool {
+        self.reaches(shape, &|_, form| !form.is_enum)
+    }
+
+    /// Whether it can have a value of a wanted form in it. `wanted` also gets the form's position.
+    pub(in crate::engine) fn reaches(
+        &self,
+        shape: &Shape,
+        wanted: &dyn Fn(usize, &Form) -> bool,
+    ) -> bool {
         let (mut open, mut met) = (vec![shape], Vec::new());
         while let Some(shape) = open.pop() {
             open.extend(shape.parts());
-            match self.form(shape) {
-                Some(form) if !form.is_enum => return true,
-                Some(form) if !met.contains(&shape) => {
+            match (shape, self.form(shape)) {
+                (Shape::Type(position), Some(form)) if wanted(*position, form) => return true,
+                (_, Some(form)) if !met.contains(&shape) => {
                     met.push(shape);
                     open.extend(form.slots.iter().map(|slot| &slot.field.shape));
                 }

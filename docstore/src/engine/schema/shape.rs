@@ -64,6 +64,12 @@ pub(crate) struct Serde {
     /// No derive of ours knows its default. Only reading a document shows that.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) foreign: bool,
+    /// It can be added to documents that lack it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_default: bool,
+    /// It is under `skip_deserializing`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) write_only: bool,
     /// The types in it that take only some values of their shape, such as `Uuid`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) parsed_as: Vec<String>,

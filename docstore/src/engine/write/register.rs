@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, UNBUILT};
-use crate::engine::evolve::{Draft, Registration, Reread, settled};
+use crate::engine::evolve::{Draft, Registration, Settling};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
 
@@ -22,7 +22,7 @@ impl Writer<'_> {
 
         let mut collection = Collection::clone(&draft.collection);
         if rewritten > 0 {
-            self.settle(&collection, new.reread)?;
+            self.settle(&collection, draft.settling(new.reread))?;
             collection.index_tables().for_each(|(table, _)| *table = UNBUILT);
         }
         if let Some(stored) = &draft.stored {
@@ -41,16 +41,14 @@ impl Writer<'_> {
     }
 
     /// Changes records without their index entries, so every index must be built again.
-    fn settle(&mut self, collection: &Collection, reread: Reread) -> Result<()> {
+    fn settle(&mut self, collection: &Collection, settling: Settling<'_>) -> Result<()> {
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
             let rows;
             (rows, rest) = self.chunk(collection, range)?;
             for (key, record) in rows {
                 let unreadable = |error| Error::schema(collection.name(), format!("{error}"));
-                if let Some(new) =
-                    settled(collection, reread, &key, &record)?.map_err(unreadable)?
-                {
+                if let Some(new) = settling.run(collection, &key, &record)?.map_err(unreadable)? {
                     self.transaction.insert(collection.table, &key, &new)?;
                 }
             }

@@ -203,3 +203,44 @@ fn a_foreign_struct_gets_its_default_written() {
     let (_db, items) = file.start::<Indexed>();
     assert_eq!(matching(&items, Indexed::fields().value().path_to::<u32>("b").eq(7)), [1]);
 }
+
+#[test]
+fn writing_a_default_leaves_the_other_fields_alone() {
+    foreign! {
+        struct Old { a: u8 }
+        struct New { a: u8, #[serde(default = "seven")] b: u32 }
+        #[serde(from = "String")]
+        struct Lowered(String);
+    }
+    impl From<String> for Lowered {
+        fn from(text: String) -> Self {
+            Self(text.to_lowercase())
+        }
+    }
+    item!(Before { value: Old, name: Lowered });
+    item!(After { value: New, name: Lowered });
+    let file = TempFile::new();
+    file.add([Before { id: 0, value: Old { a: 1 }, name: Lowered("A".into()) }]);
+    let name = After::fields().name().stored_as::<String>();
+    assert_eq!(matching(&file.start::<After>().1, name.eq("A")), [1]);
+}
+
+#[test]
+fn the_default_of_a_whole_struct_counts_too() {
+    #[derive(Serialize, Deserialize, Document)]
+    #[doc(collection = "items")]
+    #[serde(default)]
+    struct Next {
+        id: u32,
+        name: String,
+        #[doc(index)]
+        size: u32,
+    }
+    impl Default for Next {
+        fn default() -> Self {
+            Self { id: 0, name: String::new(), size: 7 }
+        }
+    }
+    let file = two();
+    assert_eq!(matching(&file.start::<Next>().1, Next::fields().size().eq(7)), [1, 2]);
+}

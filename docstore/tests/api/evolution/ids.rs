@@ -28,7 +28,7 @@ fn another_id_type_is_refused_once_there_are_documents() {
     keyed!(Ulid, id: Id);
     let file = file_of::<Text>(json!([]));
     file.insert::<Small>(json!([{ "id": 0, "size": 1 }]));
-    file.refuses::<Text>(&["`id` has the id type u8, which cannot be read as String", "migration"]);
+    file.refuses::<Text>(&["`id` has the id type u8 and not String", "migration"]);
     file.refuses::<Ulid>(&["u8", "Id"]);
 }
 

@@ -108,3 +108,19 @@ fn a_bad_file_names_its_cause() {
         &["two of the types"],
     );
 }
+
+#[test]
+fn the_diff_shows_what_older_files_would_miss() {
+    item!(Before {
+        #[doc(renamed_from = "name")]
+        title: String,
+        #[serde(default)]
+        size: u8
+    });
+    item!(After { title: String, size: u8 });
+    let file = TempFile::new();
+    SchemaLock::new(&file.path, [Before::schema()]).write().unwrap();
+    let changes = SchemaLock::new(&file.path, [After::schema()]).changes().unwrap();
+    assert!(changes[0].description.starts_with("loses its former name name"));
+    assert!(changes[1].description.starts_with("loses its default"));
+}

@@ -297,3 +297,19 @@ fn references_are_checked_after_the_last_step() {
     file.open().migrate([both]).unwrap();
     refused(file.start::<Text>().1.delete(12), &["keeps document \"12\""]);
 }
+
+#[test]
+fn the_way_down_finds_a_collection_that_has_been_renamed_since() {
+    #[derive(Serialize, Deserialize, Document)]
+    #[doc(collection = "goods", renamed_from = "items")]
+    struct Good {
+        id: u32,
+        #[doc(renamed_from = "price")]
+        cost: u64,
+    }
+    let file = prices(1);
+    file.open().migrate([numeric()]).unwrap();
+    file.read::<Good>();
+    file.open().migrate_back([numeric()], "numeric").unwrap();
+    assert_eq!(file.read::<Text>(), json!([{ "id": 1, "price": "1" }]));
+}

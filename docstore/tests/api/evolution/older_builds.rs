@@ -56,11 +56,13 @@ fn builds_that_take_turns_do_not_grow_the_history() {
     let file = newer();
     let turn = || {
         file.read::<Older>();
-        file.start::<Newer>().0.schema_versions("items").unwrap()
+        file.read::<Newer>();
+        file.tables()["docstore"].iter().map(|[_, value]| value.len()).sum::<usize>()
     };
-    let versions = turn();
-    assert_eq!(versions[..2], [Older::schema(), Newer::schema()]);
-    assert_eq!([turn(), turn()], [versions.clone(), versions]);
+    let size = turn();
+    // The numbers of the tables change, and may have a digit more.
+    assert!((0..4).all(|_| turn() < size + 10));
+    assert_eq!(file.open().schema_versions("items").unwrap(), [Older::schema(), Newer::schema()]);
 }
 
 #[test]

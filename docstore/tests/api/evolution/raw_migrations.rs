@@ -98,3 +98,18 @@ fn an_untouched_reference_binds_before_its_type_is_registered_again() {
     file.open().migrate([label]).unwrap();
     refused(file.start::<Text>().1.delete(1), &["keeps document \"1\""]);
 }
+
+#[test]
+fn a_map_keeps_its_numeric_keys_when_it_is_moved() {
+    item!(Before { counts: BTreeMap<i8, u8>, #[serde(skip_deserializing)] total: u8 });
+    item!(After { sizes: BTreeMap<i8, u8>, #[serde(skip_deserializing)] total: u8 });
+    let file = TempFile::new();
+    file.add([Before { id: 0, counts: [(-7, 1)].into(), total: 1 }]);
+    let rename = Migration::new("m").up_raw("items", |item| {
+        item["sizes"] = item["counts"].take();
+        Ok(())
+    });
+    file.open().migrate([rename]).unwrap();
+    let filter = After::fields().sizes().key(-7).eq(1).and(After::fields().total().eq(1));
+    assert_eq!(matching(&file.start::<After>().1, filter), [1]);
+}

@@ -217,3 +217,14 @@ fn a_collection_is_not_renamed_onto_another() {
     file.add([Other { id: 0 }]);
     file.refuses::<Thing>(&["both items and things"]);
 }
+
+#[test]
+fn a_forgotten_rename_is_made_good_by_a_migration() {
+    item!(Forgot { title: Option<String> });
+    item!(Both { title: Option<String>, #[serde(default)] name: String });
+    let file = two();
+    assert_eq!(file.read::<Forgot>()[0]["title"], Value::Null);
+    let copy = |Both { id, title, name }| Ok(Forgot { id, title: title.or(Some(name)) });
+    file.open().migrate([docstore::Migration::new("copy").up(copy)]).unwrap();
+    assert_eq!(file.read::<Forgot>()[0]["title"], "oak");
+}

@@ -175,6 +175,7 @@ fn text_can_become_what_is_spelled_as_text_and_back() {
     assert_checked::<String, Timestamp>(json!(["2026-01-02T03:04:05+01:00"]), json!(["soon"]));
     assert_checked::<Two, String>(json!(["Red"]), json!([{ "Mixed": { "parts": 1 } }]));
     assert_checked::<u8, NonZeroU8>(json!([1]), json!([0]));
+    assert_becomes::<Timestamp, String>(Safety::Checked, json!(["2026-01-02T03:04:05Z"]));
     assert_becomes::<Id, String>(Safety::Safe, json!([id]));
     assert_becomes::<uuid::Uuid, String>(Safety::Safe, json!([uuid]));
 }
@@ -209,10 +210,7 @@ fn a_schemaless_value_can_get_a_type() {
 #[test]
 fn an_incompatible_type_is_refused_while_there_are_documents() {
     foreign! { struct Size { width: u8 } struct Named { width: String } }
-    assert_breaking::<String, u32>(
-        json!("7"),
-        &["`value` is stored as String, which cannot be read as u32"],
-    );
+    assert_breaking::<String, u32>(json!("7"), &["`value` is stored as String and not as u32"]);
     assert_breaking::<u32, String>(json!(7), &[]);
     assert_breaking::<f64, i64>(json!(7.0), &[]);
     assert_breaking::<bool, u8>(json!(true), &[]);

@@ -118,6 +118,21 @@ impl Writer<'_> {
         self.store_catalog(catalog)
     }
 
+    /// The collection that a step is for, if the file has it. On the way down, it may have been
+    /// renamed since the step was written.
+    fn source(&self, run: &Run<'_>, name: &str) -> Result<Option<String>> {
+        let had_name =
+            |one: &&Arc<Collection>| !run.is_up && one.former_names.iter().any(|old| old == name);
+        let found = self.catalog.find(name).or_else(|| self.catalog.collections().find(had_name));
+        match found.map(|collection| collection.name()) {
+            // A handle that the app holds would go on writing the old struct.
+            Some(name) if run.registered.contains(&name) => {
+                Err(run.failure(name, None, "it is already registered; migrate before `register`"))
+            }
+            name => Ok(name.map(str::to_owned)),
+        }
+    }
+
     fn restore(&mut self, schema: &Schema) -> Result<()> {
         let mut collection = Collection::clone(self.catalog.get(&schema.collection)?);
         collection.declare(schema);
@@ -209,12 +224,4 @@ impl Writer<'_> {
         self.store(new)?;
         self.open(&schema.collection)
     }
-}
-
-/// A handle that the app holds would go on writing the old struct.
-fn refuse_registered(run: &Run<'_>, name: &str) -> Result<()> {
-    if run.registered.contains(&name) {
-        return Err(run.failure(name, None, "it is already registered; migrate before `register`"));
-    }
-    Ok(())
 }

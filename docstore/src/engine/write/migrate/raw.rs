@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Cause, Edit, Pending, Run, refuse_registered};
+use super::{Cause, Edit, Pending, Run};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Edited, Value, encode_document, to_json};
 use crate::engine::history::Layout;
@@ -20,10 +20,7 @@ impl Writer<'_> {
         name: &str,
         edit: &mut Edit<'_>,
     ) -> Result<()> {
-        if self.catalog.find(name).is_none() {
-            return Ok(());
-        }
-        refuse_registered(run, name)?;
+        let Some(name) = &self.source(run, name)? else { return Ok(()) };
         let old = self.open(name)?;
         let mut schema = pending.get(name).unwrap_or(&old.schema).clone();
         let mut touched = BTreeSet::new();
@@ -75,7 +72,7 @@ fn forget(schema: &mut Schema, touched: &BTreeSet<String>) {
     schema.search.retain(|field| holds(&field.path));
     let is_indexed = |path: FieldPath| {
         path.steps().eq([&*schema.id.field])
-            || schema.indexes.iter().any(|one| one.fields[0] == path)
+            || schema.indexes.iter().any(|one| one.fields.first() == Some(&path))
     };
     schema.references.retain(|reference| is_indexed(reference.path.names_only()));
     if let Some(document) = schema.types.first_mut() {

@@ -1,6 +1,6 @@
 //! A step from an old struct to a new one.
 
-use super::{Cause, Convert, Pending, Run, refuse_registered};
+use super::{Cause, Convert, Pending, Run};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Literal, Value};
 use crate::engine::document::{Collation, Doc};
@@ -24,11 +24,10 @@ impl Writer<'_> {
         let to = to()?;
         let former = locate(&self.catalog, &from.collection, &from.renamed_from)
             .map_err(|reason| Error::schema(&from.collection, reason))?;
-        let (source, name) = (former.unwrap_or(&from.collection), &*to.collection);
-        if self.catalog.find(source).is_none() {
+        let Some(source) = &self.source(run, former.unwrap_or(&from.collection))? else {
             return Ok(());
-        }
-        refuse_registered(run, source)?;
+        };
+        let name = &*to.collection;
         if source != name {
             if self.catalog.find(name).is_some() {
                 let cause =
@@ -39,7 +38,15 @@ impl Writer<'_> {
         }
         let (mut from, view) = (from.clone(), self.view(name)?);
         from.collection = name.to_owned();
-        let (old, stored) = (read_as(&view, &from)?, view.collection);
+        let old = read_as(&view, &from)?.map_err(|refusals| {
+            let all = Vec::from_iter(refusals.iter().map(ToString::to_string)).join(". Also, ");
+            run.failure(
+                name,
+                None,
+                format!("the struct that it reads does not fit the file: {all}"),
+            )
+        })?;
+        let stored = view.collection;
         let managed = pending.get(name).unwrap_or(&stored.schema).managed.clone();
         let sees_deletes = from.managed.soft_delete.is_some();
         self.copy(run, &old, (&to, first_layout(&to)), &mut |old, key, record, new, out| {

@@ -1,0 +1,195 @@
+//! What becomes of one field or variant that is added, kept or removed.
+
+use std::collections::BTreeSet;
+
+use super::{Comparison, Owner, Source};
+use crate::engine::document::now;
+use crate::engine::evolve::change::{Demand, Safety};
+use crate::engine::evolve::verdict::{self, Verdict};
+use crate::engine::history::{Form, Frozen, Slot};
+use crate::engine::schema::{FieldSchema, Initial, Shape};
+use crate::refusal::Refusal;
+
+impl Comparison<'_> {
+    fn fresh(&mut self, owner: Owner<'_>, field: &FieldSchema, old: Option<&Shape>) -> Slot {
+        let number = self.unused.slot;
+        self.unused.slot = number.saturating_add(1);
+        let shape = self.shape(old, &field.shape, &owner.path.join([field.name.clone()]));
+        let (former, field) = (field.renamed_from.clone(), FieldSchema { shape, ..field.clone() });
+        Slot { number, field, former, is_retired: false, initial: None, adopts: Vec::new() }
+    }
+
+    fn freeze(&self, field: &FieldSchema, slot: &mut Slot) {
+        let value = match &field.initial {
+            Initial::None => None,
+            Initial::Filler(filler) => Some(filler.value(&mut now)),
+            Initial::Function(function) => function().ok(),
+        };
+        let (version, shape) = (self.unused.version, slot.field.shape.clone());
+        slot.initial = value.map(|value| Frozen { version, shape, value });
+    }
+
+    pub(super) fn added(&mut self, owner: Owner<'_>, field: &FieldSchema) -> Slot {
+        let adopts = owner.source == Source::Any || owner.old.is_some_and(|old| old.open);
+        let mut slot = self.fresh(owner, field, adopts.then_some(&Shape::Any));
+        if adopts {
+            let is_free = |name: &&String| owner.new.fields.iter().all(|one| one.name != **name);
+            let former = field.renamed_from.iter().filter(is_free);
+            slot.adopts = [&field.name].into_iter().chain(former).cloned().collect();
+        }
+        if owner.source != Source::Nothing {
+            self.freeze(field, &mut slot);
+        }
+        let Some(old) = owner.old else { return slot };
+        let name = owner.field(&field.name);
+        // Documents that hold an alias get the variant's own name, for filters to find.
+        let is_alias = field.renamed_from.iter().any(|alias| old.named(alias).is_some());
+        let settles = if old.is_enum { is_alias } else { adopts || field.serde.foreign };
+        if settles {
+            self.unsettled.push((owner.position, field.name.clone()));
+            self.diff.checks.decodes = true;
+        }
+        if old.is_enum {
+            self.diff.note(owner.name(), Safety::Safe, format!("gains the variant {}", field.name));
+        } else if adopts {
+            self.diff.note(name, Safety::Checked, "is added, and takes over any key of its name");
+        } else if field.serde.foreign {
+            let safety = if field.serde.optional { Safety::Safe } else { Safety::Checked };
+            self.diff.note(name, safety, "is added, with whatever default serde gives it");
+        } else if slot.initial.is_some() {
+            self.diff.note(name, Safety::Safe, "is added");
+        } else {
+            self.diff.demand(owner.fits(&slot), "is added without a default", missing(name));
+        }
+        slot
+    }
+
+    pub(super) fn kept(&mut self, owner: Owner<'_>, old: &Slot, field: &FieldSchema) -> Slot {
+        let (name, types) = (owner.field(&field.name), &self.new.types);
+        let mut verdict = verdict::of_shapes(self.old, &old.field.shape, types, &field.shape)
+            .and(verdict::of_readers(&old.field.serde, &field.serde));
+        let from = describe(&old.field, &|at| self.old.0.get(at).is_some_and(|one| one.is_enum));
+        let to = describe(field, &|at| types.get(at).is_some_and(|one| one.is_enum));
+        let change = format!("changes from {from} to {to}");
+        // A unit variant is stored as its name alone, and any other as a map.
+        let is_unit = |field: &FieldSchema| owner.new.is_enum && field.shape == Shape::Unit;
+        if verdict.safety == Safety::Breaking || is_unit(&old.field) != is_unit(field) {
+            let problem = format!("is stored as {from} and not as {to}");
+            let way_out = format!("keep {from}, or convert the documents with a migration");
+            self.diff.refuse(&change, Refusal::new(name, problem, way_out));
+            return self.fresh(owner, field, None);
+        }
+
+        let path = owner.path.join([field.name.clone()]);
+        let shape = self.shape(Some(&old.field.shape), &field.shape, &path);
+        let names = old.former.iter().chain([&old.field.name]).chain(&field.renamed_from);
+        let names: BTreeSet<_> = names.filter(|name| **name != field.name).cloned().collect();
+        let mut slot = Slot {
+            field: FieldSchema { shape, ..field.clone() },
+            former: Vec::from_iter(names),
+            is_retired: false,
+            ..old.clone()
+        };
+        if !owner.new.is_enum {
+            self.note_names_and_default(owner, &old.field, field);
+        }
+        if old.is_retired {
+            if slot.initial.is_none() {
+                self.freeze(field, &mut slot);
+            }
+            let was_visible = owner.old.is_some_and(|form| !form.hides(old));
+            verdict = verdict.and(if was_visible { Verdict::SETTLED } else { Verdict::CHECKED });
+            let description = "is added again, with the values that were kept";
+            self.diff.demand(owner.fits(&slot), description, missing(name));
+        } else if verdict.safety == Safety::Checked {
+            let was_optional = matches!(old.field.shape, Shape::Option(_));
+            let is_required = was_optional && !matches!(field.shape, Shape::Option(_));
+            let null = if is_required { "is None or " } else { "" };
+            let way_out = format!("keep {from}, or change those documents with a migration");
+            let refusal = Refusal::new(name, format!("{null}does not fit {to}"), way_out);
+            self.diff.demand(owner.fits(&slot), &change, refusal);
+        } else if from != to {
+            self.diff.note(name, Safety::Safe, change);
+        }
+        self.diff.checks.decodes |= verdict.safety == Safety::Checked;
+        self.unsettled.extend(verdict.settles.then(|| (owner.position, field.name.clone())));
+        slot
+    }
+
+    fn note_names_and_default(&mut self, owner: Owner<'_>, old: &FieldSchema, new: &FieldSchema) {
+        let mut note =
+            |description| self.diff.note(owner.field(&new.name), Safety::Safe, description);
+        let is_lost = |name: &&String| **name != new.name && !new.renamed_from.contains(name);
+        for name in old.renamed_from.iter().filter(is_lost) {
+            note(format!("loses its former name {name}, which files from before the rename need"));
+        }
+        let was_declared = old.serde.has_default && !old.serde.optional;
+        if was_declared && !(new.serde.has_default || new.serde.foreign) {
+            note("loses its default, which files from before the field need".to_owned());
+        }
+        if old.name != new.name {
+            note(format!("is renamed from {}", old.name));
+            // One of an open struct's other keys may have the new name.
+            self.diff.checks.decodes |= owner.old.is_some_and(|old| old.open);
+        }
+    }
+
+    /// Gives the slot that keeps the field's values, if they can be kept.
+    pub(super) fn removed(&mut self, owner: Owner<'_>, form: &Form, old: &Slot) -> Option<Slot> {
+        let name = &old.field.name;
+        if form.is_enum {
+            let demand = Demand::NoVariant { form: owner.position, name: name.clone() };
+            let way_out = format!(
+                "keep the variant, give another #[serde(alias = {name:?})], or change those \
+                 documents with a migration"
+            );
+            let refusal = Refusal::new(owner.name(), format!("holds the variant {name}"), way_out);
+            self.diff.demand(demand, &format!("loses the variant {name}"), refusal);
+            return None;
+        }
+        let successor = owner.new.fields.iter().find(|field| field.name == *name);
+        let is_id = owner.position == 0 && *name == self.new.id.field;
+        match (old.is_retired, successor) {
+            (false, Some(_)) if is_id => {}
+            (false, Some(field)) => {
+                let former = field.renamed_from.join(" or ");
+                let problem = format!("is renamed from {former}, but both fields are stored");
+                let way_out = "remove `renamed_from`, or merge the two with a migration";
+                let refusal = Refusal::new(owner.field(name), problem, way_out);
+                self.diff.refuse(&format!("is replaced by {former}"), refusal);
+            }
+            (false, None) if owner.new.open => {
+                self.diff.checks.decodes = true;
+                self.diff.note(owner.field(name), Safety::Checked, "joins the flattened keys");
+            }
+            (false, None) => {
+                // It may have been the name under which an alias was stored.
+                self.diff.checks.decodes |= old.field.serde.foreign;
+                self.diff.note(owner.field(name), Safety::Safe, "is removed");
+            }
+            (true, _) => {}
+        }
+        (successor.is_none() && !(form.hides(old) && owner.new.open)).then(|| {
+            let field = FieldSchema { shape: self.copy(&old.field.shape), ..old.field.clone() };
+            Slot { field, is_retired: true, ..old.clone() }
+        })
+    }
+}
+
+fn missing(field: Option<String>) -> Refusal {
+    let way_out = "give it #[serde(default)] or #[doc(default = \"…\")], make it an Option, or \
+                   fill it in with a migration";
+    Refusal::new(field, "is missing", way_out)
+}
+
+fn describe(field: &FieldSchema, is_enum: &dyn Fn(usize) -> bool) -> String {
+    let (mut text, mut open) = (field.shape.to_string(), vec![&field.shape]);
+    while let Some(shape) = open.pop() {
+        open.extend(shape.parts().into_iter().rev());
+        if let &Shape::Type(position) = shape {
+            text = text.replacen("{…}", if is_enum(position) { "enum" } else { "struct" }, 1);
+        }
+    }
+    let readers = [&field.serde.parsed_as[..], &field.serde.tags].concat();
+    if readers.is_empty() { text } else { format!("{text} ({})", readers.join(", ")) }
+}
