@@ -21,6 +21,9 @@ mod manual {
     #[doc = include_str!("../../docs/lifecycle.md")]
     mod lifecycle {}
 
+    #[doc = include_str!("../../docs/migrations.md")]
+    mod migrations {}
+
     #[doc = include_str!("../../docs/patches.md")]
     mod patches {}
 
@@ -29,6 +32,9 @@ mod manual {
 
     #[doc = include_str!("../../docs/references.md")]
     mod references {}
+
+    #[doc = include_str!("../../docs/schema-changes.md")]
+    mod schema_changes {}
 
     #[doc = include_str!("../../docs/search.md")]
     mod search {}
