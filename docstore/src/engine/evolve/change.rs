@@ -112,6 +112,12 @@ impl Diff {
         self.changes.push(SchemaChange { collection, field, safety, description });
     }
 
+    pub(super) fn note_once(&mut self, field: Option<String>, safety: Safety, description: &str) {
+        if self.changes.iter().all(|one| (&one.field, &*one.description) != (&field, description)) {
+            self.note(field, safety, description);
+        }
+    }
+
     pub(super) fn demand(&mut self, demand: Demand, description: &str, refusal: Refusal) {
         self.note(refusal.field.clone(), Safety::Checked, description);
         self.checks.demands.push((demand, refusal));

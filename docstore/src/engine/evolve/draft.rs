@@ -165,12 +165,12 @@ fn outdated(
     let same: Vec<_> = versions.filter(|one| one.schema.types == schema.types).collect();
     let has_moved = |old: &Slot| {
         let mut names = layout.slots().filter(|slot| slot.number == old.number).peekable();
-        let is_usurper = |slot: &Slot| slot.field.name == old.field.name && !slot.is_retired;
+        let is_usurper = |slot: &Slot| slot.field.name == old.field.name;
         names.peek().is_some()
             && names.all(|slot| slot.field.name != old.field.name)
-            && stored.history.layout().slots().any(is_usurper)
+            && stored.history.layout().live_slots().into_iter().any(is_usurper)
     };
-    let mut slots = same.iter().flat_map(|one| one.layout.slots()).filter(|slot| !slot.is_retired);
+    let mut slots = same.iter().flat_map(|one| one.layout.live_slots());
     if stored.schema.types == schema.types || stored.history.layout().is_unknown() {
         None
     } else if let Some(slot) = slots.find(|slot| has_moved(slot)) {

@@ -28,9 +28,10 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
                 (index.table, index.unique) = (UNBUILT, false);
                 continue;
             };
-            column.selector = followed.selector(&column.selector, names);
             index.is_retired |= followed.is_retired;
-            index.table = if followed.may_differ { UNBUILT } else { index.table };
+            if !followed.apply(&mut column.selector, names) {
+                index.table = UNBUILT;
+            }
             moved.extend((column.selector.path() != path).then(|| index.name.clone()));
         }
         // A field that comes back is unique only if it says so.
@@ -39,11 +40,8 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
     if let Some(index) = search {
         for field in &mut index.fields {
             let followed = tracks.follow(&field.selector.path());
-            if followed.as_ref().is_none_or(|followed| followed.may_differ) {
+            if !followed.is_some_and(|followed| followed.apply(&mut field.selector, names)) {
                 index.table = UNBUILT;
-            }
-            if let Some(followed) = followed {
-                field.selector = followed.selector(&field.selector, names);
             }
         }
     }

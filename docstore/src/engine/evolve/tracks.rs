@@ -18,14 +18,18 @@ pub(super) struct Followed {
     /// It leads through a removed field.
     pub(super) is_retired: bool,
     /// A stored document may now have other values there.
-    pub(super) may_differ: bool,
+    may_differ: bool,
 }
 
 impl Followed {
-    pub(super) fn selector(&self, old: &Selector, names: &Names) -> Selector {
-        let hop =
-            |(step, default): &(Step, Option<_>)| Hop::new(step.clone(), default.clone(), names);
-        Selector { steps: self.steps.iter().map(hop).collect(), ..old.clone() }
+    /// Moves the selector along, and says whether it still finds the same values.
+    pub(super) fn apply(&self, selector: &mut Selector, names: &Names) -> bool {
+        let defaults = self.steps.iter().map(|(_, default)| default);
+        let is_same =
+            !self.may_differ && defaults.eq(selector.steps.iter().map(|hop| &hop.default));
+        let hop = |(step, default): (Step, Option<_>)| Hop::new(step, default, names);
+        selector.steps = self.steps.iter().cloned().map(hop).collect();
+        is_same
     }
 }
 
@@ -84,8 +88,8 @@ impl Tracks<'_> {
             };
             followed.is_retired |= form.hides(target);
             followed.may_differ |= source.zip(old_form).is_none_or(|(source, old_form)| {
-                (source.is_retired, old_form.hides(source), &source.field.default)
-                    != (target.is_retired, form.hides(target), &target.field.default)
+                (source.is_retired, old_form.hides(source))
+                    != (target.is_retired, form.hides(target))
             });
             next = (Step::Name(target.field.name.clone().into()), target.field.default.clone());
             followed.steps.push(next);

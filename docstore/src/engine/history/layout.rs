@@ -65,6 +65,21 @@ impl Layout {
         self.0.iter().flat_map(|form| &form.slots)
     }
 
+    /// Those of the version's own types: not the removed ones, nor those inside them.
+    pub(in crate::engine) fn live_slots(&self) -> Vec<&Slot> {
+        let (mut open, mut met, mut live) = (vec![self.root()], Vec::new(), Vec::new());
+        while let Some(shape) = open.pop() {
+            open.extend(shape.parts());
+            if let Some(form) = self.form(shape).filter(|_| !met.contains(&shape)) {
+                met.push(shape);
+                let slots = form.slots.iter().filter(|slot| !slot.is_retired);
+                open.extend(slots.clone().map(|slot| &slot.field.shape));
+                live.extend(slots);
+            }
+        }
+        live
+    }
+
     pub(in crate::engine) fn hides_any(&self) -> bool {
         self.0.iter().any(|form| form.slots.iter().any(|slot| form.hides(slot)))
     }

@@ -6,7 +6,7 @@ use super::layout::{Form, Layout, Slot};
 use super::{History, Retired};
 use crate::engine::codec::reshape::{Fields, Fill, Key, Next, Node, Reshape, Route};
 use crate::engine::codec::{Header, Names};
-use crate::engine::schema::Shape;
+use crate::engine::schema::{FieldSchema, Shape};
 
 /// `None` if such a record can be read as it is.
 pub(super) fn plan(
@@ -78,8 +78,7 @@ impl<'a> Planner<'a> {
             }
         }
         let targets = || new.slots.iter().filter(is_wanted);
-        let added = || targets().filter(|target| old.counterpart(target).is_none());
-        for target in added().filter(|_| old.open) {
+        for target in targets().filter(|target| old.open && old.counterpart(target).is_none()) {
             for name in &target.adopts {
                 self.route(&mut fields, origin, name, &Shape::Any, Some(target));
             }
@@ -91,9 +90,11 @@ impl<'a> Planner<'a> {
             let fill = self.fill(&fields, origin, old.counterpart(target), target);
             fields.fills.extend(fill);
         }
-        // What else a record has under a new field's name was never that field's value.
-        for name in added().map(|target| &target.field.name) {
-            if old.open || fields.fills.iter().any(|fill| fill.key.name == *name) {
+        // What else a record has under a field's name was never that field's value.
+        for target in targets().filter(|target| !target.adopts.contains(&target.field.name)) {
+            let name = &target.field.name;
+            if old.open || fields.fills.iter().any(|fill| fill.key.name == *name && !fill.is_routed)
+            {
                 self.route(&mut fields, origin, name, &Shape::Any, None);
             }
         }
@@ -126,7 +127,10 @@ impl<'a> Planner<'a> {
         source: Option<&Slot>,
         target: &Slot,
     ) -> Option<Fill> {
-        let (origin, shape, value) = match source.filter(|source| !source.is_retired) {
+        // Only a foreign struct leaves a field out without saying what that means.
+        let is_unsaid = |field: &FieldSchema| field.serde.foreign && field.when_missing().is_none();
+        let source = source.filter(|source| !source.is_retired && !is_unsaid(&source.field));
+        let (origin, shape, value) = match source {
             Some(source) => (origin, &source.field.shape, source.field.when_missing()?),
             None => {
                 let initial = target.initial.as_ref().filter(|_| !target.is_retired)?;

@@ -244,3 +244,16 @@ fn the_default_of_a_whole_struct_counts_too() {
     let file = two();
     assert_eq!(matching(&file.start::<Next>().1, Next::fields().size().eq(7)), [1, 2]);
 }
+
+#[test]
+fn a_field_that_a_foreign_struct_left_out_is_checked_when_that_derives_embedded() {
+    foreign! { struct Old { #[serde(default, skip_serializing_if = "Vec::is_empty")] tags: Vec<u8> } }
+    embedded!(Required { tags: Vec<u8> });
+    embedded!(Defaulted { #[serde(default)] tags: Vec<u8> });
+    item!(RequiredItem { value: Required });
+    item!(Next { value: Defaulted });
+    let file = file_of::<Holder<Old>>(json!([{ "value": {} }]));
+    file.refuses::<RequiredItem>(&["missing field `tags`"]);
+    let (_db, items) = file.start::<Next>();
+    assert_eq!(items.query().select(Next::fields().value().tags()).all().unwrap(), [[0; 0]]);
+}

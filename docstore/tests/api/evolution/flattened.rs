@@ -55,3 +55,23 @@ fn fields_can_move_into_a_flattened_struct() {
     let file = file_of::<Flat>(json!([{ "size": 3 }]));
     assert_eq!(file.read_in_place::<Wrapped>(), json!([{ "id": 1, "size": 3 }]));
 }
+
+#[test]
+fn a_rename_onto_a_key_is_refused() {
+    item!(Renamed { #[doc(renamed_from = "name")] title: String, #[serde(flatten)] extra: BTreeMap<String, Value> });
+    let file = file_of::<Open>(json!([{ "name": "a" }, { "name": "b", "title": "c" }]));
+    file.refuses::<Renamed>(&["duplicate field `title`", "1 document (\"2\")"]);
+}
+
+#[test]
+fn a_stale_index_stays_right_on_a_key_that_was_once_left_out() {
+    item!(Skips {
+        name: String,
+        #[serde(default, skip_serializing_if = "String::is_empty")]
+        size: String
+    });
+    item!(Later { name: Option<String>, #[serde(flatten)] extra: BTreeMap<String, Value> });
+    let file = file_of::<Skips>(json!([{ "name": "a" }]));
+    file.read::<Open>();
+    assert_eq!(file.read::<Later>(), json!([{ "id": 1, "name": "a" }]));
+}

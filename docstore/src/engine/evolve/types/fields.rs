@@ -93,12 +93,19 @@ impl Comparison<'_> {
         if !owner.new.is_enum {
             self.note_names_and_default(owner, &old.field, field);
         }
+        let is_renamed = old.field.name != field.name;
+        if is_renamed && owner.old.is_some_and(|old| old.open) {
+            // Another key may have the new name. Reading the documents then finds it twice.
+            slot.adopts.extend((!slot.adopts.contains(&field.name)).then(|| field.name.clone()));
+            self.diff.checks.decodes = true;
+        }
+        if slot.initial.is_none() && (old.is_retired || old.field.serde.foreign) {
+            self.freeze(field, &mut slot);
+        }
         if old.is_retired {
-            if slot.initial.is_none() {
-                self.freeze(field, &mut slot);
-            }
             let was_visible = owner.old.is_some_and(|form| !form.hides(old));
-            verdict = verdict.and(if was_visible { Verdict::SETTLED } else { Verdict::CHECKED });
+            let settles = was_visible || field.serde.foreign;
+            verdict = verdict.and(Verdict { settles, ..Verdict::CHECKED });
             let description = "is added again, with the values that were kept";
             self.diff.demand(owner.fits(&slot), description, missing(name));
         } else if verdict.safety == Safety::Checked {
@@ -111,6 +118,13 @@ impl Comparison<'_> {
         } else if from != to {
             self.diff.note(name, Safety::Safe, change);
         }
+        // A foreign struct may leave a field out, or have it only as an alias.
+        if !owner.new.is_enum && old.field.serde.foreign != field.serde.foreign {
+            verdict = verdict.and(Verdict::SETTLED);
+            let description = "is declared another way, as by deriving `Embedded`";
+            self.diff.note_once(owner.name(), Safety::Checked, description);
+        }
+        verdict.settles |= is_renamed && field.serde.foreign;
         self.diff.checks.decodes |= verdict.safety == Safety::Checked;
         self.unsettled.extend(verdict.settles.then(|| (owner.position, field.name.clone())));
         slot
@@ -129,8 +143,6 @@ impl Comparison<'_> {
         }
         if old.name != new.name {
             note(format!("is renamed from {}", old.name));
-            // One of an open struct's other keys may have the new name.
-            self.diff.checks.decodes |= owner.old.is_some_and(|old| old.open);
         }
     }
 
