@@ -129,11 +129,16 @@ impl<'a> Planner<'a> {
     ) -> Option<Fill> {
         // Only a foreign struct leaves a field out without saying what that means.
         let is_unsaid = |field: &FieldSchema| field.serde.foreign && field.when_missing().is_none();
-        let source = source.filter(|source| !source.is_retired && !is_unsaid(&source.field));
-        let (origin, shape, value) = match source {
-            Some(source) => (origin, &source.field.shape, source.field.when_missing()?),
-            None => {
+        let (origin, shape, value) = match source.filter(|source| !source.is_retired) {
+            Some(source) if !is_unsaid(&source.field) => {
+                (origin, &source.field.shape, source.field.when_missing()?)
+            }
+            unsaid => {
                 let initial = target.initial.as_ref().filter(|_| !target.is_retired)?;
+                // That was fixed for the documents before this one, which may use an alias.
+                if unsaid.is_some() && initial.version <= origin.version {
+                    return None;
+                }
                 (Header::plain(initial.version), &initial.shape, initial.value.clone())
             }
         };

@@ -257,3 +257,29 @@ fn a_field_that_a_foreign_struct_left_out_is_checked_when_that_derives_embedded(
     let (_db, items) = file.start::<Next>();
     assert_eq!(items.query().select(Next::fields().value().tags()).all().unwrap(), [[0; 0]]);
 }
+
+#[test]
+fn an_option_that_a_foreign_struct_gained_is_none_until_it_is_set() {
+    foreign! {
+        struct Old { x: u32 }
+        struct Optional { x: u32, z: Option<u32> }
+        struct Required { x: u32, #[serde(default)] z: u32 }
+    }
+    let file = file_of::<Holder<Old>>(json!([{ "value": { "x": 1 } }]));
+    file.read_in_place::<Holder<Optional>>();
+    file.refuses::<Holder<Required>>(&["`value.z` is None", "1 document"]);
+}
+
+#[test]
+fn an_earlier_default_is_not_put_beside_a_foreign_alias() {
+    foreign! {
+        struct Old { x: u32 }
+        struct Aliased { #[serde(alias = "x")] y: u32 }
+    }
+    embedded!(Derived { x: Option<u32> });
+    item!(First { value: Old, gone: u8 });
+    item!(Second { value: Derived });
+    let file = file_of::<First>(json!([{ "value": { "x": 1 }, "gone": 2 }]));
+    file.read::<Second>();
+    assert_eq!(file.read::<Holder<Aliased>>(), json!([{ "id": 1, "value": { "y": 1 } }]));
+}

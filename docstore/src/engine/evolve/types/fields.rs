@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Comparison, Owner, Source};
+use crate::engine::codec::Literal;
 use crate::engine::document::now;
 use crate::engine::evolve::change::{Demand, Safety};
 use crate::engine::evolve::verdict::{self, Verdict};
@@ -21,7 +22,7 @@ impl Comparison<'_> {
 
     fn freeze(&self, field: &FieldSchema, slot: &mut Slot) {
         let value = match &field.initial {
-            Initial::None => None,
+            Initial::None => field.serde.optional.then(Literal::null),
             Initial::Filler(filler) => Some(filler.value(&mut now)),
             Initial::Function(function) => function().ok(),
         };
