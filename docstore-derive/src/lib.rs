@@ -34,6 +34,8 @@ use crate::errors::Errors;
 /// | `ignore_case` | the indexes on this text field do not tell cases apart |
 /// | `fts` | the text can be searched |
 /// | `fts(weight = 2, stem = "english")` | likewise, counting twice and by stem; both are optional |
+/// | `path_index` | an index on every path inside the value, such as a `serde_json::Value` |
+/// | `path_index = "shared"` | likewise, in one index with the other fields of that name |
 /// | `opaque` | the indexes, rules and references that the field's type declares do not apply here |
 /// | `created_at`, `updated_at` | a `Timestamp` that is set on insert, or on every write |
 /// | `revision` | a `Revision`; a write from a stale copy is refused |

@@ -188,6 +188,28 @@ pub enum Error {
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
+    /// A collection or an index cannot be made or dropped at run time.
+    #[error("cannot change collection {collection}: {reason}")]
+    #[non_exhaustive]
+    Collection {
+        /// The collection.
+        collection: String,
+        /// What is wrong, and what to do.
+        reason: String,
+    },
+
+    /// Text is not valid in the format that it was [parsed](crate::parse) as.
+    #[error("invalid {format}{}: {reason}", line.map_or_else(String::new, |line| format!(" on line {line}")))]
+    #[non_exhaustive]
+    Parse {
+        /// The format's name.
+        format: &'static str,
+        /// The line, from one, if it is known.
+        line: Option<usize>,
+        /// What is wrong.
+        reason: String,
+    },
+
     /// The file of a [`SchemaLock`](crate::SchemaLock) is missing, or is something else.
     #[error("cannot use the schema file {}: {reason}", .path.display())]
     #[non_exhaustive]
@@ -359,6 +381,25 @@ pub enum Error {
         path: PathBuf,
     },
 
+    /// A write was started on a database that was opened [read-only](crate::Options::read_only).
+    #[error("{} was opened read-only", .path.display())]
+    #[non_exhaustive]
+    ReadOnly {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// Compaction needs the database to itself.
+    #[error(
+        "{} is being read; drop its iterators and attachment readers, then compact it",
+        .path.display()
+    )]
+    #[non_exhaustive]
+    Busy {
+        /// The file.
+        path: PathBuf,
+    },
+
     /// The database was closed.
     #[error("the database is closed; open it again")]
     #[non_exhaustive]
@@ -381,6 +422,10 @@ const _: () = assert!(size_of::<Error>() < 128);
 impl Error {
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {
         Self::Corrupt { reason: reason.into() }
+    }
+
+    pub(crate) fn collection(collection: &str, reason: impl Into<String>) -> Self {
+        Self::Collection { collection: collection.to_owned(), reason: reason.into() }
     }
 
     /// For a fault in a declaration.

@@ -26,7 +26,10 @@
 //! ```
 //!
 //! Start at [`Db`]. The attributes are listed with the [`Document`](macro@Document) derive, and
-//! the conditions with [`Field`]. The Cargo feature `stemming` adds stemmers to [`Search`].
+//! the conditions with [`Field`]. Documents without a struct are in a [`RawCollection`].
+//!
+//! The Cargo feature `stemming` adds stemmers to [`Search`], and `edn` and `markdown` add those
+//! formats to [`parse`].
 
 #![warn(missing_docs)]
 
@@ -37,23 +40,28 @@ mod api;
 mod engine;
 mod error;
 mod id;
+pub mod parse;
 mod refusal;
 mod revision;
 mod storage;
 mod violation;
 
+pub use api::field::path;
 pub use api::{
-    AttachmentReader, Change, Collection, Db, DeleteKind, Deletion, Document, DocumentId, Embedded,
-    Field, Filter, Grouped, Hit, HookResult, Hooks, Iter, Link, Migration, MigrationResult,
-    Migrations, Options, Page, Patch, Query, ReadTx, SchemaLock, Scope, Search, Sort, Tracked,
-    Upserted, Validate, WriteScope, WriteTx,
+    AttachmentReader, Change, Collection, CollectionOptions, CollectionSize, Db, DeleteKind,
+    Deletion, Document, DocumentId, Embedded, Field, Filter, Grouped, Hit, HookResult, Hooks, Iter,
+    Link, Migration, MigrationResult, Migrations, Options, Page, Patch, Query, RawCollection,
+    ReadTx, SchemaLock, Scope, Search, Sort, Tracked, Upserted, Validate, WriteScope, WriteTx,
 };
 pub use docstore_derive::{Document, Embedded};
 pub use engine::attachments::Attachment;
-pub use engine::evolve::{RegisterPlan, Safety, SchemaChange};
+pub use engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
 pub use engine::query::Plan;
 pub use engine::search::Highlight;
-pub use engine::{CheckReport, MigrationProgress, Problem, StaleIndex};
+pub use engine::{
+    CheckReport, IndexInfo, IndexKind, IndexOrigin, MigrationProgress, Problem, RepairReport,
+    StaleIndex,
+};
 pub use error::{Error, Result};
 pub use id::Id;
 /// An instant, and the type of `created_at` and `updated_at` fields. It is jiff's.
@@ -73,7 +81,7 @@ pub mod aggregate {
 /// The traits and markers that decide what can be done with a [`Field`].
 pub mod field {
     pub use crate::api::field::{
-        Adapted, Flattened, List, Map, Number, Plain, Ranked, Sequence, Text, ValueFor,
+        Adapted, Flattened, List, Map, Nullable, Number, Plain, Ranked, Sequence, Text, ValueFor,
     };
     pub use crate::api::{Linked, Select};
 }
@@ -83,7 +91,8 @@ pub mod schema {
     pub use crate::engine::path::FieldPath;
     pub use crate::engine::schema::{
         DefaultValue, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
-        ManagedFields, OnDelete, ReferenceSchema, Rule, Schema, SearchField, Shape, TypeSchema,
+        ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema, SearchField,
+        Shape, TypeSchema,
     };
 }
 

@@ -16,6 +16,7 @@ const FIELD_KEYS: &[&str] = &[
     "unique_together",
     "ignore_case",
     "fts",
+    "path_index",
     "opaque",
     "created_at",
     "updated_at",

@@ -37,6 +37,8 @@ pub struct FieldAttrs {
     pub groups: Vec<Group>,
     pub ignore_case: Option<Span>,
     pub fts: Option<Fts>,
+    /// With the name of the index, if it is shared.
+    pub path_index: Option<(Span, Option<LitStr>)>,
     pub opaque: Option<Span>,
     pub renamed_from: Vec<LitStr>,
     pub model: ModelAttrs,
@@ -116,6 +118,11 @@ impl FieldAttrs {
                     parsed.renamed_from.extend(key.text("old", errors));
                     continue;
                 }
+                "path_index" => {
+                    let shared = has_value.then(|| key.text("shared", errors)).flatten();
+                    key.set(&mut parsed.path_index, Some((key.span, shared)), errors);
+                    continue;
+                }
                 "id" => &mut parsed.id,
                 "noauto" => &mut parsed.noauto,
                 "index" => &mut parsed.index,
@@ -163,8 +170,13 @@ impl FieldAttrs {
         self.index.or(self.unique).or(self.groups.first().map(|group| group.span))
     }
 
-    /// The first key that needs the field to be stored under a path of its own.
+    /// The first key that needs the field to be stored.
     pub fn marked(&self) -> Option<Span> {
+        self.named().or(self.path_index.as_ref().map(|(span, _)| *span))
+    }
+
+    /// The first key that needs it to be stored under a path of its own.
+    pub fn named(&self) -> Option<Span> {
         self.indexed().or(self.fts.as_ref().map(|fts| fts.span))
     }
 }

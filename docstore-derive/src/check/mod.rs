@@ -111,7 +111,9 @@ fn bad_name(input: &Input<'_>, errors: &mut Errors) {
     let groups = input.fields.iter().flat_map(|field| &field.attrs.groups).map(|group| &group.name);
     let indexes = input.attrs.indexes.iter().filter_map(|index| index.name.as_ref());
     let collections = input.attrs.collection.iter().chain(&input.attrs.renamed_from);
-    for name in collections.chain(indexes).chain(groups) {
+    let shared =
+        input.fields.iter().filter_map(|field| field.attrs.path_index.as_ref()?.1.as_ref());
+    for name in collections.chain(indexes).chain(groups).chain(shared) {
         let text = name.value();
         let is_good = text.starts_with(|first: char| first.is_alphabetic() || first == '_')
             && text.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'))
@@ -140,7 +142,7 @@ fn index_on_skipped_field(input: &Input<'_>, errors: &mut Errors) {
 
 fn index_on_flattened_field(input: &Input<'_>, errors: &mut Errors) {
     for field in input.stored_fields().filter(|field| field.serde.flatten) {
-        if let Some(span) = field.attrs.marked() {
+        if let Some(span) = field.attrs.named() {
             let message = format!(
                 "`{}` is flattened, so it has no value of its own; mark the fields inside it, or \
                  write `index(fields(\"…\"))` on the struct",

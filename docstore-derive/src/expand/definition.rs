@@ -58,6 +58,10 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
             .map(|Group { name, unique, .. }| quote!(Group { name: #name, unique: #unique })),
     );
     marks.extend(attrs.ignore_case.map(|_| quote!(IgnoreCase)));
+    marks.extend(attrs.path_index.as_ref().map(|(_, shared)| {
+        let shared = optional(shared.as_ref().map(|name| quote!(#name)));
+        quote!(PathIndex(#shared))
+    }));
     marks.extend(attrs.fts.as_ref().map(|fts| {
         // One that is not a number has had its error.
         let weight = fts.weight.map(|(_, weight)| weight).filter(|weight| weight.is_finite());
@@ -81,6 +85,8 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
         let encoded = encode(field, &value);
         quote!(default: ::core::option::Option::Some(|| #encoded))
     }));
+    let is_usual = matches!(default_source(input, field), Some((DefaultValue::Trait, _)));
+    settings.extend(is_usual.then(|| quote!(has_usual_default: true)));
     let former = attrs.renamed_from.iter().map(LitStr::value).chain(serde.aliases.clone());
     let former: Vec<_> = former.collect();
     settings.extend((!former.is_empty()).then(|| quote!(renamed_from: &[#(#former),*])));

@@ -8,9 +8,9 @@ use super::collection::{Collection, key};
 use super::document::Document;
 use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
-use super::scope::{Origin, Scope, Source, WriteScope};
+use super::scope::{Name, Origin, Scope, Source, WriteScope};
 use crate::engine::attachments::{self, Attachment};
-use crate::engine::{Snapshot, Upload};
+use crate::engine::{Snapshot, Upload, View};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
@@ -26,21 +26,30 @@ impl<T: Document, S: Scope> Collection<T, S> {
         id: impl ValueFor<T::Id>,
         name: &str,
     ) -> Result<Option<AttachmentReader<S>>> {
-        let (scope, key) = (self.scope.clone(), key::<T>(id));
-        let place =
-            Place { snapshot: scope.source().snapshot()?, scope, collection: T::COLLECTION };
-        let found =
-            place.source().read(T::COLLECTION, &mut |view| attachments::find(view, &key, name))?;
-        let (position, chunk, chunk_start) = Default::default();
-        Ok(found.map(|(info, number)| AttachmentReader {
-            place,
-            info,
-            number,
-            position,
-            chunk,
-            chunk_start,
-        }))
+        let key = key::<T>(id);
+        open(self.scope.clone(), Name::Typed(T::COLLECTION), &|_| Ok(key.clone()), name)
     }
+}
+
+pub(super) fn open<S: Scope>(
+    scope: S,
+    collection: Name,
+    key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
+    name: &str,
+) -> Result<Option<AttachmentReader<S>>> {
+    let place = Place { snapshot: scope.source().snapshot()?, scope, collection };
+    let found = place
+        .source()
+        .read_named(&place.collection, &mut |view| attachments::find(view, &key(view)?, name))?;
+    let (position, chunk, chunk_start) = Default::default();
+    Ok(found.map(|(info, number)| AttachmentReader {
+        place,
+        info,
+        number,
+        position,
+        chunk,
+        chunk_start,
+    }))
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
@@ -75,14 +84,9 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         mut content: impl Read,
     ) -> Result<Attachment> {
         let key = key::<T>(id);
-        self.scope.sink().transact(|tx| {
-            tx.atomically(T::COLLECTION, || {
-                let upload = tx
-                    .writer
-                    .step(|writer| writer.start_upload(T::COLLECTION, &key, name, media_type))?;
-                stream(tx, upload, name, &mut content)
-            })
-        })
+        self.scope
+            .sink()
+            .transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
     }
 
     /// Removes an attachment, and says whether there was one.
@@ -90,6 +94,21 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         let key = key::<T>(id);
         self.scope.sink().writer.step(|writer| writer.detach(T::COLLECTION, &key, name))
     }
+}
+
+pub(super) fn attach(
+    tx: &WriteTx<'_>,
+    collection: &str,
+    key: &[u8],
+    name: &str,
+    media_type: &str,
+    content: &mut dyn Read,
+) -> Result<Attachment> {
+    tx.atomically(collection, || {
+        let upload =
+            tx.writer.step(|writer| writer.start_upload(collection, key, name, media_type))?;
+        stream(tx, upload, name, content)
+    })
 }
 
 /// The writer is free while `content` is read, since that may be another attachment.
@@ -130,7 +149,7 @@ struct Place<S> {
     /// `None` inside a write transaction. Declared first, to be dropped before the database.
     snapshot: Option<Arc<Snapshot>>,
     scope: S,
-    collection: &'static str,
+    collection: Name,
 }
 
 impl<S: Scope> Place<S> {
@@ -155,7 +174,7 @@ impl<S: Scope> BufRead for AttachmentReader<S> {
             return Ok(&[]);
         }
         if position.checked_sub(*chunk_start).is_none_or(|inside| inside >= chunk.len() as u64) {
-            let read = place.source().read(place.collection, &mut |view| {
+            let read = place.source().read(&place.collection, &mut |view| {
                 attachments::read_chunk(view, *number, *position, chunk)
             });
             *chunk_start = read.map_err(io::Error::other)?;

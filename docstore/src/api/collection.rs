@@ -4,14 +4,13 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::deletion::{Deletion, usual_removal};
-use super::document::Document;
-use super::document::sealed::IdType;
+use super::document::{Document, key_of};
 use super::field::{Lend, ValueFor};
 use super::handle::Db;
 use super::patch::Patch;
-use super::query::Query;
+use super::query::{Query, output};
 use super::record;
-use super::scope::{Scope, WriteScope};
+use super::scope::{Name, Scope, WriteScope};
 use super::select::Select;
 use super::writes::{self, How};
 use crate::engine::{self, Mode, Removal, View, Visible};
@@ -47,6 +46,16 @@ impl<T: Document, S: Scope> Collection<T, S> {
         record::get(self.scope.source(), &key::<T>(id), Visible::All)
     }
 
+    /// One field of that document, or a tuple of them. Nothing else is decoded.
+    pub fn get_path<F: Select<T>>(
+        &self,
+        id: impl ValueFor<T::Id>,
+        fields: F,
+    ) -> Result<Option<F::Output>> {
+        let (key, output) = (key::<T>(id), output::fields(fields));
+        self.scope.source().read(T::COLLECTION, &mut |view| output::one(&output, view, &key))
+    }
+
     /// Whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let key = key::<T>(id);
@@ -57,7 +66,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
 
     /// Starts a query. As it stands, it gives every document in order of id.
     pub fn query(&self) -> Query<T, S> {
-        Query::new(self.scope.clone())
+        Query::new(self.scope.clone(), Name::Typed(T::COLLECTION), output::document())
     }
 }
 
@@ -156,8 +165,8 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         removal: &dyn Fn(&engine::Collection) -> Removal,
     ) -> Result<bool> {
         let key = key::<T>(id);
-        Ok(writes::remove(self.scope.sink(), T::COLLECTION, &|_| Ok(vec![key.clone()]), removal)?
-            > 0)
+        let name = Name::Typed(T::COLLECTION);
+        Ok(writes::remove(self.scope.sink(), &name, &|_| Ok(vec![key.clone()]), removal)? > 0)
     }
 
     fn put(&self, documents: &mut [T], mode: Mode) -> Result<()> {
@@ -176,7 +185,7 @@ pub enum Upserted {
 }
 
 pub(super) fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {
-    id.lend(|id| id.to_doc_id().to_key())
+    id.lend(key_of::<T>)
 }
 
 impl<T, S: Clone> Clone for Collection<T, S> {

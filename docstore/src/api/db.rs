@@ -7,12 +7,12 @@ use super::collection::Collection;
 use super::document::{Document, claim};
 use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
-use super::record::declaration;
+use super::record::{self, declaration};
 use super::scope::sealed::Writes;
 use super::writes;
 use crate::engine::evolve::RegisterPlan;
 use crate::engine::schema::Schema;
-use crate::engine::{self, CheckReport, StaleIndex};
+use crate::engine::{self, CheckReport, RepairReport, StaleIndex};
 use crate::error::{Error, Result};
 
 impl Db {
@@ -46,6 +46,7 @@ impl Db {
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
         let mut claim = claim::<T>();
         claim.on_removal = T::__HOOKS.is_some().then_some(writes::run_removal_hook::<T>);
+        claim.judge = Some(record::judge::<T>);
         self.0.registry.register(&self.0.engine, claim, declaration::<T>())?;
         Ok(Collection::new(self.clone()))
     }
@@ -133,6 +134,29 @@ impl Db {
     /// Changes nothing.
     pub fn check(&self) -> Result<CheckReport> {
         engine::check(&*self.0.engine.snapshot()?)
+    }
+
+    /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the
+    /// documents: indexes, id sequences, and the counts of shared attachments. No document is
+    /// changed or removed, not even a malformed one.
+    pub fn repair(&self) -> Result<RepairReport> {
+        engine::repair(&|| self.check(), &|work| self.0.engine.write_alone(work))
+    }
+
+    /// Copies one snapshot into a new, compact file. Writers go on meanwhile.
+    ///
+    /// The file appears only once it is whole. Fails with [`Error::Io`] if it exists.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.0.engine.backup(path.as_ref())
+    }
+
+    /// Packs the data and gives the free space back to the file system. Readers and writers wait
+    /// meanwhile, and later inserts are slower until the full pages have split.
+    ///
+    /// Fails with [`Error::Busy`] if an iterator, an attachment's reader or a [`read`](Self::read)
+    /// stays open.
+    pub fn compact(&self) -> Result<()> {
+        self.0.engine.compact()
     }
 
     /// Brings all writes so far to the disk. Needed only with

@@ -75,6 +75,10 @@ pub(super) fn id_of<T: Document>(document: &T) -> DocId<'_> {
     sealed::IdType::to_doc_id(document.__id())
 }
 
+pub(super) fn key_of<T: Document>(id: &T::Id) -> Vec<u8> {
+    sealed::IdType::to_doc_id(id).to_key(<T::Id as sealed::IdType>::KIND)
+}
+
 pub(super) fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
     let id = sealed::IdType::from_doc_id(id);
     document.__set_id(id.expect("the engine gives ids of the registered type"));

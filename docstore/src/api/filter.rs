@@ -6,7 +6,7 @@ use std::ops::Not;
 
 use crate::engine::query;
 
-const MAX_DEPTH: usize = 128;
+pub(super) const MAX_DEPTH: usize = 128;
 
 /// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
 /// [`and`](Self::and), [`or`](Self::or) and `!`.

@@ -2,9 +2,9 @@
 //! to the engine.
 //!
 //! Each module uses only those before it: `lend`, `registry`, `scope`, `handle`, `declare`,
-//! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `deletion`,
-//! `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`, `attachments`,
-//! `options`, `db`, `migration`, `lock`.
+//! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `json`,
+//! `deletion`, `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`,
+//! `attachments`, `raw`, `options`, `db`, `migration`, `lock`.
 
 pub(crate) mod aggregate;
 mod attachments;
@@ -17,6 +17,7 @@ pub(crate) mod field;
 mod filter;
 mod handle;
 mod hooks;
+mod json;
 mod lend;
 mod link;
 mod lock;
@@ -24,6 +25,7 @@ mod migration;
 mod options;
 mod patch;
 mod query;
+mod raw;
 mod record;
 mod registry;
 mod scope;
@@ -47,6 +49,7 @@ pub use migration::{Migration, MigrationResult, Migrations};
 pub use options::Options;
 pub use patch::Patch;
 pub use query::{Grouped, Iter, Page, Query};
+pub use raw::{CollectionOptions, CollectionSize, RawCollection};
 pub use scope::{Scope, WriteScope};
 pub use search::{Hit, Search};
 pub use select::Select;

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::handle::Db;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::storage::{Durability, Store};
+use crate::storage::{Durability, Settings, Store};
 
 /// Settings for opening a database, from [`Db::options`].
 ///
@@ -22,6 +22,7 @@ pub struct Options {
     durability: Durability,
     max_document_size: usize,
     verify_on_open: bool,
+    read_only: bool,
 }
 
 impl Default for Options {
@@ -31,6 +32,7 @@ impl Default for Options {
             durability: Durability::Immediate,
             max_document_size: 64 << 20,
             verify_on_open: false,
+            read_only: false,
         }
     }
 }
@@ -59,6 +61,13 @@ impl Options {
         Self { verify_on_open: verify, ..self }
     }
 
+    /// Whether to leave the file just as it is. It must then exist, others may read it meanwhile,
+    /// and a write fails with [`Error::ReadOnly`](crate::Error::ReadOnly). A file that was not
+    /// closed is recovered in memory.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
     /// Like [`Db::open`], with these settings.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
         self.start(Some(path.as_ref()))
@@ -70,7 +79,8 @@ impl Options {
     }
 
     fn start(&self, path: Option<&Path>) -> Result<Db> {
-        let store = Store::open(path, self.cache_size, self.verify_on_open)?;
+        let Self { cache_size, verify_on_open: verify, read_only, .. } = *self;
+        let store = Store::open(path, Settings { cache_size, verify, read_only })?;
         let engine = Engine::new(store, self.durability, self.max_document_size);
         // A damaged catalog shows now, and not at the first use.
         engine.snapshot()?;

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::field::{Field, HasValue, List, Map, Number, ValueFor};
+use super::field::{Field, HasValue, List, Map, Nullable, Number, ValueFor};
 use crate::engine::codec::{CodecError, Literal};
 use crate::engine::patch::{self, Edit};
 use crate::engine::path::FieldPath;
@@ -51,21 +51,29 @@ impl<D> Patch<D> {
         self.with(field.path, value.lend(field.encode).map(Edit::Set))
     }
 
-    /// Sets a field to `None`, or removes a map's [`key`](Field::key) or a list's
-    /// [`nth`](Field::nth) element, if it is there.
-    pub fn unset<T>(self, field: Field<D, Option<T>>) -> Self {
+    /// Sets a field to `None`, or removes a map's [`key`](Field::key), a list's
+    /// [`nth`](Field::nth) element or a [`path`](crate::path), if it is there.
+    pub fn unset(self, field: Field<D, impl Nullable>) -> Self {
         self.with(field.path, Ok(Edit::Unset))
     }
 
     /// Adds to a number, counting null as zero. A result that the field's type cannot hold is
     /// [`Error::Overflow`](crate::Error::Overflow).
-    pub fn increment<N: Number>(self, field: Field<D, N>, amount: N::Amount) -> Self {
-        self.with(field.path, Literal::of(&amount).map(Edit::Increment))
+    pub fn increment<N: Number>(
+        self,
+        field: Field<D, N>,
+        amount: impl ValueFor<N::Amount>,
+    ) -> Self {
+        self.with(field.path, amount.lend(Literal::of).map(Edit::Increment))
     }
 
     /// Subtracts from a number, as [`increment`](Self::increment) adds.
-    pub fn decrement<N: Number>(self, field: Field<D, N>, amount: N::Amount) -> Self {
-        self.with(field.path, Literal::of(&amount).map(Edit::Decrement))
+    pub fn decrement<N: Number>(
+        self,
+        field: Field<D, N>,
+        amount: impl ValueFor<N::Amount>,
+    ) -> Self {
+        self.with(field.path, amount.lend(Literal::of).map(Edit::Decrement))
     }
 
     /// Adds an element to the end of a list, or to a set that lacks it. Null counts as empty.
@@ -97,8 +105,11 @@ impl<D> Patch<D> {
         self.with(field.path, entries.collect::<Result<_, _>>().map(Edit::Merge))
     }
 
-    fn with(mut self, path: FieldPath, edit: Result<Edit, CodecError>) -> Self {
-        self.inner.0.push((path, edit.unwrap_or_else(|error| Edit::Invalid(error.to_string()))));
+    pub(super) fn with(mut self, path: FieldPath, edit: Result<Edit, CodecError>) -> Self {
+        let invalid =
+            |error| Edit::Invalid(format!("the value for `{path}` cannot be serialised: {error}"));
+        let edit = edit.unwrap_or_else(invalid);
+        self.inner.0.push((path, edit));
         self
     }
 }

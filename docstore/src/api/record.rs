@@ -7,7 +7,8 @@ use super::registry::Declaration;
 use super::scope::Source;
 use crate::engine::codec::{CodecError, Header, Names, decode_document, encode_document};
 use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
-use crate::error::{self, Error, Result};
+use crate::error::{Error, Result};
+use crate::violation::Violations;
 
 pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
     batch.push(id_of(document), &mut |collection, out| encode(document, collection, out))
@@ -20,22 +21,42 @@ pub(super) fn encode<T: Document>(
 ) -> Result<()> {
     let Collection { names, schema, .. } = collection;
     encode_document(document, names, &schema.id.field, collection.header(), out)
-        .map_err(|error| unwritable(collection.name(), &id_of(document), &error, ""))
+        .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 
 /// Serde lets a type write what it cannot read, as with a skipped field that has no default.
 /// Finding that out before the write costs one decode; finding it out later costs the document.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given, id, record, .. } = candidate;
-    decode_document(record, &collection.names, &collection.schema.id.field, id.value())
-        .map_err(|error| unwritable(T::COLLECTION, given, &error, "it could not be read back: "))
+    decode_document(record, &collection.names, &collection.schema.id.field, id.value()).map_err(
+        |error| error.into_error(T::COLLECTION, given.as_text(), "it could not be read back: "),
+    )
+}
+
+/// How a raw write is held to the collection's type, where that is registered.
+pub(super) fn judge<T: Document>(
+    candidate: &Candidate<'_>,
+    violations: &mut Violations,
+) -> Result<()> {
+    let Candidate { collection, given, id, record, .. } = candidate;
+    match read::<T>(collection, &collection.key(id), record) {
+        Ok(document) => document.__validate(violations),
+        Err(error) => {
+            return Err(error.into_error(
+                T::COLLECTION,
+                given.as_text(),
+                "it does not fit the struct: ",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// A record that needs no name table, to compare with another or to go back to.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
     let mut out = Vec::new();
     encode_document(document, Names::none(), id_field, Header::plain(0), &mut out)
-        .map_err(|error| unwritable(T::COLLECTION, &id_of(document), &error, ""))?;
+        .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
     Ok(out)
 }
 
@@ -111,16 +132,6 @@ pub(super) fn decode_patched<T: Document>(
 pub(super) fn unreadable_total(collection: &Collection, error: &CodecError) -> Error {
     collection
         .bad_query(format!("a stored value does not fit the type that it is read as: {error}"))
-}
-
-#[cold]
-fn unwritable(collection: &str, id: &DocId<'_>, error: &CodecError, when: &str) -> Error {
-    let (collection, id) = (collection.to_owned(), id.as_text());
-    if error.is_limit() {
-        Error::Limit { collection, reason: format!("in {}, {error}", error::document(&id)) }
-    } else {
-        Error::Encode { collection, id, reason: format!("{when}{error}") }
-    }
 }
 
 #[cold]

@@ -8,12 +8,16 @@ use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use super::lend::LendWriter;
 use crate::engine::evolve::{RegisterPlan, Registration, Reread, is_registered, plan};
 use crate::engine::schema::Schema;
-use crate::engine::{Collection, Engine, Removal};
+use crate::engine::{Candidate, Collection, Engine, Removal};
 use crate::error::{Error, Result};
+use crate::violation::Violations;
 
 /// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
 /// not name.
 pub(super) type RemovalHook = fn(&Registry, &dyn LendWriter, Removed<'_>) -> Result<()>;
+
+/// Reads a document that came as JSON into the type, and runs its `Validate`.
+pub(super) type Judge = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
 
 pub(super) struct Removed<'a> {
     pub(super) removal: &'a Removal,
@@ -29,6 +33,7 @@ pub(super) struct Claim {
     type_id: TypeId,
     type_name: &'static str,
     pub(super) on_removal: Option<RemovalHook>,
+    pub(super) judge: Option<Judge>,
 }
 
 impl Claim {
@@ -38,6 +43,7 @@ impl Claim {
             type_id: TypeId::of::<T>(),
             type_name: type_name::<T>(),
             on_removal: None,
+            judge: None,
         }
     }
 }
@@ -126,6 +132,10 @@ impl Registry {
 
     pub(super) fn removal_hook(&self, collection: &str) -> Option<RemovalHook> {
         self.owner(collection)?.on_removal
+    }
+
+    pub(super) fn judge(&self, collection: &str) -> Option<Judge> {
+        self.owner(collection)?.judge
     }
 
     fn owner(&self, collection: &str) -> Option<Claim> {

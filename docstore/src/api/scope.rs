@@ -1,5 +1,6 @@
 //! Where a collection's operations run: each in its own transaction, or in one that is open.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use super::lend::LendWriter;
@@ -27,6 +28,24 @@ pub(super) mod sealed {
     }
 }
 
+/// The collection of a query or an attachment's reader.
+#[derive(Clone)]
+pub(super) enum Name {
+    Typed(&'static str),
+    Raw(Arc<str>),
+}
+
+impl Deref for Name {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        match self {
+            Self::Typed(name) => name,
+            Self::Raw(name) => name,
+        }
+    }
+}
+
 pub struct Sink<'a> {
     pub(super) registry: &'a Registry,
     pub(super) writer: &'a dyn LendWriter,
@@ -50,6 +69,27 @@ impl Source<'_> {
             Origin::Latest(engine) => work(&engine.snapshot()?.view(collection)?),
             Origin::Snapshot(snapshot) => work(&snapshot.view(collection)?),
             Origin::Writer(writer) => writer.step(|writer| work(&writer.view(collection)?)),
+        }
+    }
+
+    /// Like `read`, but a raw collection need not exist.
+    pub(super) fn read_named<O>(
+        self,
+        name: &Name,
+        work: &mut dyn FnMut(&View<'_>) -> Result<O>,
+    ) -> Result<O> {
+        let Name::Raw(name) = name else { return self.read(name, work) };
+        let mut in_snapshot = |snapshot: &Snapshot| match snapshot.has(name) {
+            true => work(&snapshot.view(name)?),
+            false => work(&View::absent(name)),
+        };
+        match self.0 {
+            Origin::Latest(engine) => in_snapshot(&*engine.snapshot()?),
+            Origin::Snapshot(snapshot) => in_snapshot(snapshot),
+            Origin::Writer(writer) => writer.step(|writer| match writer.has(name) {
+                true => work(&writer.view(name)?),
+                false => work(&View::absent(name)),
+            }),
         }
     }
 

@@ -4,7 +4,7 @@ use super::field::{Field, Reads};
 use crate::engine::codec::{CodecError, Literal};
 use crate::engine::query::{Cells, Column};
 
-/// A [`Field`] of documents of type `D`, or a tuple of up to twelve.
+/// A [`Field`] of documents of type `D`, a tuple of up to twelve, or a `Vec`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a field of `{D}` or a tuple of them",
     note = "to read a smaller struct, write `select_as::<Struct>()`"
@@ -49,6 +49,23 @@ impl<D: 'static, T: 'static, Form: Reads<T> + 'static> sealed::Parts<D, Column>
 
     fn read(&self, cells: &mut Cells<'_>) -> Result<T, CodecError> {
         cells.next(&self.path, Form::decoder(self.decode))
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<D, F: Select<D>> Select<D> for Vec<F> {
+    type Output = Vec<F::Output>;
+}
+
+impl<D, F: Select<D>> sealed::Parts<D, Column> for Vec<F> {
+    type Value = Vec<F::Output>;
+
+    fn describe(&self, columns: &mut Vec<Column>) {
+        self.iter().for_each(|field| field.describe(columns));
+    }
+
+    fn read(&self, cells: &mut Cells<'_>) -> Result<Self::Value, CodecError> {
+        self.iter().map(|field| field.read(cells)).collect()
     }
 }
 

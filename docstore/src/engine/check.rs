@@ -1,18 +1,19 @@
 //! Verifies that every record is well formed and obeys its schema, and that the indexes and
 //! attachments agree with the documents.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
-use super::catalog::{Collection, Index, read_counter};
+use super::catalog::{Collection, Index};
 use super::codec::{Map, Value};
 use super::document::DocId;
 use super::entries::{self, Entries};
 use super::references::Follower;
 use super::view::{Snapshot, View, Visible};
-use super::{attachments, search};
+use super::{attachments, paths, search};
 use crate::error::{Error, Result};
+use crate::storage::Table;
 use crate::storage::key::KeyRange;
-use crate::storage::{META, Table};
 use crate::violation::Violations;
 
 const MAX_PROBLEMS: usize = 1_000;
@@ -29,6 +30,8 @@ pub struct CheckReport {
     pub attachments: u64,
     /// The first 1,000 problems.
     pub problems: Vec<Problem>,
+    /// The collection and the index of every problem, also beyond those.
+    pub(super) places: BTreeSet<(Option<String>, Option<String>)>,
 }
 
 /// One thing that is wrong in a database.
@@ -58,10 +61,12 @@ impl CheckReport {
         key: Option<&[u8]>,
         description: &str,
     ) {
+        let place = (collection.map(|one| one.name().to_owned()), index.map(str::to_owned));
+        self.places.insert(place.clone());
         if self.problems.len() < MAX_PROBLEMS {
             self.problems.push(Problem {
-                collection: collection.map(|collection| collection.name().to_owned()),
-                index: index.map(str::to_owned),
+                collection: place.0,
+                index: place.1,
                 id: collection.zip(key).map(|(collection, key)| collection.id_text(key)),
                 description: description.to_owned(),
             });
@@ -115,6 +120,12 @@ pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
             let outcome = outcome.map(|postings| checker.report.index_entries += postings);
             checker.note_damage(name, outcome)?;
         }
+        for index in &collection.path_indexes {
+            let name = Some(&*index.name);
+            let outcome = paths::verify(&view, index, &mut |id, what| checker.note(name, id, what));
+            let outcome = outcome.map(|entries| checker.report.index_entries += entries);
+            checker.note_damage(name, outcome)?;
+        }
     }
     match attachments::verify(snapshot, &mut |owner, what| {
         let (collection, key) = owner.unzip();
@@ -148,7 +159,7 @@ impl Checker<'_> {
 
     fn documents(&mut self) -> Result<()> {
         let collection = self.collection;
-        let last_id = read_counter(&self.view.table(META)?, &collection.sequence_key())?;
+        let last_id = self.view.sequence()?;
         let (rules, references) = (collection.rules()?, Follower::all(self.view)?);
         let mut rows = self.view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
         while let Some(row) = rows.next()? {
@@ -164,7 +175,9 @@ impl Checker<'_> {
                 note("the record is malformed");
                 continue;
             };
-            if matches!(id, DocId::Integer(id) if id > last_id.into()) {
+            if collection.counts_integers()
+                && matches!(id, DocId::Integer(id) if id > last_id.into())
+            {
                 note("the id is ahead of the id sequence");
             }
             violations.0.iter().for_each(|violation| note(&violation.to_string()));

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{self, ThreadId};
+use std::time::Duration;
 
 use super::catalog::Catalog;
 use super::view::Snapshot;
 use super::write::{Issued, Writer};
 use crate::error::{Error, Result};
-use crate::storage::{Durability, META, Store};
+use crate::storage::{self, Durability, META, Store};
 
 pub(crate) struct Engine {
     /// Shared by all readers until the next commit. Declared first, to be dropped first.
@@ -60,7 +61,7 @@ impl Engine {
         Ok(Arc::clone(latest.insert(Arc::new(Snapshot { tables, catalog }))))
     }
 
-    fn load_catalog(&self, meta: &crate::storage::Table<'_>) -> Result<Arc<Catalog>> {
+    fn load_catalog(&self, meta: &storage::Table<'_>) -> Result<Arc<Catalog>> {
         let mut known = lock(&self.catalog);
         *known = Catalog::load(meta, &known)?;
         Ok(Arc::clone(&known))
@@ -96,6 +97,25 @@ impl Engine {
     pub(crate) fn flush(&self) -> Result<()> {
         let _turn = self.take_turn()?;
         self.store.write(Durability::Immediate, &mut |_| Ok(true))
+    }
+
+    pub(crate) fn backup(&self, path: &Path) -> Result<()> {
+        let Snapshot { tables, catalog } = &*self.snapshot()?;
+        storage::backup((self.path(), tables), &mut catalog.tables().chain([META]), path)
+    }
+
+    pub(crate) fn compact(&self) -> Result<()> {
+        let _turn = self.take_turn()?;
+        // New readers wait for this lock, and those that have begun get a moment to finish.
+        let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
+        *latest = None;
+        for _ in 0..100 {
+            match self.store.compact() {
+                Err(Error::Busy { .. }) => thread::sleep(Duration::from_millis(10)),
+                outcome => return outcome,
+            }
+        }
+        self.store.compact()
     }
 
     pub(crate) fn close(&self) -> Result<()> {

@@ -2,8 +2,8 @@
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `history`, `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `query`,
-//! `patch`, `check`, `evolve`, `write`, `database`.
+//! `history`, `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `paths`,
+//! `query`, `patch`, `check`, `evolve`, `write`, `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -16,6 +16,7 @@ pub(crate) mod evolve;
 mod history;
 pub(crate) mod patch;
 pub(crate) mod path;
+mod paths;
 pub(crate) mod query;
 mod references;
 mod rules;
@@ -26,15 +27,17 @@ mod view;
 mod write;
 
 pub(crate) use catalog::Collection;
-pub use catalog::StaleIndex;
+pub use catalog::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
 pub(crate) use check::check;
 pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
 pub use document::DocId;
-pub(crate) use document::now;
+pub(crate) use document::{Collation, now};
+pub(crate) use rules::is_zero;
 pub use text::HAS_STEMMING;
 pub(crate) use view::{Snapshot, View, Visible};
-pub use write::MigrationProgress;
 pub(crate) use write::{
-    Batch, Candidate, Mark, Mode, Reach, Removal, Run, Step, Upload, Writer, stale_indexes,
+    Batch, Candidate, Mark, Mode, Reach, Removal, Run, Step, Upload, Writer, check_name, repair,
+    stale_indexes,
 };
+pub use write::{MigrationProgress, RepairReport};

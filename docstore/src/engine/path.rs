@@ -2,10 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
 use super::codec::{CodecError, Literal, Value};
+
+/// What a backslash makes plain in a path's text. Before anything else, it is itself.
+const ESCAPED: [char; 4] = ['.', '*', '$', '\\'];
 
 /// The stored names that lead from a document to a field. It displays with dots between them.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,9 +17,14 @@ pub struct FieldPath {
     pub(crate) steps: Vec<Step>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) ignore_case: bool,
+    /// It was written as text, about JSON. So a list at its end also stands for its elements in a
+    /// condition, values are taken in their JSON form, and several are read as a list.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_loose: bool,
 }
 
-/// The paths of indexes hold only names. Those of rules and references also have `Elements`.
+/// The paths of declared indexes hold only names. Those of rules and references also have
+/// `Elements`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Step {
@@ -24,6 +33,12 @@ pub(crate) enum Step {
     Position(usize),
     /// Every element of a list. The braces keep it apart from a name in the catalog's JSON.
     Elements {},
+    /// A position in a list, and in a map the key that spells it.
+    Numbered(usize),
+    /// Every key of a map.
+    AnyKey {},
+    /// Any number of keys, or none.
+    AnyDepth {},
     /// A key that could not be serialised, for this reason. Running the query reports it.
     Invalid(String),
     #[serde(untagged)]
@@ -46,6 +61,21 @@ impl Step {
     pub(crate) fn name(&self) -> Option<&str> {
         if let Self::Name(name) = self { Some(name) } else { None }
     }
+
+    pub(crate) fn is_wildcard(&self) -> bool {
+        matches!(self, Self::AnyKey {} | Self::AnyDepth {})
+    }
+
+    /// `is_escaped` says that the text had a backslash, which makes it a plain name.
+    fn parse(text: String, is_escaped: bool) -> Self {
+        match (&*text, text.parse::<usize>()) {
+            _ if is_escaped => Self::Name(text.into()),
+            ("*", _) => Self::AnyKey {},
+            ("**", _) => Self::AnyDepth {},
+            (_, Ok(number)) if number.to_string() == text => Self::Numbered(number),
+            _ => Self::Name(text.into()),
+        }
+    }
 }
 
 impl FieldPath {
@@ -57,6 +87,24 @@ impl FieldPath {
     /// Whether text at this path is compared without regard to case.
     pub fn ignores_case(&self) -> bool {
         self.ignore_case
+    }
+
+    /// Goes on by a path with dots between its steps. Any text is one.
+    pub(crate) fn then_text(&self, text: &str) -> Self {
+        let (mut steps, mut step, mut is_escaped) = (Vec::new(), String::new(), false);
+        let mut letters = text.chars().peekable();
+        while let Some(letter) = letters.next() {
+            match letter {
+                '.' => steps.push(Step::parse(take(&mut step), take(&mut is_escaped))),
+                '\\' => {
+                    is_escaped = true;
+                    step.push(letters.next_if(|next| ESCAPED.contains(next)).unwrap_or('\\'));
+                }
+                _ => step.push(letter),
+            }
+        }
+        steps.push(Step::parse(step, is_escaped));
+        Self { is_loose: true, ..self.then(steps) }
     }
 
     pub(crate) fn join<S: Into<Cow<'static, str>>>(
@@ -72,7 +120,8 @@ impl FieldPath {
     }
 
     pub(crate) fn then(&self, steps: impl IntoIterator<Item = Step>) -> Self {
-        Self { steps: self.steps.iter().cloned().chain(steps).collect(), ignore_case: false }
+        let steps = self.steps.iter().cloned().chain(steps).collect();
+        Self { steps, ignore_case: false, is_loose: self.is_loose }
     }
 }
 
@@ -80,9 +129,13 @@ impl fmt::Display for FieldPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = String::new();
         for (place, step) in self.steps.iter().enumerate() {
+            let dot = if place == 0 { "" } else { "." };
             text += &match step {
-                Step::Name(name) if place == 0 => name.to_string(),
-                Step::Name(name) => format!(".{name}"),
+                Step::Name(name) if self.is_loose => format!("{dot}{}", escaped(name)),
+                Step::Name(name) => format!("{dot}{name}"),
+                Step::Numbered(number) => format!("{dot}{number}"),
+                Step::AnyKey {} => format!("{dot}*"),
+                Step::AnyDepth {} => format!("{dot}**"),
                 Step::Key(key) => format!("[{key:?}]"),
                 Step::Position(position) => format!("[{position}]"),
                 Step::Elements {} => "[]".to_owned(),
@@ -93,6 +146,13 @@ impl fmt::Display for FieldPath {
         let text = if self.steps.is_empty() { "it" } else { &text };
         if self.ignore_case { f.pad(&format!("{text} (ignoring case)")) } else { f.pad(text) }
     }
+}
+
+/// The name as a step that `then_text` reads back.
+fn escaped(name: &str) -> String {
+    let is_special = name.starts_with('$') || matches!(name, "*" | "**");
+    let rest = name.replace('\\', "\\\\").replace('.', "\\.");
+    if is_special { format!("\\{rest}") } else { rest }
 }
 
 impl fmt::Debug for FieldPath {

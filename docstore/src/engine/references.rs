@@ -49,7 +49,7 @@ impl<'v, 'a> Follower<'v, 'a> {
         let mut held = Vec::new();
         self.view.collection.read(key, record, |doc| {
             self.reference.each_id(doc, &mut |id, _| {
-                held.push(kind.and_then(|kind| DocId::from_value(kind, id)).map(|id| id.to_key()));
+                held.push(kind.and_then(|kind| Some(DocId::from_value(kind, id)?.to_key(kind))));
             })
         })?;
         Ok(held)
@@ -100,7 +100,7 @@ pub(super) fn each_referrer(
 ) -> Result<()> {
     let (collection, selector) = (&*view.collection, &reference.selector);
     if selector.is_id {
-        let key = target.to_key();
+        let key = collection.key(target);
         return view.get(&key, Visible::All)?.map_or(Ok(()), |_| visit(&key));
     }
     // A stale index may have the same path and yet take a list as one value.

@@ -1,11 +1,12 @@
 //! A collection as one transaction sees it. Every read goes through a `View`.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::catalog::{Catalog, Collection};
+use super::catalog::{Catalog, Collection, read_counter};
 use super::schema::Schema;
 use crate::error::Result;
-use crate::storage::{self, Table, TableId, Transaction};
+use crate::storage::{self, META, Table, TableId, Transaction};
 
 /// The data and the catalog as one commit left them.
 pub(crate) struct Snapshot {
@@ -17,6 +18,14 @@ impl Snapshot {
     pub(crate) fn view(&self, collection: &str) -> Result<View<'_>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
         Ok(View { collection, tables: Tables::Snapshot(self) })
+    }
+
+    pub(crate) fn has(&self, collection: &str) -> bool {
+        self.catalog.find(collection).is_some()
+    }
+
+    pub(crate) fn collections(&self) -> Vec<String> {
+        self.catalog.collections().map(|collection| collection.name().to_owned()).collect()
     }
 
     /// The names of those that have run, in order.
@@ -62,6 +71,7 @@ enum Tables<'a> {
     Shared(Arc<Snapshot>),
     Transaction(&'a Transaction<'a>, &'a Catalog),
     Draft(&'a storage::Snapshot, &'a Catalog),
+    Absent(Arc<Catalog>),
 }
 
 impl<'a> View<'a> {
@@ -84,12 +94,37 @@ impl<'a> View<'a> {
         Self { collection, tables: Tables::Draft(tables, catalog) }
     }
 
+    /// A raw collection that nothing has been written to.
+    pub(crate) fn absent(name: &str) -> Self {
+        Self {
+            collection: Arc::new(Collection::usual(name)),
+            tables: Tables::Absent(Arc::default()),
+        }
+    }
+
+    pub(crate) fn exists(&self) -> bool {
+        !matches!(self.tables, Tables::Absent(_))
+    }
+
+    /// The last number that the id sequence has reached.
+    pub(crate) fn sequence(&self) -> Result<u64> {
+        read_counter(&self.table(META)?, &self.collection.sequence_key())
+    }
+
+    /// The bytes in the file of the documents, and of each index.
+    pub(crate) fn sizes(&self) -> Result<(u64, BTreeMap<String, u64>)> {
+        let indexes = self.collection.list_indexes();
+        let indexes = indexes.map(|(table, index)| Ok((index.name, self.table(table)?.size()?)));
+        Ok((self.table(self.collection.table)?.size()?, indexes.collect::<Result<_>>()?))
+    }
+
     pub(super) fn table(&self, id: TableId) -> Result<Table<'a>> {
         match &self.tables {
             Tables::Snapshot(snapshot) => snapshot.tables.table(id),
             Tables::Shared(snapshot) => snapshot.tables.shared_table(id),
             Tables::Transaction(transaction, _) => Ok(transaction.table(id)),
             Tables::Draft(tables, _) => tables.table(id),
+            Tables::Absent(_) => Ok(Table::EMPTY),
         }
     }
 
@@ -98,6 +133,7 @@ impl<'a> View<'a> {
             Tables::Snapshot(snapshot) => &snapshot.catalog,
             Tables::Shared(snapshot) => &snapshot.catalog,
             Tables::Transaction(_, catalog) | Tables::Draft(_, catalog) => catalog,
+            Tables::Absent(catalog) => catalog,
         }
     }
 

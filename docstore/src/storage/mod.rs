@@ -1,6 +1,7 @@
 //! Layer 3: numbered tables of byte keys and values, in transactions. The only layer that
 //! names redb.
 
+mod backup;
 mod failure;
 mod journal;
 pub(crate) mod key;
@@ -10,6 +11,8 @@ mod store;
 mod table;
 mod transaction;
 
+pub(crate) use backup::backup;
+pub(crate) use open::Settings;
 pub use store::Durability;
 pub(crate) use store::{Snapshot, Store};
 pub(crate) use table::{Bytes, Entry, META, Scan, Table, TableId};

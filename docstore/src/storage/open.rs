@@ -7,7 +7,8 @@ use std::path::Path;
 
 use redb::backends::InMemoryBackend;
 use redb::{
-    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageError, TableError,
+    Builder, Database, DatabaseError, ReadOnlyDatabase, ReadTransaction, ReadableDatabase,
+    ReadableTable, StorageError, TableError,
 };
 
 use super::failure::{convert, guarded};
@@ -18,14 +19,61 @@ use crate::error::{Error, Result};
 const FORMAT_KEY: &[u8] = b"format";
 const FORMAT_VERSION: u64 = 1;
 
-pub(super) fn file(path: &Path, cache_size: usize, verify: bool) -> Result<Database> {
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub(crate) cache_size: usize,
+    /// The checksum of every page is checked first.
+    pub(crate) verify: bool,
+    pub(crate) read_only: bool,
+}
+
+pub(super) enum Opened {
+    Writable(Database),
+    ReadOnly(ReadOnlyDatabase),
+    /// Its writes stay in memory, and it gets none beyond those of the recovery.
+    Recovered(Database),
+}
+
+impl Opened {
+    pub(super) fn begin_read(&self) -> Result<ReadTransaction> {
+        match self {
+            Self::Writable(database) | Self::Recovered(database) => database.begin_read(),
+            Self::ReadOnly(database) => database.begin_read(),
+        }
+        .map_err(convert)
+    }
+
+    pub(super) fn close(self) -> Result<()> {
+        match self {
+            Self::Writable(database) | Self::Recovered(database) => database.close(),
+            Self::ReadOnly(database) => database.close(),
+        }
+        .map_err(convert)
+    }
+}
+
+pub(super) fn file(
+    path: &Path,
+    Settings { cache_size, verify, read_only }: Settings,
+) -> Result<Opened> {
     guarded(|| {
-        let is_new = path.metadata().map_or(true, |file| file.len() == 0);
+        let size = path.metadata().map(|file| file.len());
+        let is_new = size.as_ref().map_or(true, |size| *size == 0);
+        if read_only && is_new {
+            return Err(
+                size.map_or_else(|e| cannot_open(path, e), |_| not_ours(path, "it is empty"))
+            );
+        }
         if !is_new {
-            identify(builder(cache_size).set_check_integrity_on_open(verify), path)?;
+            let opened = untouched(builder(cache_size).set_check_integrity_on_open(verify), path)?;
+            match has_format(&opened, path)? {
+                true if read_only => return Ok(opened),
+                false if read_only => return Err(not_ours(path, "it is an empty redb file")),
+                _ => {}
+            }
         }
         let database = builder(cache_size).create(path).map_err(|error| refusal(error, path))?;
-        initialise(&database, path)?;
+        let database = initialise(database, path)?;
         if is_new {
             sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
         }
@@ -33,11 +81,10 @@ pub(super) fn file(path: &Path, cache_size: usize, verify: bool) -> Result<Datab
     })
 }
 
-pub(super) fn memory(name: &Path, cache_size: usize) -> Result<Database> {
+pub(super) fn memory(name: &Path, cache_size: usize) -> Result<Opened> {
     let database =
         builder(cache_size).create_with_backend(InMemoryBackend::new()).map_err(convert)?;
-    initialise(&database, name)?;
-    Ok(database)
+    initialise(database, name)
 }
 
 fn builder(cache_size: usize) -> Builder {
@@ -46,25 +93,29 @@ fn builder(cache_size: usize) -> Builder {
     builder
 }
 
-fn identify(builder: &Builder, path: &Path) -> Result<()> {
+fn untouched(builder: &Builder, path: &Path) -> Result<Opened> {
     match builder.open_read_only(path) {
-        Ok(database) => has_format(&database, path),
+        Ok(database) => Ok(Opened::ReadOnly(database)),
         // Not closed cleanly, so it cannot be read until it is recovered.
         Err(DatabaseError::RepairAborted) => {
             let overlay =
                 File::open(path).and_then(Overlay::new).map_err(|e| cannot_open(path, e))?;
-            let database = builder.create_with_backend(overlay).map_err(|e| refusal(e, path))?;
-            has_format(&database, path)
+            if !overlay.lock() {
+                return Err(Error::Locked { path: path.to_owned() });
+            }
+            builder
+                .create_with_backend(overlay)
+                .map(Opened::Recovered)
+                .map_err(|e| refusal(e, path))
         }
         Err(error) => Err(refusal(error, path)),
     }
-    .map(drop)
 }
 
 /// True for a database in a format that we read, and false for one with nothing in it.
-fn has_format(database: &impl ReadableDatabase, path: &Path) -> Result<bool> {
+fn has_format(database: &Opened, path: &Path) -> Result<bool> {
     let foreign = || not_ours(path, "it is a redb file that another program wrote");
-    let transaction = database.begin_read().map_err(convert)?;
+    let transaction = database.begin_read()?;
     let meta = match with_definition(META, |meta| transaction.open_table(meta)) {
         Ok(meta) => meta,
         Err(TableError::Storage(error)) => return Err(convert(error)),
@@ -84,20 +135,22 @@ fn has_format(database: &impl ReadableDatabase, path: &Path) -> Result<bool> {
     }
 }
 
-fn initialise(database: &Database, path: &Path) -> Result<()> {
-    if has_format(database, path)? {
-        return Ok(());
-    }
+fn initialise(database: Database, path: &Path) -> Result<Opened> {
+    let opened = Opened::Writable(database);
+    let (false, Opened::Writable(database)) = (has_format(&opened, path)?, &opened) else {
+        return Ok(opened);
+    };
     let transaction = database.begin_write().map_err(convert)?;
     with_definition(META, |meta| transaction.open_table(meta))
         .map_err(convert)?
         .insert(FORMAT_KEY, FORMAT_VERSION.to_be_bytes().as_slice())
         .map_err(convert)?;
-    transaction.commit().map_err(convert)
+    transaction.commit().map_err(convert)?;
+    Ok(opened)
 }
 
 /// A new file survives power loss only once its directory entry does.
-fn sync_directory(path: &Path) -> io::Result<()> {
+pub(super) fn sync_directory(path: &Path) -> io::Result<()> {
     if !cfg!(unix) {
         return Ok(());
     }

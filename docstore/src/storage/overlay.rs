@@ -3,12 +3,17 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Bound;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
 #[derive(Debug)]
-pub(super) struct Overlay(Mutex<State>);
+pub(super) struct Overlay {
+    state: Mutex<State>,
+    locks: FileBackend,
+}
 
 #[derive(Debug)]
 struct State {
@@ -23,11 +28,21 @@ struct State {
 impl Overlay {
     pub(super) fn new(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
-        Ok(Self(Mutex::new(State { file, file_len: len, len, writes: Vec::new() })))
+        let locks = FileBackend::new(file.try_clone()?);
+        Ok(Self {
+            state: Mutex::new(State { file, file_len: len, len, writes: Vec::new() }),
+            locks,
+        })
+    }
+
+    /// Keeps writers out, unless one has the file. redb would lock it as a writer does, and so keep
+    /// out other readers too. A writer's lock covers the first byte.
+    pub(super) fn lock(&self) -> bool {
+        !matches!(self.locks.try_lock_shared_range(Bound::Unbounded, Bound::Excluded(1)), Ok(false))
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -65,6 +80,10 @@ impl StorageBackend for Overlay {
             data.truncate(usize::try_from(len.saturating_sub(*start)).unwrap_or(usize::MAX));
         }
         Ok(())
+    }
+
+    fn close(&self) -> Result<(), BackendError> {
+        self.locks.close()
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {

@@ -4,10 +4,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
-use redb::{Database, ReadTransaction, ReadableDatabase};
+use redb::{CompactionError, CompactionMode, ReadTransaction};
 
 use super::failure::{convert, guarded};
-use super::open;
+use super::open::{self, Opened, Settings};
 use super::table::{ReadOnly, Table, TableId, with_definition};
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
@@ -26,18 +26,17 @@ pub enum Durability {
 
 pub(crate) struct Store {
     /// `None` once closed.
-    database: RwLock<Option<Database>>,
+    database: RwLock<Option<Opened>>,
     path: PathBuf,
 }
 
 impl Store {
-    /// Opens the file, or a database in memory if there is no path. `verify` checks the
-    /// checksum of every page first.
-    pub(crate) fn open(path: Option<&Path>, cache_size: usize, verify: bool) -> Result<Self> {
+    /// Opens the file, or a database in memory if there is no path.
+    pub(crate) fn open(path: Option<&Path>, settings: Settings) -> Result<Self> {
         let name = path.unwrap_or(Path::new("the in-memory database"));
         let database = match path {
-            Some(path) => open::file(path, cache_size, verify)?,
-            None => open::memory(name, cache_size)?,
+            Some(path) => open::file(path, settings)?,
+            None => open::memory(name, settings.cache_size)?,
         };
         Ok(Self { database: RwLock::new(Some(database)), path: name.to_owned() })
     }
@@ -46,13 +45,13 @@ impl Store {
         &self.path
     }
 
-    fn with_database<T>(&self, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+    fn with_database<T>(&self, work: impl FnOnce(&Opened) -> Result<T>) -> Result<T> {
         let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
         guarded(|| work(database.as_ref().ok_or(Error::Closed {})?))
     }
 
     pub(crate) fn snapshot(&self) -> Result<Snapshot> {
-        let transaction = self.with_database(|database| database.begin_read().map_err(convert))?;
+        let transaction = self.with_database(Opened::begin_read)?;
         Ok(Snapshot { transaction, tables: vec![OnceLock::new()] })
     }
 
@@ -64,8 +63,10 @@ impl Store {
         durability: Durability,
         work: &mut dyn FnMut(Transaction<'_>) -> Result<bool>,
     ) -> Result<()> {
-        let mut transaction =
-            self.with_database(|database| database.begin_write().map_err(convert))?;
+        let mut transaction = self.with_database(|database| match database {
+            Opened::Writable(database) => database.begin_write().map_err(convert),
+            _ => Err(Error::ReadOnly { path: self.path.clone() }),
+        })?;
         if durability == Durability::Deferred {
             transaction.set_durability(redb::Durability::None).map_err(convert)?;
         }
@@ -78,9 +79,22 @@ impl Store {
         outcome.unwrap_or_else(|panic| resume_unwind(panic)).and(ended)
     }
 
+    /// The caller must keep out writers.
+    pub(crate) fn compact(&self) -> Result<()> {
+        let (mut database, path) =
+            (self.database.write().unwrap_or_else(PoisonError::into_inner), self.path.clone());
+        let Opened::Writable(database) = database.as_mut().ok_or(Error::Closed {})? else {
+            return Err(Error::ReadOnly { path });
+        };
+        guarded(|| match database.compact(CompactionMode::Maximum) {
+            Err(CompactionError::TransactionInProgress) => Err(Error::Busy { path }),
+            outcome => outcome.map(drop).map_err(convert),
+        })
+    }
+
     pub(crate) fn close(&self) -> Result<()> {
         let database = self.database.write().unwrap_or_else(PoisonError::into_inner).take();
-        guarded(|| database.map_or(Ok(()), |database| database.close().map_err(convert)))
+        guarded(|| database.map_or(Ok(()), Opened::close))
     }
 }
 

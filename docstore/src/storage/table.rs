@@ -72,9 +72,13 @@ enum Access<'a> {
     Read(&'a ReadOnly),
     Shared(Arc<ReadOnly>),
     Write(&'a Writable<'a>),
+    Empty,
 }
 
 impl<'a> Table<'a> {
+    /// Stands for one that does not exist.
+    pub(crate) const EMPTY: Self = Self(Access::Empty);
+
     pub(super) fn read(table: &'a ReadOnly) -> Self {
         Self(Access::Read(table))
     }
@@ -92,8 +96,23 @@ impl<'a> Table<'a> {
             Access::Read(table) => table.len(),
             Access::Shared(table) => table.len(),
             Access::Write(table) => table.len(),
+            Access::Empty => Ok(0),
         }
         .map_err(convert)
+    }
+
+    /// The bytes of its pages. It reads them all.
+    pub(crate) fn size(&self) -> Result<u64> {
+        guarded(|| {
+            let stats = match &self.0 {
+                Access::Read(table) => table.stats(),
+                Access::Shared(table) => table.stats(),
+                Access::Write(table) => table.stats(),
+                Access::Empty => return Ok(0),
+            };
+            let stats = stats.map_err(convert)?;
+            Ok(stats.stored_bytes() + stats.metadata_bytes() + stats.fragmented_bytes())
+        })
     }
 
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
@@ -102,6 +121,7 @@ impl<'a> Table<'a> {
                 Access::Read(table) => table.get(key).map(|found| found.map(Holder::Page)),
                 Access::Shared(table) => table.get_owned(key).map(|f| f.map(Holder::SharedPage)),
                 Access::Write(table) => table.get(key).map(|found| found.map(Holder::Page)),
+                Access::Empty => Ok(None),
             };
             let found = found.map_err(convert)?.map(Bytes);
             // Slicing the page panics if its offsets are damaged: let that happen in here.
@@ -124,6 +144,7 @@ impl<'a> Table<'a> {
             Access::Read(table) => table.range(bounds).map(Cursor::Borrowed),
             Access::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
             Access::Write(table) => table.range(bounds).map(Cursor::Borrowed),
+            Access::Empty => Ok(Cursor::Empty),
         }
         .map_err(convert)
     }
@@ -132,6 +153,7 @@ impl<'a> Table<'a> {
 enum Cursor<'a> {
     Borrowed(redb::Range<'a, Raw, Raw>),
     Shared(OwnedRange<Raw, Raw>),
+    Empty,
 }
 
 pub(crate) struct Scan<'a> {
@@ -183,6 +205,7 @@ impl<'a> Scan<'a> {
                 match &mut self.cursor {
                     Some(Cursor::Borrowed(entries)) => search!(entries, Holder::Page),
                     Some(Cursor::Shared(entries)) => search!(entries, Holder::SharedPage),
+                    Some(Cursor::Empty) => {}
                     None => {
                         match self.ranges.pop() {
                             None => return Ok(None),

@@ -29,7 +29,7 @@ pub struct DocumentDef {
 impl DocumentDef {
     pub(super) fn generator(&self, kind: IdKind) -> Option<IdGenerator> {
         let usual = match kind {
-            IdKind::Ulid | IdKind::Text => IdGenerator::Ulid,
+            IdKind::Ulid | IdKind::Text | IdKind::Any => IdGenerator::Ulid,
             IdKind::Integer { .. } => IdGenerator::Sequence,
         };
         (!self.noauto).then_some(self.algorithm.unwrap_or(usual))
@@ -77,6 +77,8 @@ pub struct FieldDef {
     pub is_converted: bool,
     /// What serde reads it as where it is missing.
     pub default: Option<fn() -> Result<Literal, CodecError>>,
+    /// That comes from `Default`, and not from a function of the app.
+    pub has_usual_default: bool,
     /// With serde's aliases.
     pub renamed_from: &'static [&'static str],
     /// If it is marked `default`.
@@ -98,6 +100,7 @@ impl FieldDef {
             is_sometimes_skipped: false,
             is_converted: false,
             default: None,
+            has_usual_default: false,
             renamed_from: &[],
             convert: None,
         }
@@ -174,6 +177,8 @@ pub enum Mark {
         weight: f64,
         stem: Option<&'static str>,
     },
+    /// With the name that it shares with other fields, if any.
+    PathIndex(Option<&'static str>),
     /// In every index that has the field.
     IgnoreCase,
     Managed(Managed),

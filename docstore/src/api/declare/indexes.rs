@@ -5,15 +5,15 @@ use std::any::TypeId;
 use super::definition::{FieldType, Mark, StructDef};
 use super::shapes::declaring_type;
 use crate::engine::path::FieldPath;
-use crate::engine::schema::{IndexSchema, SearchField};
+use crate::engine::schema::{IndexSchema, PathIndexSchema, SearchField};
 
-/// The indexes, and the `fts` fields. Each path in `referring` comes first in some index.
+/// The indexes, the `fts` fields and the path indexes. Each path in `referring` comes first in some index.
 pub(super) fn of_document(
     collection: &str,
     document: &StructDef,
     referring: Vec<FieldPath>,
     problems: &mut Vec<String>,
-) -> (Vec<IndexSchema>, Vec<SearchField>) {
+) -> (Vec<IndexSchema>, Vec<SearchField>, Vec<PathIndexSchema>) {
     let mut walk = Walk::default();
     walk.enter(document, &FieldPath::default());
     problems.append(&mut walk.problems);
@@ -53,7 +53,23 @@ pub(super) fn of_document(
             ));
         }
     }
-    (indexes, walk.search)
+    (indexes, walk.search, path_indexes(collection, walk.path_fields))
+}
+
+/// Fields that come to one name share an index, which serves each as its own would.
+fn path_indexes(collection: &str, marked: Vec<(Option<&str>, FieldPath)>) -> Vec<PathIndexSchema> {
+    let mut indexes: Vec<PathIndexSchema> = Vec::new();
+    for (shared, path) in marked {
+        let own = path.steps().filter(|_| shared.is_none());
+        let name =
+            Vec::from_iter(["paths", collection].into_iter().chain(shared).chain(own)).join("_");
+        match indexes.iter_mut().find(|index| index.name == name) {
+            Some(index) if index.fields.contains(&path) => {}
+            Some(index) => index.fields.push(path),
+            None => indexes.push(PathIndexSchema { name, fields: vec![path] }),
+        }
+    }
+    indexes
 }
 
 /// One use of a struct in the document.
@@ -80,6 +96,7 @@ struct Walk {
     stack: Vec<Use>,
     found: Vec<Found>,
     search: Vec<SearchField>,
+    path_fields: Vec<(Option<&'static str>, FieldPath)>,
     caseless: Vec<FieldPath>,
     /// It met a rule or a reference.
     has_others: bool,
@@ -114,6 +131,7 @@ impl Walk {
             Mark::Fts { weight, stem } => {
                 self.search.push(SearchField { path, weight, stem: stem.map(str::to_owned) });
             }
+            Mark::PathIndex(shared) => self.path_fields.push((shared, path)),
             Mark::IgnoreCase => self.caseless.push(path),
             Mark::Index { unique } => {
                 self.found.push(Found::Index { name: None, unique, fields: vec![path] });
@@ -155,7 +173,11 @@ impl Walk {
                 let mut inner = Self { stack: self.stack.clone(), ..Self::default() };
                 inner.descend(declared, path);
                 let declares = inner.has_others
-                    || inner.found.len() + inner.search.len() + inner.problems.len() > 0;
+                    || inner.found.len()
+                        + inner.search.len()
+                        + inner.path_fields.len()
+                        + inner.problems.len()
+                        > 0;
                 let way_out = "its serde function decides the stored form. Remove the function";
                 (declares.then_some(*type_name), way_out)
             }

@@ -63,12 +63,22 @@ pub(super) fn schema(
         model::of_document(&document.fields, &mut problems);
     let referring = references.iter().map(|reference| reference.path.names_only());
     let referring = referring.filter(|path| !path.steps().eq([document.id_field])).collect();
-    let (indexes, search) =
+    let (indexes, search, path_indexes) =
         indexes::of_document(name.current, &document.fields, referring, &mut problems);
     let id =
         IdSchema { field: document.id_field.to_owned(), kind, generator: document.generator(kind) };
     let (collection, renamed_from) = (name.current.to_owned(), definition::owned(name.former));
-    let schema =
-        Schema { collection, renamed_from, id, indexes, search, managed, rules, references, types };
+    let schema = Schema {
+        collection,
+        renamed_from,
+        id,
+        indexes,
+        search,
+        path_indexes,
+        managed,
+        rules,
+        references,
+        types,
+    };
     Declared { schema, problems }
 }

@@ -101,6 +101,7 @@ impl Shapes {
             stored.serde.optional = field.default.is_none() && is_option(&field.ty);
             stored.initial = default::initial(field, &stored.shape);
             stored.serde.has_default = !matches!(stored.initial, Initial::None);
+            stored.serde.zero = default::zero(field);
             stored.serde.write_only = !field.is_read;
             described.fields.push(if field.is_converted { as_foreign(stored) } else { stored });
         }
@@ -238,7 +239,7 @@ impl Shapes {
 
 fn as_foreign(field: FieldSchema) -> FieldSchema {
     FieldSchema {
-        serde: Serde { foreign: true, has_default: false, ..field.serde },
+        serde: Serde { foreign: true, has_default: false, zero: None, ..field.serde },
         initial: Initial::None,
         ..field
     }

@@ -25,7 +25,7 @@ pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
 pub struct Field<D, T, Form = Plain> {
     pub(in crate::api) path: FieldPath,
     pub(in crate::api) encode: Encode<T>,
-    /// Its `deserialize_with`, if it is `Adapted` and has one.
+    /// Its `deserialize_with`, or what else reads it in place of `Deserialize`.
     pub(in crate::api) decode: Option<Decode<T>>,
     /// What `deref` returns. Its type cannot be named here, since most `T` have none.
     nested: OnceLock<Box<dyn Any + Send + Sync>>,

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 /// A value that can stand for a field or id of type `T`: a `T` or a reference to one, the
-/// content of an `Option<T>` or a `Box<T>`, and `&str` for text.
+/// content of an `Option<T>` or a `Box<T>`, `&str` for text, and for JSON also a number, a
+/// `bool` or an [`Id`](crate::Id).
 #[diagnostic::on_unimplemented(
     message = "a field of type `{T}` does not take `{Self}`",
     label = "write a value of type `{T}`"
@@ -33,6 +34,7 @@ pub(in crate::api) mod sealed {
     }
 
     pub trait Map {}
+    pub trait Nullable {}
 }
 
 macro_rules! value_for {
@@ -81,6 +83,21 @@ pub trait Text: sealed::Text {}
 
 text!(String, Box<str>, Rc<str>, Arc<str>, Cow<'static, str>, PathBuf);
 
+impl Text for serde_json::Value {}
+impl sealed::Text for serde_json::Value {}
+
+macro_rules! json {
+    ($($plain:ty),*) => {$(
+        value_for! {
+            [] $plain => serde_json::Value, |value| &serde_json::json!(value);
+            [] $plain => Option<serde_json::Value>, |value| &Some(serde_json::json!(value));
+        }
+    )*};
+}
+
+json!(&str, &&str, String, &String, bool, crate::Id, f32, f64);
+json!(u8, u16, u32, u64, usize, i8, i16, i32, i64, isize);
+
 /// A field type that holds a list.
 #[diagnostic::on_unimplemented(
     message = "this needs a list field, and `{Self}` is not a list",
@@ -112,6 +129,7 @@ lists! {
     [T: Serialize, S] HashSet<T, S> => T, true;
     [T: Serialize] Box<[T]> => T, false;
     [T: Serialize, const N: usize] [T; N] => T, false;
+    [] serde_json::Value => serde_json::Value, false;
     [L: List] Option<L> => L::Element, L::IS_SET;
     [L: List] Box<L> => L::Element, L::IS_SET;
 }
@@ -124,6 +142,7 @@ impl<T: Serialize> Sequence for VecDeque<T> {}
 impl<T: Serialize> Sequence for LinkedList<T> {}
 impl<T: Serialize> Sequence for Box<[T]> {}
 impl<T: Serialize, const N: usize> Sequence for [T; N] {}
+impl Sequence for serde_json::Value {}
 impl<L: Sequence> Sequence for Option<L> {}
 impl<L: Sequence> Sequence for Box<L> {}
 
@@ -157,6 +176,17 @@ maps! {
     [M: Map] Option<M> => M::Key, M::Value;
     [M: Map] Box<M> => M::Key, M::Value;
 }
+
+/// A field type that can be without a value.
+#[diagnostic::on_unimplemented(
+    message = "this needs a field that is an `Option`, and `{Self}` is not"
+)]
+pub trait Nullable: sealed::Nullable {}
+
+impl<T> Nullable for Option<T> {}
+impl<T> sealed::Nullable for Option<T> {}
+impl Nullable for serde_json::Value {}
+impl sealed::Nullable for serde_json::Value {}
 
 impl<T: Text> Text for Option<T> {}
 impl<T: Text> sealed::Text for Option<T> {}

@@ -3,6 +3,7 @@
 mod accessor;
 mod bounds;
 mod conditions;
+mod json;
 mod reach;
 mod values;
 
@@ -10,7 +11,8 @@ pub use accessor::{
     Adapted, Base, Field, Flattened, Inner, Plain, Root, adapted, flattened, plain,
 };
 pub(super) use bounds::sealed::Lend;
-pub use bounds::{List, Map, Sequence, Text, ValueFor};
+pub use bounds::{List, Map, Nullable, Sequence, Text, ValueFor};
 pub(super) use conditions::HasValue;
+pub use json::path;
 pub(super) use values::Reads;
 pub use values::{Number, Ranked};

@@ -18,8 +18,8 @@ pub trait Reads<T> {
 }
 
 impl<T: DeserializeOwned> Reads<T> for Plain {
-    fn decoder(_: Option<Decode<T>>) -> Decode<T> {
-        |decoder| T::deserialize(decoder)
+    fn decoder(own: Option<Decode<T>>) -> Decode<T> {
+        own.unwrap_or(|decoder| T::deserialize(decoder))
     }
 }
 
@@ -53,7 +53,7 @@ pub trait Number: sealed::Number {
     /// The number without any `Option`.
     type Amount: Serialize;
 
-    /// The type of a sum: `u64`, `i64` or `f64`, or the number's own if that is wider.
+    /// The type of a sum: `u64`, `i64` or `f64`, or the number's own if that is wider or JSON.
     type Sum: DeserializeOwned + 'static;
 }
 
@@ -77,6 +77,7 @@ numbers! {
     u128 => u128, Shape::Unsigned(128);
     i128 => i128, Shape::Signed(128);
     f32 f64 => f64, Shape::Float(64);
+    serde_json::Value => serde_json::Value, Shape::Any;
 }
 
 impl<N: Number> sealed::Number for Option<N> {

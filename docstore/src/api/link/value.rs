@@ -19,7 +19,7 @@ use crate::api::handle::WriteTx;
 use crate::api::record;
 use crate::api::scope::Scope;
 use crate::engine::path::FieldPath;
-use crate::engine::{View, Visible};
+use crate::engine::{DocId, View, Visible};
 use crate::error::Result;
 
 const SERDE_NAME: &str = "DocstoreLink";
@@ -101,7 +101,7 @@ impl<T: Document> Link<T> {
     pub fn load(&self, from: &impl Scope) -> Result<Option<T>> {
         match self.id.to_doc_id() {
             id if id.is_unset() => Ok(None),
-            id => record::get(from.source(), &id.to_key(), Visible::Live),
+            id => from.source().read(T::COLLECTION, &mut |view| target(view, &id)),
         }
     }
 
@@ -139,8 +139,7 @@ impl<T: Document> AnyLink for Link<T> {
 
     fn load(&mut self, view: &View<'_>) -> Result<()> {
         if let Some(targets) = view.target(T::COLLECTION) {
-            let key = self.id.to_doc_id().to_key();
-            self.target = record::get_in(&targets, &key, Visible::Live)?.map(Arc::new);
+            self.target = target(&targets, &self.id.to_doc_id())?.map(Arc::new);
         }
         Ok(())
     }
@@ -256,4 +255,10 @@ impl<T: Document> fmt::Debug for Link<T> {
             None => write!(f, "Link({} {})", T::COLLECTION, self.id),
         }
     }
+}
+
+/// The targets' collection may still be schemaless, and so have other keys than `T` would give it.
+fn target<T: Document>(view: &View<'_>, id: &DocId<'_>) -> Result<Option<T>> {
+    let id = DocId::from_value(view.collection.schema.id.kind, id.value());
+    id.map_or(Ok(None), |id| record::get_in(view, &view.collection.key(&id), Visible::Live))
 }

@@ -7,10 +7,9 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::output::{self, Output};
-use crate::api::document::Document;
 use crate::api::filter::{Filter, Sort};
 use crate::api::handle::Db;
-use crate::api::scope::Scope;
+use crate::api::scope::{Name, Scope};
 use crate::api::search::{Hit, Search};
 use crate::api::select::Select;
 use crate::engine::query::Request;
@@ -24,20 +23,16 @@ use crate::error::Result;
 /// An index changes only their speed.
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct Query<T, S = Db, O = T> {
-    pub(super) scope: S,
-    pub(super) request: Request,
+    pub(in crate::api) scope: S,
+    pub(in crate::api) name: Name,
+    pub(in crate::api) request: Request,
     pub(super) output: Output<O>,
     document: PhantomData<fn() -> T>,
 }
 
-impl<T: Document, S: Scope> Query<T, S> {
-    pub(in crate::api) fn new(scope: S) -> Self {
-        Self {
-            scope,
-            request: Request::default(),
-            output: output::document(),
-            document: PhantomData,
-        }
+impl<T: 'static, S: Scope> Query<T, S> {
+    pub(in crate::api) fn new(scope: S, name: Name, output: Output<T>) -> Self {
+        Self { scope, name, request: Request::default(), output, document: PhantomData }
     }
 
     /// Reads one field, or a tuple of them, and decodes nothing else.
@@ -49,12 +44,15 @@ impl<T: Document, S: Scope> Query<T, S> {
 
     /// Reads a struct that has some of the document's fields, under their stored names, and
     /// decodes nothing else.
-    pub fn select_as<O: DeserializeOwned + 'static>(self) -> Query<T, S, O> {
+    pub fn select_as<O: DeserializeOwned + 'static>(self) -> Query<T, S, O>
+    where
+        T: DeserializeOwned,
+    {
         self.giving(output::part::<T, O>())
     }
 }
 
-impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
+impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// Keeps the documents that match this filter, and all earlier ones.
     pub fn filter(mut self, filter: Filter<T>) -> Self {
         self.request.filters.push(filter.inner);
@@ -113,19 +111,26 @@ impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
     }
 
     fn giving<N>(self, output: Output<N>) -> Query<T, S, N> {
-        Query { scope: self.scope, request: self.request, output, document: PhantomData }
+        Query {
+            scope: self.scope,
+            name: self.name,
+            request: self.request,
+            output,
+            document: PhantomData,
+        }
     }
 
     pub(super) fn read<R>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<R>) -> Result<R> {
-        self.scope.source().read(T::COLLECTION, work)
+        self.scope.source().read_named(&self.name, work)
     }
 }
 
 impl<T, S: Clone, O> Clone for Query<T, S, O> {
     fn clone(&self) -> Self {
-        let Self { scope, request, output, document } = self;
+        let Self { scope, name, request, output, document } = self;
         Self {
             scope: scope.clone(),
+            name: name.clone(),
             request: request.clone(),
             output: Arc::clone(output),
             document: *document,
@@ -133,8 +138,8 @@ impl<T, S: Clone, O> Clone for Query<T, S, O> {
     }
 }
 
-impl<T: Document, S, O> fmt::Debug for Query<T, S, O> {
+impl<T, S, O> fmt::Debug for Query<T, S, O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Query").field(&T::COLLECTION).field(&self.request).finish()
+        f.debug_tuple("Query").field(&&*self.name).field(&self.request).finish()
     }
 }

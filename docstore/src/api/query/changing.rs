@@ -1,5 +1,7 @@
 //! Running a query to change its results.
 
+use serde_json::Value;
+
 use super::builder::Query;
 use crate::api::deletion::{Deletion, usual_removal};
 use crate::api::document::Document;
@@ -10,10 +12,9 @@ use crate::engine::query::{self, Request};
 use crate::engine::{Collection, Removal, View, Visible};
 use crate::error::Result;
 
-/// Each changes all the results or none, and counts those that it changed. It fails as the
-/// method of that name on [`Collection`](crate::Collection) does.
 impl<T: Document, S: WriteScope> Query<T, S> {
-    /// Patches the results, which may be soft-deleted ones.
+    /// Patches the results, which may be soft-deleted ones, all or none, and counts them. It fails
+    /// as [`Collection::patch`](crate::Collection::patch) does.
     pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
         writes::patch::<T>(
@@ -24,7 +25,20 @@ impl<T: Document, S: WriteScope> Query<T, S> {
             &mut drop,
         )
     }
+}
 
+impl<S: WriteScope> Query<Value, S> {
+    /// Patches the results of a raw query, all or none, and counts them.
+    pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
+        let (sink, request) = (self.scope.sink(), &self.request);
+        let choose = &|view: &View<'_>| keys(view, request);
+        writes::patch_json(sink, &self.name, choose, request.visible, &patch.inner, &mut |_| Ok(()))
+    }
+}
+
+/// Each changes all the results or none, and counts those that it changed. It fails as the
+/// method of that name on [`Collection`](crate::Collection) does.
+impl<T, S: WriteScope> Query<T, S> {
     /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
     pub fn delete(&self) -> Result<usize> {
         self.remove(&self.request, &usual_removal)
@@ -47,7 +61,7 @@ impl<T: Document, S: WriteScope> Query<T, S> {
     }
 
     fn remove(&self, request: &Request, removal: &dyn Fn(&Collection) -> Removal) -> Result<usize> {
-        writes::remove(self.scope.sink(), T::COLLECTION, &|view| keys(view, request), removal)
+        writes::remove(self.scope.sink(), &self.name, &|view| keys(view, request), removal)
     }
 }
 

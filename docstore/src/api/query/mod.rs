@@ -6,7 +6,7 @@
 mod builder;
 mod changing;
 mod iter;
-mod output;
+pub(super) mod output;
 mod results;
 mod totals;
 

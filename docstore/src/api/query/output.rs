@@ -10,7 +10,7 @@ use crate::api::search::Hit;
 use crate::api::select::Select;
 use crate::engine::query::{Projection, Request, Row};
 use crate::engine::search::Pattern;
-use crate::engine::{Collection, View};
+use crate::engine::{Collection, View, Visible};
 use crate::error::Result;
 
 pub(in crate::api) type Reader<O> = Box<dyn Fn(&View<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
@@ -23,8 +23,13 @@ fn whole<O: DeserializeOwned + 'static>() -> Reader<O> {
     Box::new(|view, row| record::decode(&view.collection, &row.key, &row.record))
 }
 
-pub(super) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
+pub(in crate::api) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
     Arc::new(|_, _| Ok(whole()))
+}
+
+/// Decoding into a `Value` would refuse bytes, and lose what is not a finite number.
+pub(in crate::api) fn json() -> Output<serde_json::Value> {
+    Arc::new(|_, _| Ok(Box::new(|view, row| view.collection.to_json(&row.key, &row.record))))
 }
 
 /// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
@@ -50,7 +55,7 @@ fn require_fields(collection: &Collection, wanted: &[&str], aliases: &[&str]) ->
     }
 }
 
-pub(super) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
+pub(in crate::api) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     let (columns, fields) = (fields.parts(), Arc::new(fields));
     Arc::new(move |collection, _| {
         let (projection, fields) =
@@ -63,6 +68,13 @@ pub(super) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
             read().map_err(|error| record::unreadable(collection, &row.key, &error))
         }))
     })
+}
+
+/// The result for the live document under one key.
+pub(in crate::api) fn one<O>(output: &Output<O>, view: &View<'_>, key: &[u8]) -> Result<Option<O>> {
+    let read = output(&view.collection, &Request::default())?;
+    let row = |record| Row { key: key.to_vec().into(), record, score: 0.0 };
+    view.get(key, Visible::Live)?.map(|record| read(view, &row(record))).transpose()
 }
 
 pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {

@@ -1,7 +1,6 @@
 //! Running a query for its results.
 
 use super::builder::Query;
-use crate::api::document::Document;
 use crate::api::scope::Scope;
 use crate::engine::query::{self, Plan, Rows, Window};
 use crate::error::Result;
@@ -16,7 +15,7 @@ pub struct Page<O> {
     pub next: Option<String>,
 }
 
-impl<T: Document, S: Scope, O: 'static> Query<T, S, O> {
+impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// All the results.
     pub fn all(&self) -> Result<Vec<O>> {
         self.within(self.request.window)

@@ -4,7 +4,6 @@ use std::fmt;
 
 use super::builder::Query;
 use crate::api::aggregate::{self, Aggregates};
-use crate::api::document::Document;
 use crate::api::field::{Field, Number, Ranked, Reads};
 use crate::api::handle::Db;
 use crate::api::record;
@@ -16,7 +15,7 @@ use crate::error::Result;
 
 /// All of these go by the query's results, so they obey its `skip` and `limit`. Under a list,
 /// every element counts.
-impl<T: Document, S: Scope> Query<T, S> {
+impl<T: 'static, S: Scope> Query<T, S> {
     /// The sum of the values that are not null, which is zero if there are none.
     ///
     /// It is exact, and for floats rounded once. One that its type cannot hold is
@@ -89,7 +88,7 @@ pub struct Grouped<T, K, S = Db> {
     keys: K,
 }
 
-impl<T: Document, K: Select<T>, S: Scope> Grouped<T, K, S> {
+impl<T: 'static, K: Select<T>, S: Scope> Grouped<T, K, S> {
     /// Each group's key, and how many documents it has.
     pub fn count(&self) -> Result<Vec<(K::Output, usize)>> {
         self.aggregate(aggregate::count())
@@ -106,7 +105,7 @@ impl<T: Document, K: Select<T>, S: Scope> Grouped<T, K, S> {
     }
 }
 
-impl<T: Document, K: fmt::Debug, S> fmt::Debug for Grouped<T, K, S> {
+impl<T: 'static, K: fmt::Debug, S> fmt::Debug for Grouped<T, K, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Grouped").field(&self.query).field(&self.keys).finish()
     }

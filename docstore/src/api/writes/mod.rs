@@ -2,17 +2,31 @@
 //! and changes the caller's struct only once all of that has succeeded.
 
 mod hook;
+mod json;
 mod patch;
 mod put;
 mod remove;
 mod targets;
 
+pub(super) use json::{patch_json, put_json};
 pub(super) use patch::patch;
 pub(super) use put::{How, put};
 pub(super) use remove::{remove, run_removal_hook};
 
+use super::handle::WriteTx;
+use super::scope::Name;
 use crate::engine::View;
 use crate::error::Result;
 
 /// Finds the keys of the documents to change.
 pub(super) type Choose<'a> = dyn Fn(&View<'_>) -> Result<Vec<Vec<u8>>> + 'a;
+
+/// Whether it is a raw collection that does not exist. A faulty choice is an error even then.
+fn is_absent(tx: &WriteTx<'_>, name: &Name, choose: &Choose<'_>) -> Result<bool> {
+    match name {
+        Name::Raw(name) if !tx.writer.step(|writer| Ok(writer.has(name)))? => {
+            choose(&View::absent(name)).map(|_| true)
+        }
+        _ => Ok(false),
+    }
+}

@@ -86,7 +86,7 @@ fn write<T: Document>(
     result: &mut dyn FnMut(T),
 ) -> Result<()> {
     let written = writer.put(batch, Mode::Edit, &mut |candidate, violations| {
-        let key = candidate.id.to_key();
+        let key = candidate.collection.key(candidate.id);
         let document: T = record::decode_patched(candidate.collection, &key, candidate.record)?;
         document.__validate(violations);
         result(document);

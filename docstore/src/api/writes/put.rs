@@ -2,7 +2,7 @@
 
 use super::hook;
 use super::targets::NewTargets;
-use crate::api::document::{Document, id_of, set_id};
+use crate::api::document::{Document, key_of, set_id};
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
@@ -81,7 +81,7 @@ fn with_hooks<T: Document>(
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
     let old = tx.writer.step(|writer| {
         let [document] = &*documents else { return Ok(None) };
-        let (view, key) = (writer.view(T::COLLECTION)?, id_of(document).to_key());
+        let (view, key) = (writer.view(T::COLLECTION)?, key_of::<T>(document.__id()));
         match mode {
             Mode::Insert => Ok(None),
             Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),

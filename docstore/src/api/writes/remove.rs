@@ -2,25 +2,28 @@
 
 use std::collections::HashSet;
 
-use super::{Choose, hook};
+use super::{Choose, hook, is_absent};
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
 use crate::api::lend::LendWriter;
 use crate::api::record;
 use crate::api::registry::{Registry, RemovalHook, Removed};
-use crate::api::scope::Sink;
+use crate::api::scope::{Name, Sink};
 use crate::engine::{Collection, Reach, Removal, Visible};
 use crate::error::Result;
 
 /// Counts the chosen documents that it changed, and not those of a cascade.
 pub(in crate::api) fn remove(
     sink: Sink<'_>,
-    collection: &str,
+    collection: &Name,
     choose: &Choose<'_>,
     removal: &dyn Fn(&Collection) -> Removal,
 ) -> Result<usize> {
     sink.transact(|tx| {
+        if is_absent(tx, collection, choose)? {
+            return Ok(0);
+        }
         let (keys, removal) = tx.writer.step(|writer| {
             let view = writer.view(collection)?;
             Ok((choose(&view)?, removal(&view.collection)))

@@ -8,7 +8,7 @@ use crate::storage::key::KeyRange;
 use crate::storage::{Table, TableId};
 
 pub(in crate::engine) const COUNTER_KEY: &[u8] = &[0];
-pub(super) const ENTRY: u8 = 1;
+const ENTRY: u8 = 1;
 pub(super) const CONTENT: u8 = 2;
 pub(super) const CHUNK: u8 = 3;
 
@@ -28,6 +28,11 @@ pub(in crate::engine) struct Content {
 /// What the keys of one document's entries start with. No id's key is a prefix of another's.
 pub(in crate::engine) fn owner_prefix(documents: TableId, id: &[u8]) -> Vec<u8> {
     [&[ENTRY], &documents.to_be_bytes()[..], id].concat()
+}
+
+/// Those of all documents.
+pub(in crate::engine) fn entries() -> KeyRange {
+    KeyRange::prefix(vec![ENTRY])
 }
 
 pub(in crate::engine) fn entry_key(documents: TableId, id: &[u8], name: &str) -> Vec<u8> {

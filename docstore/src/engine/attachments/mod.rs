@@ -5,7 +5,7 @@ mod layout;
 mod verify;
 
 pub(super) use self::layout::{
-    COUNTER_KEY, Content, Entry, chunk_key, chunks, content_key, entry_key, owner_prefix,
+    COUNTER_KEY, Content, Entry, chunk_key, chunks, content_key, entries, entry_key, owner_prefix,
 };
 pub(super) use self::verify::verify;
 use super::view::{View, Visible};

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use sha2::{Digest, Sha256};
 
-use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, ENTRY, Entry};
+use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry};
 use crate::engine::catalog::{Collection, read_counter};
 use crate::engine::schema::IdKind;
 use crate::engine::view::Snapshot;
@@ -27,7 +27,7 @@ pub(in crate::engine) fn verify(snapshot: &Snapshot, note: &mut Note<'_>) -> Res
     let Some(table) = snapshot.catalog.attachments else { return Ok(0) };
     let table = snapshot.tables.table(table)?;
     let mut contents = contents(&table, note)?;
-    let (mut rows, mut count) = (table.scan(vec![KeyRange::prefix(vec![ENTRY])], false), 0);
+    let (mut rows, mut count) = (table.scan(vec![layout::entries()], false), 0);
     while let Some(row) = rows.next()? {
         count += 1;
         let owner = snapshot.catalog.collections().find_map(|collection| {
@@ -72,7 +72,8 @@ fn id_len(kind: IdKind, bytes: &[u8]) -> Option<usize> {
     match kind {
         IdKind::Ulid => Some(16),
         IdKind::Text => Some(bytes.iter().position(|&byte| byte == key::END)? + 1),
-        IdKind::Integer { .. } => key::shortened_len(bytes),
+        IdKind::Any if bytes.first() == Some(&key::TEXT) => id_len(IdKind::Text, bytes),
+        IdKind::Integer { .. } | IdKind::Any => key::shortened_len(bytes),
     }
 }
 

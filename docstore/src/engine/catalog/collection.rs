@@ -5,18 +5,15 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::index::{Index, SearchIndex};
-use crate::engine::codec::{Damaged, Header, Map, Names};
+use super::index::{Index, PathIndex, SearchIndex, UNBUILT};
+use crate::engine::codec::{Damaged, Header, Map, Names, document_to_json};
 use crate::engine::document::{Doc, DocId, Resolved, Selector};
-use crate::engine::history::{History, Retired, Upgrades};
+use crate::engine::history::{Form, History, Layout, Retired, Upgrades};
 use crate::engine::path::FieldPath;
 use crate::engine::rules::Rules;
-use crate::engine::schema::Schema;
+use crate::engine::schema::{IdGenerator, Schema};
 use crate::error::{Error, Result};
-use crate::storage::{META, TableId};
-
-/// In place of a table that is still to be made.
-pub(in crate::engine) const UNBUILT: TableId = META;
+use crate::storage::TableId;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Collection {
@@ -26,10 +23,11 @@ pub(crate) struct Collection {
     pub(in crate::engine) former_names: Vec<String>,
     pub(crate) names: Names,
     pub(in crate::engine) table: TableId,
-    /// Those of the schema, and stale ones.
+    /// Those of the schema, stale ones, and those made at run time.
     pub(in crate::engine) indexes: Vec<Index>,
-    /// It is stale if the schema has no `fts` field.
     pub(in crate::engine) search: Option<SearchIndex>,
+    #[serde(default)]
+    pub(in crate::engine) path_indexes: Vec<PathIndex>,
     #[serde(skip)]
     compiled: Compiled,
 }
@@ -78,10 +76,24 @@ impl Collection {
             table: UNBUILT,
             indexes: Vec::new(),
             search: None,
+            path_indexes: Vec::new(),
             compiled: Compiled::default(),
         };
         collection.declare(schema);
         collection
+    }
+
+    /// One whose documents may have any fields. It has no table yet.
+    pub(in crate::engine) fn schemaless(name: &str, id_field: &str, ids: IdGenerator) -> Self {
+        let schema = Schema::schemaless(name, id_field, ids);
+        let mut collection = Self::new(&schema);
+        collection.history.enter(&schema, Layout(vec![Form { open: true, ..Form::default() }]));
+        collection
+    }
+
+    /// What a raw collection is unless it is made otherwise.
+    pub(in crate::engine) fn usual(name: &str) -> Self {
+        Self::schemaless(name, "id", IdGenerator::Ulid)
     }
 
     /// Makes this the schema, and gives its names their tokens.
@@ -105,7 +117,9 @@ impl Collection {
     /// The table of each index, and its name.
     pub(in crate::engine) fn index_tables(&mut self) -> impl Iterator<Item = (&mut TableId, &str)> {
         let search = self.search.iter_mut().map(|index| (&mut index.table, &*index.name));
-        self.indexes.iter_mut().map(|index| (&mut index.table, &*index.name)).chain(search)
+        let paths = self.path_indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
+        let indexes = self.indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
+        indexes.chain(search).chain(paths)
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -114,13 +128,20 @@ impl Collection {
 
     pub(in crate::engine) fn tables(&self) -> impl Iterator<Item = TableId> {
         let indexes = self.indexes.iter().map(|index| index.table);
-        [self.table].into_iter().chain(indexes).chain(self.search.iter().map(|index| index.table))
+        let search = self.search.iter().map(|index| index.table);
+        let paths = self.path_indexes.iter().map(|index| index.table);
+        [self.table].into_iter().chain(indexes).chain(search).chain(paths)
     }
 
     /// The search index, unless it is missing or stale.
     pub(in crate::engine) fn search_index(&self) -> Result<&SearchIndex> {
-        self.search.as_ref().filter(|_| !self.schema.search.is_empty()).ok_or_else(|| {
-            self.bad_query("there is nothing to search; mark a text field #[doc(fts)]".to_owned())
+        let is_wanted =
+            |one: &&SearchIndex| !self.schema.search.is_empty() || one.has_runtime_field();
+        self.search.as_ref().filter(is_wanted).ok_or_else(|| {
+            self.bad_query(match self.schema.is_schemaless() {
+                true => "there is nothing to search; add a search index".to_owned(),
+                false => "there is nothing to search; mark a text field #[doc(fts)]".to_owned(),
+            })
         })
     }
 
@@ -145,6 +166,12 @@ impl Collection {
     #[cold]
     pub(crate) fn bad_query(&self, reason: String) -> Error {
         Error::Query { collection: self.name().to_owned(), reason }
+    }
+
+    /// Whether the ids that the app chooses move the sequence on.
+    pub(in crate::engine) fn counts_integers(&self) -> bool {
+        let id = &self.schema.id;
+        id.kind.range().is_some() || id.generator == Some(IdGenerator::Sequence)
     }
 
     /// Where the meta table keeps the last id of this collection's sequence.
@@ -205,8 +232,19 @@ impl Collection {
         outcome.map_err(|Damaged| self.damaged(key))
     }
 
+    #[inline]
+    pub(crate) fn key(&self, id: &DocId<'_>) -> Vec<u8> {
+        id.to_key(self.schema.id.kind)
+    }
+
     pub(in crate::engine) fn id(&self, key: &[u8]) -> Result<DocId<'static>> {
         DocId::from_key(self.schema.id.kind, key).map_err(|Damaged| self.damaged(key))
+    }
+
+    pub(crate) fn to_json(&self, key: &[u8], record: &[u8]) -> Result<serde_json::Value> {
+        self.read(key, record, |doc| {
+            document_to_json((&self.schema.id.field, doc.id()?.value()), doc.fields, doc.names)
+        })
     }
 
     #[cold]

@@ -4,8 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::document::Selector;
 use crate::engine::history::Retired;
+use crate::engine::schema::IndexSchema;
 use crate::engine::text;
-use crate::storage::TableId;
+use crate::storage::{META, TableId};
+
+/// In place of a table that is still to be made.
+pub(in crate::engine) const UNBUILT: TableId = META;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(in crate::engine) struct Index {
@@ -19,6 +23,18 @@ pub(in crate::engine) struct Index {
     /// It is stale, and one of its fields was removed. It follows the values that are kept of
     /// that field, which no query sees.
     pub(in crate::engine) is_retired: bool,
+    /// It was asked for at run time, so it is never stale.
+    #[serde(default)]
+    pub(in crate::engine) is_runtime: bool,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct PathIndex {
+    pub(in crate::engine) name: String,
+    /// The fields whose insides it holds. One without steps is the whole document.
+    pub(in crate::engine) roots: Vec<Selector>,
+    pub(in crate::engine) table: TableId,
+    pub(in crate::engine) is_runtime: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -36,6 +52,8 @@ pub(in crate::engine) struct TextField {
     /// Applied when searching, so that changing it needs no rebuild.
     pub(in crate::engine) weight: f64,
     pub(in crate::engine) stem: Option<String>,
+    #[serde(default)]
+    pub(in crate::engine) is_runtime: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -56,6 +74,18 @@ pub(in crate::engine) struct Seen {
 }
 
 impl Index {
+    pub(in crate::engine) fn unbuilt(schema: &IndexSchema, columns: Vec<Column>) -> Self {
+        let (name, unique, table) = (schema.name.clone(), schema.unique, UNBUILT);
+        let (seen, folding, is_retired, is_runtime) = Default::default();
+        Self { name, unique, columns, table, seen, folding, is_retired, is_runtime }
+    }
+
+    /// The declaration that it would have.
+    pub(in crate::engine) fn schema(&self) -> IndexSchema {
+        let fields = self.columns.iter().map(|column| column.selector.path()).collect();
+        IndexSchema { name: self.name.clone(), fields, unique: self.unique }
+    }
+
     #[inline]
     pub(in crate::engine) fn reads(&self) -> Retired {
         if self.is_retired { Retired::Keep } else { Retired::Hide }
@@ -73,6 +103,10 @@ impl SearchIndex {
 
     pub(in crate::engine) fn analyser_for(fields: &[TextField]) -> &'static str {
         text::analyser_version(fields.iter().any(|field| field.stem.is_some()))
+    }
+
+    pub(in crate::engine) fn has_runtime_field(&self) -> bool {
+        self.fields.iter().any(|field| field.is_runtime)
     }
 
     /// Whether this build would find the same words.

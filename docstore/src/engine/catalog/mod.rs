@@ -5,15 +5,14 @@
 
 mod collection;
 mod index;
-mod stale;
+mod listing;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-pub(super) use self::collection::UNBUILT;
 pub(crate) use self::collection::{Collection, Upgraded};
-pub(super) use self::index::{Column, Index, SearchIndex, Seen, TextField};
-pub use self::stale::StaleIndex;
+pub(super) use self::index::{Column, Index, PathIndex, SearchIndex, Seen, TextField, UNBUILT};
+pub use self::listing::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
 use crate::storage::{META, Table, TableId, Transaction};

@@ -5,6 +5,7 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _, Visitor};
 
 use super::failure::{CodecError, Damaged};
 use super::format::MAX_DEPTH;
+use super::json::to_json;
 use super::names::Names;
 use super::text::describe;
 use super::value::{List, Map, MapKey, Value};
@@ -67,6 +68,11 @@ pub struct Decoder<'a> {
 impl<'a> Decoder<'a> {
     pub(crate) fn is_null(&self) -> bool {
         self.value.is_null()
+    }
+
+    /// Also takes what `serde_json::Value` would refuse or lose, such as bytes and NaN.
+    pub(crate) fn into_json(self) -> Result<serde_json::Value> {
+        Ok(to_json(self.value, self.at.context.names)?)
     }
 
     #[inline]

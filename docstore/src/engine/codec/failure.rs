@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::error::{self, Error};
+
 /// Stored bytes are not a well-formed value.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Damaged;
@@ -48,8 +50,15 @@ impl CodecError {
         (Vec::from_iter(names.map(String::as_str)).join("."), &self.0.message)
     }
 
-    pub(crate) fn is_limit(&self) -> bool {
-        self.0.kind == Kind::Limit
+    /// For a document that could not be written. `when` goes before the cause.
+    #[cold]
+    pub(crate) fn into_error(self, collection: &str, id: Option<String>, when: &str) -> Error {
+        let collection = collection.to_owned();
+        if self.0.kind == Kind::Limit {
+            Error::Limit { collection, reason: format!("in {}, {self}", error::document(&id)) }
+        } else {
+            Error::Encode { collection, id, reason: format!("{when}{self}") }
+        }
     }
 
     pub(crate) fn is_damage(&self) -> bool {

@@ -3,14 +3,43 @@
 use serde_json::Value as Json;
 
 use super::failure::Damaged;
+use super::format::MAX_DEPTH;
 use super::names::Names;
 use super::text::describe;
-use super::value::Value;
+use super::value::{Map, Value};
 use crate::id::Id;
 
-/// The value must be known to be within the limit on nesting.
 pub(crate) fn to_json(value: Value<'_>, names: &Names) -> Result<Json, Damaged> {
+    convert(value, names, 0)
+}
+
+/// A document's fields after its id.
+pub(crate) fn document_to_json(
+    (id_field, id): (&str, Value<'_>),
+    fields: Map<'_>,
+    names: &Names,
+) -> Result<Json, Damaged> {
+    let mut entries = serde_json::Map::new();
+    entries.insert(id_field.to_owned(), to_json(id, names)?);
+    object(entries, fields, names, 1)
+}
+
+fn object<'a>(
+    mut entries: serde_json::Map<String, Json>,
+    mut map: Map<'a>,
+    names: &'a Names,
+    depth: usize,
+) -> Result<Json, Damaged> {
+    while let Some(key) = map.next_key(names)? {
+        let key = key_text(key.value(), names)?;
+        entries.insert(key, convert(map.next_value()?, names, depth)?);
+    }
+    Ok(entries.into())
+}
+
+fn convert(value: Value<'_>, names: &Names, depth: usize) -> Result<Json, Damaged> {
     Ok(match value {
+        Value::List(_) | Value::Map(_) if depth >= MAX_DEPTH => return Err(Damaged),
         Value::Null(_) => Json::Null,
         Value::Bool(value) => value.into(),
         Value::Unsigned(number) => number.into(),
@@ -29,22 +58,17 @@ pub(crate) fn to_json(value: Value<'_>, names: &Names) -> Result<Json, Damaged> 
         Value::List(mut list) => {
             let mut elements = Vec::new();
             while let Some(element) = list.next()? {
-                elements.push(to_json(element, names)?);
+                elements.push(convert(element, names, depth + 1)?);
             }
             elements.into()
         }
-        Value::Map(mut map) => {
-            let mut entries = serde_json::Map::new();
-            while let Some(key) = map.next_key(names)? {
-                let key = key_text(key.value(), names)?;
-                entries.insert(key, to_json(map.next_value()?, names)?);
-            }
-            entries.into()
-        }
+        Value::Map(map) => object(serde_json::Map::new(), map, names, depth + 1)?,
     })
 }
 
 pub(super) fn key_text(key: Value<'_>, names: &Names) -> Result<String, Damaged> {
+    // Keys can nest in keys, which `convert` does not count.
+    key.validate(names, 0)?;
     Ok(match to_json(key, names)? {
         Json::String(text) => text,
         other => other.to_string(),

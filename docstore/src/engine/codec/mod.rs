@@ -27,7 +27,7 @@ pub use failure::CodecError;
 pub(crate) use failure::Damaged;
 pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};
 pub(crate) use header::Header;
-pub(crate) use json::to_json;
+pub(crate) use json::{document_to_json, to_json};
 pub(crate) use names::{Names, Token};
 pub(crate) use replay::Replay;
 pub(crate) use text::describe;

@@ -1,12 +1,16 @@
 //! A collection's field names, each stored once and referred to by number.
 //!
-//! Only `register` adds names, from the schema, and none is ever removed. Any other key is
-//! written out in the document, so data cannot grow the table and a rollback cannot outdate it.
+//! Names come from the schema and the indexes, and in a schemaless collection a bounded number
+//! from the documents. None is ever removed. Any other key is written out in the document. The
+//! table is part of the catalog, so it rolls back with the records that use it.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
+
+const MAX_LEARNT: usize = 512;
+const MAX_LEARNT_LEN: usize = 64;
 
 /// A name's position in the table, counted from one.
 pub(crate) type Token = u32;
@@ -30,6 +34,15 @@ impl Names {
             self.list.push(name.to_owned());
             self.tokens.insert(name.to_owned(), self.list.len() as Token);
         }
+    }
+
+    /// Whether a key that a document brings along is worth a place. One that starts with a digit
+    /// is more often data than a name.
+    pub(crate) fn would_learn(&self, key: &str) -> bool {
+        self.list.len() < MAX_LEARNT
+            && key.len() <= MAX_LEARNT_LEN
+            && !key.starts_with(|first: char| first.is_ascii_digit())
+            && !self.tokens.contains_key(key)
     }
 
     #[inline]

@@ -37,8 +37,8 @@ impl<'a> Value<'a> {
     pub(crate) fn is_named(self, name: &str) -> bool {
         match self {
             Self::Text(text) => text == name.as_bytes(),
-            Self::Unsigned(number) => name.parse() == Ok(number),
-            Self::Negative(number) => name.parse() == Ok(number),
+            Self::Unsigned(number) => name.parse() == Ok(number) && number.to_string() == name,
+            Self::Negative(number) => name.parse() == Ok(number) && number.to_string() == name,
             Self::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
             _ => false,
         }

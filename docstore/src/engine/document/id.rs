@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use crate::engine::codec::{Damaged, Value};
+use crate::engine::codec::{Damaged, Names, Value, to_json};
 use crate::engine::schema::IdKind;
 use crate::id::Id;
 use crate::storage::key;
@@ -19,6 +19,8 @@ pub enum DocId<'a> {
     Text(Cow<'a, str>),
     /// An integer of up to 64 bits.
     Integer(i128),
+    /// A JSON document has none yet.
+    Missing,
 }
 
 impl IdKind {
@@ -27,8 +29,13 @@ impl IdKind {
         match self {
             Self::Ulid => Some(key::ID),
             Self::Text => Some(key::TEXT),
-            Self::Integer { .. } => None,
+            Self::Integer { .. } | Self::Any => None,
         }
+    }
+
+    /// Whether this id means "assign one". Without a struct there is no need for zero to.
+    pub(crate) fn is_to_assign(self, id: &DocId<'_>) -> bool {
+        if self == Self::Any { matches!(id, DocId::Missing) } else { id.is_unset() }
     }
 }
 
@@ -38,6 +45,10 @@ impl DocId<'_> {
         match kind {
             IdKind::Ulid => bytes.try_into().ok().map(Id::from_bytes).map(Self::Ulid),
             IdKind::Integer { .. } => key::read_integer(bytes).map(Self::Integer),
+            IdKind::Any => match bytes.strip_prefix(&[key::TEXT]) {
+                Some(text) => return Self::from_key(IdKind::Text, text),
+                None => key::read_integer(bytes).map(Self::Integer),
+            },
             IdKind::Text => bytes
                 .strip_suffix(&[key::END])
                 .and_then(key::unescape)
@@ -53,11 +64,28 @@ impl DocId<'_> {
         match (kind, value) {
             (IdKind::Ulid, Value::Id(bytes)) => Some(Self::Ulid(Id::from_bytes(*bytes))),
             (IdKind::Ulid, Value::Text(bytes)) => Id::parse(text(bytes)?).map(Self::Ulid),
-            (IdKind::Text, Value::Text(bytes)) => Some(Self::Text(text(bytes)?.to_owned().into())),
-            (IdKind::Integer { .. }, Value::Unsigned(id)) => Some(Self::Integer(id.into())),
-            (IdKind::Integer { .. }, Value::Negative(id)) => Some(Self::Integer(id.into())),
+            (IdKind::Text | IdKind::Any, Value::Text(bytes)) => {
+                Some(Self::Text(text(bytes)?.to_owned().into()))
+            }
+            (IdKind::Any, Value::Id(bytes)) => {
+                Some(Self::Text(Id::from_bytes(*bytes).to_string().into()))
+            }
+            (IdKind::Integer { .. } | IdKind::Any, Value::Unsigned(id)) => {
+                Some(Self::Integer(id.into()))
+            }
+            (IdKind::Integer { .. } | IdKind::Any, Value::Negative(id)) => {
+                Some(Self::Integer(id.into()))
+            }
             _ => None,
         }
+    }
+
+    /// Like `from_value`, for an id that is to be stored: a number must fit its type.
+    pub(crate) fn fitting(kind: IdKind, value: Value<'_>) -> Option<Self> {
+        Self::from_value(kind, value).filter(|id| match (id, kind.range()) {
+            (Self::Integer(number), Some(range)) => range.contains(number),
+            _ => true,
+        })
     }
 
     pub(crate) fn into_owned(self) -> DocId<'static> {
@@ -65,17 +93,21 @@ impl DocId<'_> {
             Self::Ulid(id) => DocId::Ulid(id),
             Self::Text(text) => DocId::Text(text.into_owned().into()),
             Self::Integer(number) => DocId::Integer(number),
+            Self::Missing => DocId::Missing,
         }
     }
 
-    pub(crate) fn to_key(&self) -> Vec<u8> {
+    /// Its key in a collection with this kind of id.
+    pub(crate) fn to_key(&self, kind: IdKind) -> Vec<u8> {
         let mut out = Vec::with_capacity(32);
         match self {
+            Self::Missing => {}
             Self::Ulid(id) => out.extend_from_slice(id.as_bytes()),
             Self::Integer(number) => {
                 key::push_integer(&mut out, *number < 0, number.unsigned_abs())
             }
             Self::Text(text) => {
+                out.extend((kind == IdKind::Any).then_some(key::TEXT));
                 key::push_escaped(&mut out, text.as_bytes());
                 out.push(key::END);
             }
@@ -90,7 +122,12 @@ impl DocId<'_> {
             Self::Text(text) => Value::Text(text.as_bytes()),
             Self::Integer(number) if *number < 0 => Value::Negative(*number as i64),
             Self::Integer(number) => Value::Unsigned(*number as u64),
+            Self::Missing => Value::NULL,
         }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        to_json(self.value(), Names::none()).expect("an id is text or a number")
     }
 
     /// The id for a message, if there is one yet.
@@ -104,6 +141,7 @@ impl DocId<'_> {
             Self::Ulid(id) => id.is_unset(),
             Self::Text(text) => text.is_empty(),
             Self::Integer(number) => *number == 0,
+            Self::Missing => true,
         }
     }
 }
@@ -114,6 +152,7 @@ impl fmt::Display for DocId<'_> {
             Self::Ulid(id) => id.fmt(f),
             Self::Text(text) => text.fmt(f),
             Self::Integer(number) => number.fmt(f),
+            Self::Missing => Ok(()),
         }
     }
 }

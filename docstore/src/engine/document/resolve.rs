@@ -2,10 +2,12 @@
 
 use super::order::Collation;
 use super::selector::{Hop, Selector};
+use super::wildcard::MAX_GLOB_STEPS;
 use crate::engine::codec::{Literal, Names};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::{Schema, Shape};
 
+#[derive(Clone)]
 pub(crate) struct Resolved<'s> {
     pub(crate) selector: Selector,
     /// The path ends with the elements of a list, and the selector with that list.
@@ -31,9 +33,13 @@ impl<'s> Resolved<'s> {
     ) -> Result<Self, String> {
         let is_id = start.is_none()
             && matches!(&path.steps[..], [Step::Name(name)] if *name == schema.id.field);
+        let is_wild = path.steps.iter().any(Step::is_wildcard);
+        if is_wild && path.steps.len() > MAX_GLOB_STEPS {
+            return Err(format!("a path with a wildcard may have {MAX_GLOB_STEPS} steps"));
+        }
         let steps = Vec::with_capacity(path.steps.len());
         let mut resolved = Self {
-            selector: Selector { steps, is_id, collation: Collation::Plain },
+            selector: Selector { steps, is_id, collation: Collation::Plain, is_wild },
             each: false,
             shape: start.unwrap_or(&Shape::Type(0)),
             may_miss: false,
@@ -42,6 +48,8 @@ impl<'s> Resolved<'s> {
         };
         let mut compared = resolved.shape;
         for (place, step) in path.steps.iter().enumerate() {
+            let settled = resolved.settle(step);
+            let step = settled.as_ref().unwrap_or(step);
             let default = resolved.advance(step, schema).map_err(|hint| match step {
                 Step::Name(name) => {
                     format!("there is no field `{name}` on the path `{path}`; {hint}")
@@ -67,6 +75,18 @@ impl<'s> Resolved<'s> {
         Ok(resolved)
     }
 
+    /// What a number stands for, where the schema says so.
+    fn settle(&self, step: &Step) -> Option<Step> {
+        match (step, self.shape.required()) {
+            (Step::Numbered(_), Shape::Any) => None,
+            (Step::Numbered(number), Shape::List(_) | Shape::Tuple(_)) => {
+                Some(Step::Position(*number))
+            }
+            (Step::Numbered(number), _) => Some(Step::Name(number.to_string().into())),
+            _ => None,
+        }
+    }
+
     /// Takes one step, and gives the default of the field that it reaches.
     fn advance(&mut self, step: &Step, schema: &'s Schema) -> Result<Option<Literal>, String> {
         self.may_miss |= matches!(self.shape, Shape::Option(_));
@@ -74,7 +94,11 @@ impl<'s> Resolved<'s> {
         let position = match step {
             Step::Invalid(reason) => return Err(format!("a key cannot be serialised: {reason}")),
             Step::Name(_) | Step::Key(_) => return self.enter(self.shape, step, schema),
-            Step::Position(position) => *position,
+            Step::Position(position) | Step::Numbered(position) => *position,
+            Step::AnyKey {} | Step::AnyDepth {} => {
+                (self.shape, self.many) = (&Shape::Any, true);
+                return Ok(None);
+            }
             Step::Elements {} => {
                 self.many = true;
                 0
@@ -117,6 +141,17 @@ impl<'s> Resolved<'s> {
             _ => return Err(no_fields()),
         };
         Ok(None)
+    }
+
+    /// Fails for a path that cannot stand in an index or a patch.
+    pub(crate) fn without_wildcard(self) -> Result<Self, String> {
+        match self.selector.is_wild {
+            true => Err(format!(
+                "`{}` has a wildcard, which only a query can have; for the key `*`, write `\\*`",
+                self.selector.path()
+            )),
+            false => Ok(self),
+        }
     }
 
     /// A selector that needs no `each`, and finds one null in an empty list.

@@ -1,12 +1,14 @@
 //! A path resolved against a schema, and the values that it selects from a document.
 //!
 //! A path always selects something: each element where it crosses a list, and null where it
-//! finds nothing or an empty list.
+//! finds nothing or an empty list. The exception is one with a wildcard, which selects only what
+//! is stored.
 
 use serde::{Deserialize, Serialize};
 
 use super::id::DocId;
 use super::order::{Collation, push_key};
+use super::wildcard::Glob;
 use crate::engine::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::IdKind;
@@ -37,6 +39,9 @@ pub(crate) struct Selector {
     /// The path is the id's, so the value is in the key.
     pub(crate) is_id: bool,
     pub(crate) collation: Collation,
+    /// A step is a wildcard. No index has such a path.
+    #[serde(skip)]
+    pub(crate) is_wild: bool,
 }
 
 /// A step, with what the schema knows of it.
@@ -50,11 +55,21 @@ pub(crate) struct Hop {
 /// The list elements on the way to a value: for each, the steps taken before, and its position.
 pub(crate) type Trail = Vec<(usize, usize)>;
 
+impl AsRef<Step> for Hop {
+    fn as_ref(&self) -> &Step {
+        &self.step
+    }
+}
+
 impl Hop {
     pub(crate) const ELEMENTS: Self = Self { step: Step::Elements {}, token: None, default: None };
 
     pub(crate) fn new(step: Step, default: Option<Literal>, names: &Names) -> Self {
-        Self { token: step.name().and_then(|name| names.token(name)), step, default }
+        let token = match &step {
+            Step::Numbered(number) => names.token(&number.to_string()),
+            step => step.name().and_then(|name| names.token(name)),
+        };
+        Self { token, step, default }
     }
 
     /// Where the step leads from `value`, or `None` if it goes through every element of that.
@@ -67,7 +82,10 @@ impl Hop {
         let found = match (&self.step, value) {
             (Step::Name(name), Value::Map(map)) => map.get(name, self.token)?,
             (Step::Key(key), Value::Map(map)) => entry(map, key, names)?,
-            (Step::Position(position), Value::List(list)) => list.nth(*position)?,
+            (Step::Numbered(number), Value::Map(map)) => numbered(map, *number, self.token)?,
+            (Step::Position(position) | Step::Numbered(position), Value::List(list)) => {
+                list.nth(*position)?
+            }
             (_, Value::List(_)) => return Ok(None),
             (Step::Elements {}, value) => Some(value),
             _ => return Ok(Some(Value::NULL)),
@@ -78,6 +96,15 @@ impl Hop {
             (None, None) => Ok(Some(Value::NULL)),
         }
     }
+}
+
+#[inline(never)]
+fn numbered(
+    map: Map<'_>,
+    number: usize,
+    token: Option<Token>,
+) -> Result<Option<Value<'_>>, Damaged> {
+    map.get(&number.to_string(), token)
 }
 
 fn entry<'a>(
@@ -101,7 +128,7 @@ fn entry<'a>(
 impl Selector {
     pub(crate) fn path(&self) -> FieldPath {
         let steps = self.steps.iter().map(|hop| hop.step.clone()).collect();
-        FieldPath { steps, ignore_case: self.collation == Collation::Caseless }
+        FieldPath { steps, ignore_case: self.collation == Collation::Caseless, is_loose: false }
     }
 
     /// Whether `test` accepts any selected value. With `each`, a list at the end of the path
@@ -128,6 +155,9 @@ impl Selector {
         if self.is_id {
             return test(doc.id()?.value());
         }
+        if self.is_wild {
+            return self.any_wild(doc, start, each, test);
+        }
         match advance(&self.steps, 0, start, doc.names)? {
             (taken, list @ Value::List(_)) => {
                 let mut walk = Walk { steps: &self.steps, names: doc.names, trail: None };
@@ -135,6 +165,23 @@ impl Selector {
             }
             (_, value) => test(value),
         }
+    }
+
+    /// The steps before the first wildcard are taken as usual.
+    #[inline(never)]
+    fn any_wild(
+        &self,
+        doc: &Doc<'_>,
+        start: Value<'_>,
+        each: bool,
+        test: &mut dyn FnMut(Value<'_>) -> Result<bool, Damaged>,
+    ) -> Result<bool, Damaged> {
+        let plain = self.steps.iter().take_while(|hop| !hop.step.is_wildcard()).count();
+        let (steps, rest) = self.steps.split_at(plain);
+        let (mut walk, glob) = (Walk { steps, names: doc.names, trail: None }, Glob::new(rest));
+        walk.from(0, start, false, 0, &mut |value, _| {
+            Ok(!value.is_null() && glob.any(value, each, doc.names, test)?)
+        })
     }
 
     /// Gives each selected value with its trail, in the order of the trails.
@@ -145,6 +192,9 @@ impl Selector {
     ) -> Result<(), Damaged> {
         if self.is_id {
             return visit(doc.id()?.value(), &[]);
+        }
+        if self.is_wild {
+            return self.any(doc, false, &mut |value| visit(value, &[]).map(|()| false)).map(drop);
         }
         let mut walk = Walk { steps: &self.steps, names: doc.names, trail: Some(Trail::new()) };
         let visit = &mut |value: Value<'_>, trail: &[_]| visit(value, trail).map(|()| false);
@@ -161,6 +211,9 @@ impl Selector {
     ) -> Result<Option<O>, Damaged> {
         if self.is_id {
             return Ok(Some(with(doc.id()?.value())));
+        }
+        if self.is_wild {
+            return Ok(None);
         }
         match advance(&self.steps, 0, Value::Map(doc.fields), doc.names)? {
             (taken, Value::List(_)) if each || taken < self.steps.len() => Ok(None),

@@ -5,7 +5,7 @@
 
 use crate::engine::catalog::{Collection, Index, Seen};
 use crate::engine::codec::{Damaged, MAX_DEPTH, Value};
-use crate::engine::document::{Doc, push_key};
+use crate::engine::document::{Doc, Hop, push_key};
 use crate::error::Error;
 use crate::storage::key;
 
@@ -75,15 +75,21 @@ impl Walk<'_> {
         let mut rows = Vec::new();
         match value {
             _ if depth > MAX_DEPTH => return Err(Failure::Damaged),
-            Value::List(mut list) => {
-                columns.iter().for_each(|&column| self.seen.add_list(column));
-                while let Some(element) = list.next()? {
-                    rows.extend(self.inside(element, columns, taken, depth + 1)?);
+            Value::List(_) | Value::Map(_) => {
+                let (mut left, mut through) = (columns.to_vec(), Vec::new());
+                if let Value::List(mut list) = value {
+                    let is_named = |hop: &Hop| hop.step.name().is_some();
+                    through.extend(
+                        left.extract_if(.., |one| steps(*one).get(taken).is_some_and(is_named)),
+                    );
+                    through.iter().for_each(|&column| self.seen.add_list(column));
+                    while let Some(element) = list.next()?.filter(|_| !through.is_empty()) {
+                        rows.extend(self.inside(element, &through, taken, depth + 1)?);
+                    }
                 }
-            }
-            Value::Map(_) => {
-                rows.push(Row::new());
-                let mut left = columns.to_vec();
+                if rows.is_empty() {
+                    rows.push(nulls(&through));
+                }
                 while let Some(&first) = left.first() {
                     let step = steps(first).get(taken).ok_or(Damaged)?;
                     let field = step.take(value, self.doc.names)?.ok_or(Damaged)?;
@@ -98,10 +104,7 @@ impl Walk<'_> {
                     }
                 }
             }
-            _ => {}
-        }
-        if rows.is_empty() {
-            rows.push(columns.iter().map(|&column| (column, vec![key::NULL])).collect());
+            _ => rows.push(nulls(columns)),
         }
         Ok(rows)
     }
@@ -126,6 +129,10 @@ impl Walk<'_> {
         self.seen.long |= key::shorten(&mut out, 0);
         Ok(vec![(column, out)])
     }
+}
+
+fn nulls(columns: &[usize]) -> Row {
+    columns.iter().map(|&column| (column, vec![key::NULL])).collect()
 }
 
 fn combine(left: Vec<Row>, right: Vec<Row>) -> Result<Vec<Row>, Failure> {

@@ -77,8 +77,10 @@ impl Entries {
         let record = collection.upgraded_with(record, index.reads()).map_err(damaged)?;
         let doc = record.doc(key).map_err(damaged)?;
         let start = self.bytes.len();
+        // A null exempts the document from uniqueness, but a query on the other fields must
+        // still find it.
         if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
-            return self.finish_entry(index, start, has_null, key).map_err(damaged);
+            return self.finish_entry(start, index.unique && !has_null, key).map_err(damaged);
         }
         self.bytes.truncate(start);
         let rows = lists::rows(index, &doc, &mut self.seen)
@@ -87,7 +89,7 @@ impl Entries {
             let start = self.bytes.len();
             self.bytes.extend(row.iter().flat_map(|(_, value)| value));
             let has_null = row.iter().any(|(_, value)| value[..] == [key::NULL]);
-            self.finish_entry(index, start, has_null, key).map_err(damaged)?;
+            self.finish_entry(start, index.unique && !has_null, key).map_err(damaged)?;
         }
         Ok(())
     }
@@ -110,20 +112,18 @@ impl Entries {
         Ok(Some(has_null))
     }
 
-    fn finish_entry(
-        &mut self,
-        index: &Index,
-        start: usize,
-        has_null: bool,
-        id: &[u8],
-    ) -> Result<(), Damaged> {
+    /// Adds one that claims nothing.
+    pub(super) fn push(&mut self, values: &[u8], id: &[u8]) -> Result<(), Damaged> {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(values);
+        self.finish_entry(start, false, id)
+    }
+
+    fn finish_entry(&mut self, start: usize, claims: bool, id: &[u8]) -> Result<(), Damaged> {
         let values_len = self.bytes.len() - start;
         self.bytes.extend_from_slice(id);
         // The limits on columns, values and ids keep a sound entry far below this.
         let len = u16::try_from(values_len + id.len()).map_err(|_| Damaged)?;
-        // A null exempts the document from uniqueness, but a query on the other fields must
-        // still find it.
-        let claims = index.unique && !has_null;
         self.spans.push(Span { start, values_len: values_len as u16, len, claims });
         Ok(())
     }

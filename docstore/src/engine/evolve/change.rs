@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::engine::history::Layout;
+use crate::engine::schema::IdKind;
 use crate::refusal::Refusal;
 
 /// What a change of a struct takes. The variants are in order of severity.
@@ -71,6 +72,8 @@ pub(super) struct Checks {
     pub(super) decodes: bool,
     /// These of their fields are to be stored as the type reads them.
     pub(super) settles: Vec<String>,
+    /// They were schemaless, and must have no value that the type would drop.
+    pub(super) strays: bool,
     /// They must obey the rules and references.
     pub(super) constraints: bool,
 }
@@ -86,7 +89,8 @@ pub(super) enum Demand {
         form: usize,
         name: String,
     },
-    IdFits,
+    /// The id can be one of this kind.
+    IdFits(IdKind),
     /// Under the older schema, it is not soft-deleted.
     NotHidden,
 }

@@ -7,7 +7,7 @@ use super::tracks::Tracks;
 use super::types::{self, Unused};
 use crate::engine::history::Layout;
 use crate::engine::path::FieldPath;
-use crate::engine::schema::{IdKind, IndexSchema, Rule, Schema, SearchField};
+use crate::engine::schema::{IndexSchema, Rule, Schema, SearchField};
 use crate::refusal::Refusal;
 
 const FIRST: Unused = Unused { version: 1, slot: 1 };
@@ -66,7 +66,7 @@ pub(super) fn compare(
     types::compare(Some(layout), new, unused, &mut diff);
     let new_layout = std::mem::take(&mut diff.layout);
     let tracks = Tracks { old: (old, layout), new: (new, &new_layout) };
-    for part in [managed, rules, references, indexes, search] {
+    for part in [managed, rules, references, indexes, search, path_indexes] {
         part(&tracks, &mut diff);
     }
     if diff.changes.is_empty() && old != new && !is_renamed {
@@ -77,22 +77,23 @@ pub(super) fn compare(
 
 /// The id is the key of every record and the end of every index entry.
 fn id(old: &Schema, layout: &Layout, new: &Schema, diff: &mut Diff) {
-    let name = |kind: IdKind| match kind.range() {
-        Some(range) if *range.start() < 0 => format!("i{}", range.end().count_ones() + 1),
-        Some(range) => format!("u{}", range.end().count_ones()),
-        None => if kind == IdKind::Ulid { "Id" } else { "String" }.to_owned(),
-    };
-    let (from, to, field) = (name(old.id.kind), name(new.id.kind), || Some(new.id.field.clone()));
+    let (from, to, field) = (old.id.kind, new.id.kind, || Some(new.id.field.clone()));
     let change = format!("changes from {from} to {to}");
     let way_out = format!("keep {from}, or give the documents other ids with a migration");
     match old.id.kind.range().zip(new.id.kind.range()) {
         _ if old.id.kind == new.id.kind => {}
+        _ if old.is_schemaless() => {
+            let problem = format!("is not a {to}, or is the zero or \"\" that means no id");
+            let way_out = "give the id another type, or the documents other ids";
+            diff.demand(Demand::IdFits(to), &change, Refusal::new(field(), problem, way_out));
+            (diff.checks.strays, diff.checks.decodes) = (true, true);
+        }
         Some((old, new)) if new.contains(old.start()) && new.contains(old.end()) => {
             diff.note(field(), Safety::Safe, change);
         }
         _ if discriminant(&old.id.kind) == discriminant(&new.id.kind) => {
             let refusal = Refusal::new(field(), format!("does not fit {to}"), way_out);
-            diff.demand(Demand::IdFits, &change, refusal);
+            diff.demand(Demand::IdFits(to), &change, refusal);
         }
         _ => {
             let problem = format!("has the id type {from} and not {to}");
@@ -227,6 +228,13 @@ fn indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
         let safety = if index.unique { Safety::Checked } else { Safety::Safe };
         diff.note(None, safety, format!("gains the {}", words(index)));
     }
+}
+
+fn path_indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
+    note_each(tracks, diff, |schema| {
+        let fields = schema.path_indexes.iter().flat_map(|index| &index.fields);
+        fields.map(|path| (path.clone(), "`path_index`".to_owned(), false)).collect()
+    });
 }
 
 fn search(tracks: &Tracks<'_>, diff: &mut Diff) {

@@ -97,6 +97,11 @@ impl Draft {
         Ok(Self { catalog, collection, stored, renamed, new_indexes, diff })
     }
 
+    /// Whether a schemaless collection gets a type. In the draft, it still has its kind of id.
+    pub(in crate::engine) fn changes_keys(&self) -> bool {
+        self.collection.schema.is_schemaless()
+    }
+
     /// Reads the documents, if a change calls for that. `view` is of this draft.
     pub(super) fn examine(&self, view: &View<'_>, reread: Reread) -> Result<Findings> {
         let Some(stored) = &self.stored else { return Ok(Findings::default()) };
@@ -136,6 +141,9 @@ fn evolved(stored: &Collection, schema: &Schema, is_renamed: bool) -> (Collectio
     let diff = compare((&stored.schema, history.layout()), schema, unused, is_renamed);
     let mut collection = stored.clone();
     collection.declare(schema);
+    if stored.schema.is_schemaless() {
+        collection.schema.id.kind = stored.schema.id.kind;
+    }
     collection.history.enter(schema, diff.layout.clone());
     (collection, diff)
 }

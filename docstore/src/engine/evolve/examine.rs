@@ -3,6 +3,7 @@
 use super::change::{Checks, Demand};
 use super::fit::Fitting;
 use super::settle::{Reread, Settling};
+use super::strays::strays;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{CodecError, Value};
 use crate::engine::document::DocId;
@@ -64,6 +65,10 @@ pub(super) fn examine(
             .zip(&failed)
             .filter(|(_, failed)| **failed)
             .for_each(|(at, _)| demanded[at].count(id));
+        if checks.strays {
+            let strays = stored.read(key, &row.value, |doc| strays(doc, &collection.schema))?;
+            strays.into_iter().for_each(|path| findings.stray(path, id));
+        }
         let read = match failed.contains(&true) {
             false if !settling.fields.is_empty() => settling.run(collection, key, &row.value)?,
             false if checks.decodes => reread(collection, key, &row.value, None).map(|()| None),
@@ -112,10 +117,13 @@ fn failed_demands(
     let (mut failed, mut is_on_fields) = (Vec::with_capacity(demands.len()), false);
     for (demand, _) in demands {
         is_on_fields |= matches!(demand, Demand::Fits { .. } | Demand::NoVariant { .. });
-        failed.push(match (demand, collection.schema.id.kind.range()) {
-            (Demand::NotHidden, _) => stored.is_deleted(key, record)?,
-            (Demand::IdFits, Some(range)) => {
-                !matches!(collection.id(key)?, DocId::Integer(id) if range.contains(&id))
+        failed.push(match demand {
+            Demand::NotHidden => stored.is_deleted(key, record)?,
+            Demand::IdFits(kind) => {
+                // Two spellings of one ULID would become one id.
+                let id = stored.id(key)?;
+                let is_same = |new: DocId<'_>| !new.is_unset() && new.to_string() == id.to_string();
+                !DocId::fitting(*kind, id.value()).is_some_and(is_same)
             }
             _ => false,
         });
@@ -145,6 +153,16 @@ impl Findings {
         if let Some(refusal) = self.misfits.iter_mut().find(|one| one.field == field) {
             refusal.count(id);
         }
+    }
+
+    fn stray(&mut self, path: String, id: impl Fn() -> String) {
+        let way_out = "add the field, gather such keys in a map under #[serde(flatten)], or remove \
+                       them first";
+        let new = Refusal::new(Some(path), "is stored but not in the struct", way_out);
+        let is_same = |one: &Refusal| (&one.field, &one.problem) == (&new.field, &new.problem);
+        let place = self.misfits.iter().position(is_same).unwrap_or(self.misfits.len());
+        self.misfits.extend((place == self.misfits.len() && place < MAX_REFUSALS).then_some(new));
+        self.misfits.get_mut(place).into_iter().for_each(|refusal| refusal.count(&id));
     }
 
     fn violated(&mut self, collection: &str, all: &[Violation], id: impl Fn() -> String + Copy) {

@@ -1,14 +1,17 @@
 //! Brings a collection's indexes in line with its schema. It drops none, and marks those that
 //! must be built.
 
+use super::columns::{columns, roots, text_field};
 use super::tracks::Tracks;
-use crate::engine::catalog::{Collection, Column, Index, SearchIndex, Seen, TextField, UNBUILT};
-use crate::engine::document::{Collation, Resolved};
-use crate::engine::path::FieldPath;
-use crate::engine::schema::{IndexSchema, SearchField, Shape};
+use crate::engine::catalog::{
+    Collection, Column, Index, PathIndex, SearchIndex, TextField, UNBUILT,
+};
+use crate::engine::document::{Collation, Selector};
+use crate::engine::schema::PathIndexSchema;
 use crate::engine::search::Analyser;
 use crate::engine::text;
 use crate::error::{Error, Result};
+use crate::storage::TableId;
 
 /// For a collection that has no index yet. Gives their names.
 pub(in crate::engine) fn declare_anew(collection: &mut Collection) -> Result<Vec<String>> {
@@ -17,7 +20,7 @@ pub(in crate::engine) fn declare_anew(collection: &mut Collection) -> Result<Vec
 
 /// Gives the names of those that are new.
 pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Result<Vec<String>> {
-    let Collection { indexes, search, names, .. } = collection;
+    let Collection { indexes, search, path_indexes, names, .. } = collection;
     let mut moved = Vec::new();
     for index in indexes {
         let was_retired = std::mem::take(&mut index.is_retired);
@@ -35,15 +38,19 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
             moved.extend((column.selector.path() != path).then(|| index.name.clone()));
         }
         // A field that comes back is unique only if it says so.
-        index.unique &= index.is_retired || !was_retired;
+        index.unique &= index.is_retired || !was_retired || index.is_runtime;
     }
-    if let Some(index) = search {
-        for field in &mut index.fields {
-            let followed = tracks.follow(&field.selector.path());
-            if !followed.is_some_and(|followed| followed.apply(&mut field.selector, names)) {
-                index.table = UNBUILT;
-            }
+    let follow = |selector: &mut Selector, table: &mut TableId| {
+        if !tracks.follow(&selector.path()).is_some_and(|followed| followed.apply(selector, names))
+        {
+            *table = UNBUILT;
         }
+    };
+    if let Some(SearchIndex { fields, table, .. }) = search {
+        fields.iter_mut().for_each(|field| follow(&mut field.selector, table));
+    }
+    for PathIndex { roots, table, .. } in path_indexes {
+        roots.iter_mut().for_each(|root| follow(root, table));
     }
     declare(collection, &moved)
 }
@@ -52,11 +59,51 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
 fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>> {
     collection.rules()?;
     let mut added = Vec::new();
+    refit_runtime(collection);
     declare_indexes(collection, moved, &mut added)
+        .and_then(|()| declare_paths(collection, &mut added))
         .and_then(|()| declare_search(collection, &mut added))
         .map_err(|reason| Error::schema(collection.name(), reason))?;
+    renew_versions(collection);
     collection.search.iter().try_for_each(|index| Analyser::new(collection, index).map(drop))?;
     Ok(added)
+}
+
+/// Marks for building the indexes whose keys or words this build would make otherwise.
+pub(in crate::engine) fn renew_versions(collection: &mut Collection) {
+    for index in &mut collection.indexes {
+        let folds = |column: &Column| column.selector.collation == Collation::Caseless;
+        let folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
+        if std::mem::replace(&mut index.folding, folding) != index.folding {
+            index.table = UNBUILT;
+        }
+    }
+    if let Some(index) = collection.search.as_mut().filter(|index| !index.is_current()) {
+        index.analyser = SearchIndex::analyser_for(&index.fields).to_owned();
+        index.table = UNBUILT;
+    }
+}
+
+/// An index that was made at run time serves queries only if it reads its fields as they do.
+fn refit_runtime(collection: &mut Collection) {
+    let mut indexes = std::mem::take(&mut collection.indexes);
+    for index in indexes.iter_mut().filter(|index| index.is_runtime && !index.is_retired) {
+        match columns(&index.schema(), collection) {
+            Ok(new) if new != index.columns => (index.columns, index.table) = (new, UNBUILT),
+            _ => {}
+        }
+    }
+    collection.indexes = indexes;
+}
+
+/// A name for an index that was made at run time, now that a declaration wants its own.
+pub(super) fn other_name(name: &str, collection: &Collection) -> String {
+    let schema = &collection.schema;
+    let declared = schema.indexes.iter().map(|index| index.name.clone());
+    let declared = declared.chain(schema.path_indexes.iter().map(|index| index.name.clone()));
+    let taken = Vec::from_iter(declared.chain(collection.list_indexes().map(|(_, one)| one.name)));
+    let mut names = (2..).map(|number| format!("{name}_{number}"));
+    names.find(|name| !taken.contains(name)).expect("not all numbers are taken")
 }
 
 /// Whether a declared index is the heir of a stored one.
@@ -69,20 +116,15 @@ fn declare_indexes(
 ) -> Result<(), String> {
     let mut declared = Vec::new();
     for index in &collection.schema.indexes {
-        let (name, unique, columns) =
-            (index.name.clone(), index.unique, columns(index, collection)?);
-        let (table, seen) = (UNBUILT, Seen::default());
-        declared.push(Index {
-            name,
-            unique,
-            columns,
-            table,
-            seen,
-            folding: None,
-            is_retired: false,
-        });
+        declared.push(Index::unbuilt(index, columns(index, collection)?));
     }
     let is_same = |a: &Index, b: &Index| (&a.columns, a.unique) == (&b.columns, b.unique);
+    for position in 0..collection.indexes.len() {
+        let old = &collection.indexes[position];
+        if old.is_runtime && declared.iter().any(|new| new.name == old.name && !is_same(old, new)) {
+            collection.indexes[position].name = other_name(&old.name, collection);
+        }
+    }
     let rounds: [&Matches<'_>; 3] = [
         &|stored, new| is_same(stored, new) && stored.name == new.name,
         // A default name holds those of the fields, so it changes with them.
@@ -113,11 +155,36 @@ fn declare_indexes(
         added.push(index.name.clone());
         collection.indexes.push(index);
     }
-    for index in &mut collection.indexes {
-        let folds = |column: &Column| column.selector.collation == Collation::Caseless;
-        let folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
-        if std::mem::replace(&mut index.folding, folding) != index.folding {
-            index.table = UNBUILT;
+    Ok(())
+}
+
+fn declare_paths(collection: &mut Collection, added: &mut Vec<String>) -> Result<(), String> {
+    for PathIndexSchema { name, fields } in collection.schema.path_indexes.clone() {
+        if collection.indexes.iter().any(|other| other.name == name) {
+            return Err(format!("{name} is the name of a path index; rename the other"));
+        }
+        let roots = roots(&fields, collection).map_err(|why| format!("index {name}: {why}"))?;
+        let spare = other_name(&name, collection);
+        let Collection { schema, path_indexes: stored, .. } = collection;
+        let is_displaced = |old: &&mut PathIndex| old.name == name && old.roots != roots;
+        if let Some(old) = stored.iter_mut().filter(|old| old.is_runtime).find(is_displaced) {
+            old.name = spare;
+        }
+        // A default name holds that of the field, so it changes with it.
+        let is_left = |old: &PathIndex| {
+            !old.is_runtime && schema.path_indexes.iter().all(|new| new.name != old.name)
+        };
+        let heir = stored.iter().position(|old| old.name == name);
+        let heir =
+            heir.or_else(|| stored.iter().position(|old| old.roots == roots && is_left(old)));
+        let new = PathIndex { name: name.clone(), roots, table: UNBUILT, is_runtime: false };
+        match heir.map(|position| &mut stored[position]) {
+            Some(old) if old.roots == new.roots => old.name = name,
+            Some(old) => *old = new,
+            None => {
+                added.push(name);
+                stored.push(new);
+            }
         }
     }
     Ok(())
@@ -125,16 +192,22 @@ fn declare_indexes(
 
 fn declare_search(collection: &mut Collection, added: &mut Vec<String>) -> Result<(), String> {
     let (declared, name) = (&collection.schema.search, format!("fts_{}", collection.name()));
-    if declared.len() > SearchIndex::MAX_FIELDS {
+    let fields = declared.iter().map(|field| text_field(field, collection));
+    let mut fields = fields.collect::<Result<Vec<_>, _>>()?;
+    let stored = collection.search.iter().flat_map(|index| &index.fields);
+    let is_stale = declared.is_empty() && stored.clone().all(|field| !field.is_runtime);
+    for old in stored.filter(|field| field.is_runtime || is_stale) {
+        match fields.iter_mut().find(|field| field.selector.steps == old.selector.steps) {
+            Some(same) => same.is_runtime = old.is_runtime,
+            None => fields.push(old.clone()),
+        }
+    }
+    if fields.len() > SearchIndex::MAX_FIELDS {
         return Err(format!("more than {} fields are marked fts", SearchIndex::MAX_FIELDS));
     }
-    let fields = match &collection.search {
-        None if declared.is_empty() => return Ok(()),
-        Some(stale) if declared.is_empty() => stale.fields.clone(),
-        _ => {
-            declared.iter().map(|field| text_field(field, collection)).collect::<Result<_, _>>()?
-        }
-    };
+    if fields.is_empty() {
+        return Ok(());
+    }
     if collection.indexes.iter().any(|other| other.name == name) {
         return Err(format!("{name} is the name of the search index; rename the other"));
     }
@@ -152,51 +225,4 @@ fn declare_search(collection: &mut Collection, added: &mut Vec<String>) -> Resul
 fn has_same_words(a: &SearchIndex, b: &SearchIndex) -> bool {
     let source = |field: &TextField| (field.selector.clone(), field.stem.clone());
     a.analyser == b.analyser && a.fields.iter().map(source).eq(b.fields.iter().map(source))
-}
-
-fn text_field(field: &SearchField, collection: &Collection) -> Result<TextField, String> {
-    let SearchField { path, weight, stem } = field.clone();
-    let Resolved { selector, shape, .. } = collection.resolve(&path)?;
-    if !shape.holds_only(Shape::is_text) {
-        return Err(format!(
-            "`{path}` is marked fts but is not stored as text; use `index` instead"
-        ));
-    }
-    Ok(TextField { selector, weight, stem })
-}
-
-fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
-    let schema = &collection.schema;
-    let column = |path: &FieldPath| {
-        let Resolved { selector, shape, .. } = collection.resolve(path)?;
-        let ordered = match shape.innermost() {
-            Shape::Unit | Shape::Map(..) => false,
-            Shape::Type(position) => schema.types.get(*position).is_some_and(|one| one.is_enum),
-            _ => true,
-        };
-        if !ordered {
-            return Err(format!(
-                "`{path}` is stored as a struct, a map or nothing, and has no order; index a \
-                 field inside it, with #[doc(index(fields(\"{path}.<name>\")))] on the struct"
-            ));
-        }
-        let holds_ids = schema.references.iter().any(|one| one.path.names_only() == *path);
-        // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
-        let each = match shape.required() {
-            Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),
-            shape => *shape == Shape::Any,
-        };
-        Ok(Column { selector, each })
-    };
-    if index.fields.len() > Seen::MAX_COLUMNS {
-        return Err(format!("index {} has more than {} fields", index.name, Seen::MAX_COLUMNS));
-    }
-    let columns: Result<Vec<_>, String> = index.fields.iter().map(column).collect();
-    let columns = columns.map_err(|reason| format!("index {}: {reason}", index.name))?;
-    if index.fields.iter().any(FieldPath::ignores_case)
-        && columns.iter().all(|column| column.selector.collation != Collation::Caseless)
-    {
-        return Err(format!("index {} has no text for `ignore_case`; remove that", index.name));
-    }
-    Ok(columns)
 }

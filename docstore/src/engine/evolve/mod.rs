@@ -2,10 +2,12 @@
 //! only reads: `write` carries out the result, and a dry run reports it.
 //!
 //! Each module uses only those before it: `change`, `verdict`, `pairing`, `types`, `tracks`,
-//! `compare`, `indexes`, `naming`, `fit`, `settle`, `examine`, `clashes`, `draft`, `plan`.
+//! `compare`, `columns`, `indexes`, `runtime`, `naming`, `fit`, `settle`, `strays`, `examine`,
+//! `clashes`, `draft`, `plan`.
 
 mod change;
 mod clashes;
+mod columns;
 mod compare;
 mod draft;
 mod examine;
@@ -14,7 +16,9 @@ mod indexes;
 mod naming;
 mod pairing;
 mod plan;
+mod runtime;
 mod settle;
+mod strays;
 mod tracks;
 mod types;
 mod verdict;
@@ -26,9 +30,11 @@ pub(super) use compare::first_layout;
 pub(super) use draft::{Draft, read_as};
 pub(crate) use draft::{Registration, is_registered};
 pub(super) use examine::verify_constraints;
-pub(super) use indexes::declare_anew;
+pub(super) use indexes::{declare_anew, renew_versions};
 pub(super) use naming::{locate, rename};
 pub use plan::RegisterPlan;
 pub(crate) use plan::plan;
+pub use runtime::NewIndex;
+pub(super) use runtime::{add_index, inherit, remove_runtime_text};
 pub(crate) use settle::Reread;
 pub(super) use settle::Settling;

@@ -35,6 +35,10 @@ pub(in crate::engine) fn rename(catalog: &mut Catalog, from: &str, to: &str) {
         collection.schema.rename_collection(from, to);
         if stored.name() == from {
             collection.indexes.iter_mut().for_each(|one| rename_index(&mut one.name, from, to));
+            collection
+                .path_indexes
+                .iter_mut()
+                .for_each(|one| rename_index(&mut one.name, from, to));
             collection.search.iter_mut().for_each(|index| index.name = format!("fts_{to}"));
             collection.add_former_names(&[from.to_owned()]);
         }

@@ -88,7 +88,7 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     for (table, name) in collection.index_tables() {
         if draft.new_indexes.iter().any(|new| new == name) {
             plan.built.push(name.to_owned());
-        } else if *table == UNBUILT || findings.rewritten > 0 {
+        } else if *table == UNBUILT || findings.rewritten > 0 || draft.changes_keys() {
             plan.rebuilt.push(name.to_owned());
         }
     }

@@ -38,7 +38,7 @@ impl Tracks<'_> {
     pub(super) fn path(&self, old: &FieldPath) -> Option<FieldPath> {
         let followed = self.follow(old).filter(|followed| !followed.is_retired)?;
         let steps = followed.steps.into_iter().map(|(step, _)| step).collect();
-        Some(FieldPath { steps, ignore_case: old.ignore_case })
+        Some(FieldPath { steps, ..*old })
     }
 
     /// `None` if not even its values are kept.
@@ -52,8 +52,12 @@ impl Tracks<'_> {
         let (mut from, mut to) = (old.root(), new.root());
         for step in &path.steps {
             let mut next = (step.clone(), None);
-            if let Step::Position(_) | Step::Elements {} = step {
-                let position = if let Step::Position(position) = step { *position } else { 0 };
+            let position = match step {
+                Step::Position(position) | Step::Numbered(position) => Some(*position),
+                Step::Elements {} => Some(0),
+                _ => None,
+            };
+            if let Some(position) = position {
                 [from, to] = [from, to].map(|shape| shape.part(position).unwrap_or(&Shape::Any));
                 followed.steps.push(next);
                 continue;

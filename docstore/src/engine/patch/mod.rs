@@ -32,6 +32,6 @@ pub(crate) enum Edit {
     /// Stores the value as this function reads it. A set needs that after an append, since only
     /// its type knows its order.
     Rewrite(fn(Decoder<'_>) -> Result<Literal, CodecError>),
-    /// Could not be built, for this reason. Applying the patch reports it.
+    /// Could not be built, for this reason, which names the path. Applying the patch reports it.
     Invalid(String),
 }

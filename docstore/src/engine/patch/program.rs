@@ -6,7 +6,7 @@ use super::node::Node;
 use super::{Edit, Patch};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{
-    Damaged, Header, Literal, MAX_DEPTH, Value, decode_value, describe, encode_document,
+    Damaged, Header, Literal, MAX_DEPTH, Names, Value, decode_value, describe, encode_document,
 };
 use crate::engine::document::{Collation, Hop, Sum, Unfit, push_key};
 use crate::engine::history::Retired;
@@ -45,7 +45,7 @@ impl<'p> Program<'p> {
     pub(in crate::engine) fn compile(patch: &'p Patch, collection: &'p Collection) -> Result<Self> {
         let instruction = |(path, edit): &'p (FieldPath, Edit)| {
             if let Edit::Invalid(reason) = edit {
-                return Err(format!("the value for `{path}` cannot be serialised: {reason}"));
+                return Err(reason.clone());
             }
             if path.steps.is_empty() || path.steps.len() >= MAX_DEPTH {
                 return Err(format!("a path must have from 1 to {} steps", MAX_DEPTH - 1));
@@ -53,7 +53,7 @@ impl<'p> Program<'p> {
             if path.steps[0].name() == Some(&collection.schema.id.field) {
                 return Err(format!("`{path}` is the id, which never changes"));
             }
-            let resolved = collection.resolve(path)?;
+            let resolved = collection.resolve(path)?.without_wildcard()?;
             Ok(Instruction {
                 path,
                 edit,
@@ -135,20 +135,26 @@ impl<'a> Instruction<'a> {
         let removes = rest.is_empty()
             && matches!((self.edit, self.is_field), (Edit::Erase, _) | (Edit::Unset, false));
         node.unfold()?;
+        let spelled = match (&hop.step, &*node) {
+            (Step::Numbered(number), Node::List(_)) => Some(Step::Position(*number)),
+            (Step::Numbered(number), _) => Some(Step::Name(number.to_string().into())),
+            _ => None,
+        };
+        let step = spelled.as_ref().unwrap_or(&hop.step);
         if node.is_null() {
-            match hop.step {
+            match step {
                 _ if !self.creates() => return Ok(()),
                 Step::Name(_) | Step::Key(_) => *node = Node::Map(Vec::new()),
                 Step::Elements {} => return Ok(()),
                 _ => {}
             }
         }
-        let key = match &hop.step {
+        let key = match step {
             Step::Name(name) => Some(Value::Text(name.as_bytes())),
             Step::Key(key) => Some(key.value()?),
             _ => None,
         };
-        match (node, &hop.step, key) {
+        match (node, step, key) {
             (Node::Map(entries), _, Some(key)) => match (position(entries, key)?, &hop.default) {
                 (Some(place), _) if removes => _ = entries.remove(place),
                 (Some(place), _) => self.follow(&mut entries[place].1, rest)?,
@@ -159,7 +165,8 @@ impl<'a> Instruction<'a> {
                         Node::of(default.as_ref().map_or(Ok(Value::NULL), Literal::value)?);
                     self.follow(&mut value, rest)?;
                     let is_set = rest.is_empty() || default.is_some() || !value.is_null();
-                    entries.extend(is_set.then_some((Node::of(key), value)));
+                    let key = Node::Made(Literal::copy_of(key, Names::none())?);
+                    entries.extend(is_set.then_some((key, value)));
                 }
             },
             (Node::List(elements), Step::Elements {}, _) if removes => elements.clear(),
@@ -178,7 +185,8 @@ impl<'a> Instruction<'a> {
                 _ => self.follow(&mut elements[place], rest)?,
             },
             (node @ Node::List(_), ..) => {
-                let wanted = "a struct or a map; choose from a list with `nth` or `elements`";
+                let wanted =
+                    "a struct or a map; choose from a list with a position, `nth` or `elements`";
                 return Err(self.wrong_kind(node, "goes through", wanted));
             }
             (node, _, Some(_)) => {
@@ -230,7 +238,12 @@ impl<'a> Instruction<'a> {
         if !node.read(|value, _| value.is_null() || sum.add(value, false))? {
             return Err(self.wrong_kind(node, "holds", "a number"));
         }
-        sum.add(amount.value()?, subtract);
+        if !sum.add(amount.value()?, subtract) {
+            let path = self.path;
+            return Err(Failure::Misfit(format!(
+                "the amount for `{path}`, {amount:?}, is not a number"
+            )));
+        }
         sum.as_shape(self.shape).map(Node::Made).map_err(|unfit| {
             let value = node.read(describe).unwrap_or_default();
             let (path, sign) = (self.path, if subtract { '-' } else { '+' });

@@ -5,7 +5,7 @@ use std::slice;
 use serde::de::Error as _;
 
 use crate::engine::catalog::{Collection, Upgraded};
-use crate::engine::codec::{CodecError, Damaged, Decoder, Literal, Names, decode_value};
+use crate::engine::codec::{CodecError, Damaged, Decoder, Literal, Names, Replay, decode_value};
 use crate::engine::document::{Doc, Resolved, Selector};
 use crate::engine::path::FieldPath;
 use crate::error::Result;
@@ -39,7 +39,7 @@ impl Projection {
     pub(crate) fn compile(columns: &[Column], collection: &Collection) -> Result<Self> {
         let selector = |column: &Column| {
             let resolved = collection.resolve(&column.path)?;
-            if resolved.many {
+            if resolved.many && !column.path.is_loose {
                 let path = &column.path;
                 return Err(format!(
                     "`{path}` has a value for each element of a list; select the list or one \
@@ -59,6 +59,17 @@ impl Projection {
     ) -> Result<Cells<'a>, Damaged> {
         Ok(Cells(Origin::Document(record.doc(key)?, self.0.iter())))
     }
+}
+
+/// All the values that are not null, as a list.
+fn gather(selector: &Selector, doc: &Doc<'_>) -> Result<Literal, CodecError> {
+    let mut found = Vec::new();
+    selector.any(doc, false, &mut |value| {
+        found.extend((!value.is_null()).then(|| Literal::copy_of(value, doc.names)).transpose()?);
+        Ok(false)
+    })?;
+    let replays = found.iter().map(|one| Ok(Replay(one.value()?, Names::none())));
+    Literal::of(&replays.collect::<Result<Vec<_>, Damaged>>()?)
 }
 
 pub struct Cells<'a>(Origin<'a>);
@@ -85,6 +96,11 @@ impl<'a> Cells<'a> {
             }
             Origin::Document(doc, selectors) => {
                 let selector = selectors.next().ok_or(Damaged)?;
+                if path.is_loose && selector.single(doc, false, |_| ())?.is_none() {
+                    let list = gather(selector, doc)?;
+                    let read = decode_value(list.value()?, Names::none(), read);
+                    return read.map_err(|error| error.within(path));
+                }
                 let read =
                     selector.single(doc, false, |value| decode_value(value, doc.names, read))?;
                 read.unwrap_or_else(|| Err(CodecError::custom("the path goes through a list")))

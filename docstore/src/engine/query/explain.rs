@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::planner::{Planned, Wants, plan, visibility};
 use super::request::Request;
-use super::route::{Route, Sorting, Visit};
+use super::route::{Route, Sorting, Via, Visit};
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
 use crate::engine::view::{View, Visible};
@@ -120,7 +120,11 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
 fn scan(collection: &Collection, route: &Route, indexes: &mut Vec<String>) -> String {
     let mut tables = Vec::new();
     for leg in &route.legs {
-        let index = leg.index.map(|position| &collection.indexes[position].name);
+        let index = match leg.via {
+            Via::Documents => None,
+            Via::Index(position) => Some(&collection.indexes[position].name),
+            Via::Paths(position) => Some(&collection.path_indexes[position].name),
+        };
         let table = match index {
             Some(name) => format!("index {name}"),
             None if route.used.is_empty() => format!("all of {}", collection.name()),

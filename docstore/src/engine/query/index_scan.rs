@@ -1,8 +1,11 @@
 //! The three orders in which indexes hand out ids, each in bounded memory.
 
-use super::route::Leg;
+use std::collections::HashSet;
+
+use super::route::{Leg, Via};
 use crate::engine::catalog::{Collection, Index};
 use crate::engine::entries::split;
+use crate::engine::paths::entry_id;
 use crate::error::Result;
 use crate::storage::key;
 use crate::storage::{Scan, Table};
@@ -132,12 +135,21 @@ impl<'a> ById<'a> {
             // The largest id in the batch, once any had to be left out.
             let mut last: Option<Vec<u8>> = None;
             for (leg, table) in &self.legs {
+                let mut left_out = HashSet::<Box<[u8]>>::new();
+                table.scan(leg.except.clone(), false).find(|key, _| {
+                    left_out.insert(entry_id(key)?.into());
+                    Ok(false)
+                })?;
                 table.scan(leg.ranges.clone(), false).find(|key, value| {
-                    let id = match leg.index {
-                        Some(index) => split(&collection.indexes[index], key, value)?[1],
-                        None => key,
+                    let id = match leg.via {
+                        Via::Documents => key,
+                        Via::Index(index) => split(&collection.indexes[index], key, value)?[1],
+                        Via::Paths(_) => entry_id(key)?,
                     };
-                    if id > &after[..] && last.as_ref().is_none_or(|last| id < &last[..]) {
+                    if id > &after[..]
+                        && last.as_ref().is_none_or(|last| id < &last[..])
+                        && !left_out.contains(id)
+                    {
                         ids.push(id.to_vec());
                         if ids.len() >= 2 * self.batch {
                             keep_smallest(&mut ids, self.batch, &mut last);

@@ -103,6 +103,10 @@ impl KeySet {
         matches!(self.0[..], [Interval::Span(..)])
     }
 
+    pub(super) fn is_not_null(&self) -> bool {
+        matches!(&self.0[..], [Interval::Span(_, end)] if end[..] == [u8::MAX])
+    }
+
     pub(super) fn may_hold_a_list(&self) -> bool {
         let (lists, beyond) = key::kind_of(key::LIST);
         !self.intersection(&Self::span(vec![lists], vec![beyond])).0.is_empty()

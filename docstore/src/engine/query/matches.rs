@@ -10,6 +10,7 @@ use super::source::Source;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Damaged, Value};
 use crate::engine::document::Doc;
+use crate::engine::paths::entry_id;
 use crate::engine::search::Pattern;
 use crate::error::{Error, Result};
 use crate::storage::{Bytes, Entry, Table};
@@ -109,6 +110,10 @@ impl<'a> Matches<'a> {
                         (hit.into_id(), 0.0)
                     })
                 }
+                Source::Paths(scan) => match scan.next()? {
+                    Some(entry) => Some((entry_id(&entry.key)?.to_vec(), 0.0)),
+                    None => None,
+                },
                 Source::ById(scan) => scan.next(&self.collection)?.map(|id| (id, 0.0)),
                 Source::Ranked(hits) => hits.next()?,
                 Source::Unranked(hits) => hits.next()?,
@@ -169,7 +174,9 @@ impl<'a> Matches<'a> {
                     self.residual.accepts(&self.collection, key, record).map(&mut tally)
                 })?;
             }
-            Source::Index(_, IndexScan::Straight(scan)) if self.residual.is_empty() => {
+            Source::Index(_, IndexScan::Straight(scan)) | Source::Paths(scan)
+                if self.residual.is_empty() =>
+            {
                 return scan.skip(most);
             }
             Source::Unranked(hits) if self.residual.is_empty() => {

@@ -2,8 +2,8 @@
 //! a stream of rows, which pages and groups are made from.
 //!
 //! Each module uses only those before it: `request`, `interval`, `predicate`, `sorter`, `route`,
-//! `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `rows`, `page`, `cells`,
-//! `measure`, `pairing`, `group`.
+//! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `rows`, `page`,
+//! `cells`, `measure`, `pairing`, `group`.
 
 mod cells;
 mod explain;
@@ -15,6 +15,7 @@ mod matches;
 mod measure;
 mod page;
 mod pairing;
+mod path_route;
 mod planner;
 mod predicate;
 mod request;

@@ -2,6 +2,7 @@
 //! condition that the best leaves out, their entries are counted side by side, and one that
 //! finds far fewer wins. So there are no statistics to keep up or to go stale.
 
+use super::path_route::path_routes;
 use super::predicate::Predicate;
 use super::request::{Condition, Filter, Request, Test};
 use super::route::{Route, Sorting, routes};
@@ -127,6 +128,7 @@ fn candidates(
     order: Option<&SortOrder>,
 ) -> Result<Vec<Route>> {
     let mut found = routes(&view.collection, &all.conditions, order);
+    found.extend(path_routes(view, &all.conditions, order)?);
     for (place, condition) in all.conditions.iter().enumerate() {
         if let Predicate::Any(branches) = condition {
             found.extend(union(view, all, place, branches, order)?);

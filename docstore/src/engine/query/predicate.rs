@@ -5,10 +5,10 @@ use regex::bytes::{Regex, RegexBuilder};
 use super::interval::KeySet;
 use super::request::{Condition, Filter, Test};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Value};
-use crate::engine::document::{Collation, Doc, Resolved, Selector, push_key};
+use crate::engine::codec::{Damaged, Literal, Value};
+use crate::engine::document::{Collation, Conformer, Doc, Resolved, Selector, push_key};
 use crate::engine::path::{FieldPath, Step};
-use crate::engine::schema::Shape;
+use crate::engine::schema::{Schema, Shape};
 use crate::engine::text::fold_case;
 use crate::id::Id;
 
@@ -77,7 +77,11 @@ impl Predicate {
             },
             Filter::Not(inner) => (Self::Not(Box::new(compile(inner)?)), None),
             Filter::Condition(condition) => {
-                let predicate = Self::of_condition(condition, resolve(&condition.path)?)?;
+                let resolved = resolve(&condition.path)?;
+                let predicate = match condition.path.is_loose {
+                    true => Self::of_loose(condition, resolved, &collection.schema)?,
+                    false => Self::of_condition(condition, resolved)?,
+                };
                 let implied = predicate.caseless_twin(condition, collection);
                 (predicate, implied)
             }
@@ -97,6 +101,38 @@ impl Predicate {
             Some(Ok(implied)) => Ok(Self::Implying(Box::new([predicate, implied]))),
             _ => Ok(predicate),
         }
+    }
+
+    /// The operands are JSON, and a list passes if it does so itself or by an element.
+    fn of_loose(
+        Condition { path, test }: &Condition,
+        mut resolved: Resolved<'_>,
+        schema: &Schema,
+    ) -> Result<Self, String> {
+        let shape = resolved.shape;
+        let stored = |value: &Literal| {
+            Conformer::operand(schema, value, shape).unwrap_or_else(|| value.clone())
+        };
+        let test = match test {
+            Test::OneOf(values) => Test::OneOf(values.iter().map(stored).collect()),
+            Test::Range(low, high) => {
+                Test::Range(low.as_ref().map(stored), high.as_ref().map(stored))
+            }
+            test => test.clone(),
+        };
+        let spreads = matches!(shape.required(), Shape::Any | Shape::List(_) | Shape::Tuple(_))
+            && !(resolved.each || path.steps.is_empty() || matches!(test, Test::NotNull));
+        let mut lists = if let Test::OneOf(values) = &test { values.clone() } else { Vec::new() };
+        lists.retain(|value| spreads && matches!(value.value(), Ok(Value::List(_))));
+        let of =
+            |test, resolved| Self::of_condition(&Condition { path: path.clone(), test }, resolved);
+        let whole = (!lists.is_empty()).then(|| of(Test::OneOf(lists), resolved.clone()));
+        resolved.each |= spreads;
+        let elements = of(test, resolved)?;
+        Ok(match whole {
+            Some(whole) => Self::Any(vec![whole?, elements]),
+            None => elements,
+        })
     }
 
     fn of_condition(condition: &Condition, resolved: Resolved<'_>) -> Result<Self, String> {
@@ -217,8 +253,8 @@ fn as_one_set(parts: &[Filter]) -> Option<Filter> {
 /// with each condition free to pick its own element. `None` if that says nothing.
 fn on_any_element(list: &FieldPath, filter: &Filter) -> Option<Filter> {
     let from_document = |path: &FieldPath| FieldPath {
-        ignore_case: path.ignore_case,
-        ..list.then([Step::Elements {}]).then(path.steps.iter().cloned())
+        steps: list.then([Step::Elements {}]).then(path.steps.iter().cloned()).steps,
+        ..*path
     };
     let each = |part| on_any_element(list, part);
     match filter {

@@ -4,7 +4,7 @@
 use super::interval::{Interval, KeySet};
 use super::predicate::{KeyTest, Predicate};
 use super::sorter::{SortKey, SortOrder};
-use crate::engine::catalog::{Collection, Column, Index};
+use crate::engine::catalog::{Collection, Column, Index, Seen};
 use crate::engine::document::{Collation, Selector};
 use crate::engine::schema::IdKind;
 use crate::storage::TableId;
@@ -39,14 +39,27 @@ pub(super) struct Route {
 /// Ranges of one table.
 #[derive(Clone)]
 pub(super) struct Leg {
-    /// A position in the collection's indexes, or `None` for the documents.
-    pub(super) index: Option<usize>,
+    pub(super) via: Via,
     pub(super) ranges: Vec<KeyRange>,
+    /// The documents that have an entry in these are left out. Only `Visit::ById` can do that.
+    pub(super) except: Vec<KeyRange>,
+}
+
+/// The documents' table, or the position of an index among those of its kind.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Via {
+    Documents,
+    Index(usize),
+    Paths(usize),
 }
 
 impl Leg {
     pub(super) fn table(&self, collection: &Collection) -> TableId {
-        self.index.map_or(collection.table, |index| collection.indexes[index].table)
+        match self.via {
+            Via::Documents => collection.table,
+            Via::Index(position) => collection.indexes[position].table,
+            Via::Paths(position) => collection.path_indexes[position].table,
+        }
     }
 }
 
@@ -79,8 +92,12 @@ impl Route {
             (Sorting::WithinRuns(_), _) | (_, Visit::ById) => 1,
             _ => 2,
         };
-        let indexes = self.legs.iter().filter_map(|leg| leg.index);
-        let columns: usize = indexes.map(|index| collection.indexes[index].columns.len()).sum();
+        let columns = self.legs.iter().map(|leg| match leg.via {
+            Via::Documents => 0,
+            Via::Index(position) => collection.indexes[position].columns.len(),
+            Via::Paths(_) => Seen::MAX_COLUMNS,
+        });
+        let columns: usize = columns.sum();
         (
             self.is_one_lookup(),
             lookups,
@@ -110,20 +127,41 @@ impl Route {
         self.sorting != Sorting::All && self.visit != Visit::ById
     }
 
+    /// One through a path index. With `points`, the entries in each range have one value.
+    pub(super) fn of_paths(
+        legs: Vec<Leg>,
+        used: Vec<usize>,
+        is_exact: bool,
+        points: bool,
+        order: Option<&SortOrder>,
+    ) -> Self {
+        let settled = if is_exact { used.clone() } else { Vec::new() };
+        let mut route = Self { used, settled, span: !points, points, ..Self::merging(legs, order) };
+        // The entries of one value are in order of id already.
+        if let ([Leg { ranges, .. }], true) = (&route.legs[..], points)
+            && let [KeyRange::Span { start, .. }] = &ranges[..]
+        {
+            (route.prefix, route.visit) = (start.clone(), Visit::Straight);
+            if order.is_none_or(|order| order.keys.is_empty()) {
+                route.backward = order.is_some_and(|order| order.ids_descending);
+                (route.sorting, route.follows) = (Sorting::None, Some(Vec::new()));
+            }
+        }
+        route
+    }
+
+    fn merging(legs: Vec<Leg>, order: Option<&SortOrder>) -> Self {
+        let by_id = order.is_none_or(|order| order.keys.is_empty() && !order.ids_descending);
+        let sorting = if by_id { Sorting::None } else { Sorting::All };
+        Self { legs, visit: Visit::ById, sorting, ..Self::default() }
+    }
+
     /// The route of an `or`, which is the condition at `place`, from those of its branches.
     pub(super) fn union(place: usize, branches: Vec<Self>, order: Option<&SortOrder>) -> Self {
         let bound = branches.iter().map(|route| route.equal + usize::from(route.points));
         let equal = bound.min().unwrap_or(0);
-        let by_id = order.is_none_or(|order| order.keys.is_empty() && !order.ids_descending);
-        Self {
-            legs: branches.into_iter().flat_map(|route| route.legs).collect(),
-            used: vec![place],
-            visit: Visit::ById,
-            sorting: if by_id { Sorting::None } else { Sorting::All },
-            equal,
-            span: equal == 0,
-            ..Self::default()
-        }
+        let legs = branches.into_iter().flat_map(|route| route.legs).collect();
+        Self { used: vec![place], equal, span: equal == 0, ..Self::merging(legs, order) }
     }
 }
 
@@ -175,7 +213,7 @@ fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> 
             keys.0.into_iter().filter_map(|keys| id_range(kind, keys)).collect()
         }
     };
-    route.legs = vec![Leg { index: None, ranges }];
+    route.legs = vec![Leg { via: Via::Documents, ranges, except: Vec::new() }];
     match order {
         Some(order) if order.keys.is_empty() => route.backward = order.ids_descending,
         Some(_) => route.sorting = Sorting::All,
@@ -260,7 +298,7 @@ fn by_index(
             }
         })),
     };
-    route.legs = vec![Leg { index: Some(position), ranges }];
+    route.legs = vec![Leg { via: Via::Index(position), ranges, except: Vec::new() }];
     (route.prefix, route.claims) = (prefix, index.unique && !has_null);
     let gives_order = choose_order(&mut route, index, order);
     (gives_order || !route.used.is_empty()).then_some(route)

@@ -3,7 +3,7 @@
 use super::hits::{Ranked, Unranked};
 use super::index_scan::{ById, IndexScan};
 use super::planner::Tally;
-use super::route::{Leg, Route, Sorting, Visit};
+use super::route::{Leg, Route, Sorting, Via, Visit};
 use super::sorter::Position;
 use crate::engine::search::{Clause, Pattern, Scorer};
 use crate::engine::view::View;
@@ -17,6 +17,8 @@ const MOST_NARROWED: usize = 1 << 16;
 pub(super) enum Source<'a> {
     Documents(Scan<'a>),
     Index(usize, IndexScan<'a>),
+    /// The entries of one value in a path index.
+    Paths(Scan<'a>),
     ById(ById<'a>),
     Ranked(Ranked<'a>),
     Unranked(Unranked<'a>),
@@ -91,16 +93,17 @@ impl<'a> Opening<'a> {
             let needed = needed.filter(|_| exact && in_order);
             return Source::ById(ById::new(legs.collect(), after, needed));
         }
-        let (Leg { index, mut ranges }, table) = legs.next().expect("a route has a leg");
-        let run = after.and_then(|after| resume(&route, index.is_some(), &mut ranges, after));
+        let (Leg { via, mut ranges, .. }, table) = legs.next().expect("a route has a leg");
+        let run = after.and_then(|after| resume(&route, via != Via::Documents, &mut ranges, after));
         let scan = table.scan(ranges, route.backward);
-        match (index, route.visit) {
-            (None, _) => Source::Documents(scan),
-            (Some(index), Visit::TiesReversed) => {
+        match (via, route.visit) {
+            (Via::Documents, _) => Source::Documents(scan),
+            (Via::Paths(_), _) => Source::Paths(scan),
+            (Via::Index(index), Visit::TiesReversed) => {
                 let run = run.map(|run| table.scan(run, !route.backward));
                 Source::Index(index, IndexScan::ties_reversed(scan, run))
             }
-            (Some(index), _) => Source::Index(index, IndexScan::Straight(scan)),
+            (Via::Index(index), _) => Source::Index(index, IndexScan::Straight(scan)),
         }
     }
 }

@@ -149,7 +149,7 @@ fn length(value: Value<'_>, names: &Names) -> Result<Option<(u64, [&'static str;
 }
 
 /// Whether this is what `Default::default()` gives, for the types that `has_zero` admits.
-pub(in crate::engine) fn is_zero(value: Value<'_>, collation: Collation, names: &Names) -> bool {
+pub(crate) fn is_zero(value: Value<'_>, collation: Collation, names: &Names) -> bool {
     match (value, collation) {
         (Value::Null(_) | Value::Bool(false) | Value::Unsigned(0), _) => true,
         (_, Collation::Time) => nanoseconds(value, names) == Some(0),

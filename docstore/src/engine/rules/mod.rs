@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use jiff::Timestamp;
 
-pub(super) use self::constraint::is_zero;
+pub(crate) use self::constraint::is_zero;
 use self::constraint::{Constraint, has_zero};
 pub(super) use self::reference::Reference;
 use self::walk::{Place, Route};

@@ -7,6 +7,7 @@
 mod model;
 mod shape;
 
+use std::fmt;
 use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,9 @@ pub struct Schema {
     pub indexes: Vec<IndexSchema>,
     /// The fields marked `fts`.
     pub search: Vec<SearchField>,
+    /// The path indexes, in order of declaration.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub path_indexes: Vec<PathIndexSchema>,
     /// The fields that the database sets.
     pub managed: ManagedFields,
     /// The rules and defaults, in order of declaration.
@@ -48,6 +52,31 @@ impl Schema {
         self.types.first().map_or(&[], |document| &document.fields)
     }
 
+    /// Whether the collection was made at run time, and no struct has been registered for it.
+    pub fn is_schemaless(&self) -> bool {
+        self.id.kind == IdKind::Any
+    }
+
+    pub(crate) fn schemaless(collection: &str, id_field: &str, generator: IdGenerator) -> Self {
+        let fields = vec![FieldSchema::new(id_field, Shape::Any)];
+        Self {
+            collection: collection.to_owned(),
+            renamed_from: Vec::new(),
+            id: IdSchema {
+                field: id_field.to_owned(),
+                kind: IdKind::Any,
+                generator: Some(generator),
+            },
+            indexes: Vec::new(),
+            search: Vec::new(),
+            path_indexes: Vec::new(),
+            managed: ManagedFields::default(),
+            rules: Vec::new(),
+            references: Vec::new(),
+            types: vec![TypeSchema { is_enum: false, fields, open: true }],
+        }
+    }
+
     /// Follows the renaming of a collection, be it this one or one that it refers to.
     pub(crate) fn rename_collection(&mut self, from: &str, to: &str) {
         for reference in self.references.iter_mut().filter(|one| one.collection == from) {
@@ -56,14 +85,18 @@ impl Schema {
         if self.collection == from {
             self.collection = to.to_owned();
             self.indexes.iter_mut().for_each(|index| rename_index(&mut index.name, from, to));
+            self.path_indexes.iter_mut().for_each(|index| rename_index(&mut index.name, from, to));
         }
     }
 }
 
 /// An index's default name holds that of its collection.
 pub(crate) fn rename_index(name: &mut String, from: &str, to: &str) {
-    if let Some(rest) = name.strip_prefix(&format!("idx_{from}_")) {
-        *name = format!("idx_{to}_{rest}");
+    for kind in ["idx", "paths"] {
+        let rest = name.strip_prefix(&format!("{kind}_{from}"));
+        if let Some(rest) = rest.filter(|rest| rest.is_empty() || rest.starts_with('_')) {
+            *name = format!("{kind}_{to}{rest}");
+        }
     }
 }
 
@@ -93,6 +126,8 @@ pub enum IdKind {
         /// Its largest value.
         max: u64,
     },
+    /// Text or an integer, in a [schemaless](Schema::is_schemaless) collection.
+    Any,
 }
 
 impl IdKind {
@@ -101,6 +136,21 @@ impl IdKind {
         let Self::Integer { max } = self else { return None };
         let least = if max.count_ones().is_multiple_of(8) { 0 } else { -i128::from(max) - 1 };
         Some(least..=max.into())
+    }
+}
+
+/// As Rust would write it.
+impl fmt::Display for IdKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self, self.range()) {
+            (_, Some(range)) if *range.start() < 0 => {
+                write!(f, "i{}", range.end().count_ones() + 1)
+            }
+            (_, Some(range)) => write!(f, "u{}", range.end().count_ones()),
+            (Self::Ulid, _) => f.write_str("Id"),
+            (Self::Any, _) => f.write_str("text or integer"),
+            _ => f.write_str("String"),
+        }
     }
 }
 
@@ -131,6 +181,16 @@ pub struct IndexSchema {
     pub fields: Vec<FieldPath>,
     /// Whether two documents are kept from having the same values.
     pub unique: bool,
+}
+
+/// An index of every path inside some fields.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PathIndexSchema {
+    /// Its name, which no other index of the collection has.
+    pub name: String,
+    /// The fields marked `path_index`. An empty path is the whole document.
+    pub fields: Vec<FieldPath>,
 }
 
 /// A field of the search index.

@@ -67,6 +67,10 @@ pub(crate) struct Serde {
     /// It can be added to documents that lack it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_default: bool,
+    /// Its `#[serde(default)]`, if that is zero, empty or `None`. Any other may change from call
+    /// to call, so a writer without the type cannot know it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) zero: Option<Literal>,
     /// It is under `skip_deserializing`.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) write_only: bool,

@@ -3,10 +3,12 @@
 use std::borrow::Cow;
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index, SearchIndex};
+use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex};
 use crate::engine::entries::{Entries, IndexEntry, describe_values};
+use crate::engine::paths;
 use crate::engine::search::{Upkeep, Writes};
 use crate::error::{Error, Result};
+use crate::storage::key::KeyRange;
 
 /// One document's record before and after. `None` is no document.
 pub(super) struct Change<'a> {
@@ -48,10 +50,21 @@ impl Writer<'_> {
             words = Some((index, upkeep.finish()?));
         }
 
+        let mut all_paths = Vec::new();
+        for index in &collection.path_indexes {
+            let table = self.transaction.table(index.table);
+            let mut upkeep = paths::Upkeep::new(collection, index, table)?;
+            for Change { key, old, new } in changes {
+                upkeep.change(key, old.as_deref(), new.as_deref())?;
+            }
+            all_paths.push((index, upkeep.finish()?));
+        }
+
         // Nothing can be refused from here on, and a failure spoils the transaction.
         if let Some((index, writes)) = words {
             self.write_words(index, &writes)?;
         }
+        all_paths.iter().try_for_each(|(index, writes)| self.write_paths(index, writes))?;
         let mut records = Vec::with_capacity(changes.len());
         for change in changes {
             match change.new.as_deref() {
@@ -87,6 +100,22 @@ impl Writer<'_> {
             let entries = kind.iter().map(|(key, value)| (&key[..], &value[..]));
             self.transaction.insert_sorted(index.table, entries)
         })
+    }
+
+    pub(super) fn write_paths(&mut self, index: &PathIndex, writes: &paths::Writes) -> Result<()> {
+        let (transaction, table) = (&mut self.transaction, index.table);
+        writes.removed.iter().try_for_each(|entry| transaction.remove(table, entry.stored().0))?;
+        let dictionary = writes.paths.iter().map(|(key, value)| (&key[..], &value[..]));
+        transaction.insert_sorted(table, dictionary)?;
+        transaction.insert_sorted(table, writes.added.iter().map(|entry| entry.stored()))?;
+        for (number, key) in &writes.thinned {
+            let entries = vec![KeyRange::prefix(paths::entry_prefix(*number))];
+            // An entry that cannot be read may still need its path.
+            if matches!(transaction.table(table).scan(entries, false).skip(1), Ok(0)) {
+                transaction.remove(table, key)?;
+            }
+        }
+        Ok(())
     }
 
     /// An added entry that claims another document's unique value, and that document's key.

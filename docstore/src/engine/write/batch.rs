@@ -12,6 +12,8 @@ use crate::error::{self, Error, Result};
 pub(crate) enum Mode {
     /// The documents must be new.
     Insert,
+    /// As `Insert`, but they come from an export, and keep every field that they have.
+    Import,
     /// They must exist, and have the stored revision.
     Update,
     /// Either will do.

@@ -1,9 +1,11 @@
 //! Fills new indexes from the stored documents, a bounded amount at a time.
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index, SearchIndex, Seen, UNBUILT};
+use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex, Seen, UNBUILT};
+use crate::engine::codec::Value;
 use crate::engine::entries::Entries;
 use crate::engine::evolve::clashes;
+use crate::engine::paths;
 use crate::engine::search::Upkeep;
 use crate::error::{Error, Result};
 use crate::storage::TableId;
@@ -20,7 +22,8 @@ type Row = (Vec<u8>, Vec<u8>);
 impl Writer<'_> {
     /// Makes the tables that the collection lacks.
     pub(super) fn build(&mut self, collection: &mut Collection) -> Result<()> {
-        let (mut free, name) = (self.catalog.free_tables(), collection.name().to_owned());
+        let (own, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
+        let mut free = self.catalog.free_tables().filter(|table| !own.contains(table));
         let mut new_table = || {
             let full = || Error::schema(&name, format!("the file has {} tables", TableId::MAX));
             free.next().ok_or_else(full)
@@ -41,6 +44,12 @@ impl Writer<'_> {
             self.build_search(collection, &index)?;
             collection.search = Some(index);
         }
+        for position in 0..collection.path_indexes.len() {
+            if collection.path_indexes[position].table == UNBUILT {
+                collection.path_indexes[position].table = new_table()?;
+                self.build_paths(collection, &collection.path_indexes[position])?;
+            }
+        }
         Ok(())
     }
 
@@ -59,6 +68,9 @@ impl Writer<'_> {
                 let record = documents.get(entry.id())?;
                 let record = record.as_deref().unwrap_or_default();
                 let error = self.unique_violation(collection, index, entry, record, &other);
+                if self.is_repairing {
+                    return Err(error);
+                }
                 let all = clashes(collection, &documents, index, None)?;
                 return Err(all.into_iter().fold(error, Error::among));
             }
@@ -73,10 +85,30 @@ impl Writer<'_> {
         while let Some(range) = rest {
             let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
             rest = self.gather(collection, range, |key, record| {
+                // A record that is passed over must not leave half its words behind.
+                if self.is_repairing {
+                    collection
+                        .read(key, record, |doc| Value::Map(doc.fields).validate(doc.names, 0))?;
+                }
                 upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
             })?;
             let writes = upkeep.finish()?;
             self.write_words(index, &writes)?;
+        }
+        Ok(())
+    }
+
+    fn build_paths(&mut self, collection: &Collection, index: &PathIndex) -> Result<()> {
+        self.transaction.open(index.table)?;
+        let mut rest = Some(KeyRange::ALL);
+        while let Some(range) = rest {
+            let table = self.transaction.table(index.table);
+            let mut upkeep = paths::Upkeep::new(collection, index, table)?;
+            rest = self.gather(collection, range, |key, record| {
+                upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
+            })?;
+            let writes = upkeep.finish()?;
+            self.write_paths(index, &writes)?;
         }
         Ok(())
     }
@@ -104,7 +136,10 @@ impl Writer<'_> {
         mut add: impl FnMut(&[u8], &[u8]) -> Result<usize>,
     ) -> Result<Option<KeyRange>> {
         let mut documents = self.transaction.table(collection.table).scan(vec![range], false);
-        let last = documents.find(|key, record| Ok(add(key, record)? >= CHUNK))?;
+        let last = documents.find(|key, record| match add(key, record) {
+            Err(Error::Corrupt { .. }) if self.is_repairing => Ok(false),
+            size => Ok(size? >= CHUNK),
+        })?;
         Ok(last.map(|last| KeyRange::after(&last.key)))
     }
 }

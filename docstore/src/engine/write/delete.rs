@@ -71,7 +71,7 @@ impl Writer<'_> {
                 view.collection.read(key, record, |doc| {
                     reference.each_id(doc, &mut |id, path| {
                         let id = DocId::from_value(kind, id);
-                        if id.is_some_and(|id| reach.has(&reference.target, &id.to_key())) {
+                        if id.is_some_and(|id| reach.has(&reference.target, &id.to_key(kind))) {
                             edits.push((path(), edit.clone()));
                         }
                     })

@@ -35,7 +35,7 @@ impl<'a> Assigner<'a> {
         let counts_text = counted(schema.generator).is_some();
         let mut assigner =
             Self { collection, chosen: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
-        if counts_text || matches!(schema.kind, IdKind::Integer { .. }) {
+        if counts_text || collection.counts_integers() {
             let meta = writer.transaction.table(META);
             assigner.stored = read_counter(&meta, &collection.sequence_key())?;
             let issued = writer.issued.get(&collection.table).copied();
@@ -43,7 +43,9 @@ impl<'a> Assigner<'a> {
         }
         for id in ids {
             match id {
-                DocId::Integer(id) => assigner.last = assigner.last.max((*id).max(0) as u64),
+                DocId::Integer(id) if collection.counts_integers() => {
+                    assigner.last = assigner.last.max((*id).max(0) as u64);
+                }
                 DocId::Text(id) if id.len() > MAX_ID_LEN => {
                     let start: String = id.chars().take(32).chain(['…']).collect();
                     let reason = format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len());
@@ -70,6 +72,9 @@ impl<'a> Assigner<'a> {
             }
             (_, IdKind::Ulid) => return Ok(DocId::Ulid(Id::generate())),
             (_, IdKind::Integer { max }) => return Ok(DocId::Integer(self.next(max)?.into())),
+            (Some(IdGenerator::Sequence), _) => {
+                return Ok(DocId::Integer(self.next(u64::MAX)?.into()));
+            }
             (Some(IdGenerator::Cuid2), _) => return Ok(DocId::Text(cuid2().into())),
             (generator, _) => match counted(generator) {
                 Some(digits) => digits,
@@ -84,7 +89,7 @@ impl<'a> Assigner<'a> {
             let text: String = (0..width).rev().map(digit).collect();
             if !self.chosen.contains(&*text) {
                 let id = DocId::Text(text.into());
-                if documents.get(&id.to_key())?.is_none() {
+                if documents.get(&self.collection.key(&id))?.is_none() {
                     return Ok(id);
                 }
             }
@@ -123,20 +128,34 @@ impl<'a> Assigner<'a> {
 }
 
 impl Writer<'_> {
-    /// Moves a sequence of text ids past the largest that the app chose itself. That of integer
-    /// ids is there already.
+    /// Moves the sequence past the largest stored id that it could have made.
     pub(super) fn resume_sequence(&mut self, collection: &Collection) -> Result<()> {
-        let Some((radix, width)) = counted(collection.schema.id.generator) else { return Ok(()) };
-        let key = collection.sequence_key();
-        let mut last = read_counter(&self.transaction.table(META), &key)?;
+        let (digits, mut last) = (counted(collection.schema.id.generator), 0);
+        if digits.is_none() && !collection.counts_integers() {
+            return Ok(());
+        }
         self.transaction.table(collection.table).scan(vec![KeyRange::ALL], false).find(
             |key, _| {
-                let id = collection.id(key)?.to_string();
-                let number = u32::from_str_radix(&id, radix as u32).ok();
-                last = last.max(number.filter(|_| id.len() == width as usize).unwrap_or(0).into());
+                let number = match (collection.id(key), digits) {
+                    (Ok(DocId::Integer(id)), None) => id.try_into().ok(),
+                    (Ok(DocId::Text(id)), Some((radix, width))) if id.len() == width as usize => {
+                        u32::from_str_radix(&id, radix as u32).ok().map(u64::from)
+                    }
+                    _ => None,
+                };
+                last = last.max(number.unwrap_or(0));
                 Ok(false)
             },
         )?;
+        self.advance_sequence(collection, last)
+    }
+
+    /// The sequence never moves back.
+    pub(crate) fn advance_sequence(&mut self, collection: &Collection, last: u64) -> Result<()> {
+        let key = collection.sequence_key();
+        if read_counter(&self.transaction.table(META), &key).is_ok_and(|stored| stored >= last) {
+            return Ok(());
+        }
         self.transaction.insert(META, &key, &last.to_be_bytes())
     }
 }

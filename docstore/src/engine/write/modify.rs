@@ -56,7 +56,7 @@ impl Writer<'_> {
             unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
         let mut entries = Entries::default();
         for (id, record) in batch.iter() {
-            entries.add(collection, index, &id.to_key(), record)?;
+            entries.add(collection, index, &collection.key(id), record)?;
         }
         let table = self.transaction.table(index.table);
         let mut holders =
@@ -114,6 +114,6 @@ fn unique_index<'c>(collection: &'c Collection, paths: &[FieldPath]) -> Result<&
         .into_iter()
         .find_map(|exactly| collection.indexes.iter().find(|index| fits(index, exactly)));
     found.ok_or_else(|| {
-        format!("upsert needs a unique index on exactly {paths:?}; declare one with `unique` or `unique_together`")
+        format!("upsert needs a unique index on exactly {paths:?}; declare one with `unique` or `unique_together`, or create one")
     })
 }

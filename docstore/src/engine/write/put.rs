@@ -45,16 +45,20 @@ impl Writer<'_> {
         let mut changes = Vec::with_capacity(count);
         let documents = self.transaction.table(collection.table);
         for (position, (given, record)) in batch.iter().enumerate() {
-            let may_insert = matches!(mode, Mode::Insert | Mode::Save);
-            let generated = (given.is_unset() && may_insert).then(|| ids.generate(self, given));
+            let may_insert = matches!(mode, Mode::Insert | Mode::Import | Mode::Save);
+            let wants_id = may_insert && collection.schema.id.kind.is_to_assign(given);
+            let generated = wants_id.then(|| ids.generate(self, given));
             let generated = generated.transpose()?;
             let id = generated.as_ref().unwrap_or(given);
-            let key = id.to_key();
+            let key = collection.key(id);
             let old = documents.get(&key)?.map(|record| record.to_vec());
             let deleted = old.as_ref().map_or(Ok(false), |old| collection.is_deleted(&key, old))?;
             match (&old, mode) {
-                (Some(_), Mode::Insert) => return Err(exists(collection, &key, deleted)),
-                (None, Mode::Insert | Mode::Save) | (Some(_), Mode::Edit) => {}
+                (Some(_), Mode::Insert | Mode::Import) => {
+                    return Err(exists(collection, &key, deleted));
+                }
+                (None, _) if may_insert => {}
+                (Some(_), Mode::Edit) => {}
                 (Some(_), _) if !deleted => {}
                 _ => return Err(collection.not_found(&key, deleted)),
             }
@@ -88,7 +92,8 @@ impl Writer<'_> {
         if let Some(pair) = changes.windows(2).find(|pair| pair[0].key == pair[1].key) {
             return Err(exists(collection, &pair[0].key, false));
         }
-        self.require_targets(batch, &changes, &assigned)?;
+        let targets = if mode == Mode::Import { Visible::All } else { Visible::Live };
+        self.require_targets(batch, &changes, &assigned, targets)?;
         self.apply(collection, &changes)?;
         ids.commit(self)?;
         Ok(assigned)
@@ -101,6 +106,7 @@ impl Writer<'_> {
         batch: &Batch<'_>,
         changes: &[Change<'_>],
         assigned: &[(usize, DocId<'_>)],
+        visible: Visible,
     ) -> Result<()> {
         let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
         for field in Follower::all(&view)? {
@@ -116,8 +122,8 @@ impl Writer<'_> {
                         || is_inserted(target)
                 };
                 let new = new.as_deref().unwrap_or_default();
-                if let Some(dangling) = field.dangling(key, new, Visible::Live, &known)? {
-                    let had_id = assigned.iter().all(|(_, id)| id.to_key() != *key);
+                if let Some(dangling) = field.dangling(key, new, visible, &known)? {
+                    let had_id = assigned.iter().all(|(_, id)| collection.key(id) != *key);
                     let id = had_id.then(|| collection.id_text(key));
                     return Err(dangling.into_error(collection, id));
                 }

@@ -3,9 +3,12 @@
 use std::sync::Arc;
 
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, UNBUILT};
+use crate::engine::catalog::{Collection, UNBUILT, read_counter};
+use crate::engine::document::DocId;
 use crate::engine::evolve::{Draft, Registration, Settling};
+use crate::engine::schema::IdKind;
 use crate::error::{Error, Result};
+use crate::storage::META;
 use crate::storage::key::KeyRange;
 
 impl Writer<'_> {
@@ -23,21 +26,47 @@ impl Writer<'_> {
         let mut collection = Collection::clone(&draft.collection);
         if rewritten > 0 {
             self.settle(&collection, draft.settling(new.reread))?;
+        }
+        if rewritten > 0 || draft.changes_keys() {
             collection.index_tables().for_each(|(table, _)| *table = UNBUILT);
         }
+        self.catalog = before;
         if let Some(stored) = &draft.stored {
             for table in stored.tables().filter(|old| collection.tables().all(|new| new != *old)) {
                 self.transaction.drop_table(table)?;
             }
-            if stored.schema.id.generator != new.schema.id.generator {
+            if draft.changes_keys() {
+                self.rekey(&mut collection, new.schema.id.kind)?;
+            }
+            if draft.changes_keys() || stored.schema.id.generator != new.schema.id.generator {
                 self.resume_sequence(&collection)?;
             }
         }
-        self.catalog = before;
         self.build(&mut collection)?;
         let mut catalog = draft.catalog;
         catalog.put(collection);
         self.store_catalog(catalog)
+    }
+
+    /// Moves the records to a table whose keys are ids of another kind.
+    fn rekey(&mut self, collection: &mut Collection, kind: IdKind) -> Result<()> {
+        let (old, mut new) = (collection.clone(), Collection::usual(collection.name()));
+        self.build(&mut new)?;
+        (collection.schema.id.kind, collection.table) = (kind, new.table);
+        let mut rest = Some(KeyRange::ALL);
+        while let Some(range) = rest {
+            let rows;
+            (rows, rest) = self.chunk(&old, range)?;
+            for (key, record) in rows {
+                let id = DocId::from_value(kind, old.id(&key)?.value());
+                let new_key = id.ok_or_else(|| old.damaged(&key))?.to_key(kind);
+                self.transaction.insert(collection.table, &new_key, &record)?;
+                self.move_attachments((&old, &key), (collection, &new_key))?;
+            }
+        }
+        let last = read_counter(&self.transaction.table(META), &old.sequence_key())?;
+        self.advance_sequence(collection, last)?;
+        self.drop_documents(&old)
     }
 
     /// Changes records without their index entries, so every index must be built again.

@@ -18,8 +18,7 @@ impl Writer<'_> {
             let mut kept = Collection::clone(&stored);
             for (table, stale) in stored.stale_indexes() {
                 self.transaction.drop_table(table)?;
-                kept.indexes.retain(|index| index.table != table);
-                kept.search.take_if(|index| index.table == table);
+                kept.forget_index(table);
                 dropped.push(stale);
             }
             if kept != *stored {

@@ -7,7 +7,7 @@ use crate::engine::catalog::Collection;
 use crate::engine::codec::{Damaged, Literal, Value};
 use crate::engine::document::{self, Collation, Doc, DocId};
 use crate::engine::patch::{Edit, Patch, Program};
-use crate::engine::path::FieldPath;
+use crate::engine::path::{FieldPath, Step};
 use crate::engine::rules::is_zero;
 use crate::engine::schema::TimeForm;
 use crate::error::{Error, Result};
@@ -48,17 +48,22 @@ impl<'c> Stamper<'c> {
             None => collection.rules()?.defaults(&doc, &mut || self.now()).map_err(damaged)?,
             Some(_) => Vec::new(),
         };
+        let is_import = self.mode == Mode::Import;
+        values.retain(|(path, _)| !(is_import && has(&doc, path)));
         let mut set = |name: &String, value| {
             values.push((FieldPath::default().join([name.clone()]), value));
         };
 
         if let Some(name) = &managed.revision {
             let stored = old.map(|old| revision(&old, name)).transpose().map_err(damaged)?;
-            if !self.is_fresh(given, revision(&doc, name).map_err(damaged)?, stored) {
+            let copy = revision(&doc, name).map_err(damaged)?;
+            if !self.is_fresh(given, copy, stored) {
                 let (id, collection) = (collection.id_text(key), collection.name().to_owned());
                 return Err(Error::Conflict { collection, id, stored });
             }
-            set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
+            if !is_import || copy.is_unset() {
+                set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
+            }
         }
         if let Some(name) = &managed.created_at {
             // The app's own time counts where none is stored, as when it imports documents.
@@ -68,11 +73,13 @@ impl<'c> Stamper<'c> {
                 (None, _) => {}
             }
         }
-        if let Some(name) = &managed.updated_at {
+        if let Some(name) = &managed.updated_at
+            && !(is_import && time(Some(doc), name).map_err(damaged)?.is_some())
+        {
             set(name, TimeForm::Text.spell(self.now()));
         }
         if let Some(name) = &managed.soft_delete
-            && self.mode != Mode::Edit
+            && !matches!(self.mode, Mode::Edit | Mode::Import)
             && collection.is_deleted(key, new)?
         {
             violations.add(name, "must be None, since only a delete sets it");
@@ -101,6 +108,16 @@ impl<'c> Stamper<'c> {
     fn now(&mut self) -> Timestamp {
         *self.now.get_or_insert_with(document::now)
     }
+}
+
+/// Whether the document has a value at the path, be it null.
+fn has(doc: &Doc<'_>, path: &FieldPath) -> bool {
+    let step = |value, step: &Step| match (value, step) {
+        (Value::Map(map), Step::Name(name)) => map.get(name, doc.names.token(name)).ok()?,
+        (Value::List(list), Step::Position(position)) => list.nth(*position).ok()?,
+        _ => None,
+    };
+    path.steps.iter().try_fold(Value::Map(doc.fields), step).is_some()
 }
 
 /// Unset in a document that is older than the field.

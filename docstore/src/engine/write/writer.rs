@@ -26,6 +26,8 @@ pub(crate) struct Writer<'t> {
     /// The numbers of content that no attachment uses any more. It is removed last, when no
     /// savepoint would have to keep it in memory.
     pub(super) unused: Vec<u64>,
+    /// An index that is built leaves out the malformed records, and does not fail on them.
+    pub(super) is_repairing: bool,
     /// The transaction is for one operation, and is rolled back if that fails.
     is_alone: bool,
     open_marks: usize,
@@ -46,8 +48,17 @@ impl<'t> Writer<'t> {
         issued: &'t mut Issued,
         max_document_size: usize,
     ) -> Self {
-        let (unused, is_alone, open_marks) = Default::default();
-        Self { transaction, catalog, issued, max_document_size, unused, is_alone, open_marks }
+        let (unused, is_repairing, is_alone, open_marks) = Default::default();
+        Self {
+            transaction,
+            catalog,
+            issued,
+            max_document_size,
+            unused,
+            is_repairing,
+            is_alone,
+            open_marks,
+        }
     }
 
     /// Promises that the first error ends the transaction, which saves keeping what to undo.
@@ -69,6 +80,10 @@ impl<'t> Writer<'t> {
     pub(crate) fn view(&mut self, name: &str) -> Result<View<'_>> {
         let collection = self.open(name)?;
         Ok(self.view_of(&collection))
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.catalog.find(name).is_some()
     }
 
     /// For a collection that is open.

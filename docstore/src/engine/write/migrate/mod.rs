@@ -85,7 +85,7 @@ type Pending = BTreeMap<String, Schema>;
 impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
     pub(crate) fn migrate(&mut self, run: &mut Run<'_>, steps: &mut [Step<'_>]) -> Result<()> {
-        let mut pending = Pending::new();
+        let (mut pending, before) = (Pending::new(), Arc::clone(&self.catalog));
         for step in steps {
             let (name, outcome) = match step {
                 Step::Typed { from, to, convert } => {
@@ -100,7 +100,7 @@ impl Writer<'_> {
             outcome.map_err(|error| run.blame(&name, error))?;
         }
         for (name, schema) in &pending {
-            self.restore(schema).map_err(|error| run.blame(name, error))?;
+            self.restore(schema, &before).map_err(|error| run.blame(name, error))?;
         }
         let mut catalog = Catalog::clone(&self.catalog);
         for Collection { schema, .. } in catalog.collections().map(Arc::as_ref) {
@@ -133,10 +133,18 @@ impl Writer<'_> {
         }
     }
 
-    fn restore(&mut self, schema: &Schema) -> Result<()> {
+    /// Builds the declared indexes, and those that were made at run time before the migration.
+    fn restore(&mut self, schema: &Schema, before: &Catalog) -> Result<()> {
         let mut collection = Collection::clone(self.catalog.get(&schema.collection)?);
         collection.declare(schema);
         declare_anew(&mut collection)?;
+        let is_renamed = |old: &&Arc<Collection>| {
+            !self.has(old.name()) && collection.former_names.iter().any(|name| name == old.name())
+        };
+        let old = before.find(&schema.collection).or_else(|| before.collections().find(is_renamed));
+        if let Some(old) = old {
+            evolve::inherit(&mut collection, old);
+        }
         self.build(&mut collection)?;
         self.store(collection)
     }
@@ -176,14 +184,14 @@ impl Writer<'_> {
                     self.detach_all(old, key)?;
                     continue;
                 };
-                sources.push((key, id.to_key()));
+                sources.push((key, new.key(&id)));
                 batch.push(id, &mut |_, out| {
                     out.extend_from_slice(&record);
                     Ok(())
                 })?;
             }
             for (position, id) in self.put(&batch, Mode::Insert, &mut |_, _| Ok(()))? {
-                sources[position].1 = id.to_key();
+                sources[position].1 = new.key(&id);
             }
             // No struct of the app has these numbers, so a rollback may give them out again.
             self.issued.remove(&new.table);
@@ -211,8 +219,10 @@ impl Writer<'_> {
         layout: Layout,
     ) -> Result<Arc<Collection>> {
         let mut new = Collection::new(schema);
-        let (indexes, search, managed, rules, references) = Default::default();
-        new.declare(&Schema { indexes, search, managed, rules, references, ..schema.clone() });
+        let (indexes, search, path_indexes, managed, rules, references) = Default::default();
+        let schema_alone =
+            Schema { indexes, search, path_indexes, managed, rules, references, ..schema.clone() };
+        new.declare(&schema_alone);
         new.add_former_names(&old.former_names);
         new.history = old.history.clone();
         new.history.restart(schema, layout, run.is_up.then_some(run.name));

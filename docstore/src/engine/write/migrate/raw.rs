@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::{Cause, Edit, Pending, Run};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Edited, Value, encode_document, to_json};
+use crate::engine::codec::{Edited, Value, encode_document};
 use crate::engine::history::Layout;
 use crate::engine::path::FieldPath;
 use crate::engine::schema::{Schema, Shape};
@@ -45,11 +45,8 @@ fn edit_one(
     out: &mut Vec<u8>,
 ) -> Result<(), Cause> {
     let (damaged, names, id_field) = (|_| old.damaged(key), &old.names, &old.schema.id.field);
-    let record = old.upgraded(record).map_err(damaged)?;
+    let (before, record) = (old.to_json(key, record)?, old.upgraded(record).map_err(damaged)?);
     let stored = Value::Map(record.doc(key).map_err(damaged)?.fields);
-    let mut before =
-        stored.validate(names, 0).and_then(|()| to_json(stored, names)).map_err(damaged)?;
-    before[id_field] = to_json(old.id(key)?.value(), names).map_err(damaged)?;
     let mut after = before.clone();
     edit(&mut after)?;
     if after.get(id_field) != before.get(id_field) {

@@ -1,0 +1,63 @@
+//! The attachments of JSON documents.
+
+use std::io::Read;
+
+use serde_json::Value;
+
+use super::documents::{RawCollection, key};
+use crate::api::attachments::{self, AttachmentReader};
+use crate::api::field::ValueFor;
+use crate::api::scope::sealed::Reads;
+use crate::api::scope::{Scope, WriteScope};
+use crate::engine::Visible;
+use crate::engine::attachments::{Attachment, list};
+use crate::error::Result;
+
+impl<S: Scope> RawCollection<S> {
+    /// The attachments of a document, in order of name.
+    pub fn attachments(&self, id: impl ValueFor<Value>) -> Result<Vec<Attachment>> {
+        let key = key(id);
+        self.read(&mut |view| list(view, &key(view)?))
+    }
+
+    /// Opens one of them for reading.
+    pub fn attachment(
+        &self,
+        id: impl ValueFor<Value>,
+        name: &str,
+    ) -> Result<Option<AttachmentReader<S>>> {
+        attachments::open(self.scope.clone(), self.name.clone(), &key(id), name)
+    }
+}
+
+impl<S: WriteScope> RawCollection<S> {
+    /// See [`Collection::attach`](crate::Collection::attach).
+    pub fn attach(
+        &self,
+        id: impl ValueFor<Value>,
+        name: &str,
+        media_type: &str,
+        mut content: impl Read,
+    ) -> Result<Attachment> {
+        let key = key(id);
+        self.scope.sink().transact(|tx| {
+            let key = tx.source().read_named(&self.name, &mut |view| {
+                let key = key(view)?;
+                view.require(&key, Visible::Live).map(|_| key)
+            })?;
+            attachments::attach(tx, &self.name, &key, name, media_type, &mut content)
+        })
+    }
+
+    /// Removes an attachment, and says whether there was one.
+    pub fn detach(&self, id: impl ValueFor<Value>, name: &str) -> Result<bool> {
+        let key = key(id);
+        self.scope.sink().writer.step(|writer| {
+            if !writer.has(&self.name) {
+                return Ok(false);
+            }
+            let key = key(&writer.view(&self.name)?)?;
+            writer.detach(&self.name, &key, name)
+        })
+    }
+}

@@ -1,0 +1,108 @@
+//! Finds, lists, makes and drops collections by name.
+
+use super::documents::RawCollection;
+use crate::api::handle::{Db, ReadTx, WriteTx};
+use crate::api::scope::sealed::Writes;
+use crate::api::scope::{Name, Scope, Sink};
+use crate::engine::check_name;
+use crate::engine::schema::IdGenerator;
+use crate::error::{Error, Result};
+
+/// The ids of a schemaless collection, for [`Db::create_collection`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct CollectionOptions {
+    id_field: String,
+    ids: IdGenerator,
+}
+
+impl Default for CollectionOptions {
+    fn default() -> Self {
+        Self { id_field: "id".to_owned(), ids: IdGenerator::Ulid }
+    }
+}
+
+impl CollectionOptions {
+    /// The key under which a document has its id. The default is `id`.
+    pub fn id_field(self, name: impl Into<String>) -> Self {
+        Self { id_field: name.into(), ..self }
+    }
+
+    /// What makes an id for a document that has none. The default is [`IdGenerator::Ulid`].
+    pub fn ids(self, generator: IdGenerator) -> Self {
+        Self { ids: generator, ..self }
+    }
+
+    fn create(&self, sink: Sink<'_>, name: &str) -> Result<()> {
+        sink.writer.step(|writer| writer.create_collection(name, &self.id_field, self.ids))
+    }
+}
+
+fn raw<S: Scope>(scope: S, name: &str) -> Result<RawCollection<S>> {
+    let collection = RawCollection { scope, name: Name::Raw(name.into()) };
+    collection.read(&mut |view| if view.exists() { Ok(()) } else { check_name(name, name) })?;
+    Ok(collection)
+}
+
+impl Db {
+    /// Any collection as JSON, whether it has a struct, has none, or does not exist yet. This
+    /// writes nothing.
+    ///
+    /// Fails with [`Error::Collection`] unless the name is letters, digits, `_` and `-`.
+    pub fn raw(&self, name: &str) -> Result<RawCollection> {
+        raw(self.clone(), name)
+    }
+
+    /// The names of all collections in the file, in order.
+    pub fn collections(&self) -> Result<Vec<String>> {
+        Ok(self.0.engine.snapshot()?.collections())
+    }
+
+    /// Makes a schemaless collection. With the default options, the first write would do as well.
+    ///
+    /// Fails with [`Error::Collection`] if it exists.
+    pub fn create_collection(
+        &self,
+        name: &str,
+        options: CollectionOptions,
+    ) -> Result<RawCollection> {
+        options.create(self.sink(), name).and_then(|()| self.raw(name))
+    }
+
+    /// Removes a collection for good, with its indexes and attachments, and says whether there was
+    /// one.
+    ///
+    /// Fails with [`Error::Collection`] if a type is registered for it, or if another collection
+    /// refers to it and is not empty.
+    pub fn drop_collection(&self, name: &str) -> Result<bool> {
+        let _registering = self.0.registry.lock(&self.0.engine)?;
+        if self.0.registry.collections().contains(&name) {
+            let reason = "a type is registered for it; drop it before `register`";
+            return Err(Error::collection(name, reason));
+        }
+        self.sink().writer.step(|writer| writer.drop_collection(name))
+    }
+}
+
+impl ReadTx<'_> {
+    /// Like [`Db::raw`], as this transaction sees it.
+    pub fn raw(&self, name: &str) -> Result<RawCollection<Self>> {
+        raw(*self, name)
+    }
+}
+
+impl WriteTx<'_> {
+    /// Like [`Db::raw`], to read and write inside this transaction.
+    pub fn raw(&self, name: &str) -> Result<RawCollection<Self>> {
+        raw(*self, name)
+    }
+
+    /// Like [`Db::create_collection`], inside this transaction.
+    pub fn create_collection(
+        &self,
+        name: &str,
+        options: CollectionOptions,
+    ) -> Result<RawCollection<Self>> {
+        options.create(self.sink(), name).and_then(|()| self.raw(name))
+    }
+}

@@ -1,0 +1,77 @@
+//! What the file says about one collection: its schema, indexes, sequence and size.
+
+use std::collections::BTreeMap;
+
+use super::documents::RawCollection;
+use crate::api::scope::sealed::Writes;
+use crate::api::scope::{Scope, WriteScope};
+use crate::engine::IndexInfo;
+use crate::engine::evolve::NewIndex;
+use crate::engine::schema::Schema;
+use crate::error::Result;
+
+/// The bytes that a collection takes in the file, from [`RawCollection::size`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CollectionSize {
+    /// Those of the documents, without attachments.
+    pub documents: u64,
+    /// Those of each index, by its name.
+    pub indexes: BTreeMap<String, u64>,
+}
+
+impl<S: Scope> RawCollection<S> {
+    /// The stored schema, or `None` if the collection does not exist.
+    pub fn schema(&self) -> Result<Option<Schema>> {
+        self.read(&mut |view| Ok(view.exists().then(|| view.collection.schema.clone())))
+    }
+
+    /// Its indexes of every kind and origin.
+    pub fn indexes(&self) -> Result<Vec<IndexInfo>> {
+        self.read(&mut |view| Ok(view.collection.list_indexes().map(|(_, index)| index).collect()))
+    }
+
+    /// The space that it takes. This reads all its pages.
+    pub fn size(&self) -> Result<CollectionSize> {
+        let (documents, indexes) = self.read(&mut |view| view.sizes())?;
+        Ok(CollectionSize { documents, indexes })
+    }
+
+    /// The number that its id sequence has reached, or zero.
+    pub fn sequence(&self) -> Result<u64> {
+        self.read(&mut |view| view.sequence())
+    }
+}
+
+impl<S: WriteScope> RawCollection<S> {
+    /// Makes the ids that are counted from now on come after this number. The sequence never moves
+    /// back.
+    pub fn advance_sequence(&self, last: u64) -> Result<()> {
+        self.scope.sink().writer.step(|writer| {
+            writer.require(&self.name)?;
+            let collection = writer.open(&self.name)?;
+            writer.advance_sequence(&collection, last)
+        })
+    }
+}
+
+/// Each is a transaction of its own.
+impl RawCollection {
+    /// Builds an index over the documents, and returns its name. If the collection has just that
+    /// index, nothing is built. Every writer keeps it up, and it never becomes stale.
+    ///
+    /// Fails with [`Error::UniqueViolation`](crate::Error::UniqueViolation) if documents share a
+    /// unique value, and with [`Error::Collection`](crate::Error::Collection) if the name is taken
+    /// or the schema rules out a path.
+    pub fn create_index(&self, index: NewIndex) -> Result<String> {
+        self.scope.sink().writer.step(|writer| writer.create_index(&self.name, &index))
+    }
+
+    /// Drops an index, and says whether there was one. A search index that the struct declares only
+    /// loses the fields that were added to it.
+    ///
+    /// Fails with [`Error::Collection`](crate::Error::Collection) if the struct declares all of it.
+    pub fn drop_index(&self, name: &str) -> Result<bool> {
+        self.scope.sink().writer.step(|writer| writer.drop_index(&self.name, name))
+    }
+}

@@ -1,0 +1,216 @@
+//! Operations on JSON documents by id.
+
+use std::{fmt, slice};
+
+use serde_json::Value;
+
+use crate::api::collection::Upserted;
+use crate::api::deletion::{Deletion, usual_removal};
+use crate::api::field::ValueFor;
+use crate::api::handle::Db;
+use crate::api::patch::Patch;
+use crate::api::query::{Query, output};
+use crate::api::scope::{Name, Scope, WriteScope};
+use crate::api::select::Select;
+use crate::api::writes::{self, How};
+use crate::engine::{Collection, Mode, Removal, View, Visible};
+use crate::error::Result;
+
+/// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction.
+///
+/// It has the methods of a [`Collection`](crate::Collection), which fail in the same ways. Its
+/// queries take [`path`](crate::path) in place of fields, and
+/// [`Filter::from_json`](crate::Filter::from_json).
+///
+/// A collection that does not exist reads as empty, and the first write makes it. It is then
+/// *schemaless*: any object can be a document, and its `id` is text or an integer. One without an
+/// `id` gets a ULID.
+///
+/// Where the collection has a struct, a write must fit the stored schema and its rules, or it
+/// fails with [`Error::Validation`](crate::Error::Validation).
+///
+/// ```
+/// use docstore::{Db, path};
+/// use serde_json::json;
+///
+/// let events = Db::in_memory()?.raw("events")?;
+/// let mut event = json!({"kind": "login", "tags": ["web", "new"]});
+/// events.insert(&mut event)?;
+/// assert_eq!(events.get(&event["id"])?, Some(event));
+/// assert_eq!(events.query().filter(path("tags").eq("web")).count()?, 1);
+/// # Ok::<_, docstore::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct RawCollection<S = Db> {
+    pub(super) scope: S,
+    pub(super) name: Name,
+}
+
+/// Gives an id's key once the collection is known. Fails if it has other ids.
+pub(super) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
+    let id = id.lend(Value::clone);
+    move |view| view.collection.json_id(&id).map(|id| view.collection.key(&id))
+}
+
+impl<S: Scope> RawCollection<S> {
+    /// The collection's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The document with this id, unless it is soft-deleted.
+    ///
+    /// Fails with [`Error::InvalidId`](crate::Error::InvalidId) if the collection cannot have such
+    /// an id.
+    pub fn get(&self, id: impl ValueFor<Value>) -> Result<Option<Value>> {
+        self.fetch(&key(id), Visible::Live)
+    }
+
+    /// The document with this id, even if it is soft-deleted.
+    pub fn get_with_deleted(&self, id: impl ValueFor<Value>) -> Result<Option<Value>> {
+        self.fetch(&key(id), Visible::All)
+    }
+
+    /// The value at one [`path`](crate::path) of that document, or at a tuple of them. Nothing else
+    /// is decoded.
+    pub fn get_path<F: Select<Value>>(
+        &self,
+        id: impl ValueFor<Value>,
+        paths: F,
+    ) -> Result<Option<F::Output>> {
+        let (key, output) = (key(id), output::fields(paths));
+        self.read(&mut |view| output::one(&output, view, &key(view)?))
+    }
+
+    /// Whether [`get`](Self::get) would find a document.
+    pub fn exists(&self, id: impl ValueFor<Value>) -> Result<bool> {
+        let key = key(id);
+        self.read(&mut |view| Ok(view.get(&key(view)?, Visible::Live)?.is_some()))
+    }
+
+    /// Starts a query. As it stands, it gives every document in order of id.
+    pub fn query(&self) -> Query<Value, S> {
+        Query::new(self.scope.clone(), self.name.clone(), output::json())
+    }
+
+    fn fetch(
+        &self,
+        key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
+        visible: Visible,
+    ) -> Result<Option<Value>> {
+        self.read(&mut |view| {
+            let key = key(view)?;
+            view.get(&key, visible)?
+                .map(|record| view.collection.to_json(&key, &record))
+                .transpose()
+        })
+    }
+
+    pub(super) fn read<O>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<O>) -> Result<O> {
+        self.scope.source().read_named(&self.name, work)
+    }
+}
+
+impl<S: WriteScope> RawCollection<S> {
+    /// Adds a document, and fills in a missing id, the managed fields and the defaults.
+    pub fn insert(&self, document: &mut Value) -> Result<()> {
+        self.put(slice::from_mut(document), Mode::Insert)
+    }
+
+    /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
+    pub fn insert_many(&self, documents: &mut [Value]) -> Result<()> {
+        self.put(documents, Mode::Insert)
+    }
+
+    /// Like [`insert_many`](Self::insert_many), for documents that were exported. They keep their
+    /// times, revisions and soft deletes, and only a field that is missing gets its default.
+    pub fn import(&self, documents: &mut [Value]) -> Result<()> {
+        self.put(documents, Mode::Import)
+    }
+
+    /// Replaces the document that has the same id.
+    pub fn update(&self, document: &mut Value) -> Result<()> {
+        self.put(slice::from_mut(document), Mode::Update)
+    }
+
+    /// Updates the document if its id is stored, and inserts it if not.
+    pub fn save(&self, document: &mut Value) -> Result<()> {
+        self.put(slice::from_mut(document), Mode::Save)
+    }
+
+    /// Replaces the document that has the same value at a path with a unique index, or at the tuple
+    /// of all its paths. If there is none, it inserts.
+    pub fn upsert(&self, unique: impl Select<Value>, document: &mut Value) -> Result<Upserted> {
+        let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
+        let mode = writes::put_json(
+            self.scope.sink(),
+            &self.name,
+            slice::from_mut(document),
+            How::Upsert(&paths),
+        )?;
+        Ok(if mode == Mode::Insert { Upserted::Inserted } else { Upserted::Updated })
+    }
+
+    /// Changes some values of the document with this id, and returns it as it is then.
+    pub fn patch(&self, id: impl ValueFor<Value>, patch: &Patch<Value>) -> Result<Value> {
+        let (key, mut patched) = (key(id), Value::Null);
+        let choose = |view: &View<'_>| {
+            let key = key(view)?;
+            view.require(&key, Visible::Live)?;
+            Ok(vec![key])
+        };
+        writes::patch_json(
+            self.scope.sink(),
+            &self.name,
+            &choose,
+            Visible::Live,
+            &patch.inner,
+            &mut |new| {
+                patched = new.collection.to_json(&new.collection.key(new.id), new.record)?;
+                Ok(())
+            },
+        )?;
+        Ok(patched)
+    }
+
+    /// Deletes the document with this id, and says whether there was one. If the collection has
+    /// soft deletes, the document is only hidden.
+    pub fn delete(&self, id: impl ValueFor<Value>) -> Result<bool> {
+        self.remove(id, &usual_removal)
+    }
+
+    /// Soft-deletes the document, and records who did so or why.
+    pub fn delete_with(&self, id: impl ValueFor<Value>, deletion: Deletion) -> Result<bool> {
+        self.remove(id, &|_| deletion.removal())
+    }
+
+    /// Removes the document and its attachments for good, whether or not it is soft-deleted.
+    pub fn hard_delete(&self, id: impl ValueFor<Value>) -> Result<bool> {
+        self.remove(id, &|_| Removal::Hard)
+    }
+
+    /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.
+    pub fn restore(&self, id: impl ValueFor<Value>) -> Result<bool> {
+        self.remove(id, &|_| Removal::Restore)
+    }
+
+    fn remove(
+        &self,
+        id: impl ValueFor<Value>,
+        removal: &dyn Fn(&Collection) -> Removal,
+    ) -> Result<bool> {
+        let key = key(id);
+        Ok(writes::remove(self.scope.sink(), &self.name, &|view| Ok(vec![key(view)?]), removal)?
+            > 0)
+    }
+
+    fn put(&self, documents: &mut [Value], mode: Mode) -> Result<()> {
+        writes::put_json(self.scope.sink(), &self.name, documents, How::ById(mode)).map(drop)
+    }
+}
+
+impl<S> fmt::Debug for RawCollection<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "RawCollection({})", &*self.name)
+    }
+}

@@ -1,0 +1,73 @@
+//! Resolves the fields of an index against a schema, and refuses those that it cannot hold.
+
+use crate::engine::catalog::{Collection, Column, Seen, TextField};
+use crate::engine::document::{Collation, Resolved, Selector};
+use crate::engine::path::FieldPath;
+use crate::engine::schema::{IndexSchema, SearchField, Shape};
+
+pub(super) fn roots(
+    fields: &[FieldPath],
+    collection: &Collection,
+) -> Result<Vec<Selector>, String> {
+    let root = |path: &FieldPath| {
+        let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
+        let has_paths = |shape: &Shape| {
+            matches!(shape, Shape::Map(..) | Shape::Type(_) | Shape::Tuple(_) | Shape::Any)
+        };
+        if selector.is_id || !has_paths(shape.innermost()) {
+            return Err(format!("`{path}` has no paths inside it; give it an ordinary index"));
+        }
+        Ok(selector)
+    };
+    fields.iter().map(root).collect()
+}
+
+pub(super) fn text_field(
+    field: &SearchField,
+    collection: &Collection,
+) -> Result<TextField, String> {
+    let SearchField { path, weight, stem } = field.clone();
+    let Resolved { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
+    if !shape.holds_only(Shape::is_text) {
+        return Err(format!(
+            "`{path}` is marked fts but is not stored as text; use `index` instead"
+        ));
+    }
+    Ok(TextField { selector, weight, stem, is_runtime: false })
+}
+
+pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
+    let schema = &collection.schema;
+    let column = |path: &FieldPath| {
+        let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
+        let ordered = match shape.innermost() {
+            Shape::Unit | Shape::Map(..) => false,
+            Shape::Type(position) => schema.types.get(*position).is_some_and(|one| one.is_enum),
+            _ => true,
+        };
+        if !ordered {
+            return Err(format!(
+                "`{path}` is stored as a struct, a map or nothing, and has no order; index a \
+                 field inside it, with #[doc(index(fields(\"{path}.<name>\")))] on the struct"
+            ));
+        }
+        let holds_ids = schema.references.iter().any(|one| one.path.names_only() == *path);
+        // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
+        let each = match shape.required() {
+            Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),
+            shape => *shape == Shape::Any,
+        };
+        Ok(Column { selector, each })
+    };
+    if index.fields.len() > Seen::MAX_COLUMNS {
+        return Err(format!("index {} has more than {} fields", index.name, Seen::MAX_COLUMNS));
+    }
+    let columns: Result<Vec<_>, String> = index.fields.iter().map(column).collect();
+    let columns = columns.map_err(|reason| format!("index {}: {reason}", index.name))?;
+    if index.fields.iter().any(FieldPath::ignores_case)
+        && columns.iter().all(|column| column.selector.collation != Collation::Caseless)
+    {
+        return Err(format!("index {} has no text for `ignore_case`; remove that", index.name));
+    }
+    Ok(columns)
+}

@@ -1,0 +1,120 @@
+//! Makes and drops collections and indexes at run time.
+
+use super::writer::Writer;
+use crate::engine::catalog::{Catalog, Collection, IndexKind, IndexOrigin};
+use crate::engine::evolve::{NewIndex, add_index, remove_runtime_text};
+use crate::engine::schema::IdGenerator;
+use crate::error::{Error, Result};
+use crate::storage::META;
+
+const MAX_NAME_LEN: usize = 128;
+
+/// Names are typed on command lines and become file names.
+pub(crate) fn check_name(collection: &str, name: &str) -> Result<()> {
+    let is_good = (1..=MAX_NAME_LEN).contains(&name.len())
+        && !name.starts_with('-')
+        && name.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'));
+    if is_good {
+        return Ok(());
+    }
+    let reason = format!(
+        "{name:?} is not a valid name; write only letters, digits, `_` and `-`, from 1 to \
+         {MAX_NAME_LEN} bytes, and no `-` first"
+    );
+    Err(Error::collection(collection, reason))
+}
+
+impl Writer<'_> {
+    pub(crate) fn create_collection(
+        &mut self,
+        name: &str,
+        id_field: &str,
+        ids: IdGenerator,
+    ) -> Result<()> {
+        check_name(name, name)?;
+        if self.has(name) {
+            return Err(Error::collection(name, "it exists already"));
+        }
+        self.add(Collection::schemaless(name, id_field, ids))
+    }
+
+    /// Makes the collection if it is missing.
+    pub(crate) fn require(&mut self, name: &str) -> Result<()> {
+        if self.has(name) { Ok(()) } else { self.add(Collection::usual(name)) }
+    }
+
+    /// Builds what the collection lacks, and stores it.
+    pub(crate) fn add(&mut self, mut collection: Collection) -> Result<()> {
+        self.build(&mut collection)?;
+        self.store(collection)
+    }
+
+    /// Says whether there was one. The transaction must be rolled back if this fails.
+    pub(crate) fn drop_collection(&mut self, name: &str) -> Result<bool> {
+        let mut catalog = Catalog::clone(&self.catalog);
+        if !self.has(name) {
+            return Ok(false);
+        }
+        for other in catalog.collections().filter(|other| other.name() != name) {
+            let reference = other.schema.references.iter().find(|one| one.collection == name);
+            let Some(reference) = reference else { continue };
+            if self.view(other.name())?.table(other.table)?.len()? > 0 {
+                let (other, path) = (other.name(), reference.path.names_only());
+                let reason =
+                    format!("`{path}` of {other} refers to it; drop or empty {other} first");
+                return Err(Error::collection(name, reason));
+            }
+        }
+        let collection = self.open(name)?;
+        self.detach_all(&collection, &[])?;
+        collection.list_indexes().try_for_each(|(table, _)| self.transaction.drop_table(table))?;
+        self.drop_documents(&collection)?;
+        catalog.remove(name);
+        self.store_catalog(catalog).map(|()| true)
+    }
+
+    /// With their sequence, since the table's number will be used again.
+    pub(super) fn drop_documents(&mut self, collection: &Collection) -> Result<()> {
+        self.issued.remove(&collection.table);
+        self.transaction.remove(META, &collection.sequence_key())?;
+        self.transaction.drop_table(collection.table)
+    }
+
+    /// Gives its name. The transaction must be rolled back if this fails.
+    pub(crate) fn create_index(&mut self, name: &str, new: &NewIndex) -> Result<String> {
+        new.name.iter().try_for_each(|index| check_name(name, index))?;
+        self.require(name)?;
+        let mut collection = Collection::clone(&*self.open(name)?);
+        let index = add_index(&mut collection, new).map_err(|why| Error::collection(name, why))?;
+        self.redefine(collection).map(|()| index)
+    }
+
+    /// Says whether there was one. The transaction must be rolled back if this fails.
+    pub(crate) fn drop_index(&mut self, name: &str, index: &str) -> Result<bool> {
+        let Some(stored) = self.catalog.find(name) else { return Ok(false) };
+        let Some((table, info)) = stored.list_indexes().find(|(_, one)| one.name == index) else {
+            return Ok(false);
+        };
+        let mut collection = Collection::clone(stored);
+        if info.origin != IndexOrigin::Declared {
+            collection.forget_index(table);
+        } else if !(info.kind == IndexKind::Search && remove_runtime_text(&mut collection)) {
+            let reason =
+                format!("its struct declares {index}; remove the attribute, and register it");
+            return Err(Error::collection(name, reason));
+        }
+        self.redefine(collection).map(|()| true)
+    }
+
+    /// Drops the tables that the collection no longer has, and builds those that it lacks.
+    pub(super) fn redefine(&mut self, collection: Collection) -> Result<()> {
+        let stored = self.open(collection.name())?;
+        if collection == *stored {
+            return Ok(());
+        }
+        for table in stored.tables().filter(|old| collection.tables().all(|new| new != *old)) {
+            self.transaction.drop_table(table)?;
+        }
+        self.add(collection)
+    }
+}

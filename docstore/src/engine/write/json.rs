@@ -1,0 +1,198 @@
+//! Turns JSON documents into a batch. Where the collection has a struct, they are held to its
+//! stored schema, so that the app can read them.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+use serde_json::{Map, Value as Json};
+
+use super::batch::{Batch, Mode};
+use super::writer::Writer;
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{
+    CodecError, Damaged, Edited, Header, Literal, MAX_DEPTH, Names, Value, encode_document,
+};
+use crate::engine::document::{Conformer, DocId};
+use crate::engine::history::Retired;
+use crate::engine::view::Visible;
+use crate::error::{Error, Result};
+use crate::violation::Violations;
+
+impl Collection {
+    /// The id that a JSON value stands for. Null is none yet.
+    pub(crate) fn json_id(&self, id: &Json) -> Result<DocId<'static>> {
+        let kind = self.schema.id.kind;
+        let literal = Literal::of(id).ok();
+        let value = literal.as_ref().and_then(|literal| literal.value().ok());
+        let found = value.and_then(|value| DocId::fitting(kind, value));
+        found.or(id.is_null().then_some(DocId::Missing)).ok_or_else(|| Error::InvalidId {
+            collection: Some(self.name().to_owned()),
+            id: id.as_str().map_or_else(|| sketch(literal), str::to_owned),
+            reason: format!("the collection's ids are of type {kind}, and this is {}", kind_of(id)),
+        })
+    }
+}
+
+fn sketch(value: Option<Literal>) -> String {
+    value.map_or_else(|| "…".to_owned(), |value| format!("{value:?}"))
+}
+
+fn kind_of(value: &Json) -> &'static str {
+    match value {
+        Json::Null => "null",
+        Json::Bool(_) => "a boolean",
+        Json::Number(_) => "a number",
+        Json::String(_) => "text",
+        Json::Array(_) => "an array",
+        Json::Object(_) => "an object",
+    }
+}
+
+/// The encoder expects the id, and leaves it out.
+struct WithId<'a>(&'a str, &'a Map<String, Json>);
+
+impl Serialize for WithId<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let others =
+            self.1.iter().map(|(key, value)| (&**key, value)).filter(|one| one.0 != self.0);
+        out.collect_map(others.chain([(self.0, &Json::Null)]))
+    }
+}
+
+fn learn(names: &mut Cow<'_, Names>, value: &Json, depth: usize) {
+    match value {
+        _ if depth == MAX_DEPTH => {}
+        Json::Array(elements) => elements.iter().for_each(|one| learn(names, one, depth + 1)),
+        Json::Object(entries) => {
+            for (key, value) in entries {
+                if names.would_learn(key) {
+                    names.to_mut().add(key);
+                }
+                learn(names, value, depth + 1);
+            }
+        }
+        _ => {}
+    }
+}
+
+impl Writer<'_> {
+    /// The collection as it must be stored before these documents are, if that is a change: it is
+    /// new, or schemaless and has names to learn.
+    pub(crate) fn prepared(&self, name: &str, documents: &[Json]) -> Option<Collection> {
+        let stored = self.catalog.find(name);
+        let collection = stored.cloned().unwrap_or_else(|| Arc::new(Collection::usual(name)));
+        let mut names = Cow::Borrowed(&collection.names);
+        if collection.schema.is_schemaless() {
+            documents.iter().for_each(|document| learn(&mut names, document, 0));
+        }
+        (stored.is_none() || matches!(names, Cow::Owned(_))).then(|| {
+            let mut prepared = Collection::clone(&collection);
+            prepared.names = names.into_owned();
+            prepared
+        })
+    }
+
+    pub(crate) fn json_batch(
+        &mut self,
+        name: &str,
+        documents: &[Json],
+        mode: Mode,
+    ) -> Result<Batch<'static>> {
+        let mut batch = self.batch(name)?;
+        let view = self.view_of(&batch.collection);
+        let collection @ Collection { schema, names, .. } = &*view.collection;
+        let replaces = !schema.is_schemaless() && !matches!(mode, Mode::Insert | Mode::Import);
+        for document in documents {
+            let Json::Object(entries) = document else {
+                let reason =
+                    format!("a document must be an object, and this is {}", kind_of(document));
+                return Err(Error::Encode { collection: name.to_owned(), id: None, reason });
+            };
+            let (id_field, header) = (&*schema.id.field, collection.header());
+            let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
+            let key = collection.key(&id);
+            let old = if replaces { view.get(&key, Visible::Live)? } else { None };
+            batch.push(id.clone(), &mut |_, out| {
+                let encoded = match &old {
+                    // What was left alone keeps its stored form, which JSON may be unable to hold.
+                    Some(old) => {
+                        let before = &collection.to_json(&key, old)?;
+                        collection.read(&key, old, |doc| {
+                            let edited = Edited {
+                                stored: Value::Map(doc.fields),
+                                names,
+                                before,
+                                after: document,
+                            };
+                            Ok(encode_document(&edited, names, id_field, header, out))
+                        })?
+                    }
+                    None => {
+                        encode_document(&WithId(id_field, entries), names, id_field, header, out)
+                    }
+                };
+                encoded.map_err(|error| error.into_error(name, id.as_text(), ""))
+            })?;
+        }
+        drop(view);
+        self.conformed(batch, mode)
+    }
+
+    /// The batch with each value in the form that the collection's struct would give it.
+    pub(crate) fn conformed(
+        &mut self,
+        batch: Batch<'static>,
+        mode: Mode,
+    ) -> Result<Batch<'static>> {
+        let collection = &*batch.collection;
+        if collection.schema.is_schemaless() {
+            return Ok(batch);
+        }
+        let (mut conformed, count) = (self.batch(collection.name())?, batch.iter().len());
+        let view = self.view_of(&batch.collection);
+        for (position, (id, record)) in batch.iter().enumerate() {
+            let key = collection.key(id);
+            let old = match mode {
+                Mode::Insert | Mode::Import => None,
+                _ => view.get(&key, Visible::All)?,
+            };
+            conformed.push(id.clone(), &mut |_, out| {
+                let outcome = conform(collection, &key, old.as_deref(), record, out);
+                let Err((path, error)) = outcome.map_err(|Damaged| collection.damaged(&key))?
+                else {
+                    return Ok(());
+                };
+                let mut violations = Violations::default();
+                violations.add(path, error.split().1);
+                Err(Error::Validation {
+                    collection: collection.name().to_owned(),
+                    id: id.as_text(),
+                    position: (count > 1).then_some(position),
+                    violations: violations.0,
+                    refusal: None,
+                })
+            })?;
+        }
+        Ok(conformed)
+    }
+}
+
+/// The inner error is the field that does not fit, and why.
+fn conform(
+    collection: &Collection,
+    key: &[u8],
+    old: Option<&[u8]>,
+    record: &[u8],
+    out: &mut Vec<u8>,
+) -> Result<Result<(), (String, CodecError)>, Damaged> {
+    let (Collection { schema, names, .. }, (header, _)) = (collection, Header::split(record)?);
+    let retired = if header.has_retired { Retired::Keep } else { Retired::Hide };
+    let old = old.map(|old| collection.upgraded_with(old, retired)).transpose()?;
+    let old = old.as_ref().map(|old| old.doc(key)).transpose()?.map(|doc| doc.fields);
+    let (conformer, record) =
+        (Conformer::new(schema, names, old, header.has_retired), collection.as_stored(record));
+    let document = conformer.document(record.doc(key)?.fields);
+    Ok(encode_document(&document, names, &schema.id.field, header, out)
+        .map_err(|error| (conformer.place(), error)))
+}

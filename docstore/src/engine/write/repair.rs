@@ -1,0 +1,106 @@
+//! Makes anew what follows from the documents: indexes, id sequences, and the counts of the uses of
+//! attachments' content. It never changes or removes a document or an attachment.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use super::writer::Writer;
+use crate::engine::attachments::{Content, Entry, content_key, entries};
+use crate::engine::catalog::{Collection, UNBUILT};
+use crate::engine::check::CheckReport;
+use crate::engine::evolve::renew_versions;
+use crate::error::{Error, Result};
+
+/// What [`Db::repair`](crate::Db::repair) did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RepairReport {
+    /// What was made anew, in words.
+    pub repaired: Vec<String>,
+    /// What could not be, and why.
+    pub failed: Vec<String>,
+    /// What a check finds now.
+    pub remaining: CheckReport,
+}
+
+impl fmt::Display for RepairReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.repaired.iter().try_for_each(|what| writeln!(f, "repaired {what}"))?;
+        self.failed.iter().try_for_each(|what| writeln!(f, "could not repair {what}"))?;
+        self.remaining.fmt(f)
+    }
+}
+
+/// Runs its work in a transaction of its own.
+type Write<'a> = dyn Fn(&mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> + 'a;
+
+/// Each repair is a transaction, so that one that fails does not hold up the others.
+pub(crate) fn repair(
+    check: &dyn Fn() -> Result<CheckReport>,
+    write: &Write<'_>,
+) -> Result<RepairReport> {
+    let found = check()?;
+    let mut report = RepairReport::default();
+    for place in &found.places {
+        let (what, mut is_changed) = (describe(place), false);
+        let outcome = write(&mut |writer| {
+            writer.is_repairing = true;
+            match place {
+                (Some(collection), Some(index)) => writer.rebuild(collection, index)?,
+                (Some(collection), None) => {
+                    let collection = writer.open(collection)?;
+                    writer.resume_sequence(&collection)?;
+                }
+                (None, _) => writer.recount_uses()?,
+            }
+            writer.transaction.finish().map(|changed| is_changed = changed)
+        });
+        match outcome {
+            Ok(()) => report.repaired.extend(is_changed.then_some(what)),
+            Err(
+                error @ (Error::Io { .. } | Error::ReadOnly { .. } | Error::NestedWrite { .. }),
+            ) => {
+                return Err(error);
+            }
+            Err(error) => report.failed.push(format!("{what}: {error}")),
+        }
+    }
+    report.remaining = if report.repaired.is_empty() { found } else { check()? };
+    Ok(report)
+}
+
+fn describe(place: &(Option<String>, Option<String>)) -> String {
+    match place {
+        (Some(collection), Some(index)) => format!("index {index} of collection {collection}"),
+        (Some(collection), None) => format!("the id sequence of collection {collection}"),
+        (None, _) => "the counts of attachments' content".to_owned(),
+    }
+}
+
+impl Writer<'_> {
+    fn rebuild(&mut self, collection: &str, index: &str) -> Result<()> {
+        let mut collection = Collection::clone(self.catalog.get(collection)?);
+        let tables = collection.index_tables().filter(|(_, name)| *name == index);
+        tables.for_each(|(table, _)| *table = UNBUILT);
+        renew_versions(&mut collection);
+        self.redefine(collection)
+    }
+
+    fn recount_uses(&mut self) -> Result<()> {
+        let Some(table) = self.catalog.attachments else { return Ok(()) };
+        self.transaction.open(table)?;
+        let mut counts = HashMap::<_, u64>::new();
+        self.transaction.table(table).scan(vec![entries()], false).find(|_, entry| {
+            *counts.entry(Entry::read(entry)?.sha256).or_default() += 1;
+            Ok(false)
+        })?;
+        for (sha256, uses) in counts {
+            let stored = Content::find(&self.transaction.table(table), &sha256)?;
+            if let Some(stored) = stored.filter(|stored| stored.uses != uses) {
+                let content = Content { uses, ..stored };
+                self.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;
+            }
+        }
+        Ok(())
+    }
+}
