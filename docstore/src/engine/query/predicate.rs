@@ -262,6 +262,13 @@ fn on_any_element(list: &FieldPath, filter: &Filter) -> Option<Filter> {
         Filter::Any(parts) => parts.iter().map(each).collect::<Option<_>>().map(Filter::Any),
         Filter::Element(inner_list, inner) => on_any_element(&from_document(inner_list), inner),
         Filter::Condition(Condition { test: Test::Matches(_), .. }) => None,
+        // After a wildcard, a missing value would no longer be found as null.
+        Filter::Condition(Condition { test: Test::OneOf(values), .. })
+            if list.steps.iter().any(Step::is_wildcard)
+                && values.iter().any(|one| one.value().is_ok_and(|one| one.is_null())) =>
+        {
+            None
+        }
         Filter::Condition(Condition { path, test }) => {
             Some(Filter::Condition(Condition { path: from_document(path), test: test.clone() }))
         }

@@ -81,6 +81,7 @@ fn wildcards_stand_for_one_key_or_for_any_number() {
             (json!({"c.*": {"$gte": 30}}), &[3]),
             (json!({"*.*.product.1": "B"}), &[3]),
             (json!({"**.n": null}), &[2]),
+            (json!({"**.a": {"$elemMatch": {"missing": null}}}), &[3]),
             (json!({"**.n": {"$exists": false}}), &[1, 2]),
         ],
     );
