@@ -1,0 +1,404 @@
+//! The command line, and the text of `--help`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use encoding_rs::Encoding;
+
+/// Look inside a docstore file, change it, and move data in and out
+#[derive(Parser)]
+#[command(name = "docstore", version, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+const EXAMPLES: &str = r#"Examples:
+  docstore import geo.db airports airports.csv --id iata
+  docstore query geo.db airports '{"state":"HI"}' --sort -latitude --limit 3
+  docstore index geo.db airports add name city --fts
+  docstore export geo.db airports --format csv > airports.csv
+  docstore info geo.db
+
+Output is a table on a terminal, and JSON Lines in a pipe. The exit code is 1 after a failure or on
+damage, and 2 for a faulty command line."#;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Add the records of files to a collection, all or none
+    #[command(after_help = "Examples:
+  docstore import geo.db quakes feed.geojson
+  docstore import geo.db airports airports.csv --id iata --null NA
+  docstore import notes.db notes *.md
+  gunzip -c events.jsonl.gz | docstore import app.db events -")]
+    Import(Import),
+
+    /// Write out every document of a collection
+    #[command(after_help = "Examples:
+  docstore export app.db users > users.jsonl
+  docstore export app.db users --format csv > users.csv")]
+    Export {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        shown: Shown,
+    },
+
+    /// Find documents
+    #[command(after_help = r#"Examples:
+  docstore query shop.db products '{"maker.country":"SE","price":{"$lt":20}}'
+  docstore query shop.db products --search "cordless drill" --limit 10 --fields sku,price
+  docstore query shop.db products '{"**.colour":"red"}' --sort -price --explain
+
+Operators: $eq $ne $gt $gte $lt $lte $in $nin $exists $regex $options $all $elemMatch $and $or $nor $not
+In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
+    Query(Query),
+
+    /// Show documents by id
+    #[command(after_help = "Examples:
+  docstore get geo.db airports 0E0
+  docstore get geo.db quakes ci37868143 --fields properties.mag")]
+    Get {
+        #[command(flatten)]
+        target: Target,
+        /// An integer where a document has that, and otherwise text. "5" in quotes is always text
+        #[arg(required = true, allow_negative_numbers = true, value_name = "ID")]
+        ids: Vec<String>,
+        #[command(flatten)]
+        shown: Shown,
+    },
+
+    /// Insert a document, or replace the one that has its id
+    #[command(after_help = r#"Examples:
+  docstore put app.db users '{"id":"u1","role":"admin"}'
+  docstore get app.db users u1 | jq '.role = "guest"' | docstore put app.db users"#)]
+    Put {
+        #[command(flatten)]
+        target: Target,
+        /// A JSON object, or - for standard input
+        #[arg(default_value = "-")]
+        document: String,
+    },
+
+    /// Change some values of a document, or of all that match a filter
+    #[command(
+        override_usage = "docstore patch <DB> <COLLECTION> <ID> <PATCH>\n       \
+                          docstore patch <DB> <COLLECTION> --filter <FILTER> <PATCH>",
+        after_help = r#"Examples:
+  docstore patch app.db users u1 '{"role":"guest","token":null}'
+  docstore patch app.db users --filter '{"role":"guest"}' '{"$inc":{"stats.visits":1}}'"#
+    )]
+    Patch {
+        #[command(flatten)]
+        target: Target,
+        /// The id, as for `get`. Then an object to merge, one with $set $unset $inc $push $pull,
+        /// or - for standard input
+        #[arg(required = true, num_args = 1..=2, allow_negative_numbers = true, value_name = "ID PATCH")]
+        words: Vec<String>,
+        /// Change every document that matches this filter
+        #[arg(long)]
+        filter: Option<String>,
+    },
+
+    /// Delete documents by id or by filter, all or none
+    #[command(after_help = r#"Examples:
+  docstore delete app.db users u1 u2
+  docstore delete app.db events --filter '{"day":{"$lt":"2026-01-01"}}'"#)]
+    Delete {
+        #[command(flatten)]
+        target: Target,
+        /// The documents, as for `get`
+        #[arg(
+            required_unless_present = "filter",
+            conflicts_with = "filter",
+            allow_negative_numbers = true,
+            value_name = "ID"
+        )]
+        ids: Vec<String>,
+        /// Delete every document that matches this filter
+        #[arg(long)]
+        filter: Option<String>,
+        /// Remove them for good, where the collection has soft deletes
+        #[arg(long)]
+        hard: bool,
+    },
+
+    /// Remove a collection with its indexes and attachments
+    #[command(after_help = "Examples:\n  docstore drop app.db scratch")]
+    Drop(Target),
+
+    /// Add, list or drop the indexes of a collection
+    #[command(after_help = "Examples:
+  docstore index app.db users add email --unique --ignore-case
+  docstore index app.db users add address.country age
+  docstore index app.db users add name about --fts
+  docstore index app.db users add --paths
+  docstore index app.db users drop idx_users_email")]
+    Index {
+        #[command(flatten)]
+        target: Target,
+        #[command(subcommand)]
+        action: IndexAction,
+    },
+
+    /// Show the collections with their schemas, indexes, counts and sizes
+    #[command(
+        after_help = "Examples:\n  docstore info app.db\n  docstore info app.db | jq '{collection, documents}'"
+    )]
+    Info {
+        /// The database file
+        db: PathBuf,
+    },
+
+    /// Verify every page, document and index; exit with 1 on damage
+    #[command(after_help = "Examples:\n  docstore check app.db\n  docstore check app.db --fix")]
+    Check {
+        /// The database file
+        db: PathBuf,
+        /// Rebuild what follows from the documents. No document is changed or discarded
+        #[arg(long)]
+        fix: bool,
+    },
+
+    /// Copy the database into a new, compact file
+    #[command(after_help = "Examples:\n  docstore backup app.db app-monday.db")]
+    Backup {
+        /// The database file
+        db: PathBuf,
+        /// The copy, which must not exist yet
+        out: PathBuf,
+    },
+
+    /// Give the file's free space back to the file system
+    #[command(after_help = "Examples:\n  docstore compact app.db")]
+    Compact {
+        /// The database file
+        db: PathBuf,
+    },
+
+    /// Add the collections of a SimpleDB directory, all or none
+    #[command(after_help = "Examples:\n  docstore import-dir app.db data/")]
+    ImportDir {
+        /// The database file, which is made if need be
+        db: PathBuf,
+        /// It has db.json, and a folder of ID.json files for each collection
+        dir: PathBuf,
+    },
+
+    /// Write every collection as a SimpleDB directory, a file for each document
+    #[command(after_help = "Examples:\n  docstore export-dir app.db data/")]
+    ExportDir {
+        /// The database file
+        db: PathBuf,
+        /// A new or empty directory
+        dir: PathBuf,
+        /// Take in the soft-deleted documents too
+        #[arg(long)]
+        with_deleted: bool,
+    },
+
+    /// Print the completion script for a shell
+    #[command(after_help = "Examples:\n  source <(docstore completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Target {
+    /// The database file
+    pub db: PathBuf,
+    /// The collection's name
+    pub collection: String,
+}
+
+#[derive(Args)]
+pub struct Shown {
+    /// Only these paths, with commas between them. \, is a comma inside a key
+    #[arg(long, value_name = "A,B")]
+    pub fields: Vec<String>,
+    /// The form of the output
+    #[arg(long)]
+    pub format: Option<OutputFormat>,
+    /// Take in the soft-deleted documents too
+    #[arg(long)]
+    pub with_deleted: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum OutputFormat {
+    Jsonl,
+    Json,
+    Csv,
+    Table,
+}
+
+#[derive(Args)]
+pub struct Query {
+    #[command(flatten)]
+    pub target: Target,
+    /// A JSON object in MongoDB's form, or - for standard input
+    pub filter: Option<String>,
+    /// Words that a document must have in its search index. The best match comes first
+    #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
+    pub search: Option<String>,
+    /// Sort by a path, descending with a - first. Repeat it for the ties
+    #[arg(long, value_name = "[-]PATH", allow_hyphen_values = true)]
+    pub sort: Vec<String>,
+    /// Leave out this many first
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub skip: usize,
+    /// Show at most this many
+    #[arg(long, value_name = "N")]
+    pub limit: Option<usize>,
+    /// Show only how many there are
+    #[arg(long, conflicts_with = "explain")]
+    pub count: bool,
+    /// Show how the query would run
+    #[arg(long)]
+    pub explain: bool,
+    #[command(flatten)]
+    pub shown: Shown,
+}
+
+#[derive(Subcommand)]
+pub enum IndexAction {
+    /// Build one index on these paths
+    Add(IndexAdd),
+    /// Show the indexes
+    List,
+    /// Remove an index
+    Drop {
+        /// Its name, as `list` shows it
+        name: String,
+    },
+}
+
+#[derive(Args)]
+pub struct IndexAdd {
+    /// In order. With --paths, none means the whole document
+    #[arg(required_unless_present = "paths", value_name = "PATH")]
+    pub fields: Vec<String>,
+    /// No two documents may share all the values
+    #[arg(long, group = "kind")]
+    pub unique: bool,
+    /// Add the paths to the collection's search index
+    #[arg(long, group = "kind")]
+    pub fts: bool,
+    /// Index every path inside them
+    #[arg(long, group = "kind")]
+    pub paths: bool,
+    /// Do not tell cases apart
+    #[arg(long, conflicts_with_all = ["fts", "paths"])]
+    pub ignore_case: bool,
+    /// Match words by their stems in this language, such as english
+    #[arg(long, requires = "fts", value_name = "LANGUAGE")]
+    pub stem: Option<String>,
+    /// How many times a word in these paths counts
+    #[arg(long, requires = "fts")]
+    pub weight: Option<f64>,
+    /// The index's name
+    #[arg(long, conflicts_with = "fts")]
+    pub name: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Import {
+    #[command(flatten)]
+    pub target: Target,
+    /// JSON, JSON Lines, GeoJSON, CSV, TSV, EDN or Markdown; - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub ids: Ids,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Ids {
+    /// Take each id from this field, and not from `id`. A field `id` is then kept as `source_id`
+    #[arg(long = "id", value_name = "FIELD")]
+    pub field: Option<String>,
+    /// Give every record a new id. A field `id` is kept as `source_id`
+    #[arg(long, conflicts_with_all = ["field", "replace"])]
+    pub new_ids: bool,
+    /// Replace the documents that have the same ids
+    #[arg(long)]
+    pub replace: bool,
+}
+
+#[derive(Args)]
+pub struct Reading {
+    /// The format, if the file's name and start do not tell
+    #[arg(long)]
+    pub format: Option<InputFormat>,
+    /// The encoding, such as windows-1251, if it is not UTF-8, UTF-16 or Windows-1252
+    #[arg(long, value_parser = encoding)]
+    pub encoding: Option<&'static Encoding>,
+    /// In JSON, the key of the outer object whose array holds the records
+    #[arg(long, value_name = "KEY")]
+    pub records: Option<String>,
+    #[command(flatten)]
+    pub csv: Csv,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum InputFormat {
+    Json,
+    Jsonl,
+    Geojson,
+    Csv,
+    Tsv,
+    Edn,
+    #[value(alias = "md")]
+    Markdown,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "CSV and TSV")]
+pub struct Csv {
+    /// What separates the cells: one character, or tab
+    #[arg(long, value_parser = delimiter)]
+    pub delimiter: Option<u8>,
+    /// The line that names the columns. Those above it are left out
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub header_line: Option<u64>,
+    /// No line names the columns; they become column_1, column_2 and so on
+    #[arg(long, conflicts_with = "header_line")]
+    pub no_header: bool,
+    /// The decimal mark. The other mark, a space or ' may then group thousands
+    #[arg(long)]
+    pub decimal: Option<Decimal>,
+    /// Keep this column as text; * for all. Can be repeated
+    #[arg(long, value_name = "COLUMN")]
+    pub text: Vec<String>,
+    /// Take this text, such as NA, for an empty cell. Can be repeated
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub null: Vec<String>,
+    /// Take the cells that a short row lacks as empty
+    #[arg(long)]
+    pub short_rows: bool,
+    /// Take " as a plain character
+    #[arg(long)]
+    pub no_quotes: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Decimal {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("write a name such as utf-16le, windows-1250, macintosh or shift_jis")
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("write one ASCII character, or tab"),
+    }
+}

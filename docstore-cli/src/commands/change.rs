@@ -1,0 +1,124 @@
+//! The commands that change documents, indexes and collections.
+
+use anyhow::{Result, bail};
+use docstore::{Filter, NewIndex, Patch, RawCollection};
+use serde_json::{Value, json};
+
+use super::info::describe_index;
+use crate::args::{IndexAdd, Target};
+use crate::{database, input, output, terminal};
+
+fn change<O>(
+    target: &Target,
+    work: impl FnOnce(&docstore::Db, RawCollection) -> Result<O>,
+) -> Result<O> {
+    database::change(&target.db, |db| work(db, database::existing(db, target)?))
+}
+
+fn filter(argument: &str) -> Result<Filter<Value>> {
+    Ok(Filter::from_json(&input::json_argument(argument, "filter")?))
+}
+
+pub fn put(target: &Target, document: &str) -> Result<()> {
+    let mut document = input::json_argument(document, "document")?;
+    database::change_or_create(&target.db, |db| {
+        Ok(db.raw(&target.collection)?.save(&mut document)?)
+    })?;
+    output::one(document)
+}
+
+pub fn patch_one(target: &Target, id: &str, patch: &str) -> Result<()> {
+    let patch = Patch::from_json(&input::json_argument(patch, "patch")?);
+    output::one(change(target, |_, collection| {
+        Ok(collection.patch(database::id(&collection, id)?, &patch)?)
+    })?)
+}
+
+pub fn patch_matching(target: &Target, matching: &str, patch: &str) -> Result<()> {
+    let (patch, filter) =
+        (Patch::from_json(&input::json_argument(patch, "patch")?), filter(matching)?);
+    let count = change(target, |_, collection| {
+        let _spinner = terminal::spinner("patching");
+        Ok(collection.query().filter(filter).patch(&patch)?)
+    })?;
+    output::one(json!({"patched": count}))
+}
+
+pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: bool) -> Result<()> {
+    let filter = matching.map(filter).transpose()?;
+    let count = change(target, |db, collection| {
+        if let Some(filter) = filter {
+            let (_spinner, query) =
+                (terminal::spinner("deleting"), collection.query().filter(filter));
+            return Ok(if hard { query.with_deleted().hard_delete()? } else { query.delete()? });
+        }
+        let mut found = Vec::new();
+        for argument in ids {
+            let id = database::id(&collection, argument)?;
+            if !(collection.exists(&id)? || hard && collection.get_with_deleted(&id)?.is_some()) {
+                bail!(
+                    "collection {} has no document {argument:?}, so nothing is deleted",
+                    target.collection
+                );
+            }
+            found.extend((!found.contains(&id)).then_some(id));
+        }
+        db.write(|tx| {
+            let collection = tx.raw(&target.collection)?;
+            for id in &found {
+                if hard {
+                    collection.hard_delete(id)?
+                } else {
+                    collection.delete(id)?
+                };
+            }
+            Ok(found.len())
+        })
+    })?;
+    output::one(json!({"deleted": count}))
+}
+
+pub fn drop_collection(target: &Target) -> Result<()> {
+    let count = change(target, |db, collection| {
+        let (_spinner, count) =
+            (terminal::spinner("dropping"), collection.query().with_deleted().count()?);
+        Ok(db.drop_collection(&target.collection).map(|_| count)?)
+    })?;
+    output::one(json!({"dropped": target.collection, "documents": count}))
+}
+
+pub fn add_index(target: &Target, wanted: &IndexAdd) -> Result<()> {
+    let mut index = match wanted {
+        IndexAdd { fts: true, fields, .. } => NewIndex::search(fields),
+        IndexAdd { paths: true, fields, .. } if fields.is_empty() => NewIndex::all_paths(),
+        IndexAdd { paths: true, fields, .. } => NewIndex::paths(fields),
+        IndexAdd { unique: true, fields, .. } => NewIndex::on(fields).unique(),
+        IndexAdd { fields, .. } => NewIndex::on(fields),
+    };
+    index = if wanted.ignore_case { index.ignore_case() } else { index };
+    index = wanted.name.iter().fold(index, NewIndex::name);
+    index = wanted.stem.iter().fold(index, NewIndex::stem);
+    index = wanted.weight.into_iter().fold(index, NewIndex::weight);
+    let added = database::change_or_create(&target.db, |db| {
+        let (_spinner, collection) =
+            (terminal::spinner("building the index"), db.raw(&target.collection)?);
+        let (is_new, name) = (collection.schema()?.is_none(), collection.create_index(index)?);
+        if is_new {
+            terminal::note(format_args!("the collection {} is new, and empty", target.collection));
+        }
+        Ok(collection.indexes()?.into_iter().find(|index| index.name == name))
+    })?;
+    added.iter().try_for_each(|index| output::one(describe_index(index)))
+}
+
+pub fn drop_index(target: &Target, name: &str) -> Result<()> {
+    change(target, |_, collection| {
+        let _spinner = terminal::spinner("dropping the index");
+        if !collection.drop_index(name)? {
+            let names = Vec::from_iter(collection.indexes()?.into_iter().map(|index| index.name));
+            bail!("collection {} has no index {name}; it has {names:?}", target.collection);
+        }
+        Ok(())
+    })?;
+    output::one(json!({"dropped": name}))
+}

@@ -1,0 +1,201 @@
+//! `info` and `index list`.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use docstore::schema::{Rule, Schema, Shape};
+use docstore::{IndexInfo, IndexKind, IndexOrigin, RawCollection};
+use indicatif::HumanBytes;
+use serde_json::{Value, json};
+
+use crate::args::{OutputFormat, Target};
+use crate::{database, output, terminal};
+
+const SAMPLED_DOCUMENTS: usize = 1_000;
+const SAMPLED_KEYS: usize = 100;
+
+pub fn describe_index(index: &IndexInfo) -> Value {
+    let kind = match index.kind {
+        IndexKind::Search => "fts",
+        IndexKind::Paths => "paths",
+        _ if index.unique => "unique",
+        _ => "index",
+    };
+    let origin = match index.origin {
+        IndexOrigin::Declared => "declared",
+        IndexOrigin::Stale => "stale",
+        _ => "run time",
+    };
+    let fields = Vec::from_iter(index.fields.iter().map(ToString::to_string));
+    json!({"index": index.name, "kind": kind, "fields": fields, "origin": origin})
+}
+
+pub fn list_indexes(target: &Target) -> Result<()> {
+    let indexes = database::existing(&database::to_read(&target.db)?, target)?.indexes()?;
+    output::rows(output::usual_format(), &|visit| {
+        indexes.iter().try_for_each(|index| visit(&describe_index(index)))
+    })
+}
+
+pub fn info(path: &Path) -> Result<()> {
+    let (db, spinner) = (database::to_read(path)?, terminal::spinner("measuring"));
+    let describe = |name: String| describe(&db.raw(&name)?);
+    let all = db.collections()?.into_iter().map(describe).collect::<Result<Vec<_>>>()?;
+    drop(spinner);
+    if !output::is_terminal() {
+        return output::list(OutputFormat::Jsonl, &all);
+    }
+    output::text(format_args!("{}: {}", path.display(), HumanBytes(path.metadata()?.len())))?;
+    for collection in &all {
+        let size = |of: &Value| HumanBytes(of["bytes"].as_u64().unwrap_or(0)).to_string();
+        let (name, documents) =
+            (collection["collection"].as_str().unwrap_or_default(), &collection["documents"]);
+        let deleted =
+            collection.get("soft_deleted").map(|count| format!(" and {count} soft-deleted"));
+        let kind = if collection["schemaless"] == true { ", schemaless" } else { "" };
+        output::text(format_args!(
+            "\n{name}: {documents} documents{}, {}{kind}",
+            deleted.unwrap_or_default(),
+            size(collection)
+        ))?;
+        for part in ["fields", "indexes"] {
+            let mut rows = collection[part].as_array().cloned().unwrap_or_default();
+            rows.iter_mut()
+                .filter(|row| row["bytes"].is_u64())
+                .for_each(|row| row["bytes"] = size(row).into());
+            if !rows.is_empty() {
+                output::text("\n")?;
+                output::rows(OutputFormat::Table, &|visit| rows.iter().try_for_each(visit))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn describe(collection: &RawCollection) -> Result<Value> {
+    let (schema, size) =
+        (collection.schema()?.context("the collection is gone")?, collection.size()?);
+    let (live, all) = (collection.query().count()?, collection.query().with_deleted().count()?);
+    let mut described = json!({"collection": collection.name(), "documents": live});
+    if schema.managed.soft_delete.is_some() {
+        described["soft_deleted"] = (all - live).into();
+    }
+    described["bytes"] = size.documents.into();
+    described["schemaless"] = schema.is_schemaless().into();
+    let mut fields = Vec::new();
+    add_fields(&schema, "", &mut vec![0], &mut fields);
+    if schema.is_schemaless() {
+        fields.extend(sampled_fields(collection, &schema.id.field)?);
+    }
+    described["fields"] = fields.into();
+    let sized = |index: IndexInfo| {
+        let mut row = describe_index(&index);
+        row["bytes"] = size.indexes.get(&index.name).copied().into();
+        row
+    };
+    described["indexes"] = collection.indexes()?.into_iter().map(sized).collect();
+    Ok(described)
+}
+
+/// The keys that the first documents have, as a stand-in for a schema.
+fn sampled_fields(collection: &RawCollection, id_field: &str) -> Result<Vec<Value>> {
+    let (mut seen, mut sampled) = (Vec::<(String, BTreeSet<_>, u64)>::new(), 0);
+    for document in collection.query().limit(SAMPLED_DOCUMENTS).iter()?.flatten() {
+        sampled += 1;
+        for (key, value) in
+            document.as_object().into_iter().flatten().filter(|(key, _)| *key != id_field)
+        {
+            let place = seen.iter().position(|one| one.0 == *key).unwrap_or(seen.len());
+            seen.extend(
+                (place == seen.len() && place < SAMPLED_KEYS)
+                    .then(|| (key.clone(), BTreeSet::new(), 0)),
+            );
+            let Some((_, kinds, count)) = seen.get_mut(place) else { continue };
+            *count += 1;
+            kinds.insert(match value {
+                Value::Null => "null",
+                Value::Bool(_) => "bool",
+                Value::Number(_) => "number",
+                Value::String(_) => "text",
+                Value::Array(_) => "array",
+                Value::Object(_) => "object",
+            });
+        }
+    }
+    let rows = seen.into_iter().map(|(key, kinds, count)| {
+        let notes = format!("in {count} of the first {sampled}");
+        json!({"field": key, "type": Vec::from_iter(kinds).join(" or "), "notes": notes})
+    });
+    Ok(rows.collect())
+}
+
+/// Adds the fields of the last of `within`, and of the structs inside them.
+fn add_fields(schema: &Schema, prefix: &str, within: &mut Vec<usize>, out: &mut Vec<Value>) {
+    for field in within
+        .last()
+        .and_then(|&last| schema.types.get(last))
+        .into_iter()
+        .flat_map(|owner| &owner.fields)
+    {
+        let (path, mut inner) = (format!("{prefix}{}", field.name), &field.shape);
+        while let Shape::Option(next) | Shape::List(next) = inner {
+            inner = next;
+        }
+        let owner = if let Shape::Type(position) = inner {
+            schema.types.get(*position).zip(Some(*position))
+        } else {
+            None
+        };
+        let kind = match owner {
+            _ if path == schema.id.field => schema.id.kind.to_string(),
+            Some((owner, _)) if owner.is_enum => {
+                let variants = Vec::from_iter(owner.fields.iter().map(|variant| &*variant.name));
+                field.shape.to_string().replace("{…}", &variants.join(" | "))
+            }
+            _ => field.shape.to_string(),
+        };
+        out.push(json!({"field": path, "type": kind, "notes": notes(schema, &path).join(", ")}));
+        if let Some((_, position)) =
+            owner.filter(|(owner, position)| !owner.is_enum && !within.contains(position))
+        {
+            within.push(position);
+            add_fields(schema, &format!("{path}."), within, out);
+            within.pop();
+        }
+    }
+}
+
+fn notes(schema: &Schema, path: &str) -> Vec<String> {
+    let is_here =
+        |other: &docstore::schema::FieldPath| Vec::from_iter(other.steps()).join(".") == path;
+    let managed = &schema.managed;
+    let roles = [
+        ("id", Some(&schema.id.field)),
+        ("created_at", managed.created_at.as_ref()),
+        ("updated_at", managed.updated_at.as_ref()),
+        ("revision", managed.revision.as_ref()),
+        ("soft_delete", managed.soft_delete.as_ref()),
+    ];
+    let roles = roles.into_iter().filter(|(_, field)| field.is_some_and(|field| field == path));
+    let bound = |bound: Option<String>| bound.unwrap_or_default();
+    let rules =
+        schema.rules.iter().filter(|rule| is_here(&rule.path)).filter_map(|rule| {
+            match rule.rule.clone() {
+                Rule::Nonzero => Some("nonzero".to_owned()),
+                Rule::Length { min, max, .. } => {
+                    let [min, max] = [min, max].map(|len| bound(len.map(|len| len.to_string())));
+                    Some(format!("length {min}..{max}"))
+                }
+                Rule::Range { min, max, .. } => {
+                    Some(format!("range {}..{}", bound(min), bound(max)))
+                }
+                Rule::Pattern(pattern) => Some(format!("pattern {pattern}")),
+                Rule::Default(default) => Some(format!("default {}", default.text)),
+                _ => None,
+            }
+        });
+    let references = schema.references.iter().filter(|one| is_here(&one.path));
+    let references = references.map(|one| format!("refers to {}", one.collection));
+    roles.map(|(role, _)| role.to_owned()).chain(rules).chain(references).collect()
+}

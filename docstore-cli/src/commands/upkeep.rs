@@ -1,0 +1,71 @@
+//! `check`, `backup` and `compact`.
+//!
+//! Each first verifies the file's checksums, since copying a damaged page would give it a good one.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use docstore::{CheckReport, Problem};
+use serde_json::{Value, json};
+
+use crate::{database, output, terminal};
+
+pub fn check(path: &Path, fix: bool) -> Result<()> {
+    let spinner = terminal::spinner("checking");
+    let found = database::verified(path)?.check()?;
+    // A sound file is not even opened for writing.
+    let repair = (fix && !found.is_ok())
+        .then(|| database::change(path, |db| Ok(db.repair()?)))
+        .transpose()?;
+    drop(spinner);
+    let report = repair.as_ref().map_or(&found, |repair| &repair.remaining);
+    let printed = match (&repair, output::is_terminal()) {
+        (Some(repair), true) => output::text(repair),
+        (None, true) => output::text(report),
+        (_, false) => {
+            let mut described = describe(report);
+            if let Some(repair) = &repair {
+                (described["repaired"], described["failed"]) =
+                    (json!(repair.repaired), json!(repair.failed));
+            }
+            output::one(described)
+        }
+    };
+    // The exit code counts even if nothing reads the report.
+    match report.is_ok() {
+        true => printed,
+        false if fix => bail!("damage remains that does not follow from the documents"),
+        false => {
+            bail!("{} is damaged; --fix rebuilds what follows from the documents", path.display())
+        }
+    }
+}
+
+fn describe(report: &CheckReport) -> Value {
+    let problems = report.problems.iter().map(|Problem { collection, index, id, description, .. }| {
+        json!({"collection": collection, "index": index, "id": id, "problem": description})
+    });
+    json!({
+        "ok": report.is_ok(),
+        "documents": report.documents,
+        "index_entries": report.index_entries,
+        "attachments": report.attachments,
+        "problems": Vec::from_iter(problems),
+    })
+}
+
+pub fn backup(path: &Path, out: &Path) -> Result<()> {
+    let spinner = terminal::spinner("backing up");
+    database::verified(path)?.backup(out)?;
+    drop(spinner);
+    output::one(json!({"backup": out.display().to_string(), "bytes": out.metadata()?.len()}))
+}
+
+pub fn compact(path: &Path) -> Result<()> {
+    let spinner = terminal::spinner("compacting");
+    drop(database::verified(path)?);
+    let before = path.metadata()?.len();
+    database::change(path, |db| Ok(db.compact()?))?;
+    drop(spinner);
+    output::one(json!({"bytes_before": before, "bytes": path.metadata()?.len()}))
+}

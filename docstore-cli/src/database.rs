@@ -1,0 +1,82 @@
+//! Opens the file as each kind of command needs it, and finds what the command line names in it.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use docstore::schema::IdKind;
+use docstore::{Db, Error, Options, RawCollection};
+use serde_json::Value;
+
+use crate::args::Target;
+
+/// A command passes over the data once, so a large cache would only take memory.
+fn options() -> Options {
+    Db::options().cache_size(32 << 20)
+}
+
+pub fn to_read(path: &Path) -> Result<Db> {
+    Ok(options().read_only(true).open(path)?)
+}
+
+/// Also checks every page against its checksum.
+pub fn verified(path: &Path) -> Result<Db> {
+    options().read_only(true).verify_on_open(true).open(path).map_err(|error| match error {
+        Error::Corrupt { .. } => anyhow::anyhow!(
+            "{error}. Damaged pages cannot be repaired, and the file is unchanged; restore a backup, \
+             or save what can be read with `docstore export`"
+        ),
+        error => error.into(),
+    })
+}
+
+/// Runs `work` on a file that must exist, and closes it.
+pub fn change<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+    drop(to_read(path)?);
+    run(path, work)
+}
+
+/// Like `change`, but makes the file if it is missing, and then removes it again if `work` fails.
+pub fn change_or_create<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+    let is_new = File::create_new(path).is_ok();
+    run(path, work).inspect_err(|error| {
+        // Another process may have opened the new file first.
+        if is_new && !matches!(error.downcast_ref(), Some(Error::Locked { .. })) {
+            let _ = fs::remove_file(path);
+        }
+    })
+}
+
+fn run<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+    let db = options().open(path)?;
+    let outcome = work(&db)?;
+    db.close()?;
+    Ok(outcome)
+}
+
+/// The library would take a mistyped name for an empty collection.
+pub fn existing(db: &Db, Target { db: path, collection }: &Target) -> Result<RawCollection> {
+    let all = db.collections()?;
+    if !all.contains(collection) {
+        let others = if all.is_empty() { "none".to_owned() } else { all.join(", ") };
+        bail!("{} has no collection {collection}; it has {others}", path.display());
+    }
+    Ok(db.raw(collection)?)
+}
+
+/// The id that an argument stands for. A schemaless collection may have it as text or as a number.
+pub fn id(collection: &RawCollection, argument: &str) -> Result<Value> {
+    let (text, kind) =
+        (Value::from(argument), collection.schema()?.context("the collection is gone")?.id.kind);
+    let is_stored = |id: &Value| Ok::<_, Error>(collection.get_with_deleted(id)?.is_some());
+    Ok(match (kind, serde_json::from_str::<Value>(argument)) {
+        (IdKind::Integer { .. }, Ok(number @ Value::Number(_))) => number,
+        (IdKind::Any, Ok(number))
+            if (number.is_i64() || number.is_u64()) && is_stored(&number)? =>
+        {
+            number
+        }
+        (IdKind::Any | IdKind::Text, Ok(quoted @ Value::String(_))) if !is_stored(&text)? => quoted,
+        _ => text,
+    })
+}

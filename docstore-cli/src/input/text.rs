@@ -1,0 +1,165 @@
+//! A file or standard input as UTF-8 that can be read more than once. What is not that already
+//! goes through a temporary file, so memory does not grow with it.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::terminal;
+
+/// The most bytes of one record. The library's limit on a document is half of this.
+pub const MAX_RECORD: usize = 128 << 20;
+
+/// A smaller file is read before a bar could be seen.
+const WORTH_A_BAR: u64 = 1 << 20;
+
+pub struct Text {
+    file: File,
+    /// The length of its byte order mark.
+    start: u64,
+    name: String,
+}
+
+pub fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+impl Text {
+    pub fn name_of(path: &Path) -> String {
+        if is_stdin(path) { "standard input".to_owned() } else { path.display().to_string() }
+    }
+
+    pub fn open(path: &Path, given: Option<&'static Encoding>) -> Result<Self> {
+        let file = match (!is_stdin(path)).then(|| File::open(path)).transpose()? {
+            Some(file) if file.metadata()?.is_file() => file,
+            Some(file) if file.metadata()?.is_dir() => bail!("it is a directory; see import-dir"),
+            Some(mut stream) => spooled(|out| Ok(io::copy(&mut stream, out).map(drop)?))?,
+            None => spooled(|out| Ok(io::copy(&mut io::stdin().lock(), out).map(drop)?))?,
+        };
+        let mut text = Self { file, start: 0, name: Self::name_of(path) };
+        let mut head = Vec::new();
+        text.reader("reading")?.take(1024).read_to_end(&mut head)?;
+        refuse_other_kinds(&head)?;
+        let (marked, start) = Encoding::for_bom(&head).unzip();
+        text.start = start.unwrap_or(0) as u64;
+        let encoding = match marked.or(given).or_else(|| unmarked_utf16(&head)) {
+            Some(encoding) => encoding,
+            None if head.iter().filter(|&&byte| byte == 0).count() > 4 => {
+                bail!("it has many zero bytes, so it does not seem to be text")
+            }
+            None => match text.decode(UTF_8, &mut io::sink())? {
+                None => return Ok(text),
+                Some(line) => text.legacy_encoding(line)?,
+            },
+        };
+        let file = spooled(|out| match text.decode(encoding, out)? {
+            None => Ok(()),
+            Some(line) => bail!("line {line} is not valid {}", encoding.name()),
+        })?;
+        Ok(Self { file, start: 0, ..text })
+    }
+
+    /// From the start. Only one may be in use at a time.
+    pub fn reader(&self, doing: &str) -> Result<BufReader<impl Read + use<'_>>> {
+        let len = self.file.metadata()?.len();
+        (&self.file).seek(SeekFrom::Start(self.start))?;
+        let bar = match len >= WORTH_A_BAR {
+            true => terminal::bytes_bar(format!("{doing} {}", self.name), len),
+            false => indicatif::ProgressBar::hidden(),
+        };
+        Ok(BufReader::with_capacity(64 << 10, bar.wrap_read(&self.file)))
+    }
+
+    pub fn whole(&self) -> Result<String> {
+        if self.file.metadata()?.len() > MAX_RECORD as u64 {
+            bail!("it is larger than the {} MiB that one record may have", MAX_RECORD >> 20);
+        }
+        Ok(io::read_to_string(self.reader("reading")?)?)
+    }
+
+    /// Gives the line of the first byte that the encoding does not allow.
+    fn decode(&self, encoding: &'static Encoding, out: &mut dyn Write) -> Result<Option<u64>> {
+        let (mut input, mut decoder) =
+            (self.reader("decoding")?, encoding.new_decoder_without_bom_handling());
+        let (mut decoded, mut line) = (vec![0; 64 << 10], 1);
+        loop {
+            let bytes = input.fill_buf()?;
+            let is_last = bytes.is_empty();
+            let (outcome, read, written) =
+                decoder.decode_to_utf8_without_replacement(bytes, &mut decoded, is_last);
+            input.consume(read);
+            line += decoded[..written].iter().filter(|&&byte| byte == b'\n').count() as u64;
+            out.write_all(&decoded[..written])?;
+            match outcome {
+                DecoderResult::Malformed(..) => return Ok(Some(line)),
+                DecoderResult::InputEmpty if is_last => return Ok(None),
+                _ => {}
+            }
+        }
+    }
+
+    /// Any bytes are valid Windows-1252, so this looks at whether they are likely to be that.
+    fn legacy_encoding(&self, line: u64) -> Result<&'static Encoding> {
+        let (mut run, mut high, mut in_words) = (Vec::new(), 0, 0);
+        let (mut has_utf8, mut has_undefined) = (false, false);
+        for byte in self.reader("decoding")?.bytes().chain([Ok(b'\n')]) {
+            match byte? {
+                byte @ 0x80.. if run.len() < 256 => run.push(byte),
+                _ if run.is_empty() => {}
+                _ => {
+                    // A capital before a closing quote is valid UTF-8 by chance.
+                    has_utf8 |= str::from_utf8(&run).is_ok() && (run[0] <= 0xC5 || run.len() > 2);
+                    has_undefined |= run.iter().any(|byte| b"\x81\x8D\x8F\x90\x9D".contains(byte));
+                    (high, in_words) =
+                        (high + run.len(), in_words + if run.len() > 2 { run.len() } else { 0 });
+                    run.clear();
+                }
+            }
+        }
+        if has_utf8 {
+            bail!(
+                "line {line} is not UTF-8, although other parts are; mend it, or give --encoding \
+                 windows-1252 to read all as that"
+            );
+        }
+        if has_undefined || in_words >= 12 && 2 * in_words > high {
+            bail!(
+                "line {line} is not UTF-8, and does not look like Windows-1252; name the encoding, \
+                 as in --encoding windows-1251 or --encoding shift_jis"
+            );
+        }
+        terminal::note(format_args!(
+            "{} is not UTF-8, and is read as Windows-1252; --encoding names another",
+            self.name
+        ));
+        Ok(WINDOWS_1252)
+    }
+}
+
+fn spooled(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<File> {
+    let mut out = BufWriter::new(tempfile::tempfile().context("cannot make a temporary file")?);
+    write(&mut out)?;
+    Ok(out.into_inner()?)
+}
+
+fn refuse_other_kinds(head: &[u8]) -> Result<()> {
+    match head {
+        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+            bail!("it is a workbook or a zip archive; save the sheet as CSV, or unpack it")
+        }
+        [0x1F, 0x8B, ..] => bail!("it is compressed; pipe it in from gunzip -c"),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => bail!("it is UTF-32; save it as UTF-8"),
+        _ => Ok(()),
+    }
+}
+
+/// Separators and digits are ASCII, so in UTF-16 many bytes on one side are zero.
+fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let zeros = |side: usize| head.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
+    let is_likely = |many: usize, few: usize| many > head.len() / 16 && few * 8 < many;
+    let little = is_likely(zeros(1), zeros(0)).then_some(UTF_16LE);
+    little.or(is_likely(zeros(0), zeros(1)).then_some(UTF_16BE))
+}

@@ -1,0 +1,78 @@
+//! What goes to standard output.
+
+mod columns;
+mod sheet;
+mod table;
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+
+use anyhow::Result;
+use serde_json::Value;
+
+use crate::args::OutputFormat;
+
+pub type Visit<'a> = dyn FnMut(&Value) -> Result<()> + 'a;
+
+/// Gives the same objects each time that it is called.
+pub type Rows<'a> = dyn Fn(&mut Visit<'_>) -> Result<()> + 'a;
+
+pub fn is_terminal() -> bool {
+    io::stdout().is_terminal()
+}
+
+pub fn usual_format() -> OutputFormat {
+    if is_terminal() { OutputFormat::Table } else { OutputFormat::Jsonl }
+}
+
+/// The reader has gone, as `head` does once it has enough.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+fn with_stdout(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(64 << 10, io::stdout().lock());
+    write(&mut out)?;
+    Ok(out.flush()?)
+}
+
+fn write_json(out: &mut dyn Write, value: &Value) -> io::Result<()> {
+    Ok(serde_json::to_writer(out, value)?)
+}
+
+pub fn rows(format: OutputFormat, rows: &Rows<'_>) -> Result<()> {
+    with_stdout(|out| match format {
+        OutputFormat::Jsonl => {
+            rows(&mut |row| Ok(write_json(out, row).and_then(|()| writeln!(out))?))
+        }
+        OutputFormat::Json => {
+            let mut before = "[\n";
+            rows(&mut |row| {
+                out.write_all(std::mem::replace(&mut before, ",\n").as_bytes())?;
+                Ok(write_json(out, row)?)
+            })?;
+            Ok(writeln!(out, "{}", if before == "[\n" { "[]" } else { "\n]" })?)
+        }
+        OutputFormat::Csv => sheet::write(out, rows),
+        OutputFormat::Table => table::write(out, rows),
+    })
+}
+
+pub fn list(format: OutputFormat, all: &[Value]) -> Result<()> {
+    match (format, all) {
+        (OutputFormat::Table, [only]) => with_stdout(|out| table::write_upright(out, only)),
+        _ => rows(format, &|visit| all.iter().try_for_each(visit)),
+    }
+}
+
+/// One document, or the outcome of a command.
+pub fn one(value: Value) -> Result<()> {
+    list(usual_format(), &[value])
+}
+
+pub fn text(text: impl std::fmt::Display) -> Result<()> {
+    with_stdout(|out| {
+        text.to_string()
+            .lines()
+            .try_for_each(|line| Ok(writeln!(out, "{}", crate::terminal::printable(line))?))
+    })
+}

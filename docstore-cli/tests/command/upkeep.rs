@@ -1,0 +1,125 @@
+use redb::ReadableTable;
+use serde_json::json;
+
+use crate::fixtures::*;
+
+const READERS: [&str; 10] = [
+    "export x.db c",
+    "query x.db c",
+    "get x.db c 1",
+    "index x.db c list",
+    "info x.db",
+    "check x.db",
+    "check x.db --fix",
+    "backup x.db copy.db",
+    "export-dir x.db out",
+    "query x.db c --explain",
+];
+
+fn tamper(folder: &Folder, table: &str, change: impl FnOnce(&mut redb::Table<'_, &[u8], &[u8]>)) {
+    let database = redb::Database::open(folder.path("x.db")).unwrap();
+    let transaction = database.begin_write().unwrap();
+    change(&mut transaction.open_table(redb::TableDefinition::new(table)).unwrap());
+    transaction.commit().unwrap();
+}
+
+fn indexed() -> Folder {
+    let folder = Folder::holding(
+        json!([{"id": 1, "a": "needle"}, {"id": 2, "a": "b"}, {"id": 3, "a": "c"}]),
+    );
+    folder.run("index x.db c add a").succeeds();
+    folder
+}
+
+#[test]
+fn commands_that_read_neither_make_nor_change_a_file() {
+    let (empty, full) = (Folder::new(), indexed());
+    let before = full.read("x.db");
+    for line in READERS {
+        empty.run(line).fails(&["cannot open x.db"]);
+        full.run(line).succeeds();
+    }
+    for line in [
+        "compact x.db",
+        "delete x.db c 1",
+        "patch x.db c 1 {}",
+        "drop x.db c",
+        "index x.db c drop a",
+    ] {
+        empty.run(line).fails(&["cannot open x.db"]);
+    }
+    assert!(empty.names("").is_empty() && full.read("x.db") == before);
+}
+
+#[test]
+fn another_kind_of_file_or_an_open_one_is_refused_untouched() {
+    let folder = indexed();
+    folder
+        .write("a.csv", "a,b\n1,2\n".repeat(100))
+        .run("import a.csv c a.csv")
+        .fails(&["not a docstore database"]);
+    assert_eq!(folder.read("a.csv").len(), 800);
+    let _app = docstore::Db::open(folder.path("x.db")).unwrap();
+    for line in ["info x.db", "import x.db c a.csv"] {
+        folder.run(line).fails(&["is locked"]);
+    }
+}
+
+#[test]
+fn check_exits_with_1_on_damage_and_fix_rebuilds_the_index() {
+    let folder = indexed();
+    tamper(&folder, "docstore.2", |index| drop(index.pop_first()));
+    assert!(
+        folder
+            .run("check x.db")
+            .fails(&["--fix"])
+            .out
+            .contains(r#""id":"2","problem":"an entry is missing""#)
+    );
+    assert_eq!(
+        folder.run("check x.db --fix").json()[0]["repaired"],
+        json!(["index idx_c_a of collection c"])
+    );
+    assert_eq!(folder.run("check x.db").json()[0]["ok"], true);
+}
+
+#[test]
+fn a_malformed_document_is_kept_and_does_not_hold_up_the_others() {
+    let folder = indexed();
+    tamper(&folder, "docstore.1", |documents| {
+        let key = documents.first().unwrap().unwrap().0.value().to_vec();
+        documents.insert(&key[..], &[1, 1, 2, 0xFF][..]).unwrap();
+    });
+    assert!(
+        folder.run("check x.db --fix").fails(&["damage remains"]).out.contains(r#""documents":3"#)
+    );
+    assert_eq!(folder.run("export x.db c").fails(&["incomplete", "\"1\""]).out.lines().count(), 2);
+}
+
+#[test]
+fn a_flipped_byte_is_found_and_not_copied_into_a_backup() {
+    let folder = indexed();
+    let mut bytes = folder.read("x.db");
+    let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"needle")));
+    places.into_iter().for_each(|at| bytes[at] = b'N');
+    folder.write("x.db", &bytes);
+    for line in ["check x.db", "check x.db --fix", "backup x.db copy.db", "compact x.db"] {
+        folder.run(line).fails(&["damaged"]);
+    }
+    assert!(folder.names("") == ["x.db"] && folder.read("x.db") == bytes);
+}
+
+#[test]
+fn a_backup_and_a_compacted_file_have_the_same_documents() {
+    let folder =
+        Folder::holding((0..2_000).map(|id| json!({"id": id, "pad": "x".repeat(1_000)})).collect());
+    folder.run(r#"delete x.db c --filter {"id":{"$gte":5}}"#).succeeds();
+    let before = folder.run("export x.db c").json();
+    folder.run("backup x.db copy.db").succeeds();
+    folder.run("backup x.db copy.db").fails(&["exists already"]);
+    let sizes = folder.run("compact x.db").json();
+    assert!(4 * sizes[0]["bytes"].as_u64().unwrap() < sizes[0]["bytes_before"].as_u64().unwrap());
+    for file in ["x.db", "copy.db"] {
+        assert_eq!(folder.run(&format!("export {file} c")).json(), before);
+    }
+}
