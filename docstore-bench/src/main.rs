@@ -6,6 +6,7 @@ mod evolve;
 mod figures;
 mod memory;
 mod model;
+mod paths;
 mod peak;
 mod peers;
 mod search;
@@ -22,6 +23,7 @@ const USAGE: &str = "usage, where N is at least 1:
   docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates
   docstore-bench attachments               peak memory with an attachment of 1 GiB
   docstore-bench model [--runs N]          the cost of managed fields, rules and references
+  docstore-bench paths [--docs N] [--runs N]     the cost and the gain of a path index
   docstore-bench evolve [--docs N] [--runs N]    the cost of a changed struct, and of migrations";
 
 fn main() -> ExitCode {
@@ -55,6 +57,7 @@ fn run() -> Result<()> {
             attachments::measure(database.as_ref(), work)
         }
         (["model"], None, _) => model::run(runs.unwrap_or(5)),
+        (["paths"], ..) => paths::run(docs.unwrap_or(200_000), runs.unwrap_or(5)),
         (["evolve"], ..) => evolve::run(docs.unwrap_or(2_000_000), runs.unwrap_or(5)),
         ([evolve::CHILD, database, work], None, None) => evolve::measure(database.as_ref(), work),
         _ => Err(USAGE.into()),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use docstore::{Collection, Db, Document};
 
-use super::{CACHE_BYTES, System, TOP, compact_redb};
+use super::{CACHE_BYTES, System, TOP};
 use crate::Result;
 use crate::document::Product;
 
@@ -41,6 +41,6 @@ impl System for Collection<Product> {
 
     fn compact(self: Box<Self>, path: &Path) -> Result<()> {
         drop(self);
-        compact_redb(path)
+        Ok(Db::open(path)?.compact()?)
     }
 }

@@ -1,13 +1,13 @@
 //! The three orders in which indexes hand out ids, each in bounded memory.
 
-use std::collections::HashSet;
+use std::ops::Range;
 
 use super::route::{Leg, Via};
 use crate::engine::catalog::{Collection, Index};
 use crate::engine::entries::split;
 use crate::engine::paths::entry_id;
 use crate::error::Result;
-use crate::storage::key;
+use crate::storage::key::{self, KeyRange};
 use crate::storage::{Scan, Table};
 
 /// A longer run of ties is scanned again from its other end, and not buffered.
@@ -135,11 +135,7 @@ impl<'a> ById<'a> {
             // The largest id in the batch, once any had to be left out.
             let mut last: Option<Vec<u8>> = None;
             for (leg, table) in &self.legs {
-                let mut left_out = HashSet::<Box<[u8]>>::new();
-                table.scan(leg.except.clone(), false).find(|key, _| {
-                    left_out.insert(entry_id(key)?.into());
-                    Ok(false)
-                })?;
+                let mut left_out = LeftOut::read(table, &leg.except)?;
                 table.scan(leg.ranges.clone(), false).find(|key, value| {
                     let id = match leg.via {
                         Via::Documents => key,
@@ -148,7 +144,7 @@ impl<'a> ById<'a> {
                     };
                     if id > &after[..]
                         && last.as_ref().is_none_or(|last| id < &last[..])
-                        && !left_out.contains(id)
+                        && !left_out.has_next(id)
                     {
                         ids.push(id.to_vec());
                         if ids.len() >= 2 * self.batch {
@@ -163,6 +159,34 @@ impl<'a> ById<'a> {
             (self.ready, self.after, self.batch) = (ids, last, LATER_BATCH);
         }
         Ok(self.ready.pop())
+    }
+}
+
+/// The ids of some entries of a path index, to be compared with ids that come in ascending order.
+struct LeftOut {
+    bytes: Vec<u8>,
+    /// Where each id lies in `bytes`, the smallest last.
+    ids: Vec<Range<usize>>,
+}
+
+impl LeftOut {
+    fn read(table: &Table<'_>, ranges: &[KeyRange]) -> Result<Self> {
+        let (mut bytes, mut ids) = (Vec::new(), Vec::new());
+        table.scan(ranges.to_vec(), false).find(|key, _| {
+            let start = bytes.len();
+            bytes.extend_from_slice(entry_id(key)?);
+            ids.push(start..bytes.len());
+            Ok(false)
+        })?;
+        // The entries of each value are in order already, which the stable sort makes use of.
+        ids.sort_by(|one, other| bytes[one.clone()].cmp(&bytes[other.clone()]));
+        ids.reverse();
+        Ok(Self { bytes, ids })
+    }
+
+    fn has_next(&mut self, id: &[u8]) -> bool {
+        while self.ids.pop_if(|next| &self.bytes[next.clone()] < id).is_some() {}
+        self.ids.last().is_some_and(|next| &self.bytes[next.clone()] == id)
     }
 }
 

@@ -41,7 +41,8 @@ pub(super) struct Route {
 pub(super) struct Leg {
     pub(super) via: Via,
     pub(super) ranges: Vec<KeyRange>,
-    /// The documents that have an entry in these are left out. Only `Visit::ById` can do that.
+    /// The documents that have an entry in these are left out. Only `Visit::ById` can do that, and
+    /// only if the ranges give their ids in order.
     pub(super) except: Vec<KeyRange>,
 }
 
