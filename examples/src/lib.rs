@@ -27,8 +27,14 @@ mod manual {
     #[doc = include_str!("../../docs/patches.md")]
     mod patches {}
 
+    #[doc = include_str!("../../docs/path-index.md")]
+    mod path_index {}
+
     #[doc = include_str!("../../docs/queries.md")]
     mod queries {}
+
+    #[doc = include_str!("../../docs/raw.md")]
+    mod raw {}
 
     #[doc = include_str!("../../docs/references.md")]
     mod references {}

@@ -112,7 +112,8 @@ fn read_document(path: &Path, stem: &str, loader: &Loader<'_>) -> Result<(Value,
     let ((mut document, size), id) = (read_json(path)?, &loader.schema().id);
     let Value::Object(fields) = &mut document else { bail!("it is not an object") };
     match fields.get(&id.field).filter(|inner| !inner.is_null()) {
-        Some(inner) if inner == stem || inner.to_string() == stem || stem.contains(STAND_IN) => {}
+        Some(inner) if inner == stem || stem.contains(STAND_IN) => {}
+        Some(Value::Number(inner)) if inner.to_string() == stem => {}
         Some(inner) => bail!(
             "its name says that the id is {stem:?}, and its `{}` says {inner}; change one",
             id.field

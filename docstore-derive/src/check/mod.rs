@@ -314,7 +314,9 @@ fn id_not_stored_plainly(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn index_on_id(input: &Input<'_>, errors: &mut Errors) {
-    if let Some(span) = input.id().and_then(|id| id.attrs.index.or(id.attrs.unique)) {
+    let Some(id) = input.id() else { return };
+    let paths = id.attrs.path_index.as_ref().map(|(span, _)| *span);
+    if let Some(span) = id.attrs.index.or(id.attrs.unique).or(paths) {
         errors.add(span, "the id is unique and indexed already; remove this key");
     }
 }

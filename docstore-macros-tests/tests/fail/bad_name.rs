@@ -9,6 +9,8 @@ struct User {
     id: u64,
     #[doc(index_together = "")]
     name: String,
+    #[doc(path_index = "a b")]
+    labels: Vec<String>,
 }
 
 fn main() {}

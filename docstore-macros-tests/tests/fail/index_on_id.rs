@@ -8,4 +8,10 @@ struct User {
     id: u64,
 }
 
+#[derive(Serialize, Deserialize, Document)]
+struct Post {
+    #[doc(path_index)]
+    id: u64,
+}
+
 fn main() {}

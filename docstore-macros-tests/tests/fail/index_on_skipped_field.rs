@@ -11,6 +11,9 @@ struct User {
     #[doc(fts)]
     #[serde(skip_serializing)]
     _secret: String,
+    #[doc(path_index)]
+    #[serde(skip)]
+    _labels: Vec<String>,
 }
 
 fn main() {}

@@ -90,7 +90,8 @@ fn compaction_shrinks_the_file_once_nothing_reads_it() {
 #[test]
 fn repair_makes_anew_each_thing_that_follows_from_the_documents() {
     let emptied: fn(&mut RawTable<'_>) = |table| table.retain(|_, _| false).unwrap();
-    let cases: [(&str, fn(&mut RawTable<'_>), &str); 7] = [
+    type Damage = fn(&mut RawTable<'_>);
+    let cases: [(&str, Damage, &str); 7] = [
         ("docstore.2", emptied, "index idx_note_folder"),
         ("docstore.3", emptied, "index fts_note"),
         ("docstore.4", |paths| drop(paths.pop_last()), "index paths_note"),

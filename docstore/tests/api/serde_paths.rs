@@ -1,5 +1,7 @@
 //! Indexes and filters must find a field wherever serde stores it.
 
+use std::collections::BTreeSet;
+
 use docstore::{Document, Embedded, Error};
 use serde::{Deserialize, Serialize};
 
@@ -24,9 +26,8 @@ fn every_rename_rule_gives_the_names_that_serde_writes() {
                 _gone: u8,
             }
             let json = serde_json::to_value(Renamed::default()).unwrap();
-            let mut names: Vec<_> = Renamed::schema().fields().iter().map(|f| f.name.clone()).collect();
-            names.sort();
-            assert_eq!(names, Vec::from_iter(json.as_object().unwrap().keys().cloned()), $rule);
+            let names = BTreeSet::from_iter(Renamed::schema().fields().iter().map(|f| f.name.clone()));
+            assert_eq!(names, BTreeSet::from_iter(json.as_object().unwrap().keys().cloned()), $rule);
             let (_, renamed) = holding([Renamed { odd: 1, two_words: 2, ..Renamed::default() }]);
             let f = Renamed::fields();
             assert_eq!(matching(&renamed, f.odd().eq(1).and(f.two_words().eq(2))), [1]);
