@@ -7,7 +7,7 @@ use std::path::Path;
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
 use serde::Deserialize;
 
-use super::{CACHE_BYTES, System, TOP, compact_redb};
+use super::{CACHE_BYTES, System, TOP};
 use crate::Result;
 use crate::document::{Product, shelf_key};
 
@@ -146,6 +146,7 @@ impl<E: Encoding> System for Bare<E> {
 
     fn compact(self: Box<Self>, path: &Path) -> Result<()> {
         self.0.close()?;
-        compact_redb(path)
+        Database::open(path)?.compact(redb::CompactionMode::Maximum)?;
+        Ok(())
     }
 }

@@ -40,8 +40,3 @@ pub const CONTENDERS: [Contender; 5] = [
     Contender { name: "redb, JSON", create: bare_redb::create::<bare_redb::Json> },
     Contender { name: "redb, MessagePack", create: bare_redb::create::<bare_redb::MessagePack> },
 ];
-
-fn compact_redb(path: &Path) -> Result<()> {
-    redb::Database::open(path)?.compact(redb::CompactionMode::Maximum)?;
-    Ok(())
-}

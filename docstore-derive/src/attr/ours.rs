@@ -172,7 +172,11 @@ impl FieldAttrs {
 
     /// The first key that needs the field to be stored.
     pub fn marked(&self) -> Option<Span> {
-        self.named().or(self.path_index.as_ref().map(|(span, _)| *span))
+        self.named().or(self.path_indexed())
+    }
+
+    pub fn path_indexed(&self) -> Option<Span> {
+        self.path_index.as_ref().map(|(span, _)| *span)
     }
 
     /// The first key that needs it to be stored under a path of its own.

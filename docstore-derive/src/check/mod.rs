@@ -315,8 +315,7 @@ fn id_not_stored_plainly(input: &Input<'_>, errors: &mut Errors) {
 
 fn index_on_id(input: &Input<'_>, errors: &mut Errors) {
     let Some(id) = input.id() else { return };
-    let paths = id.attrs.path_index.as_ref().map(|(span, _)| *span);
-    if let Some(span) = id.attrs.index.or(id.attrs.unique).or(paths) {
+    if let Some(span) = id.attrs.index.or(id.attrs.unique).or(id.attrs.path_indexed()) {
         errors.add(span, "the id is unique and indexed already; remove this key");
     }
 }

@@ -1,7 +1,5 @@
 //! Indexes and filters must find a field wherever serde stores it.
 
-use std::collections::BTreeSet;
-
 use docstore::{Document, Embedded, Error};
 use serde::{Deserialize, Serialize};
 
@@ -26,8 +24,11 @@ fn every_rename_rule_gives_the_names_that_serde_writes() {
                 _gone: u8,
             }
             let json = serde_json::to_value(Renamed::default()).unwrap();
-            let names = BTreeSet::from_iter(Renamed::schema().fields().iter().map(|f| f.name.clone()));
-            assert_eq!(names, BTreeSet::from_iter(json.as_object().unwrap().keys().cloned()), $rule);
+            let mut written = Vec::from_iter(json.as_object().unwrap().keys().cloned());
+            let mut names: Vec<_> = Renamed::schema().fields().iter().map(|f| f.name.clone()).collect();
+            written.sort();
+            names.sort();
+            assert_eq!(names, written, $rule);
             let (_, renamed) = holding([Renamed { odd: 1, two_words: 2, ..Renamed::default() }]);
             let f = Renamed::fields();
             assert_eq!(matching(&renamed, f.odd().eq(1).and(f.two_words().eq(2))), [1]);
