@@ -57,6 +57,9 @@ use crate::errors::Errors;
 /// | `index(fields(…), ignore_case)` | on either, all its text fields ignore case |
 /// | `renamed_from = "old"` | it takes over the collection of that name |
 /// | `hooks`, `validate` | the type implements `Hooks`, or `Validate` |
+/// | `changes` | the collection keeps a changes feed |
+/// | `replicated` | likewise, and revision trees, so that it can be replicated |
+/// | `replicated(history = 100)` | likewise, keeping so many revisions of a branch and not 1,000 |
 // `doc` must not be listed here: it is built in, and would become ambiguous.
 #[proc_macro_derive(Document, attributes(docstore))]
 pub fn derive_document(input: TokenStream) -> TokenStream {

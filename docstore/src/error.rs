@@ -9,7 +9,8 @@ use crate::violation::{self, Violation};
 /// The result of a docstore operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Everything that can go wrong. An operation that returns an error has changed nothing.
+/// Everything that can go wrong. An operation that returns an error has changed nothing, except
+/// that a replication keeps the batches that it has finished.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -196,6 +197,32 @@ pub enum Error {
         collection: String,
         /// What is wrong, and what to do.
         reason: String,
+    },
+
+    /// A [replication](crate::replication) cannot go on with a collection, or has none.
+    #[error("cannot replicate{}: {reason}", collection.as_ref().map_or_else(String::new, |name| format!(" collection {name}")))]
+    #[non_exhaustive]
+    Replication {
+        /// The collection, if one is at fault.
+        collection: Option<String>,
+        /// What is wrong, and what to do.
+        reason: String,
+    },
+
+    /// A message of a replication is malformed. Nothing in it was carried out.
+    #[error("malformed replication message: {reason}")]
+    #[non_exhaustive]
+    Message {
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// The app's [`Replica`](crate::replication::Replica) returned an error of its own.
+    #[error("the exchange with a replica failed: {cause}")]
+    #[non_exhaustive]
+    Transport {
+        /// What it returned.
+        cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
     /// Text is not valid in the format that it was [parsed](crate::parse) as.
@@ -426,6 +453,28 @@ impl Error {
 
     pub(crate) fn collection(collection: &str, reason: impl Into<String>) -> Self {
         Self::Collection { collection: collection.to_owned(), reason: reason.into() }
+    }
+
+    pub(crate) fn replication(collection: &str, reason: impl Into<String>) -> Self {
+        Self::Replication { collection: Some(collection.to_owned()), reason: reason.into() }
+    }
+
+    pub(crate) fn validation(
+        collection: &str,
+        id: Option<String>,
+        position: Option<usize>,
+        violations: Vec<Violation>,
+    ) -> Self {
+        let collection = collection.to_owned();
+        Self::Validation { collection, id, position, violations, refusal: None }
+    }
+
+    /// For a failure of the app's code. An error of ours that it passed on stays what it was.
+    pub(crate) fn from_app(
+        cause: Box<dyn std::error::Error + Send + Sync>,
+        wrap: impl FnOnce(Box<dyn std::error::Error + Send + Sync>) -> Self,
+    ) -> Self {
+        cause.downcast().map_or_else(wrap, |ours| *ours)
     }
 
     /// For a fault in a declaration.

@@ -39,6 +39,7 @@ extern crate self as docstore;
 mod api;
 mod engine;
 mod error;
+mod hex;
 mod id;
 pub mod parse;
 mod refusal;
@@ -48,14 +49,16 @@ mod violation;
 
 pub use api::field::path;
 pub use api::{
-    AttachmentReader, Change, Collection, CollectionOptions, CollectionSize, Db, DeleteKind,
-    Deletion, Document, DocumentId, Embedded, Field, Filter, Grouped, Hit, HookResult, Hooks, Iter,
-    Link, Migration, MigrationResult, Migrations, Options, Page, Patch, Query, RawCollection,
-    ReadTx, SchemaLock, Scope, Search, Sort, Tracked, Upserted, Validate, WriteScope, WriteTx,
+    AttachmentReader, Change, Changes, Collection, CollectionOptions, CollectionSize, Db,
+    DeleteKind, Deletion, Document, DocumentId, Embedded, FeedEntry, Field, Filter, Grouped, Hit,
+    HookResult, Hooks, Iter, Link, Migration, MigrationResult, Migrations, Options, Page, Patch,
+    Query, RawCollection, ReadTx, SchemaLock, Scope, Search, Sort, Stored, Subscription, Tracked,
+    Upserted, Validate, View, ViewGroups, ViewQuery, ViewRow, WriteScope, WriteTx,
 };
 pub use docstore_derive::{Document, Embedded};
 pub use engine::attachments::Attachment;
 pub use engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
+pub use engine::feed::RevisionInfo;
 pub use engine::query::Plan;
 pub use engine::search::Highlight;
 pub use engine::{
@@ -83,14 +86,21 @@ pub mod field {
     pub use crate::api::field::{
         Adapted, Flattened, List, Map, Nullable, Number, Plain, Ranked, Sequence, Text, ValueFor,
     };
-    pub use crate::api::{Linked, Select};
+    pub use crate::api::{Linked, PrefixOf, Select};
+}
+
+/// Keeps copies of a database in step. Start at [`Replication`](replication::Replication).
+pub mod replication {
+    pub use crate::api::replication::{
+        ExchangeResult, RefusedRevision, Replica, Replication, Report, Request, Response, Running,
+    };
 }
 
 /// The parts of a [`Schema`].
 pub mod schema {
     pub use crate::engine::path::FieldPath;
     pub use crate::engine::schema::{
-        DefaultValue, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
+        DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
         ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema, SearchField,
         Shape, TypeSchema,
     };

@@ -5,18 +5,25 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use crate::hex;
+
 /// The type of a `#[doc(revision)]` field. Each write gives the document a new one.
 ///
 /// As text it is a count of the writes and a random part, such as `3-9f2c41d07a6be815`, which
-/// suits an HTTP `ETag`. `Revision::default()` is that of a document that was never stored, and
-/// is empty as text.
+/// suits an HTTP `ETag`. In a replicated collection the second part is a SHA-256, so the same edit
+/// gets the same revision everywhere. `Revision::default()` is that of a document that was never
+/// stored, and is empty as text.
 // A count alone would come again after a rollback, or when an id is deleted and used anew, and
 // a stale copy would then pass for a fresh one.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Revision {
     generation: u64,
-    tag: u64,
+    tag: [u8; 32],
+    /// If not, only the first `RANDOM_LEN` bytes of the tag count.
+    is_hashed: bool,
 }
+
+const RANDOM_LEN: usize = 8;
 
 impl Revision {
     /// How many times the document has been written, counting its insert.
@@ -30,7 +37,26 @@ impl Revision {
     }
 
     pub(crate) fn next(self) -> Self {
-        Self { generation: self.generation.saturating_add(1), tag: rand::random() }
+        let mut tag = [0; 32];
+        rand::fill(&mut tag[..RANDOM_LEN]);
+        Self { generation: self.generation.saturating_add(1), tag, is_hashed: false }
+    }
+
+    pub(crate) fn hashed(generation: u64, sha256: [u8; 32]) -> Self {
+        Self { generation, tag: sha256, is_hashed: true }
+    }
+
+    pub(crate) fn is_hashed(&self) -> bool {
+        self.is_hashed
+    }
+
+    /// The generation and then the tag, so that the bytes have the revision's order.
+    pub(crate) fn to_bytes(self) -> Vec<u8> {
+        [&self.generation.to_be_bytes()[..], &self.tag].concat()
+    }
+
+    pub(crate) fn tag(&self) -> &[u8] {
+        if self.is_hashed { &self.tag } else { &self.tag[..RANDOM_LEN] }
     }
 }
 
@@ -44,10 +70,11 @@ impl FromStr for Revision {
     type Err = ParseRevisionError;
 
     fn from_str(text: &str) -> Result<Self, ParseRevisionError> {
-        let parsed = text.split_once('-').and_then(|(generation, tag)| {
-            let is_plain = tag.len() == 16 && !text.contains('+');
-            let generation = generation.parse().ok().filter(|&count| is_plain && count > 0)?;
-            Some(Self { generation, tag: u64::from_str_radix(tag, 16).ok()? })
+        let parsed = text.split_once('-').and_then(|(count, digits)| {
+            let generation = count.parse().ok().filter(|&it| it > 0 && !count.contains('+'))?;
+            let (mut tag, is_hashed) = ([0; 32], digits.len() > 2 * RANDOM_LEN);
+            hex::decode(digits, if is_hashed { &mut tag } else { &mut tag[..RANDOM_LEN] })?;
+            Some(Self { generation, tag, is_hashed })
         });
         parsed.or(text.is_empty().then(Self::default)).ok_or(ParseRevisionError)
     }
@@ -55,7 +82,10 @@ impl FromStr for Revision {
 
 impl fmt::Display for Revision {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_unset() { Ok(()) } else { write!(f, "{}-{:016x}", self.generation, self.tag) }
+        match self.is_unset() {
+            true => Ok(()),
+            false => write!(f, "{}-{}", self.generation, hex::encode(self.tag())),
+        }
     }
 }
 

@@ -31,8 +31,16 @@ const FIELD_KEYS: &[&str] = &[
     "on_delete",
     "renamed_from",
 ];
-const STRUCT_KEYS: &[&str] =
-    &["collection", "index", "unique", "hooks", "validate", "renamed_from"];
+const STRUCT_KEYS: &[&str] = &[
+    "collection",
+    "index",
+    "unique",
+    "hooks",
+    "validate",
+    "renamed_from",
+    "changes",
+    "replicated",
+];
 
 /// These pass through in the `doc` spelling.
 const RUSTDOC_KEYS: &[&str] = &[

@@ -1,6 +1,7 @@
 //! Parses attributes: ours, and those of serde that decide the stored form.
 
 mod case;
+mod feed;
 mod fts;
 mod keys;
 mod model;

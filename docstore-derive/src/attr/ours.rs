@@ -4,6 +4,7 @@ use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, LitStr, Meta, Token};
 
+use super::feed::Replicated;
 use super::fts::Fts;
 use super::keys::{Key, Place, keys, split};
 use super::model::ModelAttrs;
@@ -15,6 +16,8 @@ pub struct StructAttrs {
     pub indexes: Vec<IndexAttr>,
     pub hooks: Option<Span>,
     pub validate: Option<Span>,
+    pub changes: Option<Span>,
+    pub replicated: Option<Replicated>,
     pub renamed_from: Vec<LitStr>,
 }
 
@@ -59,6 +62,10 @@ impl StructAttrs {
                 "renamed_from" => parsed.renamed_from.extend(key.text("old", errors)),
                 "hooks" => key.flag(&mut parsed.hooks, errors),
                 "validate" => key.flag(&mut parsed.validate, errors),
+                "changes" => key.flag(&mut parsed.changes, errors),
+                "replicated" => {
+                    key.set(&mut parsed.replicated, Some(Replicated::parse(&key, errors)), errors);
+                }
                 _ => parsed.indexes.extend(IndexAttr::parse(&key, errors)),
             }
         }
@@ -168,6 +175,12 @@ impl FieldAttrs {
     /// The first key that puts the field in an index.
     pub fn indexed(&self) -> Option<Span> {
         self.index.or(self.unique).or(self.groups.first().map(|group| group.span))
+    }
+
+    /// The keys that put the field in a unique index.
+    pub fn unique_keys(&self) -> impl Iterator<Item = Span> {
+        let groups = self.groups.iter().filter(|group| group.unique);
+        self.unique.into_iter().chain(groups.map(|group| group.span))
     }
 
     /// The first key that needs the field to be stored.

@@ -3,12 +3,14 @@
 
 mod model;
 mod renames;
+mod replicated;
 
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Data, LitStr};
 
 pub use self::model::ON_DELETE;
+pub use self::replicated::{WHY_NO_REFERENCE, WHY_NO_SEQUENCE, WHY_NOT_UNIQUE};
 use crate::ast::{Field, Input, Kind};
 use crate::errors::{Errors, nearest};
 
@@ -47,6 +49,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
         index_on_id(input, errors);
         unknown_id_algorithm(input, errors);
         misplaced_noauto(input, errors);
+        replicated::check(input, errors);
     }
 }
 

@@ -109,13 +109,14 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
                 let variant = format_ident!("{variant}");
                 quote!(::docstore::schema::IdGenerator::#variant)
             }));
-            let fields = definition::expand(input);
+            let (fields, feed) = (definition::expand(input), optional(feed(input)));
             let definition = quote! {
                 __docstore::DocumentDef {
                     fields: #fields,
                     id_field: #name,
                     noauto: #noauto,
                     algorithm: #algorithm,
+                    feed: #feed,
                 }
             };
             (ty.clone(), quote!(&self.#ident), quote!(self.#ident = id), definition)
@@ -155,6 +156,15 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     }
 }
 
+fn feed(input: &Input<'_>) -> Option<TokenStream> {
+    let variant = match input.attrs.replicated.as_ref().map(|key| key.history) {
+        Some(Some((_, Some(history)))) => quote!(Replicated { history: #history }),
+        Some(_) => quote!(REPLICATED),
+        None => input.attrs.changes.map(|_| quote!(Changes))?,
+    };
+    Some(quote!(::docstore::schema::Feed::#variant))
+}
+
 fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
     let own_type = input.own_type();
     let (parameters, _, bounds) = generics.split_for_impl();
@@ -165,6 +175,11 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let names =
         optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
     let (declares, visitors) = (input.declares(), model::visitors(input, ""));
+    let unique = input.attrs.indexes.iter().any(|index| index.unique)
+        || input.fields.iter().any(|field| field.attrs.unique_keys().next().is_some());
+    let refers = input.fields.iter().any(|field| field.attrs.model.references.is_some());
+    let followed = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
+    let types = followed.map(|field| &field.ty);
     let marker =
         declares.then(|| quote!(impl #parameters __docstore::Declares for #own_type #bounds {}));
     quote! {
@@ -181,6 +196,8 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             const HAS_LENGTH: bool = #may_be_plain;
             const HAS_ZERO: bool = #may_be_plain;
             const DECLARES: bool = #declares;
+            const UNIQUE: bool = #unique;
+            const REFERS: bool = #refers #(|| __docstore::Probe::<#types>::LINK)*;
             const NAMES: ::core::option::Option<&'static [&'static str]> = #names;
         }
 

@@ -130,10 +130,10 @@ impl Db {
     }
 
     /// Reads every collection in the file, registered or not, and reports malformed documents,
-    /// broken rules and references, and indexes and attachments that disagree with the documents.
-    /// Changes nothing.
+    /// broken rules and references, and indexes, views, feeds and attachments that disagree with
+    /// the documents. Changes nothing.
     pub fn check(&self) -> Result<CheckReport> {
-        engine::check(&*self.0.engine.snapshot()?)
+        engine::check(&*self.0.engine.snapshot()?, self.0.engine.functions())
     }
 
     /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the

@@ -4,10 +4,12 @@
 //! Each module uses only those before it: `lend`, `registry`, `scope`, `handle`, `declare`,
 //! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `json`,
 //! `deletion`, `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`,
-//! `attachments`, `raw`, `options`, `db`, `migration`, `lock`.
+//! `attachments`, `raw`, `stored`, `changes`, `revisions`, `view`, `replication`, `options`, `db`,
+//! `migration`, `lock`.
 
 pub(crate) mod aggregate;
 mod attachments;
+mod changes;
 mod collection;
 mod db;
 pub(crate) mod declare;
@@ -28,14 +30,19 @@ mod query;
 mod raw;
 mod record;
 mod registry;
+pub(crate) mod replication;
+mod revisions;
 mod scope;
 mod search;
 mod select;
+mod stored;
 mod tracked;
 mod transaction;
+mod view;
 mod writes;
 
 pub use attachments::AttachmentReader;
+pub use changes::{Changes, FeedEntry, Subscription};
 pub use collection::{Collection, Upserted};
 pub use deletion::Deletion;
 pub use document::{Document, DocumentId, Embedded, Refers, reference};
@@ -53,4 +60,6 @@ pub use raw::{CollectionOptions, CollectionSize, RawCollection};
 pub use scope::{Scope, WriteScope};
 pub use search::{Hit, Search};
 pub use select::Select;
+pub use stored::Stored;
 pub use tracked::{Change, Tracked};
+pub use view::{PrefixOf, View, ViewGroups, ViewQuery, ViewRow};

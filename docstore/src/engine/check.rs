@@ -1,5 +1,5 @@
-//! Verifies that every record is well formed and obeys its schema, and that the indexes and
-//! attachments agree with the documents.
+//! Verifies that every record is well formed and obeys its schema, and that the indexes, views,
+//! feeds and attachments agree with the documents.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -8,9 +8,10 @@ use super::catalog::{Collection, Index};
 use super::codec::{Map, Value};
 use super::document::DocId;
 use super::entries::{self, Entries};
+use super::mapping::{self, Functions};
 use super::references::Follower;
 use super::view::{Snapshot, View, Visible};
-use super::{attachments, paths, search};
+use super::{attachments, feed, paths, search};
 use crate::error::{Error, Result};
 use crate::storage::Table;
 use crate::storage::key::KeyRange;
@@ -102,7 +103,7 @@ impl fmt::Display for Problem {
     }
 }
 
-pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
+pub(crate) fn check(snapshot: &Snapshot, functions: &Functions) -> Result<CheckReport> {
     let mut report = CheckReport::default();
     for collection in snapshot.catalog.collections() {
         let view = snapshot.view(collection.name())?;
@@ -125,6 +126,19 @@ pub(crate) fn check(snapshot: &Snapshot) -> Result<CheckReport> {
             let outcome = paths::verify(&view, index, &mut |id, what| checker.note(name, id, what));
             let outcome = outcome.map(|entries| checker.report.index_entries += entries);
             checker.note_damage(name, outcome)?;
+        }
+        for index in &collection.views {
+            let name = index.signature.index_name();
+            let name = Some(&*name);
+            let function = functions.find(collection.name(), &index.signature);
+            let note = &mut |id: Option<&[u8]>, what: &str| checker.note(name, id, what);
+            let outcome = mapping::verify(&view, index, function.as_deref(), note);
+            let outcome = outcome.map(|rows| checker.report.index_entries += rows);
+            checker.note_damage(name, outcome)?;
+        }
+        if collection.feed.is_some() {
+            let outcome = feed::verify(&view, &mut |id, what| checker.note(None, id, what));
+            checker.note_damage(None, outcome)?;
         }
     }
     match attachments::verify(snapshot, &mut |owner, what| {

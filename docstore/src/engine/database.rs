@@ -6,8 +6,10 @@ use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use super::catalog::Catalog;
+use super::mapping::Functions;
+use super::signal::{Listener, Signal};
 use super::view::Snapshot;
-use super::write::{Issued, Writer};
+use super::write::{Issued, Setting, Writer};
 use crate::error::{Error, Result};
 use crate::storage::{self, Durability, META, Store};
 
@@ -21,7 +23,8 @@ pub(crate) struct Engine {
     writing_thread: Mutex<Option<ThreadId>>,
     store: Store,
     durability: Durability,
-    max_document_size: usize,
+    setting: Setting,
+    signal: Arc<Signal>,
 }
 
 /// What these locks guard stays valid if the app panics while one is held.
@@ -38,12 +41,26 @@ impl Engine {
             writing_thread: Mutex::default(),
             store,
             durability,
-            max_document_size,
+            setting: Setting {
+                max_document_size,
+                session: rand::random(),
+                functions: Functions::default(),
+            },
+            signal: Arc::default(),
         }
     }
 
     pub(crate) fn path(&self) -> &Path {
         self.store.path()
+    }
+
+    pub(crate) fn functions(&self) -> &Functions {
+        &self.setting.functions
+    }
+
+    /// It is woken after each write, and when the database is closed.
+    pub(crate) fn listener(&self) -> Listener {
+        self.signal.listener()
     }
 
     pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>> {
@@ -77,8 +94,7 @@ impl Engine {
         self.store.write(self.durability, &mut |mut transaction| {
             transaction.open(META)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
-            let writer =
-                Writer::new(transaction, catalog, &mut turn.issued, self.max_document_size);
+            let writer = Writer::new(transaction, catalog, &mut turn.issued, &self.setting);
             let commit = work(writer)?;
             // Left in place, the snapshot would keep the commit from reusing pages.
             self.forget_snapshot();
@@ -136,7 +152,7 @@ impl Engine {
         self.refuse_nested_write()?;
         let issued = lock(&self.writing);
         *lock(&self.writing_thread) = Some(thread::current().id());
-        Ok(Turn { engine: self, issued })
+        Ok(Turn { engine: self, issued, _ring: Ring(&self.signal) })
     }
 }
 
@@ -144,6 +160,16 @@ impl Engine {
 struct Turn<'a> {
     engine: &'a Engine,
     issued: MutexGuard<'a, Issued>,
+    /// Declared last, to ring once the lock is free.
+    _ring: Ring<'a>,
+}
+
+struct Ring<'a>(&'a Signal);
+
+impl Drop for Ring<'_> {
+    fn drop(&mut self) {
+        self.0.ring();
+    }
 }
 
 impl Drop for Turn<'_> {

@@ -2,8 +2,8 @@
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `history`, `catalog`, `entries`, `view`, `references`, `attachments`, `search`, `paths`,
-//! `query`, `patch`, `check`, `evolve`, `write`, `database`.
+//! `history`, `catalog`, `entries`, `view`, `references`, `search`, `paths`, `query`, `patch`,
+//! `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`, `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -13,20 +13,24 @@ mod database;
 mod document;
 mod entries;
 pub(crate) mod evolve;
+pub(crate) mod feed;
 mod history;
+pub(crate) mod mapping;
 pub(crate) mod patch;
 pub(crate) mod path;
 mod paths;
 pub(crate) mod query;
 mod references;
+pub(crate) mod replica;
 mod rules;
 pub(crate) mod schema;
 pub(crate) mod search;
+mod signal;
 mod text;
 mod view;
 mod write;
 
-pub(crate) use catalog::Collection;
+pub(crate) use catalog::{Collection, Signature};
 pub use catalog::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
 pub(crate) use check::check;
 pub use check::{CheckReport, Problem};
@@ -34,6 +38,7 @@ pub(crate) use database::Engine;
 pub use document::DocId;
 pub(crate) use document::{Collation, now};
 pub(crate) use rules::is_zero;
+pub(crate) use signal::{Listener, block_on};
 pub use text::HAS_STEMMING;
 pub(crate) use view::{Snapshot, View, Visible};
 pub(crate) use write::{

@@ -29,8 +29,8 @@ impl Snapshot {
     }
 
     /// The names of those that have run, in order.
-    pub(crate) fn migrations(&self) -> &[String] {
-        &self.catalog.migrations
+    pub(crate) fn migrations(&self) -> Vec<String> {
+        self.catalog.migrations.iter().map(|one| one.name.clone()).collect()
     }
 
     /// Every schema that the collection has had.
@@ -111,11 +111,12 @@ impl<'a> View<'a> {
         read_counter(&self.table(META)?, &self.collection.sequence_key())
     }
 
-    /// The bytes in the file of the documents, and of each index.
-    pub(crate) fn sizes(&self) -> Result<(u64, BTreeMap<String, u64>)> {
+    /// The bytes in the file of the documents, of the feed, and of each index.
+    pub(crate) fn sizes(&self) -> Result<(u64, u64, BTreeMap<String, u64>)> {
+        let feed = self.collection.feed.as_ref().map_or(Ok(0), |one| self.table(one.table)?.size());
         let indexes = self.collection.list_indexes();
         let indexes = indexes.map(|(table, index)| Ok((index.name, self.table(table)?.size()?)));
-        Ok((self.table(self.collection.table)?.size()?, indexes.collect::<Result<_>>()?))
+        Ok((self.table(self.collection.table)?.size()?, feed?, indexes.collect::<Result<_>>()?))
     }
 
     pub(super) fn table(&self, id: TableId) -> Result<Table<'a>> {

@@ -16,4 +16,4 @@ pub(crate) use open::Settings;
 pub use store::Durability;
 pub(crate) use store::{Snapshot, Store};
 pub(crate) use table::{Bytes, Entry, META, Scan, Table, TableId};
-pub(crate) use transaction::{Savepoint, Transaction};
+pub(crate) use transaction::{Edits, Savepoint, Transaction};

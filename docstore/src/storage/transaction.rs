@@ -1,6 +1,7 @@
 //! A write transaction. Each table is opened once, and a failed change spoils the whole
 //! transaction, so that half a write can never be committed.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::ops::Bound;
 
@@ -19,6 +20,9 @@ pub(crate) struct Transaction<'t> {
     spoiled: Option<String>,
     journal: Journal,
 }
+
+/// New values by their keys. `None` removes a key.
+pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 /// A state to go back to. Savepoints must end in the reverse order of their making.
 pub(crate) struct Savepoint {
@@ -121,6 +125,17 @@ impl<'t> Transaction<'t> {
             }
             Ok(())
         })
+    }
+
+    pub(crate) fn edit(&mut self, id: TableId, edits: &Edits) -> Result<()> {
+        let mut inserted = Vec::with_capacity(edits.len());
+        for (key, value) in edits {
+            match value {
+                Some(value) => inserted.push((&key[..], &value[..])),
+                None => self.remove(id, key)?,
+            }
+        }
+        self.insert_sorted(id, inserted.into_iter())
     }
 
     pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {

@@ -5,6 +5,7 @@
 //! parameter, so generic fields are left to `register`.
 
 mod model;
+mod replicated;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
@@ -30,6 +31,7 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     match input.kind {
         Kind::Document => {
             out.extend([algorithm_on_non_string_id(input), model::callback_without_its_key(input)]);
+            out.extend(replicated::expand(input));
         }
         Kind::Embedded => out.extend(document_key_on_embedded(input)),
     }
@@ -144,8 +146,10 @@ fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
     });
     let hooks = input.attrs.hooks.map(|span| ("hooks", span));
     let renamed = input.attrs.renamed_from.first().map(|name| ("renamed_from", name.span()));
-    let on_struct =
-        [collection, renamed, hooks, input.attrs.validate.map(|span| ("validate", span))];
+    let validate = input.attrs.validate.map(|span| ("validate", span));
+    let changes = input.attrs.changes.map(|span| ("changes", span));
+    let replicated = input.attrs.replicated.as_ref().map(|key| ("replicated", key.span));
+    let on_struct = [collection, renamed, hooks, validate, changes, replicated];
     let rule = on_struct.into_iter().chain(on_fields).flatten().map(|(key, span)| {
         let message = format!("`{key}` is only for documents; remove it, or derive `Document`");
         require(quote!(__docstore::Probe::<#own_type>::DOCUMENT), span, message)

@@ -6,7 +6,7 @@ use std::any::{TypeId, type_name};
 
 use super::trace::Trace;
 use crate::engine::codec::{CodecError, Decoder, Literal};
-use crate::engine::schema::{IdGenerator, IdKind, OnDelete};
+use crate::engine::schema::{Feed, IdGenerator, IdKind, OnDelete};
 
 #[derive(Clone, Copy)]
 pub struct CollectionName {
@@ -24,6 +24,7 @@ pub struct DocumentDef {
     pub id_field: &'static str,
     pub noauto: bool,
     pub algorithm: Option<IdGenerator>,
+    pub feed: Option<Feed>,
 }
 
 impl DocumentDef {

@@ -18,6 +18,7 @@ mod wrappers;
 
 pub(super) use self::blank::serde_names;
 pub(super) use self::definition::CollectionName;
+pub(super) use self::shapes::shape_of;
 pub(super) use self::visit::AnyLink;
 use crate::engine::schema::{IdKind, IdSchema, Schema};
 use crate::error::{Error, Result};
@@ -78,6 +79,7 @@ pub(super) fn schema(
         managed,
         rules,
         references,
+        feed: document.feed,
         types,
     };
     Declared { schema, problems }

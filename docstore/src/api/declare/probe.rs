@@ -116,6 +116,9 @@ pub trait Known {
     const CAN_BE_EMPTIED: bool = false;
     /// It declares indexes, rules or references of its own.
     const DECLARES: bool = false;
+    /// A field of its own is in a unique index, or is a reference.
+    const UNIQUE: bool = false;
+    const REFERS: bool = false;
     /// Its stored field names, if they are all known.
     const NAMES: Option<&'static [&'static str]> = Some(&[]);
 }
@@ -129,6 +132,8 @@ impl<T: Known> Probe<T> {
     pub const HAS_ZERO: bool = T::HAS_ZERO;
     pub const CAN_BE_EMPTIED: bool = T::CAN_BE_EMPTIED;
     pub const DECLARES: bool = T::DECLARES;
+    pub const UNIQUE: bool = T::UNIQUE;
+    pub const REFERS: bool = T::REFERS;
     pub const NAMES: Option<&'static [&'static str]> = T::NAMES;
 }
 
@@ -159,6 +164,8 @@ pub trait Unknown {
     const HAS_ZERO: bool = true;
     const CAN_BE_EMPTIED: bool = true;
     const DECLARES: bool = false;
+    const UNIQUE: bool = false;
+    const REFERS: bool = false;
     const NAMES: Option<&'static [&'static str]> = None;
     const STRING: bool = false;
     const TIMESTAMP: bool = false;

@@ -4,6 +4,8 @@ use std::any::TypeId;
 use std::collections::HashMap;
 use std::mem::{replace, take};
 
+use serde::de::DeserializeOwned;
+
 use super::default;
 use super::definition::{FieldDef, FieldType, StructDef, owned};
 use super::trace::{Request, Trace, follow, tags, variant};
@@ -14,6 +16,11 @@ pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> V
     shapes.of_struct(document);
     problems.append(&mut shapes.problems);
     shapes.types
+}
+
+/// That of any type by itself. A struct or an enum in it is told apart only as such.
+pub(in crate::api) fn shape_of<T: DeserializeOwned>() -> Shape {
+    Shapes::default().of_foreign(|tracer| T::deserialize(tracer).map(drop), &[])
 }
 
 /// A type inside a foreign one that declares anything, not counting those inside `except`.

@@ -43,6 +43,8 @@ macro_rules! wrappers {
             const NUMBER: bool = T::NUMBER;
             const LINK: bool = T::LINK;
             const DECLARES: bool = T::DECLARES;
+            const UNIQUE: bool = T::UNIQUE;
+            const REFERS: bool = T::REFERS;
             const NAMES: Option<&'static [&'static str]> = T::NAMES;
             own_answers!($kind);
         }

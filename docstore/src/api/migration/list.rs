@@ -98,7 +98,7 @@ impl Db {
 
     /// The names of the migrations that the file has had, in order.
     pub fn applied_migrations(&self) -> Result<Vec<String>> {
-        Ok(self.0.engine.snapshot()?.migrations().to_vec())
+        Ok(self.0.engine.snapshot()?.migrations())
     }
 }
 

@@ -69,6 +69,16 @@ impl Db {
         options.create(self.sink(), name).and_then(|()| self.raw(name))
     }
 
+    /// Makes an empty collection with the schema and indexes of a replicated one in another
+    /// database, to [replicate](crate::replication) into where its struct is not at hand.
+    ///
+    /// Fails with [`Error::Collection`] if it exists, and with [`Error::Replication`] if the
+    /// original is not replicated.
+    pub fn create_replica(&self, original: &RawCollection) -> Result<RawCollection> {
+        original.read(&mut |view| self.sink().writer.step(|writer| writer.create_replica(view)))?;
+        self.raw(original.name())
+    }
+
     /// Removes a collection for good, with its indexes and attachments, and says whether there was
     /// one.
     ///

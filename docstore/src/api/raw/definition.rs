@@ -1,4 +1,4 @@
-//! What the file says about one collection: its schema, indexes, sequence and size.
+//! What the file says about one collection: its schema, indexes, feed, sequence and size.
 
 use std::collections::BTreeMap;
 
@@ -7,8 +7,8 @@ use crate::api::scope::sealed::Writes;
 use crate::api::scope::{Scope, WriteScope};
 use crate::engine::IndexInfo;
 use crate::engine::evolve::NewIndex;
-use crate::engine::schema::Schema;
-use crate::error::Result;
+use crate::engine::schema::{Feed, Schema};
+use crate::error::{Error, Result};
 
 /// The bytes that a collection takes in the file, from [`RawCollection::size`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,6 +16,8 @@ use crate::error::Result;
 pub struct CollectionSize {
     /// Those of the documents, without attachments.
     pub documents: u64,
+    /// Those of the changes feed, with the revisions.
+    pub feed: u64,
     /// Those of each index, by its name.
     pub indexes: BTreeMap<String, u64>,
 }
@@ -31,10 +33,15 @@ impl<S: Scope> RawCollection<S> {
         self.read(&mut |view| Ok(view.collection.list_indexes().map(|(_, index)| index).collect()))
     }
 
+    /// What it records of its writes. That may be more than its struct asks for.
+    pub fn feed(&self) -> Result<Option<Feed>> {
+        self.read(&mut |view| Ok(view.collection.feed()))
+    }
+
     /// The space that it takes. This reads all its pages.
     pub fn size(&self) -> Result<CollectionSize> {
-        let (documents, indexes) = self.read(&mut |view| view.sizes())?;
-        Ok(CollectionSize { documents, indexes })
+        let (documents, feed, indexes) = self.read(&mut |view| view.sizes())?;
+        Ok(CollectionSize { documents, feed, indexes })
     }
 
     /// The number that its id sequence has reached, or zero.
@@ -67,8 +74,27 @@ impl RawCollection {
         self.scope.sink().writer.step(|writer| writer.create_index(&self.name, &index))
     }
 
-    /// Drops an index, and says whether there was one. A search index that the struct declares only
-    /// loses the fields that were added to it.
+    /// Starts a changes feed or revision trees, with an entry for each document. `None` drops them
+    /// for good, with all past revisions, tombstones and checkpoints.
+    ///
+    /// Fails with [`Error::Collection`](crate::Error::Collection) if the collection has what cannot
+    /// be replicated, if conflicts would be lost, or if its registered type asks for another feed.
+    pub fn set_feed(&self, feed: Option<Feed>) -> Result<()> {
+        let shared = &self.scope.0;
+        let _registering = shared.registry.lock(&shared.engine)?;
+        let is_registered = shared.registry.collections().contains(&self.name());
+        if let Some(declared) = self.schema()?.and_then(|schema| schema.feed)
+            && is_registered
+            && !feed.is_some_and(|feed| feed.covers(declared))
+        {
+            let reason = format!("its registered type is marked `{declared}`");
+            return Err(Error::collection(&self.name, reason));
+        }
+        self.scope.sink().writer.step(|writer| writer.set_feed(&self.name, feed))
+    }
+
+    /// Drops an index or a view, and says whether there was one. A search index that the struct
+    /// declares only loses the fields that were added to it.
     ///
     /// Fails with [`Error::Collection`](crate::Error::Collection) if the struct declares all of it.
     pub fn drop_index(&self, name: &str) -> Result<bool> {

@@ -42,12 +42,12 @@ use crate::error::Result;
 /// ```
 #[derive(Clone)]
 pub struct RawCollection<S = Db> {
-    pub(super) scope: S,
-    pub(super) name: Name,
+    pub(in crate::api) scope: S,
+    pub(in crate::api) name: Name,
 }
 
 /// Gives an id's key once the collection is known. Fails if it has other ids.
-pub(super) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
+pub(in crate::api) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
     let id = id.lend(Value::clone);
     move |view| view.collection.json_id(&id).map(|id| view.collection.key(&id))
 }
@@ -106,7 +106,10 @@ impl<S: Scope> RawCollection<S> {
         })
     }
 
-    pub(super) fn read<O>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<O>) -> Result<O> {
+    pub(in crate::api) fn read<O>(
+        &self,
+        work: &mut dyn FnMut(&View<'_>) -> Result<O>,
+    ) -> Result<O> {
         self.scope.source().read_named(&self.name, work)
     }
 }

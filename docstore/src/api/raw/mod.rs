@@ -10,3 +10,4 @@ mod documents;
 pub use catalog::CollectionOptions;
 pub use definition::CollectionSize;
 pub use documents::RawCollection;
+pub(super) use documents::key;

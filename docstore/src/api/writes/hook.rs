@@ -26,11 +26,10 @@ pub(super) fn before_put<T: Document>(
 }
 
 pub(super) fn outcome<T: Document>((hook, result): Named, document: &T) -> Result<()> {
-    result.map_err(|cause| match cause.downcast::<Error>() {
-        Ok(ours) => *ours,
-        Err(cause) => {
+    result.map_err(|cause| {
+        Error::from_app(cause, |cause| {
             let (collection, id) = (T::COLLECTION.to_owned(), id_of(document).as_text());
             Error::Hook { collection, id, hook, cause }
-        }
+        })
     })
 }

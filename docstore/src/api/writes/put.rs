@@ -85,6 +85,7 @@ fn with_hooks<T: Document>(
         match mode {
             Mode::Insert => Ok(None),
             Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),
+            Mode::Resolve => record::get_in::<T>(&view, &key, Visible::All),
             _ => record::decode(&view.collection, &key, &view.require(&key, Visible::Live)?)
                 .map(Some),
         }

@@ -4,6 +4,7 @@
 
 use super::Attachment;
 use crate::error::{Error, Result};
+use crate::hex;
 use crate::storage::key::KeyRange;
 use crate::storage::{Table, TableId};
 
@@ -11,8 +12,10 @@ pub(in crate::engine) const COUNTER_KEY: &[u8] = &[0];
 const ENTRY: u8 = 1;
 pub(super) const CONTENT: u8 = 2;
 pub(super) const CHUNK: u8 = 3;
+const STAGED: u8 = 4;
 
 /// One name on one document.
+#[derive(Clone, PartialEq)]
 pub(in crate::engine) struct Entry {
     pub(in crate::engine) sha256: [u8; 32],
     pub(in crate::engine) size: u64,
@@ -23,6 +26,13 @@ pub(in crate::engine) struct Entry {
 pub(in crate::engine) struct Content {
     pub(in crate::engine) number: u64,
     pub(in crate::engine) uses: u64,
+}
+
+/// Bytes from another replica that no entry uses yet. They may lack their end.
+pub(in crate::engine) struct Staged {
+    pub(in crate::engine) number: u64,
+    /// When the last piece came, in seconds since 1970.
+    pub(in crate::engine) time: u64,
 }
 
 /// What the keys of one document's entries start with. No id's key is a prefix of another's.
@@ -43,6 +53,10 @@ pub(in crate::engine) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {
     [&[CONTENT], &sha256[..]].concat()
 }
 
+pub(in crate::engine) fn staged_key(sha256: &[u8; 32]) -> Vec<u8> {
+    [&[STAGED], &sha256[..]].concat()
+}
+
 pub(in crate::engine) fn chunk_key(number: u64, offset: u64) -> Vec<u8> {
     [&[CHUNK], &number.to_be_bytes()[..], &offset.to_be_bytes()].concat()
 }
@@ -59,6 +73,11 @@ fn malformed() -> Error {
     Error::corrupt("the record of an attachment is malformed")
 }
 
+fn two_numbers(bytes: &[u8]) -> Result<[u64; 2]> {
+    let (&[first, second], []) = bytes.as_chunks() else { return Err(malformed()) };
+    Ok([first, second].map(u64::from_be_bytes))
+}
+
 impl Entry {
     pub(in crate::engine) fn read(bytes: &[u8]) -> Result<Self> {
         let (&sha256, rest) = bytes.split_first_chunk().ok_or_else(malformed)?;
@@ -72,7 +91,7 @@ impl Entry {
     }
 
     pub(in crate::engine) fn describe(self, name: &str) -> Attachment {
-        let sha256 = self.sha256.iter().map(|byte| format!("{byte:02x}")).collect();
+        let sha256 = hex::encode(&self.sha256);
         Attachment { name: name.to_owned(), media_type: self.media_type, size: self.size, sha256 }
     }
 }
@@ -83,11 +102,34 @@ impl Content {
     }
 
     pub(super) fn read(bytes: &[u8]) -> Result<Self> {
-        let (&[number, uses], []) = bytes.as_chunks() else { return Err(malformed()) };
-        Ok(Self { number: u64::from_be_bytes(number), uses: u64::from_be_bytes(uses) })
+        two_numbers(bytes).map(|[number, uses]| Self { number, uses })
     }
 
     pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
         [self.number, self.uses].map(u64::to_be_bytes).concat()
+    }
+}
+
+impl Staged {
+    pub(in crate::engine) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
+        table.get(&staged_key(sha256))?.map(|bytes| Self::read(&bytes)).transpose()
+    }
+
+    /// Each with its key.
+    pub(in crate::engine) fn all(table: &Table<'_>) -> Result<Vec<(Vec<u8>, Self)>> {
+        let mut all = Vec::new();
+        table.scan(vec![KeyRange::prefix(vec![STAGED])], false).find(|key, bytes| {
+            all.push((key.to_vec(), Self::read(bytes)?));
+            Ok(false)
+        })?;
+        Ok(all)
+    }
+
+    fn read(bytes: &[u8]) -> Result<Self> {
+        two_numbers(bytes).map(|[number, time]| Self { number, time })
+    }
+
+    pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
+        [self.number, self.time].map(u64::to_be_bytes).concat()
     }
 }

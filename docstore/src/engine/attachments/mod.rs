@@ -4,13 +4,22 @@
 mod layout;
 mod verify;
 
+use std::collections::BTreeMap;
+
 pub(super) use self::layout::{
-    COUNTER_KEY, Content, Entry, chunk_key, chunks, content_key, entries, entry_key, owner_prefix,
+    COUNTER_KEY, Content, Entry, Staged, chunk_key, chunks, content_key, entries, entry_key,
+    owner_prefix, staged_key,
 };
-pub(super) use self::verify::verify;
+pub(super) use self::verify::{digest, verify};
+use super::feed::Lineage;
 use super::view::{View, Visible};
 use crate::error::{Error, Result};
+use crate::revision::Revision;
+use crate::storage::Table;
 use crate::storage::key::KeyRange;
+
+pub(super) const MAX_NAME_LEN: usize = 1024;
+const MAX_MEDIA_TYPE_LEN: usize = 255;
 
 /// The description of some binary content on a document.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
@@ -28,17 +37,43 @@ pub struct Attachment {
 
 /// Those of the document with this key, in order of name. A soft-deleted one shows none.
 pub(crate) fn list(view: &View<'_>, key: &[u8]) -> Result<Vec<Attachment>> {
-    let (Some(table), Some(_)) = (view.catalog().attachments, view.get(key, Visible::Live)?) else {
+    if view.get(key, Visible::Live)?.is_none() {
         return Ok(Vec::new());
-    };
-    let prefix = owner_prefix(view.collection.table, key);
-    let mut rows = view.table(table)?.scan(vec![KeyRange::prefix(prefix.clone())], false);
-    let mut found = Vec::new();
-    while let Some(row) = rows.next()? {
-        let name = String::from_utf8_lossy(row.key.get(prefix.len()..).unwrap_or_default());
-        found.push(Entry::read(&row.value)?.describe(&name));
     }
+    let entries = owned_by(view, &owner_prefix(view.collection.table, key))?;
+    Ok(entries.into_iter().map(|(name, entry)| entry.describe(&name)).collect())
+}
+
+/// One owner's entries, by name.
+pub(super) type Attached = BTreeMap<String, Entry>;
+
+/// What the keys of a leaf's entries start with. The winner's are its document's.
+pub(super) fn leaf_prefix(lineage: &Lineage, view: &View<'_>, leaf: Revision) -> Vec<u8> {
+    match &view.collection.feed {
+        Some(feed) if lineage.tree.live_winner() != Some(leaf) => {
+            owner_prefix(feed.table, &[lineage.id.bytes(), &leaf.to_bytes()].concat())
+        }
+        _ => owner_prefix(view.collection.table, &lineage.key),
+    }
+}
+
+pub(super) fn owned_by(view: &View<'_>, prefix: &[u8]) -> Result<Attached> {
+    let mut found = Attached::new();
+    let Some(table) = view.catalog().attachments else { return Ok(found) };
+    view.table(table)?.scan(vec![KeyRange::prefix(prefix.to_vec())], false).find(
+        |key, entry| {
+            let name = String::from_utf8_lossy(key.get(prefix.len()..).unwrap_or_default());
+            found.insert(name.into_owned(), Entry::read(entry)?);
+            Ok(false)
+        },
+    )?;
     Ok(found)
+}
+
+/// How many bytes the content with this number has.
+pub(super) fn content_len(table: &Table<'_>, number: u64) -> Result<u64> {
+    let Some(last) = table.scan(vec![chunks(number)], true).next()? else { return Ok(0) };
+    Ok(layout::chunk_offset(&last.key)?.saturating_add(last.value.len() as u64))
 }
 
 /// The attachment of this name, and the number of its content.
@@ -74,4 +109,23 @@ pub(crate) fn read_chunk(
 
 pub(super) fn missing_content() -> Error {
     Error::corrupt("some of an attachment's content is missing")
+}
+
+/// A media type ends up in an HTTP header, so it must not be able to start another.
+pub(super) fn fault(name: &str, media_type: &str) -> Option<String> {
+    if !(1..=MAX_NAME_LEN).contains(&name.len()) {
+        return Some(format!("the name has {} bytes, and needs 1 to {MAX_NAME_LEN}", name.len()));
+    }
+    let is_good = media_type.len() <= MAX_MEDIA_TYPE_LEN
+        && media_type.bytes().all(|byte| matches!(byte, b' '..=b'~'))
+        && media_type
+            .split_once('/')
+            .is_some_and(|(kind, rest)| !kind.is_empty() && !rest.is_empty());
+    (!is_good).then(|| {
+        let start: String = media_type.chars().take(64).collect();
+        format!(
+            "{start:?} is not a media type; write one such as image/png, in up to \
+             {MAX_MEDIA_TYPE_LEN} printable ASCII characters"
+        )
+    })
 }

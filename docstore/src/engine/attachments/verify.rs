@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use sha2::{Digest, Sha256};
 
-use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry};
+use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry, Staged};
 use crate::engine::catalog::{Collection, read_counter};
+use crate::engine::feed::{FeedId, Log};
 use crate::engine::schema::IdKind;
 use crate::engine::view::Snapshot;
 use crate::error::Result;
@@ -30,18 +31,14 @@ pub(in crate::engine) fn verify(snapshot: &Snapshot, note: &mut Note<'_>) -> Res
     let (mut rows, mut count) = (table.scan(vec![layout::entries()], false), 0);
     while let Some(row) = rows.next()? {
         count += 1;
-        let owner = snapshot.catalog.collections().find_map(|collection| {
-            let rest = row.key.strip_prefix(&layout::owner_prefix(collection.table, &[])[..])?;
-            Some((&**collection, rest.split_at_checked(id_len(collection.schema.id.kind, rest)?)?))
-        });
-        let Some((collection, (id, name))) = owner else {
+        let Some(Owner { collection, key, name, exists }) = owner(snapshot, &row.key)? else {
             note(None, "an attachment belongs to no collection");
             continue;
         };
         let name = String::from_utf8_lossy(name);
         let mut note =
-            |fault| note(Some((collection, id)), &format!("attachment {name:?} {fault}"));
-        if snapshot.tables.table(collection.table)?.get(id)?.is_none() {
+            |fault| note(Some((collection, &key)), &format!("attachment {name:?} {fault}"));
+        if !exists {
             note("belongs to a missing document");
         }
         let Ok(entry) = Entry::read(&row.value) else {
@@ -68,6 +65,38 @@ pub(in crate::engine) fn verify(snapshot: &Snapshot, note: &mut Note<'_>) -> Res
     Ok(count)
 }
 
+/// The document, or the losing leaf of one, that an entry is on.
+struct Owner<'a> {
+    collection: &'a Collection,
+    key: Vec<u8>,
+    name: &'a [u8],
+    exists: bool,
+}
+
+fn owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>>> {
+    let split = |table, kind| {
+        let rest = entry.strip_prefix(&layout::owner_prefix(table, &[])[..])?;
+        rest.split_at_checked(id_len(kind, rest)?)
+    };
+    for collection in snapshot.catalog.collections() {
+        if let Some((key, name)) = split(collection.table, collection.schema.id.kind) {
+            let exists = snapshot.tables.table(collection.table)?.get(key)?.is_some();
+            return Ok(Some(Owner { collection, key: key.to_vec(), name, exists }));
+        }
+        let feed = collection.feed.as_ref();
+        let Some((id, rest)) = feed.and_then(|feed| split(feed.table, IdKind::Any)) else {
+            continue;
+        };
+        let view = snapshot.view(collection.name())?;
+        let Some(lineage) = Log::of(&view)?.by_id(FeedId::stored(id))? else { break };
+        let mut losers = lineage.tree.losers().into_iter();
+        let name = losers.find_map(|leaf| rest.strip_prefix(&leaf.to_bytes()[..]));
+        let (exists, name) = (name.is_some(), name.unwrap_or_default());
+        return Ok(Some(Owner { collection, key: lineage.key, name, exists }));
+    }
+    Ok(None)
+}
+
 fn id_len(kind: IdKind, bytes: &[u8]) -> Option<usize> {
     match kind {
         IdKind::Ulid => Some(16),
@@ -77,25 +106,42 @@ fn id_len(kind: IdKind, bytes: &[u8]) -> Option<usize> {
     }
 }
 
+pub(in crate::engine) struct Digested {
+    /// The SHA-256 and the size, unless the content has a gap.
+    pub(in crate::engine) whole: Option<([u8; 32], u64)>,
+    chunks: usize,
+}
+
+/// Reads the content with this number.
+pub(in crate::engine) fn digest(table: &Table<'_>, number: u64) -> Result<Digested> {
+    let (mut hasher, mut size, mut chunks, mut is_whole) = (Sha256::new(), 0, 0, true);
+    table.scan(vec![layout::chunks(number)], false).find(|key, chunk| {
+        is_whole &= layout::chunk_offset(key)? == size;
+        hasher.update(chunk);
+        size += chunk.len() as u64;
+        chunks += 1;
+        Ok(false)
+    })?;
+    Ok(Digested { whole: is_whole.then(|| (hasher.finalize().into(), size)), chunks })
+}
+
 /// Hashes all content, and gives it by the hash that it should have.
 fn contents(table: &Table<'_>, note: &mut Note<'_>) -> Result<HashMap<Vec<u8>, Verified>> {
     let last_number = read_counter(table, COUNTER_KEY)?;
     let (mut found, mut chunks_in_use) = (HashMap::new(), 0);
+    for (_, staged) in Staged::all(table)? {
+        chunks_in_use += table.scan(vec![layout::chunks(staged.number)], false).skip(usize::MAX)?;
+    }
     let mut rows = table.scan(vec![KeyRange::prefix(vec![CONTENT])], false);
     while let Some(row) = rows.next()? {
         let content = Content::read(&row.value)?;
         if content.number > last_number {
             note(None, "an attachment's content is ahead of the counter");
         }
-        let (mut hasher, mut size, mut is_whole) = (Sha256::new(), 0, true);
-        table.scan(vec![layout::chunks(content.number)], false).find(|key, chunk| {
-            is_whole &= layout::chunk_offset(key)? == size;
-            hasher.update(chunk);
-            (size, chunks_in_use) = (size + chunk.len() as u64, chunks_in_use + 1);
-            Ok(false)
-        })?;
+        let Digested { whole, chunks } = digest(table, content.number)?;
+        chunks_in_use += chunks;
         let sha256 = row.key.get(1..).unwrap_or_default();
-        let size = (is_whole && hasher.finalize()[..] == *sha256).then_some(size);
+        let size = whole.filter(|(found, _)| found == sha256).map(|(_, size)| size);
         found.insert(sha256.to_vec(), Verified { size, recorded_uses: content.uses, uses: 0 });
     }
     if table.scan(vec![KeyRange::prefix(vec![CHUNK])], false).skip(usize::MAX)? != chunks_in_use {

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::index::{Index, PathIndex, SearchIndex, UNBUILT};
+use super::index::{FeedTable, Index, PathIndex, SearchIndex, UNBUILT, ViewIndex};
 use crate::engine::codec::{Damaged, Header, Map, Names, document_to_json};
 use crate::engine::document::{Doc, DocId, Resolved, Selector};
 use crate::engine::history::{Form, History, Layout, Retired, Upgrades};
@@ -28,6 +28,11 @@ pub(crate) struct Collection {
     pub(in crate::engine) search: Option<SearchIndex>,
     #[serde(default)]
     pub(in crate::engine) path_indexes: Vec<PathIndex>,
+    /// It stays when a struct stops declaring it, since other replicas and readers rely on it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(in crate::engine) feed: Option<FeedTable>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(in crate::engine) views: Vec<ViewIndex>,
     #[serde(skip)]
     compiled: Compiled,
 }
@@ -77,6 +82,8 @@ impl Collection {
             indexes: Vec::new(),
             search: None,
             path_indexes: Vec::new(),
+            feed: None,
+            views: Vec::new(),
             compiled: Compiled::default(),
         };
         collection.declare(schema);
@@ -130,7 +137,9 @@ impl Collection {
         let indexes = self.indexes.iter().map(|index| index.table);
         let search = self.search.iter().map(|index| index.table);
         let paths = self.path_indexes.iter().map(|index| index.table);
-        [self.table].into_iter().chain(indexes).chain(search).chain(paths)
+        let (feed, views) = (self.feed.iter().map(|one| one.table), self.views.iter());
+        let indexes = indexes.chain(search).chain(paths).chain(views.map(|one| one.table));
+        [self.table].into_iter().chain(indexes).chain(feed)
     }
 
     /// The search index, unless it is missing or stale.
@@ -237,7 +246,7 @@ impl Collection {
         id.to_key(self.schema.id.kind)
     }
 
-    pub(in crate::engine) fn id(&self, key: &[u8]) -> Result<DocId<'static>> {
+    pub(crate) fn id(&self, key: &[u8]) -> Result<DocId<'static>> {
         DocId::from_key(self.schema.id.kind, key).map_err(|Damaged| self.damaged(key))
     }
 

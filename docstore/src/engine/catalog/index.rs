@@ -1,10 +1,10 @@
-//! The indexes of a collection, as the file describes them.
+//! The indexes, views and feed of a collection, as the file describes them.
 
 use serde::{Deserialize, Serialize};
 
 use crate::engine::document::Selector;
 use crate::engine::history::Retired;
-use crate::engine::schema::IndexSchema;
+use crate::engine::schema::{Feed, IndexSchema, Shape};
 use crate::engine::text;
 use crate::storage::{META, TableId};
 
@@ -35,6 +35,27 @@ pub(in crate::engine) struct PathIndex {
     pub(in crate::engine) roots: Vec<Selector>,
     pub(in crate::engine) table: TableId,
     pub(in crate::engine) is_runtime: bool,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct FeedTable {
+    pub(in crate::engine) kind: Feed,
+    pub(in crate::engine) table: TableId,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(in crate::engine) struct ViewIndex {
+    pub(in crate::engine) signature: Signature,
+    pub(in crate::engine) table: TableId,
+}
+
+/// All that is known of a view's function. Rows are good only for one with the same signature.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Signature {
+    pub(crate) name: String,
+    pub(crate) version: u32,
+    pub(crate) key: Shape,
+    pub(crate) value: Shape,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -94,6 +115,13 @@ impl Index {
     /// Whether this build would make the same keys.
     pub(in crate::engine) fn is_current(&self) -> bool {
         self.folding.as_deref().is_none_or(|version| version == text::case_version())
+    }
+}
+
+impl Signature {
+    /// The view's name among the indexes.
+    pub(in crate::engine) fn index_name(&self) -> String {
+        format!("view_{}", self.name)
     }
 }
 

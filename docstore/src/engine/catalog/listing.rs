@@ -15,7 +15,7 @@ pub struct IndexInfo {
     pub name: String,
     /// What it holds.
     pub kind: IndexKind,
-    /// Its fields, in order. A path index on the whole document has none.
+    /// Its fields, in order. A view has none, nor has a path index on the whole document.
     pub fields: Vec<FieldPath>,
     /// Whether it is unique.
     pub unique: bool,
@@ -33,6 +33,8 @@ pub enum IndexKind {
     Search,
     /// Every path inside its fields.
     Paths,
+    /// What the function of a [`View`](crate::View) emits. Its name is `view_` and the view's.
+    View,
 }
 
 /// Who asked for an index.
@@ -41,7 +43,7 @@ pub enum IndexKind {
 pub enum IndexOrigin {
     /// The struct that was registered last.
     Declared,
-    /// [`RawCollection::create_index`](crate::RawCollection::create_index).
+    /// [`RawCollection::create_index`](crate::RawCollection::create_index), or a view.
     RunTime,
     /// An earlier struct: see [`StaleIndex`].
     Stale,
@@ -112,7 +114,11 @@ impl Collection {
                 info(&index.name, IndexKind::Paths, paths(index.roots.iter()), false, origin),
             )
         });
-        values.chain(search).chain(all_paths)
+        let views = self.views.iter().map(move |view| {
+            let name = view.signature.index_name();
+            (view.table, info(&name, IndexKind::View, Vec::new(), false, IndexOrigin::RunTime))
+        });
+        values.chain(search).chain(all_paths).chain(views)
     }
 
     /// Each with its table.
@@ -128,5 +134,6 @@ impl Collection {
         self.indexes.retain(|index| index.table != table);
         self.search.take_if(|index| index.table == table);
         self.path_indexes.retain(|index| index.table != table);
+        self.views.retain(|view| view.table != table);
     }
 }

@@ -6,12 +6,18 @@
 mod collection;
 mod index;
 mod listing;
+mod replicable;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use self::collection::{Collection, Upgraded};
-pub(super) use self::index::{Column, Index, PathIndex, SearchIndex, Seen, TextField, UNBUILT};
+pub(crate) use self::index::Signature;
+pub(super) use self::index::{
+    Column, Index, PathIndex, SearchIndex, Seen, TextField, UNBUILT, ViewIndex,
+};
 pub use self::listing::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
@@ -28,8 +34,16 @@ pub(crate) struct Catalog {
     collections: BTreeMap<String, Arc<Collection>>,
     /// The table of all attachments, once there has been one.
     pub(super) attachments: Option<TableId>,
-    /// The names of those that have run, in order.
-    pub(super) migrations: Vec<String>,
+    /// Those that have run, in order.
+    pub(super) migrations: Vec<Applied>,
+}
+
+/// A migration that the file has had.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Applied {
+    pub(super) name: String,
+    /// Those that its steps name, whether or not the file had them.
+    pub(super) collections: Vec<String>,
 }
 
 impl Catalog {
@@ -82,7 +96,7 @@ impl Catalog {
         self.collections.remove(name);
     }
 
-    /// Writes the collections and migrations in which it differs from the catalog that the transaction has.
+    /// Writes the collections and migrations in which it differs from the transaction's catalog.
     pub(super) fn store(&mut self, transaction: &mut Transaction<'_>, stored: &Self) -> Result<()> {
         let key = |name: &str| format!("{COLLECTION_PREFIX}{name}").into_bytes();
         for name in stored.collections.keys().filter(|name| self.find(name).is_none()) {
@@ -126,6 +140,14 @@ impl Catalog {
             collection: name.to_owned(),
             reason: "the collection did not exist when this transaction began".to_owned(),
         })
+    }
+
+    /// The names of the migrations that had a step for this collection.
+    pub(super) fn migrations_of(&self, collection: &Collection) -> Vec<String> {
+        let is_own =
+            |name: &String| name == collection.name() || collection.former_names.contains(name);
+        let own = self.migrations.iter().filter(|one| one.collections.iter().any(is_own));
+        own.map(|one| one.name.clone()).collect()
     }
 
     pub(super) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {

@@ -54,7 +54,12 @@ impl Literal {
         Self(vec![format::NULL])
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    /// Like stored bytes, they are not trusted when they are read.
+    pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
+        Self(bytes)
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
     }
 

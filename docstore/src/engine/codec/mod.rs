@@ -3,6 +3,7 @@
 //!
 //! Reading never trusts the bytes: anything malformed is `Damaged`, not a panic.
 
+mod canonical;
 mod decode;
 mod edited;
 mod encode;
@@ -18,6 +19,7 @@ mod tests;
 mod text;
 mod value;
 
+pub(crate) use canonical::push_canonical;
 pub use decode::Decoder;
 pub(crate) use decode::{decode_document, decode_value};
 pub(crate) use edited::Edited;
@@ -29,6 +31,6 @@ pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};
 pub(crate) use header::Header;
 pub(crate) use json::{document_to_json, to_json};
 pub(crate) use names::{Names, Token};
-pub(crate) use replay::Replay;
+pub(crate) use replay::{Fields, Replay};
 pub(crate) use text::describe;
 pub(crate) use value::{List, Map, Value};

@@ -3,9 +3,9 @@
 use serde::ser::{Error, Serialize, SerializeMap, SerializeSeq, Serializer};
 
 use super::encode::Literal;
-use super::failure::Damaged;
+use super::failure::{CodecError, Damaged};
 use super::names::Names;
-use super::value::Value;
+use super::value::{Map, Value};
 use crate::id::Id;
 
 /// The encoder's limit on nesting bounds the recursion.
@@ -14,6 +14,41 @@ pub(crate) struct Replay<'a>(pub(crate) Value<'a>, pub(crate) &'a Names);
 impl Literal {
     pub(crate) fn copy_of(value: Value<'_>, names: &Names) -> Result<Self, Damaged> {
         Self::of(&Replay(value, names)).map_err(|_| Damaged)
+    }
+
+    pub(crate) fn list(elements: &[Self]) -> Result<Self, CodecError> {
+        let replays = elements.iter().map(|element| Ok(Replay(element.value()?, Names::none())));
+        Self::of(&replays.collect::<Result<Vec<_>, Damaged>>()?)
+    }
+
+    /// Those of a list. Any other value has none.
+    pub(crate) fn elements(&self) -> Result<Vec<Self>, Damaged> {
+        let Value::List(mut list) = self.value()? else { return Ok(Vec::new()) };
+        let elements = std::iter::from_fn(|| list.next().transpose());
+        elements.map(|element| Self::copy_of(element?, Names::none())).collect()
+    }
+}
+
+/// Some of a document's fields, or the entries of a map.
+pub(crate) struct Fields<'a> {
+    pub(crate) entries: Vec<(Value<'a>, Value<'a>)>,
+    pub(crate) names: &'a Names,
+}
+
+impl<'a> Fields<'a> {
+    pub(crate) fn of(mut map: Map<'a>, names: &'a Names) -> Result<Self, Damaged> {
+        let mut entries = Vec::new();
+        while let Some(key) = map.next_key(names)? {
+            entries.push((key.value(), map.next_value()?));
+        }
+        Ok(Self { entries, names })
+    }
+}
+
+impl Serialize for Fields<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let replay = |value| Replay(value, self.names);
+        out.collect_map(self.entries.iter().map(|&(key, value)| (replay(key), replay(value))))
     }
 }
 

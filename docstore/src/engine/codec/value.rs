@@ -29,6 +29,11 @@ pub(crate) enum Value<'a> {
 impl<'a> Value<'a> {
     pub(crate) const NULL: Self = Self::Null(0);
 
+    /// The value that takes up all the bytes.
+    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self, Damaged> {
+        Self::take(&mut bytes).and_then(|value| bytes.is_empty().then_some(value).ok_or(Damaged))
+    }
+
     pub(crate) fn is_null(&self) -> bool {
         matches!(self, Self::Null(_))
     }
@@ -137,6 +142,8 @@ impl<'a> MapKey<'a> {
 }
 
 impl<'a> Map<'a> {
+    pub(crate) const EMPTY: Self = Self(&[]);
+
     /// The fields of a stored record.
     #[inline]
     pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {

@@ -66,7 +66,7 @@ pub(super) fn compare(
     types::compare(Some(layout), new, unused, &mut diff);
     let new_layout = std::mem::take(&mut diff.layout);
     let tracks = Tracks { old: (old, layout), new: (new, &new_layout) };
-    for part in [managed, rules, references, indexes, search, path_indexes] {
+    for part in [managed, rules, references, indexes, search, path_indexes, feed] {
         part(&tracks, &mut diff);
     }
     if diff.changes.is_empty() && old != new && !is_renamed {
@@ -227,6 +227,19 @@ fn indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
     for index in new.iter().filter(|new| old.iter().all(|old| !continues(old, new))) {
         let safety = if index.unique { Safety::Checked } else { Safety::Safe };
         diff.note(None, safety, format!("gains the {}", words(index)));
+    }
+}
+
+fn feed(tracks: &Tracks<'_>, diff: &mut Diff) {
+    match (tracks.old.0.feed, tracks.new.0.feed) {
+        (old, new) if old == new => {}
+        (Some(old), new) if new.is_none_or(|new| old.covers(new)) => {
+            let description = format!("loses `{old}`, which is kept up until it is turned off");
+            diff.note(None, Safety::Safe, description);
+        }
+        (_, new) => {
+            new.iter().for_each(|new| diff.note(None, Safety::Safe, format!("gains `{new}`")))
+        }
     }
 }
 

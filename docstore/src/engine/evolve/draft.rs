@@ -9,7 +9,7 @@ use super::settle::{Reread, Settling};
 use super::tracks::Tracks;
 use super::types::Unused;
 use super::{indexes, naming};
-use crate::engine::catalog::{Catalog, Collection, Index};
+use crate::engine::catalog::{Applied, Catalog, Collection, Index};
 use crate::engine::history::{Layout, Slot};
 use crate::engine::schema::Schema;
 use crate::engine::search::Analyser;
@@ -31,6 +31,7 @@ pub(crate) struct Registration<'a> {
 pub(crate) fn is_registered(snapshot: &Snapshot, schema: &Schema) -> bool {
     snapshot.catalog.find(&schema.collection).is_some_and(|stored| {
         stored.schema == *schema
+            && stored.has_declared_feed()
             && !stored.history.layout().is_unknown()
             && stored.indexes.iter().all(Index::is_current)
             && stored.search.iter().all(|index| Analyser::new(stored, index).is_ok())
@@ -68,7 +69,7 @@ impl Draft {
         }
 
         let stored = catalog.find(name).cloned();
-        let (collection, new_indexes) = match &stored {
+        let (mut collection, new_indexes) = match &stored {
             None => {
                 naming::refuse_former_name(&catalog, name, new.registered).map_err(refuse)?;
                 diff.note(None, Safety::Safe, "is a new collection");
@@ -93,7 +94,11 @@ impl Draft {
                 (collection, new_indexes)
             }
         };
+        collection.declare_feed();
         let collection = catalog.put(collection);
+        if let Some((_, reason)) = catalog.unreplicable() {
+            return Err(refuse(reason));
+        }
         Ok(Self { catalog, collection, stored, renamed, new_indexes, diff })
     }
 
@@ -141,6 +146,10 @@ fn evolved(stored: &Collection, schema: &Schema, is_renamed: bool) -> (Collectio
     let diff = compare((&stored.schema, history.layout()), schema, unused, is_renamed);
     let mut collection = stored.clone();
     collection.declare(schema);
+    // A view's function may see other values now. It is built anew when the app next asks for it.
+    if (&stored.schema.types, &stored.schema.managed) != (&schema.types, &schema.managed) {
+        collection.views.clear();
+    }
     if stored.schema.is_schemaless() {
         collection.schema.id.kind = stored.schema.id.kind;
     }
@@ -167,7 +176,7 @@ fn outdated(
     stored: &Collection,
     schema: &Schema,
     layout: &Layout,
-    migrations: &[String],
+    migrations: &[Applied],
 ) -> Option<Refusal> {
     let versions = stored.history.versions().iter();
     let same: Vec<_> = versions.filter(|one| one.schema.types == schema.types).collect();
@@ -186,8 +195,9 @@ fn outdated(
         let way_out = "use the newer build of the app, and keep its `renamed_from`";
         Some(Refusal::new(Some(slot.field.name.clone()), problem, way_out))
     } else {
-        let by =
-            same.iter().map(|one| one.migrated_by.as_ref().filter(|by| migrations.contains(by)));
+        let by = same.iter().map(|one| {
+            one.migrated_by.as_ref().filter(|&by| migrations.iter().any(|it| it.name == *by))
+        });
         let name = by.collect::<Option<Vec<_>>>()?.pop()?;
         let problem = format!("the migration {name:?} has replaced this struct's fields");
         let way_out = "use a newer build of the app, or undo the migration with `migrate_back`";

@@ -1,4 +1,4 @@
-//! Reads every document to see whether it passes the checks, and counts those that do not.
+//! Reads every document and conflict, and counts those that fail the checks.
 
 use super::change::{Checks, Demand};
 use super::fit::Fitting;
@@ -7,11 +7,11 @@ use super::strays::strays;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{CodecError, Value};
 use crate::engine::document::DocId;
+use crate::engine::feed::Leaves;
 use crate::engine::references::Follower;
 use crate::engine::view::{View, Visible};
 use crate::error::{Error, Result};
 use crate::refusal::Refusal;
-use crate::storage::key::KeyRange;
 use crate::violation::{Violation, Violations};
 
 /// A recursive struct or a map can fail under any number of paths. Further ones are left out.
@@ -57,9 +57,13 @@ pub(super) fn examine(
     let (mut findings, settling) =
         (Findings::default(), Settling { reread, fields: &checks.settles });
     let mut demanded: Vec<_> = checks.demands.iter().map(|(_, refusal)| refusal.clone()).collect();
-    let mut rows = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
-    while let Some(row) = rows.next()? {
-        let (key, id) = (&*row.key, || collection.id_text(&row.key));
+    let mut rows = Leaves::of(view)?;
+    while let Some((row, loser)) = rows.next()? {
+        let key = &*row.key;
+        let id = || match loser {
+            None => collection.id_text(key),
+            Some(revision) => format!("{} at {revision}", collection.id_text(key)),
+        };
         let failed = failed_demands(collection, stored, checks, key, &row.value)?;
         (0..)
             .zip(&failed)
@@ -175,13 +179,7 @@ impl Findings {
             let problem = format!("breaks the rule that it {}", rule.1);
             let way_out = "loosen the rule, or change those documents with the old type or in a \
                            migration";
-            let error = || Error::Validation {
-                collection: collection.to_owned(),
-                id: Some(id()),
-                position: None,
-                violations: all.to_vec(),
-                refusal: None,
-            };
+            let error = || Error::validation(collection, Some(id()), None, all.to_vec());
             self.breach(Refusal::new(Some(rule.0.clone()), problem, way_out), id, error);
             counted.push(rule);
         }

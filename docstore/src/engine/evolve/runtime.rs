@@ -125,6 +125,7 @@ impl NewIndex {
             IndexKind::Values => ("idx", self.keys().collect()),
             IndexKind::Paths => ("paths", self.keys().collect()),
             IndexKind::Search => ("fts", Vec::new()),
+            IndexKind::View => unreachable!("a view is no `NewIndex`"),
         };
         let words =
             keys.iter().flat_map(|key| key.split(|c: char| !(c.is_alphanumeric() || c == '_')));
@@ -183,6 +184,7 @@ pub(in crate::engine) fn add_index(
         }
         IndexKind::Search if is_taken && collection.search.is_none() => return taken(),
         IndexKind::Search => add_text(collection, new, &name)?,
+        IndexKind::View => unreachable!("a view is no `NewIndex`"),
     }
     renew_versions(collection);
     Ok(name)

@@ -68,7 +68,7 @@ impl History {
     }
 
     /// The versions that a record may have.
-    fn in_use(&self) -> Range<u32> {
+    pub(super) fn in_use(&self) -> Range<u32> {
         self.first.max(1)..self.next()
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
+use super::request::Filter;
 use super::sorter::SortOrder;
 use super::source::Source;
 use crate::engine::catalog::Collection;
@@ -41,7 +42,7 @@ pub(crate) struct Row<'a> {
 
 /// What a source leaves to be tested on each document.
 #[derive(Default)]
-pub(super) struct Residual {
+pub(in crate::engine) struct Residual {
     predicates: Vec<Predicate>,
     /// They need no upgrade of an old record.
     is_steady: bool,
@@ -58,12 +59,24 @@ impl Residual {
         Self { predicates, is_steady, ..Self::default() }
     }
 
+    /// For documents that no query has found.
+    pub(in crate::engine) fn of(filters: &[Filter], collection: &Collection) -> Result<Self> {
+        let compiled = filters.iter().map(|filter| Predicate::compile(filter, collection, None));
+        let compiled = compiled.collect::<Result<_, _>>();
+        Ok(Self::new(compiled.map_err(|reason| collection.bad_query(reason))?, collection))
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.predicates.is_empty() && self.phrases.is_none() && self.after.is_none()
     }
 
     #[inline]
-    fn accepts(&mut self, collection: &Collection, key: &[u8], record: &[u8]) -> Result<bool> {
+    pub(in crate::engine) fn accepts(
+        &mut self,
+        collection: &Collection,
+        key: &[u8],
+        record: &[u8],
+    ) -> Result<bool> {
         let record = match self.is_steady && self.phrases.is_none() && self.after.is_none() {
             true => Ok(collection.as_stored(record)),
             false => collection.upgraded(record),

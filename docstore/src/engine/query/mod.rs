@@ -31,6 +31,7 @@ pub use cells::{Cells, Column};
 pub use explain::Plan;
 pub(crate) use explain::explain;
 pub(crate) use group::groups;
+pub(super) use matches::Residual;
 pub(crate) use matches::Row;
 pub(crate) use measure::Function;
 pub use measure::Measure;

@@ -1,10 +1,10 @@
-//! A query as plain data. It is serialised only to tell whether a cursor belongs to it.
+//! A query as plain data. It is serialised to tell whether a cursor belongs to it, and a filter
+//! also to send it to another replica.
 
 use std::fmt;
 use std::ops::Bound;
 
-use serde::{Serialize, Serializer};
-use sha2::{Digest, Sha256};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::engine::codec::Literal;
 use crate::engine::path::FieldPath;
@@ -48,7 +48,7 @@ pub(crate) struct Sort {
     pub(crate) descending: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Filter {
     All(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
     Any(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
@@ -61,13 +61,13 @@ pub(crate) enum Filter {
 }
 
 /// Holds if any value at the path passes the test.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Condition {
     pub(crate) path: FieldPath,
     pub(crate) test: Test,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Test {
     OneOf(#[serde(serialize_with = "in_any_order")] Vec<Literal>),
     /// Matches only values of the same kind as the bounds, and never null.
@@ -80,11 +80,10 @@ pub(crate) enum Test {
 
 /// An app may build the same query for each page from a `HashSet`, whose order changes.
 fn in_any_order<S: Serializer>(items: &[impl Serialize], out: S) -> Result<S::Ok, S::Error> {
-    let digest = |item| serde_json::to_vec(item).map(|json| Sha256::digest(json).to_vec());
-    let digests = items.iter().map(digest).collect::<Result<Vec<_>, _>>();
-    let mut digests = digests.map_err(serde::ser::Error::custom)?;
-    digests.sort_unstable();
-    digests.serialize(out)
+    let values = items.iter().map(serde_json::to_value).collect::<Result<Vec<_>, _>>();
+    let mut values = values.map_err(serde::ser::Error::custom)?;
+    values.sort_by_cached_key(ToString::to_string);
+    values.serialize(out)
 }
 
 impl fmt::Display for Filter {

@@ -42,6 +42,9 @@ pub struct Schema {
     pub rules: Vec<FieldRule>,
     /// The fields that hold ids of other documents.
     pub references: Vec<ReferenceSchema>,
+    /// What the struct asks to have recorded of the writes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub feed: Option<Feed>,
     /// Every struct and enum in a document. The first is the document itself.
     pub types: Vec<TypeSchema>,
 }
@@ -73,6 +76,7 @@ impl Schema {
             managed: ManagedFields::default(),
             rules: Vec::new(),
             references: Vec::new(),
+            feed: None,
             types: vec![TypeSchema { is_enum: false, fields, open: true }],
         }
     }
@@ -96,6 +100,45 @@ pub(crate) fn rename_index(name: &mut String, from: &str, to: &str) {
         let rest = name.strip_prefix(&format!("{kind}_{from}"));
         if let Some(rest) = rest.filter(|rest| rest.is_empty() || rest.starts_with('_')) {
             *name = format!("{kind}_{to}{rest}");
+        }
+    }
+}
+
+/// What a collection records of its writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Feed {
+    /// A changes feed, as with `#[doc(changes)]`.
+    Changes,
+    /// A changes feed and revision trees, as with `#[doc(replicated)]`.
+    Replicated {
+        /// How many revisions are kept on the way to each leaf, counting the leaf. At least two.
+        history: u32,
+    },
+}
+
+impl Feed {
+    /// [`Replicated`](Self::Replicated), with the usual history of 1,000 revisions.
+    pub const REPLICATED: Self = Self::Replicated { history: 1_000 };
+
+    pub(crate) fn history(self) -> Option<u32> {
+        if let Self::Replicated { history } = self { Some(history) } else { None }
+    }
+
+    /// Whether it records all that `other` asks for, and to the same depth.
+    pub(crate) fn covers(self, other: Self) -> bool {
+        self == other || other == Self::Changes
+    }
+}
+
+/// As the attribute is written.
+impl fmt::Display for Feed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Changes => f.write_str("changes"),
+            _ if *self == Self::REPLICATED => f.write_str("replicated"),
+            Self::Replicated { history } => write!(f, "replicated(history = {history})"),
         }
     }
 }

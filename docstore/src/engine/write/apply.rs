@@ -1,13 +1,17 @@
 //! Changes documents and their index entries together.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex};
 use crate::engine::entries::{Entries, IndexEntry, describe_values};
-use crate::engine::paths;
+use crate::engine::feed::{Log, Logger};
+use crate::engine::schema::Feed;
 use crate::engine::search::{Upkeep, Writes};
+use crate::engine::{mapping, paths};
 use crate::error::{Error, Result};
+use crate::storage::Edits;
 use crate::storage::key::KeyRange;
 
 /// One document's record before and after. `None` is no document.
@@ -18,8 +22,13 @@ pub(super) struct Change<'a> {
 }
 
 impl Writer<'_> {
-    /// Applies changes that are sorted by key, one for each document.
-    pub(super) fn apply(&mut self, collection: &Collection, changes: &[Change<'_>]) -> Result<()> {
+    /// Applies changes that are sorted by key, one for each document. Those of a replicated
+    /// collection come by way of `plant`, which keeps its feed.
+    pub(super) fn apply(
+        &mut self,
+        collection: &Arc<Collection>,
+        changes: &[Change<'_>],
+    ) -> Result<()> {
         let mut edits = Vec::with_capacity(collection.indexes.len());
         for index in &collection.indexes {
             let (mut removed, mut added) = (Entries::default(), Entries::default());
@@ -60,7 +69,27 @@ impl Writer<'_> {
             all_paths.push((index, upkeep.finish()?));
         }
 
+        let mut views = Vec::new();
+        for view in &collection.views {
+            let function = self.setting.functions.find(collection.name(), &view.signature);
+            let (table, mut edits) = (self.transaction.table(view.table), Edits::new());
+            for Change { key, new, .. } in changes {
+                let document = (&key[..], new.as_deref());
+                // The function's failure does not hold up the write. Reading the view reports it.
+                let _ = mapping::update(
+                    (collection, &table),
+                    function.as_deref(),
+                    document,
+                    &mut edits,
+                )?;
+            }
+            views.push((view.table, edits));
+        }
+        let logged = self.logged(collection, changes.iter().map(|change| &change.key[..]))?;
+
         // Nothing can be refused from here on, and a failure spoils the transaction.
+        logged.iter().try_for_each(|logger| self.write_feed(collection, logger))?;
+        views.iter().try_for_each(|(table, edits)| self.transaction.edit(*table, edits))?;
         if let Some((index, writes)) = words {
             self.write_words(index, &writes)?;
         }
@@ -83,10 +112,32 @@ impl Writer<'_> {
             self.insert_entries(index, added)?;
             let seen = index.seen.union(added.seen);
             if seen != index.seen {
-                updated.get_or_insert_with(|| collection.clone()).indexes[position].seen = seen;
+                updated.get_or_insert_with(|| Collection::clone(collection)).indexes[position]
+                    .seen = seen;
             }
         }
         updated.map_or(Ok(()), |collection| self.store(collection))
+    }
+
+    /// What puts these documents at the end of the feed, if there is one and it has no trees.
+    pub(super) fn logged<'k>(
+        &self,
+        collection: &Arc<Collection>,
+        keys: impl Iterator<Item = &'k [u8]>,
+    ) -> Result<Option<Logger>> {
+        if collection.feed() != Some(Feed::Changes) {
+            return Ok(None);
+        }
+        let log = Log::of(&self.view_of(collection))?;
+        let mut logger = Logger::new(&log, self.setting.session)?;
+        for key in keys {
+            logger.note(&log.by_key(key)?);
+        }
+        Ok(Some(logger))
+    }
+
+    pub(super) fn write_feed(&mut self, collection: &Collection, logger: &Logger) -> Result<()> {
+        collection.feed.iter().try_for_each(|feed| self.transaction.edit(feed.table, &logger.edits))
     }
 
     pub(super) fn insert_entries(&mut self, index: &Index, sorted: &Entries) -> Result<()> {

@@ -4,19 +4,17 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
+use super::plant::Placed;
 use super::writer::Writer;
 use crate::engine::attachments::{
-    Attachment, COUNTER_KEY, Content, Entry, chunk_key, content_key, entry_key, missing_content,
-    owner_prefix,
+    Attachment, COUNTER_KEY, Content, Entry, Staged, chunk_key, content_key, entry_key, fault,
+    missing_content, owner_prefix, staged_key,
 };
 use crate::engine::catalog::{Collection, read_counter};
 use crate::engine::view::Visible;
 use crate::error::{Error, Result};
 use crate::storage::TableId;
 use crate::storage::key::KeyRange;
-
-const MAX_NAME_LEN: usize = 1024;
-const MAX_MEDIA_TYPE_LEN: usize = 255;
 
 /// An attachment that is being written. All its steps must lie under one mark.
 pub(crate) struct Upload<'a> {
@@ -50,8 +48,7 @@ impl Writer<'_> {
             return Err(Error::Attachment { collection, id, reason });
         }
         let table = self.attachments_table(collection)?;
-        let number = read_counter(&self.transaction.table(table), COUNTER_KEY)?.saturating_add(1);
-        self.transaction.insert(table, COUNTER_KEY, &number.to_be_bytes())?;
+        let number = self.next_content_number(table)?;
         let (size, hasher) = Default::default();
         Ok(Upload { collection, key, name, media_type, table, number, size, hasher })
     }
@@ -80,6 +77,7 @@ impl Writer<'_> {
         self.remove_entries(KeyRange::One(entry_key.clone()))?;
         let entry = Entry { sha256, size, media_type: media_type.to_owned() };
         self.transaction.insert(table, &entry_key, &entry.to_bytes())?;
+        self.touch(collection, key)?;
         Ok(entry.describe(name))
     }
 
@@ -87,8 +85,52 @@ impl Writer<'_> {
     pub(crate) fn detach(&mut self, collection: &str, key: &[u8], name: &str) -> Result<bool> {
         let view = self.view(collection)?;
         let entry_key = entry_key(view.collection.table, key, name);
-        let is_live = view.get(key, Visible::Live)?.is_some();
-        Ok(is_live && self.remove_entries(KeyRange::One(entry_key))? > 0)
+        if view.get(key, Visible::Live)?.is_none() {
+            return Ok(false);
+        }
+        self.atomically(collection, |this| match this.remove_entries(KeyRange::One(entry_key))? {
+            0 => Ok(false),
+            _ => this.touch(collection, key).map(|()| true),
+        })
+    }
+
+    /// The content of each new entry is stored, staged in full, or empty.
+    pub(super) fn replace_entries(
+        &mut self,
+        collection: &str,
+        mut old: Placed,
+        mut new: Placed,
+    ) -> Result<()> {
+        new.retain(|key, entry| old.get(key) != Some(entry) || old.remove(key).is_none());
+        // Content that passes from one entry to another must not be without a use in between.
+        for entry in new.values() {
+            let table = self.attachments_table(collection)?;
+            self.add_use(table, &entry.sha256)?;
+        }
+        old.into_keys().try_for_each(|key| self.remove_entries(KeyRange::One(key)).map(drop))?;
+        new.iter().try_for_each(|(key, entry)| {
+            let table = self.attachments_table(collection)?;
+            self.transaction.insert(table, key, &entry.to_bytes())
+        })
+    }
+
+    fn add_use(&mut self, table: TableId, sha256: &[u8; 32]) -> Result<()> {
+        let stored = self.transaction.table(table);
+        let content = match (Content::find(&stored, sha256)?, Staged::find(&stored, sha256)?) {
+            (Some(content), _) => Content { uses: content.uses.saturating_add(1), ..content },
+            (None, Some(Staged { number, .. })) => {
+                self.transaction.remove(table, &staged_key(sha256))?;
+                Content { number, uses: 1 }
+            }
+            _ if Sha256::digest([])[..] != *sha256 => return Err(missing_content()),
+            _ => Content { number: self.next_content_number(table)?, uses: 1 },
+        };
+        self.transaction.insert(table, &content_key(sha256), &content.to_bytes())
+    }
+
+    pub(super) fn next_content_number(&mut self, table: TableId) -> Result<u64> {
+        let number = read_counter(&self.transaction.table(table), COUNTER_KEY)?.saturating_add(1);
+        self.transaction.insert(table, COUNTER_KEY, &number.to_be_bytes()).map(|()| number)
     }
 
     pub(super) fn detach_all(&mut self, collection: &Collection, key: &[u8]) -> Result<()> {
@@ -128,7 +170,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn remove_entries(&mut self, range: KeyRange) -> Result<usize> {
+    pub(super) fn remove_entries(&mut self, range: KeyRange) -> Result<usize> {
         let Some(table) = self.catalog.attachments else { return Ok(0) };
         let mut entries = Vec::new();
         self.transaction.table(table).scan(vec![range], false).find(|key, entry| {
@@ -150,7 +192,7 @@ impl Writer<'_> {
         Ok(entries.len())
     }
 
-    fn attachments_table(&mut self, collection: &str) -> Result<TableId> {
+    pub(super) fn attachments_table(&mut self, collection: &str) -> Result<TableId> {
         if let Some(table) = self.catalog.attachments {
             return Ok(table);
         }
@@ -162,23 +204,4 @@ impl Writer<'_> {
         Arc::make_mut(&mut self.catalog).store_attachments(&mut self.transaction, table)?;
         Ok(table)
     }
-}
-
-/// A media type ends up in an HTTP header, so it must not be able to start another.
-fn fault(name: &str, media_type: &str) -> Option<String> {
-    if !(1..=MAX_NAME_LEN).contains(&name.len()) {
-        return Some(format!("the name has {} bytes, and needs 1 to {MAX_NAME_LEN}", name.len()));
-    }
-    let is_good = media_type.len() <= MAX_MEDIA_TYPE_LEN
-        && media_type.bytes().all(|byte| matches!(byte, b' '..=b'~'))
-        && media_type
-            .split_once('/')
-            .is_some_and(|(kind, rest)| !kind.is_empty() && !rest.is_empty());
-    (!is_good).then(|| {
-        let start: String = media_type.chars().take(64).collect();
-        format!(
-            "{start:?} is not a media type; write one such as image/png, in up to \
-             {MAX_MEDIA_TYPE_LEN} printable ASCII characters"
-        )
-    })
 }

@@ -22,6 +22,8 @@ pub(crate) enum Mode {
     Replace,
     /// They were made from the stored records, which may be soft-deleted.
     Edit,
+    /// They were merged from all live leaves of a replicated document, and end the losing ones.
+    Resolve,
 }
 
 pub(crate) struct Batch<'d> {
@@ -73,7 +75,7 @@ impl Writer<'_> {
     pub(crate) fn batch<'d>(&mut self, collection: &str) -> Result<Batch<'d>> {
         Ok(Batch {
             collection: self.open(collection)?,
-            max_document_size: self.max_document_size,
+            max_document_size: self.setting.max_document_size,
             records: Vec::with_capacity(512),
             documents: Vec::new(),
         })

@@ -17,7 +17,7 @@ const CHUNK: usize = 16 << 20;
 /// The most documents that are copied at a time. They also end at a quarter of `CHUNK`.
 const CHUNK_ROWS: usize = 1_000;
 
-type Row = (Vec<u8>, Vec<u8>);
+pub(super) type Row = (Vec<u8>, Vec<u8>);
 
 impl Writer<'_> {
     /// Makes the tables that the collection lacks.
@@ -32,6 +32,14 @@ impl Writer<'_> {
             collection.table = new_table()?;
         }
         self.transaction.open(collection.table)?;
+        // These start empty. `reconcile` fills the one, and `refresh_view` the others.
+        let (feed, views) = (collection.feed.iter_mut(), collection.views.iter_mut());
+        for table in feed.map(|it| &mut it.table).chain(views.map(|it| &mut it.table)) {
+            if *table == UNBUILT {
+                *table = new_table()?;
+                self.transaction.open(*table)?;
+            }
+        }
         for position in 0..collection.indexes.len() {
             if collection.indexes[position].table == UNBUILT {
                 collection.indexes[position].table = new_table()?;
@@ -59,7 +67,7 @@ impl Writer<'_> {
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
             entries.clear();
-            rest = self.gather(collection, range, |key, record| {
+            rest = self.gather(collection.table, range, |key, record| {
                 entries.add(collection, index, key, record).map(|()| entries.size())
             })?;
             entries.sort();
@@ -84,7 +92,7 @@ impl Writer<'_> {
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
             let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
-            rest = self.gather(collection, range, |key, record| {
+            rest = self.gather(collection.table, range, |key, record| {
                 // A record that is passed over must not leave half its words behind.
                 if self.is_repairing {
                     collection
@@ -104,7 +112,7 @@ impl Writer<'_> {
         while let Some(range) = rest {
             let table = self.transaction.table(index.table);
             let mut upkeep = paths::Upkeep::new(collection, index, table)?;
-            rest = self.gather(collection, range, |key, record| {
+            rest = self.gather(collection.table, range, |key, record| {
                 upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
             })?;
             let writes = upkeep.finish()?;
@@ -113,29 +121,36 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Copies the keys and records of the first few documents, and returns the rest.
-    pub(super) fn chunk(
-        &self,
-        collection: &Collection,
+    /// Gives `work` copies of a table's entries, a few at a time, so that it may write to the table.
+    pub(super) fn in_chunks(
+        &mut self,
+        table: TableId,
         range: KeyRange,
-    ) -> Result<(Vec<Row>, Option<KeyRange>)> {
-        let (mut rows, mut size) = (Vec::new(), 0);
-        let rest = self.gather(collection, range, |key, record| {
-            rows.push((key.to_vec(), record.to_vec()));
-            size += (4 * record.len()).max(CHUNK.div_ceil(CHUNK_ROWS));
-            Ok(size)
-        })?;
-        Ok((rows, rest))
+        mut work: impl FnMut(&mut Self, &[Row]) -> Result<()>,
+    ) -> Result<()> {
+        let mut rest = Some(range.clone());
+        while let Some(part) = rest.and_then(|rest| rest.intersection(&range)) {
+            let (mut rows, mut size) = (Vec::new(), 0);
+            rest = self.gather(table, part, |key, value| {
+                rows.push((key.to_vec(), value.to_vec()));
+                size += (4 * value.len()).max(CHUNK.div_ceil(CHUNK_ROWS));
+                Ok(size)
+            })?;
+            if !rows.is_empty() {
+                work(self, &rows)?;
+            }
+        }
+        Ok(())
     }
 
     /// Gives documents to `add` until the size that it reports is a chunk, and returns the rest.
     fn gather(
         &self,
-        collection: &Collection,
+        table: TableId,
         range: KeyRange,
         mut add: impl FnMut(&[u8], &[u8]) -> Result<usize>,
     ) -> Result<Option<KeyRange>> {
-        let mut documents = self.transaction.table(collection.table).scan(vec![range], false);
+        let mut documents = self.transaction.table(table).scan(vec![range], false);
         let last = documents.find(|key, record| match add(key, record) {
             Err(Error::Corrupt { .. }) if self.is_repairing => Ok(false),
             size => Ok(size? >= CHUNK),

@@ -1,11 +1,15 @@
-//! Makes and drops collections and indexes at run time.
+//! Makes and drops collections, indexes and feeds at run time.
 
 use super::writer::Writer;
-use crate::engine::catalog::{Catalog, Collection, IndexKind, IndexOrigin};
-use crate::engine::evolve::{NewIndex, add_index, remove_runtime_text};
-use crate::engine::schema::IdGenerator;
+use crate::engine::attachments::owner_prefix;
+use crate::engine::catalog::{Catalog, Collection, IndexKind, IndexOrigin, UNBUILT};
+use crate::engine::evolve::{NewIndex, add_index, remove_runtime_text, renew_versions};
+use crate::engine::feed::Log;
+use crate::engine::schema::{Feed, IdGenerator};
+use crate::engine::view::View;
 use crate::error::{Error, Result};
 use crate::storage::META;
+use crate::storage::key::KeyRange;
 
 const MAX_NAME_LEN: usize = 128;
 
@@ -68,6 +72,10 @@ impl Writer<'_> {
         let collection = self.open(name)?;
         self.detach_all(&collection, &[])?;
         collection.list_indexes().try_for_each(|(table, _)| self.transaction.drop_table(table))?;
+        if let Some(feed) = &collection.feed {
+            self.remove_entries(KeyRange::prefix(owner_prefix(feed.table, &[])))?;
+            self.transaction.drop_table(feed.table)?;
+        }
         self.drop_documents(&collection)?;
         catalog.remove(name);
         self.store_catalog(catalog).map(|()| true)
@@ -104,6 +112,58 @@ impl Writer<'_> {
             return Err(Error::collection(name, reason));
         }
         self.redefine(collection).map(|()| true)
+    }
+
+    /// The transaction must be rolled back if this fails.
+    pub(crate) fn set_feed(&mut self, name: &str, feed: Option<Feed>) -> Result<()> {
+        if self.catalog.find(name).and_then(|stored| stored.feed()) == feed {
+            return Ok(());
+        }
+        self.require(name)?;
+        let view = self.view(name)?;
+        let mut collection = Collection::clone(&view.collection);
+        let refuse = |reason| Err(Error::collection(name, reason));
+        match feed {
+            Some(Feed::Changes) if collection.is_replicated() => {
+                return refuse("it is replicated; to drop its revisions, turn its feed off first");
+            }
+            None if !Log::of(&view)?.conflicted()?.is_empty() => {
+                return refuse("it has conflicts, which would be lost; resolve them first");
+            }
+            Some(kind) => collection.keep_feed(kind),
+            None => collection.feed = None,
+        }
+        self.redefine(collection)?;
+        self.reconcile(name, false)
+    }
+
+    /// Makes an empty collection like one of another file. The transaction must be rolled back if
+    /// this fails.
+    pub(crate) fn create_replica(&mut self, original: &View<'_>) -> Result<()> {
+        let (mut collection, name) =
+            (Collection::clone(&original.collection), original.collection.name());
+        if !collection.is_replicated() {
+            return Err(Error::replication(name, "it is not replicated"));
+        }
+        if self.has(name) {
+            return Err(Error::collection(name, "it exists already"));
+        }
+        let mut catalog = Catalog::clone(&self.catalog);
+        if catalog.migrations.is_empty() && catalog.collections().next().is_none() {
+            catalog.migrations.clone_from(&original.catalog().migrations);
+        }
+        if catalog.migrations_of(&collection) != original.catalog().migrations_of(&collection) {
+            let reason = "the two files have not had the same migrations; open both with the same \
+                          build of the app first";
+            return Err(Error::replication(name, reason));
+        }
+        self.store_catalog(catalog)?;
+        collection.views.clear();
+        collection.index_tables().for_each(|(table, _)| *table = UNBUILT);
+        collection.feed.iter_mut().for_each(|feed| feed.table = UNBUILT);
+        collection.table = UNBUILT;
+        renew_versions(&mut collection);
+        self.add(collection)
     }
 
     /// Drops the tables that the collection no longer has, and builds those that it lacks.

@@ -1,7 +1,6 @@
 //! Carries out a delete or a restore, with its cascades and the references that it clears.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::apply::Change;
 use super::batch::Mode;
@@ -25,30 +24,30 @@ impl Writer<'_> {
         };
         let is_one_step =
             reach.by_collection.len() + bereft.len() == 1 && self.catalog.attachments.is_none();
-        let mark = (!is_one_step).then(|| self.mark(first.name())).transpose()?;
-        let mut steps = || {
+        let steps = |this: &mut Self| {
             for (collection, keys) in &reach.by_collection {
                 match removal {
-                    Removal::Hard => self.erase(collection, keys)?,
-                    Removal::Soft(deletion) => self.set_deletion(collection, keys, deletion)?,
-                    Removal::Restore => self.set_deletion(collection, keys, &Literal::null())?,
+                    Removal::Hard => this.erase(collection, keys)?,
+                    Removal::Soft(deletion) => this.set_deletion(collection, keys, deletion)?,
+                    Removal::Restore => this.set_deletion(collection, keys, &Literal::null())?,
                 }
             }
-            bereft.iter().try_for_each(|(collection, keys)| self.set_null(collection, keys, reach))
+            bereft.iter().try_for_each(|(collection, keys)| this.set_null(collection, keys, reach))
         };
-        let outcome = steps();
-        mark.into_iter().for_each(|mark| self.end(mark, outcome.is_ok()));
-        outcome
+        if is_one_step { steps(self) } else { self.atomically(first.name(), steps) }
     }
 
     fn erase(&mut self, collection: &str, keys: &Keys) -> Result<()> {
-        let view = self.view(collection)?;
+        let collection = self.open(collection)?;
+        if collection.is_replicated() {
+            return self.bury_all(&collection, keys.iter());
+        }
+        let view = self.view_of(&collection);
         let change = |key: &Vec<u8>| {
             let old = Some(view.require(key, Visible::All)?.to_vec());
             Ok(Change { key: key.clone(), old, new: None })
         };
         let changes = keys.iter().map(change).collect::<Result<Vec<_>>>()?;
-        let collection = Arc::clone(&view.collection);
         self.apply(&collection, &changes)?;
         keys.iter().try_for_each(|key| self.detach_all(&collection, key))
     }

@@ -103,6 +103,7 @@ impl Writer<'_> {
         let view = self.view_of(&batch.collection);
         let collection @ Collection { schema, names, .. } = &*view.collection;
         let replaces = !schema.is_schemaless() && !matches!(mode, Mode::Insert | Mode::Import);
+        let visible = if mode == Mode::Resolve { Visible::All } else { Visible::Live };
         for document in documents {
             let Json::Object(entries) = document else {
                 let reason =
@@ -112,7 +113,7 @@ impl Writer<'_> {
             let (id_field, header) = (&*schema.id.field, collection.header());
             let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
             let key = collection.key(&id);
-            let old = if replaces { view.get(&key, Visible::Live)? } else { None };
+            let old = if replaces { view.get(&key, visible)? } else { None };
             batch.push(id.clone(), &mut |_, out| {
                 let encoded = match &old {
                     // What was left alone keeps its stored form, which JSON may be unable to hold.
@@ -165,13 +166,12 @@ impl Writer<'_> {
                 };
                 let mut violations = Violations::default();
                 violations.add(path, error.split().1);
-                Err(Error::Validation {
-                    collection: collection.name().to_owned(),
-                    id: id.as_text(),
-                    position: (count > 1).then_some(position),
-                    violations: violations.0,
-                    refusal: None,
-                })
+                Err(Error::validation(
+                    collection.name(),
+                    id.as_text(),
+                    (count > 1).then_some(position),
+                    violations.0,
+                ))
             })?;
         }
         Ok(conformed)
@@ -179,7 +179,7 @@ impl Writer<'_> {
 }
 
 /// The inner error is the field that does not fit, and why.
-fn conform(
+pub(super) fn conform(
     collection: &Collection,
     key: &[u8],
     old: Option<&[u8]>,

@@ -2,6 +2,7 @@
 //! changed, and a write of several steps runs under a `Mark`. Either way, a refused one leaves
 //! the rest of its transaction as it was.
 
+mod admit;
 mod apply;
 mod attach;
 mod batch;
@@ -13,12 +14,18 @@ mod ids;
 mod json;
 mod migrate;
 mod modify;
+mod plant;
 mod put;
 mod reach;
+mod receive;
+mod reconcile;
 mod register;
 mod repair;
+mod revise;
+mod stage;
 mod stale;
 mod stamp;
+mod views;
 mod writer;
 
 pub(crate) use attach::Upload;
@@ -31,4 +38,5 @@ pub(crate) use reach::{Reach, Removal};
 pub use repair::RepairReport;
 pub(crate) use repair::repair;
 pub(crate) use stale::stale_indexes;
+pub(super) use writer::Setting;
 pub(crate) use writer::{Issued, Mark, Writer};

@@ -11,6 +11,7 @@ use super::writer::Writer;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
 use crate::engine::document::DocId;
+use crate::engine::feed::with_revision;
 use crate::engine::references::Follower;
 use crate::engine::view::Visible;
 use crate::error::{Error, Result};
@@ -42,7 +43,7 @@ impl Writer<'_> {
         let (rules, mut stamper) = (collection.rules()?, Stamper::new(collection, mode));
         let mut ids = Assigner::new(self, collection, batch.iter().map(|(id, _)| id))?;
         let (mut assigned, count) = (Vec::new(), batch.iter().len());
-        let mut changes = Vec::with_capacity(count);
+        let (mut changes, mut growths) = (Vec::with_capacity(count), Vec::new());
         let documents = self.transaction.table(collection.table);
         for (position, (given, record)) in batch.iter().enumerate() {
             let may_insert = matches!(mode, Mode::Insert | Mode::Import | Mode::Save);
@@ -58,15 +59,23 @@ impl Writer<'_> {
                     return Err(exists(collection, &key, deleted));
                 }
                 (None, _) if may_insert => {}
-                (Some(_), Mode::Edit) => {}
+                (Some(_), Mode::Edit | Mode::Resolve) => {}
                 (Some(_), _) if !deleted => {}
                 _ => return Err(collection.not_found(&key, deleted)),
             }
 
             let mut violations = Violations::default();
             let stamped = stamper.stamp(given, &key, old.as_deref(), record, &mut violations)?;
-            let is_stamped = stamped.is_some();
-            let new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
+            let mut new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
+            if collection.is_replicated() {
+                let growth = self.revised(&batch.collection, &key, &new, mode)?;
+                let revision = growth.arrivals[0].line[0].revision;
+                if let Cow::Owned(stamped) = with_revision(collection, &key, &new, revision)? {
+                    new = Cow::Owned(stamped);
+                }
+                growths.push(growth);
+            }
+            let is_stamped = matches!(new, Cow::Owned(_));
             batch.check_size(given, &new)?;
             collection.read(&key, &new, |doc| rules.check(doc, &mut violations))?;
             accept(
@@ -74,17 +83,19 @@ impl Writer<'_> {
                 &mut violations,
             )?;
             if !violations.0.is_empty() {
-                return Err(Error::Validation {
-                    collection: collection.name().to_owned(),
-                    id: given.as_text(),
-                    position: (count > 1).then_some(position),
-                    violations: violations.0,
-                    refusal: None,
-                });
+                return Err(Error::validation(
+                    collection.name(),
+                    given.as_text(),
+                    (count > 1).then_some(position),
+                    violations.0,
+                ));
             }
             let replaced = old.as_ref().filter(|_| mode != Mode::Edit);
             let carried = replaced.map_or(Ok(None), |old| with_retired(collection, old, &new));
             let new = carried.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
+            if let Some(growth) = growths.last_mut() {
+                growth.arrivals[0].record = Some(new.to_vec());
+            }
             assigned.extend(generated.map(|id| (position, id)));
             changes.push(Change { key, old, new: Some(new) });
         }
@@ -94,7 +105,10 @@ impl Writer<'_> {
         }
         let targets = if mode == Mode::Import { Visible::All } else { Visible::Live };
         self.require_targets(batch, &changes, &assigned, targets)?;
-        self.apply(collection, &changes)?;
+        match collection.is_replicated() {
+            true => self.plant(&batch.collection, growths)?,
+            false => self.apply(&batch.collection, &changes)?,
+        }
         ids.commit(self)?;
         Ok(assigned)
     }

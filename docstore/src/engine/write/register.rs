@@ -6,10 +6,11 @@ use super::writer::Writer;
 use crate::engine::catalog::{Collection, UNBUILT, read_counter};
 use crate::engine::document::DocId;
 use crate::engine::evolve::{Draft, Registration, Settling};
+use crate::engine::feed::Log;
 use crate::engine::schema::IdKind;
 use crate::error::{Error, Result};
-use crate::storage::META;
 use crate::storage::key::KeyRange;
+use crate::storage::{Edits, META};
 
 impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
@@ -29,6 +30,7 @@ impl Writer<'_> {
         }
         if rewritten > 0 || draft.changes_keys() {
             collection.index_tables().for_each(|(table, _)| *table = UNBUILT);
+            collection.views.clear();
         }
         self.catalog = before;
         if let Some(stored) = &draft.stored {
@@ -45,7 +47,12 @@ impl Writer<'_> {
         self.build(&mut collection)?;
         let mut catalog = draft.catalog;
         catalog.put(collection);
-        self.store_catalog(catalog)
+        self.store_catalog(catalog)?;
+        let state = |one: &Collection| (one.feed.clone(), one.schema.managed.revision.clone());
+        match draft.stored.is_some_and(|stored| state(&stored) != state(&draft.collection)) {
+            true => self.reconcile(name, false),
+            false => Ok(()),
+        }
     }
 
     /// Moves the records to a table whose keys are ids of another kind.
@@ -53,17 +60,14 @@ impl Writer<'_> {
         let (old, mut new) = (collection.clone(), Collection::usual(collection.name()));
         self.build(&mut new)?;
         (collection.schema.id.kind, collection.table) = (kind, new.table);
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            let rows;
-            (rows, rest) = self.chunk(&old, range)?;
-            for (key, record) in rows {
-                let id = DocId::from_value(kind, old.id(&key)?.value());
-                let new_key = id.ok_or_else(|| old.damaged(&key))?.to_key(kind);
-                self.transaction.insert(collection.table, &new_key, &record)?;
-                self.move_attachments((&old, &key), (collection, &new_key))?;
-            }
-        }
+        self.in_chunks(old.table, KeyRange::ALL, |this, rows| {
+            rows.iter().try_for_each(|(key, record)| {
+                let id = DocId::from_value(kind, old.id(key)?.value());
+                let new_key = id.ok_or_else(|| old.damaged(key))?.to_key(kind);
+                this.transaction.insert(collection.table, &new_key, record)?;
+                this.move_attachments((&old, key), (collection, &new_key))
+            })
+        })?;
         let last = read_counter(&self.transaction.table(META), &old.sequence_key())?;
         self.advance_sequence(collection, last)?;
         self.drop_documents(&old)
@@ -71,17 +75,24 @@ impl Writer<'_> {
 
     /// Changes records without their index entries, so every index must be built again.
     fn settle(&mut self, collection: &Collection, settling: Settling<'_>) -> Result<()> {
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            let rows;
-            (rows, rest) = self.chunk(collection, range)?;
-            for (key, record) in rows {
-                let unreadable = |error| Error::schema(collection.name(), format!("{error}"));
-                if let Some(new) = settling.run(collection, &key, &record)?.map_err(unreadable)? {
-                    self.transaction.insert(collection.table, &key, &new)?;
-                }
-            }
+        let settled = |key: &[u8], record: &[u8]| {
+            let unreadable = |error| Error::schema(collection.name(), format!("{error}"));
+            settling.run(collection, key, record)?.map_err(unreadable)
+        };
+        self.in_chunks(collection.table, KeyRange::ALL, |this, rows| {
+            rows.iter().try_for_each(|(key, record)| match settled(key, record)? {
+                Some(new) => this.transaction.insert(collection.table, key, &new),
+                None => Ok(()),
+            })
+        })?;
+        let Some(feed) = collection.feed.as_ref().filter(|feed| feed.table != UNBUILT) else {
+            return Ok(());
+        };
+        let (log, mut edits) = (Log::of(&self.view(collection.name())?)?, Edits::new());
+        for (key, _, place) in log.losers()? {
+            edits.extend(settled(&key, &log.loser(&place)?)?.map(|new| (place, Some(new))));
         }
-        Ok(())
+        drop(log);
+        self.transaction.edit(feed.table, &edits)
     }
 }

@@ -83,7 +83,12 @@ impl Writer<'_> {
         let tables = collection.index_tables().filter(|(_, name)| *name == index);
         tables.for_each(|(table, _)| *table = UNBUILT);
         renew_versions(&mut collection);
-        self.redefine(collection)
+        // Without its function, a view is built when the app next asks for it.
+        let name = collection.name().to_owned();
+        let view = collection.views.extract_if(.., |it| it.signature.index_name() == index).next();
+        let function = view.and_then(|view| self.setting.functions.find(&name, &view.signature));
+        self.redefine(collection)?;
+        function.map_or(Ok(()), |function| self.refresh_view(&name, &function))
     }
 
     fn recount_uses(&mut self) -> Result<()> {

@@ -61,7 +61,8 @@ impl<'c> Stamper<'c> {
                 let (id, collection) = (collection.id_text(key), collection.name().to_owned());
                 return Err(Error::Conflict { collection, id, stored });
             }
-            if !is_import || copy.is_unset() {
+            // That of a replicated document is made last, from all its other fields.
+            if (!is_import || copy.is_unset()) && !collection.is_replicated() {
                 set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
             }
         }
@@ -79,7 +80,7 @@ impl<'c> Stamper<'c> {
             set(name, TimeForm::Text.spell(self.now()));
         }
         if let Some(name) = &managed.soft_delete
-            && !matches!(self.mode, Mode::Edit | Mode::Import)
+            && !matches!(self.mode, Mode::Edit | Mode::Import | Mode::Resolve)
             && collection.is_deleted(key, new)?
         {
             violations.add(name, "must be None, since only a delete sets it");
@@ -99,7 +100,7 @@ impl<'c> Stamper<'c> {
         match (self.mode, stored) {
             // Saving a copy of a document that is gone would undo someone's delete.
             (Mode::Save, None) => copy.is_unset() || given.is_unset(),
-            (_, None) => true,
+            (_, None) | (Mode::Resolve, _) => true,
             (Mode::Replace, Some(_)) if copy.is_unset() => true,
             (_, Some(stored)) => copy == stored,
         }

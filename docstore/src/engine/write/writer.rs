@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::engine::attachments::chunks;
 use crate::engine::catalog::{Catalog, Collection};
+use crate::engine::mapping::Functions;
 use crate::engine::view::View;
 use crate::error::{Error, Result};
 use crate::storage::{Savepoint, TableId, Transaction};
@@ -18,11 +19,19 @@ pub(crate) type Issued = HashMap<TableId, u64>;
 /// How deep hooks and new link targets may start further writes.
 const MAX_NESTING: usize = 32;
 
+/// What all writers of one open database share.
+pub(in crate::engine) struct Setting {
+    pub(in crate::engine) max_document_size: usize,
+    /// Random. The epochs of feeds are made from it.
+    pub(in crate::engine) session: u64,
+    pub(in crate::engine) functions: Functions,
+}
+
 pub(crate) struct Writer<'t> {
     pub(super) transaction: Transaction<'t>,
     pub(super) catalog: Arc<Catalog>,
     pub(super) issued: &'t mut Issued,
-    pub(super) max_document_size: usize,
+    pub(super) setting: &'t Setting,
     /// The numbers of content that no attachment uses any more. It is removed last, when no
     /// savepoint would have to keep it in memory.
     pub(super) unused: Vec<u64>,
@@ -46,19 +55,10 @@ impl<'t> Writer<'t> {
         transaction: Transaction<'t>,
         catalog: Arc<Catalog>,
         issued: &'t mut Issued,
-        max_document_size: usize,
+        setting: &'t Setting,
     ) -> Self {
         let (unused, is_repairing, is_alone, open_marks) = Default::default();
-        Self {
-            transaction,
-            catalog,
-            issued,
-            max_document_size,
-            unused,
-            is_repairing,
-            is_alone,
-            open_marks,
-        }
+        Self { transaction, catalog, issued, setting, unused, is_repairing, is_alone, open_marks }
     }
 
     /// Promises that the first error ends the transaction, which saves keeping what to undo.
@@ -99,6 +99,9 @@ impl<'t> Writer<'t> {
 
     /// Stores a changed copy of the catalog.
     pub(super) fn store_catalog(&mut self, mut catalog: Catalog) -> Result<()> {
+        if let Some((name, reason)) = catalog.unreplicable() {
+            return Err(Error::collection(name, reason));
+        }
         catalog.store(&mut self.transaction, &self.catalog)?;
         self.catalog = Arc::new(catalog);
         Ok(())
@@ -135,6 +138,18 @@ impl<'t> Writer<'t> {
             (self.catalog, *self.issued) = (mark.catalog, mark.issued);
             self.unused.truncate(mark.unused);
         }
+    }
+
+    /// Runs steps that are all the engine's own under one mark.
+    pub(super) fn atomically<O>(
+        &mut self,
+        collection: &str,
+        steps: impl FnOnce(&mut Self) -> Result<O>,
+    ) -> Result<O> {
+        let mark = self.mark(collection)?;
+        let outcome = steps(self);
+        self.end(mark, outcome.is_ok());
+        outcome
     }
 
     /// Does what was left for last, and says whether there is anything to commit.

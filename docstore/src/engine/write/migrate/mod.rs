@@ -2,6 +2,7 @@
 //! or constraint. Those return after the last step, so steps may pass through states that break
 //! them.
 
+mod feed;
 mod raw;
 mod typed;
 
@@ -13,7 +14,7 @@ use serde_json::Value as Json;
 
 use super::batch::Mode;
 use super::writer::Writer;
-use crate::engine::catalog::{Catalog, Collection, read_counter};
+use crate::engine::catalog::{Applied, Catalog, Collection, read_counter};
 use crate::engine::document::DocId;
 use crate::engine::evolve::{self, declare_anew, verify_constraints};
 use crate::engine::history::Layout;
@@ -86,10 +87,12 @@ impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
     pub(crate) fn migrate(&mut self, run: &mut Run<'_>, steps: &mut [Step<'_>]) -> Result<()> {
         let (mut pending, before) = (Pending::new(), Arc::clone(&self.catalog));
+        let mut collections = Vec::new();
         for step in steps {
             let (name, outcome) = match step {
                 Step::Typed { from, to, convert } => {
                     let from = from();
+                    collections.extend(to().map(|to| to.collection));
                     let outcome = self.typed_step(run, &mut pending, &from, *to, convert);
                     (from.collection, outcome)
                 }
@@ -98,6 +101,7 @@ impl Writer<'_> {
                 }
             };
             outcome.map_err(|error| run.blame(&name, error))?;
+            collections.push(name);
         }
         for (name, schema) in &pending {
             self.restore(schema, &before).map_err(|error| run.blame(name, error))?;
@@ -111,8 +115,10 @@ impl Writer<'_> {
                 verify_constraints(&self.view(name)?).map_err(|error| run.blame(name, error))?;
             }
         }
+        collections.sort_unstable();
+        collections.dedup();
         match run.is_up {
-            true => catalog.migrations.push(run.name.to_owned()),
+            true => catalog.migrations.push(Applied { name: run.name.to_owned(), collections }),
             false => _ = catalog.migrations.pop(),
         }
         self.store_catalog(catalog)
@@ -137,6 +143,7 @@ impl Writer<'_> {
     fn restore(&mut self, schema: &Schema, before: &Catalog) -> Result<()> {
         let mut collection = Collection::clone(self.catalog.get(&schema.collection)?);
         collection.declare(schema);
+        collection.declare_feed();
         declare_anew(&mut collection)?;
         let is_renamed = |old: &&Arc<Collection>| {
             !self.has(old.name()) && collection.former_names.iter().any(|name| name == old.name())
@@ -146,7 +153,8 @@ impl Writer<'_> {
             evolve::inherit(&mut collection, old);
         }
         self.build(&mut collection)?;
-        self.store(collection)
+        self.store(collection)?;
+        self.reconcile(&schema.collection, true)
     }
 
     fn rename(&mut self, pending: &mut Pending, from: &str, to: &str) -> Result<()> {
@@ -169,19 +177,17 @@ impl Writer<'_> {
         let name = &schema.collection;
         let new = self.successor(run, old, schema, layout)?;
         let (mut done, total) = (0, self.transaction.table(old.table).len()?);
-        let (mut rest, mut record) = (Some(KeyRange::ALL), Vec::new());
+        let mut record = Vec::new();
         let has_attachments = self.has_attachments(old)?;
         (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
-        while let Some(range) = rest.take().filter(|_| done < total) {
-            let (rows, mut batch, mut sources);
-            ((rows, rest), batch, sources) =
-                (self.chunk(old, range)?, self.batch(name)?, Vec::new());
-            for (key, stored) in &rows {
+        self.in_chunks(old.table, KeyRange::ALL, |this, rows| {
+            let (mut batch, mut sources) = (this.batch(name)?, Vec::new());
+            for (key, stored) in rows {
                 record.clear();
                 let id = convert(old, key, stored, &new, &mut record)
                     .map_err(|cause| run.failure(name, Some(old.id_text(key)), cause))?;
                 let Some(id) = id else {
-                    self.detach_all(old, key)?;
+                    this.detach_all(old, key)?;
                     continue;
                 };
                 sources.push((key, new.key(&id)));
@@ -190,13 +196,13 @@ impl Writer<'_> {
                     Ok(())
                 })?;
             }
-            for (position, id) in self.put(&batch, Mode::Insert, &mut |_, _| Ok(()))? {
+            for (position, id) in this.put(&batch, Mode::Insert, &mut |_, _| Ok(()))? {
                 sources[position].1 = new.key(&id);
             }
             // No struct of the app has these numbers, so a rollback may give them out again.
-            self.issued.remove(&new.table);
+            this.issued.remove(&new.table);
             for (old_key, new_key) in sources.iter().filter(|_| has_attachments) {
-                self.move_attachments((old, old_key), (&new, new_key))?;
+                this.move_attachments((old, old_key), (&new, new_key))?;
             }
             done += rows.len() as u64;
             (run.progress)(MigrationProgress {
@@ -205,9 +211,13 @@ impl Writer<'_> {
                 done,
                 total,
             });
-        }
+            Ok(())
+        })?;
+        self.carry_feed(run, (old, &new), convert)?;
         self.transaction.remove(META, &old.sequence_key())?;
-        old.tables().try_for_each(|table| self.transaction.drop_table(table))
+        let feed = old.feed.as_ref().map(|feed| feed.table);
+        let mut tables = old.tables().filter(|&table| Some(table) != feed);
+        tables.try_for_each(|table| self.transaction.drop_table(table))
     }
 
     /// Stores an empty collection in the place of `old`, whose tables stay open.

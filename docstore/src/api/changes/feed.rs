@@ -1,0 +1,170 @@
+//! Choosing entries of a feed, and reading them.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde_json::Value;
+
+use crate::api::collection::Collection;
+use crate::api::document::Document;
+use crate::api::filter::Filter;
+use crate::api::handle::Db;
+use crate::api::raw::RawCollection;
+use crate::api::scope::{Name, Scope};
+use crate::api::stored::{At, Stored};
+use crate::engine::feed::{Changed, Log, Reader};
+use crate::engine::{View, query};
+use crate::error::Result;
+use crate::revision::Revision;
+
+/// A document's last write, in a changes feed.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FeedEntry<T: Stored> {
+    /// Its place in the feed. Give it to [`Changes::since`] to go on after it.
+    pub sequence: u64,
+    /// The document's id.
+    pub id: T::Id,
+    /// Whether the document is gone, or soft-deleted.
+    pub deleted: bool,
+    /// The winning revision, if the collection is replicated.
+    pub revision: Option<Revision>,
+    /// Whether the document has [conflicts](Collection::conflicts).
+    pub has_conflicts: bool,
+    /// The document, if that was [asked for](Changes::with_documents) and it is not deleted.
+    pub document: Option<T>,
+}
+
+/// Which entries of a changes feed to read, from [`Collection::changes`].
+///
+/// A feed has one entry for each document that was ever written. A write moves it to the end, so a
+/// reader gets the latest state of all that has changed, and not each state on the way.
+#[must_use = "it does nothing until it is run, with `all` or `subscribe`"]
+pub struct Changes<T, S = Db> {
+    pub(super) scope: S,
+    pub(super) name: Name,
+    pub(super) since: u64,
+    pub(super) limit: usize,
+    filters: Vec<query::Filter>,
+    with_documents: bool,
+    document: PhantomData<fn() -> T>,
+}
+
+impl<T: Stored, S: Scope> Changes<T, S> {
+    fn new(scope: S, name: Name) -> Self {
+        let (since, filters, with_documents, document) = Default::default();
+        Self { scope, name, since, limit: usize::MAX, filters, with_documents, document }
+    }
+
+    /// Leaves out the entries up to this sequence. The first entry has 1.
+    pub fn since(self, sequence: u64) -> Self {
+        Self { since: sequence, ..self }
+    }
+
+    /// Gives at most `count` entries.
+    pub fn limit(self, count: usize) -> Self {
+        Self { limit: count, ..self }
+    }
+
+    /// Keeps the documents that now match this filter, and all earlier ones. One that is gone has
+    /// nothing to test, and is always kept.
+    pub fn filter(mut self, filter: Filter<T>) -> Self {
+        self.filters.push(filter.inner);
+        self
+    }
+
+    /// Fills in [`FeedEntry::document`].
+    pub fn with_documents(self) -> Self {
+        Self { with_documents: true, ..self }
+    }
+
+    /// The entries, in order of sequence.
+    ///
+    /// Fails with [`Error::Query`](crate::Error::Query) if the collection keeps no feed, or if the
+    /// feed ends before [`since`](Self::since).
+    pub fn all(&self) -> Result<Vec<FeedEntry<T>>> {
+        self.scope.source().read_named(&self.name, &mut |view| {
+            let (mut reader, mut entries) = (self.reader(view)?, Vec::new());
+            while entries.len() < self.limit
+                && let Some(changed) = reader.next()?
+            {
+                entries.push(self.entry(view, &changed)?);
+            }
+            Ok(entries)
+        })
+    }
+
+    pub(super) fn reader<'a>(&self, view: &View<'a>) -> Result<Reader<'a>> {
+        Reader::since(view, self.since, &self.filters)
+    }
+
+    pub(super) fn entry(&self, view: &View<'_>, changed: &Changed<'_>) -> Result<FeedEntry<T>> {
+        let (at, record) = (At(&view.collection, changed.key()), changed.live(view)?);
+        let wanted = record.filter(|_| self.with_documents);
+        Ok(FeedEntry {
+            sequence: changed.sequence(),
+            id: T::__read_id(at)?,
+            deleted: record.is_none(),
+            revision: changed.winner(),
+            has_conflicts: changed.has_conflicts(),
+            document: wanted.map(|record| T::__read(at, record)).transpose()?,
+        })
+    }
+}
+
+impl<T, S: Clone> Clone for Changes<T, S> {
+    fn clone(&self) -> Self {
+        let (scope, name, filters) = (self.scope.clone(), self.name.clone(), self.filters.clone());
+        Self { scope, name, filters, ..*self }
+    }
+}
+
+impl<T, S> fmt::Debug for Changes<T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Changes({} since {})", &*self.name, self.since)
+    }
+}
+
+fn last_sequence(view: &View<'_>) -> Result<u64> {
+    Ok(Log::of(view)?.position()?.sequence)
+}
+
+impl<T: Document, S: Scope> Collection<T, S> {
+    /// Starts reading the feed of a type that is marked `changes` or `replicated`.
+    ///
+    /// ```
+    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
+    /// #[docstore(changes)]
+    /// struct Task {
+    ///     id: u64,
+    /// }
+    ///
+    /// let tasks = docstore::Db::in_memory()?.register::<Task>()?;
+    /// tasks.insert_many(&mut [Task { id: 1 }, Task { id: 2 }])?;
+    /// let seen = tasks.last_sequence()?;
+    /// tasks.delete(1)?;
+    /// let news = tasks.changes().since(seen).all()?;
+    /// assert_eq!((news.len(), news[0].id, news[0].deleted), (1, 1, true));
+    /// # Ok::<_, docstore::Error>(())
+    /// ```
+    pub fn changes(&self) -> Changes<T, S> {
+        Changes::new(self.scope.clone(), Name::Typed(T::COLLECTION))
+    }
+
+    /// The sequence at which the feed ends, or zero.
+    pub fn last_sequence(&self) -> Result<u64> {
+        self.scope.source().read(T::COLLECTION, &mut last_sequence)
+    }
+}
+
+impl<S: Scope> RawCollection<S> {
+    /// Like [`Collection::changes`].
+    pub fn changes(&self) -> Changes<Value, S> {
+        Changes::new(self.scope.clone(), self.name.clone())
+    }
+
+    /// The sequence at which the feed ends, or zero.
+    pub fn last_sequence(&self) -> Result<u64> {
+        self.read(&mut last_sequence)
+    }
+}

@@ -1,0 +1,9 @@
+//! The changes feed: read up to its end, or followed as it grows.
+//!
+//! Each module uses only those before it: `feed`, `subscription`.
+
+mod feed;
+mod subscription;
+
+pub use feed::{Changes, FeedEntry};
+pub use subscription::Subscription;

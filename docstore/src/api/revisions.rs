@@ -1,0 +1,165 @@
+//! The history and the conflicts of replicated documents.
+
+use std::slice;
+
+use serde_json::Value;
+
+use super::collection::{Collection, key};
+use super::document::Document;
+use super::field::ValueFor;
+use super::handle::WriteTx;
+use super::raw::{self, RawCollection};
+use super::scope::sealed::{Reads, Writes};
+use super::scope::{Name, Scope, Sink, WriteScope};
+use super::stored::{At, Stored};
+use super::writes::{self, How};
+use crate::engine::feed::{self, RevisionInfo};
+use crate::engine::{Mode, View, Visible};
+use crate::error::Result;
+use crate::revision::Revision;
+
+fn at_revision<T: Stored>(view: &View<'_>, key: &[u8], revision: Revision) -> Result<Option<T>> {
+    let record = feed::body(view, key, revision)?;
+    record.map(|record| T::__read(At(&view.collection, key), &record)).transpose()
+}
+
+fn conflicts<T: Stored>(view: &View<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
+    let read =
+        |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&view.collection, key), &record)?));
+    feed::conflicts(view, key)?.into_iter().map(read).collect()
+}
+
+fn conflicted<T: Stored>(view: &View<'_>) -> Result<Vec<T::Id>> {
+    feed::conflicted(view)?.iter().map(|key| T::__read_id(At(&view.collection, key))).collect()
+}
+
+/// `put` gives the merged document its id back, and writes it.
+fn resolve<T: Stored>(
+    (sink, name): (Sink<'_>, &Name),
+    key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
+    merge: impl FnOnce(T, Vec<T>) -> T,
+    put: impl Fn(&WriteTx<'_>, &mut T, T::Id) -> Result<()>,
+) -> Result<Option<T>> {
+    let mut merge = Some(merge);
+    sink.transact(|tx| {
+        let leaves = tx.source().read_named(name, &mut |view| {
+            let key = &key(view)?;
+            let others = Vec::from_iter(conflicts(view, key)?.into_iter().map(|(_, other)| other));
+            if others.is_empty() {
+                return Ok(None);
+            }
+            let at = At(&view.collection, key);
+            Ok(Some((T::__read_id(at)?, T::__read(at, &view.require(key, Visible::All)?)?, others)))
+        })?;
+        let Some(((id, winner, others), merge)) = leaves.zip(merge.take()) else { return Ok(None) };
+        let mut merged = merge(winner, others);
+        put(tx, &mut merged, id).map(|()| Some(merged))
+    })
+}
+
+/// These fail with [`Error::Query`](crate::Error::Query) unless the collection is replicated.
+impl<T: Document, S: Scope> Collection<T, S> {
+    /// The winning revision of a document, which is a tombstone if that has been deleted.
+    pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| feed::winner(view, &key))
+    }
+
+    /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
+    pub fn get_revision(&self, id: impl ValueFor<T::Id>, revision: Revision) -> Result<Option<T>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| at_revision(view, &key, revision))
+    }
+
+    /// All known revisions of a document: the winner and its ancestors, newest first, and then each
+    /// other branch in the same way.
+    pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| feed::history(view, &key))
+    }
+
+    /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
+    pub fn conflicts(&self, id: impl ValueFor<T::Id>) -> Result<Vec<(Revision, T)>> {
+        let key = key::<T>(id);
+        self.scope.source().read(T::COLLECTION, &mut |view| conflicts(view, &key))
+    }
+
+    /// The ids of the documents that have conflicts.
+    pub fn conflicted(&self) -> Result<Vec<T::Id>> {
+        self.scope.source().read(T::COLLECTION, &mut conflicted::<T>)
+    }
+}
+
+impl<T: Document, S: WriteScope> Collection<T, S> {
+    /// Ends a document's conflicts in one transaction. `merge` gets the winner and the others, and
+    /// what it returns is stored as an update. Returns that, or `None` if there was no conflict.
+    ///
+    /// The document keeps the attachments of all. Where two differ under one name, the loser's gets
+    /// a name such as `conflict-9f2c41d0-photo.png`.
+    pub fn resolve(
+        &self,
+        id: impl ValueFor<T::Id>,
+        merge: impl FnOnce(T, Vec<T>) -> T,
+    ) -> Result<Option<T>> {
+        let (key, name) = (key::<T>(id), Name::Typed(T::COLLECTION));
+        resolve((self.scope.sink(), &name), &|_| Ok(key.clone()), merge, |tx, merged, id| {
+            merged.__set_id(id);
+            writes::put(tx.sink(), slice::from_mut(merged), How::ById(Mode::Resolve)).map(drop)
+        })
+    }
+}
+
+impl<S: Scope> RawCollection<S> {
+    /// Like [`Collection::revision`].
+    pub fn revision(&self, id: impl ValueFor<Value>) -> Result<Option<Revision>> {
+        let key = raw::key(id);
+        self.read(&mut |view| feed::winner(view, &key(view)?))
+    }
+
+    /// Like [`Collection::get_revision`].
+    pub fn get_revision(
+        &self,
+        id: impl ValueFor<Value>,
+        revision: Revision,
+    ) -> Result<Option<Value>> {
+        let key = raw::key(id);
+        self.read(&mut |view| at_revision(view, &key(view)?, revision))
+    }
+
+    /// Like [`Collection::history`].
+    pub fn history(&self, id: impl ValueFor<Value>) -> Result<Vec<RevisionInfo>> {
+        let key = raw::key(id);
+        self.read(&mut |view| feed::history(view, &key(view)?))
+    }
+
+    /// Like [`Collection::conflicts`].
+    pub fn conflicts(&self, id: impl ValueFor<Value>) -> Result<Vec<(Revision, Value)>> {
+        let key = raw::key(id);
+        self.read(&mut |view| conflicts(view, &key(view)?))
+    }
+
+    /// Like [`Collection::conflicted`].
+    pub fn conflicted(&self) -> Result<Vec<Value>> {
+        self.read(&mut conflicted::<Value>)
+    }
+}
+
+impl<S: WriteScope> RawCollection<S> {
+    /// Like [`Collection::resolve`].
+    pub fn resolve(
+        &self,
+        id: impl ValueFor<Value>,
+        merge: impl FnOnce(Value, Vec<Value>) -> Value,
+    ) -> Result<Option<Value>> {
+        resolve((self.scope.sink(), &self.name), &raw::key(id), merge, |tx, merged, id| {
+            let field = tx
+                .source()
+                .read(&self.name, &mut |view| Ok(view.collection.schema.id.field.clone()))?;
+            if let Value::Object(entries) = merged {
+                entries.insert(field, id);
+            }
+            let how = How::ById(Mode::Resolve);
+            writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), how).map(drop)
+        })
+    }
+}

@@ -1,0 +1,49 @@
+//! What feeds, revisions and views need of a document, be it a struct or JSON.
+
+use serde_json::Value;
+
+use super::document::{Document, sealed::IdType};
+use super::record;
+use crate::engine::Collection;
+use crate::error::Result;
+
+/// What a collection's documents are read as: a [`Document`], or in a
+/// [`RawCollection`](crate::RawCollection) a `serde_json::Value`.
+pub trait Stored: Sized + 'static {
+    /// The type of an id.
+    type Id;
+
+    #[doc(hidden)]
+    fn __read_id(at: At<'_>) -> Result<Self::Id>;
+
+    #[doc(hidden)]
+    fn __read(at: At<'_>, record: &[u8]) -> Result<Self>;
+}
+
+/// A collection and a key in it. No app can name it, which seals `Stored`.
+#[derive(Clone, Copy)]
+pub struct At<'a>(pub(super) &'a Collection, pub(super) &'a [u8]);
+
+impl<T: Document> Stored for T {
+    type Id = T::Id;
+
+    fn __read_id(At(collection, key): At<'_>) -> Result<T::Id> {
+        IdType::from_doc_id(collection.id(key)?).ok_or_else(|| collection.damaged(key))
+    }
+
+    fn __read(At(collection, key): At<'_>, record: &[u8]) -> Result<Self> {
+        record::decode(collection, key, record)
+    }
+}
+
+impl Stored for Value {
+    type Id = Self;
+
+    fn __read_id(At(collection, key): At<'_>) -> Result<Self> {
+        Ok(collection.id(key)?.to_json())
+    }
+
+    fn __read(At(collection, key): At<'_>, record: &[u8]) -> Result<Self> {
+        collection.to_json(key, record)
+    }
+}

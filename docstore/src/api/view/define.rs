@@ -1,0 +1,137 @@
+//! Gives a database a view's function, and brings the stored rows up to date.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::query::ViewQuery;
+use crate::api::collection::Collection;
+use crate::api::declare::shape_of;
+use crate::api::document::Document;
+use crate::api::handle::Db;
+use crate::api::raw::RawCollection;
+use crate::api::scope::sealed::{Reads, Writes};
+use crate::api::scope::{Name, Scope};
+use crate::api::stored::{At, Stored};
+use crate::engine::codec::{CodecError, Literal};
+use crate::engine::mapping::{Function, is_current};
+use crate::engine::{self, Signature, check_name};
+use crate::error::{Error, Result};
+
+/// Keys of type `K` and values of type `V` that a function emits for each document, kept in order.
+/// It comes from [`Collection::view`], and is cheap to clone.
+pub struct View<T, K, V> {
+    db: Db,
+    name: Name,
+    function: Arc<Function>,
+    types: PhantomData<fn(&T, &K, &V)>,
+}
+
+impl<T, K, V> View<T, K, V> {
+    /// Starts a query. As it stands, it gives every row.
+    pub fn query(&self) -> ViewQuery<T, K, V> {
+        self.query_in(&self.db)
+    }
+
+    /// Starts a query in a transaction of the view's database.
+    pub fn query_in<S: Scope>(&self, tx: &S) -> ViewQuery<T, K, V, S> {
+        ViewQuery::new(tx.clone(), self.name.clone(), Arc::clone(&self.function))
+    }
+}
+
+fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned>(
+    (db, collection): (&Db, Name),
+    (name, version): (&str, u32),
+    map: impl Fn(&T, &mut dyn FnMut(K, V)) + Send + Sync + 'static,
+) -> Result<View<T, K, V>> {
+    let (name, view) = (name.to_owned(), name.to_owned());
+    let signature = Signature { name, version, key: shape_of::<K>(), value: shape_of::<V>() };
+    let map = Box::new(move |collection: &engine::Collection, key: &[u8], record: &[u8]| {
+        let mut rows = Vec::new();
+        map(&T::__read(At(collection, key), record)?, &mut |key, value| {
+            rows.push(Literal::of(&key).and_then(|key| Ok((key, Literal::of(&value)?))));
+        });
+        rows.into_iter().collect::<Result<_, CodecError>>().map_err(|error| {
+            let id = collection.id_text(key);
+            collection
+                .bad_query(format!("view {view} cannot store what it emits for {id:?}: {error}"))
+        })
+    });
+    let function = Arc::new(Function { signature, map });
+    install(db, &collection, &function)?;
+    Ok(View { db: db.clone(), name: collection, function, types: PhantomData })
+}
+
+fn install(db: &Db, collection: &Name, function: &Arc<Function>) -> Result<()> {
+    check_name(collection, &function.signature.name)?;
+    db.0.engine.functions().add(collection, function);
+    if db.source().read_named(collection, &mut |view| is_current(view, &function.signature))? {
+        return Ok(());
+    }
+    match db.sink().writer.step(|writer| writer.refresh_view(collection, function)) {
+        // Each read then maps what the file lacks.
+        Err(Error::ReadOnly { .. }) => Ok(()),
+        outcome => outcome,
+    }
+}
+
+impl<T: Document> Collection<T> {
+    /// Makes a view, or takes up the stored one of this name and version. Call it at each start.
+    ///
+    /// `map` may call `emit` any number of times, and must depend on the document alone. Change
+    /// `version` whenever it changes, and the view is built anew. Documents that were written while
+    /// the function was not at hand, as by the command line, are mapped now.
+    ///
+    /// ```
+    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
+    /// struct Sale {
+    ///     id: u64,
+    ///     town: String,
+    ///     cents: u32,
+    /// }
+    ///
+    /// let sales = docstore::Db::in_memory()?.register::<Sale>()?;
+    /// let takings = sales.view("takings", 1, |sale, emit| emit(sale.town.to_lowercase(), sale.cents))?;
+    /// sales.insert(&mut Sale { id: 0, town: "Lund".into(), cents: 250 })?;
+    /// sales.insert(&mut Sale { id: 0, town: "LUND".into(), cents: 100 })?;
+    /// assert_eq!(takings.query().key("lund").sum()?, 350);
+    /// # Ok::<_, docstore::Error>(())
+    /// ```
+    pub fn view<K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned>(
+        &self,
+        name: &str,
+        version: u32,
+        map: impl Fn(&T, &mut dyn FnMut(K, V)) + Send + Sync + 'static,
+    ) -> Result<View<T, K, V>> {
+        define((&self.scope, Name::Typed(T::COLLECTION)), (name, version), map)
+    }
+}
+
+impl RawCollection {
+    /// Like [`Collection::view`].
+    pub fn view<K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned>(
+        &self,
+        name: &str,
+        version: u32,
+        map: impl Fn(&Value, &mut dyn FnMut(K, V)) + Send + Sync + 'static,
+    ) -> Result<View<Value, K, V>> {
+        define((&self.scope, self.name.clone()), (name, version), map)
+    }
+}
+
+impl<T, K, V> Clone for View<T, K, V> {
+    fn clone(&self) -> Self {
+        let (db, name) = (self.db.clone(), self.name.clone());
+        Self { db, name, function: Arc::clone(&self.function), types: PhantomData }
+    }
+}
+
+impl<T, K, V> fmt::Debug for View<T, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "View({} of {})", self.function.signature.name, &*self.name)
+    }
+}

@@ -1,0 +1,180 @@
+//! Choosing rows of a view, and reading them.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::{Bound, RangeBounds};
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::prefix::{PrefixOf, part};
+use crate::api::field::ValueFor;
+use crate::api::handle::Db;
+use crate::api::record::unreadable_total;
+use crate::api::scope::{Name, Scope};
+use crate::api::stored::{At, Stored};
+use crate::engine::codec::{CodecError, Literal, Names, decode_value};
+use crate::engine::mapping::{Bounds, Function, Rows};
+use crate::engine::{self, Collection};
+use crate::error::Result;
+
+/// One key and value that a view's function has emitted.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ViewRow<I, K, V> {
+    /// The id of the document that it is from.
+    pub id: I,
+    /// The key.
+    pub key: K,
+    /// The value.
+    pub value: V,
+}
+
+/// A query on a [`View`](crate::View). Rows come in order of key, and then of id.
+///
+/// Keys are ordered as in an index, and tuples and lists part by part.
+#[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
+pub struct ViewQuery<T, K, V, S = Db> {
+    scope: S,
+    name: Name,
+    pub(super) function: Arc<Function>,
+    /// Or why one could not be serialised.
+    bounds: Result<Vec<Bounds>, String>,
+    is_descending: bool,
+    pub(super) skip: usize,
+    pub(super) limit: usize,
+    types: PhantomData<fn(&T, &K, &V)>,
+}
+
+impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
+    pub(super) fn new(scope: S, name: Name, function: Arc<Function>) -> Self {
+        let (is_descending, skip, types) = Default::default();
+        Self {
+            scope,
+            name,
+            function,
+            bounds: Ok(Vec::new()),
+            is_descending,
+            skip,
+            limit: usize::MAX,
+            types,
+        }
+    }
+
+    /// Keeps the rows with this key.
+    pub fn key(self, key: impl ValueFor<K>) -> Self
+    where
+        K: Serialize,
+    {
+        self.within(
+            part(key).map(|key| Bounds::Range(Bound::Included(key.clone()), Bound::Included(key))),
+        )
+    }
+
+    /// Keeps the rows whose keys are in this range, such as `"a".."c"` or `10..`.
+    pub fn range<B: ValueFor<K> + Clone>(self, range: impl RangeBounds<B>) -> Self
+    where
+        K: Serialize,
+    {
+        let encode = |bound: Bound<&B>| match bound {
+            Bound::Included(key) => part(key.clone()).map(Bound::Included),
+            Bound::Excluded(key) => part(key.clone()).map(Bound::Excluded),
+            Bound::Unbounded => Ok(Bound::Unbounded),
+        };
+        let low = encode(range.start_bound());
+        self.within(low.and_then(|low| Ok(Bounds::Range(low, encode(range.end_bound())?))))
+    }
+
+    /// Keeps the rows whose keys start with this text, or with these parts, such as `("a",)`.
+    pub fn prefix(self, prefix: impl PrefixOf<K>) -> Self {
+        self.within(prefix.encode().map(Bounds::Prefix))
+    }
+
+    fn within(mut self, bounds: Result<Bounds, CodecError>) -> Self {
+        match (&mut self.bounds, bounds) {
+            (Ok(all), Ok(bounds)) => all.push(bounds),
+            (all, Err(error)) => *all = Err(format!("the key cannot be serialised: {error}")),
+            (Err(_), _) => {}
+        }
+        self
+    }
+
+    /// Turns the order around.
+    pub fn descending(self) -> Self {
+        Self { is_descending: true, ..self }
+    }
+
+    /// Leaves out the first `count` rows, or groups.
+    pub fn skip(self, count: usize) -> Self {
+        Self { skip: count, ..self }
+    }
+
+    /// Gives at most `count` rows or groups, after those skipped.
+    pub fn limit(self, count: usize) -> Self {
+        Self { limit: count, ..self }
+    }
+
+    /// The rows.
+    pub fn all(&self) -> Result<Vec<ViewRow<T::Id, K, V>>>
+    where
+        T: Stored,
+        K: DeserializeOwned,
+        V: DeserializeOwned,
+    {
+        self.run(self.skip, &mut |collection, mut rows| {
+            let mut found = Vec::new();
+            while found.len() < self.limit
+                && let Some(row) = rows.next()?
+            {
+                let id = T::__read_id(At(collection, &row.document))?;
+                found.push(ViewRow {
+                    id,
+                    key: read(collection, &row.key)?,
+                    value: read(collection, &row.value)?,
+                });
+            }
+            Ok(found)
+        })
+    }
+
+    /// How many rows there are.
+    pub fn count(&self) -> Result<usize> {
+        self.run(self.skip, &mut |_, mut rows| rows.skip(self.limit))
+    }
+
+    pub(super) fn run<O>(
+        &self,
+        skip: usize,
+        work: &mut dyn FnMut(&Collection, Rows<'_>) -> Result<O>,
+    ) -> Result<O> {
+        let read = &mut |view: &engine::View<'_>| {
+            let bounds =
+                self.bounds.as_ref().map_err(|why| view.collection.bad_query(why.clone()))?;
+            let mut rows = Rows::new(view, &self.function, bounds, self.is_descending)?;
+            rows.skip(skip)?;
+            work(&view.collection, rows)
+        };
+        self.scope.source().read_named(&self.name, read)
+    }
+}
+
+pub(super) fn read<O: DeserializeOwned>(collection: &Collection, literal: &Literal) -> Result<O> {
+    let value = literal.value().map_err(CodecError::from);
+    let decoded =
+        value.and_then(|value| decode_value(value, Names::none(), |it| O::deserialize(it)));
+    decoded.map_err(|error| unreadable_total(collection, &error))
+}
+
+impl<T, K, V, S: Clone> Clone for ViewQuery<T, K, V, S> {
+    fn clone(&self) -> Self {
+        let (scope, name, bounds) = (self.scope.clone(), self.name.clone(), self.bounds.clone());
+        Self { scope, name, bounds, function: Arc::clone(&self.function), ..*self }
+    }
+}
+
+impl<T, K, V, S> fmt::Debug for ViewQuery<T, K, V, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ViewQuery").field(&self.function.signature.name).field(&self.bounds).finish()
+    }
+}

@@ -1,0 +1,98 @@
+//! Counts and sums of a view's rows, in all or by key.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde::de::DeserializeOwned;
+
+use super::query::{ViewQuery, read};
+use crate::api::field::Number;
+use crate::api::handle::Db;
+use crate::api::scope::Scope;
+use crate::engine::Collection;
+use crate::engine::mapping::{Group, Groups, Total};
+use crate::error::Result;
+
+impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
+    /// The exact sum of the values, rounded once. Nulls count as nothing.
+    ///
+    /// Fails with [`Error::Overflow`](crate::Error::Overflow) if it does not fit its type.
+    pub fn sum(&self) -> Result<V::Sum>
+    where
+        V: Number,
+    {
+        self.run(self.skip, &mut |collection, mut rows| {
+            let mut total = Total::default();
+            while total.count < self.limit
+                && let Some(row) = rows.next()?
+            {
+                total.add(&row);
+            }
+            self.sum_of(collection, &total)
+        })
+    }
+
+    fn sum_of(&self, collection: &Collection, total: &Total) -> Result<V::Sum>
+    where
+        V: Number,
+    {
+        read(collection, &total.sum(collection, &self.function, &V::SUM)?)
+    }
+
+    /// Gathers the rows that have the same key.
+    pub fn group(self) -> ViewGroups<T, K, V, K, S> {
+        ViewGroups { query: self, level: None, key: PhantomData }
+    }
+
+    /// Gathers the rows whose keys, which are tuples or lists, have the same first `level` parts.
+    /// `G` is a tuple or a `Vec` of those, or at level 1 also the part itself.
+    pub fn group_level<G>(self, level: usize) -> ViewGroups<T, K, V, G, S> {
+        ViewGroups { query: self, level: Some(level), key: PhantomData }
+    }
+}
+
+/// A view's rows in groups, each with a key of type `G`. They come in the order of the rows.
+#[must_use = "it does nothing until it is run, with `count` or `sum`"]
+pub struct ViewGroups<T, K, V, G, S = Db> {
+    query: ViewQuery<T, K, V, S>,
+    level: Option<usize>,
+    key: PhantomData<fn() -> G>,
+}
+
+impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
+    /// Each key, and how many rows have it.
+    pub fn count(&self) -> Result<Vec<(G, usize)>> {
+        self.each(&|_, total| Ok(total.count))
+    }
+
+    /// Each key, and the [sum](ViewQuery::sum) of its values.
+    pub fn sum(&self) -> Result<Vec<(G, V::Sum)>>
+    where
+        V: Number,
+    {
+        self.each(&|collection, total| self.query.sum_of(collection, total))
+    }
+
+    fn each<O>(&self, reduce: &dyn Fn(&Collection, &Total) -> Result<O>) -> Result<Vec<(G, O)>> {
+        let Self { query, level, .. } = self;
+        query.run(0, &mut |collection, rows| {
+            let (mut groups, mut found) = (Groups::new(rows, &query.function, *level), Vec::new());
+            for position in 0..query.skip.saturating_add(query.limit) {
+                let Some(Group { key, total }) = groups.next()? else { break };
+                if position >= query.skip {
+                    let alone = || key.elements().ok()?.pop().filter(|_| *level == Some(1));
+                    let key = read(collection, &key)
+                        .or_else(|error| read(collection, &alone().ok_or(error)?))?;
+                    found.push((key, reduce(collection, &total)?));
+                }
+            }
+            Ok(found)
+        })
+    }
+}
+
+impl<T, K, V, G, S> fmt::Debug for ViewGroups<T, K, V, G, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ViewGroups").field(&self.query).field(&self.level).finish()
+    }
+}

@@ -1,0 +1,118 @@
+//! The keys and values of a feed's table. `docs/file-format.md` gives the bytes.
+
+use crate::engine::catalog::Collection;
+use crate::engine::codec::Damaged;
+use crate::engine::document::DocId;
+use crate::engine::schema::IdKind;
+use crate::revision::Revision;
+use crate::storage::key::KeyRange;
+
+pub(super) const HEAD_KEY: &[u8] = &[0];
+pub(super) const SEQUENCE: u8 = 1;
+const DOCUMENT: u8 = 2;
+const BODY: u8 = 3;
+pub(super) const CONFLICTED: u8 = 4;
+pub(super) const EPOCH: u8 = 5;
+const CHECKPOINT: u8 = 6;
+
+/// An id as a schemaless collection would key it. So the feed outlasts a change of the id's type.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::engine) struct FeedId(Vec<u8>);
+
+impl FeedId {
+    pub(in crate::engine) fn of(id: &DocId<'_>) -> Self {
+        Self(match id {
+            DocId::Ulid(id) => id.with_text(|text| DocId::Text(text.into()).to_key(IdKind::Any)),
+            id => id.to_key(IdKind::Any),
+        })
+    }
+
+    pub(in crate::engine) fn stored(bytes: &[u8]) -> Self {
+        Self(bytes.to_vec())
+    }
+
+    pub(in crate::engine) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub(in crate::engine) fn id(&self) -> Result<DocId<'static>, Damaged> {
+        DocId::from_key(IdKind::Any, &self.0)
+    }
+
+    /// The document's key, if the collection can have this very id.
+    pub(in crate::engine) fn key(
+        &self,
+        collection: &Collection,
+    ) -> Result<Option<Vec<u8>>, Damaged> {
+        let kind = collection.schema.id.kind;
+        let id = DocId::fitting(kind, self.id()?.value());
+        Ok(id
+            .filter(|id| !kind.is_to_assign(id) && Self::of(id) == *self)
+            .map(|id| id.to_key(kind)))
+    }
+}
+
+/// A state of a feed.
+///
+/// Each open database writes under an epoch of its own. So the copies of a file that go on
+/// separately may have the same sequences, but never the same positions.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Position {
+    pub(crate) epoch: u64,
+    pub(crate) sequence: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Head {
+    pub(super) position: Position,
+    /// Random, and part of each epoch, to tell this feed from the others of the same database.
+    pub(super) birth: u64,
+}
+
+impl Head {
+    pub(super) fn read(bytes: &[u8]) -> Result<Self, Damaged> {
+        let (&[sequence, epoch, birth], []) = bytes.as_chunks() else { return Err(Damaged) };
+        let [sequence, epoch, birth] = [sequence, epoch, birth].map(u64::from_be_bytes);
+        Ok(Self { position: Position { epoch, sequence }, birth })
+    }
+
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        [self.position.sequence, self.position.epoch, self.birth].map(u64::to_be_bytes).concat()
+    }
+}
+
+pub(super) fn numbered(kind: u8, number: u64) -> Vec<u8> {
+    [&[kind], &number.to_be_bytes()[..]].concat()
+}
+
+/// The number that a key or a value ends with.
+pub(super) fn last_number(bytes: &[u8]) -> Result<u64, Damaged> {
+    bytes.last_chunk().copied().map(u64::from_be_bytes).ok_or(Damaged)
+}
+
+pub(super) fn document_key(id: &FeedId) -> Vec<u8> {
+    [&[DOCUMENT], id.bytes()].concat()
+}
+
+/// The entries of all documents.
+pub(in crate::engine) fn documents() -> KeyRange {
+    KeyRange::prefix(vec![DOCUMENT])
+}
+
+pub(in crate::engine) fn body_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+    [&[BODY], id.bytes(), &revision.to_bytes()].concat()
+}
+
+/// Those of all revisions but the winners.
+pub(in crate::engine) fn bodies() -> KeyRange {
+    KeyRange::prefix(vec![BODY])
+}
+
+pub(in crate::engine) fn conflicted_key(id: &FeedId) -> Vec<u8> {
+    [&[CONFLICTED], id.bytes()].concat()
+}
+
+/// `filter` is the hash of the replication's filter, and the position is the source's.
+pub(in crate::engine) fn checkpoint_key(filter: &[u8; 32], at: Position) -> Vec<u8> {
+    [&[CHECKPOINT], &filter[..], &at.epoch.to_be_bytes(), &at.sequence.to_be_bytes()].concat()
+}

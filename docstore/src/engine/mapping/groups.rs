@@ -1,0 +1,93 @@
+//! Adds up a view's rows, in all or by key.
+
+use super::function::Function;
+use super::layout::{Row, push_order};
+use super::rows::Rows;
+use super::upkeep::damaged;
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{Damaged, Literal, Value};
+use crate::engine::document::{Sum, Unfit};
+use crate::engine::schema::Shape;
+use crate::error::{Error, Result};
+
+#[derive(Default)]
+pub(crate) struct Total {
+    pub(crate) count: usize,
+    sum: Sum,
+    /// A value was neither a number nor null.
+    has_stray: bool,
+}
+
+impl Total {
+    pub(crate) fn add(&mut self, row: &Row) {
+        self.count += 1;
+        self.has_stray |=
+            !row.value.value().is_ok_and(|it| it.is_null() || self.sum.add(it, false));
+    }
+
+    /// As a number of this shape.
+    pub(crate) fn sum(
+        &self,
+        collection: &Collection,
+        function: &Function,
+        shape: &Shape,
+    ) -> Result<Literal> {
+        let view = &function.signature.name;
+        match self.sum.as_shape(shape) {
+            Ok(sum) if !self.has_stray => Ok(sum),
+            Err(Unfit::Overflow(name)) => Err(Error::Overflow {
+                collection: collection.name().to_owned(),
+                id: None,
+                reason: format!("the sum of view {view} does not fit {name}; emit a wider type"),
+            }),
+            _ => Err(collection.bad_query(format!("view {view} has values that cannot be summed"))),
+        }
+    }
+}
+
+pub(crate) struct Group {
+    pub(crate) key: Literal,
+    pub(crate) total: Total,
+}
+
+pub(crate) struct Groups<'a> {
+    rows: Rows<'a>,
+    shape: Shape,
+    /// How many elements of a key count, unless all do.
+    level: Option<usize>,
+    /// The first row of the next group, once it has been read.
+    upcoming: Option<Row>,
+}
+
+impl<'a> Groups<'a> {
+    pub(crate) fn new(rows: Rows<'a>, function: &Function, level: Option<usize>) -> Self {
+        Self { rows, shape: function.signature.key.clone(), level, upcoming: None }
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Group>> {
+        let first = self.upcoming.take().map_or_else(|| self.row(), |row| Ok(Some(row)))?;
+        let (Some(first), mut total) = (first, Total::default()) else { return Ok(None) };
+        total.add(&first);
+        loop {
+            self.upcoming = self.row()?;
+            match self.upcoming.take_if(|row| row.order == first.order) {
+                Some(row) => total.add(&row),
+                None => return Ok(Some(Group { key: first.key, total })),
+            }
+        }
+    }
+
+    fn row(&mut self) -> Result<Option<Row>> {
+        let row = self.rows.next()?.map(|row| self.shortened(row));
+        row.transpose().map_err(|Damaged| damaged(&self.rows.collection))
+    }
+
+    fn shortened(&self, row: Row) -> Result<Row, Damaged> {
+        let (Some(level), Value::List(_)) = (self.level, row.key.value()?) else { return Ok(row) };
+        let mut elements = row.key.elements()?;
+        elements.truncate(level);
+        let (key, mut order) = (Literal::list(&elements).map_err(|_| Damaged)?, Vec::new());
+        push_order(&mut order, key.value()?, &self.shape)?;
+        Ok(Row { key, order, ..row })
+    }
+}

@@ -1,0 +1,17 @@
+//! What replicas say to each other, and the answers that only read. `write` has the others.
+//!
+//! Each module uses only those before it: `spelling`, `message`, `validate`, `answer`.
+
+mod answer;
+mod message;
+mod spelling;
+mod validate;
+
+pub(super) use answer::fingerprint;
+pub(crate) use answer::{answer, describe, log_at};
+pub(crate) use message::{
+    Answer, Ask, Checkpoint, Description, Fetched, Listed, MAX_ITEMS, MAX_REFUSED, Outcome, Piece,
+    Place, Reply, Revised, Step, Wanted, WireId,
+};
+pub(crate) use spelling::Sha;
+pub(crate) use validate::malformed;

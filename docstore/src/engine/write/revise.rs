@@ -1,0 +1,149 @@
+//! Makes the revisions of local writes.
+
+use std::sync::Arc;
+
+use sha2::{Digest, Sha256};
+
+use super::batch::Mode;
+use super::plant::{Arrival, Growth};
+use super::writer::Writer;
+use crate::engine::attachments::{Attached, MAX_NAME_LEN, leaf_prefix, owned_by, owner_prefix};
+use crate::engine::catalog::Collection;
+use crate::engine::codec::{Value, push_canonical, push_varint};
+use crate::engine::feed::{self, Lineage, Log, Mark};
+use crate::engine::view::Visible;
+use crate::error::Result;
+use crate::hex;
+use crate::revision::Revision;
+
+/// The revision of this record and these attachments, or of a tombstone. `docs/file-format.md` gives
+/// the bytes that are hashed.
+pub(super) fn digest(
+    collection: &Collection,
+    Lineage { id, key, .. }: &Lineage,
+    parent: Option<Revision>,
+    content: Option<(&[u8], &Attached)>,
+) -> Result<Revision> {
+    let parent = parent.unwrap_or_default();
+    let mut bytes = [id.bytes(), &parent.to_bytes(), &[u8::from(content.is_none())]].concat();
+    if let Some((record, attached)) = content {
+        collection.read(key, record, |doc| {
+            let mut fields = feed::content(collection, doc)?;
+            // So a build whose struct has one more `Option` gives the same edit the same revision.
+            let optional = collection.schema.fields().iter().filter(|field| field.serde.optional);
+            let is_optional =
+                |key: Value<'_>| optional.clone().any(|field| key.is_named(&field.name));
+            fields
+                .entries
+                .retain(|&(key, value)| !(matches!(value, Value::Null(0)) && is_optional(key)));
+            push_canonical(&mut bytes, &fields, 0)
+        })?;
+        for (name, entry) in attached {
+            for part in [name.as_bytes(), &entry.to_bytes()] {
+                push_varint(&mut bytes, part.len());
+                bytes.extend_from_slice(part);
+            }
+        }
+    }
+    Ok(Revision::hashed(parent.generation().saturating_add(1), Sha256::digest(bytes).into()))
+}
+
+impl Growth {
+    pub(super) fn of(before: Lineage) -> Self {
+        Self { before, arrivals: Vec::new() }
+    }
+
+    /// Without content, the child is a tombstone.
+    pub(super) fn add_child(
+        &mut self,
+        collection: &Collection,
+        parent: Option<Mark>,
+        content: Option<(&[u8], Attached)>,
+    ) -> Result<()> {
+        let borrowed = content.as_ref().map(|(record, attached)| (*record, attached));
+        let mut revision =
+            digest(collection, &self.before, parent.map(|it| it.revision), borrowed)?;
+        // A branch that pruning has cut off may start with this very edit, and must not swallow it.
+        while self.before.tree.has(revision) {
+            revision =
+                Revision::hashed(revision.generation(), Sha256::digest(revision.tag()).into());
+        }
+        let line =
+            [Mark { revision, is_deleted: content.is_none() }].into_iter().chain(parent).collect();
+        let (record, attached) =
+            content.map(|(record, attached)| (record.to_vec(), attached)).unzip();
+        self.arrivals.push(Arrival { line, record, attached: attached.unwrap_or_default() });
+        Ok(())
+    }
+
+    /// Ends a live leaf.
+    pub(super) fn bury(&mut self, collection: &Collection, revision: Revision) -> Result<()> {
+        self.add_child(collection, Some(Mark { revision, is_deleted: false }), None)
+    }
+}
+
+impl Writer<'_> {
+    /// Its first arrival makes this record the document.
+    pub(super) fn revised(
+        &self,
+        collection: &Arc<Collection>,
+        key: &[u8],
+        record: &[u8],
+        mode: Mode,
+    ) -> Result<Growth> {
+        let view = self.view_of(collection);
+        let mut growth = Growth::of(Log::of(&view)?.by_key(key)?);
+        let before = &growth.before;
+        let parent = before.tree.leaves().first().copied();
+        let mut attached = owned_by(&view, &owner_prefix(collection.table, key))?;
+        let losers = if mode == Mode::Resolve { before.tree.losers() } else { Vec::new() };
+        for &loser in &losers {
+            merge(&mut attached, owned_by(&view, &leaf_prefix(before, &view, loser))?, loser);
+        }
+        growth.add_child(collection, parent, Some((record, attached)))?;
+        losers.into_iter().try_for_each(|loser| growth.bury(collection, loser))?;
+        Ok(growth)
+    }
+
+    /// Gives each winner a tombstone. The best of its conflicts then takes its place.
+    pub(super) fn bury_all<'k>(
+        &mut self,
+        collection: &Arc<Collection>,
+        keys: impl Iterator<Item = &'k Vec<u8>>,
+    ) -> Result<()> {
+        let log = Log::of(&self.view_of(collection))?;
+        let growths = keys.map(|key| {
+            let mut growth = Growth::of(log.by_key(key)?);
+            let winner = growth.before.tree.live_winner().ok_or_else(|| collection.damaged(key))?;
+            growth.bury(collection, winner).map(|()| growth)
+        });
+        let growths = growths.collect::<Result<_>>()?;
+        drop(log);
+        self.plant(collection, growths)
+    }
+
+    /// Records that a document's attachments have changed.
+    pub(super) fn touch(&mut self, name: &str, key: &[u8]) -> Result<()> {
+        let collection = self.open(name)?;
+        if !collection.is_replicated() {
+            let logged = self.logged(&collection, [key].into_iter())?;
+            return logged.map_or(Ok(()), |logger| self.write_feed(&collection, &logger));
+        }
+        let record = self.view_of(&collection).require(key, Visible::All)?.to_vec();
+        let growth = self.revised(&collection, key, &record, Mode::Edit)?;
+        self.plant(&collection, vec![growth])
+    }
+}
+
+/// The app merges only the documents, so no attachment of a loser may get lost.
+fn merge(attached: &mut Attached, others: Attached, loser: Revision) {
+    for (mut name, entry) in others {
+        if attached.get(&name).is_some_and(|own| own.sha256 != entry.sha256) {
+            name = format!("conflict-{}-{name}", hex::encode(&loser.tag()[..4]));
+            while name.len() > MAX_NAME_LEN {
+                name.pop();
+            }
+        }
+        attached.entry(name).or_insert(entry);
+    }
+}

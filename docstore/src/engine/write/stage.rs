@@ -1,0 +1,84 @@
+//! Gathers an attachment's content from another replica, piece by piece and over any number of
+//! transactions, until a revision takes it.
+
+use super::attach::Upload;
+use super::writer::Writer;
+use crate::engine::attachments::{
+    Content, Entry, Staged, chunk_key, content_len, digest, staged_key,
+};
+use crate::engine::document::now;
+use crate::engine::replica::{Piece, malformed};
+use crate::error::Result;
+use crate::storage::TableId;
+
+/// After this many seconds without a piece, a transfer has been given up.
+const PATIENCE: u64 = 24 * 60 * 60;
+
+fn seconds() -> u64 {
+    now().as_second().max(0) as u64
+}
+
+impl Writer<'_> {
+    /// A piece that does not continue what is here is passed over, since messages may be repeated.
+    pub(super) fn stage(&mut self, collection: &str, pieces: &[Piece]) -> Result<()> {
+        let table = self.attachments_table(collection)?;
+        for Piece { sha256, offset, bytes } in pieces {
+            let stored = self.transaction.table(table);
+            let number = Staged::find(&stored, &sha256.0)?.map(|staged| staged.number);
+            let mut len = number.map_or(Ok(0), |number| content_len(&stored, number))?;
+            let new =
+                len.checked_sub(*offset).and_then(|known| bytes.0.get(known.try_into().ok()?..));
+            let Some(new) = new.filter(|new| !new.is_empty()) else { continue };
+            if Content::find(&stored, &sha256.0)?.is_some() {
+                continue;
+            }
+            let number = number.map_or_else(|| self.next_content_number(table), Ok)?;
+            for chunk in new.chunks(Upload::CHUNK_LEN) {
+                self.transaction.insert(table, &chunk_key(number, len), chunk)?;
+                len += chunk.len() as u64;
+            }
+            let staged = Staged { number, time: seconds() };
+            self.transaction.insert(table, &staged_key(&sha256.0), &staged.to_bytes())?;
+        }
+        Ok(())
+    }
+
+    /// The offset from which the entry's content is still needed, unless all of it is here.
+    pub(super) fn lacks(&mut self, entry: &Entry) -> Result<Option<u64>> {
+        let Some(table) = self.catalog.attachments else {
+            return Ok((entry.size > 0).then_some(0));
+        };
+        let stored = self.transaction.table(table);
+        let is_here = |size| match size == entry.size {
+            true => Ok(None),
+            false => Err(malformed("an attachment's size is not that of its content")),
+        };
+        if let Some(content) = Content::find(&stored, &entry.sha256)? {
+            return is_here(content_len(&stored, content.number)?);
+        }
+        let Some(staged) = Staged::find(&stored, &entry.sha256)? else {
+            return Ok((entry.size > 0).then_some(0));
+        };
+        let len = content_len(&stored, staged.number)?;
+        if len < entry.size {
+            return Ok(Some(len));
+        }
+        if digest(&stored, staged.number)?.whole == Some((entry.sha256, len)) {
+            return is_here(len);
+        }
+        self.unstage(table, &staged_key(&entry.sha256), &staged)?;
+        Ok((entry.size > 0).then_some(0))
+    }
+
+    pub(super) fn drop_abandoned_content(&mut self) -> Result<()> {
+        let Some(table) = self.catalog.attachments else { return Ok(()) };
+        let mut all = Staged::all(&self.transaction.table(table))?;
+        all.retain(|(_, staged)| staged.time.abs_diff(seconds()) > PATIENCE);
+        all.iter().try_for_each(|(key, staged)| self.unstage(table, key, staged))
+    }
+
+    fn unstage(&mut self, table: TableId, key: &[u8], staged: &Staged) -> Result<()> {
+        self.unused.push(staged.number);
+        self.transaction.remove(table, key)
+    }
+}
