@@ -1,8 +1,8 @@
 //! The commands that change documents, indexes and collections.
 
 use anyhow::{Result, bail};
-use docstore::{Filter, NewIndex, Patch, RawCollection};
-use serde_json::{Value, json};
+use docstore::{NewIndex, Patch, RawCollection};
+use serde_json::json;
 
 use super::info::describe_index;
 use crate::args::{IndexAdd, Target};
@@ -13,10 +13,6 @@ fn change<O>(
     work: impl FnOnce(&docstore::Db, RawCollection) -> Result<O>,
 ) -> Result<O> {
     database::change(&target.db, |db| work(db, database::existing(db, target)?))
-}
-
-fn filter(argument: &str) -> Result<Filter<Value>> {
-    Ok(Filter::from_json(&input::json_argument(argument, "filter")?))
 }
 
 pub fn put(target: &Target, document: &str) -> Result<()> {
@@ -35,8 +31,10 @@ pub fn patch_one(target: &Target, id: &str, patch: &str) -> Result<()> {
 }
 
 pub fn patch_matching(target: &Target, matching: &str, patch: &str) -> Result<()> {
-    let (patch, filter) =
-        (Patch::from_json(&input::json_argument(patch, "patch")?), filter(matching)?);
+    let (patch, filter) = (
+        Patch::from_json(&input::json_argument(patch, "patch")?),
+        input::filter_argument(matching)?,
+    );
     let count = change(target, |_, collection| {
         let _spinner = terminal::spinner("patching");
         Ok(collection.query().filter(filter).patch(&patch)?)
@@ -45,7 +43,7 @@ pub fn patch_matching(target: &Target, matching: &str, patch: &str) -> Result<()
 }
 
 pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: bool) -> Result<()> {
-    let filter = matching.map(filter).transpose()?;
+    let filter = matching.map(input::filter_argument).transpose()?;
     let count = change(target, |db, collection| {
         if let Some(filter) = filter {
             let (_spinner, query) =

@@ -19,6 +19,7 @@ pub fn describe_index(index: &IndexInfo) -> Value {
     let kind = match index.kind {
         IndexKind::Search => "fts",
         IndexKind::Paths => "paths",
+        IndexKind::View => "view",
         _ if index.unique => "unique",
         _ => "index",
     };
@@ -59,6 +60,10 @@ pub fn info(path: &Path) -> Result<()> {
             deleted.unwrap_or_default(),
             size(collection)
         ))?;
+        if let Some(feed) = collection.get("feed") {
+            let (kind, last) = (feed["kind"].as_str().unwrap_or_default(), &feed["sequence"]);
+            output::text(format_args!("{kind}, up to sequence {last}, {}", size(feed)))?;
+        }
         for part in ["fields", "indexes"] {
             let mut rows = collection[part].as_array().cloned().unwrap_or_default();
             rows.iter_mut()
@@ -83,6 +88,10 @@ fn describe(collection: &RawCollection) -> Result<Value> {
     }
     described["bytes"] = size.documents.into();
     described["schemaless"] = schema.is_schemaless().into();
+    if let Some(feed) = collection.feed()? {
+        let (kind, sequence) = (feed.to_string(), collection.last_sequence()?);
+        described["feed"] = json!({"kind": kind, "sequence": sequence, "bytes": size.feed});
+    }
     let mut fields = Vec::new();
     add_fields(&schema, "", &mut vec![0], &mut fields);
     if schema.is_schemaless() {

@@ -3,6 +3,7 @@
 mod change;
 mod info;
 mod read;
+mod sync;
 mod transfer;
 mod upkeep;
 
@@ -44,6 +45,9 @@ pub fn run(command: Command) -> Result<()> {
             change::drop_index(&target, &name)
         }
         Command::Index { target, action: IndexAction::List } => info::list_indexes(&target),
+        Command::Feed { target, kind, history } => sync::feed(&target, kind, history),
+        Command::Changes(changes) => sync::changes(&changes),
+        Command::Replicate(replicate) => sync::replicate(&replicate),
         Command::Info { db } => info::info(&db),
         Command::Check { db, fix } => upkeep::check(&db, fix),
         Command::Backup { db, out } => upkeep::backup(&db, &out),

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use anyhow::{Result, bail};
-use docstore::{Error, Filter, Query, RawCollection, path};
+use docstore::{Error, Query, RawCollection, path};
 use indicatif::ProgressBar;
 use serde_json::Value;
 
@@ -21,9 +21,9 @@ fn visible(collection: &RawCollection, shown: &Shown) -> Query<Value> {
 
 pub fn query(arguments: &args::Query) -> Result<()> {
     let args::Query { target, filter, search, sort, skip, limit, shown, .. } = arguments;
-    let filter = filter.as_deref().map(|text| input::json_argument(text, "filter")).transpose()?;
+    let filter = filter.as_deref().map(input::filter_argument).transpose()?;
     let mut query = visible(&open(target)?, shown).skip(*skip);
-    query = filter.iter().map(Filter::from_json).fold(query, Query::filter);
+    query = filter.into_iter().fold(query, Query::filter);
     query = search.iter().fold(query, Query::search);
     query = limit.iter().copied().fold(query, Query::limit);
     let order = |text: &String| {

@@ -10,6 +10,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
+use docstore::Filter;
 use docstore::schema::Shape;
 use serde_json::Value;
 
@@ -69,6 +70,10 @@ pub fn json_argument(argument: &str, what: &str) -> Result<Value> {
         _ => argument.to_owned(),
     };
     docstore::parse::json(&source).with_context(|| format!("cannot read the {what}"))
+}
+
+pub fn filter_argument(argument: &str) -> Result<Filter<Value>> {
+    Ok(Filter::from_json(&json_argument(argument, "filter")?))
 }
 
 fn by_extension(path: &Path) -> Option<InputFormat> {

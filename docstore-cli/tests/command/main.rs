@@ -7,4 +7,5 @@ mod documents;
 mod exports;
 mod fixtures;
 mod imports;
+mod sync;
 mod upkeep;

@@ -1,9 +1,14 @@
 //! The command line, and the text of `--help`.
 
+mod import;
+mod sync;
+
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use encoding_rs::Encoding;
+
+pub use self::import::{Csv, Decimal, Ids, Import, InputFormat, Reading};
+pub use self::sync::{Changes, FeedKind, Replicate};
 
 /// Look inside a docstore file, change it, and move data in and out
 #[derive(Parser)]
@@ -140,6 +145,32 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
         #[command(subcommand)]
         action: IndexAction,
     },
+
+    /// Turn a collection's changes feed or its replication on or off
+    #[command(after_help = "Examples:
+  docstore feed app.db events changes
+  docstore feed notes.db notes replicated --history 100")]
+    Feed {
+        #[command(flatten)]
+        target: Target,
+        /// What to record of the writes
+        kind: FeedKind,
+        /// How many revisions to keep of each branch, if not 1,000
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
+        history: Option<u32>,
+    },
+
+    /// Show each document's last write, in the order of writing
+    #[command(after_help = "Examples:
+  docstore changes app.db events --since 120 --documents
+  docstore changes notes.db notes | jq 'select(.has_conflicts)'")]
+    Changes(Changes),
+
+    /// Copy to one file the revisions that it lacks of another; exit with 1 if any is refused
+    #[command(after_help = r#"Examples:
+  docstore replicate laptop.db phone.db --both-ways
+  docstore replicate notes.db work.db --collection notes --filter '{"folder":"work"}'"#)]
+    Replicate(Replicate),
 
     /// Show the collections with their schemas, indexes, counts and sizes
     #[command(
@@ -298,107 +329,4 @@ pub struct IndexAdd {
     /// The index's name
     #[arg(long, conflicts_with = "fts")]
     pub name: Option<String>,
-}
-
-#[derive(Args)]
-pub struct Import {
-    #[command(flatten)]
-    pub target: Target,
-    /// JSON, JSON Lines, GeoJSON, CSV, TSV, EDN or Markdown; - for standard input
-    #[arg(required = true, value_name = "FILE")]
-    pub files: Vec<PathBuf>,
-    #[command(flatten)]
-    pub ids: Ids,
-    #[command(flatten)]
-    pub reading: Reading,
-}
-
-#[derive(Args)]
-pub struct Ids {
-    /// Take each id from this field, and not from `id`. A field `id` is then kept as `source_id`
-    #[arg(long = "id", value_name = "FIELD")]
-    pub field: Option<String>,
-    /// Give every record a new id. A field `id` is kept as `source_id`
-    #[arg(long, conflicts_with_all = ["field", "replace"])]
-    pub new_ids: bool,
-    /// Replace the documents that have the same ids
-    #[arg(long)]
-    pub replace: bool,
-}
-
-#[derive(Args)]
-pub struct Reading {
-    /// The format, if the file's name and start do not tell
-    #[arg(long)]
-    pub format: Option<InputFormat>,
-    /// The encoding, such as windows-1251, if it is not UTF-8, UTF-16 or Windows-1252
-    #[arg(long, value_parser = encoding)]
-    pub encoding: Option<&'static Encoding>,
-    /// In JSON, the key of the outer object whose array holds the records
-    #[arg(long, value_name = "KEY")]
-    pub records: Option<String>,
-    #[command(flatten)]
-    pub csv: Csv,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum InputFormat {
-    Json,
-    Jsonl,
-    Geojson,
-    Csv,
-    Tsv,
-    Edn,
-    #[value(alias = "md")]
-    Markdown,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "CSV and TSV")]
-pub struct Csv {
-    /// What separates the cells: one character, or tab
-    #[arg(long, value_parser = delimiter)]
-    pub delimiter: Option<u8>,
-    /// The line that names the columns. Those above it are left out
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
-    pub header_line: Option<u64>,
-    /// No line names the columns; they become column_1, column_2 and so on
-    #[arg(long, conflicts_with = "header_line")]
-    pub no_header: bool,
-    /// The decimal mark. The other mark, a space or ' may then group thousands
-    #[arg(long)]
-    pub decimal: Option<Decimal>,
-    /// Keep this column as text; * for all. Can be repeated
-    #[arg(long, value_name = "COLUMN")]
-    pub text: Vec<String>,
-    /// Take this text, such as NA, for an empty cell. Can be repeated
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    pub null: Vec<String>,
-    /// Take the cells that a short row lacks as empty
-    #[arg(long)]
-    pub short_rows: bool,
-    /// Take " as a plain character
-    #[arg(long)]
-    pub no_quotes: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Decimal {
-    #[value(alias = ".")]
-    Point,
-    #[value(alias = ",")]
-    Comma,
-}
-
-fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or("write a name such as utf-16le, windows-1250, macintosh or shift_jis")
-}
-
-fn delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err("write one ASCII character, or tab"),
-    }
 }
