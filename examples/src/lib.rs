@@ -12,6 +12,9 @@ mod manual {
     #[doc = include_str!("../../docs/attachments.md")]
     mod attachments {}
 
+    #[doc = include_str!("../../docs/changes.md")]
+    mod changes {}
+
     #[doc = include_str!("../../docs/constraints.md")]
     mod constraints {}
 
@@ -39,6 +42,12 @@ mod manual {
     #[doc = include_str!("../../docs/references.md")]
     mod references {}
 
+    #[doc = include_str!("../../docs/replication.md")]
+    mod replication {}
+
+    #[doc = include_str!("../../docs/revisions.md")]
+    mod revisions {}
+
     #[doc = include_str!("../../docs/schema-changes.md")]
     mod schema_changes {}
 
@@ -47,4 +56,7 @@ mod manual {
 
     #[doc = include_str!("../../docs/storing.md")]
     mod storing {}
+
+    #[doc = include_str!("../../docs/views.md")]
+    mod views {}
 }
