@@ -95,17 +95,30 @@ pub fn price(random: &mut Rng) -> f64 {
     f64::from(random.u32(100..100_000)) / 100.0
 }
 
+/// Replaces `out`.
+pub fn spell_sku(id: u64, out: &mut String) {
+    // An odd factor shuffles the ids without repeating any.
+    let number = (id as u32).wrapping_mul(0x9E37_79B1);
+    let digit = |place: u32| char::from(b"0123456789ABCDEF"[(number >> (4 * place) & 15) as usize]);
+    out.clear();
+    out.extend("SKU-".chars().chain((0..8).rev().map(digit)));
+}
+
 pub fn products() -> impl Iterator<Item = Product> {
-    let mut random = Rng::with_seed(1);
+    products_from(1)
+}
+
+pub fn products_from(first_id: u64) -> impl Iterator<Item = Product> {
+    let mut random = Rng::with_seed(first_id);
     let words = |random: &mut Rng, count| -> Vec<String> {
         (0..count).map(|_| WORDS[random.usize(..WORDS.len())].to_owned()).collect()
     };
-    (1..).map(move |id| {
-        let random = &mut random;
+    (first_id..).map(move |id| {
+        let (random, mut sku) = (&mut random, String::new());
+        spell_sku(id, &mut sku);
         Product {
             id,
-            // An odd factor shuffles the ids without repeating any.
-            sku: format!("SKU-{:08X}", (id as u32).wrapping_mul(0x9E37_79B1)),
+            sku,
             name: words(random, 3).join(" "),
             category: category(random.u32(..CATEGORIES)),
             price: price(random),

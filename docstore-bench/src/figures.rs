@@ -1,11 +1,21 @@
-//! Repeated measurements as one figure.
+//! Timing, and repeated measurements as one figure.
 
 use std::fmt;
+use std::time::Instant;
+
+use crate::Result;
+
+/// Microseconds for each of `count` operations, and what the work gave.
+pub fn timed<T>(count: usize, work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
+    let start = Instant::now();
+    let output = work()?;
+    Ok((start.elapsed().as_secs_f64() * 1e6 / count as f64, output))
+}
 
 /// The median, and half the range as a percentage of it.
 pub struct Figure {
-    median: f64,
-    spread: f64,
+    pub median: f64,
+    pub spread: f64,
 }
 
 impl Figure {

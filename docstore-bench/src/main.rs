@@ -1,6 +1,7 @@
 //! The benchmarks. Each prints Markdown tables; `docs/benchmarks.md` has the methods.
 
 mod attachments;
+mod build_time;
 mod document;
 mod evolve;
 mod figures;
@@ -8,23 +9,35 @@ mod memory;
 mod model;
 mod paths;
 mod peak;
-mod peers;
+mod race;
+mod report;
 mod search;
 mod systems;
-mod workloads;
 
+use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-const USAGE: &str = "usage, where N is at least 1:
-  docstore-bench [--docs N] [--runs N]     speed and size, beside SQLite, native_db and redb
-  docstore-bench search FILE [--runs N]    matches, ranking and speed, beside FTS5
-  docstore-bench memory [--docs N]         peak memory of streams, counts and aggregates
-  docstore-bench attachments               peak memory with an attachment of 1 GiB
-  docstore-bench model [--runs N]          the cost of managed fields, rules and references
-  docstore-bench paths [--docs N] [--runs N]     the cost and the gain of a path index
-  docstore-bench evolve [--docs N] [--runs N]    the cost of a changed struct, and of migrations";
+const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
+
+  (none)        speed and size, beside SQLite, native_db and redb    --docs --runs --only --json
+                                                                     --text --chart
+  sizes         the same work, beside that on a tenth of the size    --docs --runs --only --json
+  build         what 50 derived structs add to a build               --runs
+  search FILE   matches and ranking, beside FTS5
+  memory        peak memory of streams, counts and aggregates        --docs
+  attachments   peak memory with an attachment of 1 GiB
+  model         the cost of managed fields, rules and references     --runs
+  paths         the cost and the gain of a path index                --docs --runs
+  evolve        the cost of a changed struct, and of migrations      --docs --runs
+
+  --docs N      how many documents
+  --runs N      how many times
+  --only A,B    only the works that have A or B in their names, after the bulk insert
+  --json        print JSON
+  --text FILE   also time searches in this dictionary
+  --chart FILE  also draw the ratios, as SVG";
 
 fn main() -> ExitCode {
     let Err(error) = run() else { return ExitCode::SUCCESS };
@@ -32,34 +45,90 @@ fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
+/// The options that the benchmark has not taken yet.
+struct Options(BTreeMap<String, String>);
+
+impl Options {
+    fn number(&mut self, name: &str, default: u32) -> Result<u32> {
+        let Some(text) = self.0.remove(name) else { return Ok(default) };
+        let number = text.parse().ok().filter(|&number| number > 0);
+        Ok(number.ok_or(format!("{name} takes a whole number above zero, and not {text:?}"))?)
+    }
+
+    /// Fails if any is left.
+    fn end(&self) -> Result<()> {
+        match self.0.keys().next() {
+            Some(name) => Err(format!("this benchmark has no option {name}\n\n{USAGE}").into()),
+            None => Ok(()),
+        }
+    }
+
+    /// Takes `--docs` and `--runs`, each only if it has a default, and then allows no more.
+    fn sizes(&mut self, docs: Option<u32>, runs: Option<u32>) -> Result<(u32, u32)> {
+        let docs = docs.map_or(Ok(0), |docs| self.number("--docs", docs))?;
+        let runs = runs.map_or(Ok(0), |runs| self.number("--runs", runs))?;
+        self.end().map(|()| (docs, runs))
+    }
+}
+
 fn run() -> Result<()> {
-    let (mut docs, mut runs, mut words) = (None, None, Vec::new());
+    let (mut options, mut words) = (Options(BTreeMap::new()), Vec::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(argument) = arguments.next() {
-        let slot = match &*argument {
-            "--docs" => &mut docs,
-            "--runs" => &mut runs,
-            _ => {
-                words.push(argument);
-                continue;
+        match &*argument {
+            "--help" | "-h" => {
+                println!("{USAGE}");
+                return Ok(());
             }
-        };
-        let number = arguments.next().and_then(|value| value.parse::<u32>().ok());
-        *slot = Some(number.filter(|&number| number > 0).ok_or(USAGE)?);
-    }
-    match (&Vec::from_iter(words.iter().map(String::as_str))[..], docs, runs) {
-        ([], ..) => peers::run(docs.unwrap_or(200_000), runs.unwrap_or(5)),
-        (["search", corpus], None, _) => search::run(corpus.as_ref(), runs.unwrap_or(5)),
-        (["memory"], _, None) => memory::run(docs.unwrap_or(2_000_000)),
-        ([memory::CHILD, database, work], None, None) => memory::measure(database.as_ref(), work),
-        (["attachments"], None, None) => attachments::run(),
-        ([attachments::CHILD, database, work], None, None) => {
-            attachments::measure(database.as_ref(), work)
+            "--json" => _ = options.0.insert(argument, String::new()),
+            name if name.starts_with("--") => {
+                let value = arguments.next().ok_or(format!("{name} needs a value\n\n{USAGE}"))?;
+                options.0.insert(argument, value);
+            }
+            _ => words.push(argument),
         }
-        (["model"], None, _) => model::run(runs.unwrap_or(5)),
-        (["paths"], ..) => paths::run(docs.unwrap_or(200_000), runs.unwrap_or(5)),
-        (["evolve"], ..) => evolve::run(docs.unwrap_or(2_000_000), runs.unwrap_or(5)),
-        ([evolve::CHILD, database, work], None, None) => evolve::measure(database.as_ref(), work),
+    }
+    let mut sizes = |docs, runs| options.sizes(docs, runs);
+    match &Vec::from_iter(words.iter().map(String::as_str))[..] {
+        [] => compare(options, true),
+        ["sizes"] => compare(options, false),
+        ["build"] => build_time::run(sizes(None, Some(3))?.1),
+        ["search", corpus] => sizes(None, None).and_then(|_| search::answers(corpus.as_ref())),
+        ["memory"] => memory::run(sizes(Some(2_000_000), None)?.0),
+        ["attachments"] => sizes(None, None).and_then(|_| attachments::run()),
+        ["model"] => model::run(sizes(None, Some(5))?.1),
+        ["paths"] => sizes(Some(200_000), Some(5)).and_then(|(docs, runs)| paths::run(docs, runs)),
+        ["evolve"] => {
+            sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| evolve::run(docs, runs))
+        }
+        [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
+        [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
+        [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),
         _ => Err(USAGE.into()),
     }
+}
+
+/// With the peers, or else with docstore at a tenth of the size.
+fn compare(mut options: Options, with_peers: bool) -> Result<()> {
+    let [json, only] = ["--json", "--only"].map(|name| options.0.remove(name));
+    let [text, chart] =
+        ["--text", "--chart"].map(|name| with_peers.then(|| options.0.remove(name))?);
+    let (docs, runs) =
+        options.sizes(Some(if with_peers { 200_000 } else { 2_000_000 }), Some(5))?;
+    let corpus = text.map(|file| search::Corpus::read(file.as_ref())).transpose()?;
+    let race = if with_peers { race::peers } else { race::sizes };
+    let mut report = race(docs, runs, &only.unwrap_or_default())?;
+    match corpus {
+        Some(corpus) => search::speed(corpus, runs, &mut report)?,
+        None if with_peers => eprintln!("searches are left out; --text FILE gives them a text"),
+        None => {}
+    }
+    match json {
+        Some(_) => println!("{:#}", report.to_json()),
+        None => print!("{report}"),
+    }
+    chart.map_or(Ok(()), |file| {
+        let written = std::fs::write(&file, report::chart(&report));
+        Ok(written.map_err(|cause| format!("cannot write {file}: {cause}"))?)
+    })
 }

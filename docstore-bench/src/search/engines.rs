@@ -8,6 +8,7 @@ use rusqlite::Connection;
 use super::corpus::Entry;
 use crate::Result;
 use crate::systems::CACHE_BYTES;
+use crate::systems::sqlite::connect;
 
 /// One search, as docstore and as FTS5 take it.
 pub type Question = (Search, String);
@@ -29,15 +30,15 @@ pub trait Engine {
 
 pub type Create = fn(&Path) -> Result<Box<dyn Engine>>;
 
-pub const ENGINES: [Create; 2] = [fts5, docstore];
+/// In the order of the report's systems.
+pub const ENGINES: [Create; 2] = [docstore, fts5];
 
 fn fts5(folder: &Path) -> Result<Box<dyn Engine>> {
-    let sqlite = Connection::open(folder.join("fts5.db"))?;
-    sqlite.execute_batch(&format!(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -{};
-         CREATE VIRTUAL TABLE entries USING fts5(title, body, tokenize = 'unicode61 remove_diacritics 2')",
-        CACHE_BYTES >> 10
-    ))?;
+    let sqlite = connect(&folder.join("fts5.db"))?;
+    sqlite.execute_batch(
+        "CREATE VIRTUAL TABLE entries
+         USING fts5(title, body, tokenize = 'unicode61 remove_diacritics 2')",
+    )?;
     Ok(Box::new(sqlite))
 }
 

@@ -1,19 +1,23 @@
-//! Compares search with SQLite's FTS5 on a corpus: first the answers, then the speed.
+//! Compares search with SQLite's FTS5 on a corpus: the answers, and the speed.
 
 mod corpus;
 mod engines;
 
+use std::io::{Write, sink, stdout};
 use std::path::Path;
-use std::time::Instant;
 
 use docstore::Search;
 
 use self::corpus::Entry;
 use self::engines::{ENGINES, Engine, Question};
 use crate::Result;
-use crate::figures::Figure;
+use crate::figures::timed;
+use crate::report::{Goal, Report};
+use crate::systems::SQLITE;
 
 const QUESTIONS: usize = 100;
+const CHECKED: usize = 10;
+const DISAGREE: &str = "the engines disagree, though they have the same words";
 const TOP: u32 = 10;
 const UPDATES: usize = 1_000;
 
@@ -35,28 +39,45 @@ fn all_of(words: &str) -> Question {
     (Search::all(words), words.to_owned())
 }
 
-pub fn run(file: &Path, runs: u32) -> Result<()> {
-    let mut entries = corpus::read(file)?;
-    let pairs = corpus::pairs(&entries, QUESTIONS)?;
+/// A text, and the pairs of its words that searches are made of.
+pub struct Corpus {
+    entries: Vec<Entry>,
+    pairs: Vec<[String; 2]>,
+}
+
+impl Corpus {
+    pub fn read(file: &Path) -> Result<Self> {
+        let entries = corpus::read(file)?;
+        Ok(Self { pairs: corpus::pairs(&entries, QUESTIONS)?, entries })
+    }
+}
+
+pub fn answers(file: &Path) -> Result<()> {
+    let Corpus { mut entries, pairs } = Corpus::read(file)?;
     println!("{} entries, SQLite {}.", entries.len(), rusqlite::version());
 
     let mut plain = Vec::from_iter(entries.iter().map(corpus::plain));
     println!("\nWith equal tokenising, of {QUESTIONS} searches of each kind:\n");
-    let agree = compare_answers(&mut plain, &pairs)?;
+    let agree = compare_answers(&mut plain, &pairs, &mut stdout())?;
     println!("\nWith each engine's own tokeniser:\n");
-    compare_answers(&mut entries, &pairs)?;
-    println!("\nMedian cost of {runs} runs ± half their range, and FTS5's cost divided by it.\n");
-    compare_speed(&mut entries, &pairs, runs)?;
-    if agree { Ok(()) } else { Err("the engines disagree, though they have the same words".into()) }
+    compare_answers(&mut entries, &pairs, &mut stdout())?;
+    if agree { Ok(()) } else { Err(DISAGREE.into()) }
 }
 
 /// Whether the matches are the same, and the scores too except those of phrases.
-fn compare_answers(entries: &mut [Entry], pairs: &[[String; 2]]) -> Result<bool> {
+fn compare_answers(
+    entries: &mut [Entry],
+    pairs: &[[String; 2]],
+    out: &mut dyn Write,
+) -> Result<bool> {
     let folder = tempfile::tempdir()?;
-    let [mut fts5, mut ours] = [ENGINES[0](folder.path())?, ENGINES[1](folder.path())?];
+    let [mut ours, mut fts5] = [ENGINES[0](folder.path())?, ENGINES[1](folder.path())?];
     fts5.insert(entries)?;
     ours.insert(entries)?;
-    println!("| search | same matches | same scores | same top {TOP} |\n|---|---:|---:|---:|");
+    writeln!(
+        out,
+        "| search | same matches | same scores | same top {TOP} |\n|---|---:|---:|---:|"
+    )?;
     let mut agree = true;
     for (name, ask) in KINDS {
         let [mut matches, mut scores, mut tops] = [0; 3];
@@ -75,65 +96,60 @@ fn compare_answers(entries: &mut [Entry], pairs: &[[String; 2]]) -> Result<bool>
             scores += usize::from(ids == our_ids && is_close);
             tops += usize::from(top == our_top);
         }
-        println!("| {name} | {matches} | {scores} | {tops} |");
+        writeln!(out, "| {name} | {matches} | {scores} | {tops} |")?;
         agree &= pairs.len() == if name == "phrase" { matches } else { scores };
     }
     Ok(agree)
 }
 
-fn compare_speed(entries: &mut [Entry], pairs: &[[String; 2]], runs: u32) -> Result<()> {
-    let vocabulary = corpus::vocabulary(entries);
+/// Adds its works to the report. The text is reduced to plain words first only to see that the
+/// engines agree: they are timed on the text as it is.
+pub fn speed(Corpus { mut entries, pairs }: Corpus, runs: u32, report: &mut Report) -> Result<()> {
+    const TWICE: &[Goal] = &[Goal { peer: SQLITE.name, least: 2.0 }];
+    const LEVEL: &[Goal] = &[Goal { peer: SQLITE.name, least: 1.0 }];
+    let vocabulary = corpus::vocabulary(&entries);
+    let mut plain = Vec::from_iter(entries.iter().map(corpus::plain));
+    if !compare_answers(&mut plain, &pairs[..CHECKED], &mut sink())? {
+        return Err(DISAGREE.into());
+    }
     let words = |most: usize, count| {
         let words = vocabulary.iter().filter(|(holders, _)| *holders <= most);
         Vec::from_iter(words.take(count).map(|(_, word)| all_of(word)))
     };
     let of_kind = |kind: usize| Vec::from_iter(pairs.iter().map(|[a, b]| KINDS[kind].1(a, b)));
     let searches = [
-        ("top 10 for a rare word, µs", words(10, 1_000)),
-        ("top 10 for a common word, µs", words(usize::MAX, 20)),
-        ("top 10 for two words, µs", of_kind(1)),
-        ("top 10 for a prefix, µs", of_kind(3)),
-        ("top 10 for a phrase, µs", of_kind(5)),
+        ("search for a rare word", TWICE, words(10, 1_000)),
+        ("search for a common word", TWICE, words(usize::MAX, 20)),
+        ("search for two words", TWICE, of_kind(1)),
+        ("search for a prefix", &[], of_kind(3)),
+        ("search for a phrase", &[], of_kind(5)),
     ];
-    // For each engine, each run's named costs.
-    let mut results = [Vec::new(), Vec::new()];
-    for _ in 0..runs {
-        for (create, results) in ENGINES.iter().zip(&mut results) {
-            let (folder, small_folder) = (tempfile::tempdir()?, tempfile::tempdir()?);
-            let (mut engine, mut small) = (create(folder.path())?, create(small_folder.path())?);
-            let mut costs =
-                vec![("insert, µs per entry", timed(entries.len(), || engine.insert(entries))?)];
-            for (name, questions) in &searches {
-                let ask = || questions.iter().try_for_each(|one| engine.top(one, TOP).map(drop));
-                ask()?;
-                costs.push((name, timed(questions.len(), ask)?));
+    let edited = entries.iter().step_by(entries.len().div_ceil(UPDATES));
+    let edit = |one: &Entry| Entry { body: one.body.clone() + &vocabulary[0].1, ..one.clone() };
+    let mut edited = Vec::from_iter(edited.map(edit));
+
+    for run in 0..runs as usize {
+        eprintln!("search, run {} of {runs}", run + 1);
+        let folder = tempfile::tempdir()?;
+        let mut engines = [ENGINES[0](folder.path())?, ENGINES[1](folder.path())?];
+        let mut by_turns = |count, work: &mut dyn FnMut(&mut dyn Engine) -> Result<()>| {
+            let mut costs = [None; 2];
+            for place in [run % 2, (run + 1) % 2] {
+                costs[place] = Some(timed(count, || work(&mut *engines[place]))?.0);
             }
-            let tenth = entries.len().div_ceil(10);
-            small.insert(&mut entries[..tenth])?;
-            let mut edited =
-                Vec::from_iter(entries[..tenth].iter().step_by(tenth.div_ceil(UPDATES)).cloned());
-            edited.iter_mut().for_each(|entry| entry.body += &vocabulary[0].1);
-            for (name, engine) in [
-                ("add the commonest word, µs", &mut engine),
-                ("likewise, in a tenth of the corpus, µs", &mut small),
-            ] {
-                costs.push((name, timed(edited.len(), || engine.update(&mut edited))?));
-            }
-            results.push(costs);
+            Result::Ok(costs)
+        };
+        let costs = by_turns(entries.len(), &mut |engine| engine.insert(&mut entries))?;
+        report.add("insert and index text", "µs per entry", LEVEL, &costs);
+        for (name, goals, questions) in &searches {
+            let mut ask = |engine: &mut dyn Engine| {
+                questions.iter().try_for_each(|question| engine.top(question, TOP).map(drop))
+            };
+            by_turns(1, &mut ask)?;
+            report.add(name, "µs", goals, &by_turns(questions.len(), &mut ask)?);
         }
-    }
-    println!("| work | FTS5 | docstore |\n|---|---:|---:|");
-    for (row, (name, _)) in results[0][0].iter().enumerate() {
-        let [fts5, ours] =
-            results.each_ref().map(|runs| Figure::of(runs.iter().map(|run| run[row].1)));
-        println!("| {name} | {fts5} | {} |", ours.against(&fts5));
+        let costs = by_turns(edited.len(), &mut |engine| engine.update(&mut edited))?;
+        report.add("add a word to a text", "µs per entry", &[], &costs);
     }
     Ok(())
-}
-
-/// Microseconds for each of `count` operations.
-fn timed(count: usize, work: impl FnOnce() -> Result<()>) -> Result<f64> {
-    let start = Instant::now();
-    work()?;
-    Ok(start.elapsed().as_secs_f64() * 1e6 / count as f64)
 }

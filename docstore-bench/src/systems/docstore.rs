@@ -2,45 +2,78 @@
 
 use std::path::Path;
 
-use docstore::{Collection, Db, Document};
+use docstore::aggregate::sum;
+use docstore::{Collection, Db, Document, NewIndex};
 
-use super::{CACHE_BYTES, System, TOP};
+use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::Product;
 
-pub fn create(path: &Path) -> Result<Box<dyn System>> {
-    Ok(Box::new(Db::options().cache_size(CACHE_BYTES).open(path)?.register::<Product>()?))
+struct Docstore {
+    db: Db,
+    products: Collection<Product>,
 }
 
-impl System for Collection<Product> {
-    fn insert_all(&mut self, products: &mut [Product]) -> Result<()> {
-        Ok(self.insert_many(products)?)
+pub fn open(path: &Path) -> Result<Box<dyn System>> {
+    let db = Db::options().cache_size(CACHE_BYTES).open(path)?;
+    Ok(Box::new(Docstore { products: db.register()?, db }))
+}
+
+impl System for Docstore {
+    fn insert_all(&self, products: &mut [Product]) -> Result<()> {
+        Ok(self.products.insert_many(products)?)
     }
 
     fn get(&self, id: u64) -> Result<Option<Product>> {
-        Ok(Collection::get(self, id)?)
+        Ok(self.products.get(id)?)
     }
 
     fn by_sku(&self, sku: &str) -> Result<Option<Product>> {
-        Ok(self.query().filter(Product::fields().sku().eq(sku)).first()?)
+        Ok(self.products.query().filter(Product::fields().sku().eq(sku)).first()?)
     }
 
     fn top(&self, category: &str, below: f64) -> Result<Vec<Product>> {
         let f = Product::fields();
-        let shelf = self.query().filter(f.category().eq(category).and(f.price().lt(below)));
-        Ok(shelf.sort(f.price().desc()).limit(TOP).all()?)
+        let shelf = f.category().eq(category).and(f.price().lt(below));
+        Ok(self.products.query().filter(shelf).sort(f.price().desc()).limit(TOP).all()?)
     }
 
     fn low_stock(&self, below: u32) -> Result<Vec<Product>> {
-        Ok(self.query().filter(Product::fields().stock().lt(below)).all()?)
+        Ok(self.products.query().filter(Product::fields().stock().lt(below)).all()?)
     }
 
     fn count_country(&self, country: &str) -> Result<usize> {
-        Ok(self.query().filter(Product::fields().maker().country().eq(country)).count()?)
+        Ok(self.products.query().filter(Product::fields().maker().country().eq(country)).count()?)
     }
 
-    fn compact(self: Box<Self>, path: &Path) -> Result<()> {
-        drop(self);
-        Ok(Db::open(path)?.compact()?)
+    fn stock_by_category(&self) -> Result<Vec<(String, u64)>> {
+        let f = Product::fields();
+        Ok(self.products.query().group_by(f.category()).aggregate(sum(f.stock()))?)
+    }
+
+    fn update_all(&self, products: &mut [Product], _: Changed) -> Result<()> {
+        Ok(self.db.write(|tx| {
+            let stored = tx.collection()?;
+            products.iter_mut().try_for_each(|product| stored.update(product))
+        })?)
+    }
+
+    fn delete_all(&self, ids: &[u64]) -> Result<()> {
+        self.products.query().filter(Product::fields().id().one_of(ids)).delete()?;
+        Ok(())
+    }
+
+    fn index_makers(&self) -> Result<bool> {
+        self.db.raw(Product::COLLECTION)?.create_index(NewIndex::on(["maker.name"]))?;
+        Ok(true)
+    }
+
+    fn count_maker(&self, name: &str) -> Result<usize> {
+        Ok(self.products.query().filter(Product::fields().maker().name().eq(name)).count()?)
+    }
+
+    fn compact(self: Box<Self>) -> Result<()> {
+        self.db.compact()?;
+        Ok(self.db.close()?)
     }
 }

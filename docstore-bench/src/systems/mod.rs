@@ -1,10 +1,11 @@
 //! The systems under test. Each commits durably, has the same cache, makes each read a call
 //! of its own, and decodes into the same struct.
 
-mod bare_redb;
 mod docstore;
+mod floor;
 mod native;
-mod sqlite;
+pub mod record;
+pub mod sqlite;
 
 use std::path::Path;
 
@@ -14,29 +15,44 @@ use crate::document::Product;
 pub const CACHE_BYTES: usize = 1 << 30;
 const TOP: usize = 20;
 
-pub trait System {
-    /// In one transaction.
-    fn insert_all(&mut self, products: &mut [Product]) -> Result<()>;
+/// The one field that an update changes.
+#[derive(Clone, Copy)]
+pub enum Changed {
+    Stock,
+    Price,
+}
+
+/// Each write is one transaction.
+pub trait System: Sync {
+    fn insert_all(&self, products: &mut [Product]) -> Result<()>;
     fn get(&self, id: u64) -> Result<Option<Product>>;
     fn by_sku(&self, sku: &str) -> Result<Option<Product>>;
     /// The `TOP` dearest of a category below a price.
     fn top(&self, category: &str, below: f64) -> Result<Vec<Product>>;
     fn low_stock(&self, below: u32) -> Result<Vec<Product>>;
     fn count_country(&self, country: &str) -> Result<usize>;
+    /// In order of category.
+    fn stock_by_category(&self) -> Result<Vec<(String, u64)>>;
+    fn update_all(&self, products: &mut [Product], changed: Changed) -> Result<()>;
+    /// The ids are in ascending order.
+    fn delete_all(&self, ids: &[u64]) -> Result<()>;
+    /// Builds an index on `maker.name`, if the system can add one.
+    fn index_makers(&self) -> Result<bool>;
+    /// By that index.
+    fn count_maker(&self, name: &str) -> Result<usize>;
     /// Compacts the file as far as the system can, and closes it.
-    fn compact(self: Box<Self>, path: &Path) -> Result<()>;
+    fn compact(self: Box<Self>) -> Result<()>;
 }
 
+#[derive(Clone, Copy)]
 pub struct Contender {
     pub name: &'static str,
-    pub create: fn(&Path) -> Result<Box<dyn System>>,
+    /// It creates the file if need be, and declares the documents and their three indexes.
+    pub open: fn(&Path) -> Result<Box<dyn System>>,
 }
 
-/// The first is the one that the others are compared with.
-pub const CONTENDERS: [Contender; 5] = [
-    Contender { name: "SQLite", create: sqlite::create },
-    Contender { name: "docstore", create: docstore::create },
-    Contender { name: "native_db", create: native::create },
-    Contender { name: "redb, JSON", create: bare_redb::create::<bare_redb::Json> },
-    Contender { name: "redb, MessagePack", create: bare_redb::create::<bare_redb::MessagePack> },
-];
+pub const DOCSTORE: Contender = Contender { name: "docstore", open: docstore::open };
+pub const SQLITE: Contender = Contender { name: "SQLite", open: sqlite::open_jsonb };
+pub const NATIVE_DB: Contender = Contender { name: "native_db", open: native::open };
+pub const FLOOR: Contender = Contender { name: "bare redb", open: floor::open };
+pub const COLUMNS: Contender = Contender { name: "SQLite, columns", open: sqlite::open_columns };

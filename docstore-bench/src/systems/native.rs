@@ -1,23 +1,39 @@
 //! native_db, with its default encoding.
 
+use std::collections::HashMap;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use native_db::{Builder, Database, Models};
 
-use super::{CACHE_BYTES, System, TOP};
+use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::{Product, ProductKey, shelf_key};
 
+static MODELS: LazyLock<Models> = LazyLock::new(|| {
+    let mut models = Models::new();
+    models.define::<Product>().expect("it is the only model");
+    models
+});
+
 struct Native(Database<'static>);
 
-pub fn create(path: &Path) -> Result<Box<dyn System>> {
-    let models = Box::leak(Box::new(Models::new()));
-    models.define::<Product>()?;
-    Ok(Box::new(Native(Builder::new().set_cache_size(CACHE_BYTES).create(models, path)?)))
+pub fn open(path: &Path) -> Result<Box<dyn System>> {
+    Ok(Box::new(Native(Builder::new().set_cache_size(CACHE_BYTES).create(&MODELS, path)?)))
+}
+
+impl Native {
+    fn for_each(&self, mut visit: impl FnMut(Product)) -> Result<()> {
+        let transaction = self.0.r_transaction()?;
+        for product in transaction.scan().primary()?.all()? {
+            visit(product?);
+        }
+        Ok(())
+    }
 }
 
 impl System for Native {
-    fn insert_all(&mut self, products: &mut [Product]) -> Result<()> {
+    fn insert_all(&self, products: &mut [Product]) -> Result<()> {
         let transaction = self.0.rw_transaction()?;
         for product in products {
             transaction.insert(product.clone())?;
@@ -41,11 +57,8 @@ impl System for Native {
     }
 
     fn low_stock(&self, below: u32) -> Result<Vec<Product>> {
-        let transaction = self.0.r_transaction()?;
         let mut found = Vec::new();
-        for product in transaction.scan().primary::<Product>()?.all()? {
-            found.extend(Some(product?).filter(|product| product.stock < below));
-        }
+        self.for_each(|product| found.extend((product.stock < below).then_some(product)))?;
         Ok(found)
     }
 
@@ -55,7 +68,41 @@ impl System for Native {
         Ok(countries.range(country..=country)?.count())
     }
 
-    fn compact(mut self: Box<Self>, _: &Path) -> Result<()> {
+    fn stock_by_category(&self) -> Result<Vec<(String, u64)>> {
+        let mut sums = HashMap::new();
+        self.for_each(|one| *sums.entry(one.category).or_default() += u64::from(one.stock))?;
+        let mut sums = Vec::from_iter(sums);
+        sums.sort_unstable();
+        Ok(sums)
+    }
+
+    fn update_all(&self, products: &mut [Product], _: Changed) -> Result<()> {
+        let transaction = self.0.rw_transaction()?;
+        for product in products {
+            transaction.upsert(product.clone())?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    fn delete_all(&self, ids: &[u64]) -> Result<()> {
+        let transaction = self.0.rw_transaction()?;
+        for &id in ids {
+            let product: Option<Product> = transaction.get().primary(id)?;
+            transaction.remove(product.ok_or("a document is missing")?)?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    /// Its keys are fixed by the model, and a new model rewrites every document.
+    fn index_makers(&self) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn count_maker(&self, _: &str) -> Result<usize> {
+        Err("native_db has no index of makers".into())
+    }
+
+    fn compact(mut self: Box<Self>) -> Result<()> {
         self.0.compact()?;
         Ok(())
     }
