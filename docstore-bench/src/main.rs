@@ -22,8 +22,9 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
 
   (none)        speed and size, beside SQLite, native_db and redb    --docs --runs --only --json
-                                                                     --text --chart
+                                                                     --peers --text --chart
   sizes         the same work, beside that on a tenth of the size    --docs --runs --only --json
+                                                                     --peers
   build         what 50 derived structs add to a build               --runs
   search FILE   matches and ranking, beside FTS5
   memory        peak memory of streams, counts and aggregates        --docs
@@ -35,6 +36,7 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
   --docs N      how many documents
   --runs N      how many times
   --only A,B    only the works that have A or B in their names, after the bulk insert
+  --peers A,B   only the peers that have A or B in their names
   --json        print JSON
   --text FILE   also time searches in this dictionary
   --chart FILE  also draw the ratios, as SVG";
@@ -110,14 +112,18 @@ fn run() -> Result<()> {
 
 /// With the peers, or else with docstore at a tenth of the size.
 fn compare(mut options: Options, with_peers: bool) -> Result<()> {
-    let [json, only] = ["--json", "--only"].map(|name| options.0.remove(name));
+    let [json, works, peers] = ["--json", "--only", "--peers"].map(|name| options.0.remove(name));
     let [text, chart] =
         ["--text", "--chart"].map(|name| with_peers.then(|| options.0.remove(name))?);
     let (docs, runs) =
         options.sizes(Some(if with_peers { 200_000 } else { 2_000_000 }), Some(5))?;
+    if text.is_some() && peers.is_some() {
+        return Err("--text needs all the peers, so leave out --peers".into());
+    }
     let corpus = text.map(|file| search::Corpus::read(file.as_ref())).transpose()?;
     let race = if with_peers { race::peers } else { race::sizes };
-    let mut report = race(docs, runs, &only.unwrap_or_default())?;
+    let [works, peers] = [works, peers].map(Option::unwrap_or_default);
+    let mut report = race(docs, runs, &race::Choice { works, peers })?;
     match corpus {
         Some(corpus) => search::speed(corpus, runs, &mut report)?,
         None if with_peers => eprintln!("searches are left out; --text FILE gives them a text"),

@@ -38,27 +38,47 @@ fn works() -> impl Iterator<Item = &'static Work> {
     [writes::LOAD, reads::ALL, writes::CHANGES, upkeep::ALL].into_iter().flatten()
 }
 
-/// docstore beside its peers. If `only` has words, so must the names of the works that are run.
-pub fn peers(docs: u32, runs: u32, only: &str) -> Result<Report> {
+/// Which works and peers to run. Each is a list of words with commas between them, of which a name
+/// must have one.
+pub struct Choice {
+    pub works: String,
+    pub peers: String,
+}
+
+impl Choice {
+    /// The first is docstore, which always runs.
+    fn among(&self, field: &[Contender]) -> impl Iterator<Item = Contender> {
+        let peers = field[1..].iter().filter(|peer| has_one(peer.name, &self.peers));
+        field[..1].iter().chain(peers).copied()
+    }
+}
+
+fn has_one(name: &str, words: &str) -> bool {
+    words.split(',').any(|word| name.contains(word))
+}
+
+/// docstore beside its peers.
+pub fn peers(docs: u32, runs: u32, choice: &Choice) -> Result<Report> {
     let products = supply(docs)?;
     systems::record::compare_with_docstore(&mut products[..LEAST_DOCS as usize].to_vec())?;
     let sizes = products.iter().map(|product| Ok(serde_json::to_vec(product)?.len()));
     let size = sizes.sum::<Result<usize>>()? / products.len();
     let title = format!("{docs} documents of {size} bytes as JSON, SQLite {}", rusqlite::version());
     let field = [DOCSTORE, SQLITE, NATIVE_DB, FLOOR, COLUMNS];
-    let field = field.map(|contender| (contender.name.to_owned(), contender, &products[..]));
-    race(title, &field, runs, only, &|work| work.goals.to_vec())
+    let field = choice.among(&field).map(|one| (one.name.to_owned(), one, &products[..]));
+    let field = Vec::from_iter(field);
+    race(title, &field, runs, &choice.works, &|work| work.goals.to_vec())
 }
 
 /// docstore beside itself at a tenth of the size, and the same for two peers.
-pub fn sizes(docs: u32, runs: u32, only: &str) -> Result<Report> {
+pub fn sizes(docs: u32, runs: u32, choice: &Choice) -> Result<Report> {
     const TENTH: &str = "docstore, a tenth";
     let (products, tenth) = (supply(docs)?, supply(docs / 10)?);
-    let field = [DOCSTORE, FLOOR, SQLITE].map(|one| {
+    let field = choice.among(&[DOCSTORE, FLOOR, SQLITE]).flat_map(|one| {
         [(one.name.to_owned(), one, &products[..]), (format!("{}, a tenth", one.name), one, &tenth)]
     });
     let goals = |_: &Work| vec![Goal { peer: TENTH, least: 1.0 / 1.5 }];
-    race(format!("{docs} documents"), field.as_flattened(), runs, only, &goals)
+    race(format!("{docs} documents"), &Vec::from_iter(field), runs, &choice.works, &goals)
 }
 
 fn supply(docs: u32) -> Result<Vec<Product>> {
@@ -75,7 +95,7 @@ fn race(
     only: &str,
     goals: &dyn Fn(&Work) -> Vec<Goal>,
 ) -> Result<Report> {
-    let is_chosen = |work: &Work| only.split(',').any(|words| work.name.contains(words));
+    let is_chosen = |work: &Work| has_one(work.name, only);
     if !works().any(is_chosen) {
         return Err(format!("no work has {only:?} in its name").into());
     }

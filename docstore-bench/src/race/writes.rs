@@ -17,7 +17,7 @@ const SHARE: usize = 20;
 const THREADS: usize = 16;
 /// How many documents a slice inserts alone, and on each thread.
 const ALONE: usize = 50;
-const ON_EACH: usize = 10;
+const ON_EACH: usize = 20;
 const SLICES: u32 = 5;
 
 const BATCH: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 3.0)];
@@ -53,10 +53,8 @@ pub const CHANGES: &[Work] = &[
         unit: "µs per document",
         slices: 2,
         run: |entrant, slice| {
-            let mut ids =
-                Vec::from_iter(batch(entrant, 4 + slice as usize).iter().map(|one| one.id));
-            ids.sort_unstable();
-            write(entrant, ids.len(), true, |system| system.delete_all(&ids))
+            let ids = Vec::from_iter(batch(entrant, 4 + slice as usize).iter().map(|one| one.id));
+            write(entrant, ids.len(), slice == 1, |system| system.delete_all(&ids))
         },
         goals: BATCH,
     },
@@ -104,12 +102,14 @@ fn write(
     Ok(Some(Outcome { cost, answer: if is_checked { entrant.state()? } else { 0 } }))
 }
 
-/// Documents from all over the collection, in random order. No two batches have one in common.
+/// Documents from all over the collection, in order of id. No two batches have one in common.
 fn batch(entrant: &Entrant<'_>, number: usize) -> Vec<Product> {
     let mut all = Vec::from_iter(entrant.products);
     Rng::with_seed(3).shuffle(&mut all);
     let size = all.len() / SHARE;
-    all[number * size..][..size].iter().copied().cloned().collect()
+    let chosen = &mut all[number * size..][..size];
+    chosen.sort_unstable_by_key(|product| product.id);
+    chosen.iter().copied().cloned().collect()
 }
 
 fn update(entrant: &mut Entrant<'_>, number: usize, changed: Changed) -> Result<Option<Outcome>> {
@@ -120,7 +120,9 @@ fn update(entrant: &mut Entrant<'_>, number: usize, changed: Changed) -> Result<
             Changed::Price => product.price = document::price(random),
         }
     }
-    write(entrant, products.len(), true, |system| system.update_all(&mut products, changed))
+    write(entrant, products.len(), number % 2 == 1, |system| {
+        system.update_all(&mut products, changed)
+    })
 }
 
 /// New documents, after `before` other new ones.

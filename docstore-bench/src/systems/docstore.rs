@@ -52,10 +52,7 @@ impl System for Docstore {
     }
 
     fn update_all(&self, products: &mut [Product], _: Changed) -> Result<()> {
-        Ok(self.db.write(|tx| {
-            let stored = tx.collection()?;
-            products.iter_mut().try_for_each(|product| stored.update(product))
-        })?)
+        Ok(self.products.update_many(products)?)
     }
 
     fn delete_all(&self, ids: &[u64]) -> Result<()> {

@@ -95,6 +95,14 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         self.put(std::slice::from_mut(document), Mode::Update)
     }
 
+    /// Updates all the documents, or none if one is refused. No id may come twice.
+    ///
+    /// It is faster than one at a time, and judges unique values on the outcome, so documents may
+    /// swap theirs.
+    pub fn update_many(&self, documents: &mut [T]) -> Result<()> {
+        self.put(documents, Mode::Update)
+    }
+
     /// Updates the document if its id is stored, and inserts it if not.
     ///
     /// A copy that has a revision is never inserted: if its document has been deleted, that is

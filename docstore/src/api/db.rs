@@ -12,7 +12,7 @@ use super::scope::sealed::Writes;
 use super::writes;
 use crate::engine::evolve::RegisterPlan;
 use crate::engine::schema::Schema;
-use crate::engine::{self, CheckReport, RepairReport, StaleIndex};
+use crate::engine::{self, CheckReport, RepairReport, Size, StaleIndex};
 use crate::error::{Error, Result};
 
 impl Db {
@@ -111,7 +111,7 @@ impl Db {
 
     /// Commits if `work` returns true.
     fn write_while(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
-        self.0.engine.write(&mut |writer| {
+        self.0.engine.write(Size::Any, &mut |writer| {
             let writer = RefCell::new(writer);
             let commit = work(&WriteTx { registry: &self.0.registry, writer: &writer });
             Ok(commit && writer.borrow_mut().finish()?)

@@ -8,7 +8,7 @@ use super::lend::LendWriter;
 use super::registry::Registry;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
-use crate::engine::{Engine, Mark, Snapshot};
+use crate::engine::{Engine, Mark, Size, Snapshot};
 use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.
@@ -103,9 +103,17 @@ impl fmt::Debug for WriteTx<'_> {
 
 impl Sink<'_> {
     /// Runs `work` in the open transaction, or else in one of its own.
-    pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
+    pub(super) fn transact<O>(&self, work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
+        self.transact_sized(Size::Any, work)
+    }
+
+    pub(super) fn transact_sized<O>(
+        &self,
+        size: Size,
+        mut work: impl FnMut(&WriteTx<'_>) -> Result<O>,
+    ) -> Result<O> {
         let mut output = None;
-        self.writer.in_one_transaction(&mut |writer| {
+        self.writer.in_one_transaction(size, &mut |writer| {
             work(&WriteTx { registry: self.registry, writer }).map(|value| output = Some(value))
         })?;
         Ok(output.expect("the work ran, since it returned Ok"))

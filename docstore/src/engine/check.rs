@@ -13,8 +13,8 @@ use super::references::Follower;
 use super::view::{Snapshot, View, Visible};
 use super::{attachments, feed, paths, search};
 use crate::error::{Error, Result};
-use crate::storage::Table;
 use crate::storage::key::KeyRange;
+use crate::storage::{SetTable, Table};
 use crate::violation::Violations;
 
 const MAX_PROBLEMS: usize = 1_000;
@@ -208,7 +208,7 @@ impl Checker<'_> {
 
     fn index(&mut self, index: &Index) -> Result<()> {
         let documents = self.view.table(self.collection.table)?;
-        let table = self.view.table(index.table)?;
+        let table = self.view.entries(index)?;
         let mut expected = Entries::default();
         let mut found = 0;
         let mut rows = documents.scan(vec![KeyRange::ALL], false);
@@ -246,24 +246,24 @@ impl Checker<'_> {
     fn stray_entries(
         &mut self,
         index: &Index,
-        table: &Table<'_>,
+        table: &SetTable<'_>,
         documents: &Table<'_>,
     ) -> Result<()> {
         let mut expected = Entries::default();
-        let mut rows = table.scan(vec![KeyRange::ALL], false);
-        while let Some(row) = rows.next()? {
-            let [_, id] = entries::split(index, &row.key, &row.value)?;
+        let visited = table.scan(vec![KeyRange::ALL], false).find(|key, value| {
+            let [_, id] = entries::split(index, key, value)?;
             let Some(record) = documents.get(id)? else {
                 self.note(Some(&index.name), Some(id), "an entry points to a missing document");
-                continue;
+                return Ok(false);
             };
             if !(self.entries_of(index, id, &record, &mut expected)
-                && expected.iter().any(|entry| entry.stored() == (&row.key, &row.value)))
+                && expected.iter().any(|entry| entry.stored() == (key, value)))
             {
                 self.note(Some(&index.name), Some(id), "an entry does not match the document");
             }
-        }
-        Ok(())
+            Ok(false)
+        });
+        visited.map(drop)
     }
 
     fn entries_of(&self, index: &Index, key: &[u8], record: &[u8], entries: &mut Entries) -> bool {

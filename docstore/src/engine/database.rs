@@ -1,35 +1,29 @@
-//! The state that all handles of one database share: who is writing, and the latest snapshot.
+//! The state that all handles of one database share: the writers, and the latest snapshot.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
-use std::thread::{self, ThreadId};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::thread;
 use std::time::Duration;
 
 use super::catalog::Catalog;
 use super::mapping::Functions;
+use super::queue::{Host, Queue, Size};
 use super::signal::{Listener, Signal};
 use super::view::Snapshot;
-use super::write::{Issued, Setting, Writer};
+use super::write::{Setting, Writer};
 use crate::error::{Error, Result};
 use crate::storage::{self, Durability, META, Store};
 
 pub(crate) struct Engine {
     /// Shared by all readers until the next commit. Declared first, to be dropped first.
     latest: RwLock<Option<Arc<Snapshot>>>,
-    /// The last catalog read from committed data.
+    /// The last catalog that was read. Each writer reads it before it makes the next generation,
+    /// so one that was rolled back cannot pass for that.
     catalog: Mutex<Arc<Catalog>>,
-    /// Held for the length of a write transaction.
-    writing: Mutex<Issued>,
-    writing_thread: Mutex<Option<ThreadId>>,
+    queue: Queue,
     store: Store,
-    durability: Durability,
     setting: Setting,
     signal: Arc<Signal>,
-}
-
-/// What these locks guard stays valid if the app panics while one is held.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Engine {
@@ -37,10 +31,8 @@ impl Engine {
         Self {
             latest: RwLock::default(),
             catalog: Mutex::default(),
-            writing: Mutex::default(),
-            writing_thread: Mutex::default(),
+            queue: Queue::new(durability),
             store,
-            durability,
             setting: Setting {
                 max_document_size,
                 session: rand::random(),
@@ -79,26 +71,23 @@ impl Engine {
     }
 
     fn load_catalog(&self, meta: &storage::Table<'_>) -> Result<Arc<Catalog>> {
-        let mut known = lock(&self.catalog);
+        let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
         *known = Catalog::load(meta, &known)?;
         Ok(Arc::clone(&known))
     }
 
-    fn forget_snapshot(&self) {
-        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = None;
-    }
-
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
-    pub(crate) fn write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
-        let mut turn = self.take_turn()?;
-        self.store.write(self.durability, &mut |mut transaction| {
+    pub(crate) fn write(
+        &self,
+        size: Size,
+        work: &mut dyn FnMut(Writer<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        self.refuse_nested_write()?;
+        let _ring = Ring(&self.signal);
+        self.queue.write(self, size, &mut |mut transaction, issued| {
             transaction.open(META)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
-            let writer = Writer::new(transaction, catalog, &mut turn.issued, &self.setting);
-            let commit = work(writer)?;
-            // Left in place, the snapshot would keep the commit from reusing pages.
-            self.forget_snapshot();
-            Ok(commit)
+            work(Writer::new(transaction, catalog, issued, &self.setting))
         })
     }
 
@@ -107,12 +96,11 @@ impl Engine {
         &self,
         work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
+        self.write(Size::Any, &mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
     }
 
     pub(crate) fn flush(&self) -> Result<()> {
-        let _turn = self.take_turn()?;
-        self.store.write(Durability::Immediate, &mut |_| Ok(true))
+        self.queue.between_writes(self, || self.store.begin()?.commit(Durability::Immediate))
     }
 
     pub(crate) fn backup(&self, path: &Path) -> Result<()> {
@@ -121,60 +109,57 @@ impl Engine {
     }
 
     pub(crate) fn compact(&self) -> Result<()> {
-        let _turn = self.take_turn()?;
-        // New readers wait for this lock, and those that have begun get a moment to finish.
-        let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
-        *latest = None;
-        for _ in 0..100 {
-            match self.store.compact() {
-                Err(Error::Busy { .. }) => thread::sleep(Duration::from_millis(10)),
-                outcome => return outcome,
+        self.queue.between_writes(self, || {
+            // New readers wait for this lock, and those that have begun get a moment to finish.
+            let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
+            *latest = None;
+            for _ in 0..100 {
+                match self.store.compact() {
+                    Err(Error::Busy { .. }) => thread::sleep(Duration::from_millis(10)),
+                    outcome => return outcome,
+                }
             }
-        }
-        self.store.compact()
+            self.store.compact()
+        })
     }
 
     pub(crate) fn close(&self) -> Result<()> {
-        let _turn = self.take_turn()?;
-        self.forget_snapshot();
-        self.store.close()
+        self.refuse_nested_write()?;
+        let _ring = Ring(&self.signal);
+        self.queue.between_writes(self, || {
+            self.publish();
+            let closed = self.store.close();
+            // A reader may have come in between.
+            self.publish();
+            closed
+        })
     }
 
     /// Fails where waiting for the writer would mean waiting for this very thread.
     pub(crate) fn refuse_nested_write(&self) -> Result<()> {
-        if *lock(&self.writing_thread) == Some(thread::current().id()) {
-            return Err(Error::NestedWrite { path: self.path().to_owned() });
-        }
-        Ok(())
-    }
-
-    fn take_turn(&self) -> Result<Turn<'_>> {
-        self.refuse_nested_write()?;
-        let issued = lock(&self.writing);
-        *lock(&self.writing_thread) = Some(thread::current().id());
-        Ok(Turn { engine: self, issued, _ring: Ring(&self.signal) })
+        self.queue.refuse_nested_write(&self.store)
     }
 }
 
-/// The right to write. However it ends, later readers get a fresh snapshot.
-struct Turn<'a> {
-    engine: &'a Engine,
-    issued: MutexGuard<'a, Issued>,
-    /// Declared last, to ring once the lock is free.
-    _ring: Ring<'a>,
+impl Host for Engine {
+    fn store(&self) -> &Store {
+        &self.store
+    }
+
+    fn hold_snapshot(&self) -> Result<()> {
+        self.snapshot().map(drop)
+    }
+
+    fn publish(&self) {
+        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = None;
+    }
 }
 
+/// Rings however a write ends, and once the next writer can start.
 struct Ring<'a>(&'a Signal);
 
 impl Drop for Ring<'_> {
     fn drop(&mut self) {
         self.0.ring();
-    }
-}
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        self.engine.forget_snapshot();
-        *lock(&self.engine.writing_thread) = None;
     }
 }

@@ -3,7 +3,8 @@
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
 //! `history`, `catalog`, `entries`, `view`, `references`, `search`, `paths`, `query`, `patch`,
-//! `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`, `database`.
+//! `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`, `queue`,
+//! `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -20,6 +21,7 @@ pub(crate) mod patch;
 pub(crate) mod path;
 mod paths;
 pub(crate) mod query;
+mod queue;
 mod references;
 pub(crate) mod replica;
 mod rules;
@@ -37,6 +39,7 @@ pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
 pub use document::DocId;
 pub(crate) use document::{Collation, now};
+pub(crate) use queue::Size;
 pub(crate) use rules::is_zero;
 pub(crate) use signal::{Listener, block_on};
 pub use text::HAS_STEMMING;

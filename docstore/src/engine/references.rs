@@ -113,7 +113,7 @@ pub(super) fn each_referrer(
     push_key(&mut prefix, target.value(), selector.collation, &collection.names)
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
     key::shorten(&mut prefix, 0);
-    let mut entries = view.table(index.table)?.scan(vec![KeyRange::prefix(prefix)], false);
+    let mut entries = view.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);
     entries
         .find(|key, value| visit(entries::split(index, key, value)?[1]).map(|()| false))
         .map(drop)

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::catalog::{Catalog, Collection, read_counter};
+use super::catalog::{Catalog, Collection, Index, read_counter};
 use super::schema::Schema;
 use crate::error::Result;
-use crate::storage::{self, META, Table, TableId, Transaction};
+use crate::storage::{self, META, SetTable, Table, TableId, Transaction};
 
 /// The data and the catalog as one commit left them.
 pub(crate) struct Snapshot {
@@ -129,6 +129,10 @@ impl<'a> View<'a> {
         }
     }
 
+    pub(super) fn entries(&self, index: &Index) -> Result<SetTable<'a>> {
+        Ok(SetTable { table: self.table(index.table)?, is_packed: index.is_packed() })
+    }
+
     pub(super) fn catalog(&self) -> &Catalog {
         match &self.tables {
             Tables::Snapshot(snapshot) => &snapshot.catalog,
@@ -149,11 +153,14 @@ impl<'a> View<'a> {
     /// The record under an id's key.
     pub(crate) fn get(&self, key: &[u8], visible: Visible) -> Result<Option<storage::Bytes<'a>>> {
         let found = self.table(self.collection.table)?.get(key)?;
-        let Some(record) = found.as_ref().filter(|_| visible != Visible::All) else {
-            return Ok(found);
-        };
-        let is_wanted = self.collection.is_deleted(key, record)? == (visible == Visible::Deleted);
-        Ok(found.filter(|_| is_wanted))
+        let Some(record) = found else { return Ok(None) };
+        Ok(self.shows(key, &record, visible)?.then_some(record))
+    }
+
+    #[inline]
+    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visible) -> Result<bool> {
+        Ok(visible == Visible::All
+            || self.collection.is_deleted(key, record)? == (visible == Visible::Deleted))
     }
 
     /// Like `get`, for a write that needs the document.

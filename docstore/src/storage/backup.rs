@@ -39,10 +39,9 @@ pub(crate) fn backup(
         if let Ok(source) = source.metadata() {
             let _ = file.set_permissions(source.permissions());
         }
-        store.write(Durability::Immediate, &mut |mut transaction| {
-            tables.iter().try_for_each(|&table| copy(snapshot, table, &mut transaction))?;
-            Ok(true)
-        })?;
+        let mut open = store.begin()?;
+        tables.iter().try_for_each(|&table| copy(snapshot, table, &mut open.enter()))?;
+        open.commit(Durability::Immediate)?;
         store.compact().and_then(|()| store.close())?;
         let renamed = refuse_existing().and_then(|()| fs::rename(partial, path));
         renamed.and_then(|()| sync_directory(path)).map_err(failed)

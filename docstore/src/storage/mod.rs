@@ -7,13 +7,15 @@ mod journal;
 pub(crate) mod key;
 mod open;
 mod overlay;
+mod packed;
 mod store;
 mod table;
 mod transaction;
 
 pub(crate) use backup::backup;
 pub(crate) use open::Settings;
+pub(crate) use packed::{SetScan, SetTable};
 pub use store::Durability;
-pub(crate) use store::{Snapshot, Store};
+pub(crate) use store::{Open, Snapshot, Store};
 pub(crate) use table::{Bytes, Entry, META, Scan, Table, TableId};
 pub(crate) use transaction::{Edits, Savepoint, Transaction};

@@ -1,10 +1,9 @@
 //! An open database, and the snapshots and write transactions that start from it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
-use redb::{CompactionError, CompactionMode, ReadTransaction};
+use redb::{CompactionError, CompactionMode, ReadTransaction, WriteTransaction};
 
 use super::failure::{convert, guarded};
 use super::open::{self, Opened, Settings};
@@ -55,28 +54,13 @@ impl Store {
         Ok(Snapshot { transaction, tables: vec![OnceLock::new()] })
     }
 
-    /// Runs `work` in a write transaction, and commits if it returns `Ok(true)`.
-    ///
-    /// The caller must let only one thread in at a time.
-    pub(crate) fn write(
-        &self,
-        durability: Durability,
-        work: &mut dyn FnMut(Transaction<'_>) -> Result<bool>,
-    ) -> Result<()> {
-        let mut transaction = self.with_database(|database| match database {
+    /// The caller must have no other one open.
+    pub(crate) fn begin(&self) -> Result<Open> {
+        let transaction = self.with_database(|database| match database {
             Opened::Writable(database) => database.begin_write().map_err(convert),
             _ => Err(Error::ReadOnly { path: self.path.clone() }),
         })?;
-        if durability == Durability::Deferred {
-            transaction.set_durability(redb::Durability::None).map_err(convert)?;
-        }
-        // Dropped during a panic, the transaction would leak its pages until the next open.
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(Transaction::new(&transaction))));
-        let ended = guarded(|| match outcome {
-            Ok(Ok(true)) => transaction.commit().map_err(convert),
-            _ => transaction.abort().map_err(convert),
-        });
-        outcome.unwrap_or_else(|panic| resume_unwind(panic)).and(ended)
+        Ok(Open { transaction, spoiled: None })
     }
 
     /// The caller must keep out writers.
@@ -102,6 +86,36 @@ impl Drop for Store {
     fn drop(&mut self) {
         // Closing reads pages, so it needs the guard too. `close` is the way to see its error.
         let _ = self.close();
+    }
+}
+
+/// A write transaction, which one thread after another may work in.
+pub(crate) struct Open {
+    transaction: WriteTransaction,
+    spoiled: Option<String>,
+}
+
+impl Open {
+    pub(crate) fn enter(&mut self) -> Transaction<'_> {
+        Transaction::new(&self.transaction, &mut self.spoiled)
+    }
+
+    /// Rolls back instead if a change has failed. With `Immediate`, it syncs earlier commits too.
+    pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
+        let finished = self.enter().finish();
+        if let Err(error) = finished {
+            return self.abort().and(Err(error));
+        }
+        guarded(|| {
+            if durability == Durability::Deferred {
+                self.transaction.set_durability(redb::Durability::None).map_err(convert)?;
+            }
+            self.transaction.commit().map_err(convert)
+        })
+    }
+
+    pub(crate) fn abort(self) -> Result<()> {
+        guarded(|| self.transaction.abort().map_err(convert))
     }
 }
 

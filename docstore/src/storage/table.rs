@@ -1,5 +1,6 @@
 //! Reading a table, in the same way from a snapshot and from a write transaction.
 
+use std::hint::black_box;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -125,9 +126,16 @@ impl<'a> Table<'a> {
             };
             let found = found.map_err(convert)?.map(Bytes);
             // Slicing the page panics if its offsets are damaged: let that happen in here.
-            let _ = found.as_deref();
+            let value = found.as_deref().unwrap_or_default();
+            // A decoder would wait for these cache lines one after another.
+            black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
             Ok(found)
         })
+    }
+
+    /// The first entry whose key is not below `key`.
+    pub(super) fn first_from(&self, key: &[u8]) -> Result<Option<Entry<'a>>> {
+        self.scan(vec![KeyRange::Span { start: key.to_vec(), end: None }], false).next()
     }
 
     /// Visits the ranges, which must be in order and apart, from either end.

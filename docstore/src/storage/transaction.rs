@@ -9,6 +9,7 @@ use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
 
 use super::failure::{convert, guarded};
 use super::journal::{Journal, Replaced};
+use super::key::KeyRange;
 use super::table::{Table, TableId, Writable, with_definition};
 use crate::error::{Error, Result};
 
@@ -17,8 +18,10 @@ pub(crate) struct Transaction<'t> {
     tables: Vec<Option<Writable<'t>>>,
     changed: bool,
     /// Why a change failed, if one did.
-    spoiled: Option<String>,
+    spoiled: &'t mut Option<String>,
     journal: Journal,
+    /// Where to go back to if it is dropped unfinished.
+    start: Option<Savepoint>,
 }
 
 /// New values by their keys. `None` removes a key.
@@ -31,9 +34,15 @@ pub(crate) struct Savepoint {
 }
 
 impl<'t> Transaction<'t> {
-    pub(super) fn new(transaction: &'t WriteTransaction) -> Self {
+    pub(super) fn new(transaction: &'t WriteTransaction, spoiled: &'t mut Option<String>) -> Self {
         let journal = Journal::default();
-        Self { transaction, tables: Vec::new(), changed: false, spoiled: None, journal }
+        Self { transaction, tables: Vec::new(), changed: false, spoiled, journal, start: None }
+    }
+
+    /// Makes it undo its own changes unless it is finished, and leave those made before it.
+    pub(crate) fn undoable(mut self) -> Self {
+        self.start = Some(self.savepoint());
+        self
     }
 
     /// Opens a table for `table`, creating it if need be.
@@ -55,9 +64,16 @@ impl<'t> Transaction<'t> {
         self.set(id, key, None)
     }
 
-    /// Removes a key that no savepoint can want back, and so keeps nothing of its value.
-    pub(crate) fn discard(&mut self, id: TableId, key: &[u8]) -> Result<()> {
-        self.change(|this| replace(this.writable(id)?, key, None, false).map(drop))
+    /// Removes keys that no savepoint can want back, and so keeps nothing of their values.
+    pub(crate) fn discard(&mut self, id: TableId, range: KeyRange) -> Result<()> {
+        self.change(|this| {
+            let mut keys = Vec::new();
+            this.table(id).scan(vec![range], false).find(|key, _| {
+                keys.push(key.to_vec());
+                Ok(false)
+            })?;
+            keys.iter().try_for_each(|key| replace(this.writable(id)?, key, None, false).map(drop))
+        })
     }
 
     fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
@@ -149,9 +165,14 @@ impl<'t> Transaction<'t> {
     }
 
     /// Whether there is anything to commit. Fails if a change did.
-    pub(crate) fn finish(&self) -> Result<bool> {
+    pub(crate) fn finish(&mut self) -> Result<bool> {
+        self.start = None;
+        self.require_sound().map(|()| self.changed)
+    }
+
+    fn require_sound(&self) -> Result<()> {
         match &self.spoiled {
-            None => Ok(self.changed),
+            None => Ok(()),
             Some(cause) => Err(Error::Io {
                 action: "the transaction was rolled back after an earlier failure".to_owned(),
                 cause: io::Error::other(cause.clone()),
@@ -159,10 +180,10 @@ impl<'t> Transaction<'t> {
         }
     }
 
-    fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.finish()?;
+    pub(super) fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.require_sound()?;
         self.changed = true;
-        guarded(|| work(self)).inspect_err(|error| self.spoiled = Some(error.to_string()))
+        guarded(|| work(self)).inspect_err(|error| *self.spoiled = Some(error.to_string()))
     }
 
     fn writable(&mut self, id: TableId) -> Result<&mut Writable<'t>> {
@@ -196,6 +217,9 @@ fn replace(
 
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
+        if let Some(start) = self.start.take() {
+            self.end(start, false);
+        }
         // Closing a table takes a lock that a panic on a damaged page may have poisoned. The
         // commit or abort that follows reports the same failure.
         for table in self.tables.drain(..) {

@@ -42,8 +42,24 @@ fn entries(table: &RawTable<'_>) -> Vec<(Vec<u8>, Vec<u8>)> {
 
 #[test]
 fn a_missing_entry_is_found() {
+    let file = tampered("docstore.2", |emails| drop(emails.pop_last()));
+    assert_eq!(findings(&file), ["index idx_user_email, document \"2\": an entry is missing"]);
     let file = tampered("docstore.3", |ages| drop(ages.pop_last()));
-    assert_eq!(findings(&file), ["index idx_user_age, document \"2\": an entry is missing"]);
+    let finding = |id| format!("index idx_user_age, document \"{id}\": an entry is missing");
+    assert_eq!(findings(&file), [1, 2].map(finding));
+}
+
+#[test]
+fn a_malformed_block_is_found_refused_and_repaired() {
+    let file = tampered("docstore.3", |ages| drop(ages.insert(&[0xFF][..], &[2, 9][..])));
+    assert!(findings(&file)[0].contains("a block of an index is malformed"));
+    let db = file.open();
+    let users = db.register::<User>().unwrap();
+    let thirty = users.query().filter(User::fields().age().eq(30));
+    refused(thirty.count(), &["malformed"]);
+    refused(users.delete(1), &["malformed"]);
+    db.repair().unwrap();
+    assert_eq!(thirty.count().unwrap(), 2);
 }
 
 #[test]

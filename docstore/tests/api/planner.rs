@@ -1,4 +1,5 @@
 use docstore::{Document, Id, Query};
+use serde::{Deserialize, Serialize};
 
 use crate::fixtures::*;
 
@@ -159,4 +160,52 @@ fn of_two_elements_that_a_list_must_contain_the_rarer_is_looked_up() {
     let query = products.query().filter(Product::fields().tags().contains_all(["all", "one"]));
     let plan = query.explain().unwrap().to_string();
     assert!(plan.starts_with("scan index idx_products_tags where tags[] = \"one\""), "{plan}");
+}
+
+#[test]
+fn one_value_of_a_unique_field_gives_what_a_scan_gives() {
+    #[derive(Serialize, Deserialize, Document)]
+    struct Badge {
+        id: u32,
+        #[doc(unique)]
+        code: Option<String>,
+        #[doc(soft_delete)]
+        deleted: Option<docstore::Deletion>,
+    }
+
+    let long = |last| Some("x".repeat(300) + last);
+    let codes = [Some("a".to_owned()), Some("b".to_owned()), None, None, long("1"), long("2")];
+    let (_db, badges) = holding(codes.clone().map(|code| Badge { id: 0, code, deleted: None }));
+    badges.delete(2).unwrap();
+    let f = Badge::fields();
+    let variants: [fn(Query<Badge>) -> Query<Badge>; 5] =
+        [|it| it, Query::with_deleted, Query::only_deleted, |it| it.skip(1), |it| it.limit(0)];
+    for code in codes.into_iter().chain([Some("c".to_owned()), long("3")]) {
+        for variant in variants {
+            let found = |filter| ids(variant(badges.query().filter(filter)));
+            assert_eq!(found(f.code().eq(code.clone())), found(!f.code().ne(code.clone())));
+        }
+    }
+    assert_eq!(matching(&badges, f.code().eq(long("2"))), [6]);
+}
+
+#[test]
+fn bounds_on_whole_numbers_hold_at_their_edges() {
+    #[derive(Serialize, Deserialize, Document)]
+    struct Count {
+        id: u32,
+        value: i128,
+    }
+
+    let values = [-1, 0, 1, u64::MAX.into(), i128::from(u64::MAX) + 1];
+    let (_db, counts) = holding(values.map(|value| Count { id: 0, value }));
+    let f = Count::fields().value();
+    for edge in values {
+        let filters = [f.lt(edge), f.lte(edge), f.eq(edge), f.gte(edge), f.gt(edge)];
+        let tests = [i128::lt, i128::le, i128::eq, i128::ge, i128::gt];
+        for (filter, test) in filters.into_iter().zip(tests) {
+            let expected = (1..).zip(values).filter(|(_, value)| test(value, &edge));
+            assert_eq!(matching(&counts, filter), Vec::from_iter(expected.map(|(id, _)| id)));
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::builder::Query;
 use crate::api::scope::Scope;
-use crate::engine::query::{self, Plan, Rows, Window};
+use crate::engine::query::{self, Plan, Window};
 use crate::error::Result;
 
 /// Some results of a query, from [`Query::page`].
@@ -18,12 +18,14 @@ pub struct Page<O> {
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// All the results.
     pub fn all(&self) -> Result<Vec<O>> {
-        self.within(self.request.window)
+        let mut all = Vec::with_capacity(self.request.window.limit.unwrap_or(0).min(64));
+        self.within(self.request.window, &mut |one| all.push(one)).map(|()| all)
     }
 
     /// The first result.
     pub fn first(&self) -> Result<Option<O>> {
-        Ok(self.within(self.request.window.first())?.pop())
+        let mut first = None;
+        self.within(self.request.window.first(), &mut |one| first = Some(one)).map(|()| first)
     }
 
     /// How many results there are, within `skip` and `limit`.
@@ -58,15 +60,10 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
         self.read(&mut |view| query::explain(view, &self.request))
     }
 
-    fn within(&self, window: Window) -> Result<Vec<O>> {
+    fn within(&self, window: Window, take: &mut dyn FnMut(O)) -> Result<()> {
         self.read(&mut |view| {
             let read = (self.output)(&view.collection, &self.request)?;
-            let mut rows = Rows::new(view, &self.request, window)?;
-            let mut results = Vec::new();
-            while let Some(row) = rows.next()? {
-                results.push(read(view, &row)?);
-            }
-            Ok(results)
+            query::each_row(view, &self.request, window, &mut |row| read(view, row).map(&mut *take))
         })
     }
 }

@@ -8,10 +8,10 @@ use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
 use crate::engine::path::FieldPath;
-use crate::engine::{Batch, DocId, Mode, Visible, Writer};
+use crate::engine::{Batch, DocId, Mode, Size, Visible, Writer};
 use crate::error::Result;
 
-/// All but an insert are of one document.
+/// All but an insert and an update are of one document.
 #[derive(Clone, Copy)]
 pub(in crate::api) enum How<'a> {
     ById(Mode),
@@ -50,8 +50,8 @@ pub(in crate::api) fn put<T: Document>(
         documents.swap_with_slice(&mut copies);
         return Ok(mode);
     }
-    let mut targets = NewTargets::new(documents);
-    let filled = sink.transact(|tx| {
+    let (size, mut targets) = (Size::of(documents.len()), NewTargets::new(documents));
+    let filled = sink.transact_sized(size, |tx| {
         let write = |documents: &[T]| tx.writer.step(|writer| write(writer, documents, how));
         match targets.find(tx)? {
             false => write(targets.documents),
@@ -79,18 +79,21 @@ fn with_hooks<T: Document>(
         })?,
     };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
-    let old = tx.writer.step(|writer| {
-        let [document] = &*documents else { return Ok(None) };
-        let (view, key) = (writer.view(T::COLLECTION)?, key_of::<T>(document.__id()));
-        match mode {
-            Mode::Insert => Ok(None),
-            Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),
-            Mode::Resolve => record::get_in::<T>(&view, &key, Visible::All),
-            _ => record::decode(&view.collection, &key, &view.require(&key, Visible::Live)?)
-                .map(Some),
-        }
+    let olds = tx.writer.step(|writer| {
+        let view = writer.view(T::COLLECTION)?;
+        let old = |document: &T| {
+            let key = key_of::<T>(document.__id());
+            match mode {
+                Mode::Insert => Ok(None),
+                Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),
+                Mode::Resolve => record::get_in::<T>(&view, &key, Visible::All),
+                _ => record::decode(&view.collection, &key, &view.require(&key, Visible::Live)?)
+                    .map(Some),
+            }
+        };
+        documents.iter().map(old).collect::<Result<Vec<_>>>()
     })?;
-    for document in &mut *documents {
+    for (document, old) in documents.iter_mut().zip(&olds) {
         let id = document.__id().clone();
         hook::before_put(hooks, document, old.as_ref(), tx)?;
         // Under the id that an insert's hook chose, a save must not replace another document.
@@ -100,7 +103,7 @@ fn with_hooks<T: Document>(
     }
     NewTargets::insert_all(documents, tx)?;
     tx.writer.step(|writer| write(writer, documents, How::ById(mode)))?.give(documents);
-    for document in &*documents {
+    for (document, old) in documents.iter().zip(&olds) {
         hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }
     Ok(mode)

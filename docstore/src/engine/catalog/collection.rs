@@ -268,6 +268,12 @@ impl Collection {
     }
 
     #[cold]
+    pub(in crate::engine) fn indexed_but_missing(&self, key: &[u8]) -> Error {
+        let (id, name) = (self.id_text(key), self.name());
+        Error::corrupt(format!("an index of {name} points to the missing document {id:?}"))
+    }
+
+    #[cold]
     pub(crate) fn damaged(&self, key: &[u8]) -> Error {
         let (id, name) = (self.id_text(key), self.name());
         Error::corrupt(format!("document {id:?} of collection {name} is malformed"))

@@ -101,6 +101,12 @@ impl Index {
         Self { name, unique, columns, table, seen, folding, is_retired, is_runtime }
     }
 
+    /// Whether its entries lie in blocks. A unique index has them one by one, where a lookup is
+    /// quicker.
+    pub(in crate::engine) fn is_packed(&self) -> bool {
+        !self.unique
+    }
+
     /// The declaration that it would have.
     pub(in crate::engine) fn schema(&self) -> IndexSchema {
         let fields = self.columns.iter().map(|column| column.selector.path()).collect();

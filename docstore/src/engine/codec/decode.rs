@@ -253,7 +253,7 @@ struct Entries<'a> {
 }
 
 impl<'a> Entries<'a> {
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self) -> Result<bool> {
         if self.id == IdEntry::Key {
             self.id = IdEntry::Value;
@@ -264,7 +264,7 @@ impl<'a> Entries<'a> {
         Ok(true)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self) -> Result<Value<'a>> {
         if self.id == IdEntry::Value {
             self.id = IdEntry::Done;

@@ -60,6 +60,8 @@ static PAYLOAD_LEN: [u8; 256] = {
 pub(super) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<(u8, &'a [u8]), Damaged> {
     let (&tag, mut rest) = bytes.split_first().ok_or(Damaged)?;
     let len = match PAYLOAD_LEN[usize::from(tag)] {
+        // Most values are short texts, and this spares them the wait for the table.
+        _ if tag < SMALL_INTEGER => usize::from(tag),
         len @ ..PREFIXED => usize::from(len),
         PREFIXED => take_varint(&mut rest)? as usize,
         UNUSED => return Err(Damaged),
@@ -75,12 +77,18 @@ pub(crate) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
         *bytes = rest;
         return Ok(u32::from(*byte));
     }
+    let (value, len) = long_varint(bytes)?;
+    *bytes = &bytes[len..];
+    Ok(value)
+}
+
+/// With its length. It takes the bytes by value, so that its callers can keep them in registers.
+fn long_varint(bytes: &[u8]) -> Result<(u32, usize), Damaged> {
     let mut value = 0u64;
     for (place, &byte) in bytes.iter().take(5).enumerate() {
         value |= u64::from(byte & 0x7F) << (7 * place);
         if byte < 0x80 {
-            *bytes = &bytes[place + 1..];
-            return u32::try_from(value).map_err(|_| Damaged);
+            return Ok((u32::try_from(value).map_err(|_| Damaged)?, place + 1));
         }
     }
     Err(Damaged)

@@ -4,9 +4,9 @@
 //! from the documents. None is ever removed. Any other key is written out in the document. The
 //! table is part of the catalog, so it rolls back with the records that use it.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 const MAX_LEARNT: usize = 512;

@@ -5,7 +5,9 @@ use super::format::{self, take_value, take_varint};
 use super::header::Header;
 use super::names::{Names, Token};
 
+/// With a tag of one byte, values are copied in odd pieces that stall the processor.
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 pub(crate) enum Value<'a> {
     /// `None` or `()`, inside this many `Some`s. Only decoding tells the depths apart.
     Null(u8),
@@ -73,6 +75,11 @@ impl<'a> Value<'a> {
     #[inline(always)]
     pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self, Damaged> {
         let (tag, payload) = take_value(bytes)?;
+        Self::of(tag, payload)
+    }
+
+    #[inline(always)]
+    fn of(tag: u8, payload: &'a [u8]) -> Result<Self, Damaged> {
         let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
         let wide = || payload.try_into().map_err(|_| Damaged);
         Ok(match tag {
@@ -163,7 +170,7 @@ impl<'a> Map<'a> {
         self.0.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>, Damaged> {
         if self.is_empty() {
             return Ok(None);
@@ -180,24 +187,43 @@ impl<'a> Map<'a> {
         Value::take(&mut self.0)
     }
 
-    /// Finds a field by skipping the others. A name with a token may still be inline, in a
-    /// document older than the token.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(
-        mut self,
+        self,
         name: &str,
         token: Option<Token>,
     ) -> Result<Option<Value<'a>>, Damaged> {
-        while !self.is_empty() {
-            let found = match take_varint(&mut self.0)? {
-                0 => Value::take(&mut self.0)?.is_named(name),
-                other => Some(other) == token,
+        self.stored(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
+    }
+
+    /// Finds a field's tag and payload by skipping the others. A name with a token may still be
+    /// inline, in a document older than the token.
+    #[inline(always)]
+    pub(crate) fn stored(
+        self,
+        name: &str,
+        token: Option<Token>,
+    ) -> Result<Option<(u8, &'a [u8])>, Damaged> {
+        let (mut rest, token) = (self.0, token.unwrap_or(0));
+        while !rest.is_empty() {
+            let found = match take_varint(&mut rest)? {
+                0 => {
+                    let (tag, payload) = take_value(&mut rest)?;
+                    is_inline_name(tag, payload, name)?
+                }
+                other => other == token,
             };
+            let value = take_value(&mut rest)?;
             if found {
-                return self.next_value().map(Some);
+                return Ok(Some(value));
             }
-            take_value(&mut self.0)?;
         }
         Ok(None)
     }
+}
+
+/// Out of line, which leaves the loop over tokens its registers.
+#[inline(never)]
+fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool, Damaged> {
+    Ok(Value::of(tag, payload)?.is_named(name))
 }

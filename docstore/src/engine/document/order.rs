@@ -23,14 +23,20 @@ pub(crate) enum Collation {
     Caseless,
 }
 
-#[inline]
+/// The commonest values need no call.
+#[inline(always)]
 pub(crate) fn push_key(
     out: &mut Vec<u8>,
     value: Value<'_>,
     collation: Collation,
     names: &Names,
 ) -> Result<(), Damaged> {
-    push(out, value, collation, names, 0)
+    match (value, collation) {
+        (Value::Unsigned(number), Collation::Plain) => key::push_integer(out, false, number.into()),
+        (Value::Text(text), Collation::Plain) => push_string(out, key::TEXT, text),
+        _ => return push(out, value, collation, names, 0),
+    }
+    Ok(())
 }
 
 fn push(

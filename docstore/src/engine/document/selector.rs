@@ -131,6 +131,15 @@ impl Selector {
         FieldPath { steps, ignore_case: self.collation == Collation::Caseless, is_loose: false }
     }
 
+    /// Whether two documents are known to have the same bytes in the field where the path starts.
+    pub(crate) fn starts_alike(&self, one: Map<'_>, other: Map<'_>) -> bool {
+        let Some(Hop { step: Step::Name(name), token, .. }) = self.steps.first() else {
+            return false;
+        };
+        let found = (one.stored(name, *token), other.stored(name, *token));
+        matches!(found, (Ok(one), Ok(other)) if one == other)
+    }
+
     /// Whether `test` accepts any selected value. With `each`, a list at the end of the path
     /// stands for its elements.
     #[inline]
@@ -144,8 +153,34 @@ impl Selector {
     }
 
     /// Like `any`, for a path that starts at `start`, a value of the document.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn any_from(
+        &self,
+        doc: &Doc<'_>,
+        start: Value<'_>,
+        each: bool,
+        test: &mut impl FnMut(Value<'_>) -> Result<bool, Damaged>,
+    ) -> Result<bool, Damaged> {
+        match self.own_field(start, each)? {
+            Some(value) => test(value),
+            None => self.any_at_length(doc, start, each, test),
+        }
+    }
+
+    /// The short way for the usual path, a name that finds one value.
+    #[inline(always)]
+    fn own_field<'a>(&self, start: Value<'a>, each: bool) -> Result<Option<Value<'a>>, Damaged> {
+        match (&self.steps[..], start) {
+            ([Hop { step: Step::Name(name), token, .. }], Value::Map(map))
+                if !(each || self.is_id) =>
+            {
+                map.get(name, *token)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn any_at_length(
         &self,
         doc: &Doc<'_>,
         start: Value<'_>,
@@ -209,6 +244,9 @@ impl Selector {
         each: bool,
         with: impl FnOnce(Value<'_>) -> O,
     ) -> Result<Option<O>, Damaged> {
+        if let Some(value) = self.own_field(Value::Map(doc.fields), each)? {
+            return Ok(Some(with(value)));
+        }
         if self.is_id {
             return Ok(Some(with(doc.id()?.value())));
         }

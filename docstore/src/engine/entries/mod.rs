@@ -9,8 +9,8 @@ mod lists;
 
 use std::cmp::Ordering;
 
-use super::catalog::{Collection, Index, Seen};
-use super::codec::{Damaged, describe};
+use super::catalog::{Collection, Column, Index, Seen};
+use super::codec::{Damaged, Header, Map, describe};
 use super::document::{Doc, push_key};
 use crate::error::{Error, Result};
 use crate::storage::key;
@@ -172,6 +172,19 @@ impl Entries {
         self.bytes.clear();
         self.spans.clear();
     }
+}
+
+/// Whether two records of one document are sure to have the same entries: both are current,
+/// and the fields that the index starts from have the same bytes.
+pub(super) fn is_untouched(collection: &Collection, index: &Index, old: &[u8], new: &[u8]) -> bool {
+    let fields = |record| {
+        let is_current =
+            Header::split(record).is_ok_and(|(header, _)| header == collection.header());
+        Map::of_record(record).ok().filter(|_| is_current)
+    };
+    let (Some(old), Some(new)) = (fields(old), fields(new)) else { return false };
+    let is_same = |column: &Column| column.selector.is_id || column.selector.starts_alike(old, new);
+    index.columns.iter().all(is_same)
 }
 
 /// Splits what an index's table holds into the values and the id.

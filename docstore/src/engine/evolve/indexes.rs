@@ -38,7 +38,9 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
             moved.extend((column.selector.path() != path).then(|| index.name.clone()));
         }
         // A field that comes back is unique only if it says so.
-        index.unique &= index.is_retired || !was_retired || index.is_runtime;
+        if index.unique && was_retired && !index.is_retired && !index.is_runtime {
+            (index.table, index.unique) = (UNBUILT, false);
+        }
     }
     let follow = |selector: &mut Selector, table: &mut TableId| {
         if !tracks.follow(&selector.path()).is_some_and(|followed| followed.apply(selector, names))

@@ -2,7 +2,8 @@
 //! not with the documents.
 
 use std::cmp::Ordering;
-use std::collections::HashMap;
+
+use foldhash::HashMap;
 
 use super::cells::Column;
 use super::measure::{Function, Measure, Running, Sample};
@@ -129,7 +130,7 @@ impl<'q> Groups<'q> {
             keys: keys.iter().map(key).collect::<Result<_, String>>()?,
             measures: measures.iter().map(measure).collect::<Result<_, String>>()?,
             table: GroupTable {
-                places: HashMap::new(),
+                places: HashMap::default(),
                 groups: Vec::new(),
                 measures: measures.len(),
             },

@@ -8,7 +8,7 @@ use crate::engine::entries::split;
 use crate::engine::paths::entry_id;
 use crate::error::Result;
 use crate::storage::key::{self, KeyRange};
-use crate::storage::{Scan, Table};
+use crate::storage::{SetScan, SetTable};
 
 /// A longer run of ties is scanned again from its other end, and not buffered.
 const MAX_BUFFERED_TIES: usize = 16;
@@ -48,13 +48,13 @@ impl Hit {
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each query, mostly the largest")]
 pub(super) enum IndexScan<'a> {
-    Straight(Scan<'a>),
+    Straight(SetScan<'a>),
     TiesReversed(Box<TiesReversed<'a>>),
 }
 
 impl<'a> IndexScan<'a> {
     /// `run` is the rest of a run of ties, to be given before `scan`.
-    pub(super) fn ties_reversed(scan: Scan<'a>, run: Option<Scan<'a>>) -> Self {
+    pub(super) fn ties_reversed(scan: SetScan<'a>, run: Option<SetScan<'a>>) -> Self {
         let scan = TiesReversed { scan, ahead: None, ties: Vec::new(), long_run: run };
         Self::TiesReversed(Box::new(scan))
     }
@@ -67,20 +67,24 @@ impl<'a> IndexScan<'a> {
     }
 }
 
-fn next_hit(scan: &mut Scan<'_>, index: &Index) -> Result<Option<Hit>> {
-    let Some(entry) = scan.next()? else { return Ok(None) };
-    let parts = split(index, &entry.key, &entry.value)?;
-    Ok(Some(Hit { bytes: parts.concat(), values_len: parts[0].len() }))
+fn next_hit(scan: &mut SetScan<'_>, index: &Index) -> Result<Option<Hit>> {
+    let mut hit = None;
+    scan.find(|key, value| {
+        let parts = split(index, key, value)?;
+        hit = Some(Hit { bytes: parts.concat(), values_len: parts[0].len() });
+        Ok(true)
+    })?;
+    Ok(hit)
 }
 
 /// Ties go by ascending id even in a descending sort, which a backward scan alone would not do.
 pub(super) struct TiesReversed<'a> {
-    scan: Scan<'a>,
+    scan: SetScan<'a>,
     /// The first entry of the next run.
     ahead: Option<Hit>,
     /// The current run, to be popped.
     ties: Vec<Hit>,
-    long_run: Option<Scan<'a>>,
+    long_run: Option<SetScan<'a>>,
 }
 
 impl TiesReversed<'_> {
@@ -112,7 +116,7 @@ impl TiesReversed<'_> {
 
 /// Each pass over the legs picks the smallest ids that are still to come.
 pub(super) struct ById<'a> {
-    legs: Vec<(Leg, Table<'a>)>,
+    legs: Vec<(Leg, SetTable<'a>)>,
     batch: usize,
     /// The current batch, to be popped.
     ready: Vec<Vec<u8>>,
@@ -122,7 +126,7 @@ pub(super) struct ById<'a> {
 
 impl<'a> ById<'a> {
     /// `needed` is the most ids that will be asked for, if that is known.
-    pub(super) fn new(legs: Vec<(Leg, Table<'a>)>, after: &[u8], needed: Option<usize>) -> Self {
+    pub(super) fn new(legs: Vec<(Leg, SetTable<'a>)>, after: &[u8], needed: Option<usize>) -> Self {
         let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
         Self { legs, batch, ready: Vec::new(), after: Some(after.to_vec()) }
     }
@@ -170,7 +174,7 @@ struct LeftOut {
 }
 
 impl LeftOut {
-    fn read(table: &Table<'_>, ranges: &[KeyRange]) -> Result<Self> {
+    fn read(table: &SetTable<'_>, ranges: &[KeyRange]) -> Result<Self> {
         let (mut bytes, mut ids) = (Vec::new(), Vec::new());
         table.scan(ranges.to_vec(), false).find(|key, _| {
             let start = bytes.len();

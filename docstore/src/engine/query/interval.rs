@@ -24,7 +24,8 @@ impl Interval {
     fn contains(&self, key: &[u8]) -> bool {
         match self {
             Self::Point(point) => point == key,
-            Self::Span(start, end) => &start[..] <= key && key < &end[..],
+            // Keys mostly differ within a few bytes, before a call to `memcmp` would pay.
+            Self::Span(start, end) => start.iter().le(key) && key.iter().lt(end),
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::engine::codec::{Damaged, Value};
 use crate::engine::document::Doc;
 use crate::engine::paths::entry_id;
 use crate::engine::search::Pattern;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::storage::{Bytes, Entry, Table};
 
 pub(super) struct Matches<'a> {
@@ -119,7 +119,9 @@ impl<'a> Matches<'a> {
                 }
                 Source::Index(index, scan) => {
                     scan.next(&self.collection.indexes[*index])?.map(|hit| {
-                        hit.run(self.run_columns).clone_into(&mut self.run);
+                        if self.run_columns > 0 {
+                            hit.run(self.run_columns).clone_into(&mut self.run);
+                        }
                         (hit.into_id(), 0.0)
                     })
                 }
@@ -145,10 +147,10 @@ impl<'a> Matches<'a> {
     pub(super) fn fetch(&self, Match { key, record, score }: Match<'a>) -> Result<Row<'a>> {
         let record = match record {
             Some(record) => record,
-            None => self.documents.get(&key)?.ok_or_else(|| {
-                let (name, id) = (self.collection.name(), self.collection.id_text(&key));
-                Error::corrupt(format!("an index of {name} points to the missing document {id:?}"))
-            })?,
+            None => {
+                let found = self.documents.get(&key)?;
+                found.ok_or_else(|| self.collection.indexed_but_missing(&key))?
+            }
         };
         Ok(Row { key, record, score })
     }
@@ -187,11 +189,10 @@ impl<'a> Matches<'a> {
                     self.residual.accepts(&self.collection, key, record).map(&mut tally)
                 })?;
             }
-            Source::Index(_, IndexScan::Straight(scan)) | Source::Paths(scan)
-                if self.residual.is_empty() =>
-            {
+            Source::Index(_, IndexScan::Straight(scan)) if self.residual.is_empty() => {
                 return scan.skip(most);
             }
+            Source::Paths(scan) if self.residual.is_empty() => return scan.skip(most),
             Source::Unranked(hits) if self.residual.is_empty() => {
                 while hits.advance()?.is_some() && !tally(true) {}
             }

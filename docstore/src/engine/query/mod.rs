@@ -2,8 +2,8 @@
 //! a stream of rows, which pages and groups are made from.
 //!
 //! Each module uses only those before it: `request`, `interval`, `predicate`, `sorter`, `route`,
-//! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `rows`, `page`,
-//! `cells`, `measure`, `pairing`, `group`.
+//! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `lookup`, `rows`,
+//! `page`, `cells`, `measure`, `pairing`, `group`.
 
 mod cells;
 mod explain;
@@ -11,6 +11,7 @@ mod group;
 mod hits;
 mod index_scan;
 mod interval;
+mod lookup;
 mod matches;
 mod measure;
 mod page;
@@ -37,4 +38,4 @@ pub(crate) use measure::Function;
 pub use measure::Measure;
 pub(crate) use page::page;
 pub(crate) use request::{Condition, Filter, Request, Sort, Test, Window};
-pub(crate) use rows::{Rows, count, keys};
+pub(crate) use rows::{Rows, count, each_row, keys};

@@ -12,7 +12,7 @@ use crate::engine::codec::Literal;
 use crate::engine::path::FieldPath;
 use crate::engine::view::{View, Visible};
 use crate::error::Result;
-use crate::storage::Scan;
+use crate::storage::SetScan;
 
 /// A route loses to one of worse form if it has more than this many times the entries, plus
 /// the margin.
@@ -206,15 +206,14 @@ fn race(mut tallies: Vec<(usize, Tally<'_>)>, enough: usize) -> Result<usize> {
 
 /// Counts the entries of a route.
 pub(super) struct Tally<'a> {
-    scans: Vec<Scan<'a>>,
+    scans: Vec<SetScan<'a>>,
     count: usize,
 }
 
 impl<'a> Tally<'a> {
     pub(super) fn new(view: &View<'a>, route: &Route) -> Result<Self> {
-        let scans = route.legs.iter().map(|leg| {
-            Ok(view.table(leg.table(&view.collection))?.scan(leg.ranges.clone(), false))
-        });
+        let scans =
+            route.legs.iter().map(|leg| Ok(leg.table(view)?.scan(leg.ranges.clone(), false)));
         Ok(Self { scans: scans.collect::<Result<_>>()?, count: 0 })
     }
 

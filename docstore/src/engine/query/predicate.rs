@@ -1,5 +1,7 @@
 //! Filters resolved against a collection, and tested on encoded documents.
 
+use std::ops::{Bound, RangeInclusive};
+
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::interval::KeySet;
@@ -36,6 +38,8 @@ pub(super) struct KeyTest {
     pub(super) selector: Selector,
     pub(super) each: bool,
     pub(super) keys: KeySet,
+    /// The numbers from zero up whose keys those are, if the bounds show it. It saves making a key.
+    naturals: Option<RangeInclusive<u64>>,
 }
 
 pub(super) enum TextTest {
@@ -164,7 +168,8 @@ impl Predicate {
             }
         };
         let keys = keys.map_err(|Damaged| format!("the value for `{path}` is malformed"))?;
-        Ok(Self::Keys(KeyTest { selector, each, keys }))
+        let naturals = naturals(test).filter(|_| selector.collation == Collation::Plain);
+        Ok(Self::Keys(KeyTest { selector, each, keys, naturals }))
     }
 
     /// Equal texts are equal in any case, so an index that ignores case can find them.
@@ -183,7 +188,22 @@ impl Predicate {
         })
     }
 
+    /// A scan has the usual test in its own loop.
+    #[inline(always)]
     fn holds(
+        &self,
+        doc: &Doc<'_>,
+        start: Value<'_>,
+        scratch: &mut Vec<u8>,
+    ) -> Result<bool, Damaged> {
+        match self {
+            Self::Keys(test) => test.holds(doc, start, scratch),
+            _ => self.holds_otherwise(doc, start, scratch),
+        }
+    }
+
+    #[inline(never)]
+    fn holds_otherwise(
         &self,
         doc: &Doc<'_>,
         start: Value<'_>,
@@ -194,13 +214,7 @@ impl Predicate {
             Self::Any(parts) => any_gives(true, parts, doc, start, scratch),
             Self::Not(inner) => Ok(!inner.holds(doc, start, scratch)?),
             Self::Implying(pair) => pair[0].holds(doc, start, scratch),
-            Self::Keys(KeyTest { selector, each, keys }) => {
-                selector.any_from(doc, start, *each, &mut |value| {
-                    scratch.clear();
-                    push_key(scratch, value, selector.collation, doc.names)?;
-                    Ok(keys.contains(scratch))
-                })
-            }
+            Self::Keys(test) => test.holds(doc, start, scratch),
             Self::Text { selector, each, test } => {
                 selector.any_from(doc, start, *each, &mut |value| match value {
                     Value::Text(text) => test.passes(text),
@@ -218,6 +232,40 @@ impl Predicate {
                 Ok(false)
             }),
         }
+    }
+}
+
+impl KeyTest {
+    #[inline(always)]
+    fn holds(&self, doc: &Doc<'_>, start: Value<'_>, key: &mut Vec<u8>) -> Result<bool, Damaged> {
+        self.selector.any_from(doc, start, self.each, &mut |value| match (value, &self.naturals) {
+            (Value::Unsigned(number), Some(naturals)) => Ok(naturals.contains(&number)),
+            _ => self.passes(value, doc, key),
+        })
+    }
+
+    #[inline(never)]
+    fn passes(&self, value: Value<'_>, doc: &Doc<'_>, key: &mut Vec<u8>) -> Result<bool, Damaged> {
+        key.clear();
+        push_key(key, value, self.selector.collation, doc.names)?;
+        Ok(self.keys.contains(key))
+    }
+}
+
+fn naturals(test: &Test) -> Option<RangeInclusive<u64>> {
+    let number = |value: &Literal| match value.value() {
+        Ok(Value::Unsigned(number)) => Some(number),
+        _ => None,
+    };
+    let edge = |bound: &Bound<Literal>, inward: i64, otherwise| match bound {
+        Bound::Included(value) => number(value),
+        Bound::Excluded(value) => number(value)?.checked_add_signed(inward),
+        Bound::Unbounded => Some(otherwise),
+    };
+    match test {
+        Test::Range(low, high) => Some(edge(low, 1, 0)?..=edge(high, -1, u64::MAX)?),
+        Test::OneOf(values) if values.len() == 1 => number(&values[0]).map(|one| one..=one),
+        _ => None,
     }
 }
 

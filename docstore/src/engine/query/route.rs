@@ -7,7 +7,9 @@ use super::sorter::{SortKey, SortOrder};
 use crate::engine::catalog::{Collection, Column, Index, Seen};
 use crate::engine::document::{Collation, Selector};
 use crate::engine::schema::IdKind;
-use crate::storage::TableId;
+use crate::engine::view::View;
+use crate::error::Result;
+use crate::storage::SetTable;
 use crate::storage::key::{self, KeyRange};
 
 /// How many conditions on one list are each tried as the bound of an index.
@@ -55,12 +57,13 @@ pub(super) enum Via {
 }
 
 impl Leg {
-    pub(super) fn table(&self, collection: &Collection) -> TableId {
-        match self.via {
-            Via::Documents => collection.table,
-            Via::Index(position) => collection.indexes[position].table,
-            Via::Paths(position) => collection.path_indexes[position].table,
-        }
+    pub(super) fn table<'a>(&self, view: &View<'a>) -> Result<SetTable<'a>> {
+        let table = match self.via {
+            Via::Documents => view.collection.table,
+            Via::Index(position) => return view.entries(&view.collection.indexes[position]),
+            Via::Paths(position) => view.collection.path_indexes[position].table,
+        };
+        Ok(SetTable { table: view.table(table)?, is_packed: false })
     }
 }
 

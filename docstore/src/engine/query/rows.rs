@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::hits::Scored;
+use super::lookup::Lookup;
 use super::matches::{Match, Matches, Residual, Row};
 use super::planner::{Planned, Wants, plan};
 use super::request::{Request, Window};
@@ -195,6 +196,23 @@ impl<'a> Runs<'a> {
         }
         Ok(self.sorted.pop().map(Match::unread))
     }
+}
+
+/// Gives the query's results to `visit`, in order.
+pub(crate) fn each_row(
+    view: &View<'_>,
+    request: &Request,
+    window: Window,
+    visit: &mut dyn FnMut(&Row<'_>) -> Result<()>,
+) -> Result<()> {
+    if let Some(lookup) = Lookup::of(view, request, window) {
+        return lookup.run(view, request)?.map_or(Ok(()), |row| visit(&row));
+    }
+    let mut rows = Rows::new(view, request, window)?;
+    while let Some(row) = &rows.next()? {
+        visit(row)?;
+    }
+    Ok(())
 }
 
 /// How many documents the query would return.

@@ -9,7 +9,7 @@ use crate::engine::search::{Clause, Pattern, Scorer};
 use crate::engine::view::View;
 use crate::error::Result;
 use crate::storage::key::{self, KeyRange};
-use crate::storage::{Scan, Table};
+use crate::storage::{Scan, SetTable};
 
 /// The most documents that an index may narrow a search down to.
 const MOST_NARROWED: usize = 1 << 16;
@@ -28,7 +28,7 @@ pub(super) enum Source<'a> {
 #[derive(Clone)]
 pub(super) enum Opening<'a> {
     /// With the table of each leg.
-    Route(Route, Vec<Table<'a>>),
+    Route(Route, Vec<SetTable<'a>>),
     Search {
         scorer: Scorer<'a>,
         ranked: bool,
@@ -37,7 +37,7 @@ pub(super) enum Opening<'a> {
 
 impl<'a> Opening<'a> {
     pub(super) fn of_route(view: &View<'a>, route: Route) -> Result<Self> {
-        let tables = route.legs.iter().map(|leg| view.table(leg.table(&view.collection)));
+        let tables = route.legs.iter().map(|leg| leg.table(view));
         let tables = tables.collect::<Result<_>>()?;
         Ok(Self::Route(route, tables))
     }
@@ -56,10 +56,8 @@ impl<'a> Opening<'a> {
             let mut tally = Tally::new(view, &route)?;
             tally.count_to(MOST_NARROWED.min(scorer.most / 2))?;
             if tally.is_complete() {
-                let legs = route
-                    .legs
-                    .into_iter()
-                    .map(|leg| view.table(leg.table(collection)).map(|table| (leg, table)));
+                let legs =
+                    route.legs.into_iter().map(|leg| leg.table(view).map(|table| (leg, table)));
                 let mut scan = ById::new(legs.collect::<Result<_>>()?, &[], Some(MOST_NARROWED));
                 let ids = std::iter::from_fn(|| scan.next(collection).transpose());
                 scorer.narrow(&ids.collect::<Result<Vec<_>>>()?)?;
@@ -95,15 +93,19 @@ impl<'a> Opening<'a> {
         }
         let (Leg { via, mut ranges, .. }, table) = legs.next().expect("a route has a leg");
         let run = after.and_then(|after| resume(&route, via != Via::Documents, &mut ranges, after));
-        let scan = table.scan(ranges, route.backward);
         match (via, route.visit) {
-            (Via::Documents, _) => Source::Documents(scan),
-            (Via::Paths(_), _) => Source::Paths(scan),
+            (Via::Documents, _) => Source::Documents(table.table.scan(ranges, route.backward)),
+            (Via::Paths(_), _) => Source::Paths(table.table.scan(ranges, route.backward)),
             (Via::Index(index), Visit::TiesReversed) => {
                 let run = run.map(|run| table.scan(run, !route.backward));
-                Source::Index(index, IndexScan::ties_reversed(scan, run))
+                Source::Index(
+                    index,
+                    IndexScan::ties_reversed(table.scan(ranges, route.backward), run),
+                )
             }
-            (Via::Index(index), _) => Source::Index(index, IndexScan::Straight(scan)),
+            (Via::Index(index), _) => {
+                Source::Index(index, IndexScan::Straight(table.scan(ranges, route.backward)))
+            }
         }
     }
 }

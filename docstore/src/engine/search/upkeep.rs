@@ -1,7 +1,7 @@
 //! Works out what changed documents change in a search index. It only reads, so that a write
 //! can still be refused.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::analyser::Analyser;
 use super::layout::{self, LENGTHS_PER_BLOCK, Posting, Stored, TOTAL_KEY, Term};
@@ -39,10 +39,30 @@ pub(in crate::engine) struct Upkeep<'a> {
 /// Where in the lists a word is, and its stem.
 type Places = (usize, Option<usize>);
 
+/// Most words fit into the table itself, which saves following a pointer to compare them.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Word {
+    /// Padded with zeros, which no word has.
+    Short([u64; 2]),
+    Long(Box<str>),
+}
+
+impl Word {
+    #[inline]
+    fn new(word: &str) -> Self {
+        let number =
+            |part: &[u8]| part.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        match word.as_bytes().split_at(word.len().min(8)) {
+            (low, high) if high.len() <= 8 => Self::Short([number(low), number(high)]),
+            _ => Self::Long(word.into()),
+        }
+    }
+}
+
 #[derive(Default)]
 struct Terms {
     /// For each field, the words met so far.
-    words: Vec<HashMap<Box<str>, Places>>,
+    words: Vec<HashMap<Word, Places>>,
     stems: HashMap<Vec<u8>, usize>,
     lists: Vec<(Vec<u8>, Vec<Counts>)>,
     size: usize,
@@ -65,7 +85,7 @@ impl Terms {
     ) -> Result<u32, Damaged> {
         let Some(doc) = doc else { return Ok(0) };
         analyser.words(doc, |field, word| {
-            let known = self.words[field].get(word).copied();
+            let known = self.words[field].get(&Word::new(word)).copied();
             let (plain, stem) = known.unwrap_or_else(|| self.learn(analyser, field, word));
             for list in [plain].into_iter().chain(stem) {
                 let list = &mut self.lists[list].1;
@@ -89,7 +109,7 @@ impl Terms {
         let stem = analyser.stem(field, word).map(|stem| {
             *self.stems.entry(term(&stem, true)).or_insert_with_key(|term| add(term.clone()))
         });
-        self.words[field].insert(word.into(), (plain, stem));
+        self.words[field].insert(Word::new(word), (plain, stem));
         (plain, stem)
     }
 }
@@ -108,7 +128,10 @@ impl<'a> Upkeep<'a> {
             stored,
             fresh,
             next: fresh,
-            terms: Terms { words: vec![HashMap::new(); index.fields.len()], ..Terms::default() },
+            terms: Terms {
+                words: vec![HashMap::default(); index.fields.len()],
+                ..Terms::default()
+            },
             lengths: Vec::new(),
             growth: 0,
             writes: Writes::default(),
@@ -179,7 +202,16 @@ impl<'a> Upkeep<'a> {
                 rest = self.write_block(&term, rest)?;
             }
         }
-        self.writes.inserted.sort_unstable();
+        // By a copy of each key's start first, since following the pointers is what takes time.
+        let start = |key: &[u8]| {
+            let (mut start, len) = ([0; 16], key.len().min(16));
+            start[..len].copy_from_slice(&key[..len]);
+            u128::from_be_bytes(start)
+        };
+        let mut inserted =
+            Vec::from_iter(self.writes.inserted.into_iter().map(|it| (start(&it.0), it)));
+        inserted.sort_unstable();
+        self.writes.inserted = inserted.into_iter().map(|(_, entry)| entry).collect();
         Ok(self.writes)
     }
 

@@ -17,7 +17,29 @@ pub(crate) struct Word {
     pub(crate) unspaced: bool,
 }
 
-pub(crate) fn for_each_word(text: &str, mut found: impl FnMut(Word)) {
+pub(crate) fn for_each_word(text: &str, found: impl FnMut(Word)) {
+    if text.is_ascii() { in_ascii(text.as_bytes(), found) } else { in_any_text(text, found) }
+}
+
+/// All that the rules come to there, at several times the speed.
+fn in_ascii(text: &[u8], mut found: impl FnMut(Word)) {
+    let in_number = |at: usize| {
+        matches!(text[at], b',' | b';' | b'.' | b'\'')
+            && text[at - 1].is_ascii_digit()
+            && text.get(at + 1).is_some_and(u8::is_ascii_digit)
+    };
+    let mut end = 0;
+    while let Some(gap) = text[end..].iter().position(u8::is_ascii_alphanumeric) {
+        let start = end + gap;
+        end = start + 1;
+        while end < text.len() && (text[end].is_ascii_alphanumeric() || in_number(end)) {
+            end += 1;
+        }
+        found(Word { range: start..end, unspaced: false });
+    }
+}
+
+fn in_any_text(text: &str, mut found: impl FnMut(Word)) {
     for (start, word) in text.unicode_word_indices() {
         if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
             found(Word { range: start..start + word.len(), unspaced: false });
@@ -58,4 +80,25 @@ fn is_unspaced(letter: char) -> bool {
         // Han.
         | '\u{3005}'..='\u{3007}' | '\u{3400}'..='\u{9FFF}' | '\u{F900}'..='\u{FAFF}'
         | '\u{20000}'..='\u{3FFFF}')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_way_through_ascii_finds_the_same_words() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..50_000 {
+            let letter = |_| match random.u8(..4) {
+                0 => char::from(random.u8(..128)),
+                _ => random.choice("aZ0179,;.':_ -".chars().collect::<Vec<_>>()).unwrap(),
+            };
+            let text = String::from_iter((0..8).map(letter));
+            let (mut short, mut long) = (Vec::new(), Vec::new());
+            in_ascii(text.as_bytes(), |word| short.push(word.range));
+            in_any_text(&text, |word| long.push(word.range));
+            assert_eq!(short, long, "{text:?}");
+        }
+    }
 }

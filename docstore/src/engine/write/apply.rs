@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex};
-use crate::engine::entries::{Entries, IndexEntry, describe_values};
+use crate::engine::entries::{Entries, IndexEntry, describe_values, is_untouched};
 use crate::engine::feed::{Log, Logger};
 use crate::engine::schema::Feed;
 use crate::engine::search::{Upkeep, Writes};
@@ -33,6 +33,11 @@ impl Writer<'_> {
         for index in &collection.indexes {
             let (mut removed, mut added) = (Entries::default(), Entries::default());
             for change in changes {
+                if let (Some(old), Some(new)) = (&change.old, &change.new)
+                    && is_untouched(collection, index, old, new)
+                {
+                    continue;
+                }
                 if let Some(record) = &change.old {
                     removed.add(collection, index, &change.key, record)?;
                 }
@@ -106,10 +111,7 @@ impl Writer<'_> {
         let mut updated = None;
         for (position, (removed, added)) in edits.iter().enumerate() {
             let index = &collection.indexes[position];
-            for entry in removed.iter() {
-                self.transaction.remove(index.table, entry.stored().0)?;
-            }
-            self.insert_entries(index, added)?;
+            self.write_entries(index, removed, added)?;
             let seen = index.seen.union(added.seen);
             if seen != index.seen {
                 updated.get_or_insert_with(|| Collection::clone(collection)).indexes[position]
@@ -140,8 +142,20 @@ impl Writer<'_> {
         collection.feed.iter().try_for_each(|feed| self.transaction.edit(feed.table, &logger.edits))
     }
 
-    pub(super) fn insert_entries(&mut self, index: &Index, sorted: &Entries) -> Result<()> {
-        self.transaction.insert_sorted(index.table, sorted.iter().map(|entry| entry.stored()))
+    /// Both must be sorted.
+    pub(super) fn write_entries(
+        &mut self,
+        index: &Index,
+        removed: &Entries,
+        added: &Entries,
+    ) -> Result<()> {
+        let mut removed = removed.iter().map(|entry| entry.stored().0);
+        let added = added.iter().map(|entry| entry.stored());
+        if index.is_packed() {
+            return self.transaction.edit_packed(index.table, removed, added.map(|(key, _)| key));
+        }
+        removed.try_for_each(|key| self.transaction.remove(index.table, key))?;
+        self.transaction.insert_sorted(index.table, added)
     }
 
     pub(super) fn write_words(&mut self, index: &SearchIndex, writes: &Writes) -> Result<()> {

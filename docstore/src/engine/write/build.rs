@@ -82,7 +82,7 @@ impl Writer<'_> {
                 let all = clashes(collection, &documents, index, None)?;
                 return Err(all.into_iter().fold(error, Error::among));
             }
-            self.insert_entries(index, &entries)?;
+            self.write_entries(index, &Entries::default(), &entries)?;
         }
         Ok(entries.seen)
     }

@@ -101,7 +101,13 @@ impl Writer<'_> {
         }
         changes.sort_unstable_by(|a, b| a.key.cmp(&b.key));
         if let Some(pair) = changes.windows(2).find(|pair| pair[0].key == pair[1].key) {
-            return Err(exists(collection, &pair[0].key, false));
+            return Err(match mode {
+                Mode::Update => collection.bad_query(format!(
+                    "document {:?} comes twice among those to update",
+                    collection.id_text(&pair[0].key)
+                )),
+                _ => exists(collection, &pair[0].key, false),
+            });
         }
         let targets = if mode == Mode::Import { Visible::All } else { Visible::Live };
         self.require_targets(batch, &changes, &assigned, targets)?;

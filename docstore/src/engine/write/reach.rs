@@ -47,8 +47,11 @@ pub(crate) struct Reach {
 
 impl Reach {
     fn add(&mut self, collection: &Arc<Collection>, key: &[u8]) {
-        if self.by_collection.entry(collection.name().to_owned()).or_default().insert(key.to_vec())
-        {
+        let keys = match self.by_collection.get_mut(collection.name()) {
+            Some(keys) => keys,
+            None => self.by_collection.entry(collection.name().to_owned()).or_default(),
+        };
+        if keys.insert(key.to_vec()) {
             self.documents.push((Arc::clone(collection), key.to_vec()));
         }
     }

@@ -163,11 +163,6 @@ impl<'t> Writer<'t> {
     /// For content that is newer than every open mark.
     pub(super) fn discard_content(&mut self, number: u64) -> Result<()> {
         let Some(table) = self.catalog.attachments else { return Ok(()) };
-        let mut keys = Vec::new();
-        self.transaction.table(table).scan(vec![chunks(number)], false).find(|key, _| {
-            keys.push(key.to_vec());
-            Ok(false)
-        })?;
-        keys.iter().try_for_each(|key| self.transaction.discard(table, key))
+        self.transaction.discard(table, chunks(number))
     }
 }

@@ -17,6 +17,7 @@ const NAN: u8 = NUMBER + 5;
 const BIAS: i32 = 127;
 const WIDE_BIAS: i32 = 2048;
 
+#[inline]
 pub(crate) fn push_integer(out: &mut Vec<u8>, negative: bool, magnitude: u128) {
     push_scaled(out, negative, magnitude, 0);
 }
@@ -37,7 +38,36 @@ pub(crate) fn push_float(out: &mut Vec<u8>, value: f64) {
 }
 
 /// Appends the key of ±`magnitude` × 2^`scale`.
+#[inline(always)]
 fn push_scaled(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
+    let top = (magnitude as u64 | 1).ilog2();
+    match (magnitude, u8::try_from(top as i32 + scale + BIAS)) {
+        (1..0x200_0000_0000_0000, Ok(exponent @ 1..=254)) => {
+            push_usual(out, negative, exponent, (magnitude as u64) << (63 - top) << 1);
+        }
+        _ => push_any(out, negative, magnitude, scale),
+    }
+}
+
+/// The same key for a fraction of up to 56 bits, without a branch that depends on them. Filters
+/// make one for each document.
+#[inline]
+fn push_usual(out: &mut Vec<u8>, negative: bool, exponent: u8, fraction: u64) {
+    let groups = (64 - fraction.trailing_zeros()).div_ceil(7).max(1);
+    // Halves, quarters and eighths move apart, until each seven bits have a byte.
+    let bits = fraction & 0xFFFF_FFF0_0000_0000 | (fraction & 0x0000_000F_FFFF_FF00) >> 4;
+    let bits = bits & 0xFFFC_0000_FFFC_0000 | (bits & 0x0003_FFF0_0003_FFF0) >> 2;
+    let bits = bits & 0xFE00_FE00_FE00_FE00 | (bits & 0x01FC_01FC_01FC_01FC) >> 1;
+    let more = 0x0101_0101_0101_0101 & !(u64::MAX >> (8 * (groups - 1)));
+    let (tag, flip) = if negative { (NEGATIVE, u64::MAX) } else { (POSITIVE, 0) };
+    let mut key = [tag, exponent ^ flip as u8, 0, 0, 0, 0, 0, 0, 0, 0];
+    key[2..].copy_from_slice(&((bits | more) ^ flip).to_be_bytes());
+    let len = out.len() + 2 + groups as usize;
+    out.extend_from_slice(&key);
+    out.truncate(len);
+}
+
+fn push_any(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
     if magnitude == 0 {
         return out.push(ZERO);
     }
@@ -108,6 +138,19 @@ mod tests {
         let mut key = Vec::new();
         push_integer(&mut key, value < 0, value.unsigned_abs());
         key
+    }
+
+    #[test]
+    fn usual_numbers_have_the_key_that_any_would() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for _ in 0..50_000 {
+            let magnitude = u128::from(random.u64(..) >> random.u32(..64)) << random.u32(..20);
+            let (negative, scale) = (random.bool(), random.i32(-200..200));
+            let (mut usual, mut any) = (Vec::new(), Vec::new());
+            push_scaled(&mut usual, negative, magnitude, scale);
+            push_any(&mut any, negative, magnitude, scale);
+            assert_eq!(usual, any, "{magnitude} × 2^{scale}");
+        }
     }
 
     #[test]

@@ -109,3 +109,17 @@ fn soft_deletes_can_be_given_up_once_nothing_is_hidden() {
     file.start::<Soft>().1.hard_delete(2).unwrap();
     assert_eq!(file.read::<Less>(), json!([{ "id": 1, "name": "a" }]));
 }
+
+#[test]
+fn the_unique_index_of_a_field_that_returns_without_it_is_kept_up_as_a_plain_one() {
+    item!(Unique { #[docstore(unique)] code: Option<u32> });
+    item!(Without {});
+    item!(Plain { code: Option<u32> });
+
+    let file = file_of::<Unique>(json!([{"code": 1}, {"code": 2}]));
+    file.start::<Without>();
+    let (db, items) = file.start::<Plain>();
+    items.update(&mut Plain { id: 1, code: Some(2) }).unwrap();
+    assert_eq!(matching(&items, Plain::fields().code().eq(2)), [1, 2]);
+    assert_sound(&db);
+}

@@ -1,0 +1,52 @@
+//! The commonest query, one value of a unique field. A plan would take as long as the reading, and
+//! could only come to this.
+
+use super::matches::Row;
+use super::request::{Condition, Filter, Request, Test, Window};
+use crate::engine::catalog::Index;
+use crate::engine::codec::Names;
+use crate::engine::document::push_key;
+use crate::engine::view::View;
+use crate::error::Result;
+use crate::storage::key;
+
+pub(super) struct Lookup<'v> {
+    index: &'v Index,
+    value: Vec<u8>,
+}
+
+impl<'v> Lookup<'v> {
+    /// `None` for any other query, and for one with a fault, which the planner reports.
+    pub(super) fn of(view: &'v View<'_>, request: &Request, window: Window) -> Option<Self> {
+        let [Filter::Condition(Condition { path, test: Test::OneOf(values) })] =
+            &request.filters[..]
+        else {
+            return None;
+        };
+        let [value] = &values[..] else { return None };
+        let is_plain = request.search.is_empty() && request.sort.is_empty() && !path.is_loose;
+        if !is_plain || window.skip > 0 || window.limit == Some(0) {
+            return None;
+        }
+        let found = view.collection.resolve(path).ok().filter(|found| !found.each)?;
+        let index = view.collection.indexes.iter().find(|index| {
+            matches!(&index.columns[..], [column] if column.selector == found.selector && !column.each)
+                && index.unique
+                && !(index.is_retired || index.seen.has_list(0))
+        })?;
+        // Any number of documents may have a null.
+        let (literal, mut value) =
+            (value.value().ok().filter(|it| !it.is_null())?, Vec::with_capacity(32));
+        push_key(&mut value, literal, found.selector.collation, Names::none()).ok()?;
+        key::shorten(&mut value, 0);
+        Some(Self { index, value })
+    }
+
+    pub(super) fn run<'a>(&self, view: &View<'a>, request: &Request) -> Result<Option<Row<'a>>> {
+        let Some(key) = view.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
+        let record = view.table(view.collection.table)?.get(&key)?;
+        let record = record.ok_or_else(|| view.collection.indexed_but_missing(&key))?;
+        let is_visible = view.shows(&key, &record, request.visible)?;
+        Ok(is_visible.then_some(Row { key, record, score: 0.0 }))
+    }
+}
