@@ -70,6 +70,7 @@ impl App {
         format!(
             "#![allow(unused)]
              use std::hint::black_box;
+             use docstore::Document as _;
              type Outcome = Result<(), Box<dyn std::error::Error>>;
              {structs}
              fn main() -> Outcome {{ let db = docstore::Db::in_memory()?; {calls} Ok(()) }}"
@@ -111,7 +112,7 @@ pub fn run(runs: u32) -> Result<()> {
 
 fn build(folder: &Path, app: &App, profile: &str) -> Result<()> {
     fs::write(folder.join("src/main.rs"), app.source())?;
-    let mut cargo = Command::new(env!("CARGO"));
+    let mut cargo = Command::new("cargo");
     cargo.args(["build", "--quiet", "--profile", profile]).current_dir(folder);
     cargo.env("CARGO_INCREMENTAL", "0").env("CARGO_TARGET_DIR", folder.join("target"));
     if cargo.status()?.success() {

@@ -10,7 +10,7 @@ use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
 use super::record;
-use super::scope::{Name, Scope, WriteScope};
+use super::scope::{Name, Scope, Sink, WriteScope};
 use super::select::Select;
 use super::writes::{self, How};
 use crate::engine::{self, Mode, Removal, View, Visible};
@@ -172,9 +172,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         id: impl ValueFor<T::Id>,
         removal: &dyn Fn(&engine::Collection) -> Removal,
     ) -> Result<bool> {
-        let key = key::<T>(id);
-        let name = Name::Typed(T::COLLECTION);
-        Ok(writes::remove(self.scope.sink(), &name, &|_| Ok(vec![key.clone()]), removal)? > 0)
+        remove_one(self.scope.sink(), T::COLLECTION, &key::<T>(id), removal)
     }
 
     fn put(&self, documents: &mut [T], mode: Mode) -> Result<()> {
@@ -190,6 +188,15 @@ pub enum Upserted {
     Inserted,
     /// It replaced one.
     Updated,
+}
+
+fn remove_one(
+    sink: Sink<'_>,
+    collection: &'static str,
+    key: &[u8],
+    removal: &dyn Fn(&engine::Collection) -> Removal,
+) -> Result<bool> {
+    Ok(writes::remove(sink, &Name::Typed(collection), &|_| Ok(vec![key.to_vec()]), removal)? > 0)
 }
 
 pub(super) fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {

@@ -45,7 +45,9 @@ impl Db {
     /// or [`Error::Reference`] if they break a new unique index, rule or reference.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
         let mut claim = claim::<T>();
-        claim.on_removal = T::__HOOKS.is_some().then_some(writes::run_removal_hook::<T>);
+        if const { T::__HOOKS.is_some() } {
+            claim.on_removal = Some(writes::run_removal_hook::<T>);
+        }
         claim.judge = Some(record::judge::<T>);
         self.0.registry.register(&self.0.engine, claim, declaration::<T>())?;
         Ok(Collection::new(self.clone()))

@@ -65,10 +65,20 @@ impl Source<'_> {
         collection: &str,
         work: &mut dyn FnMut(&View<'_>) -> Result<O>,
     ) -> Result<O> {
+        let mut output = None;
+        self.visit(collection, &mut |view| {
+            output = Some(work(view)?);
+            Ok(())
+        })?;
+        Ok(output.expect("the work ran, since it returned Ok"))
+    }
+
+    /// It is not generic, so that an app compiles it once.
+    fn visit(self, collection: &str, work: &mut dyn FnMut(&View<'_>) -> Result<()>) -> Result<()> {
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.view(collection)?),
             Origin::Snapshot(snapshot) => work(&snapshot.view(collection)?),
-            Origin::Writer(writer) => writer.step(|writer| work(&writer.view(collection)?)),
+            Origin::Writer(writer) => writer.lend(&mut |writer| work(&writer.view(collection)?)),
         }
     }
 

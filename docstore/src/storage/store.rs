@@ -100,6 +100,10 @@ impl Open {
         Transaction::new(&self.transaction, &mut self.spoiled)
     }
 
+    pub(crate) fn is_sound(&self) -> bool {
+        self.spoiled.is_none()
+    }
+
     /// Rolls back instead if a change has failed. With `Immediate`, it syncs earlier commits too.
     pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
         let finished = self.enter().finish();

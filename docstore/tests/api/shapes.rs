@@ -226,3 +226,23 @@ fn a_failure_to_serialise_names_the_field() {
     let filter = Holder::<std::time::SystemTime>::fields().value().eq(early.value);
     refused(holders.query().filter(filter).all(), &["`value`", "UNIX_EPOCH"]);
 }
+
+#[test]
+fn a_number_among_the_keys_of_a_struct_is_a_name_and_never_a_position() {
+    #[derive(Serialize, Deserialize, Document)]
+    struct Scores {
+        id: u32,
+        by_round: std::collections::BTreeMap<u32, String>,
+    }
+
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    struct Rounds {
+        note: Option<String>,
+        #[serde(rename = "0")]
+        first: Option<String>,
+    }
+
+    let (_db, scores) = holding([Scores { id: 0, by_round: [(0, "won".to_owned())].into() }]);
+    let rounds = scores.get_path(1, Scores::fields().by_round().stored_as::<Rounds>()).unwrap();
+    assert_eq!(rounds, Some(Rounds { note: None, first: Some("won".to_owned()) }));
+}

@@ -25,16 +25,17 @@ pub(in crate::api) fn patch<T: Document>(
         let keys = tx.writer.step(|writer| choose(&writer.view(T::COLLECTION)?))?;
         let patched =
             |writer: &mut Writer<'_>| writer.patched(T::COLLECTION, &keys, visible, patch);
-        match &T::__HOOKS {
-            None => tx.writer.step(|writer| {
+        if const { T::__HOOKS.is_some() }
+            && let Some(hooks) = &T::__HOOKS
+        {
+            tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))?;
+        } else {
+            tx.writer.step(|writer| {
                 let batch = patched(writer)?;
                 write(writer, &batch, result)
-            }),
-            Some(hooks) => {
-                tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))
-            }
+            })?;
         }
-        .map(|()| keys.len())
+        Ok(keys.len())
     })
 }
 

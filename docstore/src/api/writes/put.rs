@@ -28,7 +28,9 @@ struct Filled<T> {
 
 impl<T: Document> Filled<T> {
     fn give(self, documents: &mut [T]) -> Mode {
-        self.ids.into_iter().for_each(|(position, id)| set_id(&mut documents[position], id));
+        for (position, id) in self.ids {
+            set_id(&mut documents[position], id);
+        }
         for (position, mut stored) in self.stored {
             documents[position].__adopt(&mut stored);
         }
@@ -42,7 +44,10 @@ pub(in crate::api) fn put<T: Document>(
     documents: &mut [T],
     how: How<'_>,
 ) -> Result<Mode> {
-    if let Some(hooks) = &T::__HOOKS {
+    // As a constant, the test keeps what follows from being compiled for every other type.
+    if const { T::__HOOKS.is_some() }
+        && let Some(hooks) = &T::__HOOKS
+    {
         let mut copies: Vec<_> = documents.iter().map(hooks.clone).collect();
         let mode = sink.transact(|tx| {
             tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &mut copies, how))
@@ -111,7 +116,9 @@ fn with_hooks<T: Document>(
 
 fn encode<'d, T: Document>(writer: &mut Writer<'_>, documents: &'d [T]) -> Result<Batch<'d>> {
     let mut batch = writer.batch(T::COLLECTION)?;
-    documents.iter().try_for_each(|document| record::push(&mut batch, document))?;
+    for document in documents {
+        record::push(&mut batch, document)?;
+    }
     Ok(batch)
 }
 
@@ -125,7 +132,9 @@ fn write<T: Document>(writer: &mut Writer<'_>, documents: &[T], how: How<'_>) ->
     let mut ids = writer.put(&batch, mode, &mut |candidate, violations| {
         let copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
-        stored.extend(candidate.is_stamped.then_some((position, copy)));
+        if candidate.is_stamped {
+            stored.push((position, copy));
+        }
         position += 1;
         Ok(())
     })?;

@@ -15,15 +15,34 @@ type Replacements = HashMap<usize, Box<dyn AnyLink>>;
 /// Documents whose links go back to what they were when this is dropped, unless it is kept.
 pub(super) struct NewTargets<'d, T: Document> {
     pub(super) documents: &'d mut [T],
+    found: Found,
+}
+
+/// The work, which is compiled once for all types.
+#[derive(Default)]
+struct Found {
     paths: Vec<FieldPath>,
     /// In the order met, and each once, however many links share it.
     pending: Vec<Box<dyn AnyLink>>,
     originals: Replacements,
 }
 
+/// Gives each link on a path to a visitor.
+trait Linked {
+    fn links(&mut self, path: &FieldPath, visit: &mut dyn FnMut(&mut dyn AnyLink));
+}
+
+impl<T: Document> Linked for &mut [T] {
+    fn links(&mut self, path: &FieldPath, visit: &mut dyn FnMut(&mut dyn AnyLink)) {
+        for document in &mut **self {
+            document.__links(&mut Links::new(&path.steps, visit));
+        }
+    }
+}
+
 impl<'d, T: Document> NewTargets<'d, T> {
     pub(super) fn new(documents: &'d mut [T]) -> Self {
-        Self { documents, paths: Vec::new(), pending: Vec::new(), originals: HashMap::new() }
+        Self { documents, found: Found::default() }
     }
 
     /// Inserts the new targets of documents that need not be put back.
@@ -35,16 +54,38 @@ impl<'d, T: Document> NewTargets<'d, T> {
 
     /// Says whether there are any.
     pub(super) fn find(&mut self, tx: &WriteTx<'_>) -> Result<bool> {
-        let collection = tx.writer.step(|writer| writer.open(T::COLLECTION))?;
-        self.paths = collection.schema.references.iter().map(|one| one.path.names_only()).collect();
-        let mut met = HashSet::new();
-        each_link(self.documents, &self.paths, &mut |link| {
-            self.pending.extend(link.if_new().filter(|link| met.insert(link.target_address())));
-        });
-        Ok(!self.pending.is_empty())
+        self.found.find(T::COLLECTION, &mut self.documents, tx)
     }
 
     pub(super) fn insert(&mut self, tx: &WriteTx<'_>) -> Result<()> {
+        self.found.insert(&mut self.documents, tx)
+    }
+
+    pub(super) fn keep(mut self) {
+        self.found.originals.clear();
+    }
+}
+
+impl<T: Document> Drop for NewTargets<'_, T> {
+    fn drop(&mut self) {
+        self.found.replace(&mut self.documents, &self.found.originals);
+    }
+}
+
+impl Found {
+    fn find(&mut self, name: &str, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<bool> {
+        let collection = tx.writer.step(|writer| writer.open(name))?;
+        self.paths = collection.schema.references.iter().map(|one| one.path.names_only()).collect();
+        let mut met = HashSet::new();
+        for path in &self.paths {
+            documents.links(path, &mut |link| {
+                self.pending.extend(link.if_new().filter(|link| met.insert(link.target_address())));
+            });
+        }
+        Ok(!self.pending.is_empty())
+    }
+
+    fn insert(&mut self, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<()> {
         let mut inserted = Replacements::new();
         for link in self.pending.drain(..) {
             let stored = link.insert_target(tx)?;
@@ -53,37 +94,17 @@ impl<'d, T: Document> NewTargets<'d, T> {
             inserted.insert(new, stored);
             self.originals.insert(kept, link);
         }
-        replace(self.documents, &self.paths, &inserted);
+        self.replace(documents, &inserted);
         Ok(())
     }
 
-    pub(super) fn keep(mut self) {
-        self.originals.clear();
-    }
-}
-
-impl<T: Document> Drop for NewTargets<'_, T> {
-    fn drop(&mut self) {
-        replace(self.documents, &self.paths, &self.originals);
-    }
-}
-
-fn replace<T: Document>(documents: &mut [T], paths: &[FieldPath], with: &Replacements) {
-    if !with.is_empty() {
-        each_link(documents, paths, &mut |link| {
-            if let Some(other) = link.target_address().and_then(|address| with.get(&address)) {
-                link.assign(&**other);
-            }
-        });
-    }
-}
-
-fn each_link<T: Document>(
-    documents: &mut [T],
-    paths: &[FieldPath],
-    visit: &mut dyn FnMut(&mut dyn AnyLink),
-) {
-    for path in paths {
-        documents.iter_mut().for_each(|one| one.__links(&mut Links::new(&path.steps, visit)));
+    fn replace(&self, documents: &mut dyn Linked, with: &Replacements) {
+        for path in self.paths.iter().filter(|_| !with.is_empty()) {
+            documents.links(path, &mut |link| {
+                if let Some(other) = link.target_address().and_then(|address| with.get(&address)) {
+                    link.assign(&**other);
+                }
+            });
+        }
     }
 }

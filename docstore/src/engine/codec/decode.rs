@@ -1,5 +1,7 @@
 //! Reads an encoded value into any `Deserialize` type.
 
+use std::borrow::Cow;
+
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _, Visitor};
 
@@ -171,7 +173,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
         visitor: V,
     ) -> Result<V::Value> {
         match self.value {
-            Value::Map(map) => visitor.visit_map(self.entries(map)?),
+            Value::Map(map) => visitor.visit_map(Fields(self.entries(map)?)),
             _ => Err(self.mismatch(&visitor)),
         }
     }
@@ -253,7 +255,7 @@ struct Entries<'a> {
 }
 
 impl<'a> Entries<'a> {
-    #[inline(always)]
+    #[inline]
     fn advance(&mut self) -> Result<bool> {
         if self.id == IdEntry::Key {
             self.id = IdEntry::Value;
@@ -274,8 +276,13 @@ impl<'a> Entries<'a> {
     }
 
     #[cold]
+    fn key_text(&self) -> String {
+        describe(self.key.value(), self.at.context.names).trim_matches('"').to_owned()
+    }
+
+    #[cold]
     fn locate(&self, error: CodecError) -> CodecError {
-        error.within(describe(self.key.value(), self.at.context.names).trim_matches('"'))
+        error.within(self.key_text())
     }
 }
 
@@ -299,6 +306,37 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
         let value = self.value()?;
         seed.deserialize(Decoder { value, at: self.at }).map_err(|error| self.locate(error))
+    }
+}
+
+/// The entries of a struct, whose keys are all names. Serde would take a number for the position of
+/// a field, and compile a reader of every kind of key for each struct.
+struct Fields<'a>(Entries<'a>);
+
+impl<'a> Fields<'a> {
+    #[inline]
+    fn next_name(&mut self) -> Result<Option<Cow<'a, str>>> {
+        Ok(match (self.0.advance()?, self.0.key) {
+            (false, _) => None,
+            (_, MapKey::Name(name)) => Some(name.into()),
+            (_, MapKey::Inline(Value::Text(text))) => Some(utf8(text)?.into()),
+            (_, MapKey::Inline(_)) => Some(self.0.key_text().into()),
+        })
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Fields<'_> {
+    type Error = CodecError;
+
+    #[inline]
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some(name) = self.next_name()? else { return Ok(None) };
+        Ok(Some(seed.deserialize(Name(&name))?))
+    }
+
+    #[inline]
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        self.0.next_value_seed(seed)
     }
 }
 

@@ -131,8 +131,11 @@ impl Queue {
             })
         };
         let mut own = match group {
-            // A change that fails half way spoils the transaction for them all.
-            Some(Group { open: Some(open), .. }) if size == Size::Small => {
+            // A change that fails half way rolls back all that share the transaction. So the group
+            // must have no commits, which that would leave in place.
+            Some(Group { open: Some(open), has_commits: false, .. })
+                if size == Size::Small && open.is_sound() =>
+            {
                 work(open.enter().undoable()).map(drop)
             }
             _ => lead(host, group, since, &mut work),
@@ -205,7 +208,6 @@ fn lead(
             pronounce(&earlier.verdict, Some(&error));
             *group = None;
             host.publish();
-            return Err(error);
         }
     }
     let mut open = host.store().begin()?;

@@ -109,3 +109,17 @@ fn a_change_that_fails_half_way_fails_those_that_share_its_transaction_and_no_ot
         (vec![End::Commit, End::Spoil], vec![vec![0]])
     );
 }
+
+#[test]
+fn in_any_order_a_writer_is_told_of_success_exactly_if_its_write_is_published() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for _ in 0..100 {
+        let mut writers = vec![(Size::Small, End::Commit); 2];
+        writers.extend([(Size::Any, End::Commit), (Size::Small, End::Spoil)]);
+        random.shuffle(&mut writers[1..]);
+        let (ends, published) = together(&writers);
+        let told = (0..).zip(&ends).filter(|(_, end)| **end == End::Commit);
+        let told = Vec::from_iter(told.map(|(position, _)| position));
+        assert_eq!(published.last().cloned().unwrap_or_default(), told);
+    }
+}

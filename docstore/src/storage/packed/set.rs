@@ -12,7 +12,6 @@ pub(crate) struct SetTable<'a> {
     pub(crate) is_packed: bool,
 }
 
-#[expect(clippy::large_enum_variant, reason = "there is one for each query, and it moves little")]
 pub(crate) enum SetScan<'a> {
     Plain(Scan<'a>),
     Packed(PackedScan<'a>),
