@@ -11,8 +11,12 @@ pub const ALL: &[Work] = &[
         name: "open and register",
         unit: "µs",
         slices: 5,
-        run: |entrant, _| {
+        run: |entrant, slice| {
             drop(entrant.take()?);
+            // The allocator tidies up after a freed cache during whatever comes next.
+            if slice == 0 {
+                drop(entrant.take()?);
+            }
             let (cost, system) = timed(1, || entrant.system())?;
             Ok(Some(Outcome { cost, answer: digest(&system.get(1)?) }))
         },

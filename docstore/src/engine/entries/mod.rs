@@ -6,6 +6,7 @@
 //! one lookup finds it.
 
 mod lists;
+mod sort;
 
 use std::cmp::Ordering;
 
@@ -131,7 +132,7 @@ impl Entries {
     /// Puts the entries in table order, and drops those that a list repeats.
     pub(super) fn sort(&mut self) {
         let bytes = |span: &Span| span.entry(&self.bytes).bytes;
-        self.spans.sort_unstable_by(|a, b| bytes(a).cmp(bytes(b)));
+        sort::by_bytes(&mut self.spans, &bytes);
         self.spans.dedup_by(|a, b| bytes(a) == bytes(b));
     }
 
