@@ -43,9 +43,8 @@ const JSONB: Layout = Layout {
         AND body ->> '$.price' < ? ORDER BY body ->> '$.price' DESC LIMIT 20",
     low_stock: "SELECT id, json(body) FROM products WHERE body ->> '$.stock' < ?",
     count_country: "SELECT count(*) FROM products WHERE body ->> '$.maker.country' = ?",
-    // Left to itself, SQLite goes by the index of categories, which is slower than sorting.
     stock_by_category: "SELECT body ->> '$.category', sum(body ->> '$.stock')
-        FROM products NOT INDEXED GROUP BY 1 ORDER BY 1",
+        FROM products GROUP BY 1 ORDER BY 1",
     set_stock: "UPDATE products SET body = jsonb_replace(body, '$.stock', ?) WHERE id = ?",
     set_price: "UPDATE products SET body = jsonb_replace(body, '$.price', ?) WHERE id = ?",
     index_makers: "CREATE INDEX maker ON products (body ->> '$.maker.name')",
@@ -70,6 +69,7 @@ const COLUMNS: Layout = Layout {
     top: "SELECT * FROM products WHERE category = ? AND price < ? ORDER BY price DESC LIMIT 20",
     low_stock: "SELECT * FROM products WHERE stock < ?",
     count_country: "SELECT count(*) FROM products WHERE country = ?",
+    // Left to itself, SQLite goes by the index of categories, which is slower than sorting.
     stock_by_category: "SELECT category, sum(stock) FROM products NOT INDEXED GROUP BY 1 ORDER BY 1",
     set_stock: "UPDATE products SET stock = ? WHERE id = ?",
     set_price: "UPDATE products SET price = ? WHERE id = ?",
