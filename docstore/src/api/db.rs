@@ -75,7 +75,8 @@ impl Db {
     }
 
     /// Runs `work` in a transaction, which commits if it returns `Ok` and rolls back if it
-    /// returns `Err` or panics. Other writers wait meanwhile.
+    /// returns `Err` or panics. Other writers wait meanwhile, and so may those just before it,
+    /// which share its sync. So `work` must not wait for another thread's write to return.
     ///
     /// Inside, write through `tx`: another write on this thread fails with
     /// [`Error::NestedWrite`]. After a rollback, structs keep the ids, times and revisions that
