@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use docstore::schema::IdKind;
-use docstore::{Db, Error, Options, RawCollection};
+use docstore::{Db, Error, Options, RawCollection, ReadTx, Scope};
 use serde_json::Value;
 
 use crate::args::Target;
@@ -17,17 +17,6 @@ fn options() -> Options {
 
 pub fn to_read(path: &Path) -> Result<Db> {
     Ok(options().read_only(true).open(path)?)
-}
-
-/// Also checks every page against its checksum.
-pub fn verified(path: &Path) -> Result<Db> {
-    options().read_only(true).verify_on_open(true).open(path).map_err(|error| match error {
-        Error::Corrupt { .. } => anyhow::anyhow!(
-            "{error}. Damaged pages cannot be repaired, and the file is unchanged; restore a backup, \
-             or save what can be read with `docstore export`"
-        ),
-        error => error.into(),
-    })
 }
 
 /// Runs `work` on a file that must exist, and closes it.
@@ -64,8 +53,18 @@ pub fn existing(db: &Db, Target { db: path, collection }: &Target) -> Result<Raw
     Ok(db.raw(collection)?)
 }
 
+/// Runs `work` on one snapshot, since the app may be writing.
+pub fn read<O>(
+    target: &Target,
+    work: impl FnOnce(&RawCollection<ReadTx<'_>>) -> Result<O>,
+) -> Result<O> {
+    let db = to_read(&target.db)?;
+    existing(&db, target)?;
+    db.read(|tx| work(&tx.raw(&target.collection)?))
+}
+
 /// The id that an argument stands for. A schemaless collection may have it as text or as a number.
-pub fn id(collection: &RawCollection, argument: &str) -> Result<Value> {
+pub fn id(collection: &RawCollection<impl Scope>, argument: &str) -> Result<Value> {
     let (text, kind) =
         (Value::from(argument), collection.schema()?.context("the collection is gone")?.id.kind);
     let is_stored = |id: &Value| Ok::<_, Error>(collection.get_with_deleted(id)?.is_some());

@@ -1,7 +1,7 @@
 //! The `docstore` command. It uses only the library's public API.
 //!
 //! Each module uses only those before it: `args`, `terminal`, `input`, `output`, `database`,
-//! `loader`, `directory`, `commands`.
+//! `salvage`, `loader`, `directory`, `commands`.
 
 mod args;
 mod commands;
@@ -10,6 +10,7 @@ mod directory;
 mod input;
 mod loader;
 mod output;
+mod salvage;
 mod terminal;
 
 use std::process::ExitCode;

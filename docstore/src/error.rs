@@ -10,7 +10,8 @@ use crate::violation::{self, Violation};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Everything that can go wrong. An operation that returns an error has changed nothing, except
-/// that a replication keeps the batches that it has finished.
+/// that the finished batches of a replication and the finished migrations of a list stay, and that a
+/// commit which fails with [`Error::Io`] may have reached the disk, as a whole.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -171,6 +172,18 @@ pub enum Error {
         refusals: Vec<Refusal>,
     },
 
+    /// The process that writes has changed, migrated or dropped a collection whose type is registered
+    /// with this [read-only](crate::Options::read_only) database. Every read then fails.
+    #[error(
+        "another process has changed the schema of collection {collection}; open the database \
+         again, with the struct that it now has"
+    )]
+    #[non_exhaustive]
+    SchemaChanged {
+        /// The collection.
+        collection: String,
+    },
+
     /// A [`Migration`](crate::Migration) failed or could not be run.
     #[error("migration {name:?} {}: {cause}", match (collection, id) {
         (Some(name), Some(id)) => format!("failed on document {id:?} of collection {name}"),
@@ -212,7 +225,7 @@ pub enum Error {
     /// A message of a replication is malformed. Nothing in it was carried out.
     #[error("malformed replication message: {reason}")]
     #[non_exhaustive]
-    Message {
+    InvalidMessage {
         /// What is wrong with it.
         reason: String,
     },
@@ -240,7 +253,7 @@ pub enum Error {
     /// The file of a [`SchemaLock`](crate::SchemaLock) is missing, or is something else.
     #[error("cannot use the schema file {}: {reason}", .path.display())]
     #[non_exhaustive]
-    SchemaFile {
+    SchemaLock {
         /// The file.
         path: PathBuf,
         /// What is wrong, and what to do.
@@ -260,12 +273,12 @@ pub enum Error {
         type_name: String,
     },
 
-    /// An id cannot be used, or text is not an [`Id`](crate::Id).
-    #[error("invalid id {id:?}{}: {reason}", in_collection(.collection))]
+    /// An id cannot be used.
+    #[error("invalid id {id:?} in collection {collection}: {reason}")]
     #[non_exhaustive]
     InvalidId {
-        /// The collection, unless the id was being parsed from text.
-        collection: Option<String>,
+        /// The collection.
+        collection: String,
         /// The id.
         id: String,
         /// What is wrong with it.
@@ -396,10 +409,11 @@ pub enum Error {
         reason: String,
     },
 
-    /// The file is open elsewhere.
+    /// The file has a writer already, or one that lets nobody read.
     #[error(
-        "{} is locked: it is already open in this or another process; close it there, or clone \
-         the Db that has it",
+        "{} is locked: it is already open in this or another process. To write, close it there, or \
+         clone the Db that has it. To read meanwhile, open it read-only, and let its writer use \
+         neither Options::exclusive nor Durability::Deferred",
         .path.display()
     )]
     #[non_exhaustive]
@@ -418,7 +432,8 @@ pub enum Error {
 
     /// Compaction needs the database to itself.
     #[error(
-        "{} is being read; drop its iterators and attachment readers, then compact it",
+        "{} is being read; drop its iterators and attachment readers, and let other processes \
+         finish reading, then compact it",
         .path.display()
     )]
     #[non_exhaustive]
@@ -432,7 +447,8 @@ pub enum Error {
     #[non_exhaustive]
     Closed {},
 
-    /// The operating system refused a read or a write.
+    /// The operating system refused a read or a write. If that was of the database's own file, as on
+    /// a full disk, close the database and open it again.
     #[error("{action}: {cause}")]
     #[non_exhaustive]
     Io {
@@ -497,10 +513,6 @@ impl Error {
         }
         self
     }
-}
-
-fn in_collection(collection: &Option<String>) -> String {
-    collection.as_ref().map_or_else(String::new, |name| format!(" in collection {name}"))
 }
 
 fn document_of(id: &Option<String>) -> String {

@@ -8,8 +8,6 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ulid::{ULID_LEN, Ulid};
 
-use crate::error::Error;
-
 /// The newtype name by which the codec knows an `Id`.
 pub(crate) const SERDE_NAME: &str = "DocstoreId";
 
@@ -24,7 +22,7 @@ pub(crate) const SERDE_NAME: &str = "DocstoreId";
 /// let (first, second) = (Id::generate(), Id::generate());
 /// assert!(first < second);
 /// assert_eq!(first.to_string().parse::<Id>()?, first);
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, docstore::ParseIdError>(())
 /// ```
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id([u8; 16]);
@@ -73,15 +71,17 @@ impl Id {
 
 const EXPECTED: &str = "a ULID of 26 letters and digits";
 
-impl FromStr for Id {
-    type Err = Error;
+/// Text is not an [`Id`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("expected {EXPECTED}")]
+#[non_exhaustive]
+pub struct ParseIdError;
 
-    fn from_str(text: &str) -> Result<Self, Error> {
-        Self::parse(text).ok_or_else(|| Error::InvalidId {
-            collection: None,
-            id: text.chars().take(64).collect(),
-            reason: format!("expected {EXPECTED}"),
-        })
+impl FromStr for Id {
+    type Err = ParseIdError;
+
+    fn from_str(text: &str) -> Result<Self, ParseIdError> {
+        Self::parse(text).ok_or(ParseIdError)
     }
 }
 

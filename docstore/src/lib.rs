@@ -29,7 +29,8 @@
 //! the conditions with [`Field`]. Documents without a struct are in a [`RawCollection`].
 //!
 //! The Cargo feature `stemming` adds stemmers to [`Search`], and `edn` and `markdown` add those
-//! formats to [`parse`].
+//! formats to [`parse`]. The API has types and traits of three other crates: serde 1, serde_json 1
+//! and jiff 1.
 
 #![warn(missing_docs)]
 
@@ -39,6 +40,8 @@ extern crate self as docstore;
 mod api;
 mod engine;
 mod error;
+#[cfg(test)]
+mod faults;
 mod hex;
 mod id;
 pub mod parse;
@@ -49,8 +52,8 @@ mod violation;
 
 pub use api::field::path;
 pub use api::{
-    AttachmentReader, Change, Changes, Collection, CollectionOptions, CollectionSize, Db,
-    DeleteKind, Deletion, Document, DocumentId, Embedded, FeedEntry, Field, Filter, Grouped, Hit,
+    AttachmentReader, Changes, Collection, CollectionOptions, CollectionSize, Db, DeleteKind,
+    Deletion, Document, DocumentId, Embedded, FeedEntry, Field, FieldChange, Filter, Grouped, Hit,
     HookResult, Hooks, Iter, Link, Migration, MigrationResult, Migrations, Options, Page, Patch,
     Query, RawCollection, ReadTx, SchemaLock, Scope, Search, Sort, Stored, Subscription, Tracked,
     Upserted, Validate, View, ViewGroups, ViewQuery, ViewRow, WriteScope, WriteTx,
@@ -59,24 +62,45 @@ pub use docstore_derive::{Document, Embedded};
 pub use engine::attachments::Attachment;
 pub use engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
 pub use engine::feed::RevisionInfo;
-pub use engine::query::Plan;
+pub use engine::query::QueryPlan;
 pub use engine::search::Highlight;
 pub use engine::{
     CheckReport, IndexInfo, IndexKind, IndexOrigin, MigrationProgress, Problem, RepairReport,
     StaleIndex,
 };
 pub use error::{Error, Result};
-pub use id::Id;
+pub use id::{Id, ParseIdError};
 /// An instant, and the type of `created_at` and `updated_at` fields. It is jiff's.
 #[doc(no_inline)]
 pub use jiff::Timestamp;
 pub use refusal::Refusal;
 pub use revision::{ParseRevisionError, Revision};
 pub use schema::Schema;
+/// The crate of the JSON values that raw collections, filters and patches take.
+pub use serde_json;
 pub use storage::Durability;
 pub use violation::{Violation, Violations};
 
 /// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
+///
+/// ```
+/// # use docstore::{Db, Document};
+/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
+/// # struct Product {
+/// #     id: u64,
+/// #     #[docstore(fts)]
+/// #     name: String,
+/// #     price: f64,
+/// # }
+/// # let products = Db::in_memory()?.register::<Product>()?;
+/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
+/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
+/// # }
+/// use docstore::aggregate::{count, sum};
+///
+/// assert_eq!(products.query().aggregate((count(), sum(Product::fields().price())))?, (3, 126.5));
+/// # Ok::<_, docstore::Error>(())
+/// ```
 pub mod aggregate {
     pub use crate::api::aggregate::{Aggregate, Aggregates, avg, count, max, min, sum};
 }
@@ -84,7 +108,8 @@ pub mod aggregate {
 /// The traits and markers that decide what can be done with a [`Field`].
 pub mod field {
     pub use crate::api::field::{
-        Adapted, Flattened, List, Map, Nullable, Number, Plain, Ranked, Sequence, Text, ValueFor,
+        Adapted, Flattened, HasFields, HasValue, List, Map, Nullable, Number, Plain, Ranked, Reads,
+        Schemaless, Sequence, Text, ValueFor,
     };
     pub use crate::api::{Linked, PrefixOf, Select};
 }
@@ -113,8 +138,8 @@ pub mod __private {
     pub use serde::{Deserialize, Serialize};
 
     pub use crate::api::declare::generated::*;
-    pub use crate::api::field::{Base, Inner, Root, adapted, flattened, plain};
-    pub use crate::api::{HookTable, Refers, reference};
+    pub use crate::api::field::{Inner, Root, adapted, flattened, plain};
+    pub use crate::api::{HookTable, reference};
     pub use crate::engine::HAS_STEMMING;
     pub use crate::engine::codec::Literal;
 }

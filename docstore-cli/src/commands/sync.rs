@@ -16,7 +16,7 @@ const PAGE: usize = 100;
 
 pub fn feed(target: &Target, kind: FeedKind, history: Option<u32>) -> Result<()> {
     let feed = match (kind, history) {
-        (FeedKind::Replicated, Some(history)) => Some(Feed::Replicated { history }),
+        (FeedKind::Replicated, Some(history)) => Some(Feed::replicated(history)),
         (FeedKind::Replicated, None) => Some(Feed::REPLICATED),
         (_, Some(_)) => bail!("only a replicated collection has a history; leave out --history"),
         (FeedKind::Changes, _) => Some(Feed::Changes),
@@ -38,17 +38,19 @@ pub fn feed(target: &Target, kind: FeedKind, history: Option<u32>) -> Result<()>
 pub fn changes(arguments: &Changes) -> Result<()> {
     let Changes { target, since, limit, documents, format, .. } = arguments;
     let filter = arguments.filter.as_deref().map(input::filter_argument).transpose()?;
-    let mut changes = database::existing(&database::to_read(&target.db)?, target)?.changes();
-    changes = filter.into_iter().fold(changes, docstore::Changes::filter);
-    changes = if *documents { changes.with_documents() } else { changes };
-    output::rows(format.unwrap_or_else(output::usual_format), &|visit| {
-        let (mut since, mut rest) = (*since, limit.unwrap_or(usize::MAX));
-        loop {
-            let page = changes.clone().since(since).limit(rest.min(PAGE)).all()?;
-            let Some(last) = page.last() else { return Ok(()) };
-            (since, rest) = (last.sequence, rest - page.len());
-            page.into_iter().try_for_each(|entry| visit(&describe(entry)))?;
-        }
+    database::read(target, |collection| {
+        let mut changes = collection.changes();
+        changes = filter.into_iter().fold(changes, docstore::Changes::filter);
+        changes = if *documents { changes.with_documents() } else { changes };
+        output::rows(format.unwrap_or_else(output::usual_format), &|visit| {
+            let (mut since, mut rest) = (*since, limit.unwrap_or(usize::MAX));
+            loop {
+                let page = changes.clone().since(since).limit(rest.min(PAGE)).all()?;
+                let Some(last) = page.last() else { return Ok(()) };
+                (since, rest) = (last.sequence, rest - page.len());
+                page.into_iter().try_for_each(|entry| visit(&describe(entry)))?;
+            }
+        })
     })
 }
 

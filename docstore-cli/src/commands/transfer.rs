@@ -8,6 +8,7 @@ use serde_json::json;
 use crate::args::Import;
 use crate::input::{self, Record, Text};
 use crate::loader::Loader;
+use crate::salvage::Failures;
 use crate::{database, directory, output};
 
 pub fn import(Import { target, files, ids, reading }: &Import) -> Result<()> {
@@ -41,11 +42,13 @@ pub fn import_dir(db: &Path, dir: &Path) -> Result<()> {
 }
 
 pub fn export_dir(db: &Path, dir: &Path, with_deleted: bool) -> Result<()> {
-    let counts = directory::export(&database::to_read(db)?, dir, with_deleted);
+    let mut failures = Failures::default();
+    let counts = directory::export(&database::to_read(db)?, dir, with_deleted, &mut failures);
     report(
         "exported",
         &counts.with_context(|| format!("nothing is exported to {}", dir.display()))?,
-    )
+    )?;
+    failures.require_none()
 }
 
 fn report(done: &str, counts: &[(String, u64)]) -> Result<()> {

@@ -1,6 +1,4 @@
 //! `check`, `backup` and `compact`.
-//!
-//! Each first verifies the file's checksums, since copying a damaged page would give it a good one.
 
 use std::path::Path;
 
@@ -12,7 +10,7 @@ use crate::{database, output, terminal};
 
 pub fn check(path: &Path, fix: bool) -> Result<()> {
     let spinner = terminal::spinner("checking");
-    let found = database::verified(path)?.check()?;
+    let found = database::to_read(path)?.check()?;
     // A sound file is not even opened for writing.
     let repair = (fix && !found.is_ok())
         .then(|| database::change(path, |db| Ok(db.repair()?)))
@@ -56,15 +54,14 @@ fn describe(report: &CheckReport) -> Value {
 
 pub fn backup(path: &Path, out: &Path) -> Result<()> {
     let spinner = terminal::spinner("backing up");
-    database::verified(path)?.backup(out)?;
+    database::to_read(path)?.backup(out)?;
     drop(spinner);
     output::one(json!({"backup": out.display().to_string(), "bytes": out.metadata()?.len()}))
 }
 
 pub fn compact(path: &Path) -> Result<()> {
     let spinner = terminal::spinner("compacting");
-    drop(database::verified(path)?);
-    let before = path.metadata()?.len();
+    let before = path.metadata().map_or(0, |file| file.len());
     database::change(path, |db| Ok(db.compact()?))?;
     drop(spinner);
     output::one(json!({"bytes_before": before, "bytes": path.metadata()?.len()}))

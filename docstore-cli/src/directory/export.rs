@@ -5,48 +5,58 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use docstore::{Db, RawCollection};
+use docstore::{Db, RawCollection, ReadTx};
 use serde_json::{Map, Value, json};
 
 use super::layout::{self, METADATA, SEQUENCE, STAND_IN, is_safe, is_safe_letter};
+use crate::salvage::Failures;
 use crate::terminal;
 
 /// Gives each collection's name and the number of its documents.
-pub fn export(db: &Db, dir: &Path, with_deleted: bool) -> Result<Vec<(String, u64)>> {
+pub fn export(
+    db: &Db,
+    dir: &Path,
+    with_deleted: bool,
+    failures: &mut Failures,
+) -> Result<Vec<(String, u64)>> {
     let is_new = !dir.exists();
     fs::create_dir_all(dir)?;
     if fs::read_dir(dir)?.next().is_some() {
         bail!("it is not empty; name a new directory");
     }
     let mut made = Vec::new();
-    write_all(db, dir, with_deleted, &mut made).inspect_err(|_| {
+    let names = db.collections()?;
+    db.read(|tx| write_all((tx, names), dir, with_deleted, &mut made, failures)).inspect_err(|_| {
         made.iter().for_each(|name| _ = fs::remove_dir_all(dir.join(name)));
         is_new.then(|| fs::remove_dir(dir));
     })
 }
 
 fn write_all(
-    db: &Db,
+    (tx, names): (&ReadTx<'_>, Vec<String>),
     dir: &Path,
     with_deleted: bool,
     made: &mut Vec<String>,
+    failures: &mut Failures,
 ) -> Result<Vec<(String, u64)>> {
     let (mut described, mut counts) = (Map::new(), Vec::new());
-    for name in db.collections()? {
+    for name in names {
         // The file may have come from anywhere.
         if name.is_empty() || name.contains(['/', '\\', '.', ':']) {
             bail!("the collection name {name:?} cannot be that of a directory");
         }
-        let (folder, collection) = (dir.join(&name), db.raw(&name)?);
+        let (folder, collection) = (dir.join(&name), tx.raw(&name)?);
         fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
         made.push(name.clone());
         let (id, sequence) =
-            (collection.schema()?.context("the collection is gone")?.id, collection.sequence()?);
+            (collection.schema()?.context("the collection is gone")?.id, collection.id_sequence()?);
         if let Some(last) = layout::spell_sequence(id.generator, sequence) {
             fs::write(folder.join(SEQUENCE), last)?;
         }
-        counts
-            .push((name.clone(), write_documents(&collection, &id.field, &folder, with_deleted)?));
+        counts.push((
+            name.clone(),
+            write_documents(&collection, &id.field, &folder, with_deleted, failures)?,
+        ));
         described.insert(name, layout::describe(&id, sequence));
     }
     // Last, so that it marks a finished export.
@@ -58,22 +68,25 @@ fn write_all(
 }
 
 fn write_documents(
-    collection: &RawCollection,
+    collection: &RawCollection<ReadTx<'_>>,
     id_field: &str,
     folder: &Path,
     with_deleted: bool,
+    failures: &mut Failures,
 ) -> Result<u64> {
     let query = if with_deleted { collection.query().with_deleted() } else { collection.query() };
-    let bar =
-        terminal::count_bar(format!("exporting {}", collection.name()), query.count()? as u64);
+    let bar = terminal::count_bar(
+        format!("exporting {}", collection.name()),
+        collection.query().with_deleted().count()? as u64,
+    );
     let (mut count, mut attachments) = (0, 0);
-    for document in query.iter()? {
-        let mut document = document?;
+    failures.both_ways(&query, id_field, &mut |document| {
+        let mut document = document.clone();
         let id = document[id_field].clone();
         let text = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
         let create = |stem: &str| File::create_new(folder.join(format!("{stem}.json")));
         count += 1;
-        attachments += collection.attachments(&id)?.len();
+        attachments += collection.attachments(&id).map_or(0, |all| all.len());
         let file = match is_safe(&text).then(|| create(&text)) {
             // A name alone would make text of a number.
             Some(Ok(file)) => {
@@ -97,7 +110,8 @@ fn write_documents(
         };
         write_json(file, &document)?;
         bar.inc(1);
-    }
+        Ok(())
+    })?;
     if attachments > 0 {
         terminal::note(format_args!(
             "{attachments} attachments of {} are left out; only a backup has them",

@@ -73,7 +73,7 @@ fn read_collection(
             CollectionOptions::default().id_field(described.id_field).ids(described.generator),
         )?;
     }
-    collection.advance_sequence(described.last_id)?;
+    collection.advance_id_sequence(described.last_id)?;
     if !folder.exists() {
         return Ok(0);
     }
@@ -88,7 +88,7 @@ fn read_collection(
             _ if file == SEQUENCE => {
                 let text = Text::open(&path, None).and_then(|text| text.whole());
                 let last = text.and_then(|text| layout::read_sequence(described.generator, &text));
-                collection.advance_sequence(last.context(place)?)?;
+                collection.advance_id_sequence(last.context(place)?)?;
             }
             // What editors and file managers leave behind.
             _ if file.starts_with('.') => {}

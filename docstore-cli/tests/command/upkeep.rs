@@ -52,17 +52,23 @@ fn commands_that_read_neither_make_nor_change_a_file() {
 }
 
 #[test]
-fn another_kind_of_file_or_an_open_one_is_refused_untouched() {
+fn another_kind_of_file_is_refused_untouched() {
     let folder = indexed();
     folder
         .write("a.csv", "a,b\n1,2\n".repeat(100))
         .run("import a.csv c a.csv")
         .fails(&["not a docstore database"]);
     assert_eq!(folder.read("a.csv").len(), 800);
-    let _app = docstore::Db::open(folder.path("x.db")).unwrap();
-    for line in ["info x.db", "import x.db c a.csv"] {
-        folder.run(line).fails(&["is locked"]);
-    }
+}
+
+#[test]
+fn while_the_app_runs_a_command_can_read_and_cannot_write() {
+    let folder = indexed();
+    let app = docstore::Db::open(folder.path("x.db")).unwrap();
+    app.raw("c").unwrap().insert(&mut json!({"id": 4})).unwrap();
+    READERS.into_iter().for_each(|line| _ = folder.run(line).succeeds());
+    assert_eq!(folder.run("query x.db c --count").json(), json!([4]));
+    folder.run("delete x.db c 1").fails(&["is locked", "close it there"]);
 }
 
 #[test]
@@ -94,6 +100,20 @@ fn a_malformed_document_is_kept_and_does_not_hold_up_the_others() {
         folder.run("check x.db --fix").fails(&["damage remains"]).out.contains(r#""documents":3"#)
     );
     assert_eq!(folder.run("export x.db c").fails(&["incomplete", "\"1\""]).out.lines().count(), 2);
+    folder.run("export-dir x.db out").fails(&["incomplete", "\"1\""]);
+    assert_eq!(folder.names("out/c"), ["2.json", "3.json"]);
+}
+
+#[test]
+fn an_unreadable_page_costs_an_export_only_the_documents_on_it() {
+    let document = |id| json!({"id": id, "text": format!("<{id}>{}", "x".repeat(1_000))});
+    let folder = Folder::holding((0..100).map(document).collect());
+    let mut bytes = folder.read("x.db");
+    let place = (0..bytes.len()).find(|&at| bytes[at..].starts_with(b"<50>")).unwrap();
+    bytes[place / 4096 * 4096] = 9;
+    let out = folder.write("x.db", bytes).run("export x.db c").fails(&["incomplete"]).out;
+    let found = std::collections::BTreeSet::from_iter(out.lines());
+    assert!((96..100).contains(&found.len()) && found.len() == out.lines().count());
 }
 
 #[test]
@@ -104,7 +124,7 @@ fn a_flipped_byte_is_found_and_not_copied_into_a_backup() {
     places.into_iter().for_each(|at| bytes[at] = b'N');
     folder.write("x.db", &bytes);
     for line in ["check x.db", "check x.db --fix", "backup x.db copy.db", "compact x.db"] {
-        folder.run(line).fails(&["damaged"]);
+        folder.run(line).fails(&["damage"]);
     }
     assert!(folder.names("") == ["x.db"] && folder.read("x.db") == bytes);
 }

@@ -118,13 +118,13 @@ fn bad_name(input: &Input<'_>, errors: &mut Errors) {
         input.fields.iter().filter_map(|field| field.attrs.path_index.as_ref()?.1.as_ref());
     for name in collections.chain(indexes).chain(groups).chain(shared) {
         let text = name.value();
-        let is_good = text.starts_with(|first: char| first.is_alphabetic() || first == '_')
+        let is_good = text.starts_with(|first| first != '-')
             && text.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'))
             && text.len() <= MAX_NAME_LEN;
         if !is_good {
             let message = format!(
-                "{text:?} is not a valid name; start with a letter or `_`, and write only \
-                 letters, digits, `_` and `-`, up to {MAX_NAME_LEN} bytes"
+                "{text:?} is not a valid name; write only letters, digits, `_` and `-`, from 1 to \
+                 {MAX_NAME_LEN} bytes, and no `-` first"
             );
             errors.add(name.span(), message);
         }

@@ -30,6 +30,7 @@ pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream
 
     let copy = (input.kind == Kind::Document).then(|| {
         quote! {
+            #[automatically_derived]
             impl #parameters ::core::marker::Copy for #path #bounds {}
 
             #[automatically_derived]
@@ -51,7 +52,13 @@ pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream
 
         #copy
 
-        #[allow(dead_code, non_snake_case, private_interfaces)]
+        #[automatically_derived]
+        impl #parameters ::core::fmt::Debug for #path #bounds {
+            fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                __out.write_str(::core::stringify!(#name))
+            }
+        }
+
         impl #parameters #path #bounds {
             #(#methods)*
         }
@@ -66,21 +73,21 @@ fn accessor(input: &Input<'_>, field: &Field<'_>, document: &TokenStream) -> Tok
     let name = &serde.name;
     let has_name = input.serde.transparent.is_none();
     let name = optional(has_name.then(|| quote!(#name)));
+    let decode = serde.deserialize_with.as_ref();
+    let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
     let (form, call) = match (serde.flatten, &serde.serialize_with) {
         (true, None) => (quote!(Flattened), quote!(flattened(&self.0))),
         // Neither its value nor the names inside it are known.
         (true, Some(_)) => return TokenStream::new(),
-        (false, None) => (quote!(Plain), quote!(plain(&self.0, #name))),
+        (false, None) => (quote!(Plain), quote!(plain(&self.0, #name, #decode))),
         (false, Some(_)) => {
             let encode = definition::encode(field, &quote!(__value));
-            let decode = serde.deserialize_with.as_ref();
-            let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
             (quote!(Adapted), quote!(adapted(&self.0, #name, |__value: &#ty| #encode, #decode)))
         }
     };
     quote! {
         /// The path of this field.
-        #vis fn #ident(&self) -> ::docstore::Field<#document, #ty, ::docstore::field::#form> {
+        #vis fn #ident(&self) -> __crate::Field<#document, #ty, __crate::field::#form> {
             __docstore::#call
         }
     }

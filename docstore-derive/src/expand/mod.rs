@@ -5,9 +5,10 @@ mod assertions;
 mod definition;
 mod model;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro_crate::FoundCrate;
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
-use syn::{Generics, WherePredicate, parse_quote};
+use syn::{Attribute, Generics, WherePredicate, parse_quote};
 
 use crate::ast::{Input, Kind};
 use crate::check::ID_ALGORITHMS;
@@ -24,11 +25,12 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
         Kind::Document => document(input, &generics, &fields_type),
         Kind::Embedded => embedded(input, &generics, &fields_type),
     };
+    let (library, allowed) = (library(), allowed_lints(input));
     quote! {
-        #[allow(deprecated)]
+        #(#allowed)*
         const _: () = {
-            use ::docstore::__private as __docstore;
-            #[allow(unused_imports)]
+            use ::#library as __crate;
+            use __crate::__private as __docstore;
             use __docstore::{
                 Unknown as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _,
                 VisitNested as _, VisitNothing as _,
@@ -39,6 +41,33 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
             #assertions
         };
     }
+}
+
+/// The name under which the app depends on docstore.
+fn library() -> Ident {
+    match proc_macro_crate::crate_name("docstore") {
+        Ok(FoundCrate::Name(name)) => format_ident!("{name}"),
+        _ => format_ident!("docstore"),
+    }
+}
+
+/// Generated code repeats the struct's names and types, so it gets their `allow`s. One of our own
+/// would be an error in a crate that forbids the lint.
+fn allowed_lints(input: &Input<'_>) -> Vec<TokenStream> {
+    let fields = input.named_fields().into_iter().flatten();
+    let attributes = input.item.attrs.iter().chain(fields.flat_map(|field| &field.attrs));
+    let allowance = |attribute: &Attribute| match &*attribute.path().get_ident()?.to_string() {
+        "deprecated" => Some(quote!(#[allow(deprecated)])),
+        "allow" | "expect" => {
+            let lints = &attribute.meta.require_list().ok()?.tokens;
+            Some(quote!(#[allow(#lints)]))
+        }
+        _ => None,
+    };
+    let mut allowed = Vec::from_iter(attributes.filter_map(allowance));
+    allowed.sort_by_key(ToString::to_string);
+    allowed.dedup_by_key(|allowance| allowance.to_string());
+    allowed
 }
 
 /// Adds what serde needs of the generic fields, so that the app need not write it.
@@ -84,30 +113,30 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             input
                 .attrs
                 .hooks
-                .map(|_| -> WherePredicate { parse_quote!(#own_type: ::docstore::Hooks) }),
+                .map(|_| -> WherePredicate { parse_quote!(#own_type: __crate::Hooks) }),
         );
         bounds.extend(
             input
                 .attrs
                 .validate
-                .map(|_| -> WherePredicate { parse_quote!(#own_type: ::docstore::Validate) }),
+                .map(|_| -> WherePredicate { parse_quote!(#own_type: __crate::Validate) }),
         );
     }
     let unreachable = quote!(::core::unreachable!());
     let (id_type, get_id, set_id, definition) = match input.id() {
         // The struct has had its error. The impl only keeps others from following.
-        None => (quote!(::docstore::Id), unreachable.clone(), quote!(_ = id), unreachable),
+        None => (quote!(__crate::Id), unreachable.clone(), quote!(_ = id), unreachable),
         Some(id) => {
             let (ident, ty, name) = (id.ident, &id.ty, &id.serde.name);
             if id.is_generic {
-                bounds.push(parse_quote!(#ty: ::docstore::DocumentId));
+                bounds.push(parse_quote!(#ty: __crate::DocumentId));
             }
             let noauto = id.attrs.noauto.is_some();
             let chosen = id.attrs.algorithm.as_ref().map(|name| name.value());
             let variant = ID_ALGORITHMS.iter().find(|(name, _)| chosen.as_deref() == Some(name));
             let algorithm = optional(variant.map(|(_, variant)| {
                 let variant = format_ident!("{variant}");
-                quote!(::docstore::schema::IdGenerator::#variant)
+                quote!(__crate::schema::IdGenerator::#variant)
             }));
             let (fields, feed) = (definition::expand(input), optional(feed(input)));
             let definition = quote! {
@@ -124,10 +153,10 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     };
     let (parameters, _, bounds) = generics.split_for_impl();
     let (collection, former) = (input.collection(), &input.attrs.renamed_from);
-    let (visitors, callbacks) = (model::visitors(input, "__"), model::callbacks(input));
+    let (visitors, callbacks) = (model::visitors(input, ""), model::callbacks(input));
     quote! {
         #[automatically_derived]
-        impl #parameters ::docstore::Document for #own_type #bounds {
+        impl #parameters __crate::Document for #own_type #bounds {
             type Id = #id_type;
             type Fields = #fields_type;
 
@@ -158,11 +187,11 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
 
 fn feed(input: &Input<'_>) -> Option<TokenStream> {
     let variant = match input.attrs.replicated.as_ref().map(|key| key.history) {
-        Some(Some((_, Some(history)))) => quote!(Replicated { history: #history }),
+        Some(Some((_, Some(history)))) => quote!(replicated(#history)),
         Some(_) => quote!(REPLICATED),
         None => input.attrs.changes.map(|_| quote!(Changes))?,
     };
-    Some(quote!(::docstore::schema::Feed::#variant))
+    Some(quote!(__crate::schema::Feed::#variant))
 }
 
 fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
@@ -174,17 +203,17 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let names = input.stored_fields().map(|field| &field.serde.name).chain(&input.serde.tag);
     let names =
         optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
-    let (declares, visitors) = (input.declares(), model::visitors(input, ""));
+    let (declares, visitors) = (input.declares(), model::visitors(input, "_nested"));
     let unique = input.attrs.indexes.iter().any(|index| index.unique)
         || input.fields.iter().any(|field| field.attrs.unique_keys().next().is_some());
     let refers = input.fields.iter().any(|field| field.attrs.model.references.is_some());
     let followed = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
     let types = followed.map(|field| &field.ty);
     let marker =
-        declares.then(|| quote!(impl #parameters __docstore::Declares for #own_type #bounds {}));
+        declares.then(|| quote!(#[automatically_derived] impl #parameters __docstore::Declares for #own_type #bounds {}));
     quote! {
         #[automatically_derived]
-        impl #parameters ::docstore::Embedded for #own_type #bounds {}
+        impl #parameters __crate::Embedded for #own_type #bounds {}
 
         #marker
 
@@ -203,13 +232,13 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
 
         #[automatically_derived]
         impl #parameters __docstore::Nested for #own_type #bounds {
-            type Fields<__D: 'static> = #fields_type;
+            type __Fields<__D: 'static> = #fields_type;
 
-            fn fields<__D: 'static>(path: ::docstore::schema::FieldPath) -> Self::Fields<__D> {
+            fn __fields<__D: 'static>(path: __crate::schema::FieldPath) -> Self::__Fields<__D> {
                 #fields_type(__docstore::Inner(path), ::core::marker::PhantomData)
             }
 
-            fn field_type() -> __docstore::FieldType {
+            fn __field_type() -> __docstore::FieldType {
                 __docstore::FieldType::Embedded(|| #definition)
             }
 

@@ -32,7 +32,7 @@ pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
     marks.extend(model.on_delete.iter().filter_map(|(_, action)| {
         let (_, variant) = ON_DELETE.iter().find(|(name, _)| *name == action.value())?;
         let variant = format_ident!("{variant}");
-        Some(quote!(OnDelete(::docstore::schema::OnDelete::#variant)))
+        Some(quote!(OnDelete(__crate::schema::OnDelete::#variant)))
     }));
     let mut marks: Vec<_> = marks.iter().map(|mark| quote!(__docstore::Mark::#mark)).collect();
     if let Some((_, Some(target))) = &model.references {
@@ -48,8 +48,8 @@ fn bounds(bounds: &Bounds, number: impl Fn(&str) -> Option<TokenStream>) -> Toke
     quote!(#min, #max)
 }
 
-/// The methods of `Nested` that reach into the fields, with `prefix` before their names.
-pub fn visitors(input: &Input<'_>, prefix: &str) -> TokenStream {
+/// The methods of `Nested` that reach into the fields, with `suffix` before their names.
+pub fn visitors(input: &Input<'_>, suffix: &str) -> TokenStream {
     let (mut adopt, mut links) = (TokenStream::new(), TokenStream::new());
     for field in input.stored_fields() {
         let Field { ident, ty, attrs, serde, .. } = field;
@@ -68,7 +68,7 @@ pub fn visitors(input: &Input<'_>, prefix: &str) -> TokenStream {
             optional((!serde.flatten && input.serde.transparent.is_none()).then(|| quote!(#name)));
         links.extend(quote!(__links.field(#name, &mut self.#ident, #probe.links());));
     }
-    let [adopt_name, links_name] = ["adopt", "links"].map(|name| format_ident!("{prefix}{name}"));
+    let [adopt_name, links_name] = ["adopt", "links"].map(|name| format_ident!("__{name}{suffix}"));
     quote! {
         fn #adopt_name(&mut self, __stored: &mut Self) {
             #adopt
@@ -90,8 +90,8 @@ pub fn callbacks(input: &Input<'_>) -> TokenStream {
     });
     let validate = input.attrs.validate.map(|span| {
         quote_spanned! {generated_at(span)=>
-            fn __validate(&self, __violations: &mut ::docstore::Violations) {
-                <Self as ::docstore::Validate>::validate(self, __violations);
+            fn __validate(&self, __violations: &mut __crate::Violations) {
+                <Self as __crate::Validate>::validate(self, __violations);
             }
         }
     });

@@ -19,11 +19,30 @@ use crate::error::Result;
 /// The documents of type `T`.
 ///
 /// [`Db::register`] gives a `Collection<T>`, on which each call is a transaction of its own. It
-/// is cheap to clone and can be shared between threads. A transaction gives one with the same
-/// methods that runs inside it.
+/// is cheap to clone and can be shared between threads. A transaction gives one that runs inside
+/// it, and lacks only `view`.
 ///
 /// A write that fails changes nothing: not the file, not the struct, and not the rest of its
 /// transaction.
+///
+/// ```
+/// # use docstore::{Db, Document};
+/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
+/// # struct Product {
+/// #     id: u64,
+/// #     #[docstore(fts)]
+/// #     name: String,
+/// #     price: f64,
+/// # }
+/// # let products = Db::in_memory()?.register::<Product>()?;
+/// let mut saw = Product { id: 0, name: "Saw".into(), price: 20.0 };
+/// products.insert(&mut saw)?; // fills in the id
+/// saw.price = 18.5;
+/// products.update(&mut saw)?;
+/// assert_eq!(products.get(saw.id)?.as_ref(), Some(&saw));
+/// assert!(products.delete(saw.id)?);
+/// # Ok::<_, docstore::Error>(())
+/// ```
 pub struct Collection<T, S = Db> {
     pub(super) scope: S,
     document: PhantomData<fn() -> T>,

@@ -12,7 +12,7 @@ use super::scope::sealed::Writes;
 use super::writes;
 use crate::engine::evolve::RegisterPlan;
 use crate::engine::schema::Schema;
-use crate::engine::{self, CheckReport, RepairReport, Size, StaleIndex};
+use crate::engine::{self, CheckReport, RepairReport, StaleIndex};
 use crate::error::{Error, Result};
 
 impl Db {
@@ -114,7 +114,7 @@ impl Db {
 
     /// Commits if `work` returns true.
     fn write_while(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
-        self.0.engine.write(Size::Any, &mut |writer| {
+        self.0.engine.write(&mut |writer| {
             let writer = RefCell::new(writer);
             let commit = work(&WriteTx { registry: &self.0.registry, writer: &writer });
             Ok(commit && writer.borrow_mut().finish()?)
@@ -132,23 +132,25 @@ impl Db {
         self.sink().writer.step(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
     }
 
-    /// Reads every collection in the file, registered or not, and reports malformed documents,
-    /// broken rules and references, and indexes, views, feeds and attachments that disagree with
-    /// the documents. Changes nothing.
+    /// Reads every collection in the file, registered or not, and reports pages that fail their
+    /// checksum, malformed documents, broken rules and references, and indexes, views, feeds and
+    /// attachments that disagree with the documents. Changes nothing.
     pub fn check(&self) -> Result<CheckReport> {
-        engine::check(&*self.0.engine.snapshot()?, self.0.engine.functions())
+        let engine = &self.0.engine;
+        engine::check(&*engine.snapshot()?, engine.functions(), engine.verify())
     }
 
     /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the
     /// documents: indexes, id sequences, and the counts of shared attachments. No document is
-    /// changed or removed, not even a malformed one.
+    /// changed or removed, not even a malformed one. If a page fails its checksum, nothing is changed.
     pub fn repair(&self) -> Result<RepairReport> {
         engine::repair(&|| self.check(), &|work| self.0.engine.write_alone(work))
     }
 
     /// Copies one snapshot into a new, compact file. Writers go on meanwhile.
     ///
-    /// The file appears only once it is whole. Fails with [`Error::Io`] if it exists.
+    /// The file appears only once it is whole. Fails with [`Error::Io`] if it exists, and with
+    /// [`Error::Corrupt`] if a page of this one fails its checksum.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.0.engine.backup(path.as_ref())
     }
@@ -157,7 +159,7 @@ impl Db {
     /// meanwhile, and later inserts are slower until the full pages have split.
     ///
     /// Fails with [`Error::Busy`] if an iterator, an attachment's reader or a [`read`](Self::read)
-    /// stays open.
+    /// stays open, in any process, and with [`Error::Corrupt`] if a page fails its checksum.
     pub fn compact(&self) -> Result<()> {
         self.0.engine.compact()
     }

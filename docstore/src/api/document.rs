@@ -1,13 +1,12 @@
 //! The traits that the derives implement, and the types that can be an id.
 
-use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::declare::generated::{DocumentDef, Links, Mark, Nested, Probe};
+use super::declare::generated::{DocumentDef, Links, Nested, Probe};
 use super::declare::{self, CollectionName, Declared};
 use super::hooks::HookTable;
 use super::registry::Claim;
@@ -55,7 +54,7 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     #[doc(hidden)]
     fn __validate(&self, _: &mut Violations) {}
 
-    /// See `Nested::adopt`.
+    /// See `Nested::__adopt_nested`.
     #[doc(hidden)]
     fn __adopt(&mut self, stored: &mut Self);
 
@@ -169,36 +168,4 @@ impl<T: Document> Probe<T> {
     /// Lets the `Embedded` derive know that the struct is a document too.
     #[doc(hidden)]
     pub const DOCUMENT: bool = true;
-}
-
-/// A field type that can refer to documents of type `T`, whose ids are of type `I`.
-#[diagnostic::on_unimplemented(
-    message = "a field of type `{Self}` cannot refer to `{T}`, whose id is of type `{I}`",
-    label = "make the field `{I}`, or an `Option` or a list of that"
-)]
-pub trait Refers<T, I> {}
-
-#[diagnostic::do_not_recommend]
-impl<T, I: DocumentId> Refers<T, I> for I {}
-
-macro_rules! holders {
-    ($([$($parameters:tt)*] $holder:ty;)*) => {$(
-        #[diagnostic::do_not_recommend]
-        impl<T, I: DocumentId, F: Refers<T, I>, $($parameters)*> Refers<T, I> for $holder {}
-    )*};
-}
-
-holders! {
-    [] Option<F>;
-    [] Vec<F>;
-    [] Box<[F]>;
-    [] VecDeque<F>;
-    [] LinkedList<F>;
-    [] BTreeSet<F>;
-    [S] HashSet<F, S>;
-}
-
-/// The mark of `references = "T"` on a field of type `F`.
-pub const fn reference<F: Refers<T, T::Id>, T: Document>() -> Mark {
-    Mark::References(name::<T>())
 }

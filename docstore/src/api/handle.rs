@@ -8,13 +8,29 @@ use super::lend::LendWriter;
 use super::registry::Registry;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
-use crate::engine::{Engine, Mark, Size, Snapshot};
+use crate::engine::{Engine, Mark, Snapshot};
 use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.
 ///
 /// Any number of threads read while one at a time writes. The file closes when the last `Db`,
 /// collection, query and iterator is dropped, or at [`close`](Self::close).
+///
+/// ```
+/// use docstore::{Db, Document};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Document)]
+/// struct Visit {
+///     id: u64,
+/// }
+///
+/// let db = Db::in_memory()?; // or Db::open("app.db")
+/// let visits = db.register::<Visit>()?;
+/// std::thread::spawn(move || visits.insert(&mut Visit { id: 0 })).join().unwrap()?;
+/// assert_eq!(db.read(|tx| tx.collection::<Visit>()?.query().count())?, 1);
+/// db.close()?;
+/// # Ok::<_, docstore::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Db(pub(super) Arc<Shared>);
 
@@ -103,17 +119,9 @@ impl fmt::Debug for WriteTx<'_> {
 
 impl Sink<'_> {
     /// Runs `work` in the open transaction, or else in one of its own.
-    pub(super) fn transact<O>(&self, work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
-        self.transact_sized(Size::Any, work)
-    }
-
-    pub(super) fn transact_sized<O>(
-        &self,
-        size: Size,
-        mut work: impl FnMut(&WriteTx<'_>) -> Result<O>,
-    ) -> Result<O> {
+    pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;
-        self.writer.in_one_transaction(size, &mut |writer| {
+        self.writer.in_one_transaction(&mut |writer| {
             work(&WriteTx { registry: self.registry, writer }).map(|value| output = Some(value))
         })?;
         Ok(output.expect("the work ran, since it returned Ok"))

@@ -3,7 +3,7 @@
 
 use std::cell::RefCell;
 
-use crate::engine::{Engine, Size, Writer};
+use crate::engine::{Engine, Writer};
 use crate::error::Result;
 
 /// As a trait object it hides the writer's lifetime from the app's types.
@@ -11,11 +11,8 @@ pub(super) trait LendWriter {
     fn lend(&self, step: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()>;
 
     /// Gives `work` a lender whose steps all lie in one transaction.
-    fn in_one_transaction(
-        &self,
-        size: Size,
-        work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>,
-    ) -> Result<()>;
+    fn in_one_transaction(&self, work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>)
+    -> Result<()>;
 }
 
 impl LendWriter for Engine {
@@ -25,10 +22,9 @@ impl LendWriter for Engine {
 
     fn in_one_transaction(
         &self,
-        size: Size,
         work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>,
     ) -> Result<()> {
-        self.write(size, &mut |writer| {
+        self.write(&mut |writer| {
             let writer = RefCell::new(writer.alone());
             work(&writer).and_then(|()| writer.borrow_mut().finish())
         })
@@ -42,7 +38,6 @@ impl LendWriter for RefCell<Writer<'_>> {
 
     fn in_one_transaction(
         &self,
-        _: Size,
         work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>,
     ) -> Result<()> {
         work(self)

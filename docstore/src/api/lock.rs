@@ -73,7 +73,7 @@ impl SchemaLock {
 
     /// How the types differ from the file.
     ///
-    /// Fails with [`Error::SchemaFile`] if the file is missing, or is something else.
+    /// Fails with [`Error::SchemaLock`] if the file is missing, or is something else.
     pub fn changes(&self) -> Result<Vec<SchemaChange>> {
         self.refuse_twins()?;
         Ok(changes_between(&self.read()?, &self.schemas))
@@ -122,7 +122,7 @@ impl SchemaLock {
     }
 
     fn refuse(&self, reason: String) -> Error {
-        Error::SchemaFile { path: self.path.clone(), reason }
+        Error::SchemaLock { path: self.path.clone(), reason }
     }
 
     fn io(&self, verb: &str, cause: io::Error) -> Error {

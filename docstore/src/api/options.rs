@@ -23,6 +23,7 @@ pub struct Options {
     max_document_size: usize,
     verify_on_open: bool,
     read_only: bool,
+    exclusive: bool,
 }
 
 impl Default for Options {
@@ -33,6 +34,7 @@ impl Default for Options {
             max_document_size: 64 << 20,
             verify_on_open: false,
             read_only: false,
+            exclusive: false,
         }
     }
 }
@@ -55,17 +57,28 @@ impl Options {
     }
 
     /// Whether to check the checksum of every page before using the file, and refuse a damaged
-    /// one with [`Error::Corrupt`](crate::Error::Corrupt). It reads the whole file, so it is off
-    /// by default. Turn it on for a file that came from elsewhere.
+    /// one with [`Error::Corrupt`](crate::Error::Corrupt). Turn it on for a file that came from
+    /// elsewhere.
+    ///
+    /// It reads the whole file, so it is off by default. A file of up to 32 MiB is then checked
+    /// all the same before it is opened for writing. If damaged, it can be read, and writes fail.
     pub fn verify_on_open(self, verify: bool) -> Self {
         Self { verify_on_open: verify, ..self }
     }
 
-    /// Whether to leave the file just as it is. It must then exist, others may read it meanwhile,
-    /// and a write fails with [`Error::ReadOnly`](crate::Error::ReadOnly). A file that was not
-    /// closed is recovered in memory.
+    /// Whether to leave the file just as it is. It must then exist, and a write fails with
+    /// [`Error::ReadOnly`](crate::Error::ReadOnly).
+    ///
+    /// Another process may write to it meanwhile, and each read sees that one's latest commit. A
+    /// file that a crash left is recovered in memory, and no writer can open it until this closes.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Whether a writer keeps other processes from reading the file. A commit then takes one sync
+    /// in place of two. It is off by default, and [`Durability::Deferred`] turns it on.
+    pub fn exclusive(self, exclusive: bool) -> Self {
+        Self { exclusive, ..self }
     }
 
     /// Like [`Db::open`], with these settings.
@@ -73,17 +86,26 @@ impl Options {
         self.start(Some(path.as_ref()))
     }
 
-    /// Like [`Db::in_memory`], with these settings.
+    /// Like [`Db::in_memory`], with these settings, except those that are about a file.
     pub fn in_memory(&self) -> Result<Db> {
         self.start(None)
     }
 
     fn start(&self, path: Option<&Path>) -> Result<Db> {
+        self.start_on(Store::open(path, self.settings())?)
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
         let Self { cache_size, verify_on_open: verify, read_only, .. } = *self;
-        let store = Store::open(path, Settings { cache_size, verify, read_only })?;
+        // redb shares only what is on the disk.
+        let exclusive = self.exclusive || self.durability == Durability::Deferred;
+        Settings { cache_size, verify, read_only, exclusive }
+    }
+
+    pub(crate) fn start_on(&self, store: Store) -> Result<Db> {
         let engine = Engine::new(store, self.durability, self.max_document_size);
-        // A damaged catalog shows now, and not at the first use.
-        engine.snapshot()?;
+        // A damaged catalog also shows now, and not at the first use.
+        engine.renew_indexes()?;
         Ok(Db::new(engine))
     }
 }

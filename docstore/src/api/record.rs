@@ -5,7 +5,9 @@ use serde::de::DeserializeOwned;
 use super::document::{Document, declared, id_of};
 use super::registry::Declaration;
 use super::scope::Source;
-use crate::engine::codec::{CodecError, Header, Names, decode_document, encode_document};
+use crate::engine::codec::{
+    CodecError, Header, Names, decode_document, encode_document, encode_limited,
+};
 use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
 use crate::error::{Error, Result};
 use crate::violation::Violations;
@@ -17,10 +19,10 @@ pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> R
 pub(super) fn encode<T: Document>(
     document: &T,
     collection: &Collection,
-    out: &mut Vec<u8>,
+    out: (&mut Vec<u8>, usize),
 ) -> Result<()> {
     let Collection { names, schema, .. } = collection;
-    encode_document(document, names, &schema.id.field, collection.header(), out)
+    encode_limited(document, names, &schema.id.field, collection.header(), out)
         .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 

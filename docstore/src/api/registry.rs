@@ -79,9 +79,23 @@ impl Registry {
             );
             return Err(Error::schema(claim.collection, reason));
         }
-        self.describe(of, &mut |new| match is_registered(&*engine.snapshot()?, new.schema) {
-            true => Ok(()),
-            false => engine.write_alone(&mut |writer| writer.register(new)),
+        self.describe(of, &mut |new| {
+            let snapshot = engine.snapshot()?;
+            if is_registered(&snapshot, new.schema) {
+                engine.rely_on(&snapshot, claim.collection);
+                return Ok(());
+            }
+            drop(snapshot);
+            engine.write_alone(&mut |writer| writer.register(new)).map_err(|error| match error {
+                Error::ReadOnly { .. } => Error::schema(
+                    claim.collection,
+                    format!(
+                        "the file does not have this struct's schema, and {error}; register it \
+                             in the process that writes first"
+                    ),
+                ),
+                error => error,
+            })
         })?;
         self.claims.write().unwrap_or_else(PoisonError::into_inner).insert(claim.collection, claim);
         Ok(())

@@ -13,9 +13,23 @@ use crate::engine::search::{Clause, Highlight, Matching};
 /// nothing.
 ///
 /// ```
+/// # use docstore::{Db, Document};
+/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
+/// # struct Product {
+/// #     id: u64,
+/// #     #[docstore(fts)]
+/// #     name: String,
+/// #     price: f64,
+/// # }
+/// # let products = Db::in_memory()?.register::<Product>()?;
+/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
+/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
+/// # }
 /// use docstore::Search;
 ///
 /// let typed_so_far = Search::prefix("cordless dr").without("hammer impact");
+/// assert_eq!(products.query().search(typed_so_far).all()?[0].name, "Cordless drill");
+/// # Ok::<_, docstore::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
@@ -65,7 +79,7 @@ impl<T: AsRef<str>> From<T> for Search {
 }
 
 /// A result of [`Query::hits`](crate::Query::hits).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Hit<T> {
     /// The document, or what was selected from it.

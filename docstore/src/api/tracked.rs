@@ -34,10 +34,10 @@ use crate::error::{Error, Result};
 /// items.insert(&mut Item { id: 0, price: 10 })?;
 ///
 /// let mut item = items.get_tracked(1)?.expect("it was inserted");
-/// assert!(!items.save_if_changed(&mut item)?);
+/// assert!(!items.update_if_changed(&mut item)?);
 /// item.price = 12;
 /// assert_eq!(item.changes()?[0].to_string(), "price: 10 -> 12");
-/// assert!(items.save_if_changed(&mut item)?);
+/// assert!(items.update_if_changed(&mut item)?);
 /// # Ok::<_, docstore::Error>(())
 /// ```
 #[derive(Clone)]
@@ -52,7 +52,7 @@ pub struct Tracked<T: Document> {
 /// One value that differs, from [`Tracked::changes`].
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
-pub struct Change {
+pub struct FieldChange {
     /// The value's place, by stored names and positions: `lines[2].quantity`.
     pub path: String,
     /// What it was. `None` is no such field or key.
@@ -79,12 +79,12 @@ impl<T: Document> Tracked<T> {
 
     /// The innermost values that differ. A list whose length changed is one change. Numbers that
     /// JSON cannot hold are given as text.
-    pub fn changes(&self) -> Result<Vec<Change>> {
+    pub fn changes(&self) -> Result<Vec<FieldChange>> {
         let current = record::image(&self.document, &self.id_field)?;
         let change = |path: String, old: Option<Value<'_>>, new: Option<Value<'_>>| {
             let json =
                 |value: Option<Value<'_>>| value.map(|one| to_json(one, Names::none())).transpose();
-            Ok(Change { path, old: json(old)?, new: json(new)? })
+            Ok(FieldChange { path, old: json(old)?, new: json(new)? })
         };
         let [old, new] = [&self.id, self.document.__id()];
         let id = (old != new).then(|| {
@@ -136,10 +136,10 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// then count from what was saved.
     ///
     /// Fails with [`Error::InvalidId`] if the id is among the changes.
-    pub fn save_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
+    pub fn update_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
         if tracked.id != *tracked.document.__id() {
             return Err(Error::InvalidId {
-                collection: Some(T::COLLECTION.to_owned()),
+                collection: T::COLLECTION.to_owned(),
                 id: tracked.document.__id().to_string(),
                 reason: format!(
                     "the document was loaded as \"{}\", and an id cannot change",
@@ -188,7 +188,7 @@ impl<T: Document + fmt::Debug> fmt::Debug for Tracked<T> {
     }
 }
 
-impl fmt::Display for Change {
+impl fmt::Display for FieldChange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [old, new] = [&self.old, &self.new]
             .map(|value| value.as_ref().map_or_else(|| "missing".to_owned(), ToString::to_string));

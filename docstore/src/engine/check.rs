@@ -33,13 +33,14 @@ pub struct CheckReport {
     pub problems: Vec<Problem>,
     /// The collection and the index of every problem, also beyond those.
     pub(super) places: BTreeSet<(Option<String>, Option<String>)>,
+    pub(super) has_bad_page: bool,
 }
 
 /// One thing that is wrong in a database.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Problem {
-    /// The collection, unless the problem is in content that attachments share.
+    /// The collection, unless the problem is in a page, or in content that attachments share.
     pub collection: Option<String>,
     /// The index, if the problem is in one.
     pub index: Option<String>,
@@ -91,7 +92,7 @@ impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.collection {
             Some(collection) => write!(f, "collection {collection}")?,
-            None => f.write_str("attachments")?,
+            None => f.write_str("the file")?,
         }
         if let Some(index) = &self.index {
             write!(f, ", index {index}")?;
@@ -103,8 +104,23 @@ impl fmt::Display for Problem {
     }
 }
 
-pub(crate) fn check(snapshot: &Snapshot, functions: &Functions) -> Result<CheckReport> {
+/// `pages` is the outcome of checking the file's checksums.
+pub(crate) fn check(
+    snapshot: &Snapshot,
+    functions: &Functions,
+    pages: Result<()>,
+) -> Result<CheckReport> {
     let mut report = CheckReport::default();
+    if let Err(Error::Corrupt { reason }) = pages {
+        let description = format!(
+            "a page of the file fails its checksum ({reason}); restore a backup, or export what can \
+             be read"
+        );
+        report.note(None, None, None, &description);
+        report.has_bad_page = true;
+    } else {
+        pages?;
+    }
     for collection in snapshot.catalog.collections() {
         let view = snapshot.view(collection.name())?;
         let mut checker = Checker { view: &view, collection, report: &mut report };
@@ -207,6 +223,9 @@ impl Checker<'_> {
     }
 
     fn index(&mut self, index: &Index) -> Result<()> {
+        if let Some(version) = index.other_folding() {
+            return Err(self.collection.other_version(&index.name, version));
+        }
         let documents = self.view.table(self.collection.table)?;
         let table = self.view.entries(index)?;
         let mut expected = Entries::default();

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use super::catalog::Catalog;
 use super::mapping::Functions;
-use super::queue::{Host, Queue, Size};
+use super::queue::{Host, Queue};
+use super::reliance::Reliance;
 use super::signal::{Listener, Signal};
 use super::view::Snapshot;
 use super::write::{Setting, Writer};
@@ -20,6 +21,7 @@ pub(crate) struct Engine {
     /// The last catalog that was read. Each writer reads it before it makes the next generation,
     /// so one that was rolled back cannot pass for that.
     catalog: Mutex<Arc<Catalog>>,
+    reliance: Reliance,
     queue: Queue,
     store: Store,
     setting: Setting,
@@ -31,6 +33,7 @@ impl Engine {
         Self {
             latest: RwLock::default(),
             catalog: Mutex::default(),
+            reliance: Reliance::default(),
             queue: Queue::new(durability),
             store,
             setting: Setting {
@@ -52,6 +55,9 @@ impl Engine {
 
     /// It is woken after each write, and when the database is closed.
     pub(crate) fn listener(&self) -> Listener {
+        if self.store.is_follower() {
+            self.signal.keep_ringing();
+        }
         self.signal.listener()
     }
 
@@ -59,15 +65,33 @@ impl Engine {
         if let Some(snapshot) = &*self.latest.read().unwrap_or_else(PoisonError::into_inner) {
             return Ok(Arc::clone(snapshot));
         }
+        // Nothing says when another process commits, and a snapshot that is kept would stop it from
+        // reusing pages.
+        if self.store.is_follower() {
+            let snapshot = self.fresh_snapshot()?;
+            return self.reliance.require(&snapshot.catalog).map(|()| snapshot);
+        }
         // Taken under the lock, so that a commit cannot end between taking and storing it.
         let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
         if let Some(snapshot) = &*latest {
             return Ok(Arc::clone(snapshot));
         }
+        let snapshot = self.fresh_snapshot()?;
+        Ok(Arc::clone(latest.insert(snapshot)))
+    }
+
+    /// Notes that a type is registered for the collection as this snapshot has it.
+    pub(crate) fn rely_on(&self, snapshot: &Snapshot, collection: &str) {
+        if self.store.is_follower() {
+            self.reliance.add(&snapshot.catalog, collection);
+        }
+    }
+
+    fn fresh_snapshot(&self) -> Result<Arc<Snapshot>> {
         let mut tables = self.store.snapshot()?;
         let catalog = self.load_catalog(&tables.table(META)?)?;
         tables.expect_tables(catalog.tables().max().unwrap_or(META));
-        Ok(Arc::clone(latest.insert(Arc::new(Snapshot { tables, catalog }))))
+        Ok(Arc::new(Snapshot { tables, catalog }))
     }
 
     fn load_catalog(&self, meta: &storage::Table<'_>) -> Result<Arc<Catalog>> {
@@ -77,14 +101,10 @@ impl Engine {
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
-    pub(crate) fn write(
-        &self,
-        size: Size,
-        work: &mut dyn FnMut(Writer<'_>) -> Result<bool>,
-    ) -> Result<()> {
+    pub(crate) fn write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
         self.refuse_nested_write()?;
         let _ring = Ring(&self.signal);
-        self.queue.write(self, size, &mut |mut transaction, issued| {
+        self.queue.write(self, &mut |mut transaction, issued| {
             transaction.open(META)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
             work(Writer::new(transaction, catalog, issued, &self.setting))
@@ -96,19 +116,42 @@ impl Engine {
         &self,
         work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>,
     ) -> Result<()> {
-        self.write(Size::Any, &mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
+        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
+    }
+
+    /// Does for schemaless collections what `register` does for the others after an upgrade of Rust
+    /// or of a dependency. Where it fails, using the index says what is wrong.
+    pub(crate) fn renew_indexes(&self) -> Result<()> {
+        let catalog = Arc::clone(&self.snapshot()?.catalog);
+        let schemaless = catalog.collections().filter(|one| one.schema.is_schemaless());
+        for collection in schemaless.filter(|one| !one.has_current_indexes()) {
+            let _ = self.write_alone(&mut |writer| writer.renew_indexes(collection.name()));
+        }
+        Ok(())
     }
 
     pub(crate) fn flush(&self) -> Result<()> {
-        self.queue.between_writes(self, || self.store.begin()?.commit(Durability::Immediate))
+        self.queue.between_writes(self, || self.store.begin(false)?.commit(Durability::Immediate))
     }
 
+    /// Fails with `Corrupt` if a page of the file fails its checksum.
+    pub(crate) fn verify(&self) -> Result<()> {
+        self.store.verify(|work| match self.refuse_nested_write() {
+            Ok(()) => self.queue.between_writes(self, work),
+            // This thread is the writer.
+            Err(_) => work(),
+        })
+    }
+
+    /// Like `compact`, it verifies first: the copy of a damaged page would have a good checksum.
     pub(crate) fn backup(&self, path: &Path) -> Result<()> {
+        self.verify()?;
         let Snapshot { tables, catalog } = &*self.snapshot()?;
         storage::backup((self.path(), tables), &mut catalog.tables().chain([META]), path)
     }
 
     pub(crate) fn compact(&self) -> Result<()> {
+        self.verify()?;
         self.queue.between_writes(self, || {
             // New readers wait for this lock, and those that have begun get a moment to finish.
             let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
@@ -144,10 +187,6 @@ impl Engine {
 impl Host for Engine {
     fn store(&self) -> &Store {
         &self.store
-    }
-
-    fn hold_snapshot(&self) -> Result<()> {
-        self.snapshot().map(drop)
     }
 
     fn publish(&self) {

@@ -4,7 +4,7 @@
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
 //! `history`, `catalog`, `entries`, `view`, `references`, `search`, `paths`, `query`, `patch`,
 //! `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`, `queue`,
-//! `database`.
+//! `reliance`, `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -23,6 +23,7 @@ mod paths;
 pub(crate) mod query;
 mod queue;
 mod references;
+mod reliance;
 pub(crate) mod replica;
 mod rules;
 pub(crate) mod schema;
@@ -39,7 +40,6 @@ pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
 pub use document::DocId;
 pub(crate) use document::{Collation, now};
-pub(crate) use queue::Size;
 pub(crate) use rules::is_zero;
 pub(crate) use signal::{Listener, block_on};
 pub use text::HAS_STEMMING;

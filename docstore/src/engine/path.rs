@@ -121,7 +121,7 @@ impl FieldPath {
 
     pub(crate) fn then(&self, steps: impl IntoIterator<Item = Step>) -> Self {
         let steps = self.steps.iter().cloned().chain(steps).collect();
-        Self { steps, ignore_case: false, is_loose: self.is_loose }
+        Self { steps, ..*self }
     }
 }
 

@@ -3,15 +3,19 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+/// How often a follower looks for the commits of another process.
+const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
 pub(super) struct Signal {
     wakers: Mutex<HashMap<u64, Waker>>,
     listeners: AtomicU64,
+    ringer: OnceLock<()>,
 }
 
 impl Signal {
@@ -24,6 +28,18 @@ impl Signal {
             signal: Arc::clone(self),
             number: self.listeners.fetch_add(1, Ordering::Relaxed),
         }
+    }
+
+    /// Rings at intervals from now on, for writes that this process does not hear of.
+    pub(super) fn keep_ringing(self: &Arc<Self>) {
+        self.ringer.get_or_init(|| {
+            let signal = Arc::downgrade(self);
+            thread::spawn(move || {
+                while signal.upgrade().map(|signal| signal.ring()).is_some() {
+                    thread::sleep(LOOK_EVERY);
+                }
+            });
+        });
     }
 
     /// A waker may run the app's code, so the caller must hold no lock.

@@ -1,5 +1,6 @@
 //! JSON, through serde_json, with a look at the text for what that would silently lose.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::Deserialize;
@@ -74,7 +75,7 @@ impl Survey {
     fn of(text: &str) -> Result<Self> {
         let (bytes, mut survey, mut at) = (text.as_bytes(), Self::default(), 0);
         // The keys of the open objects, and where those of each container begin.
-        let (mut keys, mut open, mut string) = (Vec::<Range<usize>>::new(), Vec::new(), None);
+        let (mut keys, mut open, mut string) = (Vec::new(), Vec::new(), None);
         while let Some(&byte) = bytes.get(at) {
             let start = at;
             at += 1;
@@ -86,7 +87,9 @@ impl Survey {
                     at = bytes.len().min(at + 1);
                     string = Some(start..at);
                 }
-                b':' => keys.extend(string.take()),
+                b':' => keys.extend(
+                    string.take().map(|key: Range<_>| (unescaped(&text[key.clone()]), key)),
+                ),
                 b'[' | b'{' if open.len() == MAX_DEPTH => {
                     return Err(fault(
                         FORMAT,
@@ -99,12 +102,10 @@ impl Survey {
                 b']' | b'}' => {
                     let first = open.pop().unwrap_or(0);
                     let own = &mut keys[first..];
-                    own.sort_unstable_by_key(|key| (&bytes[key.clone()], key.start));
-                    let mut pairs = own.windows(2);
-                    let repeat =
-                        pairs.find(|pair| bytes[pair[0].clone()] == bytes[pair[1].clone()]);
+                    own.sort_by(|a, b| a.0.cmp(&b.0));
+                    let repeat = own.windows(2).find(|pair| pair[0].0 == pair[1].0);
                     survey.repeated_key =
-                        survey.repeated_key.or(repeat.map(|pair| pair[1].clone()));
+                        survey.repeated_key.or(repeat.map(|pair| pair[1].1.clone()));
                     keys.truncate(first);
                 }
                 b'-' | b'0'..=b'9' => {
@@ -112,13 +113,22 @@ impl Survey {
                         .iter()
                         .take_while(|byte| b"0123456789+-.eE".contains(byte))
                         .count();
-                    survey.long_integers.extend(is_long(&text[start..at]).then_some(start..at));
+                    // In quotes, one that stands for a key would be valid.
+                    if is_long(&text[start..at]) && !text[at..].trim_start().starts_with(':') {
+                        survey.long_integers.push(start..at);
+                    }
                 }
                 _ => {}
             }
         }
         Ok(survey)
     }
+}
+
+/// The same for all spellings of one string.
+fn unescaped(quoted: &str) -> Cow<'_, str> {
+    let read = quoted.contains('\\').then(|| serde_json::from_str::<String>(quoted).ok()).flatten();
+    read.map_or(Cow::Borrowed(quoted), |text| format!("\"{text}\"").into())
 }
 
 fn is_long(number: &str) -> bool {

@@ -33,13 +33,13 @@ pub(crate) fn backup(
     let write = || {
         let store = Store::open(
             Some(partial),
-            Settings { cache_size: 4 * CHUNK, verify: false, read_only: false },
+            Settings { cache_size: 4 * CHUNK, verify: false, read_only: false, exclusive: true },
         )?;
         // Those who may not read the database may not read its copy.
         if let Ok(source) = source.metadata() {
             let _ = file.set_permissions(source.permissions());
         }
-        let mut open = store.begin()?;
+        let mut open = store.begin(false)?;
         tables.iter().try_for_each(|&table| copy(snapshot, table, &mut open.enter()))?;
         open.commit(Durability::Immediate)?;
         store.compact().and_then(|()| store.close())?;

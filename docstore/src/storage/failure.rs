@@ -28,6 +28,10 @@ pub(super) fn convert(error: impl Into<redb::Error>) -> Error {
             Error::corrupt("the file ends before its last page")
         }
         redb::Error::Io(cause) => io(cause),
+        redb::Error::PreviousIo => io(io::Error::other(
+            "an earlier read or write failed; remove its cause, then close the database and open \
+             it again",
+        )),
         error @ (redb::Error::TableDoesNotExist(_)
         | redb::Error::TableTypeMismatch(_)
         | redb::Error::TableIsMultimap(_)

@@ -2,12 +2,16 @@
 //! names redb.
 
 mod backup;
+#[cfg(test)]
+pub(crate) mod disk;
 mod failure;
+mod format;
 mod journal;
 pub(crate) mod key;
 mod open;
 mod overlay;
 mod packed;
+mod redo;
 mod store;
 mod table;
 mod transaction;

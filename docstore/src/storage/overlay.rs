@@ -9,6 +9,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
+/// Every writer locks this byte, as redb's design document lays down.
+const WRITER_BYTE: Bound<u64> = Bound::Included(1 << 62);
+
+/// False if a writer has the file.
+pub(super) fn keep_out_writers(file: &FileBackend) -> bool {
+    !matches!(file.try_lock_shared_range(WRITER_BYTE, WRITER_BYTE), Ok(false))
+}
+
 #[derive(Debug)]
 pub(super) struct Overlay {
     state: Mutex<State>,
@@ -36,9 +44,9 @@ impl Overlay {
     }
 
     /// Keeps writers out, unless one has the file. redb would lock it as a writer does, and so keep
-    /// out other readers too. A writer's lock covers the first byte.
+    /// out other readers too.
     pub(super) fn lock(&self) -> bool {
-        !matches!(self.locks.try_lock_shared_range(Bound::Unbounded, Bound::Excluded(1)), Ok(false))
+        keep_out_writers(&self.locks)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

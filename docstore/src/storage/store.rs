@@ -7,8 +7,9 @@ use redb::{CompactionError, CompactionMode, ReadTransaction, WriteTransaction};
 
 use super::failure::{convert, guarded};
 use super::open::{self, Opened, Settings};
+use super::redo::Step;
 use super::table::{ReadOnly, Table, TableId, with_definition};
-use super::transaction::Transaction;
+use super::transaction::{Progress, Transaction};
 use crate::error::{Error, Result};
 
 /// When a write reaches the disk.
@@ -19,7 +20,8 @@ pub enum Durability {
     #[default]
     Immediate,
     /// At the next [`Db::flush`](crate::Db::flush), or when the database is closed or dropped.
-    /// A crash loses the transactions since then, each one whole.
+    /// A crash loses the transactions since then, each one whole. It makes the file
+    /// [exclusive](crate::Options::exclusive).
     Deferred,
 }
 
@@ -27,6 +29,9 @@ pub(crate) struct Store {
     /// `None` once closed.
     database: RwLock<Option<Opened>>,
     path: PathBuf,
+    /// The file, if there is one, by a path that outlasts a change of directory.
+    file: Option<PathBuf>,
+    is_follower: bool,
 }
 
 impl Store {
@@ -35,9 +40,34 @@ impl Store {
         let name = path.unwrap_or(Path::new("the in-memory database"));
         let database = match path {
             Some(path) => open::file(path, settings)?,
-            None => open::memory(name, settings.cache_size)?,
+            None => open::memory(name, settings)?,
         };
-        Ok(Self { database: RwLock::new(Some(database)), path: name.to_owned() })
+        Ok(Self::new(database, name, path.and_then(|path| path.canonicalize().ok())))
+    }
+
+    pub(super) fn new(database: Opened, name: &Path, file: Option<PathBuf>) -> Self {
+        let is_follower = matches!(database, Opened::ReadOnly(_) | Opened::Damaged(_));
+        Self { database: RwLock::new(Some(database)), path: name.to_owned(), file, is_follower }
+    }
+
+    /// Whether another process may commit to it.
+    pub(crate) fn is_follower(&self) -> bool {
+        self.is_follower
+    }
+
+    /// Fails with `Corrupt` if a page of the file fails its checksum. `alone` must run its argument
+    /// while this store commits nothing. It is called only if the store has the file to itself.
+    pub(crate) fn verify(
+        &self,
+        alone: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
+        // A file that was moved or deleted while open cannot be opened a second time.
+        let Some(file) = self.file.as_deref().filter(|file| file.exists()) else { return Ok(()) };
+        let is_writer = self.with_database(|it| Ok(matches!(it, Opened::Writable(_))))?;
+        match open::verify(file) {
+            Err(Error::Locked { .. }) if is_writer => alone(&|| open::verify_own(file)),
+            outcome => outcome,
+        }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -54,21 +84,55 @@ impl Store {
         Ok(Snapshot { transaction, tables: vec![OnceLock::new()] })
     }
 
-    /// The caller must have no other one open.
-    pub(crate) fn begin(&self) -> Result<Open> {
+    /// The caller must have no other one open. Only one that `is_shared` can be rewound.
+    pub(crate) fn begin(&self, is_shared: bool) -> Result<Open> {
         let transaction = self.with_database(|database| match database {
             Opened::Writable(database) => database.begin_write().map_err(convert),
-            _ => Err(Error::ReadOnly { path: self.path.clone() }),
+            other => Err(self.not_writable(other)),
         })?;
-        Ok(Open { transaction, spoiled: None })
+        let mut progress = Progress::default();
+        progress.redo.is_recording = is_shared;
+        Ok(Open { transaction, progress })
+    }
+
+    /// Takes back all since the last `keep`, after which the transaction must have had room.
+    pub(crate) fn rewind(&self, mut open: Open) -> Result<Open> {
+        if !open.progress.is_dirty {
+            return Ok(open);
+        }
+        let steps = std::mem::take(&mut open.progress.redo).into_kept();
+        open.abort()?;
+        let mut open = self.begin(true)?;
+        let mut transaction = open.enter();
+        for step in steps {
+            match step {
+                Step::Open(table) => transaction.open(table),
+                Step::Set(table, key, value) => transaction.set(table, &key, value.as_deref()),
+                Step::Drop(table) => transaction.drop_table(table),
+            }?;
+        }
+        drop(transaction);
+        open.keep();
+        Ok(open)
+    }
+
+    fn not_writable(&self, database: &Opened) -> Error {
+        match database {
+            Opened::Damaged(_) => Error::corrupt(
+                "a page fails its checksum, so the file is only read; restore a backup, or export \
+                 what can be read",
+            ),
+            _ => Error::ReadOnly { path: self.path.clone() },
+        }
     }
 
     /// The caller must keep out writers.
     pub(crate) fn compact(&self) -> Result<()> {
         let (mut database, path) =
             (self.database.write().unwrap_or_else(PoisonError::into_inner), self.path.clone());
-        let Opened::Writable(database) = database.as_mut().ok_or(Error::Closed {})? else {
-            return Err(Error::ReadOnly { path });
+        let database = match database.as_mut().ok_or(Error::Closed {})? {
+            Opened::Writable(database) => database,
+            other => return Err(self.not_writable(other)),
         };
         guarded(|| match database.compact(CompactionMode::Maximum) {
             Err(CompactionError::TransactionInProgress) => Err(Error::Busy { path }),
@@ -92,16 +156,23 @@ impl Drop for Store {
 /// A write transaction, which one thread after another may work in.
 pub(crate) struct Open {
     transaction: WriteTransaction,
-    spoiled: Option<String>,
+    progress: Progress,
 }
 
 impl Open {
     pub(crate) fn enter(&mut self) -> Transaction<'_> {
-        Transaction::new(&self.transaction, &mut self.spoiled)
+        Transaction::new(&self.transaction, &mut self.progress)
     }
 
-    pub(crate) fn is_sound(&self) -> bool {
-        self.spoiled.is_none()
+    /// Makes all so far outlast a `Store::rewind`.
+    pub(crate) fn keep(&mut self) {
+        self.progress.is_dirty = false;
+        self.progress.redo.keep();
+    }
+
+    /// Whether all so far could be made again.
+    pub(crate) fn has_room(&self) -> bool {
+        self.progress.redo.is_recording
     }
 
     /// Rolls back instead if a change has failed. With `Immediate`, it syncs earlier commits too.

@@ -143,7 +143,7 @@ impl<'a> Table<'a> {
         if !backward {
             ranges.reverse();
         }
-        Scan { table: self.clone(), ranges, cursor: None, backward }
+        Scan { table: self.clone(), ranges, cursor: None, backward, is_lost: false }
     }
 
     fn cursor(&self, range: &KeyRange) -> Result<Cursor<'a>> {
@@ -170,11 +170,17 @@ pub(crate) struct Scan<'a> {
     ranges: Vec<KeyRange>,
     cursor: Option<Cursor<'a>>,
     backward: bool,
+    /// A failure came from the tree and not from one entry, so it cannot go on.
+    is_lost: bool,
 }
 
 impl<'a> Scan<'a> {
     pub(crate) fn next(&mut self) -> Result<Option<Entry<'a>>> {
         self.find(|_, _| Ok(true))
+    }
+
+    pub(crate) fn is_lost(&self) -> bool {
+        self.is_lost
     }
 
     /// Passes over up to `count` entries, and says how many there were.
@@ -200,14 +206,17 @@ impl<'a> Scan<'a> {
                     if self.backward { $entries.next_back() } else { $entries.next() }
                 {
                     let (key, value) = entry.map_err(convert)?;
+                    self.is_lost = false;
                     if wanted(key.value(), value.value())? {
                         let (key, value) = (Bytes($holder(key)), Bytes($holder(value)));
                         return Ok(Some(Entry { key, value }));
                     }
+                    self.is_lost = true;
                 }
             };
         }
 
+        self.is_lost = true;
         guarded(|| {
             loop {
                 match &mut self.cursor {

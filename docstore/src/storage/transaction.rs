@@ -10,18 +10,31 @@ use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
 use super::failure::{convert, guarded};
 use super::journal::{Journal, Replaced};
 use super::key::KeyRange;
+use super::redo::{Redo, Step};
 use super::table::{Table, TableId, Writable, with_definition};
 use crate::error::{Error, Result};
 
+/// One writer's part of it.
 pub(crate) struct Transaction<'t> {
-    transaction: &'t WriteTransaction,
-    tables: Vec<Option<Writable<'t>>>,
+    tables: Tables<'t>,
     changed: bool,
-    /// Why a change failed, if one did.
-    spoiled: &'t mut Option<String>,
+    progress: &'t mut Progress,
     journal: Journal,
-    /// Where to go back to if it is dropped unfinished.
-    start: Option<Savepoint>,
+}
+
+/// What the writers of one transaction pass on to each other.
+#[derive(Default)]
+pub(super) struct Progress {
+    /// Why a change failed, if one did.
+    spoiled: Option<String>,
+    /// The latest writer has begun a change, even if a savepoint has undone it.
+    pub(super) is_dirty: bool,
+    pub(super) redo: Redo,
+}
+
+struct Tables<'t> {
+    transaction: &'t WriteTransaction,
+    open: Vec<Option<Writable<'t>>>,
 }
 
 /// New values by their keys. `None` removes a key.
@@ -34,26 +47,23 @@ pub(crate) struct Savepoint {
 }
 
 impl<'t> Transaction<'t> {
-    pub(super) fn new(transaction: &'t WriteTransaction, spoiled: &'t mut Option<String>) -> Self {
-        let journal = Journal::default();
-        Self { transaction, tables: Vec::new(), changed: false, spoiled, journal, start: None }
-    }
-
-    /// Makes it undo its own changes unless it is finished, and leave those made before it.
-    pub(crate) fn undoable(mut self) -> Self {
-        self.start = Some(self.savepoint());
-        self
+    pub(super) fn new(transaction: &'t WriteTransaction, progress: &'t mut Progress) -> Self {
+        let tables = Tables { transaction, open: Vec::new() };
+        Self { tables, changed: false, progress, journal: Journal::default() }
     }
 
     /// Opens a table for `table`, creating it if need be.
     pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
-        self.writable(id).map(drop)
+        if self.tables.get(id).is_none() {
+            self.tables.writable(id)?;
+            self.progress.redo.record(0, || Step::Open(id));
+        }
+        Ok(())
     }
 
     /// Reads a table that was opened before.
     pub(crate) fn table(&self, id: TableId) -> Table<'_> {
-        let table = self.tables.get(usize::from(id)).and_then(Option::as_ref);
-        Table::write(table.expect("the engine opens a table before reading it"))
+        Table::write(self.tables.get(id).expect("the engine opens a table before reading it"))
     }
 
     pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
@@ -72,14 +82,14 @@ impl<'t> Transaction<'t> {
                 keys.push(key.to_vec());
                 Ok(false)
             })?;
-            keys.iter().try_for_each(|key| replace(this.writable(id)?, key, None, false).map(drop))
+            keys.iter().try_for_each(|key| this.replace(id, key, None, false).map(drop))
         })
     }
 
-    fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    pub(super) fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let keep = self.journal.is_recording();
         self.change(|this| {
-            let old = replace(this.writable(id)?, key, value, keep)?;
+            let old = this.replace(id, key, value, keep)?;
             this.journal.record(id, key, old);
             Ok(())
         })
@@ -97,7 +107,7 @@ impl<'t> Transaction<'t> {
             // If this fails the transaction is spoiled, which undoes those changes too.
             let _ = self.change(|this| {
                 for Replaced { table, key, value } in this.journal.take_since(savepoint.place) {
-                    replace(this.writable(table)?, &key, value.as_deref(), false)?;
+                    this.replace(table, &key, value.as_deref(), false)?;
                 }
                 this.changed = savepoint.changed;
                 Ok(())
@@ -119,7 +129,9 @@ impl<'t> Transaction<'t> {
         let count = entries.len() as u64;
         let Some(&(first, _)) = entries.peek() else { return Ok(()) };
         self.change(|this| {
-            let table = this.writable(id)?;
+            let (table, redo) = (this.tables.writable(id)?, &mut this.progress.redo);
+            let mut entries =
+                entries.inspect(|(key, value)| redo.set(id, key, Some(value))).peekable();
             // A cursor pays off on runs of keys that fall into one gap of the table.
             let in_runs = count >= 8
                 && (count / 4 >= table.len().map_err(convert)?
@@ -156,22 +168,23 @@ impl<'t> Transaction<'t> {
 
     pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
         self.change(|this| {
-            if let Some(slot) = this.tables.get_mut(usize::from(id)) {
+            if let Some(slot) = this.tables.open.get_mut(usize::from(id)) {
                 *slot = None;
             }
-            with_definition(id, |table| this.transaction.delete_table(table)).map_err(convert)?;
+            let transaction = this.tables.transaction;
+            with_definition(id, |table| transaction.delete_table(table)).map_err(convert)?;
+            this.progress.redo.record(0, || Step::Drop(id));
             Ok(())
         })
     }
 
     /// Whether there is anything to commit. Fails if a change did.
-    pub(crate) fn finish(&mut self) -> Result<bool> {
-        self.start = None;
+    pub(crate) fn finish(&self) -> Result<bool> {
         self.require_sound().map(|()| self.changed)
     }
 
     fn require_sound(&self) -> Result<()> {
-        match &self.spoiled {
+        match &self.progress.spoiled {
             None => Ok(()),
             Some(cause) => Err(Error::Io {
                 action: "the transaction was rolled back after an earlier failure".to_owned(),
@@ -182,17 +195,40 @@ impl<'t> Transaction<'t> {
 
     pub(super) fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.require_sound()?;
-        self.changed = true;
-        guarded(|| work(self)).inspect_err(|error| *self.spoiled = Some(error.to_string()))
+        (self.changed, self.progress.is_dirty) = (true, true);
+        guarded(|| work(self)).inspect_err(|error| self.progress.spoiled = Some(error.to_string()))
+    }
+
+    /// Sets or removes a key, and gives its old value if that is to be kept.
+    fn replace(
+        &mut self,
+        id: TableId,
+        key: &[u8],
+        value: Option<&[u8]>,
+        keep: bool,
+    ) -> Result<Option<Vec<u8>>> {
+        let table = self.tables.writable(id)?;
+        self.progress.redo.set(id, key, value);
+        let old = match value {
+            Some(value) => table.insert(key, value),
+            None => table.remove(key),
+        };
+        Ok(old.map_err(convert)?.filter(|_| keep).map(|old| old.value().to_vec()))
+    }
+}
+
+impl<'t> Tables<'t> {
+    fn get(&self, id: TableId) -> Option<&Writable<'t>> {
+        self.open.get(usize::from(id))?.as_ref()
     }
 
     fn writable(&mut self, id: TableId) -> Result<&mut Writable<'t>> {
         let position = usize::from(id);
-        if self.tables.len() <= position {
-            self.tables.resize_with(position + 1, || None);
+        if self.open.len() <= position {
+            self.open.resize_with(position + 1, || None);
         }
         let transaction = self.transaction;
-        match &mut self.tables[position] {
+        match &mut self.open[position] {
             Some(table) => Ok(table),
             slot => Ok(slot.insert(guarded(|| {
                 with_definition(id, |table| transaction.open_table(table)).map_err(convert)
@@ -201,28 +237,11 @@ impl<'t> Transaction<'t> {
     }
 }
 
-/// Sets or removes a key, and gives its old value if that is to be kept.
-fn replace(
-    table: &mut Writable<'_>,
-    key: &[u8],
-    value: Option<&[u8]>,
-    keep: bool,
-) -> Result<Option<Vec<u8>>> {
-    let old = match value {
-        Some(value) => table.insert(key, value),
-        None => table.remove(key),
-    };
-    Ok(old.map_err(convert)?.filter(|_| keep).map(|old| old.value().to_vec()))
-}
-
-impl Drop for Transaction<'_> {
+impl Drop for Tables<'_> {
     fn drop(&mut self) {
-        if let Some(start) = self.start.take() {
-            self.end(start, false);
-        }
         // Closing a table takes a lock that a panic on a damaged page may have poisoned. The
         // commit or abort that follows reports the same failure.
-        for table in self.tables.drain(..) {
+        for table in self.open.drain(..) {
             let _ = guarded(|| {
                 drop(table);
                 Ok(())

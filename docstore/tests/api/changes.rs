@@ -103,11 +103,11 @@ fn refused_and_rolled_back_writes_leave_no_entry() {
         tx.collection::<Task>()?.insert(&mut task(2))?;
         assert_eq!(listed(tx.collection::<Task>()?.changes()), [(1, 1), (2, 2)]);
         assert!(
-            thread::scope(|scope| scope.spawn(|| live.next_timeout(Duration::ZERO)).join())
+            thread::scope(|scope| scope.spawn(|| live.recv_timeout(Duration::ZERO)).join())
                 .unwrap()?
                 .is_none()
         );
-        refused(live.next_timeout(Duration::ZERO), &["already writing"]);
+        refused(live.recv_timeout(Duration::ZERO), &["already writing"]);
         tx.collection::<Task>()?.insert(&mut task(10))
     });
     assert!(matches!(outcome, Err(Error::Validation { .. })));
@@ -169,7 +169,7 @@ fn a_slow_subscriber_holds_nothing_up_and_gets_the_latest_state() {
     tasks.query().delete().unwrap();
     // This fails while any snapshot is held.
     db.compact().unwrap();
-    let rest = Vec::from_iter(std::iter::from_fn(|| slow.next_timeout(Duration::ZERO).unwrap()));
+    let rest = Vec::from_iter(std::iter::from_fn(|| slow.recv_timeout(Duration::ZERO).unwrap()));
     let stale = rest.iter().filter(|entry| !entry.deleted).count();
     assert_eq!((stale < 64, rest.len() - stale), (true, 3_000));
 }

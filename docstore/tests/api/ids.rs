@@ -61,7 +61,7 @@ fn an_id_is_text_in_json_and_bad_text_is_refused() {
     assert_eq!(serde_json::to_value(id).unwrap(), text);
     assert_eq!(serde_json::from_value::<Id>(text.into()).unwrap(), id);
     for bad in ["", "abc", "81ARZ3NDEKTSV4RRFFQ69G5FAV", "ééééééééééééé"] {
-        assert!(matches!(refused(bad.parse::<Id>(), &["26"]), Error::InvalidId { .. }));
+        assert!(bad.parse::<Id>().unwrap_err().to_string().contains("26"));
     }
 }
 

@@ -1,3 +1,4 @@
+use docstore::Db;
 use docstore::{Document, Error, Patch, Upserted};
 use serde::{Deserialize, Serialize};
 
@@ -105,4 +106,32 @@ fn an_index_without_text_cannot_ignore_case() {
         docstore::Db::in_memory().unwrap().register::<Person>(),
         &["idx_person_age", "no text"],
     );
+}
+
+#[test]
+fn keys_of_another_version_are_never_mixed_with_ours() {
+    let file = TempFile::new();
+    file.add([user("a@example.com")]);
+    let raw = file.open().raw("raw").unwrap();
+    raw.create_index(docstore::NewIndex::on(["a"]).ignore_case()).unwrap();
+    raw.create_index(docstore::NewIndex::search(["a"])).unwrap();
+    drop(raw);
+    for name in ["user", "raw"] {
+        file.replace_in_catalog(name, "\"rules ", "\"older rules ");
+    }
+    let db = file.open();
+    // With no struct to register, it was rebuilt on opening.
+    db.raw("raw").unwrap().insert(&mut serde_json::json!({"a": "B"})).unwrap();
+    refused(db.raw("user").unwrap().delete(1), &["idx_user_email", "register", "repair"]);
+    assert!(db.repair().unwrap().remaining.is_ok());
+    assert!(db.raw("user").unwrap().delete(1).unwrap());
+}
+
+#[test]
+fn it_holds_for_the_elements_and_keys_below_a_path() {
+    let things = Db::in_memory().unwrap().raw("things").unwrap();
+    things.insert(&mut serde_json::json!({"tags": ["a"], "map": {"key": "b"}})).unwrap();
+    let caseless = |name| docstore::path(name).ignore_case();
+    let filter = caseless("tags").contains("A").and(caseless("map").at("key").eq("B"));
+    assert!(things.query().filter(filter).exists().unwrap());
 }

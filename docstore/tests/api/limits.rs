@@ -97,3 +97,21 @@ fn two_lists_in_one_index_may_not_explode() {
         Error::Limit { .. }
     ));
 }
+
+#[test]
+fn keys_may_lie_four_deep_in_other_keys() {
+    #[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+    struct Key(std::collections::BTreeMap<Key, ()>);
+    #[derive(Debug, Serialize, Deserialize, Document)]
+    struct Keyed {
+        id: u32,
+        key: Key,
+    }
+    let keyed = |depth| Keyed {
+        id: 0,
+        key: (0..depth).fold(Key::default(), |inner, _| Key([(inner, ())].into())),
+    };
+    let (db, all) = holding([keyed(4)]);
+    assert!(db.raw("keyed").unwrap().get(1).unwrap().is_some());
+    assert!(matches!(refused(all.insert(&mut keyed(5)), &["keys", "4"]), Error::Limit { .. }));
+}

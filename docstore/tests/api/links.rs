@@ -182,3 +182,17 @@ fn a_new_target_that_cannot_be_inserted_is_an_error_and_never_an_unset_link() {
     let error = refused(books.insert(&mut Book { reviews, ..Book::default() }), &["32 deep"]);
     assert!(matches!(error, Error::Limit { .. }));
 }
+
+#[test]
+fn a_link_to_a_document_without_an_id_is_refused_and_not_stored_as_unset() {
+    #[derive(Debug, Serialize, Deserialize, Document)]
+    struct Pin {
+        id: u32,
+        note: Link<Note>,
+    }
+    let (_, pins) = fresh::<Pin>();
+    refused(
+        pins.insert(&mut Pin { id: 0, note: Link::to(&note("new")) }),
+        &["note", "without an id"],
+    );
+}

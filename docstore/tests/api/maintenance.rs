@@ -31,17 +31,15 @@ fn a_read_only_database_is_never_made_or_changed() {
     let db = file.open();
     db.register::<Note>().unwrap().insert(&mut note("d")).unwrap();
     std::fs::write(&unclosed.path, file.bytes()).unwrap();
-    assert!(matches!(read_only(&file), Err(Error::Locked { .. })));
     drop(db);
-    for file in [file, unclosed] {
+    for (file, keeps_out_writers) in [(file, false), (unclosed, true)] {
         let before = file.bytes();
         let (db, other) = (read_only(&file).unwrap(), read_only(&file).unwrap());
         assert_eq!(other.register::<Note>().unwrap().query().count().unwrap(), 4);
         assert!(matches!(db.raw("note").unwrap().delete(1), Err(Error::ReadOnly { .. })));
         assert!(matches!(db.compact(), Err(Error::ReadOnly { .. })));
-        assert!(matches!(Db::open(&file.path), Err(Error::Locked { .. })));
-        drop((db, other));
         assert!(file.bytes() == before);
+        assert_eq!(matches!(Db::open(&file.path), Err(Error::Locked { .. })), keeps_out_writers);
     }
 }
 

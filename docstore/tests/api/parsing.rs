@@ -86,3 +86,9 @@ fn markdown_headers_become_nested_keys() {
     refused(parse::markdown("\nintro\n# A"), &["line 2", "before the first header"]);
     refused(parse::markdown("# A\n## ?!\ntext"), &["line 2", "no letter"]);
 }
+
+#[test]
+fn a_json_key_is_the_same_in_any_spelling_and_is_never_a_number() {
+    refused(docstore::parse::json(r#"{"a": 1, "\u0061": 2}"#), &["comes twice"]);
+    refused(docstore::parse::json("{123456789012345678901234567890: 1}"), &["key"]);
+}

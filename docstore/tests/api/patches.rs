@@ -178,7 +178,7 @@ fn a_patch_obeys_the_limits_of_size_and_depth() {
     all.insert(&mut Mixed::default()).unwrap();
     let error = refused(
         all.patch(1, &Patch::new().set(f.extra(), json!("x".repeat(2_000)))),
-        &["limit is 2000"],
+        &["limit of 2000"],
     );
     assert!(matches!(error, Error::Limit { .. }));
     let deep = |steps: usize| f.extra().path_to::<Value>(&vec!["a"; steps].join("."));

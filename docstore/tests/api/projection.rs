@@ -77,3 +77,18 @@ fn a_skipped_value_is_read_as_its_default() {
     let (_, all) = holding([Sparse { id: 0, tags: Vec::new() }]);
     assert_eq!(all.query().select(Sparse::fields().tags()).all().unwrap(), [[""; 0]]);
 }
+
+#[test]
+fn a_field_with_only_a_deserialising_function_is_selected_through_it() {
+    fn shouted<'de, D: serde::Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+        <String as serde::Deserialize>::deserialize(input).map(|text| text.to_uppercase())
+    }
+    #[derive(serde::Serialize, serde::Deserialize, Document)]
+    struct Call {
+        id: u32,
+        #[serde(deserialize_with = "shouted")]
+        text: String,
+    }
+    let (_, calls) = holding([Call { id: 1, text: "hey".into() }]);
+    assert_eq!(calls.query().select(Call::fields().text()).all().unwrap(), ["HEY"]);
+}

@@ -43,7 +43,7 @@ fn only_what_would_be_stored_differently_is_a_change() {
     sheet.scratch = 1;
     sheet.cells = sheet.cells.clone().into_iter().collect();
     assert!(changes(&sheet).is_empty());
-    assert!(!sheets.save_if_changed(&mut sheet).unwrap());
+    assert!(!sheets.update_if_changed(&mut sheet).unwrap());
     assert_eq!(sheets.get(1).unwrap().unwrap().revision.generation(), 1);
 }
 
@@ -80,11 +80,11 @@ fn revert_goes_back_to_the_last_save() {
     let (sheets, _) = loaded();
     let mut sheet = sheets.query().tracked().first().unwrap().unwrap();
     sheet.title = "saved".into();
-    assert!(sheets.save_if_changed(&mut sheet).unwrap());
+    assert!(sheets.update_if_changed(&mut sheet).unwrap());
     assert!(changes(&sheet).is_empty());
     (sheet.id, sheet.title) = (2, "dropped".into());
     assert_eq!(changes(&sheet), ["id: 1 -> 2", "t: \"saved\" -> \"dropped\""]);
-    assert!(matches!(sheets.save_if_changed(&mut sheet), Err(Error::InvalidId { .. })));
+    assert!(matches!(sheets.update_if_changed(&mut sheet), Err(Error::InvalidId { .. })));
     sheet.revert().unwrap();
     let sheet = sheet.into_inner();
     assert_eq!((sheet.id, &*sheet.title, sheet.revision.generation()), (1, "saved", 2));
@@ -95,6 +95,6 @@ fn a_refused_save_keeps_the_changes() {
     let (sheets, mut sheet) = loaded();
     sheets.update(&mut sheet.clone().into_inner()).unwrap();
     sheet.title = "late".into();
-    assert!(matches!(sheets.save_if_changed(&mut sheet), Err(Error::Conflict { .. })));
+    assert!(matches!(sheets.update_if_changed(&mut sheet), Err(Error::Conflict { .. })));
     assert_eq!(changes(&sheet), ["t: \"\" -> \"late\""]);
 }

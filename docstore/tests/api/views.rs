@@ -61,7 +61,7 @@ fn rows_are_found_by_key_range_and_prefix() {
     let key = |town: &str, month| (town.to_owned(), month);
     assert_eq!(ids(view.query()), [1, 1, 3, 3, 2]);
     assert_eq!(ids(view.query().key(key("Lund", 2))), [1, 3, 3]);
-    assert_eq!(ids(view.query().prefix(("Lund",)).descending().skip(1).limit(2)), [3, 1]);
+    assert_eq!(ids(view.query().prefix(("Lund",)).desc().skip(1).limit(2)), [3, 1]);
     assert_eq!(ids(view.query().prefix(("Lu",))), [0; 0]);
     assert_eq!(ids(view.query().range(key("Lund", 2)..key("Lyon", 2))), [1, 3, 3]);
     assert_eq!(ids(view.query().range(key("Lund", 2)..=key("Lyon", 2))), [1, 3, 3, 2]);
@@ -82,10 +82,7 @@ fn rows_are_counted_and_summed_in_groups() {
         view.query().group().count().unwrap(),
         [(key("Lund", 1), 1), (key("Lund", 2), 3), (key("Lyon", 2), 1)]
     );
-    assert_eq!(
-        view.query().descending().skip(1).limit(1).group().sum().unwrap(),
-        [(key("Lund", 2), 8)]
-    );
+    assert_eq!(view.query().desc().skip(1).limit(1).group().sum().unwrap(), [(key("Lund", 2), 8)]);
     assert_eq!(
         view.query().group_level::<String>(1).sum().unwrap(),
         [("Lund".into(), 18), ("Lyon".into(), 5)]
@@ -251,9 +248,64 @@ fn random_writes_with_and_without_the_function_agree_with_a_model() {
         expected.retain(|row| row.0 == "a");
         expected.reverse();
         assert_eq!(
-            rows(view.query().prefix(("a",)).descending().skip(1)),
+            rows(view.query().prefix(("a",)).desc().skip(1)),
             expected.get(1..).unwrap_or(&[])
         );
         assert_sound(&db);
     }
+}
+
+#[test]
+fn a_document_that_cannot_be_emitted_does_not_keep_the_view_from_being_taken_up() {
+    let events = Db::in_memory().unwrap().raw("events").unwrap();
+    let early = std::time::UNIX_EPOCH - std::time::Duration::from_secs(1);
+    events.insert(&mut json!({"id": "early"})).unwrap();
+    for _ in 0..2 {
+        let view = events.view("times", 1, move |_, emit| emit((), early)).unwrap();
+        refused(view.query().count(), &["view times", "\"early\""]);
+    }
+}
+
+#[test]
+fn a_migration_through_a_newer_struct_leaves_no_rows_for_the_next_table() {
+    #[derive(Serialize, Deserialize, Document)]
+    #[doc(collection = "note")]
+    struct Wider {
+        id: u32,
+        text: String,
+        folder: u64,
+    }
+    let file = TempFile::new();
+    file.add([note("a")]);
+    file.open().register::<Note>().unwrap().view("v", 1, |_, emit| emit((), ())).unwrap();
+    let db = file.open();
+    db.migrate([Migration::new("same").up(|note: Wider| Ok(note))]).unwrap();
+    for name in ["a", "b", "c", "d", "e"] {
+        let made = db.create_collection(name, Default::default()).unwrap();
+        assert_eq!(made.query().count().unwrap(), 0);
+    }
+}
+
+#[test]
+fn a_function_that_panics_amid_a_delete_undoes_it_even_if_the_app_commits() {
+    #[derive(Serialize, Deserialize, Document)]
+    struct Task {
+        id: u32,
+        #[doc(references = "Task", on_delete = "set_null")]
+        after: Option<u32>,
+    }
+    let (db, tasks) = holding([Task { id: 1, after: None }, Task { id: 2, after: Some(1) }]);
+    let picky =
+        |task: &Task, _: &mut dyn FnMut((), ())| assert!(task.id == 1 || task.after.is_some());
+    tasks.view("picky", 1, picky).unwrap();
+    db.write(|tx| {
+        let tasks = tx.collection::<Task>()?;
+        assert!(
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| tasks.delete(1))).is_err()
+        );
+        tasks.insert(&mut Task { id: 3, after: Some(1) })
+    })
+    .unwrap();
+    assert_eq!(crate::fixtures::ids(tasks.query()), [1, 2, 3]);
+    assert_sound(&db);
 }

@@ -26,6 +26,22 @@ const MAX_SCANNED: usize = 1_000;
 /// feed. After one that is about a single document, it goes on.
 ///
 /// It holds no snapshot and at most 64 entries, however far behind it is. It keeps the database open.
+///
+/// ```
+/// use docstore::{Db, Document};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Document)]
+/// #[docstore(changes)]
+/// struct Job {
+///     id: u64,
+/// }
+///
+/// let jobs = Db::in_memory()?.register::<Job>()?;
+/// let mut subscription = jobs.changes().subscribe()?;
+/// std::thread::spawn(move || jobs.insert(&mut Job { id: 7 }));
+/// assert_eq!(subscription.next().unwrap()?.id, 7);
+/// # Ok::<_, docstore::Error>(())
+/// ```
 pub struct Subscription<T: Stored> {
     changes: Changes<T>,
     listener: Listener,
@@ -56,10 +72,15 @@ impl<T: Stored> Subscription<T> {
         self.poll(context.waker()).map(until_closed)
     }
 
-    /// The next entry, or `None` if none comes in time or the subscription has ended.
+    /// Whether no entry will come any more.
+    pub fn has_ended(&self) -> bool {
+        self.buffered.is_empty() && self.changes.limit == 0
+    }
+
+    /// The next entry, or `None` if none comes in time or it [has ended](Self::has_ended).
     ///
     /// Fails with [`Error::Closed`] when it finds the database closed.
-    pub fn next_timeout(&mut self, timeout: Duration) -> Result<Option<FeedEntry<T>>> {
+    pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Option<FeedEntry<T>>> {
         self.wait(Instant::now().checked_add(timeout)).transpose()
     }
 

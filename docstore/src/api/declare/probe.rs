@@ -27,17 +27,17 @@ impl<T> Probe<T> {
 
 /// An embedded struct or a link, or options, boxes and lists around one.
 pub trait Nested: Known + 'static {
-    type Fields<D: 'static>: Send + Sync + 'static;
+    type __Fields<D: 'static>: Send + Sync + 'static;
 
-    fn fields<D: 'static>(path: FieldPath) -> Self::Fields<D>;
+    fn __fields<D: 'static>(path: FieldPath) -> Self::__Fields<D>;
 
-    fn field_type() -> FieldType;
+    fn __field_type() -> FieldType;
 
     /// Takes the managed fields and those with defaults from the copy that was stored. The rest
     /// stays, since the copy lacks what serde skips.
-    fn adopt(&mut self, stored: &mut Self);
+    fn __adopt_nested(&mut self, stored: &mut Self);
 
-    fn links(&mut self, links: &mut Links<'_>);
+    fn __links_nested(&mut self, links: &mut Links<'_>);
 }
 
 pub trait VisitNested<T> {
@@ -48,11 +48,11 @@ pub trait VisitNested<T> {
 
 impl<T: Nested> VisitNested<T> for &Probe<T> {
     fn adopt(&self, own: &mut T, stored: &mut T) {
-        own.adopt(stored);
+        own.__adopt_nested(stored);
     }
 
     fn links(&self) -> fn(&mut T, &mut Links<'_>) {
-        T::links
+        T::__links_nested
     }
 }
 
@@ -72,7 +72,7 @@ pub trait ViaNested {
 
 impl<T: Nested> ViaNested for &&Probe<T> {
     fn field_type(&self) -> FieldType {
-        T::field_type()
+        T::__field_type()
     }
 }
 

@@ -50,23 +50,23 @@ macro_rules! wrappers {
         }
 
         impl<T: Nested, $($parameters)*> Nested for $wrapper $(where $($bounds)*)? {
-            type Fields<D: 'static> = T::Fields<D>;
+            type __Fields<D: 'static> = T::__Fields<D>;
 
-            fn fields<D: 'static>(path: FieldPath) -> T::Fields<D> {
-                T::fields(path)
+            fn __fields<D: 'static>(path: FieldPath) -> T::__Fields<D> {
+                T::__fields(path)
             }
 
-            fn field_type() -> FieldType {
+            fn __field_type() -> FieldType {
                 let wrap: fn(Box<FieldType>) -> FieldType = $wrap;
-                wrap(Box::new(T::field_type()))
+                wrap(Box::new(T::__field_type()))
             }
 
-            fn adopt(&mut self, stored: &mut Self) {
+            fn __adopt_nested(&mut self, stored: &mut Self) {
                 let adopt: fn(&mut Self, &mut Self) = $adopt;
                 adopt(self, stored);
             }
 
-            fn links(&mut self, links: &mut Links<'_>) {
+            fn __links_nested(&mut self, links: &mut Links<'_>) {
                 let visit: fn(&mut Self, &mut Links<'_>) = $links;
                 visit(self, links);
             }
@@ -76,7 +76,7 @@ macro_rules! wrappers {
 
 wrappers! {
     option [] Option<T> => FieldType::Option, |a, b| pairwise(a, b), |own, links| each(own, links);
-    pointer [] Box<T> => |inner| *inner, |a, b| T::adopt(a, b), |own, links| T::links(own, links);
+    pointer [] Box<T> => |inner| *inner, |a, b| T::__adopt_nested(a, b), |own, links| T::__links_nested(own, links);
     pointer [] Rc<T> => |inner| *inner, whole, |own, links| each(Rc::get_mut(own), links);
     pointer [] Arc<T> => |inner| *inner, whole, |own, links| each(Arc::get_mut(own), links);
     list [] Vec<T> => FieldType::List, |a, b| pairwise(a, b), |own, links| each(own, links);
@@ -93,18 +93,18 @@ wrappers! {
 }
 
 fn pairwise<'a, T: Nested, L: IntoIterator<Item = &'a mut T>>(own: L, stored: L) {
-    own.into_iter().zip(stored).for_each(|(own, stored)| own.adopt(stored));
+    own.into_iter().zip(stored).for_each(|(own, stored)| own.__adopt_nested(stored));
 }
 
 /// For content that cannot be changed in place.
 fn whole<W: Nested>(own: &mut W, stored: &mut W) {
-    if W::field_type().has_field(&|field| field.convert.is_some() || field.is_managed()) {
+    if W::__field_type().has_field(&|field| field.convert.is_some() || field.is_managed()) {
         swap(own, stored);
     }
 }
 
 fn each<'a, T: Nested>(own: impl IntoIterator<Item = &'a mut T>, links: &mut Links<'_>) {
-    own.into_iter().for_each(|element| element.links(links));
+    own.into_iter().for_each(|element| element.__links_nested(links));
 }
 
 fn refill<T: Nested>(mut elements: Vec<T>, set: &mut impl Extend<T>, links: &mut Links<'_>) {

@@ -43,8 +43,16 @@ pub enum Adapted {}
 /// to the fields inside.
 pub enum Flattened {}
 
+pub(super) mod sealed {
+    pub trait Form {}
+}
+
+impl sealed::Form for Plain {}
+impl sealed::Form for Adapted {}
+impl sealed::Form for Flattened {}
+
 /// The forms whose inner fields are stored as their type declares them.
-pub trait HasFields {}
+pub trait HasFields: sealed::Form {}
 impl HasFields for Plain {}
 impl HasFields for Flattened {}
 
@@ -77,16 +85,16 @@ impl<D, T, Form> Field<D, T, Form> {
 impl<D: 'static, T: Nested, Form: HasFields> Field<D, T, Form> {
     /// The fields of an embedded struct. Needed only for one that is named like a method of
     /// `Field`: `f.item().nested_fields().desc()`.
-    pub fn nested_fields(&self) -> &T::Fields<D> {
+    pub fn nested_fields(&self) -> &T::__Fields<D> {
         self.nested
-            .get_or_init(|| Box::new(T::fields::<D>(self.path.clone())))
+            .get_or_init(|| Box::new(T::__fields::<D>(self.path.clone())))
             .downcast_ref()
             .expect("only this function fills the cell")
     }
 }
 
 impl<D: 'static, T: Nested, Form: HasFields> Deref for Field<D, T, Form> {
-    type Target = T::Fields<D>;
+    type Target = T::__Fields<D>;
 
     fn deref(&self) -> &Self::Target {
         self.nested_fields()
@@ -137,9 +145,13 @@ impl Base for Inner {
     }
 }
 
-/// An ordinary field.
-pub fn plain<D, T: Serialize>(base: &dyn Base, name: Option<&'static str>) -> Field<D, T> {
-    Field::plain(base.path(name))
+/// A field that is stored as its type serialises.
+pub fn plain<D, T: Serialize>(
+    base: &dyn Base,
+    name: Option<&'static str>,
+    decode: Option<Decode<T>>,
+) -> Field<D, T> {
+    Field { decode, ..Field::plain(base.path(name)) }
 }
 
 /// A field with its own serialising function.

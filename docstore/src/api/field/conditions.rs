@@ -11,7 +11,7 @@ use crate::engine::path::{FieldPath, Step};
 use crate::engine::query::{self, Condition, Test};
 
 /// The forms that have a stored value of their own.
-pub trait HasValue {}
+pub trait HasValue: super::accessor::sealed::Form {}
 impl HasValue for Plain {}
 impl HasValue for Adapted {}
 
@@ -21,7 +21,7 @@ impl<D, T, Form: HasValue> Field<D, T, Form> {
         self.one_of([value])
     }
 
-    /// Not equal to `value`, which a null field never is.
+    /// Not equal to `value`. As in Rust, that holds for a null field too.
     pub fn ne(&self, value: impl ValueFor<T>) -> Filter<D> {
         !self.eq(value)
     }

@@ -41,7 +41,7 @@ fn loose<D>(start: &FieldPath, text: &str) -> Field<D, Value> {
     field
 }
 
-/// The field types that hold JSON.
+/// The field types that hold JSON. Implement it for a type of yours that is stored as any JSON.
 pub trait Schemaless {}
 
 impl Schemaless for Value {}

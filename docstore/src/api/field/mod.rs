@@ -8,11 +8,10 @@ mod reach;
 mod values;
 
 pub use accessor::{
-    Adapted, Base, Field, Flattened, Inner, Plain, Root, adapted, flattened, plain,
+    Adapted, Field, Flattened, HasFields, Inner, Plain, Root, adapted, flattened, plain,
 };
 pub(super) use bounds::sealed::Lend;
 pub use bounds::{List, Map, Nullable, Sequence, Text, ValueFor};
-pub(super) use conditions::HasValue;
-pub use json::path;
-pub(super) use values::Reads;
-pub use values::{Number, Ranked};
+pub use conditions::HasValue;
+pub use json::{Schemaless, path};
+pub use values::{Number, Ranked, Reads};

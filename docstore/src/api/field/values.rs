@@ -12,8 +12,9 @@ use crate::engine::codec::CodecError;
 use crate::engine::schema::Shape;
 
 /// The forms in which a field of type `T` can be read by itself.
-pub trait Reads<T> {
+pub trait Reads<T>: super::accessor::sealed::Form {
     /// `own` is the field's serde function, if it has one.
+    #[doc(hidden)]
     fn decoder(own: Option<Decode<T>>) -> Decode<T>;
 }
 

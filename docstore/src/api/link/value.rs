@@ -10,10 +10,11 @@ use std::sync::Arc;
 use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::refers::Refers;
 use crate::api::declare::AnyLink;
 use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested};
 use crate::api::document::sealed::IdType;
-use crate::api::document::{Document, DocumentId, Refers, name};
+use crate::api::document::{Document, DocumentId, name};
 use crate::api::field::ValueFor;
 use crate::api::handle::WriteTx;
 use crate::api::record;
@@ -56,17 +57,19 @@ pub struct Link<T: Document> {
     target: Option<Arc<T>>,
     /// Makes the copy to insert, if the target is new. The original must outlast a refused write.
     copy_new: Option<fn(&T) -> T>,
+    /// It was made from a document without an id. Stored, it would pass for an unset link.
+    is_premature: bool,
 }
 
 impl<T: Document> Link<T> {
     /// A link to the document with this id.
     pub fn new(id: impl ValueFor<T::Id>) -> Self {
-        Self { id: id.lend(Clone::clone), target: None, copy_new: None }
+        Self { id: id.lend(Clone::clone), target: None, copy_new: None, is_premature: false }
     }
 
-    /// A link to a document that is stored.
+    /// A link to a document that is stored. If that has no id yet, the link cannot be written.
     pub fn to(document: &T) -> Self {
-        Self::new(document.__id())
+        Self { is_premature: document.__id().to_doc_id().is_unset(), ..Self::new(document.__id()) }
     }
 
     /// A link to a document that is inserted when the one that holds the link is next written,
@@ -97,7 +100,7 @@ impl<T: Document> Link<T> {
     }
 
     /// Reads the target from a [`Db`](crate::Db) or a transaction. It is `None` if the link is
-    /// unset, or the target is deleted.
+    /// unset, or the target is deleted. Register `T` first, so that its renames and defaults apply.
     pub fn load(&self, from: &impl Scope) -> Result<Option<T>> {
         match self.id.to_doc_id() {
             id if id.is_unset() => Ok(None),
@@ -106,7 +109,12 @@ impl<T: Document> Link<T> {
     }
 
     fn holding(document: T) -> Self {
-        Self { id: document.__id().clone(), target: Some(Arc::new(document)), copy_new: None }
+        Self {
+            id: document.__id().clone(),
+            target: Some(Arc::new(document)),
+            copy_new: None,
+            is_premature: false,
+        }
     }
 
     /// New targets have no ids yet to tell them apart in a set.
@@ -156,17 +164,17 @@ impl<T: Document> Known for Link<T> {
 }
 
 impl<T: Document> Nested for Link<T> {
-    type Fields<D: 'static> = ();
+    type __Fields<D: 'static> = ();
 
-    fn fields<D: 'static>(_: FieldPath) {}
+    fn __fields<D: 'static>(_: FieldPath) {}
 
-    fn field_type() -> FieldType {
+    fn __field_type() -> FieldType {
         FieldType::Link(name::<T>(), |tracer| T::Id::deserialize(tracer).map(drop))
     }
 
-    fn adopt(&mut self, _: &mut Self) {}
+    fn __adopt_nested(&mut self, _: &mut Self) {}
 
-    fn links(&mut self, links: &mut Links<'_>) {
+    fn __links_nested(&mut self, links: &mut Links<'_>) {
         links.found(self);
     }
 }
@@ -177,6 +185,11 @@ impl<T: Document> Serialize for Link<T> {
             return Err(S::Error::custom(
                 "the target of Link::to_new cannot be inserted from here; insert it first, and \
                  use Link::to",
+            ));
+        }
+        if self.is_premature {
+            return Err(S::Error::custom(
+                "Link::to was given a document without an id; insert that first, or use Link::to_new",
             ));
         }
         serializer.serialize_newtype_struct(SERDE_NAME, &self.id)
@@ -200,7 +213,12 @@ impl<'de, T: Document> de::Visitor<'de> for LinkVisitor<T> {
     }
 
     fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Link<T>, D::Error> {
-        Ok(Link { id: T::Id::deserialize(inner)?, target: None, copy_new: None })
+        Ok(Link {
+            id: T::Id::deserialize(inner)?,
+            target: None,
+            copy_new: None,
+            is_premature: false,
+        })
     }
 }
 
@@ -218,7 +236,7 @@ impl<T: Document> From<&T> for Link<T> {
 
 impl<T: Document> Clone for Link<T> {
     fn clone(&self) -> Self {
-        Self { id: self.id.clone(), target: self.target.clone(), copy_new: self.copy_new }
+        Self { id: self.id.clone(), target: self.target.clone(), ..*self }
     }
 }
 

@@ -114,7 +114,7 @@ fn typed<'a, From: Document, To: Document>(
         to: || declared::<To>().checked(),
         convert: Box::new(move |old, key, record, collection, out| {
             let Some(new) = convert(record::decode(old, key, record)?)? else { return Ok(None) };
-            record::encode(&new, collection, out)?;
+            record::encode(&new, collection, (out, usize::MAX))?;
             let id = &id_of(&new);
             let candidate = Candidate { collection, given: id, id, record: out, is_stamped: false };
             record::read_back::<To>(&candidate)?;

@@ -21,6 +21,26 @@ use crate::error::Result;
 ///
 /// Results come in the order of the sorts, or without any in that of the search, and then by id.
 /// An index changes only their speed.
+///
+/// ```
+/// # use docstore::{Db, Document};
+/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
+/// # struct Product {
+/// #     id: u64,
+/// #     #[docstore(fts)]
+/// #     name: String,
+/// #     price: f64,
+/// # }
+/// # let products = Db::in_memory()?.register::<Product>()?;
+/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
+/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
+/// # }
+/// let f = Product::fields();
+/// let cheap = products.query().filter(f.price().lt(20.0));
+/// assert_eq!(cheap.count()?, 2);
+/// assert_eq!(cheap.sort(f.price().asc()).select(f.name()).all()?, ["Hammer", "Cordless saw"]);
+/// # Ok::<_, docstore::Error>(())
+/// ```
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct Query<T, S = Db, O = T> {
     pub(in crate::api) scope: S,

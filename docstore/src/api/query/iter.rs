@@ -89,8 +89,9 @@ impl<O, S: Scope> Iterator for Iter<O, S> {
             State::Rows(rows, view, reader) => match rows.next() {
                 Ok(row) => row.map(|row| reader(view, &row)),
                 Err(error) => {
-                    // A scan that failed has lost its place.
-                    self.state = State::Ended;
+                    if !rows.keeps_its_place() {
+                        self.state = State::Ended;
+                    }
                     Some(Err(error))
                 }
             },

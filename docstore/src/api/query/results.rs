@@ -2,11 +2,11 @@
 
 use super::builder::Query;
 use crate::api::scope::Scope;
-use crate::engine::query::{self, Plan, Window};
+use crate::engine::query::{self, QueryPlan, Window};
 use crate::error::Result;
 
 /// Some results of a query, from [`Query::page`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Page<O> {
     /// The results, in order.
@@ -56,7 +56,7 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     }
 
     /// How the query would run now, without running it.
-    pub fn explain(&self) -> Result<Plan> {
+    pub fn explain(&self) -> Result<QueryPlan> {
         self.read(&mut |view| query::explain(view, &self.request))
     }
 

@@ -88,6 +88,12 @@ pub struct Grouped<T, K, S = Db> {
     keys: K,
 }
 
+impl<T, K: Clone, S: Scope> Clone for Grouped<T, K, S> {
+    fn clone(&self) -> Self {
+        Self { query: self.query.clone(), keys: self.keys.clone() }
+    }
+}
+
 impl<T: 'static, K: Select<T>, S: Scope> Grouped<T, K, S> {
     /// Each group's key, and how many documents it has.
     pub fn count(&self) -> Result<Vec<(K::Output, usize)>> {

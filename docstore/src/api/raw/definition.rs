@@ -45,7 +45,7 @@ impl<S: Scope> RawCollection<S> {
     }
 
     /// The number that its id sequence has reached, or zero.
-    pub fn sequence(&self) -> Result<u64> {
+    pub fn id_sequence(&self) -> Result<u64> {
         self.read(&mut |view| view.sequence())
     }
 }
@@ -53,7 +53,7 @@ impl<S: Scope> RawCollection<S> {
 impl<S: WriteScope> RawCollection<S> {
     /// Makes the ids that are counted from now on come after this number. The sequence never moves
     /// back.
-    pub fn advance_sequence(&self, last: u64) -> Result<()> {
+    pub fn advance_id_sequence(&self, last: u64) -> Result<()> {
         self.scope.sink().writer.step(|writer| {
             writer.require(&self.name)?;
             let collection = writer.open(&self.name)?;

@@ -131,6 +131,11 @@ impl<S: WriteScope> RawCollection<S> {
         self.put(documents, Mode::Import)
     }
 
+    /// Updates all the documents, or none if one is refused. No id may come twice.
+    pub fn update_many(&self, documents: &mut [Value]) -> Result<()> {
+        self.put(documents, Mode::Update)
+    }
+
     /// Replaces the document that has the same id.
     pub fn update(&self, document: &mut Value) -> Result<()> {
         self.put(slice::from_mut(document), Mode::Update)

@@ -20,7 +20,7 @@ use crate::engine::{self, Collection};
 use crate::error::Result;
 
 /// One key and value that a view's function has emitted.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct ViewRow<I, K, V> {
     /// The id of the document that it is from.
@@ -101,7 +101,7 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
     }
 
     /// Turns the order around.
-    pub fn descending(self) -> Self {
+    pub fn desc(self) -> Self {
         Self { is_descending: true, ..self }
     }
 

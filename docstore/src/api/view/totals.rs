@@ -59,6 +59,12 @@ pub struct ViewGroups<T, K, V, G, S = Db> {
     key: PhantomData<fn() -> G>,
 }
 
+impl<T, K, V, G, S: Scope> Clone for ViewGroups<T, K, V, G, S> {
+    fn clone(&self) -> Self {
+        Self { query: self.query.clone(), ..*self }
+    }
+}
+
 impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
     /// Each key, and how many rows have it.
     pub fn count(&self) -> Result<Vec<(G, usize)>> {

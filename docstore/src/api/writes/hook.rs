@@ -15,7 +15,7 @@ pub(super) fn before_put<T: Document>(
     match old.filter(|old| old.__id() != new.__id()) {
         None => Ok(()),
         Some(old) => Err(Error::InvalidId {
-            collection: Some(T::COLLECTION.to_owned()),
+            collection: T::COLLECTION.to_owned(),
             id: new.__id().to_string(),
             reason: format!(
                 "before_update gave it to document \"{}\", whose id cannot change",

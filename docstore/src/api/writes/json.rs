@@ -7,7 +7,7 @@ use super::{Choose, is_absent};
 use crate::api::registry::Judge;
 use crate::api::scope::{Name, Sink};
 use crate::engine::patch::Patch;
-use crate::engine::{Candidate, Mode, Size, Visible, Writer};
+use crate::engine::{Candidate, Mode, Visible, Writer};
 use crate::error::Result;
 
 /// What a write has for one of the caller's documents.
@@ -25,7 +25,7 @@ pub(in crate::api) fn put_json(
     how: How<'_>,
 ) -> Result<Mode> {
     let judge = sink.registry.judge(name);
-    let (mode, filled) = sink.transact_sized(Size::of(documents.len()), |tx| {
+    let (mode, filled) = sink.transact(|tx| {
         let write = |writer: &mut Writer<'_>| write(writer, name, documents, how, judge);
         match tx.writer.step(|writer| Ok(writer.prepared(name, documents)))? {
             None => tx.writer.step(write),

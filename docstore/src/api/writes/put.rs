@@ -8,7 +8,7 @@ use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
 use crate::engine::path::FieldPath;
-use crate::engine::{Batch, DocId, Mode, Size, Visible, Writer};
+use crate::engine::{Batch, DocId, Mode, Visible, Writer};
 use crate::error::Result;
 
 /// All but an insert and an update are of one document.
@@ -55,8 +55,8 @@ pub(in crate::api) fn put<T: Document>(
         documents.swap_with_slice(&mut copies);
         return Ok(mode);
     }
-    let (size, mut targets) = (Size::of(documents.len()), NewTargets::new(documents));
-    let filled = sink.transact_sized(size, |tx| {
+    let mut targets = NewTargets::new(documents);
+    let filled = sink.transact(|tx| {
         let write = |documents: &[T]| tx.writer.step(|writer| write(writer, documents, how));
         match targets.find(tx)? {
             false => write(targets.documents),

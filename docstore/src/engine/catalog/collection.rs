@@ -26,7 +26,6 @@ pub(crate) struct Collection {
     /// Those of the schema, stale ones, and those made at run time.
     pub(in crate::engine) indexes: Vec<Index>,
     pub(in crate::engine) search: Option<SearchIndex>,
-    #[serde(default)]
     pub(in crate::engine) path_indexes: Vec<PathIndex>,
     /// It stays when a struct stops declaring it, since other replicas and readers rely on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -140,6 +139,22 @@ impl Collection {
         let (feed, views) = (self.feed.iter().map(|one| one.table), self.views.iter());
         let indexes = indexes.chain(search).chain(paths).chain(views.map(|one| one.table));
         [self.table].into_iter().chain(indexes).chain(feed)
+    }
+
+    /// Whether this build would make the same words and keys as its indexes hold.
+    pub(in crate::engine) fn has_current_indexes(&self) -> bool {
+        self.indexes.iter().all(Index::is_current)
+            && self.search.iter().all(SearchIndex::is_current)
+    }
+
+    /// For an index whose words or keys come from other Unicode tables or stemmers.
+    #[cold]
+    pub(in crate::engine) fn other_version(&self, index: &str, version: &str) -> Error {
+        let reason = format!(
+            "index {index} was built by another analyser ({version}); register the collection or \
+             repair the database to rebuild it"
+        );
+        Error::schema(self.name(), reason)
     }
 
     /// The search index, unless it is missing or stale.

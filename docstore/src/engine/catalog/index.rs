@@ -24,7 +24,6 @@ pub(in crate::engine) struct Index {
     /// that field, which no query sees.
     pub(in crate::engine) is_retired: bool,
     /// It was asked for at run time, so it is never stale.
-    #[serde(default)]
     pub(in crate::engine) is_runtime: bool,
 }
 
@@ -73,7 +72,6 @@ pub(in crate::engine) struct TextField {
     /// Applied when searching, so that changing it needs no rebuild.
     pub(in crate::engine) weight: f64,
     pub(in crate::engine) stem: Option<String>,
-    #[serde(default)]
     pub(in crate::engine) is_runtime: bool,
 }
 
@@ -120,7 +118,11 @@ impl Index {
 
     /// Whether this build would make the same keys.
     pub(in crate::engine) fn is_current(&self) -> bool {
-        self.folding.as_deref().is_none_or(|version| version == text::case_version())
+        self.other_folding().is_none()
+    }
+
+    pub(in crate::engine) fn other_folding(&self) -> Option<&str> {
+        self.folding.as_deref().filter(|version| *version != text::case_version())
     }
 }
 

@@ -44,7 +44,7 @@ pub enum IndexOrigin {
     /// The struct that was registered last.
     Declared,
     /// [`RawCollection::create_index`](crate::RawCollection::create_index), or a view.
-    RunTime,
+    Runtime,
     /// An earlier struct: see [`StaleIndex`].
     Stale,
 }
@@ -75,7 +75,7 @@ impl IndexOrigin {
     fn of(is_declared: bool, is_runtime: bool) -> Self {
         match (is_declared, is_runtime) {
             (true, _) => Self::Declared,
-            (_, true) => Self::RunTime,
+            (_, true) => Self::Runtime,
             _ => Self::Stale,
         }
     }
@@ -116,7 +116,7 @@ impl Collection {
         });
         let views = self.views.iter().map(move |view| {
             let name = view.signature.index_name();
-            (view.table, info(&name, IndexKind::View, Vec::new(), false, IndexOrigin::RunTime))
+            (view.table, info(&name, IndexKind::View, Vec::new(), false, IndexOrigin::Runtime))
         });
         values.chain(search).chain(all_paths).chain(views)
     }

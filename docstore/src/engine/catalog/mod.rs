@@ -50,7 +50,8 @@ impl Catalog {
     /// Reads the catalog from the meta table, unless `known` is current.
     pub(super) fn load(meta: &Table<'_>, known: &Arc<Self>) -> Result<Arc<Self>> {
         let generation = read_counter(meta, GENERATION_KEY)?;
-        if generation == known.generation {
+        // Zero is also what a lost counter reads as.
+        if generation == known.generation && generation != 0 {
             return Ok(Arc::clone(known));
         }
         let mut collections = BTreeMap::new();
@@ -72,6 +73,9 @@ impl Catalog {
             if collection.history.version(collection.history.current()).is_none() {
                 return Err(damaged("the current version of its schema is missing".to_owned()));
             }
+            if row.key[COLLECTION_PREFIX.len()..] != *collection.name().as_bytes() {
+                return Err(damaged("it describes another collection".to_owned()));
+            }
             collections.insert(collection.name().to_owned(), Arc::new(collection));
         }
         let attachments = TableId::try_from(read_counter(meta, ATTACHMENTS_KEY)?)
@@ -81,7 +85,12 @@ impl Catalog {
         let migrations = migrations
             .unwrap_or(Ok(Vec::new()))
             .map_err(|_| Error::corrupt("the list of migrations is malformed"))?;
-        Ok(Arc::new(Self { generation, collections, attachments, migrations }))
+        let (catalog, mut used) =
+            (Self { generation, collections, attachments, migrations }, HashSet::from([META]));
+        if !catalog.tables().all(|table| used.insert(table)) {
+            return Err(Error::corrupt("the catalog gives one table two uses"));
+        }
+        Ok(Arc::new(catalog))
     }
 
     /// Adds or replaces a collection, in memory only.

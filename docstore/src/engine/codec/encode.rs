@@ -2,12 +2,13 @@
 
 use std::any::type_name;
 use std::fmt;
+use std::ops::Range;
 
 use serde::ser::{self, Error as _};
 use serde::{Deserialize, Serialize};
 
 use super::failure::{CodecError, Damaged};
-use super::format::{self, MAX_DEPTH, close_container, push_varint};
+use super::format::{self, MAX_DEPTH, MAX_KEY_DEPTH, close_container, push_varint};
 use super::header::Header;
 use super::names::{Names, Token};
 use super::text::describe;
@@ -24,8 +25,20 @@ pub(crate) fn encode_document<T: Serialize + ?Sized>(
     header: Header,
     out: &mut Vec<u8>,
 ) -> Result {
+    encode_limited(document, names, id_field, header, (out, usize::MAX))
+}
+
+/// Gives up as soon as the record is sure to be larger than `limit`.
+pub(crate) fn encode_limited<T: Serialize + ?Sized>(
+    document: &T,
+    names: &Names,
+    id_field: &str,
+    header: Header,
+    (out, limit): (&mut Vec<u8>, usize),
+) -> Result {
+    let allowed = out.len()..out.len().saturating_add(limit);
     header.push(out);
-    let mut encoder = Encoder::new(out, names, Some(id_field));
+    let mut encoder = Encoder { allowed, ..Encoder::new(out, names, Some(id_field)) };
     document.serialize(&mut encoder)?;
     match encoder.id_field {
         None => Ok(()),
@@ -77,6 +90,8 @@ impl fmt::Debug for Literal {
 /// The serde serialiser.
 pub struct Encoder<'a> {
     out: &'a mut Vec<u8>,
+    /// The part of `out` that it may fill.
+    allowed: Range<usize>,
     names: &'a Names,
     last_token: Token,
     /// The field to leave out of the outermost map, until it has been met.
@@ -85,13 +100,24 @@ pub struct Encoder<'a> {
     depth: usize,
     /// Open `Some`s, through which a type can recur without any container.
     somes: usize,
+    /// Open keys of maps.
+    keys: usize,
     /// Inside an `Id`, which gives its bytes to a serialiser that is not for humans.
     in_id: bool,
 }
 
 impl<'a> Encoder<'a> {
     fn new(out: &'a mut Vec<u8>, names: &'a Names, id_field: Option<&'a str>) -> Self {
-        Self { out, names, last_token: 0, id_field, depth: 0, somes: 0, in_id: false }
+        let (last_token, depth, somes, keys, in_id) = Default::default();
+        Self { out, allowed: 0..usize::MAX, names, last_token, id_field, depth, somes, keys, in_id }
+    }
+
+    #[inline]
+    fn require_room(&self, more: usize) -> Result {
+        match self.out.len() + more <= self.allowed.end {
+            true => Ok(()),
+            false => Err(too_large(self.allowed.len())),
+        }
     }
 
     #[inline]
@@ -102,6 +128,7 @@ impl<'a> Encoder<'a> {
     }
 
     fn put_prefixed(&mut self, tag: u8, content: &[u8]) -> Result {
+        self.require_room(content.len())?;
         self.out.push(tag);
         push_varint(self.out, content.len());
         self.out.extend_from_slice(content);
@@ -197,6 +224,13 @@ impl<'a> Encoder<'a> {
 
 fn is_hash_set(type_name: &str) -> bool {
     type_name.split('<').next().is_some_and(|outermost| outermost.ends_with("::HashSet"))
+}
+
+#[cold]
+fn too_large(limit: usize) -> CodecError {
+    CodecError::limit(format!(
+        "it passes the limit of {limit} bytes; raise that with Options::max_document_size"
+    ))
 }
 
 fn too_deep() -> CodecError {
@@ -362,16 +396,16 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
     }
 
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, elements: I) -> Result {
-        let list = self.container(format::LIST, None)?;
+        let mut list = self.container(format::LIST, None)?;
         if is_hash_set(type_name::<I>()) {
             // Equal sets must be equal lists, whatever their hashers and the name table.
             let ranked =
                 elements.into_iter().map(|element| Ok((Literal::of(&element)?.0, element)));
             let mut ranked = ranked.collect::<Result<Vec<_>>>()?;
             ranked.sort_by(|a, b| a.0.cmp(&b.0));
-            ranked.iter().try_for_each(|(_, element)| element.serialize(&mut *list.encoder))?;
+            ranked.iter().try_for_each(|(_, element)| list.element(element))?;
         } else {
-            elements.into_iter().try_for_each(|element| element.serialize(&mut *list.encoder))?;
+            elements.into_iter().try_for_each(|element| list.element(&element))?;
         }
         list.finish()
     }
@@ -424,6 +458,12 @@ pub struct Container<'e, 'a> {
 }
 
 impl Container<'_, '_> {
+    #[inline]
+    fn element<T: Serialize + ?Sized>(&mut self, value: &T) -> Result {
+        self.encoder.require_room(0)?;
+        value.serialize(&mut *self.encoder)
+    }
+
     fn finish(self) -> Result {
         self.encoder.close(self.start);
         if let Some(start) = self.variant {
@@ -451,7 +491,7 @@ macro_rules! containers {
 macro_rules! element {
     ($method:ident) => {
         fn $method<T: Serialize + ?Sized>(&mut self, value: &T) -> Result {
-            value.serialize(&mut *self.encoder)
+            self.element(value)
         }
     };
 }
@@ -482,7 +522,13 @@ containers! {
         fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result {
             let start = self.encoder.out.len();
             self.encoder.out.push(format::INLINE_KEY);
-            key.serialize(&mut *self.encoder)?;
+            if self.encoder.keys == MAX_KEY_DEPTH {
+                let reason = format!("keys of maps are nested more than {MAX_KEY_DEPTH} deep");
+                return Err(CodecError::limit(reason));
+            }
+            self.encoder.keys += 1;
+            self.element(key)?;
+            self.encoder.keys -= 1;
             self.skip_value = !self.encoder.settle_key(start)?;
             Ok(())
         }

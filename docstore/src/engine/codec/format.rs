@@ -5,6 +5,9 @@ use super::failure::Damaged;
 /// The most lists and maps that may be open at once, counting the document.
 pub(crate) const MAX_DEPTH: usize = 128;
 
+/// How deep a map's key may lie in other keys. Each level doubles the escapes of its JSON form.
+pub(super) const MAX_KEY_DEPTH: usize = 4;
+
 /// A tag below this is the length of the text that follows.
 pub(super) const SMALL_INTEGER: u8 = 0x80;
 /// A tag from `SMALL_INTEGER` up to here is a number from 0 to 63.

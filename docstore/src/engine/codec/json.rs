@@ -3,14 +3,27 @@
 use serde_json::Value as Json;
 
 use super::failure::Damaged;
-use super::format::MAX_DEPTH;
+use super::format::{MAX_DEPTH, MAX_KEY_DEPTH};
 use super::names::Names;
 use super::text::describe;
 use super::value::{Map, Value};
 use crate::id::Id;
 
+/// How many containers, and how many keys of maps, lie around a value.
+#[derive(Clone, Copy, Default)]
+struct Depth {
+    containers: usize,
+    keys: usize,
+}
+
+impl Depth {
+    fn inside(self) -> Self {
+        Self { containers: self.containers + 1, ..self }
+    }
+}
+
 pub(crate) fn to_json(value: Value<'_>, names: &Names) -> Result<Json, Damaged> {
-    convert(value, names, 0)
+    convert(value, names, Depth::default())
 }
 
 /// A document's fields after its id.
@@ -21,25 +34,25 @@ pub(crate) fn document_to_json(
 ) -> Result<Json, Damaged> {
     let mut entries = serde_json::Map::new();
     entries.insert(id_field.to_owned(), to_json(id, names)?);
-    object(entries, fields, names, 1)
+    object(entries, fields, names, Depth::default().inside())
 }
 
 fn object<'a>(
     mut entries: serde_json::Map<String, Json>,
     mut map: Map<'a>,
     names: &'a Names,
-    depth: usize,
+    depth: Depth,
 ) -> Result<Json, Damaged> {
     while let Some(key) = map.next_key(names)? {
-        let key = key_text(key.value(), names)?;
+        let key = nested_key(key.value(), names, depth)?;
         entries.insert(key, convert(map.next_value()?, names, depth)?);
     }
     Ok(entries.into())
 }
 
-fn convert(value: Value<'_>, names: &Names, depth: usize) -> Result<Json, Damaged> {
+fn convert(value: Value<'_>, names: &Names, depth: Depth) -> Result<Json, Damaged> {
     Ok(match value {
-        Value::List(_) | Value::Map(_) if depth >= MAX_DEPTH => return Err(Damaged),
+        Value::List(_) | Value::Map(_) if depth.containers >= MAX_DEPTH => return Err(Damaged),
         Value::Null(_) => Json::Null,
         Value::Bool(value) => value.into(),
         Value::Unsigned(number) => number.into(),
@@ -58,18 +71,24 @@ fn convert(value: Value<'_>, names: &Names, depth: usize) -> Result<Json, Damage
         Value::List(mut list) => {
             let mut elements = Vec::new();
             while let Some(element) = list.next()? {
-                elements.push(convert(element, names, depth + 1)?);
+                elements.push(convert(element, names, depth.inside())?);
             }
             elements.into()
         }
-        Value::Map(map) => object(serde_json::Map::new(), map, names, depth + 1)?,
+        Value::Map(map) => object(serde_json::Map::new(), map, names, depth.inside())?,
     })
 }
 
 pub(super) fn key_text(key: Value<'_>, names: &Names) -> Result<String, Damaged> {
-    // Keys can nest in keys, which `convert` does not count.
-    key.validate(names, 0)?;
-    Ok(match to_json(key, names)? {
+    nested_key(key, names, Depth::default())
+}
+
+fn nested_key(key: Value<'_>, names: &Names, depth: Depth) -> Result<String, Damaged> {
+    // A struct's field names are no level.
+    if depth.keys == MAX_KEY_DEPTH && matches!(key, Value::List(_) | Value::Map(_)) {
+        return Err(Damaged);
+    }
+    Ok(match convert(key, names, Depth { keys: depth.keys + 1, ..depth })? {
         Json::String(text) => text,
         other => other.to_string(),
     })

@@ -24,7 +24,7 @@ pub use decode::Decoder;
 pub(crate) use decode::{decode_document, decode_value};
 pub(crate) use edited::Edited;
 pub use encode::Literal;
-pub(crate) use encode::encode_document;
+pub(crate) use encode::{encode_document, encode_limited};
 pub use failure::CodecError;
 pub(crate) use failure::Damaged;
 pub(crate) use format::{MAX_DEPTH, push_varint, take_varint};

@@ -47,6 +47,8 @@ impl<'a> Conformer<'a> {
     /// The operand of a condition as a field of this shape would store it, if it can.
     pub(crate) fn operand(schema: &Schema, operand: &Literal, shape: &Shape) -> Option<Literal> {
         let conformer = Conformer::new(schema, Names::none(), None, false);
+        // With no path, a struct would pass for the document.
+        conformer.path.borrow_mut().push(String::new());
         let (value, shapes) = (operand.value().ok()?, [shape, shape.innermost()]);
         // Rounding an integer to 64 bits would only make the comparison inexact.
         let mut shapes = shapes.into_iter().filter(|shape| {

@@ -40,7 +40,7 @@ fn from_text(text: &[u8]) -> Option<i128> {
 
 /// `SystemTime` and `Duration` are structs of seconds and nanoseconds.
 fn from_std<'a>(mut map: Map<'a>, names: &'a Names) -> Option<i128> {
-    let mut total = 0i128;
+    let (mut total, mut units) = (0i128, 0);
     while let Some(name) = map.next_key(names).ok()? {
         let unit = match name.value() {
             Value::Text(b"secs" | b"secs_since_epoch") => SECOND,
@@ -48,8 +48,9 @@ fn from_std<'a>(mut map: Map<'a>, names: &'a Names) -> Option<i128> {
             _ => return None,
         };
         total = total.checked_add(unit * integer(map.next_value().ok()?)?)?;
+        units += unit;
     }
-    Some(total)
+    (units == SECOND + 1).then_some(total)
 }
 
 /// The time crate's tuple. A `UtcDateTime` has no offset, which leaves it zero.

@@ -9,7 +9,7 @@ use crate::engine::document::{Doc, Hop, push_key};
 use crate::error::Error;
 use crate::storage::key;
 
-const MAX_COMBINATIONS: usize = 100_000;
+pub(in crate::engine) const MAX_COMBINATIONS: usize = 100_000;
 
 /// Column numbers, each with the key of its value.
 pub(super) type Row = Vec<(usize, Vec<u8>)>;
@@ -44,12 +44,13 @@ impl Failure {
 
 /// One row for each entry, with its columns in order.
 pub(super) fn rows(index: &Index, doc: &Doc<'_>, seen: &mut Seen) -> Result<Vec<Row>, Failure> {
-    let mut walk = Walk { index, doc, seen };
+    let mut walk = Walk { index, doc, seen, combinations: 0 };
     let (ids, fields): (Vec<_>, Vec<_>) =
         (0..index.columns.len()).partition(|&column| index.columns[column].selector.is_id);
     let mut rows = walk.inside(Value::Map(doc.fields), &fields, 0, 0)?;
     for column in ids {
-        rows = combine(rows, walk.ending(doc.id()?.value(), column)?)?;
+        let id = walk.ending(doc.id()?.value(), column)?;
+        rows = walk.combine(rows, id)?;
     }
     rows.iter_mut().for_each(|row| row.sort_unstable_by_key(|(column, _)| *column));
     Ok(rows)
@@ -59,6 +60,8 @@ struct Walk<'a> {
     index: &'a Index,
     doc: &'a Doc<'a>,
     seen: &'a mut Seen,
+    /// How many rows have come from multiplying lists.
+    combinations: usize,
 }
 
 impl Walk<'_> {
@@ -97,10 +100,12 @@ impl Walk<'_> {
                         .extract_if(.., |other| steps(*other).get(taken) == Some(step))
                         .collect();
                     for column in group.extract_if(.., |column| steps(*column).len() == taken + 1) {
-                        rows = combine(rows, self.ending(field, column)?)?;
+                        let more = self.ending(field, column)?;
+                        rows = self.combine(rows, more)?;
                     }
                     if !group.is_empty() {
-                        rows = combine(rows, self.inside(field, &group, taken + 1, depth)?)?;
+                        let more = self.inside(field, &group, taken + 1, depth)?;
+                        rows = self.combine(rows, more)?;
                     }
                 }
             }
@@ -123,6 +128,20 @@ impl Walk<'_> {
         Ok(rows)
     }
 
+    fn combine(&mut self, left: Vec<Row>, right: Vec<Row>) -> Result<Vec<Row>, Failure> {
+        if matches!(&left[..], [only] if only.is_empty()) {
+            return Ok(right);
+        }
+        if left.len().min(right.len()) > 1 {
+            let count = left.len().saturating_mul(right.len());
+            self.combinations = self.combinations.saturating_add(count);
+        }
+        if self.combinations > MAX_COMBINATIONS {
+            return Err(Failure::TooMany);
+        }
+        Ok(left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat())).collect())
+    }
+
     fn row(&mut self, value: Value<'_>, column: usize) -> Result<Row, Damaged> {
         let mut out = Vec::new();
         push_key(&mut out, value, self.index.columns[column].selector.collation, self.doc.names)?;
@@ -133,15 +152,4 @@ impl Walk<'_> {
 
 fn nulls(columns: &[usize]) -> Row {
     columns.iter().map(|&column| (column, vec![key::NULL])).collect()
-}
-
-fn combine(left: Vec<Row>, right: Vec<Row>) -> Result<Vec<Row>, Failure> {
-    if matches!(&left[..], [only] if only.is_empty()) {
-        return Ok(right);
-    }
-    let count = left.len().saturating_mul(right.len());
-    if count > MAX_COMBINATIONS.max(left.len()).max(right.len()) {
-        return Err(Failure::TooMany);
-    }
-    Ok(left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat())).collect())
 }

@@ -10,6 +10,7 @@ mod sort;
 
 use std::cmp::Ordering;
 
+pub(super) use self::lists::MAX_COMBINATIONS;
 use super::catalog::{Collection, Column, Index, Seen};
 use super::codec::{Damaged, Header, Map, describe};
 use super::document::{Doc, push_key};

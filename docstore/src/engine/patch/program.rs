@@ -6,7 +6,8 @@ use super::node::Node;
 use super::{Edit, Patch};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{
-    Damaged, Header, Literal, MAX_DEPTH, Names, Value, decode_value, describe, encode_document,
+    CodecError, Damaged, Header, Literal, MAX_DEPTH, Names, Value, decode_value, describe,
+    encode_limited,
 };
 use crate::engine::document::{Collation, Hop, Sum, Unfit, push_key};
 use crate::engine::history::Retired;
@@ -33,6 +34,7 @@ enum Failure {
     Damaged,
     Misfit(String),
     Overflow(String),
+    Unwritable(CodecError),
 }
 
 impl From<Damaged> for Failure {
@@ -78,6 +80,16 @@ impl<'p> Program<'p> {
         record: &[u8],
         out: &mut Vec<u8>,
     ) -> Result<()> {
+        self.run_limited(key, record, (out, usize::MAX))
+    }
+
+    /// The same, but it stops once the record is over the given size.
+    pub(in crate::engine) fn run_limited(
+        &self,
+        key: &[u8],
+        record: &[u8],
+        out: (&mut Vec<u8>, usize),
+    ) -> Result<()> {
         self.try_run(key, record, out).map_err(|failure| {
             let (collection, id) =
                 (self.collection.name().to_owned(), Some(self.collection.id_text(key)));
@@ -85,11 +97,17 @@ impl<'p> Program<'p> {
                 Failure::Damaged => self.collection.damaged(key),
                 Failure::Misfit(reason) => Error::Patch { collection, id, reason },
                 Failure::Overflow(reason) => Error::Overflow { collection, id, reason },
+                Failure::Unwritable(error) => error.into_error(&collection, id, ""),
             }
         })
     }
 
-    fn try_run(&self, key: &[u8], record: &[u8], out: &mut Vec<u8>) -> Result<(), Failure> {
+    fn try_run(
+        &self,
+        key: &[u8],
+        record: &[u8],
+        out: (&mut Vec<u8>, usize),
+    ) -> Result<(), Failure> {
         let collection @ Collection { names, schema, history, .. } = self.collection;
         let has_retired =
             Header::split(record)?.0 != collection.header() && history.layout().hides_any();
@@ -115,8 +133,7 @@ impl<'p> Program<'p> {
                 .push((Node::of(Value::Text(schema.id.field.as_bytes())), Node::of(Value::NULL)));
         }
         let header = Header { has_retired, ..collection.header() };
-        encode_document(&root, names, &schema.id.field, header, out)
-            .map_err(|error| Failure::Misfit(error.to_string()))
+        encode_limited(&root, names, &schema.id.field, header, out).map_err(Failure::Unwritable)
     }
 }
 

@@ -21,14 +21,14 @@ use crate::error::Result;
 ///
 /// The wording is for people, and may change.
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct QueryPlan {
     indexes: Vec<String>,
     filters: bool,
     sorts: bool,
     steps: Vec<String>,
 }
 
-impl Plan {
+impl QueryPlan {
     /// The name of the first index that the query reads, if any.
     pub fn index(&self) -> Option<&str> {
         self.indexes().next()
@@ -51,7 +51,7 @@ impl Plan {
     }
 }
 
-impl fmt::Display for Plan {
+impl fmt::Display for QueryPlan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.steps.join("\n"))
     }
@@ -61,7 +61,7 @@ fn joined(parts: impl IntoIterator<Item: ToString>, word: &str) -> String {
     parts.into_iter().map(|part| part.to_string()).collect::<Vec<_>>().join(word)
 }
 
-pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
+pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<QueryPlan> {
     let (collection, window) = (&*view.collection, request.window);
     let Planned { filters, route, order, .. } =
         plan(view, request, Wants { order: true, most: window.end() })?;
@@ -113,7 +113,7 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<Plan> {
     steps.extend((window.skip > 0).then(|| format!("skip {}", window.skip)));
     steps.extend(window.limit.map(|limit| format!("limit {limit}")));
     let filters = !residual.is_empty() || hiding.is_some() || has_phrases;
-    Ok(Plan { indexes, filters, sorts: route.sorting != Sorting::None, steps })
+    Ok(QueryPlan { indexes, filters, sorts: route.sorting != Sorting::None, steps })
 }
 
 /// Words the tables that a route scans, and adds its indexes to `indexes`.

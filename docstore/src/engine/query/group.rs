@@ -194,7 +194,7 @@ impl<'q> Groups<'q> {
             reason: format!(
                 "the lists of document {:?} make more than {} groups; group by one list at a time",
                 collection.id_text(id),
-                pairing::MAX_COMBINATIONS
+                crate::engine::entries::MAX_COMBINATIONS
             ),
         })?;
         let mut places = Vec::with_capacity(combinations.len());

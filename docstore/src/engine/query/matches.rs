@@ -61,9 +61,7 @@ impl Residual {
 
     /// For documents that no query has found.
     pub(in crate::engine) fn of(filters: &[Filter], collection: &Collection) -> Result<Self> {
-        let compiled = filters.iter().map(|filter| Predicate::compile(filter, collection, None));
-        let compiled = compiled.collect::<Result<_, _>>();
-        Ok(Self::new(compiled.map_err(|reason| collection.bad_query(reason))?, collection))
+        Ok(Self::new(Predicate::compile_all(filters.iter(), collection)?, collection))
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -29,7 +29,7 @@ mod tests;
 
 pub(crate) use cells::Projection;
 pub use cells::{Cells, Column};
-pub use explain::Plan;
+pub use explain::QueryPlan;
 pub(crate) use explain::explain;
 pub(crate) use group::groups;
 pub(super) use matches::Residual;

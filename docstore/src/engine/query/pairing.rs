@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use crate::engine::codec::{Damaged, Literal};
 use crate::engine::document::{Doc, Selector, Trail};
-
-pub(super) const MAX_COMBINATIONS: usize = 100_000;
+use crate::engine::entries::MAX_COMBINATIONS;
 
 /// The values that one path has in a document.
 pub(super) struct Found<'s> {

@@ -72,8 +72,7 @@ pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> R
     let invalid = |reason| collection.bad_query(reason);
     let mut filters = Vec::new();
     flatten(&request.filters, &mut filters);
-    let predicates = filters.iter().map(|filter| Predicate::compile(filter, collection, None));
-    let mut predicates = predicates.collect::<Result<Vec<_>, _>>().map_err(invalid)?;
+    let mut predicates = Predicate::compile_all(filters.iter().copied(), collection)?;
     let order = SortOrder::compile(&request.sort, collection).map_err(invalid)?;
 
     let mut all = Conjunction::default();

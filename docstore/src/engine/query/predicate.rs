@@ -12,7 +12,13 @@ use crate::engine::document::{Collation, Conformer, Doc, Resolved, Selector, pus
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::{Schema, Shape};
 use crate::engine::text::fold_case;
+use crate::error::Error;
 use crate::id::Id;
+
+/// regex holds a compiled pattern to 10 MiB, but only after parsing it, which takes kilobytes for
+/// each `\w`.
+const MAX_PATTERN_LEN: usize = 16 << 10;
+const MAX_PATTERNS: usize = 32;
 
 pub(super) enum Predicate {
     All(Vec<Predicate>),
@@ -61,6 +67,28 @@ impl Predicate {
             | Self::Text { selector, .. }
             | Self::Element { list: selector, .. } => collection.is_steady(selector),
         }
+    }
+
+    pub(super) fn compile_all<'f>(
+        filters: impl Iterator<Item = &'f Filter> + Clone,
+        collection: &Collection,
+    ) -> Result<Vec<Self>, Error> {
+        let (mut count, mut longest) = (0, 0);
+        for filter in filters.clone() {
+            filter
+                .each_pattern(&mut |text| (count, longest) = (count + 1, longest.max(text.len())));
+        }
+        let reason = if longest > MAX_PATTERN_LEN {
+            format!("a pattern is {longest} bytes, and the limit is {MAX_PATTERN_LEN}")
+        } else if count > MAX_PATTERNS {
+            format!(
+                "a query has {count} patterns, and the limit is {MAX_PATTERNS}; join them with |"
+            )
+        } else {
+            let compiled = filters.map(|filter| Self::compile(filter, collection, None));
+            return compiled.collect::<Result<_, _>>().map_err(|why| collection.bad_query(why));
+        };
+        Err(Error::Limit { collection: collection.name().to_owned(), reason })
     }
 
     /// `start` is the shape of the element that the paths start at, unless that is the document.

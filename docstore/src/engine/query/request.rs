@@ -80,10 +80,25 @@ pub(crate) enum Test {
 
 /// An app may build the same query for each page from a `HashSet`, whose order changes.
 fn in_any_order<S: Serializer>(items: &[impl Serialize], out: S) -> Result<S::Ok, S::Error> {
-    let values = items.iter().map(serde_json::to_value).collect::<Result<Vec<_>, _>>();
-    let mut values = values.map_err(serde::ser::Error::custom)?;
-    values.sort_by_cached_key(ToString::to_string);
-    values.serialize(out)
+    // Not by way of `Value`, whose order of keys depends on a feature of serde_json.
+    let ranked = items.iter().map(|item| Ok((serde_json::to_string(item)?, item)));
+    let mut ranked =
+        ranked.collect::<serde_json::Result<Vec<_>>>().map_err(serde::ser::Error::custom)?;
+    ranked.sort_by(|a, b| a.0.cmp(&b.0));
+    out.collect_seq(ranked.iter().map(|(_, item)| item))
+}
+
+impl Filter {
+    pub(super) fn each_pattern(&self, visit: &mut dyn FnMut(&str)) {
+        match self {
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.each_pattern(visit));
+            }
+            Self::Not(inner) | Self::Element(_, inner) => inner.each_pattern(visit),
+            Self::Condition(Condition { test: Test::Matches(pattern), .. }) => visit(pattern),
+            Self::Condition(_) | Self::Invalid(_) => {}
+        }
+    }
 }
 
 impl fmt::Display for Filter {

@@ -9,7 +9,7 @@ use super::planner::{Planned, Wants, plan};
 use super::request::{Request, Window};
 use super::route::Sorting;
 use super::sorter::{Position, SortOrder, Sorter};
-use super::source::Opening;
+use super::source::{Opening, Source};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
 use crate::engine::document::Doc;
@@ -134,6 +134,12 @@ impl<'a> Rows<'a> {
 
     pub(crate) fn next(&mut self) -> Result<Option<Row<'a>>> {
         self.next_match()?.map(|found| self.matches.fetch(found)).transpose()
+    }
+
+    /// Whether it can go on after a failure, with the next document.
+    pub(crate) fn keeps_its_place(&self) -> bool {
+        self.sorting.is_none()
+            && matches!(&self.matches.source, Source::Documents(scan) if !scan.is_lost())
     }
 
     pub(super) fn position_of(&self, row: &Row<'_>) -> Result<Position> {

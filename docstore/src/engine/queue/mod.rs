@@ -1,9 +1,9 @@
 //! Lets writers in one at a time, and commits together those that are waiting.
 //!
 //! Most of a durable write's time goes to the sync. So a writer that sees another waiting leaves
-//! the sync to that one, and returns when it is done. They are then a *group*. A small write goes
-//! into the group's open transaction, under a savepoint. Any other gets a transaction of its own,
-//! since a savepoint would keep all that it replaces in memory.
+//! its transaction open for that one, and returns when it is committed. They are then a *group*. When
+//! a writer fails after changing something, the transaction is begun again with the changes of those
+//! before it.
 
 #[cfg(test)]
 mod tests;
@@ -24,30 +24,17 @@ const GROUP_TIME: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else
 /// How long a writer may wait for those of the last group to come back.
 const LINGER: Duration = Duration::from_micros(200);
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Size {
-    /// It puts a few documents, and drops no table.
-    Small,
-    Any,
-}
-
-impl Size {
-    pub(crate) fn of(documents: usize) -> Self {
-        if documents <= 16 { Self::Small } else { Self::Any }
-    }
-}
-
 /// What the queue needs of the database.
 pub(super) trait Host {
     fn store(&self) -> &Store;
-    /// Readers keep the snapshot of this moment until `publish`.
-    fn hold_snapshot(&self) -> Result<()>;
     /// Readers get a fresh snapshot.
     fn publish(&self);
 }
 
 /// It returns `Ok(true)` only after `Transaction::finish`.
 pub(super) type Work<'w> = dyn FnMut(Transaction<'_>, &mut Issued) -> Result<bool> + 'w;
+
+type Part<'w> = dyn FnMut(Transaction<'_>) -> Result<bool> + 'w;
 
 pub(super) struct Queue {
     durability: Durability,
@@ -67,10 +54,7 @@ struct State {
 
 /// Writes that have not reached the disk, and that readers cannot see.
 struct Group {
-    /// Holds the latest of them.
-    open: Option<Open>,
-    /// The others are committed, and wait for a sync.
-    has_commits: bool,
+    open: Open,
     since: Instant,
     verdict: Arc<Verdict>,
 }
@@ -113,12 +97,12 @@ impl Queue {
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
-    pub(super) fn write(&self, host: &dyn Host, size: Size, work: &mut Work<'_>) -> Result<()> {
+    pub(super) fn write(&self, host: &dyn Host, work: &mut Work<'_>) -> Result<()> {
         self.refuse_nested_write(host.store())?;
         self.waiting.fetch_add(1, Ordering::SeqCst);
         let mut state = lock(&self.state);
         self.waiting.fetch_sub(1, Ordering::SeqCst);
-        let (since, State { issued, group, last }) = (Instant::now(), &mut *state);
+        let State { issued, group, last } = &mut *state;
 
         *lock(&self.writing_thread) = Some(thread::current().id());
         // Dropped during a panic, a transaction would leak its pages until the next open.
@@ -130,15 +114,9 @@ impl Queue {
                 Ok(false)
             })
         };
-        let mut own = match group {
-            // A change that fails half way rolls back all that share the transaction. So the group
-            // must have no commits, which that would leave in place.
-            Some(Group { open: Some(open), has_commits: false, .. })
-                if size == Size::Small && open.is_sound() =>
-            {
-                work(open.enter().undoable()).map(drop)
-            }
-            _ => lead(host, group, since, &mut work),
+        let mut own = match group.take() {
+            Some(joined) => join(host.store(), joined, group, &mut work),
+            None => self.lead(host.store(), group, &mut work),
         };
         *lock(&self.writing_thread) = None;
 
@@ -161,9 +139,22 @@ impl Queue {
         panic.map_or(own, |panic| resume_unwind(panic))
     }
 
+    /// Writes in a new transaction, which starts a group if it is to be committed.
+    fn lead(&self, store: &Store, group: &mut Option<Group>, work: &mut Part<'_>) -> Result<()> {
+        let since = Instant::now();
+        let mut open = store.begin(self.durability == Durability::Immediate)?;
+        let outcome = work(open.enter());
+        if !matches!(outcome, Ok(true)) {
+            return outcome.and(open.abort());
+        }
+        open.keep();
+        *group = Some(Group { open, since, verdict: Arc::default() });
+        Ok(())
+    }
+
     /// Whether another writer is there to take over the group.
     fn is_awaited(&self, group: &Group, last: &Weak<Verdict>) -> bool {
-        if self.durability != Durability::Immediate || group.since.elapsed() > GROUP_TIME {
+        if !group.open.has_room() || group.since.elapsed() > GROUP_TIME {
             return false;
         }
         // Busy writers return at once. Were the first of them to commit alone, each group would
@@ -179,45 +170,30 @@ impl Queue {
     }
 
     fn commit(&self, host: &dyn Host, group: Group) -> Result<()> {
-        let Group { open, has_commits, verdict, .. } = group;
-        // Left in place, the snapshot would keep the commit from reusing pages. But it has to
-        // stay while it hides commits that are not synced.
-        if !has_commits {
-            host.publish();
-        }
-        let open = open.map_or_else(|| host.store().begin(), Ok);
-        let outcome = open.and_then(|open| open.commit(self.durability));
+        // Left in place, the snapshot would keep the commit from reusing pages.
         host.publish();
-        pronounce(&verdict, outcome.as_ref().err());
+        let outcome = group.open.commit(self.durability);
+        host.publish();
+        pronounce(&group.verdict, outcome.as_ref().err());
         outcome
     }
 }
 
-/// Writes in a new transaction, which goes to the group if it is to be committed.
-fn lead(
-    host: &dyn Host,
+/// Writes in a group's transaction, and hands the group back unless that is lost.
+fn join(
+    store: &Store,
+    Group { mut open, since, verdict }: Group,
     group: &mut Option<Group>,
-    since: Instant,
-    work: &mut dyn FnMut(Transaction<'_>) -> Result<bool>,
+    work: &mut Part<'_>,
 ) -> Result<()> {
-    if let Some(earlier) = group
-        && let Some(open) = earlier.open.take()
-    {
-        earlier.has_commits = true;
-        if let Err(error) = host.hold_snapshot().and_then(|()| open.commit(Durability::Deferred)) {
-            pronounce(&earlier.verdict, Some(&error));
-            *group = None;
-            host.publish();
-        }
-    }
-    let mut open = host.store().begin()?;
     let outcome = work(open.enter());
-    if !matches!(outcome, Ok(true)) {
-        return outcome.and(open.abort());
+    if let Ok(true) = outcome {
+        open.keep();
+    } else {
+        open = store.rewind(open).inspect_err(|error| pronounce(&verdict, Some(error)))?;
     }
-    let new = || Group { open: None, has_commits: false, since, verdict: Arc::default() };
-    group.get_or_insert_with(new).open = Some(open);
-    Ok(())
+    *group = Some(Group { open, since, verdict });
+    outcome.map(drop)
 }
 
 /// Wakes the writers of a group.

@@ -13,7 +13,7 @@ const MAX_GENERATION: u64 = 1 << 62;
 
 #[cold]
 pub(crate) fn malformed(reason: impl Into<String>) -> Error {
-    Error::Message { reason: reason.into() }
+    Error::InvalidMessage { reason: reason.into() }
 }
 
 fn require(holds: bool, reason: &str) -> Result<(), String> {

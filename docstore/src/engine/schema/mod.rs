@@ -1,8 +1,8 @@
 //! What a collection holds and how it is indexed, as plain data.
 //!
 //! [`Document::schema`](crate::Document::schema) builds it, and the file stores it. Names in it
-//! are stored names, after serde's renames; the names of Rust types are left out, so that
-//! renaming or moving a struct changes nothing.
+//! are stored names, after serde's renames; the names of structs are left out, so that
+//! renaming or moving one changes nothing. The serde form of these types is part of the file format.
 
 mod model;
 mod shape;
@@ -19,6 +19,8 @@ pub(crate) use self::shape::{Initial, Serde, TUPLE_LIMIT};
 use super::path::FieldPath;
 
 /// The description of one collection.
+///
+/// Its serde form is the one in the file, and changes with the format version.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Schema {
@@ -112,6 +114,7 @@ pub enum Feed {
     /// A changes feed, as with `#[doc(changes)]`.
     Changes,
     /// A changes feed and revision trees, as with `#[doc(replicated)]`.
+    #[non_exhaustive]
     Replicated {
         /// How many revisions are kept on the way to each leaf, counting the leaf. At least two.
         history: u32,
@@ -121,6 +124,11 @@ pub enum Feed {
 impl Feed {
     /// [`Replicated`](Self::Replicated), with the usual history of 1,000 revisions.
     pub const REPLICATED: Self = Self::Replicated { history: 1_000 };
+
+    /// [`Replicated`](Self::Replicated), with a history of this many revisions.
+    pub const fn replicated(history: u32) -> Self {
+        Self::Replicated { history }
+    }
 
     pub(crate) fn history(self) -> Option<u32> {
         if let Self::Replicated { history } = self { Some(history) } else { None }
@@ -165,6 +173,7 @@ pub enum IdKind {
     /// `String`.
     Text,
     /// An integer type.
+    #[non_exhaustive]
     Integer {
         /// Its largest value.
         max: u64,

@@ -82,6 +82,7 @@ pub enum Rule {
     /// If it is unset on insert, it gets this value.
     Default(DefaultValue),
     /// A struct contains itself here, so the rules of the outer one hold again.
+    #[doc(hidden)]
     #[non_exhaustive]
     Again {
         /// Their positions in [`Schema::rules`](super::Schema::rules).

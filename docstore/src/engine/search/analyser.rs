@@ -22,10 +22,7 @@ impl Analyser {
         let stemmers = index.fields.iter().map(|field| field.stem.as_deref().map(Stemmer::new));
         let stemmers = stemmers.map(Option::transpose).collect::<Result<_, _>>().map_err(refuse)?;
         if !index.is_current() {
-            return Err(refuse(format!(
-                "it was built by another analyser ({}); register the collection to rebuild it",
-                index.analyser
-            )));
+            return Err(collection.other_version(&index.name, &index.analyser));
         }
         Ok(Self { fields: index.fields.clone(), stemmers })
     }

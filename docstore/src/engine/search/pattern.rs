@@ -14,6 +14,7 @@ use crate::engine::text::{fold_word, for_each_word};
 use crate::error::{Error, Result};
 
 const MAX_WORDS: usize = 1024;
+const MAX_BYTES: usize = 1 << 20;
 
 /// One demand of a search, as the app wrote it.
 #[derive(Clone, Debug, Serialize)]
@@ -47,11 +48,16 @@ impl fmt::Display for Clause {
     }
 }
 
+fn displayed<S: serde::Serializer>(path: &FieldPath, out: S) -> Result<S::Ok, S::Error> {
+    out.collect_str(path)
+}
+
 /// A place in a document that a search matched.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Highlight {
-    /// The `fts` field.
+    /// The `fts` field. It is serialized as it displays.
+    #[serde(serialize_with = "displayed")]
     pub field: FieldPath,
     /// The position in each list on the way to the string. It is empty if there is no list.
     pub positions: Vec<usize>,
@@ -92,6 +98,13 @@ impl Pattern {
         let analyser = Analyser::new(collection, collection.search_index()?)?;
         let mut pattern =
             Self { analyser, words: Vec::new(), required: Vec::new(), excluded: Vec::new() };
+        let too_long = |limit: String| Error::Limit {
+            collection: collection.name().to_owned(),
+            reason: format!("a search has more than {limit}; shorten it"),
+        };
+        if clauses.iter().map(|clause| clause.text.len()).sum::<usize>() > MAX_BYTES {
+            return Err(too_long(format!("{MAX_BYTES} bytes")));
+        }
         for Clause { matching, text } in clauses {
             let start = pattern.words.len();
             let phrases = pattern.add_words(text);
@@ -111,10 +124,7 @@ impl Pattern {
             }
         }
         if pattern.words.len() > MAX_WORDS {
-            return Err(Error::Limit {
-                collection: collection.name().to_owned(),
-                reason: format!("a search has more than {MAX_WORDS} words; shorten it"),
-            });
+            return Err(too_long(format!("{MAX_WORDS} words")));
         }
         Ok(pattern)
     }

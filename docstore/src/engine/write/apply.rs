@@ -31,6 +31,9 @@ impl Writer<'_> {
     ) -> Result<()> {
         let mut edits = Vec::with_capacity(collection.indexes.len());
         for index in &collection.indexes {
+            if let Some(version) = index.other_folding() {
+                return Err(collection.other_version(&index.name, version));
+            }
             let (mut removed, mut added) = (Entries::default(), Entries::default());
             for change in changes {
                 if let (Some(old), Some(new)) = (&change.old, &change.new)

@@ -8,6 +8,8 @@ use crate::engine::catalog::Collection;
 use crate::engine::document::DocId;
 use crate::error::{self, Error, Result};
 
+const MAX_ID_LEN: usize = 1024;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Mode {
     /// The documents must be new.
@@ -26,6 +28,9 @@ pub(crate) enum Mode {
     Resolve,
 }
 
+/// Appends a record to the buffer. It is told the most bytes allowed.
+type Encode<'a> = dyn FnMut(&Collection, (&mut Vec<u8>, usize)) -> Result<()> + 'a;
+
 pub(crate) struct Batch<'d> {
     pub(crate) collection: Arc<Collection>,
     max_document_size: usize,
@@ -34,14 +39,18 @@ pub(crate) struct Batch<'d> {
 }
 
 impl<'d> Batch<'d> {
-    /// Adds the record that `encode` appends to the buffer.
-    pub(crate) fn push(
-        &mut self,
-        id: DocId<'d>,
-        encode: &mut dyn FnMut(&Collection, &mut Vec<u8>) -> Result<()>,
-    ) -> Result<()> {
+    pub(crate) fn push(&mut self, id: DocId<'d>, encode: &mut Encode<'_>) -> Result<()> {
+        if let DocId::Text(id) = &id
+            && id.len() > MAX_ID_LEN
+        {
+            return Err(Error::InvalidId {
+                collection: self.collection.name().to_owned(),
+                id: id.chars().take(32).chain(['…']).collect(),
+                reason: format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len()),
+            });
+        }
         let start = self.records.len();
-        encode(&self.collection, &mut self.records)?;
+        encode(&self.collection, (&mut self.records, self.max_document_size))?;
         self.check_size(&id, &self.records[start..])?;
         self.documents.push((id, start..self.records.len()));
         Ok(())

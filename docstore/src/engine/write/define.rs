@@ -172,9 +172,23 @@ impl Writer<'_> {
         if collection == *stored {
             return Ok(());
         }
-        for table in stored.tables().filter(|old| collection.tables().all(|new| new != *old)) {
-            self.transaction.drop_table(table)?;
-        }
+        self.drop_others(&stored, &collection)?;
         self.add(collection)
+    }
+
+    /// Drops the tables of `stored` that `kept` lacks.
+    pub(super) fn drop_others(&mut self, stored: &Collection, kept: &Collection) -> Result<()> {
+        let mut others = stored.tables().filter(|old| kept.tables().all(|new| new != *old));
+        others.try_for_each(|table| match table == stored.table {
+            true => self.drop_documents(stored),
+            false => self.transaction.drop_table(table),
+        })
+    }
+
+    /// Rebuilds the indexes whose words or keys this build would make differently.
+    pub(crate) fn renew_indexes(&mut self, name: &str) -> Result<()> {
+        let mut collection = Collection::clone(self.catalog.get(name)?);
+        renew_versions(&mut collection);
+        self.redefine(collection)
     }
 }

@@ -11,7 +11,6 @@ use crate::id::Id;
 use crate::storage::META;
 use crate::storage::key::KeyRange;
 
-const MAX_ID_LEN: usize = 1024;
 const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 
 /// The ids of one write, and where they leave the collection's sequence.
@@ -25,7 +24,7 @@ pub(super) struct Assigner<'a> {
 }
 
 impl<'a> Assigner<'a> {
-    /// Checks the ids that the app chose, and starts the sequence after them.
+    /// Starts the sequence after the ids that the app chose.
     pub(super) fn new(
         writer: &Writer<'_>,
         collection: &'a Collection,
@@ -45,11 +44,6 @@ impl<'a> Assigner<'a> {
             match id {
                 DocId::Integer(id) if collection.counts_integers() => {
                     assigner.last = assigner.last.max((*id).max(0) as u64);
-                }
-                DocId::Text(id) if id.len() > MAX_ID_LEN => {
-                    let start: String = id.chars().take(32).chain(['…']).collect();
-                    let reason = format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len());
-                    return Err(assigner.invalid(start, reason));
                 }
                 DocId::Text(id) if counts_text => _ = assigner.chosen.insert(id),
                 _ => {}
@@ -123,7 +117,7 @@ impl<'a> Assigner<'a> {
     }
 
     fn invalid(&self, id: String, reason: String) -> Error {
-        Error::InvalidId { collection: Some(self.collection.name().to_owned()), id, reason }
+        Error::InvalidId { collection: self.collection.name().to_owned(), id, reason }
     }
 }
 

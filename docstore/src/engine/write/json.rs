@@ -12,6 +12,7 @@ use super::writer::Writer;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{
     CodecError, Damaged, Edited, Header, Literal, MAX_DEPTH, Names, Value, encode_document,
+    encode_limited,
 };
 use crate::engine::document::{Conformer, DocId};
 use crate::engine::history::Retired;
@@ -27,8 +28,8 @@ impl Collection {
         let value = literal.as_ref().and_then(|literal| literal.value().ok());
         let found = value.and_then(|value| DocId::fitting(kind, value));
         found.or(id.is_null().then_some(DocId::Missing)).ok_or_else(|| Error::InvalidId {
-            collection: Some(self.name().to_owned()),
-            id: id.as_str().map_or_else(|| sketch(literal), str::to_owned),
+            collection: self.name().to_owned(),
+            id: id.as_str().map_or_else(|| sketch(literal), |id| id.chars().take(64).collect()),
             reason: format!("the collection's ids are of type {kind}, and this is {}", kind_of(id)),
         })
     }
@@ -126,11 +127,11 @@ impl Writer<'_> {
                                 before,
                                 after: document,
                             };
-                            Ok(encode_document(&edited, names, id_field, header, out))
+                            Ok(encode_limited(&edited, names, id_field, header, out))
                         })?
                     }
                     None => {
-                        encode_document(&WithId(id_field, entries), names, id_field, header, out)
+                        encode_limited(&WithId(id_field, entries), names, id_field, header, out)
                     }
                 };
                 encoded.map_err(|error| error.into_error(name, id.as_text(), ""))
@@ -158,7 +159,7 @@ impl Writer<'_> {
                 Mode::Insert | Mode::Import => None,
                 _ => view.get(&key, Visible::All)?,
             };
-            conformed.push(id.clone(), &mut |_, out| {
+            conformed.push(id.clone(), &mut |_, (out, _)| {
                 let outcome = conform(collection, &key, old.as_deref(), record, out);
                 let Err((path, error)) = outcome.map_err(|Damaged| collection.damaged(&key))?
                 else {

@@ -76,7 +76,7 @@ impl Batch<'_> {
         record: &[u8],
         program: &Program<'_>,
     ) -> Result<()> {
-        self.push(self.collection.id(key)?, &mut |_, out| program.run(key, record, out))
+        self.push(self.collection.id(key)?, &mut |_, out| program.run_limited(key, record, out))
     }
 
     /// Adds a record with the changes that were made to a struct read from it, which is given as

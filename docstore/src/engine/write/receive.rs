@@ -95,7 +95,7 @@ impl Writer<'_> {
     ) -> Result<Outcome> {
         let lineage = Log::of(&self.view_of(collection))?.by_id(id.in_feed())?;
         let lineage = lineage.ok_or_else(|| Error::InvalidId {
-            collection: Some(collection.name().to_owned()),
+            collection: collection.name().to_owned(),
             id: id.id().to_string(),
             reason: format!("it is no id of type {}", collection.schema.id.kind),
         })?;

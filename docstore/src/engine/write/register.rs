@@ -34,9 +34,7 @@ impl Writer<'_> {
         }
         self.catalog = before;
         if let Some(stored) = &draft.stored {
-            for table in stored.tables().filter(|old| collection.tables().all(|new| new != *old)) {
-                self.transaction.drop_table(table)?;
-            }
+            self.drop_others(stored, &collection)?;
             if draft.changes_keys() {
                 self.rekey(&mut collection, new.schema.id.kind)?;
             }

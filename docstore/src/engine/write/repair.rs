@@ -41,7 +41,8 @@ pub(crate) fn repair(
 ) -> Result<RepairReport> {
     let found = check()?;
     let mut report = RepairReport::default();
-    for place in &found.places {
+    // What is made from a damaged page would look sound.
+    for place in found.places.iter().filter(|_| !found.has_bad_page) {
         let (what, mut is_changed) = (describe(place), false);
         let outcome = write(&mut |writer| {
             writer.is_repairing = true;

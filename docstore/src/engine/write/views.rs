@@ -46,7 +46,8 @@ impl Writer<'_> {
             let record = self.transaction.table(collection.table).get(key)?;
             let (place, document) =
                 ((collection, &self.transaction.table(table)), (key, record.as_deref()));
-            mapping::update(place, Some(function), document, &mut edits)??;
+            // A document that the function fails on stays pending, and queries report it.
+            let _ = mapping::update(place, Some(function), document, &mut edits)?;
         }
         self.transaction.edit(table, &edits)
     }

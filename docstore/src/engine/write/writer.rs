@@ -1,6 +1,7 @@
 //! A write transaction, with the catalog as that transaction sees it.
 
 use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use crate::engine::attachments::chunks;
@@ -140,16 +141,17 @@ impl<'t> Writer<'t> {
         }
     }
 
-    /// Runs steps that are all the engine's own under one mark.
+    /// Runs steps that do not lend out the writer, under one mark.
     pub(super) fn atomically<O>(
         &mut self,
         collection: &str,
         steps: impl FnOnce(&mut Self) -> Result<O>,
     ) -> Result<O> {
         let mark = self.mark(collection)?;
-        let outcome = steps(self);
-        self.end(mark, outcome.is_ok());
-        outcome
+        // A view's function may panic, and the app may catch that and commit.
+        let outcome = catch_unwind(AssertUnwindSafe(|| steps(self)));
+        self.end(mark, matches!(outcome, Ok(Ok(_))));
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     /// Does what was left for last, and says whether there is anything to commit.

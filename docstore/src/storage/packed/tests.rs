@@ -18,9 +18,10 @@ fn key(random: &mut Rng) -> Vec<u8> {
 }
 
 fn with_table(work: impl Fn(&mut Transaction<'_>)) {
-    let settings = Settings { cache_size: 1 << 24, verify: false, read_only: false };
+    let settings =
+        Settings { cache_size: 1 << 24, verify: false, read_only: false, exclusive: true };
     let store = Store::open(None, settings).unwrap();
-    let mut open = store.begin().unwrap();
+    let mut open = store.begin(false).unwrap();
     let mut transaction = open.enter();
     transaction.open(TABLE).unwrap();
     work(&mut transaction);

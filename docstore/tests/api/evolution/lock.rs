@@ -101,7 +101,7 @@ fn a_bad_file_names_its_cause() {
         (b"{\"docstore_schema_lock\": 2, \"collections\": 0}", "later version"),
     ] {
         std::fs::write(&file.path, content).unwrap();
-        assert!(matches!(refused(lock.changes(), &[cause]), Error::SchemaFile { .. }));
+        assert!(matches!(refused(lock.changes(), &[cause]), Error::SchemaLock { .. }));
     }
     refused(
         SchemaLock::new(&file.path, [Note::schema(), Note::schema()]).write(),

@@ -21,7 +21,7 @@ fn an_index_is_built_used_listed_and_dropped() {
     let listed = things.indexes().unwrap().remove(1);
     assert_eq!(
         (listed.kind, listed.origin, listed.fields[0].to_string()),
-        (IndexKind::Values, IndexOrigin::RunTime, "at.1".into())
+        (IndexKind::Values, IndexOrigin::Runtime, "at.1".into())
     );
     assert!(things.size().unwrap().indexes["depth"] > 0);
     assert_sound(&db);

@@ -65,11 +65,14 @@ fn a_collection_can_count_its_ids_and_name_their_field() {
         [("a", IdGenerator::Seq36, json!("0000010")), ("b", IdGenerator::Sequence, json!(36))]
     {
         let things = db.create_collection(name, options(generator)).unwrap();
-        things.advance_sequence(35).unwrap();
-        things.advance_sequence(2).unwrap();
+        things.advance_id_sequence(35).unwrap();
+        things.advance_id_sequence(2).unwrap();
         let mut thing = json!({"id": "mine"});
         things.insert(&mut thing).unwrap();
-        assert_eq!((thing, things.sequence().unwrap()), (json!({"id": "mine", "_id": next}), 36));
+        assert_eq!(
+            (thing, things.id_sequence().unwrap()),
+            (json!({"id": "mine", "_id": next}), 36)
+        );
     }
     refused(db.create_collection("a", CollectionOptions::default()), &["exists already"]);
     assert_sound(&db);

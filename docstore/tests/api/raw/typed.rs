@@ -285,3 +285,35 @@ fn raw_writes_see_the_current_fields_and_keep_removed_ones() {
     let all = file.open().register::<Old>().unwrap().query().all().unwrap();
     assert_eq!(all, [1, 2].map(|id| Old { id, name: "b".into(), note: "kept".into() }));
 }
+
+#[test]
+fn without_the_struct_a_time_needs_both_its_parts() {
+    #[derive(Serialize, Deserialize, Document)]
+    struct Visit {
+        id: u32,
+        at: std::time::SystemTime,
+    }
+    let file = TempFile::new();
+    file.add::<Visit>([]);
+    let visits = file.open().raw("visit").unwrap();
+    for at in [json!({}), json!({"secs_since_epoch": 1})] {
+        refused(visits.insert(&mut json!({"at": at})), &["`at`"]);
+    }
+}
+
+#[test]
+fn a_json_operand_may_be_a_struct_with_an_id_of_its_own() {
+    #[derive(Serialize, Deserialize)]
+    struct Part {
+        id: u32,
+        weight: f32,
+    }
+    #[derive(Serialize, Deserialize, Document)]
+    struct Kit {
+        id: u32,
+        part: Part,
+    }
+    let (db, _) = crate::fixtures::holding([Kit { id: 1, part: Part { id: 7, weight: 0.1 } }]);
+    let filter = docstore::path("part").eq(json!({"id": 7, "weight": 0.1}));
+    assert!(db.raw("kit").unwrap().query().filter(filter).exists().unwrap());
+}

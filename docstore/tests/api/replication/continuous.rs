@@ -13,7 +13,7 @@ const POLL: Duration = Duration::from_millis(10);
 /// Blocks until the collection has such a text.
 fn await_text(memos: &Collection<Memo>, text: &str) {
     let mut live = memos.changes().filter(Memo::fields().text().eq(text)).subscribe().unwrap();
-    assert!(live.next_timeout(Duration::from_secs(60)).unwrap().is_some(), "{text} never came");
+    assert!(live.recv_timeout(Duration::from_secs(60)).unwrap().is_some(), "{text} never came");
 }
 
 #[test]

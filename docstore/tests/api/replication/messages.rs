@@ -78,7 +78,7 @@ fn a_response_to_another_request_is_refused() {
         Ok(last.lock().unwrap().replace(response.clone()).unwrap_or(response))
     });
     let error = refused(Replication::new(lagging, fresh::<Memo>().0).run(), &["does not answer"]);
-    assert!(matches!(error, Error::Message { .. }));
+    assert!(matches!(error, Error::InvalidMessage { .. }));
 }
 
 /// The places of all values in a message.

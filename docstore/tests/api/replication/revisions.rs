@@ -202,7 +202,7 @@ fn history_is_pruned_but_never_a_leaf() {
     assert_eq!((history[2].parent, left.conflicts(-1).unwrap()[0].1.count), (None, 99));
     assert!(left.get_revision(-1, first).unwrap().is_none());
     assert_sound(&a);
-    assert_eq!(Memo::schema().feed, Some(Feed::Replicated { history: 1_000 }));
+    assert_eq!(Memo::schema().feed, Some(Feed::replicated(1_000)));
 }
 
 #[test]

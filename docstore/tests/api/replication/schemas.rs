@@ -250,7 +250,7 @@ fn what_cannot_hold_across_replicas_is_refused_at_run_time_too() {
     let counted =
         db.create_collection("n", CollectionOptions::default().ids(IdGenerator::Seq10)).unwrap();
     refused(counted.set_feed(Some(Feed::REPLICATED)), &["cannot be counted"]);
-    refused(db.raw("o").unwrap().set_feed(Some(Feed::Replicated { history: 1 })), &["at least 2"]);
+    refused(db.raw("o").unwrap().set_feed(Some(Feed::replicated(1))), &["at least 2"]);
 }
 
 #[test]

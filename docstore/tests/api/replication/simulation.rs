@@ -63,7 +63,7 @@ impl World {
     fn new(seed: u64, history: u32) -> Self {
         let node = |_| {
             let node = Node::new(Db::in_memory().unwrap(), None);
-            node.notes.set_feed(Some(Feed::Replicated { history })).unwrap();
+            node.notes.set_feed(Some(Feed::replicated(history))).unwrap();
             node.notes.create_index(docstore::NewIndex::on(["text"])).unwrap();
             node
         };

@@ -175,6 +175,8 @@ impl Writer<'_> {
         convert: &mut Convert<'_>,
     ) -> Result<()> {
         let name = &schema.collection;
+        // `old` is how the step's struct sees it, and may lack its views.
+        let stored = self.open(name)?;
         let new = self.successor(run, old, schema, layout)?;
         let (mut done, total) = (0, self.transaction.table(old.table).len()?);
         let mut record = Vec::new();
@@ -191,7 +193,7 @@ impl Writer<'_> {
                     continue;
                 };
                 sources.push((key, new.key(&id)));
-                batch.push(id, &mut |_, out| {
+                batch.push(id, &mut |_, (out, _)| {
                     out.extend_from_slice(&record);
                     Ok(())
                 })?;
@@ -214,10 +216,8 @@ impl Writer<'_> {
             Ok(())
         })?;
         self.carry_feed(run, (old, &new), convert)?;
-        self.transaction.remove(META, &old.sequence_key())?;
-        let feed = old.feed.as_ref().map(|feed| feed.table);
-        let mut tables = old.tables().filter(|&table| Some(table) != feed);
-        tables.try_for_each(|table| self.transaction.drop_table(table))
+        let kept = self.open(name)?;
+        self.drop_others(&stored, &kept)
     }
 
     /// Stores an empty collection in the place of `old`, whose tables stay open.
