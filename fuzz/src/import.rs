@@ -1,0 +1,38 @@
+//! The command's readers of users' files. The first byte chooses the format and the flags.
+#![no_main]
+#![allow(dead_code, unused_imports)]
+
+#[path = "../../docstore-cli/src/args/mod.rs"]
+mod args;
+#[path = "../../docstore-cli/src/input/mod.rs"]
+mod input;
+#[path = "../../docstore-cli/src/terminal.rs"]
+mod terminal;
+
+use clap::Parser;
+
+#[derive(Parser)]
+struct Flags {
+    #[command(flatten)]
+    reading: args::Reading,
+}
+
+const FLAGS: [&str; 8] = [
+    "",
+    "--format json",
+    "--format json --records a",
+    "--format geojson",
+    "--format edn",
+    "--format csv",
+    "--format tsv --decimal comma --short-rows",
+    "--format csv --no-header --no-quotes --null NA",
+];
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let Some((&choice, content)) = input.split_first() else { return };
+    let flags = FLAGS[usize::from(choice) % FLAGS.len()].split_whitespace();
+    let Flags { reading } = Flags::parse_from(["import"].into_iter().chain(flags));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, content).unwrap();
+    let _ = input::read(file.path(), &reading, &|_| None, &mut |_| Ok(()));
+});
