@@ -1,8 +1,8 @@
 //! The one spelling of a value, to hash: it has no tokens, and its maps are sorted.
 
-use super::encode::Literal;
 use super::failure::Damaged;
 use super::format::{self, MAX_DEPTH, close_container};
+use super::literal::Literal;
 use super::names::Names;
 use super::replay::Fields;
 use super::value::Value;

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use serde::ser::{Error, Serialize, SerializeMap, SerializeSeq, Serializer};
+use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 use serde_json::Value as Json;
 
 use super::failure::Damaged;
@@ -21,7 +21,7 @@ pub(crate) struct Edited<'a> {
 
 impl Serialize for Edited<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let damaged = |Damaged| S::Error::custom("the stored bytes are malformed");
+        let damaged = Damaged::for_serde::<S::Error>;
         let names = self.names;
         match (self.stored, self.before, self.after) {
             (Value::Map(mut map), Json::Object(before), Json::Object(after)) => {

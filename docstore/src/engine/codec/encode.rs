@@ -1,17 +1,15 @@
 //! Writes any `Serialize` value, in the shapes that JSON would give it.
 
 use std::any::type_name;
-use std::fmt;
 use std::ops::Range;
 
+use serde::Serialize;
 use serde::ser::{self, Error as _};
-use serde::{Deserialize, Serialize};
 
 use super::failure::{CodecError, Damaged};
-use super::format::{self, MAX_DEPTH, MAX_KEY_DEPTH, close_container, push_varint};
+use super::format::{self, MAX_DEPTH, MAX_KEY_DEPTH, close_container, push_part, push_varint};
 use super::header::Header;
 use super::names::{Names, Token};
-use super::text::describe;
 use super::value::Value;
 use crate::id;
 
@@ -46,45 +44,11 @@ pub(crate) fn encode_limited<T: Serialize + ?Sized>(
     }
 }
 
-/// One encoded value that needs no name table: the operand of a condition, or a default.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Literal(Vec<u8>);
-
-impl Literal {
-    /// Encodes a value through its `Serialize`.
-    pub fn of<T: Serialize + ?Sized>(value: &T) -> Result<Self> {
-        Self::with(|encoder| value.serialize(encoder))
-    }
-
-    /// Encodes a value through a `serialize_with` function.
-    pub fn with(write: impl FnOnce(&mut Encoder<'_>) -> Result) -> Result<Self> {
-        let mut bytes = Vec::with_capacity(32);
-        write(&mut Encoder::new(&mut bytes, Names::none(), None))?;
-        Ok(Self(bytes))
-    }
-
-    pub(crate) fn null() -> Self {
-        Self(vec![format::NULL])
-    }
-
-    /// Like stored bytes, they are not trusted when they are read.
-    pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
-        Self(bytes)
-    }
-
-    pub(crate) fn bytes(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub(crate) fn value(&self) -> std::result::Result<Value<'_>, Damaged> {
-        Value::take(&mut &self.0[..])
-    }
-}
-
-impl fmt::Debug for Literal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&describe(self.value().unwrap_or(Value::NULL), Names::none()))
-    }
+/// The bytes of one value, without a name table.
+pub(super) fn encode_alone(write: impl FnOnce(&mut Encoder<'_>) -> Result) -> Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(32);
+    write(&mut Encoder::new(&mut bytes, Names::none(), None))?;
+    Ok(bytes)
 }
 
 /// The serde serialiser.
@@ -130,8 +94,7 @@ impl<'a> Encoder<'a> {
     fn put_prefixed(&mut self, tag: u8, content: &[u8]) -> Result {
         self.require_room(content.len())?;
         self.out.push(tag);
-        push_varint(self.out, content.len());
-        self.out.extend_from_slice(content);
+        push_part(self.out, content);
         Ok(())
     }
 
@@ -399,8 +362,9 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
         let mut list = self.container(format::LIST, None)?;
         if is_hash_set(type_name::<I>()) {
             // Equal sets must be equal lists, whatever their hashers and the name table.
-            let ranked =
-                elements.into_iter().map(|element| Ok((Literal::of(&element)?.0, element)));
+            let ranked = elements
+                .into_iter()
+                .map(|element| Ok((encode_alone(|out| element.serialize(out))?, element)));
             let mut ranked = ranked.collect::<Result<Vec<_>>>()?;
             ranked.sort_by(|a, b| a.0.cmp(&b.0));
             ranked.iter().try_for_each(|(_, element)| list.element(element))?;

@@ -8,6 +8,15 @@ use crate::error::{self, Error};
 #[derive(Debug, PartialEq)]
 pub(crate) struct Damaged;
 
+impl Damaged {
+    const MESSAGE: &str = "the stored bytes are malformed";
+
+    /// The error of a serialiser that was being given stored bytes.
+    pub(crate) fn for_serde<E: serde::ser::Error>(self) -> E {
+        E::custom(Self::MESSAGE)
+    }
+}
+
 /// A value could not be written or read. Boxed, since it travels in every serde result.
 #[derive(Debug)]
 pub struct CodecError(Box<Detail>);
@@ -69,7 +78,7 @@ impl CodecError {
 impl From<Damaged> for CodecError {
     #[cold]
     fn from(Damaged: Damaged) -> Self {
-        Self::new(Kind::Damaged, "the stored bytes are malformed".to_owned())
+        Self::new(Kind::Damaged, Damaged::MESSAGE.to_owned())
     }
 }
 

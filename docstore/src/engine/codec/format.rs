@@ -85,6 +85,17 @@ pub(crate) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
     Ok(value)
 }
 
+/// Appends bytes after their length.
+pub(crate) fn push_part(out: &mut Vec<u8>, part: &[u8]) {
+    push_varint(out, part.len());
+    out.extend_from_slice(part);
+}
+
+pub(crate) fn take_part<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
+    let len = take_varint(bytes)? as usize;
+    bytes.split_off(..len).ok_or(Damaged)
+}
+
 /// With its length. It takes the bytes by value, so that its callers can keep them in registers.
 fn long_varint(bytes: &[u8]) -> Result<(u32, usize), Damaged> {
     let mut value = 0u64;

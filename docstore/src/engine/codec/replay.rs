@@ -1,9 +1,9 @@
 //! Serialises a stored value again, so that the encoder can copy it into a record or a literal.
 
-use serde::ser::{Error, Serialize, SerializeMap, SerializeSeq, Serializer};
+use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 
-use super::encode::Literal;
 use super::failure::{CodecError, Damaged};
+use super::literal::Literal;
 use super::names::Names;
 use super::value::{Map, Value};
 use crate::id::Id;
@@ -55,7 +55,7 @@ impl Serialize for Fields<'_> {
 impl Serialize for Replay<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let Self(value, names) = *self;
-        let damaged = |Damaged| S::Error::custom("the stored bytes are malformed");
+        let damaged = Damaged::for_serde::<S::Error>;
         match value {
             Value::Null(0) => out.serialize_none(),
             Value::Null(somes) => out.serialize_some(&Replay(Value::Null(somes - 1), names)),

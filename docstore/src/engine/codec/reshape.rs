@@ -1,8 +1,8 @@
 //! Renames, drops and adds fields in an encoded record, and copies the rest byte for byte.
 
-use super::encode::Literal;
 use super::failure::Damaged;
 use super::format::{self, MAX_DEPTH, close_container, push_varint, take_value, take_varint};
+use super::literal::Literal;
 use super::names::{Names, Token};
 use super::value::{Map, Value};
 

@@ -40,6 +40,19 @@ impl<'a> Value<'a> {
         matches!(self, Self::Null(_))
     }
 
+    /// Whether an integer is negative, and its magnitude.
+    #[inline]
+    pub(crate) fn integer_parts(self) -> Option<(bool, u128)> {
+        let signed = |number: i128| (number < 0, number.unsigned_abs());
+        match self {
+            Self::Unsigned(number) => Some((false, number.into())),
+            Self::Negative(number) => Some(signed(number.into())),
+            Self::WideUnsigned(bytes) => Some((false, u128::from_le_bytes(*bytes))),
+            Self::WideNegative(bytes) => Some(signed(i128::from_le_bytes(*bytes))),
+            _ => None,
+        }
+    }
+
     /// Whether a path calls this key `name`. As in JSON, numbers and ids go by their text.
     pub(crate) fn is_named(self, name: &str) -> bool {
         match self {

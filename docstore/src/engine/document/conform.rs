@@ -79,10 +79,6 @@ impl<'a> Conformer<'a> {
     }
 }
 
-fn damaged<E: Error>(Damaged: Damaged) -> E {
-    E::custom("the stored bytes are malformed")
-}
-
 fn text(value: Value<'_>) -> Option<&str> {
     if let Value::Text(text) = value { str::from_utf8(text).ok() } else { None }
 }
@@ -91,17 +87,14 @@ fn text(value: Value<'_>) -> Option<&str> {
 fn integer(value: Value<'_>, bits: u8) -> Option<(bool, u128)> {
     let signed = |number: i128| (number < 0, number.unsigned_abs());
     match value {
-        Value::Unsigned(number) => Some((false, number.into())),
-        Value::Negative(number) => Some(signed(number.into())),
-        Value::WideUnsigned(bytes) => Some((false, u128::from_le_bytes(*bytes))),
-        Value::WideNegative(bytes) => Some(signed(i128::from_le_bytes(*bytes))),
         Value::F64(number) if number.fract() == 0.0 && number.abs() < 2f64.powi(53) => {
             Some(signed(number as i128))
         }
-        _ => {
-            let text = text(value).filter(|_| bits == 128)?;
+        Value::Text(_) if bits == 128 => {
+            let text = text(value)?;
             text.parse().map(|number| (false, number)).or_else(|_| text.parse().map(signed)).ok()
         }
+        _ => value.integer_parts(),
     }
 }
 
@@ -192,7 +185,7 @@ impl<'a> Shaped<'a> {
     fn list<S: Serializer>(&self, mut list: List<'a>, out: S) -> Result<S::Ok, S::Error> {
         let (Self(conformer, _, shape), mut out, mut len) = (self, out.serialize_seq(None)?, 0);
         let parts = shape.parts();
-        while let Some(element) = list.next().map_err(damaged)? {
+        while let Some(element) = list.next().map_err(Damaged::for_serde)? {
             let part = parts.get(len).or(parts.last()).unwrap_or(&&Shape::Any);
             let element = Shaped(conformer, element, part);
             conformer.inside(format!("[{len}]"), || out.serialize_element(&element))?;
@@ -215,14 +208,15 @@ impl<'a> Shaped<'a> {
         out: S,
     ) -> Result<S::Ok, S::Error> {
         let (conformer, mut out) = (self.0, out.serialize_map(None)?);
-        while let Some(key) = map.next_key(conformer.names).map_err(damaged)? {
-            let (key, value) = (key.value(), map.next_value().map_err(damaged)?);
+        while let Some(key) = map.next_key(conformer.names).map_err(Damaged::for_serde)? {
+            let (key, value) = (key.value(), map.next_value().map_err(Damaged::for_serde)?);
             // A key of any type is text in JSON.
             let fits = |key| Literal::of(&Shaped(conformer, key, keys)).is_ok();
             let spelled = text(key).filter(|_| !fits(key)).and_then(|text| {
                 Literal::of(&serde_json::from_str::<serde_json::Value>(text).ok()?).ok()
             });
-            let key = spelled.as_ref().map_or(Ok(key), Literal::value).map_err(damaged)?;
+            let key =
+                spelled.as_ref().map_or(Ok(key), Literal::value).map_err(Damaged::for_serde)?;
             conformer.inside(format!("[{}]", describe(key, conformer.names)), || {
                 out.serialize_entry(
                     &Shaped(conformer, key, keys),
@@ -236,9 +230,9 @@ impl<'a> Shaped<'a> {
     fn variant<S: Serializer>(&self, owner: &TypeSchema, out: S) -> Result<S::Ok, S::Error> {
         let Self(conformer @ Conformer { names, .. }, value, _) = *self;
         let (name, content) = match value {
-            Value::Map(mut map) => match map.next_key(names).map_err(damaged)? {
+            Value::Map(mut map) => match map.next_key(names).map_err(Damaged::for_serde)? {
                 Some(key) => {
-                    let content = map.next_value().map_err(damaged)?;
+                    let content = map.next_value().map_err(Damaged::for_serde)?;
                     (text(key.value()).filter(|_| map.is_empty()), Some(content))
                 }
                 None => (None, None),
@@ -282,11 +276,12 @@ impl<'a> Shaped<'a> {
             out.serialize_entry(&schema.id.field, &())?;
             missing.retain(|field| field.name != schema.id.field);
         }
-        while let Some(key) = map.next_key(names).map_err(damaged)? {
-            let (key, value) = (key.value(), map.next_value().map_err(damaged)?);
+        while let Some(key) = map.next_key(names).map_err(Damaged::for_serde)? {
+            let (key, value) = (key.value(), map.next_value().map_err(Damaged::for_serde)?);
             let name = text(key).map_or_else(|| describe(key, names), str::to_owned);
             let field = missing.extract_if(.., |field| field.name == name).next();
-            let is_kept = is_document && conformer.is_unchanged(&name, value).map_err(damaged)?;
+            let is_kept =
+                is_document && conformer.is_unchanged(&name, value).map_err(Damaged::for_serde)?;
             conformer.inside(format!(".{name}"), || {
                 let shape = match field {
                     _ if is_kept => &Shape::Any,
@@ -306,8 +301,10 @@ impl<'a> Shaped<'a> {
         for field @ FieldSchema { name, serde, .. } in missing {
             conformer.inside(format!(".{name}"), || match &serde.zero {
                 _ if field.when_missing().is_some() || serde.write_only => Ok(()),
-                Some(zero) => out
-                    .serialize_entry(name, &Replay(zero.value().map_err(damaged)?, Names::none())),
+                Some(zero) => out.serialize_entry(
+                    name,
+                    &Replay(zero.value().map_err(Damaged::for_serde)?, Names::none()),
+                ),
                 None if serde.foreign || conformer.is_filled_in() => Ok(()),
                 None if serde.has_default => {
                     Err(Error::custom("is missing, and only the app knows its default"))

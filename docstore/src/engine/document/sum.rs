@@ -30,13 +30,10 @@ pub(crate) enum Unfit {
 impl Sum {
     /// Returns false, and adds nothing, if the value is not a number.
     pub(crate) fn add(&mut self, value: Value<'_>, subtract: bool) -> bool {
-        let (negative, magnitude) = match value {
-            Value::Unsigned(number) => (false, number.into()),
-            Value::Negative(number) => (number < 0, number.unsigned_abs().into()),
-            Value::WideUnsigned(bytes) => (false, u128::from_le_bytes(*bytes)),
-            Value::WideNegative(bytes) => (true, i128::from_le_bytes(*bytes).unsigned_abs()),
-            Value::F32(number) => return self.add(Value::F64(number.into()), subtract),
-            Value::F64(number) => {
+        let (negative, magnitude) = match (value, value.integer_parts()) {
+            (_, Some(parts)) => parts,
+            (Value::F32(number), _) => return self.add(Value::F64(number.into()), subtract),
+            (Value::F64(number), _) => {
                 self.add_float(if subtract { -number } else { number });
                 (false, 0)
             }

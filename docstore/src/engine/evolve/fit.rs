@@ -120,17 +120,12 @@ impl Demand {
 
 /// Whether a number of this shape has exactly this value. Serde would round to a float.
 fn is_exact(value: Value<'_>, shape: &Shape) -> bool {
-    let (is_negative, magnitude) = match value {
-        Value::F32(_) => return matches!(shape, Shape::Float(_)),
-        Value::F64(number) => {
-            let is_narrow = number.is_nan() || f64::from(number as f32) == number;
-            return matches!(shape, Shape::Float(bits) if *bits == 64 || is_narrow);
-        }
-        Value::Unsigned(number) => (false, number.into()),
-        Value::Negative(number) => (true, number.unsigned_abs().into()),
-        Value::WideUnsigned(bytes) => (false, u128::from_le_bytes(*bytes)),
-        Value::WideNegative(bytes) => (true, i128::from_le_bytes(*bytes).unsigned_abs()),
-        _ => return false,
+    if let Value::F64(number) = value {
+        let is_narrow = number.is_nan() || f64::from(number as f32) == number;
+        return matches!(shape, Shape::Float(bits) if *bits == 64 || is_narrow);
+    }
+    let Some((is_negative, magnitude)) = value.integer_parts() else {
+        return matches!((value, shape), (Value::F32(_), Shape::Float(_)));
     };
     let width = |number: u128| u128::BITS - number.leading_zeros();
     match *shape {

@@ -1,6 +1,8 @@
 //! The keys and values of a view's table. `docs/file-format.md` gives the bytes.
 
-use crate::engine::codec::{Damaged, List, Literal, Names, Value, push_varint, take_varint};
+use crate::engine::codec::{
+    Damaged, List, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
+};
 use crate::engine::document::{Collation, push_key};
 use crate::engine::schema::Shape;
 use crate::storage::key::{self, KeyRange};
@@ -60,16 +62,6 @@ impl Row {
         out.extend_from_slice(self.value.bytes());
         out
     }
-}
-
-pub(super) fn push_part(out: &mut Vec<u8>, part: &[u8]) {
-    push_varint(out, part.len());
-    out.extend_from_slice(part);
-}
-
-fn take_part<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
-    let len = take_varint(bytes)? as usize;
-    bytes.split_off(..len).ok_or(Damaged)
 }
 
 /// The keys of a document's rows, from the list of what it emitted.

@@ -1,9 +1,9 @@
 //! Works out the edits that a changed document makes in a view's table.
 
 use super::function::Function;
-use super::layout::{Row, emitted_key, pending_key, push_part, row_key, row_keys};
+use super::layout::{Row, emitted_key, pending_key, row_key, row_keys};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
+use crate::engine::codec::{Damaged, push_part};
 use crate::error::{Error, Result};
 use crate::storage::{Edits, Table};
 

@@ -13,7 +13,7 @@ use super::planner::Wants;
 use super::request::{Request, Window};
 use super::rows::Prepared;
 use super::sorter::Position;
-use crate::engine::codec::{Damaged, push_varint, take_varint};
+use crate::engine::codec::{Damaged, push_part, take_part};
 use crate::engine::search::Statistics;
 use crate::engine::view::View;
 use crate::error::{Error, Result};
@@ -68,8 +68,7 @@ fn write(query: [u8; DIGEST_LEN], position: Position, statistics: Option<Statist
     });
     let mut body = query.to_vec();
     for part in [position.id, numbers.collect()].into_iter().chain(position.values) {
-        push_varint(&mut body, part.len());
-        body.extend(part);
+        push_part(&mut body, &part);
     }
     URL_SAFE_NO_PAD.encode([&digest(&body)[..], &body].concat())
 }
@@ -92,8 +91,7 @@ fn resume(
 fn read(prepared: &mut Prepared<'_>, mut bytes: &[u8]) -> Result<Position, Damaged> {
     let mut parts = Vec::new();
     while !bytes.is_empty() {
-        let len = take_varint(&mut bytes)? as usize;
-        parts.push(bytes.split_off(..len).ok_or(Damaged)?.to_vec());
+        parts.push(take_part(&mut bytes)?.to_vec());
     }
     let [id, numbers, values @ ..] = &parts[..] else { return Err(Damaged) };
     let numbers: Vec<_> = numbers.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();

@@ -8,6 +8,7 @@ mod attach;
 mod batch;
 mod build;
 mod carry;
+mod chunks;
 mod define;
 mod delete;
 mod ids;
@@ -25,6 +26,7 @@ mod revise;
 mod stage;
 mod stale;
 mod stamp;
+mod upsert;
 mod views;
 mod writer;
 

@@ -1,15 +1,11 @@
-//! The writes that start from what is stored: patches, and upserts by a unique value.
+//! Makes batches from stored records, by a patch or by the changes to a struct.
 
 use std::sync::Arc;
 
-use super::batch::{Batch, Mode};
+use super::batch::Batch;
 use super::writer::Writer;
-use crate::engine::catalog::{Collection, Index};
 use crate::engine::codec::Damaged;
-use crate::engine::document::DocId;
-use crate::engine::entries::Entries;
 use crate::engine::patch::{Patch, Program, changed_fields, differences};
-use crate::engine::path::FieldPath;
 use crate::engine::view::Visible;
 use crate::error::{Error, Result};
 
@@ -35,37 +31,6 @@ impl Writer<'_> {
             batch.push_patched(key, &view.require(key, visible)?, &program)?;
         }
         Ok(batch)
-    }
-
-    /// Aims a batch of one at the document that it is to replace. Gives the mode to put it in,
-    /// and that document's id if there is one.
-    pub(crate) fn aim_upsert(
-        &self,
-        batch: &mut Batch<'_>,
-        paths: &[FieldPath],
-    ) -> Result<(Mode, Option<DocId<'static>>)> {
-        let Some(id) = self.holder(batch, paths)? else { return Ok((Mode::Insert, None)) };
-        batch.set_only_id(id.clone());
-        Ok((Mode::Replace, Some(id)))
-    }
-
-    /// The id of the live document that has the same values at `paths` as one in the batch.
-    fn holder(&self, batch: &Batch<'_>, paths: &[FieldPath]) -> Result<Option<DocId<'static>>> {
-        let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
-        let index =
-            unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
-        let mut entries = Entries::default();
-        for (id, record) in batch.iter() {
-            entries.add(collection, index, &collection.key(id), record)?;
-        }
-        let table = self.transaction.table(index.table);
-        let mut holders =
-            entries.iter().filter(|entry| entry.claims).map(|entry| table.get(entry.values()));
-        let Some(key) = holders.find_map(Result::transpose).transpose()? else { return Ok(None) };
-        if view.get(&key, Visible::Deleted)?.is_some() {
-            return Ok(None);
-        }
-        collection.id(&key).map(Some)
     }
 }
 
@@ -94,26 +59,4 @@ impl Batch<'_> {
         patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
         self.push_patched(key, record, &Program::compile(&patch, &collection)?)
     }
-}
-
-/// The unique index on exactly these fields, in any order.
-fn unique_index<'c>(collection: &'c Collection, paths: &[FieldPath]) -> Result<&'c Index, String> {
-    let resolved = paths.iter().map(|path| collection.resolve(path).map(|found| found.selector));
-    let wanted = resolved.collect::<Result<Vec<_>, _>>()?;
-    let fits = |index: &&Index, exactly: bool| {
-        index.unique
-            && index.columns.len() == wanted.len()
-            && index.columns.iter().all(|column| {
-                let mut same =
-                    wanted.iter().zip(paths).filter(|(one, _)| one.steps == column.selector.steps);
-                same.any(|(one, path)| *one == column.selector || !(exactly || path.ignore_case))
-            })
-    };
-    // A plain field also stands for an index that ignores its case.
-    let found = [true, false]
-        .into_iter()
-        .find_map(|exactly| collection.indexes.iter().find(|index| fits(index, exactly)));
-    found.ok_or_else(|| {
-        format!("upsert needs a unique index on exactly {paths:?}; declare one with `unique` or `unique_together`, or create one")
-    })
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use super::apply::Change;
 use super::batch::Mode;
-use super::build::Row;
+use super::chunks::Row;
 use super::plant::Growth;
 use super::revise::digest;
 use super::writer::Writer;

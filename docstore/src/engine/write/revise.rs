@@ -9,7 +9,7 @@ use super::plant::{Arrival, Growth};
 use super::writer::Writer;
 use crate::engine::attachments::{Attached, MAX_NAME_LEN, leaf_prefix, owned_by, owner_prefix};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Value, push_canonical, push_varint};
+use crate::engine::codec::{Value, push_canonical, push_part};
 use crate::engine::feed::{self, Lineage, Log, Mark};
 use crate::engine::view::Visible;
 use crate::error::Result;
@@ -40,8 +40,7 @@ pub(super) fn digest(
         })?;
         for (name, entry) in attached {
             for part in [name.as_bytes(), &entry.to_bytes()] {
-                push_varint(&mut bytes, part.len());
-                bytes.extend_from_slice(part);
+                push_part(&mut bytes, part);
             }
         }
     }
