@@ -28,6 +28,8 @@ impl Failures {
                     self.count += 1;
                     self.first.get_or_insert(error);
                 }
+                // Some damage ends all reading, and the first failure names the cause.
+                Err(Error::Io { .. }) if self.first.is_some() => self.count += 1,
                 Err(error) => return Err(error.into()),
             }
         }

@@ -137,7 +137,7 @@ impl Db {
     /// attachments that disagree with the documents. Changes nothing.
     pub fn check(&self) -> Result<CheckReport> {
         let engine = &self.0.engine;
-        engine::check(&*engine.snapshot()?, engine.functions(), engine.verify())
+        engine::check(engine.snapshot(), engine.functions(), engine.verify())
     }
 
     /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 
 use super::catalog::{Collection, Index};
 use super::codec::{Map, Value};
@@ -106,7 +107,7 @@ impl fmt::Display for Problem {
 
 /// `pages` is the outcome of checking the file's checksums.
 pub(crate) fn check(
-    snapshot: &Snapshot,
+    snapshot: Result<Arc<Snapshot>>,
     functions: &Functions,
     pages: Result<()>,
 ) -> Result<CheckReport> {
@@ -121,9 +122,21 @@ pub(crate) fn check(
     } else {
         pages?;
     }
+    match snapshot.and_then(|snapshot| check_content(&snapshot, functions, &mut report)) {
+        // Once a damaged page has pointed past the end of the file, redb reads nothing more.
+        Err(Error::Io { .. }) if report.has_bad_page => Ok(report),
+        outcome => outcome.map(|()| report),
+    }
+}
+
+fn check_content(
+    snapshot: &Snapshot,
+    functions: &Functions,
+    report: &mut CheckReport,
+) -> Result<()> {
     for collection in snapshot.catalog.collections() {
         let view = snapshot.view(collection.name())?;
-        let mut checker = Checker { view: &view, collection, report: &mut report };
+        let mut checker = Checker { view: &view, collection, report };
         let outcome = checker.documents();
         checker.note_damage(None, outcome)?;
         for index in &collection.indexes {
@@ -164,7 +177,7 @@ pub(crate) fn check(
         Err(Error::Corrupt { reason }) => report.note(None, None, None, &reason),
         outcome => report.attachments = outcome?,
     }
-    Ok(report)
+    Ok(())
 }
 
 struct Checker<'a> {

@@ -163,8 +163,9 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
                 Err(Error::Migration { cause, .. })
                     if matches!(cause.downcast_ref(), Some(Error::Io { .. })) => {}
                 Err(error) => panic!("{place}: {error}"),
-                // A read that writes back a deferred page keeps it on failure, and it is written later.
-                Ok(()) if (way, fault) == (Way::Deferred, Fault::Passing) => {}
+                // A read may write back a page that no commit has synced. If that fails, redb keeps
+                // the page for later.
+                Ok(()) if way != Way::Shared && fault == Fault::Passing => {}
                 // Random numbers in the file make some runs a little shorter.
                 Ok(()) => assert!(disk.operations() <= point, "{place}: no error"),
             }

@@ -11,7 +11,7 @@ use redb::{
 
 use super::failure::{convert, guarded};
 use super::key::KeyRange;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 pub(crate) type TableId = u16;
 
@@ -206,8 +206,13 @@ impl<'a> Scan<'a> {
                     if self.backward { $entries.next_back() } else { $entries.next() }
                 {
                     let (key, value) = entry.map_err(convert)?;
+                    let found = key.value();
+                    // Callers rely on a key's prefix, and on going forward from the last key.
+                    if self.ranges.last().is_some_and(|range| !range.contains(found)) {
+                        return Err(Error::corrupt("the keys of a page are out of order"));
+                    }
                     self.is_lost = false;
-                    if wanted(key.value(), value.value())? {
+                    if wanted(found, value.value())? {
                         let (key, value) = (Bytes($holder(key)), Bytes($holder(value)));
                         return Ok(Some(Entry { key, value }));
                     }

@@ -1,6 +1,6 @@
 //! Sets of neighbouring keys.
 
-use std::ops::{Bound, RangeBounds};
+use std::ops::Bound;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum KeyRange {
@@ -35,11 +35,22 @@ impl KeyRange {
     pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
         match (self, other) {
             (Self::One(key), range) | (range, Self::One(key)) => {
-                range.bounds().contains(&&key[..]).then(|| Self::One(key.clone()))
+                range.contains(key).then(|| Self::One(key.clone()))
             }
             (Self::Span { start: a, end: a_end }, Self::Span { start: b, end: b_end }) => {
                 let end = a_end.iter().chain(b_end).min().cloned();
                 Some(Self::Span { start: a.max(b).clone(), end }).filter(|span| !span.is_empty())
+            }
+        }
+    }
+
+    #[inline]
+    pub(in crate::storage) fn contains(&self, key: &[u8]) -> bool {
+        match self {
+            Self::One(only) => key == only,
+            Self::Span { start, end } => {
+                (start.is_empty() || key >= &start[..])
+                    && end.as_deref().is_none_or(|end| key < end)
             }
         }
     }

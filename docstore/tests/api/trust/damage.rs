@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use docstore::{Db, Document, Error, Result};
-use serde_json::Value;
+use docstore::{Db, Document, Error, Result, path};
+use serde_json::{Value, json};
 
 use super::rounds;
 use crate::fixtures::*;
@@ -73,7 +73,7 @@ fn a_truncated_file_is_noticed() {
     }
 }
 
-/// A file in which one letter of the second note has changed.
+/// Changes the first letter of each `Needle` in the file, and gives its bytes.
 fn with_a_bad_page(file: &TempFile) -> Vec<u8> {
     let mut bytes = file.bytes();
     let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"Needle")));
@@ -107,6 +107,16 @@ fn check_finds_a_page_that_goes_bad_while_the_file_is_open() {
         with_a_bad_page(&file);
         assert!(db.check().unwrap().to_string().contains("fails its checksum"));
     }
+}
+
+#[test]
+fn a_key_that_has_left_its_place_is_not_taken_for_a_match() {
+    let file = TempFile::new();
+    let mut documents = ["Na", "Needle", "Nf", "Ng", "Nh"].map(|id| json!({"id": id}));
+    file.open().raw("things").unwrap().insert_many(&mut documents).unwrap();
+    with_a_bad_page(&file);
+    let query = file.open().raw("things").unwrap().query().filter(path("id").lt("Nz"));
+    refused(query.sort(path("id").desc()).all(), &["out of order"]);
 }
 
 #[test]
