@@ -23,10 +23,11 @@ struct Meddler<'a> {
 }
 
 fn leaves<'v>(value: &'v mut Value, all: &mut Vec<&'v mut Value>) {
+    if value.as_array().is_some_and(Vec::is_empty) {
+        return all.push(value);
+    }
     match value {
-        Value::Array(elements) if !elements.is_empty() => {
-            elements.iter_mut().for_each(|element| leaves(element, all));
-        }
+        Value::Array(elements) => elements.iter_mut().for_each(|element| leaves(element, all)),
         Value::Object(entries) => entries.values_mut().for_each(|entry| leaves(entry, all)),
         _ => all.push(value),
     }
@@ -34,7 +35,8 @@ fn leaves<'v>(value: &'v mut Value, all: &mut Vec<&'v mut Value>) {
 
 impl Meddler<'_> {
     fn carry<M: Serialize + DeserializeOwned>(&self, message: M) -> serde_json::Result<M> {
-        let (number, mut json) = (self.messages.fetch_add(1, Ordering::Relaxed), serde_json::to_value(message)?);
+        let (number, mut json) =
+            (self.messages.fetch_add(1, Ordering::Relaxed), serde_json::to_value(message)?);
         for &[_, leaf, at, byte] in self.edits.iter().filter(|edit| edit[0] % 32 == number) {
             let mut all = Vec::new();
             leaves(&mut json["content"], &mut all);

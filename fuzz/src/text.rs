@@ -3,7 +3,9 @@
 
 use std::sync::LazyLock;
 
-use docstore::{Db, Error, Filter, Id, NewIndex, Patch, RawCollection, Revision, Search, parse, path};
+use docstore::{
+    Db, Error, Filter, Id, NewIndex, Patch, RawCollection, Revision, Search, parse, path,
+};
 use serde_json::{Value, json};
 
 /// `indexed` and `plain` have the same documents.
@@ -51,7 +53,8 @@ fn store(value: docstore::Result<Value>) {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((reader, Ok(text))) = input.split_first().map(|(it, rest)| (it, str::from_utf8(rest))) else {
+    let Some((reader, Ok(text))) = input.split_first().map(|(it, rest)| (it, str::from_utf8(rest)))
+    else {
         return;
     };
     let [indexed, _] = both();
@@ -61,7 +64,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         2 => store(parse::markdown(text)),
         3 => {
             let Ok(filter) = parse::json(text) else { return };
-            let found = both().map(|it| checked(it.query().filter(Filter::from_json(&filter)).all()));
+            let found =
+                both().map(|it| checked(it.query().filter(Filter::from_json(&filter)).all()));
             assert_eq!(found[0], found[1]);
         }
         4 => {
@@ -76,8 +80,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         6 => {
             store(Ok(text.into()));
             roll_back(|things| _ = checked(things.insert(&mut json!({"b": text}))));
-            for search in [Search::prefix(text), Search::phrase(text), Search::any(text).without("c")] {
-                checked(indexed.query().search(search).hits());
+            for search in
+                [Search::prefix(text), Search::phrase(text), Search::any(text).without("c")]
+            {
+                checked(indexed.query().search(search).hits().all());
             }
         }
         _ => {

@@ -1,6 +1,8 @@
 //! `1.db` was written in format 1, and `1.json` is what it holds. Every later version of docstore
 //! must pass these tests with those two files as they are.
 
+#[cfg(feature = "stemming")]
+pub mod edits;
 pub mod sample;
 
 #[cfg(feature = "stemming")]

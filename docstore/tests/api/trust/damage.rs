@@ -73,6 +73,22 @@ fn a_truncated_file_is_noticed() {
     }
 }
 
+#[test]
+#[cfg(feature = "stemming")]
+fn an_entry_that_is_malformed_under_a_good_checksum_causes_no_panic() {
+    let (mut random, mut noticed, files) = (fastrand::Rng::with_seed(3), 0, 60 * rounds());
+    for _ in 0..files {
+        let edits = Vec::from_iter((0..random.u8(1..4)).map(|_| [(); 6].map(|()| random.u8(..))));
+        let outcome = std::panic::catch_unwind(|| crate::format::edits::use_after(&edits));
+        noticed += match outcome.unwrap_or_else(|_| panic!("the edits were {edits:?}")) {
+            Ok(report) => usize::from(!report.repaired.is_empty() || !report.remaining.is_ok()),
+            Err(_) => 1,
+        };
+    }
+    println!("{noticed} of {files} edited files were noticed");
+    assert!(noticed > files / 3);
+}
+
 /// Changes the first letter of each `Needle` in the file, and gives its bytes.
 fn with_a_bad_page(file: &TempFile) -> Vec<u8> {
     let mut bytes = file.bytes();
