@@ -1,6 +1,8 @@
 //! The benchmark's document, and a seeded supply of them.
 
-use docstore::{Document, Embedded};
+use std::path::Path;
+
+use docstore::{Db, Document, Embedded};
 use fastrand::Rng;
 use native_db::{ToKey, native_db};
 use native_model::{Model, native_model};
@@ -132,4 +134,13 @@ pub fn products_from(first_id: u64) -> impl Iterator<Item = Product> {
             active: random.bool(),
         }
     })
+}
+
+/// Inserts a bounded number at a time, and closes the file.
+pub fn fill<T: Document>(database: &Path, documents: impl Iterator<Item = T>) -> crate::Result<()> {
+    let (collection, mut documents) = (Db::open(database)?.register::<T>()?, documents.peekable());
+    while documents.peek().is_some() {
+        collection.insert_many(&mut Vec::from_iter(documents.by_ref().take(50_000)))?;
+    }
+    Ok(())
 }

@@ -15,8 +15,6 @@ use crate::{Result, document};
 /// The argument with which the benchmark starts itself for one figure.
 pub const CHILD: &str = "evolve-of";
 
-const BATCH: usize = 50_000;
-
 macro_rules! version {
     ($name:ident { $($fields:tt)* }) => {
         #[derive(Serialize, Deserialize, Document)]
@@ -77,15 +75,11 @@ fn rewrite() -> Migration<'static> {
 }
 
 fn fill(database: &Path, count: usize) -> Result<()> {
-    let items = Db::open(database)?.register::<First>()?;
-    let mut products = document::products().take(count).peekable();
-    while products.peek().is_some() {
-        items.insert_many(&mut Vec::from_iter(products.by_ref().take(BATCH).map(|product| {
-            let document::Product { id, sku, price, description, category, stock, .. } = product;
-            First { id, sku, price, description, category, stock }
-        })))?;
-    }
-    Ok(())
+    let items = document::products().take(count).map(|product| {
+        let document::Product { id, sku, price, description, category, stock, .. } = product;
+        First { id, sku, price, description, category, stock }
+    });
+    document::fill(database, items)
 }
 
 pub fn run(docs: u32, runs: u32) -> Result<()> {

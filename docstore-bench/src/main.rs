@@ -10,6 +10,7 @@ mod model;
 mod paths;
 mod peak;
 mod race;
+mod recover;
 mod report;
 mod search;
 mod systems;
@@ -32,6 +33,7 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
   model         the cost of managed fields, rules and references     --runs
   paths         the cost and the gain of a path index                --docs --runs
   evolve        the cost of a changed struct, and of migrations      --docs --runs
+  recover       the time to open after a kill, and of each commit    --docs --runs
 
   --docs N      how many documents
   --runs N      how many times
@@ -103,6 +105,10 @@ fn run() -> Result<()> {
         ["evolve"] => {
             sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| evolve::run(docs, runs))
         }
+        ["recover"] => {
+            sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| recover::run(docs, runs))
+        }
+        [recover::CHILD, database, way, number] => recover::die(database.as_ref(), way, number),
         [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
         [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
         [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),

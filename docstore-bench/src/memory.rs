@@ -14,8 +14,6 @@ use crate::{Result, document};
 /// The argument with which the benchmark starts itself for one figure.
 pub const CHILD: &str = "memory-of";
 
-const BATCH: u64 = 50_000;
-
 #[derive(Serialize, Deserialize, Document)]
 struct Item {
     id: u64,
@@ -61,17 +59,12 @@ pub fn run(docs: u32) -> Result<()> {
     let mut products = document::products();
     for size in sizes {
         eprintln!("{size} documents");
-        let items = Db::open(&database)?.register::<Item>()?;
-        while stored < size {
-            let batch = products.by_ref().take(BATCH.min(size - stored) as usize);
-            let mut batch = Vec::from_iter(batch.map(|product| {
-                let document::Product { id, category, price, stock, description, .. } = product;
-                Item { id, category, price, stock, description }
-            }));
-            items.insert_many(&mut batch)?;
-            stored += batch.len() as u64;
-        }
-        drop(items);
+        let items = products.by_ref().take((size - stored) as usize).map(|product| {
+            let document::Product { id, category, price, stock, description, .. } = product;
+            Item { id, category, price, stock, description }
+        });
+        document::fill(&database, items)?;
+        stored = size;
         for ((name, _), row) in WORKS.iter().zip(&mut rows) {
             *row += &format!(" {} |", peak::of_child(CHILD, &database, name)?);
         }

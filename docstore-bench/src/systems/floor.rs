@@ -92,6 +92,13 @@ fn add_skus(transaction: &WriteTransaction, products: &[Product]) -> Result<()> 
 }
 
 impl Floor {
+    /// It commits with two syncs, as redb does for a file that other processes may read.
+    fn begin_write(&self) -> Result<WriteTransaction> {
+        let mut transaction = self.0.begin_write()?;
+        transaction.set_two_phase_commit(true);
+        Ok(transaction)
+    }
+
     fn for_each(&self, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         for entry in self.0.begin_read()?.open_table(BODIES)?.iter()? {
             let (id, body) = entry?;
@@ -108,7 +115,7 @@ impl Floor {
 
 impl System for Floor {
     fn insert_all(&self, products: &mut [Product]) -> Result<()> {
-        let transaction = self.0.begin_write()?;
+        let transaction = self.begin_write()?;
         add_bodies(&transaction, products)?;
         add_skus(&transaction, products)?;
         let countries = products.iter().map(|one| text_entry(one.maker.country.as_bytes(), one.id));
@@ -174,7 +181,7 @@ impl System for Floor {
     }
 
     fn update_all(&self, products: &mut [Product], changed: Changed) -> Result<()> {
-        let transaction = self.0.begin_write()?;
+        let transaction = self.begin_write()?;
         let (mut bodies, mut body) = (transaction.open_table(BODIES)?, Vec::new());
         let (mut before, mut after) = (Vec::new(), Vec::new());
         for product in &*products {
@@ -193,7 +200,7 @@ impl System for Floor {
     }
 
     fn delete_all(&self, ids: &[u64]) -> Result<()> {
-        let transaction = self.0.begin_write()?;
+        let transaction = self.begin_write()?;
         let (mut bodies, mut skus) =
             (transaction.open_table(BODIES)?, transaction.open_table(SKUS)?);
         let (mut countries, mut shelves) = (Vec::new(), Vec::new());
@@ -217,7 +224,7 @@ impl System for Floor {
             entries.push(text_entry(Reader::of(body).field(MAKER).maker()[1].1, id));
             Ok(())
         })?;
-        let transaction = self.0.begin_write()?;
+        let transaction = self.begin_write()?;
         add(&transaction, MAKERS, entries)?;
         transaction.commit()?;
         Ok(true)

@@ -1,0 +1,107 @@
+//! The time to open a file after a kill, and what each way to commit costs. Together they decide
+//! whether redb's quick repair is worth its price.
+
+use std::path::Path;
+use std::process::Command;
+
+use docstore::Db;
+use redb::{ConcurrencyMode, Database, TableDefinition};
+
+use crate::Result;
+use crate::document::{self, Product};
+use crate::figures::{Figure, timed};
+
+/// The argument with which the benchmark starts itself, as the writer that dies.
+pub const CHILD: &str = "die-after";
+
+const COMMITS: usize = 200;
+const SCRATCH: TableDefinition<u64, u64> = TableDefinition::new("scratch");
+
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Shared,
+    Exclusive,
+    Redb,
+    QuickRepair,
+}
+
+const WAYS: [(&str, Way); 4] = [
+    ("docstore", Way::Shared),
+    ("docstore, exclusive", Way::Exclusive),
+    ("one entry in redb", Way::Redb),
+    ("one entry in redb, quick repair", Way::QuickRepair),
+];
+
+/// Makes one commit, given a number that no other has had.
+type Commit = Box<dyn Fn(u64) -> Result<()>>;
+
+impl Way {
+    /// The file stays open until the result is dropped.
+    fn open(self, path: &Path) -> Result<Commit> {
+        if let Self::Shared | Self::Exclusive = self {
+            let db = Db::options().exclusive(self == Self::Exclusive).open(path)?;
+            let products = db.register::<Product>()?;
+            return Ok(Box::new(move |number| {
+                Ok(products
+                    .insert_many(&mut Vec::from_iter(document::products_from(number).take(1)))?)
+            }));
+        }
+        let database =
+            Database::builder().set_concurrency_mode(ConcurrencyMode::SingleWriter).open(path)?;
+        Ok(Box::new(move |number| {
+            let mut transaction = database.begin_write()?;
+            transaction.set_quick_repair(self == Self::QuickRepair);
+            transaction.open_table(SCRATCH)?.insert(number, number)?;
+            Ok(transaction.commit()?)
+        }))
+    }
+}
+
+pub fn run(docs: u32, runs: u32) -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("bench.db");
+    for size in [docs / 10, docs] {
+        std::fs::write(&path, "")?;
+        document::fill(&path, document::products().take(size as usize))?;
+        println!("\n{size} documents in {} MiB.\n", path.metadata()?.len() >> 20);
+        println!(
+            "| writer | a commit, µs | opening, ms | after a kill, ms |\n|---|---:|---:|---:|"
+        );
+        let (mut numbers, mut costs) = (u64::from(size) + 1.., WAYS.map(|_| Vec::new()));
+        for _ in 0..runs {
+            for (way, costs) in WAYS.into_iter().zip(&mut costs) {
+                costs.push(measure(way, &path, &mut numbers)?);
+            }
+        }
+        for ((name, _), costs) in WAYS.iter().zip(costs) {
+            let [commit, clean, killed] =
+                [0, 1, 2].map(|at| Figure::of(costs.iter().map(|one| one[at])));
+            println!("| {name} | {commit} | {clean} | {killed} |");
+        }
+    }
+    Ok(())
+}
+
+fn measure(
+    (name, way): (&str, Way),
+    path: &Path,
+    numbers: &mut impl Iterator<Item = u64>,
+) -> Result<[f64; 3]> {
+    let (clean, commit) = timed(1_000, || way.open(path))?;
+    let (each, ()) = timed(COMMITS, || numbers.take(COMMITS).try_for_each(commit))?;
+    let number = numbers.next().ok_or("the numbers have run out")?.to_string();
+    let mut child = Command::new(std::env::current_exe()?);
+    if !child.arg(CHILD).arg(path).args([name, &number]).status()?.success() {
+        return Err(format!("the writer {name:?} has failed").into());
+    }
+    Ok([each, clean, timed(1_000, || way.open(path))?.0])
+}
+
+/// Commits, and ends as a kill would: with the file open, and no destructor run.
+pub fn die(path: &Path, name: &str, number: &str) -> Result<()> {
+    let (_, way) =
+        WAYS.iter().find(|(known, _)| *known == name).ok_or("there is no such writer")?;
+    let commit = way.open(path)?;
+    commit(number.parse()?)?;
+    std::process::exit(0)
+}
