@@ -157,7 +157,10 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
             let (disk, place) =
                 (Disk::failing(point, fault), format!("{way:?}, {fault:?} at operation {point}"));
             let (done, outcome) = run(way, &disk);
-            reported += usize::from(outcome.is_err());
+            if let Err(error) = &outcome {
+                assert!(error.to_string().contains(&fault.error().to_string()), "{place}: {error}");
+                reported += 1;
+            }
             match outcome {
                 Err(Error::Io { .. }) => {}
                 Err(Error::Migration { cause, .. })
@@ -185,6 +188,22 @@ fn after_a_failed_write_the_next_says_to_open_the_database_again() {
     let insert = || db.raw("log").and_then(|log| log.insert(&mut json!({}))).unwrap_err();
     assert!(insert().to_string().contains("the disk failed"));
     assert!(insert().to_string().contains("open it again"));
+}
+
+#[test]
+fn a_transaction_that_meets_a_full_disk_names_it_even_if_the_closure_ignores_the_error() {
+    for is_ignored in [false, true] {
+        let healthy = Disk::default();
+        let _open = Way::Shared.open(&healthy).unwrap();
+        let db = Way::Shared.open(&Disk::failing(healthy.operations(), Fault::Full)).unwrap();
+        let outcome = db.write(|tx| {
+            let mut documents = vec![json!({"text": "a".repeat(1_000)}); 1_000];
+            let error = tx.raw("log")?.insert_many(&mut documents).unwrap_err();
+            if is_ignored { Ok(()) } else { Err(error) }
+        });
+        let error = outcome.unwrap_err().to_string();
+        assert!(error.contains(&Fault::Full.error().to_string()), "{error}");
+    }
 }
 
 #[test]

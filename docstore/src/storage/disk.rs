@@ -35,6 +35,15 @@ pub(crate) enum Fault {
     Full,
 }
 
+impl Fault {
+    pub(crate) fn error(self) -> io::Error {
+        match self {
+            Self::Passing => io::Error::other("the disk failed"),
+            Self::Full => io::ErrorKind::StorageFull.into(),
+        }
+    }
+}
+
 #[derive(Debug)]
 enum Operation {
     Write(usize, Vec<u8>),
@@ -130,11 +139,7 @@ impl Disk {
         };
         done.apply(&mut state.bytes);
         state.log.push(done);
-        match fault {
-            None => Ok(()),
-            Some((_, Fault::Passing)) => Err(io::Error::other("the disk failed").into()),
-            Some((_, Fault::Full)) => Err(io::Error::from(io::ErrorKind::StorageFull).into()),
-        }
+        fault.map_or(Ok(()), |(_, fault)| Err(fault.error().into()))
     }
 }
 

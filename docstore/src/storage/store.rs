@@ -179,7 +179,8 @@ impl Open {
     pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
         let finished = self.enter().finish();
         if let Err(error) = finished {
-            return self.abort().and(Err(error));
+            let _ = self.abort();
+            return Err(error);
         }
         guarded(|| {
             if durability == Durability::Deferred {
@@ -189,8 +190,10 @@ impl Open {
         })
     }
 
-    pub(crate) fn abort(self) -> Result<()> {
-        guarded(|| self.transaction.abort().map_err(convert))
+    /// After a failed change redb may refuse, and the error is then about that change.
+    pub(crate) fn abort(mut self) -> Result<()> {
+        let earlier = self.enter().finish().err();
+        guarded(|| self.transaction.abort().map_err(convert)).map_err(|own| earlier.unwrap_or(own))
     }
 }
 

@@ -145,7 +145,9 @@ impl Queue {
         let mut open = store.begin(self.durability == Durability::Immediate)?;
         let outcome = work(open.enter());
         if !matches!(outcome, Ok(true)) {
-            return outcome.and(open.abort());
+            // Nothing is committed either way, and its error would hide the one that caused it.
+            let _ = open.abort();
+            return outcome.map(drop);
         }
         open.keep();
         *group = Some(Group { open, since, verdict: Arc::default() });
