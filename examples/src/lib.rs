@@ -21,6 +21,9 @@ mod manual {
     #[doc = include_str!("../../docs/declaring.md")]
     mod declaring {}
 
+    #[doc = include_str!("../../docs/getting-started.md")]
+    mod getting_started {}
+
     #[doc = include_str!("../../docs/lifecycle.md")]
     mod lifecycle {}
 
