@@ -108,7 +108,7 @@ fn run() -> Result<()> {
         ["recover"] => {
             sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| recover::run(docs, runs))
         }
-        [recover::CHILD, database, way, number] => recover::die(database.as_ref(), way, number),
+        [recover::CHILD, database, work] => recover::die(database.as_ref(), work),
         [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
         [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
         [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),

@@ -2,14 +2,13 @@
 //! whether redb's quick repair is worth its price.
 
 use std::path::Path;
-use std::process::Command;
 
 use docstore::Db;
 use redb::{ConcurrencyMode, Database, TableDefinition};
 
-use crate::Result;
 use crate::document::{self, Product};
 use crate::figures::{Figure, timed};
+use crate::{Result, peak};
 
 /// The argument with which the benchmark starts itself, as the writer that dies.
 pub const CHILD: &str = "die-after";
@@ -89,16 +88,14 @@ fn measure(
 ) -> Result<[f64; 3]> {
     let (clean, commit) = timed(1_000, || way.open(path))?;
     let (each, ()) = timed(COMMITS, || numbers.take(COMMITS).try_for_each(commit))?;
-    let number = numbers.next().ok_or("the numbers have run out")?.to_string();
-    let mut child = Command::new(std::env::current_exe()?);
-    if !child.arg(CHILD).arg(path).args([name, &number]).status()?.success() {
-        return Err(format!("the writer {name:?} has failed").into());
-    }
+    let number = numbers.next().ok_or("the numbers have run out")?;
+    peak::of_child(CHILD, path, &format!("{number} {name}"))?;
     Ok([each, clean, timed(1_000, || way.open(path))?.0])
 }
 
 /// Commits, and ends as a kill would: with the file open, and no destructor run.
-pub fn die(path: &Path, name: &str, number: &str) -> Result<()> {
+pub fn die(path: &Path, work: &str) -> Result<()> {
+    let (number, name) = work.split_once(' ').ok_or("the work is a number and a writer")?;
     let (_, way) =
         WAYS.iter().find(|(known, _)| *known == name).ok_or("there is no such writer")?;
     let commit = way.open(path)?;

@@ -180,11 +180,16 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
     }
 }
 
-#[test]
-fn after_a_failed_write_the_next_says_to_open_the_database_again() {
+/// The fault strikes the first operation after the opening.
+fn about_to_fail(fault: Fault) -> Db {
     let healthy = Disk::default();
     let _open = Way::Shared.open(&healthy).unwrap();
-    let db = Way::Shared.open(&Disk::failing(healthy.operations(), Fault::Passing)).unwrap();
+    Way::Shared.open(&Disk::failing(healthy.operations(), fault)).unwrap()
+}
+
+#[test]
+fn after_a_failed_write_the_next_says_to_open_the_database_again() {
+    let db = about_to_fail(Fault::Passing);
     let insert = || db.raw("log").and_then(|log| log.insert(&mut json!({}))).unwrap_err();
     assert!(insert().to_string().contains("the disk failed"));
     assert!(insert().to_string().contains("open it again"));
@@ -193,10 +198,7 @@ fn after_a_failed_write_the_next_says_to_open_the_database_again() {
 #[test]
 fn a_transaction_that_meets_a_full_disk_names_it_even_if_the_closure_ignores_the_error() {
     for is_ignored in [false, true] {
-        let healthy = Disk::default();
-        let _open = Way::Shared.open(&healthy).unwrap();
-        let db = Way::Shared.open(&Disk::failing(healthy.operations(), Fault::Full)).unwrap();
-        let outcome = db.write(|tx| {
+        let outcome = about_to_fail(Fault::Full).write(|tx| {
             let mut documents = vec![json!({"text": "a".repeat(1_000)}); 1_000];
             let error = tx.raw("log")?.insert_many(&mut documents).unwrap_err();
             if is_ignored { Ok(()) } else { Err(error) }

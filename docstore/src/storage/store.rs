@@ -101,7 +101,9 @@ impl Store {
             return Ok(open);
         }
         let steps = std::mem::take(&mut open.progress.redo).into_kept();
-        open.abort()?;
+        // After a failed change redb may refuse, and that change's error names the cause.
+        let earlier = open.enter().finish().err();
+        open.abort().map_err(|refusal| earlier.unwrap_or(refusal))?;
         let mut open = self.begin(true)?;
         let mut transaction = open.enter();
         for step in steps {
@@ -190,10 +192,8 @@ impl Open {
         })
     }
 
-    /// After a failed change redb may refuse, and the error is then about that change.
-    pub(crate) fn abort(mut self) -> Result<()> {
-        let earlier = self.enter().finish().err();
-        guarded(|| self.transaction.abort().map_err(convert)).map_err(|own| earlier.unwrap_or(own))
+    pub(crate) fn abort(self) -> Result<()> {
+        guarded(|| self.transaction.abort().map_err(convert))
     }
 }
 
