@@ -81,6 +81,16 @@ fn documents_are_put_patched_and_deleted() {
 }
 
 #[test]
+fn a_patch_pulls_by_a_condition_and_refuses_what_is_ambiguous() {
+    let folder = Folder::new();
+    folder.run(r#"put x.db c {"id":1,"a":[1,5,9]}"#).succeeds();
+    folder.run(r#"patch x.db c 1 {"$set":{"a.$":0}}"#).fails(&["positional step"]);
+    folder.run(r#"patch x.db c 1 {"$set":{"a":[]},"$push":{"a":0}}"#).fails(&["conflicts"]);
+    let pulled = folder.run(r#"patch x.db c 1 {"$pull":{"a":{"$gt":4}}}"#).json();
+    assert_eq!(pulled, json!([{"id": 1, "a": [1]}]));
+}
+
+#[test]
 fn every_command_has_examples_that_it_accepts() {
     let folder = Folder::new();
     let help = folder.run("--help").succeeds().out;

@@ -16,7 +16,8 @@ use crate::engine::{self, CheckReport, RepairReport, StaleIndex};
 use crate::error::{Error, Result};
 
 impl Db {
-    /// Opens the database in a file, and creates it if the file is missing or empty.
+    /// Opens the database in a file, and creates it if the file is missing or empty. A file of an earlier
+    /// format is upgraded, and older builds then refuse it.
     ///
     /// Fails with [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Locked`], and
     /// then leaves the file untouched.
@@ -134,7 +135,7 @@ impl Db {
 
     /// Reads every collection in the file, registered or not, and reports pages that fail their
     /// checksum, malformed documents, broken rules and references, and indexes, views, feeds and
-    /// attachments that disagree with the documents. Changes nothing.
+    /// attachments that disagree with the documents. It flushes deferred writes, and changes no content.
     pub fn check(&self) -> Result<CheckReport> {
         let engine = &self.0.engine;
         engine::check(engine.snapshot(), engine.functions(), engine.verify())
@@ -165,13 +166,17 @@ impl Db {
     }
 
     /// Brings all writes so far to the disk. Needed only with
-    /// [`Durability::Deferred`](crate::Durability::Deferred).
+    /// [`Durability::Deferred`](crate::Durability::Deferred). Like a write, it fails with
+    /// [`Error::Io`] if the file was deleted or replaced.
     pub fn flush(&self) -> Result<()> {
         self.0.engine.flush()
     }
 
     /// Waits for the current writer, then closes and unlocks the file. Every handle then fails
     /// with [`Error::Closed`]. Closing again does nothing.
+    ///
+    /// Fails with [`Error::Io`], and closes all the same, if the file was overwritten, or if unflushed
+    /// writes are lost because it was deleted or replaced.
     pub fn close(&self) -> Result<()> {
         self.0.engine.close()
     }

@@ -104,6 +104,7 @@ impl Options {
 
     pub(crate) fn start_on(&self, store: Store) -> Result<Db> {
         let engine = Engine::new(store, self.durability, self.max_document_size);
+        engine.upgrade_format()?;
         // A damaged catalog also shows now, and not at the first use.
         engine.renew_indexes()?;
         Ok(Db::new(engine))

@@ -89,7 +89,13 @@ impl Engine {
 
     fn fresh_snapshot(&self) -> Result<Arc<Snapshot>> {
         let mut tables = self.store.snapshot()?;
-        let catalog = self.load_catalog(&tables.table(META)?)?;
+        let meta = tables.table(META)?;
+        if self.store.is_follower() {
+            // It fails once a later build has upgraded the file.
+            storage::is_outdated(&meta, self.path())?;
+        }
+        let catalog = self.load_catalog(&meta)?;
+        drop(meta);
         tables.expect_tables(catalog.tables().max().unwrap_or(META));
         Ok(Arc::new(Snapshot { tables, catalog }))
     }
@@ -119,6 +125,25 @@ impl Engine {
         self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
     }
 
+    /// Brings a file of an earlier format to the current one, in one durable commit. A file that is
+    /// read-only or damaged stays as it is.
+    pub(crate) fn upgrade_format(&self) -> Result<()> {
+        if !self.store.is_writable()
+            || !storage::is_outdated(&self.store.snapshot()?.table(META)?, self.path())?
+        {
+            return Ok(());
+        }
+        self.queue.write(self, &mut |mut transaction, issued| {
+            storage::set_current_format(&mut transaction)?;
+            let catalog = self.load_catalog(&transaction.table(META))?;
+            let mut writer = Writer::new(transaction, catalog, issued, &self.setting);
+            // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
+            // since it only adds structures, which are read beside those of format 1.
+            writer.finish()
+        })?;
+        self.queue.between_writes(self, || self.store.write_out_deferred())
+    }
+
     /// Does for schemaless collections what `register` does for the others after an upgrade of Rust
     /// or of a dependency. Where it fails, using the index says what is wrong.
     pub(crate) fn renew_indexes(&self) -> Result<()> {
@@ -134,11 +159,14 @@ impl Engine {
         self.queue.between_writes(self, || self.store.begin(false)?.commit(Durability::Immediate))
     }
 
-    /// Fails with `Corrupt` if a page of the file fails its checksum.
+    /// Fails with `Corrupt` if a page of the file fails its checksum. Deferred commits are written
+    /// out first: the cache may have put their pages in the file, where no header describes them yet.
     pub(crate) fn verify(&self) -> Result<()> {
         self.store.verify(|work| match self.refuse_nested_write() {
-            Ok(()) => self.queue.between_writes(self, work),
-            // This thread is the writer.
+            Ok(()) => self
+                .queue
+                .between_writes(self, || self.store.write_out_deferred().and_then(|()| work())),
+            // This thread is the writer, so nothing can be written out.
             Err(_) => work(),
         })
     }
@@ -147,7 +175,7 @@ impl Engine {
     pub(crate) fn backup(&self, path: &Path) -> Result<()> {
         self.verify()?;
         let Snapshot { tables, catalog } = &*self.snapshot()?;
-        storage::backup((self.path(), tables), &mut catalog.tables().chain([META]), path)
+        storage::backup((&self.store, tables), &mut catalog.tables().chain([META]), path)
     }
 
     pub(crate) fn compact(&self) -> Result<()> {

@@ -3,6 +3,7 @@
 //!
 //! A run takes a seeded share of the operations. `DOCSTORE_FAULTS=N` takes each of them N times.
 
+mod upgrade;
 mod workload;
 
 use std::sync::Mutex;
@@ -177,6 +178,20 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
             }
         }
         println!("{way:?}: {} failed operations, {reported} errors", points.len());
+    }
+}
+
+/// The disk has no path, so only the database's own handle can show the damage.
+#[test]
+fn damage_is_found_without_opening_the_file_again() {
+    for way in WAYS {
+        let disk = Disk::default();
+        let db = way.open(&disk).unwrap();
+        db.raw("log").unwrap().insert(&mut json!({"text": "Needle"})).unwrap();
+        assert!(db.check().unwrap().is_ok(), "{way:?}");
+        disk.damage(b"Needle");
+        assert!(!db.check().unwrap().is_ok(), "{way:?}");
+        assert!(matches!(db.compact(), Err(Error::Corrupt { .. })), "{way:?}");
     }
 }
 

@@ -14,9 +14,10 @@ use crate::error::{Error, Result};
 /// How many bytes of entries are written at a time.
 const CHUNK: usize = 4 << 20;
 
-/// The copy is made under another name, so that a crash cannot leave half a backup.
+/// The copy is made under another name, so that a crash cannot leave half a backup. It gets the
+/// format version of its source, with the rest of the meta table, because it holds the same structures.
 pub(crate) fn backup(
-    (source, snapshot): (&Path, &Snapshot),
+    (source, snapshot): (&Store, &Snapshot),
     tables: &mut dyn Iterator<Item = TableId>,
     path: &Path,
 ) -> Result<()> {
@@ -36,8 +37,8 @@ pub(crate) fn backup(
             Settings { cache_size: 4 * CHUNK, verify: false, read_only: false, exclusive: true },
         )?;
         // Those who may not read the database may not read its copy.
-        if let Ok(source) = source.metadata() {
-            let _ = file.set_permissions(source.permissions());
+        if let Some(permissions) = source.permissions() {
+            let _ = file.set_permissions(permissions);
         }
         let mut open = store.begin(false)?;
         tables.iter().try_for_each(|&table| copy(snapshot, table, &mut open.enter()))?;

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 use redb::{BackendError, StorageBackend};
 
+use super::backend::grant_every_lock;
 use super::open::{self, Settings};
 use super::store::Store;
 use crate::error::Result;
@@ -76,9 +77,24 @@ impl Disk {
         disk
     }
 
+    /// A disk that holds this file, synced.
+    pub(crate) fn holding(file: &[u8]) -> Self {
+        let disk = Self::default();
+        disk.set_len(file.len() as u64).and(disk.write(0, file)).and(disk.sync_data()).unwrap();
+        disk
+    }
+
+    /// Changes the first byte of each occurrence of `text`, without an operation in the log.
+    pub(crate) fn damage(&self, text: &[u8]) {
+        let bytes = &mut self.state().bytes;
+        let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(text)));
+        assert!(!places.is_empty(), "the text is not on the disk");
+        places.into_iter().for_each(|at| bytes[at] ^= 1);
+    }
+
     pub(crate) fn store(&self, settings: Settings) -> Result<Store> {
         let name = Path::new("the test disk");
-        Ok(Store::new(open::on(self.clone(), name, settings)?, name, None))
+        Ok(Store::new(open::simulated(self.clone(), name, settings)?, name))
     }
 
     /// How many writes, changes of size and syncs it has been asked for.
@@ -145,7 +161,6 @@ impl Disk {
 
 type Answer<T> = Result<T, BackendError>;
 
-/// It has one user, who gets every lock.
 impl StorageBackend for Disk {
     fn len(&self) -> Answer<u64> {
         Ok(self.state().bytes.len() as u64)
@@ -170,27 +185,5 @@ impl StorageBackend for Disk {
         self.perform(Operation::Write(offset as usize, data.to_vec()))
     }
 
-    fn try_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<bool> {
-        Ok(true)
-    }
-
-    fn try_lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<bool> {
-        Ok(true)
-    }
-
-    fn lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<()> {
-        Ok(())
-    }
-
-    fn lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<()> {
-        Ok(())
-    }
-
-    fn unlock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<()> {
-        Ok(())
-    }
-
-    fn query_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Answer<bool> {
-        Ok(false)
-    }
+    grant_every_lock!();
 }

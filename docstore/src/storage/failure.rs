@@ -23,6 +23,9 @@ pub(super) fn convert(error: impl Into<redb::Error>) -> Error {
     let io = |cause| Error::Io { action: "cannot read or write the database".to_owned(), cause };
     match error.into() {
         redb::Error::DatabaseClosed => Error::Closed {},
+        redb::Error::Corrupted(reason) if reason.contains("despite 2-phase commit") => {
+            Error::corrupt("its last commit is not as it was written")
+        }
         redb::Error::Corrupted(reason) => Error::corrupt(reason),
         redb::Error::Io(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
             Error::corrupt("the file ends before its last page")

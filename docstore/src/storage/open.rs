@@ -1,9 +1,10 @@
 //! Opens or creates a database. A file is identified before it is opened for writing, because
 //! that alone changes its header.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use redb::backends::{FileBackend, InMemoryBackend};
 use redb::{
@@ -11,9 +12,13 @@ use redb::{
     ReadableDatabase, StorageBackend, StorageError,
 };
 
+use super::backend::Backend;
 use super::failure::{convert, guarded};
-use super::format::{has_format, is_unfinished, not_ours, write_format};
-use super::overlay::{Overlay, keep_out_writers};
+use super::file::{Access, DatabaseFile};
+use super::format::{FORMAT_VERSION, is_unfinished, not_ours, read_format, write_format};
+use super::header::{self, COMMIT_UNPUBLISHED, FLAGS, RECOVERY_REQUIRED};
+use super::location::Location;
+use super::overlay::Overlay;
 use crate::error::{Error, Result};
 
 /// A file up to this size has its checksums checked before it is opened for writing. redb trusts
@@ -21,7 +26,7 @@ use crate::error::{Error, Result};
 const ALWAYS_VERIFIED: u64 = 32 << 20;
 
 /// For one pass over a file.
-const PASS_CACHE: usize = 4 << 20;
+pub(super) const PASS_CACHE: usize = 4 << 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
@@ -39,7 +44,7 @@ pub(super) enum Opened {
     ReadOnly(ReadOnlyDatabase),
     /// Its writes stay in memory, and it gets none beyond those of the recovery.
     Recovered(Database),
-    /// It was to be writable, but a page fails its checksum.
+    /// A page fails its checksum, so it can be neither written nor recovered.
     Damaged(ReadOnlyDatabase),
 }
 
@@ -59,97 +64,132 @@ impl Opened {
         }
         .map_err(convert)
     }
+}
 
-    fn has_format(&self, path: &Path) -> Result<bool> {
-        has_format(&self.begin_read()?, path)
+/// An open database and its file. One in memory has no file.
+pub(super) struct Connection {
+    pub(super) database: Opened,
+    pub(super) file: Option<Arc<DatabaseFile>>,
+}
+
+impl Connection {
+    fn new(database: Opened, file: DatabaseFile) -> Self {
+        Self { database, file: Some(Arc::new(file)) }
+    }
+
+    fn format(&self, path: &Path) -> Result<Option<u64>> {
+        read_format(&self.database.begin_read()?, path)
     }
 }
 
-pub(super) fn file(path: &Path, settings: Settings) -> Result<Opened> {
+pub(super) fn file(path: &Path, settings: Settings) -> Result<Connection> {
     guarded(|| if settings.read_only { to_read(path, settings) } else { to_write(path, settings) })
 }
 
-fn to_read(path: &Path, settings: Settings) -> Result<Opened> {
+fn to_read(path: &Path, settings: Settings) -> Result<Connection> {
     if path.metadata().map_err(|cause| cannot_open(path, cause))?.len() == 0 {
         return Err(not_ours(path, "it is empty"));
     }
     if settings.verify {
-        verify(path)?;
+        let verifying = Settings { cache_size: PASS_CACHE, exclusive: true, ..settings };
+        match untouched(path, verifying) {
+            // Beside a writer, the verification leaves out redb's own tables.
+            Err(Error::Locked { .. }) => {
+                untouched(path, Settings { exclusive: false, ..verifying })
+            }
+            outcome => outcome,
+        }?;
     }
-    let opened = untouched(path, Settings { verify: false, exclusive: false, ..settings })?;
-    match opened.has_format(path)? {
-        true => Ok(opened),
-        false => Err(not_ours(path, "it is an empty redb file")),
+    let settings = Settings { verify: false, exclusive: false, ..settings };
+    let connection = match guarded(|| untouched(path, settings)) {
+        Err(damage @ Error::Corrupt { .. }) => unrecovered(path, settings).map_err(|_| damage),
+        outcome => outcome,
+    }?;
+    match connection.format(path)? {
+        Some(_) => Ok(connection),
+        None => Err(not_ours(path, "it is an empty redb file")),
     }
 }
 
-fn to_write(path: &Path, settings: Settings) -> Result<Opened> {
+fn to_write(path: &Path, settings: Settings) -> Result<Connection> {
     let size = usable_size(path);
     if size > 0 {
-        let verify = settings.verify || size <= ALWAYS_VERIFIED;
-        let probe = Settings { cache_size: PASS_CACHE, verify, exclusive: true, ..settings };
-        match guarded(|| untouched(path, probe)) {
+        match guarded(|| identify(path, settings.verify || size <= ALWAYS_VERIFIED)) {
             Err(damage @ Error::Corrupt { .. }) if !settings.verify => {
                 return match to_read(path, settings) {
-                    Ok(Opened::ReadOnly(database)) => Ok(Opened::Damaged(database)),
+                    Ok(Connection { database: Opened::ReadOnly(database), file }) => {
+                        Ok(Connection { database: Opened::Damaged(database), file })
+                    }
+                    Ok(Connection { database: Opened::Damaged(_), .. }) => Err(Error::corrupt(
+                        "the file was not closed, and cannot be recovered; restore a backup, or \
+                         open it read-only and export what can be read",
+                    )),
                     _ => Err(damage),
                 };
             }
-            opened => _ = opened?.has_format(path)?,
+            outcome => outcome?,
         }
     }
+    let (backend, location) = open_handle(path, File::options().write(true).create(true))?;
     let settings = Settings { verify: false, ..settings };
-    let database = build(settings, |builder| builder.create(path));
-    let opened = initialise(database.map_err(|error| refusal(error, path))?, path)?;
+    let connection = writable(backend, path, Some(location), settings)?;
     if size == 0 {
         sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
     }
-    Ok(opened)
+    Ok(connection)
+}
+
+/// Fails unless the file may be opened for writing. One in an earlier format is verified whatever
+/// its size, since it is about to be upgraded.
+fn identify(path: &Path, verify: bool) -> Result<()> {
+    let settings = Settings { cache_size: PASS_CACHE, verify, read_only: true, exclusive: true };
+    let format = untouched(path, settings)?.format(path)?;
+    match format {
+        Some(..FORMAT_VERSION) if !verify => identify(path, true),
+        _ => Ok(()),
+    }
 }
 
 /// The file's size, after emptying one that was never finished. A fault shows when it is opened.
 fn usable_size(path: &Path) -> u64 {
-    if let Ok(file) = File::options().read(true).write(true).open(path)
-        && is_unfinished(&file).unwrap_or(false)
-        && let Ok(locks) = file.try_clone().map(FileBackend::new)
+    let is_unfinished = |file: &Backend| is_unfinished(file).unwrap_or(false);
+    if let Ok((file, _)) = open_handle(path, File::options().write(true))
+        && is_unfinished(&file)
     {
         // Its maker may still be at work, or have finished since.
-        if keep_out_writers(&locks)
-            && File::open(path).and_then(|it| is_unfinished(&it)).is_ok_and(|it| it)
-        {
+        if file.keep_out_writers() && is_unfinished(&file) {
             let _ = file.set_len(0);
         }
-        let _ = locks.close();
+        let _ = file.close();
     }
     path.metadata().map_or(0, |file| file.len())
 }
 
-pub(super) fn memory(name: &Path, settings: Settings) -> Result<Opened> {
-    on(InMemoryBackend::new(), name, Settings { exclusive: true, verify: false, ..settings })
+pub(super) fn memory(settings: Settings) -> Result<Connection> {
+    let builder = builder(Settings { exclusive: true, verify: false, ..settings });
+    let database = builder.create_with_backend(InMemoryBackend::new()).map_err(convert)?;
+    write_format(&database)?;
+    Ok(Connection { database: Opened::Writable(database), file: None })
 }
 
-pub(super) fn on(disk: impl StorageBackend, name: &Path, settings: Settings) -> Result<Opened> {
-    initialise(builder(settings).create_with_backend(disk).map_err(convert)?, name)
+#[cfg(test)]
+pub(super) fn simulated(
+    disk: impl StorageBackend,
+    name: &Path,
+    settings: Settings,
+) -> Result<Connection> {
+    writable(Backend::new(disk), name, None, settings)
 }
 
-/// Checks the checksums of the last commit. Beside a writer, that leaves out redb's own tables.
-pub(super) fn verify(path: &Path) -> Result<()> {
-    guarded(|| match untouched(path, verifying(true)) {
-        Err(Error::Locked { .. }) => untouched(path, verifying(false)).map(drop),
-        outcome => outcome.map(drop),
-    })
+fn open_handle(path: &Path, options: &mut OpenOptions) -> Result<(Backend, Location)> {
+    let opened = options.read(true).open(path).and_then(|file| {
+        let location = Location::new(&file, path)?;
+        Ok((Backend::new(FileBackend::new(file)), location))
+    });
+    opened.map_err(|cause| cannot_open(path, cause))
 }
 
-/// The same for a file that the caller has to itself, and does not write to meanwhile.
-pub(super) fn verify_own(path: &Path) -> Result<()> {
-    guarded(|| recovered(overlay(path)?, path, verifying(true)).map(drop))
-}
-
-fn verifying(exclusive: bool) -> Settings {
-    Settings { cache_size: PASS_CACHE, verify: true, read_only: true, exclusive }
-}
-
-fn builder(Settings { cache_size, verify, exclusive, .. }: Settings) -> Builder {
+pub(super) fn builder(Settings { cache_size, verify, exclusive, .. }: Settings) -> Builder {
     let mode =
         if exclusive { ConcurrencyMode::ExclusiveWriter } else { ConcurrencyMode::SingleWriter };
     let mut builder = Builder::new();
@@ -158,45 +198,75 @@ fn builder(Settings { cache_size, verify, exclusive, .. }: Settings) -> Builder 
     builder
 }
 
-/// Sharing takes locks on ranges of bytes. Where there are none, the file is not shared.
+/// Also returns whether the database is exclusive. Sharing takes locks on ranges of bytes, and where
+/// there are none, the file is not shared.
 fn build<D>(
     settings: Settings,
     open: impl Fn(&Builder) -> Result<D, DatabaseError>,
-) -> Result<D, DatabaseError> {
+) -> Result<(D, bool), DatabaseError> {
     match open(&builder(settings)) {
         Err(DatabaseError::Storage(StorageError::Unsupported)) if !settings.exclusive => {
-            open(&builder(Settings { exclusive: true, ..settings }))
+            build(Settings { exclusive: true, ..settings }, open)
         }
-        outcome => outcome,
+        outcome => Ok((outcome?, settings.exclusive)),
     }
 }
 
-fn untouched(path: &Path, settings: Settings) -> Result<Opened> {
-    match build(settings, |builder| builder.open_read_only(path)) {
-        Ok(database) => Ok(Opened::ReadOnly(database)),
-        // Not closed cleanly, so it cannot be read until it is recovered.
-        Err(DatabaseError::RepairAborted) => match overlay(path)? {
-            overlay if overlay.lock() => recovered(overlay, path, settings),
-            _ => Err(Error::Locked { path: path.to_owned() }),
-        },
-        Err(error) => Err(refusal(error, path)),
-    }
-}
-
-fn overlay(path: &Path) -> Result<Overlay> {
-    File::open(path).and_then(Overlay::new).map_err(|cause| cannot_open(path, cause))
-}
-
-fn recovered(overlay: Overlay, path: &Path, settings: Settings) -> Result<Opened> {
-    let database = builder(Settings { exclusive: true, ..settings }).create_with_backend(overlay);
-    database.map(Opened::Recovered).map_err(|error| refusal(error, path))
-}
-
-fn initialise(database: Database, path: &Path) -> Result<Opened> {
-    if !has_format(&database.begin_read().map_err(convert)?, path)? {
+fn writable(
+    backend: Backend,
+    path: &Path,
+    location: Option<Location>,
+    settings: Settings,
+) -> Result<Connection> {
+    let (database, is_exclusive) =
+        build(settings, |builder| builder.create_with_backend(backend.clone()))
+            .map_err(|error| refusal(error, path))?;
+    if read_format(&database.begin_read().map_err(convert)?, path)?.is_none() {
         write_format(&database)?;
+        backend.mark_commit_complete();
     }
-    Ok(Opened::Writable(database))
+    let access = if is_exclusive { Access::Exclusive } else { Access::SharedWriter };
+    let file = DatabaseFile::new(backend, access, path, location);
+    Ok(Connection::new(Opened::Writable(database), file))
+}
+
+/// Opens the file without changing a byte of it.
+fn untouched(path: &Path, settings: Settings) -> Result<Connection> {
+    let (backend, location) = open_handle(path, &mut File::options())?;
+    let (database, backend, access) =
+        match build(settings, |builder| builder.open_read_only_with_backend(backend.clone())) {
+            Ok((database, _)) => (Opened::ReadOnly(database), backend, Access::Follower),
+            // Not closed cleanly, so it cannot be read until it is recovered.
+            Err(DatabaseError::RepairAborted) => {
+                let overlay = locked_overlay(&backend, path, 0)?;
+                let builder = builder(Settings { exclusive: true, ..settings });
+                let database = builder.create_with_backend(overlay.clone());
+                let database = database.map_err(|error| refusal(error, path))?;
+                (Opened::Recovered(database), overlay, Access::Exclusive)
+            }
+            Err(error) => return Err(refusal(error, path)),
+        };
+    Ok(Connection::new(database, DatabaseFile::new(backend, access, path, Some(location))))
+}
+
+/// Opens the last commit of a file that is too damaged to be recovered, to save what can be read.
+fn unrecovered(path: &Path, settings: Settings) -> Result<Connection> {
+    let (backend, location) = open_handle(path, &mut File::options())?;
+    let overlay = locked_overlay(&backend, path, RECOVERY_REQUIRED | COMMIT_UNPUBLISHED)?;
+    let database = builder(settings).open_read_only_with_backend(overlay.clone());
+    let file = DatabaseFile::new(overlay, Access::Exclusive, path, Some(location));
+    Ok(Connection::new(Opened::Damaged(database.map_err(convert)?), file))
+}
+
+/// An overlay whose header lacks `hidden_flags`. It keeps out writers until it is closed. redb's own
+/// locks would keep out other readers too.
+fn locked_overlay(file: &Backend, path: &Path, hidden_flags: u8) -> Result<Backend> {
+    if !file.keep_out_writers() {
+        return Err(Error::Locked { path: path.to_owned() });
+    }
+    let mut header = header::read(file).map_err(convert)?;
+    header[FLAGS] &= !hidden_flags;
+    Ok(Backend::new(Overlay::with_header(file, &header).map_err(convert)?.closing_file()))
 }
 
 /// A new file survives power loss only once its directory entry does.

@@ -1,31 +1,26 @@
 //! A view of a file that keeps writes in memory, so that redb can recover and read a file
-//! that may turn out not to be ours to change.
+//! without changing it.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::ops::Bound;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
-/// Every writer locks this byte, as redb's design document lays down.
-const WRITER_BYTE: Bound<u64> = Bound::Included(1 << 62);
+use super::backend::{Backend, grant_every_lock};
+use super::header::{self, Header};
 
-/// False if a writer has the file.
-pub(super) fn keep_out_writers(file: &FileBackend) -> bool {
-    !matches!(file.try_lock_shared_range(WRITER_BYTE, WRITER_BYTE), Ok(false))
-}
-
+/// None of the locks that redb takes on it reaches the file.
 #[derive(Debug)]
 pub(super) struct Overlay {
+    file: Backend,
     state: Mutex<State>,
-    locks: FileBackend,
+    /// Closing the overlay releases the locks of `file`.
+    closes_file: bool,
 }
 
 #[derive(Debug)]
 struct State {
-    file: File,
     /// How much of the file still shows through.
     file_len: u64,
     len: u64,
@@ -34,19 +29,16 @@ struct State {
 }
 
 impl Overlay {
-    pub(super) fn new(file: File) -> io::Result<Self> {
-        let len = file.metadata()?.len();
-        let locks = FileBackend::new(file.try_clone()?);
-        Ok(Self {
-            state: Mutex::new(State { file, file_len: len, len, writes: Vec::new() }),
-            locks,
-        })
+    /// Shows the file with this header in place of its own.
+    pub(super) fn with_header(file: &Backend, header: &Header) -> io::Result<Self> {
+        let len = file.len()?;
+        let state = Mutex::new(State { file_len: len, len, writes: vec![(0, header.to_vec())] });
+        Ok(Self { file: file.clone(), state, closes_file: false })
     }
 
-    /// Keeps writers out, unless one has the file. redb would lock it as a writer does, and so keep
-    /// out other readers too.
-    pub(super) fn lock(&self) -> bool {
-        keep_out_writers(&self.locks)
+    /// For a file that nothing else uses.
+    pub(super) fn closing_file(self) -> Self {
+        Self { closes_file: true, ..self }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -60,15 +52,17 @@ impl StorageBackend for Overlay {
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
-        let mut state = self.state();
+        let state = self.state();
         let end = offset.saturating_add(out.len() as u64);
         if end > state.len {
             return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
         let (in_file, beyond) =
             out.split_at_mut(end.min(state.file_len).saturating_sub(offset) as usize);
-        state.file.seek(SeekFrom::Start(offset))?;
-        state.file.read_exact(in_file)?;
+        // On Windows, a writer's lock on the header would fail a read of it.
+        if end > header::LEN as u64 {
+            self.file.read(offset, in_file)?;
+        }
         beyond.fill(0);
         for (start, data) in &state.writes {
             let (from, to) = (offset.max(*start), end.min(start + data.len() as u64));
@@ -91,7 +85,7 @@ impl StorageBackend for Overlay {
     }
 
     fn close(&self) -> Result<(), BackendError> {
-        self.locks.close()
+        if self.closes_file { self.file.close() } else { Ok(()) }
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
@@ -102,4 +96,6 @@ impl StorageBackend for Overlay {
         self.state().writes.push((offset, data.to_vec()));
         Ok(())
     }
+
+    grant_every_lock!();
 }

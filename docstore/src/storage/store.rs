@@ -1,15 +1,19 @@
 //! An open database, and the snapshots and write transactions that start from it.
 
+use std::fs::Permissions;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::thread;
 
 use redb::{CompactionError, CompactionMode, ReadTransaction, WriteTransaction};
 
 use super::failure::{convert, guarded};
-use super::open::{self, Opened, Settings};
+use super::file::DatabaseFile;
+use super::open::{self, Connection, Opened, Settings};
 use super::redo::Step;
 use super::table::{ReadOnly, Table, TableId, with_definition};
 use super::transaction::{Progress, Transaction};
+use super::verify::verify;
 use crate::error::{Error, Result};
 
 /// When a write reaches the disk.
@@ -19,35 +23,36 @@ pub enum Durability {
     /// Before the write returns. It then survives a crash and power loss.
     #[default]
     Immediate,
-    /// At the next [`Db::flush`](crate::Db::flush), or when the database is closed or dropped.
-    /// A crash loses the transactions since then, each one whole. It makes the file
+    /// At the next [`Db::flush`](crate::Db::flush), or when the database is closed or dropped, also
+    /// during a panic. A crash loses the transactions since then, each one whole. It makes the file
     /// [exclusive](crate::Options::exclusive).
     Deferred,
 }
 
 pub(crate) struct Store {
     /// `None` once closed.
-    database: RwLock<Option<Opened>>,
+    connection: RwLock<Option<Connection>>,
     path: PathBuf,
-    /// The file, if there is one, by a path that outlasts a change of directory.
-    file: Option<PathBuf>,
     is_follower: bool,
+    is_writable: bool,
 }
 
 impl Store {
     /// Opens the file, or a database in memory if there is no path.
     pub(crate) fn open(path: Option<&Path>, settings: Settings) -> Result<Self> {
-        let name = path.unwrap_or(Path::new("the in-memory database"));
-        let database = match path {
-            Some(path) => open::file(path, settings)?,
-            None => open::memory(name, settings)?,
-        };
-        Ok(Self::new(database, name, path.and_then(|path| path.canonicalize().ok())))
+        Ok(match path {
+            Some(path) => Self::new(open::file(path, settings)?, path),
+            None => Self::new(open::memory(settings)?, Path::new("the in-memory database")),
+        })
     }
 
-    pub(super) fn new(database: Opened, name: &Path, file: Option<PathBuf>) -> Self {
-        let is_follower = matches!(database, Opened::ReadOnly(_) | Opened::Damaged(_));
-        Self { database: RwLock::new(Some(database)), path: name.to_owned(), file, is_follower }
+    pub(super) fn new(connection: Connection, name: &Path) -> Self {
+        Self {
+            is_follower: matches!(connection.database, Opened::ReadOnly(_) | Opened::Damaged(_)),
+            is_writable: matches!(connection.database, Opened::Writable(_)),
+            connection: RwLock::new(Some(connection)),
+            path: name.to_owned(),
+        }
     }
 
     /// Whether another process may commit to it.
@@ -55,44 +60,71 @@ impl Store {
         self.is_follower
     }
 
-    /// Fails with `Corrupt` if a page of the file fails its checksum. `alone` must run its argument
-    /// while this store commits nothing. It is called only if the store has the file to itself.
+    /// False if it was opened read-only, or found to be damaged.
+    pub(crate) fn is_writable(&self) -> bool {
+        self.is_writable
+    }
+
+    /// Fails with `Corrupt` if a page of the last durable commit fails its checksum.
+    /// `between_commits` must run its argument while this store commits nothing. It is called only
+    /// if the store has the file to itself.
     pub(crate) fn verify(
         &self,
-        alone: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()>,
+        between_commits: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()>,
     ) -> Result<()> {
-        // A file that was moved or deleted while open cannot be opened a second time.
-        let Some(file) = self.file.as_deref().filter(|file| file.exists()) else { return Ok(()) };
-        let is_writer = self.with_database(|it| Ok(matches!(it, Opened::Writable(_))))?;
-        match open::verify(file) {
-            Err(Error::Locked { .. }) if is_writer => alone(&|| open::verify_own(file)),
-            outcome => outcome,
-        }
+        let Some(file) = self.file()? else { return Ok(()) };
+        let outcome = verify(&file, &|| self.begin_read(), between_commits);
+        // If the store was closed meanwhile, its locks are gone and the outcome means nothing.
+        self.file().and(outcome)
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
-    fn with_database<T>(&self, work: impl FnOnce(&Opened) -> Result<T>) -> Result<T> {
-        let database = self.database.read().unwrap_or_else(PoisonError::into_inner);
-        guarded(|| work(database.as_ref().ok_or(Error::Closed {})?))
+    pub(super) fn permissions(&self) -> Option<Permissions> {
+        self.file().ok()??.permissions()
+    }
+
+    fn file(&self) -> Result<Option<Arc<DatabaseFile>>> {
+        self.with_connection(|connection| Ok(connection.file.clone()))
+    }
+
+    fn with_connection<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let connection = self.connection.read().unwrap_or_else(PoisonError::into_inner);
+        guarded(|| work(connection.as_ref().ok_or(Error::Closed {})?))
+    }
+
+    fn begin_read(&self) -> Result<ReadTransaction> {
+        self.with_connection(|connection| connection.database.begin_read())
     }
 
     pub(crate) fn snapshot(&self) -> Result<Snapshot> {
-        let transaction = self.with_database(Opened::begin_read)?;
-        Ok(Snapshot { transaction, tables: vec![OnceLock::new()] })
+        Ok(Snapshot { transaction: self.begin_read()?, tables: vec![OnceLock::new()] })
     }
 
     /// The caller must have no other one open. Only one that `is_shared` can be rewound.
     pub(crate) fn begin(&self, is_shared: bool) -> Result<Open> {
-        let transaction = self.with_database(|database| match database {
-            Opened::Writable(database) => database.begin_write().map_err(convert),
-            other => Err(self.not_writable(other)),
-        })?;
-        let mut progress = Progress::default();
-        progress.redo.is_recording = is_shared;
-        Ok(Open { transaction, progress })
+        self.with_connection(|Connection { database, file }| {
+            let Opened::Writable(database) = database else {
+                return Err(self.not_writable(database));
+            };
+            // Checked now, because a large transaction writes pages before its commit.
+            file.as_deref().map_or(Ok(()), DatabaseFile::require_not_overwritten)?;
+            let (transaction, mut progress) =
+                (database.begin_write().map_err(convert)?, Progress::default());
+            progress.redo.is_recording = is_shared;
+            Ok(Open { transaction, progress, file: file.clone() })
+        })
+    }
+
+    /// Writes out the deferred commits, if there are any. Unlike a commit, it does so even to a
+    /// deleted file, which can then be verified and backed up. The caller must keep out writers.
+    pub(crate) fn write_out_deferred(&self) -> Result<()> {
+        let Some(file) = self.file()?.filter(|file| file.has_unflushed()) else { return Ok(()) };
+        self.begin(false)?.write(Durability::Immediate)?;
+        file.set_unflushed(file.require_present().is_err());
+        Ok(())
     }
 
     /// Takes back all since the last `keep`, after which the transaction must have had room.
@@ -130,21 +162,41 @@ impl Store {
 
     /// The caller must keep out writers.
     pub(crate) fn compact(&self) -> Result<()> {
-        let (mut database, path) =
-            (self.database.write().unwrap_or_else(PoisonError::into_inner), self.path.clone());
-        let database = match database.as_mut().ok_or(Error::Closed {})? {
-            Opened::Writable(database) => database,
-            other => return Err(self.not_writable(other)),
-        };
+        let (mut connection, path) =
+            (self.connection.write().unwrap_or_else(PoisonError::into_inner), self.path.clone());
+        let Connection { database, file } = connection.as_mut().ok_or(Error::Closed {})?;
+        let Opened::Writable(database) = database else { return Err(self.not_writable(database)) };
+        file.as_deref().map_or(Ok(()), DatabaseFile::require_present)?;
         guarded(|| match database.compact(CompactionMode::Maximum) {
             Err(CompactionError::TransactionInProgress) => Err(Error::Busy { path }),
             outcome => outcome.map(drop).map_err(convert),
         })
     }
 
+    /// Closes the database whatever it returns. The caller must keep out writers.
     pub(crate) fn close(&self) -> Result<()> {
-        let database = self.database.write().unwrap_or_else(PoisonError::into_inner).take();
-        guarded(|| database.map_or(Ok(()), Opened::close))
+        if !thread::panicking() {
+            return self.close_here();
+        }
+        // On a thread that panics, redb closes without writing anything. No transaction is open, so
+        // all that it holds is committed, and another thread can close it in the usual way.
+        thread::scope(|scope| {
+            match thread::Builder::new().spawn_scoped(scope, || self.close_here()) {
+                Ok(closing) => closing.join().unwrap_or(Err(Error::Closed {})),
+                Err(_) => self.write_out_deferred().and(self.close_here()),
+            }
+        })
+    }
+
+    fn close_here(&self) -> Result<()> {
+        let connection = self.connection.write().unwrap_or_else(PoisonError::into_inner).take();
+        let Some(Connection { database, file }) = connection else { return Ok(()) };
+        let kept = file.map_or(Ok(()), |file| {
+            file.require_not_overwritten()?;
+            // With nothing left to write, it is no fault that the app has removed its file.
+            if file.has_unflushed() { file.require_present() } else { Ok(()) }
+        });
+        kept.and(guarded(|| database.close()))
     }
 }
 
@@ -159,6 +211,7 @@ impl Drop for Store {
 pub(crate) struct Open {
     transaction: WriteTransaction,
     progress: Progress,
+    file: Option<Arc<DatabaseFile>>,
 }
 
 impl Open {
@@ -177,19 +230,40 @@ impl Open {
         self.progress.redo.is_recording
     }
 
-    /// Rolls back instead if a change has failed. With `Immediate`, it syncs earlier commits too.
+    /// Rolls back instead if a change has failed, or the file is gone. With `Immediate`, it syncs
+    /// earlier commits too.
     pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
         let finished = self.enter().finish();
-        if let Err(error) = finished {
+        let file = self.file.clone();
+        let ready = finished.and_then(|_| {
+            let Some(file) = &file else { return Ok(()) };
+            if durability == Durability::Immediate {
+                file.require_not_overwritten()?;
+            }
+            file.require_present()
+        });
+        if let Err(error) = ready {
             let _ = self.abort();
             return Err(error);
         }
+        self.write(durability)?;
+        if let Some(file) = file {
+            file.set_unflushed(durability == Durability::Deferred);
+        }
+        Ok(())
+    }
+
+    fn write(mut self, durability: Durability) -> Result<()> {
         guarded(|| {
             if durability == Durability::Deferred {
                 self.transaction.set_durability(redb::Durability::None).map_err(convert)?;
             }
             self.transaction.commit().map_err(convert)
-        })
+        })?;
+        if let (Durability::Immediate, Some(file)) = (durability, self.file) {
+            file.backend.mark_commit_complete();
+        }
+        Ok(())
     }
 
     pub(crate) fn abort(self) -> Result<()> {

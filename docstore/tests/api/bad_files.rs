@@ -48,10 +48,11 @@ fn another_programs_redb_file_is_refused_untouched_even_after_a_crash() {
 fn a_newer_format_is_refused_untouched_even_after_a_crash() {
     let file = TempFile::new();
     file.add([product("A", "x", 1.0)]);
-    file.tamper("docstore", |meta| drop(meta.insert(&b"format"[..], &2u64.to_be_bytes()[..])));
+    file.tamper("docstore", |meta| drop(meta.insert(&b"format"[..], &3u64.to_be_bytes()[..])));
     for file in [&crashed_copy(&file), &file] {
-        let error = refused_untouched(file, &["format version 2", "upgrade"]);
-        assert!(matches!(error, Error::NewerFormat { found: 2, supported: 1, .. }));
+        let error = refused_untouched(file, &["format version 3", "upgrade"]);
+        assert!(matches!(error, Error::NewerFormat { found: 3, supported: 2, .. }));
+        refused(Db::options().read_only(true).open(&file.path), &["format version 3"]);
     }
 }
 

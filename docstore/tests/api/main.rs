@@ -16,6 +16,7 @@ mod hooks;
 mod ids;
 mod ignore_case;
 mod indexes;
+mod json_patches;
 mod limits;
 mod links;
 mod maintenance;

@@ -169,14 +169,18 @@ fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> Pa
     }))
 }
 
-/// Operators on the element itself, or else a filter on its keys.
-fn element(operand: &Value, depth: usize) -> Parsed {
-    let is_on_value = |(key, value): (&String, &Value)| match &**key {
+/// Whether an element's condition has operators on the element itself, and is no filter on its keys.
+pub(super) fn is_on_value(entries: &Map<String, Value>) -> bool {
+    entries.iter().any(|(key, value)| match &**key {
         "$not" => operators_in(value)
             .is_some_and(|inner| inner.keys().all(|key| !JOINERS.contains(&&**key))),
         key => key.starts_with('$') && !JOINERS.contains(&key),
-    };
-    match operand.as_object().filter(|entries| entries.iter().any(is_on_value)) {
+    })
+}
+
+/// Operators on the element itself, or else a filter on its keys.
+pub(super) fn element(operand: &Value, depth: usize) -> Parsed {
+    match operand.as_object().filter(|entries| is_on_value(entries)) {
         Some(entries) => {
             operators(&FieldPath { is_loose: true, ..FieldPath::default() }, entries, depth)
         }

@@ -6,6 +6,7 @@ mod program;
 
 use super::codec::{CodecError, Decoder, Literal};
 use super::path::FieldPath;
+use super::query::Filter;
 
 pub(super) use difference::changed_fields;
 pub(crate) use difference::differences;
@@ -27,6 +28,12 @@ pub(crate) enum Edit {
     Append(Literal),
     /// Removes every element that equals this.
     Remove(Literal),
+    /// Removes every element that passes the filter, whose paths start at the element.
+    RemoveMatching {
+        filter: Filter,
+        /// The filter is about an element's fields, so an element without fields never passes.
+        is_on_fields: bool,
+    },
     /// Sets these entries of a map.
     Merge(Vec<(Literal, Literal)>),
     /// Stores the value as this function reads it. A set needs that after an append, since only

@@ -12,6 +12,7 @@ use crate::engine::codec::{
 use crate::engine::document::{Collation, Hop, Sum, Unfit, push_key};
 use crate::engine::history::Retired;
 use crate::engine::path::{FieldPath, Step};
+use crate::engine::query::ElementFilter;
 use crate::engine::schema::Shape;
 use crate::error::{Error, Result};
 
@@ -28,6 +29,26 @@ struct Instruction<'p> {
     shape: &'p Shape,
     collation: Collation,
     is_field: bool,
+    /// For `Edit::RemoveMatching`.
+    removal: Option<Removal>,
+}
+
+/// Chooses the elements to remove from a list.
+struct Removal {
+    filter: ElementFilter,
+    is_on_fields: bool,
+    /// The elements are tuples, which are stored as lists.
+    has_tuples: bool,
+}
+
+impl Removal {
+    fn matches(&self, element: &Node<'_>) -> Result<bool, Damaged> {
+        element.read(|value, names| {
+            let has_fields =
+                matches!((value, self.has_tuples), (Value::Map(_), _) | (Value::List(_), true));
+            Ok((has_fields || !self.is_on_fields) && self.filter.matches(value, names)?)
+        })?
+    }
 }
 
 enum Failure {
@@ -45,6 +66,11 @@ impl From<Damaged> for Failure {
 
 impl<'p> Program<'p> {
     pub(in crate::engine) fn compile(patch: &'p Patch, collection: &'p Collection) -> Result<Self> {
+        let filters = patch.0.iter().filter_map(|(_, edit)| match edit {
+            Edit::RemoveMatching { filter, .. } => Some(filter),
+            _ => None,
+        });
+        ElementFilter::require_within_limits(filters, collection)?;
         let instruction = |(path, edit): &'p (FieldPath, Edit)| {
             if let Edit::Invalid(reason) = edit {
                 return Err(reason.clone());
@@ -56,6 +82,18 @@ impl<'p> Program<'p> {
                 return Err(format!("`{path}` is the id, which never changes"));
             }
             let resolved = collection.resolve(path)?.without_wildcard()?;
+            let removal = match *edit {
+                Edit::RemoveMatching { ref filter, is_on_fields } => {
+                    let within = |reason| format!("in the list `{path}`, {reason}");
+                    let element =
+                        resolved.element().map_err(|_| format!("`{path}` is not a list"))?;
+                    let filter =
+                        ElementFilter::compile(filter, collection, element).map_err(within)?;
+                    let has_tuples = matches!(element.required(), Shape::Tuple(_));
+                    Some(Removal { filter, is_on_fields, has_tuples })
+                }
+                _ => None,
+            };
             Ok(Instruction {
                 path,
                 edit,
@@ -63,6 +101,7 @@ impl<'p> Program<'p> {
                 shape: resolved.shape,
                 collation: resolved.selector.collation,
                 is_field: resolved.is_field,
+                removal,
             })
         };
         let steps =
@@ -140,11 +179,11 @@ impl<'p> Program<'p> {
 impl<'a> Instruction<'a> {
     /// Whether it makes what is missing. One that only takes away has nothing to do there.
     fn creates(&self) -> bool {
-        !matches!(self.edit, Edit::Unset | Edit::Erase | Edit::Remove(_) | Edit::Rewrite(_))
+        !(self.reads() || matches!(self.edit, Edit::Unset | Edit::Erase))
     }
 
     fn reads(&self) -> bool {
-        matches!(self.edit, Edit::Remove(_) | Edit::Rewrite(_))
+        matches!(self.edit, Edit::Remove(_) | Edit::RemoveMatching { .. } | Edit::Rewrite(_))
     }
 
     fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {
@@ -219,7 +258,7 @@ impl<'a> Instruction<'a> {
         match self.edit {
             Edit::Append(_) if node.is_null() => *node = Node::List(Vec::new()),
             Edit::Merge(_) if node.is_null() => *node = Node::Map(Vec::new()),
-            Edit::Remove(_) | Edit::Rewrite(_) if node.is_null() => return Ok(()),
+            _ if self.reads() && node.is_null() => return Ok(()),
             _ => {}
         }
         match (self.edit, node) {
@@ -240,8 +279,14 @@ impl<'a> Instruction<'a> {
                 let mut keys = keys.collect::<Result<Vec<_>, _>>()?.into_iter();
                 elements.retain(|_| keys.next().as_ref() != Some(&unwanted));
             }
+            (Edit::RemoveMatching { .. }, Node::List(elements)) => {
+                let removal = self.removal.as_ref().expect("it was compiled with the edit");
+                let matches = elements.iter().map(|element| removal.matches(element));
+                let mut matches = matches.collect::<Result<Vec<_>, _>>()?.into_iter();
+                elements.retain(|_| matches.next() == Some(false));
+            }
             (Edit::Merge(pairs), Node::Map(entries)) => merge(entries, pairs)?,
-            (Edit::Append(_) | Edit::Remove(_), node) => {
+            (Edit::Append(_) | Edit::Remove(_) | Edit::RemoveMatching { .. }, node) => {
                 return Err(self.wrong_kind(node, "holds", "a list"));
             }
             (Edit::Merge(_), node) => return Err(self.wrong_kind(node, "holds", "a map")),

@@ -3,9 +3,10 @@
 //!
 //! Each module uses only those before it: `request`, `interval`, `predicate`, `sorter`, `route`,
 //! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `lookup`, `rows`,
-//! `page`, `cells`, `measure`, `pairing`, `group`.
+//! `page`, `cells`, `measure`, `pairing`, `group`, `element`.
 
 mod cells;
+mod element;
 mod explain;
 mod group;
 mod hits;
@@ -29,6 +30,7 @@ mod tests;
 
 pub(crate) use cells::Projection;
 pub use cells::{Cells, Column};
+pub(super) use element::ElementFilter;
 pub use explain::QueryPlan;
 pub(crate) use explain::explain;
 pub(crate) use group::groups;

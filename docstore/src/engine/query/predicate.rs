@@ -73,8 +73,17 @@ impl Predicate {
         filters: impl Iterator<Item = &'f Filter> + Clone,
         collection: &Collection,
     ) -> Result<Vec<Self>, Error> {
+        Self::require_within_limits(filters.clone(), collection)?;
+        let compiled = filters.map(|filter| Self::compile(filter, collection, None));
+        compiled.collect::<Result<_, _>>().map_err(|why| collection.bad_query(why))
+    }
+
+    pub(super) fn require_within_limits<'f>(
+        filters: impl Iterator<Item = &'f Filter>,
+        collection: &Collection,
+    ) -> Result<(), Error> {
         let (mut count, mut longest) = (0, 0);
-        for filter in filters.clone() {
+        for filter in filters {
             filter
                 .each_pattern(&mut |text| (count, longest) = (count + 1, longest.max(text.len())));
         }
@@ -85,8 +94,7 @@ impl Predicate {
                 "a query has {count} patterns, and the limit is {MAX_PATTERNS}; join them with |"
             )
         } else {
-            let compiled = filters.map(|filter| Self::compile(filter, collection, None));
-            return compiled.collect::<Result<_, _>>().map_err(|why| collection.bad_query(why));
+            return Ok(());
         };
         Err(Error::Limit { collection: collection.name().to_owned(), reason })
     }

@@ -4,6 +4,7 @@
 #[cfg(feature = "stemming")]
 pub mod edits;
 pub mod sample;
+mod upgrade;
 
 #[cfg(feature = "stemming")]
 mod first {

@@ -90,7 +90,7 @@ fn an_entry_that_is_malformed_under_a_good_checksum_causes_no_panic() {
 }
 
 /// Changes the first letter of each `Needle` in the file, and gives its bytes.
-fn with_a_bad_page(file: &TempFile) -> Vec<u8> {
+pub(super) fn with_a_bad_page(file: &TempFile) -> Vec<u8> {
     let mut bytes = file.bytes();
     let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"Needle")));
     places.into_iter().for_each(|at| bytes[at] = b'n');

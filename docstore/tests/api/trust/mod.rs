@@ -4,6 +4,9 @@
 mod caps;
 mod child;
 mod damage;
+mod exclusive;
+#[cfg(unix)]
+mod moved;
 mod processes;
 mod threads;
 
