@@ -63,11 +63,20 @@ pub fn read<O>(
     db.read(|tx| work(&tx.raw(&target.collection)?))
 }
 
+/// Whether a document has this id, be it soft-deleted or malformed.
+pub fn is_stored(collection: &RawCollection<impl Scope>, id: &Value) -> Result<bool> {
+    match collection.get_with_deleted(id) {
+        // What is then done with the id meets the damage again, unless it removes it.
+        Err(Error::Corrupt { .. }) => Ok(true),
+        found => Ok(found?.is_some()),
+    }
+}
+
 /// The id that an argument stands for. A schemaless collection may have it as text or as a number.
 pub fn id(collection: &RawCollection<impl Scope>, argument: &str) -> Result<Value> {
     let (text, kind) =
         (Value::from(argument), collection.schema()?.context("the collection is gone")?.id.kind);
-    let is_stored = |id: &Value| Ok::<_, Error>(collection.get_with_deleted(id)?.is_some());
+    let is_stored = |id: &Value| is_stored(collection, id);
     Ok(match (kind, serde_json::from_str::<Value>(argument)) {
         (IdKind::Integer { .. }, Ok(number @ Value::Number(_))) => number,
         (IdKind::Any, Ok(number))

@@ -53,7 +53,7 @@ pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: boo
         let mut found = Vec::new();
         for argument in ids {
             let id = database::id(&collection, argument)?;
-            if !(collection.exists(&id)? || hard && collection.get_with_deleted(&id)?.is_some()) {
+            if !(collection.exists(&id)? || hard && database::is_stored(&collection, &id)?) {
                 bail!(
                     "collection {} has no document {argument:?}, so nothing is deleted",
                     target.collection

@@ -105,6 +105,34 @@ fn a_malformed_document_is_kept_and_does_not_hold_up_the_others() {
 }
 
 #[test]
+fn a_malformed_document_is_deleted_with_its_index_entries() {
+    for line in ["delete x.db c 1", "delete x.db c 1 --hard"] {
+        let folder = indexed();
+        tamper(&folder, "docstore.1", |documents| {
+            let key = documents.first().unwrap().unwrap().0.value().to_vec();
+            documents.insert(&key[..], &[9, 9][..]).unwrap();
+        });
+        assert_eq!(folder.run(line).json(), json!([{"deleted": 1}]));
+        assert_eq!(folder.run("check x.db").json()[0]["ok"], true);
+    }
+}
+
+#[test]
+fn a_file_from_a_build_with_other_unicode_tables_is_searched_and_written() {
+    let folder = indexed();
+    folder.run("index x.db c add a --fts").succeeds();
+    tamper(&folder, "docstore", |meta| {
+        let entry = meta.get(&b"collection/c"[..]).unwrap().unwrap().value().to_vec();
+        let entry = String::from_utf8(entry).unwrap().replace(", case ", ", case 9");
+        meta.insert(&b"collection/c"[..], entry.as_bytes()).unwrap();
+    });
+    assert_eq!(folder.run("query x.db c --search needle").succeeds().out.lines().count(), 1);
+    assert_eq!(folder.run("check x.db").json()[0]["ok"], true);
+    folder.run(r#"put x.db c {"id":4,"a":"Needle"}"#).succeeds();
+    assert_eq!(folder.run("query x.db c --search needle").succeeds().out.lines().count(), 2);
+}
+
+#[test]
 fn an_unreadable_page_costs_an_export_only_the_documents_on_it() {
     let document = |id| json!({"id": id, "text": format!("<{id}>{}", "x".repeat(1_000))});
     let folder = Folder::holding((0..100).map(document).collect());

@@ -79,6 +79,7 @@ impl Registry {
             );
             return Err(Error::schema(claim.collection, reason));
         }
+        engine.renew_all_indexes()?;
         self.describe(of, &mut |new| {
             let snapshot = engine.snapshot()?;
             if is_registered(&snapshot, new.schema) {

@@ -9,8 +9,8 @@ use crate::engine::search::{Clause, Highlight, Matching};
 /// What [`Query::search`](crate::Query::search) looks for in the `fts` fields. Plain text
 /// converts to [`Search::all`].
 ///
-/// Text is only ever words: no character in it is an operator. Text without any word finds
-/// nothing.
+/// Text is only ever words: no character in it is an operator. An emoji, an e-mail address and
+/// `C++` are each one word. Text without any word finds nothing.
 ///
 /// ```
 /// # use docstore::{Db, Document};

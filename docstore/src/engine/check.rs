@@ -12,7 +12,7 @@ use super::entries::{self, Entries};
 use super::mapping::{self, Functions};
 use super::references::Follower;
 use super::view::{Snapshot, View, Visible};
-use super::{attachments, feed, paths, search};
+use super::{attachments, feed, outdated, paths, search};
 use crate::error::{Error, Result};
 use crate::storage::key::KeyRange;
 use crate::storage::{SetTable, Table};
@@ -145,8 +145,8 @@ fn check_content(
         }
         if let Some(index) = &collection.search {
             let name = Some(&*index.name);
-            let outcome =
-                search::verify(&view, index, &mut |id, what| checker.note(name, id, what));
+            let verify = if index.is_current() { search::verify } else { outdated::verify_search };
+            let outcome = verify(&view, index, &mut |id, what| checker.note(name, id, what));
             let outcome = outcome.map(|postings| checker.report.index_entries += postings);
             checker.note_damage(name, outcome)?;
         }
@@ -236,8 +236,11 @@ impl Checker<'_> {
     }
 
     fn index(&mut self, index: &Index) -> Result<()> {
-        if let Some(version) = index.other_folding() {
-            return Err(self.collection.other_version(&index.name, version));
+        if !index.is_current() {
+            let (view, name) = (self.view, Some(&*index.name));
+            let entries =
+                outdated::verify_index(view, index, &mut |id, it| self.note(name, id, it));
+            return entries.map(|entries| self.report.index_entries += entries);
         }
         let documents = self.view.table(self.collection.table)?;
         let table = self.view.entries(index)?;

@@ -1,11 +1,12 @@
 //! The state that all handles of one database share: the writers, and the latest snapshot.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread;
 use std::time::Duration;
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, Collection};
 use super::mapping::Functions;
 use super::queue::{Host, Queue};
 use super::reliance::Reliance;
@@ -26,6 +27,8 @@ pub(crate) struct Engine {
     store: Store,
     setting: Setting,
     signal: Arc<Signal>,
+    /// Rebuilding the outdated indexes has been tried.
+    has_renewed: AtomicBool,
 }
 
 impl Engine {
@@ -42,6 +45,7 @@ impl Engine {
                 functions: Functions::default(),
             },
             signal: Arc::default(),
+            has_renewed: AtomicBool::new(false),
         }
     }
 
@@ -109,6 +113,11 @@ impl Engine {
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
     pub(crate) fn write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
         self.refuse_nested_write()?;
+        self.renew_all_indexes()?;
+        self.write_as_is(work)
+    }
+
+    fn write_as_is(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
         let _ring = Ring(&self.signal);
         self.queue.write(self, &mut |mut transaction, issued| {
             transaction.open(META)?;
@@ -144,13 +153,25 @@ impl Engine {
         self.queue.between_writes(self, || self.store.write_out_deferred())
     }
 
-    /// Does for schemaless collections what `register` does for the others after an upgrade of Rust
-    /// or of a dependency. Where it fails, using the index says what is wrong.
+    /// Rebuilds the outdated indexes of the schemaless collections, which nothing registers.
     pub(crate) fn renew_indexes(&self) -> Result<()> {
+        self.renew(|collection| collection.schema.is_schemaless())
+    }
+
+    /// Rebuilds every outdated index, on the first call.
+    pub(crate) fn renew_all_indexes(&self) -> Result<()> {
+        if self.has_renewed.swap(true, Ordering::Relaxed) { Ok(()) } else { self.renew(|_| true) }
+    }
+
+    /// An index that cannot be rebuilt, as in a read-only file, stays outdated and unused.
+    fn renew(&self, is_wanted: fn(&Collection) -> bool) -> Result<()> {
         let catalog = Arc::clone(&self.snapshot()?.catalog);
-        let schemaless = catalog.collections().filter(|one| one.schema.is_schemaless());
-        for collection in schemaless.filter(|one| !one.has_current_indexes()) {
-            let _ = self.write_alone(&mut |writer| writer.renew_indexes(collection.name()));
+        for collection in catalog.collections().filter(|one| is_wanted(one)) {
+            for index in collection.outdated_indexes() {
+                let _ = self.write_as_is(&mut |mut writer| {
+                    writer.renew_index(collection.name(), index).and_then(|()| writer.finish())
+                });
+            }
         }
         Ok(())
     }

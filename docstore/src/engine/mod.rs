@@ -2,9 +2,9 @@
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `history`, `catalog`, `entries`, `view`, `references`, `search`, `paths`, `query`, `patch`,
-//! `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`, `queue`,
-//! `reliance`, `database`.
+//! `history`, `catalog`, `entries`, `view`, `references`, `search`, `outdated`, `paths`, `query`,
+//! `patch`, `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`,
+//! `queue`, `reliance`, `database`.
 
 pub(crate) mod attachments;
 mod catalog;
@@ -17,6 +17,7 @@ pub(crate) mod evolve;
 pub(crate) mod feed;
 mod history;
 pub(crate) mod mapping;
+mod outdated;
 pub(crate) mod patch;
 pub(crate) mod path;
 mod paths;

@@ -109,6 +109,9 @@ pub(super) fn each_referrer(
     let index = indexes.find(|index| index.columns[0].selector == *selector).ok_or_else(|| {
         Error::corrupt(format!("`{}` of {} has no index", selector.path(), collection.name()))
     })?;
+    if !index.is_current() {
+        return each_referrer_in_documents(view, reference, target, visit);
+    }
     let mut prefix = Vec::new();
     push_key(&mut prefix, target.value(), selector.collation, &collection.names)
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
@@ -117,4 +120,23 @@ pub(super) fn each_referrer(
     entries
         .find(|key, value| visit(entries::split(index, key, value)?[1]).map(|()| false))
         .map(drop)
+}
+
+/// The same without the field's index, which is outdated.
+fn each_referrer_in_documents(
+    view: &View<'_>,
+    reference: &Reference,
+    target: &DocId<'_>,
+    visit: &mut dyn FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    let field = Follower { view, reference, target: view.target(&reference.target) };
+    let wanted = field.target.as_ref().map(|view| view.collection.key(target));
+    let mut documents = view.table(view.collection.table)?.scan(vec![KeyRange::ALL], false);
+    let visited = documents.find(|key, record| {
+        if !view.collection.is_malformed(record) && field.held(key, record)?.contains(&wanted) {
+            visit(key)?;
+        }
+        Ok(false)
+    });
+    visited.map(drop)
 }

@@ -154,13 +154,24 @@ impl<'a> View<'a> {
     pub(crate) fn get(&self, key: &[u8], visible: Visible) -> Result<Option<storage::Bytes<'a>>> {
         let found = self.table(self.collection.table)?.get(key)?;
         let Some(record) = found else { return Ok(None) };
-        Ok(self.shows(key, &record, visible)?.then_some(record))
+        Ok(self.shows(key, &record, visible).then_some(record))
     }
 
+    /// Like `get`, but a malformed record counts as none.
+    pub(crate) fn get_well_formed(
+        &self,
+        key: &[u8],
+        visible: Visible,
+    ) -> Result<Option<storage::Bytes<'a>>> {
+        Ok(self.get(key, visible)?.filter(|record| !self.collection.is_malformed(record)))
+    }
+
+    /// A record that is too malformed to tell counts as live, so that reading it reports the
+    /// damage, and deleting it works.
     #[inline]
-    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visible) -> Result<bool> {
-        Ok(visible == Visible::All
-            || self.collection.is_deleted(key, record)? == (visible == Visible::Deleted))
+    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visible) -> bool {
+        let is_deleted = || self.collection.is_deleted(key, record).unwrap_or(false);
+        visible == Visible::All || is_deleted() == (visible == Visible::Deleted)
     }
 
     /// Like `get`, for a write that needs the document.

@@ -122,9 +122,11 @@ fn keys_of_another_version_are_never_mixed_with_ours() {
     let db = file.open();
     // With no struct to register, it was rebuilt on opening.
     db.raw("raw").unwrap().insert(&mut serde_json::json!({"a": "B"})).unwrap();
-    refused(db.raw("user").unwrap().delete(1), &["idx_user_email", "register", "repair"]);
-    assert!(db.repair().unwrap().remaining.is_ok());
-    assert!(db.raw("user").unwrap().delete(1).unwrap());
+    let users = db.raw("user").unwrap();
+    let mut twin = serde_json::json!({"email": "A@example.com", "team": 0, "roles": []});
+    refused(users.insert(&mut twin), &["idx_user_email"]);
+    assert!(users.delete(1).unwrap());
+    assert_sound(&db);
 }
 
 #[test]

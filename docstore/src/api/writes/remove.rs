@@ -90,12 +90,12 @@ impl Run<'_> {
         self.tx.writer.step(|writer| {
             Ok(writer
                 .view(one.collection.name())?
-                .get(one.key, visible)?
+                .get_well_formed(one.key, visible)?
                 .map(|record| record.to_vec()))
         })
     }
 
-    /// Without a record, an earlier hook has dealt with the document.
+    /// Without a record, the document is malformed, or an earlier hook has dealt with it.
     fn call(&self, one: &Hooked<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
         let (&Hooked { hook, collection, key }, Some(record)) = (one, &record) else {
             return Ok(());

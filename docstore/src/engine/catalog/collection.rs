@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::index::{FeedTable, Index, PathIndex, SearchIndex, UNBUILT, ViewIndex};
-use crate::engine::codec::{Damaged, Header, Map, Names, document_to_json};
+use crate::engine::codec::{Damaged, Header, Map, Names, Value, document_to_json};
 use crate::engine::document::{Doc, DocId, Resolved, Selector};
 use crate::engine::history::{Form, History, Layout, Retired, Upgrades};
 use crate::engine::path::FieldPath;
@@ -141,22 +141,6 @@ impl Collection {
         [self.table].into_iter().chain(indexes).chain(feed)
     }
 
-    /// Whether this build would make the same words and keys as its indexes hold.
-    pub(in crate::engine) fn has_current_indexes(&self) -> bool {
-        self.indexes.iter().all(Index::is_current)
-            && self.search.iter().all(SearchIndex::is_current)
-    }
-
-    /// For an index whose words or keys come from other Unicode tables or stemmers.
-    #[cold]
-    pub(in crate::engine) fn other_version(&self, index: &str, version: &str) -> Error {
-        let reason = format!(
-            "index {index} was built by another analyser ({version}); register the collection or \
-             repair the database to rebuild it"
-        );
-        Error::schema(self.name(), reason)
-    }
-
     /// The search index, unless it is missing or stale.
     pub(in crate::engine) fn search_index(&self) -> Result<&SearchIndex> {
         let is_wanted =
@@ -173,6 +157,12 @@ impl Collection {
         let compiled =
             self.compiled.rules.get_or_init(|| Rules::compile(&self.schema, &self.names));
         compiled.as_ref().map_err(|reason| Error::schema(self.name(), reason.clone()))
+    }
+
+    /// Whether any part of a record cannot be read.
+    pub(in crate::engine) fn is_malformed(&self, record: &[u8]) -> bool {
+        let fields = self.upgraded(record).and_then(|_| Map::of_record(record));
+        fields.and_then(|fields| Value::Map(fields).validate(&self.names, 0)).is_err()
     }
 
     /// Whether the document is soft-deleted.

@@ -118,11 +118,7 @@ impl Index {
 
     /// Whether this build would make the same keys.
     pub(in crate::engine) fn is_current(&self) -> bool {
-        self.other_folding().is_none()
-    }
-
-    pub(in crate::engine) fn other_folding(&self) -> Option<&str> {
-        self.folding.as_deref().filter(|version| *version != text::case_version())
+        self.folding.as_deref().is_none_or(|version| version == text::case_version())
     }
 }
 

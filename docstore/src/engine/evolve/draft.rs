@@ -9,7 +9,7 @@ use super::settle::{Reread, Settling};
 use super::tracks::Tracks;
 use super::types::Unused;
 use super::{indexes, naming};
-use crate::engine::catalog::{Applied, Catalog, Collection, Index};
+use crate::engine::catalog::{Applied, Catalog, Collection};
 use crate::engine::history::{Layout, Slot};
 use crate::engine::schema::Schema;
 use crate::engine::search::Analyser;
@@ -27,13 +27,12 @@ pub(crate) struct Registration<'a> {
     pub(crate) knows_migrations: bool,
 }
 
-/// Whether `register` would change nothing.
+/// Whether `register` would change nothing, apart from rebuilding outdated indexes.
 pub(crate) fn is_registered(snapshot: &Snapshot, schema: &Schema) -> bool {
     snapshot.catalog.find(&schema.collection).is_some_and(|stored| {
         stored.schema == *schema
             && stored.has_declared_feed()
             && !stored.history.layout().is_unknown()
-            && stored.indexes.iter().all(Index::is_current)
             && stored.search.iter().all(|index| Analyser::new(stored, index).is_ok())
     })
 }

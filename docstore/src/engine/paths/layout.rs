@@ -7,7 +7,7 @@ use crate::storage::Table;
 use crate::storage::key::{self, KeyRange};
 
 pub(super) const COUNTER_KEY: &[u8] = &[0];
-const NODE: u8 = 1;
+pub(super) const NODE: u8 = 1;
 pub(super) const ENTRY: u8 = 2;
 
 /// The parent of the indexed fields. Every document has one entry under it, a null.

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::layout::{self, COUNTER_KEY, LIST_KEY, MAP_KEY, Node, TOP};
+use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, Node, TOP};
 use crate::engine::catalog::{Collection, PathIndex, read_counter};
 use crate::engine::codec::{Damaged, MAX_DEPTH, Value};
 use crate::engine::document::{Collation, push_key};
 use crate::engine::entries::Entries;
 use crate::error::{Error, Result};
-use crate::storage::{Table, key};
+use crate::storage::Table;
+use crate::storage::key::{self, KeyRange};
 
 pub(in crate::engine) struct Upkeep<'a> {
     collection: &'a Collection,
@@ -72,6 +73,29 @@ impl<'a> Upkeep<'a> {
     ) -> Result<()> {
         old.map_or(Ok(()), |record| self.document(Walk { id, is_new: false }, record))?;
         new.map_or(Ok(()), |record| self.document(Walk { id, is_new: true }, record))
+    }
+
+    /// What removes the documents with these sorted ids from the index, without reading them. It
+    /// reads the whole index instead. No other change may have been taken in.
+    pub(in crate::engine) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<Writes> {
+        let (table, mut numbers) = (self.table.clone(), BTreeSet::new());
+        table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).find(|entry, _| {
+            let id = layout::entry_id(entry)?;
+            if ids.binary_search(&id).is_ok() {
+                numbers.insert(layout::entry_number(entry)?.0);
+                let values = &entry[..entry.len() - id.len()];
+                self.removed.push(values, id).map_err(|Damaged| layout::malformed())?;
+            }
+            Ok(false)
+        })?;
+        // A path that has been met leaves the dictionary with its last entry.
+        table.scan(vec![KeyRange::prefix(vec![NODE])], false).find(|key, node| {
+            if numbers.contains(&Node::read(node)?.number) {
+                self.place(key.to_vec())?;
+            }
+            Ok(false)
+        })?;
+        self.finish()
     }
 
     /// Roughly the memory in use.

@@ -83,8 +83,14 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<QueryPlan> {
         );
     } else {
         has_phrases = Pattern::compile(&request.search, collection)?.has_phrases();
-        indexes.insert(0, collection.search_index()?.name.clone());
-        steps.push(format!("search index {} for {}", indexes[0], joined(&request.search, " and ")));
+        let (index, words) = (collection.search_index()?, joined(&request.search, " and "));
+        if index.is_current() {
+            indexes.insert(0, index.name.clone());
+            steps.push(format!("search index {} for {words}", index.name));
+        } else {
+            let (name, index) = (collection.name(), &index.name);
+            steps.push(format!("scan all of {name} for {words}, since index {index} is outdated"));
+        }
         steps.extend((!route.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
     let residual = conditions(&|place| !route.settled.contains(place));

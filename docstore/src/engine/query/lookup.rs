@@ -32,6 +32,7 @@ impl<'v> Lookup<'v> {
         let index = view.collection.indexes.iter().find(|index| {
             matches!(&index.columns[..], [column] if column.selector == found.selector && !column.each)
                 && index.unique
+                && index.is_current()
                 && !(index.is_retired || index.seen.has_list(0))
         })?;
         // Any number of documents may have a null.
@@ -46,7 +47,7 @@ impl<'v> Lookup<'v> {
         let Some(key) = view.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
         let record = view.table(view.collection.table)?.get(&key)?;
         let record = record.ok_or_else(|| view.collection.indexed_but_missing(&key))?;
-        let is_visible = view.shows(&key, &record, request.visible)?;
+        let is_visible = view.shows(&key, &record, request.visible);
         Ok(is_visible.then_some(Row { key, record, score: 0.0 }))
     }
 }

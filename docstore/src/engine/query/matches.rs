@@ -109,8 +109,11 @@ impl<'a> Matches<'a> {
         loop {
             let found = match &mut self.source {
                 Source::Documents(scan) => {
-                    let entry = scan
-                        .find(|key, record| self.residual.accepts(&self.collection, key, record))?;
+                    // With nothing to test, a malformed document matches, and can be deleted.
+                    let is_all = self.residual.is_empty();
+                    let entry = scan.find(|key, record| {
+                        Ok(is_all || self.residual.accepts(&self.collection, key, record)?)
+                    })?;
                     let whole =
                         |Entry { key, value }| Match { key, record: Some(value), score: 0.0 };
                     return Ok(entry.map(whole));

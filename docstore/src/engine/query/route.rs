@@ -177,7 +177,7 @@ pub(super) fn routes(
 ) -> Vec<Route> {
     let mut routes = vec![by_id(collection.schema.id.kind, conditions, order)];
     for (position, index) in
-        collection.indexes.iter().enumerate().filter(|(_, one)| !one.is_retired)
+        collection.indexes.iter().enumerate().filter(|(_, one)| !one.is_retired && one.is_current())
     {
         let list = (0..index.columns.len()).find(|&place| index.seen.has_list(place));
         let on_list =

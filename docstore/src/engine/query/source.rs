@@ -50,8 +50,7 @@ impl<'a> Opening<'a> {
     ) -> Result<Self> {
         let collection = &*view.collection;
         let pattern = Pattern::compile(search, collection)?;
-        let table = view.table(collection.search_index()?.table)?;
-        let mut scorer = Scorer::new(table, view.table(collection.table)?.len()?, pattern)?;
+        let mut scorer = Scorer::new(view, pattern)?;
         if !route.used.is_empty() {
             let mut tally = Tally::new(view, &route)?;
             tally.count_to(MOST_NARROWED.min(scorer.most / 2))?;

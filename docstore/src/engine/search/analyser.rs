@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
+use super::layout::Term;
 use crate::engine::catalog::{Collection, SearchIndex, TextField};
 use crate::engine::codec::{Damaged, MAX_DEPTH, Value};
 use crate::engine::document::Doc;
-use crate::engine::text::{Stemmer, fold_word, for_each_word};
+use crate::engine::text::{Stemmer, Tokenizer};
 use crate::error::{Error, Result};
 
 pub(in crate::engine) struct Analyser {
@@ -14,16 +15,13 @@ pub(in crate::engine) struct Analyser {
 }
 
 impl Analyser {
-    /// Fails if this build would not find the words that the index holds.
+    /// Fails if this build lacks a stemmer that the index needs.
     pub(in crate::engine) fn new(collection: &Collection, index: &SearchIndex) -> Result<Self> {
         let refuse = |reason| {
             Error::schema(collection.name(), format!("search index {}: {reason}", index.name))
         };
         let stemmers = index.fields.iter().map(|field| field.stem.as_deref().map(Stemmer::new));
         let stemmers = stemmers.map(Option::transpose).collect::<Result<_, _>>().map_err(refuse)?;
-        if !index.is_current() {
-            return Err(collection.other_version(&index.name, &index.analyser));
-        }
         Ok(Self { fields: index.fields.clone(), stemmers })
     }
 
@@ -44,28 +42,41 @@ impl Analyser {
         Ok(())
     }
 
-    /// Gives each folded word, with the number of its field, and counts them.
-    pub(super) fn words(
+    /// Gives each folded token with the number of its field, and says whether it is a variant.
+    /// Returns the length of the document in words.
+    pub(super) fn tokens(
         &self,
         doc: &Doc<'_>,
-        mut visit: impl FnMut(usize, &str),
+        mut visit: impl FnMut(usize, &str, bool),
     ) -> Result<u32, Damaged> {
-        let (mut folded, mut count) = (String::new(), 0);
+        let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
         self.texts(doc, &mut |field, _, text| {
-            for_each_word(text, |word| {
-                fold_word(&text[word.range], &mut folded);
-                if !folded.is_empty() {
-                    count += 1;
-                    visit(field, &folded);
-                }
+            tokenizer.for_each(text, |token, folded| {
+                len += u32::from(token.role.is_word());
+                visit(field, folded, token.role.is_variant());
             });
         })?;
-        Ok(count)
+        Ok(len)
     }
 
-    /// The stem of a folded word, if the field is stemmed.
+    /// Like `tokens`, as the terms of the index, stems included.
+    pub(super) fn terms(
+        &self,
+        doc: &Doc<'_>,
+        mut visit: impl FnMut(Term<'_>),
+    ) -> Result<u32, Damaged> {
+        self.tokens(doc, |field, word, is_variant| {
+            visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
+            if let Some(stem) = self.stem(field, word) {
+                visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });
+            }
+        })
+    }
+
+    /// The stem of a folded token, if the field is stemmed. An e-mail address is its own stem.
     pub(super) fn stem<'w>(&self, field: usize, word: &'w str) -> Option<Cow<'w, str>> {
-        self.stemmers.get(field)?.as_ref().map(|stemmer| stemmer.stem(word))
+        let stemmer = self.stemmers.get(field)?.as_ref()?;
+        Some(if word.contains('@') { word.into() } else { stemmer.stem(word) })
     }
 }
 

@@ -4,6 +4,8 @@
 //! with the segment, so a search needs the memory of one segment however many there are, and
 //! new documents touch the pages of the last one only.
 
+use std::ops::Range;
+
 use crate::engine::catalog::read_counter;
 use crate::engine::codec::{push_varint, take_varint};
 use crate::error::{Error, Result};
@@ -15,6 +17,9 @@ const NUMBER: u8 = 1;
 const ID: u8 = 2;
 const LENGTHS: u8 = 3;
 const POSTINGS: u8 = 4;
+
+/// Follows the text of a term that is a variant. No token has this byte, or a zero.
+const VARIANT: u8 = 1;
 
 /// The lengths of this many documents share an entry.
 pub(super) const LENGTHS_PER_BLOCK: u64 = 256;
@@ -59,12 +64,31 @@ pub(super) struct Term<'a> {
     pub(super) text: &'a [u8],
     pub(super) field: usize,
     pub(super) is_stem: bool,
+    /// It is another spelling of what the document says, or an e-mail address.
+    pub(super) is_variant: bool,
 }
 
-impl Term<'_> {
+impl<'a> Term<'a> {
     pub(super) fn to_bytes(self) -> Vec<u8> {
-        [self.text, &[0, 2 * self.field as u8 + u8::from(self.is_stem)]].concat()
+        let mark = if self.is_variant { &[VARIANT][..] } else { &[] };
+        [self.text, mark, &[0, 2 * self.field as u8 + u8::from(self.is_stem)]].concat()
     }
+
+    pub(super) fn from_bytes(bytes: &'a [u8]) -> Result<Self> {
+        let [ref marked @ .., 0, slot] = *bytes else { return Err(malformed()) };
+        let text = marked.strip_suffix(&[VARIANT]).unwrap_or(marked);
+        let (field, is_stem) = (usize::from(slot / 2), slot % 2 == 1);
+        Ok(Self { text, field, is_stem, is_variant: text.len() < marked.len() })
+    }
+}
+
+/// Bounds on the bytes of terms.
+pub(super) type TermRange = Range<Vec<u8>>;
+
+/// The terms that have this text, or with `is_prefix` those that start with it.
+pub(super) fn term_range(text: &[u8], is_prefix: bool) -> TermRange {
+    // UTF-8 never has the byte `FF`.
+    text.to_vec()..[text, &[if is_prefix { 0xFF } else { VARIANT + 1 }]].concat()
 }
 
 /// What the keys of a segment's postings start with, given the start of their term.
@@ -74,11 +98,8 @@ pub(super) fn postings_prefix(segment: u32, term: &[u8]) -> Vec<u8> {
 
 /// The term of a block, and the last place that belongs in it.
 pub(super) fn split_postings_key(key: &[u8]) -> Result<(Term<'_>, u16)> {
-    let [POSTINGS, _, _, _, _, ref text @ .., 0, slot, high, low] = *key else {
-        return Err(malformed());
-    };
-    let term = Term { text, field: usize::from(slot / 2), is_stem: slot % 2 == 1 };
-    Ok((term, u16::from_be_bytes([high, low])))
+    let [POSTINGS, _, _, _, _, ref term @ .., high, low] = *key else { return Err(malformed()) };
+    Ok((Term::from_bytes(term)?, u16::from_be_bytes([high, low])))
 }
 
 pub(super) fn encode_postings(postings: &[Posting]) -> Vec<u8> {
@@ -174,13 +195,32 @@ impl<'a> Stored<'a> {
         }
     }
 
-    /// Visits the blocks whose keys start with `prefix`.
+    /// Visits all the blocks of a segment.
     pub(super) fn blocks(
         &self,
-        prefix: Vec<u8>,
+        segment: u32,
+        visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.blocks_in(KeyRange::prefix(postings_prefix(segment, &[])), visit)
+    }
+
+    /// Visits the blocks of some terms in a segment, each with its term and its last place.
+    pub(super) fn blocks_of(
+        &self,
+        segment: u32,
+        terms: &TermRange,
+        visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let [start, end] = [&terms.start, &terms.end].map(|term| postings_prefix(segment, term));
+        self.blocks_in(KeyRange::Span { start, end: Some(end) }, visit)
+    }
+
+    fn blocks_in(
+        &self,
+        range: KeyRange,
         mut visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let mut blocks = self.0.scan(vec![KeyRange::prefix(prefix)], false);
+        let mut blocks = self.0.scan(vec![range], false);
         let visited = blocks.find(|key, block| {
             let (term, last) = split_postings_key(key)?;
             visit(term, last, block).map(|()| false)

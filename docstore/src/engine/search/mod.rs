@@ -6,7 +6,10 @@
 
 mod analyser;
 mod layout;
+mod occurrences;
 mod pattern;
+mod postings;
+mod scan;
 mod scorer;
 mod upkeep;
 mod verify;

@@ -6,11 +6,12 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::analyser::Analyser;
+use super::occurrences::Tokens;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::Damaged;
 use crate::engine::document::Doc;
 use crate::engine::path::FieldPath;
-use crate::engine::text::{fold_word, for_each_word};
+use crate::engine::text::{Role, Token, Tokenizer, has_top_level_domain};
 use crate::error::{Error, Result};
 
 const MAX_WORDS: usize = 1024;
@@ -67,12 +68,41 @@ pub struct Highlight {
 
 /// A word of a search.
 pub(super) struct Wanted {
+    pub(super) spelling: Spelling,
+    /// The other spellings that will do, each with the words that it stands for. For the `wi` of
+    /// `wi-fi` that is `wifi`. They match only what a document says, and not its own variants.
+    pub(super) variants: Vec<(Spelling, Phrase)>,
+    /// It continues a run of unspaced characters, which punctuation would end.
+    pub(super) is_tied: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Spelling {
     pub(super) text: String,
     pub(super) is_prefix: bool,
     /// Its stem for each field that is stemmed.
     pub(super) stems: Vec<Option<String>>,
-    /// It continues a run of unspaced characters, which punctuation would end.
-    tied: bool,
+}
+
+impl Wanted {
+    pub(super) fn spellings(&self) -> impl Iterator<Item = &Spelling> {
+        [&self.spelling].into_iter().chain(self.variants.iter().map(|(spelling, _)| spelling))
+    }
+}
+
+impl Spelling {
+    /// The texts to look up in the index. Only `text` itself may be a prefix.
+    pub(super) fn starts(&self) -> Vec<&[u8]> {
+        let starts = self.stems.iter().map(|stem| stem.as_ref().unwrap_or(&self.text).as_bytes());
+        let mut starts: Vec<_> = starts.collect();
+        if self.is_prefix {
+            starts.retain(|start| !start.starts_with(self.text.as_bytes()));
+            starts.push(self.text.as_bytes());
+        }
+        starts.sort_unstable();
+        starts.dedup();
+        starts
+    }
 }
 
 /// Words that must come in a row, by their positions in the pattern. Most are of one word.
@@ -84,13 +114,6 @@ pub(crate) struct Pattern {
     /// A document needs a phrase from each of these.
     pub(super) required: Vec<Vec<Phrase>>,
     pub(super) excluded: Vec<Phrase>,
-}
-
-/// A word of a document.
-struct Token {
-    range: Range<usize>,
-    /// Its folded form, and then its stem, in a buffer.
-    forms: [usize; 3],
 }
 
 impl Pattern {
@@ -107,11 +130,8 @@ impl Pattern {
         }
         for Clause { matching, text } in clauses {
             let start = pattern.words.len();
-            let phrases = pattern.add_words(text);
+            let phrases = pattern.add_words(text, *matching == Matching::Prefix);
             let whole = Some(start..pattern.words.len()).filter(|whole| !whole.is_empty());
-            if let (Matching::Prefix, Some(whole)) = (matching, &whole) {
-                pattern.words[whole.end - 1].is_prefix = true;
-            }
             match matching {
                 Matching::NoneOf => pattern.excluded.extend(phrases),
                 Matching::NotPhrase => pattern.excluded.extend(whole),
@@ -129,26 +149,37 @@ impl Pattern {
         Ok(pattern)
     }
 
-    fn add_words(&mut self, text: &str) -> Vec<Phrase> {
+    /// With `is_prefix`, the last word may go on.
+    fn add_words(&mut self, text: &str, is_prefix: bool) -> Vec<Phrase> {
+        let (tokens, first) = (search_tokens(text, is_prefix), self.words.len());
+        let (words, variants): (Vec<_>, Vec<_>) =
+            tokens.into_iter().partition(|(token, _)| token.role != Role::Variant);
+        let end = words.last().map(|(token, _)| token.span.end);
+        let spelling = |(token, text): &(Token, String)| {
+            let stem = |field| self.analyser.stem(field, text).map(String::from);
+            let stems = (0..self.analyser.fields.len()).map(stem).collect();
+            let is_prefix = is_prefix && Some(token.span.end) == end;
+            Spelling { text: text.clone(), is_prefix, stems }
+        };
+
         let (mut phrases, mut run_end) = (Vec::<Phrase>::new(), None);
-        for_each_word(text, |word| {
-            let mut folded = String::new();
-            if self.words.len() <= MAX_WORDS {
-                fold_word(&text[word.range.clone()], &mut folded);
-            }
-            if folded.is_empty() {
-                return;
-            }
-            let tied = word.unspaced && run_end == Some(word.range.start);
-            run_end = word.unspaced.then_some(word.range.end);
+        for word @ (token, _) in &words {
+            let is_unspaced = token.role == Role::Unspaced;
+            let is_tied = is_unspaced && run_end == Some(token.range.start);
+            run_end = is_unspaced.then_some(token.range.end);
             match phrases.last_mut() {
-                Some(run) if tied => run.end += 1,
+                Some(run) if is_tied => run.end += 1,
                 _ => phrases.push(self.words.len()..self.words.len() + 1),
             }
-            let stem = |field| self.analyser.stem(field, &folded).map(String::from);
-            let stems = (0..self.analyser.fields.len()).map(stem).collect();
-            self.words.push(Wanted { text: folded, is_prefix: false, stems, tied });
-        });
+            self.words.push(Wanted { spelling: spelling(word), variants: Vec::new(), is_tied });
+        }
+        for variant @ (token, _) in &variants {
+            let up_to = |end| first + words.partition_point(|(word, _)| word.span.end <= end);
+            let covered = up_to(token.span.start)..up_to(token.span.end);
+            for word in &mut self.words[covered.clone()] {
+                word.variants.push((spelling(variant), covered.clone()));
+            }
+        }
         phrases
     }
 
@@ -202,45 +233,40 @@ impl Pattern {
         phrases: Vec<&Phrase>,
         found: &mut impl FnMut(&Phrase, (usize, &[usize]), Range<usize>),
     ) -> Result<(), Damaged> {
-        let (mut tokens, mut forms, mut folded) = (Vec::new(), String::new(), String::new());
+        let mut tokens = Tokens::default();
         self.analyser.texts(doc, &mut |field, positions, text| {
-            tokens.clear();
-            forms.clear();
-            for_each_word(text, |word| {
-                fold_word(&text[word.range.clone()], &mut folded);
-                if !folded.is_empty() {
-                    let start = forms.len();
-                    forms += &folded;
-                    forms += &self.analyser.stem(field, &folded).unwrap_or_default();
-                    let forms = [start, start + folded.len(), forms.len()];
-                    tokens.push(Token { range: word.range, forms });
-                }
-            });
+            tokens.read(&self.analyser, field, text);
             for &phrase in &phrases {
-                let words = &self.words[phrase.clone()];
-                for row in tokens.windows(words.len()) {
-                    let is_match =
-                        words.iter().zip(row).enumerate().all(|(place, (word, token))| {
-                            let gap = || &text[row[place - 1].range.end..token.range.start];
-                            word.is(token, field, &forms) && (!word.tied || gap().trim().is_empty())
-                        });
-                    if is_match {
-                        let range = row[0].range.start..row[row.len() - 1].range.end;
-                        found(phrase, (field, positions), range);
-                    }
-                }
+                tokens.find(text, &self.words, phrase, |range| {
+                    found(phrase, (field, positions), range);
+                });
             }
         })
     }
 }
 
-impl Wanted {
-    fn is(&self, token: &Token, field: usize, forms: &str) -> bool {
-        let [start, middle, end] = token.forms;
-        match &self.stems[field] {
-            _ if self.is_prefix && forms[start..middle].starts_with(&self.text) => true,
-            Some(stem) => forms[middle..end] == *stem,
-            None => forms[start..middle] == self.text,
+/// The words and variants of a search's text, in which an e-mail address takes the place of its
+/// words. It stops once there are too many words.
+fn search_tokens(text: &str, is_prefix: bool) -> Vec<(Token, String)> {
+    let (mut tokens, mut words) = (Vec::<(Token, String)>::new(), 0);
+    let mut address_end = 0;
+    Tokenizer::default().for_each(text, |token, folded| {
+        if words > MAX_WORDS || token.role == Role::Part || token.span.start < address_end {
+            return;
         }
-    }
+        if token.role == Role::Address {
+            // `ann@example` is no address, unless the rest is still to be typed.
+            let is_last = || !text[token.span.end..].contains(char::is_alphanumeric);
+            if !(has_top_level_domain(folded) || is_prefix && is_last()) {
+                return;
+            }
+            while let Some((piece, _)) = tokens.pop_if(|(one, _)| one.span.end > token.span.start) {
+                words -= usize::from(piece.role != Role::Variant);
+            }
+            address_end = token.span.end;
+        }
+        words += usize::from(token.role != Role::Variant);
+        tokens.push((token.clone(), folded.to_owned()));
+    });
+    tokens
 }

@@ -3,10 +3,12 @@
 
 use std::sync::Arc;
 
-use super::layout::{self, Lengths, Stored, Term};
-use super::pattern::{Pattern, Phrase, Wanted};
+use super::layout::{self, Term};
+use super::pattern::{Pattern, Phrase, Spelling, Wanted};
+use super::postings::Postings;
+use crate::engine::view::View;
 use crate::error::Result;
-use crate::storage::{Bytes, Table};
+use crate::storage::Bytes;
 
 const K1: f64 = 1.2;
 const B: f64 = 0.75;
@@ -23,7 +25,7 @@ pub(in crate::engine) struct Statistics {
 
 #[derive(Clone)]
 pub(in crate::engine) struct Scorer<'a> {
-    stored: Stored<'a>,
+    postings: Postings<'a>,
     pub(in crate::engine) pattern: Arc<Pattern>,
     pub(in crate::engine) statistics: Statistics,
     pub(in crate::engine) segments: Vec<u32>,
@@ -32,6 +34,9 @@ pub(in crate::engine) struct Scorer<'a> {
     /// The numbers of the only documents to look at, in order.
     only: Option<Vec<u64>>,
 }
+
+/// The places of the documents that have a word, in order, each with its weighted count.
+type Holders = Vec<(u16, f64)>;
 
 #[derive(Clone, Copy)]
 struct Candidate {
@@ -44,43 +49,43 @@ struct Candidate {
 }
 
 impl<'a> Scorer<'a> {
-    pub(in crate::engine) fn new(
-        table: Table<'a>,
-        documents: u64,
-        pattern: Pattern,
-    ) -> Result<Self> {
-        let stored = Stored(table);
-        let average_len = stored.total()?.max(1) as f64 / documents.max(1) as f64;
+    pub(in crate::engine) fn new(view: &View<'a>, pattern: Pattern) -> Result<Self> {
+        let postings = Postings::new(view, &pattern)?;
+        let documents = view.table(view.collection.table)?.len()?;
+        let average_len = postings.total()?.max(1) as f64 / documents.max(1) as f64;
         let mut scorer = Self {
-            segments: stored.segments()?,
-            stored,
+            segments: postings.segments()?,
+            postings,
             pattern: Arc::new(pattern),
             statistics: Statistics { average_len, rarities: Vec::new() },
             most: 0,
             only: None,
         };
         let Pattern { words, required, .. } = &*scorer.pattern;
-        let mut holders = vec![0; words.len()];
+        let (mut holders, mut as_typed) = (vec![0; words.len()], vec![0; words.len()]);
         for word in required.iter().flatten().cloned().flatten() {
             for &segment in &scorer.segments {
-                holders[word] += scorer.frequencies(&words[word], segment)?.len();
+                let [own, others] = scorer.by_spelling(&words[word], segment)?;
+                as_typed[word] += own.len();
+                holders[word] += union(own, others).len();
             }
         }
         let fewest = |phrase: &Phrase| holders[phrase.clone()].iter().min().map_or(0, |&few| few);
         let sums = required.iter().map(|phrases| phrases.iter().map(fewest).sum());
         scorer.most = sums.min().unwrap_or(0);
-        let rarity = |&holders: &usize| {
+        let rarity = |(&as_typed, &holders): (&usize, &usize)| {
+            let holders = if as_typed > 0 { as_typed } else { holders };
             let (all, holders) = (documents as f64, holders as f64);
             let rarity = ((all - holders + 0.5) / (holders + 0.5)).ln();
             if rarity > 0.0 { rarity } else { LEAST_RARITY }
         };
-        scorer.statistics.rarities = holders.iter().map(rarity).collect();
+        scorer.statistics.rarities = as_typed.iter().zip(&holders).map(rarity).collect();
         Ok(scorer)
     }
 
     /// Leaves out all documents but those with these keys.
     pub(in crate::engine) fn narrow(&mut self, ids: &[Vec<u8>]) -> Result<()> {
-        let numbers = ids.iter().filter_map(|id| self.stored.number_of(id).transpose());
+        let numbers = ids.iter().filter_map(|id| self.postings.number_of(id).transpose());
         let mut numbers = numbers.collect::<Result<Vec<_>>>()?;
         numbers.sort_unstable();
         self.only = Some(numbers);
@@ -88,7 +93,7 @@ impl<'a> Scorer<'a> {
     }
 
     pub(in crate::engine) fn id_of(&self, number: u64) -> Result<Bytes<'a>> {
-        self.stored.id_of(number)
+        self.postings.id_of(number)
     }
 
     /// The numbers and scores of a segment's documents that have the words. Whether those of a
@@ -162,18 +167,44 @@ impl<'a> Scorer<'a> {
         segment: u32,
         places: impl Iterator<Item = u16>,
     ) -> Result<Vec<Candidate>> {
-        let mut lengths = Lengths::new(&self.stored);
         let mut candidates = Vec::with_capacity(places.size_hint().0);
-        for place in places {
-            let len = f64::from(lengths.of(layout::number(segment, place))?);
-            let damping = K1 * (1.0 - B + B * len / self.statistics.average_len);
+        let numbers = places.map(|place| layout::number(segment, place));
+        self.postings.lengths(numbers, |number, len| {
+            let damping = K1 * (1.0 - B + B * f64::from(len) / self.statistics.average_len);
+            let place = layout::split_number(number).1;
             candidates.push(Candidate { place, damping, score: 0.0, gain: 0.0 });
-        }
+        })?;
         Ok(candidates)
     }
 
-    /// The places of the documents that have a word, in order, each with its weighted count.
-    fn frequencies(&self, word: &Wanted, segment: u32) -> Result<Vec<(u16, f64)>> {
+    fn frequencies(&self, word: &Wanted, segment: u32) -> Result<Holders> {
+        self.by_spelling(word, segment).map(|[own, others]| union(own, others))
+    }
+
+    /// The documents that have a word as it was typed, and those that have another spelling.
+    fn by_spelling(&self, word: &Wanted, segment: u32) -> Result<[Holders; 2]> {
+        let mut found = [Vec::new(), Vec::new()];
+        self.postings_of(&word.spelling, segment, |is_variant, holder| {
+            found[usize::from(is_variant)].push(holder);
+        })?;
+        for (spelling, _) in &word.variants {
+            self.postings_of(spelling, segment, |is_variant, holder| {
+                found[1].extend((!is_variant).then_some(holder));
+            })?;
+        }
+        for holders in &mut found {
+            merge(holders, |one| one.0, |sum, other| sum.1 += other.1);
+        }
+        Ok(found)
+    }
+
+    /// Gives each posting that matches, and says whether its term is a variant.
+    fn postings_of(
+        &self,
+        word: &Spelling,
+        segment: u32,
+        mut visit: impl FnMut(bool, (u16, f64)),
+    ) -> Result<()> {
         let analyser = &self.pattern.analyser;
         // A stemmed field has each word twice, as itself and as its stem. Only one may count.
         let counts = |term: Term<'_>| match (word.stems.get(term.field)?, term.is_stem) {
@@ -185,33 +216,31 @@ impl<'a> Scorer<'a> {
                 Some(goes_on && analyser.stem(term.field, text)? != **stem)
             }
         };
-        let mut starts: Vec<_> =
-            word.stems.iter().map(|stem| stem.as_ref().unwrap_or(&word.text)).collect();
-        if word.is_prefix {
-            starts.retain(|start| !start.starts_with(&word.text));
-            starts.push(&word.text);
-        }
-        starts.sort_unstable();
-        starts.dedup();
-
-        let mut found = Vec::new();
-        for start in starts {
-            let mut prefix = layout::postings_prefix(segment, start.as_bytes());
-            prefix.extend((!word.is_prefix || *start != word.text).then_some(0));
-            self.stored.blocks(prefix, |term, last, block| {
+        for start in word.starts() {
+            let terms = layout::term_range(start, word.is_prefix && start == word.text.as_bytes());
+            self.postings.blocks_of(segment, &terms, |term, last, block| {
                 let is_word = word.is_prefix || term.is_stem || term.text == word.text.as_bytes();
                 if !is_word || counts(term) != Some(true) {
                     return Ok(());
                 }
                 let weight = analyser.fields[term.field].weight;
                 layout::decode_postings(block, last, |place, count| {
-                    found.push((place, weight * f64::from(count)));
+                    visit(term.is_variant, (place, weight * f64::from(count)));
                 })
             })?;
         }
-        merge(&mut found, |one| one.0, |sum, other| sum.1 += other.1);
-        Ok(found)
+        Ok(())
     }
+}
+
+/// Other spellings count only in a document that lacks the word as it was typed. Otherwise
+/// the prefix `wi` would count twice in `Wi-Fi`, for `wi` and for `wifi`.
+fn union(mut as_typed: Holders, mut others: Holders) -> Holders {
+    if !others.is_empty() {
+        as_typed.append(&mut others);
+        merge(&mut as_typed, |one| one.0, |_, _| {});
+    }
+    as_typed
 }
 
 /// Sorts by place, and adds up those of one place in the order that they came in.

@@ -4,7 +4,7 @@
 use foldhash::HashMap;
 
 use super::analyser::Analyser;
-use super::layout::{self, LENGTHS_PER_BLOCK, Posting, Stored, TOTAL_KEY, Term};
+use super::layout::{self, LENGTHS_PER_BLOCK, Lengths, Posting, Stored, TOTAL_KEY, Term};
 use crate::engine::catalog::{Collection, SearchIndex};
 use crate::engine::codec::Damaged;
 use crate::engine::document::Doc;
@@ -61,8 +61,8 @@ impl Word {
 
 #[derive(Default)]
 struct Terms {
-    /// For each field, the words met so far.
-    words: Vec<HashMap<Word, Places>>,
+    /// For each field, the words met so far, and then the variants.
+    words: Vec<[HashMap<Word, Places>; 2]>,
     stems: HashMap<Vec<u8>, usize>,
     lists: Vec<(Vec<u8>, Vec<Counts>)>,
     size: usize,
@@ -84,9 +84,10 @@ impl Terms {
         version: usize,
     ) -> Result<u32, Damaged> {
         let Some(doc) = doc else { return Ok(0) };
-        analyser.words(doc, |field, word| {
-            let known = self.words[field].get(&Word::new(word)).copied();
-            let (plain, stem) = known.unwrap_or_else(|| self.learn(analyser, field, word));
+        analyser.tokens(doc, |field, word, is_variant| {
+            let known = self.words[field][usize::from(is_variant)].get(&Word::new(word)).copied();
+            let (plain, stem) =
+                known.unwrap_or_else(|| self.learn(analyser, field, word, is_variant));
             for list in [plain].into_iter().chain(stem) {
                 let list = &mut self.lists[list].1;
                 if list.last().is_none_or(|last| last.number != number) {
@@ -98,8 +99,10 @@ impl Terms {
         })
     }
 
-    fn learn(&mut self, analyser: &Analyser, field: usize, word: &str) -> Places {
-        let term = |text: &str, is_stem| Term { text: text.as_bytes(), field, is_stem }.to_bytes();
+    fn learn(&mut self, analyser: &Analyser, field: usize, word: &str, is_variant: bool) -> Places {
+        let term = |text: &str, is_stem| {
+            Term { text: text.as_bytes(), field, is_stem, is_variant }.to_bytes()
+        };
         let mut add = |term| {
             self.lists.push((term, Vec::new()));
             self.size += 200;
@@ -109,7 +112,7 @@ impl Terms {
         let stem = analyser.stem(field, word).map(|stem| {
             *self.stems.entry(term(&stem, true)).or_insert_with_key(|term| add(term.clone()))
         });
-        self.words[field].insert(Word::new(word), (plain, stem));
+        self.words[field][usize::from(is_variant)].insert(Word::new(word), (plain, stem));
         (plain, stem)
     }
 }
@@ -129,7 +132,7 @@ impl<'a> Upkeep<'a> {
             fresh,
             next: fresh,
             terms: Terms {
-                words: vec![HashMap::default(); index.fields.len()],
+                words: vec![Default::default(); index.fields.len()],
                 ..Terms::default()
             },
             lengths: Vec::new(),
@@ -175,6 +178,37 @@ impl<'a> Upkeep<'a> {
             self.growth += i64::from(new_len) - i64::from(old_len);
         }
         Ok(())
+    }
+
+    /// What removes these documents from the index, without reading them. It reads all the postings
+    /// of their segments instead. No other change may have been taken in.
+    pub(in crate::engine) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<Writes> {
+        let (mut numbers, mut lengths) = (Vec::new(), Lengths::new(&self.stored));
+        for id in ids {
+            let Some(number) = self.stored.number_of(id)? else { continue };
+            self.writes.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
+            self.lengths.push((number, 0));
+            self.growth -= i64::from(lengths.of(number)?);
+            numbers.push(number);
+        }
+        drop(lengths);
+        numbers.sort_unstable();
+        let segment_of = |number: &u64| layout::split_number(*number).0;
+        for numbers in numbers.chunk_by(|a, b| segment_of(a) == segment_of(b)) {
+            let (segment, lists) = (segment_of(&numbers[0]), &mut self.terms.lists);
+            self.stored.blocks(segment, |term, last, block| {
+                let mut found = Vec::new();
+                layout::decode_postings(block, last, |place, count| {
+                    let number = layout::number(segment, place);
+                    if numbers.binary_search(&number).is_ok() {
+                        found.push(Counts { number, old_and_new: [count, 0] });
+                    }
+                })?;
+                lists.extend((!found.is_empty()).then(|| (term.to_bytes(), found)));
+                Ok(())
+            })?;
+        }
+        self.finish()
     }
 
     fn texts(&self, doc: &Doc<'_>) -> Result<Vec<(usize, String)>, Damaged> {

@@ -2,6 +2,9 @@
 //!
 //! The words that the index has for a document, and those that it should have, are each added
 //! up as hashes. That names the document without turning the index around.
+//!
+//! An index that another analyser built has other words. Of such an index, only the agreement
+//! of its parts with each other is checked, and that its documents exist.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
@@ -25,20 +28,15 @@ pub(in crate::engine) fn verify(
     let collection = &*view.collection;
     let analyser = Analyser::new(collection, index)?;
     let (documents, stored) = (view.table(collection.table)?, Stored(view.table(index.table)?));
-    // A malformed record has been noted already.
+    let is_current = index.is_current();
     let words_of = |id: &[u8], record: &[u8]| {
+        // A malformed record has been noted already.
+        if !is_current || collection.is_malformed(record) {
+            return None;
+        }
         let mut sum = 0u64;
-        let len =
-            analyser.words(&collection.upgraded(record).ok()?.doc(id).ok()?, |field, word| {
-                sum = sum.wrapping_add(hash(Term { text: word.as_bytes(), field, is_stem: false }));
-                if let Some(stem) = analyser.stem(field, word) {
-                    sum = sum.wrapping_add(hash(Term {
-                        text: stem.as_bytes(),
-                        field,
-                        is_stem: true,
-                    }));
-                }
-            });
+        let add = |term: Term<'_>| sum = sum.wrapping_add(hash(term));
+        let len = collection.read(id, record, |doc| analyser.terms(doc, add));
         Some((len.ok()?, sum))
     };
 
@@ -46,7 +44,7 @@ pub(in crate::engine) fn verify(
     let mut lengths = Lengths::new(&stored);
     for segment in stored.segments()? {
         let mut sums = vec![0u64; 1 << 16];
-        stored.blocks(layout::postings_prefix(segment, &[]), |term, last, block| {
+        stored.blocks(segment, |term, last, block| {
             let hash = hash(term);
             blocks += 1;
             layout::decode_postings(block, last, |place, count| {
@@ -65,7 +63,9 @@ pub(in crate::engine) fn verify(
             match documents.get(&id)? {
                 None => note(Some(&id), "an entry points to a missing document"),
                 Some(record) => {
-                    let differs = words_of(&id, &record).is_some_and(|words| words != found);
+                    let has_no_words = found.1 == 0;
+                    let differs =
+                        words_of(&id, &record).map_or(has_no_words, |words| words != found);
                     if differs || stored.number_of(&id)? != Some(number) {
                         note(Some(&id), "the words do not match the document");
                     }
@@ -85,7 +85,7 @@ pub(in crate::engine) fn verify(
     }
 
     let mut rows = documents.scan(vec![KeyRange::ALL], false);
-    while let Some(row) = rows.next()? {
+    while is_current && let Some(row) = rows.next()? {
         if stored.number_of(&row.key)?.is_none()
             && words_of(&row.key, &row.value).is_some_and(|(len, _)| len > 0)
         {

@@ -4,7 +4,7 @@ use caseless::Caseless;
 use unicode_normalization::UnicodeNormalization;
 
 /// Only this many bytes of a folded word count.
-const MAX_WORD_LEN: usize = 128;
+pub(super) const MAX_WORD_LEN: usize = 128;
 
 /// Unicode's canonical caseless form. Accents still count, however they are composed.
 pub(crate) fn fold_case(text: &str) -> String {
@@ -15,7 +15,7 @@ pub(crate) fn fold_case(text: &str) -> String {
 }
 
 /// Replaces `out` with the word less its case, accents and differences of width or ligature.
-pub(crate) fn fold_word(word: &str, out: &mut String) {
+pub(super) fn fold_word(word: &str, out: &mut String) {
     out.clear();
     if word.is_ascii() {
         out.push_str(&word[..word.len().min(MAX_WORD_LEN)]);
@@ -45,9 +45,9 @@ fn is_accent(mark: char) -> bool {
     matches!(mark,
         '\u{300}'..='\u{36F}' | '\u{1AB0}'..='\u{1AFF}' | '\u{1DC0}'..='\u{1DFF}'
         | '\u{FE20}'..='\u{FE2F}'
-        // Hebrew points, then Arabic vowels and the stretching stroke.
+        // Hebrew points, then Arabic vowels, a madda or hamza on a letter, and the stretching stroke.
         | '\u{591}'..='\u{5BD}' | '\u{5BF}' | '\u{5C1}' | '\u{5C2}' | '\u{5C4}' | '\u{5C5}'
-        | '\u{5C7}' | '\u{64B}'..='\u{652}' | '\u{670}' | '\u{640}')
+        | '\u{5C7}' | '\u{64B}'..='\u{655}' | '\u{670}' | '\u{640}')
 }
 
 /// Soft hyphens, joiners, direction marks and variation selectors.
@@ -57,7 +57,7 @@ pub(super) fn is_invisible(letter: char) -> bool {
         | '\u{E0100}'..='\u{E01EF}')
 }
 
-/// The Latin letters that Unicode does not take apart, as people type them without the key.
+/// The letters and signs that Unicode does not take apart, as people type them without the key.
 fn base_letters(letter: char) -> Option<&'static str> {
     Some(match letter {
         'æ' => "ae",
@@ -69,6 +69,8 @@ fn base_letters(letter: char) -> Option<&'static str> {
         'ł' => "l",
         'ŧ' => "t",
         'þ' => "th",
+        'ٱ' => "ا",
+        '♯' => "#",
         _ => return None,
     })
 }

@@ -1,24 +1,88 @@
-//! Finds the words of a text: Unicode's (UAX #29), with two more kinds of break.
+//! Finds the words of a text: Unicode's (UAX #29), with these changes.
 //!
-//! Punctuation inside a word breaks it, except between digits, so that `hill` finds `hill's`.
-//! And in a script that is written without spaces, each character is a word; a search asks for
-//! neighbouring ones in a row.
+//! - Punctuation inside a word breaks it, except between digits, so that `hill` finds `hill's`.
+//! - In a script that is written without spaces, each character is a word; a search asks for
+//!   neighbouring ones in a row.
+//! - The signs that end `C++` and `C#` belong to the word.
+//! - An emoji is a word.
 
 use std::ops::Range;
 
 use unicode_segmentation::UnicodeSegmentation;
 
+use super::emoji::{EMOJI_STYLE, is_emoji};
 use super::fold::is_invisible;
 
-pub(crate) struct Word {
+pub(super) struct Word {
     /// Its bytes in the text.
-    pub(crate) range: Range<usize>,
-    /// It is one character of a script without spaces.
-    pub(crate) unspaced: bool,
+    pub(super) range: Range<usize>,
+    pub(super) kind: Kind,
 }
 
-pub(crate) fn for_each_word(text: &str, found: impl FnMut(Word)) {
-    if text.is_ascii() { in_ascii(text.as_bytes(), found) } else { in_any_text(text, found) }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    /// Only ASCII letters and digits.
+    Plain,
+    /// One character of a script without spaces.
+    Unspaced,
+    Emoji,
+    Other,
+}
+
+/// Gives the words in order. They do not overlap.
+pub(super) fn for_each_word(text: &str, mut found: impl FnMut(Word)) {
+    if text.is_ascii() {
+        return in_ascii(text.as_bytes(), |word| found(with_signs(text, word)));
+    }
+    let mut end = 0;
+    in_any_text(text, |word| {
+        // A mark on the last sign of the word before is no word of its own.
+        if word.range.start < end {
+            return;
+        }
+        emoji_in(text, end..word.range.start, &mut found);
+        let word = with_signs(text, word);
+        end = word.range.end;
+        found(word);
+    });
+    emoji_in(text, end..text.len(), &mut found);
+}
+
+/// Looks in a gap between words.
+fn emoji_in(text: &str, gap: Range<usize>, found: &mut impl FnMut(Word)) {
+    let (start, gap) = (gap.start, &text[gap]);
+    if gap.is_ascii() {
+        return;
+    }
+    for (place, emoji) in gap.grapheme_indices(true).filter(|(_, one)| is_emoji(one)) {
+        found(Word { range: start + place..start + place + emoji.len(), kind: Kind::Emoji });
+    }
+}
+
+/// The word with any `++` after it, or with the `#` after a single letter.
+#[inline]
+fn with_signs(text: &str, word: Word) -> Word {
+    let is_plus = |sign| matches!(sign, '+' | '＋');
+    let is_sharp = |sign| matches!(sign, '#' | '＃' | '♯');
+    let rest = &text[word.range.end..];
+    if !rest.starts_with(|sign| is_plus(sign) || is_sharp(sign)) || word.kind == Kind::Unspaced {
+        return word;
+    }
+    let letters = &text[word.range.clone()];
+    let after = match rest.strip_prefix(is_plus) {
+        Some(rest) => rest.strip_prefix(is_plus),
+        None => rest.strip_prefix(is_sharp).filter(|_| letters.chars().count() == 1),
+    };
+    // In `a++b` and `page.c#top`, the signs stand between two words.
+    let goes_on = |next: char| {
+        next.is_ascii_alphabetic() || is_plus(next) || is_sharp(next) || next == EMOJI_STYLE
+    };
+    match after {
+        Some(after) if letters.ends_with(char::is_alphabetic) && !after.starts_with(goes_on) => {
+            Word { range: word.range.start..text.len() - after.len(), kind: Kind::Other }
+        }
+        _ => word,
+    }
 }
 
 /// All that the rules come to there, at several times the speed.
@@ -31,18 +95,25 @@ fn in_ascii(text: &[u8], mut found: impl FnMut(Word)) {
     let mut end = 0;
     while let Some(gap) = text[end..].iter().position(u8::is_ascii_alphanumeric) {
         let start = end + gap;
+        let mut kind = Kind::Plain;
         end = start + 1;
-        while end < text.len() && (text[end].is_ascii_alphanumeric() || in_number(end)) {
+        while end < text.len() {
+            if !text[end].is_ascii_alphanumeric() {
+                if !in_number(end) {
+                    break;
+                }
+                kind = Kind::Other;
+            }
             end += 1;
         }
-        found(Word { range: start..end, unspaced: false });
+        found(Word { range: start..end, kind });
     }
 }
 
 fn in_any_text(text: &str, mut found: impl FnMut(Word)) {
     for (start, word) in text.unicode_word_indices() {
         if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-            found(Word { range: start..start + word.len(), unspaced: false });
+            found(Word { range: start..start + word.len(), kind: Kind::Plain });
         } else {
             split(word, start, &mut found);
         }
@@ -51,6 +122,7 @@ fn in_any_text(text: &str, mut found: impl FnMut(Word)) {
 
 fn split(word: &str, offset: usize, found: &mut impl FnMut(Word)) {
     let first = |text: &str| text.chars().next().unwrap_or(' ');
+    let spaced = |range| Word { range, kind: Kind::Other };
     let mut open: Option<Range<usize>> = None;
     let mut after_digit = false;
     for (place, character) in word.grapheme_indices(true) {
@@ -62,16 +134,16 @@ fn split(word: &str, offset: usize, found: &mut impl FnMut(Word)) {
         if !unspaced && (letter.is_alphanumeric() && letter != 'ʼ' || in_number) {
             open.get_or_insert(range.clone()).end = range.end;
         } else if !is_invisible(letter) {
-            open.take().into_iter().for_each(|range| found(Word { range, unspaced: false }));
+            open.take().into_iter().for_each(|range| found(spaced(range)));
             if unspaced {
-                found(Word { range, unspaced });
+                found(Word { range, kind: Kind::Unspaced });
             }
         }
     }
-    open.into_iter().for_each(|range| found(Word { range, unspaced: false }));
+    open.into_iter().for_each(|range| found(spaced(range)));
 }
 
-fn is_unspaced(letter: char) -> bool {
+pub(super) fn is_unspaced(letter: char) -> bool {
     matches!(letter,
         // Thai and Lao, Myanmar, Khmer.
         '\u{E00}'..='\u{EFF}' | '\u{1000}'..='\u{109F}' | '\u{1780}'..='\u{17FF}'

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex};
-use crate::engine::entries::{Entries, IndexEntry, describe_values, is_untouched};
+use crate::engine::entries::{Entries, is_untouched};
 use crate::engine::feed::{Log, Logger};
 use crate::engine::schema::Feed;
 use crate::engine::search::{Upkeep, Writes};
 use crate::engine::{mapping, paths};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::storage::Edits;
 use crate::storage::key::KeyRange;
 
@@ -21,6 +21,9 @@ pub(super) struct Change<'a> {
     pub(super) new: Option<Cow<'a, [u8]>>,
 }
 
+/// The entries that one index loses, and those that it gains. Both are sorted.
+pub(super) type EntryEdits = (Entries, Entries);
+
 impl Writer<'_> {
     /// Applies changes that are sorted by key, one for each document. Those of a replicated
     /// collection come by way of `plant`, which keeps its feed.
@@ -29,37 +32,33 @@ impl Writer<'_> {
         collection: &Arc<Collection>,
         changes: &[Change<'_>],
     ) -> Result<()> {
-        let mut edits = Vec::with_capacity(collection.indexes.len());
-        for index in &collection.indexes {
-            if let Some(version) = index.other_folding() {
-                return Err(collection.other_version(&index.name, version));
-            }
-            let (mut removed, mut added) = (Entries::default(), Entries::default());
-            for change in changes {
-                if let (Some(old), Some(new)) = (&change.old, &change.new)
-                    && is_untouched(collection, index, old, new)
-                {
-                    continue;
-                }
-                if let Some(record) = &change.old {
-                    removed.add(collection, index, &change.key, record)?;
-                }
-                if let Some(record) = &change.new {
-                    added.add(collection, index, &change.key, record)?;
-                }
-            }
-            removed.sort();
-            added.sort();
-            added.cancel(&mut removed);
-            if let Some((entry, other)) = self.find_clash(index, &added, &removed)? {
+        let is_malformed = |change: &&Change<'_>| {
+            change.old.as_ref().is_some_and(|old| collection.is_malformed(old))
+        };
+        let malformed = changes.iter().filter(is_malformed).map(|change| &change.key[..]);
+        let malformed: Vec<_> = malformed.collect();
+        if !malformed.is_empty() {
+            return self.apply_unread(collection, changes, &malformed);
+        }
+        let edits = collection.indexes.iter().map(|index| entry_edits(collection, index, changes));
+        let edits = edits.collect::<Result<Vec<_>>>()?;
+        let mismatched = self.mismatched(collection, &edits)?;
+        if !mismatched.is_empty() {
+            return self.apply_unread(collection, changes, &mismatched);
+        }
+        for (index, (removed, added)) in collection.indexes.iter().zip(&edits) {
+            let clash = match index.is_current() {
+                true => self.find_clash(index, added, removed)?,
+                false => self.find_clash_in_documents(collection, index, added, removed)?,
+            };
+            if let Some((entry, other)) = clash {
                 let change = changes.iter().find(|change| change.key == entry.id());
                 let record = change.and_then(|change| change.new.as_deref()).unwrap_or_default();
                 return Err(self.unique_violation(collection, index, entry, record, &other));
             }
-            edits.push((removed, added));
         }
         let mut words = None;
-        if let Some(index) = &collection.search {
+        if let Some(index) = collection.search.as_ref().filter(|index| index.is_current()) {
             let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
             for Change { key, old, new } in changes {
                 upkeep.change(key, old.as_deref(), new.as_deref())?;
@@ -111,9 +110,12 @@ impl Writer<'_> {
         }
         self.transaction.insert_sorted(collection.table, records.into_iter())?;
 
-        let mut updated = None;
+        let mut updated = collection.with_outdated_abandoned();
         for (position, (removed, added)) in edits.iter().enumerate() {
             let index = &collection.indexes[position];
+            if !index.is_current() {
+                continue;
+            }
             self.write_entries(index, removed, added)?;
             let seen = index.seen.union(added.seen);
             if seen != index.seen {
@@ -185,55 +187,29 @@ impl Writer<'_> {
         }
         Ok(())
     }
+}
 
-    /// An added entry that claims another document's unique value, and that document's key.
-    pub(super) fn find_clash<'e>(
-        &self,
-        index: &Index,
-        added: &'e Entries,
-        removed: &Entries,
-    ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
-        let table = self.transaction.table(index.table);
-        let mut previous: Option<IndexEntry<'_>> = None;
-        for entry in added.iter().filter(|entry| entry.claims) {
-            if let Some(other) = previous.filter(|other| other.values() == entry.values()) {
-                return Ok(Some((entry, other.id().to_vec())));
-            }
-            if let Some(other) = table.get(entry.values())?
-                && !removed.has_values(entry.values())
-            {
-                return Ok(Some((entry, other.to_vec())));
-            }
-            previous = Some(entry);
+fn entry_edits(
+    collection: &Collection,
+    index: &Index,
+    changes: &[Change<'_>],
+) -> Result<EntryEdits> {
+    let (mut removed, mut added) = (Entries::default(), Entries::default());
+    for change in changes {
+        if let (Some(old), Some(new)) = (&change.old, &change.new)
+            && is_untouched(collection, index, old, new)
+        {
+            continue;
         }
-        Ok(None)
+        if let Some(record) = &change.old {
+            removed.add(collection, index, &change.key, record)?;
+        }
+        if let Some(record) = &change.new {
+            added.add(collection, index, &change.key, record)?;
+        }
     }
-
-    /// `record` is that of the document that `entry` belongs to.
-    #[cold]
-    pub(super) fn unique_violation(
-        &self,
-        collection: &Collection,
-        index: &Index,
-        entry: IndexEntry<'_>,
-        record: &[u8],
-        other: &[u8],
-    ) -> Error {
-        let describe = || {
-            let value = collection
-                .read(entry.id(), record, |doc| describe_values(index, doc, entry.values()))?;
-            let holder = self.transaction.table(collection.table).get(other)?;
-            Ok(Error::UniqueViolation {
-                collection: collection.name().to_owned(),
-                index: index.name.clone(),
-                id: collection.id_text(entry.id()),
-                other_id: collection.id_text(other).into(),
-                value: value.into(),
-                deleted: holder
-                    .map_or(Ok(false), |holder| collection.is_deleted(other, &holder))?,
-                refusal: None,
-            })
-        };
-        describe().unwrap_or_else(|error| error)
-    }
+    removed.sort();
+    added.sort();
+    added.cancel(&mut removed);
+    Ok((removed, added))
 }

@@ -2,7 +2,6 @@
 
 use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex, Seen, UNBUILT};
-use crate::engine::codec::Value;
 use crate::engine::entries::Entries;
 use crate::engine::evolve::clashes;
 use crate::engine::paths;
@@ -85,12 +84,12 @@ impl Writer<'_> {
         while let Some(range) = rest {
             let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
             rest = self.gather(collection.table, range, |key, record| {
-                // A record that is passed over must not leave half its words behind.
-                if self.is_repairing {
-                    collection
-                        .read(key, record, |doc| Value::Map(doc.fields).validate(doc.names, 0))?;
+                // A new analyser rebuilds every search index, so one malformed document must not
+                // stop that. `check` reports it.
+                if !collection.is_malformed(record) {
+                    upkeep.change(key, None, Some(record))?;
                 }
-                upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
+                Ok(upkeep.size())
             })?;
             let writes = upkeep.finish()?;
             self.write_words(index, &writes)?;

@@ -184,11 +184,4 @@ impl Writer<'_> {
             false => self.transaction.drop_table(table),
         })
     }
-
-    /// Rebuilds the indexes whose words or keys this build would make differently.
-    pub(crate) fn renew_indexes(&mut self, name: &str) -> Result<()> {
-        let mut collection = Collection::clone(self.catalog.get(name)?);
-        renew_versions(&mut collection);
-        self.redefine(collection)
-    }
 }

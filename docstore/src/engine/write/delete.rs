@@ -17,6 +17,15 @@ use crate::error::Result;
 impl Writer<'_> {
     /// Carries out a removal, all or none. Nothing may have been written since `reach`.
     pub(crate) fn remove(&mut self, reach: &Reach, removal: &Removal) -> Result<()> {
+        let Some(malformed) = &reach.malformed else { return self.remove_reached(reach, removal) };
+        self.refuse_cascades(malformed)?;
+        self.atomically(malformed.documents[0].0.name(), |this| {
+            this.remove_reached(malformed, &Removal::Hard)?;
+            this.remove_reached(reach, removal)
+        })
+    }
+
+    fn remove_reached(&mut self, reach: &Reach, removal: &Removal) -> Result<()> {
         let Some((first, _)) = reach.documents.first() else { return Ok(()) };
         let bereft = match removal {
             Removal::Restore => self.require_restored_targets(reach).map(|()| BTreeMap::new())?,

@@ -114,7 +114,7 @@ impl Writer<'_> {
             let (id_field, header) = (&*schema.id.field, collection.header());
             let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
             let key = collection.key(&id);
-            let old = if replaces { view.get(&key, visible)? } else { None };
+            let old = if replaces { view.get_well_formed(&key, visible)? } else { None };
             batch.push(id.clone(), &mut |_, out| {
                 let encoded = match &old {
                     // What was left alone keeps its stored form, which JSON may be unable to hold.
@@ -157,7 +157,7 @@ impl Writer<'_> {
             let key = collection.key(id);
             let old = match mode {
                 Mode::Insert | Mode::Import => None,
-                _ => view.get(&key, Visible::All)?,
+                _ => view.get_well_formed(&key, Visible::All)?,
             };
             conformed.push(id.clone(), &mut |_, (out, _)| {
                 let outcome = conform(collection, &key, old.as_deref(), record, out);

@@ -78,7 +78,12 @@ impl Growth {
         }
         if winner != deposed {
             let old = log.documents.get(key)?.map(|record| record.to_vec());
-            edits.extend(deposed.map(|deposed| (body_key(id, deposed), old.clone())));
+            // A malformed record is of no use as history. A conflict needs its content all the same.
+            let is_kept = |deposed: &Revision| {
+                !old.as_ref().is_some_and(|old| collection.is_malformed(old))
+                    || after.tree.losers().contains(deposed)
+            };
+            edits.extend(deposed.filter(is_kept).map(|one| (body_key(id, one), old.clone())));
             let mut crown = |winner| {
                 let record = match self.arrival(winner).and_then(|one| one.record.as_ref()) {
                     Some(record) => with_revision(collection, key, record, winner)?.into_owned(),

@@ -41,6 +41,8 @@ impl Writer<'_> {
     ) -> Result<Vec<(usize, DocId<'static>)>> {
         let collection = &*batch.collection;
         let (rules, mut stamper) = (collection.rules()?, Stamper::new(collection, mode));
+        // The revision of a malformed record is unknown, so no copy is stale.
+        let mut replacer = Stamper::new(collection, Mode::Replace);
         let mut ids = Assigner::new(self, collection, batch.iter().map(|(id, _)| id))?;
         let (mut assigned, count) = (Vec::new(), batch.iter().len());
         let (mut changes, mut growths) = (Vec::with_capacity(count), Vec::new());
@@ -53,7 +55,10 @@ impl Writer<'_> {
             let id = generated.as_ref().unwrap_or(given);
             let key = collection.key(id);
             let old = documents.get(&key)?.map(|record| record.to_vec());
-            let deleted = old.as_ref().map_or(Ok(false), |old| collection.is_deleted(&key, old))?;
+            // A malformed record can be replaced, and has nothing to hand on. A patch needs it.
+            let before =
+                old.as_deref().filter(|old| mode == Mode::Edit || !collection.is_malformed(old));
+            let deleted = before.map_or(Ok(false), |old| collection.is_deleted(&key, old))?;
             match (&old, mode) {
                 (Some(_), Mode::Insert | Mode::Import) => {
                     return Err(exists(collection, &key, deleted));
@@ -65,7 +70,9 @@ impl Writer<'_> {
             }
 
             let mut violations = Violations::default();
-            let stamped = stamper.stamp(given, &key, old.as_deref(), record, &mut violations)?;
+            let stamper =
+                if before.is_none() && old.is_some() { &mut replacer } else { &mut stamper };
+            let stamped = stamper.stamp(given, &key, before, record, &mut violations)?;
             let mut new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
             if collection.is_replicated() {
                 let growth = self.revised(&batch.collection, &key, &new, mode)?;
@@ -90,7 +97,7 @@ impl Writer<'_> {
                     violations.0,
                 ));
             }
-            let replaced = old.as_ref().filter(|_| mode != Mode::Edit);
+            let replaced = before.filter(|_| mode != Mode::Edit);
             let carried = replaced.map_or(Ok(None), |old| with_retired(collection, old, &new));
             let new = carried.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
             if let Some(growth) = growths.last_mut() {
@@ -136,7 +143,8 @@ impl Writer<'_> {
                     && found.is_ok_and(|position| changes[position].old.is_none())
             };
             for Change { key, old, new } in changes {
-                let before = old.as_ref().map(|old| field.target_keys(key, old)).transpose()?;
+                // A malformed record holds no id.
+                let before = old.as_ref().and_then(|old| field.target_keys(key, old).ok());
                 let known = |target: &[u8]| {
                     before.as_ref().is_some_and(|before| before.contains(target))
                         || is_inserted(target)

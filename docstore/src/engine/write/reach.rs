@@ -37,12 +37,16 @@ impl Removal {
 pub(super) type Keys = BTreeSet<Vec<u8>>;
 
 /// The documents that a removal changes.
+#[derive(Default)]
 pub(crate) struct Reach {
     /// Those that were asked for come first, and each other one after the one that led to it.
     pub(crate) documents: Vec<(Arc<Collection>, Vec<u8>)>,
     /// How many were asked for and found.
     pub(crate) roots: usize,
     pub(super) by_collection: BTreeMap<String, Keys>,
+    /// The malformed documents that a soft delete was asked for. They cannot be marked as deleted,
+    /// so they are removed for good. `roots` counts them too.
+    pub(super) malformed: Option<Box<Reach>>,
 }
 
 impl Reach {
@@ -75,14 +79,18 @@ impl Writer<'_> {
             let reason = "it has no soft deletes; add a field marked #[doc(soft_delete)]";
             return Err(collection.bad_query(reason.to_owned()));
         }
-        let mut reach = Reach { documents: Vec::new(), roots: 0, by_collection: BTreeMap::new() };
+        let (mut reach, mut malformed) = (Reach::default(), Reach::default());
         let view = self.view_of(&collection);
         for key in keys {
-            if view.get(key, removal.applies_to())?.is_some() {
-                reach.add(&collection, key);
+            let Some(record) = view.get(key, removal.applies_to())? else { continue };
+            match removal {
+                Removal::Soft(_) if collection.is_malformed(&record) => &mut malformed,
+                _ => &mut reach,
             }
+            .add(&collection, key);
         }
-        reach.roots = reach.documents.len();
+        reach.roots = reach.documents.len() + malformed.documents.len();
+        reach.malformed = (!malformed.documents.is_empty()).then(|| Box::new(malformed));
 
         let referring = self.open_referring(&reach)?;
         // A soft delete must be undoable, so it leaves the documents that it could only remove.
@@ -102,9 +110,14 @@ impl Writer<'_> {
             for (view, reference) in cascades.iter().filter(|(_, one)| one.target == target.name())
             {
                 each_referrer(view, reference, &target.id(&key)?, &mut |referrer| {
-                    let goes = match &together {
-                        Some(together) => deletion(view, referrer)? == *together,
-                        None => view.get(referrer, removal.applies_to())?.is_some(),
+                    // Only a hard delete can change a malformed document.
+                    let goes = match (is_hard, &together) {
+                        (true, _) => view.get(referrer, Visible::All)?.is_some(),
+                        _ if view.get_well_formed(referrer, removal.applies_to())?.is_none() => {
+                            false
+                        }
+                        (_, Some(together)) => deletion(view, referrer)? == *together,
+                        (_, None) => true,
                     };
                     if goes {
                         reach.add(&view.collection, referrer);
@@ -156,12 +169,37 @@ impl Writer<'_> {
                     if reference.on_delete == OnDelete::Restrict {
                         return Err(restricted(view, reference, referrer, &target)?);
                     }
-                    bereft.entry(name.to_owned()).or_default().insert(referrer.to_vec());
+                    // A malformed document cannot be edited, and no reader sees its reference.
+                    if view.get_well_formed(referrer, Visible::All)?.is_some() {
+                        bereft.entry(name.to_owned()).or_default().insert(referrer.to_vec());
+                    }
                     Ok(())
                 })?;
             }
         }
         Ok(bereft)
+    }
+
+    /// Fails if removing these malformed documents for good would cascade. The app asked for a soft
+    /// delete, and expects to be able to restore what that reaches.
+    pub(super) fn refuse_cascades(&mut self, malformed: &Reach) -> Result<()> {
+        let views: Vec<_> =
+            self.open_referring(malformed)?.iter().map(|one| self.view_of(one)).collect();
+        for (view, reference) in fields(&views, OnDelete::Cascade)? {
+            let targets = malformed.documents.iter();
+            for (target, key) in targets.filter(|(one, _)| one.name() == reference.target) {
+                let target = target.id(key)?;
+                each_referrer(view, reference, &target, &mut |referrer| {
+                    let way_out = "the latter is malformed and cannot be soft-deleted, so replace \
+                                   it, or hard-delete it together with its cascade";
+                    match malformed.has(view.collection.name(), referrer) {
+                        true => Ok(()),
+                        false => Err(blocked(view, reference, referrer, &target, way_out)),
+                    }
+                })?;
+            }
+        }
+        Ok(())
     }
 
     /// A reference that would have kept its target from being deleted needs it back.
@@ -216,7 +254,18 @@ fn restricted(
         Some(_) => "the former is soft-deleted, so hard-delete it first",
         None => "change or delete the former first, or declare `on_delete`",
     };
-    Ok(Error::Reference {
+    Ok(blocked(view, reference, referrer, target, way_out))
+}
+
+#[cold]
+fn blocked(
+    view: &View<'_>,
+    reference: &Reference,
+    referrer: &[u8],
+    target: &DocId<'_>,
+    way_out: &str,
+) -> Error {
+    Error::Reference {
         collection: view.collection.name().to_owned(),
         id: Some(view.collection.id_text(referrer)),
         field: reference.selector.path().to_string(),
@@ -227,5 +276,5 @@ fn restricted(
         ),
         blocks_delete: true,
         refusal: None,
-    })
+    }
 }

@@ -79,11 +79,28 @@ fn describe(place: &(Option<String>, Option<String>)) -> String {
 }
 
 impl Writer<'_> {
+    /// Rebuilds an outdated index. Like a repair, it leaves out the malformed records.
+    pub(crate) fn renew_index(&mut self, collection: &str, index: &str) -> Result<()> {
+        self.is_repairing = true;
+        let is_outdated = self.catalog.get(collection)?.outdated_indexes().any(|one| one == index);
+        if is_outdated { self.rebuild(collection, index) } else { Ok(()) }
+    }
+
     fn rebuild(&mut self, collection: &str, index: &str) -> Result<()> {
-        let mut collection = Collection::clone(self.catalog.get(collection)?);
+        let stored = self.catalog.get(collection)?;
+        let mut collection = Collection::clone(stored);
+        renew_versions(&mut collection);
+        // Another index may be outdated too, and fail to build.
+        for (new, old) in collection.indexes.iter_mut().zip(&stored.indexes) {
+            if old.name != index {
+                new.clone_from(old);
+            }
+        }
+        if stored.search.as_ref().is_some_and(|old| old.name != index) {
+            collection.search.clone_from(&stored.search);
+        }
         let tables = collection.index_tables().filter(|(_, name)| *name == index);
         tables.for_each(|(table, _)| *table = UNBUILT);
-        renew_versions(&mut collection);
         // Without its function, a view is built when the app next asks for it.
         let name = collection.name().to_owned();
         let view = collection.views.extract_if(.., |it| it.signature.index_name() == index).next();

@@ -5,6 +5,7 @@ use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index};
 use crate::engine::document::DocId;
 use crate::engine::entries::Entries;
+use crate::engine::outdated::unique_holders;
 use crate::engine::path::FieldPath;
 use crate::engine::view::Visible;
 use crate::error::Result;
@@ -31,10 +32,10 @@ impl Writer<'_> {
         for (id, record) in batch.iter() {
             entries.add(collection, index, &collection.key(id), record)?;
         }
-        let table = self.transaction.table(index.table);
-        let mut holders =
-            entries.iter().filter(|entry| entry.claims).map(|entry| table.get(entry.values()));
-        let Some(key) = holders.find_map(Result::transpose).transpose()? else { return Ok(None) };
+        entries.sort();
+        let Some((_, key)) = unique_holders(&view, index, &entries)?.into_iter().next() else {
+            return Ok(None);
+        };
         if view.get(&key, Visible::Deleted)?.is_some() {
             return Ok(None);
         }

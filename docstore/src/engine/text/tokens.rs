@@ -1,0 +1,232 @@
+//! Turns a text into tokens: its folded words, and the other forms by which people look for them.
+//!
+//! Tokens overlap. `Wi-Fi` gives the words `wi` and `fi`, and the variant `wifi` that spans both.
+//! Documents and searches are read by the same rules.
+
+use std::ops::Range;
+
+use super::address::next_address;
+use super::emoji::fold_emoji;
+use super::fold::fold_word;
+use super::korean;
+use super::words::{Kind, for_each_word};
+
+/// The most words that one variant joins.
+const MAX_JOINED: usize = 5;
+
+/// Without their apostrophe, these contractions would be other common words.
+const HOMOGRAPHS: [&str; 10] =
+    ["hell", "id", "ill", "its", "shed", "shell", "wed", "well", "were", "whore"];
+
+const HAMZA: char = 'ء';
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    /// An ordinary word. This and the next two are the words that make up a document's length.
+    Word,
+    /// One character of a script without spaces.
+    Unspaced,
+    Emoji,
+    /// A piece of a word that finds the word, but is not found by it: `1002` in `1001,1002`.
+    Part,
+    /// Another spelling of one or more words, so that each finds the other: `wifi` for `Wi-Fi`.
+    Variant,
+    /// A whole e-mail address.
+    Address,
+}
+
+impl Role {
+    pub(crate) fn is_word(self) -> bool {
+        matches!(self, Self::Word | Self::Unspaced | Self::Emoji)
+    }
+
+    /// Whether the index keeps the token apart from words that have the same letters.
+    pub(crate) fn is_variant(self) -> bool {
+        matches!(self, Self::Variant | Self::Address)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Token {
+    pub(crate) role: Role,
+    /// Its bytes in the text.
+    pub(crate) range: Range<usize>,
+    /// From the end of the word before it to the end of its own last word. Two tokens are in a
+    /// row if the span of one ends where that of the other starts.
+    pub(crate) span: Range<usize>,
+}
+
+/// Holds the buffers that one text after another can use.
+#[derive(Default)]
+pub(crate) struct Tokenizer {
+    folded: String,
+    /// The latest words that hyphens or apostrophes join.
+    compound: Vec<Token>,
+}
+
+impl Tokenizer {
+    /// Gives each token with its folded text, which is never empty. A word comes before the other
+    /// tokens that end with it.
+    pub(crate) fn for_each(&mut self, text: &str, mut found: impl FnMut(&Token, &str)) {
+        let Self { folded, compound } = self;
+        let (mut address, mut address_start) = (next_address(text, 0), None);
+        // At first it is an empty token that joins nothing.
+        let mut previous = Token { role: Role::Part, range: 0..0, span: 0..0 };
+        compound.clear();
+        for_each_word(text, |word| {
+            let role = match word.kind {
+                Kind::Plain | Kind::Other => Role::Word,
+                Kind::Unspaced => Role::Unspaced,
+                Kind::Emoji => Role::Emoji,
+            };
+            match role {
+                Role::Emoji => fold_emoji(&text[word.range.clone()], folded),
+                _ => fold_word(&text[word.range.clone()], folded),
+            }
+            if folded.is_empty() {
+                return;
+            }
+            let token = Token { role, span: previous.range.end..word.range.end, range: word.range };
+            found(&token, folded);
+            if word.kind == Kind::Other {
+                inside_word(text, &token, folded, &mut found);
+            }
+
+            let gap = &text.as_bytes()[token.span.start..token.range.start];
+            if gap != b" " && is_joined(text, &previous, &token) {
+                compound.extend(compound.is_empty().then(|| previous.clone()));
+                compound.push(token.clone());
+                joined_words(text, compound, folded, &mut found);
+            } else {
+                compound.clear();
+            }
+
+            if let Some(range) = address.clone().filter(|range| range.start < token.range.end) {
+                let span = *address_start.get_or_insert(token.span.start)..token.span.end;
+                if range.end <= token.range.end {
+                    (address, address_start) = (next_address(text, range.end), None);
+                    fold_word(&text[range.clone()], folded);
+                    found(&Token { role: Role::Address, range, span }, folded);
+                }
+            }
+            previous = token;
+        });
+    }
+}
+
+fn is_apostrophe(sign: char) -> bool {
+    matches!(sign, '\'' | '’' | '‘' | 'ʼ')
+}
+
+fn is_joiner(sign: char) -> bool {
+    is_apostrophe(sign) || matches!(sign, '-' | '\u{2010}' | '\u{2011}')
+}
+
+/// Whether one hyphen or apostrophe is all that parts two words. Between digits it makes a range
+/// or a date, and `1-2` is not `12`.
+fn is_joined(text: &str, first: &Token, second: &Token) -> bool {
+    let mut gap = text[first.range.end..second.range.start].chars();
+    gap.next().is_some_and(is_joiner)
+        && gap.next().is_none()
+        && (first.role, second.role) == (Role::Word, Role::Word)
+        && !(text[first.range.clone()].ends_with(char::is_numeric)
+            && text[second.range.clone()].starts_with(char::is_numeric))
+}
+
+/// The variants that end with the last word of a compound: that word joined to the one before,
+/// and to all before. So `O'Brien's` has `obrien` too.
+fn joined_words(
+    text: &str,
+    compound: &[Token],
+    folded: &mut String,
+    found: &mut impl FnMut(&Token, &str),
+) {
+    let [.., before, last] = compound else { return };
+    let whole = compound.first().filter(|_| (3..=MAX_JOINED).contains(&compound.len()));
+    for first in [before].into_iter().chain(whole) {
+        let (range, span) = (first.range.start..last.range.end, first.span.start..last.span.end);
+        let written = &text[range.clone()];
+        fold_word(written, folded);
+        folded.retain(|letter| !is_joiner(letter));
+        if folded.is_empty() || written.contains(is_apostrophe) && HOMOGRAPHS.contains(&&**folded) {
+            continue;
+        }
+        let variant = Token { role: Role::Variant, range, span };
+        found(&variant, folded);
+        for len in korean::noun_lengths(folded) {
+            found(&Token { role: Role::Part, ..variant.clone() }, &folded[..len]);
+        }
+    }
+}
+
+/// The parts and variants of one word that has more in it than ASCII letters and digits.
+fn inside_word(text: &str, word: &Token, folded: &str, found: &mut impl FnMut(&Token, &str)) {
+    let written = &text[word.range.clone()];
+    // `form` stands for the whole word. Its range leaves out what it lacks at either end.
+    let mut other = |role, form: &str| {
+        let ending = folded.strip_prefix(form).filter(|ending| written.ends_with(ending));
+        let start = usize::from(written.get(1..) == Some(form));
+        let range = word.range.start + start..word.range.end - ending.map_or(0, str::len);
+        found(&Token { role, range, span: word.span.clone() }, form);
+    };
+
+    if let Some(version) = folded.strip_prefix('v')
+        && version.starts_with(|first: char| first.is_ascii_digit())
+        && version.contains('.')
+    {
+        other(Role::Variant, version);
+    }
+    // `Notepad++` is a kind of notepad, but `C++` has nothing to do with the letter.
+    if let Some(name) = folded.strip_suffix("++").filter(|name| name.chars().count() > 1) {
+        other(Role::Part, name);
+    }
+    korean::noun_lengths(folded).into_iter().for_each(|len| other(Role::Part, &folded[..len]));
+    if folded.contains(HAMZA) {
+        // What is left of a short word is often another word, which a search for it must not find.
+        let bare = folded.replace(HAMZA, "");
+        match bare.chars().count() {
+            0 | 1 => {}
+            2 => other(Role::Part, &bare),
+            _ => other(Role::Variant, &bare),
+        }
+    }
+    if folded.contains([',', ';']) {
+        let is_grouped = is_grouped_by_thousands(folded);
+        if is_grouped {
+            other(Role::Variant, &folded.replace(',', ""));
+        }
+        // `101,102` may be either, but `1,500` and `100,000` are not lists.
+        if !is_grouped || folded.find(',') == Some(3) && !folded.contains(",0") {
+            listed_numbers(written, word, found);
+        }
+    }
+}
+
+/// As in `12,345` and `1,234,567.89`.
+fn is_grouped_by_thousands(number: &str) -> bool {
+    let digits = |group: &str| group.bytes().take_while(u8::is_ascii_digit).count();
+    let mut groups = number.split(',');
+    let (first, last) = (groups.next().unwrap_or_default(), groups.next_back().unwrap_or_default());
+    (1..=3).contains(&first.len())
+        && digits(first) == first.len()
+        && groups.all(|group| group.len() == 3 && digits(group) == 3)
+        && digits(last) == 3
+        && !last.contains(';')
+}
+
+/// Each item of a list such as `1001,1002`. The items are in a row, like words.
+fn listed_numbers(written: &str, word: &Token, found: &mut impl FnMut(&Token, &str)) {
+    let is_separator = |sign| matches!(sign, ',' | ';' | '，' | '；');
+    let (mut start, mut previous_end, mut folded) =
+        (word.range.start, word.span.start, String::new());
+    for item in written.split_inclusive(is_separator) {
+        let number = item.trim_end_matches(is_separator);
+        let range = start..start + number.len();
+        fold_word(number, &mut folded);
+        if !folded.is_empty() && range != word.range {
+            let span = std::mem::replace(&mut previous_end, range.end)..range.end;
+            found(&Token { role: Role::Part, range, span }, &folded);
+        }
+        start += item.len();
+    }
+}
