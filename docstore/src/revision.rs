@@ -55,6 +55,13 @@ impl Revision {
         [&self.generation.to_be_bytes()[..], &self.tag].concat()
     }
 
+    /// Reads what `to_bytes` gives for a hashed revision.
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (&generation, tag) = bytes.split_first_chunk()?;
+        let revision = Self::hashed(u64::from_be_bytes(generation), tag.try_into().ok()?);
+        (!revision.is_unset()).then_some(revision)
+    }
+
     pub(crate) fn tag(&self) -> &[u8] {
         if self.is_hashed { &self.tag } else { &self.tag[..RANDOM_LEN] }
     }

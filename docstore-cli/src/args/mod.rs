@@ -123,9 +123,31 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
         /// Delete every document that matches this filter
         #[arg(long)]
         filter: Option<String>,
-        /// Remove them for good, where the collection has soft deletes
+        /// Remove them and do not just hide them, where the collection has soft deletes
         #[arg(long)]
         hard: bool,
+    },
+
+    /// Erase documents with their conflicts and past content, here and on every replica
+    #[command(after_help = r#"Examples:
+  docstore purge notes.db notes n1 n2
+  docstore purge notes.db notes --filter '{"owner":"u1"}'
+
+Run `docstore compact` afterwards to clear their bytes from the file."#)]
+    Purge {
+        #[command(flatten)]
+        target: Target,
+        /// The documents, as for `get`. They may be deleted already
+        #[arg(
+            required_unless_present = "filter",
+            conflicts_with = "filter",
+            allow_negative_numbers = true,
+            value_name = "ID"
+        )]
+        ids: Vec<String>,
+        /// Purge every document that matches this filter, the soft-deleted ones too
+        #[arg(long)]
+        filter: Option<String>,
     },
 
     /// Remove a collection with its indexes and attachments
@@ -169,7 +191,7 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
     /// Copy to one file the revisions that it lacks of another; exit with 1 if any is refused
     #[command(after_help = r#"Examples:
   docstore replicate laptop.db phone.db --both-ways
-  docstore replicate notes.db work.db --collection notes --filter '{"folder":"work"}'"#)]
+  docstore replicate notes.db work.db --collection notes --filter '{"folder":"work"}' --evict"#)]
     Replicate(Replicate),
 
     /// Show the collections with their schemas, indexes, counts and sizes

@@ -49,7 +49,11 @@ pub struct Replicate {
     /// Take this collection, and not every replicated one. Can be repeated
     #[arg(long, value_name = "NAME")]
     pub collection: Vec<String>,
-    /// Only the documents that match this filter, and all tombstones
+    /// Only the documents that match this filter, and all tombstones and purges
     #[arg(long)]
     pub filter: Option<String>,
+    /// Remove from the target the documents that do not match, unless it has edits of them that the
+    /// source has not seen. They come back when they match again
+    #[arg(long, requires = "filter")]
+    pub evict: bool,
 }

@@ -1,8 +1,9 @@
 //! The commands that change documents, indexes and collections.
 
 use anyhow::{Result, bail};
+use docstore::schema::Feed;
 use docstore::{NewIndex, Patch, RawCollection};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::info::describe_index;
 use crate::args::{IndexAdd, Target};
@@ -74,6 +75,51 @@ pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: boo
         })
     })?;
     output::one(json!({"deleted": count}))
+}
+
+pub fn purge(target: &Target, ids: &[String], matching: Option<&str>) -> Result<()> {
+    let filter = matching.map(input::filter_argument).transpose()?;
+    let count = change(target, |db, collection| {
+        let _spinner = terminal::spinner("purging");
+        if let Some(filter) = filter {
+            return Ok(collection.query().filter(filter).with_deleted().purge()?);
+        }
+        let found = ids.iter().map(|argument| id_to_purge(&collection, argument));
+        let found = found.collect::<Result<Vec<_>>>()?;
+        db.write(|tx| {
+            let (collection, mut count) = (tx.raw(&target.collection)?, 0);
+            for (argument, (id, is_known)) in ids.iter().zip(&found) {
+                match collection.purge(id)? {
+                    true => count += 1,
+                    false if *is_known => {}
+                    false => bail!(
+                        "collection {} has no document {argument:?}, so nothing is purged",
+                        target.collection
+                    ),
+                }
+            }
+            Ok(count)
+        })
+    })?;
+    output::one(json!({"purged": count}))
+}
+
+/// The id that an argument stands for, and whether the collection has that document or revisions of it.
+fn id_to_purge(collection: &RawCollection, argument: &str) -> Result<(Value, bool)> {
+    let is_replicated = matches!(collection.feed()?, Some(Feed::Replicated { .. }));
+    let is_known = |id: &Value| match is_replicated {
+        true => collection.revision(id).map(|winner| winner.is_some()),
+        false => collection.get_with_deleted(id).map(|document| document.is_some()),
+    };
+    let id = database::id(collection, argument)?;
+    if is_known(&id)? {
+        return Ok((id, true));
+    }
+    // `database::id` sees only stored documents, and takes the number of a deleted one for text.
+    Ok(match serde_json::from_str(argument) {
+        Ok(number @ Value::Number(_)) if matches!(is_known(&number), Ok(true)) => (number, true),
+        _ => (id, false),
+    })
 }
 
 pub fn drop_collection(target: &Target) -> Result<()> {

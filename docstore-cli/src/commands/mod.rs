@@ -37,6 +37,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::Delete { target, ids, filter, hard } => {
             change::delete(&target, &ids, filter.as_deref(), hard)
         }
+        Command::Purge { target, ids, filter } => change::purge(&target, &ids, filter.as_deref()),
         Command::Drop(target) => change::drop_collection(&target),
         Command::Index { target, action: IndexAction::Add(index) } => {
             change::add_index(&target, &index)

@@ -140,6 +140,7 @@ fn run(
     for (name, filter) in names.iter().flat_map(|name| Some(name).zip(filter)) {
         replication = replication.filter_raw(name, filter.clone());
     }
+    replication = if arguments.evict { replication.evict() } else { replication };
     Ok(if arguments.both_ways { replication.both_ways() } else { replication }.run()?)
 }
 

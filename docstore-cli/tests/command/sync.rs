@@ -109,6 +109,49 @@ fn replicate_names_what_is_wrong_and_leaves_no_file() {
 }
 
 #[test]
+fn purge_takes_deleted_documents_and_filters_and_spreads() {
+    let folder = replicated(json!([
+        {"id": 1, "text": "first secret"},
+        {"id": "b", "text": "second secret"},
+        {"id": "c", "text": "public"},
+    ]));
+    folder.run("replicate x.db y.db").succeeds();
+    folder.run("delete x.db c 1").succeeds();
+    folder.run("purge x.db c b missing").fails(&["no document \"missing\"", "nothing is purged"]);
+    assert_eq!(folder.run("purge x.db c 1 1").json(), json!([{"purged": 1}]));
+    assert_eq!(folder.run("purge x.db c 1").json(), json!([{"purged": 0}]));
+    assert_eq!(folder.run(r#"purge x.db c --filter '{"id":"b"}'"#).json(), json!([{"purged": 1}]));
+    assert_eq!(folder.run("replicate x.db y.db").json()[0]["purged"], 2);
+    for file in ["x.db", "y.db"] {
+        folder.run(&format!("compact {file}")).succeeds();
+        folder.run(&format!("check {file}")).succeeds();
+        let bytes = std::fs::read(folder.path(file)).unwrap();
+        let has = |text: &[u8]| bytes.windows(text.len()).any(|part| part == text);
+        assert!(has(b"public") && !has(b"secret"));
+    }
+}
+
+#[test]
+fn purge_deletes_from_a_collection_that_is_not_replicated() {
+    let folder = Folder::holding(json!([{"id": "a"}, {"id": "b"}]));
+    assert_eq!(folder.run("purge x.db c a").json(), json!([{"purged": 1}]));
+    folder.run("purge x.db c a").fails(&["no document \"a\""]);
+    assert_eq!(column(folder.run("export x.db c").json(), "id"), json!(["b"]));
+}
+
+#[test]
+fn evict_takes_from_the_target_what_stops_matching() {
+    let folder = replicated(json!([{"id": "a", "n": 1}, {"id": "b", "n": 1}]));
+    let replicate = || folder.run(r#"replicate x.db y.db --both-ways --filter '{"n":1}' --evict"#);
+    replicate().succeeds();
+    folder.run(r#"patch x.db c a '{"n":2}'"#).succeeds();
+    assert_eq!(replicate().json()[0]["evicted"], 1);
+    replicate().succeeds();
+    assert_eq!(column(folder.run("export y.db c").json(), "id"), json!(["b"]));
+    assert_eq!(column(folder.run("export x.db c").json(), "id"), json!(["a", "b"]));
+}
+
+#[test]
 fn a_view_has_what_the_command_wrote() {
     let folder = Folder::new();
     let lengths = |read_only| {

@@ -172,9 +172,21 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         self.remove(id, &|_| deletion.removal())
     }
 
-    /// Removes the document and its attachments for good, whether or not it is soft-deleted.
+    /// Removes the document and its attachments, whether or not it is soft-deleted. A replicated
+    /// collection keeps its past content and its conflicts, which [`purge`](Self::purge) erases.
     pub fn hard_delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         self.remove(id, &|_| Removal::Hard)
+    }
+
+    /// Erases a document, even one that is already deleted, and says whether there was anything to
+    /// erase. [`Db::compact`] then clears its bytes from the file.
+    ///
+    /// In a replicated collection, it deletes every conflict too, and erases all past content and
+    /// attachments. Replication spreads that, and erases every edit that a replica makes before the
+    /// purge reaches it. In any other collection it is a [`hard_delete`](Self::hard_delete).
+    pub fn purge(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
+        let (key, name) = (key::<T>(id), Name::Typed(T::COLLECTION));
+        Ok(writes::purge(self.scope.sink(), &name, &|_| Ok(vec![key.clone()]))? > 0)
     }
 
     /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.

@@ -157,7 +157,8 @@ impl Db {
     }
 
     /// Packs the data and gives the free space back to the file system. Readers and writers wait
-    /// meanwhile, and later inserts are slower until the full pages have split.
+    /// meanwhile, and later inserts are slower until the full pages have split. After a
+    /// [`purge`](crate::Collection::purge) it also rewrites every table and overwrites the free pages.
     ///
     /// Fails with [`Error::Busy`] if an iterator, an attachment's reader or a [`read`](Self::read)
     /// stays open, in any process, and with [`Error::Corrupt`] if a page fails its checksum.

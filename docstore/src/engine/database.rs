@@ -205,13 +205,14 @@ impl Engine {
             // New readers wait for this lock, and those that have begun get a moment to finish.
             let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
             *latest = None;
+            let tables = self.fresh_snapshot()?.catalog.tables_with_packing();
             for _ in 0..100 {
-                match self.store.compact() {
+                match storage::compact(&self.store, &tables) {
                     Err(Error::Busy { .. }) => thread::sleep(Duration::from_millis(10)),
                     outcome => return outcome,
                 }
             }
-            self.store.compact()
+            storage::compact(&self.store, &tables)
         })
     }
 

@@ -50,7 +50,11 @@ pub(crate) fn backup(
     write().inspect_err(|_| _ = fs::remove_file(partial))
 }
 
-fn copy(snapshot: &Snapshot, table: TableId, transaction: &mut Transaction<'_>) -> Result<()> {
+pub(super) fn copy(
+    snapshot: &Snapshot,
+    table: TableId,
+    transaction: &mut Transaction<'_>,
+) -> Result<()> {
     transaction.open(table)?;
     let mut rows = snapshot.table(table)?.scan(vec![KeyRange::ALL], false);
     loop {

@@ -150,6 +150,13 @@ impl Store {
         Ok(open)
     }
 
+    /// `None` for a database that has no file.
+    pub(super) fn file_len(&self) -> Result<Option<u64>> {
+        let len = self.file()?.map(|file| redb::StorageBackend::len(&file.backend)).transpose();
+        let action = || format!("cannot read the size of {}", self.path.display());
+        len.map_err(|cause| Error::Io { action: action(), cause })
+    }
+
     fn not_writable(&self, database: &Opened) -> Error {
         match database {
             Opened::Damaged(_) => Error::corrupt(

@@ -54,6 +54,11 @@ impl<T, S: WriteScope> Query<T, S> {
         self.remove(&self.request, &|_| Removal::Hard)
     }
 
+    /// Erases the results, with their conflicts and all their past content.
+    pub fn purge(&self) -> Result<usize> {
+        writes::purge(self.scope.sink(), &self.name, &|view| keys(view, &self.request))
+    }
+
     /// Restores the results that it has after [`only_deleted`](Self::only_deleted).
     pub fn restore(&self) -> Result<usize> {
         let request = Request { visible: Visible::Deleted, ..self.request.clone() };

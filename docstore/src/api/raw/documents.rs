@@ -192,9 +192,15 @@ impl<S: WriteScope> RawCollection<S> {
         self.remove(id, &|_| deletion.removal())
     }
 
-    /// Removes the document and its attachments for good, whether or not it is soft-deleted.
+    /// Removes the document and its attachments, whether or not it is soft-deleted.
     pub fn hard_delete(&self, id: impl ValueFor<Value>) -> Result<bool> {
         self.remove(id, &|_| Removal::Hard)
+    }
+
+    /// Like [`Collection::purge`](crate::Collection::purge).
+    pub fn purge(&self, id: impl ValueFor<Value>) -> Result<bool> {
+        let key = key(id);
+        Ok(writes::purge(self.scope.sink(), &self.name, &|view| Ok(vec![key(view)?]))? > 0)
     }
 
     /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.

@@ -9,8 +9,8 @@ use crate::revision::Revision;
 
 #[derive(Default)]
 pub(super) struct Cargo {
-    /// Each with its content's hash and size.
-    queue: VecDeque<(Place, Sha, u64)>,
+    /// Each with its content's hash and size, and its document's count of purges.
+    queue: VecDeque<(Place, Sha, u64, u64)>,
     queued: HashSet<Sha>,
     /// The revisions that are no longer leaves at the source.
     superseded: HashSet<(WireId, Revision)>,
@@ -30,7 +30,7 @@ impl Cargo {
                     name,
                     offset,
                 };
-                self.queue.push_back((place, stub.sha256, stub.size));
+                self.queue.push_back((place, stub.sha256, stub.size, revised.purges));
             }
         }
         Ok(())
@@ -48,7 +48,7 @@ impl Cargo {
             };
             let (answered, mut pieces) =
                 (Vec::from_iter(self.queue.drain(..found.len())), Vec::new());
-            for ((place, sha256, size), bytes) in answered.into_iter().zip(found) {
+            for ((place, sha256, size, purges), bytes) in answered.into_iter().zip(found) {
                 let Some(bytes) = bytes else {
                     self.superseded.insert((place.id, place.revision));
                     continue;
@@ -57,13 +57,20 @@ impl Cargo {
                 if !(1..=size - place.offset).contains(&len) {
                     return Err(unexpected());
                 }
-                pieces.push(Piece { sha256, offset: place.offset, bytes });
+                pieces.push(Piece {
+                    id: place.id.clone(),
+                    purges,
+                    sha256,
+                    offset: place.offset,
+                    bytes,
+                });
                 carried += len;
                 if place.offset + len < size {
                     self.queue.push_front((
                         Place { offset: place.offset + len, ..place },
                         sha256,
                         size,
+                        purges,
                     ));
                 }
             }

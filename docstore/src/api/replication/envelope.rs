@@ -6,7 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::engine::replica::{Ask, Reply, Sha, malformed};
 use crate::error::Result;
 
-const PROTOCOL: u32 = 1;
+/// Protocol 1 has no purges, so a replica that speaks it would keep erased content and spread it.
+const PROTOCOL: u32 = 3;
 
 /// A message to a [`Replica`](super::Replica). Any serde format can carry it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -64,7 +65,8 @@ fn known_protocol<'de, D: Deserializer<'de>>(input: D) -> Result<u32, D::Error> 
     match u32::deserialize(input)? {
         PROTOCOL => Ok(PROTOCOL),
         other => Err(D::Error::custom(format!(
-            "the message has replication protocol {other}, and this build of docstore speaks {PROTOCOL}"
+            "the message has replication protocol {other}, and this build of docstore \
+             speaks {PROTOCOL}; update the side with the lower number"
         ))),
     }
 }

@@ -1,10 +1,12 @@
 //! Copies revisions between replicas. It knows them only by their messages.
 //!
 //! Each module uses only those before it: `envelope`, `replica`, `serve`, `report`, `peer`,
-//! `content`, `transfer`, `pass`, `plan`, `running`.
+//! `content`, `ancestors`, `transfer`, `evict`, `pass`, `plan`, `running`.
 
+mod ancestors;
 mod content;
 mod envelope;
+mod evict;
 mod pass;
 mod peer;
 mod plan;

@@ -4,7 +4,7 @@
 //! restored gets its older checkpoint back too, and a source need not be writable.
 
 use super::peer::unexpected;
-use super::transfer::Transfer;
+use super::transfer::{OnExcluded, Transfer};
 use crate::engine::feed::Position;
 use crate::engine::replica::{Answer, Checkpoint, Listed, MAX_REFUSED, Sha, Step};
 use crate::error::Result;
@@ -17,35 +17,49 @@ impl Transfer<'_> {
         filter: &str,
         should_stop: &dyn Fn() -> bool,
     ) -> Result<()> {
-        let digest = Sha::of(filter.as_bytes());
+        let (digest, with_excluded) =
+            (self.on_excluded.digest(filter), self.on_excluded != OnExcluded::Skip);
         let find = Step::FindCheckpoint { filter: digest, epochs: epochs.to_vec() };
         let Answer::Checkpoint(mut saved) = self.target.ask(find)? else {
             return Err(unexpected());
         };
+        let began = self.target.position.sequence;
         let Checkpoint { mut since, refused, .. } = saved.clone().unwrap_or_default();
         for sequences in refused.chunks(self.batch_size).map(<[u64]>::to_vec) {
-            let (entries, _) =
-                self.changes(Step::ChangesAt { sequences, filter: filter.to_owned() })?;
-            self.run(entries)?;
+            let (entries, _) = self.changes(Step::ChangesAt {
+                sequences,
+                filter: filter.to_owned(),
+                with_excluded,
+            })?;
+            self.take_batch(digest, &entries)?;
         }
 
         loop {
             if since < self.source.position.sequence {
                 let (limit, filter) = (self.batch_size as u32, filter.to_owned());
-                let (entries, reached) = self.changes(Step::Changes { since, limit, filter })?;
+                let (entries, reached) =
+                    self.changes(Step::Changes { since, limit, filter, with_excluded })?;
                 if reached <= since || reached > self.source.position.sequence {
                     return Err(unexpected());
                 }
-                self.run(entries)?;
+                self.take_batch(digest, &entries)?;
                 since = reached;
             }
             // With more refusals than it can list, the checkpoint stays, and the next run meets them.
             if self.refused.len() <= MAX_REFUSED {
-                self.save(digest, since, &mut saved)?;
+                self.save(digest, (began, since), &mut saved)?;
             }
             if since >= self.source.position.sequence || should_stop() {
                 return Ok(());
             }
+        }
+    }
+
+    fn take_batch(&mut self, filter: Sha, entries: &[Listed]) -> Result<()> {
+        let lacks = self.run(entries)?;
+        match self.on_excluded {
+            OnExcluded::Evict => self.evict(filter, entries, &lacks),
+            _ => Ok(()),
         }
     }
 
@@ -58,13 +72,19 @@ impl Transfer<'_> {
         }
     }
 
-    fn save(&mut self, filter: Sha, since: u64, saved: &mut Option<Checkpoint>) -> Result<()> {
+    fn save(
+        &mut self,
+        filter: Sha,
+        (began, since): (u64, u64),
+        saved: &mut Option<Checkpoint>,
+    ) -> Result<()> {
         let refused = Vec::from_iter(self.refused.iter().copied());
         if saved.as_ref().map_or(since == 0, |old| (old.since, &old.refused) == (since, &refused)) {
             return Ok(());
         }
         let checkpoint = Checkpoint { at: self.source.position, since, refused };
         let replaces = saved.replace(checkpoint.clone()).map(|old| old.at);
-        self.target.tell(Step::SaveCheckpoint { filter, checkpoint, replaces })
+        let evicts = self.on_excluded == OnExcluded::Evict;
+        self.target.tell(Step::SaveCheckpoint { filter, checkpoint, replaces, began, evicts })
     }
 }

@@ -3,7 +3,7 @@
 use super::envelope::{Request, Sealed};
 use super::replica::Replica;
 use crate::engine::feed::Position;
-use crate::engine::replica::{Answer, Ask, Description, Reply, Step, malformed};
+use crate::engine::replica::{Answer, Ask, Description, Lack, Leaves, Reply, Step, malformed};
 use crate::error::{Error, Result};
 
 pub(super) fn ask(replica: &dyn Replica, ask: Ask) -> Result<Reply> {
@@ -42,6 +42,18 @@ impl<'a> Peer<'a> {
                 self.position = position;
                 Ok(answer)
             }
+            _ => Err(unexpected()),
+        }
+    }
+
+    /// How the replica's documents stand to these leaves.
+    pub(super) fn diff(&mut self, offered: Vec<Leaves>) -> Result<Vec<Lack>> {
+        let count = offered.len();
+        if count == 0 {
+            return Ok(Vec::new());
+        }
+        match self.ask(Step::RevisionDiff(offered))? {
+            Answer::Missing(lacks) if lacks.len() == count => Ok(lacks),
             _ => Err(unexpected()),
         }
     }

@@ -10,7 +10,7 @@ use super::peer::{Peer, collections};
 use super::replica::Replica;
 use super::report::Report;
 use super::serve::MAX_WAIT;
-use super::transfer::Transfer;
+use super::transfer::{OnExcluded, Transfer};
 use crate::api::document::Document;
 use crate::api::filter::Filter;
 use crate::engine::feed::Position;
@@ -49,6 +49,7 @@ pub struct Replication<S, T> {
 #[derive(Clone, Debug)]
 pub(super) struct Settings {
     pub(super) is_both_ways: bool,
+    evicts: bool,
     /// Empty for all.
     collections: BTreeSet<String>,
     filters: Vec<(String, query::Filter)>,
@@ -59,12 +60,19 @@ pub(super) struct Settings {
 impl<S: Replica, T: Replica> Replication<S, T> {
     /// As it stands, it goes one way, and takes every collection that both replicate.
     pub fn new(source: S, target: T) -> Self {
-        let (is_both_ways, collections, filters) = Default::default();
+        let (is_both_ways, evicts, collections, filters) = Default::default();
         let (batch_size, long_poll) = (500, Duration::from_secs(1));
         Self {
             source,
             target,
-            settings: Settings { is_both_ways, collections, filters, batch_size, long_poll },
+            settings: Settings {
+                is_both_ways,
+                evicts,
+                collections,
+                filters,
+                batch_size,
+                long_poll,
+            },
         }
     }
 
@@ -81,7 +89,8 @@ impl<S: Replica, T: Replica> Replication<S, T> {
     }
 
     /// Of `D`'s collection, takes only the documents whose winners match this filter and all earlier
-    /// ones, and all tombstones. A document that no longer matches stays in the target as it was.
+    /// ones, and all tombstones and purges. A document that no longer matches stays in the target as
+    /// it was, unless you choose to [`evict`](Self::evict) it.
     pub fn filter<D: Document>(mut self, filter: Filter<D>) -> Self {
         self.settings.filters.push((D::COLLECTION.to_owned(), filter.inner));
         self
@@ -90,6 +99,18 @@ impl<S: Replica, T: Replica> Replication<S, T> {
     /// Like [`filter`](Self::filter), for a collection by its name.
     pub fn filter_raw(mut self, collection: impl Into<String>, filter: Filter<Value>) -> Self {
         self.settings.filters.push((collection.into(), filter.inner));
+        self
+    }
+
+    /// Removes from the target each document that the filter excludes at the source, with its past
+    /// content and attachments. That is no delete: it never reaches the source, and the document
+    /// comes back when it matches again.
+    ///
+    /// A document stays as long as it has an edit that the source has not seen. With
+    /// [`both_ways`](Self::both_ways), an edit of a document that the source has goes back even if
+    /// it no longer matches. Nothing is ever evicted from the source.
+    pub fn evict(mut self) -> Self {
+        self.settings.evicts = true;
         self
     }
 
@@ -146,6 +167,11 @@ impl Settings {
                 target: Peer::new(to, target),
                 batch_size: self.batch_size,
                 is_inbound,
+                on_excluded: match (self.evicts, is_inbound) {
+                    (false, _) => OnExcluded::Skip,
+                    (true, false) => OnExcluded::Evict,
+                    (true, true) => OnExcluded::SendIfPresent,
+                },
                 report,
                 refused: BTreeSet::new(),
             };

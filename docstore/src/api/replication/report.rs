@@ -12,6 +12,13 @@ pub struct Report {
     pub sent: u64,
     /// How many the source has, if the replication goes both ways.
     pub received: u64,
+    /// How many documents a purge was passed on for, either way.
+    pub purged: u64,
+    /// How many documents were not taken, because the receiving side has had a purge of them that
+    /// the sending side had not.
+    pub blocked_by_purge: u64,
+    /// How many documents have left the target, by [`evict`](super::Replication::evict).
+    pub evicted: u64,
     /// How many documents were compared.
     pub compared: u64,
     /// How many bytes of attachments were carried.
@@ -28,6 +35,12 @@ impl Report {
         self.refused.is_empty() && self.unmatched.is_empty()
     }
 
+    /// Whether any document was changed or held back.
+    pub(super) fn has_news(&self) -> bool {
+        self.sent + self.received + self.purged + self.blocked_by_purge + self.evicted > 0
+            || !self.refused.is_empty()
+    }
+
     /// A replication that goes both ways may have met a thing twice.
     pub(super) fn without_repeats(mut self) -> Self {
         self.refused.sort_by(|a, b| a.place().cmp(&b.place()));
@@ -42,6 +55,15 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { sent, received, refused, unmatched, .. } = self;
         write!(f, "revisions: {sent} sent, {received} received, {} refused", refused.len())?;
+        for (count, what) in [
+            (self.purged, "purged"),
+            (self.blocked_by_purge, "blocked by a purge"),
+            (self.evicted, "evicted"),
+        ] {
+            if count > 0 {
+                write!(f, "\ndocuments {what}: {count}")?;
+            }
+        }
         refused.iter().try_for_each(|refused| write!(f, "\n{refused}"))?;
         unmatched.iter().try_for_each(|name| write!(f, "\nonly one side replicates {name}"))
     }

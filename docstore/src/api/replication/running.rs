@@ -54,7 +54,7 @@ impl Drop for Running {
 impl<S: Replica + Send + Sync + 'static, T: Replica + Send + Sync + 'static> Replication<S, T> {
     /// Replicates on threads of its own until it is stopped.
     ///
-    /// `report` is told when each way has first caught up, of each later round that copied or refused
+    /// `report` is told when each way has first caught up, of each later round that changed or refused
     /// anything, and of each error. After an error it tries again, with pauses that grow to 30 s.
     pub fn start(self, report: impl FnMut(Result<Report>) + Send + 'static) -> Result<Running> {
         let ways = if self.settings.is_both_ways { &[false, true][..] } else { &[false] };
@@ -90,10 +90,7 @@ impl<S: Replica, T: Replica> Way<'_, S, T> {
             let mut report = Report::default();
             let seen = settings.one_way(ends, self.is_inbound, &mut report, &|| self.should_stop());
             let has_caught_up = seen.is_ok() && !self.should_stop();
-            if is_news && has_caught_up
-                || report.sent + report.received > 0
-                || !report.refused.is_empty()
-            {
+            if is_news && has_caught_up || report.has_news() {
                 tell(Ok(report.without_repeats()));
             }
             let outcome = seen.and_then(|seen| self.await_change(ends[0], &seen));

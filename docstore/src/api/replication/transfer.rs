@@ -1,18 +1,42 @@
 //! Gives a target the revisions that it lacks of one batch of changes: diff, bulk get and bulk put.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
+use super::ancestors::send_ancestors;
 use super::content::Cargo;
 use super::peer::{Peer, unexpected};
 use super::report::{RefusedRevision, Report};
 use crate::engine::replica::{
-    Answer, Fetched, Listed, Outcome, Revised, Sha, Step, Wanted, WireId,
+    Answer, Fetched, Lack, Listed, Outcome, Revised, Selection, Sha, Step, Wanted, WireId,
 };
 use crate::error::Result;
 use crate::revision::Revision;
 
-/// How often a revision is put before its attachments are given up. It usually takes two.
-const ATTEMPTS: usize = 4;
+/// How often a revision is put before its ancestors or attachments are given up. Each of the two
+/// usually takes one put more.
+const ATTEMPTS: usize = 5;
+
+/// What becomes of a document that the filter excludes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum OnExcluded {
+    Skip,
+    Evict,
+    /// It is sent if the target has any revision of it. This is the way back of `Evict`, on which an
+    /// edit that takes a document out of the filter must still reach the replica that keeps it.
+    SendIfPresent,
+}
+
+impl OnExcluded {
+    /// The name of a replication's checkpoints.
+    pub(super) fn digest(self, filter: &str) -> Sha {
+        let suffix = match self {
+            Self::Skip => "",
+            Self::Evict => " evict",
+            Self::SendIfPresent => " or present",
+        };
+        Sha::of([filter, suffix].concat().as_bytes())
+    }
+}
 
 pub(super) struct Transfer<'a> {
     pub(super) source: Peer<'a>,
@@ -20,49 +44,47 @@ pub(super) struct Transfer<'a> {
     pub(super) batch_size: usize,
     /// It goes from the replication's target back to its source.
     pub(super) is_inbound: bool,
+    pub(super) on_excluded: OnExcluded,
     pub(super) report: &'a mut Report,
     /// The sequences of the entries that have had a revision refused.
     pub(super) refused: BTreeSet<u64>,
 }
 
 impl Transfer<'_> {
-    pub(super) fn run(&mut self, mut entries: Vec<Listed>) -> Result<()> {
+    /// Returns how the target stood to each entry before.
+    pub(super) fn run(&mut self, entries: &[Listed]) -> Result<Vec<Lack>> {
         self.report.compared += entries.len() as u64;
-        let first = self.missing(&entries)?;
-        self.send(&first)?;
-        // A leaf that the target had as an ancestor may just have been pruned there. It then goes
-        // again, as a branch of its own, so that both sides have the same conflicts.
-        let tried: HashSet<_> =
-            first.iter().map(|(sequence, it)| (*sequence, it.revision)).collect();
-        entries.retain(|Listed { sequence, leaves }| {
-            let was_tried = |&revision: &Revision| tried.contains(&(*sequence, revision));
-            leaves.revisions.iter().any(was_tried) && !leaves.revisions.iter().all(was_tried)
-        });
-        let mut second = self.missing(&entries)?;
-        second.retain(|(sequence, it)| !tried.contains(&(*sequence, it.revision)));
-        self.send(&second)
-    }
-
-    /// Each with the sequence of its entry.
-    fn missing(&mut self, entries: &[Listed]) -> Result<Vec<(u64, Wanted)>> {
-        if entries.is_empty() {
-            return Ok(Vec::new());
-        }
-        let step = Step::RevisionDiff(entries.iter().map(|entry| entry.leaves.clone()).collect());
-        let lacks = match self.target.ask(step)? {
-            Answer::Missing(lacks) if lacks.len() == entries.len() => lacks,
-            _ => return Err(unexpected()),
-        };
-        let mut wanted = Vec::new();
-        for (Listed { sequence, leaves }, lack) in entries.iter().zip(lacks) {
+        let lacks = self.target.diff(entries.iter().map(|entry| entry.leaves.clone()).collect())?;
+        let (mut orphans, mut wanted, mut purges) = (Vec::new(), Vec::new(), Vec::new());
+        for (Listed { sequence, leaves, selection }, lack) in entries.iter().zip(&lacks) {
             if !lack.missing.iter().all(|revision| leaves.revisions.contains(revision)) {
                 return Err(unexpected());
             }
-            let want =
-                |&revision| Wanted { id: leaves.id.clone(), revision, known: lack.known.clone() };
-            wanted.extend(lack.missing.iter().map(|revision| (*sequence, want(revision))));
+            if leaves.purges > lack.purges {
+                purges.push((leaves.id.clone(), leaves.purges));
+            }
+            let is_wanted_anyway =
+                self.on_excluded == OnExcluded::SendIfPresent && !lack.leaves.is_empty();
+            if *selection == Selection::Excluded && !is_wanted_anyway {
+                continue;
+            }
+            self.report.blocked_by_purge += u64::from(leaves.purges < lack.purges);
+            orphans.extend(lack.orphans.iter().map(|&orphan| (leaves.id.clone(), orphan)));
+            for &revision in &lack.missing {
+                let known = lack.leaves.iter().map(|leaf| leaf.revision).collect();
+                wanted.push((*sequence, Wanted { id: leaves.id.clone(), revision, known }));
+            }
         }
-        Ok(wanted)
+        // The source may know that a leaf of the target is an ancestor of one of its orphans.
+        send_ancestors(&mut self.source, &mut self.target, orphans)?;
+        self.send(&wanted)?;
+        // A revision brings its purge along. This is for those that were excluded or refused.
+        let purged = purges.len() as u64;
+        if purged > 0 {
+            self.target.tell(Step::Purge(purges))?;
+        }
+        self.report.purged += purged;
+        Ok(lacks)
     }
 
     fn send(&mut self, mut rest: &[(u64, Wanted)]) -> Result<()> {
@@ -105,7 +127,7 @@ impl Transfer<'_> {
                 Answer::Stored(outcomes) if outcomes.len() == open.len() => outcomes,
                 _ => return Err(unexpected()),
             };
-            let mut cargo = Cargo::default();
+            let (mut cargo, mut ancestors) = (Cargo::default(), Vec::new());
             for ((sequence, revised), outcome) in
                 std::mem::take(&mut open).into_iter().zip(outcomes)
             {
@@ -119,12 +141,21 @@ impl Transfer<'_> {
                         let reason = "an attachment keeps arriving without its size and SHA-256";
                         self.refuse(sequence, id, revision, reason.to_owned());
                     }
+                    Outcome::LacksAncestors(_) if attempt == ATTEMPTS => {
+                        let reason = "its older ancestors do not arrive; run `check` on the sender";
+                        self.refuse(sequence, id, revision, reason.to_owned());
+                    }
+                    Outcome::LacksAncestors(oldest) => {
+                        ancestors.push((id.clone(), oldest));
+                        open.push((sequence, revised));
+                    }
                     Outcome::Lacks(lacking) => {
                         cargo.add(&revised, lacking)?;
                         open.push((sequence, revised));
                     }
                 }
             }
+            send_ancestors(&mut self.source, &mut self.target, ancestors)?;
             self.report.attachment_bytes += cargo.carry(&mut self.source, &mut self.target)?;
             open.retain(|(_, revised)| !cargo.is_superseded(revised));
         }

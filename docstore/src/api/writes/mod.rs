@@ -11,7 +11,7 @@ mod targets;
 pub(super) use json::{patch_json, put_json};
 pub(super) use patch::patch;
 pub(super) use put::{How, put};
-pub(super) use remove::{remove, run_removal_hook};
+pub(super) use remove::{purge, remove, run_removal_hook};
 
 use super::handle::WriteTx;
 use super::scope::Name;

@@ -1,4 +1,4 @@
-//! Deletes and restores, with the hooks of every registered type that they reach.
+//! Deletes, purges and restores, with the hooks of every registered type that they reach.
 
 use std::collections::HashSet;
 
@@ -10,7 +10,7 @@ use crate::api::lend::LendWriter;
 use crate::api::record;
 use crate::api::registry::{Registry, RemovalHook, Removed};
 use crate::api::scope::{Name, Sink};
-use crate::engine::{Collection, Reach, Removal, Visible};
+use crate::engine::{Collection, Reach, Removal, Visible, Writer};
 use crate::error::Result;
 
 /// Counts the chosen documents that it changed, and not those of a cascade.
@@ -28,18 +28,35 @@ pub(in crate::api) fn remove(
             let view = writer.view(collection)?;
             Ok((choose(&view)?, removal(&view.collection)))
         })?;
-        let find = || tx.writer.step(|writer| writer.reach(collection, &keys, &removal));
-        let (run, reach) = (Run { tx, removal: &removal }, find()?);
-        if run.hooked(&reach).next().is_some() {
-            return tx.atomically(collection, || run.with_hooks(reach, &find));
+        let carry_out = |writer: &mut Writer<'_>, reach: &Reach| {
+            writer.remove(reach, &removal).map(|()| reach.roots)
+        };
+        Run { tx, removal: &removal, carry_out: &carry_out }.start(collection, &keys)
+    })
+}
+
+/// Counts the chosen documents that had anything to erase. To hooks, a purge is a hard delete.
+pub(in crate::api) fn purge(
+    sink: Sink<'_>,
+    collection: &Name,
+    choose: &Choose<'_>,
+) -> Result<usize> {
+    sink.transact(|tx| {
+        if is_absent(tx, collection, choose)? {
+            return Ok(0);
         }
-        tx.writer.step(|writer| writer.remove(&reach, &removal)).map(|()| reach.roots)
+        let keys = tx.writer.step(|writer| choose(&writer.view(collection)?))?;
+        let carry_out =
+            |writer: &mut Writer<'_>, reach: &Reach| writer.purge(collection, &keys, reach);
+        Run { tx, removal: &Removal::Hard, carry_out: &carry_out }.start(collection, &keys)
     })
 }
 
 struct Run<'a> {
     tx: &'a WriteTx<'a>,
     removal: &'a Removal,
+    /// Makes the change between the hooks, and counts the documents.
+    carry_out: &'a dyn Fn(&mut Writer<'_>, &Reach) -> Result<usize>,
 }
 
 /// A document whose type has hooks.
@@ -50,6 +67,15 @@ struct Hooked<'r> {
 }
 
 impl Run<'_> {
+    fn start(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
+        let find = || self.tx.writer.step(|writer| writer.reach(collection, keys, self.removal));
+        let reach = find()?;
+        if self.hooked(&reach).next().is_some() {
+            return self.tx.atomically(collection, || self.with_hooks(reach, &find));
+        }
+        self.tx.writer.step(|writer| (self.carry_out)(writer, &reach))
+    }
+
     fn hooked<'r>(&self, reach: &'r Reach) -> impl Iterator<Item = Hooked<'r>> {
         reach.documents.iter().filter_map(|(collection, key)| {
             Some(Hooked {
@@ -80,10 +106,10 @@ impl Run<'_> {
             records.collect::<Result<Vec<_>>>()
         };
         let before = (!matches!(self.removal, Removal::Restore)).then(records).transpose()?;
-        self.tx.writer.step(|writer| writer.remove(&reach, self.removal))?;
+        let count = self.tx.writer.step(|writer| (self.carry_out)(writer, &reach))?;
         let mut done = self.hooked(&reach).zip(before.map_or_else(records, Ok)?);
         done.try_for_each(|(one, record)| self.call(&one, true, record))?;
-        Ok(reach.roots)
+        Ok(count)
     }
 
     fn record(&self, one: &Hooked<'_>, visible: Visible) -> Result<Option<Vec<u8>>> {

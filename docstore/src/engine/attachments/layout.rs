@@ -33,6 +33,8 @@ pub(in crate::engine) struct Staged {
     pub(in crate::engine) number: u64,
     /// When the last piece came, in seconds since 1970.
     pub(in crate::engine) time: u64,
+    /// The document that the last piece was for, as its feed's `owner_prefix`. Format 1 has none.
+    pub(in crate::engine) owner: Vec<u8>,
 }
 
 /// What the keys of one document's entries start with. No id's key is a prefix of another's.
@@ -126,10 +128,11 @@ impl Staged {
     }
 
     fn read(bytes: &[u8]) -> Result<Self> {
-        two_numbers(bytes).map(|[number, time]| Self { number, time })
+        let (numbers, owner) = bytes.split_at_checked(16).ok_or_else(malformed)?;
+        two_numbers(numbers).map(|[number, time]| Self { number, time, owner: owner.to_vec() })
     }
 
     pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
-        [self.number, self.time].map(u64::to_be_bytes).concat()
+        [&self.number.to_be_bytes(), &self.time.to_be_bytes(), &self.owner[..]].concat()
     }
 }

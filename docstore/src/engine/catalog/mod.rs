@@ -93,6 +93,14 @@ impl Catalog {
         Ok(Arc::new(catalog))
     }
 
+    /// Every table but the meta table, each with whether it is packed.
+    pub(super) fn tables_with_packing(&self) -> Vec<(TableId, bool)> {
+        let indexes = self.collections().flat_map(|collection| &collection.indexes);
+        let packed = indexes.filter(|index| index.is_packed()).map(|index| index.table);
+        let packed = HashSet::<_>::from_iter(packed);
+        self.tables().map(|table| (table, packed.contains(&table))).collect()
+    }
+
     /// Adds or replaces a collection, in memory only.
     pub(super) fn put(&mut self, collection: Collection) -> Arc<Collection> {
         let collection = Arc::new(collection);

@@ -14,6 +14,8 @@ pub(crate) struct Changed<'a> {
     pub(in crate::engine) lineage: Lineage,
     /// `None` if it is gone. It may be soft-deleted.
     pub(in crate::engine) record: Option<Bytes<'a>>,
+    /// It matches the filter, or is gone.
+    pub(in crate::engine) passes: bool,
 }
 
 impl Changed<'_> {
@@ -92,6 +94,14 @@ impl<'a> Reader<'a> {
 
     /// `None` at the end of the feed or of the budget. A document that is gone passes any filter.
     pub(crate) fn next(&mut self) -> Result<Option<Changed<'a>>> {
+        self.find(|changed| changed.passes)
+    }
+
+    /// The next entry that `is_wanted` accepts, whether or not it passes the filter.
+    pub(in crate::engine) fn find(
+        &mut self,
+        is_wanted: impl Fn(&Changed<'_>) -> bool,
+    ) -> Result<Option<Changed<'a>>> {
         while self.budget > 0 {
             let Some(row) = self.rows.next()? else {
                 self.reached = self.log.position()?.sequence;
@@ -105,8 +115,9 @@ impl<'a> Reader<'a> {
             // A malformed record passes too, so that whoever needs its content reports it.
             let test =
                 |record| self.filter.accepts(collection, &lineage.key, record).unwrap_or(true);
-            if record.as_deref().is_none_or(test) {
-                return Ok(Some(Changed { lineage, record }));
+            let changed = Changed { passes: record.as_deref().is_none_or(test), lineage, record };
+            if is_wanted(&changed) {
+                return Ok(Some(changed));
             }
         }
         Ok(None)

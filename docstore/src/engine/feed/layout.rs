@@ -14,6 +14,9 @@ const BODY: u8 = 3;
 pub(super) const CONFLICTED: u8 = 4;
 pub(super) const EPOCH: u8 = 5;
 const CHECKPOINT: u8 = 6;
+pub(super) const ARCHIVE: u8 = 7;
+const STAGED_ANCESTORS: u8 = 8;
+const EVICTING_FILTER: u8 = 9;
 
 /// An id as a schemaless collection would key it. So the feed outlasts a change of the id's type.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -99,8 +102,37 @@ pub(in crate::engine) fn documents() -> KeyRange {
     KeyRange::prefix(vec![DOCUMENT])
 }
 
+fn revision_key(kind: u8, id: &FeedId, revision: Revision) -> Vec<u8> {
+    [&[kind], id.bytes(), &revision.to_bytes()].concat()
+}
+
+/// All keys of one kind and document. No id is a prefix of another.
+fn revision_keys(kind: u8, id: &FeedId) -> KeyRange {
+    KeyRange::prefix([&[kind], id.bytes()].concat())
+}
+
 pub(in crate::engine) fn body_key(id: &FeedId, revision: Revision) -> Vec<u8> {
-    [&[BODY], id.bytes(), &revision.to_bytes()].concat()
+    revision_key(BODY, id, revision)
+}
+
+pub(in crate::engine) fn bodies_of(id: &FeedId) -> KeyRange {
+    revision_keys(BODY, id)
+}
+
+pub(super) fn archive_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+    revision_key(ARCHIVE, id, revision)
+}
+
+pub(in crate::engine) fn archive_of(id: &FeedId) -> KeyRange {
+    revision_keys(ARCHIVE, id)
+}
+
+pub(in crate::engine) fn staged_ancestors_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+    revision_key(STAGED_ANCESTORS, id, revision)
+}
+
+pub(in crate::engine) fn staged_ancestors_of(id: &FeedId) -> KeyRange {
+    revision_keys(STAGED_ANCESTORS, id)
 }
 
 /// Those of all revisions but the winners.
@@ -115,4 +147,20 @@ pub(in crate::engine) fn conflicted_key(id: &FeedId) -> Vec<u8> {
 /// `filter` is the hash of the replication's filter, and the position is the source's.
 pub(in crate::engine) fn checkpoint_key(filter: &[u8; 32], at: Position) -> Vec<u8> {
     [&[CHECKPOINT], &filter[..], &at.epoch.to_be_bytes(), &at.sequence.to_be_bytes()].concat()
+}
+
+pub(in crate::engine) fn checkpoints() -> KeyRange {
+    KeyRange::prefix(vec![CHECKPOINT])
+}
+
+pub(in crate::engine) fn checkpoints_of(filter: &[u8]) -> KeyRange {
+    KeyRange::prefix([&[CHECKPOINT], filter].concat())
+}
+
+pub(in crate::engine) fn evicting_filter_key(filter: &[u8; 32]) -> Vec<u8> {
+    [&[EVICTING_FILTER], &filter[..]].concat()
+}
+
+pub(in crate::engine) fn evicting_filters() -> KeyRange {
+    KeyRange::prefix(vec![EVICTING_FILTER])
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::layout::{self, CONFLICTED, EPOCH, FeedId, HEAD_KEY, Head, Position, last_number};
+use super::status::Status;
 use super::tree::Tree;
 use crate::engine::catalog::{Collection, UNBUILT};
 use crate::engine::codec::Damaged;
@@ -10,10 +11,10 @@ use crate::engine::view::View;
 use crate::error::{Error, Result};
 use crate::revision::Revision;
 use crate::storage::key::KeyRange;
-use crate::storage::{Bytes, Entry, Scan, Table};
+use crate::storage::{Bytes, Edits, Entry, Scan, Table};
 
 pub(crate) struct Log<'a> {
-    pub(super) collection: Arc<Collection>,
+    pub(in crate::engine) collection: Arc<Collection>,
     pub(in crate::engine) documents: Table<'a>,
     pub(in crate::engine) table: Table<'a>,
 }
@@ -28,6 +29,7 @@ pub(in crate::engine) struct Lineage {
     pub(in crate::engine) sequence: u64,
     /// Empty unless the collection is replicated.
     pub(in crate::engine) tree: Tree,
+    pub(in crate::engine) status: Status,
 }
 
 /// A losing leaf, as its document's key, its revision, and the key of its record.
@@ -95,12 +97,23 @@ impl<'a> Log<'a> {
     /// `key` is taken on trust.
     pub(in crate::engine) fn lineage(&self, id: FeedId, key: Vec<u8>) -> Result<Lineage> {
         let read = |bytes: Bytes<'_>| {
-            let (&sequence, tree) = bytes.split_first_chunk().ok_or(Damaged)?;
-            Ok((u64::from_be_bytes(sequence), Tree::read(tree)?))
+            let (&sequence, mut rest) = bytes.split_first_chunk().ok_or(Damaged)?;
+            Ok((u64::from_be_bytes(sequence), Status::take(&mut rest)?, Tree::read(rest)?))
         };
         let entry = self.table.get(&layout::document_key(&id))?.map(read).transpose();
-        let (sequence, tree) = entry.map_err(|fault| self.damaged(fault))?.unwrap_or_default();
-        Ok(Lineage { id, key, sequence, tree })
+        let (sequence, status, tree) =
+            entry.map_err(|fault| self.damaged(fault))?.unwrap_or_default();
+        Ok(Lineage { id, key, sequence, tree, status })
+    }
+
+    /// The edits that remove a range of the feed's table.
+    pub(in crate::engine) fn removal(&self, range: KeyRange) -> Result<Edits> {
+        let mut edits = Edits::new();
+        self.table.scan(vec![range], false).find(|key, _| {
+            edits.insert(key.to_vec(), None);
+            Ok(false)
+        })?;
+        Ok(edits)
     }
 
     /// The record of a revision, if it is kept. Its `revision` field may be out of date.

@@ -40,12 +40,18 @@ impl Logger {
     pub(in crate::engine) fn note(&mut self, lineage: &Lineage) {
         self.forget(lineage);
         let sequence = self.head.position.sequence.saturating_add(1);
-        let mut entry = sequence.to_be_bytes().to_vec();
-        lineage.tree.push(&mut entry);
         self.head.position.sequence = sequence;
         self.edits.append(&mut self.opening);
         self.edits.insert(HEAD_KEY.to_vec(), Some(self.head.to_bytes()));
         self.edits.insert(numbered(SEQUENCE, sequence), Some(lineage.id.bytes().to_vec()));
+        self.store(lineage, sequence);
+    }
+
+    /// Stores the lineage with this sequence, and leaves the order of the feed as it is.
+    pub(in crate::engine) fn store(&mut self, lineage: &Lineage, sequence: u64) {
+        let mut entry = sequence.to_be_bytes().to_vec();
+        lineage.status.push(&mut entry);
+        lineage.tree.push(&mut entry);
         self.edits.insert(layout::document_key(&lineage.id), Some(entry));
     }
 

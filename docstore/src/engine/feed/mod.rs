@@ -1,20 +1,28 @@
 //! A collection's changes feed and revision trees, which share one table. Each document that was
 //! ever written has one entry, at the sequence of its last write. Nothing here writes.
 //!
-//! Each module uses only those before it: `tree`, `layout`, `log`, `logger`, `changes`,
-//! `revisions`, `verify`.
+//! Each module uses only those before it: `tree`, `status`, `layout`, `log`, `archive`, `update`,
+//! `logger`, `changes`, `revisions`, `verify`.
 
+mod archive;
 mod changes;
 mod layout;
 mod log;
 mod logger;
 mod revisions;
+mod status;
 mod tree;
+mod update;
 mod verify;
 
+pub(crate) use archive::Ancestry;
 pub(crate) use changes::{Changed, Reader};
 pub(crate) use layout::Position;
-pub(super) use layout::{FeedId, bodies, body_key, checkpoint_key, conflicted_key, documents};
+pub(super) use layout::{
+    FeedId, archive_of, bodies, bodies_of, body_key, checkpoint_key, checkpoints, checkpoints_of,
+    conflicted_key, documents, evicting_filter_key, evicting_filters, staged_ancestors_key,
+    staged_ancestors_of,
+};
 pub(crate) use log::Log;
 pub(super) use log::{Leaves, Lineage};
 pub(super) use logger::Logger;
@@ -22,4 +30,5 @@ pub use revisions::RevisionInfo;
 pub(crate) use revisions::{body, conflicted, conflicts, history, winner};
 pub(super) use revisions::{content, with_revision};
 pub(super) use tree::Mark;
+pub(super) use update::TreeUpdate;
 pub(super) use verify::verify;

@@ -1,5 +1,5 @@
-//! The revisions of one document. It may have several roots, since replicas can create an id
-//! independently, and since pruning cuts off the old ends.
+//! The recent revisions of one document. The tree may have several roots, since replicas can create
+//! an id independently, and since pruning moves the old ends to the archive.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,11 +13,27 @@ pub(crate) struct Mark {
     pub(crate) is_deleted: bool,
 }
 
+impl Mark {
+    /// Whether each is one generation older than the one before.
+    pub(in crate::engine) fn is_chain(line: &[Self]) -> bool {
+        let generation = |mark: &Self| mark.revision.generation();
+        line.windows(2)
+            .all(|pair| generation(&pair[1]).checked_add(1) == Some(generation(&pair[0])))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Node {
     pub(super) mark: Mark,
-    /// It is in the tree, and one generation older.
+    /// It is one generation older. The parent of a node of the tree is in the tree.
     pub(super) parent: Option<Revision>,
+}
+
+impl Node {
+    /// Whether it was made from a revision that it does not name.
+    pub(super) fn is_orphan(&self) -> bool {
+        self.parent.is_none() && self.mark.revision.generation() > 1
+    }
 }
 
 #[derive(Clone, Default)]
@@ -63,21 +79,24 @@ impl Tree {
 
     fn of(nodes: Vec<Node>) -> Self {
         let mut tree = Self { nodes, leaves: Vec::new() };
-        let leaves = tree.nodes.iter().zip(tree.depths()).filter(|(_, depth)| *depth == 0);
+        let leaves = tree.nodes.iter().zip(tree.depths(&[])).filter(|(_, depth)| *depth == 0);
         tree.leaves = leaves.map(|(node, _)| node.mark).rev().collect();
         // CouchDB's rule: live before deleted, then the longer history, then the greater hash.
         tree.leaves.sort_by_key(|leaf| leaf.is_deleted);
         tree
     }
 
-    /// How far each node is from the nearest leaf below it.
-    fn depths(&self) -> Vec<u32> {
-        let mut depths = vec![0; self.nodes.len()];
+    /// How far each node is from the nearest leaf below it. The `dropped` leaves do not count.
+    fn depths(&self, dropped: &[Revision]) -> Vec<u32> {
+        let mut depths = vec![0u32; self.nodes.len()];
         for place in (0..self.nodes.len()).rev() {
+            if depths[place] == 0 && dropped.contains(&self.nodes[place].mark.revision) {
+                depths[place] = u32::MAX;
+            }
             if let Some(parent) = self.parent(place)
                 && (depths[parent] == 0 || depths[parent] > depths[place])
             {
-                depths[parent] = depths[place] + 1;
+                depths[parent] = depths[place].saturating_add(1);
             }
         }
         depths
@@ -99,6 +118,14 @@ impl Tree {
 
     pub(in crate::engine) fn has(&self, revision: Revision) -> bool {
         self.place(revision).is_some()
+    }
+
+    pub(super) fn node(&self, revision: Revision) -> Option<Node> {
+        self.place(revision).map(|place| self.nodes[place])
+    }
+
+    pub(in crate::engine) fn has_leaf(&self, revision: Revision) -> bool {
+        self.leaves.iter().any(|leaf| leaf.revision == revision)
     }
 
     /// The winner comes first.
@@ -131,7 +158,7 @@ impl Tree {
     }
 
     /// Adds a revision and its ancestors, given newest first and one generation apart.
-    pub(in crate::engine) fn graft(&mut self, line: &[Mark]) {
+    pub(super) fn graft(&mut self, line: &[Mark]) {
         let mut added = Vec::new();
         for (position, &mark) in line.iter().enumerate() {
             let parent = line.get(position + 1).map(|parent| parent.revision);
@@ -148,15 +175,24 @@ impl Tree {
         *self = Self::of(added);
     }
 
-    /// Keeps `history` revisions on the way to each leaf, and gives the others.
-    pub(in crate::engine) fn prune(&mut self, history: u32) -> Vec<Revision> {
-        let mut depths = self.depths().into_iter();
-        let is_old = |_: &mut Node| depths.next().is_some_and(|depth| depth >= history.max(1));
-        let old: Vec<_> = self.nodes.extract_if(.., is_old).map(|it| it.mark.revision).collect();
-        for node in &mut self.nodes {
-            node.parent.take_if(|parent| old.binary_search(parent).is_ok());
+    /// Keeps `history` revisions on the way to each leaf that is not `dropped`. Returns the revisions
+    /// that it removes, and the nodes that were removed or lost their parents, as they were before.
+    pub(super) fn prune(
+        &mut self,
+        history: u32,
+        dropped: &[Revision],
+    ) -> (Vec<Revision>, Vec<Node>) {
+        let mut depths = self.depths(dropped).into_iter();
+        let is_old = |_: &mut Node| depths.next().is_some_and(|depth| depth >= history.max(2));
+        let mut detached = Vec::from_iter(self.nodes.extract_if(.., is_old));
+        let removed = Vec::from_iter(detached.iter().map(|node| node.mark.revision));
+        let is_removed = |revision| removed.binary_search(&revision).is_ok();
+        for node in self.nodes.iter_mut().filter(|node| node.parent.is_some_and(is_removed)) {
+            detached.push(*node);
+            node.parent = None;
         }
-        old
+        self.leaves.retain(|leaf| !is_removed(leaf.revision));
+        (removed, detached)
     }
 }
 

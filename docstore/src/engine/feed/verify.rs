@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::layout::{self, FeedId, SEQUENCE, numbered};
+use super::layout::{self, ARCHIVE, FeedId, SEQUENCE, numbered};
 use super::log::{Lineage, Log};
 use super::revisions::with_revision;
-use crate::engine::codec::Value;
+use super::tree::Node;
+use crate::engine::codec::{Damaged, Value};
 use crate::engine::view::View;
 use crate::error::{Error, Result};
+use crate::revision::Revision;
 use crate::storage::key::KeyRange;
 
 /// Gets a problem, and the key of the document that it is about, if any.
@@ -24,6 +26,7 @@ pub(in crate::engine) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<
 
     let (last, mut entries, mut bodies, mut conflicted) =
         (log.position()?.sequence, 0, 0, Vec::new());
+    let mut archived = 0;
     let mut rows = log.table.scan(vec![layout::documents()], false);
     while let Some(row) = rows.next()? {
         let id = FeedId::stored(&row.key[1..]);
@@ -37,6 +40,7 @@ pub(in crate::engine) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<
         entries += 1;
         if view.collection.is_replicated() {
             bodies += verify_tree(&log, &lineage, &mut note)?;
+            archived += verify_archive(&log, &lineage, &mut note)?;
             conflicted.extend(lineage.tree.has_conflicts().then_some(lineage.id));
         }
     }
@@ -48,6 +52,9 @@ pub(in crate::engine) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<
     if count(layout::bodies())? != bodies {
         note(None, "some stored content belongs to no revision");
     }
+    if count(KeyRange::prefix(vec![ARCHIVE]))? != archived {
+        note(None, "some archived revisions belong to no document");
+    }
     if log.conflicted()? != conflicted {
         note(None, "the list of documents with conflicts is wrong");
     }
@@ -58,7 +65,9 @@ pub(in crate::engine) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<
 fn verify_tree(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
     let (collection, Lineage { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
     match (tree.live_winner(), log.documents.get(key)?) {
-        (None, None) if tree.leaves().is_empty() => note("it has no revision"),
+        (None, None) if tree.leaves().is_empty() && !lineage.status.explains_absence() => {
+            note("it has no revision")
+        }
         (None, None) => {}
         (None, Some(_)) => note("it is stored, and its winning revision is a tombstone or missing"),
         (Some(_), None) => note("it is missing, and its winning revision is not a tombstone"),
@@ -84,4 +93,34 @@ fn verify_tree(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> 
         }
     }
     Ok(bodies)
+}
+
+/// Returns the number of the document's archived revisions.
+fn verify_archive(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
+    let Lineage { id, tree, status, .. } = lineage;
+    let (mut count, mut orphans, mut evicted) = (0, Vec::new(), 0);
+    let mut rows = log.table.scan(vec![layout::archive_of(id)], false);
+    while let Some(row) = rows.next()? {
+        count += 1;
+        let revision = Revision::from_bytes(&row.key[1 + id.bytes().len()..]).ok_or(Damaged);
+        let Ok(node) = revision.and_then(|revision| Node::read(revision, &row.value)) else {
+            note("one of its archived revisions is malformed");
+            continue;
+        };
+        let revision = node.mark.revision;
+        if tree.has_leaf(revision) {
+            note(&format!("its leaf {revision} is archived"));
+        }
+        if !node.parent.map_or(Ok(true), |parent| log.knows(lineage, parent))? {
+            note(&format!("the parent of its archived revision {revision} is missing"));
+        }
+        orphans.extend(node.is_orphan().then_some(revision));
+        evicted += usize::from(status.evicted.contains(&revision));
+    }
+    let mut listed = status.orphans.clone();
+    listed.sort_unstable();
+    if listed != orphans || evicted != status.evicted.len() {
+        note("its entry in the changes feed does not agree with its archived revisions");
+    }
+    Ok(count)
 }

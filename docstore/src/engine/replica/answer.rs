@@ -1,20 +1,25 @@
 //! Answers the steps that only read.
 
 use super::message::{
-    Answer, BYTE_BUDGET, Checkpoint, Description, Fetched, Lack, Leaves, Listed, MAX_ITEMS, Place,
-    Revised, Step, Stub, Wanted, WireId,
+    ANCESTORS_STRIDE, Answer, BYTE_BUDGET, Checkpoint, Description, Fetched, LINE_STRIDE, Lack,
+    Leaves, Listed, MAX_ITEMS, Place, Revised, Selection, Step, Stub, Wanted, WireId,
 };
 use super::spelling::{Blob, Sha};
 use super::validate::malformed;
 use crate::engine::attachments::{self, Content, Entry, leaf_prefix, missing_content, owned_by};
 use crate::engine::codec::{Damaged, Literal};
-use crate::engine::feed::{self, Lineage, Log, Position, Reader, checkpoint_key};
+use crate::engine::feed::{
+    self, Ancestry, Changed, Lineage, Log, Position, Reader, checkpoint_key,
+};
 use crate::engine::query::Filter;
 use crate::engine::schema::Schema;
 use crate::engine::view::{Snapshot, View};
 use crate::error::{Error, Result};
 use crate::revision::Revision;
 use crate::storage::key::KeyRange;
+
+/// About how many bytes of a message name one ancestor.
+const MARK_SIZE: usize = 100;
 
 /// Schemas with the same fingerprint store a document in the same way.
 pub(in crate::engine) fn fingerprint(schema: &Schema) -> Sha {
@@ -50,11 +55,13 @@ pub(crate) fn answer(view: &View<'_>, log: &Log<'_>, step: &Step) -> Result<Answ
         Step::FindCheckpoint { filter, epochs } => {
             Answer::Checkpoint(checkpoint(log, filter, epochs)?)
         }
-        Step::Changes { since, limit, filter } => {
-            changes(log, Reader::since(view, *since, &filters(filter)?)?, *limit as usize)?
+        Step::Changes { since, limit, filter, with_excluded } => {
+            let reader = Reader::since(view, *since, &filters(filter)?)?;
+            changes(log, reader, *limit as usize, *with_excluded)?
         }
-        Step::ChangesAt { sequences, filter } => {
-            changes(log, Reader::at(view, sequences, &filters(filter)?)?, MAX_ITEMS)?
+        Step::ChangesAt { sequences, filter, with_excluded } => {
+            let reader = Reader::at(view, sequences, &filters(filter)?)?;
+            changes(log, reader, MAX_ITEMS, *with_excluded)?
         }
         Step::RevisionDiff(all) => {
             Answer::Missing(all.iter().map(|one| lack(log, one)).collect::<Result<_>>()?)
@@ -66,9 +73,10 @@ pub(crate) fn answer(view: &View<'_>, log: &Log<'_>, step: &Step) -> Result<Answ
         Step::GetContent(all) => {
             Answer::Content(within_budget(all, |one, room| content(view, log, one, room))?)
         }
-        Step::BulkPut { .. } | Step::PutContent(_) | Step::SaveCheckpoint { .. } => {
-            unreachable!("a step that writes goes to the writer")
+        Step::GetAncestors(all) => {
+            Answer::Ancestors(within_budget(all, |one, room| ancestors(log, one, room))?)
         }
+        _ => unreachable!("a step that writes goes to the writer"),
     })
 }
 
@@ -99,30 +107,67 @@ fn checkpoint(log: &Log<'_>, filter: &Sha, epochs: &[Position]) -> Result<Option
     Ok(None)
 }
 
-fn changes(log: &Log<'_>, mut reader: Reader<'_>, limit: usize) -> Result<Answer> {
+fn changes(
+    log: &Log<'_>,
+    mut reader: Reader<'_>,
+    limit: usize,
+    with_excluded: bool,
+) -> Result<Answer> {
     let mut entries = Vec::new();
     reader.budget = MAX_ITEMS;
+    // The target may hold content from before a purge, whatever the document has become since.
+    let is_wanted = |changed: &Changed<'_>| {
+        changed.passes || with_excluded || changed.lineage.status.purges > 0
+    };
     while entries.len() < limit
-        && let Some(changed) = reader.next()?
+        && let Some(changed) = reader.find(is_wanted)?
     {
-        let Lineage { id, sequence, tree, .. } = changed.lineage;
+        let Lineage { id, sequence, tree, status, .. } = changed.lineage;
         let id = WireId::of(&id.id().map_err(|fault| log.damaged(fault))?);
         let revisions = tree.leaves().iter().map(|leaf| leaf.revision).collect();
-        entries.push(Listed { sequence, leaves: Leaves { id, revisions } });
+        let selection = match changed.passes {
+            true if status.is_evicted => Selection::Evicted,
+            true => Selection::Included,
+            false => Selection::Excluded,
+        };
+        let leaves = Leaves { id, revisions, purges: status.purges };
+        entries.push(Listed { sequence, leaves, selection });
     }
     Ok(Answer::Changes { entries, reached: reader.reached })
 }
 
-fn lack(log: &Log<'_>, Leaves { id, revisions }: &Leaves) -> Result<Lack> {
-    let tree = log.by_id(id.in_feed())?.map(|lineage| lineage.tree).unwrap_or_default();
-    let missing = Vec::from_iter(revisions.iter().copied().filter(|&one| !tree.has(one)));
-    let known = tree.leaves().iter().filter(|_| !missing.is_empty()).map(|leaf| leaf.revision);
-    Ok(Lack { known: known.collect(), missing })
+fn lack(log: &Log<'_>, Leaves { id, revisions, purges }: &Leaves) -> Result<Lack> {
+    let Some(lineage) = log.by_id(id.in_feed())? else {
+        return Ok(Lack { missing: revisions.clone(), ..Lack::default() });
+    };
+    let mut missing = Vec::new();
+    for &revision in revisions.iter().filter(|_| *purges >= lineage.status.purges) {
+        missing.extend(log.lacks(&lineage, revision)?.then_some(revision));
+    }
+    Ok(Lack {
+        missing,
+        leaves: lineage.tree.leaves().to_vec(),
+        orphans: log.orphans(&lineage)?,
+        purges: lineage.status.purges,
+        sequence: lineage.sequence,
+        is_leaving: lineage.status.is_leaving,
+    })
+}
+
+fn ancestors(log: &Log<'_>, (id, from): &(WireId, Revision), room: &mut usize) -> Result<Ancestry> {
+    let Some(lineage) = log.by_id(id.in_feed())? else { return Ok(Ancestry::default()) };
+    let is_last = |ancestor: Revision| ancestor.generation().is_multiple_of(ANCESTORS_STRIDE);
+    let ancestry = match log.ancestry(&lineage, *from, is_last) {
+        // The revision that needs these is then refused, and other documents go on.
+        Err(Error::Corrupt { .. }) => Ancestry::default(),
+        outcome => outcome?,
+    };
+    *room = room.saturating_sub(MARK_SIZE * ancestry.line.len());
+    Ok(ancestry)
 }
 
 fn with_leaf(log: &Log<'_>, id: &WireId, leaf: Revision) -> Result<Option<Lineage>> {
-    let has_leaf = |one: &Lineage| one.tree.leaves().iter().any(|mark| mark.revision == leaf);
-    Ok(log.by_id(id.in_feed())?.filter(has_leaf))
+    Ok(log.by_id(id.in_feed())?.filter(|lineage| lineage.tree.has_leaf(leaf)))
 }
 
 fn fetch(view: &View<'_>, log: &Log<'_>, wanted: &Wanted, room: &mut usize) -> Result<Fetched> {
@@ -135,7 +180,7 @@ fn fetch(view: &View<'_>, log: &Log<'_>, wanted: &Wanted, room: &mut usize) -> R
         Ok(found) => {
             let body = found.body.as_ref().map_or(0, |body| body.0.len());
             let stubs = found.attachments.iter().map(|stub| stub.name.len() + 128).sum::<usize>();
-            *room = room.saturating_sub(body + stubs + 100 * found.line.len());
+            *room = room.saturating_sub(body + stubs + MARK_SIZE * found.line.len());
             Ok(Fetched::Found(found))
         }
     }
@@ -143,11 +188,14 @@ fn fetch(view: &View<'_>, log: &Log<'_>, wanted: &Wanted, room: &mut usize) -> R
 
 fn revised(view: &View<'_>, log: &Log<'_>, lineage: &Lineage, wanted: &Wanted) -> Result<Revised> {
     let (collection, Wanted { id, revision, known }) = (&view.collection, wanted);
-    let mut line = Vec::from_iter(lineage.tree.line(*revision));
-    let last = line.iter().position(|mark| known.contains(&mark.revision));
-    line.truncate(last.map_or(usize::MAX, |last| last + 1));
-    if line[0].is_deleted {
-        return Ok(Revised { id: id.clone(), line, body: None, attachments: Vec::new() });
+    let is_last = |ancestor: Revision| {
+        known.contains(&ancestor) || ancestor.generation().is_multiple_of(LINE_STRIDE)
+    };
+    let Ancestry { line, has_more } = log.ancestry(lineage, *revision, is_last)?;
+    let (id, purges) = (id.clone(), lineage.status.purges);
+    let bare = Revised { id, line, has_more, purges, body: None, attachments: Vec::new() };
+    if bare.line[0].is_deleted {
+        return Ok(bare);
     }
     let body = collection.read(&lineage.key, &log.leaf_record(lineage, *revision)?, |doc| {
         Literal::of(&feed::content(collection, doc)?).map_err(|_| Damaged)
@@ -160,7 +208,7 @@ fn revised(view: &View<'_>, log: &Log<'_>, lineage: &Lineage, wanted: &Wanted) -
     };
     let attachments = owned_by(view, &leaf_prefix(lineage, view, *revision))?;
     let attachments = attachments.into_iter().map(stub).collect();
-    Ok(Revised { id: id.clone(), line, body: Some(Blob(body.bytes().to_vec())), attachments })
+    Ok(Revised { body: Some(Blob(body.bytes().to_vec())), attachments, ..bare })
 }
 
 /// Content is asked for by its attachment and never by its hash, so that a replica which serves one

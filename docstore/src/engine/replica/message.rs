@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::spelling::{Blob, Sha};
 use crate::engine::document::DocId;
-use crate::engine::feed::{FeedId, Mark, Position};
+use crate::engine::feed::{Ancestry, FeedId, Mark, Position};
 use crate::revision::Revision;
 
 /// The most documents, revisions or pieces in one message.
@@ -16,6 +16,13 @@ pub(crate) const MAX_REFUSED: usize = 1_000;
 
 /// An answer takes no further revision or content once it has this many bytes.
 pub(super) const BYTE_BUDGET: usize = 4 << 20;
+
+/// A revision comes with its ancestors up to a generation that is a multiple of this. The cuts stay
+/// in place as the document grows, so a transfer that was broken off can use what it has sent.
+pub(super) const LINE_STRIDE: u64 = 1_000;
+
+/// The same for each stretch of older ancestors.
+pub(super) const ANCESTORS_STRIDE: u64 = 10_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -66,16 +73,19 @@ pub(crate) enum Step {
         filter: Sha,
         epochs: Vec<Position>,
     },
-    /// `filter` is a list of filters as JSON, whose reader bounds their nesting.
+    /// `filter` is a list of filters as JSON, whose reader bounds their nesting. A document that
+    /// it excludes is listed only `with_excluded`, or if it has been purged.
     Changes {
         since: u64,
         limit: u32,
         filter: String,
+        with_excluded: bool,
     },
     /// The entries that still have these sequences.
     ChangesAt {
         sequences: Vec<u64>,
         filter: String,
+        with_excluded: bool,
     },
     RevisionDiff(Vec<Leaves>),
     BulkGet(Vec<Wanted>),
@@ -86,20 +96,45 @@ pub(crate) enum Step {
     },
     GetContent(Vec<Place>),
     PutContent(Vec<Piece>),
+    /// The past of each of these revisions.
+    GetAncestors(Vec<(WireId, Revision)>),
+    PutAncestors(Vec<Ancestors>),
+    /// Brings each document up to this count of purges.
+    Purge(Vec<(WireId, u64)>),
+    /// Announces the eviction of each document that still has this sequence.
+    MarkLeaving(Vec<(WireId, u64)>),
+    Evict {
+        filter: Sha,
+        documents: Vec<Eviction>,
+    },
     SaveCheckpoint {
         filter: Sha,
         checkpoint: Checkpoint,
         replaces: Option<Position>,
+        /// The target's sequence when the replication looked for its checkpoint.
+        began: u64,
+        /// Whether the replication evicts what its filter excludes.
+        evicts: bool,
     },
 }
 
 impl Step {
     pub(crate) fn is_write(&self) -> bool {
-        matches!(self, Self::BulkPut { .. } | Self::PutContent(_) | Self::SaveCheckpoint { .. })
+        matches!(
+            self,
+            Self::BulkPut { .. }
+                | Self::PutContent(_)
+                | Self::PutAncestors(_)
+                | Self::Purge(_)
+                | Self::MarkLeaving(_)
+                | Self::Evict { .. }
+                | Self::SaveCheckpoint { .. }
+        )
     }
 }
 
-/// A list has one item for each of the step's, in order. `Revisions` and `Content` may stop short.
+/// A list has one item for each of the step's, in order. `Revisions`, `Content` and `Ancestors`
+/// may stop short.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Answer {
@@ -117,6 +152,11 @@ pub(crate) enum Answer {
     Stored(Vec<Outcome>),
     /// `None` where the revision is no longer a leaf.
     Content(Vec<Option<Blob>>),
+    Ancestors(Vec<Ancestry>),
+    /// The revision whose ancestors are to come next, if any are.
+    LacksAncestors(Vec<Option<Revision>>),
+    /// How many documents.
+    Evicted(u32),
     Done,
 }
 
@@ -165,19 +205,42 @@ impl WireId {
 pub(crate) struct Leaves {
     pub(crate) id: WireId,
     pub(crate) revisions: Vec<Revision>,
+    /// How often the document has been purged.
+    pub(crate) purges: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Listed {
     pub(crate) sequence: u64,
     pub(crate) leaves: Leaves,
+    pub(crate) selection: Selection,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// What a filter makes of a document.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Selection {
+    /// It matches, or is deleted.
+    Included,
+    Excluded,
+    /// It has been evicted from the source, which has at most tombstones of it.
+    Evicted,
+}
+
+/// How a replica's document stands to some leaves of another's.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Lack {
+    /// Those that it neither has nor knows a child of. None, if it has had more purges.
     pub(crate) missing: Vec<Revision>,
-    /// The target's own leaves, if anything is missing.
-    pub(crate) known: Vec<Revision>,
+    /// Its own leaves.
+    pub(crate) leaves: Vec<Mark>,
+    /// Its revisions whose parents it does not know.
+    pub(crate) orphans: Vec<Revision>,
+    pub(crate) purges: u64,
+    /// Its place in its own feed, or zero.
+    pub(crate) sequence: u64,
+    /// It may be about to evict the document.
+    pub(crate) is_leaving: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -202,9 +265,29 @@ pub(crate) struct Revised {
     pub(crate) id: WireId,
     /// The revision and its ancestors, newest first.
     pub(crate) line: Vec<Mark>,
+    /// The sender knows older ancestors than those in `line`.
+    pub(crate) has_more: bool,
+    /// How often the sender's document has been purged.
+    pub(crate) purges: u64,
     /// Its fields as a map in the stored encoding, with every name written out. A tombstone has none.
     pub(crate) body: Option<Blob>,
     pub(crate) attachments: Vec<Stub>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Ancestors {
+    pub(crate) id: WireId,
+    pub(crate) ancestry: Ancestry,
+}
+
+/// A document that is to leave the target. The source has each of its live leaves, or a descendant.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Eviction {
+    pub(crate) id: WireId,
+    /// Its place in the target's feed. If it has been written since, it stays.
+    pub(crate) sequence: u64,
+    /// Those of its leaves that are leaves at the source too. Only these may come again.
+    pub(crate) current: Vec<Revision>,
 }
 
 /// An attachment without its content.
@@ -224,6 +307,8 @@ pub(crate) enum Outcome {
     Refused(String),
     /// The content of the attachments with these names, from these offsets on.
     Lacks(Vec<(String, u64)>),
+    /// The ancestors of this one of its ancestors.
+    LacksAncestors(Revision),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -236,6 +321,9 @@ pub(crate) struct Place {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Piece {
+    /// The document that it is for, and how often the sender has purged that.
+    pub(crate) id: WireId,
+    pub(crate) purges: u64,
     pub(crate) sha256: Sha,
     pub(crate) offset: u64,
     pub(crate) bytes: Blob,

@@ -10,8 +10,8 @@ mod validate;
 pub(super) use answer::fingerprint;
 pub(crate) use answer::{answer, describe, log_at};
 pub(crate) use message::{
-    Answer, Ask, Checkpoint, Description, Fetched, Listed, MAX_ITEMS, MAX_REFUSED, Outcome, Piece,
-    Place, Reply, Revised, Step, Wanted, WireId,
+    Ancestors, Answer, Ask, Checkpoint, Description, Eviction, Fetched, Lack, Leaves, Listed,
+    MAX_ITEMS, MAX_REFUSED, Outcome, Piece, Place, Reply, Revised, Selection, Step, Wanted, WireId,
 };
 pub(crate) use spelling::Sha;
 pub(crate) use validate::malformed;

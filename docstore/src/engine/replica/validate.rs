@@ -1,14 +1,15 @@
 //! Refuses a step that no replica would send, before any of it is carried out.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::message::{MAX_ITEMS, MAX_REFUSED, Revised, Step};
 use super::spelling::Sha;
 use crate::engine::attachments::fault;
 use crate::engine::codec::{Names, Value};
+use crate::engine::feed::Mark;
 use crate::error::{Error, Result};
 
-/// It leaves room for any number of further edits.
+/// It leaves room for any number of further edits, and of purges.
 const MAX_GENERATION: u64 = 1 << 62;
 
 #[cold]
@@ -31,6 +32,10 @@ impl Step {
             Self::BulkPut { revisions, .. } => revisions.len(),
             Self::GetContent(all) => all.len(),
             Self::PutContent(all) => all.len(),
+            Self::GetAncestors(all) => all.len(),
+            Self::PutAncestors(all) => all.len(),
+            Self::Purge(all) | Self::MarkLeaving(all) => all.len(),
+            Self::Evict { documents, .. } => documents.len(),
             Self::SaveCheckpoint { .. } => 1,
         };
         if count > MAX_ITEMS {
@@ -39,6 +44,11 @@ impl Step {
         match self {
             Self::Changes { limit, .. } => require(*limit > 0, "it asks for no changes"),
             Self::BulkPut { revisions, .. } => all_revised(revisions),
+            Self::PutAncestors(all) => all.iter().try_for_each(|one| {
+                require(one.ancestry.line.len() > 1, "a list of ancestors has none")?;
+                validate_line(&one.ancestry.line)
+            }),
+            Self::Purge(all) => all.iter().try_for_each(|&(_, purges)| validate_purges(purges)),
             Self::SaveCheckpoint { checkpoint, .. } => require(
                 checkpoint.since <= checkpoint.at.sequence
                     && checkpoint.refused.len() <= MAX_REFUSED,
@@ -50,11 +60,25 @@ impl Step {
     }
 }
 
+fn validate_line(line: &[Mark]) -> Result<(), String> {
+    let head = line.first().ok_or("the revision is missing")?;
+    require(line.iter().all(|mark| mark.revision.is_hashed()), "a revision has no SHA-256")?;
+    require(head.revision.generation() <= MAX_GENERATION, "the generation is too large")?;
+    require(Mark::is_chain(line), "the ancestors are not one generation apart")
+}
+
+fn validate_purges(purges: u64) -> Result<(), String> {
+    require(purges <= MAX_GENERATION, "the count of purges is too large")
+}
+
 fn all_revised(revisions: &[Revised]) -> Result<(), String> {
-    let mut met = HashSet::new();
+    let (mut met, mut purges) = (HashSet::new(), HashMap::new());
     revisions.iter().try_for_each(|one| {
         let is_new = met.insert((one.id.in_feed(), one.line.first().map(|it| it.revision)));
-        let checked = require(is_new, "it is listed twice").and_then(|()| one.validate());
+        let agrees = *purges.entry(one.id.in_feed()).or_insert(one.purges) == one.purges;
+        let checked = require(is_new, "it is listed twice")
+            .and_then(|()| require(agrees, "the count of purges differs from another revision's"))
+            .and_then(|()| one.validate());
         checked.map_err(|reason| {
             let id: String = one.id.id().to_string().chars().take(64).collect();
             format!("in a revision of document {id:?}, {reason}")
@@ -64,14 +88,10 @@ fn all_revised(revisions: &[Revised]) -> Result<(), String> {
 
 impl Revised {
     fn validate(&self) -> Result<(), String> {
-        let Self { line, body, attachments, .. } = self;
-        let head = line.first().ok_or("the revision is missing")?;
-        require(line.iter().all(|mark| mark.revision.is_hashed()), "a revision has no SHA-256")?;
-        require(head.revision.generation() <= MAX_GENERATION, "the generation is too large")?;
-        let mut generations = (1..=head.revision.generation()).rev();
-        let is_chain =
-            line.iter().all(|mark| generations.next() == Some(mark.revision.generation()));
-        require(is_chain, "the ancestors are not one generation apart")?;
+        let Self { line, body, attachments, purges, .. } = self;
+        validate_line(line)?;
+        validate_purges(*purges)?;
+        let head = line[0];
         match body {
             None => require(head.is_deleted, "the body is missing")?,
             Some(_) if head.is_deleted => return Err("a tombstone has a body".to_owned()),

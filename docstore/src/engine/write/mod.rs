@@ -3,20 +3,24 @@
 //! the rest of its transaction as it was.
 
 mod admit;
+mod ancestors;
 mod apply;
 mod attach;
 mod batch;
 mod build;
 mod carry;
+mod checkpoint;
 mod chunks;
 mod define;
 mod delete;
+mod evict;
 mod ids;
 mod json;
 mod malformed;
 mod migrate;
 mod modify;
 mod plant;
+mod purge;
 mod put;
 mod reach;
 mod receive;

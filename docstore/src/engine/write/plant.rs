@@ -6,10 +6,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::apply::Change;
+use super::revise::child_line;
 use super::writer::Writer;
 use crate::engine::attachments::{Attached, Entry, leaf_prefix, owned_by};
 use crate::engine::catalog::Collection;
-use crate::engine::feed::{Lineage, Log, Logger, Mark, body_key, conflicted_key, with_revision};
+use crate::engine::feed::{
+    Lineage, Log, Logger, Mark, TreeUpdate, bodies_of, body_key, conflicted_key,
+    staged_ancestors_of, with_revision,
+};
 use crate::engine::schema::Feed;
 use crate::engine::view::View;
 use crate::error::Result;
@@ -28,12 +32,33 @@ pub(super) struct Arrival {
 pub(super) struct Growth {
     pub(super) before: Lineage,
     pub(super) arrivals: Vec<Arrival>,
+    /// Lines that each start at a revision whose parent was not known.
+    pub(super) ancestors: Vec<Vec<Mark>>,
+    pub(super) erasure: Option<Erasure>,
+}
+
+/// Why all the content that a document has had so far is removed. That of the arrivals is kept.
+pub(super) enum Erasure {
+    /// The app purges it.
+    Purge,
+    /// Another replica has purged it, and has this count of purges.
+    ReplicatedPurge(u64),
+    /// It leaves by a filter. Those of its leaves that are among these may come again.
+    Eviction(Vec<Revision>),
 }
 
 /// Attachments' entries by their keys.
 pub(super) type Placed = BTreeMap<Vec<u8>, Entry>;
 
 impl Growth {
+    pub(super) fn of(before: Lineage) -> Self {
+        Self { before, arrivals: Vec::new(), ancestors: Vec::new(), erasure: None }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.arrivals.is_empty() && self.ancestors.is_empty() && self.erasure.is_none()
+    }
+
     fn arrival(&self, revision: Revision) -> Option<&Arrival> {
         self.arrivals.iter().find(|arrival| arrival.line[0].revision == revision)
     }
@@ -52,16 +77,55 @@ impl Growth {
         Ok(())
     }
 
+    /// Ends the live leaves that the document had before, unless an arrival has done so.
+    fn erase(&self, log: &Log<'_>, update: &mut TreeUpdate<'_>, erasure: &Erasure) -> Result<()> {
+        let Lineage { tree, status, .. } = &mut update.lineage;
+        let old = self.before.tree.leaves().iter().copied();
+        let live = Vec::from_iter(old.filter(|it| !it.is_deleted && tree.has_leaf(it.revision)));
+        let mut parents = Vec::from_iter(live.iter().copied().map(Some));
+        match erasure {
+            Erasure::Eviction(current) => {
+                let leaves = live.iter().map(|leaf| leaf.revision);
+                status.evicted.extend(leaves.clone().filter(|leaf| current.contains(leaf)));
+                status.is_evicted = true;
+                leaves.for_each(|leaf| update.drop_leaf(leaf));
+                return Ok(());
+            }
+            Erasure::ReplicatedPurge(purges) => status.purges = *purges,
+            Erasure::Purge => {
+                (status.purges, status.is_just_purged) = (status.purges.saturating_add(1), true);
+                // Like any other write, a purge gives the document a new revision.
+                if parents.is_empty() {
+                    parents.push(tree.leaves().first().copied());
+                }
+            }
+        }
+        status.evicted.clear();
+        status.is_evicted = false;
+        for parent in parents {
+            update.add_leaf(&child_line(log, &update.lineage, parent, None)?)?;
+        }
+        Ok(())
+    }
+
     /// Gives the tree as it will be, and the change to the document if it gets another winner.
     fn work_out(
         &self,
         (collection, log): (&Collection, &Log<'_>),
         logger: &mut Logger,
     ) -> Result<(Lineage, Option<Change<'static>>)> {
-        let (before @ Lineage { id, key, .. }, mut after) = (&self.before, self.before.clone());
-        self.arrivals.iter().for_each(|arrival| after.tree.graft(&arrival.line));
-        let pruned =
-            after.tree.prune(collection.feed().and_then(Feed::history).unwrap_or(u32::MAX));
+        let before @ Lineage { id, key, .. } = &self.before;
+        let mut update = TreeUpdate::new(log, before.clone());
+        update.lineage.status.is_just_purged &= self.arrivals.is_empty() && self.erasure.is_none();
+        self.ancestors.iter().try_for_each(|line| update.add_ancestors(line))?;
+        self.arrivals.iter().try_for_each(|arrival| update.add_leaf(&arrival.line))?;
+        if let Some(erasure) = &self.erasure {
+            self.erase(log, &mut update, erasure)?;
+            logger.edits.extend(log.removal(bodies_of(id))?);
+            logger.edits.extend(log.removal(staged_ancestors_of(id))?);
+        }
+        let history = collection.feed().and_then(Feed::history).unwrap_or(u32::MAX);
+        let (after, pruned) = update.finish(history, &mut logger.edits)?;
         logger.note(&after);
         let edits = &mut logger.edits;
         let has_conflicts = after.tree.has_conflicts();
@@ -83,7 +147,8 @@ impl Growth {
                 !old.as_ref().is_some_and(|old| collection.is_malformed(old))
                     || after.tree.losers().contains(deposed)
             };
-            edits.extend(deposed.filter(is_kept).map(|one| (body_key(id, one), old.clone())));
+            let kept = deposed.filter(|deposed| self.erasure.is_none() && is_kept(deposed));
+            edits.extend(kept.map(|deposed| (body_key(id, deposed), old.clone())));
             let mut crown = |winner| {
                 let record = match self.arrival(winner).and_then(|one| one.record.as_ref()) {
                     Some(record) => with_revision(collection, key, record, winner)?.into_owned(),
@@ -98,7 +163,8 @@ impl Growth {
             let new = winner.map(&mut crown).transpose()?;
             change = Some(Change { key: key.clone(), old, new });
         }
-        edits.extend(pruned.into_iter().map(|old| (body_key(id, old), None)));
+        let may_have_body = |&old: &Revision| before.tree.has(old) || self.arrival(old).is_some();
+        edits.extend(pruned.into_iter().filter(may_have_body).map(|old| (body_key(id, old), None)));
         Ok((after, change))
     }
 }
@@ -110,7 +176,7 @@ impl Writer<'_> {
         collection: &Arc<Collection>,
         mut growths: Vec<Growth>,
     ) -> Result<()> {
-        growths.retain(|growth| !growth.arrivals.is_empty());
+        growths.retain(|growth| !growth.is_empty());
         growths.sort_unstable_by(|a, b| a.before.key.cmp(&b.before.key));
         let view = self.view_of(collection);
         let log = Log::of(&view)?;
@@ -123,10 +189,19 @@ impl Writer<'_> {
             growth.place(&view, &after, &mut new)?;
         }
         drop((log, view));
+        let purged = growths.iter().filter(|growth| {
+            matches!(growth.erasure, Some(Erasure::Purge | Erasure::ReplicatedPurge(_)))
+        });
+        let purged = Vec::from_iter(purged.map(|growth| growth.before.id.clone()));
         self.atomically(collection.name(), |this| {
             this.apply(collection, &changes)?;
             this.write_feed(collection, &logger)?;
-            this.replace_entries(collection.name(), old, new)
+            this.replace_entries(collection.name(), old, new)?;
+            if purged.is_empty() {
+                return Ok(());
+            }
+            this.drop_content_for(collection, &purged)?;
+            this.request_scrub()
         })
     }
 }

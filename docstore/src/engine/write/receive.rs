@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::admit::Gate;
+use super::ancestors::whole_line;
 use super::ids::Assigner;
-use super::plant::{Arrival, Growth};
+use super::plant::{Arrival, Erasure, Growth};
 use super::put::Accept;
 use super::writer::Writer;
 use crate::engine::attachments::{Attached, Entry};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Names, Value, to_json};
-use crate::engine::feed::{FeedId, Log, Position, checkpoint_key};
-use crate::engine::replica::{Answer, Checkpoint, Outcome, Revised, Sha, Step};
+use crate::engine::feed::{FeedId, Log, staged_ancestors_of};
+use crate::engine::replica::{Answer, Outcome, Revised, Sha, Step};
 use crate::error::{Error, Result};
 use crate::storage::Edits;
 
@@ -30,8 +31,16 @@ impl Writer<'_> {
                 return self.bulk_put(name, schema, revisions, accept).map(Answer::Stored);
             }
             Step::PutContent(pieces) => self.stage(name, pieces)?,
-            Step::SaveCheckpoint { filter, checkpoint, replaces } => {
-                self.save_checkpoint(name, filter, checkpoint, *replaces)?;
+            Step::PutAncestors(all) => {
+                return self.put_ancestors(name, all).map(Answer::LacksAncestors);
+            }
+            Step::Purge(all) => self.receive_purges(name, all)?,
+            Step::MarkLeaving(all) => self.mark_leaving(name, all)?,
+            Step::Evict { filter, documents } => {
+                return self.evict(name, filter, documents).map(Answer::Evicted);
+            }
+            Step::SaveCheckpoint { filter, checkpoint, replaces, began, evicts } => {
+                self.save_checkpoint(name, (filter, *evicts), checkpoint, *replaces, *began)?;
                 self.drop_abandoned_content()?;
             }
             _ => unreachable!("a step that only reads goes to a snapshot"),
@@ -39,17 +48,8 @@ impl Writer<'_> {
         Ok(Answer::Done)
     }
 
-    fn save_checkpoint(
-        &mut self,
-        name: &str,
-        Sha(filter): &Sha,
-        checkpoint: &Checkpoint,
-        replaces: Option<Position>,
-    ) -> Result<()> {
-        let mut edits = Edits::from_iter(replaces.map(|old| (checkpoint_key(filter, old), None)));
-        let value = serde_json::to_vec(checkpoint).expect("it is plain JSON data");
-        edits.insert(checkpoint_key(filter, checkpoint.at), Some(value));
-        self.open(name)?.feed.iter().try_for_each(|feed| self.transaction.edit(feed.table, &edits))
+    pub(super) fn edit_feed(&mut self, collection: &Collection, edits: &Edits) -> Result<()> {
+        collection.feed.iter().try_for_each(|feed| self.transaction.edit(feed.table, edits))
     }
 
     fn bulk_put(
@@ -81,6 +81,13 @@ impl Writer<'_> {
             );
         }
         self.plant(&batch.collection, growths.into_values().collect())?;
+        for (revised, outcome) in revisions.iter().zip(&outcomes) {
+            if revised.has_more && matches!(outcome, Outcome::Stored) {
+                let staged = staged_ancestors_of(&revised.id.in_feed());
+                let edits = Log::of(&self.view_of(&batch.collection))?.removal(staged)?;
+                self.edit_feed(&batch.collection, &edits)?;
+            }
+        }
         Ok(outcomes)
     }
 
@@ -89,24 +96,30 @@ impl Writer<'_> {
         &mut self,
         collection: &Arc<Collection>,
         gate: &Gate<'_>,
-        revised @ Revised { id, line, attachments, .. }: &Revised,
+        revised @ Revised { id, line, attachments, purges, .. }: &Revised,
         growths: &mut BTreeMap<FeedId, Growth>,
         accept: &mut Accept<'_>,
     ) -> Result<Outcome> {
-        let lineage = Log::of(&self.view_of(collection))?.by_id(id.in_feed())?;
-        let lineage = lineage.ok_or_else(|| Error::InvalidId {
+        let log = Log::of(&self.view_of(collection))?;
+        let lineage = log.by_id(id.in_feed())?.ok_or_else(|| Error::InvalidId {
             collection: collection.name().to_owned(),
             id: id.id().to_string(),
             reason: format!("it is no id of type {}", collection.schema.id.kind),
         })?;
         let (revision, id) = (line[0].revision, collection.id(&lineage.key)?);
-        if lineage.tree.has(revision) {
+        if *purges < lineage.status.purges || !log.lacks(&lineage, revision)? {
             return Ok(Outcome::Known);
         }
+        let line = whole_line(&log, &lineage, line, revised.has_more)?;
+        drop(log);
         let ids = Assigner::new(self, collection, [&id].into_iter())?;
         let record = match body(revised) {
             Some(Value::Map(body)) => Some(gate.record((&lineage.key, revision), body, accept)?),
             _ => None,
+        };
+        let line = match line {
+            Ok(line) => line,
+            Err(oldest) => return Ok(Outcome::LacksAncestors(oldest)),
         };
 
         let (mut attached, mut lacking) = (Attached::new(), Vec::new());
@@ -124,7 +137,10 @@ impl Writer<'_> {
         }
         ids.commit(self)?;
         let growth = growths.entry(lineage.id.clone()).or_insert_with(|| Growth::of(lineage));
-        growth.arrivals.push(Arrival { line: line.clone(), record, attached });
+        if *purges > growth.before.status.purges {
+            growth.erasure = Some(Erasure::ReplicatedPurge(*purges));
+        }
+        growth.arrivals.push(Arrival { line, record, attached });
         Ok(Outcome::Stored)
     }
 }

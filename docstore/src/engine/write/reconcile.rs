@@ -34,6 +34,7 @@ impl Writer<'_> {
         let (mut logger, mut growths) = (Logger::new(&log, self.setting.session)?, Vec::new());
         for id in entries.iter().map(|(key, _)| FeedId::stored(&key[1..])) {
             let Some(lineage) = log.by_id(id.clone())? else {
+                logger.edits.extend(log.removal(feed::archive_of(&id))?);
                 logger.forget(&log.lineage(id, Vec::new())?);
                 continue;
             };
@@ -45,12 +46,12 @@ impl Writer<'_> {
                 continue;
             }
             let mut growth = Growth::of(lineage.clone());
-            if is_gone && lineage.tree.leaves().is_empty() {
-                growth.add_child(&collection, None, None)?;
+            if is_gone && lineage.tree.leaves().is_empty() && !lineage.status.explains_absence() {
+                growth.add_child(&log, None, None)?;
             }
             for leaf in lineage.tree.live_leaves().filter(|_| is_rewritten) {
                 if log.record(&lineage, leaf)?.is_none() {
-                    growth.bury(&collection, leaf)?;
+                    growth.bury(&log, leaf)?;
                 }
             }
             growths.push(growth);

@@ -20,12 +20,18 @@ use crate::revision::Revision;
 /// the bytes that are hashed.
 pub(super) fn digest(
     collection: &Collection,
-    Lineage { id, key, .. }: &Lineage,
+    Lineage { id, key, status, .. }: &Lineage,
     parent: Option<Revision>,
     content: Option<(&[u8], &Attached)>,
 ) -> Result<Revision> {
     let parent = parent.unwrap_or_default();
-    let mut bytes = [id.bytes(), &parent.to_bytes(), &[u8::from(content.is_none())]].concat();
+    let mut bytes = [id.bytes(), &parent.to_bytes()].concat();
+    // A write after a purge must differ from the same write by a replica that has not had the purge.
+    if status.purges > 0 {
+        bytes.push(2);
+        bytes.extend(status.purges.to_be_bytes());
+    }
+    bytes.push(content.is_none().into());
     if let Some((record, attached)) = content {
         collection.read(key, record, |doc| {
             let mut fields = feed::content(collection, doc)?;
@@ -47,28 +53,31 @@ pub(super) fn digest(
     Ok(Revision::hashed(parent.generation().saturating_add(1), Sha256::digest(bytes).into()))
 }
 
-impl Growth {
-    pub(super) fn of(before: Lineage) -> Self {
-        Self { before, arrivals: Vec::new() }
+/// A new revision, followed by its parent. Without content, it is a tombstone.
+pub(super) fn child_line(
+    log: &Log<'_>,
+    lineage: &Lineage,
+    parent: Option<Mark>,
+    content: Option<(&[u8], &Attached)>,
+) -> Result<Vec<Mark>> {
+    let mut revision = digest(&log.collection, lineage, parent.map(|it| it.revision), content)?;
+    // The past of an orphan or an evicted leaf may have this very edit, and must not swallow it.
+    while log.knows(lineage, revision)? {
+        revision = Revision::hashed(revision.generation(), Sha256::digest(revision.tag()).into());
     }
+    Ok([Mark { revision, is_deleted: content.is_none() }].into_iter().chain(parent).collect())
+}
 
+impl Growth {
     /// Without content, the child is a tombstone.
     pub(super) fn add_child(
         &mut self,
-        collection: &Collection,
+        log: &Log<'_>,
         parent: Option<Mark>,
         content: Option<(&[u8], Attached)>,
     ) -> Result<()> {
         let borrowed = content.as_ref().map(|(record, attached)| (*record, attached));
-        let mut revision =
-            digest(collection, &self.before, parent.map(|it| it.revision), borrowed)?;
-        // A branch that pruning has cut off may start with this very edit, and must not swallow it.
-        while self.before.tree.has(revision) {
-            revision =
-                Revision::hashed(revision.generation(), Sha256::digest(revision.tag()).into());
-        }
-        let line =
-            [Mark { revision, is_deleted: content.is_none() }].into_iter().chain(parent).collect();
+        let line = child_line(log, &self.before, parent, borrowed)?;
         let (record, attached) =
             content.map(|(record, attached)| (record.to_vec(), attached)).unzip();
         self.arrivals.push(Arrival { line, record, attached: attached.unwrap_or_default() });
@@ -76,8 +85,8 @@ impl Growth {
     }
 
     /// Ends a live leaf.
-    pub(super) fn bury(&mut self, collection: &Collection, revision: Revision) -> Result<()> {
-        self.add_child(collection, Some(Mark { revision, is_deleted: false }), None)
+    pub(super) fn bury(&mut self, log: &Log<'_>, revision: Revision) -> Result<()> {
+        self.add_child(log, Some(Mark { revision, is_deleted: false }), None)
     }
 }
 
@@ -91,7 +100,8 @@ impl Writer<'_> {
         mode: Mode,
     ) -> Result<Growth> {
         let view = self.view_of(collection);
-        let mut growth = Growth::of(Log::of(&view)?.by_key(key)?);
+        let log = Log::of(&view)?;
+        let mut growth = Growth::of(log.by_key(key)?);
         let before = &growth.before;
         let parent = before.tree.leaves().first().copied();
         let mut attached = owned_by(&view, &owner_prefix(collection.table, key))?;
@@ -99,8 +109,8 @@ impl Writer<'_> {
         for &loser in &losers {
             merge(&mut attached, owned_by(&view, &leaf_prefix(before, &view, loser))?, loser);
         }
-        growth.add_child(collection, parent, Some((record, attached)))?;
-        losers.into_iter().try_for_each(|loser| growth.bury(collection, loser))?;
+        growth.add_child(&log, parent, Some((record, attached)))?;
+        losers.into_iter().try_for_each(|loser| growth.bury(&log, loser))?;
         Ok(growth)
     }
 
@@ -114,7 +124,7 @@ impl Writer<'_> {
         let growths = keys.map(|key| {
             let mut growth = Growth::of(log.by_key(key)?);
             let winner = growth.before.tree.live_winner().ok_or_else(|| collection.damaged(key))?;
-            growth.bury(collection, winner).map(|()| growth)
+            growth.bury(&log, winner).map(|()| growth)
         });
         let growths = growths.collect::<Result<_>>()?;
         drop(log);

@@ -1,12 +1,16 @@
 //! Gathers an attachment's content from another replica, piece by piece and over any number of
 //! transactions, until a revision takes it.
 
+use std::collections::HashSet;
+
 use super::attach::Upload;
 use super::writer::Writer;
 use crate::engine::attachments::{
-    Content, Entry, Staged, chunk_key, content_len, digest, staged_key,
+    Content, Entry, Staged, chunk_key, content_len, digest, owner_prefix, staged_key,
 };
+use crate::engine::catalog::Collection;
 use crate::engine::document::now;
+use crate::engine::feed::{FeedId, Log};
 use crate::engine::replica::{Piece, malformed};
 use crate::error::Result;
 use crate::storage::TableId;
@@ -18,11 +22,19 @@ fn seconds() -> u64 {
     now().as_second().max(0) as u64
 }
 
+fn owner(collection: &Collection, id: &FeedId) -> Vec<u8> {
+    collection.feed.as_ref().map(|feed| owner_prefix(feed.table, id.bytes())).unwrap_or_default()
+}
+
 impl Writer<'_> {
     /// A piece that does not continue what is here is passed over, since messages may be repeated.
     pub(super) fn stage(&mut self, collection: &str, pieces: &[Piece]) -> Result<()> {
         let table = self.attachments_table(collection)?;
-        for Piece { sha256, offset, bytes } in pieces {
+        let collection = self.open(collection)?;
+        for Piece { id, purges, sha256, offset, bytes } in pieces {
+            let lineage = Log::of(&self.view_of(&collection))?.by_id(id.in_feed())?;
+            // A late piece must not bring back what a purge has erased.
+            let Some(lineage) = lineage.filter(|it| it.status.purges <= *purges) else { continue };
             let stored = self.transaction.table(table);
             let number = Staged::find(&stored, &sha256.0)?.map(|staged| staged.number);
             let mut len = number.map_or(Ok(0), |number| content_len(&stored, number))?;
@@ -37,7 +49,7 @@ impl Writer<'_> {
                 self.transaction.insert(table, &chunk_key(number, len), chunk)?;
                 len += chunk.len() as u64;
             }
-            let staged = Staged { number, time: seconds() };
+            let staged = Staged { number, time: seconds(), owner: owner(&collection, &lineage.id) };
             self.transaction.insert(table, &staged_key(&sha256.0), &staged.to_bytes())?;
         }
         Ok(())
@@ -71,9 +83,23 @@ impl Writer<'_> {
     }
 
     pub(super) fn drop_abandoned_content(&mut self) -> Result<()> {
+        self.drop_staged(|staged| staged.time.abs_diff(seconds()) > PATIENCE)
+    }
+
+    /// Drops what is arriving for these documents, and what may be because it names no document.
+    pub(super) fn drop_content_for(
+        &mut self,
+        collection: &Collection,
+        ids: &[FeedId],
+    ) -> Result<()> {
+        let owners = HashSet::<_>::from_iter(ids.iter().map(|id| owner(collection, id)));
+        self.drop_staged(|staged| staged.owner.is_empty() || owners.contains(&staged.owner))
+    }
+
+    fn drop_staged(&mut self, is_unwanted: impl Fn(&Staged) -> bool) -> Result<()> {
         let Some(table) = self.catalog.attachments else { return Ok(()) };
         let mut all = Staged::all(&self.transaction.table(table))?;
-        all.retain(|(_, staged)| staged.time.abs_diff(seconds()) > PATIENCE);
+        all.retain(|(_, staged)| is_unwanted(staged));
         all.iter().try_for_each(|(key, staged)| self.unstage(table, key, staged))
     }
 

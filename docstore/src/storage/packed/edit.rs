@@ -59,6 +59,12 @@ impl Transaction<'_> {
                     this.remove(id, &bound)?;
                     return this.prepend(id, keys);
                 }
+                // A removed key must not stay in the file as a bound.
+                let last = keys[keys.len() - 1];
+                if bound != TOP && last < &bound[..] {
+                    this.remove(id, &bound)?;
+                    return this.pack(id, &keys, last);
+                }
                 this.pack(id, &keys, &bound)
             })?;
         }
@@ -114,6 +120,15 @@ impl Transaction<'_> {
         }
         self.insert_sorted(id, bounds.into_iter().zip(blocks.iter()))
     }
+}
+
+/// A bound for the block that is no removed key. Format 1 left such keys as bounds.
+pub(in crate::storage) fn tight_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
+    if bound == TOP {
+        return Ok(bound.to_vec());
+    }
+    let (block, mut last) = (Block::read(block)?, Vec::new());
+    block.push_key(block.len() - 1, &mut last).map(|()| last)
 }
 
 /// The old keys after the edits up to `bound`, which are taken from the lists.

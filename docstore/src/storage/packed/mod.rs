@@ -11,4 +11,5 @@ mod set;
 #[cfg(test)]
 mod tests;
 
+pub(super) use edit::tight_bound;
 pub(crate) use set::{SetScan, SetTable};

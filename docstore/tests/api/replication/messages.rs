@@ -14,6 +14,8 @@ fn varied() -> Db {
     memos.attach("a", "file", "text/plain", &b"content"[..]).unwrap();
     write(&memos, "gone", "");
     memos.delete("gone").unwrap();
+    write(&memos, "purged", "");
+    memos.purge("purged").unwrap();
     db
 }
 
@@ -40,6 +42,7 @@ fn a_put_with_one_malformed_revision_is_refused_whole() {
         ("/line/1/revision", json!("1-9f2c41d07a6be815"), "no SHA-256"),
         ("/line/0/revision", json!("2-xyz"), "expected a revision"),
         ("/line/0/is_deleted", json!(true), "a tombstone has a body"),
+        ("/purges", json!(u64::MAX), "purges is too large"),
         ("/body", json!(null), "the body is missing"),
         ("/body", json!("4wUA"), "not a well-formed document"),
         ("/body", json!("!"), "base64"),
@@ -68,6 +71,12 @@ fn a_put_with_one_malformed_revision_is_refused_whole() {
 fn a_newer_protocol_is_named() {
     let error = serde_json::from_str::<Request>(r#"{"protocol": 2, "content": "unheard of"}"#);
     assert!(error.unwrap_err().to_string().contains("replication protocol 2"));
+}
+
+#[test]
+fn the_protocol_that_knows_no_purges_is_refused() {
+    let error = serde_json::from_str::<Request>(r#"{"protocol": 1, "content": "describe"}"#);
+    assert!(error.unwrap_err().to_string().contains("update the side with the lower number"));
 }
 
 #[test]
@@ -128,7 +137,7 @@ fn no_garbled_message_causes_a_panic_a_hang_or_damage() {
     let seeds = std::env::var("DOCSTORE_SEEDS").map_or(300, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
         let ((target, _), random) = (fresh::<Memo>(), Mutex::new(fastrand::Rng::with_seed(seed)));
-        let turn = AtomicUsize::new(random.lock().unwrap().usize(..24));
+        let turn = AtomicUsize::new(random.lock().unwrap().usize(..26));
         let is_due = || turn.fetch_sub(1, Ordering::Relaxed) == 0;
         let noisy = |db: &Db, request| -> ExchangeResult {
             let random = &mut random.lock().unwrap();

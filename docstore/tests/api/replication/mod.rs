@@ -1,15 +1,19 @@
 //! Revision trees, and replication between databases.
 
+mod ancestry;
 mod attachments;
 mod checkpoints;
 mod continuous;
+mod eviction;
 mod messages;
+mod purge;
 mod revisions;
 mod schemas;
 mod simulation;
 mod syncing;
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use docstore::replication::{ExchangeResult, Replica, Replication, Report, Request};
 use docstore::{Collection, Db, Document, Revision};
@@ -30,6 +34,32 @@ struct Memo {
 
 fn memo(id: &str, text: &str) -> Memo {
     Memo { id: id.into(), text: text.into(), ..Memo::default() }
+}
+
+/// A `Memo` whose history is short.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, Document)]
+#[doc(collection = "memos", replicated(history = 3))]
+struct Brief {
+    id: String,
+    text: String,
+}
+
+/// Writes `m` this many times, with the texts `<word> 1` and on.
+fn rewrite(db: &Db, word: &str, count: u32) {
+    let written = db.write(|tx| {
+        let briefs = tx.collection::<Brief>()?;
+        (1..=count).try_for_each(|number| {
+            briefs.save(&mut Brief { id: "m".into(), text: format!("{word} {number}") })
+        })
+    });
+    written.unwrap();
+}
+
+/// The texts of the live leaves of `m`, best first.
+fn live_texts(db: &Db) -> Vec<Value> {
+    let memos = db.raw("memos").unwrap();
+    let losers = memos.conflicts("m").unwrap().into_iter().map(|(_, loser)| loser);
+    memos.get("m").unwrap().into_iter().chain(losers).map(|it| it["text"].clone()).collect()
 }
 
 /// Inserts or updates, whatever the stored revision is.
@@ -99,6 +129,17 @@ impl<F: Fn(Request) -> ExchangeResult> Replica for Through<F> {
     fn exchange(&self, request: Request) -> ExchangeResult {
         self.0(request)
     }
+}
+
+/// A replica whose line goes down at a step, after this many requests of that step have passed.
+fn cut_at<'a>(db: &'a Db, name: &'a str, passing: usize) -> impl Replica + 'a {
+    let met = AtomicUsize::new(0);
+    Through(move |request: Request| {
+        match step(&request) == name && met.fetch_add(1, Ordering::Relaxed) >= passing {
+            true => Err("the line is down".into()),
+            false => db.exchange(request),
+        }
+    })
 }
 
 /// The name of a request's step, as JSON has it.
