@@ -2,13 +2,14 @@
 
 use std::mem::take;
 
-use anyhow::{Result, anyhow, bail};
-use docstore::schema::{IdKind, Schema, Shape};
+use anyhow::{Context, Result, anyhow, bail};
+use docstore::schema::Schema;
 use docstore::{Error, RawCollection, WriteTx};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::args::Ids;
-use crate::terminal;
+use crate::ids::IdChooser;
+use crate::input::{Attachment, Fields, Record};
 
 const BATCH_RECORDS: usize = 2_000;
 const BATCH_BYTES: usize = 1 << 20;
@@ -20,12 +21,12 @@ pub struct Loader<'a> {
     collection: RawCollection<WriteTx<'a>>,
     schema: Schema,
     ids: &'a Ids,
+    chooser: IdChooser,
     /// For the messages about ids, which name flags that not every command has.
     has_flags: bool,
     batch: Batch,
     waiting: Batch,
     count: u64,
-    has_moved_an_id: bool,
 }
 
 #[derive(Default)]
@@ -33,7 +34,17 @@ struct Batch {
     documents: Vec<Value>,
     /// Where each came from, in words.
     places: Vec<String>,
+    /// Those of each document.
+    attachments: Vec<Vec<Attachment>>,
     size: usize,
+}
+
+impl Batch {
+    fn push(&mut self, document: Value, place: String, attachments: Vec<Attachment>) {
+        self.documents.push(document);
+        self.places.push(place);
+        self.attachments.push(attachments);
+    }
 }
 
 impl<'a> Loader<'a> {
@@ -43,32 +54,25 @@ impl<'a> Loader<'a> {
         let collection = tx.raw(name)?;
         collection.import(&mut [])?;
         let schema = collection.schema()?.expect("the import made it");
-        let (batch, waiting, count, has_moved_an_id) = Default::default();
+        let (batch, waiting, count, chooser) = Default::default();
         let (has_flags, ids) = (ids.is_some(), ids.unwrap_or(PLAIN));
-        Ok(Self { collection, schema, ids, has_flags, batch, waiting, count, has_moved_an_id })
+        Ok(Self { collection, schema, ids, chooser, has_flags, batch, waiting, count })
     }
 
     pub fn schema(&self) -> &Schema {
         &self.schema
     }
 
-    /// The type that the collection has for each field of the source.
-    pub fn shapes(&self) -> impl Fn(&str) -> Option<Shape> + use<> {
-        let (schema, id_source) = (self.schema.clone(), self.ids.field.clone());
-        move |name| {
-            let is_id = name == id_source.as_ref().unwrap_or(&schema.id.field);
-            match schema.id.kind {
-                IdKind::Text | IdKind::Ulid if is_id => Some(Shape::Option(Shape::Text.into())),
-                _ => Some(schema.fields().iter().find(|field| field.name == name)?.shape.clone()),
-            }
-        }
+    pub fn fields(&self) -> Fields {
+        Fields::new(self.schema.clone(), self.ids.field.clone())
     }
 
-    pub fn add(&mut self, mut document: Value, size: usize, place: String) -> Result<()> {
-        let Value::Object(fields) = &mut document else { bail!("{place}: it is not an object") };
-        self.choose_id(fields).map_err(|error| error.context(place.clone()))?;
-        self.batch.documents.push(document);
-        self.batch.places.push(place);
+    pub fn add(&mut self, record: Record, place: String) -> Result<()> {
+        let Record { mut value, size, id, attachments, .. } = record;
+        let Value::Object(fields) = &mut value else { bail!("{place}: it is not an object") };
+        let chosen = self.chooser.choose(fields, id, self.ids, &self.schema);
+        chosen.map_err(|error| error.context(place.clone()))?;
+        self.batch.push(value, place, attachments);
         self.batch.size += size;
         self.count += 1;
         if self.batch.documents.len() >= BATCH_RECORDS || self.batch.size >= BATCH_BYTES {
@@ -83,75 +87,49 @@ impl<'a> Loader<'a> {
         self.write_waiting().map(|()| self.count)
     }
 
-    fn choose_id(&mut self, fields: &mut Map<String, Value>) -> Result<()> {
-        let (id_field, schema) = (&self.schema.id.field, &self.schema);
-        let id = match &self.ids.field {
-            Some(source) => {
-                let id = find(fields, source).filter(|id| !id.is_null()).cloned();
-                let keys = || {
-                    Vec::from_iter(fields.keys().take(20).map(|key| format!("{key:?}"))).join(", ")
-                };
-                let id = id.ok_or_else(|| {
-                    anyhow!(
-                        "--id names {source:?}, and it has no value there; its fields are {}",
-                        keys()
-                    )
-                })?;
-                let is_closed = schema.types.first().is_some_and(|document| !document.open);
-                if is_closed && schema.fields().iter().all(|field| field.name != *source) {
-                    fields.shift_remove(source);
-                }
-                Some(id)
-            }
-            None if self.ids.new_ids => None,
-            None => fields.get(id_field).cloned(),
-        };
-        if !schema.is_schemaless() && id.as_ref().is_some_and(|id| *id == 0 || *id == "") {
-            bail!(
-                "its id is zero or empty, which the collection's struct takes for no id; change or remove it"
-            );
-        }
-        if fields.get(id_field) == id.as_ref() {
-            return Ok(());
-        }
-        if let Some(own) = fields.shift_remove(id_field) {
-            let mut name = format!("source_{id_field}");
-            while fields.contains_key(&name) {
-                name.insert_str(0, "source_");
-            }
-            if !std::mem::replace(&mut self.has_moved_an_id, true) {
-                terminal::note(format_args!("the field {id_field:?} is kept as {name:?}"));
-            }
-            fields.insert(name, own);
-        }
-        fields.extend(id.map(|id| (id_field.clone(), id)));
-        Ok(())
-    }
-
     fn flush(&mut self) -> Result<()> {
-        let Batch { mut documents, places, .. } = take(&mut self.batch);
-        match self.collection.import(&mut documents) {
-            Ok(()) => return Ok(()),
+        let mut batch = take(&mut self.batch);
+        match self.collection.import(&mut batch.documents) {
+            Ok(()) => return self.attach_all(&batch),
             Err(error @ (Error::Io { .. } | Error::Corrupt { .. })) => return Err(error.into()),
             // A refused batch has changed nothing, and one at a time shows which record is at fault.
             Err(_) => {}
         }
         let refers_to_itself =
             self.schema.references.iter().any(|one| one.collection == self.schema.collection);
-        for (mut document, place) in documents.into_iter().zip(places) {
+        let Batch { documents, places, attachments, .. } = batch;
+        for ((mut document, place), attachments) in
+            documents.into_iter().zip(places).zip(attachments)
+        {
             let outcome = match self.collection.import(std::slice::from_mut(&mut document)) {
                 Err(Error::AlreadyExists { .. }) if self.ids.replace => self.replace(&mut document),
                 outcome => outcome,
             };
             match outcome {
                 Err(Error::Reference { .. }) if refers_to_itself => {
-                    self.waiting.documents.push(document);
-                    self.waiting.places.push(place);
+                    self.waiting.push(document, place, attachments);
                 }
-                outcome => outcome.map_err(|error| self.explain(error).context(place))?,
+                Err(error) => return Err(self.explain(error).context(place)),
+                Ok(()) => self.attach(&document, &place, &attachments)?,
             }
         }
         if self.waiting.documents.len() > MAX_WAITING { self.write_waiting() } else { Ok(()) }
+    }
+
+    fn attach_all(&self, written: &Batch) -> Result<()> {
+        let mut all = written.documents.iter().zip(&written.places).zip(&written.attachments);
+        all.try_for_each(|((document, place), attachments)| {
+            self.attach(document, place, attachments)
+        })
+    }
+
+    fn attach(&self, document: &Value, place: &str, attachments: &[Attachment]) -> Result<()> {
+        for Attachment { name, media_type, content } in attachments {
+            self.collection
+                .attach(&document[&self.schema.id.field], name, media_type, &content[..])
+                .with_context(|| format!("{place}: the attachment {name:?}"))?;
+        }
+        Ok(())
     }
 
     /// Whatever revision the record has, it is to win.
@@ -164,14 +142,16 @@ impl<'a> Loader<'a> {
     }
 
     fn write_waiting(&mut self) -> Result<()> {
-        let Batch { mut documents, places, .. } = take(&mut self.waiting);
-        self.collection.import(&mut documents).map_err(|error| {
+        let mut batch = take(&mut self.waiting);
+        self.collection.import(&mut batch.documents).map_err(|error| {
+            let Batch { documents, places, .. } = &batch;
             let id = if let Error::Reference { id, .. } = &error { id.as_deref() } else { None };
             let spelled = |one: &Value| one.as_str().map_or_else(|| one.to_string(), str::to_owned);
             let has_id = |one: &Value| Some(&*spelled(&one[&self.schema.id.field])) == id;
             let place = places[documents.iter().position(has_id).unwrap_or(0)].clone();
             self.explain(error).context(place)
-        })
+        })?;
+        self.attach_all(&batch)
     }
 
     fn explain(&self, error: Error) -> anyhow::Error {
@@ -189,12 +169,4 @@ impl<'a> Loader<'a> {
             error => error.into(),
         }
     }
-}
-
-/// The value under this key, or else at the path that its dots make.
-fn find<'v>(fields: &'v Map<String, Value>, path: &str) -> Option<&'v Value> {
-    fields.get(path).or_else(|| {
-        let (first, rest) = path.split_once('.')?;
-        find(fields.get(first)?.as_object()?, rest)
-    })
 }

@@ -1,12 +1,13 @@
 //! The `docstore` command. It uses only the library's public API.
 //!
 //! Each module uses only those before it: `args`, `terminal`, `input`, `output`, `database`,
-//! `salvage`, `loader`, `directory`, `commands`.
+//! `salvage`, `ids`, `loader`, `directory`, `commands`.
 
 mod args;
 mod commands;
 mod database;
 mod directory;
+mod ids;
 mod input;
 mod loader;
 mod output;

@@ -17,7 +17,7 @@ struct Flags {
     reading: args::Reading,
 }
 
-const FLAGS: [&str; 8] = [
+const FLAGS: [&str; 12] = [
     "",
     "--format json",
     "--format json --records a",
@@ -26,6 +26,10 @@ const FLAGS: [&str; 8] = [
     "--format csv",
     "--format tsv --decimal comma --short-rows",
     "--format csv --no-header --no-quotes --null NA",
+    "--format mongodb",
+    "--format exact-csv",
+    "--format csv --nested",
+    "--format markdown",
 ];
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -34,5 +38,5 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Flags { reading } = Flags::parse_from(["import"].into_iter().chain(flags));
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let _ = input::read(file.path(), &reading, &|_| None, &mut |_| Ok(()));
+    let _ = input::read(file.path(), &reading, &input::Fields::default(), &mut |_| Ok(()));
 });

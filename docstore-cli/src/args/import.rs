@@ -11,7 +11,8 @@ use super::Target;
 pub struct Import {
     #[command(flatten)]
     pub target: Target,
-    /// JSON, JSON Lines, GeoJSON, CSV, TSV, EDN or Markdown; - for standard input
+    /// JSON, JSON Lines, GeoJSON, CSV, TSV, EDN, Markdown, or a dump of MongoDB or CouchDB, each
+    /// also as gzip; - for standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -41,9 +42,12 @@ pub struct Reading {
     /// The encoding, such as windows-1251, if it is not UTF-8, UTF-16 or Windows-1252
     #[arg(long, value_parser = encoding)]
     pub encoding: Option<&'static Encoding>,
-    /// In JSON, the key of the outer object whose array holds the records
+    /// In JSON, the key of the outer object whose array holds the records. Dots lead further in
     #[arg(long, value_name = "KEY")]
     pub records: Option<String>,
+    /// Take JSON as it is, even if it looks like GeoJSON or a dump of MongoDB or CouchDB
+    #[arg(long)]
+    pub plain: bool,
     #[command(flatten)]
     pub csv: Csv,
 }
@@ -53,8 +57,12 @@ pub enum InputFormat {
     Json,
     Jsonl,
     Geojson,
+    /// MongoDB's Extended JSON, in lines or in an array
+    Mongodb,
     Csv,
     Tsv,
+    /// What `export --format exact-csv` writes
+    ExactCsv,
     Edn,
     #[value(alias = "md")]
     Markdown,
@@ -87,6 +95,10 @@ pub struct Csv {
     /// Take " as a plain character
     #[arg(long)]
     pub no_quotes: bool,
+    /// Read what `export --format csv` writes: a.b is a field of an object, a JSON list is a list,
+    /// and the apostrophe before a formula comes off
+    #[arg(long)]
+    pub nested: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

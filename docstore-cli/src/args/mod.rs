@@ -35,7 +35,8 @@ pub enum Command {
   docstore import geo.db quakes feed.geojson
   docstore import geo.db airports airports.csv --id iata --null NA
   docstore import notes.db notes *.md
-  gunzip -c events.jsonl.gz | docstore import app.db events -")]
+  docstore import app.db events events.jsonl.gz
+  mongoexport -d shop -c orders | docstore import shop.db orders -")]
     Import(Import),
 
     /// Write out every document of a collection
@@ -281,6 +282,8 @@ pub enum OutputFormat {
     Jsonl,
     Json,
     Csv,
+    /// CSV that `import --format exact-csv` reads back as the same documents
+    ExactCsv,
     Table,
 }
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use crate::args::Import;
-use crate::input::{self, Record, Text};
+use crate::input::{self, Text};
 use crate::loader::Loader;
 use crate::salvage::Failures;
 use crate::{database, directory, output};
@@ -17,12 +17,12 @@ pub fn import(Import { target, files, ids, reading }: &Import) -> Result<()> {
             let mut count = 0;
             for path in files {
                 let mut loader = Loader::new(tx, &target.collection, Some(ids))?;
-                let (shapes, mut number) = (loader.shapes(), 0);
-                let read =
-                    input::read(path, reading, &shapes, &mut |Record { value, line, size }| {
-                        number += 1;
-                        loader.add(value, size, format!("record {number}, on line {line}"))
-                    });
+                let (fields, mut number) = (loader.fields(), 0);
+                let read = input::read(path, reading, &fields, &mut |record| {
+                    number += 1;
+                    let place = format!("record {number}, on line {}", record.line);
+                    loader.add(record, place)
+                });
                 let loaded = read.and_then(|()| loader.finish());
                 count += loaded
                     .with_context(|| format!("nothing is imported: {}", Text::name_of(path)))?;

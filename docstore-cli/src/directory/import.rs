@@ -10,7 +10,7 @@ use docstore::{CollectionOptions, WriteTx};
 use serde_json::{Value, json};
 
 use super::layout::{self, Described, METADATA, SEQUENCE, STAND_IN};
-use crate::input::Text;
+use crate::input::{Record, Text};
 use crate::loader::Loader;
 use crate::terminal;
 
@@ -95,7 +95,7 @@ fn read_collection(
             Some(stem) => {
                 let (document, size) =
                     read_document(&path, stem, &loader).context(place.clone())?;
-                loader.add(document, size, place)?;
+                loader.add(Record::new(document, 1, size), place)?;
             }
             None => terminal::note(format_args!("{place} is not a .json file, and is left out")),
         }

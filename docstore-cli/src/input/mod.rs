@@ -2,8 +2,10 @@
 //! is done with a note, and what is ambiguous is an error that names the flag to settle it.
 
 mod csv;
-mod frames;
-mod nested;
+mod fields;
+mod gzip;
+mod json;
+mod record;
 mod text;
 
 use std::io::Read;
@@ -11,56 +13,60 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use docstore::Filter;
-use docstore::schema::Shape;
 use serde_json::Value;
 
+pub use self::csv::spelling;
+pub use self::fields::Fields;
+use self::record::Sink;
+pub use self::record::{Attachment, FOREIGN_ID, IdSource, Record};
 pub use self::text::Text;
 use crate::args::{InputFormat, Reading};
 use crate::terminal;
 
-pub struct Record {
-    pub value: Value,
-    /// The line on which it starts.
-    pub line: u64,
-    /// Its length in the file.
-    pub size: usize,
-}
-
-pub type Sink<'a> = dyn FnMut(Record) -> Result<()> + 'a;
-
-/// The type that the collection's struct has for a field of the file, if it has one.
-pub type Shapes<'a> = dyn Fn(&str) -> Option<Shape> + 'a;
-
-pub fn read(
-    path: &Path,
-    options: &Reading,
-    shapes: &Shapes<'_>,
-    sink: &mut Sink<'_>,
-) -> Result<()> {
-    let text = Text::open(path, options.encoding)?;
+pub fn read(path: &Path, options: &Reading, fields: &Fields, sink: &mut Sink<'_>) -> Result<()> {
+    use InputFormat::{Csv, ExactCsv, Json, Jsonl, Markdown, Mongodb, Tsv};
+    let named = options.format.or_else(|| by_extension(path));
+    // An export may hold zero bytes, which would otherwise pass for UTF-16.
+    let encoding = options.encoding.or((named == Some(ExactCsv)).then_some(encoding_rs::UTF_8));
+    let text = Text::open(path, encoding)?;
     let mut start = Vec::new();
     text.reader("reading")?.take(4096).read_to_end(&mut start)?;
-    let named = options.format.or_else(|| by_extension(path));
     if start.trim_ascii().is_empty() && start.len() < 4096 {
-        // So an empty collection's export can be imported.
-        if named == Some(InputFormat::Jsonl) || text::is_stdin(path) {
+        // An empty collection's export can be imported, and so can notes of which one is blank.
+        let may_be_empty = matches!(named, Some(Jsonl | Mongodb | ExactCsv | Markdown));
+        if may_be_empty || options.csv.nested || text::is_stdin(path) {
             terminal::note(format_args!("{} is empty", Text::name_of(path)));
             return Ok(());
         }
         bail!("it is empty");
     }
     let format = named.map_or_else(|| by_content(start.trim_ascii_start()), Ok)?;
-    if options.records.is_some() && !matches!(format, InputFormat::Json | InputFormat::Jsonl) {
+    if options.records.is_some() && !matches!(format, Json | Jsonl | Mongodb) {
         bail!("--records is only for JSON");
     }
-    match format {
-        InputFormat::Csv | InputFormat::Tsv => csv::read(&text, format, &options.csv, shapes, sink),
-        InputFormat::Markdown => {
-            let source = text.whole()?;
-            sink(Record { value: docstore::parse::markdown(&source)?, line: 1, size: source.len() })
-        }
-        _ => nested::read(&text, format, options.records.as_deref(), sink),
+    if options.plain && format == Mongodb {
+        bail!("--plain converts nothing, and --format mongodb converts; give one of them");
     }
+    match format {
+        Csv | Tsv => csv::read(&text, format, &options.csv, fields, sink),
+        ExactCsv => csv::exact::read(&text, &options.csv, sink),
+        Markdown => sink(markdown(&text, fields)?),
+        _ => json::read(&text, format, options, fields, sink),
+    }
+}
+
+fn markdown(text: &Text, fields: &Fields) -> Result<Record> {
+    let source = text.whole()?;
+    let mut record = Record::new(docstore::parse::markdown(&source)?, 1, source.len());
+    // A section under the header "ID" is seldom an id.
+    let is_section = |id: &Value| match id {
+        Value::String(text) => text.is_empty() || text.contains('\n'),
+        other => other.is_object() || other.is_array(),
+    };
+    if record.value.get(fields.id_field()).is_some_and(is_section) {
+        record.id = IdSource::Generator;
+    }
+    Ok(record)
 }
 
 /// JSON that is given on the command line, where `-` stands for standard input.
@@ -78,6 +84,7 @@ pub fn filter_argument(argument: &str) -> Result<Filter<Value>> {
 
 fn by_extension(path: &Path) -> Option<InputFormat> {
     Some(match &*path.extension()?.to_str()?.to_ascii_lowercase() {
+        "gz" => return by_extension(Path::new(path.file_stem()?)),
         "json" | "geojson" => InputFormat::Json,
         "jsonl" | "ndjson" => InputFormat::Jsonl,
         "csv" => InputFormat::Csv,
@@ -90,7 +97,10 @@ fn by_extension(path: &Path) -> Option<InputFormat> {
 
 fn by_content(start: &[u8]) -> Result<InputFormat> {
     let inside = start.iter().find(|byte| !b"[{ \t\r\n".contains(byte));
+    let mut lines = start.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
+    let has_front_matter = lines.next() == Some(b"---") && lines.any(|line| line == b"---");
     Ok(match (start, inside) {
+        _ if has_front_matter => InputFormat::Markdown,
         ([b'[' | b'{', ..], Some(b':' | b'#' | b';')) | ([b';', b';', b' ', ..], _) => {
             InputFormat::Edn
         }

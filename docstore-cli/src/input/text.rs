@@ -1,5 +1,5 @@
-//! A file or standard input as UTF-8 that can be read more than once. What is not that already
-//! goes through a temporary file, so memory does not grow with it.
+//! A file or standard input as UTF-8 that can be read more than once. What is not that already,
+//! such as gzip, goes through a temporary file, so memory does not grow with it.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
@@ -8,6 +8,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::gzip;
 use crate::terminal;
 
 /// The most bytes of one record. The library's limit on a document is half of this.
@@ -40,8 +41,10 @@ impl Text {
             None => spooled(|out| Ok(io::copy(&mut io::stdin().lock(), out).map(drop)?))?,
         };
         let mut text = Self { file, start: 0, name: Self::name_of(path) };
-        let mut head = Vec::new();
-        text.reader("reading")?.take(1024).read_to_end(&mut head)?;
+        if text.head()?.starts_with(gzip::MAGIC) {
+            text.file = spooled(|out| gzip::unpack(text.reader("unpacking")?, out))?;
+        }
+        let head = text.head()?;
         refuse_other_kinds(&head)?;
         let (marked, start) = Encoding::for_bom(&head).unzip();
         text.start = start.unwrap_or(0) as u64;
@@ -60,6 +63,12 @@ impl Text {
             Some(line) => bail!("line {line} is not valid {}", encoding.name()),
         })?;
         Ok(Self { file, start: 0, ..text })
+    }
+
+    fn head(&self) -> Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.reader("reading")?.take(1024).read_to_end(&mut head)?;
+        Ok(head)
     }
 
     /// From the start. Only one may be in use at a time.
@@ -150,7 +159,19 @@ fn refuse_other_kinds(head: &[u8]) -> Result<()> {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             bail!("it is a workbook or a zip archive; save the sheet as CSV, or unpack it")
         }
-        [0x1F, 0x8B, ..] => bail!("it is compressed; pipe it in from gunzip -c"),
+        [0x1F, 0x8B, ..] => bail!("it is compressed twice; pipe it in from gunzip -c"),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => bail!("it is compressed; pipe it in from zstd -dc"),
+        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => bail!("it is compressed; pipe it in from xz -dc"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+            bail!("it is compressed; pipe it in from bzip2 -dc")
+        }
+        _ if matches!(head.get(257..265), Some(b"ustar\x0000" | b"ustar  \0")) => {
+            bail!("it is a tar archive; unpack it, and import its files")
+        }
+        // A BSON document starts with its length, and the type and name of its first field.
+        [_, _, _, 0, 1..=0x13, b'_', b'i', b'd', 0, ..] => {
+            bail!("it is BSON, as mongodump writes; pipe it in from bsondump")
+        }
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => bail!("it is UTF-32; save it as UTF-8"),
         _ => Ok(()),
     }

@@ -52,14 +52,24 @@ impl Columns {
         self.paths.iter().map(|(path, _)| path.join(".")).collect()
     }
 
-    /// The row's value for each column, and whether it has values beyond those.
-    pub fn cells<'v>(&self, row: &'v Value) -> (Vec<&'v Value>, bool) {
-        let (mut cells, mut has_more) = (vec![&Value::Null; self.len()], false);
+    pub fn paths(&self) -> impl Iterator<Item = &[String]> {
+        self.paths.iter().map(|(path, _)| &path[..])
+    }
+
+    /// The row's value for each column, if it has one, and whether it has values beyond those.
+    pub fn values<'v>(&self, row: &'v Value) -> (Vec<Option<&'v Value>>, bool) {
+        let (mut values, mut has_more) = (vec![None; self.len()], false);
         leaves(row, &mut Vec::new(), &mut |path, value| match self.places.get(path) {
-            Some(&place) => cells[place] = value,
+            Some(&place) => values[place] = Some(value),
             None => has_more |= !value.is_null(),
         });
-        (cells, has_more)
+        (values, has_more)
+    }
+
+    /// Like `values`, with null for a missing value.
+    pub fn cells<'v>(&self, row: &'v Value) -> (Vec<&'v Value>, bool) {
+        let (values, has_more) = self.values(row);
+        (values.into_iter().map(|value| value.unwrap_or(&Value::Null)).collect(), has_more)
     }
 }
 

@@ -53,6 +53,7 @@ pub fn rows(format: OutputFormat, rows: &Rows<'_>) -> Result<()> {
             Ok(writeln!(out, "{}", if before == "[\n" { "[]" } else { "\n]" })?)
         }
         OutputFormat::Csv => sheet::write(out, rows),
+        OutputFormat::ExactCsv => sheet::write_exact(out, rows),
         OutputFormat::Table => table::write(out, rows),
     })
 }

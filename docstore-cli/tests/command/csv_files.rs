@@ -13,7 +13,7 @@ fn a_table_as_people_save_it_gives_the_same_documents() {
         "name,price,note\n\"Ash, J\",1234.5,\"two\nlines\"\nBirch,2,\nCedar,-0.25,5\" nail\n";
     for content in [
         clean.to_owned(),
-        clean.replace('\n', "\r\n"),
+        clean.replace('\n', "\r\n").replace("two\r", "two"),
         clean.replace('\n', "\r"),
         format!("\u{feff}{}", clean.trim_end()),
         format!("\n\n{}\n,,\n \n", clean.replace("\nBirch", "\n\n,,\nBirch")),
@@ -28,6 +28,17 @@ fn a_table_as_people_save_it_gives_the_same_documents() {
         "name,price,note,\n\"Ash, J\",1234.5,\"two\nlines\",\nBirch,2,,\nCedar,-0.25,5\" nail,\n".to_owned(),
     ] {
         assert_eq!(imported("a.csv", &content, "").0, expected, "{content:?}");
+    }
+}
+
+#[test]
+fn a_line_break_inside_quotes_is_kept_as_it_is() {
+    for end in ["\n", "\r\n"] {
+        let content = format!("k,v{end}a,\"1\r\n2\n3\r4\"{end}b,x{end}");
+        assert_eq!(
+            imported("a.csv", content, "").0,
+            json!([{"k": "a", "v": "1\r\n2\n3\r4"}, {"k": "b", "v": "x"}])
+        );
     }
 }
 

@@ -42,6 +42,17 @@ fn each_markdown_file_is_a_document() {
 }
 
 #[test]
+fn front_matter_gives_fields_and_the_id() {
+    let page = "---\nid: tides\ntags: [sea]\n---\nFirst.\n# Moon\nIt pulls.\n";
+    let expected =
+        json!([{"id": "tides", "tags": ["sea"], "_text": "First.", "moon": "It pulls."}]);
+    assert_eq!(imported("a.md", page, "").0, expected);
+    assert_eq!(imported("no-extension", page, "").0, expected);
+    assert_eq!(imported("a.md", "# ID\n## Use\nx", "").0, json!([{"source_id": {"use": "x"}}]));
+    assert_eq!(imported("a.md", "\n", ""), (json!([]), "note: a.md is empty\n".to_owned()));
+}
+
+#[test]
 fn records_may_lie_under_a_key_and_a_field_named_features_is_only_a_field() {
     let wrapped = r#"{"count":1,"data":[{"id":1}]}"#;
     assert_eq!(imported("a.json", wrapped, "--records data").0, json!([{"id": 1}]));
@@ -97,6 +108,14 @@ fn an_error_names_the_line_or_the_record() {
         ("a.jsonl", "{}\n{\"a\":\"x\n{}", &["line 2"]),
         ("a.jsonl", "{\"a\":1,\"a\":2}", &["\"a\" comes twice"]),
         ("a.json", "[{},\n{}\n{}]", &["line 3", "`,` or `]`"]),
+        ("a.json", "[{},\n]", &["line 1: trailing comma"]),
+        ("a.json", "// trees\n[]", &["line 1", "no comments"]),
+        ("a.json", "{\n\"a\": 1 /* one */}", &["line 2", "no comments"]),
+        ("a.json", "```json\n[]\n```", &["line 1", "code fence"]),
+        ("a.json", "{\"é\": -Infinity}", &["no NaN or Infinity"]),
+        ("a.json", "{\"a\": NaN}", &["no NaN or Infinity"]),
+        ("a.json", "{'a': 1}", &["double quotes"]),
+        ("a.json", "{\"_id\": ObjectId(\"1\")}", &["mongoexport"]),
         ("a.json", "[{},\n7]", &["line 2", "expected a record"]),
         ("a.json", "[{},\n{}", &["the text ends"]),
         ("a.json", "{\"type\":\"FeatureCollection\",\"features\":[{},\n{", &["line 2"]),
@@ -107,7 +126,7 @@ fn an_error_names_the_line_or_the_record() {
         ),
         ("a.json", "[{\"id\":1.5}]", &["record 1", "invalid id", "--new-ids"]),
         ("a.edn", "{:a 1}\n{:a (1)}", &["record on line 2", "write a vector"]),
-        ("a.md", "text\n# Title", &["line 1", "before the first header"]),
+        ("a.md", "---\na: 1\na: 2\n---", &["front matter on line 3", "comes twice"]),
     ] {
         assert_refused(name, content, "", parts);
     }
@@ -145,6 +164,12 @@ fn a_source_field_named_id_is_never_lost() {
         json!([{"id": 0, "a": "x"}, {"a": "y"}])
     );
     assert_refused("a.json", rows, "--id cod", &["record 1", "\"cod\"", "\"code\""]);
+}
+
+#[test]
+fn a_whole_float_is_an_integer_id() {
+    assert_eq!(imported("a.csv", "id,a\n1.0,x\n", "").0, json!([{"id": 1, "a": "x"}]));
+    assert_eq!(imported("a.json", r#"{"n":2.0}"#, "--id n").0, json!([{"id": 2, "n": 2.0}]));
 }
 
 #[test]

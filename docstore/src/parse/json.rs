@@ -57,11 +57,27 @@ fn read(text: &str) -> Result<Value> {
             let reason = if error.is_eof() {
                 cause.to_owned()
             } else {
-                format!("{cause} at column {column}")
+                format!("{cause} at column {column}{}", advice(text, line, column))
             };
             Error::Parse { format: FORMAT, line: Some(line), reason }
         },
     )
+}
+
+/// Names what other languages allow at this place, and JSON does not.
+fn advice(text: &str, line: usize, column: usize) -> &'static str {
+    let line = text.split('\n').nth(line.saturating_sub(1)).unwrap_or_default();
+    match line.as_bytes().get(column.saturating_sub(1)..).unwrap_or_default() {
+        rest if rest.starts_with(b"NaN") || rest.starts_with(b"Infinity") => {
+            "; JSON has no NaN or Infinity, so write null or put it in quotes"
+        }
+        rest if rest.starts_with(b"ObjectId(") || rest.starts_with(b"ISODate(") => {
+            "; that is the syntax of MongoDB's shell, and mongoexport writes JSON"
+        }
+        [b'/', b'/' | b'*', ..] => "; JSON has no comments",
+        [b'\'', ..] => "; JSON needs double quotes",
+        _ => "",
+    }
 }
 
 #[derive(Default)]

@@ -2,21 +2,23 @@
 
 use std::ops::Range;
 
-use pulldown_cmark::{Event, HeadingLevel, Parser, Tag, TagEnd};
+use pulldown_cmark::{Event, HeadingLevel, LinkType, Parser, Tag, TagEnd};
 use serde_json::map::Entry;
 use serde_json::{Map, Value};
 
-use super::{fault, without_bom};
+use super::{front_matter, without_bom};
 use crate::error::Result;
 
-const FORMAT: &str = "Markdown";
-
-/// No header can give this key, since `_` is punctuation.
+// No header can give a key with these in it, since `_` is punctuation.
 const TEXT_KEY: &str = "_text";
+const UNTITLED_KEY: &str = "_untitled";
+const SECTION_SUFFIX: &str = "_section";
 
 struct Header {
     level: HeadingLevel,
     title: String,
+    /// It has an address or HTML, which its key leaves out.
+    has_markup: bool,
     place: Range<usize>,
 }
 
@@ -26,26 +28,34 @@ struct Header {
 /// value is the Markdown below the header. A section that has sections inside it is an object, with
 /// any text of its own under `_text`. Sections with the same key make an array.
 ///
-/// Text before the first header is refused.
+/// | the text has | the object has |
+/// |---|---|
+/// | YAML front matter | its fields |
+/// | text before the first header | that text under `_text` |
+/// | a header such as `# Tags`, and `tags` in the front matter | the section under `tags_section` |
+/// | a header without a letter or digit | the section under `_untitled`, header included |
+/// | a header with an address or HTML in it | that header at the start of the section's text |
+///
+/// Only faulty front matter is refused.
 ///
 /// ```
 /// let value = docstore::parse::markdown("# User Profile\n## Getting Started!\nName: Alice")?;
 /// assert_eq!(value["user-profile"]["getting-started"], "Name: Alice");
+///
+/// let value = docstore::parse::markdown("---\ndraft: true\n---\nHello.")?;
+/// assert_eq!(value, serde_json::json!({"draft": true, "_text": "Hello."}));
 /// # Ok::<_, docstore::Error>(())
 /// ```
 pub fn markdown(text: &str) -> Result<Value> {
     let text = &without_bom(text).replace("\r\n", "\n").replace('\r', "\n");
-    let headers = headers(text);
-    let start = headers.first().map_or(text.len(), |header| header.place.start);
-    if let Some(offset) = text[..start].find(|letter: char| !letter.is_whitespace()) {
-        return Err(fault(
-            FORMAT,
-            text,
-            offset,
-            "there is text before the first header; give it one",
-        ));
+    let (mut fields, body) = front_matter::split(text)?;
+    for (mut key, value) in sections(body, 0..body.len(), &headers(body)) {
+        while fields.contains_key(&key) {
+            key += SECTION_SUFFIX;
+        }
+        fields.insert(key, value);
     }
-    sections(text, &headers, text.len(), Map::new())
+    Ok(fields.into())
 }
 
 /// Those inside a quote or a list are part of the text.
@@ -54,11 +64,21 @@ fn headers(text: &str) -> Vec<Header> {
     for (event, place) in Parser::new(text).into_offset_iter() {
         match (&event, &mut open) {
             (Event::Start(Tag::Heading { level, .. }), _) if depth == 0 => {
-                open = Some(Header { level: *level, title: String::new(), place });
+                let (level, title) = (*level, String::new());
+                open = Some(Header { level, title, has_markup: false, place });
             }
             (Event::End(TagEnd::Heading(_)), _) => headers.extend(open.take()),
             (Event::Text(part) | Event::Code(part), Some(header)) => header.title += part,
             (Event::SoftBreak | Event::HardBreak, Some(header)) => header.title.push(' '),
+            (Event::InlineHtml(_), Some(header)) => header.has_markup = true,
+            (
+                Event::Start(Tag::Link { link_type, .. } | Tag::Image { link_type, .. }),
+                Some(header),
+            ) => {
+                // The address of a reference link is defined elsewhere in the text.
+                header.has_markup |=
+                    matches!(link_type, LinkType::Inline | LinkType::Autolink | LinkType::Email);
+            }
             _ => {}
         }
         depth +=
@@ -67,39 +87,23 @@ fn headers(text: &str) -> Vec<Header> {
     headers
 }
 
-/// Adds the sections of these headers, whose text stops at `end`.
-fn sections(
-    text: &str,
-    mut headers: &[Header],
-    end: usize,
-    mut object: Map<String, Value>,
-) -> Result<Value> {
+/// The object for one part of the text, which has these headers.
+fn sections(text: &str, part: Range<usize>, mut headers: &[Header]) -> Map<String, Value> {
+    let end_before = |later: &[Header]| later.first().map_or(part.end, |next| next.place.start);
+    let own = trimmed(&text[part.start..end_before(headers)]);
+    let mut object = Map::from_iter((!own.is_empty()).then(|| (TEXT_KEY.to_owned(), own.into())));
     while let [header, rest @ ..] = headers {
         let inner;
         (inner, headers) =
             rest.split_at(rest.iter().take_while(|one| one.level > header.level).count());
-        let end = headers.first().map_or(end, |next| next.place.start);
-        let own = &text[header.place.end..inner.first().map_or(end, |first| first.place.start)];
-        // The indentation of the first line may make it code.
-        let blank = own.len() - own.trim_start().len();
-        let own = own[own[..blank].rfind('\n').map_or(0, |at| at + 1)..].trim_end();
-        let value = match inner.is_empty() {
-            true => own.into(),
-            false => {
-                let own = (!own.is_empty()).then(|| (TEXT_KEY.to_owned(), own.into()));
-                sections(text, inner, end, Map::from_iter(own))?
-            }
-        };
         let key = key(&header.title);
-        if key.is_empty() {
-            return Err(fault(
-                FORMAT,
-                text,
-                header.place.start,
-                "a header has no letter or digit to make a key of",
-            ));
-        }
-        match object.entry(key) {
+        let keeps_header = header.has_markup || key.is_empty();
+        let start = if keeps_header { header.place.start } else { header.place.end };
+        let value = match inner.is_empty() {
+            true => trimmed(&text[start..end_before(headers)]).into(),
+            false => sections(text, start..end_before(headers), inner).into(),
+        };
+        match object.entry(if key.is_empty() { UNTITLED_KEY.to_owned() } else { key }) {
             Entry::Vacant(entry) => _ = entry.insert(value),
             Entry::Occupied(entry) => match entry.into_mut() {
                 Value::Array(all) => all.push(value),
@@ -107,7 +111,13 @@ fn sections(
             },
         }
     }
-    Ok(object.into())
+    object
+}
+
+/// Without the blank lines around it. The indentation of the first line stays, as it may make it code.
+fn trimmed(text: &str) -> &str {
+    let blank = text.len() - text.trim_start().len();
+    text[text[..blank].rfind('\n').map_or(0, |at| at + 1)..].trim_end()
 }
 
 fn key(title: &str) -> String {

@@ -5,9 +5,13 @@
 
 #[cfg(feature = "edn")]
 mod edn;
+#[cfg(feature = "markdown")]
+mod front_matter;
 mod json;
 #[cfg(feature = "markdown")]
 mod markdown;
+#[cfg(feature = "markdown")]
+mod yaml;
 
 #[cfg(feature = "edn")]
 pub use edn::edn;

@@ -83,8 +83,90 @@ fn markdown_headers_become_nested_keys() {
         parse::markdown(&format!("\u{feff}{}", text.replace('\n', "\r\n"))).unwrap(),
         expected
     );
-    refused(parse::markdown("\nintro\n# A"), &["line 2", "before the first header"]);
-    refused(parse::markdown("# A\n## ?!\ntext"), &["line 2", "no letter"]);
+}
+
+#[cfg(feature = "markdown")]
+#[test]
+fn markdown_keeps_the_text_that_no_key_holds() {
+    for (text, expected) in [
+        ("\nintro\n# A", json!({"_text": "intro", "a": ""})),
+        ("only text\n", json!({"_text": "only text"})),
+        ("", json!({})),
+        ("# A\n## ?!\ntext\n##\nmore", json!({"a": {"_untitled": ["## ?!\ntext", "##\nmore"]}})),
+        ("# A [b](c.html)\ntext", json!({"a-b": "# A [b](c.html)\ntext"})),
+        ("# Vec<T>\n## B", json!({"vec": {"_text": "# Vec<T>", "b": ""}})),
+        ("# [A]\n[a]: a.html", json!({"a": "[a]: a.html"})),
+        ("[a]: a.html\nB\n=\ntext", json!({"_text": "[a]: a.html", "b": "text"})),
+        ("### C\nc\n# A\n### B\nb\n## B\nbb", json!({"c": "c", "a": {"b": ["b", "bb"]}})),
+    ] {
+        assert_eq!(parse::markdown(text).unwrap(), expected, "{text:?}");
+    }
+}
+
+#[cfg(feature = "markdown")]
+#[test]
+fn front_matter_becomes_fields() {
+    let text = "---\n# a comment\ntitle: 'Tides: a guide'\ndraft: false\nday: 2026-03-01\nnone:\n\
+                base: &base {size: 2, unit: m}\nboat:\n  <<: *base\n  size: -2.5\n\
+                codes: [007, +46, no, '1', !!str 2, 1e3, 18446744073709551616, 0.12345678901234567890]\n\
+                1: |\n  two\n  lines\n---\nFirst.\n\n# Moon\nIt pulls.\n";
+    let expected = json!({
+        "title": "Tides: a guide", "draft": false, "day": "2026-03-01", "none": null,
+        "base": {"size": 2, "unit": "m"}, "boat": {"size": -2.5, "unit": "m"},
+        "codes": ["007", "+46", "no", "1", "2", 1e3, "18446744073709551616", "0.12345678901234567890"],
+        "1": "two\nlines\n", "_text": "First.", "moon": "It pulls.",
+    });
+    for text in [
+        text.to_owned(),
+        format!("\u{feff}\r\n{}", text.replace('\n', "\r\n")),
+        text.replace("---\nFirst", "... \nFirst"),
+    ] {
+        assert_eq!(parse::markdown(&text).unwrap(), expected);
+    }
+    assert_eq!(parse::markdown("---\n---\nText").unwrap(), json!({"_text": "Text"}));
+    assert_eq!(parse::markdown("---\n\na: 1\n---").unwrap(), json!({"a": 1}));
+}
+
+#[cfg(feature = "markdown")]
+#[test]
+fn a_section_and_a_front_matter_field_with_one_key_are_both_kept() {
+    let page = parse::markdown("---\ntags: [a]\n_text: b\n---\nc\n# Tags\nd\n# Tags\ne").unwrap();
+    let expected =
+        json!({"tags": ["a"], "_text": "b", "_text_section": "c", "tags_section": ["d", "e"]});
+    assert_eq!(page, expected);
+}
+
+#[cfg(feature = "markdown")]
+#[test]
+fn a_horizontal_rule_at_the_start_is_not_front_matter() {
+    for (text, expected) in [
+        ("---\nNote: no end", json!({"_text": "---\nNote: no end"})),
+        ("---\nTitle\n---\ntext", json!({"_text": "---", "title": "text"})),
+        ("---\n\n# A\nNote: b\n\n---", json!({"_text": "---", "a": "Note: b\n\n---"})),
+        ("---\n\nNote: a\n\nb\n\n---", json!({"_text": "---\n\nNote: a\n\nb\n\n---"})),
+    ] {
+        assert_eq!(parse::markdown(text).unwrap(), expected, "{text:?}");
+    }
+}
+
+#[cfg(feature = "markdown")]
+#[test]
+fn faulty_or_unbounded_front_matter_is_refused() {
+    let doubling = (1..60).map(|n| format!("k{n}: &k{n} [*k{0}, *k{0}]\n", n - 1));
+    let deepening = (1..200).map(|n| format!("k{n}: &k{n} [*k{}]\n", n - 1));
+    for (yaml, message) in [
+        ("a: 1\nb: c: d\n", "line 3"),
+        ("a: 1\nb: 2\na: 3\n", "line 4: the key \"a\" comes twice"),
+        ("a: {{ name }}\n", "in quotes"),
+        ("a: !money 5\n", "!money"),
+        ("a: &a [*a]\n", "its own anchor"),
+        (&format!("k0: &k0 x\n{}", String::from_iter(doubling)), "aliases copy more"),
+        (&format!("k0: &k0 x\n{}", String::from_iter(deepening)), "128 deep"),
+        (&format!("a:\n{}x\n", "- ".repeat(100_000)), "128 deep"),
+        (&format!("a: {}\n", "[".repeat(100_000)), "line 2"),
+    ] {
+        refused(parse::markdown(&format!("---\n{yaml}---\n")), &["front matter", message]);
+    }
 }
 
 #[test]

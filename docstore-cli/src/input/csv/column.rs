@@ -5,7 +5,9 @@ use docstore::schema::Shape;
 use serde_json::Value;
 
 use super::number::{self, is_amount, is_placeholder, may_be_thousands};
+use super::spelling::{boolean, literal, unguarded};
 use crate::args::{Csv, Decimal};
+use crate::input::fields::required;
 use crate::terminal;
 
 const MARKS: [Decimal; 2] = [Decimal::Point, Decimal::Comma];
@@ -21,10 +23,14 @@ enum Kind {
 
 pub struct Column<'o> {
     pub name: String,
+    /// The keys that lead to its values: only its name, without `--nested`.
+    pub path: Vec<String>,
     options: &'o Csv,
     /// What the collection's struct has for it.
     shape: Option<Shape>,
     pub is_named: bool,
+    /// `--text` or the struct makes it text, whatever its cells hold.
+    is_stated_text: bool,
     kind: Kind,
     seen: Seen,
 }
@@ -56,31 +62,30 @@ struct Numbers {
 /// After this many cells that are nothing else, a column is plainly text.
 const PLAINLY_TEXT: u64 = 20;
 
-fn boolean(cell: &str) -> Option<bool> {
-    match cell.trim() {
-        "true" | "True" | "TRUE" => Some(true),
-        "false" | "False" | "FALSE" => Some(false),
-        _ => None,
-    }
-}
-
-fn required(shape: &Shape) -> &Shape {
-    if let Shape::Option(inner) = shape { required(inner) } else { shape }
-}
-
 impl<'o> Column<'o> {
-    pub fn new(name: &str, options: &'o Csv, shape: Option<Shape>) -> Self {
+    pub fn new(name: &str, path: Vec<String>, options: &'o Csv, shape: Option<Shape>) -> Self {
         let kind = match shape.as_ref().map(required) {
             _ if options.text.iter().any(|wanted| wanted == name || wanted == "*") => Kind::Text,
             Some(Shape::Text | Shape::Id) => Kind::Text,
             Some(Shape::List(_) | Shape::Tuple(_) | Shape::Map(..) | Shape::Type(_)) => Kind::Json,
             _ => Kind::Undecided,
         };
-        Self { name: name.to_owned(), options, shape, is_named: true, kind, seen: Seen::default() }
+        let (name, is_stated_text, seen) = (name.to_owned(), kind == Kind::Text, Seen::default());
+        Self { name, path, options, shape, is_named: true, is_stated_text, kind, seen }
     }
 
     fn is_empty(&self, cell: &str) -> bool {
         cell.is_empty() || self.options.null.iter().any(|null| null == cell.trim())
+    }
+
+    /// Whether the cell has no value. Spaces are a value only in text.
+    pub fn is_blank(&self, cell: &str) -> bool {
+        self.is_empty(cell) || self.kind != Kind::Text && cell.trim().is_empty()
+    }
+
+    /// Whether the collection has a field for it.
+    pub fn is_declared(&self) -> bool {
+        self.shape.is_some()
     }
 
     /// A delimiter at the end of each line makes a column that has neither a name nor a value.
@@ -133,8 +138,7 @@ impl<'o> Column<'o> {
 
     /// `None` leaves the field out, for a struct's default to apply.
     pub fn value(&self, cell: &str) -> Option<Value> {
-        let is_blank = self.kind != Kind::Text && cell.trim().is_empty();
-        if self.is_empty(cell) || is_blank {
+        if self.is_blank(cell) {
             return match &self.shape {
                 Some(Shape::Text) => Some("".into()),
                 None | Some(Shape::Option(_) | Shape::Any) => Some(Value::Null),
@@ -145,9 +149,12 @@ impl<'o> Column<'o> {
             Kind::Bool => boolean(cell).map(Value::Bool),
             Kind::Number(mark) => number::read(cell, mark, true).map(Value::Number),
             Kind::Json if cell.starts_with(['[', '{']) => docstore::parse::json(cell).ok(),
+            _ if self.options.nested && !self.is_stated_text => {
+                literal(cell).filter(|value| value.is_array() || cell == "{}")
+            }
             _ => None,
         };
-        value.or_else(|| Some(cell.into()))
+        value.or_else(|| Some(if self.options.nested { unguarded(cell) } else { cell }.into()))
     }
 
     /// `proven` are the marks that the table's columns prove.

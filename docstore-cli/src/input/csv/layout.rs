@@ -28,11 +28,7 @@ impl Layout {
         let mut start = Vec::new();
         text.reader("reading")?.take(SAMPLE_BYTES).read_to_end(&mut start)?;
         let start = String::from_utf8_lossy(&start);
-        // Excel takes the delimiter from such a first line.
-        let stated = match start.lines().next().unwrap_or_default().trim_matches('"').as_bytes() {
-            [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => Some(*delimiter),
-            _ => None,
-        };
+        let stated = stated_delimiter(&start);
         let first_line = options.header_line.unwrap_or(1 + u64::from(stated.is_some()));
         let sample = |dialect| sample(&start, dialect, first_line);
         let plain =
@@ -53,14 +49,27 @@ impl Layout {
                 names,
             });
         }
-        let header = if options.header_line.is_some() { first } else { find_header(&rows)? };
-        let is_spaced =
-            header.cells.len() > 1 && header.cells.iter().skip(1).all(|cell| cell.starts_with(' '));
+        let is_first = options.header_line.is_some() || options.nested;
+        let header = if is_first { first } else { find_header(&rows)? };
+        let is_spaced = is_spaced(header);
         let (dialect, first_line) = (Dialect { is_spaced, ..plain(delimiter) }, header.line);
         let header =
             self::sample(&start, dialect, first_line)?.into_iter().next().unwrap_or_default();
         Ok(Self { dialect, first_line, names: names(&header), header: Some(header) })
     }
+}
+
+/// Excel takes the delimiter from a first line such as `sep=;`.
+pub fn stated_delimiter(start: &str) -> Option<u8> {
+    match start.lines().next().unwrap_or_default().trim_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => Some(*delimiter),
+        _ => None,
+    }
+}
+
+/// Whether a space follows each delimiter.
+pub fn is_spaced(header: &Row) -> bool {
+    header.cells.len() > 1 && header.cells.iter().skip(1).all(|cell| cell.starts_with(' '))
 }
 
 fn sample(start: &str, dialect: Dialect, first_line: u64) -> Result<Vec<Row>> {

@@ -1,21 +1,25 @@
 //! CSV and TSV. The start of the file shows its layout, one pass decides each column's type, and
 //! the next makes the records.
 //!
-//! Each module uses only those before it: `number`, `rows`, `layout`, `column`.
+//! Each module uses only those before it: `number`, `spelling`, `rows`, `layout`, `column`,
+//! `nesting`, `exact`.
 
 mod column;
+pub mod exact;
 mod layout;
+mod nesting;
 mod number;
 mod rows;
+pub mod spelling;
 
-use anyhow::{Result, bail};
-use serde_json::Map;
+use anyhow::{Context, Result, bail};
 
 use self::column::Column;
 use self::layout::Layout;
 use self::rows::{Row, check_quotes, each_row};
+use super::fields::Fields;
+use super::record::{Record, Sink};
 use super::text::Text;
-use super::{Record, Shapes, Sink};
 use crate::args::{Csv, InputFormat};
 use crate::terminal;
 
@@ -23,7 +27,7 @@ pub fn read(
     text: &Text,
     format: InputFormat,
     options: &Csv,
-    shapes: &Shapes<'_>,
+    fields: &Fields,
     sink: &mut Sink<'_>,
 ) -> Result<()> {
     let layout = Layout::of(text, format, options)?;
@@ -35,17 +39,23 @@ pub fn read(
     if layout.dialect.has_quotes {
         check_quotes(text, layout.dialect, layout.first_line)?;
     }
-    let mut columns =
-        Vec::from_iter(layout.names.iter().map(|name| Column::new(name, options, shapes(name))));
+    let mut columns = Vec::from_iter(layout.names.iter().map(|name| {
+        let path = if options.nested { nesting::path(name, fields) } else { vec![name.clone()] };
+        let shape = fields.shape(&path);
+        Column::new(name, path, options, shape)
+    }));
     for (column, cell) in columns.iter_mut().zip(layout.header.iter().flat_map(|row| &row.cells)) {
         column.is_named = !cell.trim().is_empty();
     }
+    let may_be_export = !options.nested && layout.names[0] == fields.id_field();
+    let mut is_like_export = may_be_export && layout.names.iter().any(|name| name.contains('.'));
     let mut total_line = None;
     let repeats = records(text, "reading", &layout, options, &mut |row| {
         columns
             .iter_mut()
             .zip(&row.cells)
             .for_each(|(column, cell)| column.observe(cell, row.line));
+        is_like_export = is_like_export || may_be_export && row.cells.iter().any(is_export_cell);
         let is_total = |cell: &str| {
             ["total", "totals", "grand total", "sum"]
                 .iter()
@@ -69,16 +79,32 @@ pub fn read(
             "line {line} looks like a total, and is imported as a record like the others"
         ));
     }
+    if is_like_export {
+        terminal::note(
+            "if this is a docstore export, --nested or --format exact-csv brings back its objects, \
+             lists and text",
+        );
+    }
     column::decide(&mut columns, layout.dialect.delimiter)?;
     let mut record = |row: &Row| {
         let cells = row.cells.iter().chain(std::iter::repeat(""));
         let used = columns.iter().zip(cells).filter(|(column, _)| column.is_used());
-        let fields =
-            used.filter_map(|(column, cell)| Some((column.name.clone(), column.value(cell)?)));
-        let size = row.cells.as_slice().len() + 16 * columns.len();
-        sink(Record { value: Map::from_iter(fields).into(), line: row.line, size })
+        let document = match options.nested {
+            true => nesting::document(&Vec::from_iter(used), fields)
+                .with_context(|| format!("line {}", row.line))?,
+            false => used
+                .filter_map(|(column, cell)| Some((column.name.clone(), column.value(cell)?)))
+                .collect(),
+        };
+        sink(Record::new(document.into(), row.line, row.size()))
     };
     records(text, "importing", &layout, options, &mut record).map(drop)
+}
+
+/// Whether it has an export's apostrophe, or a list.
+fn is_export_cell(cell: &str) -> bool {
+    cell.strip_prefix('\'').is_some_and(|text| spelling::exact_cell(&text.into()) == cell)
+        || cell.starts_with('[') && spelling::literal(cell).is_some()
 }
 
 /// Gives the rows that are records, and counts those that repeat the header.

@@ -26,6 +26,11 @@ impl Row {
         self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
     }
 
+    /// About how many bytes its record takes.
+    pub fn size(&self) -> usize {
+        self.cells.as_slice().len() + 16 * self.cells.len()
+    }
+
     /// The cells up to the last that is not blank.
     pub fn used(&self) -> usize {
         self.cells.len() - self.cells.iter().rev().take_while(|cell| cell.trim().is_empty()).count()
@@ -35,14 +40,14 @@ impl Row {
 /// Gives the text from some line on, with each line ending in `\n`, and without the spaces after
 /// delimiters where those are part of the dialect.
 ///
-/// A line break inside a quoted cell is left alone unless it is the kind that ends the first line.
-/// Then the editor made it so, and otherwise it is data.
+/// A line break inside a quoted cell is data, and is left alone. Only in a file whose lines end with
+/// a lone `\r` does that become `\n` inside a cell too.
 struct Plain<R> {
     input: R,
     dialect: Dialect,
     first_line: u64,
     line: u64,
-    ends_with_cr: Option<bool>,
+    ends_with_lone_cr: Option<bool>,
     state: State,
     /// The last byte was a `\r` that ended a line.
     after_cr: bool,
@@ -62,14 +67,14 @@ enum State {
 
 impl<R: BufRead> Plain<R> {
     fn new(input: R, dialect: Dialect, first_line: u64) -> Self {
-        let (ends_with_cr, after_cr, fault, quote_line, row_len) = Default::default();
+        let (ends_with_lone_cr, after_cr, fault, quote_line, row_len) = Default::default();
         let (line, state) = (1, State::CellStart);
         Self {
             input,
             dialect,
             first_line,
             line,
-            ends_with_cr,
+            ends_with_lone_cr,
             state,
             after_cr,
             fault,
@@ -81,12 +86,15 @@ impl<R: BufRead> Plain<R> {
     fn convert(&mut self, byte: u8) -> Option<u8> {
         let is_quoted = self.state == State::Quoted;
         if std::mem::take(&mut self.after_cr) && byte == b'\n' {
+            if !is_quoted {
+                self.ends_with_lone_cr = Some(false);
+            }
             return None;
         }
         if matches!(byte, b'\r' | b'\n') && !is_quoted {
-            self.ends_with_cr.get_or_insert(byte == b'\r');
+            self.ends_with_lone_cr.get_or_insert(byte == b'\r');
         }
-        self.after_cr = byte == b'\r' && (!is_quoted || self.ends_with_cr == Some(true));
+        self.after_cr = byte == b'\r' && (!is_quoted || self.ends_with_lone_cr == Some(true));
         let byte = if self.after_cr { b'\n' } else { byte };
         let is_above = self.line < self.first_line;
         self.line += u64::from(byte == b'\n');

@@ -7,32 +7,64 @@ use docstore::{Error, parse};
 use serde_json::Value;
 
 use super::frames::Frames;
-use super::text::{MAX_RECORD, Text};
-use super::{Record, Sink};
-use crate::args::InputFormat;
-use crate::terminal;
+use crate::input::record::{Record, Sink};
+use crate::input::text::{MAX_RECORD, Text};
 
-pub fn read(
-    text: &Text,
-    format: InputFormat,
-    records: Option<&str>,
-    sink: &mut Sink<'_>,
-) -> Result<()> {
-    let is_geojson = format == InputFormat::Geojson
-        || format == InputFormat::Json && records.is_none() && is_feature_collection(text)?;
-    let frames = &mut Frames::new(text.reader("importing")?, format == InputFormat::Edn);
-    while let Some(first) = frames.peek()? {
-        match records.or(is_geojson.then_some("features")) {
-            Some(key) => under_key(frames, key, sink)?,
-            None if first == b'[' => array(frames, sink)?,
-            None => record(frames, sink)?,
-        }
+/// How many of an outer object's other keys a message lists.
+const MAX_LISTED: usize = 20;
+
+pub struct Stream<'a> {
+    pub text: &'a Text,
+    /// The key of the outer object whose array holds the records, or a path of keys with dots.
+    pub key: Option<&'a str>,
+    pub is_edn: bool,
+}
+
+/// The error by which a visitor ends a pass early.
+#[derive(Debug)]
+pub struct Stop;
+
+impl std::fmt::Display for Stop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the reading was stopped")
     }
-    Ok(())
+}
+
+impl Stream<'_> {
+    /// Gives each record to `sink`. Returns the keys beside `key`, whose values are left out.
+    pub fn read(&self, doing: &str, sink: &mut Sink<'_>) -> Result<Vec<String>> {
+        let (frames, mut others) =
+            (&mut Frames::new(self.text.reader(doing)?, self.is_edn), Vec::new());
+        while let Some(first) = frames.peek()? {
+            match self.key {
+                Some(key) => under_key(frames, key, &mut others, sink)?,
+                None if first == b'[' => array(frames, sink)?,
+                None => record(frames, sink)?,
+            }
+        }
+        Ok(others)
+    }
+
+    pub fn first(&self) -> Result<Option<Value>> {
+        let mut first = None;
+        let outcome = self.read("reading", &mut |record| {
+            first = Some(record.value);
+            bail!(Stop)
+        });
+        if first.is_some() { Ok(first) } else { outcome.map(|_| None) }
+    }
+
+    pub fn starts_with_object(&self) -> Result<bool> {
+        Frames::new(self.text.reader("reading")?, self.is_edn).eat(b'{')
+    }
+}
+
+pub fn listed(keys: &[String]) -> String {
+    Vec::from_iter(keys.iter().map(|key| format!("{key:?}"))).join(", ")
 }
 
 /// Whether the text starts with one, and has no other value. Its `type` may come last.
-fn is_feature_collection(text: &Text) -> Result<bool> {
+pub fn is_feature_collection(text: &Text) -> Result<bool> {
     let (frames, mut is_one) = (&mut Frames::new(text.reader("reading")?, false), false);
     let whole = members(frames, &mut |frames, key| {
         frames.value(false)?;
@@ -44,6 +76,8 @@ fn is_feature_collection(text: &Text) -> Result<bool> {
 
 fn expected<R: BufRead>(frames: &mut Frames<R>, what: &str) -> anyhow::Error {
     let found = match frames.peek() {
+        Ok(Some(b'/')) if !frames.is_edn => "found `/`; JSON has no comments".to_owned(),
+        Ok(Some(b'`')) => "found a backtick; remove any Markdown code fence".to_owned(),
         Ok(Some(byte @ ..0x80)) => format!("found `{}`", char::from(byte)),
         Ok(Some(_)) => "found other text".to_owned(),
         _ => "the text ends".to_owned(),
@@ -52,16 +86,25 @@ fn expected<R: BufRead>(frames: &mut Frames<R>, what: &str) -> anyhow::Error {
     anyhow!("invalid {format} on line {}: expected {what}, and {found}", frames.line)
 }
 
+/// Takes the comma between two values, if it is there.
+fn comma<R: BufRead>(frames: &mut Frames<R>) -> Result<bool> {
+    let (is_there, line) = (frames.eat(b',')?, frames.line);
+    if is_there && matches!(frames.peek()?, Some(b']' | b'}')) {
+        bail!("invalid JSON on line {line}: trailing comma");
+    }
+    Ok(is_there)
+}
+
 type Member<'a, R> = dyn FnMut(&mut Frames<R>, &str) -> Result<()> + 'a;
 
 /// Gives each key of a JSON object to `member`, which must take its value.
-fn members<R: BufRead>(frames: &mut Frames<R>, member: &mut Member<'_, R>) -> Result<()> {
+pub fn members<R: BufRead>(frames: &mut Frames<R>, member: &mut Member<'_, R>) -> Result<()> {
     if !frames.eat(b'{')? {
         return Err(expected(frames, "an object"));
     }
     let mut is_first = true;
     while !frames.eat(b'}')? {
-        if !(std::mem::take(&mut is_first) || frames.eat(b',')?) || frames.peek()? != Some(b'"') {
+        if !(std::mem::take(&mut is_first) || comma(frames)?) || frames.peek()? != Some(b'"') {
             return Err(expected(frames, "the next key or `}`"));
         }
         let key = parsed(frames)?.value;
@@ -73,24 +116,31 @@ fn members<R: BufRead>(frames: &mut Frames<R>, member: &mut Member<'_, R>) -> Re
     Ok(())
 }
 
-fn under_key<R: BufRead>(frames: &mut Frames<R>, wanted: &str, sink: &mut Sink<'_>) -> Result<()> {
-    let (mut others, mut is_found) = (Vec::new(), false);
+fn under_key<R: BufRead>(
+    frames: &mut Frames<R>,
+    wanted: &str,
+    others: &mut Vec<String>,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
+    let mut is_found = false;
     members(frames, &mut |frames, key| {
-        if key == wanted {
-            is_found = true;
-            return array(frames, sink);
+        match wanted.strip_prefix(key).map(|rest| (rest, rest.strip_prefix('.'))) {
+            Some(("", _)) => array(frames, sink)?,
+            Some((_, Some(inner))) if frames.peek()? == Some(b'{') => {
+                under_key(frames, inner, others, sink)?
+            }
+            _ => {
+                if others.len() < MAX_LISTED && others.iter().all(|other| other != key) {
+                    others.push(key.to_owned());
+                }
+                return frames.value(false);
+            }
         }
-        others.extend((others.len() < 20).then(|| format!("{key:?}")));
-        frames.value(false)
+        is_found = true;
+        Ok(())
     })?;
-    let list = others.join(", ");
     if !is_found {
-        bail!("the outer object has no key {wanted:?}; it has {list}");
-    }
-    if others.iter().any(|key| key != "\"type\"") {
-        terminal::note(format_args!(
-            "the records are those under {wanted:?}; {list} beside it are left out"
-        ));
+        bail!("the outer object has no key {wanted:?}; it has {}", listed(others));
     }
     Ok(())
 }
@@ -101,7 +151,7 @@ fn array<R: BufRead>(frames: &mut Frames<R>, sink: &mut Sink<'_>) -> Result<()> 
     }
     let mut is_first = true;
     while !frames.eat(b']')? {
-        if !(std::mem::take(&mut is_first) || frames.is_edn || frames.eat(b',')?) {
+        if !(std::mem::take(&mut is_first) || frames.is_edn || comma(frames)?) {
             return Err(expected(frames, "`,` or `]`"));
         }
         record(frames, sink)?;
@@ -125,7 +175,7 @@ fn record<R: BufRead>(frames: &mut Frames<R>, sink: &mut Sink<'_>) -> Result<()>
     sink(parse_taken(frames, line)?)
 }
 
-fn parsed<R: BufRead>(frames: &mut Frames<R>) -> Result<Record> {
+pub fn parsed<R: BufRead>(frames: &mut Frames<R>) -> Result<Record> {
     let line = frames.line;
     frames.value(true).and_then(|()| parse_taken(frames, line))
 }
@@ -137,7 +187,7 @@ fn parse_taken<R>(frames: &Frames<R>, line: u64) -> Result<Record> {
         true => parse::edn(&source.replace("\r\n", "\n").replace('\r', "\n")),
         false => parse::json(&source),
     };
-    value.map(|value| Record { value, line, size }).map_err(|error| match error {
+    value.map(|value| Record::new(value, line, size)).map_err(|error| match error {
         Error::Parse { reason, .. } if size >= MAX_RECORD => anyhow!(
             "the record on line {line} does not end within {} MiB ({reason}); if it holds the \
              records, name their key with --records",

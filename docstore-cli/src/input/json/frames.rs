@@ -5,7 +5,7 @@ use std::io::BufRead;
 
 use anyhow::Result;
 
-use super::text::MAX_RECORD;
+use crate::input::text::MAX_RECORD;
 
 pub struct Frames<R> {
     reader: R,

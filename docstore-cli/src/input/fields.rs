@@ -1,0 +1,59 @@
+//! What the readers need to know about the collection that takes the records.
+
+use docstore::schema::{IdKind, Schema, Shape, TypeSchema};
+
+/// The fields of the collection, with their types if it has a struct.
+#[derive(Default)]
+pub struct Fields {
+    schema: Option<Schema>,
+    /// The field that `--id` names.
+    id_source: Option<String>,
+}
+
+/// The type of a whole document.
+pub const DOCUMENT: &Shape = &Shape::Type(0);
+
+/// The type inside any options.
+pub fn required(shape: &Shape) -> &Shape {
+    if let Shape::Option(inner) = shape { required(inner) } else { shape }
+}
+
+impl Fields {
+    pub fn new(schema: Schema, id_source: Option<String>) -> Self {
+        Self { schema: Some(schema), id_source }
+    }
+
+    pub fn id_field(&self) -> &str {
+        self.schema.as_ref().map_or("id", |schema| &schema.id.field)
+    }
+
+    /// The type that the collection has for the source's value at this path of keys.
+    pub fn shape(&self, path: &[impl AsRef<str>]) -> Option<Shape> {
+        let id_source = self.id_source.as_deref().unwrap_or(self.id_field());
+        let is_id = matches!(path, [name] if name.as_ref() == id_source);
+        match self.schema.as_ref()?.id.kind {
+            IdKind::Text | IdKind::Ulid if is_id => Some(Shape::Option(Shape::Text.into())),
+            _ => path
+                .iter()
+                .try_fold(DOCUMENT, |outer, key| self.inside(outer, key.as_ref()))
+                .cloned(),
+        }
+    }
+
+    /// The type of the value under this key of a struct, an enum or a map.
+    pub fn inside<'a>(&'a self, outer: &'a Shape, key: &str) -> Option<&'a Shape> {
+        match required(outer) {
+            Shape::Map(_, value) => Some(value),
+            _ => Some(&self.definition(outer)?.fields.iter().find(|one| one.name == key)?.shape),
+        }
+    }
+
+    pub fn is_struct(&self, shape: &Shape) -> bool {
+        self.definition(shape).is_some_and(|definition| !definition.is_enum)
+    }
+
+    fn definition(&self, shape: &Shape) -> Option<&TypeSchema> {
+        let Shape::Type(position) = required(shape) else { return None };
+        self.schema.as_ref()?.types.get(*position)
+    }
+}
