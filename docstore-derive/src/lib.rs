@@ -16,8 +16,8 @@ use syn::{DeriveInput, parse_macro_input};
 use crate::ast::{Input, Kind};
 use crate::errors::Errors;
 
-/// Makes a struct storable in a collection. It must also implement `Serialize` and
-/// `Deserialize`.
+/// Makes a struct storable in a collection, or an enum whose variants all have the id. It must also
+/// implement `Serialize` and `Deserialize`.
 ///
 /// Write the attributes as `#[doc(…)]`, with `#![allow(invalid_doc_attributes)]` in the crate,
 /// or as `#[docstore(…)]`.
@@ -32,6 +32,7 @@ use crate::errors::Errors;
 /// | `index_together = "group"` | one index on all the fields of the group |
 /// | `unique_together = "group"` | likewise, and no two documents may share all the values |
 /// | `ignore_case` | the indexes on this text field do not tell cases apart |
+/// | `compare = "number"`, `"time"`, `"version"`, `"text"` | what its text compares as |
 /// | `fts` | the text can be searched |
 /// | `fts(weight = 2, stem = "english")` | likewise, counting twice and by stem; both are optional |
 /// | `path_index` | an index on every path inside the value, such as a `serde_json::Value` |
@@ -66,7 +67,10 @@ pub fn derive_document(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Kind::Document)
 }
 
-/// Lets a struct inside a document have indexes, rules, references and typed field paths.
+/// Lets a struct or an enum inside a document have indexes, rules, references and typed field paths.
+///
+/// An enum is ordered as its variants are declared. For a variant `Post`, its field has the
+/// condition `is_post()`, and `as_post()` leads to the content.
 ///
 /// It takes the attributes of [`Document`], except `id`, `noauto`, and on the struct all but
 /// `index` and `unique`. Its managed fields work where it is flattened into a document.

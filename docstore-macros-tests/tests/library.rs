@@ -52,6 +52,29 @@ struct Place<T> {
     floor: T,
 }
 
+/// An embedded enum.
+#[derive(Debug, Serialize, Deserialize, Embedded)]
+pub enum Price {
+    /// No content.
+    Free,
+    /// A tuple.
+    Fixed(#[doc(index, compare = "number")] String, u8),
+    /// A struct.
+    Range {
+        /// Its field.
+        #[doc(range(min = 1))]
+        from: u32,
+    },
+}
+
+/// An enum as a document.
+#[derive(Debug, Serialize, Deserialize, Document)]
+#[serde(tag = "kind")]
+enum Event {
+    Listed { id: u32, price: Price },
+    Sold { id: u32 },
+}
+
 /// A generic one.
 #[derive(Debug, Serialize, Deserialize, Document)]
 #[doc(replicated(history = 10))]
@@ -81,5 +104,6 @@ fn its_types_can_be_registered() {
     let db = docstore::Db::in_memory().unwrap();
     db.register::<Post>().unwrap();
     db.register::<Wrapped<u8>>().unwrap();
-    assert_eq!(db.collections().unwrap(), ["posts", "wrapped"]);
+    db.register::<Event>().unwrap();
+    assert_eq!(db.collections().unwrap(), ["event", "posts", "wrapped"]);
 }

@@ -108,8 +108,8 @@ pub mod aggregate {
 /// The traits and markers that decide what can be done with a [`Field`].
 pub mod field {
     pub use crate::api::field::{
-        Adapted, Flattened, HasFields, HasValue, List, Map, Nullable, Number, Plain, Ranked, Reads,
-        Schemaless, Sequence, Text, ValueFor,
+        Adapted, Arithmetic, Decimal, Flattened, HasFields, HasValue, List, Map, Nullable, Number,
+        Numeric, Plain, Ranked, Reads, Schemaless, Sequence, Text, ValueFor,
     };
     pub use crate::api::{Linked, PrefixOf, Select};
 }
@@ -125,9 +125,9 @@ pub mod replication {
 pub mod schema {
     pub use crate::engine::path::FieldPath;
     pub use crate::engine::schema::{
-        DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
-        ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema, SearchField,
-        Shape, TypeSchema,
+        Comparison, DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema,
+        IndexSchema, ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema,
+        SearchField, Shape, TypeSchema,
     };
 }
 
@@ -138,7 +138,9 @@ pub mod __private {
     pub use serde::{Deserialize, Serialize};
 
     pub use crate::api::declare::generated::*;
-    pub use crate::api::field::{Inner, Root, adapted, flattened, plain};
+    pub use crate::api::field::{
+        Inner, Root, adapted, at_position, flattened, in_variant, is_variant, plain,
+    };
     pub use crate::api::{HookTable, reference};
     pub use crate::engine::HAS_STEMMING;
     pub use crate::engine::codec::Literal;

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use crate::input::fields::required;
 use anyhow::{Context, Result};
-use docstore::schema::{Rule, Schema, Shape};
+use docstore::schema::{Rule, Schema, Shape, TypeSchema};
 use docstore::{IndexInfo, IndexKind, IndexOrigin, RawCollection};
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
@@ -141,12 +142,15 @@ fn sampled_fields(collection: &RawCollection, id_field: &str) -> Result<Vec<Valu
 
 /// Adds the fields of the last of `within`, and of the structs inside them.
 fn add_fields(schema: &Schema, prefix: &str, within: &mut Vec<usize>, out: &mut Vec<Value>) {
-    for field in within
-        .last()
-        .and_then(|&last| schema.types.get(last))
-        .into_iter()
-        .flat_map(|owner| &owner.fields)
-    {
+    let Some(owner) = within.last().and_then(|&last| schema.types.get(last)) else { return };
+    let is_inlined = |shape: &Shape| owner.inlined().any(|it| std::ptr::eq(it, shape));
+    if let Some(tag) = owner.tag() {
+        let (path, variants) = (format!("{prefix}{tag}"), variant_names(owner));
+        out.push(
+            json!({"field": path, "type": variants, "notes": notes(schema, &path).join(", ")}),
+        );
+    }
+    for field in owner.fields.iter().filter(|field| !is_inlined(&field.shape)) {
         let (path, mut inner) = (format!("{prefix}{}", field.name), &field.shape);
         while let Shape::Option(next) | Shape::List(next) = inner {
             inner = next;
@@ -159,20 +163,37 @@ fn add_fields(schema: &Schema, prefix: &str, within: &mut Vec<usize>, out: &mut 
         let kind = match owner {
             _ if path == schema.id.field => schema.id.kind.to_string(),
             Some((owner, _)) if owner.is_enum => {
-                let variants = Vec::from_iter(owner.fields.iter().map(|variant| &*variant.name));
-                field.shape.to_string().replace("{…}", &variants.join(" | "))
+                field.shape.to_string().replace("{…}", &variant_names(owner))
             }
             _ => field.shape.to_string(),
         };
         out.push(json!({"field": path, "type": kind, "notes": notes(schema, &path).join(", ")}));
-        if let Some((_, position)) =
-            owner.filter(|(owner, position)| !owner.is_enum && !within.contains(position))
-        {
-            within.push(position);
-            add_fields(schema, &format!("{path}."), within, out);
-            within.pop();
+        if owner.is_some_and(|(owner, _)| !owner.is_enum || owner.inlined().next().is_some()) {
+            add_inner(schema, inner, &format!("{path}."), within, out);
         }
     }
+    owner.inlined().for_each(|shape| add_inner(schema, required(shape), prefix, within, out));
+}
+
+/// Adds the fields of a struct or an enum, unless it lies inside itself.
+fn add_inner(
+    schema: &Schema,
+    shape: &Shape,
+    prefix: &str,
+    within: &mut Vec<usize>,
+    out: &mut Vec<Value>,
+) {
+    if let Shape::Type(position) = *shape
+        && !within.contains(&position)
+    {
+        within.push(position);
+        add_fields(schema, prefix, within, out);
+        within.pop();
+    }
+}
+
+fn variant_names(owner: &TypeSchema) -> String {
+    Vec::from_iter(owner.fields.iter().map(|variant| &*variant.name)).join(" | ")
 }
 
 fn notes(schema: &Schema, path: &str) -> Vec<String> {

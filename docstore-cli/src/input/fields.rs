@@ -44,8 +44,28 @@ impl Fields {
     pub fn inside<'a>(&'a self, outer: &'a Shape, key: &str) -> Option<&'a Shape> {
         match required(outer) {
             Shape::Map(_, value) => Some(value),
-            _ => Some(&self.definition(outer)?.fields.iter().find(|one| one.name == key)?.shape),
+            _ => self
+                .keys(outer)
+                .into_iter()
+                .find_map(|(name, shape)| (name == key).then_some(shape)),
         }
+    }
+
+    /// The keys that a struct or an enum may have, with those of its variants where these lie among
+    /// its own. Each comes with its type.
+    fn keys<'a>(&'a self, shape: &'a Shape) -> Vec<(&'a str, &'a Shape)> {
+        let (mut keys, mut shapes) = (Vec::new(), vec![shape]);
+        for place in 0.. {
+            let Some(&shape) = shapes.get(place) else { break };
+            let Some(owner) = self.definition(shape) else { continue };
+            let is_inlined = |shape: &Shape| owner.inlined().any(|it| std::ptr::eq(it, shape));
+            let own = owner.fields.iter().filter(|field| !is_inlined(&field.shape));
+            keys.extend(owner.tag().map(|tag| (tag, &Shape::Text)));
+            keys.extend(own.map(|field| (&*field.name, &field.shape)));
+            let inlined = Vec::from_iter(owner.inlined().filter(|it| !shapes.contains(it)));
+            shapes.extend(inlined);
+        }
+        keys
     }
 
     pub fn is_struct(&self, shape: &Shape) -> bool {

@@ -2,7 +2,7 @@
 //! is done with a note, and what is ambiguous is an error that names the flag to settle it.
 
 mod csv;
-mod fields;
+pub mod fields;
 mod gzip;
 mod json;
 mod record;

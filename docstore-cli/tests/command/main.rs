@@ -10,5 +10,6 @@ mod dumps;
 mod exports;
 mod fixtures;
 mod imports;
+mod meanings;
 mod sync;
 mod upkeep;

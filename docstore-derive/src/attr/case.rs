@@ -1,4 +1,4 @@
-//! Serde's `rename_all` rules, for field names.
+//! Serde's `rename_all` rules, for the names of fields and variants.
 
 /// An unknown rule changes nothing here: serde reports it.
 pub fn rename(rule: &str, field: &str) -> String {
@@ -19,4 +19,38 @@ fn pascal(field: &str) -> String {
 fn with_first(word: &str, change: fn(&char) -> char) -> String {
     let mut letters = word.chars();
     letters.next().as_ref().map(change).into_iter().chain(letters).collect()
+}
+
+/// The same rules for the name of a variant.
+pub fn rename_variant(rule: &str, variant: &str) -> String {
+    match rule {
+        "lowercase" => variant.to_ascii_lowercase(),
+        "UPPERCASE" => variant.to_ascii_uppercase(),
+        "camelCase" => with_first(variant, char::to_ascii_lowercase),
+        "snake_case" | "SCREAMING_SNAKE_CASE" | "kebab-case" | "SCREAMING-KEBAB-CASE" => {
+            rename(rule, &snake(variant, |_, _| true))
+        }
+        _ => variant.to_owned(),
+    }
+}
+
+/// A variant's name as part of a method's. Unlike serde, it keeps `HTTP` one word.
+pub fn method_name(variant: &str) -> String {
+    snake(variant, |before, after| {
+        !before.is_uppercase() && before != '_'
+            || after.is_some_and(char::is_lowercase) && before != '_'
+    })
+}
+
+/// `starts_word` is asked of each capital but the first, with the letters around it.
+fn snake(name: &str, starts_word: fn(char, Option<char>) -> bool) -> String {
+    let (letters, mut out) = (Vec::from_iter(name.chars()), String::new());
+    for (place, letter) in letters.iter().enumerate() {
+        let after = letters.get(place + 1).copied();
+        if place > 0 && letter.is_uppercase() && starts_word(letters[place - 1], after) {
+            out.push('_');
+        }
+        out.push(letter.to_ascii_lowercase());
+    }
+    out
 }

@@ -15,6 +15,7 @@ const FIELD_KEYS: &[&str] = &[
     "index_together",
     "unique_together",
     "ignore_case",
+    "compare",
     "fts",
     "path_index",
     "opaque",
@@ -64,6 +65,7 @@ const RUSTDOC_KEYS: &[&str] = &[
 pub enum Place {
     Struct,
     Field,
+    Variant,
 }
 
 pub struct Key {
@@ -96,6 +98,11 @@ pub fn keys(attributes: &[Attribute], place: Place, errors: &mut Errors) -> Vec<
     found
 }
 
+/// Reports our keys on a variant, which takes none.
+pub fn refuse_keys(attributes: &[Attribute], errors: &mut Errors) {
+    keys(attributes, Place::Variant, errors);
+}
+
 /// Parses each key by itself, so that a malformed one does not hide the rest.
 pub fn split(tokens: TokenStream, errors: &mut Errors) -> Vec<Key> {
     let tokens: Vec<_> = tokens.into_iter().collect();
@@ -116,6 +123,15 @@ pub fn split(tokens: TokenStream, errors: &mut Errors) -> Vec<Key> {
 
 fn belongs(key: &Key, place: Place, errors: &mut Errors) -> bool {
     let (here, there, other_place) = match place {
+        Place::Variant => {
+            let message = format!(
+                "`{}` does not go on a variant; move it to a field or to the enum. To rename a \
+                 variant, write `#[serde(alias = \"old\")]`",
+                key.name
+            );
+            errors.add(key.span, message);
+            return false;
+        }
         Place::Struct => (STRUCT_KEYS, FIELD_KEYS, "a field"),
         Place::Field => (FIELD_KEYS, STRUCT_KEYS, "the struct"),
     };

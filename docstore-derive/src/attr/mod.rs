@@ -8,6 +8,8 @@ mod model;
 mod ours;
 mod serde;
 
+pub use self::case::method_name;
+pub use self::keys::refuse_keys;
 pub use self::model::Bounds;
 pub use self::ours::{FieldAttrs, Group, IndexAttr, StructAttrs};
-pub use self::serde::{DefaultValue, SerdeField, SerdeStruct};
+pub use self::serde::{DefaultValue, SerdeField, SerdeStruct, SerdeVariant};

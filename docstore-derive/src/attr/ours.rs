@@ -39,6 +39,7 @@ pub struct FieldAttrs {
     pub unique: Option<Span>,
     pub groups: Vec<Group>,
     pub ignore_case: Option<Span>,
+    pub compare: Option<LitStr>,
     pub fts: Option<Fts>,
     /// With the name of the index, if it is shared.
     pub path_index: Option<(Span, Option<LitStr>)>,
@@ -115,6 +116,10 @@ impl FieldAttrs {
             let slot = match &*key.name {
                 "index_together" | "unique_together" => {
                     parsed.add_group(&key, errors);
+                    continue;
+                }
+                "compare" => {
+                    key.set(&mut parsed.compare, key.text("number", errors), errors);
                     continue;
                 }
                 "fts" => {

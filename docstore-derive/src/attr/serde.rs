@@ -9,7 +9,7 @@ use super::keys::{Key, split, string_literal};
 use crate::errors::Errors;
 
 /// Something that may differ between writing and reading.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Sides {
     written: Option<LitStr>,
     read: Option<LitStr>,
@@ -30,6 +30,9 @@ pub struct SerdeStruct {
     /// `from` or `try_from`: another type decides what a missing field is read as.
     pub is_converted: bool,
     pub tag: Option<String>,
+    pub content: Option<String>,
+    pub untagged: bool,
+    rename_all_fields: Sides,
     /// The app wrote the bounds on the type parameters itself.
     pub has_bound: bool,
 }
@@ -43,6 +46,8 @@ pub struct SerdeField {
     /// The attribute that keeps the stored name from being read back, and the name it reads.
     pub read_as_other: Option<(Span, String)>,
     pub skip_serializing: bool,
+    /// Where it says `skip_serializing`, and not `skip`.
+    pub unwritten_at: Option<Span>,
     pub skip_deserializing: bool,
     pub sometimes_skipped: bool,
     pub flatten: bool,
@@ -50,6 +55,50 @@ pub struct SerdeField {
     pub default: Option<DefaultValue>,
     pub serialize_with: Option<ExprPath>,
     pub deserialize_with: Option<ExprPath>,
+}
+
+#[derive(Default)]
+pub struct SerdeVariant {
+    /// The stored name.
+    pub name: String,
+    pub aliases: Vec<String>,
+    pub untagged: bool,
+    /// It is neither written nor read.
+    pub is_skipped: bool,
+    /// A function of the app stores its content.
+    pub is_adapted: bool,
+    /// What decides the names of its fields.
+    pub fields: SerdeStruct,
+}
+
+impl SerdeVariant {
+    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeStruct) -> Self {
+        let mut parsed = Self { untagged: owner.untagged, ..Self::default() };
+        let (mut rename, mut rule, mut skips) = (Sides::default(), Sides::default(), 0);
+        for key in serde_keys(attributes) {
+            match &*key.name {
+                "rename" => rename.add(&key),
+                "rename_all" => rule.add(&key),
+                "alias" => parsed.aliases.extend(text(&key).map(|alias| alias.value())),
+                "untagged" => parsed.untagged = true,
+                "skip" => skips = 2,
+                "skip_serializing" | "skip_deserializing" => skips += 1,
+                "with" | "serialize_with" => parsed.is_adapted = true,
+                _ => {}
+            }
+        }
+        parsed.is_skipped = skips >= 2;
+        parsed.name = match (rename.written, &owner.rename_all.written) {
+            (Some(name), _) => name.value(),
+            (None, Some(rule)) => case::rename_variant(&rule.value(), rust_name),
+            (None, None) => rust_name.to_owned(),
+        };
+        parsed.aliases.retain(|alias| *alias != parsed.name);
+        let Sides { written, read } = owner.rename_all_fields.clone();
+        parsed.fields.rename_all =
+            Sides { written: rule.written.or(written), read: rule.read.or(read) };
+        parsed
+    }
 }
 
 impl SerdeStruct {
@@ -63,6 +112,9 @@ impl SerdeStruct {
                 "into" | "remote" => parsed.stand_in = Some((key.name, key.span)),
                 "from" | "try_from" => parsed.is_converted = true,
                 "bound" => parsed.has_bound = true,
+                "content" => parsed.content = text(&key).map(|content| content.value()),
+                "untagged" => parsed.untagged = true,
+                "rename_all_fields" => parsed.rename_all_fields.add(&key),
                 "tag" => parsed.tag = text(&key).map(|tag| tag.value()),
                 _ => {}
             }
@@ -80,7 +132,9 @@ impl SerdeField {
                 "rename" => rename.add(&key),
                 "alias" => aliases.extend(text(&key).map(|alias| alias.value())),
                 "skip" => (parsed.skip_serializing, parsed.skip_deserializing) = (true, true),
-                "skip_serializing" => parsed.skip_serializing = true,
+                "skip_serializing" => {
+                    (parsed.skip_serializing, parsed.unwritten_at) = (true, Some(key.span))
+                }
                 "skip_deserializing" => parsed.skip_deserializing = true,
                 "skip_serializing_if" => parsed.sometimes_skipped = true,
                 "bound" => parsed.has_bound = true,

@@ -1,6 +1,7 @@
 //! The mistakes that show in the text of one struct. Each rule is one function, and has a case
 //! of the same name in `docstore-macros-tests`.
 
+mod enums;
 mod model;
 mod renames;
 mod replicated;
@@ -11,11 +12,19 @@ use syn::{Data, LitStr};
 
 pub use self::model::ON_DELETE;
 pub use self::replicated::{WHY_NO_REFERENCE, WHY_NO_SEQUENCE, WHY_NOT_UNIQUE};
-use crate::ast::{Field, Input, Kind};
+use crate::ast::{Field, Input, Kind, id_among, stored};
 use crate::errors::{Errors, nearest};
 
 pub const ID_ALGORITHMS: [(&str, &str); 3] =
     [("cuid2", "Cuid2"), ("seq10", "Seq10"), ("seq36", "Seq36")];
+
+/// Each with its variant of `Comparison`.
+pub const COMPARISONS: [(&str, Option<&str>); 4] = [
+    ("number", Some("Number")),
+    ("time", Some("Time")),
+    ("version", Some("Version")),
+    ("text", None),
+];
 
 const MAX_NAME_LEN: usize = 128;
 
@@ -25,7 +34,7 @@ const LANGUAGES: &str = "arabic armenian basque catalan czech danish dutch engli
     turkish ukrainian yiddish";
 
 pub fn check(input: &Input<'_>, errors: &mut Errors) {
-    if input.named_fields().is_none() {
+    if input.named_fields().is_none() && !input.is_enum() {
         return not_a_named_struct(input, errors);
     }
     lifetime_parameter(input, errors);
@@ -37,6 +46,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     unknown_index_path(input, errors);
     duplicate_index_name(input, errors);
     ignore_case_without_index(input, errors);
+    unknown_comparison(input, errors);
     bad_weight(input, errors);
     unknown_language(input, errors);
     model::check(input, errors);
@@ -44,11 +54,14 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     if input.kind == Kind::Document {
         transparent_document(input, errors);
         no_id(input, errors);
-        two_ids(input, errors);
-        id_not_stored_plainly(input, errors);
-        index_on_id(input, errors);
+        enums::check(input, errors);
+        for fields in input.field_sets() {
+            two_ids(fields, errors);
+            id_not_stored_plainly(fields, errors);
+            index_on_id(fields, errors);
+            misplaced_noauto(fields, errors);
+        }
         unknown_id_algorithm(input, errors);
-        misplaced_noauto(input, errors);
         replicated::check(input, errors);
     }
 }
@@ -56,10 +69,9 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
 /// Paths are made of field names.
 fn not_a_named_struct(input: &Input<'_>, errors: &mut Errors) {
     let (span, what) = match &input.item.data {
-        Data::Enum(data) => (data.enum_token.span, "an enum"),
         Data::Union(data) => (data.union_token.span, "a union"),
         Data::Struct(data) if data.fields.is_empty() => (input.item.ident.span(), "a unit struct"),
-        Data::Struct(_) => (input.item.ident.span(), "a tuple struct"),
+        _ => (input.item.ident.span(), "a tuple struct"),
     };
     let message = match input.kind {
         Kind::Document => {
@@ -84,7 +96,7 @@ fn lifetime_parameter(input: &Input<'_>, errors: &mut Errors) {
 
 /// The fields in sight would not be the stored ones.
 fn stored_as_another_type(input: &Input<'_>, errors: &mut Errors) {
-    if let Some((key, span)) = &input.serde.stand_in {
+    if let Some((key, span)) = input.serde.stand_in.as_ref().filter(|_| !input.has_only_names()) {
         let message = format!(
             "with `#[serde({key})]` the stored fields are not these, and an index could miss \
              them; put the derive on the type that is stored"
@@ -194,6 +206,8 @@ fn path_fault(input: &Input<'_>, path: &LitStr) -> Option<String> {
 
 /// An index is known in the file by its name.
 fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
+    // The name of an index in a variant has that of the variant in it.
+    let own = if input.is_enum() { &[][..] } else { &input.fields };
     let collection = match input.kind {
         Kind::Document => input.collection(),
         Kind::Embedded => "…".to_owned(),
@@ -201,7 +215,7 @@ fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
     let default = |suffix: &str| format!("idx_{collection}_{suffix}");
     let mut names: Vec<(String, Span)> = Vec::new();
     let mut groups = Vec::new();
-    for field in input.stored_fields() {
+    for field in stored(own) {
         let single = field.attrs.unique.or(field.attrs.index);
         names.extend(single.map(|span| (default(&field.serde.name), span)));
         for group in &field.attrs.groups {
@@ -246,6 +260,33 @@ fn ignore_case_without_index(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
+fn unknown_comparison(input: &Input<'_>, errors: &mut Errors) {
+    for field in &input.fields {
+        let Some(name) = &field.attrs.compare else { continue };
+        let is_id =
+            input.kind == Kind::Document && input.id().is_some_and(|id| id.ident == field.ident);
+        let fault = match () {
+            () if COMPARISONS.iter().all(|(known, _)| *known != name.value()) => {
+                format!(
+                    "unknown comparison {:?}; write \"number\", \"time\", \"version\" or \"text\"",
+                    name.value()
+                )
+            }
+            () if field.serde.skip_serializing || field.serde.flatten => {
+                format!(
+                    "`{}` has no stored value of its own to compare; remove this key",
+                    field.ident
+                )
+            }
+            () if is_id || field.attrs.model.references.is_some() => {
+                "ids compare as they are stored; remove this key".to_owned()
+            }
+            () => continue,
+        };
+        errors.add(name.span(), fault);
+    }
+}
+
 /// Within these bounds a score stays a finite number above zero.
 fn bad_weight(input: &Input<'_>, errors: &mut Errors) {
     for (span, weight) in input.fields.iter().filter_map(|field| field.attrs.fts.as_ref()?.weight) {
@@ -279,15 +320,15 @@ fn transparent_document(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn no_id(input: &Input<'_>, errors: &mut Errors) {
-    if input.id().is_none() {
+    if input.id().is_none() && input.variants.is_empty() {
         let message = "a document needs an id; add the field `id: docstore::Id`, or mark one with \
                        `#[doc(id)]`";
         errors.add(input.item.ident.span(), message);
     }
 }
 
-fn two_ids(input: &Input<'_>, errors: &mut Errors) {
-    let mut marked = input.fields.iter().filter(|field| field.attrs.id.is_some());
+fn two_ids(fields: &[Field<'_>], errors: &mut Errors) {
+    let mut marked = fields.iter().filter(|field| field.attrs.id.is_some());
     let Some(first) = marked.next() else { return };
     for field in marked {
         let message = format!(
@@ -299,8 +340,8 @@ fn two_ids(input: &Input<'_>, errors: &mut Errors) {
 }
 
 /// The id is stored as the key, and given back to serde in its type's own form.
-fn id_not_stored_plainly(input: &Input<'_>, errors: &mut Errors) {
-    let Some(id) = input.id() else { return };
+fn id_not_stored_plainly(fields: &[Field<'_>], errors: &mut Errors) {
+    let Some(id) = id_among(fields) else { return };
     let serde = &id.serde;
     let fault = if serde.skip_serializing || serde.skip_deserializing {
         "skip"
@@ -316,8 +357,8 @@ fn id_not_stored_plainly(input: &Input<'_>, errors: &mut Errors) {
     errors.add(id.id_span(), format!("the id is always stored as it is; remove serde's `{fault}`"));
 }
 
-fn index_on_id(input: &Input<'_>, errors: &mut Errors) {
-    let Some(id) = input.id() else { return };
+fn index_on_id(fields: &[Field<'_>], errors: &mut Errors) {
+    let Some(id) = id_among(fields) else { return };
     if let Some(span) = id.attrs.index.or(id.attrs.unique).or(id.attrs.path_indexed()) {
         errors.add(span, "the id is unique and indexed already; remove this key");
     }
@@ -336,9 +377,9 @@ fn unknown_id_algorithm(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-fn misplaced_noauto(input: &Input<'_>, errors: &mut Errors) {
-    let Some(id) = input.id() else { return };
-    for field in &input.fields {
+fn misplaced_noauto(fields: &[Field<'_>], errors: &mut Errors) {
+    let Some(id) = id_among(fields) else { return };
+    for field in fields {
         let Some(span) = field.attrs.noauto else { continue };
         if field.ident != id.ident {
             errors.add(span, format!("`noauto` is for the id; move it to `{}`", id.ident));

@@ -1,6 +1,6 @@
 //! The mistakes in managed fields, rules and references.
 
-use crate::ast::{Field, Input, Kind};
+use crate::ast::{Field, Input, Kind, id_among};
 use crate::attr::Bounds;
 use crate::errors::Errors;
 
@@ -8,8 +8,10 @@ pub const ON_DELETE: [(&str, &str); 3] =
     [("restrict", "Restrict"), ("cascade", "Cascade"), ("set_null", "SetNull")];
 
 pub fn check(input: &Input<'_>, errors: &mut Errors) {
-    managed_twice(input, errors);
-    default_on_id(input, errors);
+    for fields in input.field_sets() {
+        managed_twice(fields, errors);
+        default_on_id(input, fields, errors);
+    }
     for field in &input.fields {
         rule_on_unstored_field(field, errors);
         filled_field_not_read_back(field, errors);
@@ -24,21 +26,21 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
 }
 
 /// A document has one of each, and a field is one of them.
-fn managed_twice(input: &Input<'_>, errors: &mut Errors) {
+fn managed_twice(fields: &[Field<'_>], errors: &mut Errors) {
     let mut seen = Vec::new();
-    for field in &input.fields {
+    for field in fields {
         for (key, span) in &field.attrs.model.managed {
-            let clash = seen.iter().find(|(other, ident)| *other == key || *ident == field.ident);
+            let clash = seen.iter().find(|(other, ident)| *other == key || *ident == &field.ident);
             if let Some((other, ident)) = clash {
                 errors.add(*span, format!("`{ident}` is already `{other}`; remove this key"));
             }
-            seen.push((key, field.ident));
+            seen.push((key, &field.ident));
         }
     }
 }
 
-fn default_on_id(input: &Input<'_>, errors: &mut Errors) {
-    let id = input.id().filter(|_| input.kind == Kind::Document);
+fn default_on_id(input: &Input<'_>, fields: &[Field<'_>], errors: &mut Errors) {
+    let id = id_among(fields).filter(|_| input.kind == Kind::Document);
     if let Some((span, _)) = id.and_then(|id| id.attrs.model.default.as_ref()) {
         errors.add(*span, "an unset id is generated, so it takes no `default`; remove this key");
     }

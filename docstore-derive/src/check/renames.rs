@@ -1,11 +1,11 @@
 //! The mistakes in `renamed_from`.
 
-use crate::ast::{Input, Kind};
+use crate::ast::{Field, Input, Kind};
 use crate::errors::Errors;
 
 pub fn check(input: &Input<'_>, errors: &mut Errors) {
     renamed_from_itself(input, errors);
-    renamed_from_twice(input, errors);
+    input.field_sets().into_iter().for_each(|fields| renamed_from_twice(fields, errors));
     rename_on_unstored_field(input, errors);
 }
 
@@ -24,9 +24,9 @@ fn renamed_from_itself(input: &Input<'_>, errors: &mut Errors) {
 }
 
 /// A stored value can go to only one field.
-fn renamed_from_twice(input: &Input<'_>, errors: &mut Errors) {
+fn renamed_from_twice(fields: &[Field<'_>], errors: &mut Errors) {
     let mut seen = Vec::new();
-    for field in &input.fields {
+    for field in fields {
         for old in &field.attrs.renamed_from {
             if let Some((name, first)) = seen.iter().find(|(name, _)| *name == old.value()) {
                 let message = format!(
@@ -34,7 +34,7 @@ fn renamed_from_twice(input: &Input<'_>, errors: &mut Errors) {
                 );
                 errors.add(old.span(), message);
             }
-            seen.push((old.value(), field.ident));
+            seen.push((old.value(), &field.ident));
         }
     }
 }
@@ -43,6 +43,7 @@ fn rename_on_unstored_field(input: &Input<'_>, errors: &mut Errors) {
     for field in &input.fields {
         let has_no_name = field.serde.skip_serializing
             || field.serde.flatten
+            || matches!(field.member, syn::Member::Unnamed(_))
             || input.serde.transparent.is_some();
         if let Some(old) = field.attrs.renamed_from.first().filter(|_| has_no_name) {
             let message = format!(

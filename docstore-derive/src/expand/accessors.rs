@@ -1,33 +1,44 @@
-//! The type behind `Product::fields()`: a method for each stored field, as visible as the field.
+//! The type behind `Product::fields()`: a method for each stored field, as visible as the field. For
+//! an enum, it has a test and a way in for each variant.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Generics, parse_quote};
 
-use super::{definition, generated_at, optional};
-use crate::ast::{Field, Input, Kind, mentions};
+use super::{definition, generated_at, optional, variants};
+use crate::ast::{Field, Input, Kind, Style, Variant, id_among, mentions, stored};
+use crate::attr::method_name;
 
-/// The type's path and its items. For an embedded struct, `__D` is the document it lies in.
+/// What the accessor types of one struct or enum have in common.
+struct Accessors<'i> {
+    input: &'i Input<'i>,
+    generics: Generics,
+    /// For an embedded type, `__D` is the document that it lies in.
+    document: TokenStream,
+}
+
+/// The type's path and its items.
 pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream) {
-    let mut name =
-        format_ident!("{}Fields", input.item.ident.unraw(), span = proc_macro2::Span::call_site());
-    while input.fields.iter().any(|field| mentions(field.ty.clone(), &|ident| *ident == name)) {
-        name = format_ident!("{name}_");
-    }
-    let own_type = input.own_type();
     let mut generics = generics.clone();
     let (document, base) = match input.kind {
-        Kind::Document => (own_type.clone(), quote!(Root)),
+        Kind::Document => (input.own_type(), quote!(Root)),
         Kind::Embedded => {
             generics.params.insert(0, parse_quote!(__D));
             (quote!(__D), quote!(Inner))
         }
     };
-    let (parameters, arguments, bounds) = generics.split_for_impl();
-    let arguments = arguments.as_turbofish();
-    let path = parse_quote!(#name #arguments);
-
+    let accessors = Accessors { input, generics, document };
+    let (methods, inner_types) = match input.is_enum() {
+        true => accessors.of_enum(),
+        false => {
+            let has_name = input.serde.transparent.is_none();
+            let each = |field| accessors.field(field, has_name, &quote!(self.0));
+            (input.stored_fields().map(each).collect(), TokenStream::new())
+        }
+    };
+    let (path, items) = accessors.declare("", &base, &methods);
+    let (parameters, _, bounds) = accessors.generics.split_for_impl();
     let copy = (input.kind == Kind::Document).then(|| {
         quote! {
             #[automatically_derived]
@@ -41,54 +52,177 @@ pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream
             }
         }
     });
-    let vis = &input.item.vis;
-    let methods = input.stored_fields().map(|field| accessor(input, field, &document));
-    let items = quote! {
-        /// The fields of a stored struct.
-        #vis struct #name #parameters (
-            __docstore::#base,
-            ::core::marker::PhantomData<fn(&#document, &#own_type)>,
-        ) #bounds;
-
-        #copy
-
-        #[automatically_derived]
-        impl #parameters ::core::fmt::Debug for #path #bounds {
-            fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                __out.write_str(::core::stringify!(#name))
-            }
-        }
-
-        impl #parameters #path #bounds {
-            #(#methods)*
-        }
-    };
-    (path, items)
+    (path, quote!(#items #copy #inner_types))
 }
 
-fn accessor(input: &Input<'_>, field: &Field<'_>, document: &TokenStream) -> TokenStream {
-    let Field { vis, ty, serde, .. } = field;
-    let mut ident = field.ident.clone();
-    ident.set_span(generated_at(ident.span()));
-    let name = &serde.name;
-    let has_name = input.serde.transparent.is_none();
-    let name = optional(has_name.then(|| quote!(#name)));
-    let decode = serde.deserialize_with.as_ref();
-    let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
-    let (form, call) = match (serde.flatten, &serde.serialize_with) {
-        (true, None) => (quote!(Flattened), quote!(flattened(&self.0))),
-        // Neither its value nor the names inside it are known.
-        (true, Some(_)) => return TokenStream::new(),
-        (false, None) => (quote!(Plain), quote!(plain(&self.0, #name, #decode))),
-        (false, Some(_)) => {
-            let encode = definition::encode(field, &quote!(__value));
-            (quote!(Adapted), quote!(adapted(&self.0, #name, |__value: &#ty| #encode, #decode)))
+impl Accessors<'_> {
+    /// The path and the items of a type with these methods. `part` tells its name from the others.
+    fn declare(
+        &self,
+        part: &str,
+        base: &TokenStream,
+        methods: &TokenStream,
+    ) -> (syn::Path, TokenStream) {
+        let Self { input, document, .. } = self;
+        let mut name =
+            format_ident!("{}{part}Fields", input.item.ident.unraw(), span = Span::call_site());
+        while input.fields.iter().any(|field| mentions(field.ty.clone(), &|ident| *ident == name)) {
+            name = format_ident!("{name}_");
         }
-    };
-    quote! {
-        /// The path of this field.
-        #vis fn #ident(&self) -> __crate::Field<#document, #ty, __crate::field::#form> {
-            __docstore::#call
+        let (parameters, arguments, bounds) = self.generics.split_for_impl();
+        let (arguments, vis, own_type) =
+            (arguments.as_turbofish(), &input.item.vis, input.own_type());
+        let path = parse_quote!(#name #arguments);
+        let items = quote! {
+            /// The fields of a stored type.
+            #vis struct #name #parameters (
+                __docstore::#base,
+                ::core::marker::PhantomData<fn(&#document, &#own_type)>,
+            ) #bounds;
+
+            #[automatically_derived]
+            impl #parameters ::core::fmt::Debug for #path #bounds {
+                fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                    __out.write_str(::core::stringify!(#name))
+                }
+            }
+
+            impl #parameters #path #bounds {
+                #methods
+            }
+        };
+        (path, items)
+    }
+
+    /// The methods of the enum's own type, and the types of its variants.
+    fn of_enum(&self) -> (TokenStream, TokenStream) {
+        let Self { input, document, .. } = self;
+        let (vis, mut methods, mut types) =
+            (&input.item.vis, self.common_fields(), TokenStream::new());
+        for variant in &input.variants {
+            let (path, ident) = (variants::path(input, variant), &variant.item.ident);
+            let [is, as_] = ["is", "as"].map(|verb| {
+                let name = method_name(&ident.unraw().to_string());
+                format_ident!("{verb}_{name}", span = generated_at(ident.span()))
+            });
+            methods.extend(quote! {
+                /// The condition that the value is this variant.
+                #vis fn #is(&self) -> __crate::Filter<#document> {
+                    __docstore::is_variant(&self.0, &#path)
+                }
+            });
+            let base = quote!(__docstore::in_variant(&self.0, &#path));
+            match (variant.style, stored(input.fields_of(variant)).next()) {
+                (_, None) => {}
+                (Style::Newtype, Some(field)) => {
+                    methods.extend(self.method(&as_, field, false, &base))
+                }
+                _ => {
+                    let (own, items) = self.declare(
+                        &ident.unraw().to_string(),
+                        &quote!(Inner),
+                        &self.of_variant(variant),
+                    );
+                    types.extend(items);
+                    methods.extend(quote! {
+                        /// The fields of this variant. They are null in any other.
+                        #vis fn #as_(&self) -> #own {
+                            #own(#base, ::core::marker::PhantomData)
+                        }
+                    });
+                }
+            }
+        }
+        (methods, types)
+    }
+
+    fn of_variant(&self, variant: &Variant<'_>) -> TokenStream {
+        let fields = self.input.fields_of(variant);
+        let method = |(place, field)| match variant.style {
+            Style::Tuple => {
+                self.field(field, false, &quote!(__docstore::at_position(&self.0, #place)))
+            }
+            _ => self.field(field, true, &quote!(self.0)),
+        };
+        stored(fields)
+            .enumerate()
+            .filter(|(_, it)| !self.is_lifted(it, fields))
+            .map(method)
+            .collect()
+    }
+
+    /// Whether a field of a variant is the document's own: its id, or a managed field.
+    fn is_lifted(&self, field: &Field<'_>, among: &[Field<'_>]) -> bool {
+        let is_id = id_among(among).is_some_and(|id| id.ident == field.ident);
+        self.input.kind == Kind::Document && (is_id || !field.attrs.model.managed.is_empty())
+    }
+
+    /// The methods for the fields that every variant has in the same place.
+    fn common_fields(&self) -> TokenStream {
+        let Self { input, document, .. } = self;
+        let is_in_all = |field: &Field<'_>| {
+            let is_same = |it: &Field<'_>| {
+                (&it.ident, &it.serde.name, it.ty.to_string())
+                    == (&field.ident, &field.serde.name, field.ty.to_string())
+            };
+            input.variants.iter().all(|variant| {
+                variant.style == Style::Struct
+                    && !input.is_one_down(variant)
+                    && stored(input.fields_of(variant)).any(is_same)
+            })
+        };
+        let first = input.variants.iter().find(|variant| variant.style == Style::Struct);
+        match (first.map(|variant| input.fields_of(variant)), variants::inner_document(input)) {
+            (Some(fields), _) => {
+                let common =
+                    stored(fields).filter(|it| self.is_lifted(it, fields) || is_in_all(it));
+                common.map(|field| self.field(field, true, &quote!(self.0))).collect()
+            }
+            (None, Some(Field { ty, vis, .. })) if input.kind == Kind::Document => quote! {
+                /// The path of the id.
+                #vis fn id(&self) -> __crate::Field<#document, <#ty as __crate::Document>::Id> {
+                    let __name = <#ty as __crate::Document>::__definition().id_field;
+                    __docstore::plain(&self.0, ::core::option::Option::Some(__name), ::core::option::Option::None)
+                }
+            },
+            _ => TokenStream::new(),
+        }
+    }
+
+    fn field(&self, field: &Field<'_>, has_name: bool, base: &TokenStream) -> TokenStream {
+        let mut ident = field.ident.clone();
+        ident.set_span(generated_at(ident.span()));
+        self.method(&ident, field, has_name, base)
+    }
+
+    /// `base` is an expression for where the field's struct or variant lies.
+    fn method(
+        &self,
+        ident: &Ident,
+        field: &Field<'_>,
+        has_name: bool,
+        base: &TokenStream,
+    ) -> TokenStream {
+        let (Field { vis, ty, serde, .. }, document) = (field, &self.document);
+        let name = &serde.name;
+        let name = optional(has_name.then(|| quote!(#name)));
+        let decode = serde.deserialize_with.as_ref();
+        let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
+        let (form, call) = match (serde.flatten, &serde.serialize_with) {
+            (true, None) => (quote!(Flattened), quote!(flattened(&#base))),
+            // Neither its value nor the names inside it are known.
+            (true, Some(_)) => return TokenStream::new(),
+            (false, None) => (quote!(Plain), quote!(plain(&#base, #name, #decode))),
+            (false, Some(_)) => {
+                let encode = definition::encode(field, &quote!(__value));
+                (quote!(Adapted), quote!(adapted(&#base, #name, |__value: &#ty| #encode, #decode)))
+            }
+        };
+        quote! {
+            /// The path of this field.
+            #vis fn #ident(&self) -> __crate::Field<#document, #ty, __crate::field::#form> {
+                __docstore::#call
+            }
         }
     }
 }

@@ -1,17 +1,20 @@
 //! The struct as data, from which the runtime builds the schema.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{format_ident, quote};
 use syn::{LitStr, WherePredicate, parse_quote};
 
 use super::{model, optional};
 use crate::ast::{Field, Input};
 use crate::attr::{DefaultValue, Group, IndexAttr};
+use crate::check::COMPARISONS;
 
 /// An expression of type `StructDef`.
 pub fn expand(input: &Input<'_>) -> TokenStream {
     let transparent = input.serde.transparent.is_some();
-    let fields = input.stored_fields().map(|field| field_def(input, field));
+    let fields =
+        input.stored_fields().filter(|_| !input.is_enum()).map(|field| field_def(input, field));
+    let variants = input.is_enum().then(|| super::variants::definition(input));
     let indexes =
         input.attrs.indexes.iter().map(|IndexAttr { name, unique, ignore_case, paths, .. }| {
             let name = optional(name.as_ref().map(|name| quote!(#name)));
@@ -22,7 +25,7 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
                 paths: &[#(#paths),*],
             })
         });
-    let serde_names = if transparent {
+    let serde_names = if transparent || input.is_enum() {
         optional(None)
     } else {
         quote!((&&__docstore::Probe::<Self>::NEW).serde_names())
@@ -35,15 +38,20 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
             &[#(#indexes),*],
             #serde_names,
         )
+        #variants
     }
 }
 
-fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
+pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let Field { ty, attrs, serde, .. } = field;
-    let mut field_type = quote!((&&&__docstore::Probe::<#ty>::NEW).field_type());
+    let mut field_type = quote!((&&&&&__docstore::Probe::<#ty>::NEW).field_type());
     if serde.serialize_with.is_some() {
         let stored = optional(serde.deserialize_with.as_ref().map(|function| {
-            quote!(|__tracer| ::core::result::Result::map(#function(__tracer), |_: #ty| ()))
+            quote! {
+                |__tracer| ::core::result::Result::map(#function(__tracer), |__value: #ty| {
+                    (&&__docstore::Probe::<#ty>::NEW).reading(__value)
+                })
+            }
         }));
         field_type = quote!(__docstore::FieldType::adapted::<#ty>(#field_type, #stored));
     }
@@ -58,6 +66,12 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
             .map(|Group { name, unique, .. }| quote!(Group { name: #name, unique: #unique })),
     );
     marks.extend(attrs.ignore_case.map(|_| quote!(IgnoreCase)));
+    marks.extend(attrs.compare.iter().filter_map(|name| {
+        let (_, variant) = COMPARISONS.iter().find(|(known, _)| *known == name.value())?;
+        let variant = variant.map(|variant| format_ident!("{variant}"));
+        let comparison = optional(variant.map(|it| quote!(__crate::schema::Comparison::#it)));
+        Some(quote!(Compare(#comparison)))
+    }));
     marks.extend(attrs.path_index.as_ref().map(|(_, shared)| {
         let shared = optional(shared.as_ref().map(|name| quote!(#name)));
         quote!(PathIndex(#shared))
@@ -76,7 +90,11 @@ fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     // Only what differs from the usual, to keep the generated code small.
     let mut settings = Vec::new();
     settings.extend((!marks.is_empty()).then(|| quote!(marks: const { &[#(#marks),*] })));
-    settings.extend(serde.flatten.then(|| quote!(flatten: true)));
+    settings.extend(
+        serde
+            .flatten
+            .then(|| quote!(flatten: true, flattened_type: ::core::any::type_name::<#ty>())),
+    );
     settings.extend(attrs.opaque.map(|_| quote!(opaque: true)));
     settings.extend(serde.skip_deserializing.then(|| quote!(is_read: false)));
     settings.extend(serde.sometimes_skipped.then(|| quote!(is_sometimes_skipped: true)));

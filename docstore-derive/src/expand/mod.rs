@@ -4,13 +4,15 @@ mod accessors;
 mod assertions;
 mod definition;
 mod model;
+mod registry;
+mod variants;
 
 use proc_macro_crate::FoundCrate;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 use syn::{Attribute, Generics, WherePredicate, parse_quote};
 
-use crate::ast::{Input, Kind};
+use crate::ast::{Field, Input, Kind};
 use crate::check::ID_ALGORITHMS;
 
 pub fn expand(input: &Input<'_>) -> TokenStream {
@@ -32,7 +34,8 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
             use ::#library as __crate;
             use __crate::__private as __docstore;
             use __docstore::{
-                Unknown as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _,
+                ReadEncoded as _, ReadNothing as _, Unknown as _, ViaDebug as _,
+                ViaSerialize as _, ViaDeserialize as _, ViaNested as _, ViaNothing as _,
                 VisitNested as _, VisitNothing as _,
             };
 
@@ -54,8 +57,9 @@ fn library() -> Ident {
 /// Generated code repeats the struct's names and types, so it gets their `allow`s. One of our own
 /// would be an error in a crate that forbids the lint.
 fn allowed_lints(input: &Input<'_>) -> Vec<TokenStream> {
-    let fields = input.named_fields().into_iter().flatten();
-    let attributes = input.item.attrs.iter().chain(fields.flat_map(|field| &field.attrs));
+    let variants = input.variants.iter().flat_map(|variant| &variant.item.attrs);
+    let fields = input.fields.iter().flat_map(|field| field.attributes);
+    let attributes = input.item.attrs.iter().chain(variants).chain(fields);
     let allowance = |attribute: &Attribute| match &*attribute.path().get_ident()?.to_string() {
         "deprecated" => Some(quote!(#[allow(deprecated)])),
         "allow" | "expect" => {
@@ -123,11 +127,17 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
         );
     }
     let unreachable = quote!(::core::unreachable!());
-    let (id_type, get_id, set_id, definition) = match input.id() {
-        // The struct has had its error. The impl only keeps others from following.
-        None => (quote!(__crate::Id), unreachable.clone(), quote!(_ = id), unreachable),
-        Some(id) => {
-            let (ident, ty, name) = (id.ident, &id.ty, &id.serde.name);
+    let (fields, feed) = (definition::expand(input), optional(feed(input)));
+    let (id_type, definition) = match (input.id(), variants::inner_document(input)) {
+        (None, Some(Field { ty, .. })) => {
+            let inner = quote!(<#ty as __crate::Document>);
+            let definition = quote!(__docstore::DocumentDef { fields: #fields, feed: #feed, ..#inner::__definition() });
+            (quote!(#inner::Id), definition)
+        }
+        // The type has had its error. The impl only keeps others from following.
+        (None, None) => (quote!(__crate::Id), unreachable.clone()),
+        (Some(id), _) => {
+            let (ty, name) = (&id.ty, &id.serde.name);
             if id.is_generic {
                 bounds.push(parse_quote!(#ty: __crate::DocumentId));
             }
@@ -138,7 +148,6 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
                 let variant = format_ident!("{variant}");
                 quote!(__crate::schema::IdGenerator::#variant)
             }));
-            let (fields, feed) = (definition::expand(input), optional(feed(input)));
             let definition = quote! {
                 __docstore::DocumentDef {
                     fields: #fields,
@@ -148,9 +157,15 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
                     feed: #feed,
                 }
             };
-            (ty.clone(), quote!(&self.#ident), quote!(self.#ident = id), definition)
+            (ty.clone(), definition)
         }
     };
+    let (get_id, set_id) = match input.id().map(|id| &id.ident) {
+        _ if input.is_enum() => variants::id_access(input),
+        Some(ident) => (quote!(&self.#ident), quote!(self.#ident = id)),
+        None => (unreachable, quote!(_ = id)),
+    };
+    let is_one_down = input.variants.iter().any(|variant| input.is_one_down(variant));
     let (parameters, _, bounds) = generics.split_for_impl();
     let (collection, former) = (input.collection(), &input.attrs.renamed_from);
     let (visitors, callbacks) = (model::visitors(input, ""), model::callbacks(input));
@@ -161,6 +176,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             type Fields = #fields_type;
 
             const COLLECTION: &'static str = #collection;
+            const __ID_IS_IN_VARIANT: bool = #is_one_down;
             const __RENAMED_FROM: &'static [&'static str] = &[#(#former),*];
 
             fn fields() -> Self::Fields {
@@ -209,8 +225,7 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let refers = input.fields.iter().any(|field| field.attrs.model.references.is_some());
     let followed = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
     let types = followed.map(|field| &field.ty);
-    let marker =
-        declares.then(|| quote!(#[automatically_derived] impl #parameters __docstore::Declares for #own_type #bounds {}));
+    let marker = registry::expand(input, generics);
     quote! {
         #[automatically_derived]
         impl #parameters __crate::Embedded for #own_type #bounds {}

@@ -50,23 +50,12 @@ fn bounds(bounds: &Bounds, number: impl Fn(&str) -> Option<TokenStream>) -> Toke
 
 /// The methods of `Nested` that reach into the fields, with `suffix` before their names.
 pub fn visitors(input: &Input<'_>, suffix: &str) -> TokenStream {
-    let (mut adopt, mut links) = (TokenStream::new(), TokenStream::new());
-    for field in input.stored_fields() {
-        let Field { ident, ty, attrs, serde, .. } = field;
-        if attrs.model.filled_by().is_some() {
-            adopt.extend(quote!(::core::mem::swap(&mut self.#ident, &mut __stored.#ident);));
-        }
-        if attrs.opaque.is_some() || serde.serialize_with.is_some() {
-            continue;
-        }
-        let probe = quote!((&&__docstore::Probe::<#ty>::NEW));
-        if attrs.model.filled_by().is_none() {
-            adopt.extend(quote!(#probe.adopt(&mut self.#ident, &mut __stored.#ident);));
-        }
-        let name = &serde.name;
-        let name =
-            optional((!serde.flatten && input.serde.transparent.is_none()).then(|| quote!(#name)));
-        links.extend(quote!(__links.field(#name, &mut self.#ident, #probe.links());));
+    let (mut adopt, mut links) = super::variants::visitors(input);
+    for field in input.stored_fields().filter(|_| !input.is_enum()) {
+        let ident = &field.ident;
+        let (own, stored) = (quote!(&mut self.#ident), quote!(&mut __stored.#ident));
+        adopt.extend(self::adopt(field, &own, &stored));
+        links.extend(visit_links(field, input.serde.transparent.is_none(), &own));
     }
     let [adopt_name, links_name] = ["adopt", "links"].map(|name| format_ident!("__{name}{suffix}"));
     quote! {
@@ -78,6 +67,30 @@ pub fn visitors(input: &Input<'_>, suffix: &str) -> TokenStream {
             #links
         }
     }
+}
+
+/// What reaches the structs inside the field, unless they are hidden.
+fn probe(Field { ty, attrs, serde, .. }: &Field<'_>) -> Option<TokenStream> {
+    let is_hidden = attrs.opaque.is_some() || serde.serialize_with.is_some();
+    (!is_hidden).then(|| quote!((&&__docstore::Probe::<#ty>::NEW)))
+}
+
+/// Takes into `own` what docstore has filled in in `stored`. Both are mutable references.
+pub fn adopt(field: &Field<'_>, own: &TokenStream, stored: &TokenStream) -> TokenStream {
+    match (field.attrs.model.filled_by(), probe(field)) {
+        (Some(_), _) => quote!(::core::mem::swap(#own, #stored);),
+        (None, Some(probe)) => quote!(#probe.adopt(#own, #stored);),
+        (None, None) => TokenStream::new(),
+    }
+}
+
+/// Takes the visit `__links` into the field, of which `own` is a mutable reference.
+pub fn visit_links(field: &Field<'_>, has_name: bool, own: &TokenStream) -> TokenStream {
+    let name = &field.serde.name;
+    let name = optional((has_name && !field.serde.flatten).then(|| quote!(#name)));
+    probe(field)
+        .map(|probe| quote!(__links.field(#name, #own, #probe.links());))
+        .unwrap_or_default()
 }
 
 /// The items of `Document` that call the app's `Hooks` and `Validate`.

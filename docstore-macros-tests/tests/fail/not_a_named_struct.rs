@@ -1,16 +1,6 @@
 use docstore::{Document, Embedded};
 use serde::{Deserialize, Serialize};
 
-#[derive(Serialize, Deserialize, Document)]
-enum Status {
-    Open,
-}
-
-#[derive(Serialize, Deserialize, Embedded)]
-enum Colour {
-    Red,
-}
-
 #[derive(Embedded)]
 union Bits {
     number: u32,

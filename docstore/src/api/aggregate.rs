@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::field::{Field, Number, Ranked, Reads};
+use super::field::{Arithmetic, Field, Numeric, Ranked, Reads};
 use super::select::sealed::Parts;
 use super::select::tuples;
 use crate::engine::codec::{CodecError, Decoder};
@@ -48,13 +48,13 @@ pub fn count<D>() -> Aggregate<D, usize> {
 }
 
 /// See [`Query::sum`](crate::Query::sum).
-pub fn sum<D, N: Number>(field: Field<D, N>) -> Aggregate<D, N::Sum> {
+pub fn sum<D, N: Arithmetic>(field: Field<D, impl Numeric<N>>) -> Aggregate<D, N::Sum> {
     decoded(Function::Sum(N::SUM), field.path)
 }
 
 /// See [`Query::avg`](crate::Query::avg).
-pub fn avg<D, N: Number>(field: Field<D, N>) -> Aggregate<D, Option<f64>> {
-    decoded(Function::Average, field.path)
+pub fn avg<D, N: Arithmetic>(field: Field<D, impl Numeric<N>>) -> Aggregate<D, Option<N::Mean>> {
+    decoded(Function::Average(N::SUM), field.path)
 }
 
 /// See [`Query::min`](crate::Query::min).

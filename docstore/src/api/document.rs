@@ -15,7 +15,7 @@ use crate::engine::schema::{IdKind, Schema};
 use crate::id::Id;
 use crate::violation::Violations;
 
-/// A struct that is stored in a collection of its own. Implement it only by
+/// A struct or an enum that is stored in a collection of its own. Implement it only by
 /// [deriving](macro@crate::Document) it.
 #[diagnostic::on_unimplemented(note = "add #[derive(docstore::Document)] to `{Self}`")]
 pub trait Document: Serialize + DeserializeOwned + 'static {
@@ -38,6 +38,10 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
 
     #[doc(hidden)]
     const __RENAMED_FROM: &'static [&'static str];
+
+    /// It is an enum that serde writes with the variant's fields one level down.
+    #[doc(hidden)]
+    const __ID_IS_IN_VARIANT: bool = false;
 
     #[doc(hidden)]
     fn __definition() -> DocumentDef;
@@ -84,10 +88,10 @@ pub(super) fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
 }
 
 pub(super) fn declared<T: Document>() -> Declared {
-    declare::schema(name::<T>(), <T::Id as sealed::IdType>::KIND, &T::__definition())
+    declare::schema(name::<T>(), <T::Id as sealed::IdType>::KIND, T::__definition())
 }
 
-/// A struct inside a document, whose fields can be indexed and queried. Implement it only by
+/// A struct or an enum inside a document, whose fields can be indexed and queried. Implement it only by
 /// [deriving](macro@crate::Embedded) it.
 ///
 /// A generic document sees the indexes of its parameter through the bound `T: Embedded`.
@@ -168,4 +172,10 @@ impl<T: Document> Probe<T> {
     /// Lets the `Embedded` derive know that the struct is a document too.
     #[doc(hidden)]
     pub const DOCUMENT: bool = true;
+}
+
+impl<T: Embedded> Probe<T> {
+    /// Lets the `Document` derive know that the struct in a variant shows its fields.
+    #[doc(hidden)]
+    pub const EMBEDDED: bool = true;
 }

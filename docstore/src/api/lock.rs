@@ -10,6 +10,8 @@ use crate::engine::schema::Schema;
 use crate::error::{Error, Result};
 
 const FORMAT: u32 = 1;
+/// That of the database file, which decides how much a schema says of each type.
+const FILE_FORMAT: u32 = 2;
 const UPDATE: &str = "DOCSTORE_UPDATE_SCHEMA";
 
 /// Compares an app's types with a checked-in file, so that a test shows each change of a stored
@@ -37,6 +39,8 @@ pub struct SchemaLock {
 #[derive(Serialize, Deserialize)]
 struct Content<Collections> {
     docstore_schema_lock: u32,
+    /// A lock of format 1 lacks it.
+    file_format: Option<u32>,
     collections: Collections,
 }
 
@@ -76,18 +80,23 @@ impl SchemaLock {
     /// Fails with [`Error::SchemaLock`] if the file is missing, or is something else.
     pub fn changes(&self) -> Result<Vec<SchemaChange>> {
         self.refuse_twins()?;
-        Ok(changes_between(&self.read()?, &self.schemas))
+        let Content { file_format, collections, .. } = self.read()?;
+        Ok(changes_between(&collections, &self.schemas, file_format.is_none()))
     }
 
     /// Writes the types to the file, as JSON.
     pub fn write(&self) -> Result<()> {
         self.refuse_twins()?;
-        let content = Content { docstore_schema_lock: FORMAT, collections: &self.schemas };
+        let content = Content {
+            docstore_schema_lock: FORMAT,
+            file_format: Some(FILE_FORMAT),
+            collections: &self.schemas,
+        };
         let text = serde_json::to_string_pretty(&content).expect("a schema is plain JSON data");
         fs::write(&self.path, text + "\n").map_err(|cause| self.io("write", cause))
     }
 
-    fn read(&self) -> Result<Vec<Schema>> {
+    fn read(&self) -> Result<Content<Vec<Schema>>> {
         let bytes = fs::read(&self.path).map_err(|cause| match cause.kind() {
             io::ErrorKind::NotFound => {
                 self.refuse(format!("it does not exist; to write it, run the test with {UPDATE}=1"))
@@ -106,9 +115,7 @@ impl SchemaLock {
         if content.docstore_schema_lock > FORMAT {
             return Err(self.refuse("a later version of docstore wrote it; upgrade".to_owned()));
         }
-        serde_json::from_str(&text)
-            .map(|content: Content<_>| content.collections)
-            .map_err(malformed)
+        serde_json::from_str(&text).map_err(malformed)
     }
 
     fn refuse_twins(&self) -> Result<()> {

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::field::{Field, HasValue, List, Map, Nullable, Number, ValueFor};
+use super::field::{Arithmetic, Field, HasValue, List, Map, Nullable, Numeric, ValueFor};
 use crate::engine::codec::{CodecError, Literal};
 use crate::engine::patch::{self, Edit};
 use crate::engine::path::FieldPath;
@@ -59,18 +59,18 @@ impl<D> Patch<D> {
 
     /// Adds to a number, counting null as zero. A result that the field's type cannot hold is
     /// [`Error::Overflow`](crate::Error::Overflow).
-    pub fn increment<N: Number>(
+    pub fn increment<N: Arithmetic>(
         self,
-        field: Field<D, N>,
+        field: Field<D, impl Numeric<N>>,
         amount: impl ValueFor<N::Amount>,
     ) -> Self {
         self.with(field.path, amount.lend(Literal::of).map(Edit::Increment))
     }
 
     /// Subtracts from a number, as [`increment`](Self::increment) adds.
-    pub fn decrement<N: Number>(
+    pub fn decrement<N: Arithmetic>(
         self,
-        field: Field<D, N>,
+        field: Field<D, impl Numeric<N>>,
         amount: impl ValueFor<N::Amount>,
     ) -> Self {
         self.with(field.path, amount.lend(Literal::of).map(Edit::Decrement))

@@ -6,7 +6,7 @@ use super::document::{Document, declared, id_of};
 use super::registry::Declaration;
 use super::scope::Source;
 use crate::engine::codec::{
-    CodecError, Header, Names, decode_document, encode_document, encode_limited,
+    CodecError, Header, IdField, Names, decode_document, encode_document, encode_limited,
 };
 use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
 use crate::error::{Error, Result};
@@ -22,7 +22,7 @@ pub(super) fn encode<T: Document>(
     out: (&mut Vec<u8>, usize),
 ) -> Result<()> {
     let Collection { names, schema, .. } = collection;
-    encode_limited(document, names, &schema.id.field, collection.header(), out)
+    encode_limited(document, names, schema.id.place(), collection.header(), out)
         .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 
@@ -30,7 +30,7 @@ pub(super) fn encode<T: Document>(
 /// Finding that out before the write costs one decode; finding it out later costs the document.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given, id, record, .. } = candidate;
-    decode_document(record, &collection.names, &collection.schema.id.field, id.value()).map_err(
+    decode_document(record, &collection.names, collection.schema.id.place(), id.value()).map_err(
         |error| error.into_error(T::COLLECTION, given.as_text(), "it could not be read back: "),
     )
 }
@@ -57,8 +57,14 @@ pub(super) fn judge<T: Document>(
 /// A record that needs no name table, to compare with another or to go back to.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
     let mut out = Vec::new();
-    encode_document(document, Names::none(), id_field, Header::plain(0), &mut out)
-        .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
+    encode_document(
+        document,
+        Names::none(),
+        IdField::new(id_field, T::__ID_IS_IN_VARIANT),
+        Header::plain(0),
+        &mut out,
+    )
+    .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
     Ok(out)
 }
 
@@ -94,7 +100,7 @@ fn read<T: DeserializeOwned>(
 ) -> Result<T, CodecError> {
     let schema = &collection.schema.id;
     let (id, upgraded) = (DocId::from_key(schema.kind, key)?, collection.upgraded(record)?);
-    decode_document(&upgraded.record, &collection.names, &schema.field, id.value())
+    decode_document(&upgraded.record, &collection.names, schema.place(), id.value())
 }
 
 pub(super) fn declaration<T: Document>() -> Declaration {
@@ -108,7 +114,7 @@ fn reread<T: Document>(
     record: &[u8],
     image: Option<&mut Vec<u8>>,
 ) -> Result<(), CodecError> {
-    let (document, id_field) = (read::<T>(collection, key, record)?, &collection.schema.id.field);
+    let (document, id_field) = (read::<T>(collection, key, record)?, collection.schema.id.place());
     image.map_or(Ok(()), |out| {
         encode_document(&document, Names::none(), id_field, Header::plain(0), out)
     })

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 
 use super::lend::LendWriter;
-use crate::engine::evolve::{RegisterPlan, Registration, Reread, is_registered, plan};
+use crate::engine::evolve::{
+    RegisterPlan, Registration, Reread, is_registered, keep_stored_comparisons, plan,
+};
 use crate::engine::schema::Schema;
 use crate::engine::{Candidate, Collection, Engine, Removal};
 use crate::error::{Error, Result};
@@ -80,7 +82,8 @@ impl Registry {
             return Err(Error::schema(claim.collection, reason));
         }
         engine.renew_all_indexes()?;
-        self.describe(of, &mut |new| {
+        self.describe(engine, of, &mut |new| {
+            engine.refine(new.schema);
             let snapshot = engine.snapshot()?;
             if is_registered(&snapshot, new.schema) {
                 engine.rely_on(&snapshot, claim.collection);
@@ -103,18 +106,21 @@ impl Registry {
     }
 
     pub(super) fn plan(&self, engine: &Engine, of: Declaration) -> Result<RegisterPlan> {
-        self.describe(of, &mut |new| plan(&*engine.snapshot()?, new))
+        self.describe(engine, of, &mut |new| plan(&*engine.snapshot()?, new))
             .or_else(RegisterPlan::refusing)
     }
 
     fn describe<O>(
         &self,
+        engine: &Engine,
         Declaration { schema, reread }: Declaration,
         work: &mut dyn FnMut(&Registration<'_>) -> Result<O>,
     ) -> Result<O> {
         let knows_migrations = self.knows_migrations.load(Ordering::Relaxed);
+        let mut schema = schema()?;
+        keep_stored_comparisons(&*engine.snapshot()?, &mut schema);
         work(&Registration {
-            schema: &schema()?,
+            schema: &schema,
             reread,
             registered: &self.collections(),
             knows_migrations,

@@ -5,21 +5,25 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use super::collection::{Collection, key};
+use super::declare::flattens_ordered_map;
 use super::document::Document;
 use super::document::sealed::IdType;
 use super::field::ValueFor;
 use super::query::Query;
 use super::record;
 use super::scope::{Scope, WriteScope};
-use crate::engine::codec::{Damaged, Names, Value, decode_document, to_json};
-use crate::engine::patch::differences;
+use crate::engine::codec::{
+    Damaged, IdField, Map, Names, Value, decode_document, ordered_maps, to_json,
+};
+use crate::engine::patch::{Difference, differences_with_order};
 use crate::engine::{self, Visible};
 use crate::error::{Error, Result};
 
 /// A document that can tell how it differs from when it was loaded or last saved. It
 /// dereferences to the document.
 ///
-/// Only what would be stored counts, and not the fields that serde skips.
+/// Only what would be stored counts, and not the fields that serde skips. The order of a map counts,
+/// unless it is a hash map.
 ///
 /// ```
 /// use docstore::{Db, Document};
@@ -67,11 +71,24 @@ impl<T: Document> Tracked<T> {
         Ok(Self { original: record::image(&document, &id_field)?, document, id, id_field })
     }
 
+    /// Encoding the document again, to learn which maps are ordered, is left until one is reordered.
+    fn differences<'a>(&'a self, current: &'a [u8]) -> Result<Vec<Difference<'a>>, Damaged> {
+        let mut ordered = None;
+        let id = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
+        differences_with_order(&self.original, current, &mut |map: Map<'_>| {
+            let flattened = || flattens_ordered_map(&T::__definition());
+            let ordered = ordered.get_or_insert_with(|| {
+                ordered_maps(&self.document, id, flattened()).unwrap_or_default()
+            });
+            map.key_order().is_ok_and(|keys| ordered.contains(&keys))
+        })
+    }
+
     /// Whether anything differs. So it does if the document can no longer be encoded.
     pub fn is_changed(&self) -> bool {
         let is_same = |current: Vec<u8>| {
             current == self.original
-                || differences(&self.original, &current).is_ok_and(|found| found.is_empty())
+                || self.differences(&current).is_ok_and(|found| found.is_empty())
         };
         self.id != *self.document.__id()
             || !record::image(&self.document, &self.id_field).is_ok_and(is_same)
@@ -94,7 +111,7 @@ impl<T: Document> Tracked<T> {
                 Some(new.to_doc_id().value()),
             )
         });
-        let found = differences(&self.original, &current).and_then(|found| {
+        let found = self.differences(&current).and_then(|found| {
             let fields =
                 found.into_iter().map(|one| change(one.path.to_string(), one.old, one.new));
             id.into_iter().chain(fields).collect()
@@ -105,7 +122,12 @@ impl<T: Document> Tracked<T> {
     /// Drops the changes. As on loading, the fields that serde skips get their defaults.
     pub fn revert(&mut self) -> Result<()> {
         let id = self.id.to_doc_id();
-        let original = decode_document(&self.original, Names::none(), &self.id_field, id.value());
+        let original = decode_document(
+            &self.original,
+            Names::none(),
+            IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT),
+            id.value(),
+        );
         self.document = original.map_err(|error| Error::Decode {
             collection: T::COLLECTION.to_owned(),
             id: id.to_string(),

@@ -242,6 +242,10 @@ impl Checker<'_> {
                 outdated::verify_index(view, index, &mut |id, it| self.note(name, id, it));
             return entries.map(|entries| self.report.index_entries += entries);
         }
+        if index.has_duplicates {
+            let (view, name) = (self.view, Some(&*index.name));
+            outdated::verify_unique(view, index, &mut |id, it| self.note(name, id, it))?;
+        }
         let documents = self.view.table(self.collection.table)?;
         let table = self.view.entries(index)?;
         let mut expected = Entries::default();

@@ -7,9 +7,11 @@ use std::thread;
 use std::time::Duration;
 
 use super::catalog::{Catalog, Collection};
+use super::evolve::indexes_to_renew;
 use super::mapping::Functions;
 use super::queue::{Host, Queue};
 use super::reliance::Reliance;
+use super::schema::Schema;
 use super::signal::{Listener, Signal};
 use super::view::Snapshot;
 use super::write::{Setting, Writer};
@@ -91,6 +93,18 @@ impl Engine {
         }
     }
 
+    /// In a file that cannot be written, reads a collection by this schema if that only knows more of
+    /// the same struct than format 1 recorded. The file is left as it is.
+    pub(crate) fn refine(&self, schema: &Schema) {
+        if !self.store.is_writable() {
+            self.reliance.add_refinement(schema);
+            let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
+            *known = self.reliance.refined(Arc::clone(&known));
+            drop(known);
+            self.publish();
+        }
+    }
+
     fn fresh_snapshot(&self) -> Result<Arc<Snapshot>> {
         let mut tables = self.store.snapshot()?;
         let meta = tables.table(META)?;
@@ -106,7 +120,10 @@ impl Engine {
 
     fn load_catalog(&self, meta: &storage::Table<'_>) -> Result<Arc<Catalog>> {
         let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
-        *known = Catalog::load(meta, &known)?;
+        let loaded = Catalog::load(meta, &known)?;
+        if !Arc::ptr_eq(&loaded, &known) {
+            *known = self.reliance.refined(loaded);
+        }
         Ok(Arc::clone(&known))
     }
 
@@ -167,7 +184,7 @@ impl Engine {
     fn renew(&self, is_wanted: fn(&Collection) -> bool) -> Result<()> {
         let catalog = Arc::clone(&self.snapshot()?.catalog);
         for collection in catalog.collections().filter(|one| is_wanted(one)) {
-            for index in collection.outdated_indexes() {
+            for index in indexes_to_renew(collection) {
                 let _ = self.write_as_is(&mut |mut writer| {
                     writer.renew_index(collection.name(), index).and_then(|()| writer.finish())
                 });

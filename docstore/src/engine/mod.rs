@@ -40,7 +40,7 @@ pub(crate) use check::check;
 pub use check::{CheckReport, Problem};
 pub(crate) use database::Engine;
 pub use document::DocId;
-pub(crate) use document::{Collation, now};
+pub(crate) use document::{Decimal, Times, nanoseconds, now};
 pub(crate) use rules::is_zero;
 pub(crate) use signal::{Listener, block_on};
 pub use text::HAS_STEMMING;

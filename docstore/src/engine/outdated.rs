@@ -67,15 +67,17 @@ pub(super) fn unique_holders(
     index: &Index,
     wanted: &Entries,
 ) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-    let (mut claims, mut found) = (wanted.iter().filter(|entry| entry.claims), Vec::new());
+    let (mut claims, mut found) = (wanted.iter().filter(|entry| entry.is_unique), Vec::new());
     if index.is_current() {
-        let table = view.table(index.table)?;
+        let table = view.entries(index)?;
         for values in claims.map(|entry| entry.values()) {
-            found.extend(table.get(values)?.map(|holder| (values.to_vec(), holder.to_vec())));
+            let holders = entries::holders(index, &table, values)?.into_iter();
+            found.extend(holders.map(|holder| (values.to_vec(), holder)));
         }
     } else if claims.next().is_some() {
         each_document(view, index, |entries| {
-            let held = entries.iter().filter(|one| one.claims && wanted.has_values(one.values()));
+            let held =
+                entries.iter().filter(|one| one.is_unique && wanted.has_values(one.values()));
             found.extend(held.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
             Ok(())
         })?;
@@ -85,19 +87,7 @@ pub(super) fn unique_holders(
 
 /// Checks what holds for an outdated index whatever its keys are, and counts its entries.
 pub(super) fn verify_index(view: &View<'_>, index: &Index, note: &mut Note<'_>) -> Result<u64> {
-    let (mut documents, mut claims) = (0, Vec::new());
-    each_document(view, index, |entries| {
-        documents += 1;
-        let own = entries.iter().filter(|entry| entry.claims);
-        claims.extend(own.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
-        Ok(())
-    })?;
-    claims.sort_unstable();
-    for pair in claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        let other = view.collection.id_text(&pair[0].1);
-        note(Some(&pair[1].1), &format!("its unique value is held by {other:?}"));
-    }
-
+    let documents = verify_unique(view, index, note)?;
     let version = index.folding.as_deref().unwrap_or_default();
     if version == ABANDONED {
         return Ok(0);
@@ -117,7 +107,24 @@ pub(super) fn verify_index(view: &View<'_>, index: &Index, note: &mut Note<'_>) 
     Ok(stored)
 }
 
-/// The same for a search index.
+/// Names the documents that share a unique value, by reading all of them, and counts the documents.
+pub(super) fn verify_unique(view: &View<'_>, index: &Index, note: &mut Note<'_>) -> Result<u64> {
+    let (mut documents, mut claims) = (0, Vec::new());
+    each_document(view, index, |entries| {
+        documents += 1;
+        let own = entries.iter().filter(|entry| entry.is_unique);
+        claims.extend(own.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
+        Ok(())
+    })?;
+    claims.sort_unstable();
+    for pair in claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
+        let other = view.collection.id_text(&pair[0].1);
+        note(Some(&pair[1].1), &format!("its unique value is held by {other:?}"));
+    }
+    Ok(documents)
+}
+
+/// Like `verify_index`, for a search index.
 pub(super) fn verify_search(
     view: &View<'_>,
     index: &SearchIndex,

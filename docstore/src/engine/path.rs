@@ -7,11 +7,13 @@ use std::mem::take;
 use serde::{Deserialize, Serialize};
 
 use super::codec::{CodecError, Literal, Value};
+use super::schema::Comparison;
 
 /// What a backslash makes plain in a path's text. Before anything else, it is itself.
 const ESCAPED: [char; 4] = ['.', '*', '$', '\\'];
 
-/// The stored names that lead from a document to a field. It displays with dots between them.
+/// The stored names that lead from a document to a field. It displays with dots between them. A
+/// variant whose name is no key on the way stands in parentheses: `delivery(Post).town`.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FieldPath {
     pub(crate) steps: Vec<Step>,
@@ -21,10 +23,13 @@ pub struct FieldPath {
     /// condition, values are taken in their JSON form, and several are read as a list.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_loose: bool,
+    /// How its values compare if the schema does not know what they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) compared_as: Option<Comparison>,
 }
 
-/// The paths of declared indexes hold only names. Those of rules and references also have
-/// `Elements`.
+/// The paths of declared indexes hold names, and inside an enum also `Variant` and `Numbered`.
+/// Those of rules and references also have `Elements`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Step {
@@ -35,6 +40,8 @@ pub(crate) enum Step {
     Elements {},
     /// A position in a list, and in a map the key that spells it.
     Numbered(usize),
+    /// The value at hand if it is this variant of its enum, and otherwise nothing.
+    Variant(Cow<'static, str>),
     /// Every key of a map.
     AnyKey {},
     /// Any number of keys, or none.
@@ -114,9 +121,20 @@ impl FieldPath {
         self.then(names.into_iter().map(|name| Step::Name(name.into())))
     }
 
-    /// The same path, leaving it to a selector to go through lists.
+    /// The path of the declared field, leaving it to a selector to go through lists.
     pub(crate) fn names_only(&self) -> Self {
-        Self::default().then(self.steps.iter().filter(|step| step.name().is_some()).cloned())
+        let is_declared =
+            |step: &&Step| matches!(step, Step::Name(_) | Step::Variant(_) | Step::Numbered(_));
+        Self::default().then(self.steps.iter().filter(is_declared).cloned())
+    }
+
+    /// What a default index name is made of: the names, with those of variants and positions.
+    pub(crate) fn words(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        self.steps.iter().filter_map(|step| match step {
+            Step::Name(name) | Step::Variant(name) => Some(Cow::Borrowed(&**name)),
+            Step::Numbered(number) => Some(number.to_string().into()),
+            _ => None,
+        })
     }
 
     pub(crate) fn then(&self, steps: impl IntoIterator<Item = Step>) -> Self {
@@ -134,6 +152,7 @@ impl fmt::Display for FieldPath {
                 Step::Name(name) if self.is_loose => format!("{dot}{}", escaped(name)),
                 Step::Name(name) => format!("{dot}{name}"),
                 Step::Numbered(number) => format!("{dot}{number}"),
+                Step::Variant(name) => format!("({name})"),
                 Step::AnyKey {} => format!("{dot}*"),
                 Step::AnyDepth {} => format!("{dot}**"),
                 Step::Key(key) => format!("[{key:?}]"),

@@ -113,7 +113,7 @@ pub(super) fn each_referrer(
         return each_referrer_in_documents(view, reference, target, visit);
     }
     let mut prefix = Vec::new();
-    push_key(&mut prefix, target.value(), selector.collation, &collection.names)
+    push_key(&mut prefix, target.value(), &selector.collation, &collection.names)
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
     key::shorten(&mut prefix, 0);
     let mut entries = view.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);

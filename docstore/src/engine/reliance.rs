@@ -1,14 +1,19 @@
 //! What the registered types of a follower rely on. The process that writes may change it, and a
 //! struct would then read other fields than it names.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, Collection};
+use super::evolve::as_in_format_1;
 use super::schema::Schema;
 use crate::error::{Error, Result};
 
 #[derive(Default)]
-pub(super) struct Reliance(Mutex<Vec<Stamp>>);
+pub(super) struct Reliance {
+    stamps: Mutex<Vec<Stamp>>,
+    /// Those of structs that the file may describe as format 1 did, with less known of their types.
+    refinements: Mutex<Vec<Schema>>,
+}
 
 struct Stamp {
     schema: Schema,
@@ -17,16 +22,36 @@ struct Stamp {
 }
 
 impl Reliance {
+    pub(super) fn add_refinement(&self, schema: &Schema) {
+        self.refinements.lock().unwrap_or_else(PoisonError::into_inner).push(schema.clone());
+    }
+
+    /// The catalog with each such schema in the place of the stored one. An index whose keys differ
+    /// under it serves no query.
+    pub(super) fn refined(&self, mut catalog: Arc<Catalog>) -> Arc<Catalog> {
+        for schema in self.refinements.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+            let is_refined = |stored: &&Arc<Collection>| {
+                stored.schema != *schema && stored.schema == as_in_format_1(&stored.schema, schema)
+            };
+            if let Some(stored) = catalog.find(&schema.collection).filter(is_refined) {
+                let mut collection = Collection::clone(stored);
+                collection.schema = schema.clone();
+                Arc::make_mut(&mut catalog).put(collection);
+            }
+        }
+        catalog
+    }
+
     pub(super) fn add(&self, catalog: &Catalog, collection: &str) {
         let stamp = catalog.find(collection).map(|collection| Stamp {
             schema: collection.schema.clone(),
             migrations: catalog.migrations_of(collection),
         });
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(stamp);
+        self.stamps.lock().unwrap_or_else(PoisonError::into_inner).extend(stamp);
     }
 
     pub(super) fn require(&self, catalog: &Catalog) -> Result<()> {
-        let stamps = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let stamps = self.stamps.lock().unwrap_or_else(PoisonError::into_inner);
         let broken = stamps.iter().find(|Stamp { schema: old, migrations }| {
             !catalog.find(&old.collection).is_some_and(|collection| {
                 let new = &collection.schema;

@@ -154,7 +154,7 @@ impl Store {
     pub(super) fn file_len(&self) -> Result<Option<u64>> {
         let len = self.file()?.map(|file| redb::StorageBackend::len(&file.backend)).transpose();
         let action = || format!("cannot read the size of {}", self.path.display());
-        len.map_err(|cause| Error::Io { action: action(), cause })
+        len.map_err(|cause| Error::Io { action: action(), cause: std::io::Error::other(cause) })
     }
 
     fn not_writable(&self, database: &Opened) -> Error {

@@ -79,6 +79,26 @@ fn an_imported_document_keeps_its_own_creation_time() {
 }
 
 #[test]
+fn updated_at_does_not_go_back_from_a_time_that_is_still_to_come() {
+    let (db, pages) = fresh::<Page>();
+    let (mut last, raw) = ("2999-01-01T00:00:00Z".parse().unwrap(), db.raw("page").unwrap());
+    let imported = Page { created: last, updated: last, ..page("early") };
+    raw.import(&mut [serde_json::json!(imported)]).unwrap();
+    let visit = Patch::new().increment(Page::fields().views(), 1);
+    let updates: [&dyn Fn(); 3] = [
+        &|| pages.update(&mut pages.get(1).unwrap().unwrap()).unwrap(),
+        &|| _ = pages.patch(1, &visit).unwrap(),
+        &|| raw.update(&mut raw.get(1).unwrap().unwrap()).unwrap(),
+    ];
+    for update in updates {
+        update();
+        let updated = pages.get(1).unwrap().unwrap().updated;
+        assert!(updated > last, "{updated} is not after {last}");
+        last = updated;
+    }
+}
+
+#[test]
 fn a_write_from_a_stale_copy_is_a_conflict_and_changes_nothing() {
     let (_, pages) = holding([page("home")]);
     let mut stale = Page { views: 9, ..pages.get(1).unwrap().unwrap() };

@@ -98,3 +98,25 @@ fn a_refused_save_keeps_the_changes() {
     assert!(matches!(sheets.update_if_changed(&mut sheet), Err(Error::Conflict { .. })));
     assert_eq!(changes(&sheet), ["t: \"\" -> \"late\""]);
 }
+
+#[test]
+fn another_order_is_a_change_of_an_index_map_and_none_of_a_hash_map() {
+    use indexmap::IndexMap;
+    #[derive(Clone, Debug, Serialize, Deserialize, Document)]
+    struct Menu {
+        id: u32,
+        sections: Vec<Option<IndexMap<String, u8>>>,
+        counts: HashMap<String, u8>,
+    }
+    let entries = || (0..20).map(|number| (number.to_string(), number));
+    let sections = vec![Some(entries().collect())];
+    let (_, menus) = holding([Menu { id: 0, sections, counts: entries().collect() }]);
+    let mut menu = menus.get_tracked(1).unwrap().unwrap();
+    menu.counts = entries().rev().collect();
+    assert!(!menu.is_changed());
+    menu.sections[0].as_mut().unwrap().reverse();
+    assert!(menu.is_changed());
+    menus.update_if_changed(&mut menu).unwrap();
+    let stored = menus.get(1).unwrap().unwrap().sections.remove(0).unwrap();
+    assert!(stored.into_iter().eq(entries().rev()));
+}

@@ -1,7 +1,7 @@
 //! The type of a column: numbers or booleans if every cell is one, and otherwise text.
 
 use anyhow::{Result, bail};
-use docstore::schema::Shape;
+use docstore::schema::{Comparison, Shape};
 use serde_json::Value;
 
 use super::number::{self, is_amount, is_placeholder, may_be_thousands};
@@ -66,7 +66,8 @@ impl<'o> Column<'o> {
     pub fn new(name: &str, path: Vec<String>, options: &'o Csv, shape: Option<Shape>) -> Self {
         let kind = match shape.as_ref().map(required) {
             _ if options.text.iter().any(|wanted| wanted == name || wanted == "*") => Kind::Text,
-            Some(Shape::Text | Shape::Id) => Kind::Text,
+            Some(Shape::Compared(Comparison::Number)) => Kind::Undecided,
+            Some(Shape::Text | Shape::Id | Shape::Compared(_)) => Kind::Text,
             Some(Shape::List(_) | Shape::Tuple(_) | Shape::Map(..) | Shape::Type(_)) => Kind::Json,
             _ => Kind::Undecided,
         };
@@ -76,6 +77,14 @@ impl<'o> Column<'o> {
 
     fn is_empty(&self, cell: &str) -> bool {
         cell.is_empty() || self.options.null.iter().any(|null| null == cell.trim())
+    }
+
+    fn is_decimal(&self) -> bool {
+        use Shape::{BigDecimal, Compared, Decimal};
+        matches!(
+            self.shape.as_ref().map(required),
+            Some(Decimal | BigDecimal | Compared(Comparison::Number))
+        )
     }
 
     /// Whether the cell has no value. Spaces are a value only in text.
@@ -97,7 +106,7 @@ impl<'o> Column<'o> {
         if self.is_empty(cell) || cell.trim().is_empty() {
             return;
         }
-        let (seen, cell) = (&mut self.seen, cell.trim());
+        let (is_decimal, seen, cell) = (self.is_decimal(), &mut self.seen, cell.trim());
         seen.values += 1;
         if self.kind != Kind::Undecided || seen.others - seen.placeholders > PLAINLY_TEXT {
             return;
@@ -105,8 +114,12 @@ impl<'o> Column<'o> {
         let (is_doubtful, mut is_other) = (may_be_thousands(cell), boolean(cell).is_none());
         seen.bools += u64::from(!is_other);
         for ((mark, letter), numbers) in MARKS.into_iter().zip(['.', ',']).zip(&mut seen.numbers) {
-            let is_plain = number::read(cell, mark, false).is_some();
-            if is_plain || number::read(cell, mark, true).is_some() {
+            let is_number = |may_group| match is_decimal {
+                true => number::spelling(cell, mark, may_group).is_some(),
+                false => number::read(cell, mark, may_group).is_some(),
+            };
+            let is_plain = is_number(false);
+            if is_plain || is_number(true) {
                 (numbers.plain, numbers.grouped) =
                     (numbers.plain + u64::from(is_plain), numbers.grouped + 1);
                 numbers.has_fraction |= !is_doubtful && cell.contains(letter);
@@ -140,13 +153,17 @@ impl<'o> Column<'o> {
     pub fn value(&self, cell: &str) -> Option<Value> {
         if self.is_blank(cell) {
             return match &self.shape {
-                Some(Shape::Text) => Some("".into()),
+                Some(Shape::Text | Shape::Compared(_)) => Some("".into()),
                 None | Some(Shape::Option(_) | Shape::Any) => Some(Value::Null),
                 Some(_) => None,
             };
         }
         let value = match self.kind {
             Kind::Bool => boolean(cell).map(Value::Bool),
+            // A float would lose the zeros at the end, and the digits beyond its own.
+            Kind::Number(mark) if self.is_decimal() => {
+                number::spelling(cell, mark, true).map(Value::String)
+            }
             Kind::Number(mark) => number::read(cell, mark, true).map(Value::Number),
             Kind::Json if cell.starts_with(['[', '{']) => docstore::parse::json(cell).ok(),
             _ if self.options.nested && !self.is_stated_text => {

@@ -14,9 +14,21 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// The cell as a JSON number, if that holds all its digits.
+pub fn read(cell: &str, mark: Decimal, may_group: bool) -> Option<Number> {
+    let text = spelling(cell, mark, may_group)?;
+    match (text.contains(['.', 'e']), text.starts_with('-')) {
+        (true, _) => float(&text),
+        (false, true) => text.parse::<i64>().ok().map(Number::from),
+        (false, false) => text.parse::<u64>().ok().map(Number::from),
+    }
+}
+
+/// The cell's number with a decimal point and without separators.
+///
 /// A zero or a plus in front marks a code, as in `00501` and `+4670`. So does a bare exponent, as in
 /// `0E0`: programs write theirs with a sign or after a fraction.
-pub fn read(cell: &str, mark: Decimal, may_group: bool) -> Option<Number> {
+pub fn spelling(cell: &str, mark: Decimal, may_group: bool) -> Option<String> {
     let (mark, other) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
     let cell = cell.trim();
     let (sign, unsigned) =
@@ -45,13 +57,9 @@ pub fn read(cell: &str, mark: Decimal, may_group: bool) -> Option<Number> {
     if !(is_plain && fraction.is_none_or(is_digits) && exponent.is_none_or(is_exponent)) {
         return None;
     }
-    match (sign, fraction, exponent) {
-        ("", None, None) => whole.parse::<u64>().ok().map(Number::from),
-        (_, None, None) => format!("-{whole}").parse::<i64>().ok().map(Number::from),
-        _ => {
-            float(&format!("{sign}{whole}.{}e{}", fraction.unwrap_or("0"), exponent.unwrap_or("0")))
-        }
-    }
+    let [fraction, exponent] = [(".", fraction), ("e", exponent)]
+        .map(|(mark, part)| part.map_or_else(String::new, |part| format!("{mark}{part}")));
+    Some(format!("{sign}{whole}{fraction}{exponent}"))
 }
 
 /// A float that gives back all the digits, when it is written with as many.

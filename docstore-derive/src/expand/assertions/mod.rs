@@ -11,7 +11,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::generated_at;
-use crate::ast::{Field, Input, Kind};
+use crate::ast::{Field, Input, Kind, Style, mentions};
 use crate::check::is_language;
 
 pub fn expand(input: &Input<'_>) -> TokenStream {
@@ -28,8 +28,10 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
         }
     }
     out.extend(input.stored_fields().filter_map(stemming_without_its_feature));
+    out.extend(input.fields.iter().filter_map(|field| value_dropped_on_write(input, field)));
     match input.kind {
         Kind::Document => {
+            out.extend(variant_of_unseen_struct(input));
             out.extend([algorithm_on_non_string_id(input), model::callback_without_its_key(input)]);
             out.extend(replicated::expand(input));
         }
@@ -47,6 +49,47 @@ fn require(condition: TokenStream, span: Span, message: String) -> TokenStream {
 fn probe(field: &Field<'_>) -> TokenStream {
     let ty = &field.ty;
     quote!(__docstore::Probe::<#ty>)
+}
+
+/// A warning and not an error, since a field may be read only to get it out of old documents. A
+/// deprecated item is the one way for a derive to warn. `warn(warnings)` keeps the program building
+/// where warnings are denied.
+fn value_dropped_on_write(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
+    let span = field.serde.unwritten_at.filter(|_| !field.serde.skip_deserializing)?;
+    let mut attributes = input.item.attrs.iter().chain(field.attributes);
+    let is_allowed = attributes.any(|attribute| {
+        let lints =
+            attribute.meta.require_list().map(|list| list.tokens.clone()).unwrap_or_default();
+        attribute.path().is_ident("allow") && mentions(lints, &|lint| lint == "deprecated")
+    });
+    let note = format!(
+        "`{}` is read but never written, so each write drops its value; remove `skip_serializing` \
+         to store it, and leave it out of responses with a struct of their own, or write \
+         `#[serde(skip)]`. If this is meant, add `#[allow(deprecated)]` to the field",
+        field.ident
+    );
+    (!is_allowed).then(|| {
+        quote_spanned! {generated_at(span)=>
+            #[warn(deprecated, warnings)]
+            const _: () = {
+                #[deprecated(note = #note)]
+                const SKIP_SERIALIZING: () = ();
+                SKIP_SERIALIZING
+            };
+        }
+    })
+}
+
+/// The id must be found among the struct's fields, to be stored as the key.
+fn variant_of_unseen_struct(input: &Input<'_>) -> TokenStream {
+    let newtypes = input.variants.iter().filter(|variant| variant.style == Style::Newtype);
+    let fields = newtypes.flat_map(|variant| input.fields_of(variant)).filter(|it| !it.is_generic);
+    let rule = fields.map(|field| {
+        let message = "the struct in a variant of a document must derive `Document` and `Embedded`";
+        let probe = probe(field);
+        require(quote!(#probe::EMBEDDED), field.ident.span(), message.to_owned())
+    });
+    rule.collect()
 }
 
 fn index_on_unordered_type(field: &Field<'_>) -> Option<TokenStream> {

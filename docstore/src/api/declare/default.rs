@@ -5,8 +5,8 @@ use jiff::Timestamp;
 
 use super::definition::{Convert, FieldDef, Managed, Mark};
 use crate::engine::codec::{Literal, Names, decode_value};
+use crate::engine::is_zero;
 use crate::engine::schema::{DefaultValue, Filler, Initial, Shape, TimeForm};
-use crate::engine::{Collation, is_zero};
 use crate::revision::Revision;
 
 /// What the field holds in documents that are older than it.
@@ -33,7 +33,7 @@ pub(super) fn initial(field: &FieldDef, shape: &Shape) -> Initial {
 /// Its `#[serde(default)]`, if that is zero or empty. A `default = "…"` would replace it.
 pub(super) fn zero(field: &FieldDef) -> Option<Literal> {
     let default = field.default.filter(|_| field.has_usual_default)?().ok()?;
-    let is_zero = is_zero(default.value().ok()?, Collation::Plain, Names::none());
+    let is_zero = is_zero(default.value().ok()?, &Shape::Any, Names::none());
     (is_zero && !field.marks.iter().any(|mark| matches!(mark, Mark::Default(_)))).then_some(default)
 }
 

@@ -1,14 +1,16 @@
-//! One struct as its derive saw it. Generated code fills these in, and holds no other logic.
+//! One struct or enum as its derive saw it. Generated code fills these in, and holds no other logic.
 
 #![allow(missing_docs)]
 
 use std::any::{TypeId, type_name};
 
-use super::trace::Trace;
+use super::foreign::Trace;
+use super::variants::EnumDef;
 use crate::engine::codec::{CodecError, Decoder, Literal};
-use crate::engine::schema::{Feed, IdGenerator, IdKind, OnDelete};
+use crate::engine::path::Step;
+use crate::engine::schema::{Comparison, Feed, IdGenerator, IdKind, OnDelete};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct CollectionName {
     pub(in crate::api) current: &'static str,
     pub(in crate::api) former: &'static [&'static str],
@@ -48,6 +50,8 @@ pub struct StructDef {
     pub(super) indexes: &'static [IndexDef],
     /// The field names that its `Deserialize` asks for, if it tells.
     pub(super) serde_names: Option<&'static [&'static str]>,
+    /// Its variants, if it is an enum.
+    pub(super) of_enum: Option<EnumDef>,
 }
 
 impl StructDef {
@@ -59,7 +63,30 @@ impl StructDef {
         serde_names: Option<&'static [&'static str]>,
     ) -> Self {
         let (type_id, type_name) = (TypeId::of::<T>(), type_name::<T>());
-        Self { type_id, type_name, transparent, is_document, fields, indexes, serde_names }
+        Self {
+            type_id,
+            type_name,
+            transparent,
+            is_document,
+            fields,
+            indexes,
+            serde_names,
+            of_enum: None,
+        }
+    }
+
+    pub fn with_variants(self, of_enum: EnumDef) -> Self {
+        Self { of_enum: Some(of_enum), ..self }
+    }
+
+    /// Each field of the struct or of a variant, with the steps that lead to it.
+    pub(super) fn all_fields(&self) -> impl Iterator<Item = (Vec<Step>, &FieldDef)> {
+        let own = self.fields.iter().map(|field| {
+            let has_name = !field.flatten && !self.transparent;
+            (Vec::from_iter(has_name.then(|| Step::Name(field.name.into()))), field)
+        });
+        let variants = self.of_enum.iter().flat_map(|it| &it.variants);
+        own.chain(variants.flat_map(|variant| variant.each_field()))
     }
 }
 
@@ -84,6 +111,8 @@ pub struct FieldDef {
     pub renamed_from: &'static [&'static str],
     /// If it is marked `default`.
     pub convert: Option<Convert>,
+    /// That of its type, if it is flattened.
+    pub flattened_type: &'static str,
 }
 
 /// Reads a value as a field's type, and encodes it as the field is stored.
@@ -104,7 +133,14 @@ impl FieldDef {
             has_usual_default: false,
             renamed_from: &[],
             convert: None,
+            flattened_type: "",
         }
+    }
+
+    /// Whether it has an index, a rule or a reference of its own.
+    pub(super) fn declares(&self) -> bool {
+        self.marks.iter().any(|mark| !matches!(mark, Mark::Compare(_) | Mark::Managed(_)))
+            || matches!(self.ty.innermost(), FieldType::Link(..)) && !self.opaque
     }
 
     pub(super) fn is_managed(&self) -> bool {
@@ -158,14 +194,13 @@ impl FieldType {
         }
         met.push(owner.type_id);
         owner
-            .fields
-            .iter()
-            .any(|field| wanted(field) || !field.opaque && field.ty.search(wanted, met))
+            .all_fields()
+            .any(|(_, field)| wanted(field) || !field.opaque && field.ty.search(wanted, met))
     }
 }
 
 /// An attribute on a field.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
     Index {
         unique: bool,
@@ -182,6 +217,8 @@ pub enum Mark {
     PathIndex(Option<&'static str>),
     /// In every index that has the field.
     IgnoreCase,
+    /// `None` is to compare as text, whatever the type.
+    Compare(Option<Comparison>),
     Managed(Managed),
     Nonzero,
     Length(Option<u64>, Option<u64>),
@@ -200,7 +237,7 @@ impl Mark {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Managed {
     CreatedAt,
     UpdatedAt,

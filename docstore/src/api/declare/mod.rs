@@ -3,21 +3,21 @@
 //! A derive sees one struct. Here the structs are joined, foreign types are asked for their
 //! shape, and the mistakes that only show across types are found.
 
-mod blank;
-mod declares;
 mod default;
 mod definition;
+mod enum_documents;
+mod foreign;
 mod indexes;
 mod model;
 mod probe;
+mod registry;
 mod shapes;
-mod tags;
-mod trace;
+mod variants;
 mod visit;
 mod wrappers;
 
-pub(super) use self::blank::serde_names;
 pub(super) use self::definition::CollectionName;
+pub(super) use self::foreign::{known_shape_in, note_link, serde_names};
 pub(super) use self::shapes::shape_of;
 pub(super) use self::visit::AnyLink;
 use crate::engine::schema::{IdKind, IdSchema, Schema};
@@ -26,14 +26,18 @@ use crate::refusal::Refusal;
 
 /// What generated code names.
 pub(crate) mod generated {
-    pub use super::declares::Declares;
+    pub use inventory::submit;
+
     pub use super::definition::{
         DocumentDef, FieldDef, FieldType, IndexDef, Managed, Mark, StructDef,
     };
+    pub use super::foreign::{Declares, Reading};
     pub use super::probe::{
-        Known, Nested, Probe, Unknown, ViaDeserialize, ViaNested, ViaNothing, VisitNested,
-        VisitNothing, may_have,
+        Known, Nested, Probe, ReadEncoded, ReadNothing, Unknown, ViaDebug, ViaDeserialize,
+        ViaNested, ViaNothing, ViaSerialize, VisitNested, VisitNothing, may_have,
     };
+    pub use super::registry::{Declaring, Ordered};
+    pub use super::variants::{EnumDef, Style, VariantDef, VariantPath};
     pub use super::visit::Links;
 }
 
@@ -56,9 +60,10 @@ impl Declared {
 pub(super) fn schema(
     name: CollectionName,
     kind: IdKind,
-    document: &generated::DocumentDef,
+    mut document: generated::DocumentDef,
 ) -> Declared {
     let mut problems = Vec::new();
+    let is_in_variant = enum_documents::lift_common_fields(&mut document, &mut problems);
     let types = shapes::of_document(&document.fields, &mut problems);
     let model::Model { managed, rules, references } =
         model::of_document(&document.fields, &mut problems);
@@ -66,8 +71,12 @@ pub(super) fn schema(
     let referring = referring.filter(|path| !path.steps().eq([document.id_field])).collect();
     let (indexes, search, path_indexes) =
         indexes::of_document(name.current, &document.fields, referring, &mut problems);
-    let id =
-        IdSchema { field: document.id_field.to_owned(), kind, generator: document.generator(kind) };
+    let id = IdSchema {
+        field: document.id_field.to_owned(),
+        kind,
+        generator: document.generator(kind),
+        is_in_variant,
+    };
     let (collection, renamed_from) = (name.current.to_owned(), definition::owned(name.former));
     let schema = Schema {
         collection,
@@ -83,4 +92,17 @@ pub(super) fn schema(
         types,
     };
     Declared { schema, problems }
+}
+
+/// Whether the document, or a type in it, flattens a map that keeps its entries in the order given.
+pub(super) fn flattens_ordered_map(document: &generated::DocumentDef) -> bool {
+    let is_ordered = |field: &generated::FieldDef| {
+        ["IndexMap<", "OrderMap<", "LinkedHashMap<"]
+            .iter()
+            .any(|it| field.flattened_type.contains(it))
+    };
+    document
+        .fields
+        .all_fields()
+        .any(|(_, field)| is_ordered(field) || field.ty.has_field(&is_ordered))
 }

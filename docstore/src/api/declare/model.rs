@@ -49,15 +49,24 @@ impl Walk<'_> {
         self.stack.push(Outer { type_id: owner.type_id, depth, repeats: Vec::new() });
         // Such a struct has no value of its own that could be null in its place.
         let may_be_absent = spot.optional && (owner.transparent || spot.flattened);
-        for field in &owner.fields {
-            let inner = match (owner.transparent, field.flatten) {
+        for (place, (mut steps, field)) in owner.all_fields().enumerate() {
+            let is_in_variant = place >= owner.fields.len();
+            let may_be_absent = may_be_absent && !is_in_variant;
+            // Where the name of a newtype variant is missing, the value is another variant, and not
+            // a null that a rule should see.
+            if let ([Step::Name(variant)], true) = (&steps[..], is_in_variant) {
+                steps.insert(0, Step::Variant(variant.clone()));
+            }
+            let inner = match (owner.transparent, field.flatten && !is_in_variant) {
                 (true, _) => spot.clone(),
                 (_, true) => Spot { optional: may_be_absent, flattened: true, ..spot.clone() },
-                _ => Spot { path: spot.path.join([field.name]), ..Spot::default() },
+                _ => {
+                    Spot { path: spot.path.then(steps), flattened: field.flatten, optional: false }
+                }
             };
             for &mark in field.marks {
                 if let Mark::Managed(kind) = mark {
-                    self.managed(kind, field, owner, spot);
+                    self.managed(kind, field, owner, if is_in_variant { &inner } else { spot });
                 } else if let Some(rule) = self.rule(mark, field, &inner.path) {
                     let path = inner.path.clone();
                     self.model.rules.push(FieldRule { path, rule, may_be_absent });
@@ -143,7 +152,12 @@ impl Walk<'_> {
         };
         // Inside a transparent struct in a list, the reference is that whole list.
         let mut path = path.clone();
-        while path.steps.pop_if(|step| step.name().is_none()).is_some() {}
+        while path.steps.pop_if(|step| *step == Step::Elements {}).is_some() {}
+        // A null is no reference, so the variant's name is enough, as in the field's index.
+        path.steps.dedup_by(|name, test| {
+            let is_test = matches!((&*test, &*name), (Step::Variant(a), Step::Name(b)) if a == b);
+            is_test.then(|| *test = name.clone()).is_some()
+        });
         self.model.references.push(ReferenceSchema {
             path,
             collection: name.current.to_owned(),

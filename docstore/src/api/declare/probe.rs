@@ -7,13 +7,15 @@
 #![allow(missing_docs)]
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt::Debug;
 use std::marker::PhantomData;
 
 use jiff::Timestamp;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::blank::serde_names;
 use super::definition::FieldType;
+use super::foreign::{Reading, serde_names};
 use super::visit::Links;
 use crate::engine::path::FieldPath;
 use crate::id::Id;
@@ -70,9 +72,29 @@ pub trait ViaNested {
     fn field_type(&self) -> FieldType;
 }
 
-impl<T: Nested> ViaNested for &&Probe<T> {
+impl<T: Nested> ViaNested for &&&&Probe<T> {
     fn field_type(&self) -> FieldType {
         T::__field_type()
+    }
+}
+
+pub trait ViaDebug {
+    fn field_type(&self) -> FieldType;
+}
+
+impl<T: DeserializeOwned + Serialize + Debug> ViaDebug for &&&Probe<T> {
+    fn field_type(&self) -> FieldType {
+        FieldType::Foreign(Reading::trace_shown::<T>)
+    }
+}
+
+pub trait ViaSerialize {
+    fn field_type(&self) -> FieldType;
+}
+
+impl<T: DeserializeOwned + Serialize> ViaSerialize for &&Probe<T> {
+    fn field_type(&self) -> FieldType {
+        FieldType::Foreign(Reading::trace_encoded::<T>)
     }
 }
 
@@ -84,7 +106,7 @@ pub trait ViaDeserialize {
 
 impl<T: DeserializeOwned> ViaDeserialize for &Probe<T> {
     fn field_type(&self) -> FieldType {
-        FieldType::Foreign(|tracer| T::deserialize(tracer).map(drop))
+        FieldType::Foreign(Reading::trace::<T>)
     }
 
     fn serde_names(&self) -> Option<&'static [&'static str]> {
@@ -103,6 +125,25 @@ pub trait ViaNothing {
 }
 
 impl<T> ViaNothing for Probe<T> {}
+
+/// For the value that a serde function has read.
+pub trait ReadEncoded<T> {
+    fn reading(&self, value: T) -> Reading;
+}
+
+impl<T: Serialize> ReadEncoded<T> for &Probe<T> {
+    fn reading(&self, value: T) -> Reading {
+        Reading::encoded(&value)
+    }
+}
+
+pub trait ReadNothing<T> {
+    fn reading(&self, _: T) -> Reading {
+        Reading::default()
+    }
+}
+
+impl<T> ReadNothing<T> for Probe<T> {}
 
 /// What the compiler can be told about a type. `register` finds out about all others.
 pub trait Known {
@@ -172,6 +213,7 @@ pub trait Unknown {
     const REVISION: bool = false;
     const DELETION: bool = false;
     const DOCUMENT: bool = false;
+    const EMBEDDED: bool = false;
     const HOOKS: bool = false;
     const VALIDATE: bool = false;
 }

@@ -4,6 +4,7 @@
 
 use std::any::Any;
 
+use super::variants::VariantPath;
 use crate::api::handle::WriteTx;
 use crate::engine::View;
 use crate::engine::path::Step;
@@ -55,6 +56,22 @@ impl<'a> Links<'a> {
             _ => return,
         };
         enter(value, &mut Links { path, visit: self.visit });
+    }
+
+    /// The visit inside a variant, if the path goes there.
+    pub fn variant(&mut self, variant: &VariantPath) -> Option<Links<'_>> {
+        self.inside(variant.steps())
+    }
+
+    /// Likewise for a field of a tuple variant.
+    pub fn position(&mut self, position: usize) -> Option<Links<'_>> {
+        self.inside([Step::Numbered(position)])
+    }
+
+    fn inside(&mut self, steps: impl IntoIterator<Item = Step>) -> Option<Links<'_>> {
+        let path =
+            steps.into_iter().try_fold(self.path, |path, step| path.strip_prefix(&[step]))?;
+        Some(Links { path, visit: self.visit })
     }
 
     pub(in crate::api) fn found(&mut self, link: &mut dyn AnyLink) {

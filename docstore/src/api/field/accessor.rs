@@ -1,6 +1,6 @@
 //! `Field`, and the calls through which generated accessors make one.
 
-use std::any::Any;
+use std::any::{Any, type_name};
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
@@ -9,8 +9,10 @@ use std::sync::OnceLock;
 use serde::Serialize;
 
 use crate::api::declare::generated::Nested;
+use crate::api::declare::known_shape_in;
 use crate::engine::codec::{CodecError, Decoder, Literal};
 use crate::engine::path::FieldPath;
+use crate::engine::schema::{Comparison, Shape};
 
 type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
 pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
@@ -60,6 +62,16 @@ impl<D, T: Serialize> Field<D, T> {
     pub(super) fn plain(path: FieldPath) -> Self {
         Self::new(path, Literal::of)
     }
+
+    /// The app has named the type, which decides how to compare where the schema cannot.
+    fn of_known_type(path: FieldPath) -> Self {
+        let compared_as = match known_shape_in(type_name::<T>()) {
+            Some(Shape::Time) => Some(Comparison::Time),
+            Some(Shape::Compared(comparison)) => Some(comparison),
+            known => known.map(|_| Comparison::Number),
+        };
+        Self::plain(FieldPath { compared_as, ..path })
+    }
 }
 
 impl<D, T, Form> Field<D, T, Form> {
@@ -72,13 +84,13 @@ impl<D, T, Form> Field<D, T, Form> {
     ///
     /// The compiler cannot check this path. The query fails if the schema rules it out.
     pub fn path_to<U: Serialize>(&self, path: &str) -> Field<D, U> {
-        Field::plain(self.path.join(path.split('.').map(str::to_owned)))
+        Field::of_known_type(self.path.join(path.split('.').map(str::to_owned)))
     }
 
     /// The same field as the type `U` that it is stored like, such as `String` for a newtype
     /// around one.
     pub fn stored_as<U: Serialize>(&self) -> Field<D, U> {
-        Field::plain(self.path.clone())
+        Field::of_known_type(self.path.clone())
     }
 }
 

@@ -4,8 +4,10 @@ mod accessor;
 mod bounds;
 mod conditions;
 mod json;
+mod numbers;
 mod reach;
 mod values;
+mod variants;
 
 pub use accessor::{
     Adapted, Field, Flattened, HasFields, Inner, Plain, Root, adapted, flattened, plain,
@@ -14,4 +16,6 @@ pub(super) use bounds::sealed::Lend;
 pub use bounds::{List, Map, Nullable, Sequence, Text, ValueFor};
 pub use conditions::HasValue;
 pub use json::{Schemaless, path};
-pub use values::{Number, Ranked, Reads};
+pub use numbers::{Arithmetic, Decimal, Number, Numeric};
+pub use values::{Ranked, Reads};
+pub use variants::{at_position, in_variant, is_variant};

@@ -1,15 +1,13 @@
-//! What can be read from a field, added up, and ranked.
+//! What can be read from a field, and ranked.
 
 use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-use serde::Serialize;
 use serde::de::{DeserializeOwned, Error as _};
 
 use super::accessor::{Adapted, Decode, Plain};
 use crate::engine::codec::CodecError;
-use crate::engine::schema::Shape;
 
 /// The forms in which a field of type `T` can be read by itself.
 pub trait Reads<T>: super::accessor::sealed::Form {
@@ -33,62 +31,9 @@ impl<T> Reads<T> for Adapted {
 }
 
 pub(in crate::api) mod sealed {
-    use super::Shape;
-
-    pub trait Number {
-        const SUM: Shape;
-    }
-
     pub trait Ranked<Kind, V> {
         fn into_value(self) -> Option<V>;
     }
-}
-
-/// A field type that holds a number, or an `Option` of one.
-#[diagnostic::on_unimplemented(
-    message = "this needs a field that is a number, and `{Self}` is not",
-    note = "for a list of numbers, write `.elements()` first; for a type that is stored as a \
-            number, `.stored_as::<i64>()`"
-)]
-pub trait Number: sealed::Number {
-    /// The number without any `Option`.
-    type Amount: Serialize;
-
-    /// The type of a sum: `u64`, `i64` or `f64`, or the number's own if that is wider or JSON.
-    type Sum: DeserializeOwned + 'static;
-}
-
-macro_rules! numbers {
-    ($($($number:ty)* => $sum:ty, $shape:expr;)*) => {$($(
-        impl sealed::Number for $number {
-            const SUM: Shape = $shape;
-        }
-
-        #[diagnostic::do_not_recommend]
-        impl Number for $number {
-            type Amount = Self;
-            type Sum = $sum;
-        }
-    )*)*};
-}
-
-numbers! {
-    u8 u16 u32 u64 usize => u64, Shape::Unsigned(64);
-    i8 i16 i32 i64 isize => i64, Shape::Signed(64);
-    u128 => u128, Shape::Unsigned(128);
-    i128 => i128, Shape::Signed(128);
-    f32 f64 => f64, Shape::Float(64);
-    serde_json::Value => serde_json::Value, Shape::Any;
-}
-
-impl<N: Number> sealed::Number for Option<N> {
-    const SUM: Shape = N::SUM;
-}
-
-#[diagnostic::do_not_recommend]
-impl<N: Number> Number for Option<N> {
-    type Amount = N::Amount;
-    type Sum = N::Sum;
 }
 
 /// A field type whose least and greatest value are a `V`: `Option<V>`, or `V` itself if that is

@@ -11,8 +11,8 @@ use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::refers::Refers;
-use crate::api::declare::AnyLink;
-use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested};
+use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
+use crate::api::declare::{AnyLink, note_link};
 use crate::api::document::sealed::IdType;
 use crate::api::document::{Document, DocumentId, name};
 use crate::api::field::ValueFor;
@@ -169,7 +169,7 @@ impl<T: Document> Nested for Link<T> {
     fn __fields<D: 'static>(_: FieldPath) {}
 
     fn __field_type() -> FieldType {
-        FieldType::Link(name::<T>(), |tracer| T::Id::deserialize(tracer).map(drop))
+        FieldType::Link(name::<T>(), Reading::trace::<T::Id>)
     }
 
     fn __adopt_nested(&mut self, _: &mut Self) {}
@@ -214,7 +214,7 @@ impl<'de, T: Document> de::Visitor<'de> for LinkVisitor<T> {
 
     fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Link<T>, D::Error> {
         Ok(Link {
-            id: T::Id::deserialize(inner)?,
+            id: T::Id::deserialize(inner).inspect_err(|_| note_link())?,
             target: None,
             copy_new: None,
             is_premature: false,

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::builder::Query;
 use crate::api::aggregate::{self, Aggregates};
-use crate::api::field::{Field, Number, Ranked, Reads};
+use crate::api::field::{Arithmetic, Field, Numeric, Ranked, Reads};
 use crate::api::handle::Db;
 use crate::api::record;
 use crate::api::scope::Scope;
@@ -20,12 +20,13 @@ impl<T: 'static, S: Scope> Query<T, S> {
     ///
     /// It is exact, and for floats rounded once. One that its type cannot hold is
     /// [`Error::Overflow`](crate::Error::Overflow).
-    pub fn sum<N: Number>(&self, field: Field<T, N>) -> Result<N::Sum> {
+    pub fn sum<N: Arithmetic>(&self, field: Field<T, impl Numeric<N>>) -> Result<N::Sum> {
         self.aggregate(aggregate::sum(field))
     }
 
-    /// The mean of the values that are not null, if there are any.
-    pub fn avg<N: Number>(&self, field: Field<T, N>) -> Result<Option<f64>> {
+    /// The mean of the values that are not null, if there are any. It is an `f64`, or for a decimal
+    /// field a decimal.
+    pub fn avg<N: Arithmetic>(&self, field: Field<T, impl Numeric<N>>) -> Result<Option<N::Mean>> {
         self.aggregate(aggregate::avg(field))
     }
 

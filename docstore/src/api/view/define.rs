@@ -19,6 +19,7 @@ use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
 use crate::engine::codec::{CodecError, Literal};
 use crate::engine::mapping::{Function, is_current};
+use crate::engine::schema::TypeTree;
 use crate::engine::{self, Signature, check_name};
 use crate::error::{Error, Result};
 
@@ -49,7 +50,9 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
     map: impl Fn(&T, &mut dyn FnMut(K, V)) + Send + Sync + 'static,
 ) -> Result<View<T, K, V>> {
     let (name, view) = (name.to_owned(), name.to_owned());
-    let signature = Signature { name, version, key: shape_of::<K>(), value: shape_of::<V>() };
+    let ((key, types), (value, _)) = (shape_of::<K>(), shape_of::<V>());
+    let signature =
+        Signature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
     let map = Box::new(move |collection: &engine::Collection, key: &[u8], record: &[u8]| {
         let mut rows = Vec::new();
         map(&T::__read(At(collection, key), record)?, &mut |key, value| {

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use serde::de::DeserializeOwned;
 
 use super::query::{ViewQuery, read};
-use crate::api::field::Number;
+use crate::api::field::{Arithmetic, Numeric};
 use crate::api::handle::Db;
 use crate::api::scope::Scope;
 use crate::engine::Collection;
@@ -17,26 +17,26 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
     /// The exact sum of the values, rounded once. Nulls count as nothing.
     ///
     /// Fails with [`Error::Overflow`](crate::Error::Overflow) if it does not fit its type.
-    pub fn sum(&self) -> Result<V::Sum>
+    pub fn sum<N: Arithmetic>(&self) -> Result<N::Sum>
     where
-        V: Number,
+        V: Numeric<N>,
     {
         self.run(self.skip, &mut |collection, mut rows| {
             let mut total = Total::default();
             while total.count < self.limit
                 && let Some(row) = rows.next()?
             {
-                total.add(&row);
+                total.add(&row, &self.function.signature.value);
             }
-            self.sum_of(collection, &total)
+            self.sum_of::<N>(collection, &total)
         })
     }
 
-    fn sum_of(&self, collection: &Collection, total: &Total) -> Result<V::Sum>
+    fn sum_of<N: Arithmetic>(&self, collection: &Collection, total: &Total) -> Result<N::Sum>
     where
-        V: Number,
+        V: Numeric<N>,
     {
-        read(collection, &total.sum(collection, &self.function, &V::SUM)?)
+        read(collection, &total.sum(collection, &self.function, &N::SUM)?)
     }
 
     /// Gathers the rows that have the same key.
@@ -72,11 +72,11 @@ impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
     }
 
     /// Each key, and the [sum](ViewQuery::sum) of its values.
-    pub fn sum(&self) -> Result<Vec<(G, V::Sum)>>
+    pub fn sum<N: Arithmetic>(&self) -> Result<Vec<(G, N::Sum)>>
     where
-        V: Number,
+        V: Numeric<N>,
     {
-        self.each(&|collection, total| self.query.sum_of(collection, total))
+        self.each(&|collection, total| self.query.sum_of::<N>(collection, total))
     }
 
     fn each<O>(&self, reduce: &dyn Fn(&Collection, &Total) -> Result<O>) -> Result<Vec<(G, O)>> {

@@ -106,7 +106,9 @@ impl Collection {
     pub(in crate::engine) fn declare(&mut self, schema: &Schema) {
         let fields = schema.types.iter().flat_map(|owner| &owner.fields);
         let indexed = schema.indexes.iter().flat_map(|index| &index.fields);
-        for name in fields.map(|field| &*field.name).chain(indexed.flat_map(FieldPath::steps)) {
+        let tags = schema.types.iter().filter_map(|owner| owner.representation.tag.as_deref());
+        let names = fields.map(|field| &*field.name).chain(tags);
+        for name in names.chain(indexed.flat_map(FieldPath::steps)) {
             self.names.add(name);
         }
         (self.schema, self.compiled) = (schema.clone(), Compiled::default());

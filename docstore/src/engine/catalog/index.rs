@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::document::Selector;
 use crate::engine::history::Retired;
-use crate::engine::schema::{Feed, IndexSchema, Shape};
+use crate::engine::schema::{Feed, IndexSchema, Shape, TypeTree};
 use crate::engine::text;
 use crate::storage::{META, TableId};
 
@@ -25,6 +25,11 @@ pub(in crate::engine) struct Index {
     pub(in crate::engine) is_retired: bool,
     /// It was asked for at run time, so it is never stale.
     pub(in crate::engine) is_runtime: bool,
+    /// It is unique, and yet holds values that count as equal only since they were stored, such as
+    /// 1.5 and 1.50 in format 1. It is laid out as a plain index, and a write looks for clashes
+    /// itself. Before the index is built, this allows such values.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(in crate::engine) has_duplicates: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -55,6 +60,9 @@ pub(crate) struct Signature {
     pub(crate) version: u32,
     pub(crate) key: Shape,
     pub(crate) value: Shape,
+    /// The types in a key, if any of them compares otherwise than by its stored form.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) key_tree: Option<TypeTree>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -95,14 +103,20 @@ pub(in crate::engine) struct Seen {
 impl Index {
     pub(in crate::engine) fn unbuilt(schema: &IndexSchema, columns: Vec<Column>) -> Self {
         let (name, unique, table) = (schema.name.clone(), schema.unique, UNBUILT);
-        let (seen, folding, is_retired, is_runtime) = Default::default();
-        Self { name, unique, columns, table, seen, folding, is_retired, is_runtime }
+        let (seen, folding, is_retired, is_runtime, has_duplicates) = Default::default();
+        Self { name, unique, columns, table, seen, folding, is_retired, is_runtime, has_duplicates }
+    }
+
+    /// Whether each value without a null is a key of its own, which only one document can have.
+    #[inline]
+    pub(in crate::engine) fn claims_values(&self) -> bool {
+        self.unique && !self.has_duplicates
     }
 
     /// Whether its entries lie in blocks. A unique index has them one by one, where a lookup is
     /// quicker.
     pub(in crate::engine) fn is_packed(&self) -> bool {
-        !self.unique
+        !self.claims_values()
     }
 
     /// The declaration that it would have.

@@ -7,6 +7,7 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _, Visitor};
 
 use super::failure::{CodecError, Damaged};
 use super::format::MAX_DEPTH;
+use super::header::IdField;
 use super::json::to_json;
 use super::names::Names;
 use super::text::describe;
@@ -16,14 +17,14 @@ use crate::id::{self, Id};
 type Result<T> = std::result::Result<T, CodecError>;
 
 /// Reads a record as if `id` were its first field.
-pub(crate) fn decode_document<T: DeserializeOwned>(
+pub(crate) fn decode_document<'i, T: DeserializeOwned>(
     record: &[u8],
     names: &Names,
-    id_field: &str,
+    id_field: impl Into<IdField<'i>>,
     id: Value<'_>,
 ) -> Result<T> {
     let value = Value::Map(Map::of_record(record)?);
-    let context = Context { names, id_field, id };
+    let context = Context { names, id_field: id_field.into(), id };
     T::deserialize(Decoder { value, at: Position { context: &context, depth: 0, somes: 0 } })
 }
 
@@ -33,13 +34,13 @@ pub(crate) fn decode_value<T>(
     names: &Names,
     read: impl FnOnce(Decoder<'_>) -> Result<T>,
 ) -> Result<T> {
-    let context = Context { names, id_field: "", id: Value::NULL };
+    let context = Context { names, id_field: "".into(), id: Value::NULL };
     read(Decoder { value, at: Position { context: &context, depth: 1, somes: 0 } })
 }
 
 struct Context<'a> {
     names: &'a Names,
-    id_field: &'a str,
+    id_field: IdField<'a>,
     id: Value<'a>,
 }
 
@@ -80,8 +81,8 @@ impl<'a> Decoder<'a> {
     #[inline]
     fn entries(&self, map: Map<'a>) -> Result<Entries<'a>> {
         let at = self.at.inside()?;
-        let id = if at.depth == 1 { IdEntry::Key } else { IdEntry::Done };
-        Ok(Entries { map, key: MapKey::Name(at.context.id_field), id, at })
+        let id = if at.depth == at.context.id_field.depth { IdEntry::Key } else { IdEntry::Done };
+        Ok(Entries { map, key: MapKey::Name(at.context.id_field.name), id, at })
     }
 
     #[inline]

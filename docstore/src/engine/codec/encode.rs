@@ -8,18 +8,18 @@ use serde::ser::{self, Error as _};
 
 use super::failure::{CodecError, Damaged};
 use super::format::{self, MAX_DEPTH, MAX_KEY_DEPTH, close_container, push_part, push_varint};
-use super::header::Header;
+use super::header::{Header, IdField};
 use super::names::{Names, Token};
-use super::value::Value;
+use super::value::{Map, Value};
 use crate::id;
 
 type Result<T = ()> = std::result::Result<T, CodecError>;
 
 /// Appends a document's record to `out`. The id field is left out: it is the record's key.
-pub(crate) fn encode_document<T: Serialize + ?Sized>(
+pub(crate) fn encode_document<'i, T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
-    id_field: &str,
+    id_field: impl Into<IdField<'i>>,
     header: Header,
     out: &mut Vec<u8>,
 ) -> Result {
@@ -27,21 +27,41 @@ pub(crate) fn encode_document<T: Serialize + ?Sized>(
 }
 
 /// Gives up as soon as the record is sure to be larger than `limit`.
-pub(crate) fn encode_limited<T: Serialize + ?Sized>(
+pub(crate) fn encode_limited<'i, T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
-    id_field: &str,
+    id_field: impl Into<IdField<'i>>,
     header: Header,
     (out, limit): (&mut Vec<u8>, usize),
 ) -> Result {
     let allowed = out.len()..out.len().saturating_add(limit);
     header.push(out);
-    let mut encoder = Encoder { allowed, ..Encoder::new(out, names, Some(id_field)) };
+    let mut encoder = Encoder { allowed, ..Encoder::new(out, names, Some(id_field.into())) };
     document.serialize(&mut encoder)?;
     match encoder.id_field {
         None => Ok(()),
-        Some(field) => Err(CodecError::custom(format!("it serialises without a field `{field}`"))),
+        Some(field) => {
+            Err(CodecError::custom(format!("it serialises without a field `{}`", field.name)))
+        }
     }
+}
+
+/// The keys of each map in the document whose order is part of its value, without a name table. That is
+/// every map but a hash map. `flattened` is for those that flatten another, whose type is not seen.
+pub(crate) fn ordered_maps<T: Serialize>(
+    document: &T,
+    id_field: IdField<'_>,
+    flattened: bool,
+) -> Result<Vec<Vec<u8>>> {
+    let (mut bytes, mut orders) = (Vec::new(), Orders { flattened, keys: Vec::new() });
+    let encoder = Encoder::new(&mut bytes, Names::none(), Some(id_field));
+    document.serialize(&mut Encoder { orders: Some(&mut orders), ..encoder })?;
+    Ok(orders.keys)
+}
+
+struct Orders {
+    flattened: bool,
+    keys: Vec<Vec<u8>>,
 }
 
 /// The bytes of one value, without a name table.
@@ -59,7 +79,7 @@ pub struct Encoder<'a> {
     names: &'a Names,
     last_token: Token,
     /// The field to leave out of the outermost map, until it has been met.
-    id_field: Option<&'a str>,
+    id_field: Option<IdField<'a>>,
     /// Open lists and maps.
     depth: usize,
     /// Open `Some`s, through which a type can recur without any container.
@@ -68,12 +88,25 @@ pub struct Encoder<'a> {
     keys: usize,
     /// Inside an `Id`, which gives its bytes to a serialiser that is not for humans.
     in_id: bool,
+    /// Present only while `ordered_maps` runs.
+    orders: Option<&'a mut Orders>,
 }
 
 impl<'a> Encoder<'a> {
-    fn new(out: &'a mut Vec<u8>, names: &'a Names, id_field: Option<&'a str>) -> Self {
+    fn new(out: &'a mut Vec<u8>, names: &'a Names, id_field: Option<IdField<'a>>) -> Self {
         let (last_token, depth, somes, keys, in_id) = Default::default();
-        Self { out, allowed: 0..usize::MAX, names, last_token, id_field, depth, somes, keys, in_id }
+        Self {
+            out,
+            allowed: 0..usize::MAX,
+            names,
+            last_token,
+            id_field,
+            depth,
+            somes,
+            keys,
+            in_id,
+            orders: None,
+        }
     }
 
     #[inline]
@@ -139,7 +172,7 @@ impl<'a> Encoder<'a> {
     fn container<'e>(&'e mut self, tag: u8, variant: Option<&str>) -> Result<Container<'e, 'a>> {
         let variant = variant.map(|name| self.open_variant(name)).transpose()?;
         let start = self.open(tag)?;
-        Ok(Container { encoder: self, start, variant, skip_value: false })
+        Ok(Container { encoder: self, start, variant, skip_value: false, is_ordered: false })
     }
 
     fn open_variant(&mut self, name: &str) -> Result<Option<usize>> {
@@ -150,7 +183,7 @@ impl<'a> Encoder<'a> {
 
     #[inline]
     fn takes_as_id(&mut self, name: &str) -> bool {
-        self.depth == 1 && self.id_field.take_if(|field| *field == name).is_some()
+        self.id_field.take_if(|it| self.depth == usize::from(it.depth) && it.name == name).is_some()
     }
 
     /// Finishes the `Some` whose content begins at `start`. Only a null content needs a mark.
@@ -172,7 +205,11 @@ impl<'a> Encoder<'a> {
     fn settle_key(&mut self, start: usize) -> Result<bool> {
         let Value::Text(text) = Value::take(&mut &self.out[start + 1..])? else { return Ok(true) };
         let name = str::from_utf8(text).map_err(|_| Damaged)?;
-        if self.depth == 1 && self.id_field.take_if(|field| *field == name).is_some() {
+        if self
+            .id_field
+            .take_if(|it| self.depth == usize::from(it.depth) && it.name == name)
+            .is_some()
+        {
             self.out.truncate(start);
             return Ok(false);
         }
@@ -185,8 +222,9 @@ impl<'a> Encoder<'a> {
     }
 }
 
-fn is_hash_set(type_name: &str) -> bool {
-    type_name.split('<').next().is_some_and(|outermost| outermost.ends_with("::HashSet"))
+/// Whether the outermost type has this name, in whichever crate.
+fn is_named(type_name: &str, name: &str) -> bool {
+    type_name.split('<').next().and_then(|outermost| outermost.rsplit("::").next()) == Some(name)
 }
 
 #[cold]
@@ -360,7 +398,7 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
 
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, elements: I) -> Result {
         let mut list = self.container(format::LIST, None)?;
-        if is_hash_set(type_name::<I>()) {
+        if is_named(type_name::<I>(), "HashSet") {
             // Equal sets must be equal lists, whatever their hashers and the name table.
             let ranked = elements
                 .into_iter()
@@ -392,8 +430,21 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
         self.container(format::LIST, Some(variant))
     }
 
-    fn serialize_map(self, _: Option<usize>) -> Result<Container<'e, 'a>> {
-        self.container(format::MAP, None)
+    fn serialize_map(self, len: Option<usize>) -> Result<Container<'e, 'a>> {
+        let is_ordered = self.orders.as_ref().is_some_and(|it| len.is_some() || it.flattened);
+        Ok(Container { is_ordered, ..self.container(format::MAP, None)? })
+    }
+
+    fn collect_map<K: Serialize, V: Serialize, I: IntoIterator<Item = (K, V)>>(
+        self,
+        entries: I,
+    ) -> Result {
+        let is_ordered = self.orders.is_some() && !is_named(type_name::<I>(), "HashMap");
+        let mut map = Container { is_ordered, ..self.container(format::MAP, None)? };
+        for (key, value) in entries {
+            ser::SerializeMap::serialize_entry(&mut map, &key, &value)?;
+        }
+        map.finish()
     }
 
     fn serialize_struct(self, _: &'static str, _: usize) -> Result<Container<'e, 'a>> {
@@ -419,6 +470,8 @@ pub struct Container<'e, 'a> {
     variant: Option<Option<usize>>,
     /// The last key was the id field.
     skip_value: bool,
+    /// It is a map whose keys are to be noted in `Encoder::orders`.
+    is_ordered: bool,
 }
 
 impl Container<'_, '_> {
@@ -429,6 +482,9 @@ impl Container<'_, '_> {
     }
 
     fn finish(self) -> Result {
+        if let (true, Some(orders)) = (self.is_ordered, &mut self.encoder.orders) {
+            orders.keys.push(Map::of(&self.encoder.out[self.start.unwrap_or(0)..]).key_order()?);
+        }
         self.encoder.close(self.start);
         if let Some(start) = self.variant {
             self.encoder.close(start);

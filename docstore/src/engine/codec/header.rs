@@ -35,3 +35,26 @@ impl Header {
         push_varint(out, self.version as usize);
     }
 }
+
+/// The field that a record leaves out, since it is the record's key.
+#[derive(Clone, Copy)]
+pub(crate) struct IdField<'a> {
+    pub(super) name: &'a str,
+    /// How many maps serde has around it.
+    pub(super) depth: u8,
+}
+
+impl<'a> IdField<'a> {
+    /// `is_in_variant` is for an enum whose fields serde writes one level down.
+    #[inline]
+    pub(crate) fn new(name: &'a str, is_in_variant: bool) -> Self {
+        Self { name, depth: 1 + u8::from(is_in_variant) }
+    }
+}
+
+impl<'a, S: AsRef<str> + ?Sized> From<&'a S> for IdField<'a> {
+    #[inline]
+    fn from(name: &'a S) -> Self {
+        Self::new(name.as_ref(), false)
+    }
+}

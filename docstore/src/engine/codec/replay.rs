@@ -29,6 +29,15 @@ impl Literal {
     }
 }
 
+impl Map<'_> {
+    /// Its keys one after another, for a map without a name table.
+    pub(crate) fn key_order(self) -> Result<Vec<u8>, Damaged> {
+        let keys = Fields::of(self, Names::none())?.entries.into_iter();
+        let keys = keys.map(|(key, _)| Ok(Literal::copy_of(key, Names::none())?.bytes().to_vec()));
+        Ok(keys.collect::<Result<Vec<_>, Damaged>>()?.concat())
+    }
+}
+
 /// Some of a document's fields, or the entries of a map.
 pub(crate) struct Fields<'a> {
     pub(crate) entries: Vec<(Value<'a>, Value<'a>)>,

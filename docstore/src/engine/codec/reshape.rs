@@ -1,7 +1,9 @@
 //! Renames, drops and adds fields in an encoded record, and copies the rest byte for byte.
 
 use super::failure::Damaged;
-use super::format::{self, MAX_DEPTH, close_container, push_varint, take_value, take_varint};
+use super::format::{
+    self, MAX_DEPTH, close_container, push_part, push_varint, take_value, take_varint,
+};
 use super::literal::Literal;
 use super::names::{Names, Token};
 use super::value::{Map, Value};
@@ -16,7 +18,14 @@ pub(crate) enum Node {
     /// For the keys, and for the values.
     Map([Next; 2]),
     Fields(Fields),
+    /// One of several nodes, for a value whose treatment depends on its variant.
+    Choice(Box<Choose>, Vec<Next>),
+    /// Each node in turn, for a struct and the enums that are flattened into it.
+    Sequence(Vec<Next>),
 }
+
+/// Gives the position of the node for a value, if it has one.
+pub(crate) type Choose = dyn Fn(Value<'_>) -> Result<Option<usize>, Damaged> + Send + Sync;
 
 #[derive(Default)]
 pub(crate) struct Fields {
@@ -86,7 +95,9 @@ impl Node {
 
     fn nexts(&mut self) -> Vec<&mut Next> {
         match self {
-            Self::List(nexts) => nexts.iter_mut().collect(),
+            Self::List(nexts) | Self::Choice(_, nexts) | Self::Sequence(nexts) => {
+                nexts.iter_mut().collect()
+            }
             Self::Map(nexts) => nexts.iter_mut().collect(),
             Self::Fields(Fields { routes, fills, .. }) => {
                 let routes = routes.iter_mut().map(|route| &mut route.next);
@@ -129,8 +140,14 @@ impl Reshape {
 
     /// Appends the reshaped fields of a record to `out`.
     pub(crate) fn run(&self, fields: &[u8], out: &mut Vec<u8>) -> Result<(), Damaged> {
-        let Node::Fields(node) = &self.0[0] else { return Err(Damaged) };
-        self.fields(node, fields, 1, out)
+        if let Node::Fields(node) = &self.0[0] {
+            return self.fields(node, fields, 1, out);
+        }
+        let (mut map, mut reshaped) = (vec![format::MAP], Vec::new());
+        push_part(&mut map, fields);
+        self.value(Some(0), &map, 0, &mut reshaped)?;
+        out.extend_from_slice(take_value(&mut &reshaped[..])?.1);
+        Ok(())
     }
 
     fn fields(
@@ -190,17 +207,35 @@ impl Reshape {
         let node = next.map(|next| &self.0[next]).filter(|node| match node {
             Node::List(_) => tag == format::LIST,
             Node::Map(_) | Node::Fields(_) => tag == format::MAP,
+            Node::Choice(..) | Node::Sequence(_) => true,
         });
         let Some(node) = node else {
             out.extend_from_slice(value);
             return Ok(());
         };
-        if depth >= MAX_DEPTH {
+        // The nodes that enter no container count too, since a damaged layout may loop through them.
+        if depth >= 4 * MAX_DEPTH {
             return Err(Damaged);
         }
-        out.extend([tag, 0]);
-        let (start, depth) = (out.len(), depth + 1);
+        let depth = depth + 1;
         match node {
+            Node::Choice(choose, nexts) => {
+                let next = choose(Value::whole(value)?)?.and_then(|chosen| *nexts.get(chosen)?);
+                return self.value(next, value, depth, out);
+            }
+            Node::Sequence(nexts) => {
+                let mut current = value.to_vec();
+                for &next in nexts {
+                    self.value(next, &std::mem::take(&mut current), depth, &mut current)?;
+                }
+                out.extend(current);
+                return Ok(());
+            }
+            _ => out.extend([tag, 0]),
+        }
+        let start = out.len();
+        match node {
+            Node::Choice(..) | Node::Sequence(_) => {}
             Node::Fields(node) => self.fields(node, content, depth, out)?,
             Node::List(nexts) => {
                 let mut nexts = nexts.iter().chain(nexts.last().into_iter().cycle());

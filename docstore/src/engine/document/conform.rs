@@ -5,8 +5,10 @@ use std::cell::RefCell;
 
 use serde::ser::{Error, Serialize, SerializeMap, SerializeSeq, Serializer};
 
-use super::time::nanoseconds;
-use crate::engine::codec::{Damaged, List, Literal, Map, Names, Replay, Value, describe};
+use super::decimal::Decimal;
+use super::time::{Times, nanoseconds};
+use super::variants::{Members, Types, Variant};
+use crate::engine::codec::{Damaged, Fields, List, Literal, Map, Names, Replay, Value, describe};
 use crate::engine::schema::{FieldSchema, Rule, Schema, Shape, TUPLE_LIMIT, TypeSchema};
 use crate::id::Id;
 
@@ -55,6 +57,10 @@ impl<'a> Conformer<'a> {
             *shape.required() != Shape::Float(64) || matches!(value, Value::Text(_))
         });
         shapes.find_map(|shape| Literal::of(&Shaped(&conformer, value, shape)).ok())
+    }
+
+    fn types(&self) -> Types<'a> {
+        Types { types: &self.schema.types, names: self.names }
     }
 
     fn inside<O, E>(&self, step: String, work: impl FnOnce() -> Result<O, E>) -> Result<O, E> {
@@ -123,10 +129,10 @@ impl Serialize for Shaped<'_> {
             (Shape::Any, _)
             | (Shape::Option(_) | Shape::Unit, Value::Null(_))
             | (Shape::Bool, Value::Bool(_))
-            | (Shape::Text, Value::Text(_) | Value::Id(_))
+            | (Shape::Text | Shape::Compared(_), Value::Text(_) | Value::Id(_))
             | (Shape::Id, Value::Id(_))
             | (Shape::Bytes, Value::Bytes(_)) => return Replay(value, names).serialize(out),
-            (Shape::Time, _) if nanoseconds(value, names).is_some() => {
+            (Shape::Time, _) if nanoseconds(value, names, Times::Instants).is_some() => {
                 return Replay(value, names).serialize(out);
             }
             (Shape::Option(inner), _) => return Shaped(conformer, value, inner).serialize(out),
@@ -152,6 +158,12 @@ impl Serialize for Shaped<'_> {
                 }
                 _ => {}
             },
+            (shape, _) if shape.is_decimal() => match Decimal::of(value, names) {
+                Some(number) if *shape == Shape::Decimal && !number.fits_96_bits() => {}
+                Some(_) if text(value).is_some() => return Replay(value, names).serialize(out),
+                Some(number) => return out.collect_str(&number),
+                None => {}
+            },
             (Shape::Id, _) => {
                 if let Some(id) = text(value).and_then(Id::parse) {
                     return id.serialize(out);
@@ -175,10 +187,27 @@ impl Serialize for Shaped<'_> {
             Shape::Type(_) | Shape::Map(..) => "an object".to_owned(),
             Shape::List(_) | Shape::Tuple(_) => "an array".to_owned(),
             Shape::Time => "a time, such as \"2026-01-31T12:00:00Z\"".to_owned(),
+            Shape::Decimal => "a decimal number of up to 28 digits".to_owned(),
+            Shape::BigDecimal => "a decimal number".to_owned(),
+            Shape::Compared(_) => "text".to_owned(),
             shape => format!("of type {shape}"),
         };
         Err(Error::custom(format!("must be {wanted}, and is {}", describe(value, names))))
     }
+}
+
+fn no_variant<E: Error>(owner: &TypeSchema, value: Value<'_>, names: &Names) -> E {
+    let spell = |FieldSchema { name, shape, serde, .. }: &FieldSchema| match (
+        &owner.representation.tag,
+        shape,
+    ) {
+        _ if serde.untagged => format!("what {name} holds"),
+        (Some(tag), _) => format!("{{{tag:?}: {name:?}, …}}"),
+        (None, Shape::Unit) => format!("{name:?}"),
+        (None, _) => format!("{{{name:?}: …}}"),
+    };
+    let all = Vec::from_iter(owner.fields.iter().map(spell)).join(", ");
+    E::custom(format!("must be one of {all}, and is {}", describe(value, names)))
 }
 
 impl<'a> Shaped<'a> {
@@ -227,51 +256,44 @@ impl<'a> Shaped<'a> {
         out.end()
     }
 
-    fn variant<S: Serializer>(&self, owner: &TypeSchema, out: S) -> Result<S::Ok, S::Error> {
+    fn variant<S: Serializer>(&self, owner: &'a TypeSchema, out: S) -> Result<S::Ok, S::Error> {
         let Self(conformer @ Conformer { names, .. }, value, _) = *self;
-        let (name, content) = match value {
-            Value::Map(mut map) => match map.next_key(names).map_err(Damaged::for_serde)? {
-                Some(key) => {
-                    let content = map.next_value().map_err(Damaged::for_serde)?;
-                    (text(key.value()).filter(|_| map.is_empty()), Some(content))
-                }
-                None => (None, None),
-            },
-            _ => (text(value), None),
+        let found = conformer.types().variant_of(owner, value).map_err(Damaged::for_serde)?;
+        let Some(Variant { schema: variant @ FieldSchema { name, shape, .. }, content, .. }) =
+            found
+        else {
+            return Err(no_variant(owner, value, names));
         };
-        let found = owner.fields.iter().find(|variant| Some(&*variant.name) == name);
-        match (found, content) {
-            (Some(FieldSchema { name, shape: Shape::Unit, .. }), None) => out.serialize_str(name),
-            (Some(FieldSchema { name, shape, .. }), Some(content)) => {
+        let has_one_entry = |map| Fields::of(map, names).is_ok_and(|it| it.entries.len() == 1);
+        match value {
+            _ if variant.serde.untagged => Shaped(conformer, value, shape).serialize(out),
+            Value::Map(map) if owner.representation.tag.is_some() => self.fields(owner, map, out),
+            Value::Text(_) if *shape == Shape::Unit => out.serialize_str(name),
+            Value::Map(map) if has_one_entry(map) => {
                 let (mut out, content) =
                     (out.serialize_map(None)?, Shaped(conformer, content, shape));
                 conformer.inside(format!(".{name}"), || out.serialize_entry(name, &content))?;
                 out.end()
             }
-            _ => {
-                let spell = |variant: &FieldSchema| match variant.shape {
-                    Shape::Unit => format!("{:?}", variant.name),
-                    _ => format!("{{{:?}: …}}", variant.name),
-                };
-                let all = Vec::from_iter(owner.fields.iter().map(spell)).join(", ");
-                Err(Error::custom(format!(
-                    "must be one of {all}, and is {}",
-                    describe(value, names)
-                )))
-            }
+            _ => Err(no_variant(owner, value, names)),
         }
     }
 
     fn fields<S: Serializer>(
         &self,
-        owner: &TypeSchema,
+        owner: &'a TypeSchema,
         mut map: Map<'a>,
         out: S,
     ) -> Result<S::Ok, S::Error> {
         let (conformer @ Conformer { schema, names, .. }, mut out) =
             (self.0, out.serialize_map(None)?);
         let is_document = conformer.path.borrow().is_empty();
-        let mut missing = Vec::from_iter(&owner.fields);
+        let Members { fields, tags, open, unmatched } =
+            conformer.types().members(owner, map).map_err(Damaged::for_serde)?;
+        if let Some(flattened) = unmatched {
+            return Err(no_variant(flattened, Value::Map(map), names));
+        }
+        let mut missing = fields.clone();
         if is_document {
             out.serialize_entry(&schema.id.field, &())?;
             missing.retain(|field| field.name != schema.id.field);
@@ -279,18 +301,24 @@ impl<'a> Shaped<'a> {
         while let Some(key) = map.next_key(names).map_err(Damaged::for_serde)? {
             let (key, value) = (key.value(), map.next_value().map_err(Damaged::for_serde)?);
             let name = text(key).map_or_else(|| describe(key, names), str::to_owned);
+            if let Some((tag, variant)) = tags.iter().find(|(tag, _)| *tag == name) {
+                out.serialize_entry(tag, &variant.name)?;
+                continue;
+            }
             let field = missing.extract_if(.., |field| field.name == name).next();
-            let is_kept =
-                is_document && conformer.is_unchanged(&name, value).map_err(Damaged::for_serde)?;
+            // The field of a variant may have had another shape in the variant that was stored.
+            let is_kept = is_document
+                && field.is_none_or(|field| tags.is_empty() || owner.fields.contains(field))
+                && conformer.is_unchanged(&name, value).map_err(Damaged::for_serde)?;
             conformer.inside(format!(".{name}"), || {
                 let shape = match field {
                     _ if is_kept => &Shape::Any,
                     Some(FieldSchema { shape: shape @ Shape::Option(_), .. }) => shape,
                     Some(_) if value.is_null() && conformer.is_filled_in() => return Ok(()),
                     Some(field) => &field.shape,
-                    None if owner.open || conformer.has_retired => &Shape::Any,
+                    None if open || conformer.has_retired => &Shape::Any,
                     None => {
-                        let all = Vec::from_iter(owner.fields.iter().map(|field| &*field.name));
+                        let all = Vec::from_iter(fields.iter().map(|field| &*field.name));
                         let all = all.join(", ");
                         return Err(Error::custom(format!("is not among the fields {all}")));
                     }

@@ -2,10 +2,13 @@
 
 use super::order::Collation;
 use super::selector::{Hop, Selector};
+use super::variant_paths::{
+    common_shape, find_variant, own_key, reachable, sharing_variants, stored_names,
+};
 use super::wildcard::MAX_GLOB_STEPS;
 use crate::engine::codec::{Literal, Names};
 use crate::engine::path::{FieldPath, Step};
-use crate::engine::schema::{Schema, Shape};
+use crate::engine::schema::{Schema, Shape, TypeSchema, TypeTree};
 
 #[derive(Clone)]
 pub(crate) struct Resolved<'s> {
@@ -20,6 +23,8 @@ pub(crate) struct Resolved<'s> {
     pub(crate) many: bool,
     /// Its last step is a field of a struct, and not a key or a position.
     pub(crate) is_field: bool,
+    /// How many steps through lists the selector has not been given since its last step.
+    skipped_lists: usize,
 }
 
 impl<'s> Resolved<'s> {
@@ -45,34 +50,108 @@ impl<'s> Resolved<'s> {
             may_miss: false,
             many: false,
             is_field: false,
+            skipped_lists: 0,
         };
         let mut compared = resolved.shape;
+        // The variants on the way differ in what the path finds, and this is their common shape.
+        let mut common = None;
         for (place, step) in path.steps.iter().enumerate() {
             let settled = resolved.settle(step);
             let step = settled.as_ref().unwrap_or(step);
-            let default = resolved.advance(step, schema).map_err(|hint| match step {
+            let fault = |hint| match step {
                 Step::Name(name) => {
                     format!("there is no field `{name}` on the path `{path}`; {hint}")
                 }
                 _ => format!("the path `{path}` cannot be followed; {hint}"),
-            })?;
+            };
+            if let Step::Variant(name) = step {
+                compared = resolved.enter_variant(name, &schema.types).map_err(fault)?;
+                continue;
+            }
+            let shared = resolved.imply_variants(&path.steps[place..], &schema.types);
+            common = common.or(shared);
+            let default = resolved.advance(step, schema).map_err(fault)?;
             // A selector goes through lists by itself, and an index's says no more than that.
             match (step, path.steps.get(place + 1)) {
                 (Step::Elements {}, None) => resolved.each = true,
-                (Step::Elements {}, Some(Step::Name(_) | Step::Key(_))) => {}
+                (Step::Elements {}, Some(Step::Name(_) | Step::Key(_) | Step::Variant(_))) => {
+                    resolved.skipped_lists += 1;
+                }
                 _ => {
                     resolved.selector.steps.push(Hop::new(step.clone(), default, names));
-                    compared = resolved.shape;
+                    (compared, resolved.skipped_lists) = (resolved.shape, 0);
                 }
             }
         }
-        resolved.selector.collation = match compared.innermost() {
-            Shape::Time => Collation::Time,
-            Shape::Id => Collation::Id,
+        if let Some(shape) = common {
+            (compared, resolved.shape) = (shape, shape);
+        }
+        if is_wild {
+            let found = reachable(start.unwrap_or(&Shape::Type(0)), &path.steps, &schema.types);
+            let is_alike = found.windows(2).all(|pair| pair[0].innermost() == pair[1].innermost());
+            let shared = found.first().filter(|it| is_alike && *it.innermost() != Shape::Id);
+            compared = shared.unwrap_or(&compared);
+        }
+        resolved.selector.collation = match Collation::of(compared, &schema.types) {
             _ if path.ignore_case && may_be_text(compared, schema) => Collation::Caseless,
-            _ => Collation::Plain,
+            _ if *compared.innermost() == Shape::Any => path
+                .compared_as
+                .map_or(Collation::Plain, |it| Collation::of_scalar(&Shape::Compared(it))),
+            collation => collation,
         };
         Ok(resolved)
+    }
+
+    /// Adds the step that lets only one variant pass, and gives the shape of the value at hand.
+    fn enter_variant(&mut self, name: &str, types: &'s [TypeSchema]) -> Result<&'s Shape, String> {
+        let (shape, owner, variant) = find_variant(self.shape.through_lists().0, name, types)
+            .ok_or_else(|| format!("what comes before `{name}` is no enum with that variant"))?;
+        // An untagged variant may itself be a list, so the step does not go through lists unasked.
+        let lists = std::mem::take(&mut self.skipped_lists) + self.shape.through_lists().1;
+        self.many |= lists > 0;
+        self.selector.steps.extend(std::iter::repeat_n(Hop::ELEMENTS, lists));
+        let variants = match variant.serde.untagged {
+            true => TypeTree::of(shape, types),
+            false => TypeTree::of_variant(name, owner.representation.tag.clone()),
+        };
+        self.selector.steps.push(Hop::of_variant(name, variants));
+        self.shape = if owner.representation.nests(variant) { shape } else { &variant.shape };
+        (self.may_miss, self.is_field) = (true, false);
+        Ok(self.shape)
+    }
+
+    /// A path by stored names does not say which variant it is about, unless the variant's name is
+    /// a key. If the steps fit only one variant, this enters it, which gives the selector of the
+    /// field's own accessor and index. If they fit several, it gives the shape that they find.
+    fn imply_variants(&mut self, steps: &[Step], types: &'s [TypeSchema]) -> Option<&'s Shape> {
+        for _ in 0..types.len() {
+            let (Shape::Type(position), lists) = self.shape.through_lists() else { break };
+            let owner = types.get(*position)?;
+            let sharing = sharing_variants(owner, types);
+            if sharing.is_empty() || own_key(owner, &steps[0], types).is_some() {
+                break;
+            }
+            let found = sharing.iter().map(|it| (it, reachable(&it.shape, steps, types)));
+            let found: Vec<_> = found.filter(|(_, shapes)| !shapes.is_empty()).collect();
+            match &found[..] {
+                // The path is wrong. The variant that fits it longest shows at which step.
+                [] => {
+                    let mut starts = (1..steps.len()).rev().map(|length| &steps[..length]);
+                    let nearest = starts.find_map(|start| {
+                        sharing.iter().find(|it| !reachable(&it.shape, start, types).is_empty())
+                    })?;
+                    self.enter_variant(&nearest.name, types).ok()?;
+                }
+                [(variant, _)] => _ = self.enter_variant(&variant.name, types).ok()?,
+                several => {
+                    self.many |= lists > 0;
+                    (self.shape, self.may_miss) = (&Shape::Any, true);
+                    let mut shapes = several.iter().flat_map(|(_, shapes)| shapes.iter().copied());
+                    return shapes.next().and_then(|first| shapes.try_fold(first, common_shape));
+                }
+            }
+        }
+        None
     }
 
     /// What a number stands for, where the schema says so.
@@ -95,7 +174,7 @@ impl<'s> Resolved<'s> {
             Step::Invalid(reason) => return Err(format!("a key cannot be serialised: {reason}")),
             Step::Name(_) | Step::Key(_) => return self.enter(self.shape, step, schema),
             Step::Position(position) | Step::Numbered(position) => *position,
-            Step::AnyKey {} | Step::AnyDepth {} => {
+            Step::AnyKey {} | Step::AnyDepth {} | Step::Variant(_) => {
                 (self.shape, self.many) = (&Shape::Any, true);
                 return Ok(None);
             }
@@ -125,15 +204,15 @@ impl<'s> Resolved<'s> {
             }
             Shape::Type(position) => {
                 let owner = schema.types.get(*position).ok_or_else(no_fields)?;
-                match owner.fields.iter().find(|field| Some(&*field.name) == step.name()) {
-                    Some(field) => {
-                        self.may_miss |= owner.is_enum;
-                        (self.shape, self.is_field) = (&field.shape, true);
-                        return Ok(field.default.clone());
+                match own_key(owner, step, &schema.types) {
+                    Some(key) => {
+                        self.may_miss |= key.may_miss;
+                        (self.shape, self.is_field) = (key.shape, true);
+                        return Ok(key.default.cloned());
                     }
                     None if owner.open => &Shape::Any,
                     None => {
-                        let names: Vec<_> = owner.fields.iter().map(|field| &*field.name).collect();
+                        let names = stored_names(owner, &schema.types);
                         return Err(format!("the stored names there are {}", names.join(", ")));
                     }
                 }
@@ -160,12 +239,14 @@ impl<'s> Resolved<'s> {
         self.selector
     }
 
-    /// A hop for each step of the path that was followed, those through lists included.
+    /// A hop for each step of the path that was followed: with those through lists, and without the
+    /// variants that were only implied.
     pub(crate) fn hops(&self, path: &FieldPath) -> Vec<Hop> {
         let mut named = self.selector.steps.iter().filter(|hop| hop.step != Step::Elements {});
         let hop = |step: &Step| match step {
             Step::Elements {} => Some(Hop::ELEMENTS),
-            _ => named.next().cloned(),
+            Step::Variant(_) => named.next().cloned(),
+            _ => named.find(|hop| !matches!(hop.step, Step::Variant(_))).cloned(),
         };
         path.steps.iter().filter_map(hop).collect()
     }
@@ -188,9 +269,9 @@ fn element(list: &Shape, position: usize) -> Result<&Shape, String> {
 /// Whether a value of this shape can be, or list, text.
 fn may_be_text(shape: &Shape, schema: &Schema) -> bool {
     match shape.innermost() {
-        Shape::Text | Shape::Any => true,
+        Shape::Any => true,
         Shape::Tuple(elements) => elements.iter().any(|element| may_be_text(element, schema)),
         Shape::Type(position) => schema.types.get(*position).is_some_and(|owner| owner.is_enum),
-        _ => false,
+        shape => shape.is_text(),
     }
 }

@@ -8,10 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::id::DocId;
 use super::order::{Collation, push_key};
+use super::variants::Types;
 use super::wildcard::Glob;
 use crate::engine::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
 use crate::engine::path::{FieldPath, Step};
-use crate::engine::schema::IdKind;
+use crate::engine::schema::{IdKind, TypeTree};
 
 /// A stored document, read in place.
 #[derive(Clone, Copy)]
@@ -50,6 +51,9 @@ pub(crate) struct Hop {
     pub(crate) step: Step,
     token: Option<Token>,
     pub(crate) default: Option<Literal>,
+    /// For a `Variant` step, as much of the enum as tells that variant from the others.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    variants: Option<TypeTree>,
 }
 
 /// The list elements on the way to a value: for each, the steps taken before, and its position.
@@ -62,14 +66,28 @@ impl AsRef<Step> for Hop {
 }
 
 impl Hop {
-    pub(crate) const ELEMENTS: Self = Self { step: Step::Elements {}, token: None, default: None };
+    pub(crate) const ELEMENTS: Self =
+        Self { step: Step::Elements {}, token: None, default: None, variants: None };
 
     pub(crate) fn new(step: Step, default: Option<Literal>, names: &Names) -> Self {
         let token = match &step {
             Step::Numbered(number) => names.token(&number.to_string()),
             step => step.name().and_then(|name| names.token(name)),
         };
-        Self { token, step, default }
+        Self { token, step, default, variants: None }
+    }
+
+    pub(crate) fn of_variant(name: &str, variants: TypeTree) -> Self {
+        Self {
+            step: Step::Variant(name.to_owned().into()),
+            variants: Some(variants),
+            ..Self::ELEMENTS
+        }
+    }
+
+    /// Follows a field that has another name or default now.
+    pub(crate) fn rename(&mut self, step: Step, default: Option<Literal>, names: &Names) {
+        *self = Self { variants: self.variants.take(), ..Self::new(step, default, names) };
     }
 
     /// Where the step leads from `value`, or `None` if it goes through every element of that.
@@ -86,6 +104,7 @@ impl Hop {
             (Step::Position(position) | Step::Numbered(position), Value::List(list)) => {
                 list.nth(*position)?
             }
+            (Step::Variant(name), value) => self.is_variant(name, value, names)?.then_some(value),
             (_, Value::List(_)) => return Ok(None),
             (Step::Elements {}, value) => Some(value),
             _ => return Ok(Some(Value::NULL)),
@@ -95,6 +114,20 @@ impl Hop {
             (None, Some(default)) => default.value().map(Some),
             (None, None) => Ok(Some(Value::NULL)),
         }
+    }
+
+    /// For a `Variant` step with this name.
+    #[inline(never)]
+    pub(crate) fn is_variant(
+        &self,
+        name: &str,
+        value: Value<'_>,
+        names: &Names,
+    ) -> Result<bool, Damaged> {
+        let tree = self.variants.as_ref().ok_or(Damaged)?;
+        let types = Types { types: tree.types(), names };
+        let variant = types.variant_of(types.get(tree.root()).ok_or(Damaged)?, value)?;
+        Ok(variant.is_some_and(|variant| variant.schema.name == name))
     }
 }
 
@@ -113,11 +146,11 @@ fn entry<'a>(
     names: &'a Names,
 ) -> Result<Option<Value<'a>>, Damaged> {
     let (mut wanted, mut found) = (Vec::new(), Vec::new());
-    push_key(&mut wanted, key.value()?, Collation::Plain, names)?;
+    push_key(&mut wanted, key.value()?, &Collation::Plain, names)?;
     while let Some(key) = map.next_key(names)? {
         let value = map.next_value()?;
         found.clear();
-        push_key(&mut found, key.value(), Collation::Plain, names)?;
+        push_key(&mut found, key.value(), &Collation::Plain, names)?;
         if found == wanted {
             return Ok(Some(value));
         }
@@ -128,7 +161,11 @@ fn entry<'a>(
 impl Selector {
     pub(crate) fn path(&self) -> FieldPath {
         let steps = self.steps.iter().map(|hop| hop.step.clone()).collect();
-        FieldPath { steps, ignore_case: self.collation == Collation::Caseless, is_loose: false }
+        FieldPath {
+            steps,
+            ignore_case: self.collation == Collation::Caseless,
+            ..FieldPath::default()
+        }
     }
 
     /// Whether two documents are known to have the same bytes in the field where the path starts.

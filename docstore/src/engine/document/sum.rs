@@ -1,7 +1,8 @@
 //! Adds numbers of any type exactly, and rounds once at the end. So the order of the terms,
 //! which an index may change, cannot change a sum or make it overflow.
 
-use crate::engine::codec::{Literal, Value};
+use super::decimal::Decimal;
+use crate::engine::codec::{Literal, Names, Value};
 use crate::engine::schema::Shape;
 
 const LIMB_BITS: usize = 32;
@@ -18,7 +19,12 @@ pub(crate) struct Sum {
     unbounded: f64,
     has_floats: bool,
     terms: u64,
+    /// The total of the terms that were added as decimals. It is `Err` once that is too long.
+    decimal: Option<Box<Result<Decimal, TooLong>>>,
 }
+
+#[derive(Clone, Copy)]
+struct TooLong;
 
 /// Why a sum is not a number of some shape.
 pub(crate) enum Unfit {
@@ -28,8 +34,31 @@ pub(crate) enum Unfit {
 }
 
 impl Sum {
-    /// Returns false, and adds nothing, if the value is not a number.
-    pub(crate) fn add(&mut self, value: Value<'_>, subtract: bool) -> bool {
+    /// Adds a value of a field of this shape. Returns false, and adds nothing, if it is not a number.
+    #[inline]
+    pub(crate) fn add_as(
+        &mut self,
+        value: Value<'_>,
+        shape: &Shape,
+        names: &Names,
+        subtract: bool,
+    ) -> bool {
+        if !shape.innermost().is_decimal() {
+            return self.add(value, subtract);
+        }
+        let Some(term) = Decimal::of(value, names) else { return false };
+        let term = if subtract { term.negated() } else { term };
+        match self.decimal.as_deref_mut() {
+            None => self.decimal = Some(Box::new(Ok(term))),
+            Some(total) => {
+                *total = total.clone().and_then(|total| total.plus(&term).ok_or(TooLong))
+            }
+        }
+        self.terms += 1;
+        true
+    }
+
+    fn add(&mut self, value: Value<'_>, subtract: bool) -> bool {
         let (negative, magnitude) = match (value, value.integer_parts()) {
             (_, Some(parts)) => parts,
             (Value::F32(number), _) => return self.add(Value::F64(number.into()), subtract),
@@ -118,7 +147,24 @@ impl Sum {
         if negative { -magnitude } else { magnitude }
     }
 
-    pub(crate) fn mean(&self) -> Option<f64> {
+    /// The mean as a decimal if `shape` is one, and otherwise as a float. Without terms it is null.
+    pub(crate) fn mean(&self, shape: &Shape) -> Result<Literal, Unfit> {
+        let mean = match self.decimal_total()? {
+            Some(total) => Some(total.divided_by(self.terms).to_string()),
+            None => return Ok(literal(&self.float_mean())),
+        };
+        Ok(match shape.is_decimal() {
+            true => literal(&mean),
+            false => literal(&mean.and_then(|text| text.parse::<f64>().ok())),
+        })
+    }
+
+    fn decimal_total(&self) -> Result<Option<&Decimal>, Unfit> {
+        let total = self.decimal.as_deref().map(Result::as_ref).transpose();
+        total.map_err(|TooLong| Unfit::Overflow("a million digits".to_owned()))
+    }
+
+    fn float_mean(&self) -> Option<f64> {
         let (total, terms) = (self.rounded(0), self.terms as f64);
         (self.terms > 0).then(|| match total.is_finite() {
             true => total / terms + self.unbounded,
@@ -126,9 +172,26 @@ impl Sum {
         })
     }
 
-    /// The sum as a number of this shape. For any other shape it is a number of 64 bits, and
-    /// an integer if all the terms were.
+    /// The sum as a number of this shape. For any other shape it is the text of a decimal if the
+    /// terms were decimals, or else a number of 64 bits, and an integer if all the terms were.
     pub(crate) fn as_shape(&self, shape: &Shape) -> Result<Literal, Unfit> {
+        let Some(total) = self.decimal_total()? else {
+            // Decimal types all read text, and not all read numbers.
+            let is_zero_decimal = self.terms == 0 && shape.required().is_decimal();
+            return if is_zero_decimal { Ok(literal("0")) } else { self.as_binary(shape) };
+        };
+        let text = total.to_string();
+        match shape.required() {
+            Shape::Decimal if !total.fits_96_bits() => {
+                Err(Unfit::Overflow(shape.required().to_string()))
+            }
+            Shape::Float(_) => Ok(literal(&text.parse::<f64>().ok())),
+            Shape::Unsigned(_) | Shape::Signed(_) => Err(Unfit::NotAnInteger),
+            _ => Ok(literal(&text)),
+        }
+    }
+
+    fn as_binary(&self, shape: &Shape) -> Result<Literal, Unfit> {
         let (negative, magnitude, power) = self.leading();
         let (letter, bits) = match *shape.required() {
             Shape::Float(bits) => ('f', bits),
@@ -163,6 +226,10 @@ impl Sum {
         };
         literal.and_then(Result::ok).ok_or_else(|| Unfit::Overflow(format!("{letter}{bits}")))
     }
+}
+
+fn literal(value: &(impl serde::Serialize + ?Sized)) -> Literal {
+    Literal::of(value).expect("text and numbers can be encoded")
 }
 
 #[cfg(test)]

@@ -78,7 +78,8 @@ impl Walk<'_> {
         let mut rows = Vec::new();
         match value {
             _ if depth > MAX_DEPTH => return Err(Failure::Damaged),
-            Value::List(_) | Value::Map(_) => {
+            Value::Null(_) => rows.push(nulls(columns)),
+            _ => {
                 let (mut left, mut through) = (columns.to_vec(), Vec::new());
                 if let Value::List(mut list) = value {
                     let is_named = |hop: &Hop| hop.step.name().is_some();
@@ -95,10 +96,14 @@ impl Walk<'_> {
                 }
                 while let Some(&first) = left.first() {
                     let step = steps(first).get(taken).ok_or(Damaged)?;
-                    let field = step.take(value, self.doc.names)?.ok_or(Damaged)?;
                     let mut group: Vec<_> = left
                         .extract_if(.., |other| steps(*other).get(taken) == Some(step))
                         .collect();
+                    let Some(field) = step.take(value, self.doc.names)? else {
+                        let more = self.elements(value, &group, taken + 1, depth)?;
+                        rows = self.combine(rows, more)?;
+                        continue;
+                    };
                     for column in group.extract_if(.., |column| steps(*column).len() == taken + 1) {
                         let more = self.ending(field, column)?;
                         rows = self.combine(rows, more)?;
@@ -109,8 +114,26 @@ impl Walk<'_> {
                     }
                 }
             }
-            _ => rows.push(nulls(columns)),
         }
+        Ok(rows)
+    }
+
+    /// The rows of `columns`, whose paths have just taken a step into every element of the list.
+    fn elements(
+        &mut self,
+        list: Value<'_>,
+        columns: &[usize],
+        taken: usize,
+        depth: usize,
+    ) -> Result<Vec<Row>, Failure> {
+        let (Value::List(mut list), mut rows) = (list, Vec::new()) else {
+            return Err(Failure::Damaged);
+        };
+        columns.iter().for_each(|&column| self.seen.add_list(column));
+        while let Some(element) = list.next()? {
+            rows.extend(self.inside(element, columns, taken, depth + 1)?);
+        }
+        rows.extend(rows.is_empty().then(|| nulls(columns)));
         Ok(rows)
     }
 
@@ -144,7 +167,7 @@ impl Walk<'_> {
 
     fn row(&mut self, value: Value<'_>, column: usize) -> Result<Row, Damaged> {
         let mut out = Vec::new();
-        push_key(&mut out, value, self.index.columns[column].selector.collation, self.doc.names)?;
+        push_key(&mut out, value, &self.index.columns[column].selector.collation, self.doc.names)?;
         self.seen.long |= key::shorten(&mut out, 0);
         Ok(vec![(column, out)])
     }

@@ -15,7 +15,8 @@ use super::catalog::{Collection, Column, Index, Seen};
 use super::codec::{Damaged, Header, Map, describe};
 use super::document::{Doc, push_key};
 use crate::error::{Error, Result};
-use crate::storage::key;
+use crate::storage::SetTable;
+use crate::storage::key::{self, KeyRange};
 
 /// Entries of one index, packed into one buffer.
 #[derive(Default)]
@@ -30,6 +31,7 @@ struct Span {
     start: usize,
     values_len: u16,
     len: u16,
+    is_unique: bool,
     claims: bool,
 }
 
@@ -38,6 +40,8 @@ pub(super) struct IndexEntry<'a> {
     bytes: &'a [u8],
     values_len: usize,
     /// No other document may have these values.
+    pub(super) is_unique: bool,
+    /// The values are its key in the table, so no other document does have them.
     pub(super) claims: bool,
 }
 
@@ -61,6 +65,7 @@ impl Span {
         IndexEntry {
             bytes: &bytes[self.start..][..self.len.into()],
             values_len: self.values_len.into(),
+            is_unique: self.is_unique,
             claims: self.claims,
         }
     }
@@ -82,7 +87,7 @@ impl Entries {
         // A null exempts the document from uniqueness, but a query on the other fields must
         // still find it.
         if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
-            return self.finish_entry(start, index.unique && !has_null, key).map_err(damaged);
+            return self.finish_entry(start, (!has_null).then_some(index), key).map_err(damaged);
         }
         self.bytes.truncate(start);
         let rows = lists::rows(index, &doc, &mut self.seen)
@@ -91,7 +96,7 @@ impl Entries {
             let start = self.bytes.len();
             self.bytes.extend(row.iter().flat_map(|(_, value)| value));
             let has_null = row.iter().any(|(_, value)| value[..] == [key::NULL]);
-            self.finish_entry(start, index.unique && !has_null, key).map_err(damaged)?;
+            self.finish_entry(start, (!has_null).then_some(index), key).map_err(damaged)?;
         }
         Ok(())
     }
@@ -104,7 +109,7 @@ impl Entries {
             let (selector, start) = (&column.selector, self.bytes.len());
             let pushed = selector.single(doc, column.each, |value| {
                 has_null |= value.is_null();
-                push_key(&mut self.bytes, value, selector.collation, doc.names)
+                push_key(&mut self.bytes, value, &selector.collation, doc.names)
             })?;
             if pushed.transpose()?.is_none() {
                 return Ok(None);
@@ -118,15 +123,23 @@ impl Entries {
     pub(super) fn push(&mut self, values: &[u8], id: &[u8]) -> Result<(), Damaged> {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(values);
-        self.finish_entry(start, false, id)
+        self.finish_entry(start, None, id)
     }
 
-    fn finish_entry(&mut self, start: usize, claims: bool, id: &[u8]) -> Result<(), Damaged> {
+    /// `index` is missing for an entry that is exempt from uniqueness.
+    fn finish_entry(
+        &mut self,
+        start: usize,
+        index: Option<&Index>,
+        id: &[u8],
+    ) -> Result<(), Damaged> {
+        let (is_unique, claims) =
+            index.map_or((false, false), |it| (it.unique, it.claims_values()));
         let values_len = self.bytes.len() - start;
         self.bytes.extend_from_slice(id);
         // The limits on columns, values and ids keep a sound entry far below this.
         let len = u16::try_from(values_len + id.len()).map_err(|_| Damaged)?;
-        self.spans.push(Span { start, values_len: values_len as u16, len, claims });
+        self.spans.push(Span { start, values_len: values_len as u16, len, is_unique, claims });
         Ok(())
     }
 
@@ -189,6 +202,19 @@ pub(super) fn is_untouched(collection: &Collection, index: &Index, old: &[u8], n
     index.columns.iter().all(is_same)
 }
 
+/// The keys of the documents that have these values, none of which is null, in a unique index.
+pub(super) fn holders(index: &Index, table: &SetTable<'_>, values: &[u8]) -> Result<Vec<Vec<u8>>> {
+    if index.claims_values() {
+        return Ok(Vec::from_iter(table.get(values)?.map(|holder| holder.to_vec())));
+    }
+    let mut found = Vec::new();
+    table.scan(vec![KeyRange::prefix(values.to_vec())], false).find(|key, _| {
+        found.push(key[values.len()..].to_vec());
+        Ok(false)
+    })?;
+    Ok(found)
+}
+
 /// Splits what an index's table holds into the values and the id.
 #[inline]
 pub(super) fn split<'a>(index: &Index, key: &'a [u8], value: &'a [u8]) -> Result<[&'a [u8]; 2]> {
@@ -217,7 +243,7 @@ pub(super) fn describe_values(
         (wanted, values) = values.split_at(key::shortened_len(values).ok_or(Damaged)?);
         column.selector.any(doc, column.each, &mut |value| {
             let mut found = Vec::new();
-            push_key(&mut found, value, column.selector.collation, doc.names)?;
+            push_key(&mut found, value, &column.selector.collation, doc.names)?;
             key::shorten(&mut found, 0);
             if found == wanted {
                 parts.push(format!("{} {}", column.selector.path(), describe(value, doc.names)));

@@ -61,6 +61,8 @@ pub(super) struct Diff {
     /// What any document at all would be refused for.
     pub(super) breaks: Vec<Refusal>,
     pub(super) checks: Checks,
+    /// The app has changed which values of some field are equal.
+    pub(super) redefines_equality: bool,
 }
 
 /// What the documents are read for.
@@ -88,6 +90,12 @@ pub(super) enum Demand {
     NoVariant {
         form: usize,
         name: String,
+    },
+    /// The field with this number holds none of these integers.
+    NoCode {
+        form: usize,
+        number: u32,
+        codes: Vec<i64>,
     },
     /// The id can be one of this kind.
     IdFits(IdKind),

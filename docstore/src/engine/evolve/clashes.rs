@@ -31,7 +31,7 @@ pub(in crate::engine) fn clashes(
             entries.clear();
             entries.add(collection, index, &row.key, rewritten.as_deref().unwrap_or(&row.value))?;
             entries.sort();
-            let own = entries.iter().filter(|entry| entry.claims);
+            let own = entries.iter().filter(|entry| entry.is_unique);
             let own = own.filter(|entry| hasher.hash_one(entry.values()) % passes == pass);
             claims.extend(own.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
         }

@@ -12,7 +12,8 @@ pub(super) fn roots(
     let root = |path: &FieldPath| {
         let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
         let has_paths = |shape: &Shape| {
-            matches!(shape, Shape::Map(..) | Shape::Type(_) | Shape::Tuple(_) | Shape::Any)
+            use Shape::{Any, BigDecimal, Decimal, Map, Tuple, Type};
+            matches!(shape, Map(..) | Type(_) | Tuple(_) | Any | Decimal | BigDecimal)
         };
         if selector.is_id || !has_paths(shape.innermost()) {
             return Err(format!("`{path}` has no paths inside it; give it an ordinary index"));

@@ -3,6 +3,7 @@
 use std::mem::discriminant;
 
 use super::change::{Demand, Diff, Safety, SchemaChange};
+use super::recognition::{as_in_format_1, keep_comparisons};
 use super::tracks::Tracks;
 use super::types::{self, Unused};
 use crate::engine::history::Layout;
@@ -19,8 +20,13 @@ pub(in crate::engine) fn first_layout(schema: &Schema) -> Layout {
     diff.layout
 }
 
-/// The changes from one set of collections to another, without any file.
-pub(crate) fn changes_between(old: &[Schema], new: &[Schema]) -> Vec<SchemaChange> {
+/// The changes from one set of collections to another, without any file. `is_of_format_1` says that
+/// the old ones were described with less known of their types, which is no change.
+pub(crate) fn changes_between(
+    old: &[Schema],
+    new: &[Schema],
+    is_of_format_1: bool,
+) -> Vec<SchemaChange> {
     let (mut old, mut changes) = (old.to_vec(), Vec::new());
     for schema in new {
         let has = |name: &String| old.iter().any(|one| one.collection == *name);
@@ -37,10 +43,15 @@ pub(crate) fn changes_between(old: &[Schema], new: &[Schema]) -> Vec<SchemaChang
         match old.iter().position(|one| one.collection == schema.collection) {
             Some(position) => {
                 let before = old.remove(position);
+                let mut schema = schema.clone();
+                keep_comparisons(&before, &mut schema);
+                if is_of_format_1 && as_in_format_1(&before, &schema) == before {
+                    continue;
+                }
                 let layout = first_layout(&before);
                 let unused = Unused { version: 2, slot: layout.slots().count() as u32 + 1 };
                 let is_noted = changes.iter().any(|one| one.collection == schema.collection);
-                diff = compare((&before, &layout), schema, unused, is_noted);
+                diff = compare((&before, &layout), &schema, unused, is_noted);
             }
             None => diff.note(None, Safety::Safe, "is a new collection"),
         }

@@ -89,7 +89,8 @@ impl Draft {
                 }
                 let old = (&stored.schema, stored.history.layout());
                 let tracks = Tracks { old, new: (schema, &diff.layout) };
-                let new_indexes = indexes::carry_over(&mut collection, &tracks)?;
+                let new_indexes =
+                    indexes::carry_over(&mut collection, &tracks, diff.redefines_equality)?;
                 (collection, new_indexes)
             }
         };

@@ -6,9 +6,10 @@ use super::settle::{Reread, Settling};
 use super::strays::strays;
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{CodecError, Value};
-use crate::engine::document::DocId;
+use crate::engine::document::{DocId, Types};
 use crate::engine::feed::Leaves;
 use crate::engine::references::Follower;
+use crate::engine::schema::TypeSchema;
 use crate::engine::view::{View, Visible};
 use crate::error::{Error, Result};
 use crate::refusal::Refusal;
@@ -57,6 +58,7 @@ pub(super) fn examine(
     let (mut findings, settling) =
         (Findings::default(), Settling { reread, fields: &checks.settles });
     let mut demanded: Vec<_> = checks.demands.iter().map(|(_, refusal)| refusal.clone()).collect();
+    let types = collection.history.layout().types();
     let mut rows = Leaves::of(view)?;
     while let Some((row, loser)) = rows.next()? {
         let key = &*row.key;
@@ -64,7 +66,7 @@ pub(super) fn examine(
             None => collection.id_text(key),
             Some(revision) => format!("{} at {revision}", collection.id_text(key)),
         };
-        let failed = failed_demands(collection, stored, checks, key, &row.value)?;
+        let failed = failed_demands(collection, stored, &types, checks, key, &row.value)?;
         (0..)
             .zip(&failed)
             .filter(|(_, failed)| **failed)
@@ -114,13 +116,17 @@ pub(super) fn examine(
 fn failed_demands(
     collection: &Collection,
     stored: &Collection,
+    types: &[TypeSchema],
     Checks { demands, .. }: &Checks,
     key: &[u8],
     record: &[u8],
 ) -> Result<Vec<bool>> {
     let (mut failed, mut is_on_fields) = (Vec::with_capacity(demands.len()), false);
     for (demand, _) in demands {
-        is_on_fields |= matches!(demand, Demand::Fits { .. } | Demand::NoVariant { .. });
+        is_on_fields |= matches!(
+            demand,
+            Demand::Fits { .. } | Demand::NoVariant { .. } | Demand::NoCode { .. }
+        );
         failed.push(match demand {
             Demand::NotHidden => stored.is_deleted(key, record)?,
             Demand::IdFits(kind) => {
@@ -134,8 +140,12 @@ fn failed_demands(
     }
     if is_on_fields {
         let layout = collection.history.layout();
-        let mut fitting =
-            Fitting { layout, names: &collection.names, demands, failed: &mut failed };
+        let mut fitting = Fitting {
+            layout,
+            types: Types { types, names: &collection.names },
+            demands,
+            failed: &mut failed,
+        };
         collection
             .read(key, record, |doc| fitting.value(Value::Map(doc.fields), layout.root(), 0))?;
     }

@@ -1,14 +1,16 @@
 //! Finds the demands on fields and variants that a document fails.
 
 use super::change::Demand;
-use crate::engine::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
+use crate::engine::codec::{Damaged, MAX_DEPTH, Map, Value};
+use crate::engine::document::Types;
 use crate::engine::history::{Form, Layout};
 use crate::engine::schema::{Shape, TUPLE_LIMIT};
 use crate::refusal::Refusal;
 
 pub(super) struct Fitting<'a> {
     pub(super) layout: &'a Layout,
-    pub(super) names: &'a Names,
+    /// Those of the layout.
+    pub(super) types: Types<'a>,
     pub(super) demands: &'a [(Demand, Refusal)],
     /// For each demand.
     pub(super) failed: &'a mut [bool],
@@ -23,7 +25,8 @@ impl Fitting<'_> {
         shape: &Shape,
         depth: usize,
     ) -> Result<bool, Damaged> {
-        if depth > MAX_DEPTH {
+        // An untagged or flattened enum is a level here, and none in the record.
+        if depth > 4 * MAX_DEPTH {
             return Err(Damaged);
         }
         Ok(match (shape, value) {
@@ -31,7 +34,7 @@ impl Fitting<'_> {
             (Shape::Option(inner), _) => self.value(value, inner, depth)?,
             (_, Value::Null(_)) => false,
             (Shape::Unsigned(_) | Shape::Signed(_) | Shape::Float(_), _) => is_exact(value, shape),
-            (Shape::Text, _) => matches!(value, Value::Text(_) | Value::Id(_)),
+            (Shape::Text | Shape::Compared(_), _) => matches!(value, Value::Text(_) | Value::Id(_)),
             (Shape::List(_) | Shape::Tuple(_), Value::List(mut list)) => {
                 let (parts, mut len, mut fits) = (shape.parts(), 0, true);
                 while let Some(element) = list.next()? {
@@ -43,7 +46,7 @@ impl Fitting<'_> {
             }
             (Shape::Map(keys, values), Value::Map(mut map)) => {
                 let mut fits = true;
-                while let Some(key) = map.next_key(self.names)? {
+                while let Some(key) = map.next_key(self.types.names)? {
                     fits &= self.value(key.value(), keys, depth + 1)?;
                     fits &= self.value(map.next_value()?, values, depth + 1)?;
                 }
@@ -69,15 +72,60 @@ impl Fitting<'_> {
     ) -> Result<bool, Damaged> {
         for slot in form.slots.iter().filter(|slot| !slot.is_retired) {
             let field = &slot.field;
-            let fits = match map.get(&field.name, self.names.token(&field.name))? {
-                Some(value) => self.value(value, &field.shape, depth)?,
+            let fits = match map.get(&field.name, self.types.names.token(&field.name))? {
+                Some(value) => {
+                    self.codes(value, position, slot.number)?;
+                    self.value(value, &field.shape, depth)?
+                }
                 None => field.serde.foreign || field.when_missing().is_some(),
             };
             if !fits {
                 self.fail(|demand| demand.is_on_field(position, slot.number));
             }
         }
+        for shape in &form.representation.flattened {
+            self.value(Value::Map(map), shape, depth)?;
+        }
         Ok(true)
+    }
+
+    /// Fails the demand on the field's integers, if there is one and the value has such an integer.
+    fn codes(&mut self, value: Value<'_>, position: usize, slot: u32) -> Result<(), Damaged> {
+        for (place, (demand, _)) in self.demands.iter().enumerate() {
+            if let Demand::NoCode { form, number, codes } = demand
+                && (*form, *number) == (position, slot)
+                && let Some(field) =
+                    self.layout.0[position].slots.iter().find(|it| it.number == slot)
+            {
+                self.failed[place] |= self.holds(value, &field.field.shape, codes)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// It stops at structs and enums, whose fields have demands of their own.
+    fn holds(&self, value: Value<'_>, shape: &Shape, codes: &[i64]) -> Result<bool, Damaged> {
+        let mut parts = Vec::new();
+        match (shape.required(), value) {
+            (shape @ (Shape::List(_) | Shape::Tuple(_)), Value::List(mut list)) => {
+                while let Some(element) = list.next()? {
+                    parts.push((element, shape.part(parts.len()).or(shape.part(0))));
+                }
+            }
+            (Shape::Map(keys, values), Value::Map(mut map)) => {
+                while let Some(key) = map.next_key(self.types.names)? {
+                    parts.extend([(key.value(), Some(&**keys)), (map.next_value()?, Some(values))]);
+                }
+            }
+            (_, Value::Unsigned(code)) => {
+                return Ok(code.try_into().is_ok_and(|it| codes.contains(&it)));
+            }
+            (_, Value::Negative(code)) => return Ok(codes.contains(&code)),
+            _ => {}
+        }
+        parts.into_iter().try_fold(false, |found, (part, shape)| {
+            Ok(found || self.holds(part, shape.unwrap_or(&Shape::Any), codes)?)
+        })
     }
 
     fn variant(
@@ -87,18 +135,22 @@ impl Fitting<'_> {
         position: usize,
         depth: usize,
     ) -> Result<bool, Damaged> {
-        let (key, content) = match value {
-            Value::Map(mut map) if !map.is_empty() => {
-                (map.next_key(self.names)?.ok_or(Damaged)?.value(), map.next_value()?)
-            }
-            _ => (value, Value::NULL),
-        };
-        let Some(slot) = form.slots.iter().find(|slot| key.is_named(&slot.field.name)) else {
+        let Some(found) = self.types.variant_of(&self.types.types[position], value)? else {
             // A variant that was removed is counted under its own demand, and not the field's.
+            let (tag, names) = (form.representation.tag.as_deref(), self.types.names);
+            let is_named = |name: &str| match (value, tag) {
+                (Value::Map(map), Some(tag)) => {
+                    matches!(map.get(tag, names.token(tag)), Ok(Some(it)) if it.is_named(name))
+                }
+                (Value::Map(map), None) => matches!(map.get(name, names.token(name)), Ok(Some(_))),
+                _ => value.is_named(name),
+            };
             return Ok(self.fail(|demand| {
-                matches!(demand, Demand::NoVariant { form, name } if *form == position && key.is_named(name))
+                matches!(demand, Demand::NoVariant { form, name } if *form == position && is_named(name))
             }));
         };
+        let (slot, content) = (&form.slots[found.rank], found.content);
+        self.codes(content, position, slot.number)?;
         if !self.value(content, &slot.field.shape, depth)? {
             self.fail(|demand| demand.is_on_field(position, slot.number));
         }
@@ -129,8 +181,7 @@ fn is_exact(value: Value<'_>, shape: &Shape) -> bool {
     };
     let width = |number: u128| u128::BITS - number.leading_zeros();
     match *shape {
-        Shape::Unsigned(bits) => !is_negative && width(magnitude) <= bits.into(),
-        Shape::Signed(bits) => width(magnitude.saturating_sub(is_negative.into())) < bits.into(),
+        Shape::Unsigned(_) | Shape::Signed(_) => shape.holds_integer((is_negative, magnitude)),
         _ => {
             let digits = if *shape == Shape::Float(32) {
                 f32::MANTISSA_DIGITS

@@ -18,8 +18,13 @@ pub(in crate::engine) fn declare_anew(collection: &mut Collection) -> Result<Vec
     declare(collection, &[])
 }
 
-/// Gives the names of those that are new.
-pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Result<Vec<String>> {
+/// Gives the names of those that are new. With `redefines_equality`, the app has changed which values
+/// are equal, and a unique index must hold by the new rule.
+pub(super) fn carry_over(
+    collection: &mut Collection,
+    tracks: &Tracks<'_>,
+    redefines_equality: bool,
+) -> Result<Vec<String>> {
     let Collection { indexes, search, path_indexes, names, .. } = collection;
     let mut moved = Vec::new();
     for index in indexes {
@@ -54,6 +59,7 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
     for PathIndex { roots, table, .. } in path_indexes {
         roots.iter_mut().for_each(|root| follow(root, table));
     }
+    refit(collection, !redefines_equality);
     declare(collection, &moved)
 }
 
@@ -61,7 +67,6 @@ pub(super) fn carry_over(collection: &mut Collection, tracks: &Tracks<'_>) -> Re
 fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>> {
     collection.rules()?;
     let mut added = Vec::new();
-    refit_runtime(collection);
     declare_indexes(collection, moved, &mut added)
         .and_then(|()| declare_paths(collection, &mut added))
         .and_then(|()| declare_search(collection, &mut added))
@@ -73,6 +78,7 @@ fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>>
 
 /// Marks for building the indexes whose keys or words this build would make otherwise.
 pub(in crate::engine) fn renew_versions(collection: &mut Collection) {
+    refit(collection, true);
     for index in &mut collection.indexes {
         let folds = |column: &Column| column.selector.collation == Collation::Caseless;
         let folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
@@ -86,16 +92,39 @@ pub(in crate::engine) fn renew_versions(collection: &mut Collection) {
     }
 }
 
-/// An index that was made at run time serves queries only if it reads its fields as they do.
-fn refit_runtime(collection: &mut Collection) {
-    let mut indexes = std::mem::take(&mut collection.indexes);
-    for index in indexes.iter_mut().filter(|index| index.is_runtime && !index.is_retired) {
-        match columns(&index.schema(), collection) {
-            Ok(new) if new != index.columns => (index.columns, index.table) = (new, UNBUILT),
-            _ => {}
-        }
+/// An index serves queries only if it reads its fields as they do, so this marks the others for
+/// building. `keeps_duplicates` lets a unique one hold values that have become equal.
+fn refit(collection: &mut Collection, keeps_duplicates: bool) {
+    for position in 0..collection.indexes.len() {
+        let Some(new) = refitted(&collection.indexes[position], collection) else { continue };
+        let index = &mut collection.indexes[position];
+        let is_recollated = |(old, new): (&Column, &Column)| {
+            old.selector.steps == new.selector.steps
+                && (old.each == new.each || old.selector.collation != new.selector.collation)
+        };
+        let was_built = index.table != UNBUILT || index.has_duplicates;
+        let is_same_values = index.columns.iter().zip(&new).all(is_recollated);
+        index.has_duplicates = index.unique && keeps_duplicates && was_built && is_same_values;
+        (index.columns, index.table) = (new, UNBUILT);
     }
-    collection.indexes = indexes;
+}
+
+/// The columns that the index would have if it were made now, where those differ from its own. A
+/// stale index keeps taking a list as it did, since that decides what is unique.
+fn refitted(index: &Index, collection: &Collection) -> Option<Vec<Column>> {
+    let mut new = columns(&index.schema(), collection).ok().filter(|_| !index.is_retired)?;
+    if !index.is_runtime && collection.schema.indexes.iter().all(|it| it.name != index.name) {
+        new.iter_mut().zip(&index.columns).for_each(|(new, old)| new.each = old.each);
+    }
+    (new != index.columns).then_some(new)
+}
+
+/// The names of the indexes that are outdated, or have keys that no query would look for, as those of
+/// times in format 1.
+pub(in crate::engine) fn indexes_to_renew(collection: &Collection) -> impl Iterator<Item = &str> {
+    let is_unused = |index: &&Index| index.is_current() && refitted(index, collection).is_some();
+    let unused = collection.indexes.iter().filter(is_unused).map(|index| &*index.name);
+    collection.outdated_indexes().chain(unused)
 }
 
 /// A name for an index that was made at run time, now that a declaration wants its own.

@@ -60,6 +60,8 @@ impl Likeness<'_> {
         let (old_parts, new_parts) = (old.parts(), new.parts());
         match (old, new) {
             (Shape::Type(old), Shape::Type(new)) => self.form(*old, *new),
+            // Format 1 described such a type otherwise, and its name has been compared.
+            (Shape::Text | Shape::Any, _) if new.has_meaning() => true,
             _ if old_parts.is_empty() => old == new,
             _ => {
                 (discriminant(old), old_parts.len()) == (discriminant(new), new_parts.len())

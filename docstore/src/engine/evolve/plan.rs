@@ -99,8 +99,10 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
         let documents = view.table(collection.table)?;
         plan.documents = documents.len()?;
         let settling = (plan.rewritten > 0).then(|| draft.settling(new.reread));
-        let unique =
-            collection.indexes.iter().filter(|one| one.unique && draft.diff.breaks.is_empty());
+        let unique = collection
+            .indexes
+            .iter()
+            .filter(|one| one.claims_values() && draft.diff.breaks.is_empty());
         for index in unique.filter(|index| index.table == UNBUILT || settling.is_some()) {
             plan.refusals.extend(clashes(&collection, &documents, index, settling)?);
         }

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::engine::codec::{Damaged, Literal, MAX_DEPTH, Names, Value, describe};
-use crate::engine::document::Doc;
+use crate::engine::document::{Doc, Types};
 use crate::engine::schema::{FieldSchema, Schema, Shape};
 
 /// Their paths.
@@ -43,18 +43,22 @@ impl Walk<'_> {
                     self.value(map.next_value()?, values, depth + 1)?;
                 }
             }
-            (Shape::Type(position), Value::Map(mut map)) => {
-                let Some(owner) = self.schema.types.get(*position) else { return Ok(()) };
+            (shape @ Shape::Type(_), Value::Map(mut map)) => {
+                let types = Types { types: &self.schema.types, names: self.names };
+                let Some(owner) = types.get(shape) else { return Ok(()) };
+                let members = types.members(owner, map)?;
+                let is_open = members.open || members.unmatched.is_some();
                 while let Some(key) = map.next_key(self.names)?.map(|key| key.value()) {
-                    let takes = |field: &&FieldSchema| {
+                    let takes = |field: &&&FieldSchema| {
                         let mut names = [&field.name].into_iter().chain(&field.renamed_from);
                         names.any(|name| key.is_named(name))
                     };
                     let value = map.next_value()?;
                     self.path.push(describe(key, self.names).trim_matches('"').to_owned());
-                    match owner.fields.iter().find(takes) {
+                    match members.fields.iter().find(takes) {
                         Some(field) => self.value(value, &field.shape, depth + 1)?,
-                        None if owner.open || owner.is_enum || value.is_null() => {}
+                        None if members.tags.iter().any(|(tag, _)| key.is_named(tag)) => {}
+                        None if is_open || value.is_null() => {}
                         None => _ = self.found.insert(self.path.join(".")),
                     }
                     self.path.pop();

@@ -1,8 +1,8 @@
 //! Follows a path of the older schema to the newer one.
 
 use crate::engine::codec::{Literal, Names};
-use crate::engine::document::{Hop, Selector};
-use crate::engine::history::Layout;
+use crate::engine::document::Selector;
+use crate::engine::history::{Form, Layout, Slot};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::{Schema, Shape};
 
@@ -27,8 +27,9 @@ impl Followed {
         let defaults = self.steps.iter().map(|(_, default)| default);
         let is_same =
             !self.may_differ && defaults.eq(selector.steps.iter().map(|hop| &hop.default));
-        let hop = |(step, default): (Step, Option<_>)| Hop::new(step, default, names);
-        selector.steps = self.steps.iter().cloned().map(hop).collect();
+        for (hop, (step, default)) in selector.steps.iter_mut().zip(self.steps.iter().cloned()) {
+            hop.rename(step, default, names);
+        }
         is_same
     }
 }
@@ -62,6 +63,17 @@ impl Tracks<'_> {
                 followed.steps.push(next);
                 continue;
             }
+            if let Step::Variant(name) = step {
+                let ((_, source), (form, target)) =
+                    (variant(old, from, name)?, variant(new, to, name)?);
+                // The enum tells an untagged variant by the shapes of all.
+                followed.may_differ |= target.field.serde.untagged && old != new;
+                if !form.representation.nests(&target.field) {
+                    (from, to) = (&source.field.shape, &target.field.shape);
+                }
+                followed.steps.push(next);
+                continue;
+            }
             // A name goes into every element of a tuple, and those can change each in its own way.
             while let Shape::Tuple(elements) = to.innermost() {
                 let position = elements.iter().position(|one| new.holds_struct(one)).unwrap_or(0);
@@ -77,7 +89,19 @@ impl Tracks<'_> {
                 followed.steps.push(next);
                 continue;
             };
-            let (name, old_form) = (step.name().unwrap_or_default(), old.form(from));
+            let name = step.name().unwrap_or_default();
+            let is_keyed = |(form, slot): &(&Form, &Slot)| form.representation.nests(&slot.field);
+            let (old_form, form) = match variant(old, from, name).zip(variant(new, to, name)) {
+                Some((old, new)) if is_keyed(&new) => (Some(old.0), new.0),
+                // The name is the tag, or a field of several variants.
+                _ if form.is_enum && form.slots.iter().any(|slot| !is_keyed(&(form, slot))) => {
+                    followed.may_differ |= old != new;
+                    followed.steps.push(next);
+                    [from, to] = [&Shape::Any; 2];
+                    continue;
+                }
+                _ => (old.form(from), form),
+            };
             let source = old_form.and_then(|form| form.named(name));
             let adopter =
                 || form.slots.iter().find(|slot| slot.adopts.iter().any(|one| one == name));
@@ -86,7 +110,8 @@ impl Tracks<'_> {
                 // Only one of an open struct's other keys is still to be found.
                 let is_other = source.is_none() && form.open && form.named(name).is_none();
                 followed.steps.push(is_other.then_some(next)?);
-                followed.may_differ |= !old_form.is_some_and(|form| form.open);
+                followed.may_differ |= !old_form.is_some_and(|form| form.open)
+                    || !form.representation.flattened.is_empty() && old != new;
                 [from, to] = [&Shape::Any; 2];
                 continue;
             };
@@ -103,4 +128,13 @@ impl Tracks<'_> {
         followed.may_differ = (followed.may_differ || new.holds_struct(to)) && old != new;
         Some(followed)
     }
+}
+
+/// The variant of this name, with its enum: that of this shape, or one that is flattened into it.
+fn variant<'l>(layout: &'l Layout, shape: &Shape, name: &str) -> Option<(&'l Form, &'l Slot)> {
+    let form = layout.form(shape.through_lists().0)?;
+    let flattened =
+        form.representation.flattened.iter().filter_map(|it| layout.form(it.required()));
+    let mut enums = [form].into_iter().chain(flattened).filter(|form| form.is_enum);
+    enums.find_map(|form| Some((form, form.named(name)?)))
 }

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::codec::Literal;
-use crate::engine::schema::{FieldSchema, Shape};
+use crate::engine::schema::{FieldSchema, Representation, Shape, TypeSchema};
 
 /// The first form is the document without its id. A `Shape::Type` in here is a position in it.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,8 @@ pub(in crate::engine) struct Form {
     pub(in crate::engine) is_enum: bool,
     pub(in crate::engine) open: bool,
     pub(in crate::engine) slots: Vec<Slot>,
+    #[serde(flatten)]
+    pub(in crate::engine) representation: Representation,
 }
 
 /// A field or a variant.
@@ -65,6 +67,17 @@ impl Layout {
         self.0.iter().flat_map(|form| &form.slots)
     }
 
+    /// The forms as the types that they describe, at the same positions.
+    pub(in crate::engine) fn types(&self) -> Vec<TypeSchema> {
+        let of = |Form { is_enum, open, slots, representation }: &Form| TypeSchema {
+            is_enum: *is_enum,
+            fields: slots.iter().filter(|it| !it.is_retired).map(|it| it.field.clone()).collect(),
+            open: *open,
+            representation: representation.clone(),
+        };
+        self.0.iter().map(of).collect()
+    }
+
     /// Those of the version's own types: not the removed ones, nor those inside them.
     pub(in crate::engine) fn live_slots(&self) -> Vec<&Slot> {
         let (mut open, mut met, mut live) = (vec![self.root()], Vec::new(), Vec::new());
@@ -74,6 +87,7 @@ impl Layout {
                 met.push(shape);
                 let slots = form.slots.iter().filter(|slot| !slot.is_retired);
                 open.extend(slots.clone().map(|slot| &slot.field.shape));
+                open.extend(&form.representation.flattened);
                 live.extend(slots);
             }
         }
@@ -103,6 +117,7 @@ impl Layout {
                 (_, Some(form)) if !met.contains(&shape) => {
                     met.push(shape);
                     open.extend(form.slots.iter().map(|slot| &slot.field.shape));
+                    open.extend(&form.representation.flattened);
                 }
                 _ => {}
             }

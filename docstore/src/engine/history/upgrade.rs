@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use super::layout::{Form, Layout, Slot};
 use super::{History, Retired};
 use crate::engine::codec::reshape::{Fields, Fill, Key, Next, Node, Reshape, Route};
-use crate::engine::codec::{Header, Names};
+use crate::engine::codec::{Header, Names, Value};
+use crate::engine::document::Types;
 use crate::engine::schema::{FieldSchema, Shape};
 
 /// `None` if such a record can be read as it is.
@@ -27,7 +28,7 @@ struct Planner<'a> {
     retired: Retired,
     nodes: Vec<Node>,
     /// The node for each pair of forms. The first is missing where any value was allowed.
-    known: HashMap<(Header, Option<usize>, usize), usize>,
+    known: HashMap<(Header, Option<usize>, usize, bool), usize>,
 }
 
 impl<'a> Planner<'a> {
@@ -43,26 +44,92 @@ impl<'a> Planner<'a> {
                 Node::List((0..old.parts().len().max(new.parts().len())).map(part).collect())
             }
             (_, Shape::Map(..)) => Node::Map([part(0), part(1)]),
-            (Shape::Type(from), Shape::Type(to)) => return self.form(origin, Some(*from), *to),
-            (Shape::Any, Shape::Type(to)) => return self.form(origin, None, *to),
+            (Shape::Type(_) | Shape::Any, Shape::Type(to)) => {
+                return self.form(origin, old, *to, false);
+            }
             _ => return None,
         };
+        self.push(node)
+    }
+
+    fn push(&mut self, node: Node) -> Next {
         self.nodes.push(node);
         Some(self.nodes.len() - 1)
     }
 
-    fn form(&mut self, origin: Header, from: Option<usize>, to: usize) -> Next {
-        if let Some(&known) = self.known.get(&(origin, from, to)) {
+    /// `is_shared` says that the value's map has keys of others too: a tag, or the fields of the
+    /// struct that it is flattened into.
+    fn form(&mut self, origin: Header, from: &Shape, to: usize, is_shared: bool) -> Next {
+        let (layout, new) = (self.layout(origin), self.history.layout().0.get(to)?);
+        // A tagged enum is described as a struct, or not at all, until it has our derive.
+        let old = layout.form(from).filter(|old| old.is_enum == new.is_enum);
+        let from = if let (Shape::Type(from), Some(_)) = (from, old) { Some(*from) } else { None };
+        if let Some(&known) = self.known.get(&(origin, from, to, is_shared)) {
             return Some(known);
         }
-        let new = self.history.layout().0.get(to)?;
-        let any = Form { is_enum: new.is_enum, open: true, slots: Vec::new() };
-        let old = from.map_or(Some(&any), |from| self.layout(origin).0.get(from))?;
-        let position = self.nodes.len();
-        self.nodes.push(Node::Fields(Fields::default()));
-        self.known.insert((origin, from, to), position);
-        self.nodes[position] = Node::Fields(self.fields(origin, old, new));
+        let position = self.push(Node::Sequence(Vec::new()))?;
+        self.known.insert((origin, from, to, is_shared), position);
+
+        let any = Form { is_enum: new.is_enum, open: true, ..Form::default() };
+        let mut own = self.fields(origin, old.unwrap_or(&any), new);
+        own.drops_others &= !is_shared;
+        let (old_flattened, new_flattened) =
+            (&old.unwrap_or(&any).representation.flattened, &new.representation.flattened);
+        self.nodes[position] = match old {
+            Some(old)
+                if old
+                    .slots
+                    .iter()
+                    .any(|it| old.is_enum && !old.representation.nests(&it.field)) =>
+            {
+                self.variants(origin, (from?, old), new, own, is_shared)
+            }
+            _ if old_flattened.is_empty() || new_flattened.is_empty() => Node::Fields(own),
+            _ => {
+                let mut nexts = vec![self.push(Node::Fields(own))];
+                let pairs = old_flattened.iter().zip(new_flattened);
+                nexts.extend(pairs.map(|(old, new)| self.sharing(origin, old, new, true)));
+                Node::Sequence(nexts)
+            }
+        };
         Some(position)
+    }
+
+    /// For a value that lies in the same place as the enum or the struct around it.
+    fn sharing(&mut self, origin: Header, old: &Shape, new: &Shape, is_shared: bool) -> Next {
+        match new.required() {
+            Shape::Type(to) => self.form(origin, old.required(), *to, is_shared),
+            _ => self.shape(origin, old, new),
+        }
+    }
+
+    /// For an enum with variants that are not stored under their names. `nested` is for the others.
+    fn variants(
+        &mut self,
+        origin: Header,
+        (from, old): (usize, &Form),
+        new: &Form,
+        nested: Fields,
+        is_shared: bool,
+    ) -> Node {
+        let nested = self.push(Node::Fields(nested));
+        let is_shared = is_shared || old.representation.tag.is_some();
+        let next = |slot: &Slot| match old.representation.nests(&slot.field) {
+            true => nested,
+            false => self.sharing(
+                origin,
+                &slot.field.shape,
+                &new.counterpart(slot)?.field.shape,
+                is_shared,
+            ),
+        };
+        let nexts = old.slots.iter().map(next).collect();
+        let (types, names) = (self.layout(origin).types(), self.names.clone());
+        let choose = move |value: Value<'_>| {
+            let variant = Types { types: &types, names: &names }.variant_of(&types[from], value)?;
+            Ok(variant.map(|variant| variant.rank))
+        };
+        Node::Choice(Box::new(choose), nexts)
     }
 
     fn fields(&mut self, origin: Header, old: &Form, new: &Form) -> Fields {
@@ -70,7 +137,9 @@ impl<'a> Planner<'a> {
         let is_wanted = |slot: &&Slot| retired == Retired::Keep || !new.hides(slot);
         let drops_others = old.open && !new.open && !new.is_enum;
         let mut fields = Fields { drops_others, ..Fields::default() };
-        for source in old.slots.iter().filter(|slot| origin.has_retired || !old.hides(slot)) {
+        let is_keyed = |slot: &&Slot| !old.is_enum || old.representation.nests(&slot.field);
+        let sources = old.slots.iter().filter(|slot| origin.has_retired || !old.hides(slot));
+        for source in sources.filter(is_keyed) {
             let target = new.counterpart(source).filter(is_wanted);
             // A variant that is gone stays in the record, for `register` to find.
             if target.is_some() || !new.is_enum {
@@ -78,7 +147,11 @@ impl<'a> Planner<'a> {
             }
         }
         let targets = || new.slots.iter().filter(is_wanted);
-        for target in targets().filter(|target| old.open && old.counterpart(target).is_none()) {
+        for target in targets().filter(|target| {
+            old.open
+                && old.counterpart(target).is_none()
+                && (!new.is_enum || new.representation.nests(&target.field))
+        }) {
             for name in &target.adopts {
                 self.route(&mut fields, origin, name, &Shape::Any, Some(target));
             }

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use super::layout::{Row, push_order};
+use super::layout::Row;
 use crate::engine::catalog::{Collection, Signature};
 use crate::engine::codec::{Damaged, Literal};
 use crate::error::Result;
@@ -29,7 +29,7 @@ impl Function {
         }
         let row = |(key, value): (Literal, Literal)| {
             let mut order = Vec::new();
-            push_order(&mut order, key.value()?, &self.signature.key)?;
+            self.signature.push_order(&mut order, key.value()?)?;
             Ok(Row { order, document: document.to_vec(), key, value })
         };
         let rows = (self.map)(collection, document, record)?.into_iter().map(row);

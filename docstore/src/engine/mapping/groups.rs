@@ -1,11 +1,11 @@
 //! Adds up a view's rows, in all or by key.
 
 use super::function::Function;
-use super::layout::{Row, push_order};
+use super::layout::Row;
 use super::rows::Rows;
 use super::upkeep::damaged;
-use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Literal, Value};
+use crate::engine::catalog::{Collection, Signature};
+use crate::engine::codec::{Damaged, Literal, Names, Value};
 use crate::engine::document::{Sum, Unfit};
 use crate::engine::schema::Shape;
 use crate::error::{Error, Result};
@@ -19,10 +19,13 @@ pub(crate) struct Total {
 }
 
 impl Total {
-    pub(crate) fn add(&mut self, row: &Row) {
+    /// `values` is the shape of the view's values.
+    pub(crate) fn add(&mut self, row: &Row, values: &Shape) {
         self.count += 1;
-        self.has_stray |=
-            !row.value.value().is_ok_and(|it| it.is_null() || self.sum.add(it, false));
+        self.has_stray |= !row
+            .value
+            .value()
+            .is_ok_and(|it| it.is_null() || self.sum.add_as(it, values, Names::none(), false));
     }
 
     /// As a number of this shape.
@@ -33,7 +36,8 @@ impl Total {
         shape: &Shape,
     ) -> Result<Literal> {
         let view = &function.signature.name;
-        match self.sum.as_shape(shape) {
+        let values = function.signature.value.required();
+        match self.sum.as_shape(if values.is_decimal() { values } else { shape }) {
             Ok(sum) if !self.has_stray => Ok(sum),
             Err(Unfit::Overflow(name)) => Err(Error::Overflow {
                 collection: collection.name().to_owned(),
@@ -52,7 +56,7 @@ pub(crate) struct Group {
 
 pub(crate) struct Groups<'a> {
     rows: Rows<'a>,
-    shape: Shape,
+    signature: Signature,
     /// How many elements of a key count, unless all do.
     level: Option<usize>,
     /// The first row of the next group, once it has been read.
@@ -61,17 +65,17 @@ pub(crate) struct Groups<'a> {
 
 impl<'a> Groups<'a> {
     pub(crate) fn new(rows: Rows<'a>, function: &Function, level: Option<usize>) -> Self {
-        Self { rows, shape: function.signature.key.clone(), level, upcoming: None }
+        Self { rows, signature: function.signature.clone(), level, upcoming: None }
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Group>> {
         let first = self.upcoming.take().map_or_else(|| self.row(), |row| Ok(Some(row)))?;
         let (Some(first), mut total) = (first, Total::default()) else { return Ok(None) };
-        total.add(&first);
+        total.add(&first, &self.signature.value);
         loop {
             self.upcoming = self.row()?;
             match self.upcoming.take_if(|row| row.order == first.order) {
-                Some(row) => total.add(&row),
+                Some(row) => total.add(&row, &self.signature.value),
                 None => return Ok(Some(Group { key: first.key, total })),
             }
         }
@@ -87,7 +91,7 @@ impl<'a> Groups<'a> {
         let mut elements = row.key.elements()?;
         elements.truncate(level);
         let (key, mut order) = (Literal::list(&elements).map_err(|_| Damaged)?, Vec::new());
-        push_order(&mut order, key.value()?, &self.shape)?;
+        self.signature.push_order(&mut order, key.value()?)?;
         Ok(Row { key, order, ..row })
     }
 }

@@ -1,11 +1,12 @@
 //! The keys and values of a view's table. `docs/file-format.md` gives the bytes.
 
+use crate::engine::catalog::Signature;
 use crate::engine::codec::{
-    Damaged, List, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
+    Damaged, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
 };
-use crate::engine::document::{Collation, push_key};
-use crate::engine::schema::Shape;
-use crate::storage::key::{self, KeyRange};
+use crate::engine::document::Types;
+use crate::engine::schema::{Shape, TypeTree};
+use crate::storage::key::KeyRange;
 
 pub(super) const ROW: u8 = 1;
 pub(super) const EMITTED: u8 = 2;
@@ -73,31 +74,17 @@ pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8
     Ok(keys)
 }
 
-/// As in an index, but each part of a tuple has its own collation.
-pub(super) fn push_order(
-    out: &mut Vec<u8>,
-    value: Value<'_>,
-    shape: &Shape,
-) -> Result<(), Damaged> {
-    match (shape.required(), value) {
-        (Shape::Tuple(_) | Shape::List(_), Value::List(list)) => {
-            push_open_list(out, list, shape).map(|()| out.push(key::END))
-        }
-        (Shape::Time, _) => push_key(out, value, Collation::Time, Names::none()),
-        _ => push_key(out, value, Collation::Plain, Names::none()),
+impl Signature {
+    /// The shape of the keys, and the types in it.
+    pub(super) fn key_type(&self) -> (&Shape, Types<'_>) {
+        let tree = self.key_tree.as_ref();
+        let types = Types { types: tree.map_or(&[], TypeTree::types), names: Names::none() };
+        (tree.map_or(&Shape::Any, TypeTree::root), types)
     }
-}
 
-/// What the order of each list that starts with these elements starts with.
-pub(super) fn push_open_list(
-    out: &mut Vec<u8>,
-    mut list: List<'_>,
-    shape: &Shape,
-) -> Result<(), Damaged> {
-    out.push(key::LIST);
-    for position in 0.. {
-        let Some(element) = list.next()? else { break };
-        push_order(out, element, shape.part(position).unwrap_or(&Shape::Any))?;
+    /// Appends the bytes by which an emitted key is ordered.
+    pub(super) fn push_order(&self, out: &mut Vec<u8>, key: Value<'_>) -> Result<(), Damaged> {
+        let (shape, types) = self.key_type();
+        types.push_key(out, key, shape, 0)
     }
-    Ok(())
 }

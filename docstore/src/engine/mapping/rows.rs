@@ -4,11 +4,10 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use super::function::Function;
-use super::layout::{self, ROW, Row, pending, pending_id, push_open_list, push_order};
+use super::layout::{self, ROW, Row, pending, pending_id};
 use super::upkeep::damaged;
 use crate::engine::catalog::{Collection, Signature};
 use crate::engine::codec::{Damaged, Literal, Value};
-use crate::engine::schema::Shape;
 use crate::engine::view::View;
 use crate::error::Result;
 use crate::storage::key::{self, KeyRange, successor};
@@ -23,17 +22,20 @@ pub(crate) enum Bounds {
 }
 
 impl Bounds {
-    fn range(&self, shape: &Shape) -> Result<KeyRange, Damaged> {
+    fn range(&self, signature: &Signature) -> Result<KeyRange, Damaged> {
         let order = |key: &Literal| {
             let mut out = vec![ROW];
-            push_order(&mut out, key.value()?, shape).map(|()| out)
+            signature.push_order(&mut out, key.value()?).map(|()| out)
         };
         let past = |key| order(key).and_then(|order| successor(order).ok_or(Damaged));
         Ok(match self {
             Self::Prefix(prefix) => {
                 let mut out = vec![ROW];
                 match prefix.value()? {
-                    Value::List(list) => push_open_list(&mut out, list, shape)?,
+                    Value::List(list) => {
+                        let (shape, types) = signature.key_type();
+                        types.push_open_list(&mut out, list, shape, 0)?;
+                    }
                     Value::Text(text) => {
                         out.push(key::TEXT);
                         key::push_escaped(&mut out, text);
@@ -91,7 +93,7 @@ impl<'a> Rows<'a> {
         let mut range = Some(KeyRange::prefix(vec![ROW]));
         for bounds in bounds {
             let malformed = |Damaged| collection.bad_query("a view's key is malformed".to_owned());
-            let other = bounds.range(&signature.key).map_err(malformed)?;
+            let other = bounds.range(signature).map_err(malformed)?;
             range = range.and_then(|range| range.intersection(&other));
         }
 

@@ -1,11 +1,12 @@
 //! Checks a view against the documents. Without its function, only that each row belongs to one.
 
 use super::function::Function;
-use super::layout::{EMITTED, ROW, Row, emitted_key, pending, pending_key, push_order, row_keys};
+use super::layout::{EMITTED, ROW, Row, emitted_key, pending, pending_key, row_keys};
 use super::upkeep::damaged;
 use crate::engine::catalog::ViewIndex;
 use crate::engine::codec::Damaged;
-use crate::engine::schema::Shape;
+use crate::engine::codec::Names;
+use crate::engine::document::{Collation, push_key};
 use crate::engine::view::View;
 use crate::error::Result;
 use crate::storage::key::KeyRange;
@@ -56,7 +57,9 @@ pub(in crate::engine) fn verify(
 /// A function that walks a `HashMap` emits in any order, and may put such a map into a value.
 fn sorted(rows: Vec<Row>) -> Vec<Option<Vec<u8>>> {
     let comparable = |Row { mut order, value, .. }| {
-        push_order(&mut order, value.value().ok()?, &Shape::Any).ok().map(|()| order)
+        push_key(&mut order, value.value().ok()?, &Collation::Plain, Names::none())
+            .ok()
+            .map(|()| order)
     };
     let mut rows: Vec<_> = rows.into_iter().map(comparable).collect();
     rows.sort_unstable();

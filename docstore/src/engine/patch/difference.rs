@@ -21,8 +21,22 @@ pub(crate) fn differences<'a>(
     old: &'a [u8],
     new: &'a [u8],
 ) -> Result<Vec<Difference<'a>>, Damaged> {
-    let mut comparison = Comparison { steps: Vec::new(), found: Vec::new() };
-    comparison.maps(Map::of_record(old)?, Map::of_record(new)?)?;
+    differences_with_order(old, new, &mut |_| false)
+}
+
+/// Like `differences`. A map whose keys are in another order differs as a whole, if `is_ordered` says
+/// of its new form that the order counts.
+pub(crate) fn differences_with_order<'a>(
+    old: &'a [u8],
+    new: &'a [u8],
+    is_ordered: &mut dyn FnMut(Map<'a>) -> bool,
+) -> Result<Vec<Difference<'a>>, Damaged> {
+    let mut comparison = Comparison { steps: Vec::new(), found: Vec::new(), is_ordered };
+    let (old, new) = (Map::of_record(old)?, Map::of_record(new)?);
+    if comparison.maps(old, new)? {
+        let (old, new) = (Some(Value::Map(old)), Some(Value::Map(new)));
+        comparison.found.push(Difference { path: FieldPath::default(), old, new });
+    }
     Ok(comparison.found)
 }
 
@@ -42,7 +56,8 @@ pub(in crate::engine) fn changed_fields(
     fields.into_iter().map(edit).collect::<Result<_, _>>().map(Patch)
 }
 
-struct Comparison<'a> {
+struct Comparison<'a, 'f> {
+    is_ordered: &'f mut dyn FnMut(Map<'a>) -> bool,
     steps: Vec<Turn<'a>>,
     found: Vec<Difference<'a>>,
 }
@@ -52,7 +67,7 @@ enum Turn<'a> {
     Position(usize),
 }
 
-impl<'a> Comparison<'a> {
+impl<'a> Comparison<'a, '_> {
     fn values(
         &mut self,
         turn: Turn<'a>,
@@ -61,9 +76,7 @@ impl<'a> Comparison<'a> {
     ) -> Result<(), Damaged> {
         self.steps.push(turn);
         let differs = match (old, new) {
-            (Some(Value::Map(old)), Some(Value::Map(new))) => {
-                self.maps(old, new).map(|()| false)?
-            }
+            (Some(Value::Map(old)), Some(Value::Map(new))) => self.maps(old, new)?,
             (Some(Value::List(old)), Some(Value::List(new))) => !self.lists(old, new)?,
             (Some(old), Some(new)) => literal(old)? != literal(new)?,
             _ => true,
@@ -80,9 +93,9 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    /// By key, since a `HashMap` has no order.
-    fn maps(&mut self, old: Map<'a>, new: Map<'a>) -> Result<(), Damaged> {
-        let (old, new) = (entries(old)?, entries(new)?);
+    /// Compares them by key, and says whether they differ in their order alone.
+    fn maps(&mut self, old: Map<'a>, map: Map<'a>) -> Result<bool, Damaged> {
+        let (old, new, before) = (entries(old)?, entries(map)?, self.found.len());
         let mut unmatched: HashMap<_, _> = old.iter().map(|(rank, _, old)| (rank, *old)).collect();
         for (rank, key, value) in &new {
             self.values(Turn::Key(*key), unmatched.remove(rank), Some(*value))?;
@@ -90,7 +103,8 @@ impl<'a> Comparison<'a> {
         for (_, key, value) in old.iter().filter(|(rank, ..)| unmatched.contains_key(rank)) {
             self.values(Turn::Key(*key), Some(*value), None)?;
         }
-        Ok(())
+        let is_reordered = !old.iter().map(|it| &it.0).eq(new.iter().map(|it| &it.0));
+        Ok(is_reordered && self.found.len() == before && (self.is_ordered)(map))
     }
 
     /// Compares them by position, and says whether they are of one length.
@@ -119,7 +133,7 @@ fn entries(mut map: Map<'_>) -> Result<Vec<(Vec<u8>, Value<'_>, Value<'_>)>, Dam
     let mut entries = Vec::new();
     while let Some(key) = map.next_key(Names::none())? {
         let mut rank = Vec::new();
-        push_key(&mut rank, key.value(), Collation::Plain, Names::none())?;
+        push_key(&mut rank, key.value(), &Collation::Plain, Names::none())?;
         entries.push((rank, key.value(), map.next_value()?));
     }
     Ok(entries)

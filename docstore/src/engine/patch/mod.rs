@@ -9,7 +9,7 @@ use super::path::FieldPath;
 use super::query::Filter;
 
 pub(super) use difference::changed_fields;
-pub(crate) use difference::differences;
+pub(crate) use difference::{Difference, differences, differences_with_order};
 pub(super) use program::Program;
 
 /// A patch as plain data. Its edits are made in order.

@@ -182,12 +182,24 @@ impl<'a> Instruction<'a> {
         !(self.reads() || matches!(self.edit, Edit::Unset | Edit::Erase))
     }
 
+    /// Whether it is for every element of a list. Those of another variant are then passed over.
+    fn is_in_list(&self) -> bool {
+        self.hops.contains(&Hop::ELEMENTS)
+    }
+
     fn reads(&self) -> bool {
         matches!(self.edit, Edit::Remove(_) | Edit::RemoveMatching { .. } | Edit::Rewrite(_))
     }
 
     fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {
         let [hop, rest @ ..] = hops else { return self.edit(node) };
+        if let Step::Variant(name) = &hop.step {
+            return match node.read(|value, names| hop.is_variant(name, value, names))?? {
+                true => self.follow(node, rest),
+                false if !self.creates() || self.is_in_list() => Ok(()),
+                false => Err(self.wrong_kind(node, "goes through", &format!("the variant {name}"))),
+            };
+        }
         let removes = rest.is_empty()
             && matches!((self.edit, self.is_field), (Edit::Erase, _) | (Edit::Unset, false));
         node.unfold()?;
@@ -274,8 +286,8 @@ impl<'a> Instruction<'a> {
             }
             (Edit::Append(value), Node::List(elements)) => elements.push(Node::of(value.value()?)),
             (Edit::Remove(value), Node::List(elements)) => {
-                let unwanted = key_of(&Node::of(value.value()?), self.collation)?;
-                let keys = elements.iter().map(|element| key_of(element, self.collation));
+                let unwanted = key_of(&Node::of(value.value()?), &self.collation)?;
+                let keys = elements.iter().map(|element| key_of(element, &self.collation));
                 let mut keys = keys.collect::<Result<Vec<_>, _>>()?.into_iter();
                 elements.retain(|_| keys.next().as_ref() != Some(&unwanted));
             }
@@ -297,10 +309,12 @@ impl<'a> Instruction<'a> {
     /// Null counts as zero.
     fn add(&self, node: &Node<'_>, amount: &Literal, subtract: bool) -> Result<Node<'a>, Failure> {
         let mut sum = Sum::default();
-        if !node.read(|value, _| value.is_null() || sum.add(value, false))? {
+        if !node
+            .read(|value, names| value.is_null() || sum.add_as(value, self.shape, names, false))?
+        {
             return Err(self.wrong_kind(node, "holds", "a number"));
         }
-        if !sum.add(amount.value()?, subtract) {
+        if !sum.add_as(amount.value()?, self.shape, Names::none(), subtract) {
             let path = self.path;
             return Err(Failure::Misfit(format!(
                 "the amount for `{path}`, {amount:?}, is not a number"
@@ -323,7 +337,7 @@ impl<'a> Instruction<'a> {
     }
 }
 
-fn key_of(node: &Node<'_>, collation: Collation) -> Result<Vec<u8>, Damaged> {
+fn key_of(node: &Node<'_>, collation: &Collation) -> Result<Vec<u8>, Damaged> {
     let mut key = Vec::new();
     node.read(|value, names| push_key(&mut key, value, collation, names))??;
     Ok(key)
@@ -331,13 +345,13 @@ fn key_of(node: &Node<'_>, collation: Collation) -> Result<Vec<u8>, Damaged> {
 
 /// The entry that a path's step finds, as it would in a filter.
 fn position(entries: &[(Node<'_>, Node<'_>)], key: Value<'_>) -> Result<Option<usize>, Damaged> {
-    let wanted = key_of(&Node::of(key), Collation::Plain)?;
+    let wanted = key_of(&Node::of(key), &Collation::Plain)?;
     for (place, (other, _)) in entries.iter().enumerate() {
         let is_same = match key {
             Value::Text(name) => {
                 other.read(|other, _| other.is_named(&String::from_utf8_lossy(name)))?
             }
-            _ => key_of(other, Collation::Plain)? == wanted,
+            _ => key_of(other, &Collation::Plain)? == wanted,
         };
         if is_same {
             return Ok(Some(place));
@@ -353,11 +367,11 @@ fn merge<'a>(
     let places = entries
         .iter()
         .enumerate()
-        .map(|(place, (key, _))| Ok((key_of(key, Collation::Plain)?, place)));
+        .map(|(place, (key, _))| Ok((key_of(key, &Collation::Plain)?, place)));
     let mut places: HashMap<_, _> = places.collect::<Result<_, Damaged>>()?;
     for (key, value) in pairs {
         let (key, value) = (Node::of(key.value()?), Node::of(value.value()?));
-        match *places.entry(key_of(&key, Collation::Plain)?).or_insert(entries.len()) {
+        match *places.entry(key_of(&key, &Collation::Plain)?).or_insert(entries.len()) {
             place if place < entries.len() => entries[place].1 = value,
             _ => entries.push((key, value)),
         }

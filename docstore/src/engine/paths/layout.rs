@@ -72,7 +72,7 @@ pub(super) fn node_key(parent: u32, key: Value<'_>, names: &Names) -> Result<Vec
     let key = spelled.as_ref().map_or(key, |text| Value::Text(text.as_bytes()));
     let mut out = children(parent);
     let start = out.len();
-    push_key(&mut out, key, Collation::Plain, names)?;
+    push_key(&mut out, key, &Collation::Plain, names)?;
     key::shorten(&mut out, start);
     Ok(out)
 }

@@ -32,7 +32,8 @@ pub(in crate::engine) fn lookup(
     let inside =
         roots.find_map(|(at, root)| Some((at, selector.steps.strip_prefix(&root.steps[..])?)));
     // The index holds what is stored, as plain values.
-    let is_plain = |hop: &Hop| hop.default.is_none() && !matches!(hop.step, Step::Key(_));
+    let is_plain =
+        |hop: &Hop| hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_));
     let inside = inside.filter(|(_, steps)| {
         steps.iter().all(is_plain) && selector.collation == Collation::Plain && !selector.is_id
     });

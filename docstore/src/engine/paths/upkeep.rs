@@ -191,7 +191,7 @@ impl<'a> Upkeep<'a> {
         match value {
             Value::List(_) => out.extend(LIST_KEY),
             Value::Map(_) => out.extend(MAP_KEY),
-            _ => push_key(out, value, Collation::Plain, &self.collection.names)?,
+            _ => push_key(out, value, &Collation::Plain, &self.collection.names)?,
         }
         key::shorten(out, start);
         if walk.is_new { &mut self.added } else { &mut self.removed }.push(out, walk.id)

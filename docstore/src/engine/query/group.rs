@@ -146,7 +146,7 @@ impl<'q> Groups<'q> {
         self.scratch.clear();
         for (selector, may_be_null) in &self.keys {
             let pushed = selector.single(&doc, false, |value| {
-                let pushed = push_key(&mut self.scratch, value, selector.collation, doc.names);
+                let pushed = push_key(&mut self.scratch, value, &selector.collation, doc.names);
                 pushed.map(|()| *may_be_null || !value.is_null())
             });
             match pushed.and_then(Option::transpose).map_err(damaged)? {
@@ -170,7 +170,7 @@ impl<'q> Groups<'q> {
         {
             running.count += 1;
             if measure.function != Function::Count {
-                let (mut outcome, collation, names) = (Ok(()), selector.collation, doc.names);
+                let (mut outcome, collation, names) = (Ok(()), &selector.collation, doc.names);
                 let visited = selector.any(&doc, false, &mut |value| {
                     let sample = Sample { value, collation, names, id };
                     outcome = measure.add(running, sample, collection, &mut self.scratch);
@@ -204,7 +204,7 @@ impl<'q> Groups<'q> {
             self.scratch.clear();
             for (found, value) in chosen() {
                 let value = value.value().map_err(damaged)?;
-                push_key(&mut self.scratch, value, found.selector.collation, Names::none())
+                push_key(&mut self.scratch, value, &found.selector.collation, Names::none())
                     .map_err(damaged)?;
             }
             let spell = || Ok(chosen().map(|(_, value)| value.clone()).collect());
@@ -229,7 +229,7 @@ impl<'q> Groups<'q> {
                     for (_, value) in
                         found.iter().flat_map(|found| &found.values[start.max(next).min(end)..end])
                     {
-                        let (collation, names) = (selector.collation, Names::none());
+                        let (collation, names) = (&selector.collation, Names::none());
                         let sample =
                             Sample { value: value.value().map_err(damaged)?, collation, names, id };
                         measure.add(running, sample, collection, &mut self.scratch)?;

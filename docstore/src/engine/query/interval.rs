@@ -3,7 +3,7 @@
 use std::ops::Bound;
 
 use crate::engine::codec::{Damaged, Literal, Names};
-use crate::engine::document::{Collation, push_key};
+use crate::engine::document::{Collation, push_key, push_variant_start};
 use crate::storage::key::{self, successor};
 
 #[derive(Clone)]
@@ -35,7 +35,7 @@ impl Interval {
 pub(super) struct KeySet(pub(super) Vec<Interval>);
 
 impl KeySet {
-    pub(super) fn one_of(values: &[Literal], collation: Collation) -> Result<Self, Damaged> {
+    pub(super) fn one_of(values: &[Literal], collation: &Collation) -> Result<Self, Damaged> {
         let point = |value| key_of(value, collation).map(Interval::Point);
         let mut points = values.iter().map(point).collect::<Result<Vec<_>, _>>()?;
         points.sort_unstable_by(|a, b| a.start().cmp(b.start()));
@@ -46,7 +46,7 @@ impl KeySet {
     pub(super) fn range(
         low: &Bound<Literal>,
         high: &Bound<Literal>,
-        collation: Collation,
+        collation: &Collation,
     ) -> Result<Self, Damaged> {
         let mut set = Self::not_null();
         for (bound, is_low) in [(low, true), (high, false)] {
@@ -74,6 +74,16 @@ impl KeySet {
         let mut start = vec![key::TEXT];
         key::push_escaped(&mut start, prefix.as_bytes());
         Self::span(start.clone(), after(start))
+    }
+
+    /// The values of the variant at this position. An empty variant has only one.
+    pub(super) fn of_variant(rank: usize, is_empty: bool) -> Self {
+        let mut start = Vec::new();
+        push_variant_start(&mut start, rank);
+        match is_empty {
+            true => Self(vec![Interval::Point([start, vec![key::END]].concat())]),
+            false => Self::span(start.clone(), after(start)),
+        }
     }
 
     fn span(start: Vec<u8>, end: Vec<u8>) -> Self {
@@ -135,7 +145,7 @@ impl KeySet {
     }
 }
 
-fn key_of(value: &Literal, collation: Collation) -> Result<Vec<u8>, Damaged> {
+fn key_of(value: &Literal, collation: &Collation) -> Result<Vec<u8>, Damaged> {
     let mut out = Vec::with_capacity(32);
     push_key(&mut out, value.value()?, collation, Names::none())?;
     Ok(out)

@@ -31,14 +31,14 @@ impl<'v> Lookup<'v> {
         let found = view.collection.resolve(path).ok().filter(|found| !found.each)?;
         let index = view.collection.indexes.iter().find(|index| {
             matches!(&index.columns[..], [column] if column.selector == found.selector && !column.each)
-                && index.unique
                 && index.is_current()
+                && index.claims_values()
                 && !(index.is_retired || index.seen.has_list(0))
         })?;
         // Any number of documents may have a null.
         let (literal, mut value) =
             (value.value().ok().filter(|it| !it.is_null())?, Vec::with_capacity(32));
-        push_key(&mut value, literal, found.selector.collation, Names::none()).ok()?;
+        push_key(&mut value, literal, &found.selector.collation, Names::none()).ok()?;
         key::shorten(&mut value, 0);
         Some(Self { index, value })
     }

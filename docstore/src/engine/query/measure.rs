@@ -23,7 +23,8 @@ pub(crate) enum Function {
     Count,
     /// As a number of this shape.
     Sum(Shape),
-    Average,
+    /// As a decimal if this shape is one, and otherwise as a float.
+    Average(Shape),
     /// The value that compares so with all others.
     Extreme(Ordering),
 }
@@ -48,7 +49,7 @@ struct Extreme {
 /// One value of one document.
 pub(super) struct Sample<'a> {
     pub(super) value: Value<'a>,
-    pub(super) collation: Collation,
+    pub(super) collation: &'a Collation,
     pub(super) names: &'a Names,
     pub(super) id: &'a [u8],
 }
@@ -78,7 +79,7 @@ impl Measure {
                         Some(Box::new(Extreme { key: key.clone(), id: id.to_vec(), value }));
                 }
             }
-            _ if running.sum.add(value, false) => {}
+            _ if running.sum.add_as(value, terms(collation), names, false) => {}
             _ => {
                 let (id, value, path) =
                     (collection.id_text(id), describe(value, names), &self.path);
@@ -91,23 +92,36 @@ impl Measure {
 
     pub(super) fn finish(&self, running: Running, collection: &Collection) -> Result<Literal> {
         let path = &self.path;
+        let unfit = |unfit| match unfit {
+            Unfit::Overflow(name) => Error::Overflow {
+                collection: collection.name().to_owned(),
+                id: None,
+                reason: format!(
+                    "the sum of `{path}` does not fit {name}; it can be summed \
+                     `.stored_as::<f64>()`, and an integer field `.stored_as::<i128>()`"
+                ),
+            },
+            Unfit::NotAnInteger => collection.bad_query(format!(
+                "`{path}` holds floats or decimals, so its sum is not an integer; write \
+                 `.stored_as::<f64>()`"
+            )),
+        };
         Ok(match &self.function {
             Function::Count => Literal::of(&running.count).expect("a number can be encoded"),
-            Function::Average => Literal::of(&running.sum.mean()).expect("a number can be encoded"),
             Function::Extreme(_) => running.extreme.map_or_else(Literal::null, |found| found.value),
-            Function::Sum(shape) => running.sum.as_shape(shape).map_err(|unfit| match unfit {
-                Unfit::Overflow(name) => Error::Overflow {
-                    collection: collection.name().to_owned(),
-                    id: None,
-                    reason: format!(
-                        "the sum of `{path}` does not fit {name}; an integer field can be summed \
-                         `.stored_as::<i128>()` or `.stored_as::<f64>()`"
-                    ),
-                },
-                Unfit::NotAnInteger => collection.bad_query(format!(
-                    "`{path}` holds floats, so its sum is not an integer; write `.stored_as::<f64>()`"
-                )),
-            })?,
+            Function::Average(shape) => running.sum.mean(shape).map_err(unfit)?,
+            Function::Sum(shape) => {
+                // The app's type for a decimal is that of the field.
+                let field = collection.resolve(path).map_or(shape, |it| it.shape.innermost());
+                let shape = if shape.is_decimal() && field.is_decimal() { field } else { shape };
+                running.sum.as_shape(shape).map_err(unfit)?
+            }
         })
     }
+}
+
+/// A shape of the numbers that have this collation.
+#[inline]
+fn terms(collation: &Collation) -> &'static Shape {
+    if matches!(collation, Collation::Decimal) { &Shape::BigDecimal } else { &Shape::Any }
 }

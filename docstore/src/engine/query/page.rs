@@ -13,7 +13,9 @@ use super::planner::Wants;
 use super::request::{Request, Window};
 use super::rows::Prepared;
 use super::sorter::Position;
+use crate::engine::catalog::Collection;
 use crate::engine::codec::{Damaged, push_part, take_part};
+use crate::engine::document::Collation;
 use crate::engine::search::Statistics;
 use crate::engine::view::View;
 use crate::error::{Error, Result};
@@ -34,8 +36,7 @@ pub(crate) fn page(
         let reason = "`page` needs a size of at least 1, and a query without `skip` and `limit`";
         return Err(collection.bad_query(reason.to_owned()));
     }
-    let query = serde_json::to_vec(&(collection.name(), request)).expect("a request is plain data");
-    let query = digest(&query);
+    let query = query_digest(collection, request);
     let window = Window { skip: 0, limit: Some(size.saturating_add(1)) };
     let mut prepared = Prepared::new(view, request, Wants { order: true, most: window.limit })?;
     let after = cursor.map(|cursor| resume(&mut prepared, cursor, query)).transpose().map_err(
@@ -55,6 +56,18 @@ pub(crate) fn page(
         }
     }
     Ok(None)
+}
+
+/// A cursor holds keys, so it is good only while the sorted fields are given the same ones.
+fn query_digest(collection: &Collection, request: &Request) -> [u8; DIGEST_LEN] {
+    use Collation::{Address, Decimal, Tree, Version};
+    let mut bytes = serde_json::to_vec(&(collection.name(), request)).expect("it is plain data");
+    for sorted in request.sort.iter().filter_map(|sort| collection.resolve(&sort.path).ok()) {
+        if let collation @ (Address | Decimal | Tree(_) | Version) = sorted.selector.collation {
+            bytes.extend(serde_json::to_vec(&collation).expect("it is plain data"));
+        }
+    }
+    digest(&bytes)
 }
 
 fn digest(bytes: &[u8]) -> [u8; DIGEST_LEN] {

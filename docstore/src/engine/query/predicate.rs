@@ -8,7 +8,9 @@ use super::interval::KeySet;
 use super::request::{Condition, Filter, Test};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Damaged, Literal, Value};
-use crate::engine::document::{Collation, Conformer, Doc, Resolved, Selector, push_key};
+use crate::engine::document::{
+    Collation, Conformer, Doc, Resolved, Selector, Types, find_variant, push_key,
+};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::schema::{Schema, Shape};
 use crate::engine::text::fold_case;
@@ -117,6 +119,9 @@ impl Predicate {
             },
             Filter::Not(inner) => (Self::Not(Box::new(compile(inner)?)), None),
             Filter::Condition(condition) => {
+                if let Some(predicate) = Self::of_variant(condition, collection, start) {
+                    return Ok(predicate);
+                }
                 let resolved = resolve(&condition.path)?;
                 let predicate = match condition.path.is_loose {
                     true => Self::of_loose(condition, resolved, &collection.schema)?,
@@ -143,6 +148,38 @@ impl Predicate {
         }
     }
 
+    /// A test for a variant is made as one for a value behind that variant's step. This gives a test
+    /// of the enum's own value instead, where an index can serve that or the variant is stored as null.
+    fn of_variant(
+        Condition { path, test }: &Condition,
+        collection @ Collection { schema, names, .. }: &Collection,
+        start: Option<&Shape>,
+    ) -> Option<Self> {
+        let ([before @ .., Step::Variant(name)], Test::NotNull) = (&path.steps[..], test) else {
+            return None;
+        };
+        let whole =
+            Resolved::new(&FieldPath::default().then(before.to_vec()), start, schema, names);
+        let Resolved { selector, each, shape, .. } = whole.ok()?;
+        let (found, owner, variant) = find_variant(shape.innermost(), name, &schema.types)?;
+        let each = each || matches!(shape.required(), Shape::List(_));
+        let mut columns = collection.indexes.iter().flat_map(|index| &index.columns);
+        let keys = if found != shape.innermost() {
+            return None;
+        } else if variant.serde.untagged && variant.shape == Shape::Unit {
+            KeySet::one_of(&[Literal::null()], &Collation::Plain).ok()?
+        } else if columns.any(|column| column.selector == selector && column.each == each) {
+            let rank = owner.fields.iter().position(|other| other.name == variant.name)?;
+            KeySet::of_variant(
+                rank,
+                Types { types: &schema.types, names }.is_empty_variant(variant),
+            )
+        } else {
+            return None;
+        };
+        Some(Self::Keys(KeyTest { selector, each, keys, naturals: None }))
+    }
+
     /// The operands are JSON, and a list passes if it does so itself or by an element.
     fn of_loose(
         Condition { path, test }: &Condition,
@@ -160,8 +197,16 @@ impl Predicate {
             }
             test => test.clone(),
         };
+        let is_list = |bound: &Bound<Literal>| {
+            matches!(bound, Bound::Included(it) | Bound::Excluded(it)
+                if matches!(it.value(), Ok(Value::List(_))))
+        };
+        let is_whole = match (&test, shape.required()) {
+            (Test::Range(low, high), Shape::Tuple(_)) => is_list(low) || is_list(high),
+            (test, _) => matches!(test, Test::NotNull),
+        };
         let spreads = matches!(shape.required(), Shape::Any | Shape::List(_) | Shape::Tuple(_))
-            && !(resolved.each || path.steps.is_empty() || matches!(test, Test::NotNull));
+            && !(resolved.each || path.steps.is_empty() || is_whole);
         let mut lists = if let Test::OneOf(values) = &test { values.clone() } else { Vec::new() };
         lists.retain(|value| spreads && matches!(value.value(), Ok(Value::List(_))));
         let of =
@@ -178,8 +223,8 @@ impl Predicate {
     fn of_condition(condition: &Condition, resolved: Resolved<'_>) -> Result<Self, String> {
         let (Condition { path, test }, Resolved { mut selector, each, .. }) = (condition, resolved);
         let keys = match test {
-            Test::OneOf(values) => KeySet::one_of(values, selector.collation),
-            Test::Range(low, high) => KeySet::range(low, high, selector.collation),
+            Test::OneOf(values) => KeySet::one_of(values, &selector.collation),
+            Test::Range(low, high) => KeySet::range(low, high, &selector.collation),
             Test::NotNull => Ok(KeySet::not_null()),
             Test::StartsWith(prefix) if path.ignore_case => {
                 selector.collation = Collation::Caseless;
@@ -283,7 +328,7 @@ impl KeyTest {
     #[inline(never)]
     fn passes(&self, value: Value<'_>, doc: &Doc<'_>, key: &mut Vec<u8>) -> Result<bool, Damaged> {
         key.clear();
-        push_key(key, value, self.selector.collation, doc.names)?;
+        push_key(key, value, &self.selector.collation, doc.names)?;
         Ok(self.keys.contains(key))
     }
 }

@@ -289,7 +289,7 @@ fn by_index(
 
     let is_whole = route.equal + usize::from(last.is_some()) == index.columns.len();
     let starting_with = |values: Vec<u8>, has_null: bool| {
-        let claimed = index.unique && is_whole && !has_null;
+        let claimed = index.claims_values() && is_whole && !has_null;
         if claimed { KeyRange::One(values) } else { KeyRange::prefix(values) }
     };
     let joined = |key: &[u8]| [&prefix, key].concat();
@@ -303,7 +303,7 @@ fn by_index(
         })),
     };
     route.legs = vec![Leg { via: Via::Index(position), ranges, except: Vec::new() }];
-    (route.prefix, route.claims) = (prefix, index.unique && !has_null);
+    (route.prefix, route.claims) = (prefix, index.claims_values() && !has_null);
     let gives_order = choose_order(&mut route, index, order);
     (gives_order || !route.used.is_empty()).then_some(route)
 }

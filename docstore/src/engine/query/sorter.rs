@@ -43,7 +43,7 @@ impl SortKey {
         let start = out.len();
         self.selector.any(doc, self.each, &mut |value| {
             let next = out.len();
-            push_key(out, value, self.selector.collation, doc.names)?;
+            push_key(out, value, &self.selector.collation, doc.names)?;
             if next > start && (out[next..] < out[start..next]) != self.descending {
                 out.drain(start..next);
             } else if next > start {

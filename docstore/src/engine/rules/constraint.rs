@@ -4,8 +4,8 @@ use regex::bytes::Regex;
 
 use super::walk::Place;
 use crate::engine::codec::{Damaged, Literal, Names, Value};
-use crate::engine::document::{Collation, nanoseconds, push_key};
-use crate::engine::schema::Shape;
+use crate::engine::document::{Collation, Decimal, Times, duration, nanoseconds, push_key, uuid};
+use crate::engine::schema::{Comparison, Shape};
 use crate::id::Id;
 use crate::violation::Violations;
 
@@ -21,6 +21,8 @@ pub(super) struct Bound {
     key: Vec<u8>,
     /// The key of the nearest `f32`. The `f32` that is written 0.1 lies above 0.1.
     narrow_key: Vec<u8>,
+    /// What a decimal field's values are compared with.
+    decimal_order: Vec<u8>,
 }
 
 impl Constraint {
@@ -34,13 +36,13 @@ impl Constraint {
     pub(super) fn check(
         &self,
         value: Value<'_>,
-        collation: Collation,
+        shape: &Shape,
         names: &Names,
         place: &mut Place<'_>,
         found: &mut Violations,
     ) -> Result<(), Damaged> {
         let fault = match (self, value) {
-            (Self::Nonzero, _) => is_zero(value, collation, names).then(|| not_zero(value)),
+            (Self::Nonzero, _) => is_zero(value, shape, names).then(|| not_zero(value, shape)),
             (_, Value::Null(_)) => None,
             (Self::Length(min, max), _) => match length(value, names)? {
                 Some((len, _)) if (min.unwrap_or(0)..=max.unwrap_or(u64::MAX)).contains(&len) => {
@@ -54,10 +56,10 @@ impl Constraint {
             },
             (_, Value::List(list)) => {
                 return place.each_element(list, &mut |element, place| {
-                    self.check(element, collation, names, place, found)
+                    self.check(element, shape, names, place, found)
                 });
             }
-            (Self::Range(min, max), _) => (!is_within(value, min, max)).then(|| {
+            (Self::Range(min, max), _) => (!is_within(value, shape, names, min, max)).then(|| {
                 let [min, max] = [min, max].map(|bound| bound.as_ref().map(|bound| &bound.text));
                 format!("must be {}", span(min, max))
             }),
@@ -80,7 +82,8 @@ impl Bound {
         };
         let key = number_key(exact.ok()?.value().ok()?)?;
         let narrow_key = number_key(Value::F32(text.parse().ok()?))?;
-        Some(Self { text: text.to_owned(), key, narrow_key })
+        let decimal_order = Decimal::parse(text.as_bytes())?.order();
+        Some(Self { text: text.to_owned(), key, narrow_key, decimal_order })
     }
 
     fn key_for(&self, value: Value<'_>) -> &[u8] {
@@ -98,10 +101,24 @@ fn number_key(value: Value<'_>) -> Option<Vec<u8>> {
         _ => false,
     };
     let mut key = Vec::new();
-    (is_number && push_key(&mut key, value, Collation::Plain, Names::none()).is_ok()).then_some(key)
+    (is_number && push_key(&mut key, value, &Collation::Plain, Names::none()).is_ok())
+        .then_some(key)
 }
 
-fn is_within(value: Value<'_>, min: &Option<Bound>, max: &Option<Bound>) -> bool {
+fn is_within(
+    value: Value<'_>,
+    shape: &Shape,
+    names: &Names,
+    min: &Option<Bound>,
+    max: &Option<Bound>,
+) -> bool {
+    // The rule holds for each element, and those of a tuple may be decimals and other numbers.
+    if shape.has_decimal() {
+        return Decimal::of(value, names).map(|number| number.order()).is_some_and(|order| {
+            min.as_ref().is_none_or(|min| min.decimal_order <= order)
+                && max.as_ref().is_none_or(|max| order <= max.decimal_order)
+        });
+    }
     number_key(value).is_some_and(|key| {
         min.as_ref().is_none_or(|min| min.key_for(value) <= &key[..])
             && max.as_ref().is_none_or(|max| &key[..] <= max.key_for(value))
@@ -149,28 +166,36 @@ fn length(value: Value<'_>, names: &Names) -> Result<Option<(u64, [&'static str;
 }
 
 /// Whether this is what `Default::default()` gives, for the types that `has_zero` admits.
-pub(crate) fn is_zero(value: Value<'_>, collation: Collation, names: &Names) -> bool {
-    match (value, collation) {
+pub(crate) fn is_zero(value: Value<'_>, shape: &Shape, names: &Names) -> bool {
+    match (value, shape.required()) {
         (Value::Null(_) | Value::Bool(false) | Value::Unsigned(0), _) => true,
-        (_, Collation::Time) => nanoseconds(value, names) == Some(0),
-        (Value::Text(text), Collation::Id) => {
+        (_, Shape::Time) => nanoseconds(value, names, Times::Instants) == Some(0),
+        (Value::Text([]), _) => true,
+        (_, shape) if shape.is_decimal() => {
+            Decimal::of(value, names).is_some_and(|it| it.is_zero())
+        }
+        // 1970-01-01 is a date like any other.
+        (Value::Text(text), Shape::Compared(Comparison::Time)) => duration(text) == Some(0),
+        (Value::Text(text), Shape::Compared(Comparison::Uuid)) => uuid(text) == Some(0),
+        (Value::Text(text), Shape::Id) => {
             str::from_utf8(text).ok().and_then(Id::parse).is_some_and(|id| id.is_unset())
         }
         (Value::Id(bytes), _) => Id::from_bytes(*bytes).is_unset(),
         (Value::F32(number), _) => number == 0.0,
         (Value::F64(number), _) => number == 0.0,
-        (Value::Text(bytes) | Value::Bytes(bytes), _) => bytes.is_empty(),
+        (Value::Bytes(bytes), _) => bytes.is_empty(),
         (Value::List(list), _) => list.is_empty(),
         (Value::Map(map), _) => map.is_empty(),
         _ => false,
     }
 }
 
-fn not_zero(value: Value<'_>) -> String {
+fn not_zero(value: Value<'_>, shape: &Shape) -> String {
     let message = match value {
         Value::Bool(_) => "must be true",
         Value::Unsigned(_) | Value::F32(_) | Value::F64(_) => "must not be zero",
         Value::Text([]) | Value::Bytes(_) | Value::List(_) => "must not be empty",
+        Value::Text(_) if shape.required().is_decimal() => "must not be zero",
         Value::Map(map) if map.is_empty() => "must not be empty",
         _ => "must be set",
     };
@@ -182,6 +207,6 @@ pub(super) fn has_zero(shape: &Shape) -> bool {
 }
 
 pub(super) fn has_length(shape: &Shape) -> bool {
-    use Shape::{Any, Bytes, List, Map, Text};
-    matches!(shape.required(), Any | Text | Bytes | List(_) | Map(..))
+    use Shape::{Any, Bytes, List, Map};
+    matches!(shape.required(), Any | Bytes | List(_) | Map(..)) || shape.required().is_text()
 }

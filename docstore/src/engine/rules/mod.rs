@@ -14,8 +14,8 @@ use self::constraint::{Constraint, has_zero};
 pub(super) use self::reference::Reference;
 use self::walk::{Place, Route};
 use super::codec::{Damaged, Literal, Names, Value};
-use super::document::{Collation, Doc, Resolved};
-use super::path::FieldPath;
+use super::document::{Doc, Resolved};
+use super::path::{FieldPath, Step};
 use super::schema::{FieldRule, Filler, Rule, Schema, Shape};
 use crate::violation::Violations;
 
@@ -26,7 +26,7 @@ pub(super) struct Rules {
 
 struct Compiled {
     route: Route,
-    collation: Collation,
+    shape: Shape,
     may_be_absent: bool,
     action: Action,
 }
@@ -60,7 +60,7 @@ impl Rules {
     pub(super) fn check(&self, doc: &Doc<'_>, found: &mut Violations) -> Result<(), Damaged> {
         self.each(doc, &mut |rule, value, place| match &rule.action {
             Action::Check(constraint) => {
-                constraint.check(value, rule.collation, doc.names, place, found)
+                constraint.check(value, &rule.shape, doc.names, place, found)
             }
             _ => Ok(()),
         })
@@ -75,7 +75,7 @@ impl Rules {
         let mut found = Vec::new();
         self.each(doc, &mut |rule, value, place| {
             if let Action::Fill { filler, only_null } = &rule.action
-                && (value.is_null() || !only_null && is_zero(value, rule.collation, doc.names))
+                && (value.is_null() || !only_null && is_zero(value, &rule.shape, doc.names))
             {
                 found.push((place.path(), filler.value(now)));
             }
@@ -133,7 +133,7 @@ fn compile(declared: &FieldRule, schema: &Schema, names: &Names) -> Result<Compi
         Rule::Length { .. } if !constraint::has_length(shape) => {
             return misfit("length", "text, a list or a map");
         }
-        Rule::Range { .. } if !shape.holds_only(Shape::is_number) => {
+        Rule::Range { .. } if !shape.holds_only(|it| it.is_number() || it.is_decimal()) => {
             return misfit("range", "a number");
         }
         Rule::Pattern(_) if !shape.holds_only(Shape::is_text) => {
@@ -154,18 +154,16 @@ fn compile(declared: &FieldRule, schema: &Schema, names: &Names) -> Result<Compi
             filler: default.filler.clone(),
             only_null: matches!(shape, Shape::Option(_)),
         },
-        Rule::Again { depth, .. } if *depth >= path.steps.len() => {
+        Rule::Again { depth, .. }
+            if path.steps.iter().skip(*depth).all(|it| matches!(it, Step::Variant(_))) =>
+        {
             return Err(format!("the rules at `{path}` repeat without end"));
         }
         Rule::Again { rules, depth } => Action::Again { rules: rules.clone(), depth: *depth },
     };
     Ok(Compiled {
         route: Route::new(path, &resolved),
-        // That of a list is for its elements.
-        collation: match shape.required() {
-            Shape::List(_) => Collation::Plain,
-            _ => resolved.selector.collation,
-        },
+        shape: shape.clone(),
         may_be_absent: *may_be_absent,
         action,
     })

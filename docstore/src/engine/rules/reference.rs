@@ -15,6 +15,8 @@ pub(in crate::engine) struct Reference {
     /// Whether an id can give way to null. If not, it is an element that must leave its list.
     pub(in crate::engine) takes_null: bool,
     route: Route,
+    /// That of one id.
+    shape: Shape,
 }
 
 impl Reference {
@@ -45,6 +47,7 @@ impl Reference {
             selector: field.selector,
             takes_null,
             route: Route::new(&to_ids, &ids),
+            shape: ids.shape.clone(),
         })
     }
 
@@ -55,7 +58,7 @@ impl Reference {
         visit: &mut dyn FnMut(Value<'_>, &dyn Fn() -> FieldPath),
     ) -> Result<(), Damaged> {
         self.route.walk(0, doc, Value::Map(doc.fields), &mut Place::default(), &mut |id, place| {
-            if !is_zero(id, self.selector.collation, doc.names) {
+            if !is_zero(id, &self.shape, doc.names) {
                 visit(id, &|| place.path());
             }
             Ok(())

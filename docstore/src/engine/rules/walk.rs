@@ -56,7 +56,8 @@ fn follow<'r>(
         &mut |value: Value<'_>, place: &mut Place<'r>| follow(rest, doc, value, place, visit);
     match (&hop.step, value) {
         (Step::Elements {}, Value::List(list)) => place.each_element(list, onward),
-        (Step::Name(_), Value::Map(_)) => {
+        (Step::Variant(name), _) if hop.is_variant(name, value, doc.names)? => onward(value, place),
+        (Step::Name(_), Value::Map(_)) | (Step::Position(_), Value::List(_)) => {
             let field = hop.take(value, doc.names)?.ok_or(Damaged)?;
             place.inside(Turn::Field(&hop.step), field, onward)
         }

@@ -5,7 +5,9 @@
 //! renaming or moving one changes nothing. The serde form of these types is part of the file format.
 
 mod model;
+mod reading;
 mod shape;
+mod tree;
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -14,8 +16,11 @@ use serde::{Deserialize, Serialize};
 
 pub use self::model::{DefaultValue, FieldRule, ManagedFields, OnDelete, ReferenceSchema, Rule};
 pub(crate) use self::model::{Filler, TimeForm};
-pub use self::shape::{FieldSchema, Shape, TypeSchema};
-pub(crate) use self::shape::{Initial, Serde, TUPLE_LIMIT};
+pub(crate) use self::reading::{Codes, Findings, Outline, Serde};
+pub use self::shape::{Comparison, FieldSchema, Shape, TypeSchema};
+pub(crate) use self::shape::{Initial, Representation, TUPLE_LIMIT};
+pub(crate) use self::tree::TypeTree;
+use super::codec::IdField;
 use super::path::FieldPath;
 
 /// The description of one collection.
@@ -71,6 +76,7 @@ impl Schema {
                 field: id_field.to_owned(),
                 kind: IdKind::Any,
                 generator: Some(generator),
+                is_in_variant: false,
             },
             indexes: Vec::new(),
             search: Vec::new(),
@@ -79,7 +85,7 @@ impl Schema {
             rules: Vec::new(),
             references: Vec::new(),
             feed: None,
-            types: vec![TypeSchema { is_enum: false, fields, open: true }],
+            types: vec![TypeSchema { fields, open: true, ..TypeSchema::default() }],
         }
     }
 
@@ -161,6 +167,18 @@ pub struct IdSchema {
     pub kind: IdKind,
     /// What fills in an unset id, or `None` under `noauto`.
     pub generator: Option<IdGenerator>,
+    /// The document is an enum that serde writes with the variant's fields one level down, and
+    /// the id among them. In JSON the id is at the top all the same.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_in_variant: bool,
+}
+
+impl IdSchema {
+    /// Where the app's type has the id.
+    #[inline]
+    pub(crate) fn place(&self) -> IdField<'_> {
+        IdField::new(&self.field, self.is_in_variant)
+    }
 }
 
 /// The type of an id.

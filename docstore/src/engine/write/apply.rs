@@ -47,9 +47,9 @@ impl Writer<'_> {
             return self.apply_unread(collection, changes, &mismatched);
         }
         for (index, (removed, added)) in collection.indexes.iter().zip(&edits) {
-            let clash = match index.is_current() {
+            let clash = match index.is_current() && !index.has_duplicates {
                 true => self.find_clash(index, added, removed)?,
-                false => self.find_clash_in_documents(collection, index, added, removed)?,
+                false => self.find_clash_by_search(collection, index, added, removed)?,
             };
             if let Some((entry, other)) = clash {
                 let change = changes.iter().find(|change| change.key == entry.id());

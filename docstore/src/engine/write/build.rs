@@ -34,6 +34,8 @@ impl Writer<'_> {
         for position in 0..collection.indexes.len() {
             if collection.indexes[position].table == UNBUILT {
                 collection.indexes[position].table = new_table()?;
+                collection.indexes[position].has_duplicates =
+                    self.keeps_duplicates(collection, &collection.indexes[position])?;
                 let seen = self.build_index(collection, &collection.indexes[position])?;
                 collection.indexes[position].seen = seen;
             }
@@ -52,6 +54,19 @@ impl Writer<'_> {
         Ok(())
     }
 
+    /// Whether a unique index that may hold duplicates has any.
+    fn keeps_duplicates(&self, collection: &Collection, index: &Index) -> Result<bool> {
+        let documents = self.transaction.table(collection.table);
+        match (index.unique && index.has_duplicates)
+            .then(|| clashes(collection, &documents, index, None))
+        {
+            None => Ok(false),
+            // The build deals with a malformed record.
+            Some(Err(Error::Corrupt { .. })) => Ok(true),
+            Some(found) => Ok(found?.is_some()),
+        }
+    }
+
     fn build_index(&mut self, collection: &Collection, index: &Index) -> Result<Seen> {
         self.transaction.open(index.table)?;
         let mut entries = Entries::default();
@@ -62,7 +77,10 @@ impl Writer<'_> {
                 entries.add(collection, index, key, record).map(|()| entries.size())
             })?;
             entries.sort();
-            if let Some((entry, other)) = self.find_clash(index, &entries, &Entries::default())? {
+            if index.claims_values()
+                && let Some((entry, other)) =
+                    self.find_clash(index, &entries, &Entries::default())?
+            {
                 let documents = self.transaction.table(collection.table);
                 let record = documents.get(entry.id())?;
                 let record = record.as_deref().unwrap_or_default();

@@ -97,8 +97,7 @@ impl Writer<'_> {
                     violations.0,
                 ));
             }
-            let replaced = before.filter(|_| mode != Mode::Edit);
-            let carried = replaced.map_or(Ok(None), |old| with_retired(collection, old, &new));
+            let carried = before.map_or(Ok(None), |old| with_retired(collection, old, &new));
             let new = carried.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
             if let Some(growth) = growths.last_mut() {
                 growth.arrivals[0].record = Some(new.to_vec());

@@ -8,7 +8,7 @@ use super::writer::Writer;
 use crate::engine::attachments::{Content, Entry, content_key, entries};
 use crate::engine::catalog::{Collection, UNBUILT};
 use crate::engine::check::CheckReport;
-use crate::engine::evolve::renew_versions;
+use crate::engine::evolve::{indexes_to_renew, renew_versions};
 use crate::error::{Error, Result};
 
 /// What [`Db::repair`](crate::Db::repair) did.
@@ -47,7 +47,7 @@ pub(crate) fn repair(
         let outcome = write(&mut |writer| {
             writer.is_repairing = true;
             match place {
-                (Some(collection), Some(index)) => writer.rebuild(collection, index)?,
+                (Some(collection), Some(index)) => writer.rebuild(collection, index, false)?,
                 (Some(collection), None) => {
                     let collection = writer.open(collection)?;
                     writer.resume_sequence(&collection)?;
@@ -82,11 +82,12 @@ impl Writer<'_> {
     /// Rebuilds an outdated index. Like a repair, it leaves out the malformed records.
     pub(crate) fn renew_index(&mut self, collection: &str, index: &str) -> Result<()> {
         self.is_repairing = true;
-        let is_outdated = self.catalog.get(collection)?.outdated_indexes().any(|one| one == index);
-        if is_outdated { self.rebuild(collection, index) } else { Ok(()) }
+        let is_outdated = indexes_to_renew(self.catalog.get(collection)?).any(|one| one == index);
+        if is_outdated { self.rebuild(collection, index, true) } else { Ok(()) }
     }
 
-    fn rebuild(&mut self, collection: &str, index: &str) -> Result<()> {
+    /// Without `keeps_duplicates`, a unique index that has some is not rebuilt, and the error names them.
+    fn rebuild(&mut self, collection: &str, index: &str, keeps_duplicates: bool) -> Result<()> {
         let stored = self.catalog.get(collection)?;
         let mut collection = Collection::clone(stored);
         renew_versions(&mut collection);
@@ -94,6 +95,8 @@ impl Writer<'_> {
         for (new, old) in collection.indexes.iter_mut().zip(&stored.indexes) {
             if old.name != index {
                 new.clone_from(old);
+            } else {
+                new.has_duplicates &= keeps_duplicates;
             }
         }
         if stored.search.as_ref().is_some_and(|old| old.name != index) {

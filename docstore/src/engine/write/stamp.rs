@@ -4,12 +4,12 @@ use jiff::Timestamp;
 
 use super::batch::Mode;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Literal, Value};
-use crate::engine::document::{self, Collation, Doc, DocId};
+use crate::engine::codec::{Damaged, Literal, Names, Value};
+use crate::engine::document::{self, Doc, DocId, Times, nanoseconds};
 use crate::engine::patch::{Edit, Patch, Program};
 use crate::engine::path::{FieldPath, Step};
 use crate::engine::rules::is_zero;
-use crate::engine::schema::TimeForm;
+use crate::engine::schema::{Shape, TimeForm};
 use crate::error::{Error, Result};
 use crate::revision::Revision;
 use crate::violation::Violations;
@@ -77,7 +77,13 @@ impl<'c> Stamper<'c> {
         if let Some(name) = &managed.updated_at
             && !(is_import && time(Some(doc), name).map_err(damaged)?.is_some())
         {
-            set(name, TimeForm::Text.spell(self.now()));
+            // The copy that resolves a conflict may be of a later edit than the stored winner.
+            let earlier = [old, (self.mode == Mode::Resolve).then_some(doc)];
+            let mut now = self.now();
+            for version in earlier.into_iter().flatten() {
+                now = now.max(just_after(version.field(name).map_err(damaged)?, version.names));
+            }
+            set(name, TimeForm::Text.spell(now));
         }
         if let Some(name) = &managed.soft_delete
             && !matches!(self.mode, Mode::Edit | Mode::Import | Mode::Resolve)
@@ -111,6 +117,13 @@ impl<'c> Stamper<'c> {
     }
 }
 
+/// The next instant after a stored time, which may come from a clock that was ahead.
+fn just_after(time: Value<'_>, names: &Names) -> Timestamp {
+    let Some(stored) = nanoseconds(time, names, Times::Instants) else { return Timestamp::MIN };
+    let next = (stored + 1).clamp(0, Timestamp::MAX.as_nanosecond());
+    Timestamp::from_nanosecond(next).unwrap_or(Timestamp::MAX)
+}
+
 /// Whether the document has a value at the path, be it null.
 fn has(doc: &Doc<'_>, path: &FieldPath) -> bool {
     let step = |value, step: &Step| match (value, step) {
@@ -131,6 +144,6 @@ fn revision(doc: &Doc<'_>, name: &str) -> Result<Revision, Damaged> {
 fn time(doc: Option<Doc<'_>>, name: &str) -> Result<Option<Literal>, Damaged> {
     let Some(doc) = doc else { return Ok(None) };
     let value = doc.field(name)?;
-    let is_set = !is_zero(value, Collation::Time, doc.names);
+    let is_set = !is_zero(value, &Shape::Time, doc.names);
     is_set.then(|| Literal::copy_of(value, doc.names)).transpose()
 }

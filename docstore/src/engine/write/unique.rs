@@ -24,9 +24,10 @@ impl Writer<'_> {
         })
     }
 
-    /// The same for an outdated index, which cannot tell who has a value.
+    /// The same for an index in which a lookup does not tell who has a value: one that is outdated,
+    /// or has duplicates.
     #[cold]
-    pub(super) fn find_clash_in_documents<'e>(
+    pub(super) fn find_clash_by_search<'e>(
         &self,
         collection: &Arc<Collection>,
         index: &Index,
@@ -76,7 +77,7 @@ fn first_clash<'e>(
     holder: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
 ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
     let mut previous: Option<IndexEntry<'_>> = None;
-    for entry in added.iter().filter(|entry| entry.claims) {
+    for entry in added.iter().filter(|entry| entry.is_unique) {
         if let Some(other) = previous.filter(|other| other.values() == entry.values()) {
             return Ok(Some((entry, other.id().to_vec())));
         }

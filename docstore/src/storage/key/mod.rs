@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 pub(crate) use number::{push_float, push_integer, read_integer};
 pub(crate) use range::{KeyRange, successor};
 
-/// Ends a string, a list or a map.
+/// Ends a string, a list, a map or a variant.
 pub(crate) const END: u8 = 0x00;
 /// In a string, stands with the next byte for 0x00 or 0x01.
 const ESCAPE: u8 = 0x01;
@@ -22,11 +22,15 @@ pub(crate) const TRUE: u8 = 0x21;
 const NUMBER: u8 = 0x30;
 /// Followed by the number of nanoseconds.
 pub(crate) const TIME: u8 = 0x40;
+/// Followed, as a text is, by bytes that order a decimal, a version or an address.
+pub(crate) const PARSED: u8 = 0x48;
 pub(crate) const ID: u8 = 0x50;
 pub(crate) const TEXT: u8 = 0x60;
 pub(crate) const BYTES: u8 = 0x70;
 pub(crate) const LIST: u8 = 0x80;
 pub(crate) const MAP: u8 = 0x90;
+/// Followed by the key of a variant's position in its enum, that of its content, and `END`.
+pub(crate) const VARIANT: u8 = 0xA0;
 
 /// In an index, a longer key is cut to this length and followed by a digest of the whole.
 pub(crate) const PREFIX_LEN: usize = 128;
@@ -88,14 +92,14 @@ fn whole_len(bytes: &[u8]) -> Option<usize> {
         let rest = bytes.get(at..)?;
         let tag = *rest.first()?;
         at += match tag {
-            NULL | FALSE | TRUE | END | LIST | MAP => 1,
+            NULL | FALSE | TRUE | END | LIST | MAP | VARIANT => 1,
             ID => 17,
             TIME => 1 + number::len(&rest[1..])?,
-            TEXT | BYTES => 1 + rest.iter().position(|&byte| byte == END)?,
+            PARSED | TEXT | BYTES => 1 + rest.iter().position(|&byte| byte == END)?,
             _ => number::len(rest)?,
         };
         match tag {
-            LIST | MAP => open += 1,
+            LIST | MAP | VARIANT => open += 1,
             END => open = open.checked_sub(1)?,
             _ => {}
         }

@@ -30,10 +30,12 @@ macro_rules! foreign {
 }
 
 mod added;
+mod comparisons;
 mod constraints;
 mod flattened;
 mod ids;
 mod lock;
+mod meanings;
 mod migrations;
 mod model;
 mod older_builds;
@@ -42,6 +44,7 @@ mod raw_migrations;
 mod removed;
 mod renames;
 mod types;
+mod variants;
 
 use docstore::{Collection, Db, Document, Error, Refusal};
 use serde::{Deserialize, Serialize};

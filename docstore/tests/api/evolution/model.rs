@@ -63,11 +63,17 @@ impl<T: Document<Id = u32>> Build<T> {
                     items.patch(id, &Patch::new().increment(self.a.clone(), 1)).unwrap();
                 }
                 (_, old) => {
-                    let b =
-                        if self.b.is_some() { number() } else { old.map_or(DEFAULT, |old| old.b) };
+                    let old = old.cloned();
+                    let kept = old.as_ref().map_or(DEFAULT, |old| old.b);
+                    let b = if self.b.is_some() { number() } else { kept };
                     let (a, len) = (number(), number());
                     let part = |_| [number(), if self.is_rich { number() } else { DEFAULT }];
-                    let known = Known { a, b, parts: (0..len).map(part).collect() };
+                    let mut known = Known { a, b, parts: (0..len).map(part).collect() };
+                    // A build without `z` keeps it in the parts that were there, wherever they move.
+                    if let Some(old) = old.filter(|_| !self.is_rich) {
+                        let unused = old.parts.iter().map(|[x, _]| x + 1).max().unwrap_or(0);
+                        known.parts = [vec![[unused, DEFAULT]], old.parts].concat();
+                    }
                     items
                         .save(&mut serde_json::from_value(self.view(id, &known)).unwrap())
                         .unwrap();

@@ -35,9 +35,8 @@ fn an_older_build_keeps_the_newer_fields_and_indexes() {
     assert_sound(&db);
     drop((db, items));
 
-    // Only the update has lost what was inside a struct that it replaced.
     let expected = json!([
-        { "id": 1, "title": "updated", "part": { "a": 5, "b": 0 }, "code": "x" },
+        { "id": 1, "title": "updated", "part": { "a": 5, "b": 2 }, "code": "x" },
         { "id": 2, "title": "patched", "part": { "a": 5, "b": 2 }, "code": "y" },
         { "id": 4, "title": "new", "part": { "a": 1, "b": 2 }, "code": "w" },
         { "id": 5, "title": "old", "part": { "a": 0, "b": 0 }, "code": null },

@@ -3,6 +3,8 @@
 
 #[cfg(feature = "stemming")]
 pub mod edits;
+mod meanings;
+mod offers;
 pub mod sample;
 mod upgrade;
 

@@ -3,6 +3,7 @@
 mod conditions;
 mod data;
 mod edits;
+mod meanings;
 mod paths;
 mod queries;
 mod relations;

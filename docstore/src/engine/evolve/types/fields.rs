@@ -43,6 +43,7 @@ impl Comparison<'_> {
         }
         let Some(old) = owner.old else { return slot };
         let name = owner.field(&field.name);
+        self.diff.checks.decodes |= field.serde.untagged;
         // Documents that hold an alias get the variant's own name, for filters to find.
         let is_alias = field.renamed_from.iter().any(|alias| old.named(alias).is_some());
         let settles = if old.is_enum { is_alias } else { adopts || field.serde.foreign };
@@ -71,15 +72,32 @@ impl Comparison<'_> {
             .and(verdict::of_readers(&old.field.serde, &field.serde));
         let from = describe(&old.field, &|at| self.old.0.get(at).is_some_and(|one| one.is_enum));
         let to = describe(field, &|at| types.get(at).is_some_and(|one| one.is_enum));
-        let change = format!("changes from {from} to {to}");
+        let change = match from == to {
+            true => "takes other values than before".to_owned(),
+            false => format!("changes from {from} to {to}"),
+        };
         // A unit variant is stored as its name alone, and any other as a map.
-        let is_unit = |field: &FieldSchema| owner.new.is_enum && field.shape == Shape::Unit;
-        if verdict.safety == Safety::Breaking || is_unit(&old.field) != is_unit(field) {
+        let form = |field: &FieldSchema| {
+            (owner.new.is_enum && field.shape == Shape::Unit, field.serde.untagged)
+        };
+        if verdict.safety == Safety::Breaking || form(&old.field) != form(field) {
             let problem = format!("is stored as {from} and not as {to}");
             let way_out = format!("keep {from}, or convert the documents with a migration");
             self.diff.refuse(&change, Refusal::new(name, problem, way_out));
             return self.fresh(owner, field, None);
         }
+
+        let (found, finds) = (&old.field.serde.findings, &field.serde.findings);
+        if found.unit.as_ref().zip(finds.unit.as_ref()).is_some_and(|(old, new)| old != new) {
+            let way_out = "keep the serde function, or convert the documents with a migration";
+            let refusal = Refusal::new(name, "is stored as a number of another unit", way_out);
+            self.diff.refuse(
+                "is stored as a number of another unit, such as milliseconds for seconds",
+                refusal,
+            );
+            return self.fresh(owner, field, None);
+        }
+        self.diff.redefines_equality |= verdict::redefines_equality(&old.field, field);
 
         let path = owner.path.join([field.name.clone()]);
         let shape = self.shape(Some(&old.field.shape), &field.shape, &path);
@@ -93,6 +111,16 @@ impl Comparison<'_> {
         };
         if !owner.new.is_enum {
             self.note_names_and_default(owner, &old.field, field);
+        }
+        let lost = verdict::lost_codes(&found.codes, &finds.codes);
+        if !lost.is_empty() {
+            let all = Vec::from_iter(lost.iter().take(8).map(i64::to_string)).join(", ");
+            let all = if lost.len() > 8 { all + ", …" } else { all };
+            let problem = format!("holds a number whose variant is removed or renumbered ({all})");
+            let way_out = "keep each variant's number, or change those documents with a migration";
+            let demand = Demand::NoCode { form: owner.position, number: slot.number, codes: lost };
+            let description = format!("removes or renumbers the variants stored as {all}");
+            self.diff.demand(demand, &description, Refusal::new(name.clone(), problem, way_out));
         }
         let is_renamed = old.field.name != field.name;
         if is_renamed && owner.old.is_some_and(|old| old.open) {
@@ -150,6 +178,17 @@ impl Comparison<'_> {
     /// Gives the slot that keeps the field's values, if they can be kept.
     pub(super) fn removed(&mut self, owner: Owner<'_>, form: &Form, old: &Slot) -> Option<Slot> {
         let name = &old.field.name;
+        let heir = owner.new.fields.iter().find(|variant| variant.renamed_from.contains(name));
+        if form.is_enum && owner.new.representation.is_derived && heir.is_some() {
+            // The documents that hold the alias are rewritten with the variant's own name.
+            self.unsettled.extend(heir.map(|heir| (owner.position, heir.name.clone())));
+            return None;
+        }
+        if old.field.serde.untagged {
+            self.diff.checks.decodes = true;
+            self.diff.note(owner.name(), Safety::Checked, format!("loses the variant {name}"));
+            return None;
+        }
         if form.is_enum {
             let demand = Demand::NoVariant { form: owner.position, name: name.clone() };
             let way_out = format!(
@@ -203,6 +242,8 @@ fn describe(field: &FieldSchema, is_enum: &dyn Fn(usize) -> bool) -> String {
             text = text.replacen("{…}", if is_enum(position) { "enum" } else { "struct" }, 1);
         }
     }
-    let readers = [&field.serde.parsed_as[..], &field.serde.tags].concat();
+    let mut readers = [&field.serde.parsed_as[..], &field.serde.tags].concat();
+    readers.retain(|reader| !text.contains(&**reader) || !field.shape.innermost().has_meaning());
+    readers.extend(field.serde.findings.flags.iter().cloned());
     if readers.is_empty() { text } else { format!("{text} ({})", readers.join(", ")) }
 }

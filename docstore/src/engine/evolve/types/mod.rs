@@ -6,9 +6,11 @@ use std::collections::HashMap;
 
 use super::change::{Demand, Diff, Safety};
 use super::pairing::pair;
+use super::verdict;
 use crate::engine::history::{Form, Layout, Slot};
 use crate::engine::path::FieldPath;
-use crate::engine::schema::{FieldSchema, Schema, Shape, TypeSchema};
+use crate::engine::schema::{FieldSchema, Representation, Schema, Shape, TypeSchema};
+use crate::refusal::Refusal;
 
 /// What the stored documents have in the place of a struct or an enum.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -91,8 +93,47 @@ impl Comparison<'_> {
             slots.extend(unpaired.into_iter().filter_map(|slot| self.removed(owner, old, slot)));
             self.note_whole(owner, old, &pairs);
         }
-        self.diff.layout.0[position] = Form { is_enum: new.is_enum, open: new.open, slots };
+        let flattened = self.flattened(owner);
+        let representation = Representation { flattened, ..new.representation.clone() };
+        self.diff.layout.0[position] =
+            Form { is_enum: new.is_enum, open: new.open, slots, representation };
         position
+    }
+
+    /// The shapes of the enums that are flattened into a struct. They are paired by position.
+    fn flattened(&mut self, owner: Owner<'_>) -> Vec<Shape> {
+        let before = owner.old.map_or(&[][..], |old| &old.representation.flattened);
+        let mut shapes = Vec::new();
+        for (place, new) in owner.new.representation.flattened.iter().enumerate() {
+            let old =
+                before.get(place).or((owner.source != Source::Nothing).then_some(&Shape::Any));
+            let safety =
+                old.map(|old| verdict::of_shapes(self.old, old, &self.new.types, new).safety);
+            if safety == Some(Safety::Breaking) {
+                let way_out =
+                    "keep its serde attributes, or convert the documents with a migration";
+                let refusal =
+                    Refusal::new(owner.name(), "has its variant stored another way", way_out);
+                self.diff.refuse("stores its variant another way", refusal);
+            } else if safety == Some(Safety::Checked) {
+                self.diff.checks.decodes = true;
+                self.diff.note(
+                    owner.name(),
+                    Safety::Checked,
+                    "has its variant declared another way",
+                );
+            }
+            shapes.push(self.shape(
+                old.filter(|_| safety < Some(Safety::Breaking)),
+                new,
+                owner.path,
+            ));
+        }
+        if before.len() > shapes.len() {
+            self.diff.checks.decodes = true;
+            self.diff.note(owner.name(), Safety::Checked, "loses a flattened enum, or its derive");
+        }
+        shapes
     }
 
     /// The document's own fields that hold an unsettled value. The others are left alone, since
@@ -110,7 +151,25 @@ impl Comparison<'_> {
         let slots = layout.0.iter().take(1).flat_map(|root| &root.slots);
         let fields = slots.filter(|slot| !slot.is_retired).map(|slot| &slot.field);
         let fields = fields.filter(|field| !field.serde.write_only).filter(is_unsettled);
-        fields.map(|field| field.name.clone()).collect()
+        let mut names: Vec<_> = fields.map(|field| field.name.clone()).collect();
+        // The keys of a flattened enum are among the document's own.
+        let flattened = layout.0.iter().take(1).flat_map(|root| &root.representation.flattened);
+        let mut open =
+            Vec::from_iter(flattened.filter(|it| layout.reaches(it, &|at, _| has_any(at))));
+        while let Some(form) = open.pop().map(|shape| layout.form(shape.required())) {
+            let Some(form) = form else { continue };
+            names.extend(form.representation.tag.clone());
+            open.extend(&form.representation.flattened);
+            for Slot { field, .. } in &form.slots {
+                match form.is_enum && !form.representation.nests(field) {
+                    true => open.push(&field.shape),
+                    false => {
+                        names.extend([&field.name].into_iter().chain(&field.renamed_from).cloned())
+                    }
+                }
+            }
+        }
+        names
     }
 
     fn reserve(&mut self) -> usize {
@@ -125,9 +184,14 @@ impl Comparison<'_> {
             let inside = |place| if is_option { old } else { old?.part(place) };
             return new.with_parts(|place, part| self.shape(inside(place), part, path));
         };
+        // An adjacently tagged enum is described as a struct unless it has our derive.
+        let is_alike = |old| {
+            self.old.0.get(old).map(|it: &Form| it.is_enum)
+                == self.new.types.get(ty).map(|it| it.is_enum)
+        };
         let source = match old.map(Shape::required) {
-            Some(Shape::Type(position)) => Source::Form(*position),
-            Some(Shape::Any) => Source::Any,
+            Some(&Shape::Type(position)) if is_alike(position) => Source::Form(position),
+            Some(Shape::Type(_) | Shape::Any) => Source::Any,
             _ => Source::Nothing,
         };
         let known = self.known.get(&(source, Some(ty))).copied();
@@ -144,6 +208,7 @@ impl Comparison<'_> {
         self.known.insert((Source::Form(old), None), position);
         let mut form = self.old.0.get(old).cloned().unwrap_or_default();
         form.slots.iter_mut().for_each(|slot| slot.field.shape = self.copy(&slot.field.shape));
+        form.representation.flattened.iter_mut().for_each(|shape| *shape = self.copy(shape));
         self.diff.layout.0[position] = form;
         Shape::Type(position)
     }
@@ -151,8 +216,20 @@ impl Comparison<'_> {
     fn note_whole(&mut self, owner: Owner<'_>, old: &Form, pairs: &[Option<&Slot>]) {
         let place = |slot: &Slot| old.slots.iter().position(|one| one.number == slot.number);
         let live = pairs.iter().flatten().filter(|slot| !slot.is_retired);
-        if !old.is_enum && !live.map(|slot| place(slot)).is_sorted() {
+        let (before, now) = (&old.representation, &owner.new.representation);
+        let is_reordered = !live.map(|slot| place(slot)).is_sorted();
+        if is_reordered && !old.is_enum {
             self.diff.note(owner.name(), Safety::Safe, "has its fields in another order");
+        } else if is_reordered && now.is_derived {
+            self.diff.note(owner.name(), Safety::Safe, "has its variants in another order");
+        }
+        if before.is_derived != now.is_derived {
+            let order = if now.is_derived { "as its variants are declared" } else { "by name" };
+            self.diff.note(owner.name(), Safety::Safe, format!("is now ordered {order}"));
+        }
+        if verdict::of_outlines(&before.outline, &now.outline).safety == Safety::Checked {
+            self.diff.checks.decodes = true;
+            self.diff.note(owner.name(), Safety::Checked, "has other variants in a flattened enum");
         }
         if owner.new.open && !old.open {
             self.diff.checks.decodes = true;

@@ -3,12 +3,12 @@
 use super::{Cause, Convert, Pending, Run};
 use crate::engine::catalog::Collection;
 use crate::engine::codec::{Literal, Value};
-use crate::engine::document::{Collation, Doc};
+use crate::engine::document::Doc;
 use crate::engine::evolve::{first_layout, locate, read_as};
 use crate::engine::patch::{Edit, Patch, Program};
 use crate::engine::path::FieldPath;
 use crate::engine::rules::is_zero;
-use crate::engine::schema::{ManagedFields, Schema};
+use crate::engine::schema::{ManagedFields, Schema, Shape};
 use crate::engine::write::writer::Writer;
 use crate::error::{Error, Result};
 
@@ -112,8 +112,7 @@ fn set_value(
 ) -> Result<Option<Literal>> {
     collection.read(key, record, |doc: &Doc<'_>| {
         let value = doc.field(name)?;
-        let is_unset =
-            is_zero(value, Collation::Time, doc.names) || matches!(value, Value::Text([]));
+        let is_unset = is_zero(value, &Shape::Time, doc.names) || matches!(value, Value::Text([]));
         (!is_unset).then(|| Literal::copy_of(value, doc.names)).transpose()
     })
 }

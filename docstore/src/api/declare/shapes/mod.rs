@@ -1,5 +1,9 @@
 //! The table of types in a schema. Each struct and enum is entered once, so recursion ends.
 
+mod comparison;
+mod enums;
+mod foreign;
+
 use std::any::TypeId;
 use std::collections::HashMap;
 use std::mem::{replace, take};
@@ -8,19 +12,29 @@ use serde::de::DeserializeOwned;
 
 use super::default;
 use super::definition::{FieldDef, FieldType, StructDef, owned};
-use super::trace::{Request, Trace, follow, tags, variant};
+use super::foreign::{Reading, Request, Trace, follow, is_own_type};
 use crate::engine::schema::{FieldSchema, Initial, Serde, Shape, TUPLE_LIMIT, TypeSchema};
 
 pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> Vec<TypeSchema> {
     let mut shapes = Shapes::default();
-    shapes.of_struct(document);
+    match &document.of_enum {
+        None => shapes.of_struct(document),
+        Some(variants) => shapes.entry(None, |this| {
+            let mut described = TypeSchema { open: true, ..TypeSchema::default() };
+            this.add_fields(document, &document.fields, &mut described);
+            let flattened = this.entry(None, |this| this.variants(document, variants));
+            described.representation.flattened.push(flattened);
+            described
+        }),
+    };
     problems.append(&mut shapes.problems);
     shapes.types
 }
 
-/// That of any type by itself. A struct or an enum in it is told apart only as such.
-pub(in crate::api) fn shape_of<T: DeserializeOwned>() -> Shape {
-    Shapes::default().of_foreign(|tracer| T::deserialize(tracer).map(drop), &[])
+/// That of any type by itself, and the structs and enums in it.
+pub(in crate::api) fn shape_of<T: DeserializeOwned>() -> (Shape, Vec<TypeSchema>) {
+    let mut shapes = Shapes::default();
+    (shapes.of_foreign(Reading::trace::<T>, &[]), shapes.types)
 }
 
 /// A type inside a foreign one that declares anything, not counting those inside `except`.
@@ -48,6 +62,13 @@ struct Shapes {
     declaring: Option<&'static str>,
     /// What has been learnt about the field being described.
     serde: Serde,
+    has_own_type: bool,
+    /// The trace at hand runs a serde function of the app.
+    is_adapted: bool,
+    /// The route at hand leads past a value that is not simple to make up.
+    is_hard_to_reach: bool,
+    /// What is described will be thrown away, once it has shown whether it matters.
+    is_on_trial: bool,
     problems: Vec<String>,
 }
 
@@ -64,22 +85,25 @@ impl Shapes {
         self.types.push(TypeSchema::default());
         self.positions.extend(identity.map(|identity| (identity, position)));
         // A type that is being described around this one can now recur through this entry.
-        let outer = (take(&mut self.inlining), take(&mut self.tracing));
+        let outer = (take(&mut self.inlining), take(&mut self.tracing), take(&mut self.is_adapted));
         self.types[position] = describe(self);
-        (self.inlining, self.tracing) = outer;
+        (self.inlining, self.tracing, self.is_adapted) = outer;
         Shape::Type(position)
     }
 
     fn of_struct(&mut self, owner: &StructDef) -> Shape {
+        if let Some(variants) = &owner.of_enum {
+            return self.of_enum(owner, variants);
+        }
         if !owner.transparent {
             return self.entry(Some(Identity::Embedded(owner.type_id)), |this| {
                 let mut described = TypeSchema::default();
-                this.add_fields(owner, &mut described);
+                this.add_fields(owner, &owner.fields, &mut described);
                 described
             });
         }
         let field = owner.fields.first();
-        let shape = self.inline(owner, |this| field.map(|field| this.of_type(&field.ty)));
+        let shape = self.inline(owner, |this| field.map(|field| this.of_field(field)));
         shape.flatten().unwrap_or(Shape::Any)
     }
 
@@ -94,14 +118,14 @@ impl Shapes {
         Some(described)
     }
 
-    fn add_fields(&mut self, owner: &StructDef, described: &mut TypeSchema) {
-        for field in &owner.fields {
+    fn add_fields(&mut self, owner: &StructDef, fields: &[FieldDef], described: &mut TypeSchema) {
+        for field in fields {
             if field.flatten {
                 self.add_flattened(&field.ty, described);
                 continue;
             }
             self.check_name(owner, field, described);
-            let mut stored = self.field(field.name, |this| this.of_type(&field.ty));
+            let mut stored = self.field(field.name, |this| this.of_field(field));
             let when_skipped = field.default.filter(|_| field.is_sometimes_skipped);
             stored.default = when_skipped.and_then(|default| default().ok());
             stored.renamed_from = owned(field.renamed_from);
@@ -115,9 +139,11 @@ impl Shapes {
     }
 
     fn field(&mut self, name: &str, describe: impl FnOnce(&mut Self) -> Shape) -> FieldSchema {
-        let outer = take(&mut self.serde);
-        let shape = describe(self);
-        FieldSchema { serde: replace(&mut self.serde, outer), ..FieldSchema::new(name, shape) }
+        let outer = (take(&mut self.serde), take(&mut self.has_own_type));
+        let mut field = FieldSchema::new(name, describe(self));
+        field.serde = replace(&mut self.serde, outer.0);
+        field.has_own_type.0 = replace(&mut self.has_own_type, outer.1);
+        field
     }
 
     fn check_name(&mut self, owner: &StructDef, field: &FieldDef, described: &TypeSchema) {
@@ -140,25 +166,37 @@ impl Shapes {
         let known = match ty {
             FieldType::Option(inner) => {
                 // Its fields have their defaults only in the documents where it is `Some`.
-                let start = described.fields.len();
+                let (start, enums) =
+                    (described.fields.len(), described.representation.flattened.len());
                 self.add_flattened(inner, described);
+                for shape in &mut described.representation.flattened[enums..] {
+                    *shape = Shape::Option(Box::new(shape.required().clone()));
+                }
                 let added = described.fields.split_off(start);
                 return described.fields.extend(added.into_iter().map(as_foreign));
             }
-            FieldType::Embedded(define) => {
+            FieldType::Embedded(define) if define().of_enum.is_none() => {
                 let owner = define();
                 self.inline(&owner, |this| match owner.fields.first() {
                     Some(only) if owner.transparent => this.add_flattened(&only.ty, described),
-                    _ => this.add_fields(&owner, described),
+                    _ => this.add_fields(&owner, &owner.fields, described),
                 })
             }
-            _ => match *self.of_type(ty).required() {
-                Shape::Type(position) if !self.types[position].is_enum => {
-                    described.fields.extend_from_slice(&self.types[position].fields);
-                    Some(())
+            _ => {
+                let FieldSchema { shape, serde, .. } = self.field("", |this| this.of_type(ty));
+                described.representation.outline.extend(serde.findings.outline);
+                match *shape.required() {
+                    Shape::Type(position) if self.types[position].representation.is_derived => {
+                        described.representation.flattened.push(shape);
+                        None
+                    }
+                    Shape::Type(position) if !self.types[position].is_enum => {
+                        described.fields.extend_from_slice(&self.types[position].fields);
+                        Some(())
+                    }
+                    _ => None,
                 }
-                _ => None,
-            },
+            }
         };
         described.open |= known.is_none();
     }
@@ -173,74 +211,14 @@ impl Shapes {
             }
             FieldType::Foreign(trace) | FieldType::Link(_, trace) => self.of_foreign(*trace, &[]),
             FieldType::Adapted { type_name, stored, .. } => {
+                let outer = replace(&mut self.is_adapted, true);
                 let shape = stored.map_or(Shape::Any, |trace| self.of_foreign(trace, &[]));
-                let holds_a_time = type_name.split(['<', '>', ',', ' ']).any(is_time);
-                if holds_a_time { text_as_time(shape) } else { shape }
+                self.is_adapted = outer;
+                self.has_own_type |= is_own_type(type_name);
+                comparison::of_adapted(shape, type_name)
             }
             FieldType::Unknown => Shape::Any,
         }
-    }
-
-    fn of_foreign(&mut self, trace: Trace, route: &[usize]) -> Shape {
-        let Some(sighting) = follow(trace, route) else { return Shape::Any };
-        let name = sighting.type_name;
-        if self.except.contains(&name) {
-            return Shape::Any;
-        }
-        if sighting.declares {
-            self.declaring.get_or_insert(name);
-        }
-        let onward = |step| [route, &[step]].concat();
-        let inner = |this: &mut Self, step| this.of_foreign(trace, &onward(step));
-
-        let (names, is_enum, identity) = match sighting.request {
-            Request::Leaf(Shape::Text | Shape::Any) | Request::Tuple(_) | Request::Struct(_)
-                if is_time(name) =>
-            {
-                self.serde.parsed_as.push(short_name(name));
-                return Shape::Time;
-            }
-            Request::Leaf(Shape::Any) => {
-                // Serde reads an untagged or internally tagged enum by way of a buffer.
-                let reader =
-                    if name.contains("::Content") { "enum".into() } else { short_name(name) };
-                self.serde.parsed_as.extend((reader != "Value").then_some(reader));
-                self.serde.tags.extend(owned(tags(trace, route)));
-                return Shape::Any;
-            }
-            Request::Leaf(shape) => {
-                let name = short_name(name);
-                let takes_all = name == shape.to_string() || name.ends_with("size");
-                let may_parse = shape.is_text() || shape.is_number();
-                self.serde.parsed_as.extend((may_parse && !takes_all).then_some(name));
-                return shape;
-            }
-            Request::Struct(names) => (names, false, Some(Identity::Foreign(name, names))),
-            Request::Enum(names) => (names, true, Some(Identity::Foreign(name, names))),
-            Request::StructVariant(names) => (names, false, None),
-            _ if self.tracing.contains(&name) => return Shape::Any,
-            request => {
-                self.tracing.push(name);
-                let shape = container(&request, |step| inner(self, step));
-                self.tracing.pop();
-                return shape;
-            }
-        };
-        self.entry(identity, |this| {
-            let variants = (0..names.len()).map(|step| variant(trace, &onward(step)));
-            let variants: Vec<_> = if is_enum { variants.collect() } else { Vec::new() };
-            let field = |(step, name): (usize, &&str)| {
-                let mut field = as_foreign(this.field(name, |this| inner(this, step)));
-                field.serde.optional = !is_enum && matches!(field.shape, Shape::Option(_));
-                let aliases = names.iter().zip(&variants).filter(|(other, variant)| {
-                    *other != name && variant.is_some() && **variant == variants[step]
-                });
-                field.renamed_from.extend(aliases.map(|(&alias, _)| alias.to_owned()));
-                field
-            };
-            let fields = names.iter().enumerate().map(field).collect();
-            TypeSchema { is_enum, fields, open: false }
-        })
     }
 }
 
@@ -259,44 +237,5 @@ fn is_option(ty: &FieldType) -> bool {
             follow(*trace, &[]).is_some_and(|first| matches!(first.request, Request::Option))
         }
         ty => matches!(ty, FieldType::Option(_)),
-    }
-}
-
-/// Without its module and parameters, which can change while the type stays the same.
-fn short_name(type_name: &str) -> String {
-    let path = type_name.split('<').next().unwrap_or_default();
-    path.rsplit("::").next().unwrap_or_default().to_owned()
-}
-
-fn container(request: &Request, mut inner: impl FnMut(usize) -> Shape) -> Shape {
-    match request {
-        Request::Option => Shape::Option(Box::new(inner(0))),
-        Request::List => Shape::List(Box::new(inner(0))),
-        Request::Tuple(len) => Shape::Tuple((0..TUPLE_LIMIT.min(*len)).map(inner).collect()),
-        Request::Map => Shape::Map(Box::new(inner(0)), Box::new(inner(1))),
-        _ => inner(0),
-    }
-}
-
-/// Serde has no notion of time, so the types are known by crate and name.
-fn is_time(type_name: &str) -> bool {
-    let path = type_name.split('<').next().unwrap_or_default();
-    let ends = (path.split("::").next(), path.rsplit("::").next());
-    matches!(
-        ends,
-        (Some("jiff"), Some("Timestamp" | "ZonedDateTime" | "Zoned"))
-            | (Some("chrono"), Some("DateTime"))
-            | (Some("time"), Some("OffsetDateTime" | "UtcDateTime"))
-            | (Some("std" | "core"), Some("SystemTime" | "Duration"))
-    )
-}
-
-/// For a time that a function of the app stores by way of a `String`.
-fn text_as_time(shape: Shape) -> Shape {
-    match shape {
-        Shape::Text | Shape::Any => Shape::Time,
-        Shape::Option(inner) => Shape::Option(Box::new(text_as_time(*inner))),
-        Shape::List(inner) => Shape::List(Box::new(text_as_time(*inner))),
-        shape => shape,
     }
 }

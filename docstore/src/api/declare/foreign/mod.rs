@@ -1,0 +1,23 @@
+//! Learns about *foreign* types, which lack our derives, by running their `Deserialize`.
+//!
+//! `trace` finds a type's shape from what it asks for. `findings` and `outline` give it sample
+//! values, and learn the rest from what it accepts and from its complaints.
+
+mod blank;
+mod complaints;
+mod declares;
+mod findings;
+mod known;
+mod outline;
+mod sample;
+mod trace;
+
+pub(in crate::api) use self::blank::serde_names;
+pub(in crate::api) use self::complaints::note_link;
+pub use self::declares::Declares;
+pub(super) use self::findings::{codes, flags, unit};
+pub(in crate::api) use self::known::known_shape_in;
+pub(super) use self::known::{is_own_type, known_shape, short_name};
+pub(super) use self::outline::outline;
+pub use self::trace::{Reading, Trace};
+pub(super) use self::trace::{Request, Sighting, follow, variant};

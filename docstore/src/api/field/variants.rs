@@ -1,0 +1,37 @@
+//! The calls through which the generated accessors of an enum reach its variants.
+
+use super::accessor::{Base, Inner};
+use crate::api::declare::generated::VariantPath;
+use crate::api::filter::Filter;
+use crate::engine::codec::Value;
+use crate::engine::path::{FieldPath, Step};
+use crate::engine::query::{self, Condition, Test};
+
+/// Where the content of a variant lies.
+pub fn in_variant(base: &dyn Base, variant: &VariantPath) -> Inner {
+    Inner(base.path(None).then(variant.steps()))
+}
+
+/// Where a field of a tuple variant lies.
+pub fn at_position(base: &dyn Base, position: usize) -> Inner {
+    Inner(base.path(None).then([Step::Numbered(position)]))
+}
+
+/// The condition that the enum is this variant.
+pub fn is_variant<D>(base: &dyn Base, variant: &VariantPath) -> Filter<D> {
+    let (path, stored) = (base.path(None), variant.stored.and_then(|stored| stored().ok()));
+    let named = |name: String| Condition {
+        path: path.then([Step::Variant(name.into())]),
+        test: Test::NotNull,
+    };
+    let condition = match stored.as_ref().map(|stored| (stored, stored.value())) {
+        Some((_, Ok(Value::Text(name)))) => named(String::from_utf8_lossy(name).into_owned()),
+        // The enum is stored as a number, and the schema has no variants for it.
+        Some((stored, _)) => Condition {
+            path: FieldPath { is_loose: true, ..path },
+            test: Test::OneOf(vec![stored.clone()]),
+        },
+        None => named(variant.name.to_owned()),
+    };
+    Filter::new(query::Filter::Condition(condition), 1)
+}
