@@ -21,6 +21,9 @@ mod manual {
     #[doc = include_str!("../../docs/declaring.md")]
     mod declaring {}
 
+    #[doc = include_str!("../../docs/enums.md")]
+    mod enums {}
+
     #[doc = include_str!("../../docs/getting-started.md")]
     mod getting_started {}
 
@@ -59,6 +62,9 @@ mod manual {
 
     #[doc = include_str!("../../docs/storing.md")]
     mod storing {}
+
+    #[doc = include_str!("../../docs/values.md")]
+    mod values {}
 
     #[doc = include_str!("../../docs/views.md")]
     mod views {}
