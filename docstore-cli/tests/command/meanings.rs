@@ -44,17 +44,17 @@ fn with_orders() -> Folder {
 #[test]
 fn a_csv_file_keeps_the_digits_of_decimals_and_the_text_in_variants() {
     let folder = with_orders();
-    assert_eq!(folder.run("get x.db order 1").json()["price"], "100.00");
-    assert_eq!(folder.run("get x.db order 3").json()["price"], "0.1000000000000000000000001");
+    assert_eq!(folder.run("get x.db order 1").json()[0]["price"], "100.00");
+    assert_eq!(folder.run("get x.db order 3").json()[0]["price"], "0.1000000000000000000000001");
     let delivery = json!({"kind": "Post", "zip": "10001"});
-    assert_eq!(folder.run("get x.db order 2").json()["delivery"], delivery);
+    assert_eq!(folder.run("get x.db order 2").json()[0]["delivery"], delivery);
 }
 
 #[test]
 fn filters_sorts_and_rules_go_by_meaning() {
     let folder = with_orders();
     let ids = |arguments: &str| {
-        let found = folder.run(&format!("query x.db order {arguments} --format json")).json();
+        let found = folder.run(&format!("query x.db order {arguments}")).json();
         Vec::from_iter(found.as_array().unwrap().iter().map(|it| it["id"].as_u64().unwrap()))
     };
     assert_eq!(ids(r#"{"price":{"$lt":21}} --sort price"#), [3, 2]);
@@ -70,7 +70,7 @@ fn filters_sorts_and_rules_go_by_meaning() {
 
 #[test]
 fn info_names_the_types() {
-    let shown = with_orders().run("info x.db order").succeeds().out;
+    let shown = with_orders().run("info x.db").succeeds().out;
     for part in ["Decimal", "Small", "Post", "zip"] {
         assert!(shown.contains(part), "{shown}");
     }

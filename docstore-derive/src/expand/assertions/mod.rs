@@ -69,7 +69,8 @@ fn value_dropped_on_write(input: &Input<'_>, field: &Field<'_>) -> Option<TokenS
         field.ident
     );
     (!is_allowed).then(|| {
-        quote_spanned! {generated_at(span)=>
+        // The lint passes over generated code, so this counts as the app's.
+        quote_spanned! {span=>
             #[warn(deprecated, warnings)]
             const _: () = {
                 #[deprecated(note = #note)]

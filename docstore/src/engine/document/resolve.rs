@@ -3,7 +3,8 @@
 use super::order::Collation;
 use super::selector::{Hop, Selector};
 use super::variant_paths::{
-    common_shape, find_variant, own_key, reachable, sharing_variants, stored_names,
+    common_shape, find_variant, is_in_every_variant, own_key, reachable, sharing_variants,
+    stored_names,
 };
 use super::wildcard::MAX_GLOB_STEPS;
 use crate::engine::codec::{Literal, Names};
@@ -145,7 +146,8 @@ impl<'s> Resolved<'s> {
                 [(variant, _)] => _ = self.enter_variant(&variant.name, types).ok()?,
                 several => {
                     self.many |= lists > 0;
-                    (self.shape, self.may_miss) = (&Shape::Any, true);
+                    self.may_miss |= !is_in_every_variant(self.shape, steps, types);
+                    self.shape = &Shape::Any;
                     let mut shapes = several.iter().flat_map(|(_, shapes)| shapes.iter().copied());
                     return shapes.next().and_then(|first| shapes.try_fold(first, common_shape));
                 }

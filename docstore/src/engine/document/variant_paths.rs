@@ -134,6 +134,31 @@ pub(super) fn reachable<'s>(
     shapes
 }
 
+/// Whether each value of this shape has a field at the end of the steps, whatever its variants.
+pub(super) fn is_in_every_variant(shape: &Shape, steps: &[Step], types: &[TypeSchema]) -> bool {
+    let (mut open, mut met) = (vec![(shape, 0)], Vec::new());
+    while let Some((shape, taken)) = open.pop() {
+        if taken == steps.len() || met.contains(&(shape, taken)) {
+            continue;
+        }
+        met.push((shape, taken));
+        let Some(owner) = get(shape, types).filter(|_| shape == shape.required()) else {
+            return false;
+        };
+        let variants = Vec::from_iter(enums(owner, types).flat_map(|it| &it.fields));
+        let is_shared = variants.len() == sharing_variants(owner, types).len()
+            && owner.representation.flattened.iter().all(|it| it == it.required());
+        match own_key(owner, &steps[taken], types) {
+            Some(key) if !key.may_miss => open.push((key.shape, taken + 1)),
+            None if is_shared && !variants.is_empty() => {
+                open.extend(variants.iter().map(|variant| (&variant.shape, taken)));
+            }
+            _ => return false,
+        }
+    }
+    true
+}
+
 /// The shapes of all that a value of this shape holds directly.
 fn children<'s>(shape: &'s Shape, types: &'s [TypeSchema]) -> Vec<&'s Shape> {
     match (shape.required(), get(shape, types)) {

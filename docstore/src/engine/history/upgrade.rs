@@ -1,6 +1,7 @@
 //! Works out what turns a record of one version into a record of the current one.
 
 use std::collections::HashMap;
+use std::iter::repeat;
 
 use super::layout::{Form, Layout, Slot};
 use super::{History, Retired};
@@ -20,6 +21,25 @@ pub(super) fn plan(
     let mut planner = Planner { history, names, retired, nodes, known };
     planner.shape(header, planner.layout(header).root(), history.layout().root());
     Reshape::new(planner.nodes)
+}
+
+fn has_inlined_variants(form: &Form) -> bool {
+    form.is_enum && form.slots.iter().any(|slot| !form.representation.nests(&slot.field))
+}
+
+/// Whether an enum has gained and lost the derive in between, in either order. Its fields then have
+/// new numbers, and have taken over the values by name.
+fn is_taken_over(old: &Form, new: &Form) -> bool {
+    let is_tag_and_content = old.slots.len() == 2
+        && old.slots.iter().all(|it| it.field.serde.foreign && new.named(&it.field.name).is_some());
+    (old.representation.is_derived || is_tag_and_content)
+        && new.slots.iter().any(|slot| !slot.adopts.is_empty())
+        && !is_related(old, new)
+}
+
+/// Whether one is a later version of the other.
+fn is_related(a: &Form, b: &Form) -> bool {
+    a.slots.iter().any(|one| b.slots.iter().any(|other| one.number == other.number))
 }
 
 struct Planner<'a> {
@@ -63,6 +83,7 @@ impl<'a> Planner<'a> {
         let (layout, new) = (self.layout(origin), self.history.layout().0.get(to)?);
         // A tagged enum is described as a struct, or not at all, until it has our derive.
         let old = layout.form(from).filter(|old| old.is_enum == new.is_enum);
+        let old = old.filter(|old| !is_taken_over(old, new));
         let from = if let (Shape::Type(from), Some(_)) = (from, old) { Some(*from) } else { None };
         if let Some(&known) = self.known.get(&(origin, from, to, is_shared)) {
             return Some(known);
@@ -75,19 +96,18 @@ impl<'a> Planner<'a> {
         own.drops_others &= !is_shared;
         let (old_flattened, new_flattened) =
             (&old.unwrap_or(&any).representation.flattened, &new.representation.flattened);
-        self.nodes[position] = match old {
-            Some(old)
-                if old
-                    .slots
-                    .iter()
-                    .any(|it| old.is_enum && !old.representation.nests(&it.field)) =>
-            {
-                self.variants(origin, (from?, old), new, own, is_shared)
+        let described = match old.zip(from) {
+            Some((_, from)) => Some((layout, from)),
+            None => self.first_description(new),
+        };
+        self.nodes[position] = match described {
+            Some((layout, form)) if has_inlined_variants(&layout.0[form]) => {
+                self.variants(origin, (layout, form), old.is_some(), new, own, is_shared)
             }
-            _ if old_flattened.is_empty() || new_flattened.is_empty() => Node::Fields(own),
+            _ if new_flattened.is_empty() => Node::Fields(own),
             _ => {
                 let mut nexts = vec![self.push(Node::Fields(own))];
-                let pairs = old_flattened.iter().zip(new_flattened);
+                let pairs = old_flattened.iter().chain(repeat(&Shape::Any)).zip(new_flattened);
                 nexts.extend(pairs.map(|(old, new)| self.sharing(origin, old, new, true)));
                 Node::Sequence(nexts)
             }
@@ -103,28 +123,37 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// The layout that an enum had when it gained the derive, and its position there. Records from
+    /// before that time were found to fit it.
+    fn first_description(&self, new: &Form) -> Option<(&'a Layout, usize)> {
+        let versions = self.history.in_use().filter(|_| new.representation.is_derived);
+        versions.filter_map(|number| self.history.version(number)).find_map(|version| {
+            Some((&version.layout, version.layout.0.iter().position(|it| is_related(it, new))?))
+        })
+    }
+
     /// For an enum with variants that are not stored under their names. `nested` is for the others.
+    /// `is_own` says that the layout is that of the record.
     fn variants(
         &mut self,
         origin: Header,
-        (from, old): (usize, &Form),
+        (layout, from): (&Layout, usize),
+        is_own: bool,
         new: &Form,
         nested: Fields,
         is_shared: bool,
     ) -> Node {
-        let nested = self.push(Node::Fields(nested));
+        let (old, nested) = (&layout.0[from], self.push(Node::Fields(nested)));
         let is_shared = is_shared || old.representation.tag.is_some();
         let next = |slot: &Slot| match old.representation.nests(&slot.field) {
             true => nested,
-            false => self.sharing(
-                origin,
-                &slot.field.shape,
-                &new.counterpart(slot)?.field.shape,
-                is_shared,
-            ),
+            false => {
+                let shape = if is_own { &slot.field.shape } else { &Shape::Any };
+                self.sharing(origin, shape, &new.counterpart(slot)?.field.shape, is_shared)
+            }
         };
         let nexts = old.slots.iter().map(next).collect();
-        let (types, names) = (self.layout(origin).types(), self.names.clone());
+        let (types, names) = (layout.types(), self.names.clone());
         let choose = move |value: Value<'_>| {
             let variant = Types { types: &types, names: &names }.variant_of(&types[from], value)?;
             Ok(variant.map(|variant| variant.rank))

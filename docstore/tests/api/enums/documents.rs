@@ -105,6 +105,8 @@ fn managed_fields_that_every_variant_has_are_the_documents_own() {
         (milk.explain().unwrap().index(), milk.count().unwrap()),
         (Some("idx_card_title"), 1)
     );
+    assert_eq!(milk.select(f.title()).all().unwrap(), ["milk"]);
+    refused(cards.query().select(f.as_todo().done()).all(), &["or_none"]);
     cards.delete("a").unwrap();
     assert_eq!(cards.query().only_deleted().filter(f.is_todo()).count().unwrap(), 1);
     assert_sound(&db);

@@ -108,17 +108,54 @@ fn another_representation_is_refused() {
     file.refuses::<Holder<OtherTag>>(&["value"]);
 }
 
-#[test]
-fn an_enum_gains_and_loses_the_derive_in_place() {
-    foreign! {
-        #[serde(tag = "kind")]
-        enum Underived { Pickup, Post { town: String } }
-    }
-    let file = deliveries();
-    let before = file.read::<Holder<Delivery>>();
-    assert_eq!(file.read_in_place::<Holder<Underived>>(), before);
-    assert_eq!(file.read_in_place::<Holder<Delivery>>(), before);
+/// Documents from before the derive, and from builds that take turns, follow a later change.
+macro_rules! gains_the_derive {
+    ($test:ident, [$($serde:tt)*], [$($field:tt)*]) => {
+        #[test]
+        fn $test() {
+            foreign! {
+                #[serde($($serde)*)]
+                enum Underived { Pickup { shop: u8 }, Post { town: String, note: Option<u8> } }
+            }
+            derived! {
+                #[serde($($serde)*)]
+                enum Derived { Pickup { shop: u8 }, Post { town: String, note: Option<u8> } }
+                #[serde($($serde)*)]
+                enum Later {
+                    Pickup { shop: u8 },
+                    Post {
+                        #[doc(renamed_from = "town")]
+                        city: String,
+                        note: Option<u8>,
+                        #[doc(default = 3)]
+                        floor: u8,
+                    },
+                }
+            }
+            item!(First { $($field)* value: Underived });
+            item!(Second { $($field)* value: Derived });
+            item!(Third { $($field)* value: Later });
+            let (file, town, note) = (TempFile::new(), || "Lund".to_owned(), Some(7));
+            file.add([First { id: 0, value: Underived::Post { town: town(), note } }]);
+            file.add([Second { id: 0, value: Derived::Post { town: town(), note } }]);
+            let both = file.read::<Second>();
+            assert_eq!(file.read_in_place::<First>(), both);
+            assert_eq!(file.read_in_place::<Second>(), both);
+
+            let ((_, items), f) = (file.start::<Third>(), Third::fields());
+            let values = items.query().all().unwrap().into_iter().map(|item| item.value);
+            let post = Later::Post { city: town(), note, floor: 3 };
+            assert_eq!(Vec::from_iter(values), [post.clone(), post]);
+            assert_eq!(matching(&items, f.value().as_post().city().eq("Lund")), [1, 2]);
+        }
+    };
 }
+
+gains_the_derive!(an_externally_tagged_enum_gains_the_derive, [], []);
+gains_the_derive!(an_internally_tagged_enum_gains_the_derive, [tag = "kind"], []);
+gains_the_derive!(an_adjacently_tagged_enum_gains_the_derive, [tag = "t", content = "c"], []);
+gains_the_derive!(an_untagged_enum_gains_the_derive, [untagged], []);
+gains_the_derive!(a_flattened_enum_gains_the_derive, [tag = "kind"], [#[serde(flatten)]]);
 
 #[test]
 fn an_older_build_keeps_newer_fields_wherever_they_are_embedded() {

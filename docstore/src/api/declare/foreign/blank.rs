@@ -8,6 +8,7 @@ use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 
 use super::complaints::Stop;
 use super::known::{TEXTS, text_for};
+use super::sample::Sample;
 use crate::id;
 
 type Names = &'static [&'static str];
@@ -25,6 +26,9 @@ pub(super) struct Hints {
     pub(super) attempt: usize,
     /// The fields that some struct has missed. No others are given.
     pub(super) required: Vec<&'static str>,
+    /// Values for the parts that the route leads past, where no blank one will do, as for a tagged
+    /// enum. Each has the number of steps to its tuple or map, and its position in that.
+    pub(super) passed: Option<Vec<((usize, usize), Sample)>>,
 }
 
 impl Hints {

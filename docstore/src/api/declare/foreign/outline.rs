@@ -36,6 +36,14 @@ pub(in crate::api::declare) fn outline(trace: Trace, route: &[usize]) -> Outline
     explorer.found
 }
 
+/// A value that the type at the end of the probe's route takes.
+pub(super) fn accepted_sample(probe: Probe<'_>) -> Option<Sample> {
+    let (found, variant, within, runs) = Default::default();
+    let mut explorer = Explorer { probe, found, variant, within, runs };
+    let samples = explorer.value(&Place { put: &|sample| sample, path: String::new(), depth: 0 });
+    samples.into_iter().find(|sample| explorer.probe.give(sample).is_accepted)
+}
+
 /// A place inside the enum.
 struct Place<'a> {
     /// Makes a value of the enum that has a sample there.

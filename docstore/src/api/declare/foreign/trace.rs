@@ -19,6 +19,7 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer as _, Expe
 use super::blank::{Blank, Hints};
 use super::complaints::{self, Complaint, Stop};
 use super::declares::declares;
+use super::outline::accepted_sample;
 use super::sample::Sample;
 use crate::engine::codec::Literal;
 use crate::engine::schema::Shape;
@@ -157,13 +158,38 @@ impl<'a> Probe<'a> {
             }
         }
         self.hints.attempt = start;
+        if !best.has_sample && self.hints.passed.is_none() && self.find_passed_values() {
+            return self.run_until(sample, is_done);
+        }
         best
+    }
+
+    /// Looks for values for the earlier parts of each tuple and map on the route.
+    fn find_passed_values(&mut self) -> bool {
+        let (trace, route) = (self.trace, self.route);
+        self.hints.passed = Some(Vec::new());
+        for (depth, &step) in route.iter().enumerate() {
+            let mut around =
+                Probe { hints: self.hints.clone(), ..Probe::new(trace, &route[..depth]) };
+            let sighting = around.run_until(None, |seen| seen.sighting.is_some()).sighting;
+            if !sighting.is_some_and(|it| matches!(it.request, Request::Tuple(_) | Request::Map)) {
+                continue;
+            }
+            for position in 0..step {
+                let part = [&route[..depth], &[position]].concat();
+                let probe = Probe { hints: self.hints.clone(), ..Probe::new(trace, &part) };
+                let found = accepted_sample(probe).map(|sample| ((depth, position), sample));
+                self.hints.passed.get_or_insert_default().extend(found);
+            }
+        }
+        self.hints.passed.as_ref().is_some_and(|passed| !passed.is_empty())
     }
 
     /// Also gives the field that a blank struct has missed.
     fn run(&mut self, sample: Option<&Sample>) -> (Seen, Option<&'static str>) {
         let seen = RefCell::default();
-        let tracer = Tracer { route: self.route, sample, hints: &self.hints, seen: &seen };
+        let tracer =
+            Tracer { route: self.route, depth: 0, sample, hints: &self.hints, seen: &seen };
         complaints::start();
         let outcome = catch_unwind(AssertUnwindSafe(|| (self.trace)(tracer)));
         let (mut seen, log): (Seen, _) = (seen.into_inner(), complaints::take());
@@ -187,6 +213,8 @@ fn is_identifier<T>() -> bool {
 #[derive(Clone, Copy)]
 pub struct Tracer<'a> {
     route: &'a [usize],
+    /// How many steps it has taken.
+    depth: usize,
     sample: Option<&'a Sample>,
     hints: &'a Hints,
     seen: &'a RefCell<Seen>,
@@ -245,12 +273,12 @@ impl<'a> Tracer<'a> {
                 type_ids: [holder_id, Some(type_id)],
                 expecting: expected.to_string(),
                 declares,
-                is_hard_to_reach: self.hints.attempt > 0,
+                is_hard_to_reach: self.hints.attempt > 0 || self.hints.passed.is_some(),
             });
             return Err(Stop);
         };
         seen.holder.take_if(|_| matches!(request, Request::Newtype));
-        Ok((step, Self { route, ..self }))
+        Ok((step, Self { route, depth: self.depth + 1, ..self }))
     }
 
     fn leaf<'de, V: Visitor<'de>>(self, shape: Shape, visitor: V) -> Result<V::Value, Stop> {
@@ -425,7 +453,11 @@ impl<'de> de::SeqAccess<'de> for Parts<'_> {
         match self.next - 1 {
             position if position == self.traced => self.tracer.read_seed(seed).map(Some),
             position if position < self.len => {
-                seed.deserialize(Blank::new(self.tracer.hints)).map(Some)
+                let mut passed = self.tracer.hints.passed.iter().flatten();
+                match passed.find(|(place, _)| *place == (self.tracer.depth - 1, position)) {
+                    Some((_, sample)) => seed.deserialize(sample.clone()).map(Some),
+                    None => seed.deserialize(Blank::new(self.tracer.hints)).map(Some),
+                }
             }
             _ => Ok(None),
         }
