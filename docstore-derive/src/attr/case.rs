@@ -37,8 +37,7 @@ pub fn rename_variant(rule: &str, variant: &str) -> String {
 /// A variant's name as part of a method's. Unlike serde, it keeps `HTTP` one word.
 pub fn method_name(variant: &str) -> String {
     snake(variant, |before, after| {
-        !before.is_uppercase() && before != '_'
-            || after.is_some_and(char::is_lowercase) && before != '_'
+        before != '_' && (!before.is_uppercase() || after.is_some_and(char::is_lowercase))
     })
 }
 

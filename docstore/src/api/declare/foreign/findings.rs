@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::complaints::Complaint;
+use super::probe::Probe;
 use super::sample::Sample;
-use super::trace::{Probe, Sighting, Trace};
+use super::trace::{Sighting, Trace};
 use crate::engine::codec::{Names, Value};
 use crate::engine::schema::{Codes, Shape};
 use crate::engine::{Decimal, Times, nanoseconds};

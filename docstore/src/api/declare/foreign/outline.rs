@@ -9,8 +9,9 @@ use std::collections::BTreeSet;
 
 use super::complaints::Complaint;
 use super::known::TEXTS;
+use super::probe::Probe;
 use super::sample::Sample;
-use super::trace::{Probe, Trace};
+use super::trace::Trace;
 use crate::api::declare::registry::{declaring_enum, declaring_type, declaring_untagged};
 use crate::engine::schema::Outline;
 

@@ -10,7 +10,6 @@ use std::any::{TypeId, type_name};
 use std::cell::RefCell;
 use std::fmt::Debug;
 use std::mem::discriminant;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::Serialize;
 use serde::de::value::StrDeserializer;
@@ -19,7 +18,6 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer as _, Expe
 use super::blank::{Blank, Hints};
 use super::complaints::{self, Complaint, Stop};
 use super::declares::declares;
-use super::outline::accepted_sample;
 use super::sample::Sample;
 use crate::engine::codec::Literal;
 use crate::engine::schema::Shape;
@@ -90,119 +88,20 @@ pub(in crate::api::declare) enum Request {
     StructVariant(Names),
 }
 
-/// The request at the end of the route, unless the type gave up on the way.
-pub(in crate::api::declare) fn follow(trace: Trace, route: &[usize]) -> Option<Sighting> {
-    Probe::new(trace, route).run_until(None, |seen| seen.sighting.is_some()).sighting
-}
-
-/// Tells which variant the route's last name stands for. Aliases give the same answer.
-pub(in crate::api::declare) fn variant(trace: Trace, route: &[usize]) -> Option<String> {
-    Probe::new(trace, route).run_until(None, |seen| seen.sighting.is_some()).variant
-}
-
 /// What one run has shown.
 #[derive(Default)]
 pub(super) struct Seen {
-    sighting: Option<Sighting>,
-    variant: Option<String>,
+    pub(super) sighting: Option<Sighting>,
+    pub(super) variant: Option<String>,
     holder: Option<&'static str>,
     holder_id: Option<TypeId>,
-    has_sample: bool,
+    pub(super) has_sample: bool,
     /// The field or element at the end of the route has taken the sample.
     pub(super) is_accepted: bool,
     /// Those about the sample.
     pub(super) complaints: Vec<Complaint>,
     /// The whole value, if there were blank values for all its other parts.
     pub(super) reading: Option<Reading>,
-}
-
-/// Runs a type along one route, any number of times.
-pub(super) struct Probe<'a> {
-    trace: Trace,
-    route: &'a [usize],
-    hints: Hints,
-    /// The type has panicked on a value, and gets no more.
-    has_panicked: bool,
-}
-
-impl<'a> Probe<'a> {
-    pub(super) fn new(trace: Trace, route: &'a [usize]) -> Self {
-        Self { trace, route, hints: Hints::default(), has_panicked: false }
-    }
-
-    pub(super) fn has_panicked(&self) -> bool {
-        self.has_panicked
-    }
-
-    pub(super) fn give(&mut self, sample: &Sample) -> Seen {
-        self.run_until(Some(sample), |seen| seen.has_sample)
-    }
-
-    /// Like `give`, and tries for a reading if the sample is accepted.
-    pub(super) fn read(&mut self, sample: &Sample) -> Seen {
-        self.run_until(Some(sample), |it| it.reading.is_some() || it.has_sample && !it.is_accepted)
-    }
-
-    /// Tries other blank values until a run is done. If none is, it gives the one that came furthest.
-    fn run_until(&mut self, sample: Option<&Sample>, is_done: impl Fn(&Seen) -> bool) -> Seen {
-        let (start, mut best) = (self.hints.attempt, Seen::default());
-        while self.hints.attempt < Hints::ATTEMPTS && !self.has_panicked {
-            let (seen, missed) = self.run(sample);
-            if is_done(&seen) {
-                return seen;
-            }
-            best = if seen.has_sample { seen } else { best };
-            match missed.filter(|name| !self.hints.required.contains(name)) {
-                Some(name) => self.hints.required.push(name),
-                None => self.hints.attempt += 1,
-            }
-        }
-        self.hints.attempt = start;
-        if !best.has_sample && self.hints.passed.is_none() && self.find_passed_values() {
-            return self.run_until(sample, is_done);
-        }
-        best
-    }
-
-    /// Looks for values for the earlier parts of each tuple and map on the route.
-    fn find_passed_values(&mut self) -> bool {
-        let (trace, route) = (self.trace, self.route);
-        self.hints.passed = Some(Vec::new());
-        for (depth, &step) in route.iter().enumerate() {
-            let mut around =
-                Probe { hints: self.hints.clone(), ..Probe::new(trace, &route[..depth]) };
-            let sighting = around.run_until(None, |seen| seen.sighting.is_some()).sighting;
-            if !sighting.is_some_and(|it| matches!(it.request, Request::Tuple(_) | Request::Map)) {
-                continue;
-            }
-            for position in 0..step {
-                let part = [&route[..depth], &[position]].concat();
-                let probe = Probe { hints: self.hints.clone(), ..Probe::new(trace, &part) };
-                let found = accepted_sample(probe).map(|sample| ((depth, position), sample));
-                self.hints.passed.get_or_insert_default().extend(found);
-            }
-        }
-        self.hints.passed.as_ref().is_some_and(|passed| !passed.is_empty())
-    }
-
-    /// Also gives the field that a blank struct has missed.
-    fn run(&mut self, sample: Option<&Sample>) -> (Seen, Option<&'static str>) {
-        let seen = RefCell::default();
-        let tracer =
-            Tracer { route: self.route, depth: 0, sample, hints: &self.hints, seen: &seen };
-        complaints::start();
-        let outcome = catch_unwind(AssertUnwindSafe(|| (self.trace)(tracer)));
-        let (mut seen, log): (Seen, _) = (seen.into_inner(), complaints::take());
-        self.has_panicked = outcome.is_err();
-        seen.reading = outcome.ok().and_then(Result::ok);
-        seen.is_accepted |= seen.reading.is_some() && seen.has_sample;
-        let missed =
-            if let Some(&Complaint::Missing(name)) = log.last() { Some(name) } else { None };
-        if seen.has_sample && !seen.is_accepted {
-            seen.complaints = log;
-        }
-        (seen, missed)
-    }
 }
 
 /// Whether it is, or holds, the enum by which serde's derive knows the variants.
@@ -221,6 +120,15 @@ pub struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
+    pub(super) fn new(
+        route: &'a [usize],
+        sample: Option<&'a Sample>,
+        hints: &'a Hints,
+        seen: &'a RefCell<Seen>,
+    ) -> Self {
+        Self { route, depth: 0, sample, hints, seen }
+    }
+
     fn read<T: DeserializeOwned>(self) -> Result<T, Stop> {
         self.read_seed(std::marker::PhantomData)
     }
