@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use crate::input::fields::required;
 use anyhow::{Context, Result};
 use docstore::schema::{Rule, Schema, Shape, TypeSchema};
 use docstore::{IndexInfo, IndexKind, IndexOrigin, RawCollection};
@@ -11,6 +10,7 @@ use indicatif::HumanBytes;
 use serde_json::{Value, json};
 
 use crate::args::{OutputFormat, Target};
+use crate::input::fields::{keyed_fields, required};
 use crate::{database, output, terminal};
 
 const SAMPLED_DOCUMENTS: usize = 1_000;
@@ -143,14 +143,13 @@ fn sampled_fields(collection: &RawCollection, id_field: &str) -> Result<Vec<Valu
 /// Adds the fields of the last of `within`, and of the structs inside them.
 fn add_fields(schema: &Schema, prefix: &str, within: &mut Vec<usize>, out: &mut Vec<Value>) {
     let Some(owner) = within.last().and_then(|&last| schema.types.get(last)) else { return };
-    let is_inlined = |shape: &Shape| owner.inlined().any(|it| std::ptr::eq(it, shape));
     if let Some(tag) = owner.tag() {
         let (path, variants) = (format!("{prefix}{tag}"), variant_names(owner));
         out.push(
             json!({"field": path, "type": variants, "notes": notes(schema, &path).join(", ")}),
         );
     }
-    for field in owner.fields.iter().filter(|field| !is_inlined(&field.shape)) {
+    for field in keyed_fields(owner) {
         let (path, mut inner) = (format!("{prefix}{}", field.name), &field.shape);
         while let Shape::Option(next) | Shape::List(next) = inner {
             inner = next;

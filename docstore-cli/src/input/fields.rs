@@ -1,6 +1,6 @@
 //! What the readers need to know about the collection that takes the records.
 
-use docstore::schema::{IdKind, Schema, Shape, TypeSchema};
+use docstore::schema::{FieldSchema, IdKind, Schema, Shape, TypeSchema};
 
 /// The fields of the collection, with their types if it has a struct.
 #[derive(Default)]
@@ -16,6 +16,11 @@ pub const DOCUMENT: &Shape = &Shape::Type(0);
 /// The type inside any options.
 pub fn required(shape: &Shape) -> &Shape {
     if let Shape::Option(inner) = shape { required(inner) } else { shape }
+}
+
+/// The fields of a struct, or the variants of an enum, that are stored under their own names.
+pub fn keyed_fields(owner: &TypeSchema) -> impl Iterator<Item = &FieldSchema> {
+    owner.fields.iter().filter(|field| !owner.inlined().any(|it| std::ptr::eq(it, &field.shape)))
 }
 
 impl Fields {
@@ -58,10 +63,8 @@ impl Fields {
         for place in 0.. {
             let Some(&shape) = shapes.get(place) else { break };
             let Some(owner) = self.definition(shape) else { continue };
-            let is_inlined = |shape: &Shape| owner.inlined().any(|it| std::ptr::eq(it, shape));
-            let own = owner.fields.iter().filter(|field| !is_inlined(&field.shape));
             keys.extend(owner.tag().map(|tag| (tag, &Shape::Text)));
-            keys.extend(own.map(|field| (&*field.name, &field.shape)));
+            keys.extend(keyed_fields(owner).map(|field| (&*field.name, &field.shape)));
             let inlined = Vec::from_iter(owner.inlined().filter(|it| !shapes.contains(it)));
             shapes.extend(inlined);
         }

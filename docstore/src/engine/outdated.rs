@@ -46,18 +46,13 @@ fn each_document(
     index: &Index,
     mut visit: impl FnMut(&Entries) -> Result<()>,
 ) -> Result<()> {
-    let (collection, mut entries) = (&*view.collection, Entries::default());
-    let mut documents = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
-    let visited = documents.find(|key, record| {
-        if !collection.is_malformed(record) {
-            entries.clear();
-            entries.add(collection, index, key, record)?;
-            entries.sort();
-            visit(&entries)?;
-        }
-        Ok(false)
-    });
-    visited.map(drop)
+    let mut entries = Entries::default();
+    view.each_well_formed(|key, record| {
+        entries.clear();
+        entries.add(&view.collection, index, key, record)?;
+        entries.sort();
+        visit(&entries)
+    })
 }
 
 /// The unique values among the sorted `wanted` that stored documents have, each with the key of

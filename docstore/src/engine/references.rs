@@ -131,12 +131,7 @@ fn each_referrer_in_documents(
 ) -> Result<()> {
     let field = Follower { view, reference, target: view.target(&reference.target) };
     let wanted = field.target.as_ref().map(|view| view.collection.key(target));
-    let mut documents = view.table(view.collection.table)?.scan(vec![KeyRange::ALL], false);
-    let visited = documents.find(|key, record| {
-        if !view.collection.is_malformed(record) && field.held(key, record)?.contains(&wanted) {
-            visit(key)?;
-        }
-        Ok(false)
-    });
-    visited.map(drop)
+    view.each_well_formed(|key, record| {
+        if field.held(key, record)?.contains(&wanted) { visit(key) } else { Ok(()) }
+    })
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::catalog::{Catalog, Collection, Index, read_counter};
 use super::schema::Schema;
 use crate::error::Result;
+use crate::storage::key::KeyRange;
 use crate::storage::{self, META, SetTable, Table, TableId, Transaction};
 
 /// The data and the catalog as one commit left them.
@@ -164,6 +165,21 @@ impl<'a> View<'a> {
         visible: Visible,
     ) -> Result<Option<storage::Bytes<'a>>> {
         Ok(self.get(key, visible)?.filter(|record| !self.collection.is_malformed(record)))
+    }
+
+    /// Gives `visit` the key and record of each document that is not malformed, soft-deleted or not.
+    pub(super) fn each_well_formed(
+        &self,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut documents = self.table(self.collection.table)?.scan(vec![KeyRange::ALL], false);
+        let visited = documents.find(|key, record| {
+            if !self.collection.is_malformed(record) {
+                visit(key, record)?;
+            }
+            Ok(false)
+        });
+        visited.map(drop)
     }
 
     /// A record that is too malformed to tell counts as live, so that reading it reports the

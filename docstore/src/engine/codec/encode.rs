@@ -183,7 +183,7 @@ impl<'a> Encoder<'a> {
 
     #[inline]
     fn takes_as_id(&mut self, name: &str) -> bool {
-        self.id_field.take_if(|it| self.depth == usize::from(it.depth) && it.name == name).is_some()
+        self.id_field.take_if(|it| it.is(name, self.depth)).is_some()
     }
 
     /// Finishes the `Some` whose content begins at `start`. Only a null content needs a mark.
@@ -205,11 +205,7 @@ impl<'a> Encoder<'a> {
     fn settle_key(&mut self, start: usize) -> Result<bool> {
         let Value::Text(text) = Value::take(&mut &self.out[start + 1..])? else { return Ok(true) };
         let name = str::from_utf8(text).map_err(|_| Damaged)?;
-        if self
-            .id_field
-            .take_if(|it| self.depth == usize::from(it.depth) && it.name == name)
-            .is_some()
-        {
+        if self.id_field.take_if(|it| it.is(name, self.depth)).is_some() {
             self.out.truncate(start);
             return Ok(false);
         }

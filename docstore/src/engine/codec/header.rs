@@ -50,6 +50,12 @@ impl<'a> IdField<'a> {
     pub(crate) fn new(name: &'a str, is_in_variant: bool) -> Self {
         Self { name, depth: 1 + u8::from(is_in_variant) }
     }
+
+    /// Whether it is the field of this name inside this many maps.
+    #[inline]
+    pub(super) fn is(&self, name: &str, depth: usize) -> bool {
+        depth == usize::from(self.depth) && self.name == name
+    }
 }
 
 impl<'a, S: AsRef<str> + ?Sized> From<&'a S> for IdField<'a> {

@@ -51,7 +51,9 @@ impl Sum {
         match self.decimal.as_deref_mut() {
             None => self.decimal = Some(Box::new(Ok(term))),
             Some(total) => {
-                *total = total.clone().and_then(|total| total.plus(&term).ok_or(TooLong))
+                if let Ok(so_far) = total {
+                    *total = so_far.plus(&term).ok_or(TooLong);
+                }
             }
         }
         self.terms += 1;

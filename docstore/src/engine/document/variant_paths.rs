@@ -15,16 +15,13 @@ pub(super) struct OwnKey<'s> {
     pub(super) may_miss: bool,
 }
 
-fn get<'s>(shape: &Shape, types: &'s [TypeSchema]) -> Option<&'s TypeSchema> {
-    if let Shape::Type(position) = shape.required() { types.get(*position) } else { None }
-}
-
 /// The type itself if it is an enum, and the enums that are flattened into it.
 fn enums<'s>(
     owner: &'s TypeSchema,
     types: &'s [TypeSchema],
 ) -> impl Iterator<Item = &'s TypeSchema> {
-    let flattened = owner.representation.flattened.iter().filter_map(|shape| get(shape, types));
+    let flattened =
+        owner.representation.flattened.iter().filter_map(|shape| shape.definition(types));
     owner.is_enum.then_some(owner).into_iter().chain(flattened)
 }
 
@@ -35,9 +32,9 @@ pub(crate) fn find_variant<'s>(
     name: &str,
     types: &'s [TypeSchema],
 ) -> Option<(&'s Shape, &'s TypeSchema, &'s FieldSchema)> {
-    let flattened = &get(shape, types)?.representation.flattened;
+    let flattened = &shape.definition(types)?.representation.flattened;
     [shape].into_iter().chain(flattened).find_map(|shape| {
-        let owner = get(shape, types).filter(|owner| owner.is_enum)?;
+        let owner = shape.definition(types).filter(|owner| owner.is_enum)?;
         Some((shape.required(), owner, owner.fields.iter().find(|variant| variant.name == name)?))
     })
 }
@@ -77,7 +74,7 @@ pub(super) fn own_key<'s>(
 pub(super) fn stored_names<'s>(owner: &'s TypeSchema, types: &'s [TypeSchema]) -> Vec<&'s str> {
     let own = owner.fields.iter().filter(|it| !owner.is_enum || owner.representation.nests(it));
     let contents =
-        sharing_variants(owner, types).into_iter().filter_map(|it| get(&it.shape, types));
+        sharing_variants(owner, types).into_iter().filter_map(|it| it.shape.definition(types));
     let mut names = Vec::from_iter(owner.representation.tag.as_deref());
     for field in own.chain(contents.flat_map(|content| &content.fields)) {
         names.extend((!names.contains(&&*field.name)).then_some(&*field.name));
@@ -120,7 +117,7 @@ pub(super) fn reachable<'s>(
                     ));
                 }
                 (shape, _) => {
-                    let Some(owner) = get(shape, types) else { continue };
+                    let Some(owner) = shape.definition(types) else { continue };
                     let sharing = sharing_variants(owner, types);
                     match own_key(owner, step, types) {
                         Some(key) => shapes.push(key.shape),
@@ -142,7 +139,7 @@ pub(super) fn is_in_every_variant(shape: &Shape, steps: &[Step], types: &[TypeSc
             continue;
         }
         met.push((shape, taken));
-        let Some(owner) = get(shape, types).filter(|_| shape == shape.required()) else {
+        let Some(owner) = shape.definition(types).filter(|_| shape == shape.required()) else {
             return false;
         };
         let variants = Vec::from_iter(enums(owner, types).flat_map(|it| &it.fields));
@@ -161,7 +158,7 @@ pub(super) fn is_in_every_variant(shape: &Shape, steps: &[Step], types: &[TypeSc
 
 /// The shapes of all that a value of this shape holds directly.
 fn children<'s>(shape: &'s Shape, types: &'s [TypeSchema]) -> Vec<&'s Shape> {
-    match (shape.required(), get(shape, types)) {
+    match (shape.required(), shape.definition(types)) {
         (Shape::Map(_, values), _) => vec![values],
         (_, Some(owner)) => {
             let fields = owner.fields.iter().map(|field| &field.shape);

@@ -46,7 +46,7 @@ pub(crate) struct Members<'a> {
 
 impl<'a> Types<'a> {
     pub(crate) fn get(&self, shape: &Shape) -> Option<&'a TypeSchema> {
-        if let Shape::Type(position) = shape.required() { self.types.get(*position) } else { None }
+        shape.definition(self.types)
     }
 
     pub(crate) fn variant_of<'v>(

@@ -85,16 +85,11 @@ fn replace_leaves(old: &Shape, new: &mut Shape, is_replaced: &dyn Fn(&Shape, &Sh
     *new = match (old, &*new) {
         (old, new) if is_replaced(old, new) => old.clone(),
         (old, new) => new.with_parts(|at, part| {
-            let (mut part, is_option) = (part.clone(), matches!(new, Shape::Option(_)));
-            let source = if is_option {
-                Some(
-                    old.parts()
-                        .first()
-                        .filter(|_| matches!(old, Shape::Option(_)))
-                        .map_or(old, |it| *it),
-                )
-            } else {
-                old.part(at)
+            let mut part = part.clone();
+            let source = match (old, new) {
+                (Shape::Option(inner), Shape::Option(_)) => Some(&**inner),
+                (_, Shape::Option(_)) => Some(old),
+                _ => old.part(at),
             };
             source.into_iter().for_each(|source| replace_leaves(source, &mut part, is_replaced));
             part

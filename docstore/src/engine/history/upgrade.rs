@@ -96,8 +96,8 @@ impl<'a> Planner<'a> {
         own.drops_others &= !is_shared;
         let (old_flattened, new_flattened) =
             (&old.unwrap_or(&any).representation.flattened, &new.representation.flattened);
-        let described = match old.zip(from) {
-            Some((_, from)) => Some((layout, from)),
+        let described = match from {
+            Some(from) => Some((layout, from)),
             None => self.first_description(new),
         };
         self.nodes[position] = match described {

@@ -199,6 +199,11 @@ impl Shape {
         matches!(self, Self::Decimal | Self::BigDecimal | Self::Compared(Comparison::Number))
     }
 
+    /// The struct or enum that it is, inside any options.
+    pub(crate) fn definition<'t>(&self, types: &'t [TypeSchema]) -> Option<&'t TypeSchema> {
+        if let Self::Type(position) = self.required() { types.get(*position) } else { None }
+    }
+
     /// Whether it is a decimal, or has one in its options, lists, tuples and maps.
     pub(crate) fn has_decimal(&self) -> bool {
         match self {

@@ -10,7 +10,6 @@ use super::layout::{self, Term};
 use super::pattern::Pattern;
 use crate::engine::view::View;
 use crate::error::Result;
-use crate::storage::key::KeyRange;
 
 #[derive(Default)]
 pub(super) struct Scanned {
@@ -30,11 +29,8 @@ impl Scanned {
         let prefixes: Vec<_> = prefixes.collect();
 
         let (collection, mut scanned) = (&*view.collection, Self::default());
-        view.table(collection.table)?.scan(vec![KeyRange::ALL], false).find(|key, record| {
-            // An index leaves a malformed document out too.
-            if collection.is_malformed(record) {
-                return Ok(false);
-            }
+        // An index leaves a malformed document out too.
+        view.each_well_formed(|key, record| {
             let number = scanned.documents.len() as u64;
             let mut has_posting = false;
             let len = collection.read(key, record, |doc| {
@@ -49,7 +45,7 @@ impl Scanned {
             })?;
             scanned.total += u64::from(len);
             scanned.documents.extend(has_posting.then(|| (key.to_vec(), len)));
-            Ok(false)
+            Ok(())
         })?;
         Ok(scanned)
     }

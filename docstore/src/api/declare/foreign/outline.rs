@@ -31,18 +31,21 @@ pub(in crate::api::declare) struct Outlined {
 
 /// That of the enum at the end of the route.
 pub(in crate::api::declare) fn outline(trace: Trace, route: &[usize]) -> Outlined {
-    let (found, variant, within, runs) = Default::default();
-    let mut explorer = Explorer { probe: Probe::new(trace, route), found, variant, within, runs };
-    explorer.value(&Place { put: &|sample| sample, path: String::new(), depth: 0 });
-    explorer.found
+    explore(Probe::new(trace, route)).0.found
 }
 
 /// A value that the type at the end of the probe's route takes.
 pub(super) fn accepted_sample(probe: Probe<'_>) -> Option<Sample> {
+    let (mut explorer, samples) = explore(probe);
+    samples.into_iter().find(|sample| explorer.probe.give(sample).is_accepted)
+}
+
+/// Also gives values that the type may take.
+fn explore(probe: Probe<'_>) -> (Explorer<'_>, Vec<Sample>) {
     let (found, variant, within, runs) = Default::default();
     let mut explorer = Explorer { probe, found, variant, within, runs };
     let samples = explorer.value(&Place { put: &|sample| sample, path: String::new(), depth: 0 });
-    samples.into_iter().find(|sample| explorer.probe.give(sample).is_accepted)
+    (explorer, samples)
 }
 
 /// A place inside the enum.
