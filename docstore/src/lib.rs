@@ -38,48 +38,49 @@
 extern crate self as docstore;
 
 mod api;
+mod backend;
+mod declare;
 mod engine;
 mod error;
 #[cfg(test)]
-mod faults;
+mod fault_tests;
 mod hex;
 mod id;
+mod model;
 pub mod parse;
-mod refusal;
+pub mod replication;
 mod revision;
-mod storage;
-mod violation;
 
-pub use api::field::path;
-pub use api::{
+pub use crate::api::field::Field;
+pub use crate::api::field::path;
+pub use crate::api::{
     AttachmentReader, Changes, Collection, CollectionOptions, CollectionSize, Db, DeleteKind,
-    Deletion, Document, DocumentId, Embedded, FeedEntry, Field, FieldChange, Filter, Grouped, Hit,
+    Deletion, Document, DocumentId, Embedded, FeedEntry, FieldChange, Filter, Grouped, Hit,
     HookResult, Hooks, Iter, Link, Migration, MigrationResult, Migrations, Options, Page, Patch,
     Query, RawCollection, ReadTx, SchemaLock, Scope, Search, Sort, Stored, Subscription, Tracked,
     Upserted, Validate, View, ViewGroups, ViewQuery, ViewRow, WriteScope, WriteTx,
 };
+pub use crate::backend::Durability;
+pub use crate::engine::attachments::Attachment;
+pub use crate::engine::catalog::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
+pub use crate::engine::check::{CheckReport, Problem, RepairReport};
+pub use crate::engine::ddl::MigrationProgress;
+pub use crate::engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
+pub use crate::engine::query::QueryPlan;
+pub use crate::engine::revisions::RevisionInfo;
+pub use crate::engine::search::Highlight;
+pub use crate::error::Refusal;
+pub use crate::error::{Error, Result};
+pub use crate::error::{Violation, Violations};
+pub use crate::id::{Id, ParseIdError};
+pub use crate::revision::{ParseRevisionError, Revision};
 pub use docstore_derive::{Document, Embedded};
-pub use engine::attachments::Attachment;
-pub use engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
-pub use engine::feed::RevisionInfo;
-pub use engine::query::QueryPlan;
-pub use engine::search::Highlight;
-pub use engine::{
-    CheckReport, IndexInfo, IndexKind, IndexOrigin, MigrationProgress, Problem, RepairReport,
-    StaleIndex,
-};
-pub use error::{Error, Result};
-pub use id::{Id, ParseIdError};
 /// An instant, and the type of `created_at` and `updated_at` fields. It is jiff's.
 #[doc(no_inline)]
 pub use jiff::Timestamp;
-pub use refusal::Refusal;
-pub use revision::{ParseRevisionError, Revision};
 pub use schema::Schema;
 /// The crate of the JSON values that raw collections, filters and patches take.
 pub use serde_json;
-pub use storage::Durability;
-pub use violation::{Violation, Violations};
 
 /// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
 ///
@@ -114,17 +115,10 @@ pub mod field {
     pub use crate::api::{Linked, PrefixOf, Select};
 }
 
-/// Keeps copies of a database in step. Start at [`Replication`](replication::Replication).
-pub mod replication {
-    pub use crate::api::replication::{
-        ExchangeResult, RefusedRevision, Replica, Replication, Report, Request, Response, Running,
-    };
-}
-
 /// The parts of a [`Schema`].
 pub mod schema {
-    pub use crate::engine::path::FieldPath;
-    pub use crate::engine::schema::{
+    pub use crate::model::path::FieldPath;
+    pub use crate::model::schema::{
         Comparison, DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema,
         IndexSchema, ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema,
         SearchField, Shape, TypeSchema,
@@ -137,11 +131,11 @@ pub mod __private {
     pub use serde::de::DeserializeOwned;
     pub use serde::{Deserialize, Serialize};
 
-    pub use crate::api::declare::generated::*;
     pub use crate::api::field::{
         Inner, Root, adapted, at_position, flattened, in_variant, is_variant, plain,
     };
     pub use crate::api::{HookTable, reference};
-    pub use crate::engine::HAS_STEMMING;
-    pub use crate::engine::codec::Literal;
+    pub use crate::declare::generated::*;
+    pub use crate::model::codec::Literal;
+    pub use crate::model::text::HAS_STEMMING;
 }

@@ -10,9 +10,9 @@ use serde::de::DeserializeOwned;
 use super::field::{Arithmetic, Field, Numeric, Ranked, Reads};
 use super::select::sealed::Parts;
 use super::select::tuples;
-use crate::engine::codec::{CodecError, Decoder};
-use crate::engine::path::FieldPath;
 use crate::engine::query::{Cells, Function, Measure};
+use crate::model::codec::{CodecError, Decoder};
+use crate::model::path::FieldPath;
 
 type Read<O> = dyn Fn(Decoder<'_>) -> Result<O, CodecError> + Send + Sync;
 

@@ -9,8 +9,8 @@ use super::document::Document;
 use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
 use super::scope::{Name, Origin, Scope, Source, WriteScope};
-use crate::engine::attachments::{self, Attachment};
-use crate::engine::{Snapshot, Upload, View};
+use crate::engine::attachments::{self, Attachment, Upload};
+use crate::engine::{Snapshot, View};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {

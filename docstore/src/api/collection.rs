@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 
 use super::deletion::{Deletion, usual_removal};
 use super::document::{Document, key_of};
-use super::field::{Lend, ValueFor};
+use super::field::ValueFor;
+use super::field::sealed::Lend;
 use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
@@ -13,7 +14,8 @@ use super::record;
 use super::scope::{Name, Scope, Sink, WriteScope};
 use super::select::Select;
 use super::writes::{self, How};
-use crate::engine::{self, Mode, Removal, View, Visible};
+use crate::engine::write::{Mode, Removal};
+use crate::engine::{View, Visible, catalog};
 use crate::error::Result;
 
 /// The documents of type `T`.
@@ -44,7 +46,7 @@ use crate::error::Result;
 /// # Ok::<_, docstore::Error>(())
 /// ```
 pub struct Collection<T, S = Db> {
-    pub(super) scope: S,
+    pub(crate) scope: S,
     document: PhantomData<fn() -> T>,
 }
 
@@ -201,7 +203,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     fn remove(
         &self,
         id: impl ValueFor<T::Id>,
-        removal: &dyn Fn(&engine::Collection) -> Removal,
+        removal: &dyn Fn(&catalog::Collection) -> Removal,
     ) -> Result<bool> {
         remove_one(self.scope.sink(), T::COLLECTION, &key::<T>(id), removal)
     }
@@ -225,7 +227,7 @@ fn remove_one(
     sink: Sink<'_>,
     collection: &'static str,
     key: &[u8],
-    removal: &dyn Fn(&engine::Collection) -> Removal,
+    removal: &dyn Fn(&catalog::Collection) -> Removal,
 ) -> Result<bool> {
     Ok(writes::remove(sink, &Name::Typed(collection), &|_| Ok(vec![key.to_vec()]), removal)? > 0)
 }

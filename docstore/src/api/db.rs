@@ -10,10 +10,12 @@ use super::options::Options;
 use super::record::{self, declaration};
 use super::scope::sealed::Writes;
 use super::writes;
+use crate::engine::catalog::StaleIndex;
+use crate::engine::check::{self, CheckReport, RepairReport};
+use crate::engine::ddl;
 use crate::engine::evolve::RegisterPlan;
-use crate::engine::schema::Schema;
-use crate::engine::{self, CheckReport, RepairReport, StaleIndex};
 use crate::error::{Error, Result};
+use crate::model::schema::Schema;
 
 impl Db {
     /// Opens the database in a file, and creates it if the file is missing or empty. A file of an earlier
@@ -125,7 +127,7 @@ impl Db {
     /// The indexes in the file that the registered types no longer declare. Changes nothing.
     pub fn stale_indexes(&self) -> Result<Vec<StaleIndex>> {
         let registered = self.0.registry.collections();
-        Ok(engine::stale_indexes(&*self.0.engine.snapshot()?, &registered))
+        Ok(ddl::stale_indexes(&*self.0.engine.snapshot()?, &registered))
     }
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
@@ -138,14 +140,14 @@ impl Db {
     /// attachments that disagree with the documents. It flushes deferred writes, and changes no content.
     pub fn check(&self) -> Result<CheckReport> {
         let engine = &self.0.engine;
-        engine::check(engine.snapshot(), engine.functions(), engine.verify())
+        check::check(engine.snapshot(), engine.functions(), engine.verify())
     }
 
     /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the
     /// documents: indexes, id sequences, and the counts of shared attachments. No document is
     /// changed or removed, not even a malformed one. If a page fails its checksum, nothing is changed.
     pub fn repair(&self) -> Result<RepairReport> {
-        engine::repair(&|| self.check(), &|work| self.0.engine.write_alone(work))
+        check::repair(&|| self.check(), &|work| self.0.engine.write_alone(work))
     }
 
     /// Copies one snapshot into a new, compact file. Writers go on meanwhile.

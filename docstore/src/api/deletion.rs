@@ -4,9 +4,11 @@ use docstore_derive::Embedded;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::declare::generated::Probe;
-use crate::engine::codec::Literal;
-use crate::engine::{self, Collection, Removal};
+use crate::declare::generated::Probe;
+use crate::engine::catalog::Collection;
+use crate::engine::write::Removal;
+use crate::model::codec::Literal;
+use crate::model::document;
 
 /// When a document was soft-deleted, and maybe by whom and why. A field of type
 /// `Option<Deletion>` that is marked `#[doc(soft_delete)]` turns soft deletes on.
@@ -42,7 +44,7 @@ pub struct Deletion {
 impl Deletion {
     /// A deletion at this moment.
     pub fn now() -> Self {
-        Self { at: engine::now(), by: None, reason: None }
+        Self { at: document::now(), by: None, reason: None }
     }
 
     /// The same, by someone.

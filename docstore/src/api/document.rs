@@ -6,14 +6,13 @@ use std::hash::Hash;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::declare::generated::{DocumentDef, Links, Nested, Probe};
-use super::declare::{self, CollectionName, Declared};
 use super::hooks::HookTable;
-use super::registry::Claim;
-use crate::engine::DocId;
-use crate::engine::schema::{IdKind, Schema};
+use crate::declare::generated::{DocumentDef, Links, Nested, Probe};
+use crate::declare::{self, Claim, CollectionName, Declared};
+use crate::error::Violations;
 use crate::id::Id;
-use crate::violation::Violations;
+use crate::model::document::DocId;
+use crate::model::schema::{IdKind, Schema};
 
 /// A struct or an enum that is stored in a collection of its own. Implement it only by
 /// [deriving](macro@crate::Document) it.

@@ -6,7 +6,7 @@ use std::ops::Not;
 
 use crate::engine::query;
 
-pub(super) const MAX_DEPTH: usize = 128;
+pub(crate) const MAX_DEPTH: usize = 128;
 
 /// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
 /// [`and`](Self::and), [`or`](Self::or) and `!`.
@@ -31,14 +31,14 @@ pub(super) const MAX_DEPTH: usize = 128;
 /// ```
 #[must_use]
 pub struct Filter<T> {
-    pub(super) inner: query::Filter,
+    pub(crate) inner: query::Filter,
     /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
     pub(super) depth: usize,
     document: PhantomData<fn(&T)>,
 }
 
 impl<T> Filter<T> {
-    pub(super) fn new(inner: query::Filter, depth: usize) -> Self {
+    pub(crate) fn new(inner: query::Filter, depth: usize) -> Self {
         if depth > MAX_DEPTH {
             let reason =
                 format!("`and`, `or`, `!` and `any` are nested more than {MAX_DEPTH} deep");

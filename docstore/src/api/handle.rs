@@ -4,11 +4,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::lend::LendWriter;
-use super::registry::Registry;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
-use crate::engine::{Engine, Mark, Snapshot};
+use crate::declare::Registry;
+use crate::engine::{Engine, LendWriter, Mark, Snapshot};
 use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.

@@ -1,8 +1,8 @@
 //! The app's own code around a write.
 
-use super::declare::generated::Probe;
 use super::handle::WriteTx;
-use crate::violation::Violations;
+use crate::declare::generated::Probe;
+use crate::error::Violations;
 
 /// Checks that no declared rule can express. Mark the struct `#[doc(validate)]`.
 ///

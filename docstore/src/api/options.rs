@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::handle::Db;
+use crate::backend::{Durability, Settings, Store};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::storage::{Durability, Settings, Store};
 
 /// Settings for opening a database, from [`Db::options`].
 ///

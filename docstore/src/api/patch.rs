@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::field::{Arithmetic, Field, HasValue, List, Map, Nullable, Numeric, ValueFor};
-use crate::engine::codec::{CodecError, Literal};
-use crate::engine::patch::{self, Edit};
-use crate::engine::path::FieldPath;
+use crate::model::codec::{CodecError, Literal};
+use crate::model::patch::{self, Edit};
+use crate::model::path::FieldPath;
 
 /// Changes to documents of type `D`, for [`Collection::patch`](crate::Collection::patch) and
 /// [`Query::patch`](crate::Query::patch).
@@ -36,7 +36,7 @@ use crate::engine::path::FieldPath;
 /// ```
 #[must_use = "a patch does nothing until it is given to `patch`"]
 pub struct Patch<D> {
-    pub(super) inner: patch::Patch,
+    pub(crate) inner: patch::Patch,
     document: PhantomData<fn(&D)>,
 }
 

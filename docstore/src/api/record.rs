@@ -3,14 +3,16 @@
 use serde::de::DeserializeOwned;
 
 use super::document::{Document, declared, id_of};
-use super::registry::Declaration;
 use super::scope::Source;
-use crate::engine::codec::{
+use crate::declare::Declaration;
+use crate::engine::catalog::Collection;
+use crate::engine::write::{Batch, Candidate};
+use crate::engine::{View, Visible};
+use crate::error::{Error, Result, Violations};
+use crate::model::codec::{
     CodecError, Header, IdField, Names, decode_document, encode_document, encode_limited,
 };
-use crate::engine::{Batch, Candidate, Collection, DocId, View, Visible};
-use crate::error::{Error, Result};
-use crate::violation::Violations;
+use crate::model::document::DocId;
 
 pub(super) fn push<'d, T: Document>(batch: &mut Batch<'d>, document: &'d T) -> Result<()> {
     batch.push(id_of(document), &mut |collection, out| encode(document, collection, out))

@@ -13,24 +13,25 @@ use super::scope::sealed::{Reads, Writes};
 use super::scope::{Name, Scope, Sink, WriteScope};
 use super::stored::{At, Stored};
 use super::writes::{self, How};
-use crate::engine::feed::{self, RevisionInfo};
-use crate::engine::{Mode, View, Visible};
+use crate::engine::revisions::{self, RevisionInfo};
+use crate::engine::write::Mode;
+use crate::engine::{View, Visible};
 use crate::error::Result;
 use crate::revision::Revision;
 
 fn at_revision<T: Stored>(view: &View<'_>, key: &[u8], revision: Revision) -> Result<Option<T>> {
-    let record = feed::body(view, key, revision)?;
+    let record = revisions::body(view, key, revision)?;
     record.map(|record| T::__read(At(&view.collection, key), &record)).transpose()
 }
 
 fn conflicts<T: Stored>(view: &View<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
     let read =
         |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&view.collection, key), &record)?));
-    feed::conflicts(view, key)?.into_iter().map(read).collect()
+    revisions::conflicts(view, key)?.into_iter().map(read).collect()
 }
 
 fn conflicted<T: Stored>(view: &View<'_>) -> Result<Vec<T::Id>> {
-    feed::conflicted(view)?.iter().map(|key| T::__read_id(At(&view.collection, key))).collect()
+    revisions::conflicted(view)?.iter().map(|key| T::__read_id(At(&view.collection, key))).collect()
 }
 
 /// `put` gives the merged document its id back, and writes it.
@@ -62,7 +63,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// The winning revision of a document, which is a tombstone if that has been deleted.
     pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| feed::winner(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |view| revisions::winner(view, &key))
     }
 
     /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
@@ -75,7 +76,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// other branch in the same way.
     pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| feed::history(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |view| revisions::history(view, &key))
     }
 
     /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
@@ -113,7 +114,7 @@ impl<S: Scope> RawCollection<S> {
     /// Like [`Collection::revision`].
     pub fn revision(&self, id: impl ValueFor<Value>) -> Result<Option<Revision>> {
         let key = raw::key(id);
-        self.read(&mut |view| feed::winner(view, &key(view)?))
+        self.read(&mut |view| revisions::winner(view, &key(view)?))
     }
 
     /// Like [`Collection::get_revision`].
@@ -129,7 +130,7 @@ impl<S: Scope> RawCollection<S> {
     /// Like [`Collection::history`].
     pub fn history(&self, id: impl ValueFor<Value>) -> Result<Vec<RevisionInfo>> {
         let key = raw::key(id);
-        self.read(&mut |view| feed::history(view, &key(view)?))
+        self.read(&mut |view| revisions::history(view, &key(view)?))
     }
 
     /// Like [`Collection::conflicts`].

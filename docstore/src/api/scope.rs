@@ -3,9 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::lend::LendWriter;
-use super::registry::Registry;
-use crate::engine::{Engine, Snapshot, View};
+use crate::declare::Registry;
+use crate::engine::{Engine, LendWriter, Snapshot, View};
 use crate::error::Result;
 
 /// What a [`Collection`](crate::Collection) reads from: a [`Db`](crate::Db), a
@@ -30,7 +29,7 @@ pub(super) mod sealed {
 
 /// The collection of a query or an attachment's reader.
 #[derive(Clone)]
-pub(super) enum Name {
+pub(crate) enum Name {
     Typed(&'static str),
     Raw(Arc<str>),
 }

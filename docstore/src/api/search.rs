@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::field::Field;
-use crate::engine::path::Step;
 use crate::engine::search::{Clause, Highlight, Matching};
+use crate::model::path::Step;
 
 /// What [`Query::search`](crate::Query::search) looks for in the `fts` fields. Plain text
 /// converts to [`Search::all`].

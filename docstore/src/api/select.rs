@@ -1,8 +1,9 @@
 //! Fields and tuples of fields, as the things that a query reads or groups by.
 
+use self::sealed::Parts;
 use super::field::{Field, Reads};
-use crate::engine::codec::{CodecError, Literal};
 use crate::engine::query::{Cells, Column};
+use crate::model::codec::{CodecError, Literal};
 
 /// A [`Field`] of documents of type `D`, a tuple of up to twelve, or a `Vec`.
 #[diagnostic::on_unimplemented(
@@ -103,7 +104,5 @@ macro_rules! tuples {
 }
 
 pub(super) use tuples;
-
-use self::sealed::Parts;
 
 tuples!(Select, Column);

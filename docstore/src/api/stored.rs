@@ -2,9 +2,10 @@
 
 use serde_json::Value;
 
-use super::document::{Document, sealed::IdType};
+use super::document::Document;
+use super::document::sealed::IdType;
 use super::record;
-use crate::engine::Collection;
+use crate::engine::catalog::Collection;
 use crate::error::Result;
 
 /// What a collection's documents are read as: a [`Document`], or in a

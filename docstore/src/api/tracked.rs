@@ -5,19 +5,19 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use super::collection::{Collection, key};
-use super::declare::flattens_ordered_map;
 use super::document::Document;
 use super::document::sealed::IdType;
 use super::field::ValueFor;
 use super::query::Query;
 use super::record;
 use super::scope::{Scope, WriteScope};
-use crate::engine::codec::{
+use crate::declare::flattens_ordered_map;
+use crate::engine::{Visible, catalog};
+use crate::error::{Error, Result};
+use crate::model::codec::{
     Damaged, IdField, Map, Names, Value, decode_document, ordered_maps, to_json,
 };
-use crate::engine::patch::{Difference, differences_with_order};
-use crate::engine::{self, Visible};
-use crate::error::{Error, Result};
+use crate::model::patch::{Difference, differences_with_order};
 
 /// A document that can tell how it differs from when it was loaded or last saved. It
 /// dereferences to the document.
@@ -66,7 +66,7 @@ pub struct FieldChange {
 }
 
 impl<T: Document> Tracked<T> {
-    fn new(document: T, collection: &engine::Collection) -> Result<Self> {
+    fn new(document: T, collection: &catalog::Collection) -> Result<Self> {
         let (id, id_field) = (document.__id().clone(), collection.schema.id.field.clone());
         Ok(Self { original: record::image(&document, &id_field)?, document, id, id_field })
     }

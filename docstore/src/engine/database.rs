@@ -6,17 +6,15 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread;
 use std::time::Duration;
 
-use super::catalog::{Catalog, Collection};
+use super::catalog::{Catalog, Collection, Functions, Reliance};
 use super::evolve::indexes_to_renew;
-use super::mapping::Functions;
-use super::queue::{Host, Queue};
-use super::reliance::Reliance;
-use super::schema::Schema;
-use super::signal::{Listener, Signal};
-use super::view::Snapshot;
-use super::write::{Setting, Writer};
+use super::group_commit::{Host, Queue};
+use super::notifier::{Listener, Signal};
+use super::reader::Snapshot;
+use super::writer::{Setting, Writer};
+use crate::backend::{self, Durability, META, Store};
 use crate::error::{Error, Result};
-use crate::storage::{self, Durability, META, Store};
+use crate::model::schema::Schema;
 
 pub(crate) struct Engine {
     /// Shared by all readers until the next commit. Declared first, to be dropped first.
@@ -110,7 +108,7 @@ impl Engine {
         let meta = tables.table(META)?;
         if self.store.is_follower() {
             // It fails once a later build has upgraded the file.
-            storage::is_outdated(&meta, self.path())?;
+            backend::is_outdated(&meta, self.path())?;
         }
         let catalog = self.load_catalog(&meta)?;
         drop(meta);
@@ -118,7 +116,7 @@ impl Engine {
         Ok(Arc::new(Snapshot { tables, catalog }))
     }
 
-    fn load_catalog(&self, meta: &storage::Table<'_>) -> Result<Arc<Catalog>> {
+    fn load_catalog(&self, meta: &backend::Table<'_>) -> Result<Arc<Catalog>> {
         let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
         let loaded = Catalog::load(meta, &known)?;
         if !Arc::ptr_eq(&loaded, &known) {
@@ -155,12 +153,12 @@ impl Engine {
     /// read-only or damaged stays as it is.
     pub(crate) fn upgrade_format(&self) -> Result<()> {
         if !self.store.is_writable()
-            || !storage::is_outdated(&self.store.snapshot()?.table(META)?, self.path())?
+            || !backend::is_outdated(&self.store.snapshot()?.table(META)?, self.path())?
         {
             return Ok(());
         }
         self.queue.write(self, &mut |mut transaction, issued| {
-            storage::set_current_format(&mut transaction)?;
+            backend::set_current_format(&mut transaction)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
             let mut writer = Writer::new(transaction, catalog, issued, &self.setting);
             // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
@@ -213,7 +211,7 @@ impl Engine {
     pub(crate) fn backup(&self, path: &Path) -> Result<()> {
         self.verify()?;
         let Snapshot { tables, catalog } = &*self.snapshot()?;
-        storage::backup((&self.store, tables), &mut catalog.tables().chain([META]), path)
+        backend::backup((&self.store, tables), &mut catalog.tables().chain([META]), path)
     }
 
     pub(crate) fn compact(&self) -> Result<()> {
@@ -224,12 +222,12 @@ impl Engine {
             *latest = None;
             let tables = self.fresh_snapshot()?.catalog.tables_with_packing();
             for _ in 0..100 {
-                match storage::compact(&self.store, &tables) {
+                match backend::compact(&self.store, &tables) {
                     Err(Error::Busy { .. }) => thread::sleep(Duration::from_millis(10)),
                     outcome => return outcome,
                 }
             }
-            storage::compact(&self.store, &tables)
+            backend::compact(&self.store, &tables)
         })
     }
 

@@ -7,46 +7,33 @@
 //! `queue`, `reliance`, `database`.
 
 pub(crate) mod attachments;
-mod catalog;
-mod check;
-pub(crate) mod codec;
+pub(crate) mod catalog;
+pub(crate) mod check;
+mod chunked_scan;
 mod database;
-mod document;
-mod entries;
+pub(crate) mod ddl;
+pub(crate) mod derived;
 pub(crate) mod evolve;
 pub(crate) mod feed;
-mod history;
-pub(crate) mod mapping;
-mod outdated;
-pub(crate) mod patch;
-pub(crate) mod path;
-mod paths;
+pub(crate) mod group_commit;
+pub(crate) mod index;
+mod notifier;
+mod patch_program;
 pub(crate) mod query;
-mod queue;
+mod reader;
 mod references;
-mod reliance;
-pub(crate) mod replica;
-mod rules;
-pub(crate) mod schema;
+pub(crate) mod revisions;
 pub(crate) mod search;
-mod signal;
-mod text;
-mod view;
-mod write;
+pub(crate) mod views;
+pub(crate) mod write;
+mod write_access;
+mod writer;
 
-pub(crate) use catalog::{Collection, Signature};
-pub use catalog::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
-pub(crate) use check::check;
-pub use check::{CheckReport, Problem};
-pub(crate) use database::Engine;
-pub use document::DocId;
-pub(crate) use document::{Decimal, Times, nanoseconds, now};
-pub(crate) use rules::is_zero;
-pub(crate) use signal::{Listener, block_on};
-pub use text::HAS_STEMMING;
-pub(crate) use view::{Snapshot, View, Visible};
-pub(crate) use write::{
-    Batch, Candidate, Mark, Mode, Reach, Removal, Run, Step, Upload, Writer, check_name, repair,
-    stale_indexes,
-};
-pub use write::{MigrationProgress, RepairReport};
+pub(crate) use self::chunked_scan::Row;
+pub(crate) use self::database::Engine;
+pub(crate) use self::notifier::{Listener, block_on};
+pub(crate) use self::patch_program::Program;
+pub(crate) use self::reader::{Snapshot, View, Visible};
+pub(crate) use self::references::{Follower, each_referrer};
+pub(crate) use self::write_access::LendWriter;
+pub(crate) use self::writer::{Mark, Writer};

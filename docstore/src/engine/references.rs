@@ -4,13 +4,13 @@
 use std::collections::HashSet;
 
 use super::catalog::Collection;
-use super::codec::{Damaged, describe};
-use super::document::{DocId, push_key};
-use super::entries;
-use super::rules::Reference;
-use super::view::{View, Visible};
+use super::index::secondary;
+use super::reader::{View, Visible};
 use crate::error::{Error, Result};
-use crate::storage::key::{self, KeyRange};
+use crate::model::codec::{Damaged, describe};
+use crate::model::document::{DocId, push_key};
+use crate::model::key::{self, KeyRange};
+use crate::model::rules::Reference;
 
 /// A reference whose target is not to be had.
 pub(super) struct Dangling {
@@ -26,7 +26,7 @@ impl Dangling {
 }
 
 /// One reference field of the collection in view.
-pub(super) struct Follower<'v, 'a> {
+pub(crate) struct Follower<'v, 'a> {
     view: &'v View<'a>,
     pub(super) reference: &'v Reference,
     target: Option<View<'a>>,
@@ -92,7 +92,7 @@ impl<'v, 'a> Follower<'v, 'a> {
 
 /// Gives `visit` the key of each document in view that refers to `target`. A document may
 /// come more than once.
-pub(super) fn each_referrer(
+pub(crate) fn each_referrer(
     view: &View<'_>,
     reference: &Reference,
     target: &DocId<'_>,
@@ -118,7 +118,7 @@ pub(super) fn each_referrer(
     key::shorten(&mut prefix, 0);
     let mut entries = view.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);
     entries
-        .find(|key, value| visit(entries::split(index, key, value)?[1]).map(|()| false))
+        .find(|key, value| visit(secondary::split(index, key, value)?[1]).map(|()| false))
         .map(drop)
 }
 

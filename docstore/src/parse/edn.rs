@@ -5,8 +5,8 @@ use clojure_reader::error::Code;
 use serde_json::{Map, Number, Value};
 
 use super::{fault, without_bom};
-use crate::engine::codec::MAX_DEPTH;
 use crate::error::{Error, Result};
+use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "EDN";
 

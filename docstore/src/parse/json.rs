@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde_json::{Deserializer, Value};
 
 use super::{fault, without_bom};
-use crate::engine::codec::MAX_DEPTH;
 use crate::error::{Error, Result};
+use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "JSON";
 

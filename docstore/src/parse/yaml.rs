@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle, StrInput, Tag};
 use serde_json::{Map, Number, Value};
 
-use crate::engine::codec::MAX_DEPTH;
 use crate::error::{Error, Result};
+use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "YAML front matter";
 

@@ -5,5 +5,5 @@
 mod feed;
 mod subscription;
 
-pub use feed::{Changes, FeedEntry};
-pub use subscription::Subscription;
+pub use self::feed::{Changes, FeedEntry};
+pub use self::subscription::Subscription;

@@ -8,11 +8,11 @@ use std::sync::OnceLock;
 
 use serde::Serialize;
 
-use crate::api::declare::generated::Nested;
-use crate::api::declare::known_shape_in;
-use crate::engine::codec::{CodecError, Decoder, Literal};
-use crate::engine::path::FieldPath;
-use crate::engine::schema::{Comparison, Shape};
+use crate::declare::generated::Nested;
+use crate::declare::known_shape_in;
+use crate::model::codec::{CodecError, Decoder, Literal};
+use crate::model::path::FieldPath;
+use crate::model::schema::{Comparison, Shape};
 
 type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
 pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
@@ -25,10 +25,10 @@ pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
 ///
 /// Where a path goes through a list, a condition holds if it holds for any element.
 pub struct Field<D, T, Form = Plain> {
-    pub(in crate::api) path: FieldPath,
-    pub(in crate::api) encode: Encode<T>,
+    pub(crate) path: FieldPath,
+    pub(crate) encode: Encode<T>,
     /// Its `deserialize_with`, or what else reads it in place of `Deserialize`.
-    pub(in crate::api) decode: Option<Decode<T>>,
+    pub(crate) decode: Option<Decode<T>>,
     /// What `deref` returns. Its type cannot be named here, since most `T` have none.
     nested: OnceLock<Box<dyn Any + Send + Sync>>,
     marker: PhantomData<fn(&D, Form)>,

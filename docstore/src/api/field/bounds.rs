@@ -22,7 +22,7 @@ pub trait ValueFor<T>: sealed::Lend<T> {
     fn __borrowing_is_fine(&mut self) {}
 }
 
-pub(in crate::api) mod sealed {
+pub(crate) mod sealed {
     pub trait Lend<T> {
         fn lend<O>(self, to: impl FnOnce(&T) -> O) -> O;
     }

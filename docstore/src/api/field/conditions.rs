@@ -6,9 +6,9 @@ use super::accessor::{Adapted, Field, Plain};
 use super::bounds::sealed::Lend;
 use super::bounds::{List, Text, ValueFor};
 use crate::api::filter::{Filter, Sort};
-use crate::engine::codec::{CodecError, Literal};
-use crate::engine::path::{FieldPath, Step};
 use crate::engine::query::{self, Condition, Test};
+use crate::model::codec::{CodecError, Literal};
+use crate::model::path::{FieldPath, Step};
 
 /// The forms that have a stored value of their own.
 pub trait HasValue: super::accessor::sealed::Form {}

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::accessor::Field;
-use crate::engine::path::FieldPath;
+use crate::model::path::FieldPath;
 
 /// A path in the documents of a [`RawCollection`](crate::RawCollection), for conditions, sorts,
 /// aggregates and patches.

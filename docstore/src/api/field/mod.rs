@@ -4,18 +4,18 @@ mod accessor;
 mod bounds;
 mod conditions;
 mod json;
+mod nested;
 mod numbers;
-mod reach;
 mod values;
 mod variants;
 
-pub use accessor::{
+pub use self::accessor::{
     Adapted, Field, Flattened, HasFields, Inner, Plain, Root, adapted, flattened, plain,
 };
-pub(super) use bounds::sealed::Lend;
-pub use bounds::{List, Map, Nullable, Sequence, Text, ValueFor};
-pub use conditions::HasValue;
-pub use json::{Schemaless, path};
-pub use numbers::{Arithmetic, Decimal, Number, Numeric};
-pub use values::{Ranked, Reads};
-pub use variants::{at_position, in_variant, is_variant};
+pub(crate) use self::bounds::sealed;
+pub use self::bounds::{List, Map, Nullable, Sequence, Text, ValueFor};
+pub use self::conditions::HasValue;
+pub use self::json::{Schemaless, path};
+pub use self::numbers::{Arithmetic, Decimal, Number, Numeric};
+pub use self::values::{Ranked, Reads};
+pub use self::variants::{at_position, in_variant, is_variant};

@@ -6,9 +6,9 @@ use std::ops::Add;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::engine::schema::Shape;
+use crate::model::schema::Shape;
 
-pub(in crate::api) mod sealed {
+pub(crate) mod sealed {
     use super::Shape;
 
     pub trait Number {

@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use serde::de::{DeserializeOwned, Error as _};
 
 use super::accessor::{Adapted, Decode, Plain};
-use crate::engine::codec::CodecError;
+use crate::model::codec::CodecError;
 
 /// The forms in which a field of type `T` can be read by itself.
 pub trait Reads<T>: super::accessor::sealed::Form {
@@ -30,7 +30,7 @@ impl<T> Reads<T> for Adapted {
     }
 }
 
-pub(in crate::api) mod sealed {
+pub(crate) mod sealed {
     pub trait Ranked<Kind, V> {
         fn into_value(self) -> Option<V>;
     }

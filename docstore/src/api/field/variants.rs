@@ -1,11 +1,11 @@
 //! The calls through which the generated accessors of an enum reach its variants.
 
 use super::accessor::{Base, Inner};
-use crate::api::declare::generated::VariantPath;
 use crate::api::filter::Filter;
-use crate::engine::codec::Value;
-use crate::engine::path::{FieldPath, Step};
+use crate::declare::generated::VariantPath;
 use crate::engine::query::{self, Condition, Test};
+use crate::model::codec::Value;
+use crate::model::path::{FieldPath, Step};
 
 /// Where the content of a variant lies.
 pub fn in_variant(base: &dyn Base, variant: &VariantPath) -> Inner {

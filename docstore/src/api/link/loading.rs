@@ -4,13 +4,13 @@ use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
 use std::sync::Arc;
 
 use super::value::Link;
-use crate::api::declare::generated::Links;
 use crate::api::document::Document;
 use crate::api::field::{Field, ValueFor};
 use crate::api::filter::Filter;
 use crate::api::query::Query;
 use crate::api::scope::Scope;
-use crate::engine::path::Step;
+use crate::declare::generated::Links;
+use crate::model::path::Step;
 
 /// A field type that holds links: a [`Link`], or an `Option` or a list of them.
 #[diagnostic::on_unimplemented(

@@ -4,6 +4,6 @@ mod loading;
 mod refers;
 mod value;
 
-pub use loading::Linked;
-pub use refers::reference;
-pub use value::Link;
+pub use self::loading::Linked;
+pub use self::refers::reference;
+pub use self::value::Link;

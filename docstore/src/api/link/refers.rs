@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
 
-use crate::api::declare::generated::Mark;
 use crate::api::document::{Document, DocumentId, name};
+use crate::declare::generated::Mark;
 
 /// A field type that can refer to documents of type `T`, whose ids are of type `I`.
 #[diagnostic::on_unimplemented(

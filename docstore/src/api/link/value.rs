@@ -11,17 +11,18 @@ use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::refers::Refers;
-use crate::api::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
-use crate::api::declare::{AnyLink, note_link};
 use crate::api::document::sealed::IdType;
 use crate::api::document::{Document, DocumentId, name};
 use crate::api::field::ValueFor;
 use crate::api::handle::WriteTx;
 use crate::api::record;
 use crate::api::scope::Scope;
-use crate::engine::path::FieldPath;
-use crate::engine::{DocId, View, Visible};
+use crate::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
+use crate::declare::{AnyLink, note_link};
+use crate::engine::{View, Visible};
 use crate::error::Result;
+use crate::model::document::DocId;
+use crate::model::path::FieldPath;
 
 const SERDE_NAME: &str = "DocstoreLink";
 

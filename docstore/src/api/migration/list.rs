@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::steps::Migration;
 use crate::api::handle::Db;
-use crate::engine::{MigrationProgress, Run};
+use crate::engine::ddl::{MigrationProgress, Run};
 use crate::error::{Error, Result};
 
 /// All of an app's migrations, oldest first. An array or a `Vec` of them converts to one.

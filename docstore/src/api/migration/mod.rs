@@ -3,5 +3,5 @@
 mod list;
 mod steps;
 
-pub use list::Migrations;
-pub use steps::{Migration, MigrationResult};
+pub use self::list::Migrations;
+pub use self::steps::{Migration, MigrationResult};

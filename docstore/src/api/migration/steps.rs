@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use crate::api::document::{Document, declared, id_of};
 use crate::api::record;
-use crate::engine::{Candidate, Step};
+use crate::engine::ddl::Step;
+use crate::engine::write::Candidate;
 
 /// What a migration's function returns. An error ends the migration, and reaches the caller inside
 /// [`Error::Migration`](crate::Error::Migration).

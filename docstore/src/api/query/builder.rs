@@ -43,15 +43,15 @@ use crate::error::Result;
 /// ```
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct Query<T, S = Db, O = T> {
-    pub(in crate::api) scope: S,
-    pub(in crate::api) name: Name,
-    pub(in crate::api) request: Request,
+    pub(crate) scope: S,
+    pub(crate) name: Name,
+    pub(crate) request: Request,
     pub(super) output: Output<O>,
     document: PhantomData<fn() -> T>,
 }
 
 impl<T: 'static, S: Scope> Query<T, S> {
-    pub(in crate::api) fn new(scope: S, name: Name, output: Output<T>) -> Self {
+    pub(crate) fn new(scope: S, name: Name, output: Output<T>) -> Self {
         Self { scope, name, request: Request::default(), output, document: PhantomData }
     }
 
@@ -122,10 +122,7 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     }
 
     /// Makes other results out of those that it gives.
-    pub(in crate::api) fn wrapping<N>(
-        self,
-        wrap: impl FnOnce(Output<O>) -> Output<N>,
-    ) -> Query<T, S, N> {
+    pub(crate) fn wrapping<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
         let output = wrap(Arc::clone(&self.output));
         self.giving(output)
     }

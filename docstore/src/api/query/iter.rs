@@ -7,8 +7,9 @@ use super::builder::Query;
 use super::output::{Output, Reader};
 use crate::api::handle::Db;
 use crate::api::scope::{Name, Scope};
+use crate::engine::View;
+use crate::engine::catalog::Collection;
 use crate::engine::query::{self, Request, Row, Rows};
-use crate::engine::{Collection, View};
 use crate::error::Result;
 
 /// The results of [`Query::iter`].

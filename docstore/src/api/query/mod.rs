@@ -4,13 +4,13 @@
 //! `totals`.
 
 mod builder;
-mod changing;
 mod iter;
-pub(super) mod output;
+pub(crate) mod output;
 mod results;
 mod totals;
+mod write;
 
-pub use builder::Query;
-pub use iter::Iter;
-pub use results::Page;
-pub use totals::Grouped;
+pub use self::builder::Query;
+pub use self::iter::Iter;
+pub use self::results::Page;
+pub use self::totals::Grouped;

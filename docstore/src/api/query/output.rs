@@ -4,31 +4,31 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use crate::api::declare::serde_names;
 use crate::api::record;
 use crate::api::search::Hit;
 use crate::api::select::Select;
+use crate::declare::serde_names;
+use crate::engine::catalog::Collection;
 use crate::engine::query::{Projection, Request, Row};
 use crate::engine::search::Pattern;
-use crate::engine::{Collection, View, Visible};
+use crate::engine::{View, Visible};
 use crate::error::Result;
 
-pub(in crate::api) type Reader<O> = Box<dyn Fn(&View<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
+pub(crate) type Reader<O> = Box<dyn Fn(&View<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 
 /// Makes the reader for one run of a query.
-pub(in crate::api) type Output<O> =
-    Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
+pub(crate) type Output<O> = Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
 
 fn whole<O: DeserializeOwned + 'static>() -> Reader<O> {
     Box::new(|view, row| record::decode(&view.collection, &row.key, &row.record))
 }
 
-pub(in crate::api) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
+pub(crate) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
     Arc::new(|_, _| Ok(whole()))
 }
 
 /// Decoding into a `Value` would refuse bytes, and lose what is not a finite number.
-pub(in crate::api) fn json() -> Output<serde_json::Value> {
+pub(crate) fn json() -> Output<serde_json::Value> {
     Arc::new(|_, _| Ok(Box::new(|view, row| view.collection.to_json(&row.key, &row.record))))
 }
 
@@ -55,7 +55,7 @@ fn require_fields(collection: &Collection, wanted: &[&str], aliases: &[&str]) ->
     }
 }
 
-pub(in crate::api) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
+pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     let (columns, fields) = (fields.parts(), Arc::new(fields));
     Arc::new(move |collection, _| {
         let (projection, fields) =
@@ -71,7 +71,7 @@ pub(in crate::api) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
 }
 
 /// The result for the live document under one key.
-pub(in crate::api) fn one<O>(output: &Output<O>, view: &View<'_>, key: &[u8]) -> Result<Option<O>> {
+pub(crate) fn one<O>(output: &Output<O>, view: &View<'_>, key: &[u8]) -> Result<Option<O>> {
     let read = output(&view.collection, &Request::default())?;
     let row = |record| Row { key: key.to_vec().into(), record, score: 0.0 };
     view.get(key, Visible::Live)?.map(|record| read(view, &row(record))).transpose()

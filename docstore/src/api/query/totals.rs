@@ -9,9 +9,9 @@ use crate::api::handle::Db;
 use crate::api::record;
 use crate::api::scope::Scope;
 use crate::api::select::Select;
-use crate::engine::codec::CodecError;
 use crate::engine::query::{self, Cells, Column, Measure};
 use crate::error::Result;
+use crate::model::codec::CodecError;
 
 /// All of these go by the query's results, so they obey its `skip` and `limit`. Under a list,
 /// every element counts.

@@ -4,9 +4,9 @@ use super::documents::RawCollection;
 use crate::api::handle::{Db, ReadTx, WriteTx};
 use crate::api::scope::sealed::Writes;
 use crate::api::scope::{Name, Scope, Sink};
-use crate::engine::check_name;
-use crate::engine::schema::IdGenerator;
+use crate::engine::ddl::check_name;
 use crate::error::{Error, Result};
+use crate::model::schema::IdGenerator;
 
 /// The ids of a schemaless collection, for [`Db::create_collection`].
 #[derive(Clone, Debug)]

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::documents::RawCollection;
 use crate::api::scope::sealed::Writes;
 use crate::api::scope::{Scope, WriteScope};
-use crate::engine::IndexInfo;
+use crate::engine::catalog::IndexInfo;
 use crate::engine::evolve::NewIndex;
-use crate::engine::schema::{Feed, Schema};
 use crate::error::{Error, Result};
+use crate::model::schema::{Feed, Schema};
 
 /// The bytes that a collection takes in the file, from [`RawCollection::size`].
 #[derive(Clone, Debug, PartialEq, Eq)]

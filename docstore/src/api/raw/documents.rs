@@ -13,7 +13,9 @@ use crate::api::query::{Query, output};
 use crate::api::scope::{Name, Scope, WriteScope};
 use crate::api::select::Select;
 use crate::api::writes::{self, How};
-use crate::engine::{Collection, Mode, Removal, View, Visible};
+use crate::engine::catalog::Collection;
+use crate::engine::write::{Mode, Removal};
+use crate::engine::{View, Visible};
 use crate::error::Result;
 
 /// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction.
@@ -42,12 +44,12 @@ use crate::error::Result;
 /// ```
 #[derive(Clone)]
 pub struct RawCollection<S = Db> {
-    pub(in crate::api) scope: S,
-    pub(in crate::api) name: Name,
+    pub(crate) scope: S,
+    pub(crate) name: Name,
 }
 
 /// Gives an id's key once the collection is known. Fails if it has other ids.
-pub(in crate::api) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
+pub(crate) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
     let id = id.lend(Value::clone);
     move |view| view.collection.json_id(&id).map(|id| view.collection.key(&id))
 }
@@ -106,10 +108,7 @@ impl<S: Scope> RawCollection<S> {
         })
     }
 
-    pub(in crate::api) fn read<O>(
-        &self,
-        work: &mut dyn FnMut(&View<'_>) -> Result<O>,
-    ) -> Result<O> {
+    pub(crate) fn read<O>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<O>) -> Result<O> {
         self.scope.source().read_named(&self.name, work)
     }
 }

@@ -7,7 +7,7 @@ mod catalog;
 mod definition;
 mod documents;
 
-pub use catalog::CollectionOptions;
-pub use definition::CollectionSize;
-pub use documents::RawCollection;
-pub(super) use documents::key;
+pub use self::catalog::CollectionOptions;
+pub use self::definition::CollectionSize;
+pub use self::documents::RawCollection;
+pub(crate) use self::documents::key;

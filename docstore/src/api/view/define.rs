@@ -10,18 +10,19 @@ use serde_json::Value;
 
 use super::query::ViewQuery;
 use crate::api::collection::Collection;
-use crate::api::declare::shape_of;
 use crate::api::document::Document;
 use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
 use crate::api::scope::sealed::{Reads, Writes};
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
-use crate::engine::codec::{CodecError, Literal};
-use crate::engine::mapping::{Function, is_current};
-use crate::engine::schema::TypeTree;
-use crate::engine::{self, Signature, check_name};
+use crate::declare::shape_of;
+use crate::engine::catalog::{self, Function, Signature};
+use crate::engine::ddl::check_name;
+use crate::engine::views::is_current;
 use crate::error::{Error, Result};
+use crate::model::codec::{CodecError, Literal};
+use crate::model::schema::TypeTree;
 
 /// Keys of type `K` and values of type `V` that a function emits for each document, kept in order.
 /// It comes from [`Collection::view`], and is cheap to clone.
@@ -53,7 +54,7 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
     let ((key, types), (value, _)) = (shape_of::<K>(), shape_of::<V>());
     let signature =
         Signature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
-    let map = Box::new(move |collection: &engine::Collection, key: &[u8], record: &[u8]| {
+    let map = Box::new(move |collection: &catalog::Collection, key: &[u8], record: &[u8]| {
         let mut rows = Vec::new();
         map(&T::__read(At(collection, key), record)?, &mut |key, value| {
             rows.push(Literal::of(&key).and_then(|key| Ok((key, Literal::of(&value)?))));

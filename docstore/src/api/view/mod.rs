@@ -7,7 +7,7 @@ mod prefix;
 mod query;
 mod totals;
 
-pub use define::View;
-pub use prefix::PrefixOf;
-pub use query::{ViewQuery, ViewRow};
-pub use totals::ViewGroups;
+pub use self::define::View;
+pub use self::prefix::PrefixOf;
+pub use self::query::{ViewQuery, ViewRow};
+pub use self::totals::ViewGroups;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::api::field::ValueFor;
-use crate::engine::codec::{CodecError, Literal};
+use crate::model::codec::{CodecError, Literal};
 
 /// The start of a key of type `K`: text for a `String`, a shorter tuple for a tuple of up to four,
 /// and an array or a `Vec` for a `Vec`.

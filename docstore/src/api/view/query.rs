@@ -14,10 +14,11 @@ use crate::api::handle::Db;
 use crate::api::record::unreadable_total;
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
-use crate::engine::codec::{CodecError, Literal, Names, decode_value};
-use crate::engine::mapping::{Bounds, Function, Rows};
-use crate::engine::{self, Collection};
+use crate::engine;
+use crate::engine::catalog::{Collection, Function};
+use crate::engine::views::{Bounds, Rows};
 use crate::error::Result;
+use crate::model::codec::{CodecError, Literal, Names, decode_value};
 
 /// One key and value that a view's function has emitted.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]

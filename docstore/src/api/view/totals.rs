@@ -9,8 +9,8 @@ use super::query::{ViewQuery, read};
 use crate::api::field::{Arithmetic, Numeric};
 use crate::api::handle::Db;
 use crate::api::scope::Scope;
-use crate::engine::Collection;
-use crate::engine::mapping::{Group, Groups, Total};
+use crate::engine::catalog::Collection;
+use crate::engine::views::{Group, Groups, Total};
 use crate::error::Result;
 
 impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {

@@ -4,11 +4,12 @@ use serde_json::Value;
 
 use super::put::How;
 use super::{Choose, is_absent};
-use crate::api::registry::Judge;
 use crate::api::scope::{Name, Sink};
-use crate::engine::patch::Patch;
-use crate::engine::{Candidate, Mode, Visible, Writer};
+use crate::declare::Judge;
+use crate::engine::write::{Candidate, Mode};
+use crate::engine::{Visible, Writer};
 use crate::error::Result;
+use crate::model::patch::Patch;
 
 /// What a write has for one of the caller's documents.
 enum Filled {
@@ -18,7 +19,7 @@ enum Filled {
 }
 
 /// Gives the mode that it came to.
-pub(in crate::api) fn put_json(
+pub(crate) fn put_json(
     sink: Sink<'_>,
     name: &str,
     documents: &mut [Value],
@@ -76,7 +77,7 @@ fn write(
 }
 
 /// Gives each patched document to `result`, maybe before the write fails, and counts them.
-pub(in crate::api) fn patch_json(
+pub(crate) fn patch_json(
     sink: Sink<'_>,
     name: &Name,
     choose: &Choose<'_>,

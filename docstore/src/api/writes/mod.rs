@@ -8,11 +8,10 @@ mod put;
 mod remove;
 mod targets;
 
-pub(super) use json::{patch_json, put_json};
-pub(super) use patch::patch;
-pub(super) use put::{How, put};
-pub(super) use remove::{purge, remove, run_removal_hook};
-
+pub(crate) use self::json::{patch_json, put_json};
+pub(crate) use self::patch::patch;
+pub(crate) use self::put::{How, put};
+pub(crate) use self::remove::{purge, remove, run_removal_hook};
 use super::handle::WriteTx;
 use super::scope::Name;
 use crate::engine::View;

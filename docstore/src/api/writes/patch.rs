@@ -9,12 +9,13 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::patch::Patch;
-use crate::engine::{Batch, Mode, Visible, Writer};
+use crate::engine::write::{Batch, Mode};
+use crate::engine::{Visible, Writer};
 use crate::error::Result;
+use crate::model::patch::Patch;
 
 /// Gives each patched document to `result`, maybe before the write fails, and counts them.
-pub(in crate::api) fn patch<T: Document>(
+pub(crate) fn patch<T: Document>(
     sink: Sink<'_>,
     choose: &Choose<'_>,
     visible: Visible,

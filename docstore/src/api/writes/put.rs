@@ -7,13 +7,15 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::path::FieldPath;
-use crate::engine::{Batch, DocId, Mode, Visible, Writer};
+use crate::engine::write::{Batch, Mode};
+use crate::engine::{Visible, Writer};
 use crate::error::Result;
+use crate::model::document::DocId;
+use crate::model::path::FieldPath;
 
 /// All but an insert and an update are of one document.
 #[derive(Clone, Copy)]
-pub(in crate::api) enum How<'a> {
+pub(crate) enum How<'a> {
     ById(Mode),
     /// It replaces the document that has its unique values at these paths, if there is one.
     Upsert(&'a [FieldPath]),
@@ -39,11 +41,7 @@ impl<T: Document> Filled<T> {
 }
 
 /// Gives the mode that it came to.
-pub(in crate::api) fn put<T: Document>(
-    sink: Sink<'_>,
-    documents: &mut [T],
-    how: How<'_>,
-) -> Result<Mode> {
+pub(crate) fn put<T: Document>(sink: Sink<'_>, documents: &mut [T], how: How<'_>) -> Result<Mode> {
     // As a constant, the test keeps what follows from being compiled for every other type.
     if const { T::__HOOKS.is_some() }
         && let Some(hooks) = &T::__HOOKS

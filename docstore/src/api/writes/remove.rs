@@ -6,15 +6,16 @@ use super::{Choose, hook, is_absent};
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
-use crate::api::lend::LendWriter;
 use crate::api::record;
-use crate::api::registry::{Registry, RemovalHook, Removed};
 use crate::api::scope::{Name, Sink};
-use crate::engine::{Collection, Reach, Removal, Visible, Writer};
+use crate::declare::{Registry, RemovalHook, Removed};
+use crate::engine::catalog::Collection;
+use crate::engine::write::{Reach, Removal};
+use crate::engine::{LendWriter, Visible, Writer};
 use crate::error::Result;
 
 /// Counts the chosen documents that it changed, and not those of a cascade.
-pub(in crate::api) fn remove(
+pub(crate) fn remove(
     sink: Sink<'_>,
     collection: &Name,
     choose: &Choose<'_>,
@@ -36,11 +37,7 @@ pub(in crate::api) fn remove(
 }
 
 /// Counts the chosen documents that had anything to erase. To hooks, a purge is a hard delete.
-pub(in crate::api) fn purge(
-    sink: Sink<'_>,
-    collection: &Name,
-    choose: &Choose<'_>,
-) -> Result<usize> {
+pub(crate) fn purge(sink: Sink<'_>, collection: &Name, choose: &Choose<'_>) -> Result<usize> {
     sink.transact(|tx| {
         if is_absent(tx, collection, choose)? {
             return Ok(0);
@@ -131,7 +128,7 @@ impl Run<'_> {
     }
 }
 
-pub(in crate::api) fn run_removal_hook<T: Document>(
+pub(crate) fn run_removal_hook<T: Document>(
     registry: &Registry,
     writer: &dyn LendWriter,
     removed: Removed<'_>,

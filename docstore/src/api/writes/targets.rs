@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::api::declare::AnyLink;
-use crate::api::declare::generated::Links;
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
-use crate::engine::path::FieldPath;
+use crate::declare::AnyLink;
+use crate::declare::generated::Links;
 use crate::error::Result;
+use crate::model::path::FieldPath;
 
 /// Links, each under the address of the target that another link holds.
 type Replacements = HashMap<usize, Box<dyn AnyLink>>;

@@ -3,12 +3,12 @@
 //! Content is known by a number while it is written, since its hash comes last.
 
 use super::Attachment;
+use crate::backend::{Table, TableId};
 use crate::error::{Error, Result};
 use crate::hex;
-use crate::storage::key::KeyRange;
-use crate::storage::{Table, TableId};
+use crate::model::key::KeyRange;
 
-pub(in crate::engine) const COUNTER_KEY: &[u8] = &[0];
+pub(crate) const COUNTER_KEY: &[u8] = &[0];
 const ENTRY: u8 = 1;
 pub(super) const CONTENT: u8 = 2;
 pub(super) const CHUNK: u8 = 3;
@@ -16,54 +16,54 @@ const STAGED: u8 = 4;
 
 /// One name on one document.
 #[derive(Clone, PartialEq)]
-pub(in crate::engine) struct Entry {
-    pub(in crate::engine) sha256: [u8; 32],
-    pub(in crate::engine) size: u64,
-    pub(in crate::engine) media_type: String,
+pub(crate) struct Entry {
+    pub(crate) sha256: [u8; 32],
+    pub(crate) size: u64,
+    pub(crate) media_type: String,
 }
 
 /// Bytes that some entries share.
-pub(in crate::engine) struct Content {
-    pub(in crate::engine) number: u64,
-    pub(in crate::engine) uses: u64,
+pub(crate) struct Content {
+    pub(crate) number: u64,
+    pub(crate) uses: u64,
 }
 
 /// Bytes from another replica that no entry uses yet. They may lack their end.
-pub(in crate::engine) struct Staged {
-    pub(in crate::engine) number: u64,
+pub(crate) struct Staged {
+    pub(crate) number: u64,
     /// When the last piece came, in seconds since 1970.
-    pub(in crate::engine) time: u64,
+    pub(crate) time: u64,
     /// The document that the last piece was for, as its feed's `owner_prefix`. Format 1 has none.
-    pub(in crate::engine) owner: Vec<u8>,
+    pub(crate) owner: Vec<u8>,
 }
 
 /// What the keys of one document's entries start with. No id's key is a prefix of another's.
-pub(in crate::engine) fn owner_prefix(documents: TableId, id: &[u8]) -> Vec<u8> {
+pub(crate) fn owner_prefix(documents: TableId, id: &[u8]) -> Vec<u8> {
     [&[ENTRY], &documents.to_be_bytes()[..], id].concat()
 }
 
 /// Those of all documents.
-pub(in crate::engine) fn entries() -> KeyRange {
+pub(crate) fn entries() -> KeyRange {
     KeyRange::prefix(vec![ENTRY])
 }
 
-pub(in crate::engine) fn entry_key(documents: TableId, id: &[u8], name: &str) -> Vec<u8> {
+pub(crate) fn entry_key(documents: TableId, id: &[u8], name: &str) -> Vec<u8> {
     [&owner_prefix(documents, id), name.as_bytes()].concat()
 }
 
-pub(in crate::engine) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {
+pub(crate) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {
     [&[CONTENT], &sha256[..]].concat()
 }
 
-pub(in crate::engine) fn staged_key(sha256: &[u8; 32]) -> Vec<u8> {
+pub(crate) fn staged_key(sha256: &[u8; 32]) -> Vec<u8> {
     [&[STAGED], &sha256[..]].concat()
 }
 
-pub(in crate::engine) fn chunk_key(number: u64, offset: u64) -> Vec<u8> {
+pub(crate) fn chunk_key(number: u64, offset: u64) -> Vec<u8> {
     [&[CHUNK], &number.to_be_bytes()[..], &offset.to_be_bytes()].concat()
 }
 
-pub(in crate::engine) fn chunks(number: u64) -> KeyRange {
+pub(crate) fn chunks(number: u64) -> KeyRange {
     KeyRange::prefix([&[CHUNK], &number.to_be_bytes()[..]].concat())
 }
 
@@ -81,25 +81,25 @@ fn two_numbers(bytes: &[u8]) -> Result<[u64; 2]> {
 }
 
 impl Entry {
-    pub(in crate::engine) fn read(bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn read(bytes: &[u8]) -> Result<Self> {
         let (&sha256, rest) = bytes.split_first_chunk().ok_or_else(malformed)?;
         let (&size, media_type) = rest.split_first_chunk().ok_or_else(malformed)?;
         let media_type = str::from_utf8(media_type).map_err(|_| malformed())?.to_owned();
         Ok(Self { sha256, size: u64::from_be_bytes(size), media_type })
     }
 
-    pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         [&self.sha256[..], &self.size.to_be_bytes(), self.media_type.as_bytes()].concat()
     }
 
-    pub(in crate::engine) fn describe(self, name: &str) -> Attachment {
+    pub(crate) fn describe(self, name: &str) -> Attachment {
         let sha256 = hex::encode(&self.sha256);
         Attachment { name: name.to_owned(), media_type: self.media_type, size: self.size, sha256 }
     }
 }
 
 impl Content {
-    pub(in crate::engine) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
+    pub(crate) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
         table.get(&content_key(sha256))?.map(|bytes| Self::read(&bytes)).transpose()
     }
 
@@ -107,18 +107,18 @@ impl Content {
         two_numbers(bytes).map(|[number, uses]| Self { number, uses })
     }
 
-    pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         [self.number, self.uses].map(u64::to_be_bytes).concat()
     }
 }
 
 impl Staged {
-    pub(in crate::engine) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
+    pub(crate) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
         table.get(&staged_key(sha256))?.map(|bytes| Self::read(&bytes)).transpose()
     }
 
     /// Each with its key.
-    pub(in crate::engine) fn all(table: &Table<'_>) -> Result<Vec<(Vec<u8>, Self)>> {
+    pub(crate) fn all(table: &Table<'_>) -> Result<Vec<(Vec<u8>, Self)>> {
         let mut all = Vec::new();
         table.scan(vec![KeyRange::prefix(vec![STAGED])], false).find(|key, bytes| {
             all.push((key.to_vec(), Self::read(bytes)?));
@@ -132,7 +132,7 @@ impl Staged {
         two_numbers(numbers).map(|[number, time]| Self { number, time, owner: owner.to_vec() })
     }
 
-    pub(in crate::engine) fn to_bytes(&self) -> Vec<u8> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         [&self.number.to_be_bytes(), &self.time.to_be_bytes(), &self.owner[..]].concat()
     }
 }

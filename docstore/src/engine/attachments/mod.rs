@@ -1,22 +1,23 @@
 //! Binary content on documents. One table holds the attachments of all collections, so that
 //! equal content is stored once. `docs/file-format.md` gives the bytes.
 
+mod check;
 mod layout;
-mod verify;
+mod staging;
+mod write;
 
 use std::collections::BTreeMap;
 
-pub(super) use self::layout::{
-    COUNTER_KEY, Content, Entry, Staged, chunk_key, chunks, content_key, entries, entry_key,
-    owner_prefix, staged_key,
-};
-pub(super) use self::verify::{digest, verify};
+pub(crate) use self::check::verify;
+pub(crate) use self::layout::{Content, Entry, chunks, content_key, entries, owner_prefix};
+use self::layout::{chunk_key, entry_key};
+pub(crate) use self::write::Upload;
 use super::feed::Lineage;
-use super::view::{View, Visible};
+use super::reader::{View, Visible};
+use crate::backend::Table;
 use crate::error::{Error, Result};
+use crate::model::key::KeyRange;
 use crate::revision::Revision;
-use crate::storage::Table;
-use crate::storage::key::KeyRange;
 
 pub(super) const MAX_NAME_LEN: usize = 1024;
 const MAX_MEDIA_TYPE_LEN: usize = 255;
@@ -45,10 +46,10 @@ pub(crate) fn list(view: &View<'_>, key: &[u8]) -> Result<Vec<Attachment>> {
 }
 
 /// One owner's entries, by name.
-pub(super) type Attached = BTreeMap<String, Entry>;
+pub(crate) type Attached = BTreeMap<String, Entry>;
 
 /// What the keys of a leaf's entries start with. The winner's are its document's.
-pub(super) fn leaf_prefix(lineage: &Lineage, view: &View<'_>, leaf: Revision) -> Vec<u8> {
+pub(crate) fn leaf_prefix(lineage: &Lineage, view: &View<'_>, leaf: Revision) -> Vec<u8> {
     match &view.collection.feed {
         Some(feed) if lineage.tree.live_winner() != Some(leaf) => {
             owner_prefix(feed.table, &[lineage.id.bytes(), &leaf.to_bytes()].concat())
@@ -57,7 +58,7 @@ pub(super) fn leaf_prefix(lineage: &Lineage, view: &View<'_>, leaf: Revision) ->
     }
 }
 
-pub(super) fn owned_by(view: &View<'_>, prefix: &[u8]) -> Result<Attached> {
+pub(crate) fn owned_by(view: &View<'_>, prefix: &[u8]) -> Result<Attached> {
     let mut found = Attached::new();
     let Some(table) = view.catalog().attachments else { return Ok(found) };
     view.table(table)?.scan(vec![KeyRange::prefix(prefix.to_vec())], false).find(
@@ -107,12 +108,12 @@ pub(crate) fn read_chunk(
     Ok(first)
 }
 
-pub(super) fn missing_content() -> Error {
+pub(crate) fn missing_content() -> Error {
     Error::corrupt("some of an attachment's content is missing")
 }
 
 /// A media type ends up in an HTTP header, so it must not be able to start another.
-pub(super) fn fault(name: &str, media_type: &str) -> Option<String> {
+pub(crate) fn fault(name: &str, media_type: &str) -> Option<String> {
     if !(1..=MAX_NAME_LEN).contains(&name.len()) {
         return Some(format!("the name has {} bytes, and needs 1 to {MAX_NAME_LEN}", name.len()));
     }

@@ -6,32 +6,32 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::index::{FeedTable, Index, PathIndex, SearchIndex, UNBUILT, ViewIndex};
-use crate::engine::codec::{Damaged, Header, Map, Names, Value, document_to_json};
-use crate::engine::document::{Doc, DocId, Resolved, Selector};
-use crate::engine::history::{Form, History, Layout, Retired, Upgrades};
-use crate::engine::path::FieldPath;
-use crate::engine::rules::Rules;
-use crate::engine::schema::{IdGenerator, Schema};
+use crate::backend::TableId;
 use crate::error::{Error, Result};
-use crate::storage::TableId;
+use crate::model::codec::{Damaged, Header, Map, Names, Value, document_to_json};
+use crate::model::document::{Doc, DocId, Resolved, Selector};
+use crate::model::history::{Form, History, Layout, Retired, Upgrades};
+use crate::model::path::FieldPath;
+use crate::model::rules::Rules;
+use crate::model::schema::{IdGenerator, Schema};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Collection {
     pub(crate) schema: Schema,
-    pub(in crate::engine) history: History,
+    pub(crate) history: History,
     /// The names that it has had, or would have had in an older file.
-    pub(in crate::engine) former_names: Vec<String>,
+    pub(crate) former_names: Vec<String>,
     pub(crate) names: Names,
-    pub(in crate::engine) table: TableId,
+    pub(crate) table: TableId,
     /// Those of the schema, stale ones, and those made at run time.
-    pub(in crate::engine) indexes: Vec<Index>,
-    pub(in crate::engine) search: Option<SearchIndex>,
-    pub(in crate::engine) path_indexes: Vec<PathIndex>,
+    pub(crate) indexes: Vec<Index>,
+    pub(crate) search: Option<SearchIndex>,
+    pub(crate) path_indexes: Vec<PathIndex>,
     /// It stays when a struct stops declaring it, since other replicas and readers rely on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(in crate::engine) feed: Option<FeedTable>,
+    pub(crate) feed: Option<FeedTable>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(in crate::engine) views: Vec<ViewIndex>,
+    pub(crate) views: Vec<ViewIndex>,
     #[serde(skip)]
     compiled: Compiled,
 }
@@ -71,7 +71,7 @@ impl Upgraded<'_> {
 
 impl Collection {
     /// It has no version, table or index yet.
-    pub(in crate::engine) fn new(schema: &Schema) -> Self {
+    pub(crate) fn new(schema: &Schema) -> Self {
         let mut collection = Self {
             schema: schema.clone(),
             history: History::default(),
@@ -90,7 +90,7 @@ impl Collection {
     }
 
     /// One whose documents may have any fields. It has no table yet.
-    pub(in crate::engine) fn schemaless(name: &str, id_field: &str, ids: IdGenerator) -> Self {
+    pub(crate) fn schemaless(name: &str, id_field: &str, ids: IdGenerator) -> Self {
         let schema = Schema::schemaless(name, id_field, ids);
         let mut collection = Self::new(&schema);
         collection.history.enter(&schema, Layout(vec![Form { open: true, ..Form::default() }]));
@@ -98,12 +98,12 @@ impl Collection {
     }
 
     /// What a raw collection is unless it is made otherwise.
-    pub(in crate::engine) fn usual(name: &str) -> Self {
+    pub(crate) fn usual(name: &str) -> Self {
         Self::schemaless(name, "id", IdGenerator::Ulid)
     }
 
     /// Makes this the schema, and gives its names their tokens.
-    pub(in crate::engine) fn declare(&mut self, schema: &Schema) {
+    pub(crate) fn declare(&mut self, schema: &Schema) {
         let fields = schema.types.iter().flat_map(|owner| &owner.fields);
         let indexed = schema.indexes.iter().flat_map(|index| &index.fields);
         let tags = schema.types.iter().filter_map(|owner| owner.representation.tag.as_deref());
@@ -115,7 +115,7 @@ impl Collection {
         self.add_former_names(&schema.renamed_from);
     }
 
-    pub(in crate::engine) fn add_former_names(&mut self, names: &[String]) {
+    pub(crate) fn add_former_names(&mut self, names: &[String]) {
         self.former_names.extend_from_slice(names);
         self.former_names.retain(|name| *name != self.schema.collection);
         self.former_names.sort_unstable();
@@ -123,7 +123,7 @@ impl Collection {
     }
 
     /// The table of each index, and its name.
-    pub(in crate::engine) fn index_tables(&mut self) -> impl Iterator<Item = (&mut TableId, &str)> {
+    pub(crate) fn index_tables(&mut self) -> impl Iterator<Item = (&mut TableId, &str)> {
         let search = self.search.iter_mut().map(|index| (&mut index.table, &*index.name));
         let paths = self.path_indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
         let indexes = self.indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
@@ -134,7 +134,7 @@ impl Collection {
         &self.schema.collection
     }
 
-    pub(in crate::engine) fn tables(&self) -> impl Iterator<Item = TableId> {
+    pub(crate) fn tables(&self) -> impl Iterator<Item = TableId> {
         let indexes = self.indexes.iter().map(|index| index.table);
         let search = self.search.iter().map(|index| index.table);
         let paths = self.path_indexes.iter().map(|index| index.table);
@@ -144,7 +144,7 @@ impl Collection {
     }
 
     /// The search index, unless it is missing or stale.
-    pub(in crate::engine) fn search_index(&self) -> Result<&SearchIndex> {
+    pub(crate) fn search_index(&self) -> Result<&SearchIndex> {
         let is_wanted =
             |one: &&SearchIndex| !self.schema.search.is_empty() || one.has_runtime_field();
         self.search.as_ref().filter(is_wanted).ok_or_else(|| {
@@ -155,27 +155,27 @@ impl Collection {
         })
     }
 
-    pub(in crate::engine) fn rules(&self) -> Result<&Rules> {
+    pub(crate) fn rules(&self) -> Result<&Rules> {
         let compiled =
             self.compiled.rules.get_or_init(|| Rules::compile(&self.schema, &self.names));
         compiled.as_ref().map_err(|reason| Error::schema(self.name(), reason.clone()))
     }
 
     /// Whether any part of a record cannot be read.
-    pub(in crate::engine) fn is_malformed(&self, record: &[u8]) -> bool {
+    pub(crate) fn is_malformed(&self, record: &[u8]) -> bool {
         let fields = self.upgraded(record).and_then(|_| Map::of_record(record));
         fields.and_then(|fields| Value::Map(fields).validate(&self.names, 0)).is_err()
     }
 
     /// Whether the document is soft-deleted.
     #[inline]
-    pub(in crate::engine) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
+    pub(crate) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
         let Some(field) = &self.schema.managed.soft_delete else { return Ok(false) };
         self.read(key, record, |doc| Ok(!doc.field(field)?.is_null()))
     }
 
     /// Follows a path from the document. Fails if the schema rules it out.
-    pub(in crate::engine) fn resolve(&self, path: &FieldPath) -> Result<Resolved<'_>, String> {
+    pub(crate) fn resolve(&self, path: &FieldPath) -> Result<Resolved<'_>, String> {
         Resolved::new(path, None, &self.schema, &self.names)
     }
 
@@ -185,13 +185,13 @@ impl Collection {
     }
 
     /// Whether the ids that the app chooses move the sequence on.
-    pub(in crate::engine) fn counts_integers(&self) -> bool {
+    pub(crate) fn counts_integers(&self) -> bool {
         let id = &self.schema.id;
         id.kind.range().is_some() || id.generator == Some(IdGenerator::Sequence)
     }
 
     /// Where the meta table keeps the last id of this collection's sequence.
-    pub(in crate::engine) fn sequence_key(&self) -> Vec<u8> {
+    pub(crate) fn sequence_key(&self) -> Vec<u8> {
         format!("sequence/{}", self.table).into_bytes()
     }
 
@@ -207,7 +207,7 @@ impl Collection {
     }
 
     #[inline]
-    pub(in crate::engine) fn upgraded_with<'a>(
+    pub(crate) fn upgraded_with<'a>(
         &'a self,
         record: &'a [u8],
         retired: Retired,
@@ -224,7 +224,7 @@ impl Collection {
     }
 
     /// Whether the selector finds the same in a record of any age, without an upgrade.
-    pub(in crate::engine) fn is_steady(&self, selector: &Selector) -> bool {
+    pub(crate) fn is_steady(&self, selector: &Selector) -> bool {
         let first = selector.steps.first().and_then(|hop| hop.step.name());
         let is_steady = |name| self.history.is_steady(self.upgrades(), &self.names, name);
         selector.is_id || self.history.versions().len() == 1 || first.is_some_and(is_steady)
@@ -232,13 +232,13 @@ impl Collection {
 
     /// For a reader whose selectors are all steady.
     #[inline]
-    pub(in crate::engine) fn as_stored<'a>(&'a self, record: &'a [u8]) -> Upgraded<'a> {
+    pub(crate) fn as_stored<'a>(&'a self, record: &'a [u8]) -> Upgraded<'a> {
         Upgraded { collection: self, record: Cow::Borrowed(record) }
     }
 
     /// Gives a document to `read`, and names it if it turns out to be damaged.
     #[inline]
-    pub(in crate::engine) fn read<O>(
+    pub(crate) fn read<O>(
         &self,
         key: &[u8],
         record: &[u8],
@@ -275,7 +275,7 @@ impl Collection {
     }
 
     #[cold]
-    pub(in crate::engine) fn indexed_but_missing(&self, key: &[u8]) -> Error {
+    pub(crate) fn indexed_but_missing(&self, key: &[u8]) -> Error {
         let (id, name) = (self.id_text(key), self.name());
         Error::corrupt(format!("an index of {name} points to the missing document {id:?}"))
     }

@@ -2,55 +2,55 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::document::Selector;
-use crate::engine::history::Retired;
-use crate::engine::schema::{Feed, IndexSchema, Shape, TypeTree};
-use crate::engine::text;
-use crate::storage::{META, TableId};
+use crate::backend::{META, TableId};
+use crate::model::document::Selector;
+use crate::model::history::Retired;
+use crate::model::schema::{Feed, IndexSchema, Shape, TypeTree};
+use crate::model::text;
 
 /// In place of a table that is still to be made.
-pub(in crate::engine) const UNBUILT: TableId = META;
+pub(crate) const UNBUILT: TableId = META;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct Index {
-    pub(in crate::engine) name: String,
-    pub(in crate::engine) unique: bool,
-    pub(in crate::engine) columns: Vec<Column>,
-    pub(in crate::engine) table: TableId,
-    pub(in crate::engine) seen: Seen,
+pub(crate) struct Index {
+    pub(crate) name: String,
+    pub(crate) unique: bool,
+    pub(crate) columns: Vec<Column>,
+    pub(crate) table: TableId,
+    pub(crate) seen: Seen,
     /// The version of case folding behind its keys, if a column ignores case.
-    pub(in crate::engine) folding: Option<String>,
+    pub(crate) folding: Option<String>,
     /// It is stale, and one of its fields was removed. It follows the values that are kept of
     /// that field, which no query sees.
-    pub(in crate::engine) is_retired: bool,
+    pub(crate) is_retired: bool,
     /// It was asked for at run time, so it is never stale.
-    pub(in crate::engine) is_runtime: bool,
+    pub(crate) is_runtime: bool,
     /// It is unique, and yet holds values that count as equal only since they were stored, such as
     /// 1.5 and 1.50 in format 1. It is laid out as a plain index, and a write looks for clashes
     /// itself. Before the index is built, this allows such values.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(in crate::engine) has_duplicates: bool,
+    pub(crate) has_duplicates: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct PathIndex {
-    pub(in crate::engine) name: String,
+pub(crate) struct PathIndex {
+    pub(crate) name: String,
     /// The fields whose insides it holds. One without steps is the whole document.
-    pub(in crate::engine) roots: Vec<Selector>,
-    pub(in crate::engine) table: TableId,
-    pub(in crate::engine) is_runtime: bool,
+    pub(crate) roots: Vec<Selector>,
+    pub(crate) table: TableId,
+    pub(crate) is_runtime: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct FeedTable {
-    pub(in crate::engine) kind: Feed,
-    pub(in crate::engine) table: TableId,
+pub(crate) struct FeedTable {
+    pub(crate) kind: Feed,
+    pub(crate) table: TableId,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct ViewIndex {
-    pub(in crate::engine) signature: Signature,
-    pub(in crate::engine) table: TableId,
+pub(crate) struct ViewIndex {
+    pub(crate) signature: Signature,
+    pub(crate) table: TableId,
 }
 
 /// All that is known of a view's function. Rows are good only for one with the same signature.
@@ -66,42 +66,42 @@ pub(crate) struct Signature {
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct SearchIndex {
-    pub(in crate::engine) name: String,
-    pub(in crate::engine) fields: Vec<TextField>,
-    pub(in crate::engine) table: TableId,
+pub(crate) struct SearchIndex {
+    pub(crate) name: String,
+    pub(crate) fields: Vec<TextField>,
+    pub(crate) table: TableId,
     /// The version of the analyser that found its words.
-    pub(in crate::engine) analyser: String,
+    pub(crate) analyser: String,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct TextField {
-    pub(in crate::engine) selector: Selector,
+pub(crate) struct TextField {
+    pub(crate) selector: Selector,
     /// Applied when searching, so that changing it needs no rebuild.
-    pub(in crate::engine) weight: f64,
-    pub(in crate::engine) stem: Option<String>,
-    pub(in crate::engine) is_runtime: bool,
+    pub(crate) weight: f64,
+    pub(crate) stem: Option<String>,
+    pub(crate) is_runtime: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct Column {
-    pub(in crate::engine) selector: Selector,
+pub(crate) struct Column {
+    pub(crate) selector: Selector,
     /// A list at the end of the path gives an entry for each element.
-    pub(in crate::engine) each: bool,
+    pub(crate) each: bool,
 }
 
 /// What an index has ever held that limits the planner. It is learnt from the data and not
 /// from the schema, so it holds for documents of any age and origin.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(in crate::engine) struct Seen {
+pub(crate) struct Seen {
     /// A bit for each column that went through a list.
     lists: u32,
     /// A value was shortened, so the entries may be out of order.
-    pub(in crate::engine) long: bool,
+    pub(crate) long: bool,
 }
 
 impl Index {
-    pub(in crate::engine) fn unbuilt(schema: &IndexSchema, columns: Vec<Column>) -> Self {
+    pub(crate) fn unbuilt(schema: &IndexSchema, columns: Vec<Column>) -> Self {
         let (name, unique, table) = (schema.name.clone(), schema.unique, UNBUILT);
         let (seen, folding, is_retired, is_runtime, has_duplicates) = Default::default();
         Self { name, unique, columns, table, seen, folding, is_retired, is_runtime, has_duplicates }
@@ -109,70 +109,70 @@ impl Index {
 
     /// Whether each value without a null is a key of its own, which only one document can have.
     #[inline]
-    pub(in crate::engine) fn claims_values(&self) -> bool {
+    pub(crate) fn claims_values(&self) -> bool {
         self.unique && !self.has_duplicates
     }
 
     /// Whether its entries lie in blocks. A unique index has them one by one, where a lookup is
     /// quicker.
-    pub(in crate::engine) fn is_packed(&self) -> bool {
+    pub(crate) fn is_packed(&self) -> bool {
         !self.claims_values()
     }
 
     /// The declaration that it would have.
-    pub(in crate::engine) fn schema(&self) -> IndexSchema {
+    pub(crate) fn schema(&self) -> IndexSchema {
         let fields = self.columns.iter().map(|column| column.selector.path()).collect();
         IndexSchema { name: self.name.clone(), fields, unique: self.unique }
     }
 
     #[inline]
-    pub(in crate::engine) fn reads(&self) -> Retired {
+    pub(crate) fn reads(&self) -> Retired {
         if self.is_retired { Retired::Keep } else { Retired::Hide }
     }
 
     /// Whether this build would make the same keys.
-    pub(in crate::engine) fn is_current(&self) -> bool {
+    pub(crate) fn is_current(&self) -> bool {
         self.folding.as_deref().is_none_or(|version| version == text::case_version())
     }
 }
 
 impl Signature {
     /// The view's name among the indexes.
-    pub(in crate::engine) fn index_name(&self) -> String {
+    pub(crate) fn index_name(&self) -> String {
         format!("view_{}", self.name)
     }
 }
 
 impl SearchIndex {
     /// A field's number shares a byte of each key with one other bit.
-    pub(in crate::engine) const MAX_FIELDS: usize = 128;
+    pub(crate) const MAX_FIELDS: usize = 128;
 
-    pub(in crate::engine) fn analyser_for(fields: &[TextField]) -> &'static str {
+    pub(crate) fn analyser_for(fields: &[TextField]) -> &'static str {
         text::analyser_version(fields.iter().any(|field| field.stem.is_some()))
     }
 
-    pub(in crate::engine) fn has_runtime_field(&self) -> bool {
+    pub(crate) fn has_runtime_field(&self) -> bool {
         self.fields.iter().any(|field| field.is_runtime)
     }
 
     /// Whether this build would find the same words.
-    pub(in crate::engine) fn is_current(&self) -> bool {
+    pub(crate) fn is_current(&self) -> bool {
         self.analyser == Self::analyser_for(&self.fields)
     }
 }
 
 impl Seen {
-    pub(in crate::engine) const MAX_COLUMNS: usize = u32::BITS as usize;
+    pub(crate) const MAX_COLUMNS: usize = u32::BITS as usize;
 
-    pub(in crate::engine) fn has_list(self, column: usize) -> bool {
+    pub(crate) fn has_list(self, column: usize) -> bool {
         self.lists >> column & 1 == 1
     }
 
-    pub(in crate::engine) fn add_list(&mut self, column: usize) {
+    pub(crate) fn add_list(&mut self, column: usize) {
         self.lists |= 1 << column;
     }
 
-    pub(in crate::engine) fn union(self, other: Self) -> Self {
+    pub(crate) fn union(self, other: Self) -> Self {
         Self { lists: self.lists | other.lists, long: self.long || other.long }
     }
 }

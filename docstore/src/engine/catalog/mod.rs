@@ -4,9 +4,11 @@
 //! there tells whether a copy in memory is the one that a transaction would read.
 
 mod collection;
+mod derived;
+mod feed;
 mod index;
-mod listing;
-mod replicable;
+mod schema_guard;
+mod view_function;
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -14,14 +16,15 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::collection::{Collection, Upgraded};
-pub(crate) use self::index::Signature;
-pub(super) use self::index::{
-    Column, Index, PathIndex, SearchIndex, Seen, TextField, UNBUILT, ViewIndex,
+pub use self::derived::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
+pub(crate) use self::index::{
+    Column, Index, PathIndex, SearchIndex, Seen, Signature, TextField, UNBUILT, ViewIndex,
 };
-pub use self::listing::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
+pub(crate) use self::schema_guard::Reliance;
+pub(crate) use self::view_function::{Function, Functions};
+use crate::backend::{META, Table, TableId, Transaction};
 use crate::error::{Error, Result};
-use crate::storage::key::KeyRange;
-use crate::storage::{META, Table, TableId, Transaction};
+use crate::model::key::KeyRange;
 
 const GENERATION_KEY: &[u8] = b"generation";
 const ATTACHMENTS_KEY: &[u8] = b"attachments";
@@ -33,7 +36,7 @@ pub(crate) struct Catalog {
     generation: u64,
     collections: BTreeMap<String, Arc<Collection>>,
     /// The table of all attachments, once there has been one.
-    pub(super) attachments: Option<TableId>,
+    pub(crate) attachments: Option<TableId>,
     /// Those that have run, in order.
     pub(super) migrations: Vec<Applied>,
 }
@@ -160,14 +163,14 @@ impl Catalog {
     }
 
     /// The names of the migrations that had a step for this collection.
-    pub(super) fn migrations_of(&self, collection: &Collection) -> Vec<String> {
+    pub(crate) fn migrations_of(&self, collection: &Collection) -> Vec<String> {
         let is_own =
             |name: &String| name == collection.name() || collection.former_names.contains(name);
         let own = self.migrations.iter().filter(|one| one.collections.iter().any(is_own));
         own.map(|one| one.name.clone()).collect()
     }
 
-    pub(super) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {
+    pub(crate) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {
         self.collections.values()
     }
 

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::engine::history::Layout;
-use crate::engine::schema::IdKind;
-use crate::refusal::Refusal;
+use crate::error::Refusal;
+use crate::model::history::Layout;
+use crate::model::schema::IdKind;
 
 /// What a change of a struct takes. The variants are in order of severity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]

@@ -1,9 +1,9 @@
 //! Resolves the fields of an index against a schema, and refuses those that it cannot hold.
 
 use crate::engine::catalog::{Collection, Column, Seen, TextField};
-use crate::engine::document::{Collation, Resolved, Selector};
-use crate::engine::path::FieldPath;
-use crate::engine::schema::{IndexSchema, SearchField, Shape};
+use crate::model::document::{Collation, Resolved, Selector};
+use crate::model::path::FieldPath;
+use crate::model::schema::{IndexSchema, SearchField, Shape};
 
 pub(super) fn roots(
     fields: &[FieldPath],

@@ -3,18 +3,18 @@
 use std::mem::discriminant;
 
 use super::change::{Demand, Diff, Safety, SchemaChange};
+use super::path_mapping::Tracks;
 use super::recognition::{as_in_format_1, keep_comparisons};
-use super::tracks::Tracks;
 use super::types::{self, Unused};
-use crate::engine::history::Layout;
-use crate::engine::path::FieldPath;
-use crate::engine::schema::{IndexSchema, Rule, Schema, SearchField};
-use crate::refusal::Refusal;
+use crate::error::Refusal;
+use crate::model::history::Layout;
+use crate::model::path::FieldPath;
+use crate::model::schema::{IndexSchema, Rule, Schema, SearchField};
 
 const FIRST: Unused = Unused { version: 1, slot: 1 };
 
 /// The layout of a schema that no document is older than.
-pub(in crate::engine) fn first_layout(schema: &Schema) -> Layout {
+pub(crate) fn first_layout(schema: &Schema) -> Layout {
     let mut diff = Diff::default();
     types::compare(None, schema, FIRST, &mut diff);
     diff.layout

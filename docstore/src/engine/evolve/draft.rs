@@ -4,19 +4,18 @@ use std::sync::Arc;
 
 use super::change::{Diff, Safety};
 use super::compare::{compare, first_layout};
-use super::examine::{Findings, examine};
-use super::settle::{Reread, Settling};
-use super::tracks::Tracks;
+use super::path_mapping::Tracks;
+use super::rewrite::{Reread, Settling};
 use super::types::Unused;
-use super::{indexes, naming};
+use super::validate::{Findings, examine};
+use super::{indexes, rename};
 use crate::engine::catalog::{Applied, Catalog, Collection};
-use crate::engine::history::{Layout, Slot};
-use crate::engine::schema::Schema;
 use crate::engine::search::Analyser;
-use crate::engine::view::{Snapshot, View};
-use crate::error::{Error, Result};
-use crate::refusal::Refusal;
-use crate::storage::key::KeyRange;
+use crate::engine::{Snapshot, View};
+use crate::error::{Error, Refusal, Result};
+use crate::model::history::{Layout, Slot};
+use crate::model::key::KeyRange;
+use crate::model::schema::Schema;
 
 /// A type that is to be registered, and what its `Db` has been told so far.
 pub(crate) struct Registration<'a> {
@@ -37,20 +36,20 @@ pub(crate) fn is_registered(snapshot: &Snapshot, schema: &Schema) -> bool {
     })
 }
 
-pub(in crate::engine) struct Draft {
-    pub(in crate::engine) catalog: Catalog,
+pub(crate) struct Draft {
+    pub(crate) catalog: Catalog,
     /// In that catalog. What is still to be made has the table `UNBUILT`.
-    pub(in crate::engine) collection: Arc<Collection>,
+    pub(crate) collection: Arc<Collection>,
     /// As it is in the file, apart from its name.
-    pub(in crate::engine) stored: Option<Arc<Collection>>,
+    pub(crate) stored: Option<Arc<Collection>>,
     /// The old names of the collections that are renamed.
-    pub(in crate::engine) renamed: Vec<String>,
+    pub(crate) renamed: Vec<String>,
     pub(super) new_indexes: Vec<String>,
     pub(super) diff: Diff,
 }
 
 impl Draft {
-    pub(in crate::engine) fn new(catalog: &Catalog, new: &Registration<'_>) -> Result<Self> {
+    pub(crate) fn new(catalog: &Catalog, new: &Registration<'_>) -> Result<Self> {
         let (schema, name) = (new.schema, &*new.schema.collection);
         let refuse = |reason| Error::schema(name, reason);
         let (mut catalog, mut renamed, mut diff) = (catalog.clone(), Vec::new(), Diff::new(name));
@@ -58,8 +57,8 @@ impl Draft {
         let targets = schema.references.iter().map(|one| (&one.collection, &one.renamed_from));
         for (to, former) in [(&schema.collection, &schema.renamed_from)].into_iter().chain(targets)
         {
-            if let Some(from) = naming::locate(&catalog, to, former).map_err(refuse)? {
-                naming::rename(&mut catalog, from, to);
+            if let Some(from) = rename::locate(&catalog, to, former).map_err(refuse)? {
+                rename::rename(&mut catalog, from, to);
                 renamed.push(from.to_owned());
                 let subject =
                     if to == name { String::new() } else { format!("refers to {to}, which ") };
@@ -70,7 +69,7 @@ impl Draft {
         let stored = catalog.find(name).cloned();
         let (mut collection, new_indexes) = match &stored {
             None => {
-                naming::refuse_former_name(&catalog, name, new.registered).map_err(refuse)?;
+                rename::refuse_former_name(&catalog, name, new.registered).map_err(refuse)?;
                 diff.note(None, Safety::Safe, "is a new collection");
                 let mut collection = Collection::new(schema);
                 collection.history.enter(schema, first_layout(schema));
@@ -103,7 +102,7 @@ impl Draft {
     }
 
     /// Whether a schemaless collection gets a type. In the draft, it still has its kind of id.
-    pub(in crate::engine) fn changes_keys(&self) -> bool {
+    pub(crate) fn changes_keys(&self) -> bool {
         self.collection.schema.is_schemaless()
     }
 
@@ -117,18 +116,18 @@ impl Draft {
         examine(view, stored, &self.diff.checks, reread)
     }
 
-    pub(in crate::engine) fn settling(&self, reread: Reread) -> Settling<'_> {
+    pub(crate) fn settling(&self, reread: Reread) -> Settling<'_> {
         Settling { reread, fields: &self.diff.checks.settles }
     }
 
     /// Fails with the error for `register`, or says how many documents must be settled.
-    pub(in crate::engine) fn check(&self, view: &View<'_>, reread: Reread) -> Result<u64> {
+    pub(crate) fn check(&self, view: &View<'_>, reread: Reread) -> Result<u64> {
         self.examine(view, reread)?.into_result(self.collection.name())
     }
 }
 
 /// The collection in view as a migration's old struct sees it. It serves only to read documents.
-pub(in crate::engine) fn read_as(
+pub(crate) fn read_as(
     view: &View<'_>,
     schema: &Schema,
 ) -> Result<Result<Collection, Vec<Refusal>>> {

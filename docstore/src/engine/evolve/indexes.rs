@@ -2,19 +2,19 @@
 //! must be built.
 
 use super::columns::{columns, roots, text_field};
-use super::tracks::Tracks;
+use super::path_mapping::Tracks;
+use crate::backend::TableId;
 use crate::engine::catalog::{
     Collection, Column, Index, PathIndex, SearchIndex, TextField, UNBUILT,
 };
-use crate::engine::document::{Collation, Selector};
-use crate::engine::schema::PathIndexSchema;
 use crate::engine::search::Analyser;
-use crate::engine::text;
 use crate::error::{Error, Result};
-use crate::storage::TableId;
+use crate::model::document::{Collation, Selector};
+use crate::model::schema::PathIndexSchema;
+use crate::model::text;
 
 /// For a collection that has no index yet. Gives their names.
-pub(in crate::engine) fn declare_anew(collection: &mut Collection) -> Result<Vec<String>> {
+pub(crate) fn declare_anew(collection: &mut Collection) -> Result<Vec<String>> {
     declare(collection, &[])
 }
 
@@ -77,7 +77,7 @@ fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>>
 }
 
 /// Marks for building the indexes whose keys or words this build would make otherwise.
-pub(in crate::engine) fn renew_versions(collection: &mut Collection) {
+pub(crate) fn renew_versions(collection: &mut Collection) {
     refit(collection, true);
     for index in &mut collection.indexes {
         let folds = |column: &Column| column.selector.collation == Collation::Caseless;
@@ -121,7 +121,7 @@ fn refitted(index: &Index, collection: &Collection) -> Option<Vec<Column>> {
 
 /// The names of the indexes that are outdated, or have keys that no query would look for, as those of
 /// times in format 1.
-pub(in crate::engine) fn indexes_to_renew(collection: &Collection) -> impl Iterator<Item = &str> {
+pub(crate) fn indexes_to_renew(collection: &Collection) -> impl Iterator<Item = &str> {
     let is_unused = |index: &&Index| index.is_current() && refitted(index, collection).is_some();
     let unused = collection.indexes.iter().filter(is_unused).map(|index| &*index.name);
     collection.outdated_indexes().chain(unused)

@@ -4,12 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::change::{Safety, SchemaChange};
-use super::clashes::clashes;
 use super::draft::{Draft, Registration, is_registered};
 use crate::engine::catalog::{Collection, UNBUILT};
-use crate::engine::view::{Snapshot, View};
-use crate::error::{Error, Result};
-use crate::refusal::Refusal;
+use crate::engine::index::secondary::clashes;
+use crate::engine::{Snapshot, View};
+use crate::error::{Error, Refusal, Result};
 
 /// What [`Db::register`](crate::Db::register) would do, from [`Db::plan`](crate::Db::plan).
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]

@@ -3,8 +3,8 @@
 //! A later docstore learns more about a type than format 1 recorded, and a later compiler or crate
 //! may name a type so that it is no longer recognised. Neither is a change of the struct.
 
-use crate::engine::schema::{FieldSchema, Findings, Schema, Shape};
-use crate::engine::view::Snapshot;
+use crate::engine::Snapshot;
+use crate::model::schema::{FieldSchema, Findings, Schema, Shape};
 
 /// `keep_comparisons`, for the collection that the file has under the schema's name or a former one.
 pub(crate) fn keep_stored_comparisons(snapshot: &Snapshot, new: &mut Schema) {

@@ -1,21 +1,21 @@
 //! Walks a feed in order of sequence.
 
 use super::layout::{FeedId, SEQUENCE, last_number, numbered};
-use super::log::{Lineage, Log};
+use super::reader::{Lineage, Log};
+use crate::backend::{Bytes, Scan};
+use crate::engine::View;
 use crate::engine::query::{Filter, Residual};
-use crate::engine::view::View;
 use crate::error::Result;
+use crate::model::key::{KeyRange, successor};
 use crate::revision::Revision;
-use crate::storage::key::{KeyRange, successor};
-use crate::storage::{Bytes, Scan};
 
 /// A document as its last write left it.
 pub(crate) struct Changed<'a> {
-    pub(in crate::engine) lineage: Lineage,
+    pub(crate) lineage: Lineage,
     /// `None` if it is gone. It may be soft-deleted.
-    pub(in crate::engine) record: Option<Bytes<'a>>,
+    pub(crate) record: Option<Bytes<'a>>,
     /// It matches the filter, or is gone.
-    pub(in crate::engine) passes: bool,
+    pub(crate) passes: bool,
 }
 
 impl Changed<'_> {
@@ -77,11 +77,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The entries that still have these sequences, which are in order.
-    pub(in crate::engine) fn at(
-        view: &View<'a>,
-        sequences: &[u64],
-        filters: &[Filter],
-    ) -> Result<Self> {
+    pub(crate) fn at(view: &View<'a>, sequences: &[u64], filters: &[Filter]) -> Result<Self> {
         let keys = sequences.iter().map(|&sequence| KeyRange::One(numbered(SEQUENCE, sequence)));
         Self::new(Log::of(view)?, keys.collect(), 0, filters)
     }
@@ -98,7 +94,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The next entry that `is_wanted` accepts, whether or not it passes the filter.
-    pub(in crate::engine) fn find(
+    pub(crate) fn find(
         &mut self,
         is_wanted: impl Fn(&Changed<'_>) -> bool,
     ) -> Result<Option<Changed<'a>>> {

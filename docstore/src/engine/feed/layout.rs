@@ -1,52 +1,49 @@
 //! The keys and values of a feed's table. `docs/file-format.md` gives the bytes.
 
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::document::DocId;
-use crate::engine::schema::IdKind;
+use crate::model::codec::Damaged;
+use crate::model::document::DocId;
+use crate::model::key::KeyRange;
+use crate::model::schema::IdKind;
 use crate::revision::Revision;
-use crate::storage::key::KeyRange;
 
 pub(super) const HEAD_KEY: &[u8] = &[0];
-pub(super) const SEQUENCE: u8 = 1;
+pub(crate) const SEQUENCE: u8 = 1;
 const DOCUMENT: u8 = 2;
 const BODY: u8 = 3;
 pub(super) const CONFLICTED: u8 = 4;
 pub(super) const EPOCH: u8 = 5;
 const CHECKPOINT: u8 = 6;
-pub(super) const ARCHIVE: u8 = 7;
+pub(crate) const ARCHIVE: u8 = 7;
 const STAGED_ANCESTORS: u8 = 8;
 const EVICTING_FILTER: u8 = 9;
 
 /// An id as a schemaless collection would key it. So the feed outlasts a change of the id's type.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(in crate::engine) struct FeedId(Vec<u8>);
+pub(crate) struct FeedId(Vec<u8>);
 
 impl FeedId {
-    pub(in crate::engine) fn of(id: &DocId<'_>) -> Self {
+    pub(crate) fn of(id: &DocId<'_>) -> Self {
         Self(match id {
             DocId::Ulid(id) => id.with_text(|text| DocId::Text(text.into()).to_key(IdKind::Any)),
             id => id.to_key(IdKind::Any),
         })
     }
 
-    pub(in crate::engine) fn stored(bytes: &[u8]) -> Self {
+    pub(crate) fn stored(bytes: &[u8]) -> Self {
         Self(bytes.to_vec())
     }
 
-    pub(in crate::engine) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         &self.0
     }
 
-    pub(in crate::engine) fn id(&self) -> Result<DocId<'static>, Damaged> {
+    pub(crate) fn id(&self) -> Result<DocId<'static>, Damaged> {
         DocId::from_key(IdKind::Any, &self.0)
     }
 
     /// The document's key, if the collection can have this very id.
-    pub(in crate::engine) fn key(
-        &self,
-        collection: &Collection,
-    ) -> Result<Option<Vec<u8>>, Damaged> {
+    pub(crate) fn key(&self, collection: &Collection) -> Result<Option<Vec<u8>>, Damaged> {
         let kind = collection.schema.id.kind;
         let id = DocId::fitting(kind, self.id()?.value());
         Ok(id
@@ -84,7 +81,7 @@ impl Head {
     }
 }
 
-pub(super) fn numbered(kind: u8, number: u64) -> Vec<u8> {
+pub(crate) fn numbered(kind: u8, number: u64) -> Vec<u8> {
     [&[kind], &number.to_be_bytes()[..]].concat()
 }
 
@@ -98,7 +95,7 @@ pub(super) fn document_key(id: &FeedId) -> Vec<u8> {
 }
 
 /// The entries of all documents.
-pub(in crate::engine) fn documents() -> KeyRange {
+pub(crate) fn documents() -> KeyRange {
     KeyRange::prefix(vec![DOCUMENT])
 }
 
@@ -111,56 +108,56 @@ fn revision_keys(kind: u8, id: &FeedId) -> KeyRange {
     KeyRange::prefix([&[kind], id.bytes()].concat())
 }
 
-pub(in crate::engine) fn body_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+pub(crate) fn body_key(id: &FeedId, revision: Revision) -> Vec<u8> {
     revision_key(BODY, id, revision)
 }
 
-pub(in crate::engine) fn bodies_of(id: &FeedId) -> KeyRange {
+pub(crate) fn bodies_of(id: &FeedId) -> KeyRange {
     revision_keys(BODY, id)
 }
 
-pub(super) fn archive_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+pub(crate) fn archive_key(id: &FeedId, revision: Revision) -> Vec<u8> {
     revision_key(ARCHIVE, id, revision)
 }
 
-pub(in crate::engine) fn archive_of(id: &FeedId) -> KeyRange {
+pub(crate) fn archive_of(id: &FeedId) -> KeyRange {
     revision_keys(ARCHIVE, id)
 }
 
-pub(in crate::engine) fn staged_ancestors_key(id: &FeedId, revision: Revision) -> Vec<u8> {
+pub(crate) fn staged_ancestors_key(id: &FeedId, revision: Revision) -> Vec<u8> {
     revision_key(STAGED_ANCESTORS, id, revision)
 }
 
-pub(in crate::engine) fn staged_ancestors_of(id: &FeedId) -> KeyRange {
+pub(crate) fn staged_ancestors_of(id: &FeedId) -> KeyRange {
     revision_keys(STAGED_ANCESTORS, id)
 }
 
 /// Those of all revisions but the winners.
-pub(in crate::engine) fn bodies() -> KeyRange {
+pub(crate) fn bodies() -> KeyRange {
     KeyRange::prefix(vec![BODY])
 }
 
-pub(in crate::engine) fn conflicted_key(id: &FeedId) -> Vec<u8> {
+pub(crate) fn conflicted_key(id: &FeedId) -> Vec<u8> {
     [&[CONFLICTED], id.bytes()].concat()
 }
 
 /// `filter` is the hash of the replication's filter, and the position is the source's.
-pub(in crate::engine) fn checkpoint_key(filter: &[u8; 32], at: Position) -> Vec<u8> {
+pub(crate) fn checkpoint_key(filter: &[u8; 32], at: Position) -> Vec<u8> {
     [&[CHECKPOINT], &filter[..], &at.epoch.to_be_bytes(), &at.sequence.to_be_bytes()].concat()
 }
 
-pub(in crate::engine) fn checkpoints() -> KeyRange {
+pub(crate) fn checkpoints() -> KeyRange {
     KeyRange::prefix(vec![CHECKPOINT])
 }
 
-pub(in crate::engine) fn checkpoints_of(filter: &[u8]) -> KeyRange {
+pub(crate) fn checkpoints_of(filter: &[u8]) -> KeyRange {
     KeyRange::prefix([&[CHECKPOINT], filter].concat())
 }
 
-pub(in crate::engine) fn evicting_filter_key(filter: &[u8; 32]) -> Vec<u8> {
+pub(crate) fn evicting_filter_key(filter: &[u8; 32]) -> Vec<u8> {
     [&[EVICTING_FILTER], &filter[..]].concat()
 }
 
-pub(in crate::engine) fn evicting_filters() -> KeyRange {
+pub(crate) fn evicting_filters() -> KeyRange {
     KeyRange::prefix(vec![EVICTING_FILTER])
 }

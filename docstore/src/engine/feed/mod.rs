@@ -4,31 +4,17 @@
 //! Each module uses only those before it: `tree`, `status`, `layout`, `log`, `archive`, `update`,
 //! `logger`, `changes`, `revisions`, `verify`.
 
-mod archive;
+mod append;
 mod changes;
 mod layout;
-mod log;
-mod logger;
-mod revisions;
+mod reader;
 mod status;
-mod tree;
-mod update;
-mod verify;
 
-pub(crate) use archive::Ancestry;
-pub(crate) use changes::{Changed, Reader};
-pub(crate) use layout::Position;
-pub(super) use layout::{
-    FeedId, archive_of, bodies, bodies_of, body_key, checkpoint_key, checkpoints, checkpoints_of,
-    conflicted_key, documents, evicting_filter_key, evicting_filters, staged_ancestors_key,
-    staged_ancestors_of,
+pub(crate) use self::append::Logger;
+pub(crate) use self::changes::{Changed, Reader};
+pub(crate) use self::layout::{
+    ARCHIVE, FeedId, Position, SEQUENCE, archive_key, archive_of, bodies, bodies_of, body_key,
+    checkpoint_key, checkpoints, checkpoints_of, conflicted_key, documents, evicting_filter_key,
+    evicting_filters, numbered, staged_ancestors_key, staged_ancestors_of,
 };
-pub(crate) use log::Log;
-pub(super) use log::{Leaves, Lineage};
-pub(super) use logger::Logger;
-pub use revisions::RevisionInfo;
-pub(crate) use revisions::{body, conflicted, conflicts, history, winner};
-pub(super) use revisions::{content, with_revision};
-pub(super) use tree::Mark;
-pub(super) use update::TreeUpdate;
-pub(super) use verify::verify;
+pub(crate) use self::reader::{Leaves, Lineage, Log};

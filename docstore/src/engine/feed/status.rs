@@ -1,26 +1,26 @@
 //! What a document's entry in the feed holds beside its tree. For most documents that is nothing.
 
-use crate::engine::codec::{Damaged, push_part, take_part};
+use crate::model::codec::{Damaged, push_part, take_part};
 use crate::revision::Revision;
 
 /// A tree starts with 0 or 1, so this byte tells that a status comes first.
 const MARKER: u8 = 2;
 
 #[derive(Clone, Default, PartialEq)]
-pub(in crate::engine) struct Status {
+pub(crate) struct Status {
     /// How often the document has been purged. Content that was written under a lower count is
     /// erased, wherever it is.
-    pub(in crate::engine) purges: u64,
+    pub(crate) purges: u64,
     /// The last change was a purge made in this file, so another would find nothing to erase.
-    pub(in crate::engine) is_just_purged: bool,
+    pub(crate) is_just_purged: bool,
     /// A filter has taken the document out of this file, and no live revision has come since.
-    pub(in crate::engine) is_evicted: bool,
+    pub(crate) is_evicted: bool,
     /// An eviction has been announced since the last change, so no other replica may rely on this copy.
-    pub(in crate::engine) is_leaving: bool,
+    pub(crate) is_leaving: bool,
     /// The archived revisions that have no known child. They were evicted, and may come again.
-    pub(in crate::engine) evicted: Vec<Revision>,
+    pub(crate) evicted: Vec<Revision>,
     /// The archived revisions that have a parent which is not known here.
-    pub(super) orphans: Vec<Revision>,
+    pub(crate) orphans: Vec<Revision>,
 }
 
 impl Status {
@@ -55,7 +55,7 @@ impl Status {
     }
 
     /// Whether the entry has a reason to exist even if its tree is empty.
-    pub(in crate::engine) fn explains_absence(&self) -> bool {
+    pub(crate) fn explains_absence(&self) -> bool {
         self.purges > 0 || self.is_evicted
     }
 }

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
+use super::access_path::{Route, Sorting, Via, Visit};
 use super::planner::{Planned, Wants, plan, visibility};
 use super::request::Request;
-use super::route::{Route, Sorting, Via, Visit};
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
-use crate::engine::view::{View, Visible};
+use crate::engine::{View, Visible};
 use crate::error::Result;
 
 /// How a query would run. `Display` gives a line for each step:

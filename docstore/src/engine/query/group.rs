@@ -5,17 +5,17 @@ use std::cmp::Ordering;
 
 use foldhash::HashMap;
 
-use super::cells::Column;
-use super::measure::{Function, Measure, Running, Sample};
+use super::aggregate::{Function, Measure, Running, Sample};
 use super::pairing::{self, Found};
 use super::planner::Wants;
+use super::projection::Column;
 use super::request::{Condition, Filter, Request, Sort, Test, Window};
 use super::rows::{Prepared, for_each};
+use crate::engine::View;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Literal, Names};
-use crate::engine::document::{Doc, Selector, push_key};
-use crate::engine::view::View;
 use crate::error::{Error, Result};
+use crate::model::codec::{Damaged, Literal, Names};
+use crate::model::document::{Doc, Selector, push_key};
 
 /// The values of a group's keys, and then of its measures.
 pub(crate) struct Group {
@@ -194,7 +194,7 @@ impl<'q> Groups<'q> {
             reason: format!(
                 "the lists of document {:?} make more than {} groups; group by one list at a time",
                 collection.id_text(id),
-                crate::engine::entries::MAX_COMBINATIONS
+                crate::engine::index::secondary::MAX_COMBINATIONS
             ),
         })?;
         let mut places = Vec::with_capacity(combinations.len());

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::route::{Leg, Via};
+use super::access_path::{Leg, Via};
+use crate::backend::{SetScan, SetTable};
 use crate::engine::catalog::{Collection, Index};
-use crate::engine::entries::split;
-use crate::engine::paths::entry_id;
+use crate::engine::index::path::entry_id;
+use crate::engine::index::secondary::split;
 use crate::error::Result;
-use crate::storage::key::{self, KeyRange};
-use crate::storage::{SetScan, SetTable};
+use crate::model::key::{self, KeyRange};
 
 /// A longer run of ties is scanned again from its other end, and not buffered.
 const MAX_BUFFERED_TIES: usize = 16;

@@ -2,9 +2,9 @@
 
 use std::ops::Bound;
 
-use crate::engine::codec::{Damaged, Literal, Names};
-use crate::engine::document::{Collation, push_key, push_variant_start};
-use crate::storage::key::{self, successor};
+use crate::model::codec::{Damaged, Literal, Names};
+use crate::model::document::{Collation, push_key, push_variant_start};
+use crate::model::key::{self, successor};
 
 #[derive(Clone)]
 pub(super) enum Interval {

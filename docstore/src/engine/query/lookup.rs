@@ -3,12 +3,12 @@
 
 use super::matches::Row;
 use super::request::{Condition, Filter, Request, Test, Window};
+use crate::engine::View;
 use crate::engine::catalog::Index;
-use crate::engine::codec::Names;
-use crate::engine::document::push_key;
-use crate::engine::view::View;
 use crate::error::Result;
-use crate::storage::key;
+use crate::model::codec::Names;
+use crate::model::document::push_key;
+use crate::model::key;
 
 pub(super) struct Lookup<'v> {
     index: &'v Index,

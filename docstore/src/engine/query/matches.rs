@@ -8,13 +8,13 @@ use super::predicate::{Predicate, all_hold};
 use super::request::Filter;
 use super::sorter::SortOrder;
 use super::source::Source;
+use crate::backend::{Bytes, Entry, Table};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Value};
-use crate::engine::document::Doc;
-use crate::engine::paths::entry_id;
+use crate::engine::index::path::entry_id;
 use crate::engine::search::Pattern;
 use crate::error::Result;
-use crate::storage::{Bytes, Entry, Table};
+use crate::model::codec::{Damaged, Value};
+use crate::model::document::Doc;
 
 pub(super) struct Matches<'a> {
     pub(super) collection: Arc<Collection>,
@@ -42,7 +42,7 @@ pub(crate) struct Row<'a> {
 
 /// What a source leaves to be tested on each document.
 #[derive(Default)]
-pub(in crate::engine) struct Residual {
+pub(crate) struct Residual {
     predicates: Vec<Predicate>,
     /// They need no upgrade of an old record.
     is_steady: bool,
@@ -60,7 +60,7 @@ impl Residual {
     }
 
     /// For documents that no query has found.
-    pub(in crate::engine) fn of(filters: &[Filter], collection: &Collection) -> Result<Self> {
+    pub(crate) fn of(filters: &[Filter], collection: &Collection) -> Result<Self> {
         Ok(Self::new(Predicate::compile_all(filters.iter(), collection)?, collection))
     }
 
@@ -69,7 +69,7 @@ impl Residual {
     }
 
     #[inline]
-    pub(in crate::engine) fn accepts(
+    pub(crate) fn accepts(
         &mut self,
         collection: &Collection,
         key: &[u8],

@@ -5,39 +5,36 @@
 //! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `lookup`, `rows`,
 //! `page`, `cells`, `measure`, `pairing`, `group`, `element`.
 
-mod cells;
+mod access_path;
+mod aggregate;
 mod element;
 mod explain;
 mod group;
-mod hits;
 mod index_scan;
 mod interval;
 mod lookup;
 mod matches;
-mod measure;
 mod page;
 mod pairing;
-mod path_route;
+mod path_index_access;
 mod planner;
 mod predicate;
+mod projection;
 mod request;
-mod route;
 mod rows;
+mod search_scan;
 mod sorter;
 mod source;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cells::Projection;
-pub use cells::{Cells, Column};
-pub(super) use element::ElementFilter;
-pub use explain::QueryPlan;
-pub(crate) use explain::explain;
-pub(crate) use group::groups;
-pub(super) use matches::Residual;
-pub(crate) use matches::Row;
-pub(crate) use measure::Function;
-pub use measure::Measure;
-pub(crate) use page::page;
-pub(crate) use request::{Condition, Filter, Request, Sort, Test, Window};
-pub(crate) use rows::{Rows, count, each_row, keys};
+pub(crate) use self::aggregate::{Function, Measure};
+pub(crate) use self::element::ElementFilter;
+pub use self::explain::QueryPlan;
+pub(crate) use self::explain::explain;
+pub(crate) use self::group::groups;
+pub(crate) use self::matches::{Residual, Row};
+pub(crate) use self::page::page;
+pub(crate) use self::projection::{Cells, Column, Projection};
+pub(crate) use self::request::{Condition, Filter, Request, Sort, Test, Window};
+pub(crate) use self::rows::{Rows, count, each_row, keys};

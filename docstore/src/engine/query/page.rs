@@ -13,12 +13,12 @@ use super::planner::Wants;
 use super::request::{Request, Window};
 use super::rows::Prepared;
 use super::sorter::Position;
+use crate::engine::View;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, push_part, take_part};
-use crate::engine::document::Collation;
 use crate::engine::search::Statistics;
-use crate::engine::view::View;
 use crate::error::{Error, Result};
+use crate::model::codec::{Damaged, push_part, take_part};
+use crate::model::document::Collation;
 
 /// The bytes of each of two digests: one of the query, and one of the whole cursor.
 const DIGEST_LEN: usize = 6;

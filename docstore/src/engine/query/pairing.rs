@@ -5,9 +5,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use crate::engine::codec::{Damaged, Literal};
-use crate::engine::document::{Doc, Selector, Trail};
-use crate::engine::entries::MAX_COMBINATIONS;
+use crate::engine::index::secondary::MAX_COMBINATIONS;
+use crate::model::codec::{Damaged, Literal};
+use crate::model::document::{Doc, Selector, Trail};
 
 /// The values that one path has in a document.
 pub(super) struct Found<'s> {

@@ -2,17 +2,17 @@
 //! condition that the best leaves out, their entries are counted side by side, and one that
 //! finds far fewer wins. So there are no statistics to keep up or to go stale.
 
-use super::path_route::path_routes;
+use super::access_path::{Route, Sorting, routes};
+use super::path_index_access::path_routes;
 use super::predicate::Predicate;
 use super::request::{Condition, Filter, Request, Test};
-use super::route::{Route, Sorting, routes};
 use super::sorter::SortOrder;
+use crate::backend::SetScan;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Literal;
-use crate::engine::path::FieldPath;
-use crate::engine::view::{View, Visible};
+use crate::engine::{View, Visible};
 use crate::error::Result;
-use crate::storage::SetScan;
+use crate::model::codec::Literal;
+use crate::model::path::FieldPath;
 
 /// A route loses to one of worse form if it has more than this many times the entries, plus
 /// the margin.

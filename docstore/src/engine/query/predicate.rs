@@ -7,15 +7,15 @@ use regex::bytes::{Regex, RegexBuilder};
 use super::interval::KeySet;
 use super::request::{Condition, Filter, Test};
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{Damaged, Literal, Value};
-use crate::engine::document::{
-    Collation, Conformer, Doc, Resolved, Selector, Types, find_variant, push_key,
-};
-use crate::engine::path::{FieldPath, Step};
-use crate::engine::schema::{Schema, Shape};
-use crate::engine::text::fold_case;
 use crate::error::Error;
 use crate::id::Id;
+use crate::model::codec::{Damaged, Literal, Value};
+use crate::model::document::{
+    Collation, Conformer, Doc, Resolved, Selector, Types, find_variant, push_key,
+};
+use crate::model::path::{FieldPath, Step};
+use crate::model::schema::{Schema, Shape};
+use crate::model::text::fold_case;
 
 /// regex holds a compiled pattern to 10 MiB, but only after parsing it, which takes kilobytes for
 /// each `\w`.

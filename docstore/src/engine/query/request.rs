@@ -6,10 +6,10 @@ use std::ops::Bound;
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::engine::codec::Literal;
-use crate::engine::path::FieldPath;
+use crate::engine::Visible;
 use crate::engine::search::Clause;
-use crate::engine::view::Visible;
+use crate::model::codec::Literal;
+use crate::model::path::FieldPath;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {

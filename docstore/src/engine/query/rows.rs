@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use super::hits::Scored;
+use super::access_path::Sorting;
 use super::lookup::Lookup;
 use super::matches::{Match, Matches, Residual, Row};
 use super::planner::{Planned, Wants, plan};
 use super::request::{Request, Window};
-use super::route::Sorting;
+use super::search_scan::Scored;
 use super::sorter::{Position, SortOrder, Sorter};
 use super::source::{Opening, Source};
+use crate::engine::View;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::document::Doc;
 use crate::engine::search::Statistics;
-use crate::engine::view::View;
 use crate::error::Result;
+use crate::model::codec::Damaged;
+use crate::model::document::Doc;
 
 /// How many documents a stream sorts at a time. For more, it reads its matches again. The unit
 /// test needs few.

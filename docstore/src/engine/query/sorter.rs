@@ -5,9 +5,9 @@ use std::collections::BinaryHeap;
 
 use super::request::Sort;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::document::{Doc, Resolved, Selector, push_key};
-use crate::storage::key;
+use crate::model::codec::Damaged;
+use crate::model::document::{Doc, Resolved, Selector, push_key};
+use crate::model::key;
 
 #[derive(Clone)]
 pub(super) struct SortKey {

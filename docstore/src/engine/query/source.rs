@@ -1,15 +1,15 @@
 //! Opens a route or a search as a stream of candidates, from the start or from a position.
 
-use super::hits::{Ranked, Unranked};
+use super::access_path::{Leg, Route, Sorting, Via, Visit};
 use super::index_scan::{ById, IndexScan};
 use super::planner::Tally;
-use super::route::{Leg, Route, Sorting, Via, Visit};
+use super::search_scan::{Ranked, Unranked};
 use super::sorter::Position;
+use crate::backend::{Scan, SetTable};
+use crate::engine::View;
 use crate::engine::search::{Clause, Pattern, Scorer};
-use crate::engine::view::View;
 use crate::error::Result;
-use crate::storage::key::{self, KeyRange};
-use crate::storage::{Scan, SetTable};
+use crate::model::key::{self, KeyRange};
 
 /// The most documents that an index may narrow a search down to.
 const MOST_NARROWED: usize = 1 << 16;

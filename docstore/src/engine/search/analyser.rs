@@ -4,19 +4,19 @@ use std::borrow::Cow;
 
 use super::layout::Term;
 use crate::engine::catalog::{Collection, SearchIndex, TextField};
-use crate::engine::codec::{Damaged, MAX_DEPTH, Value};
-use crate::engine::document::Doc;
-use crate::engine::text::{Stemmer, Tokenizer};
 use crate::error::{Error, Result};
+use crate::model::codec::{Damaged, MAX_DEPTH, Value};
+use crate::model::document::Doc;
+use crate::model::text::{Stemmer, Tokenizer};
 
-pub(in crate::engine) struct Analyser {
+pub(crate) struct Analyser {
     pub(super) fields: Vec<TextField>,
     stemmers: Vec<Option<Stemmer>>,
 }
 
 impl Analyser {
     /// Fails if this build lacks a stemmer that the index needs.
-    pub(in crate::engine) fn new(collection: &Collection, index: &SearchIndex) -> Result<Self> {
+    pub(crate) fn new(collection: &Collection, index: &SearchIndex) -> Result<Self> {
         let refuse = |reason| {
             Error::schema(collection.name(), format!("search index {}: {reason}", index.name))
         };

@@ -6,11 +6,11 @@
 
 use std::ops::Range;
 
+use crate::backend::{Bytes, Table};
 use crate::engine::catalog::read_counter;
-use crate::engine::codec::{push_varint, take_varint};
 use crate::error::{Error, Result};
-use crate::storage::key::{KeyRange, successor};
-use crate::storage::{Bytes, Table};
+use crate::model::codec::{push_varint, take_varint};
+use crate::model::key::{KeyRange, successor};
 
 pub(super) const TOTAL_KEY: &[u8] = &[0];
 const NUMBER: u8 = 1;

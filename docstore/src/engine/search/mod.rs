@@ -5,18 +5,18 @@
 //! highlights, are found on the document.
 
 mod analyser;
+mod check;
+mod fallback;
 mod layout;
 mod occurrences;
 mod pattern;
 mod postings;
-mod scan;
 mod scorer;
-mod upkeep;
-mod verify;
+mod update;
 
-pub(super) use analyser::Analyser;
-pub use pattern::Highlight;
-pub(crate) use pattern::{Clause, Matching, Pattern};
-pub(super) use scorer::{Scorer, Statistics};
-pub(super) use upkeep::{Upkeep, Writes};
-pub(super) use verify::verify;
+pub(crate) use self::analyser::Analyser;
+pub(crate) use self::check::verify;
+pub use self::pattern::Highlight;
+pub(crate) use self::pattern::{Clause, Matching, Pattern};
+pub(crate) use self::scorer::{Scorer, Statistics};
+pub(crate) use self::update::{Upkeep, Writes};

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use super::analyser::Analyser;
 use super::pattern::{Phrase, Spelling, Wanted};
-use crate::engine::text::{Role, Token, Tokenizer};
+use crate::model::text::{Role, Token, Tokenizer};
 
 /// The tokens of one string. It keeps its buffers for the next string.
 #[derive(Default)]

@@ -8,11 +8,11 @@ use serde::Serialize;
 use super::analyser::Analyser;
 use super::occurrences::Tokens;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::document::Doc;
-use crate::engine::path::FieldPath;
-use crate::engine::text::{Role, Token, Tokenizer, has_top_level_domain};
 use crate::error::{Error, Result};
+use crate::model::codec::Damaged;
+use crate::model::document::Doc;
+use crate::model::path::FieldPath;
+use crate::model::text::{Role, Token, Tokenizer, has_top_level_domain};
 
 const MAX_WORDS: usize = 1024;
 const MAX_BYTES: usize = 1 << 20;
@@ -184,7 +184,7 @@ impl Pattern {
     }
 
     /// Whether the index alone cannot tell which documents match.
-    pub(in crate::engine) fn has_phrases(&self) -> bool {
+    pub(crate) fn has_phrases(&self) -> bool {
         self.phrases().any(|phrase| phrase.len() > 1)
     }
 
@@ -192,7 +192,7 @@ impl Pattern {
         self.required.iter().flatten().chain(&self.excluded)
     }
 
-    pub(in crate::engine) fn matches(&self, doc: &Doc<'_>) -> Result<bool, Damaged> {
+    pub(crate) fn matches(&self, doc: &Doc<'_>) -> Result<bool, Damaged> {
         let mut found = vec![false; self.words.len()];
         self.find(doc, self.phrases().collect(), &mut |phrase, _, _| found[phrase.start] = true)?;
         let has_any = |phrases: &Vec<Phrase>| phrases.iter().any(|phrase| found[phrase.start]);

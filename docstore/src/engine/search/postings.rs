@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use super::fallback::Scanned;
 use super::layout::{Lengths, Stored, Term, TermRange};
 use super::pattern::Pattern;
-use super::scan::Scanned;
-use crate::engine::view::View;
+use crate::backend::Bytes;
+use crate::engine::View;
 use crate::error::Result;
-use crate::storage::Bytes;
 
 /// The methods are those of `Stored`.
 #[derive(Clone)]

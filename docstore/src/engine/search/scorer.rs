@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::layout::{self, Term};
 use super::pattern::{Pattern, Phrase, Spelling, Wanted};
 use super::postings::Postings;
-use crate::engine::view::View;
+use crate::backend::Bytes;
+use crate::engine::View;
 use crate::error::Result;
-use crate::storage::Bytes;
 
 const K1: f64 = 1.2;
 const B: f64 = 0.75;
@@ -17,20 +17,20 @@ const LEAST_RARITY: f64 = 1e-6;
 
 /// All that a score depends on, apart from the document.
 #[derive(Clone)]
-pub(in crate::engine) struct Statistics {
-    pub(in crate::engine) average_len: f64,
+pub(crate) struct Statistics {
+    pub(crate) average_len: f64,
     /// For each word of the pattern.
-    pub(in crate::engine) rarities: Vec<f64>,
+    pub(crate) rarities: Vec<f64>,
 }
 
 #[derive(Clone)]
-pub(in crate::engine) struct Scorer<'a> {
+pub(crate) struct Scorer<'a> {
     postings: Postings<'a>,
-    pub(in crate::engine) pattern: Arc<Pattern>,
-    pub(in crate::engine) statistics: Statistics,
-    pub(in crate::engine) segments: Vec<u32>,
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) statistics: Statistics,
+    pub(crate) segments: Vec<u32>,
     /// No more documents than this can match.
-    pub(in crate::engine) most: usize,
+    pub(crate) most: usize,
     /// The numbers of the only documents to look at, in order.
     only: Option<Vec<u64>>,
 }
@@ -49,7 +49,7 @@ struct Candidate {
 }
 
 impl<'a> Scorer<'a> {
-    pub(in crate::engine) fn new(view: &View<'a>, pattern: Pattern) -> Result<Self> {
+    pub(crate) fn new(view: &View<'a>, pattern: Pattern) -> Result<Self> {
         let postings = Postings::new(view, &pattern)?;
         let documents = view.table(view.collection.table)?.len()?;
         let average_len = postings.total()?.max(1) as f64 / documents.max(1) as f64;
@@ -84,7 +84,7 @@ impl<'a> Scorer<'a> {
     }
 
     /// Leaves out all documents but those with these keys.
-    pub(in crate::engine) fn narrow(&mut self, ids: &[Vec<u8>]) -> Result<()> {
+    pub(crate) fn narrow(&mut self, ids: &[Vec<u8>]) -> Result<()> {
         let numbers = ids.iter().filter_map(|id| self.postings.number_of(id).transpose());
         let mut numbers = numbers.collect::<Result<Vec<_>>>()?;
         numbers.sort_unstable();
@@ -92,13 +92,13 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
-    pub(in crate::engine) fn id_of(&self, number: u64) -> Result<Bytes<'a>> {
+    pub(crate) fn id_of(&self, number: u64) -> Result<Bytes<'a>> {
         self.postings.id_of(number)
     }
 
     /// The numbers and scores of a segment's documents that have the words. Whether those of a
     /// phrase are in a row is still to be seen.
-    pub(in crate::engine) fn hits(&self, segment: u32) -> Result<Vec<(u64, f64)>> {
+    pub(crate) fn hits(&self, segment: u32) -> Result<Vec<(u64, f64)>> {
         let mut found = match &self.only {
             None => None,
             Some(numbers) => {

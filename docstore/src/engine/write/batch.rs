@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::writer::Writer;
+use crate::engine::Writer;
 use crate::engine::catalog::Collection;
-use crate::engine::document::DocId;
 use crate::error::{self, Error, Result};
+use crate::model::document::DocId;
 
 const MAX_ID_LEN: usize = 1024;
 
@@ -64,7 +64,7 @@ impl<'d> Batch<'d> {
         self.documents[0].0 = id;
     }
 
-    pub(super) fn check_size(&self, id: &DocId<'_>, record: &[u8]) -> Result<()> {
+    pub(crate) fn check_size(&self, id: &DocId<'_>, record: &[u8]) -> Result<()> {
         let (size, limit) = (record.len(), self.max_document_size);
         if size > limit {
             let document = error::document(&id.as_text());

@@ -2,17 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::apply::Change;
 use super::batch::Mode;
-use super::reach::{Keys, Reach, Removal, fields};
-use super::writer::Writer;
-use crate::engine::codec::Literal;
-use crate::engine::document::DocId;
-use crate::engine::patch::{Edit, Patch, Program};
-use crate::engine::path::FieldPath;
-use crate::engine::schema::OnDelete;
-use crate::engine::view::{View, Visible};
+use super::cascade::{Keys, Reach, Removal, fields};
+use super::store::Change;
+use crate::engine::{Program, View, Visible, Writer};
 use crate::error::Result;
+use crate::model::codec::Literal;
+use crate::model::document::DocId;
+use crate::model::patch::{Edit, Patch};
+use crate::model::path::FieldPath;
+use crate::model::schema::OnDelete;
 
 impl Writer<'_> {
     /// Carries out a removal, all or none. Nothing may have been written since `reach`.

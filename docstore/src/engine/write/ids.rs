@@ -2,19 +2,19 @@
 
 use std::collections::HashSet;
 
-use super::writer::Writer;
+use crate::backend::META;
+use crate::engine::Writer;
 use crate::engine::catalog::{Collection, read_counter};
-use crate::engine::document::DocId;
-use crate::engine::schema::{IdGenerator, IdKind};
 use crate::error::{Error, Result};
 use crate::id::Id;
-use crate::storage::META;
-use crate::storage::key::KeyRange;
+use crate::model::document::DocId;
+use crate::model::key::KeyRange;
+use crate::model::schema::{IdGenerator, IdKind};
 
 const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 
 /// The ids of one write, and where they leave the collection's sequence.
-pub(super) struct Assigner<'a> {
+pub(crate) struct Assigner<'a> {
     collection: &'a Collection,
     /// The text ids that the app chose in this write, which a sequence must step over.
     chosen: HashSet<&'a str>,
@@ -25,7 +25,7 @@ pub(super) struct Assigner<'a> {
 
 impl<'a> Assigner<'a> {
     /// Starts the sequence after the ids that the app chose.
-    pub(super) fn new(
+    pub(crate) fn new(
         writer: &Writer<'_>,
         collection: &'a Collection,
         ids: impl Iterator<Item = &'a DocId<'a>>,
@@ -91,7 +91,7 @@ impl<'a> Assigner<'a> {
     }
 
     /// Records the sequence, once the write has succeeded.
-    pub(super) fn commit(self, writer: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn commit(self, writer: &mut Writer<'_>) -> Result<()> {
         if self.last_generated > 0 {
             writer.issued.insert(self.collection.table, self.last_generated);
         }
@@ -123,7 +123,7 @@ impl<'a> Assigner<'a> {
 
 impl Writer<'_> {
     /// Moves the sequence past the largest stored id that it could have made.
-    pub(super) fn resume_sequence(&mut self, collection: &Collection) -> Result<()> {
+    pub(crate) fn resume_sequence(&mut self, collection: &Collection) -> Result<()> {
         let (digits, mut last) = (counted(collection.schema.id.generator), 0);
         if digits.is_none() && !collection.counts_integers() {
             return Ok(());

@@ -8,17 +8,15 @@ use serde::{Serialize, Serializer};
 use serde_json::{Map, Value as Json};
 
 use super::batch::{Batch, Mode};
-use super::writer::Writer;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::{
+use crate::engine::{Visible, Writer};
+use crate::error::{Error, Result, Violations};
+use crate::model::codec::{
     CodecError, Damaged, Edited, Header, Literal, MAX_DEPTH, Names, Value, encode_document,
     encode_limited,
 };
-use crate::engine::document::{Conformer, DocId};
-use crate::engine::history::Retired;
-use crate::engine::view::Visible;
-use crate::error::{Error, Result};
-use crate::violation::Violations;
+use crate::model::document::{Conformer, DocId};
+use crate::model::history::Retired;
 
 impl Collection {
     /// The id that a JSON value stands for. Null is none yet.
@@ -180,7 +178,7 @@ impl Writer<'_> {
 }
 
 /// The inner error is the field that does not fit, and why.
-pub(super) fn conform(
+pub(crate) fn conform(
     collection: &Collection,
     key: &[u8],
     old: Option<&[u8]>,

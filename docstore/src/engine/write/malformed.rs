@@ -6,15 +6,15 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::apply::{Change, EntryEdits};
-use super::writer::Writer;
+use super::store::{Change, EntryEdits};
+use crate::backend::SetTable;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::entries::{self, Entries};
-use crate::engine::{paths, search};
+use crate::engine::index::path;
+use crate::engine::index::secondary::{self, Entries};
+use crate::engine::{Writer, search};
 use crate::error::Result;
-use crate::storage::SetTable;
-use crate::storage::key::KeyRange;
+use crate::model::codec::Damaged;
+use crate::model::key::KeyRange;
 
 impl Writer<'_> {
     /// Applies the changes without reading the old records under these sorted keys.
@@ -62,7 +62,7 @@ impl Writer<'_> {
             let (table, mut removed) = (self.transaction.table(index.table), Entries::default());
             let table = SetTable { table, is_packed: index.is_packed() };
             table.scan(vec![KeyRange::ALL], false).find(|key, value| {
-                let [_, id] = entries::split(index, key, value)?;
+                let [_, id] = secondary::split(index, key, value)?;
                 if ids.binary_search(&id).is_ok() {
                     // To remove an entry takes only its key in the table.
                     removed.push(key, &[]).map_err(|Damaged| collection.damaged(id))?;
@@ -79,7 +79,7 @@ impl Writer<'_> {
         }
         for index in &collection.path_indexes {
             let table = self.transaction.table(index.table);
-            let writes = paths::Upkeep::new(collection, index, table)?.remove_unread(ids)?;
+            let writes = path::Upkeep::new(collection, index, table)?.remove_unread(ids)?;
             self.write_paths(index, &writes)?;
         }
         Ok(())

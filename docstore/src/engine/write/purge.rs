@@ -6,13 +6,13 @@
 
 use std::collections::BTreeMap;
 
-use super::plant::{Erasure, Growth};
-use super::reach::{Reach, Removal};
-use super::writer::Writer;
+use super::cascade::{Reach, Removal};
+use crate::backend::{META, SCRUB_KEY};
+use crate::engine::Writer;
 use crate::engine::feed::Log;
-use crate::engine::replica::WireId;
+use crate::engine::revisions::{Erasure, Growth};
 use crate::error::Result;
-use crate::storage::{META, SCRUB_KEY};
+use crate::replication::WireId;
 
 impl Writer<'_> {
     /// `reach` is that of a hard delete of these keys. Returns how many had anything to erase.
@@ -44,7 +44,7 @@ impl Writer<'_> {
 
     /// Brings each document up to another replica's count of purges. One that was never here gets an
     /// entry too, so that this replica passes the purge on, and refuses the old content.
-    pub(super) fn receive_purges(&mut self, name: &str, all: &[(WireId, u64)]) -> Result<()> {
+    pub(crate) fn receive_purges(&mut self, name: &str, all: &[(WireId, u64)]) -> Result<()> {
         let collection = self.open(name)?;
         let (log, mut growths) = (Log::of(&self.view_of(&collection))?, BTreeMap::new());
         for (id, purges) in all {
@@ -60,7 +60,7 @@ impl Writer<'_> {
     }
 
     /// Has the next compaction overwrite what removed entries have left in the file.
-    pub(super) fn request_scrub(&mut self) -> Result<()> {
+    pub(crate) fn request_scrub(&mut self) -> Result<()> {
         self.transaction.insert(META, SCRUB_KEY, &[])
     }
 }

@@ -2,20 +2,17 @@
 
 use std::borrow::Cow;
 
-use super::apply::Change;
 use super::batch::{Batch, Mode};
-use super::carry::with_retired;
 use super::ids::Assigner;
-use super::stamp::Stamper;
-use super::writer::Writer;
+use super::managed_fields::Stamper;
+use super::retired_fields::with_retired;
+use super::store::Change;
 use crate::engine::catalog::Collection;
-use crate::engine::codec::Damaged;
-use crate::engine::document::DocId;
-use crate::engine::feed::with_revision;
-use crate::engine::references::Follower;
-use crate::engine::view::Visible;
-use crate::error::{Error, Result};
-use crate::violation::Violations;
+use crate::engine::revisions::with_revision;
+use crate::engine::{Follower, Visible, Writer};
+use crate::error::{Error, Result, Violations};
+use crate::model::codec::Damaged;
+use crate::model::document::DocId;
 
 /// A document as it is about to be stored.
 pub(crate) struct Candidate<'a> {

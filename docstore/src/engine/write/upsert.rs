@@ -1,14 +1,12 @@
 //! Finds the document that an upsert replaces, by a unique value.
 
 use super::batch::{Batch, Mode};
-use super::writer::Writer;
 use crate::engine::catalog::{Collection, Index};
-use crate::engine::document::DocId;
-use crate::engine::entries::Entries;
-use crate::engine::outdated::unique_holders;
-use crate::engine::path::FieldPath;
-use crate::engine::view::Visible;
+use crate::engine::index::secondary::{Entries, unique_holders};
+use crate::engine::{Visible, Writer};
 use crate::error::Result;
+use crate::model::document::DocId;
+use crate::model::path::FieldPath;
 
 impl Writer<'_> {
     /// Aims a batch of one at the document that it is to replace. Gives the mode to put it in,

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::{Comparison, Owner, Source};
-use crate::engine::codec::Literal;
-use crate::engine::document::now;
 use crate::engine::evolve::change::{Demand, Safety};
-use crate::engine::evolve::verdict::{self, Verdict};
-use crate::engine::history::{Form, Frozen, Slot};
-use crate::engine::schema::{FieldSchema, Initial, Shape};
-use crate::refusal::Refusal;
+use crate::engine::evolve::compatibility::{self, Verdict};
+use crate::error::Refusal;
+use crate::model::codec::Literal;
+use crate::model::document::now;
+use crate::model::history::{Form, Frozen, Slot};
+use crate::model::schema::{FieldSchema, Initial, Shape};
 
 impl Comparison<'_> {
     fn fresh(&mut self, owner: Owner<'_>, field: &FieldSchema, old: Option<&Shape>) -> Slot {
@@ -68,8 +68,8 @@ impl Comparison<'_> {
 
     pub(super) fn kept(&mut self, owner: Owner<'_>, old: &Slot, field: &FieldSchema) -> Slot {
         let (name, types) = (owner.field(&field.name), &self.new.types);
-        let mut verdict = verdict::of_shapes(self.old, &old.field.shape, types, &field.shape)
-            .and(verdict::of_readers(&old.field.serde, &field.serde));
+        let mut verdict = compatibility::of_shapes(self.old, &old.field.shape, types, &field.shape)
+            .and(compatibility::of_readers(&old.field.serde, &field.serde));
         let from = describe(&old.field, &|at| self.old.0.get(at).is_some_and(|one| one.is_enum));
         let to = describe(field, &|at| types.get(at).is_some_and(|one| one.is_enum));
         let change = match from == to {
@@ -97,7 +97,7 @@ impl Comparison<'_> {
             );
             return self.fresh(owner, field, None);
         }
-        self.diff.redefines_equality |= verdict::redefines_equality(&old.field, field);
+        self.diff.redefines_equality |= compatibility::redefines_equality(&old.field, field);
 
         let path = owner.path.join([field.name.clone()]);
         let shape = self.shape(Some(&old.field.shape), &field.shape, &path);
@@ -112,7 +112,7 @@ impl Comparison<'_> {
         if !owner.new.is_enum {
             self.note_names_and_default(owner, &old.field, field);
         }
-        let lost = verdict::lost_codes(&found.codes, &finds.codes);
+        let lost = compatibility::lost_codes(&found.codes, &finds.codes);
         if !lost.is_empty() {
             let all = Vec::from_iter(lost.iter().take(8).map(i64::to_string)).join(", ");
             let all = if lost.len() > 8 { all + ", …" } else { all };

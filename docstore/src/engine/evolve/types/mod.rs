@@ -5,12 +5,12 @@ mod fields;
 use std::collections::HashMap;
 
 use super::change::{Demand, Diff, Safety};
-use super::pairing::pair;
-use super::verdict;
-use crate::engine::history::{Form, Layout, Slot};
-use crate::engine::path::FieldPath;
-use crate::engine::schema::{FieldSchema, Representation, Schema, Shape, TypeSchema};
-use crate::refusal::Refusal;
+use super::compatibility;
+use super::field_matching::pair;
+use crate::error::Refusal;
+use crate::model::history::{Form, Layout, Slot};
+use crate::model::path::FieldPath;
+use crate::model::schema::{FieldSchema, Representation, Schema, Shape, TypeSchema};
 
 /// What the stored documents have in the place of a struct or an enum.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -108,7 +108,7 @@ impl Comparison<'_> {
             let old =
                 before.get(place).or((owner.source != Source::Nothing).then_some(&Shape::Any));
             let safety =
-                old.map(|old| verdict::of_shapes(self.old, old, &self.new.types, new).safety);
+                old.map(|old| compatibility::of_shapes(self.old, old, &self.new.types, new).safety);
             if safety == Some(Safety::Breaking) {
                 let way_out =
                     "keep its serde attributes, or convert the documents with a migration";
@@ -227,7 +227,7 @@ impl Comparison<'_> {
             let order = if now.is_derived { "as its variants are declared" } else { "by name" };
             self.diff.note(owner.name(), Safety::Safe, format!("is now ordered {order}"));
         }
-        if verdict::of_outlines(&before.outline, &now.outline).safety == Safety::Checked {
+        if compatibility::of_outlines(&before.outline, &now.outline).safety == Safety::Checked {
             self.diff.checks.decodes = true;
             self.diff.note(owner.name(), Safety::Checked, "has other variants in a flattened enum");
         }

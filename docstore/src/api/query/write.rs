@@ -1,0 +1,77 @@
+//! Running a query to change its results.
+
+use serde_json::Value;
+
+use super::builder::Query;
+use crate::api::deletion::{Deletion, usual_removal};
+use crate::api::document::Document;
+use crate::api::patch::Patch;
+use crate::api::scope::WriteScope;
+use crate::api::writes;
+use crate::engine::catalog::Collection;
+use crate::engine::query::{self, Request};
+use crate::engine::write::Removal;
+use crate::engine::{View, Visible};
+use crate::error::Result;
+
+impl<T: Document, S: WriteScope> Query<T, S> {
+    /// Patches the results, which may be soft-deleted ones, all or none, and counts them. It fails
+    /// as [`Collection::patch`](crate::Collection::patch) does.
+    pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
+        let (sink, request) = (self.scope.sink(), &self.request);
+        writes::patch::<T>(
+            sink,
+            &|view| keys(view, request),
+            request.visible,
+            &patch.inner,
+            &mut drop,
+        )
+    }
+}
+
+impl<S: WriteScope> Query<Value, S> {
+    /// Patches the results of a raw query, all or none, and counts them.
+    pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
+        let (sink, request) = (self.scope.sink(), &self.request);
+        let choose = &|view: &View<'_>| keys(view, request);
+        writes::patch_json(sink, &self.name, choose, request.visible, &patch.inner, &mut |_| Ok(()))
+    }
+}
+
+/// Each changes all the results or none, and counts those that it changed. It fails as the
+/// method of that name on [`Collection`](crate::Collection) does.
+impl<T, S: WriteScope> Query<T, S> {
+    /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
+    pub fn delete(&self) -> Result<usize> {
+        self.remove(&self.request, &usual_removal)
+    }
+
+    /// Soft-deletes the results, and records who did so or why.
+    pub fn delete_with(&self, deletion: Deletion) -> Result<usize> {
+        self.remove(&self.request, &|_| deletion.removal())
+    }
+
+    /// Removes the results for good. After [`only_deleted`](Self::only_deleted), it empties the bin.
+    pub fn hard_delete(&self) -> Result<usize> {
+        self.remove(&self.request, &|_| Removal::Hard)
+    }
+
+    /// Erases the results, with their conflicts and all their past content.
+    pub fn purge(&self) -> Result<usize> {
+        writes::purge(self.scope.sink(), &self.name, &|view| keys(view, &self.request))
+    }
+
+    /// Restores the results that it has after [`only_deleted`](Self::only_deleted).
+    pub fn restore(&self) -> Result<usize> {
+        let request = Request { visible: Visible::Deleted, ..self.request.clone() };
+        self.remove(&request, &|_| Removal::Restore)
+    }
+
+    fn remove(&self, request: &Request, removal: &dyn Fn(&Collection) -> Removal) -> Result<usize> {
+        writes::remove(self.scope.sink(), &self.name, &|view| keys(view, request), removal)
+    }
+}
+
+fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Vec<u8>>> {
+    Ok(query::keys(view, request)?.into_iter().map(|(key, _)| key).collect())
+}

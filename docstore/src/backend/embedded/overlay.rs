@@ -1,0 +1,101 @@
+//! A view of a file that keeps writes in memory, so that redb can recover and read a file
+//! without changing it.
+
+use std::io;
+use std::ops::Bound;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use redb::{BackendError, StorageBackend};
+
+use super::file_handle::{Backend, grant_every_lock};
+use super::header::{self, Header};
+
+/// None of the locks that redb takes on it reaches the file.
+#[derive(Debug)]
+pub(super) struct Overlay {
+    file: Backend,
+    state: Mutex<State>,
+    /// Closing the overlay releases the locks of `file`.
+    closes_file: bool,
+}
+
+#[derive(Debug)]
+struct State {
+    /// How much of the file still shows through.
+    file_len: u64,
+    len: u64,
+    /// Offsets and data, oldest first. Recovery writes only a few pages.
+    writes: Vec<(u64, Vec<u8>)>,
+}
+
+impl Overlay {
+    /// Shows the file with this header in place of its own.
+    pub(super) fn with_header(file: &Backend, header: &Header) -> io::Result<Self> {
+        let len = file.len()?;
+        let state = Mutex::new(State { file_len: len, len, writes: vec![(0, header.to_vec())] });
+        Ok(Self { file: file.clone(), state, closes_file: false })
+    }
+
+    /// For a file that nothing else uses.
+    pub(super) fn closing_file(self) -> Self {
+        Self { closes_file: true, ..self }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl StorageBackend for Overlay {
+    fn len(&self) -> Result<u64, BackendError> {
+        Ok(self.state().len)
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        let state = self.state();
+        let end = offset.saturating_add(out.len() as u64);
+        if end > state.len {
+            return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
+        }
+        let (in_file, beyond) =
+            out.split_at_mut(end.min(state.file_len).saturating_sub(offset) as usize);
+        // On Windows, a writer's lock on the header would fail a read of it.
+        if end > header::LEN as u64 {
+            self.file.read(offset, in_file)?;
+        }
+        beyond.fill(0);
+        for (start, data) in &state.writes {
+            let (from, to) = (offset.max(*start), end.min(start + data.len() as u64));
+            if from < to {
+                out[(from - offset) as usize..(to - offset) as usize]
+                    .copy_from_slice(&data[(from - start) as usize..(to - start) as usize]);
+            }
+        }
+        Ok(())
+    }
+
+    fn set_len(&self, len: u64) -> Result<(), BackendError> {
+        let mut state = self.state();
+        state.len = len;
+        state.file_len = state.file_len.min(len);
+        for (start, data) in &mut state.writes {
+            data.truncate(usize::try_from(len.saturating_sub(*start)).unwrap_or(usize::MAX));
+        }
+        Ok(())
+    }
+
+    fn close(&self) -> Result<(), BackendError> {
+        if self.closes_file { self.file.close() } else { Ok(()) }
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
+        self.state().writes.push((offset, data.to_vec()));
+        Ok(())
+    }
+
+    grant_every_lock!();
+}

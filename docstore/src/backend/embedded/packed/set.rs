@@ -1,0 +1,64 @@
+//! Reads a table in the same way whether or not it is packed. A packed key has an empty value.
+
+use super::block::Block;
+use super::scan::PackedScan;
+use crate::backend::embedded::table::{Bytes, Scan, Table};
+use crate::error::Result;
+use crate::model::key::KeyRange;
+
+#[derive(Clone)]
+pub(crate) struct SetTable<'a> {
+    pub(crate) table: Table<'a>,
+    pub(crate) is_packed: bool,
+}
+
+pub(crate) enum SetScan<'a> {
+    Plain(Scan<'a>),
+    Packed(PackedScan<'a>),
+}
+
+impl<'a> SetTable<'a> {
+    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
+        if !self.is_packed {
+            return self.table.get(key);
+        }
+        let Some(block) = self.table.first_from(key)? else { return Ok(None) };
+        Ok(Block::read(&block.value)?.has(key)?.then(|| Vec::new().into()))
+    }
+
+    /// As `Table::scan`.
+    pub(crate) fn scan(&self, ranges: Vec<KeyRange>, backward: bool) -> SetScan<'a> {
+        match self.is_packed {
+            true => SetScan::Packed(PackedScan::new(self.table.clone(), ranges, backward)),
+            false => SetScan::Plain(self.table.scan(ranges, backward)),
+        }
+    }
+}
+
+/// The methods are those of `Scan`.
+impl SetScan<'_> {
+    /// Says whether it found one.
+    pub(crate) fn find(
+        &mut self,
+        mut wanted: impl FnMut(&[u8], &[u8]) -> Result<bool>,
+    ) -> Result<bool> {
+        match self {
+            Self::Plain(scan) => Ok(scan.find(wanted)?.is_some()),
+            Self::Packed(scan) => scan.find(|key| wanted(key, &[])),
+        }
+    }
+
+    pub(crate) fn skip(&mut self, count: usize) -> Result<usize> {
+        match self {
+            Self::Plain(scan) => scan.skip(count),
+            Self::Packed(scan) => scan.skip(count),
+        }
+    }
+
+    pub(crate) fn split_off_reversed(&mut self, prefix: &[u8]) -> Self {
+        match self {
+            Self::Plain(scan) => Self::Plain(scan.split_off_reversed(prefix)),
+            Self::Packed(scan) => Self::Packed(scan.split_off_reversed(prefix)),
+        }
+    }
+}

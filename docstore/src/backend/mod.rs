@@ -1,0 +1,5 @@
+//! Storage: numbered tables of byte keys and values, read from snapshots and written in transactions.
+
+mod embedded;
+
+pub use self::embedded::*;

@@ -1,0 +1,151 @@
+//! Checks that every attachment has its document and its content, and that nothing is left over.
+
+use std::collections::HashMap;
+
+use sha2::{Digest, Sha256};
+
+use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry, Staged};
+use crate::backend::Table;
+use crate::engine::Snapshot;
+use crate::engine::catalog::{Collection, read_counter};
+use crate::engine::feed::{FeedId, Log};
+use crate::error::Result;
+use crate::model::key::{self, KeyRange};
+use crate::model::schema::IdKind;
+
+/// Gets a problem, and the collection and key of the document that it is about, if any.
+type Note<'n> = dyn FnMut(Option<(&Collection, &[u8])>, &str) + 'n;
+
+struct Verified {
+    /// `None` if the bytes do not have their hash.
+    size: Option<u64>,
+    recorded_uses: u64,
+    uses: u64,
+}
+
+/// Gives the number of attachments.
+pub(crate) fn verify(snapshot: &Snapshot, note: &mut Note<'_>) -> Result<u64> {
+    let Some(table) = snapshot.catalog.attachments else { return Ok(0) };
+    let table = snapshot.tables.table(table)?;
+    let mut contents = contents(&table, note)?;
+    let (mut rows, mut count) = (table.scan(vec![layout::entries()], false), 0);
+    while let Some(row) = rows.next()? {
+        count += 1;
+        let Some(Owner { collection, key, name, exists }) = owner(snapshot, &row.key)? else {
+            note(None, "an attachment belongs to no collection");
+            continue;
+        };
+        let name = String::from_utf8_lossy(name);
+        let mut note =
+            |fault| note(Some((collection, &key)), &format!("attachment {name:?} {fault}"));
+        if !exists {
+            note("belongs to a missing document");
+        }
+        let Ok(entry) = Entry::read(&row.value) else {
+            note("is malformed");
+            continue;
+        };
+        let Some(content) = contents.get_mut(&entry.sha256[..]) else {
+            note("has no content");
+            continue;
+        };
+        content.uses += 1;
+        if content.size != Some(entry.size) {
+            note("does not have its size and SHA-256");
+        }
+    }
+    for Verified { recorded_uses, uses, .. } in contents.into_values() {
+        if uses != recorded_uses {
+            note(
+                None,
+                &format!("content is counted for {recorded_uses} attachments, and {uses} use it"),
+            );
+        }
+    }
+    Ok(count)
+}
+
+/// The document, or the losing leaf of one, that an entry is on.
+struct Owner<'a> {
+    collection: &'a Collection,
+    key: Vec<u8>,
+    name: &'a [u8],
+    exists: bool,
+}
+
+fn owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>>> {
+    let split = |table, kind| {
+        let rest = entry.strip_prefix(&layout::owner_prefix(table, &[])[..])?;
+        rest.split_at_checked(id_len(kind, rest)?)
+    };
+    for collection in snapshot.catalog.collections() {
+        if let Some((key, name)) = split(collection.table, collection.schema.id.kind) {
+            let exists = snapshot.tables.table(collection.table)?.get(key)?.is_some();
+            return Ok(Some(Owner { collection, key: key.to_vec(), name, exists }));
+        }
+        let feed = collection.feed.as_ref();
+        let Some((id, rest)) = feed.and_then(|feed| split(feed.table, IdKind::Any)) else {
+            continue;
+        };
+        let view = snapshot.view(collection.name())?;
+        let Some(lineage) = Log::of(&view)?.by_id(FeedId::stored(id))? else { break };
+        let mut losers = lineage.tree.losers().into_iter();
+        let name = losers.find_map(|leaf| rest.strip_prefix(&leaf.to_bytes()[..]));
+        let (exists, name) = (name.is_some(), name.unwrap_or_default());
+        return Ok(Some(Owner { collection, key: lineage.key, name, exists }));
+    }
+    Ok(None)
+}
+
+fn id_len(kind: IdKind, bytes: &[u8]) -> Option<usize> {
+    match kind {
+        IdKind::Ulid => Some(16),
+        IdKind::Text => Some(bytes.iter().position(|&byte| byte == key::END)? + 1),
+        IdKind::Any if bytes.first() == Some(&key::TEXT) => id_len(IdKind::Text, bytes),
+        IdKind::Integer { .. } | IdKind::Any => key::shortened_len(bytes),
+    }
+}
+
+pub(crate) struct Digested {
+    /// The SHA-256 and the size, unless the content has a gap.
+    pub(crate) whole: Option<([u8; 32], u64)>,
+    chunks: usize,
+}
+
+/// Reads the content with this number.
+pub(crate) fn digest(table: &Table<'_>, number: u64) -> Result<Digested> {
+    let (mut hasher, mut size, mut chunks, mut is_whole) = (Sha256::new(), 0, 0, true);
+    table.scan(vec![layout::chunks(number)], false).find(|key, chunk| {
+        is_whole &= layout::chunk_offset(key)? == size;
+        hasher.update(chunk);
+        size += chunk.len() as u64;
+        chunks += 1;
+        Ok(false)
+    })?;
+    Ok(Digested { whole: is_whole.then(|| (hasher.finalize().into(), size)), chunks })
+}
+
+/// Hashes all content, and gives it by the hash that it should have.
+fn contents(table: &Table<'_>, note: &mut Note<'_>) -> Result<HashMap<Vec<u8>, Verified>> {
+    let last_number = read_counter(table, COUNTER_KEY)?;
+    let (mut found, mut chunks_in_use) = (HashMap::new(), 0);
+    for (_, staged) in Staged::all(table)? {
+        chunks_in_use += table.scan(vec![layout::chunks(staged.number)], false).skip(usize::MAX)?;
+    }
+    let mut rows = table.scan(vec![KeyRange::prefix(vec![CONTENT])], false);
+    while let Some(row) = rows.next()? {
+        let content = Content::read(&row.value)?;
+        if content.number > last_number {
+            note(None, "an attachment's content is ahead of the counter");
+        }
+        let Digested { whole, chunks } = digest(table, content.number)?;
+        chunks_in_use += chunks;
+        let sha256 = row.key.get(1..).unwrap_or_default();
+        let size = whole.filter(|(found, _)| found == sha256).map(|(_, size)| size);
+        found.insert(sha256.to_vec(), Verified { size, recorded_uses: content.uses, uses: 0 });
+    }
+    if table.scan(vec![KeyRange::prefix(vec![CHUNK])], false).skip(usize::MAX)? != chunks_in_use {
+        note(None, "some stored bytes belong to no attachment");
+    }
+    Ok(found)
+}

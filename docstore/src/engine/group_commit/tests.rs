@@ -1,0 +1,101 @@
+use super::*;
+use crate::backend::{META, Settings};
+use crate::model::key::KeyRange;
+
+/// It notes the keys that a new snapshot would have, whenever those change.
+struct Witness {
+    store: Store,
+    published: Mutex<Vec<Vec<u8>>>,
+}
+
+impl Host for Witness {
+    fn store(&self) -> &Store {
+        &self.store
+    }
+
+    fn publish(&self) {
+        let (snapshot, mut keys) = (self.store.snapshot().unwrap(), Vec::new());
+        let own = KeyRange::Span { start: vec![0], end: Some(b"a".to_vec()) };
+        let mut rows = snapshot.table(META).unwrap().scan(vec![own], false);
+        while let Some(row) = rows.next().unwrap() {
+            keys.push(row.key[0]);
+        }
+        let mut published = lock(&self.published);
+        if !keys.is_empty() && published.last() != Some(&keys) {
+            published.push(keys);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum End {
+    Commit,
+    Fail,
+    Panic,
+    /// A change fails half way.
+    Spoil,
+    /// It fails after more changes than a group keeps.
+    FailLarge,
+}
+
+/// Each writer stores its position, and all queue up behind the first. Gives how each ended, and
+/// what was published.
+fn together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
+    let settings =
+        Settings { cache_size: 1 << 20, verify: false, read_only: false, exclusive: true };
+    let host = Witness { store: Store::open(None, settings).unwrap(), published: Mutex::default() };
+    let (queue, entered) = (Queue::new(Durability::Immediate), OnceLock::new());
+    let write = |position: usize| {
+        queue.write(&host, &mut |mut transaction, _| {
+            transaction.insert(META, &[position as u8], &[])?;
+            if position == 0 {
+                entered.set(()).unwrap();
+                while queue.waiting.load(Ordering::SeqCst) < writers.len() - 1 {
+                    thread::yield_now();
+                }
+            }
+            match writers[position] {
+                End::Commit => transaction.finish(),
+                End::Fail => Err(Error::Closed {}),
+                End::FailLarge => {
+                    transaction.insert(META, &[99], &vec![0; 2 << 20])?;
+                    Err(Error::Busy { path: "".into() })
+                }
+                End::Panic => panic!("the writer gave up"),
+                // The key that it has just stored is no block.
+                End::Spoil => {
+                    let keys = [&[position as u8][..]];
+                    transaction.edit_packed(META, keys.into_iter(), [].into_iter()).map(|()| true)
+                }
+            }
+        })
+    };
+    let ends = thread::scope(|scope| {
+        let threads = Vec::from_iter((0..writers.len()).map(|position| {
+            let thread = scope.spawn(move || write(position));
+            entered.wait();
+            thread
+        }));
+        Vec::from_iter(threads.into_iter().map(|thread| match thread.join() {
+            Ok(Ok(())) => End::Commit,
+            Ok(Err(Error::Closed {})) => End::Fail,
+            Ok(Err(Error::Busy { .. })) => End::FailLarge,
+            Ok(Err(_)) => End::Spoil,
+            Err(_) => End::Panic,
+        }))
+    });
+    (ends, host.published.into_inner().unwrap())
+}
+
+#[test]
+fn waiting_writers_are_published_at_once_and_each_keeps_its_own_result() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..100 {
+        let ends = [End::Commit, End::Commit, End::Fail, End::Panic, End::Spoil, End::FailLarge];
+        let mut writers = vec![End::Commit];
+        writers.extend((0..random.usize(1..7)).filter_map(|_| random.choice(ends)));
+        let kept = (0..).zip(&writers).filter(|(_, end)| **end == End::Commit);
+        let kept = Vec::from_iter(kept.map(|(position, _)| position));
+        assert_eq!(together(&writers), (writers, vec![kept]));
+    }
+}

@@ -1,0 +1,92 @@
+//! Finds in a path index's dictionary the paths that a selector can reach.
+
+use std::collections::BTreeSet;
+
+use super::layout::{self, Node};
+use crate::backend::Table;
+use crate::engine::catalog::PathIndex;
+use crate::error::Result;
+use crate::model::document::{Collation, Glob, Hop, Places, Selector};
+use crate::model::key::KeyRange;
+use crate::model::path::Step;
+
+/// Where a wildcard takes in more paths than this, reading the documents is the better way.
+const MAX_VISITED: usize = 10_000;
+
+#[derive(Default)]
+pub(crate) struct Reached {
+    pub(crate) nodes: Vec<Node>,
+    /// A list lies on the way, so one document can have several values, or lack some.
+    pub(crate) is_through_list: bool,
+    /// A step picks from a list, and the index does not know which element an entry is from.
+    pub(crate) picks: bool,
+}
+
+/// `None` if the index does not have the selector's values.
+pub(crate) fn lookup(
+    table: &Table<'_>,
+    index: &PathIndex,
+    selector: &Selector,
+) -> Result<Option<Reached>> {
+    let mut roots = index.roots.iter().enumerate();
+    let inside =
+        roots.find_map(|(at, root)| Some((at, selector.steps.strip_prefix(&root.steps[..])?)));
+    // The index holds what is stored, as plain values.
+    let is_plain =
+        |hop: &Hop| hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_));
+    let inside = inside.filter(|(_, steps)| {
+        steps.iter().all(is_plain) && selector.collation == Collation::Plain && !selector.is_id
+    });
+    let Some((root, Some(glob))) = inside.map(|(root, steps)| (root, Glob::try_new(steps))) else {
+        return Ok(None);
+    };
+    let root = Node::find(table, &layout::root_key(root))?;
+    let mut open = Vec::from_iter(root.map(|root| (root, glob.start())));
+    let (mut reached, mut met) = (Reached::default(), 0);
+    while let Some((node, mut places)) = open.pop() {
+        let is_pick = |step: &Step| match step {
+            Step::Numbered(_) => node.has_list,
+            _ => matches!(step, Step::Position(_) | Step::Elements {}),
+        };
+        if glob.next(places).any(|(_, step)| is_pick(step)) {
+            reached.picks = true;
+            while glob.pick(places, |_| true) & !places != 0 {
+                places |= glob.pick(places, |_| true);
+            }
+        }
+        reached.nodes.extend(glob.is_match(places).then_some(node));
+        reached.is_through_list |=
+            node.is_repeated || node.has_list && glob.next(places).next().is_some();
+        met += children(table, &glob, (node, places), &mut open)?;
+        if met > MAX_VISITED {
+            return Ok(None);
+        }
+    }
+    Ok(Some(reached))
+}
+
+/// Adds the children that the steps lead to, and says how many it looked at.
+fn children(
+    table: &Table<'_>,
+    glob: &Glob<'_, Hop>,
+    (parent, places): (Node, Places),
+    open: &mut Vec<(Node, Places)>,
+) -> Result<usize> {
+    let steps = || glob.next(places).map(|(_, step)| step);
+    let named = steps().filter_map(|step| match step {
+        Step::Numbered(number) => Some(layout::named_key(parent.number, &number.to_string())),
+        _ => Some(layout::named_key(parent.number, step.name()?)),
+    });
+    let ranges = match steps().any(Step::is_wildcard) {
+        true => vec![KeyRange::prefix(layout::children(parent.number))],
+        false => BTreeSet::from_iter(named).into_iter().map(KeyRange::One).collect(),
+    };
+    let mut count = 0;
+    table.scan(ranges, false).find(|key, node| {
+        let places = glob.enter(places, |name| layout::named_key(parent.number, name) == key);
+        open.push((Node::read(node)?, places));
+        count += 1;
+        Ok(count > MAX_VISITED)
+    })?;
+    Ok(count)
+}

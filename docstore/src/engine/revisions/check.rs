@@ -1,0 +1,125 @@
+//! Checks that a feed has every document once, and that each tree agrees with what is stored.
+
+use std::borrow::Cow;
+
+use super::read::with_revision;
+use crate::engine::View;
+use crate::engine::feed::{self, ARCHIVE, FeedId, Lineage, Log, SEQUENCE, numbered};
+use crate::error::{Error, Result};
+use crate::model::codec::{Damaged, Value};
+use crate::model::key::KeyRange;
+use crate::model::revision_tree::Node;
+use crate::revision::Revision;
+
+/// Gets a problem, and the key of the document that it is about, if any.
+type Note<'n> = dyn FnMut(Option<&[u8]>, &str) + 'n;
+
+pub(crate) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<()> {
+    let log = Log::of(view)?;
+    let mut rows = log.documents.scan(vec![KeyRange::ALL], false);
+    while let Some(row) = rows.next()? {
+        if log.by_key(&row.key)?.sequence == 0 {
+            note(Some(&row.key), "it is missing from the changes feed");
+        }
+    }
+
+    let (last, mut entries, mut bodies, mut conflicted) =
+        (log.position()?.sequence, 0, 0, Vec::new());
+    let mut archived = 0;
+    let mut rows = log.table.scan(vec![feed::documents()], false);
+    while let Some(row) = rows.next()? {
+        let id = FeedId::stored(&row.key[1..]);
+        let key = id.key(&view.collection).map_err(|fault| log.damaged(fault))?;
+        let lineage = log.lineage(id, key.clone().unwrap_or_default())?;
+        let mut note = |description: &str| note(key.as_deref(), description);
+        let listed = log.table.get(&numbered(SEQUENCE, lineage.sequence))?;
+        if listed.as_deref() != Some(lineage.id.bytes()) || lineage.sequence > last {
+            note("it is not at its sequence in the changes feed");
+        }
+        entries += 1;
+        if view.collection.is_replicated() {
+            bodies += verify_tree(&log, &lineage, &mut note)?;
+            archived += verify_archive(&log, &lineage, &mut note)?;
+            conflicted.extend(lineage.tree.has_conflicts().then_some(lineage.id));
+        }
+    }
+
+    let count = |range| log.table.scan(vec![range], false).skip(usize::MAX);
+    if count(KeyRange::prefix(vec![SEQUENCE]))? != entries {
+        note(None, "the changes feed has entries of no document");
+    }
+    if count(feed::bodies())? != bodies {
+        note(None, "some stored content belongs to no revision");
+    }
+    if count(KeyRange::prefix(vec![ARCHIVE]))? != archived {
+        note(None, "some archived revisions belong to no document");
+    }
+    if log.conflicted()? != conflicted {
+        note(None, "the list of documents with conflicts is wrong");
+    }
+    Ok(())
+}
+
+/// Gives the number of records that it has in the feed's table.
+fn verify_tree(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
+    let (collection, Lineage { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
+    match (tree.live_winner(), log.documents.get(key)?) {
+        (None, None) if tree.leaves().is_empty() && !lineage.status.explains_absence() => {
+            note("it has no revision")
+        }
+        (None, None) => {}
+        (None, Some(_)) => note("it is stored, and its winning revision is a tombstone or missing"),
+        (Some(_), None) => note("it is missing, and its winning revision is not a tombstone"),
+        (Some(winner), Some(record)) => {
+            // A malformed record has been noted already.
+            if let Ok(Cow::Owned(_)) = with_revision(collection, key, &record, winner) {
+                note("its `revision` field is not its winning revision");
+            }
+        }
+    }
+    let losers = tree.losers();
+    for revision in tree.nodes().iter().map(|node| node.mark.revision) {
+        let Some(record) = log.table.get(&feed::body_key(&lineage.id, revision))? else {
+            if losers.contains(&revision) {
+                note(&format!("the content of its conflict {revision} is missing"));
+            }
+            continue;
+        };
+        bodies += 1;
+        match collection.read(key, &record, |doc| Value::Map(doc.fields).validate(doc.names, 0)) {
+            Err(Error::Corrupt { .. }) => note(&format!("its revision {revision} is malformed")),
+            outcome => outcome?,
+        }
+    }
+    Ok(bodies)
+}
+
+/// Returns the number of the document's archived revisions.
+fn verify_archive(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
+    let Lineage { id, tree, status, .. } = lineage;
+    let (mut count, mut orphans, mut evicted) = (0, Vec::new(), 0);
+    let mut rows = log.table.scan(vec![feed::archive_of(id)], false);
+    while let Some(row) = rows.next()? {
+        count += 1;
+        let revision = Revision::from_bytes(&row.key[1 + id.bytes().len()..]).ok_or(Damaged);
+        let Ok(node) = revision.and_then(|revision| Node::read(revision, &row.value)) else {
+            note("one of its archived revisions is malformed");
+            continue;
+        };
+        let revision = node.mark.revision;
+        if tree.has_leaf(revision) {
+            note(&format!("its leaf {revision} is archived"));
+        }
+        if !node.parent.map_or(Ok(true), |parent| log.knows(lineage, parent))? {
+            note(&format!("the parent of its archived revision {revision} is missing"));
+        }
+        orphans.extend(node.is_orphan().then_some(revision));
+        evicted += usize::from(status.evicted.contains(&revision));
+    }
+    let mut listed = status.orphans.clone();
+    listed.sort_unstable();
+    if listed != orphans || evicted != status.evicted.len() {
+        note("its entry in the changes feed does not agree with its archived revisions");
+    }
+    Ok(count)
+}

@@ -1,0 +1,90 @@
+//! The keys and values of a view's table. `docs/file-format.md` gives the bytes.
+
+use crate::engine::catalog::Signature;
+use crate::model::codec::{
+    Damaged, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
+};
+use crate::model::document::Types;
+use crate::model::key::KeyRange;
+use crate::model::schema::{Shape, TypeTree};
+
+pub(super) const ROW: u8 = 1;
+pub(super) const EMITTED: u8 = 2;
+const PENDING: u8 = 3;
+
+/// One key and value that the function emitted.
+pub(crate) struct Row {
+    /// The key as it is ordered.
+    pub(crate) order: Vec<u8>,
+    /// The key of its document.
+    pub(crate) document: Vec<u8>,
+    pub(crate) key: Literal,
+    pub(crate) value: Literal,
+}
+
+/// Rows with equal keys go by document, and then in the order of their emitting.
+pub(super) fn row_key(order: &[u8], document: &[u8], ordinal: usize) -> Vec<u8> {
+    [&[ROW], order, document, &(ordinal as u32).to_be_bytes()].concat()
+}
+
+pub(super) fn emitted_key(document: &[u8]) -> Vec<u8> {
+    [&[EMITTED], document].concat()
+}
+
+pub(super) fn pending_key(document: &[u8]) -> Vec<u8> {
+    [&[PENDING], document].concat()
+}
+
+/// The marks of the documents that are still to be mapped.
+pub(crate) fn pending() -> KeyRange {
+    KeyRange::prefix(vec![PENDING])
+}
+
+/// The document that a mark is for.
+pub(crate) fn pending_id(mark: &[u8]) -> &[u8] {
+    &mark[1..]
+}
+
+impl Row {
+    pub(super) fn read(key: &[u8], mut value: &[u8]) -> Result<Self, Damaged> {
+        let order_len = take_varint(&mut value)? as usize;
+        let inner = key.get(1..key.len().saturating_sub(4)).ok_or(Damaged)?;
+        let (order, document) = inner.split_at_checked(order_len).ok_or(Damaged)?;
+        let key = Literal::from_bytes(take_part(&mut value)?.to_vec());
+        let value = Literal::from_bytes(value.to_vec());
+        Ok(Self { order: order.to_vec(), document: document.to_vec(), key, value })
+    }
+
+    /// Its value in the table.
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        push_varint(&mut out, self.order.len());
+        push_part(&mut out, self.key.bytes());
+        out.extend_from_slice(self.value.bytes());
+        out
+    }
+}
+
+/// The keys of a document's rows, from the list of what it emitted.
+pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8>>, Damaged> {
+    let mut keys = Vec::new();
+    while !emitted.is_empty() {
+        keys.push(row_key(take_part(&mut emitted)?, document, keys.len()));
+    }
+    Ok(keys)
+}
+
+impl Signature {
+    /// The shape of the keys, and the types in it.
+    pub(super) fn key_type(&self) -> (&Shape, Types<'_>) {
+        let tree = self.key_tree.as_ref();
+        let types = Types { types: tree.map_or(&[], TypeTree::types), names: Names::none() };
+        (tree.map_or(&Shape::Any, TypeTree::root), types)
+    }
+
+    /// Appends the bytes by which an emitted key is ordered.
+    pub(crate) fn push_order(&self, out: &mut Vec<u8>, key: Value<'_>) -> Result<(), Damaged> {
+        let (shape, types) = self.key_type();
+        types.push_key(out, key, shape, 0)
+    }
+}

@@ -1,0 +1,152 @@
+//! Reads a view's rows in order: the stored ones, merged with those of the pending documents.
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use super::layout::{self, ROW, Row, pending, pending_id};
+use super::update::damaged;
+use crate::backend::{Scan, Table};
+use crate::engine::View;
+use crate::engine::catalog::{Collection, Function, Signature};
+use crate::error::Result;
+use crate::model::codec::{Damaged, Literal, Value};
+use crate::model::key::{self, KeyRange, successor};
+
+/// Which keys are wanted.
+#[derive(Clone, Debug)]
+pub(crate) enum Bounds {
+    Range(Bound<Literal>, Bound<Literal>),
+    /// The start of a text, or the first elements of a list.
+    Prefix(Literal),
+}
+
+impl Bounds {
+    fn range(&self, signature: &Signature) -> Result<KeyRange, Damaged> {
+        let order = |key: &Literal| {
+            let mut out = vec![ROW];
+            signature.push_order(&mut out, key.value()?).map(|()| out)
+        };
+        let past = |key| order(key).and_then(|order| successor(order).ok_or(Damaged));
+        Ok(match self {
+            Self::Prefix(prefix) => {
+                let mut out = vec![ROW];
+                match prefix.value()? {
+                    Value::List(list) => {
+                        let (shape, types) = signature.key_type();
+                        types.push_open_list(&mut out, list, shape, 0)?;
+                    }
+                    Value::Text(text) => {
+                        out.push(key::TEXT);
+                        key::push_escaped(&mut out, text);
+                    }
+                    _ => return Err(Damaged),
+                }
+                KeyRange::prefix(out)
+            }
+            Self::Range(low, high) => KeyRange::Span {
+                start: match low {
+                    Bound::Included(key) => order(key)?,
+                    Bound::Excluded(key) => past(key)?,
+                    Bound::Unbounded => vec![ROW],
+                },
+                end: Some(match high {
+                    Bound::Included(key) => past(key)?,
+                    Bound::Excluded(key) => order(key)?,
+                    Bound::Unbounded => vec![ROW + 1],
+                }),
+            },
+        })
+    }
+}
+
+fn table_of<'a>(view: &View<'a>, signature: &Signature) -> Result<Option<Table<'a>>> {
+    let stored = view.collection.views.iter().find(|one| one.signature == *signature);
+    stored.map(|stored| view.table(stored.table)).transpose()
+}
+
+/// Whether the file has all rows of the view.
+pub(crate) fn is_current(view: &View<'_>, signature: &Signature) -> Result<bool> {
+    let Some(table) = table_of(view, signature)? else { return Ok(false) };
+    Ok(table.scan(vec![pending()], false).skip(1)? == 0)
+}
+
+pub(crate) struct Rows<'a> {
+    pub(super) collection: Arc<Collection>,
+    stored: Scan<'a>,
+    /// The next of those, once it has been read.
+    upcoming: Option<Row>,
+    /// Those that were mapped for this read. The last comes first.
+    fresh: Vec<Row>,
+    is_descending: bool,
+}
+
+impl<'a> Rows<'a> {
+    /// Gives the rows that are within all the bounds.
+    pub(crate) fn new(
+        view: &View<'a>,
+        function: &Function,
+        bounds: &[Bounds],
+        is_descending: bool,
+    ) -> Result<Self> {
+        let (collection, signature) = (Arc::clone(&view.collection), &function.signature);
+        let mut range = Some(KeyRange::prefix(vec![ROW]));
+        for bounds in bounds {
+            let malformed = |Damaged| collection.bad_query("a view's key is malformed".to_owned());
+            let other = bounds.range(signature).map_err(malformed)?;
+            range = range.and_then(|range| range.intersection(&other));
+        }
+
+        let (documents, table) = (view.table(collection.table)?, table_of(view, signature)?);
+        let mut fresh = Vec::new();
+        let mut map = |document: &[u8], record: &[u8]| {
+            let is_wanted = |row: &Row| {
+                let key = KeyRange::One(layout::row_key(&row.order, document, 0));
+                range.as_ref().is_some_and(|range| range.intersection(&key).is_some())
+            };
+            let rows = function.rows(&collection, document, record);
+            rows.map(|rows| fresh.extend(rows.into_iter().filter(is_wanted)))
+        };
+        let mut unmapped = match &table {
+            Some(table) => table.scan(vec![pending()], false),
+            None => documents.scan(vec![KeyRange::ALL], false),
+        };
+        while let Some(row) = unmapped.next()? {
+            if table.is_none() {
+                map(&row.key, &row.value)?;
+            } else if let Some(record) = documents.get(pending_id(&row.key))? {
+                map(pending_id(&row.key), &record)?;
+            }
+        }
+        fresh.sort_by(|a, b| rank(a).cmp(&rank(b)));
+        if !is_descending {
+            fresh.reverse();
+        }
+        let stored = table.unwrap_or(Table::EMPTY).scan(Vec::from_iter(range), is_descending);
+        Ok(Self { collection, stored, upcoming: None, fresh, is_descending })
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Row>> {
+        if self.upcoming.is_none() {
+            let row = self.stored.next()?.map(|row| Row::read(&row.key, &row.value));
+            self.upcoming = row.transpose().map_err(|Damaged| damaged(&self.collection))?;
+        }
+        let is_first = |fresh: &mut Row| {
+            let stored = self.upcoming.as_ref();
+            stored.is_none_or(|stored| (rank(fresh) < rank(stored)) != self.is_descending)
+        };
+        Ok(self.fresh.pop_if(is_first).or_else(|| self.upcoming.take()))
+    }
+
+    /// Passes over up to `count` rows, and says how many there were.
+    pub(crate) fn skip(&mut self, count: usize) -> Result<usize> {
+        let mut passed = 0;
+        while passed < count && (self.upcoming.is_some() || !self.fresh.is_empty()) {
+            passed += usize::from(self.next()?.is_some());
+        }
+        Ok(passed + self.stored.skip(count - passed)?)
+    }
+}
+
+fn rank(row: &Row) -> (&[u8], &[u8]) {
+    (&row.order, &row.document)
+}

@@ -1,0 +1,149 @@
+//! Gives a document its managed fields and defaults, and refuses a stale copy.
+
+use jiff::Timestamp;
+
+use super::batch::Mode;
+use crate::engine::Program;
+use crate::engine::catalog::Collection;
+use crate::error::{Error, Result, Violations};
+use crate::model::codec::{Damaged, Literal, Names, Value};
+use crate::model::document::{self, Doc, DocId, Times, nanoseconds};
+use crate::model::patch::{Edit, Patch};
+use crate::model::path::{FieldPath, Step};
+use crate::model::rules::is_zero;
+use crate::model::schema::{Shape, TimeForm};
+use crate::revision::Revision;
+
+/// For one batch, whose documents all get the same time.
+pub(super) struct Stamper<'c> {
+    collection: &'c Collection,
+    mode: Mode,
+    now: Option<Timestamp>,
+}
+
+impl<'c> Stamper<'c> {
+    pub(super) fn new(collection: &'c Collection, mode: Mode) -> Self {
+        Self { collection, mode, now: None }
+    }
+
+    /// The record to store in place of `new`, if any field is to be set.
+    pub(super) fn stamp(
+        &mut self,
+        given: &DocId<'_>,
+        key: &[u8],
+        old: Option<&[u8]>,
+        new: &[u8],
+        violations: &mut Violations,
+    ) -> Result<Option<Vec<u8>>> {
+        let (collection, managed) = (self.collection, &self.collection.schema.managed);
+        if collection.schema.rules.is_empty() && managed.names().next().is_none() {
+            return Ok(None);
+        }
+        let damaged = |Damaged| collection.damaged(key);
+        let upgraded = collection.upgraded(new).map_err(damaged)?;
+        let doc = upgraded.doc(key).map_err(damaged)?;
+        let old = old.map(|old| collection.upgraded(old)).transpose().map_err(damaged)?;
+        let old = old.as_ref().map(|old| old.doc(key)).transpose().map_err(damaged)?;
+        let mut values = match old {
+            None => collection.rules()?.defaults(&doc, &mut || self.now()).map_err(damaged)?,
+            Some(_) => Vec::new(),
+        };
+        let is_import = self.mode == Mode::Import;
+        values.retain(|(path, _)| !(is_import && has(&doc, path)));
+        let mut set = |name: &String, value| {
+            values.push((FieldPath::default().join([name.clone()]), value));
+        };
+
+        if let Some(name) = &managed.revision {
+            let stored = old.map(|old| revision(&old, name)).transpose().map_err(damaged)?;
+            let copy = revision(&doc, name).map_err(damaged)?;
+            if !self.is_fresh(given, copy, stored) {
+                let (id, collection) = (collection.id_text(key), collection.name().to_owned());
+                return Err(Error::Conflict { collection, id, stored });
+            }
+            // That of a replicated document is made last, from all its other fields.
+            if (!is_import || copy.is_unset()) && !collection.is_replicated() {
+                set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
+            }
+        }
+        if let Some(name) = &managed.created_at {
+            // The app's own time counts where none is stored, as when it imports documents.
+            match (time(old, name).map_err(damaged)?, time(Some(doc), name).map_err(damaged)?) {
+                (Some(stored), _) => set(name, stored),
+                (None, None) if old.is_none() => set(name, TimeForm::Text.spell(self.now())),
+                (None, _) => {}
+            }
+        }
+        if let Some(name) = &managed.updated_at
+            && !(is_import && time(Some(doc), name).map_err(damaged)?.is_some())
+        {
+            // The copy that resolves a conflict may be of a later edit than the stored winner.
+            let earlier = [old, (self.mode == Mode::Resolve).then_some(doc)];
+            let mut now = self.now();
+            for version in earlier.into_iter().flatten() {
+                now = now.max(just_after(version.field(name).map_err(damaged)?, version.names));
+            }
+            set(name, TimeForm::Text.spell(now));
+        }
+        if let Some(name) = &managed.soft_delete
+            && !matches!(self.mode, Mode::Edit | Mode::Import | Mode::Resolve)
+            && collection.is_deleted(key, new)?
+        {
+            violations.add(name, "must be None, since only a delete sets it");
+        }
+
+        if values.is_empty() {
+            return Ok(None);
+        }
+        let patch =
+            Patch(values.into_iter().map(|(path, value)| (path, Edit::Set(value))).collect());
+        let mut stamped = Vec::with_capacity(new.len() + 64);
+        Program::compile(&patch, collection)?.run(key, new, &mut stamped)?;
+        Ok(Some(stamped))
+    }
+
+    fn is_fresh(&self, given: &DocId<'_>, copy: Revision, stored: Option<Revision>) -> bool {
+        match (self.mode, stored) {
+            // Saving a copy of a document that is gone would undo someone's delete.
+            (Mode::Save, None) => copy.is_unset() || given.is_unset(),
+            (_, None) | (Mode::Resolve, _) => true,
+            (Mode::Replace, Some(_)) if copy.is_unset() => true,
+            (_, Some(stored)) => copy == stored,
+        }
+    }
+
+    fn now(&mut self) -> Timestamp {
+        *self.now.get_or_insert_with(document::now)
+    }
+}
+
+/// The next instant after a stored time, which may come from a clock that was ahead.
+fn just_after(time: Value<'_>, names: &Names) -> Timestamp {
+    let Some(stored) = nanoseconds(time, names, Times::Instants) else { return Timestamp::MIN };
+    let next = (stored + 1).clamp(0, Timestamp::MAX.as_nanosecond());
+    Timestamp::from_nanosecond(next).unwrap_or(Timestamp::MAX)
+}
+
+/// Whether the document has a value at the path, be it null.
+fn has(doc: &Doc<'_>, path: &FieldPath) -> bool {
+    let step = |value, step: &Step| match (value, step) {
+        (Value::Map(map), Step::Name(name)) => map.get(name, doc.names.token(name)).ok()?,
+        (Value::List(list), Step::Position(position)) => list.nth(*position).ok()?,
+        _ => None,
+    };
+    path.steps.iter().try_fold(Value::Map(doc.fields), step).is_some()
+}
+
+/// Unset in a document that is older than the field.
+fn revision(doc: &Doc<'_>, name: &str) -> Result<Revision, Damaged> {
+    let Value::Text(text) = doc.field(name)? else { return Ok(Revision::default()) };
+    Ok(String::from_utf8_lossy(text).parse().unwrap_or_default())
+}
+
+/// The field's time, if it is set.
+fn time(doc: Option<Doc<'_>>, name: &str) -> Result<Option<Literal>, Damaged> {
+    let Some(doc) = doc else { return Ok(None) };
+    let value = doc.field(name)?;
+    let is_set = !is_zero(value, &Shape::Time, doc.names);
+    is_set.then(|| Literal::copy_of(value, doc.names)).transpose()
+}

@@ -1,0 +1,61 @@
+//! Makes batches from stored records, by a patch or by the changes to a struct.
+
+use std::sync::Arc;
+
+use super::batch::Batch;
+use crate::engine::{Program, Visible, Writer};
+use crate::error::{Error, Result};
+use crate::model::codec::Damaged;
+use crate::model::patch::{Patch, changed_fields, differences};
+
+impl Writer<'_> {
+    /// The documents under these distinct keys as the app's patch leaves them, to be put as one
+    /// batch. So unique values are judged on the outcome, and a patch may shift them along.
+    pub(crate) fn patched(
+        &mut self,
+        collection: &str,
+        keys: &[Vec<u8>],
+        visible: Visible,
+        patch: &Patch,
+    ) -> Result<Batch<'static>> {
+        let mut batch = self.batch(collection)?;
+        let view = self.view_of(&batch.collection);
+        let managed = &view.collection.schema.managed;
+        if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
+            let reason = format!("`{path}` is a managed field, which only docstore sets");
+            return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
+        }
+        let program = Program::compile(patch, &view.collection)?;
+        for key in keys {
+            batch.push_patched(key, &view.require(key, visible)?, &program)?;
+        }
+        Ok(batch)
+    }
+}
+
+impl Batch<'_> {
+    pub(super) fn push_patched(
+        &mut self,
+        key: &[u8],
+        record: &[u8],
+        program: &Program<'_>,
+    ) -> Result<()> {
+        self.push(self.collection.id(key)?, &mut |_, out| program.run_limited(key, record, out))
+    }
+
+    /// Adds a record with the changes that were made to a struct read from it, which is given as
+    /// it was encoded before and after. Its other fields stay, even those that the struct lacks.
+    pub(crate) fn push_amended(
+        &mut self,
+        key: &[u8],
+        record: &[u8],
+        [before, after]: [&[u8]; 2],
+    ) -> Result<()> {
+        let collection = Arc::clone(&self.collection);
+        let mut patch = differences(before, after)
+            .and_then(|all| changed_fields(&all, after))
+            .map_err(|Damaged| collection.damaged(key))?;
+        patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
+        self.push_patched(key, record, &Program::compile(&patch, &collection)?)
+    }
+}

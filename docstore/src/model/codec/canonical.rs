@@ -1,0 +1,49 @@
+//! The one spelling of a value, to hash: it has no tokens, and its maps are sorted.
+
+use super::error::Damaged;
+use super::format::{self, MAX_DEPTH, close_container};
+use super::literal::Literal;
+use super::names::Names;
+use super::replay::Fields;
+use super::value::Value;
+
+/// Appends the fields as a map, which lies within `depth` containers.
+pub(crate) fn push_canonical(
+    out: &mut Vec<u8>,
+    fields: &Fields<'_>,
+    depth: usize,
+) -> Result<(), Damaged> {
+    let mut entries = Vec::with_capacity(fields.entries.len());
+    for &(key, value) in &fields.entries {
+        let mut entry = vec![format::INLINE_KEY];
+        push(&mut entry, key, fields.names, depth + 1)?;
+        push(&mut entry, value, fields.names, depth + 1)?;
+        entries.push(entry);
+    }
+    entries.sort_unstable();
+    let start = open(out, format::MAP);
+    entries.iter().for_each(|entry| out.extend_from_slice(entry));
+    close_container(out, start);
+    Ok(())
+}
+
+fn push(out: &mut Vec<u8>, value: Value<'_>, names: &Names, depth: usize) -> Result<(), Damaged> {
+    match value {
+        Value::List(_) | Value::Map(_) if depth >= MAX_DEPTH => return Err(Damaged),
+        Value::Map(map) => push_canonical(out, &Fields::of(map, names)?, depth)?,
+        Value::List(mut list) => {
+            let start = open(out, format::LIST);
+            while let Some(element) = list.next()? {
+                push(out, element, names, depth + 1)?;
+            }
+            close_container(out, start);
+        }
+        _ => out.extend_from_slice(Literal::copy_of(value, names)?.bytes()),
+    }
+    Ok(())
+}
+
+fn open(out: &mut Vec<u8>, tag: u8) -> usize {
+    out.extend([tag, 0]);
+    out.len()
+}

@@ -1,0 +1,35 @@
+//! The stored form of documents: self-describing values, with field names as numbers and
+//! containers that can be skipped. `docs/file-format.md` gives the bytes.
+//!
+//! Reading never trusts the bytes: anything malformed is `Damaged`, not a panic.
+
+mod canonical;
+mod decode;
+mod display;
+mod edited;
+mod encode;
+mod error;
+mod format;
+mod header;
+mod json;
+mod literal;
+mod names;
+mod replay;
+pub(crate) mod reshape;
+#[cfg(test)]
+mod tests;
+mod value;
+
+pub(crate) use self::canonical::push_canonical;
+pub(crate) use self::decode::{Decoder, decode_document, decode_value};
+pub(crate) use self::display::describe;
+pub(crate) use self::edited::Edited;
+pub(crate) use self::encode::{encode_document, encode_limited, ordered_maps};
+pub(crate) use self::error::{CodecError, Damaged};
+pub(crate) use self::format::{MAX_DEPTH, push_part, push_varint, take_part, take_varint};
+pub(crate) use self::header::{Header, IdField};
+pub(crate) use self::json::{document_to_json, to_json};
+pub use self::literal::Literal;
+pub(crate) use self::names::{Names, Token};
+pub(crate) use self::replay::{Fields, Replay};
+pub(crate) use self::value::{List, Map, Value};

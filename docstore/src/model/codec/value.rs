@@ -1,0 +1,242 @@
+//! Encoded values read in place, one level at a time, without allocating.
+
+use super::error::Damaged;
+use super::format::{self, take_value, take_varint};
+use super::header::Header;
+use super::names::{Names, Token};
+
+/// With a tag of one byte, values are copied in odd pieces that stall the processor.
+#[derive(Clone, Copy, Debug)]
+#[repr(u64)]
+pub(crate) enum Value<'a> {
+    /// `None` or `()`, inside this many `Some`s. Only decoding tells the depths apart.
+    Null(u8),
+    Bool(bool),
+    Unsigned(u64),
+    Negative(i64),
+    /// Little-endian, and too large for the two above.
+    WideUnsigned(&'a [u8; 16]),
+    WideNegative(&'a [u8; 16]),
+    F32(f32),
+    F64(f64),
+    /// UTF-8, which is checked only when it is needed as a `str`.
+    Text(&'a [u8]),
+    /// The text of an `Id`, held as its 16 bytes.
+    Id(&'a [u8; 16]),
+    Bytes(&'a [u8]),
+    List(List<'a>),
+    Map(Map<'a>),
+}
+
+impl<'a> Value<'a> {
+    pub(crate) const NULL: Self = Self::Null(0);
+
+    /// The value that takes up all the bytes.
+    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self, Damaged> {
+        Self::take(&mut bytes).and_then(|value| bytes.is_empty().then_some(value).ok_or(Damaged))
+    }
+
+    pub(crate) fn is_null(&self) -> bool {
+        matches!(self, Self::Null(_))
+    }
+
+    /// Whether an integer is negative, and its magnitude.
+    #[inline]
+    pub(crate) fn integer_parts(self) -> Option<(bool, u128)> {
+        let signed = |number: i128| (number < 0, number.unsigned_abs());
+        match self {
+            Self::Unsigned(number) => Some((false, number.into())),
+            Self::Negative(number) => Some(signed(number.into())),
+            Self::WideUnsigned(bytes) => Some((false, u128::from_le_bytes(*bytes))),
+            Self::WideNegative(bytes) => Some(signed(i128::from_le_bytes(*bytes))),
+            _ => None,
+        }
+    }
+
+    /// Whether a path calls this key `name`. As in JSON, numbers and ids go by their text.
+    pub(crate) fn is_named(self, name: &str) -> bool {
+        match self {
+            Self::Text(text) => text == name.as_bytes(),
+            Self::Unsigned(number) => name.parse() == Ok(number) && number.to_string() == name,
+            Self::Negative(number) => name.parse() == Ok(number) && number.to_string() == name,
+            Self::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
+            _ => false,
+        }
+    }
+
+    /// Reads everything inside this value, which lies within `depth` containers.
+    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<(), Damaged> {
+        match self {
+            Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
+            Self::Text(text) => _ = str::from_utf8(text).map_err(|_| Damaged)?,
+            Self::List(mut list) => {
+                while let Some(element) = list.next()? {
+                    element.validate(names, depth + 1)?;
+                }
+            }
+            Self::Map(mut map) => {
+                while let Some(key) = map.next_key(names)? {
+                    key.value().validate(names, depth + 1)?;
+                    map.next_value()?.validate(names, depth + 1)?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self, Damaged> {
+        let (tag, payload) = take_value(bytes)?;
+        Self::of(tag, payload)
+    }
+
+    #[inline(always)]
+    fn of(tag: u8, payload: &'a [u8]) -> Result<Self, Damaged> {
+        let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        let wide = || payload.try_into().map_err(|_| Damaged);
+        Ok(match tag {
+            ..format::SMALL_INTEGER | format::TEXT => Self::Text(payload),
+            format::SMALL_INTEGER..format::NULL => {
+                Self::Unsigned(u64::from(tag - format::SMALL_INTEGER))
+            }
+            format::NULL | format::SOME_NULL => Self::Null(number() as u8),
+            format::FALSE => Self::Bool(false),
+            format::TRUE => Self::Bool(true),
+            format::F32 => Self::F32(f32::from_bits(number() as u32)),
+            format::F64 => Self::F64(f64::from_le_bytes(payload.try_into().map_err(|_| Damaged)?)),
+            format::ID => Self::Id(wide()?),
+            format::U128 => Self::WideUnsigned(wide()?),
+            format::I128 => Self::WideNegative(wide()?),
+            format::UNSIGNED..format::NEGATIVE => Self::Unsigned(number()),
+            format::NEGATIVE..format::TEXT => Self::Negative(!number() as i64),
+            format::BYTES => Self::Bytes(payload),
+            format::LIST => Self::List(List(payload)),
+            format::MAP => Self::Map(Map(payload)),
+            _ => return Err(Damaged),
+        })
+    }
+}
+
+/// The elements of a list that are still to be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct List<'a>(&'a [u8]);
+
+impl<'a> List<'a> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>, Damaged> {
+        if self.is_empty() { Ok(None) } else { Value::take(&mut self.0).map(Some) }
+    }
+
+    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>, Damaged> {
+        for _ in 0..position {
+            if self.next()?.is_none() {
+                break;
+            }
+        }
+        self.next()
+    }
+}
+
+/// The entries of a map or struct that are still to be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Map<'a>(&'a [u8]);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum MapKey<'a> {
+    Name(&'a str),
+    Inline(Value<'a>),
+}
+
+impl<'a> MapKey<'a> {
+    pub(crate) fn value(self) -> Value<'a> {
+        match self {
+            Self::Name(name) => Value::Text(name.as_bytes()),
+            Self::Inline(value) => value,
+        }
+    }
+}
+
+impl<'a> Map<'a> {
+    pub(crate) const EMPTY: Self = Self(&[]);
+
+    /// The fields of a stored record.
+    #[inline]
+    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {
+        Header::split(record).map(|(_, fields)| Self(fields))
+    }
+
+    pub(super) fn of(entries: &'a [u8]) -> Self {
+        Self(entries)
+    }
+
+    /// The entries as they are stored.
+    pub(crate) fn bytes(&self) -> &'a [u8] {
+        self.0
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline(always)]
+    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>, Damaged> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(match take_varint(&mut self.0)? {
+            0 => MapKey::Inline(Value::take(&mut self.0)?),
+            token => MapKey::Name(names.name(token).ok_or(Damaged)?),
+        }))
+    }
+
+    /// The value of the key that was just read.
+    #[inline]
+    pub(crate) fn next_value(&mut self) -> Result<Value<'a>, Damaged> {
+        Value::take(&mut self.0)
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(
+        self,
+        name: &str,
+        token: Option<Token>,
+    ) -> Result<Option<Value<'a>>, Damaged> {
+        self.stored(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
+    }
+
+    /// Finds a field's tag and payload by skipping the others. A name with a token may still be
+    /// inline, in a document older than the token.
+    #[inline(always)]
+    pub(crate) fn stored(
+        self,
+        name: &str,
+        token: Option<Token>,
+    ) -> Result<Option<(u8, &'a [u8])>, Damaged> {
+        let (mut rest, token) = (self.0, token.unwrap_or(0));
+        while !rest.is_empty() {
+            let found = match take_varint(&mut rest)? {
+                0 => {
+                    let (tag, payload) = take_value(&mut rest)?;
+                    is_inline_name(tag, payload, name)?
+                }
+                other => other == token,
+            };
+            let value = take_value(&mut rest)?;
+            if found {
+                return Ok(Some(value));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Out of line, which leaves the loop over tokens its registers.
+#[inline(never)]
+fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool, Damaged> {
+    Ok(Value::of(tag, payload)?.is_named(name))
+}

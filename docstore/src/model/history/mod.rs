@@ -1,0 +1,154 @@
+//! Every schema that a collection has had. A record names the one that it was written under, and
+//! is brought to the current one each time it is read. So a change need not rewrite documents.
+
+mod layout;
+mod upgrade;
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::layout::{Form, Frozen, Layout, Slot};
+use super::codec::reshape::Reshape;
+use super::codec::{Damaged, Header, Names};
+use super::schema::Schema;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Version {
+    pub(crate) schema: Schema,
+    pub(crate) layout: Layout,
+    /// The migration that rewrote its documents.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) migrated_by: Option<String>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct History {
+    /// Numbered from one.
+    versions: Vec<Version>,
+    current: u32,
+    /// A migration has rewritten the documents of all versions before this one.
+    first: u32,
+}
+
+/// What becomes of the values of fields that were removed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Retired {
+    Hide,
+    Keep,
+}
+
+/// All of it is worked out on first use.
+pub(crate) struct Upgrades {
+    /// For each version: from a record without and with retired values, to one without and with.
+    ways: Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>,
+    steady: OnceLock<HashSet<String>>,
+}
+
+impl History {
+    pub(crate) fn versions(&self) -> &[Version] {
+        &self.versions
+    }
+
+    pub(crate) fn version(&self, number: u32) -> Option<&Version> {
+        self.versions.get((number as usize).wrapping_sub(1))
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> u32 {
+        self.current
+    }
+
+    /// The number that a version will get if it is new.
+    pub(crate) fn next(&self) -> u32 {
+        self.versions.len() as u32 + 1
+    }
+
+    /// The versions that a record may have.
+    pub(crate) fn in_use(&self) -> Range<u32> {
+        self.first.max(1)..self.next()
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        self.version(self.current).map_or(Layout::UNKNOWN, |version| &version.layout)
+    }
+
+    /// Makes this the current version. Two builds that take turns go back to their own, so they
+    /// do not make the history grow.
+    pub(crate) fn enter(&mut self, schema: &Schema, layout: Layout) {
+        let version = Version { schema: schema.clone(), layout, migrated_by: None };
+        let known = self.in_use().find(|&number| self.version(number) == Some(&version));
+        self.current = known.unwrap_or(self.next());
+        self.versions.extend(known.is_none().then_some(version));
+    }
+
+    /// Adds the version in which a migration writes every document anew.
+    pub(crate) fn restart(&mut self, schema: &Schema, layout: Layout, migration: Option<&str>) {
+        for version in &mut self.versions {
+            if !std::mem::take(&mut version.layout).is_unknown() {
+                version.migrated_by = migration.map(str::to_owned);
+            }
+        }
+        (self.current, self.first) = (self.next(), self.next());
+        self.versions.push(Version { schema: schema.clone(), layout, migrated_by: None });
+    }
+
+    /// Replaces the schema of the version that `restart` has just added.
+    pub(crate) fn amend(&mut self, schema: &Schema) {
+        self.versions.last_mut().into_iter().for_each(|version| version.schema = schema.clone());
+    }
+
+    pub(crate) fn upgrades(&self) -> Upgrades {
+        let ways = self.versions.iter().map(|_| Default::default()).collect();
+        Upgrades { ways, steady: OnceLock::new() }
+    }
+
+    /// The record with the fields of the current version.
+    pub(crate) fn upgrade<'r>(
+        &self,
+        upgrades: &Upgrades,
+        names: &Names,
+        record: &'r [u8],
+        retired: Retired,
+    ) -> Result<Cow<'r, [u8]>, Damaged> {
+        let (header, fields) = Header::split(record)?;
+        let Some(reshape) = self.way(upgrades, names, header, retired)? else {
+            return Ok(Cow::Borrowed(record));
+        };
+        let mut upgraded = Vec::with_capacity(record.len() + 64);
+        Header { version: self.current, has_retired: retired == Retired::Keep }.push(&mut upgraded);
+        reshape.run(fields, &mut upgraded)?;
+        Ok(Cow::Owned(upgraded))
+    }
+
+    /// Whether no upgrade changes this field of the document.
+    pub(crate) fn is_steady(&self, upgrades: &Upgrades, names: &Names, field: &str) -> bool {
+        let steady = upgrades.steady.get_or_init(|| {
+            let headers = self.in_use().flat_map(|version| {
+                [false, true].map(|has_retired| Header { version, has_retired })
+            });
+            let ways = headers
+                .filter_map(|header| self.way(upgrades, names, header, Retired::Hide).ok()?);
+            let (ways, fields) = (Vec::from_iter(ways), self.layout().0.iter().take(1));
+            let names = fields.flat_map(|root| &root.slots).map(|slot| slot.field.name.clone());
+            names.filter(|name| ways.iter().all(|way| way.spares(name))).collect()
+        });
+        steady.contains(field)
+    }
+
+    #[inline]
+    fn way<'u>(
+        &self,
+        upgrades: &'u Upgrades,
+        names: &Names,
+        header: Header,
+        retired: Retired,
+    ) -> Result<Option<&'u Reshape>, Damaged> {
+        let ways = upgrades.ways.get((header.version as usize).wrapping_sub(1)).ok_or(Damaged)?;
+        let way = &ways[usize::from(header.has_retired)][usize::from(retired == Retired::Keep)];
+        Ok(way.get_or_init(|| upgrade::plan(self, names, header, retired)).as_ref())
+    }
+}

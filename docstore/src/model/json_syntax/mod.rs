@@ -1,0 +1,31 @@
+//! Filters and patches that are written as JSON, in MongoDB's form. Only here is a key that starts
+//! with `$` an operator.
+
+mod filter;
+mod patch;
+
+use serde_json::Value;
+
+use super::codec::Literal;
+use super::path::FieldPath;
+
+fn path(text: &str) -> FieldPath {
+    FieldPath::default().then_text(text)
+}
+
+fn literal(value: &Value) -> Result<Literal, String> {
+    Literal::of(value).map_err(|error| error.to_string())
+}
+
+/// The message for an operand of the wrong kind.
+fn needs(operator: &str, wanted: &str, found: &Value) -> String {
+    let found = literal(found).map_or_else(|_| "that".to_owned(), |found| format!("{found:?}"));
+    format!("{operator} needs {wanted}, and not {found}")
+}
+
+fn unknown(operator: &str, known: &str) -> String {
+    format!(
+        "unknown operator {operator}; here it can be {known}. For a key that starts with `$`, put a \
+         backslash first"
+    )
+}

@@ -1,0 +1,110 @@
+//! Keys that compare as plain bytes in the order of their values.
+//!
+//! No key is a prefix of another, so keys can be joined, or inverted for descending order.
+//! The high four bits of the first byte give the kind of value.
+
+mod number;
+mod range;
+
+use sha2::{Digest, Sha256};
+
+pub(crate) use self::number::{push_float, push_integer, read_integer};
+pub(crate) use self::range::{KeyRange, successor};
+
+/// Ends a string, a list, a map or a variant.
+pub(crate) const END: u8 = 0x00;
+/// In a string, stands with the next byte for 0x00 or 0x01.
+const ESCAPE: u8 = 0x01;
+
+pub(crate) const NULL: u8 = 0x10;
+pub(crate) const FALSE: u8 = 0x20;
+pub(crate) const TRUE: u8 = 0x21;
+const NUMBER: u8 = 0x30;
+/// Followed by the number of nanoseconds.
+pub(crate) const TIME: u8 = 0x40;
+/// Followed, as a text is, by bytes that order a decimal, a version or an address.
+pub(crate) const PARSED: u8 = 0x48;
+pub(crate) const ID: u8 = 0x50;
+pub(crate) const TEXT: u8 = 0x60;
+pub(crate) const BYTES: u8 = 0x70;
+pub(crate) const LIST: u8 = 0x80;
+pub(crate) const MAP: u8 = 0x90;
+/// Followed by the key of a variant's position in its enum, that of its content, and `END`.
+pub(crate) const VARIANT: u8 = 0xA0;
+
+/// In an index, a longer key is cut to this length and followed by a digest of the whole.
+pub(crate) const PREFIX_LEN: usize = 128;
+const DIGEST_LEN: usize = 32;
+
+/// The first bytes, from and before, of the keys of the same kind as one starting with `tag`.
+pub(crate) fn kind_of(tag: u8) -> (u8, u8) {
+    (tag & 0xF0, (tag & 0xF0) + 0x10)
+}
+
+/// Appends the content of a string, without its `END`.
+pub(crate) fn push_escaped(out: &mut Vec<u8>, bytes: &[u8]) {
+    // A fold without an early exit is vectorised.
+    if bytes.iter().fold(u8::MAX, |least, &byte| least.min(byte)) > ESCAPE {
+        return out.extend_from_slice(bytes);
+    }
+    for &byte in bytes {
+        match byte {
+            END | ESCAPE => out.extend_from_slice(&[ESCAPE, byte + 1]),
+            _ => out.push(byte),
+        }
+    }
+}
+
+/// Undoes `push_escaped`.
+pub(crate) fn unescape(escaped: &[u8]) -> Option<Vec<u8>> {
+    let mut out = Vec::with_capacity(escaped.len());
+    let mut bytes = escaped.iter();
+    while let Some(&byte) = bytes.next() {
+        out.push(if byte == ESCAPE { bytes.next()?.checked_sub(1)? } else { byte });
+    }
+    Some(out)
+}
+
+/// Cuts the key at `out[start..]` to its form in an index, and says whether it was long.
+///
+/// Long keys with one prefix lose their order, but the digest keeps them apart: equality and
+/// uniqueness stay one lookup however many values share the prefix.
+pub(crate) fn shorten(out: &mut Vec<u8>, start: usize) -> bool {
+    let long = out.len() - start > PREFIX_LEN;
+    if long {
+        let digest = Sha256::digest(&out[start..]);
+        out.truncate(start + PREFIX_LEN);
+        out.extend_from_slice(&digest);
+    }
+    long
+}
+
+/// The length of the possibly shortened key that `bytes` starts with. It is more than
+/// `PREFIX_LEN` exactly if the key was shortened, and `None` if the bytes are damaged.
+pub(crate) fn shortened_len(bytes: &[u8]) -> Option<usize> {
+    let long = PREFIX_LEN + DIGEST_LEN;
+    whole_len(&bytes[..bytes.len().min(PREFIX_LEN)]).or((bytes.len() >= long).then_some(long))
+}
+
+fn whole_len(bytes: &[u8]) -> Option<usize> {
+    let (mut at, mut open) = (0, 0usize);
+    loop {
+        let rest = bytes.get(at..)?;
+        let tag = *rest.first()?;
+        at += match tag {
+            NULL | FALSE | TRUE | END | LIST | MAP | VARIANT => 1,
+            ID => 17,
+            TIME => 1 + number::len(&rest[1..])?,
+            PARSED | TEXT | BYTES => 1 + rest.iter().position(|&byte| byte == END)?,
+            _ => number::len(rest)?,
+        };
+        match tag {
+            LIST | MAP | VARIANT => open += 1,
+            END => open = open.checked_sub(1)?,
+            _ => {}
+        }
+        if open == 0 {
+            return (at <= bytes.len()).then_some(at);
+        }
+    }
+}

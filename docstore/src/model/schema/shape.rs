@@ -1,0 +1,335 @@
+//! The types inside a document.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::constraints::Filler;
+use super::serde_traits::{Outline, Serde};
+use crate::model::codec::{CodecError, Literal};
+
+/// Longer tuples and arrays are described by their first elements.
+pub(crate) const TUPLE_LIMIT: usize = 32;
+
+/// A struct or an enum.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TypeSchema {
+    /// Whether it is an enum. Unless serde is told otherwise, that is stored as a variant's name
+    /// or as a map from the name to the content.
+    pub is_enum: bool,
+    /// Its fields or variants.
+    pub fields: Vec<FieldSchema>,
+    /// Whether it may hold other fields too, through `#[serde(flatten)]`.
+    pub open: bool,
+    #[serde(flatten)]
+    pub(crate) representation: Representation,
+}
+
+impl TypeSchema {
+    /// The key under which an enum has the name of its variant, if that is `#[serde(tag)]`.
+    pub fn tag(&self) -> Option<&str> {
+        self.representation.tag.as_deref()
+    }
+
+    /// The shapes of the values whose keys lie among this type's own: the enums that are flattened
+    /// into a struct, and the variants of an enum that is tagged or untagged.
+    pub fn inlined(&self) -> impl Iterator<Item = &Shape> {
+        let variants =
+            self.fields.iter().filter(|it| self.is_enum && !self.representation.nests(it));
+        variants.map(|variant| &variant.shape).chain(&self.representation.flattened)
+    }
+}
+
+/// How an enum shows its variant, and which enums are flattened into a struct.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Representation {
+    /// The enum has one of our derives, so its variants are ordered as declared.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_derived: bool,
+    /// The key under which the variant's name lies among the variant's own fields. An adjacently
+    /// tagged enum is described so too: each of its variants has one field, the content.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) tag: Option<String>,
+    /// The derived enums whose keys lie among those of the struct. A document that is an enum is
+    /// described as a struct of the id and the managed fields, with the enum flattened into it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) flattened: Vec<Shape>,
+    /// What is known of the flattened enums that lack our derive.
+    #[serde(skip_serializing_if = "Outline::is_empty")]
+    pub(crate) outline: Outline,
+}
+
+impl Representation {
+    /// Whether the content of this variant of the enum lies under the variant's name.
+    pub(crate) fn nests(&self, variant: &FieldSchema) -> bool {
+        self.tag.is_none() && !variant.serde.untagged
+    }
+}
+
+/// A field of a struct, or a variant of an enum.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FieldSchema {
+    /// Its stored name.
+    pub name: String,
+    /// What it holds.
+    pub shape: Shape,
+    /// What it is read as when `skip_serializing_if` left it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) default: Option<Literal>,
+    /// The names that it may have in older documents.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub renamed_from: Vec<String>,
+    #[serde(flatten)]
+    pub(crate) serde: Serde,
+    #[serde(skip)]
+    pub(crate) initial: Initial,
+    /// Its type is, or holds, one that is neither std's nor JSON.
+    #[serde(skip)]
+    pub(crate) has_own_type: Unstored<bool>,
+}
+
+impl FieldSchema {
+    pub(crate) fn new(name: &str, shape: Shape) -> Self {
+        let (default, renamed_from, serde, initial, has_own_type) = Default::default();
+        Self { name: name.to_owned(), shape, default, renamed_from, serde, initial, has_own_type }
+    }
+
+    /// What it is read as where it is missing, if that is known.
+    pub(crate) fn when_missing(&self) -> Option<Literal> {
+        self.default.clone().or_else(|| self.serde.optional.then(Literal::null))
+    }
+}
+
+/// Something that is known of a declared field and not of a stored one, so no two differ in it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Unstored<T>(pub(crate) T);
+
+impl<T> PartialEq for Unstored<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// What a field holds in the documents that are older than it. It is asked for once, when the
+/// field is added, and is no part of the schema: a function may answer anew each time.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Initial {
+    #[default]
+    None,
+    Filler(Filler),
+    Function(fn() -> Result<Literal, CodecError>),
+}
+
+impl PartialEq for Initial {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// The stored form of a value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Shape {
+    /// Not known in advance, as with `serde_json::Value` or an untagged enum.
+    Any,
+    /// `()`, a unit struct, or the content of a unit variant.
+    Unit,
+    /// `bool`.
+    Bool,
+    /// An integer without a sign, of this many bits.
+    Unsigned(u8),
+    /// An integer with a sign, of this many bits.
+    Signed(u8),
+    /// A float of this many bits.
+    Float(u8),
+    /// A string.
+    Text,
+    /// A byte string.
+    Bytes,
+    /// An [`Id`](crate::Id).
+    Id,
+    /// An instant, or a `std::time::Duration`.
+    Time,
+    /// A decimal number of up to 96 bits and 28 places, such as `rust_decimal::Decimal`.
+    Decimal,
+    /// A decimal number of any length.
+    BigDecimal,
+    /// Text that compares by what it stands for.
+    Compared(Comparison),
+    /// Null or the inner shape.
+    Option(Box<Shape>),
+    /// Any number of elements.
+    List(Box<Shape>),
+    /// A tuple or an array.
+    Tuple(Vec<Shape>),
+    /// Keys and values.
+    Map(Box<Shape>, Box<Shape>),
+    /// The struct or enum at this position of [`Schema::types`](super::Schema::types).
+    Type(usize),
+}
+
+/// What a text stands for. A text that is not such a value compares as text, after all that are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Comparison {
+    /// A decimal number.
+    Number,
+    /// A date, a date and time with or without an offset, or an ISO 8601 duration.
+    Time,
+    /// A version, by the precedence of Semantic Versioning.
+    Version,
+    /// An IP address, with or without a port.
+    Address,
+    /// A UUID, whose text is in the order of its value.
+    Uuid,
+}
+
+impl Shape {
+    /// Whether its values compare by a meaning that their stored form does not show.
+    pub(crate) fn has_meaning(&self) -> bool {
+        matches!(self, Self::Time | Self::Decimal | Self::BigDecimal | Self::Compared(_))
+    }
+
+    pub(crate) fn is_decimal(&self) -> bool {
+        matches!(self, Self::Decimal | Self::BigDecimal | Self::Compared(Comparison::Number))
+    }
+
+    /// The struct or enum that it is, inside any options.
+    pub(crate) fn definition<'t>(&self, types: &'t [TypeSchema]) -> Option<&'t TypeSchema> {
+        if let Self::Type(position) = self.required() { types.get(*position) } else { None }
+    }
+
+    /// Whether it is a decimal, or has one in its options, lists, tuples and maps.
+    pub(crate) fn has_decimal(&self) -> bool {
+        match self {
+            Self::Option(inner) | Self::List(inner) | Self::Map(_, inner) => inner.has_decimal(),
+            Self::Tuple(elements) => elements.iter().any(Self::has_decimal),
+            shape => shape.is_decimal(),
+        }
+    }
+
+    /// The shape inside any options.
+    pub(crate) fn required(&self) -> &Self {
+        match self {
+            Self::Option(inner) => inner.required(),
+            shape => shape,
+        }
+    }
+
+    /// Whether each value that it holds, in any lists and tuples, may be of a wanted shape.
+    pub(crate) fn holds_only(&self, wanted: fn(&Self) -> bool) -> bool {
+        match self.innermost() {
+            Self::Any => true,
+            Self::Tuple(elements) => elements.iter().all(|element| element.holds_only(wanted)),
+            shape => wanted(shape),
+        }
+    }
+
+    pub(crate) fn is_text(&self) -> bool {
+        matches!(self, Self::Text | Self::Compared(_) | Self::Decimal | Self::BigDecimal)
+    }
+
+    pub(crate) fn is_number(&self) -> bool {
+        matches!(self, Self::Unsigned(_) | Self::Signed(_) | Self::Float(_))
+    }
+
+    /// Whether it is an integer type that holds the integer with this sign and magnitude.
+    pub(crate) fn holds_integer(&self, (is_negative, magnitude): (bool, u128)) -> bool {
+        let width = |number: u128| u128::BITS - number.leading_zeros();
+        match *self {
+            Self::Unsigned(bits) => !is_negative && width(magnitude) <= bits.into(),
+            Self::Signed(bits) => width(magnitude.saturating_sub(is_negative.into())) < bits.into(),
+            _ => false,
+        }
+    }
+
+    /// The shapes directly inside an option, a list, a tuple or a map.
+    pub(crate) fn parts(&self) -> Vec<&Self> {
+        match self {
+            Self::Option(inner) | Self::List(inner) => vec![inner],
+            Self::Tuple(elements) => elements.iter().collect(),
+            Self::Map(key, value) => vec![key, value],
+            _ => Vec::new(),
+        }
+    }
+
+    /// The same with other parts, each made from its position and the old one.
+    pub(crate) fn with_parts(&self, mut make: impl FnMut(usize, &Self) -> Self) -> Self {
+        match self {
+            Self::Option(inner) => Self::Option(Box::new(make(0, inner))),
+            Self::List(inner) => Self::List(Box::new(make(0, inner))),
+            Self::Tuple(all) => {
+                Self::Tuple((0..).zip(all).map(|(at, one)| make(at, one)).collect())
+            }
+            Self::Map(key, value) => Self::Map(Box::new(make(0, key)), Box::new(make(1, value))),
+            leaf => leaf.clone(),
+        }
+    }
+
+    /// What a value of this shape holds at a position. That of a map's key is 0, and its value's 1.
+    pub(crate) fn part(&self, position: usize) -> Option<&Self> {
+        match self.required() {
+            Self::Any => Some(&Self::Any),
+            Self::List(element) => Some(element),
+            shape => shape.parts().get(position).copied(),
+        }
+    }
+
+    /// The shape inside any options, lists and arrays, and how many lists and arrays those are.
+    pub(crate) fn through_lists(&self) -> (&Self, usize) {
+        let element = match self.required() {
+            Self::List(element) => element,
+            Self::Tuple(all) if !all.is_empty() && all.iter().all(|one| *one == all[0]) => &all[0],
+            shape => return (shape, 0),
+        };
+        let (shape, lists) = element.through_lists();
+        (shape, lists + 1)
+    }
+
+    /// The shape inside any options and lists.
+    pub(crate) fn innermost(&self) -> &Self {
+        match self {
+            Self::Option(inner) | Self::List(inner) => inner.innermost(),
+            shape => shape,
+        }
+    }
+}
+
+/// Much as Rust would write it.
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Any => f.write_str("any value"),
+            Self::Unit => f.write_str("()"),
+            Self::Bool => f.write_str("bool"),
+            Self::Unsigned(bits) => write!(f, "u{bits}"),
+            Self::Signed(bits) => write!(f, "i{bits}"),
+            Self::Float(bits) => write!(f, "f{bits}"),
+            Self::Text => f.write_str("String"),
+            Self::Bytes => f.write_str("bytes"),
+            Self::Id => f.write_str("Id"),
+            Self::Time => f.write_str("time"),
+            Self::Decimal => f.write_str("Decimal"),
+            Self::BigDecimal => f.write_str("BigDecimal"),
+            Self::Compared(comparison) => f.write_str(match comparison {
+                Comparison::Number => "number as text",
+                Comparison::Time => "time as text",
+                Comparison::Version => "version",
+                Comparison::Address => "address",
+                Comparison::Uuid => "Uuid",
+            }),
+            Self::Option(inner) => write!(f, "Option<{inner}>"),
+            Self::List(inner) => write!(f, "Vec<{inner}>"),
+            Self::Tuple(all) => {
+                write!(f, "({})", Vec::from_iter(all.iter().map(Self::to_string)).join(", "))
+            }
+            Self::Map(key, value) => write!(f, "Map<{key}, {value}>"),
+            Self::Type(_) => f.write_str("{…}"),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! One shape together with the structs and enums that it reaches, cut loose from its schema.
+//!
+//! An index keeps such a tree where its keys depend on more than one type, as those of an enum do.
+//! The tree holds only what decides a key, so two equal trees give equal keys.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::serde_traits::Serde;
+use super::shape::{Comparison, FieldSchema, Representation, Shape, TypeSchema};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Parts", into = "Parts")]
+pub(crate) struct TypeTree(Arc<Parts>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Parts {
+    root: Shape,
+    types: Vec<TypeSchema>,
+}
+
+impl TypeTree {
+    pub(crate) fn of(shape: &Shape, types: &[TypeSchema]) -> Self {
+        let mut copier = Copier { source: types, copied: Vec::new(), types: Vec::new() };
+        let root = copier.shape(shape);
+        Parts { root, types: copier.types }.into()
+    }
+
+    /// The tree, if a value in it compares otherwise than by its stored form.
+    pub(crate) fn if_needed(shape: &Shape, types: &[TypeSchema]) -> Option<Self> {
+        let (mut open, mut met) = (vec![shape], Vec::new());
+        while let Some(part) = open.pop() {
+            open.extend(part.parts());
+            let owner = if let Shape::Type(position) = part { types.get(*position) } else { None };
+            if part.has_meaning() && *part != Shape::Compared(Comparison::Uuid)
+                || owner.is_some_and(|owner| owner.representation.is_derived)
+            {
+                return Some(Self::of(shape, types));
+            }
+            if let Some(owner) = owner.filter(|_| !met.contains(&part)) {
+                met.push(part);
+                open.extend(owner.fields.iter().map(|field| &field.shape));
+                open.extend(&owner.representation.flattened);
+            }
+        }
+        None
+    }
+
+    /// An enum of one tagged variant, whatever that holds.
+    pub(crate) fn of_variant(name: &str, tag: Option<String>) -> Self {
+        let (fields, representation) = (
+            vec![FieldSchema::new(name, Shape::Any)],
+            Representation { tag, ..Default::default() },
+        );
+        let owner = TypeSchema { is_enum: true, fields, open: false, representation };
+        Parts { root: Shape::Type(0), types: vec![owner] }.into()
+    }
+
+    pub(crate) fn root(&self) -> &Shape {
+        &self.0.root
+    }
+
+    pub(crate) fn types(&self) -> &[TypeSchema] {
+        &self.0.types
+    }
+}
+
+impl From<Parts> for TypeTree {
+    fn from(parts: Parts) -> Self {
+        Self(Arc::new(parts))
+    }
+}
+
+impl From<TypeTree> for Parts {
+    fn from(tree: TypeTree) -> Self {
+        Arc::unwrap_or_clone(tree.0)
+    }
+}
+
+struct Copier<'a> {
+    source: &'a [TypeSchema],
+    /// For each of `types`, its position in `source`.
+    copied: Vec<usize>,
+    types: Vec<TypeSchema>,
+}
+
+impl Copier<'_> {
+    fn shape(&mut self, shape: &Shape) -> Shape {
+        let &Shape::Type(old) = shape else { return shape.with_parts(|_, part| self.shape(part)) };
+        if let Some(known) = self.copied.iter().position(|&other| other == old) {
+            return Shape::Type(known);
+        }
+        let Some(owner) = self.source.get(old) else { return Shape::Any };
+        let position = self.types.len();
+        self.copied.push(old);
+        self.types.push(TypeSchema::default());
+        let fields = owner.fields.iter().map(|field| self.field(field)).collect();
+        let Representation { is_derived, tag, flattened, .. } = &owner.representation;
+        let representation = Representation {
+            is_derived: *is_derived,
+            tag: tag.clone(),
+            flattened: flattened.iter().map(|shape| self.shape(shape)).collect(),
+            ..Representation::default()
+        };
+        self.types[position] = TypeSchema { fields, representation, ..*owner };
+        Shape::Type(position)
+    }
+
+    fn field(&mut self, field: &FieldSchema) -> FieldSchema {
+        let Serde { optional, foreign, has_default, untagged, .. } = field.serde;
+        FieldSchema {
+            default: field.default.clone(),
+            serde: Serde { optional, foreign, has_default, untagged, ..Serde::default() },
+            ..FieldSchema::new(&field.name, self.shape(&field.shape))
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! What to replicate, and running that once.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use super::peer::{Peer, collections};
+use super::transfer::{OnExcluded, Transfer};
+use crate::api::{Document, Filter, MAX_WAIT};
+use crate::engine::feed::Position;
+use crate::engine::query;
+use crate::error::{Error, Result};
+use crate::replication::message::{Description, MAX_ITEMS};
+use crate::replication::replica::Replica;
+use crate::replication::report::Report;
+
+/// Copies to a target the revisions that it lacks of a source, with their attachments.
+///
+/// ```
+/// use docstore::replication::Replication;
+/// use docstore::{Db, Document, Id};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Document)]
+/// #[docstore(replicated)]
+/// struct Note {
+///     id: Id,
+///     text: String,
+/// }
+///
+/// let (laptop, phone) = (Db::in_memory()?, Db::in_memory()?);
+/// laptop.register()?.insert(&mut Note { id: Id::default(), text: "milk".into() })?;
+/// phone.register()?.insert(&mut Note { id: Id::default(), text: "eggs".into() })?;
+/// let report = Replication::new(&laptop, &phone).both_ways().run()?;
+/// assert_eq!((report.sent, report.received), (1, 1));
+/// # Ok::<_, docstore::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "it does nothing until it is run, with `run` or `start`"]
+pub struct Replication<S, T> {
+    pub(super) source: S,
+    pub(super) target: T,
+    pub(super) settings: Settings,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Settings {
+    pub(super) is_both_ways: bool,
+    evicts: bool,
+    /// Empty for all.
+    collections: BTreeSet<String>,
+    filters: Vec<(String, query::Filter)>,
+    batch_size: usize,
+    pub(super) long_poll: Duration,
+}
+
+impl<S: Replica, T: Replica> Replication<S, T> {
+    /// As it stands, it goes one way, and takes every collection that both replicate.
+    pub fn new(source: S, target: T) -> Self {
+        let (is_both_ways, evicts, collections, filters) = Default::default();
+        let (batch_size, long_poll) = (500, Duration::from_secs(1));
+        Self {
+            source,
+            target,
+            settings: Settings {
+                is_both_ways,
+                evicts,
+                collections,
+                filters,
+                batch_size,
+                long_poll,
+            },
+        }
+    }
+
+    /// Also copies from the target to the source.
+    pub fn both_ways(mut self) -> Self {
+        self.settings.is_both_ways = true;
+        self
+    }
+
+    /// Takes this collection, and of the others only those that are named too.
+    pub fn collection(mut self, name: impl Into<String>) -> Self {
+        self.settings.collections.insert(name.into());
+        self
+    }
+
+    /// Of `D`'s collection, takes only the documents whose winners match this filter and all earlier
+    /// ones, and all tombstones and purges. A document that no longer matches stays in the target as
+    /// it was, unless you choose to [`evict`](Self::evict) it.
+    pub fn filter<D: Document>(mut self, filter: Filter<D>) -> Self {
+        self.settings.filters.push((D::COLLECTION.to_owned(), filter.inner));
+        self
+    }
+
+    /// Like [`filter`](Self::filter), for a collection by its name.
+    pub fn filter_raw(mut self, collection: impl Into<String>, filter: Filter<Value>) -> Self {
+        self.settings.filters.push((collection.into(), filter.inner));
+        self
+    }
+
+    /// Removes from the target each document that the filter excludes at the source, with its past
+    /// content and attachments. That is no delete: it never reaches the source, and the document
+    /// comes back when it matches again.
+    ///
+    /// A document stays as long as it has an edit that the source has not seen. With
+    /// [`both_ways`](Self::both_ways), an edit of a document that the source has goes back even if
+    /// it no longer matches. Nothing is ever evicted from the source.
+    pub fn evict(mut self) -> Self {
+        self.settings.evicts = true;
+        self
+    }
+
+    /// The most documents in one message, from 1 to 10,000. The default is 500. A message also ends
+    /// once it has 4 MiB.
+    pub fn batch_size(mut self, documents: usize) -> Self {
+        self.settings.batch_size = documents.clamp(1, MAX_ITEMS);
+        self
+    }
+
+    /// How long one request of a continuous replication waits for a change, from 10 ms to a minute.
+    /// Stopping takes up to that long. The default is a second.
+    pub fn long_poll(mut self, duration: Duration) -> Self {
+        self.settings.long_poll = duration.clamp(Duration::from_millis(10), MAX_WAIT);
+        self
+    }
+
+    /// Replicates until there is nothing left to copy. After an error, the batches so far are kept,
+    /// and the next run goes on from them. A refused revision is no error, but in the report.
+    ///
+    /// Fails with [`Error::Replication`] if there is no collection to take, if one that was named is
+    /// not replicated on both sides, or if they have not had the same migrations.
+    pub fn run(&self) -> Result<Report> {
+        // What comes in lengthens the source's feed. Going out again moves that checkpoint past it.
+        let ways = if self.settings.is_both_ways { &[false, true, false][..] } else { &[false] };
+        let mut report = Report::default();
+        for &is_inbound in ways {
+            self.settings.one_way(self.ends(is_inbound), is_inbound, &mut report, &|| false)?;
+        }
+        Ok(report.without_repeats())
+    }
+
+    /// Where the revisions come from, and where they go.
+    pub(super) fn ends(&self, is_inbound: bool) -> [&dyn Replica; 2] {
+        if is_inbound { [&self.target, &self.source] } else { [&self.source, &self.target] }
+    }
+}
+
+impl Settings {
+    /// Gives the positions that all collections of `from` had before.
+    pub(super) fn one_way(
+        &self,
+        [from, to]: [&dyn Replica; 2],
+        is_inbound: bool,
+        report: &mut Report,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Vec<Position>> {
+        let (sources, targets) = (collections(from)?, collections(to)?);
+        for (source, target) in self.pairs(&sources, &targets, &mut report.unmatched)? {
+            let filters = self.filters.iter().filter(|(name, _)| *name == source.name);
+            let filters = Vec::from_iter(filters.map(|(_, filter)| filter));
+            let mut transfer = Transfer {
+                source: Peer::new(from, source),
+                target: Peer::new(to, target),
+                batch_size: self.batch_size,
+                is_inbound,
+                on_excluded: match (self.evicts, is_inbound) {
+                    (false, _) => OnExcluded::Skip,
+                    (true, false) => OnExcluded::Evict,
+                    (true, true) => OnExcluded::SendIfPresent,
+                },
+                report,
+                refused: BTreeSet::new(),
+            };
+            let filter = serde_json::to_string(&filters).expect("it is plain JSON data");
+            transfer.catch_up(&source.epochs, &filter, should_stop)?;
+        }
+        Ok(sources.iter().map(Description::position).collect())
+    }
+
+    fn pairs<'d>(
+        &self,
+        sources: &'d [Description],
+        targets: &'d [Description],
+        unmatched: &mut Vec<String>,
+    ) -> Result<Vec<(&'d Description, &'d Description)>> {
+        let mut pairs = Vec::new();
+        let is_wanted = |one: &&Description| {
+            self.collections.is_empty() || self.collections.contains(&one.name)
+        };
+        for source in sources.iter().filter(is_wanted) {
+            match targets.iter().find(|target| target.name == source.name) {
+                Some(target) if target.migrations != source.migrations => {
+                    let reason = format!(
+                        "one side has had the migrations {:?} and the other {:?}; update both to the \
+                         same build of the app",
+                        source.migrations, target.migrations
+                    );
+                    return Err(Error::replication(&source.name, reason));
+                }
+                Some(target) => pairs.push((source, target)),
+                None => unmatched.push(source.name.clone()),
+            }
+        }
+        let way_out =
+            "mark its struct #[doc(replicated)] and register it on both sides, or use `set_feed`";
+        let mut named = self.collections.iter().chain(self.filters.iter().map(|(name, _)| name));
+        if let Some(name) = named.find(|&name| pairs.iter().all(|(source, _)| source.name != *name))
+        {
+            let is_left_out = !self.collections.is_empty() && !self.collections.contains(name);
+            return Err(Error::replication(
+                name,
+                match is_left_out {
+                    true => "it has a filter, and is not among the named collections".to_owned(),
+                    false => format!("it is not replicated on both sides; {way_out}"),
+                },
+            ));
+        }
+        if pairs.is_empty() {
+            let reason = format!("no collection is replicated on both sides; {way_out}");
+            return Err(Error::Replication { collection: None, reason });
+        }
+        Ok(pairs)
+    }
+}
+
+impl<S, T> fmt::Debug for Replication<S, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Replication").field(&self.settings).finish()
+    }
+}

@@ -1,0 +1,69 @@
+//! Takes in the names of old revisions from another replica.
+//!
+//! A leaf with a long past comes in several messages. Its older ancestors are staged: stored apart,
+//! with no effect on the document. The leaf then joins the tree with all of them at once, so no reader
+//! sees a conflict with one of its own ancestors.
+
+use std::collections::BTreeMap;
+
+use crate::backend::Edits;
+use crate::engine::Writer;
+use crate::engine::feed::{Lineage, Log, staged_ancestors_key};
+use crate::engine::revisions::Growth;
+use crate::error::Result;
+use crate::model::revision_tree::Mark;
+use crate::replication::message::Ancestors;
+use crate::revision::Revision;
+
+/// The line, followed by its staged ancestors. If those end before a known revision or a root, the
+/// inner error is the revision whose ancestors must come first.
+pub(super) fn whole_line(
+    log: &Log<'_>,
+    lineage: &Lineage,
+    line: &[Mark],
+    mut has_more: bool,
+) -> Result<Result<Vec<Mark>, Revision>> {
+    let mut line = line.to_vec();
+    while let Some(&Mark { revision, .. }) = line.last().filter(|_| has_more)
+        && !log.knows(lineage, revision)?
+    {
+        let Some(older) = log.staged_ancestors(&lineage.id, revision)? else {
+            return Ok(Err(revision));
+        };
+        line.extend(&older.line[1..]);
+        has_more = older.has_more;
+    }
+    Ok(Ok(line))
+}
+
+impl Writer<'_> {
+    /// Returns for each stretch the revision whose ancestors are to come next, if any are.
+    pub(super) fn put_ancestors(
+        &mut self,
+        name: &str,
+        stretches: &[Ancestors],
+    ) -> Result<Vec<Option<Revision>>> {
+        let collection = self.open(name)?;
+        let log = Log::of(&self.view_of(&collection))?;
+        let (mut staged, mut growths, mut lacking) = (Edits::new(), BTreeMap::new(), Vec::new());
+        for Ancestors { id, ancestry } in stretches {
+            let Some(lineage) = log.by_id(id.in_feed())? else {
+                lacking.push(None);
+                continue;
+            };
+            let line = &ancestry.line;
+            let (first, last) = (line[0].revision, line[line.len() - 1].revision);
+            lacking.push((ancestry.has_more && !log.knows(&lineage, last)?).then_some(last));
+            if !log.knows(&lineage, first)? {
+                staged.insert(staged_ancestors_key(&lineage.id, first), Some(ancestry.to_bytes()));
+            } else if log.orphans(&lineage)?.contains(&first) {
+                let growth =
+                    growths.entry(lineage.id.clone()).or_insert_with(|| Growth::of(lineage));
+                growth.ancestors.push(line.clone());
+            }
+        }
+        drop(log);
+        self.edit_feed(&collection, &staged)?;
+        self.plant(&collection, growths.into_values().collect()).map(|()| lacking)
+    }
+}
