@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::ops::Not;
 
 use crate::engine::query;
-
-pub(crate) const MAX_DEPTH: usize = 128;
+use crate::model::filter::{self, MAX_FILTER_DEPTH};
+use crate::model::json_syntax::parse_filter;
 
 /// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
 /// [`and`](Self::and), [`or`](Self::or) and `!`.
@@ -31,40 +31,61 @@ pub(crate) const MAX_DEPTH: usize = 128;
 /// ```
 #[must_use]
 pub struct Filter<T> {
-    pub(crate) inner: query::Filter,
+    pub(crate) inner: filter::Filter,
     /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
     pub(super) depth: usize,
     document: PhantomData<fn(&T)>,
 }
 
 impl<T> Filter<T> {
-    pub(crate) fn new(inner: query::Filter, depth: usize) -> Self {
-        if depth > MAX_DEPTH {
+    pub(crate) fn new(inner: filter::Filter, depth: usize) -> Self {
+        if depth > MAX_FILTER_DEPTH {
             let reason =
-                format!("`and`, `or`, `!` and `any` are nested more than {MAX_DEPTH} deep");
-            return Self::new(query::Filter::Invalid(reason), 1);
+                format!("`and`, `or`, `!` and `any` are nested more than {MAX_FILTER_DEPTH} deep");
+            return Self::new(filter::Filter::Invalid(reason), 1);
         }
         Self { inner, depth, document: PhantomData }
+    }
+
+    /// Reads a filter in MongoDB's form. Its keys are written as for [`path`](crate::path).
+    ///
+    /// The operators are `$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $options $all
+    /// $elemMatch` on a value, `$and $or $nor` on filters, and `$not` on both. Any other fails the
+    /// query with [`Error::Query`](crate::Error::Query).
+    ///
+    /// ```
+    /// use docstore::{Db, Filter};
+    /// use serde_json::json;
+    ///
+    /// let tools = Db::in_memory()?.raw("tools")?;
+    /// tools.insert(&mut json!({"maker": {"country": "SE"}, "price": 18.5}))?;
+    /// let cheap = Filter::from_json(&json!({"maker.country": "SE", "price": {"$lt": 20}}));
+    /// assert_eq!(tools.query().filter(cheap).count()?, 1);
+    /// # Ok::<_, docstore::Error>(())
+    /// ```
+    pub fn from_json(filter: &serde_json::Value) -> Self {
+        let (inner, depth) = parse_filter(filter);
+        Self::new(inner, depth)
     }
 
     /// Both must hold.
     pub fn and(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
-            query::Filter::All(parts) => (parts, self.depth),
+            filter::Filter::All(parts) => (parts, self.depth),
             first => (vec![first], self.depth + 1),
         };
         parts.push(other.inner);
-        Self::new(query::Filter::All(parts), depth.max(other.depth + 1))
+        Self::new(filter::Filter::All(parts), depth.max(other.depth + 1))
     }
 
     /// At least one must hold.
     pub fn or(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
-            query::Filter::Any(parts) => (parts, self.depth),
+            filter::Filter::Any(parts) => (parts, self.depth),
             first => (vec![first], self.depth + 1),
         };
         parts.push(other.inner);
-        Self::new(query::Filter::Any(parts), depth.max(other.depth + 1))
+        Self::new(filter::Filter::Any(parts), depth.max(other.depth + 1))
     }
 }
 
@@ -73,7 +94,7 @@ impl<T> Not for Filter<T> {
     type Output = Self;
 
     fn not(self) -> Self {
-        Self::new(query::Filter::Not(Box::new(self.inner)), self.depth + 1)
+        Self::new(filter::Filter::Not(Box::new(self.inner)), self.depth + 1)
     }
 }
 

@@ -42,7 +42,6 @@ pub use self::changes::{Changes, FeedEntry, Subscription};
 pub use self::collection::{Collection, Upserted};
 pub use self::deletion::Deletion;
 pub use self::document::{Document, DocumentId, Embedded};
-pub(crate) use self::filter::MAX_DEPTH;
 pub use self::filter::{Filter, Sort};
 pub use self::handle::{Db, ReadTx, WriteTx};
 pub use self::hooks::{DeleteKind, HookResult, HookTable, Hooks, Validate};

@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::field::{Arithmetic, Field, HasValue, List, Map, Nullable, Numeric, ValueFor};
 use crate::model::codec::{CodecError, Literal};
+use crate::model::json_syntax::parse_patch;
 use crate::model::patch::{self, Edit};
 use crate::model::path::FieldPath;
 
@@ -129,5 +130,32 @@ impl<D> Clone for Patch<D> {
 impl<D> fmt::Debug for Patch<D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.inner.fmt(f)
+    }
+}
+
+impl Patch<serde_json::Value> {
+    /// Reads a patch in one of two forms. A fault in it fails the write with
+    /// [`Error::Patch`](crate::Error::Patch).
+    ///
+    /// - MongoDB's operators `$set $unset $inc $push $pull`, each with an object from
+    ///   [paths](crate::path) to values. `$push` takes one plain value, and `$pull` a value or a
+    ///   condition on the elements. In a path, `$[]` stands for every element of a list. No two
+    ///   paths may be the same, or one inside the other.
+    /// - An object without operators is merged into the document: objects in it are merged in
+    ///   turn, null removes a key, and anything else is set. Its keys are keys, and not paths.
+    ///
+    /// ```
+    /// use docstore::{Db, Patch};
+    /// use serde_json::json;
+    ///
+    /// let posts = Db::in_memory()?.raw("posts")?;
+    /// posts.insert(&mut json!({"id": 1, "draft": true}))?;
+    /// posts.patch(1, &Patch::from_json(&json!({"$inc": {"stats.views": 1}})))?;
+    /// let post = posts.patch(1, &Patch::from_json(&json!({"draft": null, "stats": {"likes": 2}})))?;
+    /// assert_eq!(post, json!({"id": 1, "stats": {"views": 1, "likes": 2}}));
+    /// # Ok::<_, docstore::Error>(())
+    /// ```
+    pub fn from_json(patch: &serde_json::Value) -> Self {
+        Self { inner: parse_patch(patch), ..Self::new() }
     }
 }

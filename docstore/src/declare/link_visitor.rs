@@ -4,9 +4,9 @@
 
 use std::any::Any;
 
+use super::registry::Registry;
 use super::variants::VariantPath;
-use crate::api::WriteTx;
-use crate::engine::View;
+use crate::engine::{LendWriter, View};
 use crate::error::Result;
 use crate::model::path::Step;
 
@@ -19,7 +19,11 @@ pub(crate) trait AnyLink: Any {
     fn if_new(&self) -> Option<Box<dyn AnyLink>>;
 
     /// Inserts a copy of a new target, and gives a link to that.
-    fn insert_target(&self, tx: &WriteTx<'_>) -> Result<Box<dyn AnyLink>>;
+    fn insert_target(
+        &self,
+        registry: &Registry,
+        writer: &dyn LendWriter,
+    ) -> Result<Box<dyn AnyLink>>;
 
     /// Becomes a clone of a link of its own type.
     fn assign(&mut self, other: &dyn AnyLink);

@@ -3,6 +3,7 @@
 
 pub(crate) mod codec;
 pub(crate) mod document;
+pub(crate) mod filter;
 pub(crate) mod history;
 pub(crate) mod json_syntax;
 pub(crate) mod key;

@@ -12,9 +12,10 @@ use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
+use crate::engine::View;
 use crate::engine::feed::{Changed, Log, Reader};
-use crate::engine::{View, query};
 use crate::error::Result;
+use crate::model::filter;
 use crate::revision::Revision;
 
 /// A document's last write, in a changes feed.
@@ -45,7 +46,7 @@ pub struct Changes<T, S = Db> {
     pub(super) name: Name,
     pub(super) since: u64,
     pub(super) limit: usize,
-    filters: Vec<query::Filter>,
+    filters: Vec<filter::Filter>,
     with_documents: bool,
     document: PhantomData<fn() -> T>,
 }

@@ -6,8 +6,9 @@ use super::accessor::{Adapted, Field, Plain};
 use super::bounds::sealed::Lend;
 use super::bounds::{List, Text, ValueFor};
 use crate::api::filter::{Filter, Sort};
-use crate::engine::query::{self, Condition, Test};
+use crate::engine::query;
 use crate::model::codec::{CodecError, Literal};
+use crate::model::filter::{self, Condition, Test};
 use crate::model::path::{FieldPath, Step};
 
 /// The forms that have a stored value of their own.
@@ -142,7 +143,7 @@ impl<D, T> Field<D, T> {
         T: List,
     {
         let each = values.into_iter().map(|value| self.contains(value).inner);
-        Filter::new(query::Filter::All(each.collect()), 2)
+        Filter::new(filter::Filter::All(each.collect()), 2)
     }
 }
 
@@ -154,15 +155,15 @@ impl<D, T: List> Field<D, T> {
         filter: impl FnOnce(Field<T::Element, T::Element>) -> Filter<T::Element>,
     ) -> Filter<D> {
         let Filter { inner, depth, .. } = filter(Field::plain(FieldPath::default()));
-        Filter::new(query::Filter::Element(self.path.clone(), Box::new(inner)), depth + 1)
+        Filter::new(filter::Filter::Element(self.path.clone(), Box::new(inner)), depth + 1)
     }
 }
 
-fn condition(path: FieldPath, test: Result<Test, CodecError>) -> query::Filter {
+fn condition(path: FieldPath, test: Result<Test, CodecError>) -> filter::Filter {
     match test {
-        Ok(test) => query::Filter::Condition(Condition { path, test }),
+        Ok(test) => filter::Filter::Condition(Condition { path, test }),
         Err(error) => {
-            query::Filter::Invalid(format!("the value for `{path}` cannot be serialised: {error}"))
+            filter::Filter::Invalid(format!("the value for `{path}` cannot be serialised: {error}"))
         }
     }
 }

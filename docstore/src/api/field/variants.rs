@@ -3,8 +3,8 @@
 use super::accessor::{Base, Inner};
 use crate::api::filter::Filter;
 use crate::declare::generated::VariantPath;
-use crate::engine::query::{self, Condition, Test};
 use crate::model::codec::Value;
+use crate::model::filter::{self, Condition, Test};
 use crate::model::path::{FieldPath, Step};
 
 /// Where the content of a variant lies.
@@ -33,5 +33,5 @@ pub fn is_variant<D>(base: &dyn Base, variant: &VariantPath) -> Filter<D> {
         },
         None => named(variant.name.to_owned()),
     };
-    Filter::new(query::Filter::Condition(condition), 1)
+    Filter::new(filter::Filter::Condition(condition), 1)
 }

@@ -18,8 +18,8 @@ use crate::api::handle::WriteTx;
 use crate::api::record;
 use crate::api::scope::Scope;
 use crate::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
-use crate::declare::{AnyLink, note_link};
-use crate::engine::{View, Visible};
+use crate::declare::{AnyLink, Registry, note_link};
+use crate::engine::{LendWriter, View, Visible};
 use crate::error::Result;
 use crate::model::document::DocId;
 use crate::model::path::FieldPath;
@@ -133,10 +133,14 @@ impl<T: Document> AnyLink for Link<T> {
         self.copy_new.map(|_| Box::new(self.clone()) as _)
     }
 
-    fn insert_target(&self, tx: &WriteTx<'_>) -> Result<Box<dyn AnyLink>> {
+    fn insert_target(
+        &self,
+        registry: &Registry,
+        writer: &dyn LendWriter,
+    ) -> Result<Box<dyn AnyLink>> {
         let (copy, target) = self.copy_new.zip(self.get()).expect("the target is new");
         let mut target = copy(target);
-        tx.collection::<T>()?.insert(&mut target)?;
+        WriteTx { registry, writer }.collection::<T>()?.insert(&mut target)?;
         Ok(Box::new(Self::holding(target)))
     }
 

@@ -88,7 +88,7 @@ impl Found {
     fn insert(&mut self, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<()> {
         let mut inserted = Replacements::new();
         for link in self.pending.drain(..) {
-            let stored = link.insert_target(tx)?;
+            let stored = link.insert_target(tx.registry, tx.writer)?;
             let addresses = link.target_address().zip(stored.target_address());
             let (new, kept) = addresses.expect("both links hold their targets");
             inserted.insert(new, stored);

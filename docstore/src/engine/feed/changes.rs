@@ -4,8 +4,9 @@ use super::layout::{FeedId, SEQUENCE, last_number, numbered};
 use super::reader::{Lineage, Log};
 use crate::backend::{Bytes, Scan};
 use crate::engine::View;
-use crate::engine::query::{Filter, Residual};
+use crate::engine::query::Residual;
 use crate::error::Result;
+use crate::model::filter::Filter;
 use crate::model::key::{KeyRange, successor};
 use crate::revision::Revision;
 

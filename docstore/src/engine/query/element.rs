@@ -3,11 +3,11 @@
 use std::slice;
 
 use super::predicate::{Predicate, all_hold};
-use super::request::Filter;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
 use crate::model::codec::{Damaged, Map, Names, Value};
 use crate::model::document::Doc;
+use crate::model::filter::Filter;
 use crate::model::schema::{IdKind, Shape};
 
 pub(crate) struct ElementFilter {

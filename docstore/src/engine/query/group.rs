@@ -9,13 +9,14 @@ use super::aggregate::{Function, Measure, Running, Sample};
 use super::pairing::{self, Found};
 use super::planner::Wants;
 use super::projection::Column;
-use super::request::{Condition, Filter, Request, Sort, Test, Window};
+use super::request::{Request, Sort, Window};
 use super::rows::{Prepared, for_each};
 use crate::engine::View;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal, Names};
 use crate::model::document::{Doc, Selector, push_key};
+use crate::model::filter::{Condition, Filter, Test};
 
 /// The values of a group's keys, and then of its measures.
 pub(crate) struct Group {

@@ -2,12 +2,13 @@
 //! could only come to this.
 
 use super::matches::Row;
-use super::request::{Condition, Filter, Request, Test, Window};
+use super::request::{Request, Window};
 use crate::engine::View;
 use crate::engine::catalog::Index;
 use crate::error::Result;
 use crate::model::codec::Names;
 use crate::model::document::push_key;
+use crate::model::filter::{Condition, Filter, Test};
 use crate::model::key;
 
 pub(super) struct Lookup<'v> {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
-use super::request::Filter;
 use super::sorter::SortOrder;
 use super::source::Source;
 use crate::backend::{Bytes, Entry, Table};
@@ -15,6 +14,7 @@ use crate::engine::search::Pattern;
 use crate::error::Result;
 use crate::model::codec::{Damaged, Value};
 use crate::model::document::Doc;
+use crate::model::filter::Filter;
 
 pub(super) struct Matches<'a> {
     pub(super) collection: Arc<Collection>,

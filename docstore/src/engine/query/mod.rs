@@ -36,5 +36,5 @@ pub(crate) use self::group::groups;
 pub(crate) use self::matches::{Residual, Row};
 pub(crate) use self::page::page;
 pub(crate) use self::projection::{Cells, Column, Projection};
-pub(crate) use self::request::{Condition, Filter, Request, Sort, Test, Window};
+pub(crate) use self::request::{Request, Sort, Window};
 pub(crate) use self::rows::{Rows, count, each_row, keys};

@@ -5,13 +5,14 @@
 use super::access_path::{Route, Sorting, routes};
 use super::path_index_access::path_routes;
 use super::predicate::Predicate;
-use super::request::{Condition, Filter, Request, Test};
+use super::request::Request;
 use super::sorter::SortOrder;
 use crate::backend::SetScan;
 use crate::engine::catalog::Collection;
 use crate::engine::{View, Visible};
 use crate::error::Result;
 use crate::model::codec::Literal;
+use crate::model::filter::{Condition, Filter, Test};
 use crate::model::path::FieldPath;
 
 /// A route loses to one of worse form if it has more than this many times the entries, plus

@@ -5,7 +5,6 @@ use std::ops::{Bound, RangeInclusive};
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::interval::KeySet;
-use super::request::{Condition, Filter, Test};
 use crate::engine::catalog::Collection;
 use crate::error::Error;
 use crate::id::Id;
@@ -13,6 +12,7 @@ use crate::model::codec::{Damaged, Literal, Value};
 use crate::model::document::{
     Collation, Conformer, Doc, Resolved, Selector, Types, find_variant, push_key,
 };
+use crate::model::filter::{Condition, Filter, Test};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{Schema, Shape};
 use crate::model::text::fold_case;

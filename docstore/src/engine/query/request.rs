@@ -1,20 +1,16 @@
-//! A query as plain data. It is serialised to tell whether a cursor belongs to it, and a filter
-//! also to send it to another replica.
+//! A query as plain data. It is serialised to tell whether a cursor belongs to it.
 
-use std::fmt;
-use std::ops::Bound;
-
-use serde::{Deserialize, Serialize, Serializer};
+use serde::Serialize;
 
 use crate::engine::Visible;
 use crate::engine::search::Clause;
-use crate::model::codec::Literal;
+use crate::model::filter::Filter;
 use crate::model::path::FieldPath;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {
     /// All must hold.
-    #[serde(serialize_with = "in_any_order")]
+    #[serde(serialize_with = "crate::model::filter::in_any_order")]
     pub(crate) filters: Vec<Filter>,
     /// So must these. Without a sort, they also give the order.
     pub(crate) search: Vec<Clause>,
@@ -46,99 +42,4 @@ impl Window {
 pub(crate) struct Sort {
     pub(crate) path: FieldPath,
     pub(crate) descending: bool,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Filter {
-    All(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
-    Any(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
-    Not(Box<Filter>),
-    Condition(Condition),
-    /// One element of the list passes the whole filter, whose paths start at the element.
-    Element(FieldPath, Box<Filter>),
-    /// Could not be built, for this reason. Running the query reports it.
-    Invalid(String),
-}
-
-/// Holds if any value at the path passes the test.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Condition {
-    pub(crate) path: FieldPath,
-    pub(crate) test: Test,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Test {
-    OneOf(#[serde(serialize_with = "in_any_order")] Vec<Literal>),
-    /// Matches only values of the same kind as the bounds, and never null.
-    Range(Bound<Literal>, Bound<Literal>),
-    NotNull,
-    StartsWith(String),
-    ContainsText(String),
-    Matches(String),
-}
-
-/// An app may build the same query for each page from a `HashSet`, whose order changes.
-fn in_any_order<S: Serializer>(items: &[impl Serialize], out: S) -> Result<S::Ok, S::Error> {
-    // Not by way of `Value`, whose order of keys depends on a feature of serde_json.
-    let ranked = items.iter().map(|item| Ok((serde_json::to_string(item)?, item)));
-    let mut ranked =
-        ranked.collect::<serde_json::Result<Vec<_>>>().map_err(serde::ser::Error::custom)?;
-    ranked.sort_by(|a, b| a.0.cmp(&b.0));
-    out.collect_seq(ranked.iter().map(|(_, item)| item))
-}
-
-impl Filter {
-    pub(super) fn each_pattern(&self, visit: &mut dyn FnMut(&str)) {
-        match self {
-            Self::All(parts) | Self::Any(parts) => {
-                parts.iter().for_each(|part| part.each_pattern(visit));
-            }
-            Self::Not(inner) | Self::Element(_, inner) => inner.each_pattern(visit),
-            Self::Condition(Condition { test: Test::Matches(pattern), .. }) => visit(pattern),
-            Self::Condition(_) | Self::Invalid(_) => {}
-        }
-    }
-}
-
-impl fmt::Display for Filter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (parts, word) = match self {
-            Self::All(parts) => (parts, " and "),
-            Self::Any(parts) => (parts, " or "),
-            Self::Not(inner) => return write!(f, "not {inner}"),
-            Self::Condition(condition) => return condition.fmt(f),
-            Self::Element(list, filter) => return write!(f, "{list} has one where {filter}"),
-            Self::Invalid(reason) => return write!(f, "<{reason}>"),
-        };
-        let parts: Vec<_> = parts.iter().map(Self::to_string).collect();
-        write!(f, "({})", parts.join(word))
-    }
-}
-
-impl fmt::Display for Condition {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path)?;
-        match &self.test {
-            Test::OneOf(values) => match &values[..] {
-                [value] => write!(f, " = {value:?}"),
-                _ if values.len() <= 5 => write!(f, " in {values:?}"),
-                _ => write!(f, " in {} values", values.len()),
-            },
-            Test::Range(Bound::Included(low), Bound::Included(high)) => {
-                write!(f, " between {low:?} and {high:?}")
-            }
-            Test::Range(low, high) => {
-                [(low, '>'), (high, '<')].into_iter().try_for_each(|(bound, sign)| match bound {
-                    Bound::Included(value) => write!(f, " {sign}= {value:?}"),
-                    Bound::Excluded(value) => write!(f, " {sign} {value:?}"),
-                    Bound::Unbounded => Ok(()),
-                })
-            }
-            Test::NotNull => write!(f, " is not null"),
-            Test::StartsWith(prefix) => write!(f, " starts with {prefix:?}"),
-            Test::ContainsText(text) => write!(f, " contains {text:?}"),
-            Test::Matches(pattern) => write!(f, " matches {pattern:?}"),
-        }
-    }
 }

@@ -5,9 +5,8 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use serde_json::{Map, Value};
 
 use super::{literal, needs, path, unknown};
-use crate::api::{Filter, MAX_DEPTH};
-use crate::engine::query::Filter::{All, Any, Element, Invalid, Not};
-use crate::engine::query::{self, Condition, Test};
+use crate::model::filter::Filter::{All, Any, Element, Invalid, Not};
+use crate::model::filter::{Condition, Filter, MAX_FILTER_DEPTH, Test};
 use crate::model::path::FieldPath;
 
 const JOINERS: [&str; 3] = ["$and", "$or", "$nor"];
@@ -15,33 +14,16 @@ const ON_FILTERS: &str = "$and, $or, $nor or $not";
 const ON_VALUES: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $not, $exists, $regex, $options, \
                          $all or $elemMatch";
 
-type Parsed = Result<query::Filter, String>;
+type Parsed = Result<Filter, String>;
 
-impl<T> Filter<T> {
-    /// Reads a filter in MongoDB's form. Its keys are written as for [`path`](crate::path).
-    ///
-    /// The operators are `$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $options $all
-    /// $elemMatch` on a value, `$and $or $nor` on filters, and `$not` on both. Any other fails the
-    /// query with [`Error::Query`](crate::Error::Query).
-    ///
-    /// ```
-    /// use docstore::{Db, Filter};
-    /// use serde_json::json;
-    ///
-    /// let tools = Db::in_memory()?.raw("tools")?;
-    /// tools.insert(&mut json!({"maker": {"country": "SE"}, "price": 18.5}))?;
-    /// let cheap = Filter::from_json(&json!({"maker.country": "SE", "price": {"$lt": 20}}));
-    /// assert_eq!(tools.query().filter(cheap).count()?, 1);
-    /// # Ok::<_, docstore::Error>(())
-    /// ```
-    pub fn from_json(filter: &Value) -> Self {
-        let inner = document(filter, 1).unwrap_or_else(Invalid);
-        let depth = depth(&inner);
-        Self::new(inner, depth)
-    }
+/// Returns the filter and its depth. A syntax error gives `Filter::Invalid`, which fails the query.
+pub(crate) fn parse_filter(json: &Value) -> (Filter, usize) {
+    let filter = document(json, 1).unwrap_or_else(Invalid);
+    let depth = depth(&filter);
+    (filter, depth)
 }
 
-fn depth(filter: &query::Filter) -> usize {
+fn depth(filter: &Filter) -> usize {
     1 + match filter {
         All(parts) | Any(parts) => parts.iter().map(depth).max().unwrap_or(0),
         Not(inner) | Element(_, inner) => depth(inner),
@@ -55,9 +37,9 @@ fn all_of(parts: impl Iterator<Item = Parsed>) -> Parsed {
 }
 
 fn deeper(depth: usize) -> Result<usize, String> {
-    match depth < MAX_DEPTH {
+    match depth < MAX_FILTER_DEPTH {
         true => Ok(depth + 1),
-        false => Err(format!("the filter is nested more than {MAX_DEPTH} deep")),
+        false => Err(format!("the filter is nested more than {MAX_FILTER_DEPTH} deep")),
     }
 }
 
@@ -110,8 +92,8 @@ fn plain(value: &Value) -> Result<&Value, String> {
     Ok(value)
 }
 
-fn condition(path: &FieldPath, test: Test) -> query::Filter {
-    query::Filter::Condition(Condition { path: path.clone(), test })
+fn condition(path: &FieldPath, test: Test) -> Filter {
+    Filter::Condition(Condition { path: path.clone(), test })
 }
 
 fn one_of<'v>(path: &FieldPath, values: impl IntoIterator<Item = &'v Value>) -> Parsed {

@@ -6,6 +6,8 @@ mod patch;
 
 use serde_json::Value;
 
+pub(crate) use self::filter::parse_filter;
+pub(crate) use self::patch::parse_patch;
 use super::codec::Literal;
 use super::path::FieldPath;
 

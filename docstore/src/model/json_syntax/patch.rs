@@ -5,10 +5,9 @@ use std::cmp::Reverse;
 use serde_json::{Map, Value};
 
 use super::{filter, literal, needs, path, unknown};
-use crate::api::Patch;
-use crate::engine::query::{Condition, Filter, Test};
 use crate::model::codec::MAX_DEPTH;
-use crate::model::patch::Edit;
+use crate::model::filter::{Condition, Filter, Test};
+use crate::model::patch::{Edit, Patch};
 use crate::model::path::{FieldPath, Step};
 
 type Edits = Vec<(FieldPath, Edit)>;
@@ -22,42 +21,19 @@ struct Operation<'j> {
     edit: Edit,
 }
 
-impl Patch<Value> {
-    /// Reads a patch in one of two forms. A fault in it fails the write with
-    /// [`Error::Patch`](crate::Error::Patch).
-    ///
-    /// - MongoDB's operators `$set $unset $inc $push $pull`, each with an object from
-    ///   [paths](crate::path) to values. `$push` takes one plain value, and `$pull` a value or a
-    ///   condition on the elements. In a path, `$[]` stands for every element of a list. No two
-    ///   paths may be the same, or one inside the other.
-    /// - An object without operators is merged into the document: objects in it are merged in
-    ///   turn, null removes a key, and anything else is set. Its keys are keys, and not paths.
-    ///
-    /// ```
-    /// use docstore::{Db, Patch};
-    /// use serde_json::json;
-    ///
-    /// let posts = Db::in_memory()?.raw("posts")?;
-    /// posts.insert(&mut json!({"id": 1, "draft": true}))?;
-    /// posts.patch(1, &Patch::from_json(&json!({"$inc": {"stats.views": 1}})))?;
-    /// let post = posts.patch(1, &Patch::from_json(&json!({"draft": null, "stats": {"likes": 2}})))?;
-    /// assert_eq!(post, json!({"id": 1, "stats": {"views": 1, "likes": 2}}));
-    /// # Ok::<_, docstore::Error>(())
-    /// ```
-    pub fn from_json(patch: &Value) -> Self {
-        let mut parsed = Self::new();
-        let edits = &mut parsed.inner.0;
-        let outcome = match patch.as_object() {
-            None => Err(needs("a patch", "an object", patch)),
-            Some(entries) if entries.keys().any(|key| key.starts_with('$')) => {
-                operators(entries, edits)
-            }
-            Some(entries) => merge(&FieldPath::default(), entries, edits),
-        };
-        if let Err(reason) = outcome {
-            *edits = vec![(FieldPath::default(), Edit::Invalid(reason))];
+/// A syntax error gives a patch of one `Edit::Invalid`, which fails the write.
+pub(crate) fn parse_patch(json: &Value) -> Patch {
+    let mut edits = Edits::new();
+    let outcome = match json.as_object() {
+        None => Err(needs("a patch", "an object", json)),
+        Some(entries) if entries.keys().any(|key| key.starts_with('$')) => {
+            operators(entries, &mut edits)
         }
-        parsed
+        Some(entries) => merge(&FieldPath::default(), entries, &mut edits),
+    };
+    match outcome {
+        Ok(()) => Patch(edits),
+        Err(reason) => Patch(vec![(FieldPath::default(), Edit::Invalid(reason))]),
     }
 }
 

@@ -6,8 +6,8 @@ mod node;
 pub(crate) use self::diff::{Difference, changed_fields, differences, differences_with_order};
 pub(crate) use self::node::Node;
 use super::codec::{CodecError, Decoder, Literal};
+use super::filter::Filter;
 use super::path::FieldPath;
-use crate::engine::query::Filter;
 
 /// A patch as plain data. Its edits are made in order.
 #[derive(Clone, Debug, Default)]

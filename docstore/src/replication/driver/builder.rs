@@ -10,8 +10,8 @@ use super::peer::{Peer, collections};
 use super::transfer::{OnExcluded, Transfer};
 use crate::api::{Document, Filter, MAX_WAIT};
 use crate::engine::feed::Position;
-use crate::engine::query;
 use crate::error::{Error, Result};
+use crate::model::filter;
 use crate::replication::message::{Description, MAX_ITEMS};
 use crate::replication::replica::Replica;
 use crate::replication::report::Report;
@@ -50,7 +50,7 @@ pub(super) struct Settings {
     evicts: bool,
     /// Empty for all.
     collections: BTreeSet<String>,
-    filters: Vec<(String, query::Filter)>,
+    filters: Vec<(String, filter::Filter)>,
     batch_size: usize,
     pub(super) long_poll: Duration,
 }

@@ -2,11 +2,11 @@
 
 use crate::engine::attachments::{self, Content, Entry, leaf_prefix, missing_content, owned_by};
 use crate::engine::feed::{Changed, Lineage, Log, Position, Reader, checkpoint_key};
-use crate::engine::query::Filter;
 use crate::engine::revisions::{self, Ancestry};
 use crate::engine::{Snapshot, View};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal};
+use crate::model::filter::Filter;
 use crate::model::key::KeyRange;
 use crate::model::schema::Schema;
 use crate::replication::message::{
