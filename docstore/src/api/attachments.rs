@@ -10,14 +10,14 @@ use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
 use super::scope::{Name, Origin, Scope, Source, WriteScope};
 use crate::engine::attachments::{self, Attachment, Upload};
-use crate::engine::{Snapshot, View};
+use crate::engine::{CollectionReader, Snapshot};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
     /// The attachments of a document, in order of name. A missing or soft-deleted one has none.
     pub fn attachments(&self, id: impl ValueFor<T::Id>) -> Result<Vec<Attachment>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| attachments::list(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |reader| attachments::list(reader, &key))
     }
 
     /// Opens one of them for reading.
@@ -34,13 +34,13 @@ impl<T: Document, S: Scope> Collection<T, S> {
 pub(super) fn open<S: Scope>(
     scope: S,
     collection: Name,
-    key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
+    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
     name: &str,
 ) -> Result<Option<AttachmentReader<S>>> {
     let place = Place { snapshot: scope.source().snapshot()?, scope, collection };
-    let found = place
-        .source()
-        .read_named(&place.collection, &mut |view| attachments::find(view, &key(view)?, name))?;
+    let found = place.source().read_named(&place.collection, &mut |reader| {
+        attachments::find(reader, &key(reader)?, name)
+    })?;
     let (position, chunk, chunk_start) = Default::default();
     Ok(found.map(|(info, number)| AttachmentReader {
         place,
@@ -92,7 +92,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Removes an attachment, and says whether there was one.
     pub fn detach(&self, id: impl ValueFor<T::Id>, name: &str) -> Result<bool> {
         let key = key::<T>(id);
-        self.scope.sink().writer.step(|writer| writer.detach(T::COLLECTION, &key, name))
+        self.scope.sink().writer.with(|writer| writer.detach(T::COLLECTION, &key, name))
     }
 }
 
@@ -106,7 +106,7 @@ pub(super) fn attach(
 ) -> Result<Attachment> {
     tx.atomically(collection, || {
         let upload =
-            tx.writer.step(|writer| writer.start_upload(collection, key, name, media_type))?;
+            tx.writer.with(|writer| writer.start_upload(collection, key, name, media_type))?;
         stream(tx, upload, name, content)
     })
 }
@@ -125,10 +125,10 @@ fn stream(
             Error::Io { action: format!("cannot read the content for attachment {name:?}"), cause }
         })?;
         if !chunk.is_empty() {
-            tx.writer.step(|writer| writer.upload(&mut upload, &chunk))?;
+            tx.writer.with(|writer| writer.upload(&mut upload, &chunk))?;
         }
         if chunk.len() < Upload::CHUNK_LEN {
-            return tx.writer.step(|writer| writer.finish_upload(&upload));
+            return tx.writer.with(|writer| writer.finish_upload(&upload));
         }
     }
 }
@@ -174,8 +174,8 @@ impl<S: Scope> BufRead for AttachmentReader<S> {
             return Ok(&[]);
         }
         if position.checked_sub(*chunk_start).is_none_or(|inside| inside >= chunk.len() as u64) {
-            let read = place.source().read(&place.collection, &mut |view| {
-                attachments::read_chunk(view, *number, *position, chunk)
+            let read = place.source().read(&place.collection, &mut |reader| {
+                attachments::read_chunk(reader, *number, *position, chunk)
             });
             *chunk_start = read.map_err(io::Error::other)?;
         }

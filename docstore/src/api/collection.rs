@@ -14,15 +14,15 @@ use super::record;
 use super::scope::{Name, Scope, Sink, WriteScope};
 use super::select::Select;
 use super::writes::{self, How};
-use crate::engine::write::{Mode, Removal};
-use crate::engine::{View, Visible, catalog};
+use crate::engine::write::{PutMode, Removal};
+use crate::engine::{CollectionReader, Visibility, catalog};
 use crate::error::Result;
 
 /// The documents of type `T`.
 ///
 /// [`Db::register`] gives a `Collection<T>`, on which each call is a transaction of its own. It
 /// is cheap to clone and can be shared between threads. A transaction gives one that runs inside
-/// it, and lacks only `view`.
+/// it, and lacks only `reader`.
 ///
 /// A write that fails changes nothing: not the file, not the struct, and not the rest of its
 /// transaction.
@@ -59,12 +59,12 @@ impl<T: Document, S: Scope> Collection<T, S> {
     ///
     /// Fails with [`Error::Decode`](crate::Error::Decode) if it no longer fits `T`.
     pub fn get(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
-        record::get(self.scope.source(), &key::<T>(id), Visible::Live)
+        record::get(self.scope.source(), &key::<T>(id), Visibility::Live)
     }
 
     /// The document with this id, even if it is soft-deleted.
     pub fn get_with_deleted(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
-        record::get(self.scope.source(), &key::<T>(id), Visible::All)
+        record::get(self.scope.source(), &key::<T>(id), Visibility::All)
     }
 
     /// One field of that document, or a tuple of them. Nothing else is decoded.
@@ -74,7 +74,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
         fields: F,
     ) -> Result<Option<F::Output>> {
         let (key, output) = (key::<T>(id), output::fields(fields));
-        self.scope.source().read(T::COLLECTION, &mut |view| output::one(&output, view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |reader| output::one(&output, reader, &key))
     }
 
     /// Whether [`get`](Self::get) would find a document.
@@ -82,7 +82,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
         let key = key::<T>(id);
         self.scope
             .source()
-            .read(T::COLLECTION, &mut |view| Ok(view.get(&key, Visible::Live)?.is_some()))
+            .read(T::COLLECTION, &mut |reader| Ok(reader.get(&key, Visibility::Live)?.is_some()))
     }
 
     /// Starts a query. As it stands, it gives every document in order of id.
@@ -99,12 +99,12 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Validation`](crate::Error::Validation) if a rule is broken, and with
     /// [`Error::Reference`](crate::Error::Reference) if a reference has no target.
     pub fn insert(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), Mode::Insert)
+        self.put(std::slice::from_mut(document), PutMode::Insert)
     }
 
     /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
     pub fn insert_many(&self, documents: &mut [T]) -> Result<()> {
-        self.put(documents, Mode::Insert)
+        self.put(documents, PutMode::Insert)
     }
 
     /// Replaces the document that has the same id.
@@ -113,7 +113,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Conflict`](crate::Error::Conflict) if that has another revision, and as an insert
     /// does.
     pub fn update(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), Mode::Update)
+        self.put(std::slice::from_mut(document), PutMode::Update)
     }
 
     /// Updates all the documents, or none if one is refused. No id may come twice.
@@ -121,7 +121,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// It is faster than one at a time, and judges unique values on the outcome, so documents may
     /// swap theirs.
     pub fn update_many(&self, documents: &mut [T]) -> Result<()> {
-        self.put(documents, Mode::Update)
+        self.put(documents, PutMode::Update)
     }
 
     /// Updates the document if its id is stored, and inserts it if not.
@@ -129,7 +129,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// A copy that has a revision is never inserted: if its document has been deleted, that is
     /// [`Error::Conflict`](crate::Error::Conflict).
     pub fn save(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), Mode::Save)
+        self.put(std::slice::from_mut(document), PutMode::Save)
     }
 
     /// Replaces the document that has the same value in a unique field, or in the tuple of all
@@ -142,7 +142,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
         let mode =
             writes::put(self.scope.sink(), std::slice::from_mut(document), How::Upsert(&paths))?;
-        Ok(if mode == Mode::Insert { Upserted::Inserted } else { Upserted::Updated })
+        Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
     }
 
     /// Changes some fields of the document with this id, and returns it as it is then.
@@ -153,8 +153,8 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
         let (key, mut patched) = (key::<T>(id), None);
         let (choose, keep) =
-            (&|_: &View<'_>| Ok(vec![key.clone()]), &mut |one| patched = Some(one));
-        writes::patch(self.scope.sink(), choose, Visible::Live, &patch.inner, keep)?;
+            (&|_: &CollectionReader<'_>| Ok(vec![key.clone()]), &mut |one| patched = Some(one));
+        writes::patch(self.scope.sink(), choose, Visibility::Live, &patch.inner, keep)?;
         Ok(patched.expect("the document was accepted"))
     }
 
@@ -208,7 +208,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         remove_one(self.scope.sink(), T::COLLECTION, &key::<T>(id), removal)
     }
 
-    fn put(&self, documents: &mut [T], mode: Mode) -> Result<()> {
+    fn put(&self, documents: &mut [T], mode: PutMode) -> Result<()> {
         writes::put(self.scope.sink(), documents, How::ById(mode)).map(drop)
     }
 }

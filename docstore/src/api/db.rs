@@ -51,7 +51,7 @@ impl Db {
         if const { T::__HOOKS.is_some() } {
             claim.on_removal = Some(writes::run_removal_hook::<T>);
         }
-        claim.judge = Some(record::judge::<T>);
+        claim.validator = Some(record::validator::<T>);
         self.0.registry.register(&self.0.engine, claim, declaration::<T>())?;
         Ok(Collection::new(self.clone()))
     }
@@ -132,7 +132,7 @@ impl Db {
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
     pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
-        self.sink().writer.step(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
+        self.sink().writer.with(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
     }
 
     /// Reads every collection in the file, registered or not, and reports pages that fail their

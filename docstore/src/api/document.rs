@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::hooks::HookTable;
 use crate::declare::generated::{DocumentDef, Links, Nested, Probe};
-use crate::declare::{self, Claim, CollectionName, Declared};
+use crate::declare::{self, CollectionName, Declared, RegisteredType};
 use crate::error::Violations;
 use crate::id::Id;
 use crate::model::document::DocId;
@@ -69,8 +69,8 @@ pub(super) const fn name<T: Document>() -> CollectionName {
     CollectionName { current: T::COLLECTION, former: T::__RENAMED_FROM }
 }
 
-pub(super) fn claim<T: Document>() -> Claim {
-    Claim::new::<T>(T::COLLECTION)
+pub(super) fn claim<T: Document>() -> RegisteredType {
+    RegisteredType::new::<T>(T::COLLECTION)
 }
 
 pub(super) fn id_of<T: Document>(document: &T) -> DocId<'_> {

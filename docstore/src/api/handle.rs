@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
 use crate::declare::Registry;
-use crate::engine::{Engine, LendWriter, Mark, Snapshot};
+use crate::engine::{Engine, Savepoint, Snapshot, WriteAccess};
 use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.
@@ -85,7 +85,7 @@ impl Reads for ReadTx<'_> {
 #[derive(Clone, Copy)]
 pub struct WriteTx<'a> {
     pub(super) registry: &'a Registry,
-    pub(super) writer: &'a dyn LendWriter,
+    pub(super) writer: &'a dyn WriteAccess,
 }
 
 impl Scope for WriteTx<'_> {}
@@ -134,7 +134,7 @@ impl WriteTx<'_> {
         collection: &str,
         work: impl FnOnce() -> Result<O>,
     ) -> Result<O> {
-        let mark = Some(self.writer.step(|writer| writer.mark(collection))?);
+        let mark = Some(self.writer.with(|writer| writer.mark(collection))?);
         let mut ending = Ending { writer: self.writer, mark, keep: false };
         let outcome = work();
         ending.keep = outcome.is_ok();
@@ -143,8 +143,8 @@ impl WriteTx<'_> {
 }
 
 struct Ending<'a> {
-    writer: &'a dyn LendWriter,
-    mark: Option<Mark>,
+    writer: &'a dyn WriteAccess,
+    mark: Option<Savepoint>,
     keep: bool,
 }
 

@@ -7,7 +7,7 @@ use super::scope::Source;
 use crate::declare::Declaration;
 use crate::engine::catalog::Collection;
 use crate::engine::write::{Batch, Candidate};
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
     CodecError, Header, IdField, Names, decode_document, encode_document, encode_limited,
@@ -38,7 +38,7 @@ pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
 }
 
 /// How a raw write is held to the collection's type, where that is registered.
-pub(super) fn judge<T: Document>(
+pub(super) fn validator<T: Document>(
     candidate: &Candidate<'_>,
     violations: &mut Violations,
 ) -> Result<()> {
@@ -73,17 +73,17 @@ pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>
 pub(super) fn get<T: Document>(
     source: Source<'_>,
     key: &[u8],
-    visible: Visible,
+    visible: Visibility,
 ) -> Result<Option<T>> {
-    source.read(T::COLLECTION, &mut |view| get_in(view, key, visible))
+    source.read(T::COLLECTION, &mut |reader| get_in(reader, key, visible))
 }
 
 pub(super) fn get_in<T: Document>(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     key: &[u8],
-    visible: Visible,
+    visible: Visibility,
 ) -> Result<Option<T>> {
-    view.get(key, visible)?.map(|record| decode(&view.collection, key, &record)).transpose()
+    reader.get(key, visible)?.map(|record| decode(&reader.collection, key, &record)).transpose()
 }
 
 pub(super) fn decode<T: DeserializeOwned>(

@@ -13,7 +13,7 @@ use crate::engine::block_on;
 use crate::engine::feed::Position;
 use crate::error::{Error, Result};
 use crate::replication::{
-    Ask, Description, ExchangeResult, Replica, Reply, Request, Response, Sealed, Step, answer,
+    Ask, Description, ExchangeResult, Operation, Replica, Reply, Request, Response, Sealed, answer,
     describe, log_at,
 };
 
@@ -71,21 +71,21 @@ fn wait(db: &Db, only: Option<&str>, seen: &[Position], patience: Duration) -> R
     changed.unwrap_or(Ok(false))
 }
 
-fn carry_out(db: &Db, collection: &str, expects: Position, step: &Step) -> Result<Reply> {
+fn carry_out(db: &Db, collection: &str, expects: Position, step: &Operation) -> Result<Reply> {
     let name = Name::Raw(collection.into());
     if !step.is_write() {
-        return db.source().read_named(&name, &mut |view| {
-            let log = log_at(view, expects)?;
-            Ok(Reply::At { position: log.position()?, answer: answer(view, &log, step)? })
+        return db.source().read_named(&name, &mut |reader| {
+            let log = log_at(reader, expects)?;
+            Ok(Reply::At { position: log.position()?, answer: answer(reader, &log, step)? })
         });
     }
     db.sink().transact(|tx| {
         let position =
-            || tx.source().read_named(&name, &mut |view| log_at(view, expects)?.position());
-        let judge = position().map(|_| tx.registry.judge(collection))?;
-        let answer = tx.writer.step(|writer| {
+            || tx.source().read_named(&name, &mut |reader| log_at(reader, expects)?.position());
+        let validator = position().map(|_| tx.registry.validator(collection))?;
+        let answer = tx.writer.with(|writer| {
             writer.receive(collection, step, &mut |candidate, violations| {
-                judge.map_or(Ok(()), |judge| judge(candidate, violations))
+                validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })
         })?;
         Ok(Reply::At { position: position()?, answer })

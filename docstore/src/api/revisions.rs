@@ -14,43 +14,55 @@ use super::scope::{Name, Scope, Sink, WriteScope};
 use super::stored::{At, Stored};
 use super::writes::{self, How};
 use crate::engine::revisions::{self, RevisionInfo};
-use crate::engine::write::Mode;
-use crate::engine::{View, Visible};
+use crate::engine::write::PutMode;
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 use crate::revision::Revision;
 
-fn at_revision<T: Stored>(view: &View<'_>, key: &[u8], revision: Revision) -> Result<Option<T>> {
-    let record = revisions::body(view, key, revision)?;
-    record.map(|record| T::__read(At(&view.collection, key), &record)).transpose()
+fn at_revision<T: Stored>(
+    reader: &CollectionReader<'_>,
+    key: &[u8],
+    revision: Revision,
+) -> Result<Option<T>> {
+    let record = revisions::body(reader, key, revision)?;
+    record.map(|record| T::__read(At(&reader.collection, key), &record)).transpose()
 }
 
-fn conflicts<T: Stored>(view: &View<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
+fn conflicts<T: Stored>(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
     let read =
-        |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&view.collection, key), &record)?));
-    revisions::conflicts(view, key)?.into_iter().map(read).collect()
+        |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&reader.collection, key), &record)?));
+    revisions::conflicts(reader, key)?.into_iter().map(read).collect()
 }
 
-fn conflicted<T: Stored>(view: &View<'_>) -> Result<Vec<T::Id>> {
-    revisions::conflicted(view)?.iter().map(|key| T::__read_id(At(&view.collection, key))).collect()
+fn conflicted<T: Stored>(reader: &CollectionReader<'_>) -> Result<Vec<T::Id>> {
+    revisions::conflicted(reader)?
+        .iter()
+        .map(|key| T::__read_id(At(&reader.collection, key)))
+        .collect()
 }
 
 /// `put` gives the merged document its id back, and writes it.
 fn resolve<T: Stored>(
     (sink, name): (Sink<'_>, &Name),
-    key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
+    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
     merge: impl FnOnce(T, Vec<T>) -> T,
     put: impl Fn(&WriteTx<'_>, &mut T, T::Id) -> Result<()>,
 ) -> Result<Option<T>> {
     let mut merge = Some(merge);
     sink.transact(|tx| {
-        let leaves = tx.source().read_named(name, &mut |view| {
-            let key = &key(view)?;
-            let others = Vec::from_iter(conflicts(view, key)?.into_iter().map(|(_, other)| other));
+        let leaves = tx.source().read_named(name, &mut |reader| {
+            let key = &key(reader)?;
+            let others =
+                Vec::from_iter(conflicts(reader, key)?.into_iter().map(|(_, other)| other));
             if others.is_empty() {
                 return Ok(None);
             }
-            let at = At(&view.collection, key);
-            Ok(Some((T::__read_id(at)?, T::__read(at, &view.require(key, Visible::All)?)?, others)))
+            let at = At(&reader.collection, key);
+            Ok(Some((
+                T::__read_id(at)?,
+                T::__read(at, &reader.require(key, Visibility::All)?)?,
+                others,
+            )))
         })?;
         let Some(((id, winner, others), merge)) = leaves.zip(merge.take()) else { return Ok(None) };
         let mut merged = merge(winner, others);
@@ -63,26 +75,26 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// The winning revision of a document, which is a tombstone if that has been deleted.
     pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| revisions::winner(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::winner(reader, &key))
     }
 
     /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
     pub fn get_revision(&self, id: impl ValueFor<T::Id>, revision: Revision) -> Result<Option<T>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| at_revision(view, &key, revision))
+        self.scope.source().read(T::COLLECTION, &mut |reader| at_revision(reader, &key, revision))
     }
 
     /// All known revisions of a document: the winner and its ancestors, newest first, and then each
     /// other branch in the same way.
     pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| revisions::history(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::history(reader, &key))
     }
 
     /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
     pub fn conflicts(&self, id: impl ValueFor<T::Id>) -> Result<Vec<(Revision, T)>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| conflicts(view, &key))
+        self.scope.source().read(T::COLLECTION, &mut |reader| conflicts(reader, &key))
     }
 
     /// The ids of the documents that have conflicts.
@@ -105,7 +117,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         let (key, name) = (key::<T>(id), Name::Typed(T::COLLECTION));
         resolve((self.scope.sink(), &name), &|_| Ok(key.clone()), merge, |tx, merged, id| {
             merged.__set_id(id);
-            writes::put(tx.sink(), slice::from_mut(merged), How::ById(Mode::Resolve)).map(drop)
+            writes::put(tx.sink(), slice::from_mut(merged), How::ById(PutMode::Resolve)).map(drop)
         })
     }
 }
@@ -114,7 +126,7 @@ impl<S: Scope> RawCollection<S> {
     /// Like [`Collection::revision`].
     pub fn revision(&self, id: impl ValueFor<Value>) -> Result<Option<Revision>> {
         let key = raw::key(id);
-        self.read(&mut |view| revisions::winner(view, &key(view)?))
+        self.read(&mut |reader| revisions::winner(reader, &key(reader)?))
     }
 
     /// Like [`Collection::get_revision`].
@@ -124,19 +136,19 @@ impl<S: Scope> RawCollection<S> {
         revision: Revision,
     ) -> Result<Option<Value>> {
         let key = raw::key(id);
-        self.read(&mut |view| at_revision(view, &key(view)?, revision))
+        self.read(&mut |reader| at_revision(reader, &key(reader)?, revision))
     }
 
     /// Like [`Collection::history`].
     pub fn history(&self, id: impl ValueFor<Value>) -> Result<Vec<RevisionInfo>> {
         let key = raw::key(id);
-        self.read(&mut |view| revisions::history(view, &key(view)?))
+        self.read(&mut |reader| revisions::history(reader, &key(reader)?))
     }
 
     /// Like [`Collection::conflicts`].
     pub fn conflicts(&self, id: impl ValueFor<Value>) -> Result<Vec<(Revision, Value)>> {
         let key = raw::key(id);
-        self.read(&mut |view| conflicts(view, &key(view)?))
+        self.read(&mut |reader| conflicts(reader, &key(reader)?))
     }
 
     /// Like [`Collection::conflicted`].
@@ -155,11 +167,11 @@ impl<S: WriteScope> RawCollection<S> {
         resolve((self.scope.sink(), &self.name), &raw::key(id), merge, |tx, merged, id| {
             let field = tx
                 .source()
-                .read(&self.name, &mut |view| Ok(view.collection.schema.id.field.clone()))?;
+                .read(&self.name, &mut |reader| Ok(reader.collection.schema.id.field.clone()))?;
             if let Value::Object(entries) = merged {
                 entries.insert(field, id);
             }
-            let how = How::ById(Mode::Resolve);
+            let how = How::ById(PutMode::Resolve);
             writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), how).map(drop)
         })
     }

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::declare::Registry;
-use crate::engine::{Engine, LendWriter, Snapshot, View};
+use crate::engine::{CollectionReader, Engine, Snapshot, WriteAccess};
 use crate::error::Result;
 
 /// What a [`Collection`](crate::Collection) reads from: a [`Db`](crate::Db), a
@@ -47,7 +47,7 @@ impl Deref for Name {
 
 pub struct Sink<'a> {
     pub(super) registry: &'a Registry,
-    pub(super) writer: &'a dyn LendWriter,
+    pub(super) writer: &'a dyn WriteAccess,
 }
 
 pub struct Source<'a>(pub(super) Origin<'a>);
@@ -55,29 +55,33 @@ pub struct Source<'a>(pub(super) Origin<'a>);
 pub(super) enum Origin<'a> {
     Latest(&'a Engine),
     Snapshot(&'a Arc<Snapshot>),
-    Writer(&'a dyn LendWriter),
+    Writer(&'a dyn WriteAccess),
 }
 
 impl Source<'_> {
     pub(super) fn read<O>(
         self,
         collection: &str,
-        work: &mut dyn FnMut(&View<'_>) -> Result<O>,
+        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
     ) -> Result<O> {
         let mut output = None;
-        self.visit(collection, &mut |view| {
-            output = Some(work(view)?);
+        self.visit(collection, &mut |reader| {
+            output = Some(work(reader)?);
             Ok(())
         })?;
         Ok(output.expect("the work ran, since it returned Ok"))
     }
 
     /// It is not generic, so that an app compiles it once.
-    fn visit(self, collection: &str, work: &mut dyn FnMut(&View<'_>) -> Result<()>) -> Result<()> {
+    fn visit(
+        self,
+        collection: &str,
+        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<()>,
+    ) -> Result<()> {
         match self.0 {
-            Origin::Latest(engine) => work(&engine.snapshot()?.view(collection)?),
-            Origin::Snapshot(snapshot) => work(&snapshot.view(collection)?),
-            Origin::Writer(writer) => writer.lend(&mut |writer| work(&writer.view(collection)?)),
+            Origin::Latest(engine) => work(&engine.snapshot()?.reader(collection)?),
+            Origin::Snapshot(snapshot) => work(&snapshot.reader(collection)?),
+            Origin::Writer(writer) => writer.lend(&mut |writer| work(&writer.reader(collection)?)),
         }
     }
 
@@ -85,19 +89,19 @@ impl Source<'_> {
     pub(super) fn read_named<O>(
         self,
         name: &Name,
-        work: &mut dyn FnMut(&View<'_>) -> Result<O>,
+        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
     ) -> Result<O> {
         let Name::Raw(name) = name else { return self.read(name, work) };
         let mut in_snapshot = |snapshot: &Snapshot| match snapshot.has(name) {
-            true => work(&snapshot.view(name)?),
-            false => work(&View::absent(name)),
+            true => work(&snapshot.reader(name)?),
+            false => work(&CollectionReader::absent(name)),
         };
         match self.0 {
             Origin::Latest(engine) => in_snapshot(&*engine.snapshot()?),
             Origin::Snapshot(snapshot) => in_snapshot(snapshot),
-            Origin::Writer(writer) => writer.step(|writer| match writer.has(name) {
-                true => work(&writer.view(name)?),
-                false => work(&View::absent(name)),
+            Origin::Writer(writer) => writer.with(|writer| match writer.has(name) {
+                true => work(&writer.reader(name)?),
+                false => work(&CollectionReader::absent(name)),
             }),
         }
     }

@@ -12,7 +12,7 @@ use super::query::Query;
 use super::record;
 use super::scope::{Scope, WriteScope};
 use crate::declare::flattens_ordered_map;
-use crate::engine::{Visible, catalog};
+use crate::engine::{Visibility, catalog};
 use crate::error::{Error, Result};
 use crate::model::codec::{
     Damaged, IdField, Map, Names, Value, decode_document, ordered_maps, to_json,
@@ -146,9 +146,9 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// Like [`get`](Self::get), and keeps track of changes.
     pub fn get_tracked(&self, id: impl ValueFor<T::Id>) -> Result<Option<Tracked<T>>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |view| {
-            let found = record::get_in(view, &key, Visible::Live)?;
-            found.map(|document| Tracked::new(document, &view.collection)).transpose()
+        self.scope.source().read(T::COLLECTION, &mut |reader| {
+            let found = record::get_in(reader, &key, Visibility::Live)?;
+            found.map(|document| Tracked::new(document, &reader.collection)).transpose()
         })
     }
 }
@@ -184,7 +184,9 @@ impl<T: Document, S: Scope> Query<T, S> {
         self.wrapping(|inner| {
             Arc::new(move |collection, request| {
                 let read = inner(collection, request)?;
-                Ok(Box::new(move |view, row| Tracked::new(read(view, row)?, &view.collection)))
+                Ok(Box::new(move |reader, row| {
+                    Tracked::new(read(reader, row)?, &reader.collection)
+                }))
             })
         })
     }

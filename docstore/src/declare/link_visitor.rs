@@ -6,7 +6,7 @@ use std::any::Any;
 
 use super::registry::Registry;
 use super::variants::VariantPath;
-use crate::engine::{LendWriter, View};
+use crate::engine::{CollectionReader, WriteAccess};
 use crate::error::Result;
 use crate::model::path::Step;
 
@@ -22,14 +22,14 @@ pub(crate) trait AnyLink: Any {
     fn insert_target(
         &self,
         registry: &Registry,
-        writer: &dyn LendWriter,
+        writer: &dyn WriteAccess,
     ) -> Result<Box<dyn AnyLink>>;
 
     /// Becomes a clone of a link of its own type.
     fn assign(&mut self, other: &dyn AnyLink);
 
-    /// `view` is of the collection that holds the link.
-    fn load(&mut self, view: &View<'_>) -> Result<()>;
+    /// `reader` is of the collection that holds the link.
+    fn load(&mut self, reader: &CollectionReader<'_>) -> Result<()>;
 }
 
 /// A visit to the links at one path.

@@ -10,16 +10,16 @@ use crate::engine::evolve::{
     RegisterPlan, Registration, Reread, is_registered, keep_stored_comparisons, plan,
 };
 use crate::engine::write::{Candidate, Removal};
-use crate::engine::{Engine, LendWriter};
+use crate::engine::{Engine, WriteAccess};
 use crate::error::{Error, Result, Violations};
 use crate::model::schema::Schema;
 
 /// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
 /// not name.
-pub(crate) type RemovalHook = fn(&Registry, &dyn LendWriter, Removed<'_>) -> Result<()>;
+pub(crate) type RemovalHook = fn(&Registry, &dyn WriteAccess, Removed<'_>) -> Result<()>;
 
 /// Reads a document that came as JSON into the type, and runs its `Validate`.
-pub(crate) type Judge = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
+pub(crate) type Validator = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
 
 pub(crate) struct Removed<'a> {
     pub(crate) removal: &'a Removal,
@@ -30,29 +30,29 @@ pub(crate) struct Removed<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Claim {
+pub(crate) struct RegisteredType {
     collection: &'static str,
     type_id: TypeId,
     type_name: &'static str,
     pub(crate) on_removal: Option<RemovalHook>,
-    pub(crate) judge: Option<Judge>,
+    pub(crate) validator: Option<Validator>,
 }
 
-impl Claim {
+impl RegisteredType {
     pub(crate) fn new<T: 'static>(collection: &'static str) -> Self {
         Self {
             collection,
             type_id: TypeId::of::<T>(),
             type_name: type_name::<T>(),
             on_removal: None,
-            judge: None,
+            validator: None,
         }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Registry {
-    claims: RwLock<BTreeMap<&'static str, Claim>>,
+    claims: RwLock<BTreeMap<&'static str, RegisteredType>>,
     /// Held for a whole registration. `claims` cannot be, since the transaction that a
     /// registration waits for reads it.
     registering: Mutex<()>,
@@ -68,7 +68,12 @@ pub(crate) struct Declaration {
 }
 
 impl Registry {
-    pub(crate) fn register(&self, engine: &Engine, claim: Claim, of: Declaration) -> Result<()> {
+    pub(crate) fn register(
+        &self,
+        engine: &Engine,
+        claim: RegisteredType,
+        of: Declaration,
+    ) -> Result<()> {
         if self.require(claim).is_ok() {
             return engine.snapshot().map(drop);
         }
@@ -137,7 +142,7 @@ impl Registry {
         self.knows_migrations.store(true, Ordering::Relaxed);
     }
 
-    pub(crate) fn require(&self, claim: Claim) -> Result<()> {
+    pub(crate) fn require(&self, claim: RegisteredType) -> Result<()> {
         match self.owner(claim.collection) {
             Some(owner) if owner.type_id == claim.type_id => Ok(()),
             _ => Err(Error::NotRegistered {
@@ -155,11 +160,11 @@ impl Registry {
         self.owner(collection)?.on_removal
     }
 
-    pub(crate) fn judge(&self, collection: &str) -> Option<Judge> {
-        self.owner(collection)?.judge
+    pub(crate) fn validator(&self, collection: &str) -> Option<Validator> {
+        self.owner(collection)?.validator
     }
 
-    fn owner(&self, collection: &str) -> Option<Claim> {
+    fn owner(&self, collection: &str) -> Option<RegisteredType> {
         self.claims.read().unwrap_or_else(PoisonError::into_inner).get(collection).copied()
     }
 }

@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread;
 use std::time::Duration;
 
-use super::catalog::{Catalog, Collection, Functions, Reliance};
+use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
 use super::evolve::indexes_to_renew;
 use super::group_commit::{Host, Queue};
-use super::notifier::{Listener, Signal};
+use super::notifier::{Listener, Notifier};
 use super::reader::Snapshot;
-use super::writer::{Setting, Writer};
+use super::writer::{Writer, WriterShared};
 use crate::backend::{self, Durability, META, Store};
 use crate::error::{Error, Result};
 use crate::model::schema::Schema;
@@ -22,11 +22,11 @@ pub(crate) struct Engine {
     /// The last catalog that was read. Each writer reads it before it makes the next generation,
     /// so one that was rolled back cannot pass for that.
     catalog: Mutex<Arc<Catalog>>,
-    reliance: Reliance,
+    schema_guard: SchemaGuard,
     queue: Queue,
     store: Store,
-    setting: Setting,
-    signal: Arc<Signal>,
+    shared: WriterShared,
+    signal: Arc<Notifier>,
     /// Rebuilding the outdated indexes has been tried.
     has_renewed: AtomicBool,
 }
@@ -36,13 +36,13 @@ impl Engine {
         Self {
             latest: RwLock::default(),
             catalog: Mutex::default(),
-            reliance: Reliance::default(),
+            schema_guard: SchemaGuard::default(),
             queue: Queue::new(durability),
             store,
-            setting: Setting {
+            shared: WriterShared {
                 max_document_size,
                 session: rand::random(),
-                functions: Functions::default(),
+                functions: ViewFunctions::default(),
             },
             signal: Arc::default(),
             has_renewed: AtomicBool::new(false),
@@ -53,8 +53,8 @@ impl Engine {
         self.store.path()
     }
 
-    pub(crate) fn functions(&self) -> &Functions {
-        &self.setting.functions
+    pub(crate) fn functions(&self) -> &ViewFunctions {
+        &self.shared.functions
     }
 
     /// It is woken after each write, and when the database is closed.
@@ -73,7 +73,7 @@ impl Engine {
         // reusing pages.
         if self.store.is_follower() {
             let snapshot = self.fresh_snapshot()?;
-            return self.reliance.require(&snapshot.catalog).map(|()| snapshot);
+            return self.schema_guard.require(&snapshot.catalog).map(|()| snapshot);
         }
         // Taken under the lock, so that a commit cannot end between taking and storing it.
         let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
@@ -87,7 +87,7 @@ impl Engine {
     /// Notes that a type is registered for the collection as this snapshot has it.
     pub(crate) fn rely_on(&self, snapshot: &Snapshot, collection: &str) {
         if self.store.is_follower() {
-            self.reliance.add(&snapshot.catalog, collection);
+            self.schema_guard.add(&snapshot.catalog, collection);
         }
     }
 
@@ -95,9 +95,9 @@ impl Engine {
     /// the same struct than format 1 recorded. The file is left as it is.
     pub(crate) fn refine(&self, schema: &Schema) {
         if !self.store.is_writable() {
-            self.reliance.add_refinement(schema);
+            self.schema_guard.add_refinement(schema);
             let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
-            *known = self.reliance.refined(Arc::clone(&known));
+            *known = self.schema_guard.refined(Arc::clone(&known));
             drop(known);
             self.publish();
         }
@@ -120,7 +120,7 @@ impl Engine {
         let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
         let loaded = Catalog::load(meta, &known)?;
         if !Arc::ptr_eq(&loaded, &known) {
-            *known = self.reliance.refined(loaded);
+            *known = self.schema_guard.refined(loaded);
         }
         Ok(Arc::clone(&known))
     }
@@ -137,7 +137,7 @@ impl Engine {
         self.queue.write(self, &mut |mut transaction, issued| {
             transaction.open(META)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
-            work(Writer::new(transaction, catalog, issued, &self.setting))
+            work(Writer::new(transaction, catalog, issued, &self.shared))
         })
     }
 
@@ -160,7 +160,7 @@ impl Engine {
         self.queue.write(self, &mut |mut transaction, issued| {
             backend::set_current_format(&mut transaction)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
-            let mut writer = Writer::new(transaction, catalog, issued, &self.setting);
+            let mut writer = Writer::new(transaction, catalog, issued, &self.shared);
             // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
             // since it only adds structures, which are read beside those of format 1.
             writer.finish()
@@ -260,7 +260,7 @@ impl Host for Engine {
 }
 
 /// Rings however a write ends, and once the next writer can start.
-struct Ring<'a>(&'a Signal);
+struct Ring<'a>(&'a Notifier);
 
 impl Drop for Ring<'_> {
     fn drop(&mut self) {

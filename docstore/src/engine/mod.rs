@@ -2,7 +2,7 @@
 //! document's Rust type. The rest works on encoded records and on the schema in the file.
 //!
 //! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `history`, `catalog`, `entries`, `view`, `references`, `search`, `outdated`, `paths`, `query`,
+//! `history`, `catalog`, `entries`, `reader`, `references`, `search`, `outdated`, `paths`, `query`,
 //! `patch`, `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`,
 //! `queue`, `reliance`, `database`.
 
@@ -32,8 +32,8 @@ mod writer;
 pub(crate) use self::chunked_scan::Row;
 pub(crate) use self::database::Engine;
 pub(crate) use self::notifier::{Listener, block_on};
-pub(crate) use self::patch_program::Program;
-pub(crate) use self::reader::{Snapshot, View, Visible};
-pub(crate) use self::references::{Follower, each_referrer};
-pub(crate) use self::write_access::LendWriter;
-pub(crate) use self::writer::{Mark, Writer};
+pub(crate) use self::patch_program::PatchProgram;
+pub(crate) use self::reader::{CollectionReader, Snapshot, Visibility};
+pub(crate) use self::references::{ReferenceField, each_referrer};
+pub(crate) use self::write_access::WriteAccess;
+pub(crate) use self::writer::{Savepoint, Writer};

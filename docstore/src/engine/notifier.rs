@@ -12,13 +12,13 @@ use std::time::{Duration, Instant};
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
-pub(super) struct Signal {
+pub(super) struct Notifier {
     wakers: Mutex<HashMap<u64, Waker>>,
     listeners: AtomicU64,
     ringer: OnceLock<()>,
 }
 
-impl Signal {
+impl Notifier {
     fn wakers(&self) -> MutexGuard<'_, HashMap<u64, Waker>> {
         self.wakers.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -50,7 +50,7 @@ impl Signal {
 }
 
 pub(crate) struct Listener {
-    signal: Arc<Signal>,
+    signal: Arc<Notifier>,
     number: u64,
 }
 

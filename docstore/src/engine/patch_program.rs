@@ -15,7 +15,7 @@ use crate::model::patch::{Edit, Node, Patch};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::Shape;
 
-pub(crate) struct Program<'p> {
+pub(crate) struct PatchProgram<'p> {
     collection: &'p Collection,
     steps: Vec<Instruction<'p>>,
 }
@@ -63,7 +63,7 @@ impl From<Damaged> for Failure {
     }
 }
 
-impl<'p> Program<'p> {
+impl<'p> PatchProgram<'p> {
     pub(crate) fn compile(patch: &'p Patch, collection: &'p Collection) -> Result<Self> {
         let filters = patch.0.iter().filter_map(|(_, edit)| match edit {
             Edit::RemoveMatching { filter, .. } => Some(filter),

@@ -1,9 +1,9 @@
-//! A collection as one transaction sees it. Every read goes through a `View`.
+//! A collection as one transaction sees it. Every read goes through a `CollectionReader`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::catalog::{Catalog, Collection, Index, read_counter};
+use super::catalog::{Catalog, Collection, SecondaryIndex, read_counter};
 use crate::backend::{self, META, SetTable, Table, TableId, Transaction};
 use crate::error::Result;
 use crate::model::key::KeyRange;
@@ -16,9 +16,9 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(crate) fn view(&self, collection: &str) -> Result<View<'_>> {
+    pub(crate) fn reader(&self, collection: &str) -> Result<CollectionReader<'_>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
-        Ok(View { collection, tables: Tables::Snapshot(self) })
+        Ok(CollectionReader { collection, tables: Tables::Snapshot(self) })
     }
 
     pub(crate) fn has(&self, collection: &str) -> bool {
@@ -46,22 +46,25 @@ impl Snapshot {
     }
 
     /// A view whose tables need no borrow, for an iterator that the app keeps.
-    pub(crate) fn shared_view(self: Arc<Self>, collection: &str) -> Result<View<'static>> {
+    pub(crate) fn shared_reader(
+        self: Arc<Self>,
+        collection: &str,
+    ) -> Result<CollectionReader<'static>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
-        Ok(View { collection, tables: Tables::Shared(self) })
+        Ok(CollectionReader { collection, tables: Tables::Shared(self) })
     }
 }
 
 /// Which documents of a collection with soft deletes a read is about.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
-pub(crate) enum Visible {
+pub(crate) enum Visibility {
     #[default]
     Live,
     Deleted,
     All,
 }
 
-pub(crate) struct View<'a> {
+pub(crate) struct CollectionReader<'a> {
     pub(crate) collection: Arc<Collection>,
     tables: Tables<'a>,
 }
@@ -75,7 +78,7 @@ enum Tables<'a> {
     Absent(Arc<Catalog>),
 }
 
-impl<'a> View<'a> {
+impl<'a> CollectionReader<'a> {
     /// The collection's tables, the documents that it refers to and the attachments must be
     /// open in the transaction.
     pub(super) fn of_transaction(
@@ -130,7 +133,7 @@ impl<'a> View<'a> {
         }
     }
 
-    pub(super) fn entries(&self, index: &Index) -> Result<SetTable<'a>> {
+    pub(super) fn entries(&self, index: &SecondaryIndex) -> Result<SetTable<'a>> {
         Ok(SetTable { table: self.table(index.table)?, is_packed: index.is_packed() })
     }
 
@@ -152,7 +155,11 @@ impl<'a> View<'a> {
     }
 
     /// The record under an id's key.
-    pub(crate) fn get(&self, key: &[u8], visible: Visible) -> Result<Option<backend::Bytes<'a>>> {
+    pub(crate) fn get(
+        &self,
+        key: &[u8],
+        visible: Visibility,
+    ) -> Result<Option<backend::Bytes<'a>>> {
         let found = self.table(self.collection.table)?.get(key)?;
         let Some(record) = found else { return Ok(None) };
         Ok(self.shows(key, &record, visible).then_some(record))
@@ -162,7 +169,7 @@ impl<'a> View<'a> {
     pub(crate) fn get_well_formed(
         &self,
         key: &[u8],
-        visible: Visible,
+        visible: Visibility,
     ) -> Result<Option<backend::Bytes<'a>>> {
         Ok(self.get(key, visible)?.filter(|record| !self.collection.is_malformed(record)))
     }
@@ -185,16 +192,18 @@ impl<'a> View<'a> {
     /// A record that is too malformed to tell counts as live, so that reading it reports the
     /// damage, and deleting it works.
     #[inline]
-    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visible) -> bool {
+    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visibility) -> bool {
         let is_deleted = || self.collection.is_deleted(key, record).unwrap_or(false);
-        visible == Visible::All || is_deleted() == (visible == Visible::Deleted)
+        visible == Visibility::All || is_deleted() == (visible == Visibility::Deleted)
     }
 
     /// Like `get`, for a write that needs the document.
-    pub(crate) fn require(&self, key: &[u8], visible: Visible) -> Result<backend::Bytes<'a>> {
+    pub(crate) fn require(&self, key: &[u8], visible: Visibility) -> Result<backend::Bytes<'a>> {
         match self.get(key, visible)? {
             Some(record) => Ok(record),
-            None => Err(self.collection.not_found(key, self.get(key, Visible::Deleted)?.is_some())),
+            None => {
+                Err(self.collection.not_found(key, self.get(key, Visibility::Deleted)?.is_some()))
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::catalog::Collection;
 use super::index::secondary;
-use super::reader::{View, Visible};
+use super::reader::{CollectionReader, Visibility};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, describe};
 use crate::model::document::{DocId, push_key};
@@ -26,19 +26,19 @@ impl Dangling {
 }
 
 /// One reference field of the collection in view.
-pub(crate) struct Follower<'v, 'a> {
-    view: &'v View<'a>,
+pub(crate) struct ReferenceField<'v, 'a> {
+    reader: &'v CollectionReader<'a>,
     pub(super) reference: &'v Reference,
-    target: Option<View<'a>>,
+    target: Option<CollectionReader<'a>>,
 }
 
-impl<'v, 'a> Follower<'v, 'a> {
-    pub(super) fn all(view: &'v View<'a>) -> Result<Vec<Self>> {
-        let references = view.collection.rules()?.references.iter();
+impl<'v, 'a> ReferenceField<'v, 'a> {
+    pub(super) fn all(reader: &'v CollectionReader<'a>) -> Result<Vec<Self>> {
+        let references = reader.collection.rules()?.references.iter();
         let follower = |reference: &'v Reference| Self {
-            view,
+            reader,
             reference,
-            target: view.target(&reference.target),
+            target: reader.target(&reference.target),
         };
         Ok(references.map(follower).collect())
     }
@@ -47,7 +47,7 @@ impl<'v, 'a> Follower<'v, 'a> {
     fn held(&self, key: &[u8], record: &[u8]) -> Result<Vec<Option<Vec<u8>>>> {
         let kind = self.target.as_ref().map(|target| target.collection.schema.id.kind);
         let mut held = Vec::new();
-        self.view.collection.read(key, record, |doc| {
+        self.reader.collection.read(key, record, |doc| {
             self.reference.each_id(doc, &mut |id, _| {
                 held.push(kind.and_then(|kind| Some(DocId::from_value(kind, id)?.to_key(kind))));
             })
@@ -64,20 +64,20 @@ impl<'v, 'a> Follower<'v, 'a> {
         &self,
         key: &[u8],
         record: &[u8],
-        visible: Visible,
+        visible: Visibility,
         known: &dyn Fn(&[u8]) -> bool,
     ) -> Result<Option<Dangling>> {
         for (position, wanted) in self.held(key, record)?.into_iter().enumerate() {
             let fault = match self.target.as_ref().zip(wanted) {
                 Some((_, wanted)) if known(&wanted) => continue,
                 Some((target, wanted)) if target.get(&wanted, visible)?.is_some() => continue,
-                Some((target, wanted)) if target.get(&wanted, Visible::All)?.is_some() => {
+                Some((target, wanted)) if target.get(&wanted, Visibility::All)?.is_some() => {
                     "is soft-deleted; restore that first"
                 }
                 _ => "does not exist; insert that first",
             };
             let mut described = Vec::new();
-            self.view.collection.read(key, record, |doc| {
+            self.reader.collection.read(key, record, |doc| {
                 self.reference.each_id(doc, &mut |id, path| {
                     described.push((path().to_string(), describe(id, doc.names)));
                 })
@@ -93,15 +93,15 @@ impl<'v, 'a> Follower<'v, 'a> {
 /// Gives `visit` the key of each document in view that refers to `target`. A document may
 /// come more than once.
 pub(crate) fn each_referrer(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     reference: &Reference,
     target: &DocId<'_>,
     visit: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
-    let (collection, selector) = (&*view.collection, &reference.selector);
+    let (collection, selector) = (&*reader.collection, &reference.selector);
     if selector.is_id {
         let key = collection.key(target);
-        return view.get(&key, Visible::All)?.map_or(Ok(()), |_| visit(&key));
+        return reader.get(&key, Visibility::All)?.map_or(Ok(()), |_| visit(&key));
     }
     // A stale index may have the same path and yet take a list as one value.
     let declared = |name: &str| collection.schema.indexes.iter().any(|index| index.name == name);
@@ -110,13 +110,13 @@ pub(crate) fn each_referrer(
         Error::corrupt(format!("`{}` of {} has no index", selector.path(), collection.name()))
     })?;
     if !index.is_current() {
-        return each_referrer_in_documents(view, reference, target, visit);
+        return each_referrer_in_documents(reader, reference, target, visit);
     }
     let mut prefix = Vec::new();
     push_key(&mut prefix, target.value(), &selector.collation, &collection.names)
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
     key::shorten(&mut prefix, 0);
-    let mut entries = view.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);
+    let mut entries = reader.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);
     entries
         .find(|key, value| visit(secondary::split(index, key, value)?[1]).map(|()| false))
         .map(drop)
@@ -124,14 +124,14 @@ pub(crate) fn each_referrer(
 
 /// The same without the field's index, which is outdated.
 fn each_referrer_in_documents(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     reference: &Reference,
     target: &DocId<'_>,
     visit: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
-    let field = Follower { view, reference, target: view.target(&reference.target) };
-    let wanted = field.target.as_ref().map(|view| view.collection.key(target));
-    view.each_well_formed(|key, record| {
+    let field = ReferenceField { reader, reference, target: reader.target(&reference.target) };
+    let wanted = field.target.as_ref().map(|reader| reader.collection.key(target));
+    reader.each_well_formed(|key, record| {
         if field.held(key, record)?.contains(&wanted) { visit(key) } else { Ok(()) }
     })
 }

@@ -8,22 +8,24 @@ use super::writer::Writer;
 use crate::error::Result;
 
 /// As a trait object it hides the writer's lifetime from the app's types.
-pub(crate) trait LendWriter {
+pub(crate) trait WriteAccess {
     fn lend(&self, step: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()>;
 
     /// Gives `work` a lender whose steps all lie in one transaction.
-    fn in_one_transaction(&self, work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>)
-    -> Result<()>;
+    fn in_one_transaction(
+        &self,
+        work: &mut dyn FnMut(&dyn WriteAccess) -> Result<()>,
+    ) -> Result<()>;
 }
 
-impl LendWriter for Engine {
+impl WriteAccess for Engine {
     fn lend(&self, step: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
         self.write_alone(step)
     }
 
     fn in_one_transaction(
         &self,
-        work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>,
+        work: &mut dyn FnMut(&dyn WriteAccess) -> Result<()>,
     ) -> Result<()> {
         self.write(&mut |writer| {
             let writer = RefCell::new(writer.alone());
@@ -32,21 +34,21 @@ impl LendWriter for Engine {
     }
 }
 
-impl LendWriter for RefCell<Writer<'_>> {
+impl WriteAccess for RefCell<Writer<'_>> {
     fn lend(&self, step: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
         step(&mut self.borrow_mut())
     }
 
     fn in_one_transaction(
         &self,
-        work: &mut dyn FnMut(&dyn LendWriter) -> Result<()>,
+        work: &mut dyn FnMut(&dyn WriteAccess) -> Result<()>,
     ) -> Result<()> {
         work(self)
     }
 }
 
-impl dyn LendWriter + '_ {
-    pub(crate) fn step<O>(&self, mut step: impl FnMut(&mut Writer<'_>) -> Result<O>) -> Result<O> {
+impl dyn WriteAccess + '_ {
+    pub(crate) fn with<O>(&self, mut step: impl FnMut(&mut Writer<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;
         self.lend(&mut |writer| step(writer).map(|value| output = Some(value)))?;
         Ok(output.expect("the step ran, since it returned Ok"))

@@ -5,33 +5,33 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::attachments::chunks;
-use super::catalog::{Catalog, Collection, Functions};
-use super::reader::View;
-use crate::backend::{Savepoint, TableId, Transaction};
+use super::catalog::{Catalog, Collection, ViewFunctions};
+use super::reader::CollectionReader;
+use crate::backend::{TableId, Transaction, UndoPoint};
 use crate::error::{Error, Result};
 
 /// The last number that each collection's sequence gave out since the database was opened.
 ///
 /// It outlives a rollback. The app's struct keeps an id from a transaction that was rolled
 /// back, and saving it later must not overwrite another document.
-pub(crate) type Issued = HashMap<TableId, u64>;
+pub(crate) type IssuedIds = HashMap<TableId, u64>;
 
 /// How deep hooks and new link targets may start further writes.
 const MAX_NESTING: usize = 32;
 
 /// What all writers of one open database share.
-pub(crate) struct Setting {
+pub(crate) struct WriterShared {
     pub(crate) max_document_size: usize,
     /// Random. The epochs of feeds are made from it.
     pub(crate) session: u64,
-    pub(crate) functions: Functions,
+    pub(crate) functions: ViewFunctions,
 }
 
 pub(crate) struct Writer<'t> {
     pub(crate) transaction: Transaction<'t>,
     pub(super) catalog: Arc<Catalog>,
-    pub(super) issued: &'t mut Issued,
-    pub(crate) setting: &'t Setting,
+    pub(super) issued: &'t mut IssuedIds,
+    pub(crate) shared: &'t WriterShared,
     /// The numbers of content that no attachment uses any more. It is removed last, when no
     /// savepoint would have to keep it in memory.
     pub(super) unused: Vec<u64>,
@@ -43,10 +43,10 @@ pub(crate) struct Writer<'t> {
 }
 
 /// The start of a write of several steps. It must be given to `Writer::end`, latest first.
-pub(crate) struct Mark {
-    savepoint: Option<Savepoint>,
+pub(crate) struct Savepoint {
+    savepoint: Option<UndoPoint>,
     catalog: Arc<Catalog>,
-    issued: Issued,
+    issued: IssuedIds,
     unused: usize,
 }
 
@@ -54,11 +54,11 @@ impl<'t> Writer<'t> {
     pub(crate) fn new(
         transaction: Transaction<'t>,
         catalog: Arc<Catalog>,
-        issued: &'t mut Issued,
-        setting: &'t Setting,
+        issued: &'t mut IssuedIds,
+        shared: &'t WriterShared,
     ) -> Self {
         let (unused, is_repairing, is_alone, open_marks) = Default::default();
-        Self { transaction, catalog, issued, setting, unused, is_repairing, is_alone, open_marks }
+        Self { transaction, catalog, issued, shared, unused, is_repairing, is_alone, open_marks }
     }
 
     /// Promises that the first error ends the transaction, which saves keeping what to undo.
@@ -66,7 +66,7 @@ impl<'t> Writer<'t> {
         Self { is_alone: true, ..self }
     }
 
-    /// Finds a collection, and opens the tables that a `View` of it reads.
+    /// Finds a collection, and opens the tables that a `CollectionReader` of it reads.
     pub(crate) fn open(&mut self, name: &str) -> Result<Arc<Collection>> {
         let collection = Arc::clone(self.catalog.get(name)?);
         let references = collection.schema.references.iter();
@@ -77,9 +77,9 @@ impl<'t> Writer<'t> {
         Ok(collection)
     }
 
-    pub(crate) fn view(&mut self, name: &str) -> Result<View<'_>> {
+    pub(crate) fn reader(&mut self, name: &str) -> Result<CollectionReader<'_>> {
         let collection = self.open(name)?;
-        Ok(self.view_of(&collection))
+        Ok(self.reader_of(&collection))
     }
 
     pub(crate) fn has(&self, name: &str) -> bool {
@@ -87,8 +87,8 @@ impl<'t> Writer<'t> {
     }
 
     /// For a collection that is open.
-    pub(crate) fn view_of(&self, collection: &Arc<Collection>) -> View<'_> {
-        View::of_transaction(&self.transaction, &self.catalog, Arc::clone(collection))
+    pub(crate) fn reader_of(&self, collection: &Arc<Collection>) -> CollectionReader<'_> {
+        CollectionReader::of_transaction(&self.transaction, &self.catalog, Arc::clone(collection))
     }
 
     pub(super) fn store(&mut self, collection: Collection) -> Result<()> {
@@ -108,7 +108,7 @@ impl<'t> Writer<'t> {
     }
 
     /// `collection` is for the message if marks are nested too deep.
-    pub(crate) fn mark(&mut self, collection: &str) -> Result<Mark> {
+    pub(crate) fn mark(&mut self, collection: &str) -> Result<Savepoint> {
         if self.open_marks == MAX_NESTING {
             return Err(Error::Limit {
                 collection: collection.to_owned(),
@@ -120,7 +120,7 @@ impl<'t> Writer<'t> {
         }
         let can_be_caught = !self.is_alone || self.open_marks > 0;
         self.open_marks += 1;
-        Ok(Mark {
+        Ok(Savepoint {
             savepoint: can_be_caught.then(|| self.transaction.savepoint()),
             catalog: Arc::clone(&self.catalog),
             issued: self.issued.clone(),
@@ -129,7 +129,7 @@ impl<'t> Writer<'t> {
     }
 
     /// Keeps or undoes all that was done since the mark.
-    pub(crate) fn end(&mut self, mark: Mark, keep: bool) {
+    pub(crate) fn end(&mut self, mark: Savepoint, keep: bool) {
         self.open_marks -= 1;
         if let Some(savepoint) = mark.savepoint {
             self.transaction.end(savepoint, keep);

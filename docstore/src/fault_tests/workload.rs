@@ -49,9 +49,9 @@ fn content(len: usize) -> std::io::Cursor<Vec<u8>> {
     std::io::Cursor::new((0..len).map(|place| (place % 251) as u8).collect())
 }
 
-pub(super) type Step = (&'static str, fn(&Db) -> Result<()>);
+pub(super) type Action = (&'static str, fn(&Db) -> Result<()>);
 
-pub(super) const STARTS: [&[Step]; 3] = [
+pub(super) const STARTS: [&[Action]; 3] = [
     &[
         ("register", |db| db.register::<Item>().map(drop)),
         ("insert", |db| db.register()?.insert(&mut item(1))),

@@ -8,12 +8,12 @@ use crate::revision::Revision;
 
 /// One revision on the way from a leaf to its root.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Mark {
+pub(crate) struct RevisionState {
     pub(crate) revision: Revision,
     pub(crate) is_deleted: bool,
 }
 
-impl Mark {
+impl RevisionState {
     /// Whether each is one generation older than the one before.
     pub(crate) fn is_chain(line: &[Self]) -> bool {
         let generation = |mark: &Self| mark.revision.generation();
@@ -24,7 +24,7 @@ impl Mark {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Node {
-    pub(crate) mark: Mark,
+    pub(crate) mark: RevisionState,
     /// It is one generation older. The parent of a node of the tree is in the tree.
     pub(crate) parent: Option<Revision>,
 }
@@ -41,7 +41,7 @@ pub(crate) struct Tree {
     /// In order of revision, so a parent comes before its children.
     nodes: Vec<Node>,
     /// Best first.
-    leaves: Vec<Mark>,
+    leaves: Vec<RevisionState>,
 }
 
 impl Tree {
@@ -61,7 +61,10 @@ impl Tree {
             if generation == 0 || nodes.last().is_some_and(|last| last.mark.revision >= revision) {
                 return Err(Damaged);
             }
-            nodes.push(Node { mark: Mark { revision, is_deleted: flags & 1 == 1 }, parent });
+            nodes.push(Node {
+                mark: RevisionState { revision, is_deleted: flags & 1 == 1 },
+                parent,
+            });
         }
         Ok(Self::of(nodes))
     }
@@ -129,7 +132,7 @@ impl Tree {
     }
 
     /// The winner comes first.
-    pub(crate) fn leaves(&self) -> &[Mark] {
+    pub(crate) fn leaves(&self) -> &[RevisionState] {
         &self.leaves
     }
 
@@ -152,13 +155,13 @@ impl Tree {
     }
 
     /// The revision and its ancestors, newest first.
-    pub(crate) fn line(&self, revision: Revision) -> impl Iterator<Item = Mark> {
+    pub(crate) fn line(&self, revision: Revision) -> impl Iterator<Item = RevisionState> {
         let places = std::iter::successors(self.place(revision), |&place| self.parent(place));
         places.map(|place| self.nodes[place].mark)
     }
 
     /// Adds a revision and its ancestors, given newest first and one generation apart.
-    pub(crate) fn graft(&mut self, line: &[Mark]) {
+    pub(crate) fn graft(&mut self, line: &[RevisionState]) {
         let mut added = Vec::new();
         for (position, &mark) in line.iter().enumerate() {
             let parent = line.get(position + 1).map(|parent| parent.revision);

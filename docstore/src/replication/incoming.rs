@@ -3,9 +3,9 @@
 use super::endpoint::fingerprint;
 use super::wire::Sha;
 use crate::engine::catalog::Collection;
-use crate::engine::index::secondary::Entries;
+use crate::engine::index::secondary::IndexEntries;
 use crate::engine::revisions::with_revision;
-use crate::engine::write::{Accept, Batch, Candidate, conform};
+use crate::engine::write::{Batch, Candidate, CheckCandidate, conform};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Fields, Header, Map, Names, Value, encode_document};
 use crate::model::document::Conformer;
@@ -13,14 +13,14 @@ use crate::model::schema::Shape;
 use crate::revision::Revision;
 
 /// For the revisions of one message.
-pub(super) struct Gate<'c> {
+pub(super) struct IncomingCheck<'c> {
     /// It stays empty, and knows the collection and the limit on size.
     batch: &'c Batch<'c>,
     /// The version of this collection's schema that is the sender's, if there is one.
     same: Option<u32>,
 }
 
-impl<'c> Gate<'c> {
+impl<'c> IncomingCheck<'c> {
     pub(super) fn new(batch: &'c Batch<'c>, schema: &Sha) -> Self {
         let is_same = |&number: &u32| {
             batch
@@ -37,7 +37,7 @@ impl<'c> Gate<'c> {
         &self,
         (key, revision): (&[u8], Revision),
         body: Map<'_>,
-        accept: &mut Accept<'_>,
+        accept: &mut CheckCandidate<'_>,
     ) -> Result<Vec<u8>> {
         let collection = &*self.batch.collection;
         let id = &collection.id(key)?;
@@ -71,7 +71,7 @@ impl<'c> Gate<'c> {
             return Err(invalid(collection, key, violations));
         }
         // Even a loser must fit the indexes, since it may win later.
-        let mut entries = Entries::default();
+        let mut entries = IndexEntries::default();
         collection
             .indexes
             .iter()

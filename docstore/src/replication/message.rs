@@ -7,7 +7,7 @@ use super::wire::{Blob, Sha};
 use crate::engine::feed::{FeedId, Position};
 use crate::engine::revisions::Ancestry;
 use crate::model::document::DocId;
-use crate::model::revision_tree::Mark;
+use crate::model::revision_tree::RevisionState;
 use crate::revision::Revision;
 
 /// The most documents, revisions or pieces in one message.
@@ -40,7 +40,7 @@ pub(crate) enum Ask {
     In {
         collection: String,
         expects: Position,
-        step: Step,
+        step: Operation,
     },
 }
 
@@ -69,7 +69,7 @@ impl Description {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Step {
+pub(crate) enum Operation {
     /// The latest one that a source with these epochs can go on from.
     FindCheckpoint {
         filter: Sha,
@@ -120,7 +120,7 @@ pub(crate) enum Step {
     },
 }
 
-impl Step {
+impl Operation {
     pub(crate) fn is_write(&self) -> bool {
         matches!(
             self,
@@ -235,7 +235,7 @@ pub(crate) struct Lack {
     /// Those that it neither has nor knows a child of. None, if it has had more purges.
     pub(crate) missing: Vec<Revision>,
     /// Its own leaves.
-    pub(crate) leaves: Vec<Mark>,
+    pub(crate) leaves: Vec<RevisionState>,
     /// Its revisions whose parents it does not know.
     pub(crate) orphans: Vec<Revision>,
     pub(crate) purges: u64,
@@ -266,7 +266,7 @@ pub(crate) enum Fetched {
 pub(crate) struct Revised {
     pub(crate) id: WireId,
     /// The revision and its ancestors, newest first.
-    pub(crate) line: Vec<Mark>,
+    pub(crate) line: Vec<RevisionState>,
     /// The sender knows older ancestors than those in `line`.
     pub(crate) has_more: bool,
     /// How often the sender's document has been purged.

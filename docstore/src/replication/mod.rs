@@ -18,7 +18,7 @@ pub use self::driver::Running;
 pub(crate) use self::endpoint::{answer, describe, log_at};
 pub(crate) use self::envelope::Sealed;
 pub use self::envelope::{Request, Response};
-pub(crate) use self::message::{Ask, Description, Piece, Reply, Step, WireId};
+pub(crate) use self::message::{Ask, Description, Operation, Piece, Reply, WireId};
 pub use self::replica::{ExchangeResult, Replica};
 pub use self::report::{RefusedRevision, Report};
 pub(crate) use self::validate::malformed;

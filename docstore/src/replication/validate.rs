@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::message::{MAX_ITEMS, MAX_REFUSED, Revised, Step};
+use super::message::{MAX_ITEMS, MAX_REFUSED, Operation, Revised};
 use super::wire::Sha;
 use crate::engine::attachments::fault;
 use crate::error::{Error, Result};
 use crate::model::codec::{Names, Value};
-use crate::model::revision_tree::Mark;
+use crate::model::revision_tree::RevisionState;
 
 /// It leaves room for any number of further edits, and of purges.
 const MAX_GENERATION: u64 = 1 << 62;
@@ -21,7 +21,7 @@ fn require(holds: bool, reason: &str) -> Result<(), String> {
     if holds { Ok(()) } else { Err(reason.to_owned()) }
 }
 
-impl Step {
+impl Operation {
     pub(crate) fn validate(&self) -> Result<()> {
         let count = match self {
             Self::FindCheckpoint { epochs, .. } => epochs.len(),
@@ -60,11 +60,11 @@ impl Step {
     }
 }
 
-fn validate_line(line: &[Mark]) -> Result<(), String> {
+fn validate_line(line: &[RevisionState]) -> Result<(), String> {
     let head = line.first().ok_or("the revision is missing")?;
     require(line.iter().all(|mark| mark.revision.is_hashed()), "a revision has no SHA-256")?;
     require(head.revision.generation() <= MAX_GENERATION, "the generation is too large")?;
-    require(Mark::is_chain(line), "the ancestors are not one generation apart")
+    require(RevisionState::is_chain(line), "the ancestors are not one generation apart")
 }
 
 fn validate_purges(purges: u64) -> Result<(), String> {

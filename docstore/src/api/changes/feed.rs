@@ -12,8 +12,8 @@ use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
-use crate::engine::View;
-use crate::engine::feed::{Changed, Log, Reader};
+use crate::engine::CollectionReader;
+use crate::engine::feed::{Changed, ChangesScan, FeedReader};
 use crate::error::Result;
 use crate::model::filter;
 use crate::revision::Revision;
@@ -84,23 +84,27 @@ impl<T: Stored, S: Scope> Changes<T, S> {
     /// Fails with [`Error::Query`](crate::Error::Query) if the collection keeps no feed, or if the
     /// feed ends before [`since`](Self::since).
     pub fn all(&self) -> Result<Vec<FeedEntry<T>>> {
-        self.scope.source().read_named(&self.name, &mut |view| {
-            let (mut reader, mut entries) = (self.reader(view)?, Vec::new());
+        self.scope.source().read_named(&self.name, &mut |reader| {
+            let (mut scan, mut entries) = (self.scan(reader)?, Vec::new());
             while entries.len() < self.limit
-                && let Some(changed) = reader.next()?
+                && let Some(changed) = scan.next()?
             {
-                entries.push(self.entry(view, &changed)?);
+                entries.push(self.entry(reader, &changed)?);
             }
             Ok(entries)
         })
     }
 
-    pub(super) fn reader<'a>(&self, view: &View<'a>) -> Result<Reader<'a>> {
-        Reader::since(view, self.since, &self.filters)
+    pub(super) fn scan<'a>(&self, reader: &CollectionReader<'a>) -> Result<ChangesScan<'a>> {
+        ChangesScan::since(reader, self.since, &self.filters)
     }
 
-    pub(super) fn entry(&self, view: &View<'_>, changed: &Changed<'_>) -> Result<FeedEntry<T>> {
-        let (at, record) = (At(&view.collection, changed.key()), changed.live(view)?);
+    pub(super) fn entry(
+        &self,
+        reader: &CollectionReader<'_>,
+        changed: &Changed<'_>,
+    ) -> Result<FeedEntry<T>> {
+        let (at, record) = (At(&reader.collection, changed.key()), changed.live(reader)?);
         let wanted = record.filter(|_| self.with_documents);
         Ok(FeedEntry {
             sequence: changed.sequence(),
@@ -126,8 +130,8 @@ impl<T, S> fmt::Debug for Changes<T, S> {
     }
 }
 
-fn last_sequence(view: &View<'_>) -> Result<u64> {
-    Ok(Log::of(view)?.position()?.sequence)
+fn last_sequence(reader: &CollectionReader<'_>) -> Result<u64> {
+    Ok(FeedReader::of(reader)?.position()?.sequence)
 }
 
 impl<T: Document, S: Scope> Collection<T, S> {

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use super::feed::{Changes, FeedEntry};
 use crate::api::scope::sealed::Reads;
 use crate::api::stored::Stored;
-use crate::engine::feed::{Log, Position};
-use crate::engine::{Listener, View, block_on};
+use crate::engine::feed::{FeedReader, Position};
+use crate::engine::{CollectionReader, Listener, block_on};
 use crate::error::{Error, Result};
 
 /// How much one look at the feed takes in, which bounds both the memory and the time of a poll.
@@ -53,8 +53,8 @@ pub struct Subscription<T: Stored> {
 impl<T: Stored> Changes<T> {
     /// Gives these entries, and then waits for more. Fails as [`all`](Self::all) does.
     pub fn subscribe(self) -> Result<Subscription<T>> {
-        let position = self.scope.source().read_named(&self.name, &mut |view| {
-            self.reader(view).and_then(|_| Log::of(view)?.position())
+        let position = self.scope.source().read_named(&self.name, &mut |reader| {
+            self.scan(reader).and_then(|_| FeedReader::of(reader)?.position())
         })?;
         let (listener, buffered) = (self.scope.0.engine.listener(), VecDeque::new());
         Ok(Subscription { changes: self, listener, position, buffered })
@@ -105,7 +105,7 @@ impl<T: Stored> Subscription<T> {
         if self.buffered.is_empty() && self.changes.limit > 0 {
             self.listener.arm(waker);
             let (db, name) = (self.changes.scope.clone(), self.changes.name.clone());
-            if let Err(error) = db.source().read_named(&name, &mut |view| self.fill(view)) {
+            if let Err(error) = db.source().read_named(&name, &mut |reader| self.fill(reader)) {
                 self.changes.limit = 0;
                 self.buffered.push_back(Err(error));
             }
@@ -119,23 +119,23 @@ impl<T: Stored> Subscription<T> {
         Poll::Ready(self.buffered.pop_front())
     }
 
-    fn fill(&mut self, view: &View<'_>) -> Result<()> {
-        let log = Log::of(view)?;
+    fn fill(&mut self, reader: &CollectionReader<'_>) -> Result<()> {
+        let log = FeedReader::of(reader)?;
         if !log.has_passed(self.position)? {
             let reason = "its feed was dropped and begun anew; subscribe again, from 0";
-            return Err(view.collection.bad_query(reason.to_owned()));
+            return Err(reader.collection.bad_query(reason.to_owned()));
         }
-        let (mut reader, mut bytes) = (self.changes.reader(view)?, 0);
-        (self.position, reader.budget) = (log.position()?, MAX_SCANNED);
+        let (mut scan, mut bytes) = (self.changes.scan(reader)?, 0);
+        (self.position, scan.budget) = (log.position()?, MAX_SCANNED);
         while self.changes.limit > 0
             && self.buffered.len() < MAX_BUFFERED
             && bytes < MAX_BUFFERED_BYTES
-            && let Some(changed) = reader.next()?
+            && let Some(changed) = scan.next()?
         {
-            self.buffered.push_back(self.changes.entry(view, &changed));
+            self.buffered.push_back(self.changes.entry(reader, &changed));
             (bytes, self.changes.limit) = (bytes + changed.size(), self.changes.limit - 1);
         }
-        self.changes.since = reader.reached;
+        self.changes.since = scan.reached;
         Ok(())
     }
 }

@@ -83,11 +83,11 @@ impl<T: Document, S: Scope> Query<T, S> {
                     return Err(collection.bad_query(reason));
                 }
                 let (read, path) = (inner(collection, request)?, path.clone());
-                Ok(Box::new(move |view, row| {
-                    let (mut document, mut outcome) = (read(view, row)?, Ok(()));
+                Ok(Box::new(move |reader, row| {
+                    let (mut document, mut outcome) = (read(reader, row)?, Ok(()));
                     document.__links(&mut Links::new(&path.steps, &mut |link| {
                         if outcome.is_ok() {
-                            outcome = link.load(view);
+                            outcome = link.load(reader);
                         }
                     }));
                     outcome.map(|()| document)

@@ -19,7 +19,7 @@ use crate::api::record;
 use crate::api::scope::Scope;
 use crate::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
 use crate::declare::{AnyLink, Registry, note_link};
-use crate::engine::{LendWriter, View, Visible};
+use crate::engine::{CollectionReader, Visibility, WriteAccess};
 use crate::error::Result;
 use crate::model::document::DocId;
 use crate::model::path::FieldPath;
@@ -105,7 +105,7 @@ impl<T: Document> Link<T> {
     pub fn load(&self, from: &impl Scope) -> Result<Option<T>> {
         match self.id.to_doc_id() {
             id if id.is_unset() => Ok(None),
-            id => from.source().read(T::COLLECTION, &mut |view| target(view, &id)),
+            id => from.source().read(T::COLLECTION, &mut |reader| target(reader, &id)),
         }
     }
 
@@ -136,7 +136,7 @@ impl<T: Document> AnyLink for Link<T> {
     fn insert_target(
         &self,
         registry: &Registry,
-        writer: &dyn LendWriter,
+        writer: &dyn WriteAccess,
     ) -> Result<Box<dyn AnyLink>> {
         let (copy, target) = self.copy_new.zip(self.get()).expect("the target is new");
         let mut target = copy(target);
@@ -150,8 +150,8 @@ impl<T: Document> AnyLink for Link<T> {
         }
     }
 
-    fn load(&mut self, view: &View<'_>) -> Result<()> {
-        if let Some(targets) = view.target(T::COLLECTION) {
+    fn load(&mut self, reader: &CollectionReader<'_>) -> Result<()> {
+        if let Some(targets) = reader.target(T::COLLECTION) {
             self.target = target(&targets, &self.id.to_doc_id())?.map(Arc::new);
         }
         Ok(())
@@ -281,7 +281,7 @@ impl<T: Document> fmt::Debug for Link<T> {
 }
 
 /// The targets' collection may still be schemaless, and so have other keys than `T` would give it.
-fn target<T: Document>(view: &View<'_>, id: &DocId<'_>) -> Result<Option<T>> {
-    let id = DocId::from_value(view.collection.schema.id.kind, id.value());
-    id.map_or(Ok(None), |id| record::get_in(view, &view.collection.key(&id), Visible::Live))
+fn target<T: Document>(reader: &CollectionReader<'_>, id: &DocId<'_>) -> Result<Option<T>> {
+    let id = DocId::from_value(reader.collection.schema.id.kind, id.value());
+    id.map_or(Ok(None), |id| record::get_in(reader, &reader.collection.key(&id), Visibility::Live))
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::steps::Migration;
 use crate::api::handle::Db;
-use crate::engine::ddl::{MigrationProgress, Run};
+use crate::engine::ddl::{MigrationProgress, MigrationRun};
 use crate::error::{Error, Result};
 
 /// All of an app's migrations, oldest first. An array or a `Vec` of them converts to one.
@@ -50,7 +50,7 @@ impl<'a> Migrations<'a> {
         let (registered, mut names) = (&db.0.registry.collections(), Vec::new());
         for position in positions {
             let Migration { name, up, down } = &mut self.list[position];
-            let mut run = Run { name, is_up, registered, progress: &mut *self.progress };
+            let mut run = MigrationRun { name, is_up, registered, progress: &mut *self.progress };
             let steps = if is_up { up } else { down };
             db.0.engine.write_alone(&mut |writer| writer.migrate(&mut run, steps))?;
             names.push(name.clone());

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::api::document::{Document, declared, id_of};
 use crate::api::record;
-use crate::engine::ddl::Step;
+use crate::engine::ddl::MigrationStep;
 use crate::engine::write::Candidate;
 
 /// What a migration's function returns. An error ends the migration, and reaches the caller inside
@@ -45,8 +45,8 @@ pub type MigrationResult<T> = Result<T, Box<dyn std::error::Error + Send + Sync>
 #[must_use]
 pub struct Migration<'a> {
     pub(super) name: String,
-    pub(super) up: Vec<Step<'a>>,
-    pub(super) down: Vec<Step<'a>>,
+    pub(super) up: Vec<MigrationStep<'a>>,
+    pub(super) down: Vec<MigrationStep<'a>>,
 }
 
 impl<'a> Migration<'a> {
@@ -76,7 +76,8 @@ impl<'a> Migration<'a> {
         collection: &str,
         edit: impl FnMut(&mut Value) -> MigrationResult<()> + 'a,
     ) -> Self {
-        self.up.push(Step::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
+        self.up
+            .push(MigrationStep::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
         self
     }
 
@@ -102,15 +103,16 @@ impl<'a> Migration<'a> {
         collection: &str,
         edit: impl FnMut(&mut Value) -> MigrationResult<()> + 'a,
     ) -> Self {
-        self.down.push(Step::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
+        self.down
+            .push(MigrationStep::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
         self
     }
 }
 
 fn typed<'a, From: Document, To: Document>(
     mut convert: impl FnMut(From) -> MigrationResult<Option<To>> + 'a,
-) -> Step<'a> {
-    Step::Typed {
+) -> MigrationStep<'a> {
+    MigrationStep::Typed {
         from: From::schema,
         to: || declared::<To>().checked(),
         convert: Box::new(move |old, key, record, collection, out| {

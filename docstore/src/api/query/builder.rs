@@ -13,7 +13,7 @@ use crate::api::scope::{Name, Scope};
 use crate::api::search::{Hit, Search};
 use crate::api::select::Select;
 use crate::engine::query::Request;
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 /// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
@@ -106,13 +106,13 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// Takes in the soft-deleted documents too.
     pub fn with_deleted(mut self) -> Self {
-        self.request.visible = Visible::All;
+        self.request.visible = Visibility::All;
         self
     }
 
     /// Takes in only the soft-deleted documents.
     pub fn only_deleted(mut self) -> Self {
-        self.request.visible = Visible::Deleted;
+        self.request.visible = Visibility::Deleted;
         self
     }
 
@@ -137,7 +137,10 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
         }
     }
 
-    pub(super) fn read<R>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<R>) -> Result<R> {
+    pub(super) fn read<R>(
+        &self,
+        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<R>,
+    ) -> Result<R> {
         self.scope.source().read_named(&self.name, work)
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::{fmt, vec};
 
 use super::builder::Query;
-use super::output::{Output, Reader};
+use super::output::{Output, RowDecoder};
 use crate::api::handle::Db;
 use crate::api::scope::{Name, Scope};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::Collection;
 use crate::engine::query::{self, Request, Row, Rows};
 use crate::error::Result;
@@ -24,7 +24,7 @@ pub struct Iter<O, S = Db> {
 }
 
 enum State<O> {
-    Rows(Box<Rows<'static>>, View<'static>, Reader<O>),
+    Rows(Box<Rows<'static>>, CollectionReader<'static>, RowDecoder<O>),
     /// Keys and scores. A cursor cannot stay open in a table that is being written, and would
     /// meet again the documents that the loop moves ahead of it.
     Keys(vec::IntoIter<(Vec<u8>, f64)>, Box<Keyed<O>>),
@@ -35,17 +35,17 @@ struct Keyed<O> {
     output: Output<O>,
     request: Request,
     /// With the collection that it was made for. A write may give that further names.
-    reader: (Reader<O>, Arc<Collection>),
+    decoder: (RowDecoder<O>, Arc<Collection>),
 }
 
 impl<O> Keyed<O> {
-    fn read(&mut self, view: &View<'_>, key: &[u8], score: f64) -> Result<Option<O>> {
-        let Some(record) = view.get(key, self.request.visible)? else { return Ok(None) };
-        if !Arc::ptr_eq(&self.reader.1, &view.collection) {
-            self.reader =
-                ((self.output)(&view.collection, &self.request)?, Arc::clone(&view.collection));
+    fn read(&mut self, reader: &CollectionReader<'_>, key: &[u8], score: f64) -> Result<Option<O>> {
+        let Some(record) = reader.get(key, self.request.visible)? else { return Ok(None) };
+        if !Arc::ptr_eq(&self.decoder.1, &reader.collection) {
+            self.decoder =
+                ((self.output)(&reader.collection, &self.request)?, Arc::clone(&reader.collection));
         }
-        (self.reader.0)(view, &Row { key: key.to_vec().into(), record, score }).map(Some)
+        (self.decoder.0)(reader, &Row { key: key.to_vec().into(), record, score }).map(Some)
     }
 }
 
@@ -59,19 +59,19 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
         let request = &self.request;
         let state = match self.scope.source().snapshot()? {
             Some(snapshot) => {
-                let view = match &self.name {
-                    Name::Raw(name) if !snapshot.has(name) => View::absent(name),
-                    name => snapshot.shared_view(name)?,
+                let reader = match &self.name {
+                    Name::Raw(name) if !snapshot.has(name) => CollectionReader::absent(name),
+                    name => snapshot.shared_reader(name)?,
                 };
-                let reader = (self.output)(&view.collection, request)?;
-                State::Rows(Box::new(Rows::streaming(&view, request)?), view, reader)
+                let decoder = (self.output)(&reader.collection, request)?;
+                State::Rows(Box::new(Rows::streaming(&reader, request)?), reader, decoder)
             }
-            None => self.read(&mut |view| {
-                let reader =
-                    ((self.output)(&view.collection, request)?, Arc::clone(&view.collection));
+            None => self.read(&mut |reader| {
+                let decoder =
+                    ((self.output)(&reader.collection, request)?, Arc::clone(&reader.collection));
                 let keyed =
-                    Keyed { output: Arc::clone(&self.output), request: request.clone(), reader };
-                Ok(State::Keys(query::keys(view, request)?.into_iter(), Box::new(keyed)))
+                    Keyed { output: Arc::clone(&self.output), request: request.clone(), decoder };
+                Ok(State::Keys(query::keys(reader, request)?.into_iter(), Box::new(keyed)))
             })?,
         };
         Ok(Iter { state, name: self.name.clone(), scope: self.scope.clone() })
@@ -85,10 +85,12 @@ impl<O, S: Scope> Iterator for Iter<O, S> {
         match &mut self.state {
             State::Keys(keys, keyed) => keys.find_map(|(key, score)| {
                 let source = self.scope.source();
-                source.read_named(&self.name, &mut |view| keyed.read(view, &key, score)).transpose()
+                source
+                    .read_named(&self.name, &mut |reader| keyed.read(reader, &key, score))
+                    .transpose()
             }),
-            State::Rows(rows, view, reader) => match rows.next() {
-                Ok(row) => row.map(|row| reader(view, &row)),
+            State::Rows(rows, reader, decoder) => match rows.next() {
+                Ok(row) => row.map(|row| decoder(reader, &row)),
                 Err(error) => {
                     if !rows.keeps_its_place() {
                         self.state = State::Ended;

@@ -11,16 +11,18 @@ use crate::declare::serde_names;
 use crate::engine::catalog::Collection;
 use crate::engine::query::{Projection, Request, Row};
 use crate::engine::search::Pattern;
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
-pub(crate) type Reader<O> = Box<dyn Fn(&View<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
+pub(crate) type RowDecoder<O> =
+    Box<dyn Fn(&CollectionReader<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 
 /// Makes the reader for one run of a query.
-pub(crate) type Output<O> = Arc<dyn Fn(&Collection, &Request) -> Result<Reader<O>> + Send + Sync>;
+pub(crate) type Output<O> =
+    Arc<dyn Fn(&Collection, &Request) -> Result<RowDecoder<O>> + Send + Sync>;
 
-fn whole<O: DeserializeOwned + 'static>() -> Reader<O> {
-    Box::new(|view, row| record::decode(&view.collection, &row.key, &row.record))
+fn whole<O: DeserializeOwned + 'static>() -> RowDecoder<O> {
+    Box::new(|reader, row| record::decode(&reader.collection, &row.key, &row.record))
 }
 
 pub(crate) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
@@ -29,7 +31,7 @@ pub(crate) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
 
 /// Decoding into a `Value` would refuse bytes, and lose what is not a finite number.
 pub(crate) fn json() -> Output<serde_json::Value> {
-    Arc::new(|_, _| Ok(Box::new(|view, row| view.collection.to_json(&row.key, &row.record))))
+    Arc::new(|_, _| Ok(Box::new(|reader, row| reader.collection.to_json(&row.key, &row.record))))
 }
 
 /// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
@@ -60,7 +62,7 @@ pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     Arc::new(move |collection, _| {
         let (projection, fields) =
             (Projection::compile(&columns, collection)?, Arc::clone(&fields));
-        Ok(Box::new(move |View { collection, .. }, row| {
+        Ok(Box::new(move |CollectionReader { collection, .. }, row| {
             let read = || {
                 let record = collection.upgraded(&row.record)?;
                 fields.read(&mut projection.cells(&row.key, &record)?)
@@ -71,10 +73,14 @@ pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
 }
 
 /// The result for the live document under one key.
-pub(crate) fn one<O>(output: &Output<O>, view: &View<'_>, key: &[u8]) -> Result<Option<O>> {
-    let read = output(&view.collection, &Request::default())?;
+pub(crate) fn one<O>(
+    output: &Output<O>,
+    reader: &CollectionReader<'_>,
+    key: &[u8],
+) -> Result<Option<O>> {
+    let read = output(&reader.collection, &Request::default())?;
     let row = |record| Row { key: key.to_vec().into(), record, score: 0.0 };
-    view.get(key, Visible::Live)?.map(|record| read(view, &row(record))).transpose()
+    reader.get(key, Visibility::Live)?.map(|record| read(reader, &row(record))).transpose()
 }
 
 pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
@@ -83,11 +89,12 @@ pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
         let searches = !request.search.is_empty();
         let pattern =
             searches.then(|| Pattern::compile(&request.search, collection)).transpose()?;
-        Ok(Box::new(move |view, row| {
-            let highlights =
-                pattern.as_ref().map(|one| one.highlights(&view.collection, &row.key, &row.record));
+        Ok(Box::new(move |reader, row| {
+            let highlights = pattern
+                .as_ref()
+                .map(|one| one.highlights(&reader.collection, &row.key, &row.record));
             let highlights = highlights.transpose()?.unwrap_or_default();
-            Ok(Hit { document: read(view, row)?, score: row.score, highlights })
+            Ok(Hit { document: read(reader, row)?, score: row.score, highlights })
         }))
     })
 }

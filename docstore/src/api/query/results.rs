@@ -30,12 +30,13 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// How many results there are, within `skip` and `limit`.
     pub fn count(&self) -> Result<usize> {
-        self.read(&mut |view| query::count(view, &self.request, self.request.window))
+        self.read(&mut |reader| query::count(reader, &self.request, self.request.window))
     }
 
     /// Whether there is any result.
     pub fn exists(&self) -> Result<bool> {
-        Ok(self.read(&mut |view| query::count(view, &self.request, self.request.window.first()))?
+        Ok(self
+            .read(&mut |reader| query::count(reader, &self.request, self.request.window.first()))?
             > 0)
     }
 
@@ -46,10 +47,10 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// Fails with [`Error::InvalidCursor`](crate::Error::InvalidCursor) if the cursor is garbled,
     /// or comes from a query with other filters, searches or sorts.
     pub fn page(&self, size: usize, cursor: Option<&str>) -> Result<Page<O>> {
-        self.read(&mut |view| {
-            let (read, mut items) = ((self.output)(&view.collection, &self.request)?, Vec::new());
-            let next = query::page(view, &self.request, size, cursor, &mut |row| {
-                read(view, row).map(|item| items.push(item))
+        self.read(&mut |reader| {
+            let (read, mut items) = ((self.output)(&reader.collection, &self.request)?, Vec::new());
+            let next = query::page(reader, &self.request, size, cursor, &mut |row| {
+                read(reader, row).map(|item| items.push(item))
             })?;
             Ok(Page { items, next })
         })
@@ -57,13 +58,15 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// How the query would run now, without running it.
     pub fn explain(&self) -> Result<QueryPlan> {
-        self.read(&mut |view| query::explain(view, &self.request))
+        self.read(&mut |reader| query::explain(reader, &self.request))
     }
 
     fn within(&self, window: Window, take: &mut dyn FnMut(O)) -> Result<()> {
-        self.read(&mut |view| {
-            let read = (self.output)(&view.collection, &self.request)?;
-            query::each_row(view, &self.request, window, &mut |row| read(view, row).map(&mut *take))
+        self.read(&mut |reader| {
+            let read = (self.output)(&reader.collection, &self.request)?;
+            query::each_row(reader, &self.request, window, &mut |row| {
+                read(reader, row).map(&mut *take)
+            })
         })
     }
 }

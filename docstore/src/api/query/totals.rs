@@ -71,11 +71,11 @@ impl<T: 'static, S: Scope> Query<T, S> {
         measures: &[Measure],
         read: &dyn Fn(&mut Cells<'_>) -> Result<O, CodecError>,
     ) -> Result<Vec<O>> {
-        self.read(&mut |view| {
-            let groups = query::groups(view, &self.request, keys, measures)?.into_iter();
+        self.read(&mut |reader| {
+            let groups = query::groups(reader, &self.request, keys, measures)?.into_iter();
             let read = groups.map(|group| {
                 read(&mut Cells::of_values(&group.values))
-                    .map_err(|error| record::unreadable_total(&view.collection, &error))
+                    .map_err(|error| record::unreadable_total(&reader.collection, &error))
             });
             read.collect()
         })

@@ -11,7 +11,7 @@ use crate::api::writes;
 use crate::engine::catalog::Collection;
 use crate::engine::query::{self, Request};
 use crate::engine::write::Removal;
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 impl<T: Document, S: WriteScope> Query<T, S> {
@@ -21,7 +21,7 @@ impl<T: Document, S: WriteScope> Query<T, S> {
         let (sink, request) = (self.scope.sink(), &self.request);
         writes::patch::<T>(
             sink,
-            &|view| keys(view, request),
+            &|reader| keys(reader, request),
             request.visible,
             &patch.inner,
             &mut drop,
@@ -33,7 +33,7 @@ impl<S: WriteScope> Query<Value, S> {
     /// Patches the results of a raw query, all or none, and counts them.
     pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
-        let choose = &|view: &View<'_>| keys(view, request);
+        let choose = &|reader: &CollectionReader<'_>| keys(reader, request);
         writes::patch_json(sink, &self.name, choose, request.visible, &patch.inner, &mut |_| Ok(()))
     }
 }
@@ -58,20 +58,20 @@ impl<T, S: WriteScope> Query<T, S> {
 
     /// Erases the results, with their conflicts and all their past content.
     pub fn purge(&self) -> Result<usize> {
-        writes::purge(self.scope.sink(), &self.name, &|view| keys(view, &self.request))
+        writes::purge(self.scope.sink(), &self.name, &|reader| keys(reader, &self.request))
     }
 
     /// Restores the results that it has after [`only_deleted`](Self::only_deleted).
     pub fn restore(&self) -> Result<usize> {
-        let request = Request { visible: Visible::Deleted, ..self.request.clone() };
+        let request = Request { visible: Visibility::Deleted, ..self.request.clone() };
         self.remove(&request, &|_| Removal::Restore)
     }
 
     fn remove(&self, request: &Request, removal: &dyn Fn(&Collection) -> Removal) -> Result<usize> {
-        writes::remove(self.scope.sink(), &self.name, &|view| keys(view, request), removal)
+        writes::remove(self.scope.sink(), &self.name, &|reader| keys(reader, request), removal)
     }
 }
 
-fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Vec<u8>>> {
-    Ok(query::keys(view, request)?.into_iter().map(|(key, _)| key).collect())
+fn keys(reader: &CollectionReader<'_>, request: &Request) -> Result<Vec<Vec<u8>>> {
+    Ok(query::keys(reader, request)?.into_iter().map(|(key, _)| key).collect())
 }

@@ -9,7 +9,7 @@ use crate::api::attachments::{self, AttachmentReader};
 use crate::api::field::ValueFor;
 use crate::api::scope::sealed::Reads;
 use crate::api::scope::{Scope, WriteScope};
-use crate::engine::Visible;
+use crate::engine::Visibility;
 use crate::engine::attachments::{Attachment, list};
 use crate::error::Result;
 
@@ -17,7 +17,7 @@ impl<S: Scope> RawCollection<S> {
     /// The attachments of a document, in order of name.
     pub fn attachments(&self, id: impl ValueFor<Value>) -> Result<Vec<Attachment>> {
         let key = key(id);
-        self.read(&mut |view| list(view, &key(view)?))
+        self.read(&mut |reader| list(reader, &key(reader)?))
     }
 
     /// Opens one of them for reading.
@@ -41,9 +41,9 @@ impl<S: WriteScope> RawCollection<S> {
     ) -> Result<Attachment> {
         let key = key(id);
         self.scope.sink().transact(|tx| {
-            let key = tx.source().read_named(&self.name, &mut |view| {
-                let key = key(view)?;
-                view.require(&key, Visible::Live).map(|_| key)
+            let key = tx.source().read_named(&self.name, &mut |reader| {
+                let key = key(reader)?;
+                reader.require(&key, Visibility::Live).map(|_| key)
             })?;
             attachments::attach(tx, &self.name, &key, name, media_type, &mut content)
         })
@@ -52,11 +52,11 @@ impl<S: WriteScope> RawCollection<S> {
     /// Removes an attachment, and says whether there was one.
     pub fn detach(&self, id: impl ValueFor<Value>, name: &str) -> Result<bool> {
         let key = key(id);
-        self.scope.sink().writer.step(|writer| {
+        self.scope.sink().writer.with(|writer| {
             if !writer.has(&self.name) {
                 return Ok(false);
             }
-            let key = key(&writer.view(&self.name)?)?;
+            let key = key(&writer.reader(&self.name)?)?;
             writer.detach(&self.name, &key, name)
         })
     }

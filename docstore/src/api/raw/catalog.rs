@@ -34,13 +34,13 @@ impl CollectionOptions {
     }
 
     fn create(&self, sink: Sink<'_>, name: &str) -> Result<()> {
-        sink.writer.step(|writer| writer.create_collection(name, &self.id_field, self.ids))
+        sink.writer.with(|writer| writer.create_collection(name, &self.id_field, self.ids))
     }
 }
 
 fn raw<S: Scope>(scope: S, name: &str) -> Result<RawCollection<S>> {
     let collection = RawCollection { scope, name: Name::Raw(name.into()) };
-    collection.read(&mut |view| if view.exists() { Ok(()) } else { check_name(name, name) })?;
+    collection.read(&mut |reader| if reader.exists() { Ok(()) } else { check_name(name, name) })?;
     Ok(collection)
 }
 
@@ -75,7 +75,8 @@ impl Db {
     /// Fails with [`Error::Collection`] if it exists, and with [`Error::Replication`] if the
     /// original is not replicated.
     pub fn create_replica(&self, original: &RawCollection) -> Result<RawCollection> {
-        original.read(&mut |view| self.sink().writer.step(|writer| writer.create_replica(view)))?;
+        original
+            .read(&mut |reader| self.sink().writer.with(|writer| writer.create_replica(reader)))?;
         self.raw(original.name())
     }
 
@@ -90,7 +91,7 @@ impl Db {
             let reason = "a type is registered for it; drop it before `register`";
             return Err(Error::collection(name, reason));
         }
-        self.sink().writer.step(|writer| writer.drop_collection(name))
+        self.sink().writer.with(|writer| writer.drop_collection(name))
     }
 }
 

@@ -25,28 +25,30 @@ pub struct CollectionSize {
 impl<S: Scope> RawCollection<S> {
     /// The stored schema, or `None` if the collection does not exist.
     pub fn schema(&self) -> Result<Option<Schema>> {
-        self.read(&mut |view| Ok(view.exists().then(|| view.collection.schema.clone())))
+        self.read(&mut |reader| Ok(reader.exists().then(|| reader.collection.schema.clone())))
     }
 
     /// Its indexes of every kind and origin.
     pub fn indexes(&self) -> Result<Vec<IndexInfo>> {
-        self.read(&mut |view| Ok(view.collection.list_indexes().map(|(_, index)| index).collect()))
+        self.read(&mut |reader| {
+            Ok(reader.collection.list_indexes().map(|(_, index)| index).collect())
+        })
     }
 
     /// What it records of its writes. That may be more than its struct asks for.
     pub fn feed(&self) -> Result<Option<Feed>> {
-        self.read(&mut |view| Ok(view.collection.feed()))
+        self.read(&mut |reader| Ok(reader.collection.feed()))
     }
 
     /// The space that it takes. This reads all its pages.
     pub fn size(&self) -> Result<CollectionSize> {
-        let (documents, feed, indexes) = self.read(&mut |view| view.sizes())?;
+        let (documents, feed, indexes) = self.read(&mut |reader| reader.sizes())?;
         Ok(CollectionSize { documents, feed, indexes })
     }
 
     /// The number that its id sequence has reached, or zero.
     pub fn id_sequence(&self) -> Result<u64> {
-        self.read(&mut |view| view.sequence())
+        self.read(&mut |reader| reader.sequence())
     }
 }
 
@@ -54,7 +56,7 @@ impl<S: WriteScope> RawCollection<S> {
     /// Makes the ids that are counted from now on come after this number. The sequence never moves
     /// back.
     pub fn advance_id_sequence(&self, last: u64) -> Result<()> {
-        self.scope.sink().writer.step(|writer| {
+        self.scope.sink().writer.with(|writer| {
             writer.require(&self.name)?;
             let collection = writer.open(&self.name)?;
             writer.advance_sequence(&collection, last)
@@ -71,7 +73,7 @@ impl RawCollection {
     /// unique value, and with [`Error::Collection`](crate::Error::Collection) if the name is taken
     /// or the schema rules out a path.
     pub fn create_index(&self, index: NewIndex) -> Result<String> {
-        self.scope.sink().writer.step(|writer| writer.create_index(&self.name, &index))
+        self.scope.sink().writer.with(|writer| writer.create_index(&self.name, &index))
     }
 
     /// Starts a changes feed or revision trees, with an entry for each document. `None` drops them
@@ -90,7 +92,7 @@ impl RawCollection {
             let reason = format!("its registered type is marked `{declared}`");
             return Err(Error::collection(&self.name, reason));
         }
-        self.scope.sink().writer.step(|writer| writer.set_feed(&self.name, feed))
+        self.scope.sink().writer.with(|writer| writer.set_feed(&self.name, feed))
     }
 
     /// Drops an index or a view, and says whether there was one. A search index that the struct
@@ -98,6 +100,6 @@ impl RawCollection {
     ///
     /// Fails with [`Error::Collection`](crate::Error::Collection) if the struct declares all of it.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
-        self.scope.sink().writer.step(|writer| writer.drop_index(&self.name, name))
+        self.scope.sink().writer.with(|writer| writer.drop_index(&self.name, name))
     }
 }

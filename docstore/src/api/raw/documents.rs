@@ -14,8 +14,8 @@ use crate::api::scope::{Name, Scope, WriteScope};
 use crate::api::select::Select;
 use crate::api::writes::{self, How};
 use crate::engine::catalog::Collection;
-use crate::engine::write::{Mode, Removal};
-use crate::engine::{View, Visible};
+use crate::engine::write::{PutMode, Removal};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 /// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction.
@@ -49,9 +49,9 @@ pub struct RawCollection<S = Db> {
 }
 
 /// Gives an id's key once the collection is known. Fails if it has other ids.
-pub(crate) fn key(id: impl ValueFor<Value>) -> impl Fn(&View<'_>) -> Result<Vec<u8>> {
+pub(crate) fn key(id: impl ValueFor<Value>) -> impl Fn(&CollectionReader<'_>) -> Result<Vec<u8>> {
     let id = id.lend(Value::clone);
-    move |view| view.collection.json_id(&id).map(|id| view.collection.key(&id))
+    move |reader| reader.collection.json_id(&id).map(|id| reader.collection.key(&id))
 }
 
 impl<S: Scope> RawCollection<S> {
@@ -65,12 +65,12 @@ impl<S: Scope> RawCollection<S> {
     /// Fails with [`Error::InvalidId`](crate::Error::InvalidId) if the collection cannot have such
     /// an id.
     pub fn get(&self, id: impl ValueFor<Value>) -> Result<Option<Value>> {
-        self.fetch(&key(id), Visible::Live)
+        self.fetch(&key(id), Visibility::Live)
     }
 
     /// The document with this id, even if it is soft-deleted.
     pub fn get_with_deleted(&self, id: impl ValueFor<Value>) -> Result<Option<Value>> {
-        self.fetch(&key(id), Visible::All)
+        self.fetch(&key(id), Visibility::All)
     }
 
     /// The value at one [`path`](crate::path) of that document, or at a tuple of them. Nothing else
@@ -81,13 +81,13 @@ impl<S: Scope> RawCollection<S> {
         paths: F,
     ) -> Result<Option<F::Output>> {
         let (key, output) = (key(id), output::fields(paths));
-        self.read(&mut |view| output::one(&output, view, &key(view)?))
+        self.read(&mut |reader| output::one(&output, reader, &key(reader)?))
     }
 
     /// Whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<Value>) -> Result<bool> {
         let key = key(id);
-        self.read(&mut |view| Ok(view.get(&key(view)?, Visible::Live)?.is_some()))
+        self.read(&mut |reader| Ok(reader.get(&key(reader)?, Visibility::Live)?.is_some()))
     }
 
     /// Starts a query. As it stands, it gives every document in order of id.
@@ -97,18 +97,22 @@ impl<S: Scope> RawCollection<S> {
 
     fn fetch(
         &self,
-        key: &dyn Fn(&View<'_>) -> Result<Vec<u8>>,
-        visible: Visible,
+        key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
+        visible: Visibility,
     ) -> Result<Option<Value>> {
-        self.read(&mut |view| {
-            let key = key(view)?;
-            view.get(&key, visible)?
-                .map(|record| view.collection.to_json(&key, &record))
+        self.read(&mut |reader| {
+            let key = key(reader)?;
+            reader
+                .get(&key, visible)?
+                .map(|record| reader.collection.to_json(&key, &record))
                 .transpose()
         })
     }
 
-    pub(crate) fn read<O>(&self, work: &mut dyn FnMut(&View<'_>) -> Result<O>) -> Result<O> {
+    pub(crate) fn read<O>(
+        &self,
+        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
+    ) -> Result<O> {
         self.scope.source().read_named(&self.name, work)
     }
 }
@@ -116,33 +120,33 @@ impl<S: Scope> RawCollection<S> {
 impl<S: WriteScope> RawCollection<S> {
     /// Adds a document, and fills in a missing id, the managed fields and the defaults.
     pub fn insert(&self, document: &mut Value) -> Result<()> {
-        self.put(slice::from_mut(document), Mode::Insert)
+        self.put(slice::from_mut(document), PutMode::Insert)
     }
 
     /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
     pub fn insert_many(&self, documents: &mut [Value]) -> Result<()> {
-        self.put(documents, Mode::Insert)
+        self.put(documents, PutMode::Insert)
     }
 
     /// Like [`insert_many`](Self::insert_many), for documents that were exported. They keep their
     /// times, revisions and soft deletes, and only a field that is missing gets its default.
     pub fn import(&self, documents: &mut [Value]) -> Result<()> {
-        self.put(documents, Mode::Import)
+        self.put(documents, PutMode::Import)
     }
 
     /// Updates all the documents, or none if one is refused. No id may come twice.
     pub fn update_many(&self, documents: &mut [Value]) -> Result<()> {
-        self.put(documents, Mode::Update)
+        self.put(documents, PutMode::Update)
     }
 
     /// Replaces the document that has the same id.
     pub fn update(&self, document: &mut Value) -> Result<()> {
-        self.put(slice::from_mut(document), Mode::Update)
+        self.put(slice::from_mut(document), PutMode::Update)
     }
 
     /// Updates the document if its id is stored, and inserts it if not.
     pub fn save(&self, document: &mut Value) -> Result<()> {
-        self.put(slice::from_mut(document), Mode::Save)
+        self.put(slice::from_mut(document), PutMode::Save)
     }
 
     /// Replaces the document that has the same value at a path with a unique index, or at the tuple
@@ -155,22 +159,22 @@ impl<S: WriteScope> RawCollection<S> {
             slice::from_mut(document),
             How::Upsert(&paths),
         )?;
-        Ok(if mode == Mode::Insert { Upserted::Inserted } else { Upserted::Updated })
+        Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
     }
 
     /// Changes some values of the document with this id, and returns it as it is then.
     pub fn patch(&self, id: impl ValueFor<Value>, patch: &Patch<Value>) -> Result<Value> {
         let (key, mut patched) = (key(id), Value::Null);
-        let choose = |view: &View<'_>| {
-            let key = key(view)?;
-            view.require(&key, Visible::Live)?;
+        let choose = |reader: &CollectionReader<'_>| {
+            let key = key(reader)?;
+            reader.require(&key, Visibility::Live)?;
             Ok(vec![key])
         };
         writes::patch_json(
             self.scope.sink(),
             &self.name,
             &choose,
-            Visible::Live,
+            Visibility::Live,
             &patch.inner,
             &mut |new| {
                 patched = new.collection.to_json(&new.collection.key(new.id), new.record)?;
@@ -199,7 +203,7 @@ impl<S: WriteScope> RawCollection<S> {
     /// Like [`Collection::purge`](crate::Collection::purge).
     pub fn purge(&self, id: impl ValueFor<Value>) -> Result<bool> {
         let key = key(id);
-        Ok(writes::purge(self.scope.sink(), &self.name, &|view| Ok(vec![key(view)?]))? > 0)
+        Ok(writes::purge(self.scope.sink(), &self.name, &|reader| Ok(vec![key(reader)?]))? > 0)
     }
 
     /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.
@@ -213,11 +217,15 @@ impl<S: WriteScope> RawCollection<S> {
         removal: &dyn Fn(&Collection) -> Removal,
     ) -> Result<bool> {
         let key = key(id);
-        Ok(writes::remove(self.scope.sink(), &self.name, &|view| Ok(vec![key(view)?]), removal)?
-            > 0)
+        Ok(writes::remove(
+            self.scope.sink(),
+            &self.name,
+            &|reader| Ok(vec![key(reader)?]),
+            removal,
+        )? > 0)
     }
 
-    fn put(&self, documents: &mut [Value], mode: Mode) -> Result<()> {
+    fn put(&self, documents: &mut [Value], mode: PutMode) -> Result<()> {
         writes::put_json(self.scope.sink(), &self.name, documents, How::ById(mode)).map(drop)
     }
 }

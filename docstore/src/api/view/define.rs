@@ -17,7 +17,7 @@ use crate::api::scope::sealed::{Reads, Writes};
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
 use crate::declare::shape_of;
-use crate::engine::catalog::{self, Function, Signature};
+use crate::engine::catalog::{self, ViewFunction, ViewSignature};
 use crate::engine::ddl::check_name;
 use crate::engine::views::is_current;
 use crate::error::{Error, Result};
@@ -29,7 +29,7 @@ use crate::model::schema::TypeTree;
 pub struct View<T, K, V> {
     db: Db,
     name: Name,
-    function: Arc<Function>,
+    function: Arc<ViewFunction>,
     types: PhantomData<fn(&T, &K, &V)>,
 }
 
@@ -53,7 +53,7 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
     let (name, view) = (name.to_owned(), name.to_owned());
     let ((key, types), (value, _)) = (shape_of::<K>(), shape_of::<V>());
     let signature =
-        Signature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
+        ViewSignature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
     let map = Box::new(move |collection: &catalog::Collection, key: &[u8], record: &[u8]| {
         let mut rows = Vec::new();
         map(&T::__read(At(collection, key), record)?, &mut |key, value| {
@@ -65,18 +65,18 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
                 .bad_query(format!("view {view} cannot store what it emits for {id:?}: {error}"))
         })
     });
-    let function = Arc::new(Function { signature, map });
+    let function = Arc::new(ViewFunction { signature, map });
     install(db, &collection, &function)?;
     Ok(View { db: db.clone(), name: collection, function, types: PhantomData })
 }
 
-fn install(db: &Db, collection: &Name, function: &Arc<Function>) -> Result<()> {
+fn install(db: &Db, collection: &Name, function: &Arc<ViewFunction>) -> Result<()> {
     check_name(collection, &function.signature.name)?;
     db.0.engine.functions().add(collection, function);
-    if db.source().read_named(collection, &mut |view| is_current(view, &function.signature))? {
+    if db.source().read_named(collection, &mut |reader| is_current(reader, &function.signature))? {
         return Ok(());
     }
-    match db.sink().writer.step(|writer| writer.refresh_view(collection, function)) {
+    match db.sink().writer.with(|writer| writer.refresh_view(collection, function)) {
         // Each read then maps what the file lacks.
         Err(Error::ReadOnly { .. }) => Ok(()),
         outcome => outcome,

@@ -15,7 +15,7 @@ use crate::api::record::unreadable_total;
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
 use crate::engine;
-use crate::engine::catalog::{Collection, Function};
+use crate::engine::catalog::{Collection, ViewFunction};
 use crate::engine::views::{Bounds, Rows};
 use crate::error::Result;
 use crate::model::codec::{CodecError, Literal, Names, decode_value};
@@ -39,7 +39,7 @@ pub struct ViewRow<I, K, V> {
 pub struct ViewQuery<T, K, V, S = Db> {
     scope: S,
     name: Name,
-    pub(super) function: Arc<Function>,
+    pub(super) function: Arc<ViewFunction>,
     /// Or why one could not be serialised.
     bounds: Result<Vec<Bounds>, String>,
     is_descending: bool,
@@ -49,7 +49,7 @@ pub struct ViewQuery<T, K, V, S = Db> {
 }
 
 impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
-    pub(super) fn new(scope: S, name: Name, function: Arc<Function>) -> Self {
+    pub(super) fn new(scope: S, name: Name, function: Arc<ViewFunction>) -> Self {
         let (is_descending, skip, types) = Default::default();
         Self {
             scope,
@@ -149,12 +149,12 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         skip: usize,
         work: &mut dyn FnMut(&Collection, Rows<'_>) -> Result<O>,
     ) -> Result<O> {
-        let read = &mut |view: &engine::View<'_>| {
+        let read = &mut |reader: &engine::CollectionReader<'_>| {
             let bounds =
-                self.bounds.as_ref().map_err(|why| view.collection.bad_query(why.clone()))?;
-            let mut rows = Rows::new(view, &self.function, bounds, self.is_descending)?;
+                self.bounds.as_ref().map_err(|why| reader.collection.bad_query(why.clone()))?;
+            let mut rows = Rows::new(reader, &self.function, bounds, self.is_descending)?;
             rows.skip(skip)?;
-            work(&view.collection, rows)
+            work(&reader.collection, rows)
         };
         self.scope.source().read_named(&self.name, read)
     }

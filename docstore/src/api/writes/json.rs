@@ -5,9 +5,9 @@ use serde_json::Value;
 use super::put::How;
 use super::{Choose, is_absent};
 use crate::api::scope::{Name, Sink};
-use crate::declare::Judge;
-use crate::engine::write::{Candidate, Mode};
-use crate::engine::{Visible, Writer};
+use crate::declare::Validator;
+use crate::engine::write::{Candidate, PutMode};
+use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::patch::Patch;
 
@@ -24,14 +24,14 @@ pub(crate) fn put_json(
     name: &str,
     documents: &mut [Value],
     how: How<'_>,
-) -> Result<Mode> {
-    let judge = sink.registry.judge(name);
+) -> Result<PutMode> {
+    let validator = sink.registry.validator(name);
     let (mode, filled) = sink.transact(|tx| {
-        let write = |writer: &mut Writer<'_>| write(writer, name, documents, how, judge);
-        match tx.writer.step(|writer| Ok(writer.prepared(name, documents)))? {
-            None => tx.writer.step(write),
+        let write = |writer: &mut Writer<'_>| write(writer, name, documents, how, validator);
+        match tx.writer.with(|writer| Ok(writer.prepared(name, documents)))? {
+            None => tx.writer.with(write),
             Some(prepared) => tx.atomically(name, || {
-                tx.writer.step(|writer| writer.add(prepared.clone()).and_then(|()| write(writer)))
+                tx.writer.with(|writer| writer.add(prepared.clone()).and_then(|()| write(writer)))
             }),
         }
     })?;
@@ -49,19 +49,19 @@ fn write(
     name: &str,
     documents: &[Value],
     how: How<'_>,
-    judge: Option<Judge>,
-) -> Result<(Mode, Vec<Filled>)> {
+    validator: Option<Validator>,
+) -> Result<(PutMode, Vec<Filled>)> {
     let mode = match how {
         How::ById(mode) => mode,
         How::Upsert(paths) => {
-            let mut batch = writer.json_batch(name, documents, Mode::Insert)?;
+            let mut batch = writer.json_batch(name, documents, PutMode::Insert)?;
             if let (mode, Some(id)) = writer.aim_upsert(&mut batch, paths)? {
                 // Encoded anew, since what a document may leave out depends on whether it is new.
                 let mut document = documents[0].clone();
                 document[&batch.collection.schema.id.field] = id.to_json();
-                return write(writer, name, &[document], How::ById(mode), judge);
+                return write(writer, name, &[document], How::ById(mode), validator);
             }
-            Mode::Insert
+            PutMode::Insert
         }
     };
     let (batch, mut filled) = (writer.json_batch(name, documents, mode)?, Vec::new());
@@ -71,7 +71,7 @@ fn write(
             true => Filled::Id(collection.schema.id.field.clone(), id.to_json()),
             false => Filled::Whole(collection.to_json(&collection.key(id), record)?),
         });
-        judge.map_or(Ok(()), |judge| judge(candidate, violations))
+        validator.map_or(Ok(()), |validator| validator(candidate, violations))
     })?;
     Ok((mode, filled))
 }
@@ -81,22 +81,22 @@ pub(crate) fn patch_json(
     sink: Sink<'_>,
     name: &Name,
     choose: &Choose<'_>,
-    visible: Visible,
+    visible: Visibility,
     patch: &Patch,
     result: &mut dyn FnMut(&Candidate<'_>) -> Result<()>,
 ) -> Result<usize> {
-    let judge = sink.registry.judge(name);
+    let validator = sink.registry.validator(name);
     sink.transact(|tx| {
         if is_absent(tx, name, choose)? {
             return Ok(0);
         }
-        tx.writer.step(|writer| {
-            let keys = choose(&writer.view(name)?)?;
+        tx.writer.with(|writer| {
+            let keys = choose(&writer.reader(name)?)?;
             let batch = writer.patched(name, &keys, visible, patch)?;
-            let batch = writer.conformed(batch, Mode::Edit)?;
-            writer.put(&batch, Mode::Edit, &mut |candidate, violations| {
+            let batch = writer.conformed(batch, PutMode::Edit)?;
+            writer.put(&batch, PutMode::Edit, &mut |candidate, violations| {
                 result(candidate)?;
-                judge.map_or(Ok(()), |judge| judge(candidate, violations))
+                validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;
             Ok(keys.len())
         })

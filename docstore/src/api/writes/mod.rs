@@ -14,17 +14,17 @@ pub(crate) use self::put::{How, put};
 pub(crate) use self::remove::{purge, remove, run_removal_hook};
 use super::handle::WriteTx;
 use super::scope::Name;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::error::Result;
 
 /// Finds the keys of the documents to change.
-pub(super) type Choose<'a> = dyn Fn(&View<'_>) -> Result<Vec<Vec<u8>>> + 'a;
+pub(super) type Choose<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<Vec<u8>>> + 'a;
 
 /// Whether it is a raw collection that does not exist. A faulty choice is an error even then.
 fn is_absent(tx: &WriteTx<'_>, name: &Name, choose: &Choose<'_>) -> Result<bool> {
     match name {
-        Name::Raw(name) if !tx.writer.step(|writer| Ok(writer.has(name)))? => {
-            choose(&View::absent(name)).map(|_| true)
+        Name::Raw(name) if !tx.writer.with(|writer| Ok(writer.has(name)))? => {
+            choose(&CollectionReader::absent(name)).map(|_| true)
         }
         _ => Ok(false),
     }

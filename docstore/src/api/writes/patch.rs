@@ -9,8 +9,8 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::write::{Batch, Mode};
-use crate::engine::{Visible, Writer};
+use crate::engine::write::{Batch, PutMode};
+use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::patch::Patch;
 
@@ -18,12 +18,12 @@ use crate::model::patch::Patch;
 pub(crate) fn patch<T: Document>(
     sink: Sink<'_>,
     choose: &Choose<'_>,
-    visible: Visible,
+    visible: Visibility,
     patch: &Patch,
     result: &mut dyn FnMut(T),
 ) -> Result<usize> {
     sink.transact(|tx| {
-        let keys = tx.writer.step(|writer| choose(&writer.view(T::COLLECTION)?))?;
+        let keys = tx.writer.with(|writer| choose(&writer.reader(T::COLLECTION)?))?;
         let patched =
             |writer: &mut Writer<'_>| writer.patched(T::COLLECTION, &keys, visible, patch);
         if const { T::__HOOKS.is_some() }
@@ -31,7 +31,7 @@ pub(crate) fn patch<T: Document>(
         {
             tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))?;
         } else {
-            tx.writer.step(|writer| {
+            tx.writer.with(|writer| {
                 let batch = patched(writer)?;
                 write(writer, &batch, result)
             })?;
@@ -47,14 +47,14 @@ fn with_hooks<T: Document>(
     patched: &dyn Fn(&mut Writer<'_>) -> Result<Batch<'static>>,
     result: &mut dyn FnMut(T),
 ) -> Result<()> {
-    let olds: Vec<T> = tx.writer.step(|writer| {
-        let view = writer.view(T::COLLECTION)?;
+    let olds: Vec<T> = tx.writer.with(|writer| {
+        let reader = writer.reader(T::COLLECTION)?;
         let old = |key: &Vec<u8>| {
-            record::decode(&view.collection, key, &view.require(key, Visible::All)?)
+            record::decode(&reader.collection, key, &reader.require(key, Visibility::All)?)
         };
         keys.iter().map(old).collect()
     })?;
-    let preview = tx.writer.step(patched)?;
+    let preview = tx.writer.with(patched)?;
     let id_field = &preview.collection.schema.id.field;
     let mut amendments = Vec::new();
     for ((key, (_, record)), old) in keys.iter().zip(preview.iter()).zip(&olds) {
@@ -65,7 +65,7 @@ fn with_hooks<T: Document>(
         amendments.push((before, record::image(&new, id_field)?));
     }
     let mut news = Vec::new();
-    tx.writer.step(|writer| {
+    tx.writer.with(|writer| {
         // Patched anew, since a hook may have written to any of these documents.
         let (current, mut batch) = (patched(writer)?, writer.batch(T::COLLECTION)?);
         for ((key, (_, record)), (before, after)) in
@@ -87,7 +87,7 @@ fn write<T: Document>(
     batch: &Batch<'_>,
     result: &mut dyn FnMut(T),
 ) -> Result<()> {
-    let written = writer.put(batch, Mode::Edit, &mut |candidate, violations| {
+    let written = writer.put(batch, PutMode::Edit, &mut |candidate, violations| {
         let key = candidate.collection.key(candidate.id);
         let document: T = record::decode_patched(candidate.collection, &key, candidate.record)?;
         document.__validate(violations);

@@ -7,8 +7,8 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::write::{Batch, Mode};
-use crate::engine::{Visible, Writer};
+use crate::engine::write::{Batch, PutMode};
+use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
 use crate::model::path::FieldPath;
@@ -16,20 +16,20 @@ use crate::model::path::FieldPath;
 /// All but an insert and an update are of one document.
 #[derive(Clone, Copy)]
 pub(crate) enum How<'a> {
-    ById(Mode),
+    ById(PutMode),
     /// It replaces the document that has its unique values at these paths, if there is one.
     Upsert(&'a [FieldPath]),
 }
 
 /// What a write has for the structs, each with its position.
 struct Filled<T> {
-    mode: Mode,
+    mode: PutMode,
     ids: Vec<(usize, DocId<'static>)>,
     stored: Vec<(usize, T)>,
 }
 
 impl<T: Document> Filled<T> {
-    fn give(self, documents: &mut [T]) -> Mode {
+    fn give(self, documents: &mut [T]) -> PutMode {
         for (position, id) in self.ids {
             set_id(&mut documents[position], id);
         }
@@ -41,7 +41,11 @@ impl<T: Document> Filled<T> {
 }
 
 /// Gives the mode that it came to.
-pub(crate) fn put<T: Document>(sink: Sink<'_>, documents: &mut [T], how: How<'_>) -> Result<Mode> {
+pub(crate) fn put<T: Document>(
+    sink: Sink<'_>,
+    documents: &mut [T],
+    how: How<'_>,
+) -> Result<PutMode> {
     // As a constant, the test keeps what follows from being compiled for every other type.
     if const { T::__HOOKS.is_some() }
         && let Some(hooks) = &T::__HOOKS
@@ -55,7 +59,7 @@ pub(crate) fn put<T: Document>(sink: Sink<'_>, documents: &mut [T], how: How<'_>
     }
     let mut targets = NewTargets::new(documents);
     let filled = sink.transact(|tx| {
-        let write = |documents: &[T]| tx.writer.step(|writer| write(writer, documents, how));
+        let write = |documents: &[T]| tx.writer.with(|writer| write(writer, documents, how));
         match targets.find(tx)? {
             false => write(targets.documents),
             true => tx.atomically(T::COLLECTION, || {
@@ -72,26 +76,30 @@ fn with_hooks<T: Document>(
     tx: &WriteTx<'_>,
     documents: &mut [T],
     how: How<'_>,
-) -> Result<Mode> {
+) -> Result<PutMode> {
     NewTargets::insert_all(documents, tx)?;
     let (mut mode, holder) = match how {
         How::ById(mode) => (mode, None),
-        How::Upsert(paths) => tx.writer.step(|writer| {
+        How::Upsert(paths) => tx.writer.with(|writer| {
             let mut batch = encode(writer, documents)?;
             writer.aim_upsert(&mut batch, paths)
         })?,
     };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
-    let olds = tx.writer.step(|writer| {
-        let view = writer.view(T::COLLECTION)?;
+    let olds = tx.writer.with(|writer| {
+        let reader = writer.reader(T::COLLECTION)?;
         let old = |document: &T| {
             let key = key_of::<T>(document.__id());
             match mode {
-                Mode::Insert => Ok(None),
-                Mode::Save => record::get_in::<T>(&view, &key, Visible::Live),
-                Mode::Resolve => record::get_in::<T>(&view, &key, Visible::All),
-                _ => record::decode(&view.collection, &key, &view.require(&key, Visible::Live)?)
-                    .map(Some),
+                PutMode::Insert => Ok(None),
+                PutMode::Save => record::get_in::<T>(&reader, &key, Visibility::Live),
+                PutMode::Resolve => record::get_in::<T>(&reader, &key, Visibility::All),
+                _ => record::decode(
+                    &reader.collection,
+                    &key,
+                    &reader.require(&key, Visibility::Live)?,
+                )
+                .map(Some),
             }
         };
         documents.iter().map(old).collect::<Result<Vec<_>>>()
@@ -101,11 +109,11 @@ fn with_hooks<T: Document>(
         hook::before_put(hooks, document, old.as_ref(), tx)?;
         // Under the id that an insert's hook chose, a save must not replace another document.
         if id != *document.__id() {
-            mode = Mode::Insert;
+            mode = PutMode::Insert;
         }
     }
     NewTargets::insert_all(documents, tx)?;
-    tx.writer.step(|writer| write(writer, documents, How::ById(mode)))?.give(documents);
+    tx.writer.with(|writer| write(writer, documents, How::ById(mode)))?.give(documents);
     for (document, old) in documents.iter().zip(&olds) {
         hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }

@@ -10,8 +10,8 @@ use crate::api::record;
 use crate::api::scope::{Name, Sink};
 use crate::declare::{Registry, RemovalHook, Removed};
 use crate::engine::catalog::Collection;
-use crate::engine::write::{Reach, Removal};
-use crate::engine::{LendWriter, Visible, Writer};
+use crate::engine::write::{Cascade, Removal};
+use crate::engine::{Visibility, WriteAccess, Writer};
 use crate::error::Result;
 
 /// Counts the chosen documents that it changed, and not those of a cascade.
@@ -25,11 +25,11 @@ pub(crate) fn remove(
         if is_absent(tx, collection, choose)? {
             return Ok(0);
         }
-        let (keys, removal) = tx.writer.step(|writer| {
-            let view = writer.view(collection)?;
-            Ok((choose(&view)?, removal(&view.collection)))
+        let (keys, removal) = tx.writer.with(|writer| {
+            let reader = writer.reader(collection)?;
+            Ok((choose(&reader)?, removal(&reader.collection)))
         })?;
-        let carry_out = |writer: &mut Writer<'_>, reach: &Reach| {
+        let carry_out = |writer: &mut Writer<'_>, reach: &Cascade| {
             writer.remove(reach, &removal).map(|()| reach.roots)
         };
         Run { tx, removal: &removal, carry_out: &carry_out }.start(collection, &keys)
@@ -42,9 +42,9 @@ pub(crate) fn purge(sink: Sink<'_>, collection: &Name, choose: &Choose<'_>) -> R
         if is_absent(tx, collection, choose)? {
             return Ok(0);
         }
-        let keys = tx.writer.step(|writer| choose(&writer.view(collection)?))?;
+        let keys = tx.writer.with(|writer| choose(&writer.reader(collection)?))?;
         let carry_out =
-            |writer: &mut Writer<'_>, reach: &Reach| writer.purge(collection, &keys, reach);
+            |writer: &mut Writer<'_>, reach: &Cascade| writer.purge(collection, &keys, reach);
         Run { tx, removal: &Removal::Hard, carry_out: &carry_out }.start(collection, &keys)
     })
 }
@@ -53,7 +53,7 @@ struct Run<'a> {
     tx: &'a WriteTx<'a>,
     removal: &'a Removal,
     /// Makes the change between the hooks, and counts the documents.
-    carry_out: &'a dyn Fn(&mut Writer<'_>, &Reach) -> Result<usize>,
+    carry_out: &'a dyn Fn(&mut Writer<'_>, &Cascade) -> Result<usize>,
 }
 
 /// A document whose type has hooks.
@@ -65,15 +65,15 @@ struct Hooked<'r> {
 
 impl Run<'_> {
     fn start(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
-        let find = || self.tx.writer.step(|writer| writer.reach(collection, keys, self.removal));
+        let find = || self.tx.writer.with(|writer| writer.reach(collection, keys, self.removal));
         let reach = find()?;
         if self.hooked(&reach).next().is_some() {
             return self.tx.atomically(collection, || self.with_hooks(reach, &find));
         }
-        self.tx.writer.step(|writer| (self.carry_out)(writer, &reach))
+        self.tx.writer.with(|writer| (self.carry_out)(writer, &reach))
     }
 
-    fn hooked<'r>(&self, reach: &'r Reach) -> impl Iterator<Item = Hooked<'r>> {
+    fn hooked<'r>(&self, reach: &'r Cascade) -> impl Iterator<Item = Hooked<'r>> {
         reach.documents.iter().filter_map(|(collection, key)| {
             Some(Hooked {
                 hook: self.tx.registry.removal_hook(collection.name())?,
@@ -83,7 +83,7 @@ impl Run<'_> {
         })
     }
 
-    fn with_hooks(&self, mut reach: Reach, find: &dyn Fn() -> Result<Reach>) -> Result<usize> {
+    fn with_hooks(&self, mut reach: Cascade, find: &dyn Fn() -> Result<Cascade>) -> Result<usize> {
         // A hook can change who refers to whom, so look again until all have been told.
         let mut told = HashSet::new();
         loop {
@@ -99,20 +99,20 @@ impl Run<'_> {
             reach = find()?;
         }
         let records = || {
-            let records = self.hooked(&reach).map(|one| self.record(&one, Visible::All));
+            let records = self.hooked(&reach).map(|one| self.record(&one, Visibility::All));
             records.collect::<Result<Vec<_>>>()
         };
         let before = (!matches!(self.removal, Removal::Restore)).then(records).transpose()?;
-        let count = self.tx.writer.step(|writer| (self.carry_out)(writer, &reach))?;
+        let count = self.tx.writer.with(|writer| (self.carry_out)(writer, &reach))?;
         let mut done = self.hooked(&reach).zip(before.map_or_else(records, Ok)?);
         done.try_for_each(|(one, record)| self.call(&one, true, record))?;
         Ok(count)
     }
 
-    fn record(&self, one: &Hooked<'_>, visible: Visible) -> Result<Option<Vec<u8>>> {
-        self.tx.writer.step(|writer| {
+    fn record(&self, one: &Hooked<'_>, visible: Visibility) -> Result<Option<Vec<u8>>> {
+        self.tx.writer.with(|writer| {
             Ok(writer
-                .view(one.collection.name())?
+                .reader(one.collection.name())?
                 .get_well_formed(one.key, visible)?
                 .map(|record| record.to_vec()))
         })
@@ -130,7 +130,7 @@ impl Run<'_> {
 
 pub(crate) fn run_removal_hook<T: Document>(
     registry: &Registry,
-    writer: &dyn LendWriter,
+    writer: &dyn WriteAccess,
     removed: Removed<'_>,
 ) -> Result<()> {
     let Some(hooks) = &T::__HOOKS else { return Ok(()) };

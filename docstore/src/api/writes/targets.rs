@@ -74,7 +74,7 @@ impl<T: Document> Drop for NewTargets<'_, T> {
 
 impl Found {
     fn find(&mut self, name: &str, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<bool> {
-        let collection = tx.writer.step(|writer| writer.open(name))?;
+        let collection = tx.writer.with(|writer| writer.open(name))?;
         self.paths = collection.schema.references.iter().map(|one| one.path.names_only()).collect();
         let mut met = HashSet::new();
         for path in &self.paths {

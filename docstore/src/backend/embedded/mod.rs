@@ -29,4 +29,4 @@ pub(crate) use self::scrub::{SCRUB_KEY, compact};
 pub use self::store::Durability;
 pub(crate) use self::store::{Open, Snapshot, Store};
 pub(crate) use self::table::{Bytes, Entry, META, Scan, Table, TableId};
-pub(crate) use self::transaction::{Edits, Savepoint, Transaction};
+pub(crate) use self::transaction::{Edits, Transaction, UndoPoint};

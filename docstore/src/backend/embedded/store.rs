@@ -11,7 +11,7 @@ use super::checksums::verify;
 use super::error::{convert, guarded};
 use super::file::DatabaseFile;
 use super::open::{self, Connection, Opened, Settings};
-use super::redo::Step;
+use super::redo::RedoEntry;
 use super::table::{ReadOnly, Table, TableId, with_definition};
 use super::transaction::{Progress, Transaction};
 use crate::error::{Error, Result};
@@ -140,9 +140,9 @@ impl Store {
         let mut transaction = open.enter();
         for step in steps {
             match step {
-                Step::Open(table) => transaction.open(table),
-                Step::Set(table, key, value) => transaction.set(table, &key, value.as_deref()),
-                Step::Drop(table) => transaction.drop_table(table),
+                RedoEntry::Open(table) => transaction.open(table),
+                RedoEntry::Set(table, key, value) => transaction.set(table, &key, value.as_deref()),
+                RedoEntry::Drop(table) => transaction.drop_table(table),
             }?;
         }
         drop(transaction);

@@ -8,7 +8,7 @@ use std::ops::Bound;
 use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
 
 use super::error::{convert, guarded};
-use super::redo::{Redo, Step};
+use super::redo::{Redo, RedoEntry};
 use super::table::{Table, TableId, Writable, with_definition};
 use super::undo::{Journal, Replaced};
 use crate::error::{Error, Result};
@@ -41,7 +41,7 @@ struct Tables<'t> {
 pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
 /// A state to go back to. Savepoints must end in the reverse order of their making.
-pub(crate) struct Savepoint {
+pub(crate) struct UndoPoint {
     place: usize,
     changed: bool,
 }
@@ -56,7 +56,7 @@ impl<'t> Transaction<'t> {
     pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
         if self.tables.get(id).is_none() {
             self.tables.writable(id)?;
-            self.progress.redo.record(0, || Step::Open(id));
+            self.progress.redo.record(0, || RedoEntry::Open(id));
         }
         Ok(())
     }
@@ -97,12 +97,12 @@ impl<'t> Transaction<'t> {
 
     /// Until it ends, every value that is replaced or removed is kept in memory, and no table
     /// may be dropped.
-    pub(crate) fn savepoint(&mut self) -> Savepoint {
-        Savepoint { place: self.journal.open(), changed: self.changed }
+    pub(crate) fn savepoint(&mut self) -> UndoPoint {
+        UndoPoint { place: self.journal.open(), changed: self.changed }
     }
 
     /// Ends a savepoint, and keeps or undoes the changes since.
-    pub(crate) fn end(&mut self, savepoint: Savepoint, keep: bool) {
+    pub(crate) fn end(&mut self, savepoint: UndoPoint, keep: bool) {
         if !keep {
             // If this fails the transaction is spoiled, which undoes those changes too.
             let _ = self.change(|this| {
@@ -173,7 +173,7 @@ impl<'t> Transaction<'t> {
             }
             let transaction = this.tables.transaction;
             with_definition(id, |table| transaction.delete_table(table)).map_err(convert)?;
-            this.progress.redo.record(0, || Step::Drop(id));
+            this.progress.redo.record(0, || RedoEntry::Drop(id));
             Ok(())
         })
     }

@@ -8,7 +8,7 @@ use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry, Staged};
 use crate::backend::Table;
 use crate::engine::Snapshot;
 use crate::engine::catalog::{Collection, read_counter};
-use crate::engine::feed::{FeedId, Log};
+use crate::engine::feed::{FeedId, FeedReader};
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
 use crate::model::schema::IdKind;
@@ -87,8 +87,8 @@ fn owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>
         let Some((id, rest)) = feed.and_then(|feed| split(feed.table, IdKind::Any)) else {
             continue;
         };
-        let view = snapshot.view(collection.name())?;
-        let Some(lineage) = Log::of(&view)?.by_id(FeedId::stored(id))? else { break };
+        let reader = snapshot.reader(collection.name())?;
+        let Some(lineage) = FeedReader::of(&reader)?.by_id(FeedId::stored(id))? else { break };
         let mut losers = lineage.tree.losers().into_iter();
         let name = losers.find_map(|leaf| rest.strip_prefix(&leaf.to_bytes()[..]));
         let (exists, name) = (name.is_some(), name.unwrap_or_default());

@@ -12,8 +12,8 @@ pub(crate) use self::check::verify;
 pub(crate) use self::layout::{Content, Entry, chunks, content_key, entries, owner_prefix};
 use self::layout::{chunk_key, entry_key};
 pub(crate) use self::write::Upload;
-use super::feed::Lineage;
-use super::reader::{View, Visible};
+use super::feed::FeedState;
+use super::reader::{CollectionReader, Visibility};
 use crate::backend::Table;
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
@@ -37,11 +37,11 @@ pub struct Attachment {
 }
 
 /// Those of the document with this key, in order of name. A soft-deleted one shows none.
-pub(crate) fn list(view: &View<'_>, key: &[u8]) -> Result<Vec<Attachment>> {
-    if view.get(key, Visible::Live)?.is_none() {
+pub(crate) fn list(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<Attachment>> {
+    if reader.get(key, Visibility::Live)?.is_none() {
         return Ok(Vec::new());
     }
-    let entries = owned_by(view, &owner_prefix(view.collection.table, key))?;
+    let entries = owned_by(reader, &owner_prefix(reader.collection.table, key))?;
     Ok(entries.into_iter().map(|(name, entry)| entry.describe(&name)).collect())
 }
 
@@ -49,19 +49,23 @@ pub(crate) fn list(view: &View<'_>, key: &[u8]) -> Result<Vec<Attachment>> {
 pub(crate) type Attached = BTreeMap<String, Entry>;
 
 /// What the keys of a leaf's entries start with. The winner's are its document's.
-pub(crate) fn leaf_prefix(lineage: &Lineage, view: &View<'_>, leaf: Revision) -> Vec<u8> {
-    match &view.collection.feed {
+pub(crate) fn leaf_prefix(
+    lineage: &FeedState,
+    reader: &CollectionReader<'_>,
+    leaf: Revision,
+) -> Vec<u8> {
+    match &reader.collection.feed {
         Some(feed) if lineage.tree.live_winner() != Some(leaf) => {
             owner_prefix(feed.table, &[lineage.id.bytes(), &leaf.to_bytes()].concat())
         }
-        _ => owner_prefix(view.collection.table, &lineage.key),
+        _ => owner_prefix(reader.collection.table, &lineage.key),
     }
 }
 
-pub(crate) fn owned_by(view: &View<'_>, prefix: &[u8]) -> Result<Attached> {
+pub(crate) fn owned_by(reader: &CollectionReader<'_>, prefix: &[u8]) -> Result<Attached> {
     let mut found = Attached::new();
-    let Some(table) = view.catalog().attachments else { return Ok(found) };
-    view.table(table)?.scan(vec![KeyRange::prefix(prefix.to_vec())], false).find(
+    let Some(table) = reader.catalog().attachments else { return Ok(found) };
+    reader.table(table)?.scan(vec![KeyRange::prefix(prefix.to_vec())], false).find(
         |key, entry| {
             let name = String::from_utf8_lossy(key.get(prefix.len()..).unwrap_or_default());
             found.insert(name.into_owned(), Entry::read(entry)?);
@@ -78,12 +82,17 @@ pub(super) fn content_len(table: &Table<'_>, number: u64) -> Result<u64> {
 }
 
 /// The attachment of this name, and the number of its content.
-pub(crate) fn find(view: &View<'_>, key: &[u8], name: &str) -> Result<Option<(Attachment, u64)>> {
-    let (Some(table), Some(_)) = (view.catalog().attachments, view.get(key, Visible::Live)?) else {
+pub(crate) fn find(
+    reader: &CollectionReader<'_>,
+    key: &[u8],
+    name: &str,
+) -> Result<Option<(Attachment, u64)>> {
+    let (Some(table), Some(_)) = (reader.catalog().attachments, reader.get(key, Visibility::Live)?)
+    else {
         return Ok(None);
     };
-    let table = view.table(table)?;
-    let entry = table.get(&entry_key(view.collection.table, key, name))?;
+    let table = reader.table(table)?;
+    let entry = table.get(&entry_key(reader.collection.table, key, name))?;
     let Some(entry) = entry.map(|entry| Entry::read(&entry)).transpose()? else { return Ok(None) };
     let content = Content::find(&table, &entry.sha256)?.ok_or_else(missing_content)?;
     Ok(Some((entry.describe(name), content.number)))
@@ -91,12 +100,12 @@ pub(crate) fn find(view: &View<'_>, key: &[u8], name: &str) -> Result<Option<(At
 
 /// Copies the chunk that holds the byte at `offset`, and gives the offset of its first byte.
 pub(crate) fn read_chunk(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     number: u64,
     offset: u64,
     out: &mut Vec<u8>,
 ) -> Result<u64> {
-    let table = view.table(view.catalog().attachments.ok_or_else(missing_content)?)?;
+    let table = reader.table(reader.catalog().attachments.ok_or_else(missing_content)?)?;
     let (start, end) = (chunk_key(number, 0), Some(chunk_key(number, offset.saturating_add(1))));
     let row = table.scan(vec![KeyRange::Span { start, end }], true).next()?;
     let row = row.ok_or_else(missing_content)?;

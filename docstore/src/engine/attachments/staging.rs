@@ -10,7 +10,7 @@ use super::write::Upload;
 use crate::backend::TableId;
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
-use crate::engine::feed::{FeedId, Log};
+use crate::engine::feed::{FeedId, FeedReader};
 use crate::error::Result;
 use crate::model::document::now;
 use crate::replication::{Piece, malformed};
@@ -32,7 +32,7 @@ impl Writer<'_> {
         let table = self.attachments_table(collection)?;
         let collection = self.open(collection)?;
         for Piece { id, purges, sha256, offset, bytes } in pieces {
-            let lineage = Log::of(&self.view_of(&collection))?.by_id(id.in_feed())?;
+            let lineage = FeedReader::of(&self.reader_of(&collection))?.by_id(id.in_feed())?;
             // A late piece must not bring back what a purge has erased.
             let Some(lineage) = lineage.filter(|it| it.status.purges <= *purges) else { continue };
             let stored = self.transaction.table(table);

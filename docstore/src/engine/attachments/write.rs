@@ -11,8 +11,8 @@ use super::layout::{
 use super::{Attachment, fault, missing_content};
 use crate::backend::TableId;
 use crate::engine::catalog::{Collection, read_counter};
-use crate::engine::revisions::Placed;
-use crate::engine::{Visible, Writer};
+use crate::engine::revisions::EntriesByKey;
+use crate::engine::{Visibility, Writer};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
@@ -41,10 +41,10 @@ impl Writer<'_> {
         name: &'a str,
         media_type: &'a str,
     ) -> Result<Upload<'a>> {
-        let view = self.view(collection)?;
-        view.require(key, Visible::Live)?;
+        let reader = self.reader(collection)?;
+        reader.require(key, Visibility::Live)?;
         if let Some(reason) = fault(name, media_type) {
-            let (collection, id) = (collection.to_owned(), view.collection.id_text(key));
+            let (collection, id) = (collection.to_owned(), reader.collection.id_text(key));
             return Err(Error::Attachment { collection, id, reason });
         }
         let table = self.attachments_table(collection)?;
@@ -64,9 +64,9 @@ impl Writer<'_> {
     pub(crate) fn finish_upload(&mut self, upload: &Upload<'_>) -> Result<Attachment> {
         let &Upload { collection, key, name, media_type, table, number, size, .. } = upload;
         // The app's reader ran meanwhile, and may have had the transaction.
-        let view = self.view(collection)?;
-        view.require(key, Visible::Live)?;
-        let entry_key = entry_key(view.collection.table, key, name);
+        let reader = self.reader(collection)?;
+        reader.require(key, Visibility::Live)?;
+        let entry_key = entry_key(reader.collection.table, key, name);
         let sha256 = upload.hasher.clone().finalize().into();
         let mut content = Content { number, uses: 1 };
         if let Some(same) = Content::find(&self.transaction.table(table), &sha256)? {
@@ -83,9 +83,9 @@ impl Writer<'_> {
 
     /// Says whether a live document had such an attachment.
     pub(crate) fn detach(&mut self, collection: &str, key: &[u8], name: &str) -> Result<bool> {
-        let view = self.view(collection)?;
-        let entry_key = entry_key(view.collection.table, key, name);
-        if view.get(key, Visible::Live)?.is_none() {
+        let reader = self.reader(collection)?;
+        let entry_key = entry_key(reader.collection.table, key, name);
+        if reader.get(key, Visibility::Live)?.is_none() {
             return Ok(false);
         }
         self.atomically(collection, |this| match this.remove_entries(KeyRange::One(entry_key))? {
@@ -98,8 +98,8 @@ impl Writer<'_> {
     pub(crate) fn replace_entries(
         &mut self,
         collection: &str,
-        mut old: Placed,
-        mut new: Placed,
+        mut old: EntriesByKey,
+        mut new: EntriesByKey,
     ) -> Result<()> {
         new.retain(|key, entry| old.get(key) != Some(entry) || old.remove(key).is_none());
         // Content that passes from one entry to another must not be without a use in between.

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::index::{FeedTable, Index, PathIndex, SearchIndex, UNBUILT, ViewIndex};
+use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, ViewIndex};
 use crate::backend::TableId;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Header, Map, Names, Value, document_to_json};
@@ -24,7 +24,7 @@ pub(crate) struct Collection {
     pub(crate) names: Names,
     pub(crate) table: TableId,
     /// Those of the schema, stale ones, and those made at run time.
-    pub(crate) indexes: Vec<Index>,
+    pub(crate) indexes: Vec<SecondaryIndex>,
     pub(crate) search: Option<SearchIndex>,
     pub(crate) path_indexes: Vec<PathIndex>,
     /// It stays when a struct stops declaring it, since other replicas and readers rely on it.

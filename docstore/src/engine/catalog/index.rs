@@ -12,12 +12,12 @@ use crate::model::text;
 pub(crate) const UNBUILT: TableId = META;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Index {
+pub(crate) struct SecondaryIndex {
     pub(crate) name: String,
     pub(crate) unique: bool,
     pub(crate) columns: Vec<Column>,
     pub(crate) table: TableId,
-    pub(crate) seen: Seen,
+    pub(crate) seen: Observed,
     /// The version of case folding behind its keys, if a column ignores case.
     pub(crate) folding: Option<String>,
     /// It is stale, and one of its fields was removed. It follows the values that are kept of
@@ -49,13 +49,13 @@ pub(crate) struct FeedTable {
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ViewIndex {
-    pub(crate) signature: Signature,
+    pub(crate) signature: ViewSignature,
     pub(crate) table: TableId,
 }
 
 /// All that is known of a view's function. Rows are good only for one with the same signature.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Signature {
+pub(crate) struct ViewSignature {
     pub(crate) name: String,
     pub(crate) version: u32,
     pub(crate) key: Shape,
@@ -93,14 +93,14 @@ pub(crate) struct Column {
 /// What an index has ever held that limits the planner. It is learnt from the data and not
 /// from the schema, so it holds for documents of any age and origin.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Seen {
+pub(crate) struct Observed {
     /// A bit for each column that went through a list.
     lists: u32,
     /// A value was shortened, so the entries may be out of order.
     pub(crate) long: bool,
 }
 
-impl Index {
+impl SecondaryIndex {
     pub(crate) fn unbuilt(schema: &IndexSchema, columns: Vec<Column>) -> Self {
         let (name, unique, table) = (schema.name.clone(), schema.unique, UNBUILT);
         let (seen, folding, is_retired, is_runtime, has_duplicates) = Default::default();
@@ -136,7 +136,7 @@ impl Index {
     }
 }
 
-impl Signature {
+impl ViewSignature {
     /// The view's name among the indexes.
     pub(crate) fn index_name(&self) -> String {
         format!("view_{}", self.name)
@@ -161,7 +161,7 @@ impl SearchIndex {
     }
 }
 
-impl Seen {
+impl Observed {
     pub(crate) const MAX_COLUMNS: usize = u32::BITS as usize;
 
     pub(crate) fn has_list(self, column: usize) -> bool {

@@ -18,10 +18,11 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::collection::{Collection, Upgraded};
 pub use self::derived::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
 pub(crate) use self::index::{
-    Column, Index, PathIndex, SearchIndex, Seen, Signature, TextField, UNBUILT, ViewIndex,
+    Column, Observed, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT, ViewIndex,
+    ViewSignature,
 };
-pub(crate) use self::schema_guard::Reliance;
-pub(crate) use self::view_function::{Function, Functions};
+pub(crate) use self::schema_guard::SchemaGuard;
+pub(crate) use self::view_function::{ViewFunction, ViewFunctions};
 use crate::backend::{META, Table, TableId, Transaction};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
@@ -38,12 +39,12 @@ pub(crate) struct Catalog {
     /// The table of all attachments, once there has been one.
     pub(crate) attachments: Option<TableId>,
     /// Those that have run, in order.
-    pub(super) migrations: Vec<Applied>,
+    pub(super) migrations: Vec<AppliedMigration>,
 }
 
 /// A migration that the file has had.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Applied {
+pub(super) struct AppliedMigration {
     pub(super) name: String,
     /// Those that its steps name, whether or not the file had them.
     pub(super) collections: Vec<String>,
@@ -66,7 +67,7 @@ impl Catalog {
             };
             let collection: Collection =
                 serde_json::from_slice(&row.value).map_err(|error| damaged(error.to_string()))?;
-            let sizes = 1..=Seen::MAX_COLUMNS;
+            let sizes = 1..=Observed::MAX_COLUMNS;
             if !collection.indexes.iter().all(|index| sizes.contains(&index.columns.len())) {
                 return Err(damaged("an index has no fields, or too many".to_owned()));
             }

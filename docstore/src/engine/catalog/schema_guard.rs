@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
 #[derive(Default)]
-pub(crate) struct Reliance {
+pub(crate) struct SchemaGuard {
     stamps: Mutex<Vec<Stamp>>,
     /// Those of structs that the file may describe as format 1 did, with less known of their types.
     refinements: Mutex<Vec<Schema>>,
@@ -22,7 +22,7 @@ struct Stamp {
     migrations: Vec<String>,
 }
 
-impl Reliance {
+impl SchemaGuard {
     pub(crate) fn add_refinement(&self, schema: &Schema) {
         self.refinements.lock().unwrap_or_else(PoisonError::into_inner).push(schema.clone());
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use super::collection::Collection;
-use super::index::Signature;
+use super::index::ViewSignature;
 use crate::engine::views::Row;
 use crate::error::Result;
 use crate::model::codec::{Damaged, Literal};
@@ -13,12 +13,12 @@ use crate::model::codec::{Damaged, Literal};
 /// Takes a document's key and record, and gives the keys and values that it emits.
 type Map = dyn Fn(&Collection, &[u8], &[u8]) -> Result<Vec<(Literal, Literal)>> + Send + Sync;
 
-pub(crate) struct Function {
-    pub(crate) signature: Signature,
+pub(crate) struct ViewFunction {
+    pub(crate) signature: ViewSignature,
     pub(crate) map: Box<Map>,
 }
 
-impl Function {
+impl ViewFunction {
     pub(crate) fn rows(
         &self,
         collection: &Collection,
@@ -40,18 +40,22 @@ impl Function {
 
 /// By collection.
 #[derive(Default)]
-pub(crate) struct Functions(RwLock<HashMap<String, Vec<Arc<Function>>>>);
+pub(crate) struct ViewFunctions(RwLock<HashMap<String, Vec<Arc<ViewFunction>>>>);
 
-impl Functions {
+impl ViewFunctions {
     /// It takes the place of any of the same name.
-    pub(crate) fn add(&self, collection: &str, function: &Arc<Function>) {
+    pub(crate) fn add(&self, collection: &str, function: &Arc<ViewFunction>) {
         let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let own = all.entry(collection.to_owned()).or_default();
         own.retain(|other| other.signature.name != function.signature.name);
         own.push(Arc::clone(function));
     }
 
-    pub(crate) fn find(&self, collection: &str, signature: &Signature) -> Option<Arc<Function>> {
+    pub(crate) fn find(
+        &self,
+        collection: &str,
+        signature: &ViewSignature,
+    ) -> Option<Arc<ViewFunction>> {
         let all = self.0.read().unwrap_or_else(PoisonError::into_inner);
         all.get(collection)?.iter().find(|one| one.signature == *signature).cloned()
     }

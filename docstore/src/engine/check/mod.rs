@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 pub use self::repair::RepairReport;
 pub(crate) use self::repair::repair;
-use super::catalog::{Collection, Functions, Index};
+use super::catalog::{Collection, SecondaryIndex, ViewFunctions};
 use super::index::path;
-use super::index::secondary::{self, Entries};
-use super::reader::{Snapshot, View, Visible};
-use super::references::Follower;
+use super::index::secondary::{self, IndexEntries};
+use super::reader::{CollectionReader, Snapshot, Visibility};
+use super::references::ReferenceField;
 use super::{attachments, revisions, search, views};
 use crate::backend::{SetTable, Table};
 use crate::error::{Error, Result, Violations};
@@ -111,7 +111,7 @@ impl fmt::Display for Problem {
 /// `pages` is the outcome of checking the file's checksums.
 pub(crate) fn check(
     snapshot: Result<Arc<Snapshot>>,
-    functions: &Functions,
+    functions: &ViewFunctions,
     pages: Result<()>,
 ) -> Result<CheckReport> {
     let mut report = CheckReport::default();
@@ -134,12 +134,12 @@ pub(crate) fn check(
 
 fn check_content(
     snapshot: &Snapshot,
-    functions: &Functions,
+    functions: &ViewFunctions,
     report: &mut CheckReport,
 ) -> Result<()> {
     for collection in snapshot.catalog.collections() {
-        let view = snapshot.view(collection.name())?;
-        let mut checker = Checker { view: &view, collection, report };
+        let reader = snapshot.reader(collection.name())?;
+        let mut checker = Checker { reader: &reader, collection, report };
         let outcome = checker.documents();
         checker.note_damage(None, outcome)?;
         for index in &collection.indexes {
@@ -149,13 +149,14 @@ fn check_content(
         if let Some(index) = &collection.search {
             let name = Some(&*index.name);
             let verify = if index.is_current() { search::verify } else { secondary::verify_search };
-            let outcome = verify(&view, index, &mut |id, what| checker.note(name, id, what));
+            let outcome = verify(&reader, index, &mut |id, what| checker.note(name, id, what));
             let outcome = outcome.map(|postings| checker.report.index_entries += postings);
             checker.note_damage(name, outcome)?;
         }
         for index in &collection.path_indexes {
             let name = Some(&*index.name);
-            let outcome = path::verify(&view, index, &mut |id, what| checker.note(name, id, what));
+            let outcome =
+                path::verify(&reader, index, &mut |id, what| checker.note(name, id, what));
             let outcome = outcome.map(|entries| checker.report.index_entries += entries);
             checker.note_damage(name, outcome)?;
         }
@@ -164,12 +165,12 @@ fn check_content(
             let name = Some(&*name);
             let function = functions.find(collection.name(), &index.signature);
             let note = &mut |id: Option<&[u8]>, what: &str| checker.note(name, id, what);
-            let outcome = views::verify(&view, index, function.as_deref(), note);
+            let outcome = views::verify(&reader, index, function.as_deref(), note);
             let outcome = outcome.map(|rows| checker.report.index_entries += rows);
             checker.note_damage(name, outcome)?;
         }
         if collection.feed.is_some() {
-            let outcome = revisions::verify(&view, &mut |id, what| checker.note(None, id, what));
+            let outcome = revisions::verify(&reader, &mut |id, what| checker.note(None, id, what));
             checker.note_damage(None, outcome)?;
         }
     }
@@ -184,7 +185,7 @@ fn check_content(
 }
 
 struct Checker<'a> {
-    view: &'a View<'a>,
+    reader: &'a CollectionReader<'a>,
     collection: &'a Collection,
     report: &'a mut CheckReport,
 }
@@ -205,9 +206,9 @@ impl Checker<'_> {
 
     fn documents(&mut self) -> Result<()> {
         let collection = self.collection;
-        let last_id = self.view.sequence()?;
-        let (rules, references) = (collection.rules()?, Follower::all(self.view)?);
-        let mut rows = self.view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+        let last_id = self.reader.sequence()?;
+        let (rules, references) = (collection.rules()?, ReferenceField::all(self.reader)?);
+        let mut rows = self.reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
         while let Some(row) = rows.next()? {
             self.report.documents += 1;
             let mut violations = Violations::default();
@@ -229,7 +230,7 @@ impl Checker<'_> {
             violations.0.iter().for_each(|violation| note(&violation.to_string()));
             for field in &references {
                 if let Some(found) =
-                    field.dangling(&row.key, &row.value, Visible::All, &|_| false)?
+                    field.dangling(&row.key, &row.value, Visibility::All, &|_| false)?
                 {
                     note(&format!("`{}` {}", found.field, found.reason));
                 }
@@ -238,20 +239,20 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn index(&mut self, index: &Index) -> Result<()> {
+    fn index(&mut self, index: &SecondaryIndex) -> Result<()> {
         if !index.is_current() {
-            let (view, name) = (self.view, Some(&*index.name));
+            let (reader, name) = (self.reader, Some(&*index.name));
             let entries =
-                secondary::verify_index(view, index, &mut |id, it| self.note(name, id, it));
+                secondary::verify_index(reader, index, &mut |id, it| self.note(name, id, it));
             return entries.map(|entries| self.report.index_entries += entries);
         }
         if index.has_duplicates {
-            let (view, name) = (self.view, Some(&*index.name));
-            secondary::verify_unique(view, index, &mut |id, it| self.note(name, id, it))?;
+            let (reader, name) = (self.reader, Some(&*index.name));
+            secondary::verify_unique(reader, index, &mut |id, it| self.note(name, id, it))?;
         }
-        let documents = self.view.table(self.collection.table)?;
-        let table = self.view.entries(index)?;
-        let mut expected = Entries::default();
+        let documents = self.reader.table(self.collection.table)?;
+        let table = self.reader.entries(index)?;
+        let mut expected = IndexEntries::default();
         let mut found = 0;
         let mut rows = documents.scan(vec![KeyRange::ALL], false);
         while let Some(row) = rows.next()? {
@@ -287,11 +288,11 @@ impl Checker<'_> {
 
     fn stray_entries(
         &mut self,
-        index: &Index,
+        index: &SecondaryIndex,
         table: &SetTable<'_>,
         documents: &Table<'_>,
     ) -> Result<()> {
-        let mut expected = Entries::default();
+        let mut expected = IndexEntries::default();
         let visited = table.scan(vec![KeyRange::ALL], false).find(|key, value| {
             let [_, id] = secondary::split(index, key, value)?;
             let Some(record) = documents.get(id)? else {
@@ -308,7 +309,13 @@ impl Checker<'_> {
         visited.map(drop)
     }
 
-    fn entries_of(&self, index: &Index, key: &[u8], record: &[u8], entries: &mut Entries) -> bool {
+    fn entries_of(
+        &self,
+        index: &SecondaryIndex,
+        key: &[u8],
+        record: &[u8],
+        entries: &mut IndexEntries,
+    ) -> bool {
         entries.clear();
         let readable = entries.add(self.collection, index, key, record).is_ok();
         entries.sort();

@@ -107,7 +107,7 @@ impl Writer<'_> {
         // Without its function, a view is built when the app next asks for it.
         let name = collection.name().to_owned();
         let view = collection.views.extract_if(.., |it| it.signature.index_name() == index).next();
-        let function = view.and_then(|view| self.setting.functions.find(&name, &view.signature));
+        let function = view.and_then(|view| self.shared.functions.find(&name, &view.signature));
         self.redefine(collection)?;
         function.map_or(Ok(()), |function| self.refresh_view(&name, &function))
     }

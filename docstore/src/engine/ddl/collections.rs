@@ -4,8 +4,8 @@ use crate::backend::META;
 use crate::engine::attachments::owner_prefix;
 use crate::engine::catalog::{Catalog, Collection, IndexKind, IndexOrigin, UNBUILT};
 use crate::engine::evolve::{NewIndex, add_index, remove_runtime_text, renew_versions};
-use crate::engine::feed::Log;
-use crate::engine::{View, Writer};
+use crate::engine::feed::FeedReader;
+use crate::engine::{CollectionReader, Writer};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 use crate::model::schema::{Feed, IdGenerator};
@@ -61,7 +61,7 @@ impl Writer<'_> {
         for other in catalog.collections().filter(|other| other.name() != name) {
             let reference = other.schema.references.iter().find(|one| one.collection == name);
             let Some(reference) = reference else { continue };
-            if self.view(other.name())?.table(other.table)?.len()? > 0 {
+            if self.reader(other.name())?.table(other.table)?.len()? > 0 {
                 let (other, path) = (other.name(), reference.path.names_only());
                 let reason =
                     format!("`{path}` of {other} refers to it; drop or empty {other} first");
@@ -119,14 +119,14 @@ impl Writer<'_> {
             return Ok(());
         }
         self.require(name)?;
-        let view = self.view(name)?;
-        let mut collection = Collection::clone(&view.collection);
+        let reader = self.reader(name)?;
+        let mut collection = Collection::clone(&reader.collection);
         let refuse = |reason| Err(Error::collection(name, reason));
         match feed {
             Some(Feed::Changes) if collection.is_replicated() => {
                 return refuse("it is replicated; to drop its revisions, turn its feed off first");
             }
-            None if !Log::of(&view)?.conflicted()?.is_empty() => {
+            None if !FeedReader::of(&reader)?.conflicted()?.is_empty() => {
                 return refuse("it has conflicts, which would be lost; resolve them first");
             }
             Some(kind) => collection.keep_feed(kind),
@@ -138,7 +138,7 @@ impl Writer<'_> {
 
     /// Makes an empty collection like one of another file. The transaction must be rolled back if
     /// this fails.
-    pub(crate) fn create_replica(&mut self, original: &View<'_>) -> Result<()> {
+    pub(crate) fn create_replica(&mut self, original: &CollectionReader<'_>) -> Result<()> {
         let (mut collection, name) =
             (Collection::clone(&original.collection), original.collection.name());
         if !collection.is_replicated() {

@@ -4,10 +4,10 @@
 use std::borrow::Cow;
 
 use crate::engine::attachments::{owned_by, owner_prefix};
-use crate::engine::feed::{self, FeedId, Lineage, Log, Logger};
-use crate::engine::revisions::{Growth, digest, with_revision};
-use crate::engine::write::{Change, Mode};
-use crate::engine::{Row, View, Writer};
+use crate::engine::feed::{self, FeedEdits, FeedId, FeedReader, FeedState};
+use crate::engine::revisions::{TreeUpdate, digest, with_revision};
+use crate::engine::write::{Change, PutMode};
+use crate::engine::{CollectionReader, Row, Writer};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -26,8 +26,8 @@ impl Writer<'_> {
 
     fn reconcile_gone(&mut self, name: &str, entries: &[Row], is_rewritten: bool) -> Result<()> {
         let collection = self.open(name)?;
-        let log = Log::of(&self.view_of(&collection))?;
-        let (mut logger, mut growths) = (Logger::new(&log, self.setting.session)?, Vec::new());
+        let log = FeedReader::of(&self.reader_of(&collection))?;
+        let (mut logger, mut updates) = (FeedEdits::new(&log, self.shared.session)?, Vec::new());
         for id in entries.iter().map(|(key, _)| FeedId::stored(&key[1..])) {
             let Some(lineage) = log.by_id(id.clone())? else {
                 logger.edits.extend(log.removal(feed::archive_of(&id))?);
@@ -41,28 +41,28 @@ impl Writer<'_> {
                 }
                 continue;
             }
-            let mut growth = Growth::of(lineage.clone());
+            let mut update = TreeUpdate::of(lineage.clone());
             if is_gone && lineage.tree.leaves().is_empty() && !lineage.status.explains_absence() {
-                growth.add_child(&log, None, None)?;
+                update.add_child(&log, None, None)?;
             }
             for leaf in lineage.tree.live_leaves().filter(|_| is_rewritten) {
                 if log.record(&lineage, leaf)?.is_none() {
-                    growth.bury(&log, leaf)?;
+                    update.bury(&log, leaf)?;
                 }
             }
-            growths.push(growth);
+            updates.push(update);
         }
         drop(log);
         self.write_feed(&collection, &logger)?;
-        self.plant(&collection, growths)
+        self.plant(&collection, updates)
     }
 
     fn reconcile_stored(&mut self, name: &str, rows: &[Row], is_rewritten: bool) -> Result<()> {
         let collection = self.open(name)?;
-        let view = self.view_of(&collection);
-        let log = Log::of(&view)?;
-        let mut logger = Logger::new(&log, self.setting.session)?;
-        let (mut growths, mut stamped) = (Vec::new(), Vec::new());
+        let reader = self.reader_of(&collection);
+        let log = FeedReader::of(&reader)?;
+        let mut logger = FeedEdits::new(&log, self.shared.session)?;
+        let (mut updates, mut stamped) = (Vec::new(), Vec::new());
         for (key, record) in rows {
             let lineage = log.by_key(key)?;
             match lineage.tree.live_winner() {
@@ -71,27 +71,27 @@ impl Writer<'_> {
                         logger.note(&lineage);
                     }
                 }
-                Some(winner) if !is_rewritten || is_as_hashed(&view, &lineage, record)? => {
+                Some(winner) if !is_rewritten || is_as_hashed(&reader, &lineage, record)? => {
                     if let new @ Cow::Owned(_) = with_revision(&collection, key, record, winner)? {
                         let (key, old) = (key.clone(), Some(record.clone()));
                         stamped.push(Change { key, old, new: Some(new) });
                     }
                 }
-                _ => growths.push(self.revised(&collection, key, record, Mode::Edit)?),
+                _ => updates.push(self.revised(&collection, key, record, PutMode::Edit)?),
             }
         }
-        drop((log, view));
+        drop((log, reader));
         self.write_feed(&collection, &logger)?;
         self.apply(&collection, &stamped)?;
         let collection = self.open(name)?;
-        self.plant(&collection, growths)
+        self.plant(&collection, updates)
     }
 }
 
 /// Whether the record is what the winning revision was made from.
-fn is_as_hashed(view: &View<'_>, lineage: &Lineage, record: &[u8]) -> Result<bool> {
-    let (collection, winner) = (&view.collection, lineage.tree.live_winner());
+fn is_as_hashed(reader: &CollectionReader<'_>, lineage: &FeedState, record: &[u8]) -> Result<bool> {
+    let (collection, winner) = (&reader.collection, lineage.tree.live_winner());
     let parent = winner.and_then(|winner| lineage.tree.line(winner).nth(1)).map(|it| it.revision);
-    let attached = owned_by(view, &owner_prefix(collection.table, &lineage.key))?;
+    let attached = owned_by(reader, &owner_prefix(collection.table, &lineage.key))?;
     Ok(Some(digest(collection, lineage, parent, Some((record, &attached)))?) == winner)
 }

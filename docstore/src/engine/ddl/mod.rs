@@ -11,4 +11,4 @@ mod views;
 pub(crate) use self::collections::check_name;
 pub(crate) use self::indexes::stale_indexes;
 pub use self::migrate::MigrationProgress;
-pub(crate) use self::migrate::{Run, Step};
+pub(crate) use self::migrate::{MigrationRun, MigrationStep};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use crate::backend::{Edits, META};
 use crate::engine::Writer;
 use crate::engine::catalog::{Collection, UNBUILT, read_counter};
-use crate::engine::evolve::{Draft, Registration, Settling};
-use crate::engine::feed::Log;
+use crate::engine::evolve::{Draft, Registration, Rewrite};
+use crate::engine::feed::FeedReader;
 use crate::error::{Error, Result};
 use crate::model::document::DocId;
 use crate::model::key::KeyRange;
@@ -22,7 +22,7 @@ impl Writer<'_> {
             return Err(Error::schema(name, reason));
         }
         let before = std::mem::replace(&mut self.catalog, Arc::new(draft.catalog.clone()));
-        let rewritten = draft.check(&self.view(name)?, new.reread)?;
+        let rewritten = draft.check(&self.reader(name)?, new.reread)?;
 
         let mut collection = Collection::clone(&draft.collection);
         if rewritten > 0 {
@@ -72,7 +72,7 @@ impl Writer<'_> {
     }
 
     /// Changes records without their index entries, so every index must be built again.
-    fn settle(&mut self, collection: &Collection, settling: Settling<'_>) -> Result<()> {
+    fn settle(&mut self, collection: &Collection, settling: Rewrite<'_>) -> Result<()> {
         let settled = |key: &[u8], record: &[u8]| {
             let unreadable = |error| Error::schema(collection.name(), format!("{error}"));
             settling.run(collection, key, record)?.map_err(unreadable)
@@ -86,7 +86,7 @@ impl Writer<'_> {
         let Some(feed) = collection.feed.as_ref().filter(|feed| feed.table != UNBUILT) else {
             return Ok(());
         };
-        let (log, mut edits) = (Log::of(&self.view(collection.name())?)?, Edits::new());
+        let (log, mut edits) = (FeedReader::of(&self.reader(collection.name())?)?, Edits::new());
         for (key, _, place) in log.losers()? {
             edits.extend(settled(&key, &log.loser(&place)?)?.map(|new| (place, Some(new))));
         }

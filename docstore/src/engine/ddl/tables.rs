@@ -2,10 +2,12 @@
 
 use crate::backend::TableId;
 use crate::engine::Writer;
-use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex, Seen, UNBUILT};
+use crate::engine::catalog::{
+    Collection, Observed, PathIndex, SearchIndex, SecondaryIndex, UNBUILT,
+};
 use crate::engine::index::path;
-use crate::engine::index::secondary::{Entries, clashes};
-use crate::engine::search::Upkeep;
+use crate::engine::index::secondary::{IndexEntries, find_duplicates};
+use crate::engine::search::SearchUpdate;
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
@@ -54,10 +56,10 @@ impl Writer<'_> {
     }
 
     /// Whether a unique index that may hold duplicates has any.
-    fn keeps_duplicates(&self, collection: &Collection, index: &Index) -> Result<bool> {
+    fn keeps_duplicates(&self, collection: &Collection, index: &SecondaryIndex) -> Result<bool> {
         let documents = self.transaction.table(collection.table);
         match (index.unique && index.has_duplicates)
-            .then(|| clashes(collection, &documents, index, None))
+            .then(|| find_duplicates(collection, &documents, index, None))
         {
             None => Ok(false),
             // The build deals with a malformed record.
@@ -66,9 +68,9 @@ impl Writer<'_> {
         }
     }
 
-    fn build_index(&mut self, collection: &Collection, index: &Index) -> Result<Seen> {
+    fn build_index(&mut self, collection: &Collection, index: &SecondaryIndex) -> Result<Observed> {
         self.transaction.open(index.table)?;
-        let mut entries = Entries::default();
+        let mut entries = IndexEntries::default();
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
             entries.clear();
@@ -78,7 +80,7 @@ impl Writer<'_> {
             entries.sort();
             if index.claims_values()
                 && let Some((entry, other)) =
-                    self.find_clash(index, &entries, &Entries::default())?
+                    self.find_clash(index, &entries, &IndexEntries::default())?
             {
                 let documents = self.transaction.table(collection.table);
                 let record = documents.get(entry.id())?;
@@ -87,10 +89,10 @@ impl Writer<'_> {
                 if self.is_repairing {
                     return Err(error);
                 }
-                let all = clashes(collection, &documents, index, None)?;
+                let all = find_duplicates(collection, &documents, index, None)?;
                 return Err(all.into_iter().fold(error, Error::among));
             }
-            self.write_entries(index, &Entries::default(), &entries)?;
+            self.write_entries(index, &IndexEntries::default(), &entries)?;
         }
         Ok(entries.seen)
     }
@@ -99,7 +101,8 @@ impl Writer<'_> {
         self.transaction.open(index.table)?;
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
-            let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
+            let mut upkeep =
+                SearchUpdate::new(collection, index, self.transaction.table(index.table))?;
             rest = self.gather(collection.table, range, |key, record| {
                 // A new analyser rebuilds every search index, so one malformed document must not
                 // stop that. `check` reports it.
@@ -119,7 +122,7 @@ impl Writer<'_> {
         let mut rest = Some(KeyRange::ALL);
         while let Some(range) = rest {
             let table = self.transaction.table(index.table);
-            let mut upkeep = path::Upkeep::new(collection, index, table)?;
+            let mut upkeep = path::PathUpdate::new(collection, index, table)?;
             rest = self.gather(collection.table, range, |key, record| {
                 upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
             })?;

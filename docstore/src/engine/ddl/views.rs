@@ -2,14 +2,14 @@
 
 use crate::backend::{Edits, TableId};
 use crate::engine::Writer;
-use crate::engine::catalog::{Collection, Function, UNBUILT, ViewIndex};
+use crate::engine::catalog::{Collection, UNBUILT, ViewFunction, ViewIndex};
 use crate::engine::views::{self, pending, pending_id};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
 impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
-    pub(crate) fn refresh_view(&mut self, name: &str, function: &Function) -> Result<()> {
+    pub(crate) fn refresh_view(&mut self, name: &str, function: &ViewFunction) -> Result<()> {
         let signature = &function.signature;
         self.require(name)?;
         let stored = self.open(name)?;
@@ -38,7 +38,7 @@ impl Writer<'_> {
     fn map_all<'k>(
         &mut self,
         collection: &Collection,
-        (table, function): (TableId, &Function),
+        (table, function): (TableId, &ViewFunction),
         keys: impl Iterator<Item = &'k [u8]>,
     ) -> Result<()> {
         let mut edits = Edits::new();

@@ -1,6 +1,6 @@
 //! Resolves the fields of an index against a schema, and refuses those that it cannot hold.
 
-use crate::engine::catalog::{Collection, Column, Seen, TextField};
+use crate::engine::catalog::{Collection, Column, Observed, TextField};
 use crate::model::document::{Collation, Resolved, Selector};
 use crate::model::path::FieldPath;
 use crate::model::schema::{IndexSchema, SearchField, Shape};
@@ -60,8 +60,8 @@ pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Ve
         };
         Ok(Column { selector, each })
     };
-    if index.fields.len() > Seen::MAX_COLUMNS {
-        return Err(format!("index {} has more than {} fields", index.name, Seen::MAX_COLUMNS));
+    if index.fields.len() > Observed::MAX_COLUMNS {
+        return Err(format!("index {} has more than {} fields", index.name, Observed::MAX_COLUMNS));
     }
     let columns: Result<Vec<_>, String> = index.fields.iter().map(column).collect();
     let columns = columns.map_err(|reason| format!("index {}: {reason}", index.name))?;

@@ -3,7 +3,7 @@
 use std::mem::discriminant;
 
 use super::change::{Demand, Diff, Safety, SchemaChange};
-use super::path_mapping::Tracks;
+use super::path_mapping::PathMapping;
 use super::recognition::{as_in_format_1, keep_comparisons};
 use super::types::{self, Unused};
 use crate::error::Refusal;
@@ -76,7 +76,7 @@ pub(super) fn compare(
     id(old, layout, new, &mut diff);
     types::compare(Some(layout), new, unused, &mut diff);
     let new_layout = std::mem::take(&mut diff.layout);
-    let tracks = Tracks { old: (old, layout), new: (new, &new_layout) };
+    let tracks = PathMapping { old: (old, layout), new: (new, &new_layout) };
     for part in [managed, rules, references, indexes, search, path_indexes, feed] {
         part(&tracks, &mut diff);
     }
@@ -134,7 +134,7 @@ fn id(old: &Schema, layout: &Layout, new: &Schema, diff: &mut Diff) {
     }
 }
 
-fn managed(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn managed(tracks: &PathMapping<'_>, diff: &mut Diff) {
     let (old, new) = (&tracks.old.0.managed, &tracks.new.0.managed);
     for ((key, old), (_, new)) in old.by_key().into_iter().zip(new.by_key()) {
         let path = |name: &str| FieldPath::default().join([name.to_owned()]);
@@ -162,7 +162,7 @@ fn managed(tracks: &Tracks<'_>, diff: &mut Diff) {
 /// Notes the declarations that a field gains and loses. Each is its path, its words, and whether
 /// a document can break it. Those of a removed field go without a word.
 fn note_each(
-    tracks: &Tracks<'_>,
+    tracks: &PathMapping<'_>,
     diff: &mut Diff,
     declared: impl Fn(&Schema) -> Vec<(FieldPath, String, bool)>,
 ) {
@@ -179,7 +179,7 @@ fn note_each(
     }
 }
 
-fn rules(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn rules(tracks: &PathMapping<'_>, diff: &mut Diff) {
     fn bounds(key: &str, min: &Option<impl ToString>, max: &Option<impl ToString>) -> String {
         let min = min.as_ref().map(|min| format!("min = {}", min.to_string()));
         let max = max.as_ref().map(|max| format!("max = {}", max.to_string()));
@@ -206,7 +206,7 @@ fn rules(tracks: &Tracks<'_>, diff: &mut Diff) {
     diff.checks.constraints |= spares(tracks.old.0) > spares(tracks.new.0);
 }
 
-fn references(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn references(tracks: &PathMapping<'_>, diff: &mut Diff) {
     note_each(tracks, diff, |schema| {
         let each = schema.references.iter().flat_map(|one| {
             let target = (format!("a reference to {}", one.collection), true);
@@ -219,7 +219,7 @@ fn references(tracks: &Tracks<'_>, diff: &mut Diff) {
     });
 }
 
-fn indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn indexes(tracks: &PathMapping<'_>, diff: &mut Diff) {
     let words = |index: &IndexSchema| {
         let fields = Vec::from_iter(index.fields.iter().map(FieldPath::to_string)).join(", ");
         format!("{}index {} on {fields}", if index.unique { "unique " } else { "" }, index.name)
@@ -241,7 +241,7 @@ fn indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
     }
 }
 
-fn feed(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn feed(tracks: &PathMapping<'_>, diff: &mut Diff) {
     match (tracks.old.0.feed, tracks.new.0.feed) {
         (old, new) if old == new => {}
         (Some(old), new) if new.is_none_or(|new| old.covers(new)) => {
@@ -254,14 +254,14 @@ fn feed(tracks: &Tracks<'_>, diff: &mut Diff) {
     }
 }
 
-fn path_indexes(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn path_indexes(tracks: &PathMapping<'_>, diff: &mut Diff) {
     note_each(tracks, diff, |schema| {
         let fields = schema.path_indexes.iter().flat_map(|index| &index.fields);
         fields.map(|path| (path.clone(), "`path_index`".to_owned(), false)).collect()
     });
 }
 
-fn search(tracks: &Tracks<'_>, diff: &mut Diff) {
+fn search(tracks: &PathMapping<'_>, diff: &mut Diff) {
     let words = |SearchField { weight, stem, .. }: &SearchField| {
         let weight = (*weight != 1.0).then(|| format!("weight = {weight}"));
         let options = weight.into_iter().chain(stem.iter().map(|stem| format!("stem = {stem:?}")));

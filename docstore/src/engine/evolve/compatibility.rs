@@ -7,13 +7,13 @@ use crate::model::history::{Form, Layout};
 use crate::model::schema::{Codes, FieldSchema, Outline, Serde, Shape, TypeSchema};
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Verdict {
+pub(super) struct Compatibility {
     pub(super) safety: Safety,
     /// The new type may store a value otherwise than it finds it.
     pub(super) settles: bool,
 }
 
-impl Verdict {
+impl Compatibility {
     const SAFE: Self = Self { safety: Safety::Safe, settles: false };
     pub(super) const CHECKED: Self = Self { safety: Safety::Checked, settles: false };
     pub(super) const SETTLED: Self = Self { safety: Safety::Checked, settles: true };
@@ -34,14 +34,14 @@ pub(super) fn of_shapes(
     old: &Shape,
     types: &[TypeSchema],
     new: &Shape,
-) -> Verdict {
+) -> Compatibility {
     use Shape::{
         Any, BigDecimal, Compared, Decimal, Float, Id, List, Map, Option, Signed, Text, Time,
         Tuple, Type, Unsigned,
     };
-    let judge = |old, new| of_shapes(layout, old, types, new);
+    let validator = |old, new| of_shapes(layout, old, types, new);
     let all = |pairs: &mut dyn Iterator<Item = _>| {
-        pairs.map(|(old, new)| judge(old, new)).fold(Verdict::SAFE, Verdict::and)
+        pairs.map(|(old, new)| validator(old, new)).fold(Compatibility::SAFE, Compatibility::and)
     };
     let was_enum = layout.form(old).map(|form| form.is_enum);
     let owner = if let Type(at) = new { types.get(*at) } else { None };
@@ -49,67 +49,67 @@ pub(super) fn of_shapes(
     let was_tagged = layout.form(old).and_then(|form| form.representation.tag.as_ref());
     let is_tagged = owner.and_then(|one| one.representation.tag.as_ref());
     // A float holds every integer of up to half its bits.
-    let exact = |integer: u8, float: u8| Verdict::safe_if(integer <= float / 2);
+    let exact = |integer: u8, float: u8| Compatibility::safe_if(integer <= float / 2);
     match (old, new) {
-        (Any, Any) => Verdict::SAFE,
-        (Option(old), Option(new)) => judge(old, new),
-        (_, Option(new)) => judge(old, new),
+        (Any, Any) => Compatibility::SAFE,
+        (Option(old), Option(new)) => validator(old, new),
+        (_, Option(new)) => validator(old, new),
         // A decimal was any value in format 1. Its type decides, which `of_readers` looks at.
-        (Any, Decimal | BigDecimal) => Verdict::SAFE,
-        (Any, _) => Verdict::SETTLED,
+        (Any, Decimal | BigDecimal) => Compatibility::SAFE,
+        (Any, _) => Compatibility::SETTLED,
         // An enum may lose the derive, as for an older build, while its documents need no upgrade.
         (Type(_), Any | Type(_))
             if layout.form(old).is_some_and(|form| form.representation.is_derived)
                 && (*new == Any || was_tagged.is_some_and(|tag| is_adjacent(owner, tag)))
                 && !layout.reaches(old, &|_, form| has_changed(form)) =>
         {
-            Verdict::SETTLED
+            Compatibility::SETTLED
         }
         // Old documents would keep the names that the struct's fields had when they were written.
-        (_, Any) if layout.holds_struct(old) => Verdict::BREAKING,
-        (_, Any) => Verdict::SETTLED,
-        (Option(old), _) => judge(old, new).and(Verdict::CHECKED),
+        (_, Any) if layout.holds_struct(old) => Compatibility::BREAKING,
+        (_, Any) => Compatibility::SETTLED,
+        (Option(old), _) => validator(old, new).and(Compatibility::CHECKED),
 
         (Unsigned(old), Unsigned(new)) | (Signed(old), Signed(new)) | (Float(old), Float(new)) => {
-            Verdict::safe_if(old <= new)
+            Compatibility::safe_if(old <= new)
         }
-        (Unsigned(old), Signed(new)) => Verdict::safe_if(old < new),
-        (Signed(_), Unsigned(_)) => Verdict::CHECKED,
+        (Unsigned(old), Signed(new)) => Compatibility::safe_if(old < new),
+        (Signed(_), Unsigned(_)) => Compatibility::CHECKED,
         (Unsigned(old) | Signed(old), Float(new)) => exact(*old, *new),
 
-        (Id, Text | Compared(_)) => Verdict { settles: true, ..Verdict::SAFE },
-        (Text | Compared(_), Id | Time) => Verdict::SETTLED,
-        (Time, Text | Compared(_)) | (BigDecimal, Decimal) => Verdict::CHECKED,
-        (Decimal | BigDecimal, Text | Compared(_)) => Verdict::CHECKED,
+        (Id, Text | Compared(_)) => Compatibility { settles: true, ..Compatibility::SAFE },
+        (Text | Compared(_), Id | Time) => Compatibility::SETTLED,
+        (Time, Text | Compared(_)) | (BigDecimal, Decimal) => Compatibility::CHECKED,
+        (Decimal | BigDecimal, Text | Compared(_)) => Compatibility::CHECKED,
         (Text | Compared(_), Text | Compared(_) | Decimal | BigDecimal) | (Decimal, BigDecimal) => {
-            Verdict::SAFE
+            Compatibility::SAFE
         }
-        (Unsigned(_) | Signed(_) | Float(_), Decimal | BigDecimal) => Verdict::SETTLED,
-        (Text | Compared(_), Type(_)) if is_enum == Some(true) => Verdict::SETTLED,
-        (Type(_), Text | Compared(_)) if was_enum == Some(true) => Verdict::CHECKED,
-        (Type(_), Type(_)) if was_enum == is_enum && was_tagged == is_tagged => Verdict::SAFE,
+        (Unsigned(_) | Signed(_) | Float(_), Decimal | BigDecimal) => Compatibility::SETTLED,
+        (Text | Compared(_), Type(_)) if is_enum == Some(true) => Compatibility::SETTLED,
+        (Type(_), Text | Compared(_)) if was_enum == Some(true) => Compatibility::CHECKED,
+        (Type(_), Type(_)) if was_enum == is_enum && was_tagged == is_tagged => Compatibility::SAFE,
         (Type(_), Type(_))
             if is_tagged.zip(layout.form(old)).is_some_and(|(tag, form)| {
                 !form.is_enum && form.slots.len() == 2 && form.named(tag).is_some()
             }) =>
         {
-            Verdict::SETTLED
+            Compatibility::SETTLED
         }
 
         (Tuple(old), List(new)) if old.iter().all(|one| *one == old[0]) => {
-            old.first().map_or(Verdict::SAFE, |old| judge(old, new))
+            old.first().map_or(Compatibility::SAFE, |old| validator(old, new))
         }
         (List(old), Tuple(new)) => {
-            all(&mut new.iter().map(|new| (&**old, new))).and(Verdict::CHECKED)
+            all(&mut new.iter().map(|new| (&**old, new))).and(Compatibility::CHECKED)
         }
         (List(_), List(_)) | (Map(..), Map(..)) | (Tuple(_), Tuple(_))
             if old.parts().len() == new.parts().len() =>
         {
             all(&mut old.parts().into_iter().zip(new.parts()))
         }
-        (Type(_), _) => Verdict::BREAKING,
-        _ if old == new => Verdict::SAFE,
-        _ => Verdict::BREAKING,
+        (Type(_), _) => Compatibility::BREAKING,
+        _ if old == new => Compatibility::SAFE,
+        _ => Compatibility::BREAKING,
     }
 }
 
@@ -129,7 +129,7 @@ fn has_changed(form: &Form) -> bool {
 }
 
 /// For the types that have one shape and take different values of it.
-pub(super) fn of_readers(old: &Serde, new: &Serde) -> Verdict {
+pub(super) fn of_readers(old: &Serde, new: &Serde) -> Compatibility {
     let (found, finds) = (&old.findings, &new.findings);
     let is_stricter = new.parsed_as.iter().any(|name| !old.parsed_as.contains(name))
         || old.tags.iter().any(|tag| !new.tags.contains(tag))
@@ -137,19 +137,23 @@ pub(super) fn of_readers(old: &Serde, new: &Serde) -> Verdict {
         || !finds.flags.is_empty() && !found.flags.is_subset(&finds.flags);
     let is_first_found = found.codes.is_empty() && !finds.codes.is_empty()
         || found.flags.is_empty() && !finds.flags.is_empty();
-    let verdict = if is_stricter { Verdict::SETTLED } else { Verdict::safe_if(!is_first_found) };
+    let verdict =
+        if is_stricter { Compatibility::SETTLED } else { Compatibility::safe_if(!is_first_found) };
     verdict.and(of_outlines(&found.outline, &finds.outline))
 }
 
 /// A new variant is safe. A document is rewritten only if no field is gone, whose value it would lose.
-pub(super) fn of_outlines(old: &Outline, new: &Outline) -> Verdict {
+pub(super) fn of_outlines(old: &Outline, new: &Outline) -> Compatibility {
     let is_same = old.iter().all(|(variant, lines)| new.get(variant) == Some(lines));
     match () {
-        () if new.is_empty() || is_same && !old.is_empty() => Verdict::SAFE,
-        () if old.is_empty() => Verdict::CHECKED,
+        () if new.is_empty() || is_same && !old.is_empty() => Compatibility::SAFE,
+        () if old.is_empty() => Compatibility::CHECKED,
         () => {
             let mut kept = old.iter().filter_map(|(name, lines)| Some((lines, new.get(name)?)));
-            Verdict { settles: kept.all(|(old, new)| old.is_subset(new)), ..Verdict::CHECKED }
+            Compatibility {
+                settles: kept.all(|(old, new)| old.is_subset(new)),
+                ..Compatibility::CHECKED
+            }
         }
     }
 }

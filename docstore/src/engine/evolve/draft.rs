@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::change::{Diff, Safety};
 use super::compare::{compare, first_layout};
-use super::path_mapping::Tracks;
-use super::rewrite::{Reread, Settling};
+use super::path_mapping::PathMapping;
+use super::rewrite::{Reread, Rewrite};
 use super::types::Unused;
 use super::validate::{Findings, examine};
 use super::{indexes, rename};
-use crate::engine::catalog::{Applied, Catalog, Collection};
+use crate::engine::catalog::{AppliedMigration, Catalog, Collection};
 use crate::engine::search::Analyser;
-use crate::engine::{Snapshot, View};
+use crate::engine::{CollectionReader, Snapshot};
 use crate::error::{Error, Refusal, Result};
 use crate::model::history::{Layout, Slot};
 use crate::model::key::KeyRange;
@@ -87,7 +87,7 @@ impl Draft {
                     );
                 }
                 let old = (&stored.schema, stored.history.layout());
-                let tracks = Tracks { old, new: (schema, &diff.layout) };
+                let tracks = PathMapping { old, new: (schema, &diff.layout) };
                 let new_indexes =
                     indexes::carry_over(&mut collection, &tracks, diff.redefines_equality)?;
                 (collection, new_indexes)
@@ -106,33 +106,37 @@ impl Draft {
         self.collection.schema.is_schemaless()
     }
 
-    /// Reads the documents, if a change calls for that. `view` is of this draft.
-    pub(super) fn examine(&self, view: &View<'_>, reread: Reread) -> Result<Findings> {
+    /// Reads the documents, if a change calls for that. `reader` is of this draft.
+    pub(super) fn examine(
+        &self,
+        reader: &CollectionReader<'_>,
+        reread: Reread,
+    ) -> Result<Findings> {
         let Some(stored) = &self.stored else { return Ok(Findings::default()) };
-        let misfits = refusals(&self.diff, stored, view)?;
+        let misfits = refusals(&self.diff, stored, reader)?;
         if !misfits.is_empty() || self.diff.checks.is_empty() {
             return Ok(Findings { misfits, ..Findings::default() });
         }
-        examine(view, stored, &self.diff.checks, reread)
+        examine(reader, stored, &self.diff.checks, reread)
     }
 
-    pub(crate) fn settling(&self, reread: Reread) -> Settling<'_> {
-        Settling { reread, fields: &self.diff.checks.settles }
+    pub(crate) fn settling(&self, reread: Reread) -> Rewrite<'_> {
+        Rewrite { reread, fields: &self.diff.checks.settles }
     }
 
     /// Fails with the error for `register`, or says how many documents must be settled.
-    pub(crate) fn check(&self, view: &View<'_>, reread: Reread) -> Result<u64> {
-        self.examine(view, reread)?.into_result(self.collection.name())
+    pub(crate) fn check(&self, reader: &CollectionReader<'_>, reread: Reread) -> Result<u64> {
+        self.examine(reader, reread)?.into_result(self.collection.name())
     }
 }
 
 /// The collection in view as a migration's old struct sees it. It serves only to read documents.
 pub(crate) fn read_as(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     schema: &Schema,
 ) -> Result<Result<Collection, Vec<Refusal>>> {
-    let (collection, diff) = evolved(&view.collection, schema, false);
-    let refusals = refusals(&diff, &view.collection, view)?;
+    let (collection, diff) = evolved(&reader.collection, schema, false);
+    let refusals = refusals(&diff, &reader.collection, reader)?;
     Ok(if refusals.is_empty() { Ok(collection) } else { Err(refusals) })
 }
 
@@ -157,8 +161,12 @@ fn evolved(stored: &Collection, schema: &Schema, is_renamed: bool) -> (Collectio
 }
 
 /// The breaking changes, which every document fails.
-fn refusals(diff: &Diff, stored: &Collection, view: &View<'_>) -> Result<Vec<Refusal>> {
-    let (documents, mut refusals) = (view.table(stored.table)?, diff.breaks.clone());
+fn refusals(
+    diff: &Diff,
+    stored: &Collection,
+    reader: &CollectionReader<'_>,
+) -> Result<Vec<Refusal>> {
+    let (documents, mut refusals) = (reader.table(stored.table)?, diff.breaks.clone());
     for refusal in &mut refusals {
         documents.scan(vec![KeyRange::ALL], false).find(|key, _| {
             refusal.count(|| stored.id_text(key));
@@ -175,7 +183,7 @@ fn outdated(
     stored: &Collection,
     schema: &Schema,
     layout: &Layout,
-    migrations: &[Applied],
+    migrations: &[AppliedMigration],
 ) -> Option<Refusal> {
     let versions = stored.history.versions().iter();
     let same: Vec<_> = versions.filter(|one| one.schema.types == schema.types).collect();

@@ -2,10 +2,10 @@
 //! must be built.
 
 use super::columns::{columns, roots, text_field};
-use super::path_mapping::Tracks;
+use super::path_mapping::PathMapping;
 use crate::backend::TableId;
 use crate::engine::catalog::{
-    Collection, Column, Index, PathIndex, SearchIndex, TextField, UNBUILT,
+    Collection, Column, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT,
 };
 use crate::engine::search::Analyser;
 use crate::error::{Error, Result};
@@ -22,7 +22,7 @@ pub(crate) fn declare_anew(collection: &mut Collection) -> Result<Vec<String>> {
 /// are equal, and a unique index must hold by the new rule.
 pub(super) fn carry_over(
     collection: &mut Collection,
-    tracks: &Tracks<'_>,
+    tracks: &PathMapping<'_>,
     redefines_equality: bool,
 ) -> Result<Vec<String>> {
     let Collection { indexes, search, path_indexes, names, .. } = collection;
@@ -111,7 +111,7 @@ fn refit(collection: &mut Collection, keeps_duplicates: bool) {
 
 /// The columns that the index would have if it were made now, where those differ from its own. A
 /// stale index keeps taking a list as it did, since that decides what is unique.
-fn refitted(index: &Index, collection: &Collection) -> Option<Vec<Column>> {
+fn refitted(index: &SecondaryIndex, collection: &Collection) -> Option<Vec<Column>> {
     let mut new = columns(&index.schema(), collection).ok().filter(|_| !index.is_retired)?;
     if !index.is_runtime && collection.schema.indexes.iter().all(|it| it.name != index.name) {
         new.iter_mut().zip(&index.columns).for_each(|(new, old)| new.each = old.each);
@@ -122,7 +122,8 @@ fn refitted(index: &Index, collection: &Collection) -> Option<Vec<Column>> {
 /// The names of the indexes that are outdated, or have keys that no query would look for, as those of
 /// times in format 1.
 pub(crate) fn indexes_to_renew(collection: &Collection) -> impl Iterator<Item = &str> {
-    let is_unused = |index: &&Index| index.is_current() && refitted(index, collection).is_some();
+    let is_unused =
+        |index: &&SecondaryIndex| index.is_current() && refitted(index, collection).is_some();
     let unused = collection.indexes.iter().filter(is_unused).map(|index| &*index.name);
     collection.outdated_indexes().chain(unused)
 }
@@ -138,7 +139,7 @@ pub(super) fn other_name(name: &str, collection: &Collection) -> String {
 }
 
 /// Whether a declared index is the heir of a stored one.
-type Matches<'a> = dyn Fn(&Index, &Index) -> bool + 'a;
+type Matches<'a> = dyn Fn(&SecondaryIndex, &SecondaryIndex) -> bool + 'a;
 
 fn declare_indexes(
     collection: &mut Collection,
@@ -147,9 +148,10 @@ fn declare_indexes(
 ) -> Result<(), String> {
     let mut declared = Vec::new();
     for index in &collection.schema.indexes {
-        declared.push(Index::unbuilt(index, columns(index, collection)?));
+        declared.push(SecondaryIndex::unbuilt(index, columns(index, collection)?));
     }
-    let is_same = |a: &Index, b: &Index| (&a.columns, a.unique) == (&b.columns, b.unique);
+    let is_same =
+        |a: &SecondaryIndex, b: &SecondaryIndex| (&a.columns, a.unique) == (&b.columns, b.unique);
     for position in 0..collection.indexes.len() {
         let old = &collection.indexes[position];
         if old.is_runtime && declared.iter().any(|new| new.name == old.name && !is_same(old, new)) {
@@ -176,7 +178,9 @@ fn declare_indexes(
     }
     for (old, heir) in stored.into_iter().zip(&heirs) {
         collection.indexes.extend(match heir.map(|position| &declared[position]) {
-            Some(new) if is_same(&old, new) => Some(Index { name: new.name.clone(), ..old }),
+            Some(new) if is_same(&old, new) => {
+                Some(SecondaryIndex { name: new.name.clone(), ..old })
+            }
             Some(new) => Some(new.clone()),
             None => declared.iter().all(|new| new.name != old.name).then_some(old),
         });

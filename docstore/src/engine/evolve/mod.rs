@@ -31,7 +31,7 @@ pub use self::plan::RegisterPlan;
 pub(crate) use self::plan::plan;
 pub(crate) use self::recognition::{as_in_format_1, keep_stored_comparisons};
 pub(crate) use self::rename::{locate, rename};
-pub(crate) use self::rewrite::{Reread, Settling};
+pub(crate) use self::rewrite::{Reread, Rewrite};
 pub use self::runtime_indexes::NewIndex;
 pub(crate) use self::runtime_indexes::{add_index, inherit, remove_runtime_text};
 pub(crate) use self::validate::verify_constraints;

@@ -6,7 +6,7 @@ use crate::model::history::{Form, Layout, Slot};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{Schema, Shape};
 
-pub(super) struct Tracks<'a> {
+pub(super) struct PathMapping<'a> {
     pub(super) old: (&'a Schema, &'a Layout),
     pub(super) new: (&'a Schema, &'a Layout),
 }
@@ -34,7 +34,7 @@ impl Followed {
     }
 }
 
-impl Tracks<'_> {
+impl PathMapping<'_> {
     /// What the path is called now, unless its field is gone.
     pub(super) fn path(&self, old: &FieldPath) -> Option<FieldPath> {
         let followed = self.follow(old).filter(|followed| !followed.is_retired)?;

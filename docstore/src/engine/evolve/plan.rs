@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::change::{Safety, SchemaChange};
 use super::draft::{Draft, Registration, is_registered};
 use crate::engine::catalog::{Collection, UNBUILT};
-use crate::engine::index::secondary::clashes;
-use crate::engine::{Snapshot, View};
+use crate::engine::index::secondary::find_duplicates;
+use crate::engine::{CollectionReader, Snapshot};
 use crate::error::{Error, Refusal, Result};
 
 /// What [`Db::register`](crate::Db::register) would do, from [`Db::plan`](crate::Db::plan).
@@ -81,8 +81,9 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
         return Ok(plan);
     }
     let draft = Draft::new(&snapshot.catalog, new)?;
-    let view = View::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
-    let findings = draft.examine(&view, new.reread)?;
+    let reader =
+        CollectionReader::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
+    let findings = draft.examine(&reader, new.reread)?;
     let mut collection = Collection::clone(&draft.collection);
     for (table, name) in collection.index_tables() {
         if draft.new_indexes.iter().any(|new| new == name) {
@@ -95,7 +96,7 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     plan.refusals = findings.misfits;
     plan.refusals.extend(findings.broken.into_iter().map(|(refusal, _)| refusal));
     if draft.stored.is_some() {
-        let documents = view.table(collection.table)?;
+        let documents = reader.table(collection.table)?;
         plan.documents = documents.len()?;
         let settling = (plan.rewritten > 0).then(|| draft.settling(new.reread));
         let unique = collection
@@ -103,7 +104,7 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
             .iter()
             .filter(|one| one.claims_values() && draft.diff.breaks.is_empty());
         for index in unique.filter(|index| index.table == UNBUILT || settling.is_some()) {
-            plan.refusals.extend(clashes(&collection, &documents, index, settling)?);
+            plan.refusals.extend(find_duplicates(&collection, &documents, index, settling)?);
         }
     }
     Ok(RegisterPlan { changes: draft.diff.changes, ..plan })

@@ -1,7 +1,7 @@
 //! Stores values as the type reads them, where the schema cannot say how that is: the default of
 //! a foreign struct's new field, a variant's alias, or text that has become a time.
 
-use crate::engine::Program;
+use crate::engine::PatchProgram;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
 use crate::model::codec::{CodecError, Damaged, Header, Literal, Value};
@@ -13,13 +13,13 @@ pub(crate) type Reread =
     fn(&Collection, &[u8], &[u8], Option<&mut Vec<u8>>) -> Result<(), CodecError>;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Settling<'a> {
+pub(crate) struct Rewrite<'a> {
     pub(super) reread: Reread,
     /// The only ones of a document's own fields that may change.
     pub(super) fields: &'a [String],
 }
 
-impl Settling<'_> {
+impl Rewrite<'_> {
     /// The record with the fields that the type would store otherwise, if there are any. The inner
     /// error is the type's reason for not reading it.
     pub(crate) fn run(
@@ -49,7 +49,7 @@ impl Settling<'_> {
             return Ok(Ok(None));
         }
         let mut patched = Vec::with_capacity(after.len());
-        Program::compile(&patch, collection)?.run(key, record, &mut patched)?;
+        PatchProgram::compile(&patch, collection)?.run(key, record, &mut patched)?;
         Ok(Ok(Some(patched)))
     }
 }

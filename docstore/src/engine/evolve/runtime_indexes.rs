@@ -4,7 +4,7 @@
 use super::columns::{columns, roots, text_field};
 use super::indexes::{other_name, renew_versions};
 use crate::engine::catalog::{
-    Collection, Index, IndexKind, PathIndex, SearchIndex, TextField, UNBUILT,
+    Collection, IndexKind, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT,
 };
 use crate::engine::search::Analyser;
 use crate::error::Error;
@@ -150,11 +150,11 @@ pub(crate) fn add_index(collection: &mut Collection, new: &NewIndex) -> Result<S
         IndexKind::Values => {
             let schema =
                 IndexSchema { name: name.clone(), fields: new.fields.clone(), unique: new.unique };
-            let index = Index {
+            let index = SecondaryIndex {
                 is_runtime: true,
-                ..Index::unbuilt(&schema, columns(&schema, collection)?)
+                ..SecondaryIndex::unbuilt(&schema, columns(&schema, collection)?)
             };
-            let is_same = |old: &&mut Index| {
+            let is_same = |old: &&mut SecondaryIndex| {
                 (&old.name, &old.columns, old.unique) == (&name, &index.columns, index.unique)
             };
             match collection.indexes.iter_mut().find(is_same) {

@@ -2,11 +2,11 @@
 
 use super::change::{Checks, Demand};
 use super::requirements::Fitting;
-use super::rewrite::{Reread, Settling};
+use super::rewrite::{Reread, Rewrite};
 use super::unknown_fields::strays;
 use crate::engine::catalog::Collection;
 use crate::engine::feed::Leaves;
-use crate::engine::{Follower, View, Visible};
+use crate::engine::{CollectionReader, ReferenceField, Visibility};
 use crate::error::{Error, Refusal, Result, Violation, Violations};
 use crate::model::codec::{CodecError, Value};
 use crate::model::document::{DocId, Types};
@@ -37,26 +37,26 @@ impl Findings {
 }
 
 /// Fails if a document breaks a rule or a reference.
-pub(crate) fn verify_constraints(view: &View<'_>) -> Result<()> {
+pub(crate) fn verify_constraints(reader: &CollectionReader<'_>) -> Result<()> {
     let checks = Checks { constraints: true, ..Checks::default() };
-    let findings = examine(view, &view.collection, &checks, |_, _, _, _| Ok(()))?;
-    findings.into_result(view.collection.name()).map(drop)
+    let findings = examine(reader, &reader.collection, &checks, |_, _, _, _| Ok(()))?;
+    findings.into_result(reader.collection.name()).map(drop)
 }
 
-/// `view` has the collection as it would be, and `stored` as it is.
+/// `reader` has the collection as it would be, and `stored` as it is.
 pub(super) fn examine(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     stored: &Collection,
     checks: &Checks,
     reread: Reread,
 ) -> Result<Findings> {
-    let collection = &*view.collection;
-    let (rules, references) = (collection.rules()?, Follower::all(view)?);
+    let collection = &*reader.collection;
+    let (rules, references) = (collection.rules()?, ReferenceField::all(reader)?);
     let (mut findings, settling) =
-        (Findings::default(), Settling { reread, fields: &checks.settles });
+        (Findings::default(), Rewrite { reread, fields: &checks.settles });
     let mut demanded: Vec<_> = checks.demands.iter().map(|(_, refusal)| refusal.clone()).collect();
     let types = collection.history.layout().types();
-    let mut rows = Leaves::of(view)?;
+    let mut rows = Leaves::of(reader)?;
     while let Some((row, loser)) = rows.next()? {
         let key = &*row.key;
         let id = || match loser {
@@ -95,7 +95,7 @@ pub(super) fn examine(
         collection.read(key, record, |doc| rules.check(doc, &mut violations))?;
         findings.violated(collection.name(), &violations.0, id);
         for field in &references {
-            if let Some(found) = field.dangling(key, record, Visible::All, &|_| false)? {
+            if let Some(found) = field.dangling(key, record, Visibility::All, &|_| false)? {
                 let problem = format!("has no target in collection {}", field.reference.target);
                 let way_out =
                     "insert the targets or change those documents, or do so in a migration";

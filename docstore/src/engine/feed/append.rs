@@ -1,7 +1,7 @@
 //! Works out the edits that put documents at the end of a feed.
 
 use super::layout::{self, EPOCH, HEAD_KEY, Head, SEQUENCE, numbered};
-use super::reader::{Lineage, Log};
+use super::reader::{FeedReader, FeedState};
 use crate::backend::Edits;
 use crate::error::Result;
 use crate::model::key::KeyRange;
@@ -9,16 +9,16 @@ use crate::model::key::KeyRange;
 /// A checkpoint from before this many is of no use, and its replication compares everything.
 const MAX_EPOCHS: usize = 256;
 
-pub(crate) struct Logger {
+pub(crate) struct FeedEdits {
     head: Head,
     /// Those that start the epoch. They are made only if something is noted.
     opening: Edits,
     pub(crate) edits: Edits,
 }
 
-impl Logger {
+impl FeedEdits {
     /// `session` is random, and new each time that a database is opened.
-    pub(crate) fn new(log: &Log<'_>, session: u64) -> Result<Self> {
+    pub(crate) fn new(log: &FeedReader<'_>, session: u64) -> Result<Self> {
         let (mut head, mut opening) = (log.head()?, Edits::new());
         if head.position.sequence == 0 {
             head.birth = rand::random();
@@ -37,7 +37,7 @@ impl Logger {
     }
 
     /// Stores the lineage under the next sequence. It has the sequence that it had so far.
-    pub(crate) fn note(&mut self, lineage: &Lineage) {
+    pub(crate) fn note(&mut self, lineage: &FeedState) {
         self.forget(lineage);
         let sequence = self.head.position.sequence.saturating_add(1);
         self.head.position.sequence = sequence;
@@ -48,14 +48,14 @@ impl Logger {
     }
 
     /// Stores the lineage with this sequence, and leaves the order of the feed as it is.
-    pub(crate) fn store(&mut self, lineage: &Lineage, sequence: u64) {
+    pub(crate) fn store(&mut self, lineage: &FeedState, sequence: u64) {
         let mut entry = sequence.to_be_bytes().to_vec();
         lineage.status.push(&mut entry);
         lineage.tree.push(&mut entry);
         self.edits.insert(layout::document_key(&lineage.id), Some(entry));
     }
 
-    pub(crate) fn forget(&mut self, lineage: &Lineage) {
+    pub(crate) fn forget(&mut self, lineage: &FeedState) {
         if lineage.sequence > 0 {
             self.edits.insert(numbered(SEQUENCE, lineage.sequence), None);
             self.edits.insert(layout::document_key(&lineage.id), None);

@@ -1,9 +1,9 @@
 //! Walks a feed in order of sequence.
 
 use super::layout::{FeedId, SEQUENCE, last_number, numbered};
-use super::reader::{Lineage, Log};
+use super::reader::{FeedReader, FeedState};
 use crate::backend::{Bytes, Scan};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::query::Residual;
 use crate::error::Result;
 use crate::model::filter::Filter;
@@ -12,7 +12,7 @@ use crate::revision::Revision;
 
 /// A document as its last write left it.
 pub(crate) struct Changed<'a> {
-    pub(crate) lineage: Lineage,
+    pub(crate) lineage: FeedState,
     /// `None` if it is gone. It may be soft-deleted.
     pub(crate) record: Option<Bytes<'a>>,
     /// It matches the filter, or is gone.
@@ -29,9 +29,9 @@ impl Changed<'_> {
     }
 
     /// The record, unless the document is deleted in either way.
-    pub(crate) fn live(&self, view: &View<'_>) -> Result<Option<&[u8]>> {
+    pub(crate) fn live(&self, reader: &CollectionReader<'_>) -> Result<Option<&[u8]>> {
         let Some(record) = &self.record else { return Ok(None) };
-        Ok((!view.collection.is_deleted(self.key(), record)?).then_some(record))
+        Ok((!reader.collection.is_deleted(self.key(), record)?).then_some(record))
     }
 
     /// The bytes of its record.
@@ -48,8 +48,8 @@ impl Changed<'_> {
     }
 }
 
-pub(crate) struct Reader<'a> {
-    log: Log<'a>,
+pub(crate) struct ChangesScan<'a> {
+    log: FeedReader<'a>,
     rows: Scan<'a>,
     filter: Residual,
     /// The sequence up to which the feed has been looked at.
@@ -58,12 +58,16 @@ pub(crate) struct Reader<'a> {
     pub(crate) budget: usize,
 }
 
-impl<'a> Reader<'a> {
-    pub(crate) fn since(view: &View<'a>, since: u64, filters: &[Filter]) -> Result<Self> {
-        let log = Log::of(view)?;
+impl<'a> ChangesScan<'a> {
+    pub(crate) fn since(
+        reader: &CollectionReader<'a>,
+        since: u64,
+        filters: &[Filter],
+    ) -> Result<Self> {
+        let log = FeedReader::of(reader)?;
         let last = log.position()?.sequence;
         if since > last {
-            return Err(view.collection.bad_query(format!(
+            return Err(reader.collection.bad_query(format!(
                 "the changes since {since} are asked for, and the feed ends at {last}; if the file \
                  was restored or replaced, start again from 0"
             )));
@@ -78,12 +82,21 @@ impl<'a> Reader<'a> {
     }
 
     /// The entries that still have these sequences, which are in order.
-    pub(crate) fn at(view: &View<'a>, sequences: &[u64], filters: &[Filter]) -> Result<Self> {
+    pub(crate) fn at(
+        reader: &CollectionReader<'a>,
+        sequences: &[u64],
+        filters: &[Filter],
+    ) -> Result<Self> {
         let keys = sequences.iter().map(|&sequence| KeyRange::One(numbered(SEQUENCE, sequence)));
-        Self::new(Log::of(view)?, keys.collect(), 0, filters)
+        Self::new(FeedReader::of(reader)?, keys.collect(), 0, filters)
     }
 
-    fn new(log: Log<'a>, ranges: Vec<KeyRange>, reached: u64, filters: &[Filter]) -> Result<Self> {
+    fn new(
+        log: FeedReader<'a>,
+        ranges: Vec<KeyRange>,
+        reached: u64,
+        filters: &[Filter],
+    ) -> Result<Self> {
         let (rows, filter) =
             (log.table.scan(ranges, false), Residual::of(filters, &log.collection)?);
         Ok(Self { log, rows, filter, reached, budget: usize::MAX })

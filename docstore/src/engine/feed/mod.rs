@@ -10,11 +10,11 @@ mod layout;
 mod reader;
 mod status;
 
-pub(crate) use self::append::Logger;
-pub(crate) use self::changes::{Changed, Reader};
+pub(crate) use self::append::FeedEdits;
+pub(crate) use self::changes::{Changed, ChangesScan};
 pub(crate) use self::layout::{
     ARCHIVE, FeedId, Position, SEQUENCE, archive_key, archive_of, bodies, bodies_of, body_key,
     checkpoint_key, checkpoints, checkpoints_of, conflicted_key, documents, evicting_filter_key,
     evicting_filters, numbered, staged_ancestors_key, staged_ancestors_of,
 };
-pub(crate) use self::reader::{Leaves, Lineage, Log};
+pub(crate) use self::reader::{FeedReader, FeedState, Leaves};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::layout::{self, CONFLICTED, EPOCH, FeedId, HEAD_KEY, Head, Position, last_number};
 use super::status::Status;
 use crate::backend::{Bytes, Edits, Entry, Scan, Table};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::{Collection, UNBUILT};
 use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
@@ -13,7 +13,7 @@ use crate::model::key::KeyRange;
 use crate::model::revision_tree::Tree;
 use crate::revision::Revision;
 
-pub(crate) struct Log<'a> {
+pub(crate) struct FeedReader<'a> {
     pub(crate) collection: Arc<Collection>,
     pub(crate) documents: Table<'a>,
     pub(crate) table: Table<'a>,
@@ -21,7 +21,7 @@ pub(crate) struct Log<'a> {
 
 /// What the feed knows of one document.
 #[derive(Clone)]
-pub(crate) struct Lineage {
+pub(crate) struct FeedState {
     pub(crate) id: FeedId,
     /// In the documents' table.
     pub(crate) key: Vec<u8>,
@@ -35,20 +35,20 @@ pub(crate) struct Lineage {
 /// A losing leaf, as its document's key, its revision, and the key of its record.
 type Loser = (Vec<u8>, Revision, Vec<u8>);
 
-impl<'a> Log<'a> {
-    pub(crate) fn of(view: &View<'a>) -> Result<Self> {
-        let collection = Arc::clone(&view.collection);
-        let Some(feed) = &collection.feed else { return Err(lacks(view, "changes")) };
-        let (documents, table) = (view.table(collection.table)?, view.table(feed.table)?);
+impl<'a> FeedReader<'a> {
+    pub(crate) fn of(reader: &CollectionReader<'a>) -> Result<Self> {
+        let collection = Arc::clone(&reader.collection);
+        let Some(feed) = &collection.feed else { return Err(lacks(reader, "changes")) };
+        let (documents, table) = (reader.table(collection.table)?, reader.table(feed.table)?);
         Ok(Self { collection, documents, table })
     }
 
     /// That of a collection that must be replicated.
-    pub(crate) fn with_trees(view: &View<'a>) -> Result<Self> {
-        if view.collection.is_replicated() {
-            Self::of(view)
+    pub(crate) fn with_trees(reader: &CollectionReader<'a>) -> Result<Self> {
+        if reader.collection.is_replicated() {
+            Self::of(reader)
         } else {
-            Err(lacks(view, "replicated"))
+            Err(lacks(reader, "replicated"))
         }
     }
 
@@ -84,18 +84,18 @@ impl<'a> Log<'a> {
         Ok(at.sequence == 0 || covers(&self.position()?) || self.epochs()?.iter().any(covers))
     }
 
-    pub(crate) fn by_key(&self, key: &[u8]) -> Result<Lineage> {
+    pub(crate) fn by_key(&self, key: &[u8]) -> Result<FeedState> {
         self.lineage(FeedId::of(&self.collection.id(key)?), key.to_vec())
     }
 
     /// `None` for an id that is not of the collection's type.
-    pub(crate) fn by_id(&self, id: FeedId) -> Result<Option<Lineage>> {
+    pub(crate) fn by_id(&self, id: FeedId) -> Result<Option<FeedState>> {
         let key = id.key(&self.collection).map_err(|fault| self.damaged(fault))?;
         key.map(|key| self.lineage(id, key)).transpose()
     }
 
     /// `key` is taken on trust.
-    pub(crate) fn lineage(&self, id: FeedId, key: Vec<u8>) -> Result<Lineage> {
+    pub(crate) fn lineage(&self, id: FeedId, key: Vec<u8>) -> Result<FeedState> {
         let read = |bytes: Bytes<'_>| {
             let (&sequence, mut rest) = bytes.split_first_chunk().ok_or(Damaged)?;
             Ok((u64::from_be_bytes(sequence), Status::take(&mut rest)?, Tree::read(rest)?))
@@ -103,7 +103,7 @@ impl<'a> Log<'a> {
         let entry = self.table.get(&layout::document_key(&id))?.map(read).transpose();
         let (sequence, status, tree) =
             entry.map_err(|fault| self.damaged(fault))?.unwrap_or_default();
-        Ok(Lineage { id, key, sequence, tree, status })
+        Ok(FeedState { id, key, sequence, tree, status })
     }
 
     /// The edits that remove a range of the feed's table.
@@ -117,7 +117,7 @@ impl<'a> Log<'a> {
     }
 
     /// The record of a revision, if it is kept. Its `revision` field may be out of date.
-    pub(crate) fn record(&self, of: &Lineage, revision: Revision) -> Result<Option<Bytes<'a>>> {
+    pub(crate) fn record(&self, of: &FeedState, revision: Revision) -> Result<Option<Bytes<'a>>> {
         match of.tree.live_winner() == Some(revision) {
             true => self.documents.get(&of.key),
             false => self.table.get(&layout::body_key(&of.id, revision)),
@@ -125,7 +125,7 @@ impl<'a> Log<'a> {
     }
 
     /// That of a leaf that is not deleted.
-    pub(crate) fn leaf_record(&self, of: &Lineage, leaf: Revision) -> Result<Bytes<'a>> {
+    pub(crate) fn leaf_record(&self, of: &FeedState, leaf: Revision) -> Result<Bytes<'a>> {
         self.record(of, leaf)?.ok_or_else(|| self.collection.damaged(&of.key))
     }
 
@@ -142,7 +142,7 @@ impl<'a> Log<'a> {
     pub(crate) fn losers(&self) -> Result<Vec<Loser>> {
         let mut all = Vec::new();
         for id in self.conflicted()? {
-            let Lineage { id, key, tree, .. } =
+            let FeedState { id, key, tree, .. } =
                 self.by_id(id)?.ok_or_else(|| self.damaged(Damaged))?;
             let place = |leaf| (key.clone(), leaf, layout::body_key(&id, leaf));
             all.extend(tree.losers().into_iter().map(place));
@@ -156,10 +156,10 @@ impl<'a> Log<'a> {
     }
 }
 
-fn lacks(view: &View<'_>, key: &str) -> Error {
+fn lacks(reader: &CollectionReader<'_>, key: &str) -> Error {
     let what = if key == "changes" { "keeps no changes feed" } else { "is not replicated" };
-    view.collection.bad_query(match view.collection.schema.is_schemaless() {
-        _ if !view.exists() => "it does not exist".to_owned(),
+    reader.collection.bad_query(match reader.collection.schema.is_schemaless() {
+        _ if !reader.exists() => "it does not exist".to_owned(),
         true => format!("it {what}; turn that on with `set_feed`, or the command `feed`"),
         false => format!("it {what}; mark the struct #[doc({key})]"),
     })
@@ -168,16 +168,16 @@ fn lacks(view: &View<'_>, key: &str) -> Error {
 /// A collection's documents, and then its losing leaves, each of which may yet become a document.
 pub(crate) struct Leaves<'a> {
     documents: Scan<'a>,
-    log: Option<Log<'a>>,
+    log: Option<FeedReader<'a>>,
     losers: Vec<Loser>,
 }
 
 impl<'a> Leaves<'a> {
-    pub(crate) fn of(view: &View<'a>) -> Result<Self> {
-        let documents = view.table(view.collection.table)?.scan(vec![KeyRange::ALL], false);
-        let feed = view.collection.feed.as_ref().filter(|feed| feed.table != UNBUILT);
-        let log = feed.map(|_| Log::of(view)).transpose()?;
-        let losers = log.as_ref().map_or(Ok(Vec::new()), Log::losers)?;
+    pub(crate) fn of(reader: &CollectionReader<'a>) -> Result<Self> {
+        let documents = reader.table(reader.collection.table)?.scan(vec![KeyRange::ALL], false);
+        let feed = reader.collection.feed.as_ref().filter(|feed| feed.table != UNBUILT);
+        let log = feed.map(|_| FeedReader::of(reader)).transpose()?;
+        let losers = log.as_ref().map_or(Ok(Vec::new()), FeedReader::losers)?;
         Ok(Self { documents, log, losers })
     }
 

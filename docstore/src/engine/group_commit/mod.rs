@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
-use super::writer::Issued;
+use super::writer::IssuedIds;
 use crate::backend::{Durability, Open, Store, Transaction};
 use crate::error::{Error, Result};
 
@@ -32,7 +32,7 @@ pub(super) trait Host {
 }
 
 /// It returns `Ok(true)` only after `Transaction::finish`.
-pub(super) type Work<'w> = dyn FnMut(Transaction<'_>, &mut Issued) -> Result<bool> + 'w;
+pub(super) type Work<'w> = dyn FnMut(Transaction<'_>, &mut IssuedIds) -> Result<bool> + 'w;
 
 type Part<'w> = dyn FnMut(Transaction<'_>) -> Result<bool> + 'w;
 
@@ -46,7 +46,7 @@ pub(super) struct Queue {
 
 #[derive(Default)]
 struct State {
-    issued: Issued,
+    issued: IssuedIds,
     group: Option<Group>,
     /// It lives until the writers of the last group have all woken.
     last: Weak<Verdict>,

@@ -5,8 +5,8 @@ use super::interval::{Interval, KeySet};
 use super::predicate::{KeyTest, Predicate};
 use super::sorter::{SortKey, SortOrder};
 use crate::backend::SetTable;
-use crate::engine::View;
-use crate::engine::catalog::{Collection, Column, Index, Seen};
+use crate::engine::CollectionReader;
+use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
 use crate::error::Result;
 use crate::model::document::{Collation, Selector};
 use crate::model::key::{self, KeyRange};
@@ -16,9 +16,9 @@ use crate::model::schema::IdKind;
 const MAX_LEADS: usize = 16;
 
 #[derive(Clone, Default)]
-pub(super) struct Route {
+pub(super) struct AccessPath {
     /// One, or for an `or` one for each branch.
-    pub(super) legs: Vec<Leg>,
+    pub(super) legs: Vec<RangeScan>,
     /// The conditions behind the ranges.
     pub(super) used: Vec<usize>,
     /// Those of them that need no second look at the document.
@@ -40,7 +40,7 @@ pub(super) struct Route {
 
 /// Ranges of one table.
 #[derive(Clone)]
-pub(super) struct Leg {
+pub(super) struct RangeScan {
     pub(super) via: Via,
     pub(super) ranges: Vec<KeyRange>,
     /// The documents that have an entry in these are left out. Only `Visit::ById` can do that, and
@@ -56,14 +56,16 @@ pub(super) enum Via {
     Paths(usize),
 }
 
-impl Leg {
-    pub(super) fn table<'a>(&self, view: &View<'a>) -> Result<SetTable<'a>> {
+impl RangeScan {
+    pub(super) fn table<'a>(&self, reader: &CollectionReader<'a>) -> Result<SetTable<'a>> {
         let table = match self.via {
-            Via::Documents => view.collection.table,
-            Via::Index(position) => return view.entries(&view.collection.indexes[position]),
-            Via::Paths(position) => view.collection.path_indexes[position].table,
+            Via::Documents => reader.collection.table,
+            Via::Index(position) => {
+                return reader.entries(&reader.collection.indexes[position]);
+            }
+            Via::Paths(position) => reader.collection.path_indexes[position].table,
         };
-        Ok(SetTable { table: view.table(table)?, is_packed: false })
+        Ok(SetTable { table: reader.table(table)?, is_packed: false })
     }
 }
 
@@ -87,7 +89,7 @@ pub(super) enum Sorting {
     All,
 }
 
-impl Route {
+impl AccessPath {
     /// How good the route looks by its form alone.
     pub(super) fn rank(&self, collection: &Collection) -> impl Ord + use<> {
         let lookups = self.ranges().all(|range| matches!(range, KeyRange::One(_)));
@@ -99,7 +101,7 @@ impl Route {
         let columns = self.legs.iter().map(|leg| match leg.via {
             Via::Documents => 0,
             Via::Index(position) => collection.indexes[position].columns.len(),
-            Via::Paths(_) => Seen::MAX_COLUMNS,
+            Via::Paths(_) => Observed::MAX_COLUMNS,
         });
         let columns: usize = columns.sum();
         (
@@ -133,7 +135,7 @@ impl Route {
 
     /// One through a path index. With `points`, the entries in each range have one value.
     pub(super) fn of_paths(
-        legs: Vec<Leg>,
+        legs: Vec<RangeScan>,
         used: Vec<usize>,
         is_exact: bool,
         points: bool,
@@ -142,7 +144,7 @@ impl Route {
         let settled = if is_exact { used.clone() } else { Vec::new() };
         let mut route = Self { used, settled, span: !points, points, ..Self::merging(legs, order) };
         // The entries of one value are in order of id already.
-        if let ([Leg { ranges, .. }], true) = (&route.legs[..], points)
+        if let ([RangeScan { ranges, .. }], true) = (&route.legs[..], points)
             && let [KeyRange::Span { start, .. }] = &ranges[..]
         {
             (route.prefix, route.visit) = (start.clone(), Visit::Straight);
@@ -154,7 +156,7 @@ impl Route {
         route
     }
 
-    fn merging(legs: Vec<Leg>, order: Option<&SortOrder>) -> Self {
+    fn merging(legs: Vec<RangeScan>, order: Option<&SortOrder>) -> Self {
         let by_id = order.is_none_or(|order| order.keys.is_empty() && !order.ids_descending);
         let sorting = if by_id { Sorting::None } else { Sorting::All };
         Self { legs, visit: Visit::ById, sorting, ..Self::default() }
@@ -174,7 +176,7 @@ pub(super) fn routes(
     collection: &Collection,
     conditions: &[&Predicate],
     order: Option<&SortOrder>,
-) -> Vec<Route> {
+) -> Vec<AccessPath> {
     let mut routes = vec![by_id(collection.schema.id.kind, conditions, order)];
     for (position, index) in
         collection.indexes.iter().enumerate().filter(|(_, one)| !one.is_retired && one.is_current())
@@ -203,11 +205,11 @@ fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
     Some(rest.iter().fold(first.keys.clone(), |keys, (_, test)| keys.intersection(&test.keys)))
 }
 
-fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> Route {
+fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> AccessPath {
     let collation = if kind == IdKind::Ulid { Collation::Id } else { Collation::Plain };
     let on_id = |selector: &Selector| selector.is_id && selector.collation == collation;
     let tests: Vec<_> = key_tests(conditions).filter(|(_, test)| on_id(&test.selector)).collect();
-    let mut route = Route::default();
+    let mut route = AccessPath::default();
     let ranges = match intersect(&tests) {
         None => vec![KeyRange::ALL],
         Some(keys) => {
@@ -217,7 +219,7 @@ fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> 
             keys.0.into_iter().filter_map(|keys| id_range(kind, keys)).collect()
         }
     };
-    route.legs = vec![Leg { via: Via::Documents, ranges, except: Vec::new() }];
+    route.legs = vec![RangeScan { via: Via::Documents, ranges, except: Vec::new() }];
     match order {
         Some(order) if order.keys.is_empty() => route.backward = order.ids_descending,
         Some(_) => route.sorting = Sorting::All,
@@ -249,12 +251,12 @@ fn serves(column: &Column, test: &KeyTest) -> bool {
 /// `lead` says which of the conditions on the index's first list bounds it.
 fn by_index(
     position: usize,
-    index: &Index,
+    index: &SecondaryIndex,
     conditions: &[&Predicate],
     lead: usize,
     order: Option<&SortOrder>,
-) -> Option<Route> {
-    let mut route = Route::default();
+) -> Option<AccessPath> {
+    let mut route = AccessPath::default();
     let (mut prefix, mut has_null, mut bound_a_list) = (Vec::new(), false, false);
     let mut last = None;
     for (place, column) in index.columns.iter().enumerate() {
@@ -302,14 +304,14 @@ fn by_index(
             }
         })),
     };
-    route.legs = vec![Leg { via: Via::Index(position), ranges, except: Vec::new() }];
+    route.legs = vec![RangeScan { via: Via::Index(position), ranges, except: Vec::new() }];
     (route.prefix, route.claims) = (prefix, index.claims_values() && !has_null);
     let gives_order = choose_order(&mut route, index, order);
     (gives_order || !route.used.is_empty()).then_some(route)
 }
 
 /// Sets the route's direction and sorting. Returns whether the index helps with a sort field.
-fn choose_order(route: &mut Route, index: &Index, order: Option<&SortOrder>) -> bool {
+fn choose_order(route: &mut AccessPath, index: &SecondaryIndex, order: Option<&SortOrder>) -> bool {
     if route.is_one_lookup() {
         return false;
     }

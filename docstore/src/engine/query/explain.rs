@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use super::access_path::{Route, Sorting, Via, Visit};
+use super::access_path::{AccessPath, Sorting, Via, Visit};
 use super::planner::{Planned, Wants, plan, visibility};
 use super::request::Request;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 /// How a query would run. `Display` gives a line for each step:
@@ -61,10 +61,10 @@ fn joined(parts: impl IntoIterator<Item: ToString>, word: &str) -> String {
     parts.into_iter().map(|part| part.to_string()).collect::<Vec<_>>().join(word)
 }
 
-pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<QueryPlan> {
-    let (collection, window) = (&*view.collection, request.window);
+pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Result<QueryPlan> {
+    let (collection, window) = (&*reader.collection, request.window);
     let Planned { filters, route, order, .. } =
-        plan(view, request, Wants { order: true, most: window.end() })?;
+        plan(reader, request, Wants { order: true, most: window.end() })?;
     let conditions = |wanted: &dyn Fn(&usize) -> bool| {
         let chosen = (0..).zip(&filters).filter(|(place, _)| wanted(place));
         joined(chosen.map(|(_, filter)| filter), " and ")
@@ -95,7 +95,7 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<QueryPlan> {
     }
     let residual = conditions(&|place| !route.settled.contains(place));
     let hiding = visibility(collection, request.visible).map(|_| match request.visible {
-        Visible::Deleted => "keep only soft-deleted documents",
+        Visibility::Deleted => "keep only soft-deleted documents",
         _ => "leave out soft-deleted documents",
     });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
@@ -123,7 +123,7 @@ pub(crate) fn explain(view: &View<'_>, request: &Request) -> Result<QueryPlan> {
 }
 
 /// Words the tables that a route scans, and adds its indexes to `indexes`.
-fn scan(collection: &Collection, route: &Route, indexes: &mut Vec<String>) -> String {
+fn scan(collection: &Collection, route: &AccessPath, indexes: &mut Vec<String>) -> String {
     let mut tables = Vec::new();
     for leg in &route.legs {
         let index = match leg.via {

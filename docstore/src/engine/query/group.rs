@@ -11,7 +11,7 @@ use super::planner::Wants;
 use super::projection::Column;
 use super::request::{Request, Sort, Window};
 use super::rows::{Prepared, for_each};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal, Names};
@@ -64,12 +64,12 @@ impl GroupTable {
 
 /// The groups, in the order of their keys. Without keys there is exactly one.
 pub(crate) fn groups(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     request: &Request,
     keys: &[Column],
     measures: &[Measure],
 ) -> Result<Vec<Group>> {
-    let collection = &*view.collection;
+    let collection = &*reader.collection;
     let mut groups =
         Groups::new(collection, keys, measures).map_err(|why| collection.bad_query(why))?;
     if keys.is_empty() {
@@ -79,20 +79,20 @@ pub(crate) fn groups(
             .map_err(|Damaged| collection.damaged(&[]))?;
     }
     let mut add = |key: &[u8], record: &[u8]| groups.add(key, record);
-    match from_an_index(view, request, keys, measures)? {
+    match from_an_index(reader, request, keys, measures)? {
         Some(prepared) => {
-            if let Some(row) = prepared.run(view, Window::default().first(), None)?.next()? {
+            if let Some(row) = prepared.run(reader, Window::default().first(), None)?.next()? {
                 add(&row.key, &row.record)?;
             }
         }
-        None => for_each(view, request, add)?,
+        None => for_each(reader, request, add)?,
     }
     groups.finish()
 }
 
 /// A query whose first document has the one extreme that is asked for, if it needs no sort.
 fn from_an_index<'a>(
-    view: &View<'a>,
+    reader: &CollectionReader<'a>,
     request: &Request,
     keys: &[Column],
     measures: &[Measure],
@@ -106,7 +106,7 @@ fn from_an_index<'a>(
     let mut request = request.clone();
     request.filters.push(Filter::Condition(Condition { path: path.clone(), test: Test::NotNull }));
     request.sort = vec![Sort { path: path.clone(), descending: *wanted == Ordering::Greater }];
-    let prepared = Prepared::new(view, &request, Wants { order: true, most: Some(1) })?;
+    let prepared = Prepared::new(reader, &request, Wants { order: true, most: Some(1) })?;
     Ok((!prepared.sorts()).then_some(prepared))
 }
 

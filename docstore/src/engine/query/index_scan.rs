@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::access_path::{Leg, Via};
+use super::access_path::{RangeScan, Via};
 use crate::backend::{SetScan, SetTable};
-use crate::engine::catalog::{Collection, Index};
+use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::index::path::entry_id;
 use crate::engine::index::secondary::split;
 use crate::error::Result;
@@ -59,7 +59,7 @@ impl<'a> IndexScan<'a> {
         Self::TiesReversed(Box::new(scan))
     }
 
-    pub(super) fn next(&mut self, index: &Index) -> Result<Option<Hit>> {
+    pub(super) fn next(&mut self, index: &SecondaryIndex) -> Result<Option<Hit>> {
         match self {
             Self::Straight(scan) => next_hit(scan, index),
             Self::TiesReversed(scan) => scan.next(index),
@@ -67,7 +67,7 @@ impl<'a> IndexScan<'a> {
     }
 }
 
-fn next_hit(scan: &mut SetScan<'_>, index: &Index) -> Result<Option<Hit>> {
+fn next_hit(scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<Hit>> {
     let mut hit = None;
     scan.find(|key, value| {
         let parts = split(index, key, value)?;
@@ -88,7 +88,7 @@ pub(super) struct TiesReversed<'a> {
 }
 
 impl TiesReversed<'_> {
-    fn next(&mut self, index: &Index) -> Result<Option<Hit>> {
+    fn next(&mut self, index: &SecondaryIndex) -> Result<Option<Hit>> {
         if let Some(run) = &mut self.long_run {
             match next_hit(run, index)? {
                 None => self.long_run = None,
@@ -116,7 +116,7 @@ impl TiesReversed<'_> {
 
 /// Each pass over the legs picks the smallest ids that are still to come.
 pub(super) struct ById<'a> {
-    legs: Vec<(Leg, SetTable<'a>)>,
+    legs: Vec<(RangeScan, SetTable<'a>)>,
     batch: usize,
     /// The current batch, to be popped.
     ready: Vec<Vec<u8>>,
@@ -126,7 +126,11 @@ pub(super) struct ById<'a> {
 
 impl<'a> ById<'a> {
     /// `needed` is the most ids that will be asked for, if that is known.
-    pub(super) fn new(legs: Vec<(Leg, SetTable<'a>)>, after: &[u8], needed: Option<usize>) -> Self {
+    pub(super) fn new(
+        legs: Vec<(RangeScan, SetTable<'a>)>,
+        after: &[u8],
+        needed: Option<usize>,
+    ) -> Self {
         let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
         Self { legs, batch, ready: Vec::new(), after: Some(after.to_vec()) }
     }

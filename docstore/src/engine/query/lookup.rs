@@ -3,8 +3,8 @@
 
 use super::matches::Row;
 use super::request::{Request, Window};
-use crate::engine::View;
-use crate::engine::catalog::Index;
+use crate::engine::CollectionReader;
+use crate::engine::catalog::SecondaryIndex;
 use crate::error::Result;
 use crate::model::codec::Names;
 use crate::model::document::push_key;
@@ -12,13 +12,17 @@ use crate::model::filter::{Condition, Filter, Test};
 use crate::model::key;
 
 pub(super) struct Lookup<'v> {
-    index: &'v Index,
+    index: &'v SecondaryIndex,
     value: Vec<u8>,
 }
 
 impl<'v> Lookup<'v> {
     /// `None` for any other query, and for one with a fault, which the planner reports.
-    pub(super) fn of(view: &'v View<'_>, request: &Request, window: Window) -> Option<Self> {
+    pub(super) fn of(
+        reader: &'v CollectionReader<'_>,
+        request: &Request,
+        window: Window,
+    ) -> Option<Self> {
         let [Filter::Condition(Condition { path, test: Test::OneOf(values) })] =
             &request.filters[..]
         else {
@@ -29,8 +33,8 @@ impl<'v> Lookup<'v> {
         if !is_plain || window.skip > 0 || window.limit == Some(0) {
             return None;
         }
-        let found = view.collection.resolve(path).ok().filter(|found| !found.each)?;
-        let index = view.collection.indexes.iter().find(|index| {
+        let found = reader.collection.resolve(path).ok().filter(|found| !found.each)?;
+        let index = reader.collection.indexes.iter().find(|index| {
             matches!(&index.columns[..], [column] if column.selector == found.selector && !column.each)
                 && index.is_current()
                 && index.claims_values()
@@ -44,11 +48,15 @@ impl<'v> Lookup<'v> {
         Some(Self { index, value })
     }
 
-    pub(super) fn run<'a>(&self, view: &View<'a>, request: &Request) -> Result<Option<Row<'a>>> {
-        let Some(key) = view.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
-        let record = view.table(view.collection.table)?.get(&key)?;
-        let record = record.ok_or_else(|| view.collection.indexed_but_missing(&key))?;
-        let is_visible = view.shows(&key, &record, request.visible);
+    pub(super) fn run<'a>(
+        &self,
+        reader: &CollectionReader<'a>,
+        request: &Request,
+    ) -> Result<Option<Row<'a>>> {
+        let Some(key) = reader.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
+        let record = reader.table(reader.collection.table)?.get(&key)?;
+        let record = record.ok_or_else(|| reader.collection.indexed_but_missing(&key))?;
+        let is_visible = reader.shows(&key, &record, request.visible);
         Ok(is_visible.then_some(Row { key, record, score: 0.0 }))
     }
 }

@@ -13,7 +13,7 @@ use super::planner::Wants;
 use super::request::{Request, Window};
 use super::rows::Prepared;
 use super::sorter::Position;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Statistics;
 use crate::error::{Error, Result};
@@ -25,20 +25,20 @@ const DIGEST_LEN: usize = 6;
 
 /// Gives the rows of a page to `visit`, and returns the cursor of the next if there is one.
 pub(crate) fn page(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     request: &Request,
     size: usize,
     cursor: Option<&str>,
     visit: &mut dyn FnMut(&Row<'_>) -> Result<()>,
 ) -> Result<Option<String>> {
-    let collection = &*view.collection;
+    let collection = &*reader.collection;
     if size == 0 || request.window != Window::default() {
         let reason = "`page` needs a size of at least 1, and a query without `skip` and `limit`";
         return Err(collection.bad_query(reason.to_owned()));
     }
     let query = query_digest(collection, request);
     let window = Window { skip: 0, limit: Some(size.saturating_add(1)) };
-    let mut prepared = Prepared::new(view, request, Wants { order: true, most: window.limit })?;
+    let mut prepared = Prepared::new(reader, request, Wants { order: true, most: window.limit })?;
     let after = cursor.map(|cursor| resume(&mut prepared, cursor, query)).transpose().map_err(
         |reason| Error::InvalidCursor {
             collection: collection.name().to_owned(),
@@ -47,7 +47,7 @@ pub(crate) fn page(
     )?;
     let statistics = prepared.statistics().cloned();
 
-    let mut rows = prepared.run(view, window, after.as_ref())?;
+    let mut rows = prepared.run(reader, window, after.as_ref())?;
     for left in (0..size).rev() {
         let Some(row) = rows.next()? else { break };
         visit(&row)?;

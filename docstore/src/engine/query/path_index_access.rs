@@ -1,10 +1,10 @@
 //! The routes through path indexes: one for each condition that the dictionary has paths for.
 
-use super::access_path::{Leg, Route, Via};
+use super::access_path::{AccessPath, RangeScan, Via};
 use super::interval::{Interval, KeySet};
 use super::predicate::{KeyTest, Predicate};
 use super::sorter::SortOrder;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::index::path::{self, LIST_KEY, MAP_KEY, Node, Reached};
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
@@ -15,14 +15,14 @@ const MOST_FOR_NULL_TESTS: u64 = 1 << 19;
 const MAX_RANGES: usize = 100_000;
 
 pub(super) fn path_routes(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     conditions: &[&Predicate],
     order: Option<&SortOrder>,
-) -> Result<Vec<Route>> {
+) -> Result<Vec<AccessPath>> {
     let mut routes = Vec::new();
-    for (position, index) in view.collection.path_indexes.iter().enumerate() {
-        let (table, via) = (view.table(index.table)?, Via::Paths(position));
-        let finds_nulls = view.table(view.collection.table)?.len()? <= MOST_FOR_NULL_TESTS;
+    for (position, index) in reader.collection.path_indexes.iter().enumerate() {
+        let (table, via) = (reader.table(index.table)?, Via::Paths(position));
+        let finds_nulls = reader.table(reader.collection.table)?.len()? <= MOST_FOR_NULL_TESTS;
         for (place, condition) in conditions.iter().enumerate() {
             let (test, is_negated) = match condition {
                 Predicate::Keys(test) => (test, false),
@@ -57,7 +57,7 @@ impl Probe<'_> {
         conditions: &[&Predicate],
         finds_nulls: bool,
         order: Option<&SortOrder>,
-    ) -> Option<Route> {
+    ) -> Option<AccessPath> {
         let (Self { test, reached, .. }, mut used) = (self, vec![place]);
         let mut keys = test.keys.clone();
         let is_one_way = !(reached.is_through_list || reached.picks || test.selector.is_wild);
@@ -72,7 +72,7 @@ impl Probe<'_> {
             }
         }
         let (ranges, is_exact) = self.ranges(keys.clone())?;
-        let mut legs = vec![Leg { via: self.via, ranges, except: Vec::new() }];
+        let mut legs = vec![RangeScan { via: self.via, ranges, except: Vec::new() }];
         // A wildcard selects only what is stored, while a plain path finds a null where it ends.
         if keys.contains(&[key::NULL]) && !test.selector.is_wild {
             if !(finds_nulls && is_one_way) {
@@ -81,19 +81,25 @@ impl Probe<'_> {
             legs.push(self.lacking()?);
         }
         let points = !keys.has_span() && legs.len() == 1;
-        Some(Route::of_paths(legs, used, is_exact, points, order))
+        Some(AccessPath::of_paths(legs, used, is_exact, points, order))
     }
 
     /// The route of the test's negation, where it asks for any value but null.
-    fn absent(&self, place: usize, order: Option<&SortOrder>) -> Option<Route> {
+    fn absent(&self, place: usize, order: Option<&SortOrder>) -> Option<AccessPath> {
         let (_, is_exact) = self.ranges(KeySet::not_null())?;
-        is_exact.then_some(Route::of_paths(vec![self.lacking()?], vec![place], true, false, order))
+        is_exact.then_some(AccessPath::of_paths(
+            vec![self.lacking()?],
+            vec![place],
+            true,
+            false,
+            order,
+        ))
     }
 
     /// The documents that have nothing but null at the paths.
-    fn lacking(&self) -> Option<Leg> {
+    fn lacking(&self) -> Option<RangeScan> {
         let (except, _) = self.ranges(KeySet::not_null())?;
-        Some(Leg { via: self.via, ranges: vec![path::documents()], except })
+        Some(RangeScan { via: self.via, ranges: vec![path::documents()], except })
     }
 
     /// The entries with these keys, and whether each is a match.

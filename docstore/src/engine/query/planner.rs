@@ -2,14 +2,14 @@
 //! condition that the best leaves out, their entries are counted side by side, and one that
 //! finds far fewer wins. So there are no statistics to keep up or to go stale.
 
-use super::access_path::{Route, Sorting, routes};
+use super::access_path::{AccessPath, Sorting, routes};
 use super::path_index_access::path_routes;
 use super::predicate::Predicate;
 use super::request::Request;
 use super::sorter::SortOrder;
 use crate::backend::SetScan;
 use crate::engine::catalog::Collection;
-use crate::engine::{View, Visible};
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 use crate::model::codec::Literal;
 use crate::model::filter::{Condition, Filter, Test};
@@ -27,7 +27,7 @@ pub(super) struct Planned<'r> {
     pub(super) predicates: Vec<Predicate>,
     pub(super) order: SortOrder,
     /// With a search, it only narrows down the documents, and settles nothing.
-    pub(super) route: Route,
+    pub(super) route: AccessPath,
 }
 
 /// What is wanted of the matches.
@@ -62,14 +62,18 @@ impl<'p> Conjunction<'p> {
         }
     }
 
-    fn is_settled_by(&self, route: &Route, origin: usize) -> bool {
+    fn is_settled_by(&self, route: &AccessPath, origin: usize) -> bool {
         let mut parts = self.origins.iter().enumerate();
         parts.all(|(place, part)| *part != (origin, true) || route.settled.contains(&place))
     }
 }
 
-pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> Result<Planned<'r>> {
-    let collection = &*view.collection;
+pub(super) fn plan<'r>(
+    reader: &CollectionReader<'_>,
+    request: &'r Request,
+    wants: Wants,
+) -> Result<Planned<'r>> {
+    let collection = &*reader.collection;
     let invalid = |reason| collection.bad_query(reason);
     let mut filters = Vec::new();
     flatten(&request.filters, &mut filters);
@@ -81,7 +85,7 @@ pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> R
     let searches = !request.search.is_empty();
     let wanted = (wants.order && !searches).then_some(&order);
     let mut route =
-        choose(view, candidates(view, &all, wanted)?, wants.most.filter(|_| !searches))?;
+        choose(reader, candidates(reader, &all, wanted)?, wants.most.filter(|_| !searches))?;
 
     // From here on, the route refers to the filters.
     let mut used: Vec<_> = route.used.iter().map(|&place| all.origins[place].0).collect();
@@ -102,12 +106,12 @@ pub(super) fn plan<'r>(view: &View<'_>, request: &'r Request, wants: Wants) -> R
 }
 
 /// The filter that leaves only the documents that are visible, unless all are.
-pub(super) fn visibility(collection: &Collection, visible: Visible) -> Option<Filter> {
+pub(super) fn visibility(collection: &Collection, visible: Visibility) -> Option<Filter> {
     let test = match (visible, &collection.schema.managed.soft_delete) {
-        (Visible::All, _) | (Visible::Live, None) => return None,
-        (Visible::Deleted, None) => return Some(Filter::Any(Vec::new())),
-        (Visible::Deleted, Some(_)) => Test::NotNull,
-        (Visible::Live, Some(_)) => Test::OneOf(vec![Literal::null()]),
+        (Visibility::All, _) | (Visibility::Live, None) => return None,
+        (Visibility::Deleted, None) => return Some(Filter::Any(Vec::new())),
+        (Visibility::Deleted, Some(_)) => Test::NotNull,
+        (Visibility::Live, Some(_)) => Test::OneOf(vec![Literal::null()]),
     };
     let path = FieldPath::default().join(collection.schema.managed.soft_delete.clone());
     Some(Filter::Condition(Condition { path, test }))
@@ -123,15 +127,15 @@ fn flatten<'r>(filters: &'r [Filter], out: &mut Vec<&'r Filter>) {
 }
 
 fn candidates(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     all: &Conjunction<'_>,
     order: Option<&SortOrder>,
-) -> Result<Vec<Route>> {
-    let mut found = routes(&view.collection, &all.conditions, order);
-    found.extend(path_routes(view, &all.conditions, order)?);
+) -> Result<Vec<AccessPath>> {
+    let mut found = routes(&reader.collection, &all.conditions, order);
+    found.extend(path_routes(reader, &all.conditions, order)?);
     for (place, condition) in all.conditions.iter().enumerate() {
         if let Predicate::Any(branches) = condition {
-            found.extend(union(view, all, place, branches, order)?);
+            found.extend(union(reader, all, place, branches, order)?);
         }
     }
     Ok(found)
@@ -140,12 +144,12 @@ fn candidates(
 /// The route of an `or`, if each of its branches has one. The conditions around it help, as
 /// the leading fields of an index.
 fn union(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     outer: &Conjunction<'_>,
     place: usize,
     branches: &[Predicate],
     order: Option<&SortOrder>,
-) -> Result<Option<Route>> {
+) -> Result<Option<AccessPath>> {
     const OUTER: usize = 0;
     const OWN: usize = 1;
     let (mut chosen, mut settled) = (Vec::new(), true);
@@ -154,36 +158,40 @@ fn union(
         let around = outer.conditions.iter().filter(|other| matches!(other, Predicate::Keys(_)));
         around.for_each(|other| all.add(other, OUTER, false));
         all.add(branch, OWN, true);
-        let mut found = candidates(view, &all, None)?;
+        let mut found = candidates(reader, &all, None)?;
         found.retain(|route| route.used.iter().any(|&place| all.origins[place].0 == OWN));
         if found.is_empty() {
             return Ok(None);
         }
-        let route = choose(view, found, None)?;
+        let route = choose(reader, found, None)?;
         settled &= all.is_settled_by(&route, OWN);
         chosen.push(route);
     }
     let settled = Vec::from_iter(settled.then_some(place));
-    let mut route = Route::union(place, chosen, order);
+    let mut route = AccessPath::union(place, chosen, order);
     route.settled = settled;
     Ok(Some(route))
 }
 
 /// There must be a route to choose.
-fn choose(view: &View<'_>, mut routes: Vec<Route>, most: Option<usize>) -> Result<Route> {
-    routes.sort_by_cached_key(|route| std::cmp::Reverse(route.rank(&view.collection)));
+fn choose(
+    reader: &CollectionReader<'_>,
+    mut routes: Vec<AccessPath>,
+    most: Option<usize>,
+) -> Result<AccessPath> {
+    routes.sort_by_cached_key(|route| std::cmp::Reverse(route.rank(&reader.collection)));
     let (best, others) = (&routes[0], &routes[1..]);
-    let is_rival = |other: &Route| other.used.iter().any(|place| !best.used.contains(place));
+    let is_rival = |other: &AccessPath| other.used.iter().any(|place| !best.used.contains(place));
     if best.is_one_lookup() || !others.iter().any(is_rival) {
         return Ok(routes.swap_remove(0));
     }
     // Among a collection's N documents, a route that stops after `most` is about as quick as
     // reading √(most × N), so a rival with more than that cannot gain much.
-    let documents = view.table(view.collection.table)?.len()? as usize;
+    let documents = reader.table(reader.collection.table)?.len()? as usize;
     let enough =
         most.filter(|_| best.streams()).map(|most| 2 * most.saturating_mul(documents).isqrt());
     let racing = (0..routes.len()).filter(|&place| place == 0 || is_rival(&routes[place]));
-    let racing = racing.map(|place| Ok((place, Tally::new(view, &routes[place])?)));
+    let racing = racing.map(|place| Ok((place, Tally::new(reader, &routes[place])?)));
     let winner = race(racing.collect::<Result<_>>()?, enough.unwrap_or(usize::MAX))?;
     Ok(routes.swap_remove(winner))
 }
@@ -211,9 +219,9 @@ pub(super) struct Tally<'a> {
 }
 
 impl<'a> Tally<'a> {
-    pub(super) fn new(view: &View<'a>, route: &Route) -> Result<Self> {
+    pub(super) fn new(reader: &CollectionReader<'a>, route: &AccessPath) -> Result<Self> {
         let scans =
-            route.legs.iter().map(|leg| Ok(leg.table(view)?.scan(leg.ranges.clone(), false)));
+            route.legs.iter().map(|leg| Ok(leg.table(reader)?.scan(leg.ranges.clone(), false)));
         Ok(Self { scans: scans.collect::<Result<_>>()?, count: 0 })
     }
 

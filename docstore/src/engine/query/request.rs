@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::engine::Visible;
+use crate::engine::Visibility;
 use crate::engine::search::Clause;
 use crate::model::filter::Filter;
 use crate::model::path::FieldPath;
@@ -16,7 +16,7 @@ pub(crate) struct Request {
     pub(crate) search: Vec<Clause>,
     pub(crate) sort: Vec<Sort>,
     pub(crate) window: Window,
-    pub(crate) visible: Visible,
+    pub(crate) visible: Visibility,
 }
 
 /// Which of the matches are results.

@@ -10,7 +10,7 @@ use super::request::{Request, Window};
 use super::search_scan::Scored;
 use super::sorter::{Position, SortOrder, Sorter};
 use super::source::{Opening, Source};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Statistics;
 use crate::error::Result;
@@ -51,16 +51,20 @@ pub(super) struct Prepared<'a> {
 }
 
 impl<'a> Prepared<'a> {
-    pub(super) fn new(view: &View<'a>, request: &Request, wants: Wants) -> Result<Self> {
-        let Planned { predicates, order, route, .. } = plan(view, request, wants)?;
+    pub(super) fn new(
+        reader: &CollectionReader<'a>,
+        request: &Request,
+        wants: Wants,
+    ) -> Result<Self> {
+        let Planned { predicates, order, route, .. } = plan(reader, request, wants)?;
         let unsettled = (0..).zip(predicates).filter(|(place, _)| !route.settled.contains(place));
         let unsettled = unsettled.map(|(_, predicate)| predicate).collect();
-        let mut residual = Residual::new(unsettled, &view.collection);
+        let mut residual = Residual::new(unsettled, &reader.collection);
         let sorting = route.sorting;
         let opening = match &request.search[..] {
-            [] => Opening::of_route(view, route)?,
+            [] => Opening::of_route(reader, route)?,
             search => {
-                Opening::of_search(view, search, route, wants.order && request.sort.is_empty())?
+                Opening::of_search(reader, search, route, wants.order && request.sort.is_empty())?
             }
         };
         if let Opening::Search { scorer, .. } = &opening {
@@ -91,14 +95,14 @@ impl<'a> Prepared<'a> {
 
     pub(super) fn run(
         self,
-        view: &View<'a>,
+        reader: &CollectionReader<'a>,
         window: Window,
         after: Option<&Position>,
     ) -> Result<Rows<'a>> {
         let Self { opening, residual, order, sorting } = self;
         let matches = Matches {
-            collection: Arc::clone(&view.collection),
-            documents: view.table(view.collection.table)?,
+            collection: Arc::clone(&reader.collection),
+            documents: reader.table(reader.collection.table)?,
             source: opening.open(after, window.end(), residual.is_empty()),
             residual,
             run_columns: if let Sorting::WithinRuns(columns) = sorting { columns } else { 0 },
@@ -115,17 +119,21 @@ impl<'a> Prepared<'a> {
 
 impl<'a> Rows<'a> {
     /// For a caller that keeps the results, so that a sort may as well keep their ids.
-    pub(crate) fn new(view: &View<'a>, request: &Request, window: Window) -> Result<Self> {
-        Prepared::new(view, request, Wants { order: true, most: window.end() })?
-            .run(view, window, None)
+    pub(crate) fn new(
+        reader: &CollectionReader<'a>,
+        request: &Request,
+        window: Window,
+    ) -> Result<Self> {
+        Prepared::new(reader, request, Wants { order: true, most: window.end() })?
+            .run(reader, window, None)
     }
 
     /// Needs bounded memory, however many results there are.
-    pub(crate) fn streaming(view: &View<'a>, request: &Request) -> Result<Self> {
+    pub(crate) fn streaming(reader: &CollectionReader<'a>, request: &Request) -> Result<Self> {
         let window = request.window;
-        let prepared = Prepared::new(view, request, Wants { order: true, most: window.end() })?;
+        let prepared = Prepared::new(reader, request, Wants { order: true, most: window.end() })?;
         let again = prepared.sorts().then(|| prepared.opening.clone());
-        let mut rows = prepared.run(view, window, None)?;
+        let mut rows = prepared.run(reader, window, None)?;
         if let Some(runs) = &mut rows.sorting {
             runs.again = again;
         }
@@ -206,15 +214,15 @@ impl<'a> Runs<'a> {
 
 /// Gives the query's results to `visit`, in order.
 pub(crate) fn each_row(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     request: &Request,
     window: Window,
     visit: &mut dyn FnMut(&Row<'_>) -> Result<()>,
 ) -> Result<()> {
-    if let Some(lookup) = Lookup::of(view, request, window) {
-        return lookup.run(view, request)?.map_or(Ok(()), |row| visit(&row));
+    if let Some(lookup) = Lookup::of(reader, request, window) {
+        return lookup.run(reader, request)?.map_or(Ok(()), |row| visit(&row));
     }
-    let mut rows = Rows::new(view, request, window)?;
+    let mut rows = Rows::new(reader, request, window)?;
     while let Some(row) = &rows.next()? {
         visit(row)?;
     }
@@ -222,21 +230,25 @@ pub(crate) fn each_row(
 }
 
 /// How many documents the query would return.
-pub(crate) fn count(view: &View<'_>, request: &Request, window: Window) -> Result<usize> {
+pub(crate) fn count(
+    reader: &CollectionReader<'_>,
+    request: &Request,
+    window: Window,
+) -> Result<usize> {
     let most = window.end().unwrap_or(usize::MAX);
-    let prepared = Prepared::new(view, request, Wants { order: false, most: window.end() })?;
+    let prepared = Prepared::new(reader, request, Wants { order: false, most: window.end() })?;
     let is_all = request.filters.is_empty() && request.search.is_empty();
     let total = if is_all && prepared.residual.is_empty() {
-        usize::try_from(view.table(view.collection.table)?.len()?).unwrap_or(usize::MAX)
+        usize::try_from(reader.table(reader.collection.table)?.len()?).unwrap_or(usize::MAX)
     } else {
-        prepared.run(view, window, None)?.matches.count(most)?
+        prepared.run(reader, window, None)?.matches.count(most)?
     };
     Ok(total.min(most).saturating_sub(window.skip))
 }
 
 /// The keys and scores of the query's documents, in its order.
-pub(crate) fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Scored>> {
-    let mut rows = Rows::new(view, request, request.window)?;
+pub(crate) fn keys(reader: &CollectionReader<'_>, request: &Request) -> Result<Vec<Scored>> {
+    let mut rows = Rows::new(reader, request, request.window)?;
     let mut keys = Vec::new();
     while let Some(found) = rows.next_match()? {
         keys.push((found.key.to_vec(), found.score));
@@ -247,15 +259,15 @@ pub(crate) fn keys(view: &View<'_>, request: &Request) -> Result<Vec<Scored>> {
 /// Gives the key and record of each of the query's documents, in any order, to `visit`, which
 /// must run no code of the app.
 pub(super) fn for_each(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     request: &Request,
     mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<()> {
     if request.window == Window::default() {
-        let prepared = Prepared::new(view, request, Wants { order: false, most: None })?;
-        return prepared.run(view, request.window, None)?.matches.for_each(visit);
+        let prepared = Prepared::new(reader, request, Wants { order: false, most: None })?;
+        return prepared.run(reader, request.window, None)?.matches.for_each(visit);
     }
-    let mut rows = Rows::streaming(view, request)?;
+    let mut rows = Rows::streaming(reader, request)?;
     while let Some(row) = rows.next()? {
         visit(&row.key, &row.record)?;
     }

@@ -1,12 +1,12 @@
 //! Opens a route or a search as a stream of candidates, from the start or from a position.
 
-use super::access_path::{Leg, Route, Sorting, Via, Visit};
+use super::access_path::{AccessPath, RangeScan, Sorting, Via, Visit};
 use super::index_scan::{ById, IndexScan};
 use super::planner::Tally;
 use super::search_scan::{Ranked, Unranked};
 use super::sorter::Position;
 use crate::backend::{Scan, SetTable};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::search::{Clause, Pattern, Scorer};
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
@@ -28,7 +28,7 @@ pub(super) enum Source<'a> {
 #[derive(Clone)]
 pub(super) enum Opening<'a> {
     /// With the table of each leg.
-    Route(Route, Vec<SetTable<'a>>),
+    AccessPath(AccessPath, Vec<SetTable<'a>>),
     Search {
         scorer: Scorer<'a>,
         ranked: bool,
@@ -36,27 +36,27 @@ pub(super) enum Opening<'a> {
 }
 
 impl<'a> Opening<'a> {
-    pub(super) fn of_route(view: &View<'a>, route: Route) -> Result<Self> {
-        let tables = route.legs.iter().map(|leg| leg.table(view));
+    pub(super) fn of_route(reader: &CollectionReader<'a>, route: AccessPath) -> Result<Self> {
+        let tables = route.legs.iter().map(|leg| leg.table(reader));
         let tables = tables.collect::<Result<_>>()?;
-        Ok(Self::Route(route, tables))
+        Ok(Self::AccessPath(route, tables))
     }
 
     pub(super) fn of_search(
-        view: &View<'a>,
+        reader: &CollectionReader<'a>,
         search: &[Clause],
-        route: Route,
+        route: AccessPath,
         ranked: bool,
     ) -> Result<Self> {
-        let collection = &*view.collection;
+        let collection = &*reader.collection;
         let pattern = Pattern::compile(search, collection)?;
-        let mut scorer = Scorer::new(view, pattern)?;
+        let mut scorer = Scorer::new(reader, pattern)?;
         if !route.used.is_empty() {
-            let mut tally = Tally::new(view, &route)?;
+            let mut tally = Tally::new(reader, &route)?;
             tally.count_to(MOST_NARROWED.min(scorer.most / 2))?;
             if tally.is_complete() {
                 let legs =
-                    route.legs.into_iter().map(|leg| leg.table(view).map(|table| (leg, table)));
+                    route.legs.into_iter().map(|leg| leg.table(reader).map(|table| (leg, table)));
                 let mut scan = ById::new(legs.collect::<Result<_>>()?, &[], Some(MOST_NARROWED));
                 let ids = std::iter::from_fn(|| scan.next(collection).transpose());
                 scorer.narrow(&ids.collect::<Result<Vec<_>>>()?)?;
@@ -74,7 +74,7 @@ impl<'a> Opening<'a> {
         exact: bool,
     ) -> Source<'a> {
         let (mut route, tables) = match self {
-            Self::Route(route, tables) => (route, tables),
+            Self::AccessPath(route, tables) => (route, tables),
             Self::Search { scorer, ranked: false } => {
                 return Source::Unranked(Unranked::new(scorer));
             }
@@ -90,7 +90,7 @@ impl<'a> Opening<'a> {
             let needed = needed.filter(|_| exact && in_order);
             return Source::ById(ById::new(legs.collect(), after, needed));
         }
-        let (Leg { via, mut ranges, .. }, table) = legs.next().expect("a route has a leg");
+        let (RangeScan { via, mut ranges, .. }, table) = legs.next().expect("a route has a leg");
         let run = after.and_then(|after| resume(&route, via != Via::Documents, &mut ranges, after));
         match (via, route.visit) {
             (Via::Documents, _) => Source::Documents(table.table.scan(ranges, route.backward)),
@@ -115,7 +115,7 @@ impl<'a> Opening<'a> {
 /// The ranges only ever shrink, so a forged position cannot get past the conditions that they
 /// settle.
 fn resume(
-    route: &Route,
+    route: &AccessPath,
     is_index: bool,
     ranges: &mut Vec<KeyRange>,
     after: &Position,

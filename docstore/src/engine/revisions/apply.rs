@@ -7,34 +7,34 @@ use std::sync::Arc;
 
 use super::local::child_line;
 use super::read::with_revision;
-use super::tree_editor::TreeUpdate;
+use super::tree_editor::TreeEditor;
 use crate::engine::attachments::{Attached, Entry, leaf_prefix, owned_by};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{
-    Lineage, Log, Logger, bodies_of, body_key, conflicted_key, staged_ancestors_of,
+    FeedEdits, FeedReader, FeedState, bodies_of, body_key, conflicted_key, staged_ancestors_of,
 };
 use crate::engine::write::Change;
-use crate::engine::{View, Writer};
+use crate::engine::{CollectionReader, Writer};
 use crate::error::Result;
-use crate::model::revision_tree::Mark;
+use crate::model::revision_tree::RevisionState;
 use crate::model::schema::Feed;
 use crate::revision::Revision;
 
 /// A revision that its tree does not have yet.
-pub(crate) struct Arrival {
+pub(crate) struct NewRevision {
     /// It and any of its ancestors, newest first.
-    pub(crate) line: Vec<Mark>,
+    pub(crate) line: Vec<RevisionState>,
     /// `None` for a tombstone.
     pub(crate) record: Option<Vec<u8>>,
     pub(crate) attached: Attached,
 }
 
 /// One document's tree as it is stored, and what is to be added.
-pub(crate) struct Growth {
-    pub(crate) before: Lineage,
-    pub(crate) arrivals: Vec<Arrival>,
+pub(crate) struct TreeUpdate {
+    pub(crate) before: FeedState,
+    pub(crate) new_revisions: Vec<NewRevision>,
     /// Lines that each start at a revision whose parent was not known.
-    pub(crate) ancestors: Vec<Vec<Mark>>,
+    pub(crate) ancestors: Vec<Vec<RevisionState>>,
     pub(crate) erasure: Option<Erasure>,
 }
 
@@ -49,29 +49,34 @@ pub(crate) enum Erasure {
 }
 
 /// Attachments' entries by their keys.
-pub(crate) type Placed = BTreeMap<Vec<u8>, Entry>;
+pub(crate) type EntriesByKey = BTreeMap<Vec<u8>, Entry>;
 
-impl Growth {
-    pub(crate) fn of(before: Lineage) -> Self {
-        Self { before, arrivals: Vec::new(), ancestors: Vec::new(), erasure: None }
+impl TreeUpdate {
+    pub(crate) fn of(before: FeedState) -> Self {
+        Self { before, new_revisions: Vec::new(), ancestors: Vec::new(), erasure: None }
     }
 
     fn is_empty(&self) -> bool {
-        self.arrivals.is_empty() && self.ancestors.is_empty() && self.erasure.is_none()
+        self.new_revisions.is_empty() && self.ancestors.is_empty() && self.erasure.is_none()
     }
 
-    fn arrival(&self, revision: Revision) -> Option<&Arrival> {
-        self.arrivals.iter().find(|arrival| arrival.line[0].revision == revision)
+    fn new_revision(&self, revision: Revision) -> Option<&NewRevision> {
+        self.new_revisions.iter().find(|new_revision| new_revision.line[0].revision == revision)
     }
 
     /// Where the attachments of the live leaves belong in this state of the tree.
-    fn place(&self, view: &View<'_>, state: &Lineage, placed: &mut Placed) -> Result<()> {
+    fn place(
+        &self,
+        reader: &CollectionReader<'_>,
+        state: &FeedState,
+        placed: &mut EntriesByKey,
+    ) -> Result<()> {
         for leaf in state.tree.live_leaves() {
-            let attached = match self.arrival(leaf) {
-                Some(arrival) => arrival.attached.clone(),
-                None => owned_by(view, &leaf_prefix(&self.before, view, leaf))?,
+            let attached = match self.new_revision(leaf) {
+                Some(new_revision) => new_revision.attached.clone(),
+                None => owned_by(reader, &leaf_prefix(&self.before, reader, leaf))?,
             };
-            let prefix = leaf_prefix(state, view, leaf);
+            let prefix = leaf_prefix(state, reader, leaf);
             let key = |name: String| [&prefix, name.as_bytes()].concat();
             placed.extend(attached.into_iter().map(|(name, entry)| (key(name), entry)));
         }
@@ -79,8 +84,13 @@ impl Growth {
     }
 
     /// Ends the live leaves that the document had before, unless an arrival has done so.
-    fn erase(&self, log: &Log<'_>, update: &mut TreeUpdate<'_>, erasure: &Erasure) -> Result<()> {
-        let Lineage { tree, status, .. } = &mut update.lineage;
+    fn erase(
+        &self,
+        log: &FeedReader<'_>,
+        editor: &mut TreeEditor<'_>,
+        erasure: &Erasure,
+    ) -> Result<()> {
+        let FeedState { tree, status, .. } = &mut editor.lineage;
         let old = self.before.tree.leaves().iter().copied();
         let live = Vec::from_iter(old.filter(|it| !it.is_deleted && tree.has_leaf(it.revision)));
         let mut parents = Vec::from_iter(live.iter().copied().map(Some));
@@ -89,7 +99,7 @@ impl Growth {
                 let leaves = live.iter().map(|leaf| leaf.revision);
                 status.evicted.extend(leaves.clone().filter(|leaf| current.contains(leaf)));
                 status.is_evicted = true;
-                leaves.for_each(|leaf| update.drop_leaf(leaf));
+                leaves.for_each(|leaf| editor.drop_leaf(leaf));
                 return Ok(());
             }
             Erasure::ReplicatedPurge(purges) => status.purges = *purges,
@@ -104,7 +114,7 @@ impl Growth {
         status.evicted.clear();
         status.is_evicted = false;
         for parent in parents {
-            update.add_leaf(&child_line(log, &update.lineage, parent, None)?)?;
+            editor.add_leaf(&child_line(log, &editor.lineage, parent, None)?)?;
         }
         Ok(())
     }
@@ -112,21 +122,24 @@ impl Growth {
     /// Gives the tree as it will be, and the change to the document if it gets another winner.
     fn work_out(
         &self,
-        (collection, log): (&Collection, &Log<'_>),
-        logger: &mut Logger,
-    ) -> Result<(Lineage, Option<Change<'static>>)> {
-        let before @ Lineage { id, key, .. } = &self.before;
-        let mut update = TreeUpdate::new(log, before.clone());
-        update.lineage.status.is_just_purged &= self.arrivals.is_empty() && self.erasure.is_none();
-        self.ancestors.iter().try_for_each(|line| update.add_ancestors(line))?;
-        self.arrivals.iter().try_for_each(|arrival| update.add_leaf(&arrival.line))?;
+        (collection, log): (&Collection, &FeedReader<'_>),
+        logger: &mut FeedEdits,
+    ) -> Result<(FeedState, Option<Change<'static>>)> {
+        let before @ FeedState { id, key, .. } = &self.before;
+        let mut editor = TreeEditor::new(log, before.clone());
+        editor.lineage.status.is_just_purged &=
+            self.new_revisions.is_empty() && self.erasure.is_none();
+        self.ancestors.iter().try_for_each(|line| editor.add_ancestors(line))?;
+        self.new_revisions
+            .iter()
+            .try_for_each(|new_revision| editor.add_leaf(&new_revision.line))?;
         if let Some(erasure) = &self.erasure {
-            self.erase(log, &mut update, erasure)?;
+            self.erase(log, &mut editor, erasure)?;
             logger.edits.extend(log.removal(bodies_of(id))?);
             logger.edits.extend(log.removal(staged_ancestors_of(id))?);
         }
         let history = collection.feed().and_then(Feed::history).unwrap_or(u32::MAX);
-        let (after, pruned) = update.finish(history, &mut logger.edits)?;
+        let (after, pruned) = editor.finish(history, &mut logger.edits)?;
         logger.note(&after);
         let edits = &mut logger.edits;
         let has_conflicts = after.tree.has_conflicts();
@@ -136,7 +149,7 @@ impl Growth {
 
         let (deposed, winner, mut change) =
             (before.tree.live_winner(), after.tree.live_winner(), None);
-        for Arrival { line, record, .. } in &self.arrivals {
+        for NewRevision { line, record, .. } in &self.new_revisions {
             if record.is_some() && winner != Some(line[0].revision) {
                 edits.insert(body_key(id, line[0].revision), record.clone());
             }
@@ -151,7 +164,7 @@ impl Growth {
             let kept = deposed.filter(|deposed| self.erasure.is_none() && is_kept(deposed));
             edits.extend(kept.map(|deposed| (body_key(id, deposed), old.clone())));
             let mut crown = |winner| {
-                let record = match self.arrival(winner).and_then(|one| one.record.as_ref()) {
+                let record = match self.new_revision(winner).and_then(|one| one.record.as_ref()) {
                     Some(record) => with_revision(collection, key, record, winner)?.into_owned(),
                     None => {
                         edits.insert(body_key(id, winner), None);
@@ -164,7 +177,8 @@ impl Growth {
             let new = winner.map(&mut crown).transpose()?;
             change = Some(Change { key: key.clone(), old, new });
         }
-        let may_have_body = |&old: &Revision| before.tree.has(old) || self.arrival(old).is_some();
+        let may_have_body =
+            |&old: &Revision| before.tree.has(old) || self.new_revision(old).is_some();
         edits.extend(pruned.into_iter().filter(may_have_body).map(|old| (body_key(id, old), None)));
         Ok((after, change))
     }
@@ -175,25 +189,25 @@ impl Writer<'_> {
     pub(crate) fn plant(
         &mut self,
         collection: &Arc<Collection>,
-        mut growths: Vec<Growth>,
+        mut updates: Vec<TreeUpdate>,
     ) -> Result<()> {
-        growths.retain(|growth| !growth.is_empty());
-        growths.sort_unstable_by(|a, b| a.before.key.cmp(&b.before.key));
-        let view = self.view_of(collection);
-        let log = Log::of(&view)?;
-        let (mut logger, mut changes) = (Logger::new(&log, self.setting.session)?, Vec::new());
-        let (mut old, mut new) = (Placed::new(), Placed::new());
-        for growth in &growths {
-            let (after, change) = growth.work_out((collection, &log), &mut logger)?;
+        updates.retain(|update| !update.is_empty());
+        updates.sort_unstable_by(|a, b| a.before.key.cmp(&b.before.key));
+        let reader = self.reader_of(collection);
+        let log = FeedReader::of(&reader)?;
+        let (mut logger, mut changes) = (FeedEdits::new(&log, self.shared.session)?, Vec::new());
+        let (mut old, mut new) = (EntriesByKey::new(), EntriesByKey::new());
+        for update in &updates {
+            let (after, change) = update.work_out((collection, &log), &mut logger)?;
             changes.extend(change);
-            growth.place(&view, &growth.before, &mut old)?;
-            growth.place(&view, &after, &mut new)?;
+            update.place(&reader, &update.before, &mut old)?;
+            update.place(&reader, &after, &mut new)?;
         }
-        drop((log, view));
-        let purged = growths.iter().filter(|growth| {
-            matches!(growth.erasure, Some(Erasure::Purge | Erasure::ReplicatedPurge(_)))
+        drop((log, reader));
+        let purged = updates.iter().filter(|update| {
+            matches!(update.erasure, Some(Erasure::Purge | Erasure::ReplicatedPurge(_)))
         });
-        let purged = Vec::from_iter(purged.map(|growth| growth.before.id.clone()));
+        let purged = Vec::from_iter(purged.map(|update| update.before.id.clone()));
         self.atomically(collection.name(), |this| {
             this.apply(collection, &changes)?;
             this.write_feed(collection, &logger)?;

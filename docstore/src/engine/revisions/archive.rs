@@ -7,17 +7,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::feed::{FeedId, Lineage, Log, archive_key, staged_ancestors_key};
+use crate::engine::feed::{FeedId, FeedReader, FeedState, archive_key, staged_ancestors_key};
 use crate::error::Result;
 use crate::model::codec::{Damaged, push_part, take_part};
-use crate::model::revision_tree::{Mark, Node};
+use crate::model::revision_tree::{Node, RevisionState};
 use crate::revision::Revision;
 
 /// A stretch of a revision's past.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Ancestry {
     /// The revision and its ancestors, newest first.
-    pub(crate) line: Vec<Mark>,
+    pub(crate) line: Vec<RevisionState>,
     /// The line was cut short, and its last revision has a known parent.
     pub(crate) has_more: bool,
 }
@@ -38,9 +38,10 @@ impl Ancestry {
         let mut line = Vec::new();
         while let Some(&is_deleted) = rest.split_off_first() {
             let revision = Revision::from_bytes(take_part(&mut rest)?).ok_or(Damaged)?;
-            line.push(Mark { revision, is_deleted: is_deleted == 1 });
+            line.push(RevisionState { revision, is_deleted: is_deleted == 1 });
         }
-        let is_sound = line.len() > 1 && line[0].revision == first && Mark::is_chain(&line);
+        let is_sound =
+            line.len() > 1 && line[0].revision == first && RevisionState::is_chain(&line);
         is_sound.then_some(Self { line, has_more: has_more == 1 }).ok_or(Damaged)
     }
 }
@@ -59,11 +60,11 @@ impl Node {
             [] => None,
             bytes => Some(Revision::from_bytes(bytes).filter(is_parent).ok_or(Damaged)?),
         };
-        Ok(Self { mark: Mark { revision, is_deleted: is_deleted == 1 }, parent })
+        Ok(Self { mark: RevisionState { revision, is_deleted: is_deleted == 1 }, parent })
     }
 }
 
-impl Log<'_> {
+impl FeedReader<'_> {
     pub(super) fn archived(&self, id: &FeedId, revision: Revision) -> Result<Option<Node>> {
         if !revision.is_hashed() {
             return Ok(None);
@@ -74,7 +75,7 @@ impl Log<'_> {
     }
 
     /// A revision of the tree or the archive, with its parent from either.
-    fn node(&self, of: &Lineage, revision: Revision) -> Result<Option<Node>> {
+    fn node(&self, of: &FeedState, revision: Revision) -> Result<Option<Node>> {
         match of.tree.node(revision) {
             Some(node) if !node.is_orphan() => Ok(Some(node)),
             in_tree => Ok(self.archived(&of.id, revision)?.or(in_tree)),
@@ -82,12 +83,12 @@ impl Log<'_> {
     }
 
     /// Whether the revision is in the tree or the archive.
-    pub(crate) fn knows(&self, of: &Lineage, revision: Revision) -> Result<bool> {
+    pub(crate) fn knows(&self, of: &FeedState, revision: Revision) -> Result<bool> {
         Ok(of.tree.has(revision) || self.archived(&of.id, revision)?.is_some())
     }
 
     /// Whether the revision is neither a leaf here nor known to have a child.
-    pub(crate) fn lacks(&self, of: &Lineage, revision: Revision) -> Result<bool> {
+    pub(crate) fn lacks(&self, of: &FeedState, revision: Revision) -> Result<bool> {
         Ok(of.status.evicted.contains(&revision) || !self.knows(of, revision)?)
     }
 
@@ -95,7 +96,7 @@ impl Log<'_> {
     /// revision is not known.
     pub(crate) fn ancestry(
         &self,
-        of: &Lineage,
+        of: &FeedState,
         revision: Revision,
         is_last: impl Fn(Revision) -> bool,
     ) -> Result<Ancestry> {
@@ -113,7 +114,7 @@ impl Log<'_> {
 
     /// The revisions whose parents are not known here. Format 1 kept no archive, so its pruned trees
     /// start at such revisions.
-    pub(crate) fn orphans(&self, of: &Lineage) -> Result<Vec<Revision>> {
+    pub(crate) fn orphans(&self, of: &FeedState) -> Result<Vec<Revision>> {
         let mut orphans = of.status.orphans.clone();
         for Node { mark, .. } in of.tree.nodes().iter().filter(|node| node.is_orphan()) {
             if self.archived(&of.id, mark.revision)?.is_none() {

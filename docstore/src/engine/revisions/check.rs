@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::read::with_revision;
-use crate::engine::View;
-use crate::engine::feed::{self, ARCHIVE, FeedId, Lineage, Log, SEQUENCE, numbered};
+use crate::engine::CollectionReader;
+use crate::engine::feed::{self, ARCHIVE, FeedId, FeedReader, FeedState, SEQUENCE, numbered};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Value};
 use crate::model::key::KeyRange;
@@ -14,8 +14,8 @@ use crate::revision::Revision;
 /// Gets a problem, and the key of the document that it is about, if any.
 type Note<'n> = dyn FnMut(Option<&[u8]>, &str) + 'n;
 
-pub(crate) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<()> {
-    let log = Log::of(view)?;
+pub(crate) fn verify(reader: &CollectionReader<'_>, note: &mut Note<'_>) -> Result<()> {
+    let log = FeedReader::of(reader)?;
     let mut rows = log.documents.scan(vec![KeyRange::ALL], false);
     while let Some(row) = rows.next()? {
         if log.by_key(&row.key)?.sequence == 0 {
@@ -29,7 +29,7 @@ pub(crate) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<()> {
     let mut rows = log.table.scan(vec![feed::documents()], false);
     while let Some(row) = rows.next()? {
         let id = FeedId::stored(&row.key[1..]);
-        let key = id.key(&view.collection).map_err(|fault| log.damaged(fault))?;
+        let key = id.key(&reader.collection).map_err(|fault| log.damaged(fault))?;
         let lineage = log.lineage(id, key.clone().unwrap_or_default())?;
         let mut note = |description: &str| note(key.as_deref(), description);
         let listed = log.table.get(&numbered(SEQUENCE, lineage.sequence))?;
@@ -37,7 +37,7 @@ pub(crate) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<()> {
             note("it is not at its sequence in the changes feed");
         }
         entries += 1;
-        if view.collection.is_replicated() {
+        if reader.collection.is_replicated() {
             bodies += verify_tree(&log, &lineage, &mut note)?;
             archived += verify_archive(&log, &lineage, &mut note)?;
             conflicted.extend(lineage.tree.has_conflicts().then_some(lineage.id));
@@ -61,8 +61,12 @@ pub(crate) fn verify(view: &View<'_>, note: &mut Note<'_>) -> Result<()> {
 }
 
 /// Gives the number of records that it has in the feed's table.
-fn verify_tree(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
-    let (collection, Lineage { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
+fn verify_tree(
+    log: &FeedReader<'_>,
+    lineage: &FeedState,
+    note: &mut dyn FnMut(&str),
+) -> Result<usize> {
+    let (collection, FeedState { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
     match (tree.live_winner(), log.documents.get(key)?) {
         (None, None) if tree.leaves().is_empty() && !lineage.status.explains_absence() => {
             note("it has no revision")
@@ -95,8 +99,12 @@ fn verify_tree(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> 
 }
 
 /// Returns the number of the document's archived revisions.
-fn verify_archive(log: &Log<'_>, lineage: &Lineage, note: &mut dyn FnMut(&str)) -> Result<usize> {
-    let Lineage { id, tree, status, .. } = lineage;
+fn verify_archive(
+    log: &FeedReader<'_>,
+    lineage: &FeedState,
+    note: &mut dyn FnMut(&str),
+) -> Result<usize> {
+    let FeedState { id, tree, status, .. } = lineage;
     let (mut count, mut orphans, mut evicted) = (0, Vec::new(), 0);
     let mut rows = log.table.scan(vec![feed::archive_of(id)], false);
     while let Some(row) = rows.next()? {

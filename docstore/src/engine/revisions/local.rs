@@ -4,24 +4,24 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use super::apply::{Arrival, Growth};
+use super::apply::{NewRevision, TreeUpdate};
 use super::read;
 use crate::engine::attachments::{Attached, MAX_NAME_LEN, leaf_prefix, owned_by, owner_prefix};
 use crate::engine::catalog::Collection;
-use crate::engine::feed::{Lineage, Log};
-use crate::engine::write::Mode;
-use crate::engine::{Visible, Writer};
+use crate::engine::feed::{FeedReader, FeedState};
+use crate::engine::write::PutMode;
+use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::hex;
 use crate::model::codec::{Value, push_canonical, push_part};
-use crate::model::revision_tree::Mark;
+use crate::model::revision_tree::RevisionState;
 use crate::revision::Revision;
 
 /// The revision of this record and these attachments, or of a tombstone. `docs/file-format.md` gives
 /// the bytes that are hashed.
 pub(crate) fn digest(
     collection: &Collection,
-    Lineage { id, key, status, .. }: &Lineage,
+    FeedState { id, key, status, .. }: &FeedState,
     parent: Option<Revision>,
     content: Option<(&[u8], &Attached)>,
 ) -> Result<Revision> {
@@ -56,38 +56,45 @@ pub(crate) fn digest(
 
 /// A new revision, followed by its parent. Without content, it is a tombstone.
 pub(super) fn child_line(
-    log: &Log<'_>,
-    lineage: &Lineage,
-    parent: Option<Mark>,
+    log: &FeedReader<'_>,
+    lineage: &FeedState,
+    parent: Option<RevisionState>,
     content: Option<(&[u8], &Attached)>,
-) -> Result<Vec<Mark>> {
+) -> Result<Vec<RevisionState>> {
     let mut revision = digest(&log.collection, lineage, parent.map(|it| it.revision), content)?;
     // The past of an orphan or an evicted leaf may have this very edit, and must not swallow it.
     while log.knows(lineage, revision)? {
         revision = Revision::hashed(revision.generation(), Sha256::digest(revision.tag()).into());
     }
-    Ok([Mark { revision, is_deleted: content.is_none() }].into_iter().chain(parent).collect())
+    Ok([RevisionState { revision, is_deleted: content.is_none() }]
+        .into_iter()
+        .chain(parent)
+        .collect())
 }
 
-impl Growth {
+impl TreeUpdate {
     /// Without content, the child is a tombstone.
     pub(crate) fn add_child(
         &mut self,
-        log: &Log<'_>,
-        parent: Option<Mark>,
+        log: &FeedReader<'_>,
+        parent: Option<RevisionState>,
         content: Option<(&[u8], Attached)>,
     ) -> Result<()> {
         let borrowed = content.as_ref().map(|(record, attached)| (*record, attached));
         let line = child_line(log, &self.before, parent, borrowed)?;
         let (record, attached) =
             content.map(|(record, attached)| (record.to_vec(), attached)).unzip();
-        self.arrivals.push(Arrival { line, record, attached: attached.unwrap_or_default() });
+        self.new_revisions.push(NewRevision {
+            line,
+            record,
+            attached: attached.unwrap_or_default(),
+        });
         Ok(())
     }
 
     /// Ends a live leaf.
-    pub(crate) fn bury(&mut self, log: &Log<'_>, revision: Revision) -> Result<()> {
-        self.add_child(log, Some(Mark { revision, is_deleted: false }), None)
+    pub(crate) fn bury(&mut self, log: &FeedReader<'_>, revision: Revision) -> Result<()> {
+        self.add_child(log, Some(RevisionState { revision, is_deleted: false }), None)
     }
 }
 
@@ -98,21 +105,21 @@ impl Writer<'_> {
         collection: &Arc<Collection>,
         key: &[u8],
         record: &[u8],
-        mode: Mode,
-    ) -> Result<Growth> {
-        let view = self.view_of(collection);
-        let log = Log::of(&view)?;
-        let mut growth = Growth::of(log.by_key(key)?);
-        let before = &growth.before;
+        mode: PutMode,
+    ) -> Result<TreeUpdate> {
+        let reader = self.reader_of(collection);
+        let log = FeedReader::of(&reader)?;
+        let mut update = TreeUpdate::of(log.by_key(key)?);
+        let before = &update.before;
         let parent = before.tree.leaves().first().copied();
-        let mut attached = owned_by(&view, &owner_prefix(collection.table, key))?;
-        let losers = if mode == Mode::Resolve { before.tree.losers() } else { Vec::new() };
+        let mut attached = owned_by(&reader, &owner_prefix(collection.table, key))?;
+        let losers = if mode == PutMode::Resolve { before.tree.losers() } else { Vec::new() };
         for &loser in &losers {
-            merge(&mut attached, owned_by(&view, &leaf_prefix(before, &view, loser))?, loser);
+            merge(&mut attached, owned_by(&reader, &leaf_prefix(before, &reader, loser))?, loser);
         }
-        growth.add_child(&log, parent, Some((record, attached)))?;
-        losers.into_iter().try_for_each(|loser| growth.bury(&log, loser))?;
-        Ok(growth)
+        update.add_child(&log, parent, Some((record, attached)))?;
+        losers.into_iter().try_for_each(|loser| update.bury(&log, loser))?;
+        Ok(update)
     }
 
     /// Gives each winner a tombstone. The best of its conflicts then takes its place.
@@ -121,15 +128,15 @@ impl Writer<'_> {
         collection: &Arc<Collection>,
         keys: impl Iterator<Item = &'k Vec<u8>>,
     ) -> Result<()> {
-        let log = Log::of(&self.view_of(collection))?;
-        let growths = keys.map(|key| {
-            let mut growth = Growth::of(log.by_key(key)?);
-            let winner = growth.before.tree.live_winner().ok_or_else(|| collection.damaged(key))?;
-            growth.bury(&log, winner).map(|()| growth)
+        let log = FeedReader::of(&self.reader_of(collection))?;
+        let updates = keys.map(|key| {
+            let mut update = TreeUpdate::of(log.by_key(key)?);
+            let winner = update.before.tree.live_winner().ok_or_else(|| collection.damaged(key))?;
+            update.bury(&log, winner).map(|()| update)
         });
-        let growths = growths.collect::<Result<_>>()?;
+        let updates = updates.collect::<Result<_>>()?;
         drop(log);
-        self.plant(collection, growths)
+        self.plant(collection, updates)
     }
 
     /// Records that a document's attachments have changed.
@@ -139,9 +146,9 @@ impl Writer<'_> {
             let logged = self.logged(&collection, [key].into_iter())?;
             return logged.map_or(Ok(()), |logger| self.write_feed(&collection, &logger));
         }
-        let record = self.view_of(&collection).require(key, Visible::All)?.to_vec();
-        let growth = self.revised(&collection, key, &record, Mode::Edit)?;
-        self.plant(&collection, vec![growth])
+        let record = self.reader_of(&collection).require(key, Visibility::All)?.to_vec();
+        let update = self.revised(&collection, key, &record, PutMode::Edit)?;
+        self.plant(&collection, vec![update])
     }
 }
 

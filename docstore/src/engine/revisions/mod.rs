@@ -7,7 +7,7 @@ mod local;
 mod read;
 mod tree_editor;
 
-pub(crate) use self::apply::{Arrival, Erasure, Growth, Placed};
+pub(crate) use self::apply::{EntriesByKey, Erasure, NewRevision, TreeUpdate};
 pub(crate) use self::archive::Ancestry;
 pub(crate) use self::check::verify;
 pub(crate) use self::local::digest;

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::engine::catalog::Collection;
-use crate::engine::feed::Log;
-use crate::engine::{Program, View};
+use crate::engine::feed::FeedReader;
+use crate::engine::{CollectionReader, PatchProgram};
 use crate::error::Result;
 use crate::model::codec::{Damaged, Fields, Literal, Value};
 use crate::model::document::Doc;
@@ -30,13 +30,13 @@ pub struct RevisionInfo {
 }
 
 /// The winning revision, be it a tombstone.
-pub(crate) fn winner(view: &View<'_>, key: &[u8]) -> Result<Option<Revision>> {
-    Ok(Log::with_trees(view)?.by_key(key)?.tree.leaves().first().map(|leaf| leaf.revision))
+pub(crate) fn winner(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Option<Revision>> {
+    Ok(FeedReader::with_trees(reader)?.by_key(key)?.tree.leaves().first().map(|leaf| leaf.revision))
 }
 
 /// The winner and its ancestors, and then the other branches. Each is newest first.
-pub(crate) fn history(view: &View<'_>, key: &[u8]) -> Result<Vec<RevisionInfo>> {
-    let log = Log::with_trees(view)?;
+pub(crate) fn history(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<RevisionInfo>> {
+    let log = FeedReader::with_trees(reader)?;
     let (lineage, mut met, mut all) = (log.by_key(key)?, HashSet::new(), Vec::new());
     for leaf in lineage.tree.leaves() {
         let mut line = lineage.tree.line(leaf.revision).peekable();
@@ -54,27 +54,34 @@ pub(crate) fn history(view: &View<'_>, key: &[u8]) -> Result<Vec<RevisionInfo>> 
 }
 
 /// The record of any revision whose content is kept.
-pub(crate) fn body(view: &View<'_>, key: &[u8], revision: Revision) -> Result<Option<Vec<u8>>> {
-    let log = Log::with_trees(view)?;
+pub(crate) fn body(
+    reader: &CollectionReader<'_>,
+    key: &[u8],
+    revision: Revision,
+) -> Result<Option<Vec<u8>>> {
+    let log = FeedReader::with_trees(reader)?;
     let Some(record) = log.record(&log.by_key(key)?, revision)? else { return Ok(None) };
-    Ok(Some(with_revision(&view.collection, key, &record, revision)?.into_owned()))
+    Ok(Some(with_revision(&reader.collection, key, &record, revision)?.into_owned()))
 }
 
 /// The losing leaves with their records, best first.
-pub(crate) fn conflicts(view: &View<'_>, key: &[u8]) -> Result<Vec<(Revision, Vec<u8>)>> {
-    let log = Log::with_trees(view)?;
+pub(crate) fn conflicts(
+    reader: &CollectionReader<'_>,
+    key: &[u8],
+) -> Result<Vec<(Revision, Vec<u8>)>> {
+    let log = FeedReader::with_trees(reader)?;
     let lineage = log.by_key(key)?;
     let read = |leaf| {
         let record = log.leaf_record(&lineage, leaf)?;
-        Ok((leaf, with_revision(&view.collection, key, &record, leaf)?.into_owned()))
+        Ok((leaf, with_revision(&reader.collection, key, &record, leaf)?.into_owned()))
     };
     lineage.tree.losers().into_iter().map(read).collect()
 }
 
 /// The keys of the documents that have conflicts.
-pub(crate) fn conflicted(view: &View<'_>) -> Result<Vec<Vec<u8>>> {
-    let log = Log::with_trees(view)?;
-    let keys = log.conflicted()?.into_iter().map(|id| id.key(&view.collection)?.ok_or(Damaged));
+pub(crate) fn conflicted(reader: &CollectionReader<'_>) -> Result<Vec<Vec<u8>>> {
+    let log = FeedReader::with_trees(reader)?;
+    let keys = log.conflicted()?.into_iter().map(|id| id.key(&reader.collection)?.ok_or(Damaged));
     keys.collect::<Result<_, _>>().map_err(|fault| log.damaged(fault))
 }
 
@@ -93,7 +100,7 @@ pub(crate) fn with_revision<'r>(
     let edit = Edit::Set(Literal::of(&text).expect("it is text"));
     let patch = Patch(vec![(FieldPath::default().join([name.clone()]), edit)]);
     let mut stamped = Vec::with_capacity(record.len() + text.len());
-    Program::compile(&patch, collection)?.run(key, record, &mut stamped)?;
+    PatchProgram::compile(&patch, collection)?.run(key, record, &mut stamped)?;
     Ok(stamped.into())
 }
 

@@ -1,14 +1,14 @@
 //! Changes one document's tree, and keeps the archive in step with it.
 
 use crate::backend::Edits;
-use crate::engine::feed::{Lineage, Log, archive_key};
+use crate::engine::feed::{FeedReader, FeedState, archive_key};
 use crate::error::Result;
-use crate::model::revision_tree::{Mark, Node};
+use crate::model::revision_tree::{Node, RevisionState};
 use crate::revision::Revision;
 
-pub(crate) struct TreeUpdate<'l> {
-    log: &'l Log<'l>,
-    pub(crate) lineage: Lineage,
+pub(crate) struct TreeEditor<'l> {
+    log: &'l FeedReader<'l>,
+    pub(crate) lineage: FeedState,
     /// Revisions that are not to be leaves, though the tree has no child of theirs.
     dropped: Vec<Revision>,
     /// Archived revisions that a line has passed through, and may have given a parent.
@@ -17,13 +17,13 @@ pub(crate) struct TreeUpdate<'l> {
     returned: Vec<Revision>,
 }
 
-impl<'l> TreeUpdate<'l> {
-    pub(crate) fn new(log: &'l Log<'l>, lineage: Lineage) -> Self {
+impl<'l> TreeEditor<'l> {
+    pub(crate) fn new(log: &'l FeedReader<'l>, lineage: FeedState) -> Self {
         Self { log, lineage, dropped: Vec::new(), adopted: Vec::new(), returned: Vec::new() }
     }
 
     /// Adds a revision that the document lacks. `line` is the revision and its ancestors.
-    pub(crate) fn add_leaf(&mut self, line: &[Mark]) -> Result<()> {
+    pub(crate) fn add_leaf(&mut self, line: &[RevisionState]) -> Result<()> {
         let leaf = line[0].revision;
         if !self.lineage.status.evicted.contains(&leaf) {
             return self.graft(line);
@@ -38,7 +38,7 @@ impl<'l> TreeUpdate<'l> {
     }
 
     /// Adds the ancestors of an orphan, with which `line` starts.
-    pub(crate) fn add_ancestors(&mut self, line: &[Mark]) -> Result<()> {
+    pub(crate) fn add_ancestors(&mut self, line: &[RevisionState]) -> Result<()> {
         if self.lineage.status.orphans.contains(&line[0].revision) {
             self.adopted.push(line[0].revision);
             self.dropped.push(line[0].revision);
@@ -51,9 +51,9 @@ impl<'l> TreeUpdate<'l> {
         self.dropped.push(leaf);
     }
 
-    fn graft(&mut self, mut line: &[Mark]) -> Result<()> {
-        let Lineage { id, tree, status, .. } = &mut self.lineage;
-        for (place, &Mark { revision, .. }) in line.iter().enumerate().skip(1) {
+    fn graft(&mut self, mut line: &[RevisionState]) -> Result<()> {
+        let FeedState { id, tree, status, .. } = &mut self.lineage;
+        for (place, &RevisionState { revision, .. }) in line.iter().enumerate().skip(1) {
             status.evicted.retain(|&other| other != revision);
             if tree.node(revision).is_some_and(|node| node.parent.is_some()) {
                 continue;
@@ -78,9 +78,9 @@ impl<'l> TreeUpdate<'l> {
         self,
         history: u32,
         edits: &mut Edits,
-    ) -> Result<(Lineage, Vec<Revision>)> {
+    ) -> Result<(FeedState, Vec<Revision>)> {
         let Self { log, mut lineage, dropped, adopted, returned } = self;
-        let Lineage { id, tree, status, .. } = &mut lineage;
+        let FeedState { id, tree, status, .. } = &mut lineage;
         let adopted = adopted.into_iter().filter_map(|revision| tree.node(revision));
         let adopted = Vec::from_iter(adopted.filter(|node| node.parent.is_some()));
         let (removed, detached) = tree.prune(history, &dropped);

@@ -10,7 +10,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::analyser::Analyser;
 use super::layout::{self, Lengths, Stored, Term};
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::SearchIndex;
 use crate::error::Result;
 use crate::model::key::KeyRange;
@@ -21,13 +21,13 @@ fn hash(term: Term<'_>) -> u64 {
 
 /// Gives each problem to `note`, with the key of its document, and counts the postings.
 pub(crate) fn verify(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     index: &SearchIndex,
     note: &mut dyn FnMut(Option<&[u8]>, &str),
 ) -> Result<u64> {
-    let collection = &*view.collection;
+    let collection = &*reader.collection;
     let analyser = Analyser::new(collection, index)?;
-    let (documents, stored) = (view.table(collection.table)?, Stored(view.table(index.table)?));
+    let (documents, stored) = (reader.table(collection.table)?, Stored(reader.table(index.table)?));
     let is_current = index.is_current();
     let words_of = |id: &[u8], record: &[u8]| {
         // A malformed record has been noted already.

@@ -8,7 +8,7 @@ use std::ops::Bound;
 
 use super::layout::{self, Term};
 use super::pattern::Pattern;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::error::Result;
 
 #[derive(Default)]
@@ -22,15 +22,15 @@ pub(super) struct Scanned {
 }
 
 impl Scanned {
-    pub(super) fn new(view: &View<'_>, pattern: &Pattern) -> Result<Self> {
+    pub(super) fn new(reader: &CollectionReader<'_>, pattern: &Pattern) -> Result<Self> {
         let spellings = || pattern.words.iter().flat_map(|word| word.spellings());
         let wanted: HashSet<_> = spellings().flat_map(|one| one.starts()).collect();
         let prefixes = spellings().filter(|one| one.is_prefix).map(|one| one.text.as_bytes());
         let prefixes: Vec<_> = prefixes.collect();
 
-        let (collection, mut scanned) = (&*view.collection, Self::default());
+        let (collection, mut scanned) = (&*reader.collection, Self::default());
         // An index leaves a malformed document out too.
-        view.each_well_formed(|key, record| {
+        reader.each_well_formed(|key, record| {
             let number = scanned.documents.len() as u64;
             let mut has_posting = false;
             let len = collection.read(key, record, |doc| {

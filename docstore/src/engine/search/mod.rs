@@ -19,4 +19,4 @@ pub(crate) use self::check::verify;
 pub use self::pattern::Highlight;
 pub(crate) use self::pattern::{Clause, Matching, Pattern};
 pub(crate) use self::scorer::{Scorer, Statistics};
-pub(crate) use self::update::{Upkeep, Writes};
+pub(crate) use self::update::{SearchEdits, SearchUpdate};

@@ -6,7 +6,7 @@ use super::fallback::Scanned;
 use super::layout::{Lengths, Stored, Term, TermRange};
 use super::pattern::Pattern;
 use crate::backend::Bytes;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::error::Result;
 
 /// The methods are those of `Stored`.
@@ -17,11 +17,11 @@ pub(super) enum Postings<'a> {
 }
 
 impl<'a> Postings<'a> {
-    pub(super) fn new(view: &View<'a>, pattern: &Pattern) -> Result<Self> {
-        let index = view.collection.search_index()?;
+    pub(super) fn new(reader: &CollectionReader<'a>, pattern: &Pattern) -> Result<Self> {
+        let index = reader.collection.search_index()?;
         Ok(match index.is_current() {
-            true => Self::Stored(Stored(view.table(index.table)?)),
-            false => Self::Scanned(Arc::new(Scanned::new(view, pattern)?)),
+            true => Self::Stored(Stored(reader.table(index.table)?)),
+            false => Self::Scanned(Arc::new(Scanned::new(reader, pattern)?)),
         })
     }
 

@@ -7,7 +7,7 @@ use super::layout::{self, Term};
 use super::pattern::{Pattern, Phrase, Spelling, Wanted};
 use super::postings::Postings;
 use crate::backend::Bytes;
-use crate::engine::View;
+use crate::engine::CollectionReader;
 use crate::error::Result;
 
 const K1: f64 = 1.2;
@@ -49,9 +49,9 @@ struct Candidate {
 }
 
 impl<'a> Scorer<'a> {
-    pub(crate) fn new(view: &View<'a>, pattern: Pattern) -> Result<Self> {
-        let postings = Postings::new(view, &pattern)?;
-        let documents = view.table(view.collection.table)?.len()?;
+    pub(crate) fn new(reader: &CollectionReader<'a>, pattern: Pattern) -> Result<Self> {
+        let postings = Postings::new(reader, &pattern)?;
+        let documents = reader.table(reader.collection.table)?.len()?;
         let average_len = postings.total()?.max(1) as f64 / documents.max(1) as f64;
         let mut scorer = Self {
             segments: postings.segments()?,

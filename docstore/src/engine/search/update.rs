@@ -16,13 +16,13 @@ use crate::model::document::Doc;
 const BLOCK: usize = 256;
 
 #[derive(Default)]
-pub(crate) struct Writes {
+pub(crate) struct SearchEdits {
     pub(crate) removed: Vec<Vec<u8>>,
     /// Keys and values, in order of key.
     pub(crate) inserted: Vec<(Vec<u8>, Vec<u8>)>,
 }
 
-pub(crate) struct Upkeep<'a> {
+pub(crate) struct SearchUpdate<'a> {
     collection: &'a Collection,
     analyser: Analyser,
     stored: Stored<'a>,
@@ -33,7 +33,7 @@ pub(crate) struct Upkeep<'a> {
     /// Numbers, with the new length of each.
     lengths: Vec<(u64, u32)>,
     growth: i64,
-    writes: Writes,
+    writes: SearchEdits,
 }
 
 /// Where in the lists a word is, and its stem.
@@ -117,7 +117,7 @@ impl Terms {
     }
 }
 
-impl<'a> Upkeep<'a> {
+impl<'a> SearchUpdate<'a> {
     pub(crate) fn new(
         collection: &'a Collection,
         index: &SearchIndex,
@@ -137,7 +137,7 @@ impl<'a> Upkeep<'a> {
             },
             lengths: Vec::new(),
             growth: 0,
-            writes: Writes::default(),
+            writes: SearchEdits::default(),
         })
     }
 
@@ -182,7 +182,7 @@ impl<'a> Upkeep<'a> {
 
     /// What removes these documents from the index, without reading them. It reads all the postings
     /// of their segments instead. No other change may have been taken in.
-    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<Writes> {
+    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<SearchEdits> {
         let (mut numbers, mut lengths) = (Vec::new(), Lengths::new(&self.stored));
         for id in ids {
             let Some(number) = self.stored.number_of(id)? else { continue };
@@ -222,7 +222,7 @@ impl<'a> Upkeep<'a> {
         self.terms.size + 100 * self.writes.inserted.len()
     }
 
-    pub(crate) fn finish(mut self) -> Result<Writes> {
+    pub(crate) fn finish(mut self) -> Result<SearchEdits> {
         if self.growth != 0 {
             let total = self.stored.total()?.saturating_add_signed(self.growth);
             self.writes.inserted.push((TOTAL_KEY.to_vec(), total.to_be_bytes().to_vec()));

@@ -2,8 +2,8 @@
 
 use super::layout::{EMITTED, ROW, Row, emitted_key, pending, pending_key, row_keys};
 use super::update::damaged;
-use crate::engine::View;
-use crate::engine::catalog::{Function, ViewIndex};
+use crate::engine::CollectionReader;
+use crate::engine::catalog::{ViewFunction, ViewIndex};
 use crate::error::Result;
 use crate::model::codec::{Damaged, Names};
 use crate::model::document::{Collation, push_key};
@@ -11,14 +11,14 @@ use crate::model::key::KeyRange;
 
 /// Gives the number of rows. `note` gets a problem, and the key of its document if it has one.
 pub(crate) fn verify(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     index: &ViewIndex,
-    function: Option<&Function>,
+    function: Option<&ViewFunction>,
     note: &mut dyn FnMut(Option<&[u8]>, &str),
 ) -> Result<u64> {
-    let (collection, table) = (&*view.collection, view.table(index.table)?);
+    let (collection, table) = (&*reader.collection, reader.table(index.table)?);
     let (mut lists, mut marks, mut rows) = (0, 0, 0);
-    let mut documents = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+    let mut documents = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
     while let Some(document) = documents.next()? {
         let key = &*document.key;
         if table.get(&pending_key(key))?.is_some() {

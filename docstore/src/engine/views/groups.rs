@@ -3,7 +3,7 @@
 use super::layout::Row;
 use super::rows::Rows;
 use super::update::damaged;
-use crate::engine::catalog::{Collection, Function, Signature};
+use crate::engine::catalog::{Collection, ViewFunction, ViewSignature};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal, Names, Value};
 use crate::model::document::{Sum, Unfit};
@@ -31,7 +31,7 @@ impl Total {
     pub(crate) fn sum(
         &self,
         collection: &Collection,
-        function: &Function,
+        function: &ViewFunction,
         shape: &Shape,
     ) -> Result<Literal> {
         let view = &function.signature.name;
@@ -55,7 +55,7 @@ pub(crate) struct Group {
 
 pub(crate) struct Groups<'a> {
     rows: Rows<'a>,
-    signature: Signature,
+    signature: ViewSignature,
     /// How many elements of a key count, unless all do.
     level: Option<usize>,
     /// The first row of the next group, once it has been read.
@@ -63,7 +63,7 @@ pub(crate) struct Groups<'a> {
 }
 
 impl<'a> Groups<'a> {
-    pub(crate) fn new(rows: Rows<'a>, function: &Function, level: Option<usize>) -> Self {
+    pub(crate) fn new(rows: Rows<'a>, function: &ViewFunction, level: Option<usize>) -> Self {
         Self { rows, signature: function.signature.clone(), level, upcoming: None }
     }
 

@@ -1,6 +1,6 @@
 //! The keys and values of a view's table. `docs/file-format.md` gives the bytes.
 
-use crate::engine::catalog::Signature;
+use crate::engine::catalog::ViewSignature;
 use crate::model::codec::{
     Damaged, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
 };
@@ -74,7 +74,7 @@ pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8
     Ok(keys)
 }
 
-impl Signature {
+impl ViewSignature {
     /// The shape of the keys, and the types in it.
     pub(super) fn key_type(&self) -> (&Shape, Types<'_>) {
         let tree = self.key_tree.as_ref();

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::layout::{self, ROW, Row, pending, pending_id};
 use super::update::damaged;
 use crate::backend::{Scan, Table};
-use crate::engine::View;
-use crate::engine::catalog::{Collection, Function, Signature};
+use crate::engine::CollectionReader;
+use crate::engine::catalog::{Collection, ViewFunction, ViewSignature};
 use crate::error::Result;
 use crate::model::codec::{Damaged, Literal, Value};
 use crate::model::key::{self, KeyRange, successor};
@@ -21,7 +21,7 @@ pub(crate) enum Bounds {
 }
 
 impl Bounds {
-    fn range(&self, signature: &Signature) -> Result<KeyRange, Damaged> {
+    fn range(&self, signature: &ViewSignature) -> Result<KeyRange, Damaged> {
         let order = |key: &Literal| {
             let mut out = vec![ROW];
             signature.push_order(&mut out, key.value()?).map(|()| out)
@@ -59,14 +59,17 @@ impl Bounds {
     }
 }
 
-fn table_of<'a>(view: &View<'a>, signature: &Signature) -> Result<Option<Table<'a>>> {
-    let stored = view.collection.views.iter().find(|one| one.signature == *signature);
-    stored.map(|stored| view.table(stored.table)).transpose()
+fn table_of<'a>(
+    reader: &CollectionReader<'a>,
+    signature: &ViewSignature,
+) -> Result<Option<Table<'a>>> {
+    let stored = reader.collection.views.iter().find(|one| one.signature == *signature);
+    stored.map(|stored| reader.table(stored.table)).transpose()
 }
 
 /// Whether the file has all rows of the view.
-pub(crate) fn is_current(view: &View<'_>, signature: &Signature) -> Result<bool> {
-    let Some(table) = table_of(view, signature)? else { return Ok(false) };
+pub(crate) fn is_current(reader: &CollectionReader<'_>, signature: &ViewSignature) -> Result<bool> {
+    let Some(table) = table_of(reader, signature)? else { return Ok(false) };
     Ok(table.scan(vec![pending()], false).skip(1)? == 0)
 }
 
@@ -83,12 +86,12 @@ pub(crate) struct Rows<'a> {
 impl<'a> Rows<'a> {
     /// Gives the rows that are within all the bounds.
     pub(crate) fn new(
-        view: &View<'a>,
-        function: &Function,
+        reader: &CollectionReader<'a>,
+        function: &ViewFunction,
         bounds: &[Bounds],
         is_descending: bool,
     ) -> Result<Self> {
-        let (collection, signature) = (Arc::clone(&view.collection), &function.signature);
+        let (collection, signature) = (Arc::clone(&reader.collection), &function.signature);
         let mut range = Some(KeyRange::prefix(vec![ROW]));
         for bounds in bounds {
             let malformed = |Damaged| collection.bad_query("a view's key is malformed".to_owned());
@@ -96,7 +99,7 @@ impl<'a> Rows<'a> {
             range = range.and_then(|range| range.intersection(&other));
         }
 
-        let (documents, table) = (view.table(collection.table)?, table_of(view, signature)?);
+        let (documents, table) = (reader.table(collection.table)?, table_of(reader, signature)?);
         let mut fresh = Vec::new();
         let mut map = |document: &[u8], record: &[u8]| {
             let is_wanted = |row: &Row| {

@@ -2,7 +2,7 @@
 
 use super::layout::{Row, emitted_key, pending_key, row_key, row_keys};
 use crate::backend::{Edits, Table};
-use crate::engine::catalog::{Collection, Function};
+use crate::engine::catalog::{Collection, ViewFunction};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, push_part};
 
@@ -26,7 +26,7 @@ fn entries(document: &[u8], rows: &[Row]) -> Vec<(Vec<u8>, Vec<u8>)> {
 /// inner error says why.
 pub(crate) fn update(
     (collection, table): (&Collection, &Table<'_>),
-    function: Option<&Function>,
+    function: Option<&ViewFunction>,
     (document, record): (&[u8], Option<&[u8]>),
     edits: &mut Edits,
 ) -> Result<Result<()>> {

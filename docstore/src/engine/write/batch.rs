@@ -11,7 +11,7 @@ use crate::model::document::DocId;
 const MAX_ID_LEN: usize = 1024;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Mode {
+pub(crate) enum PutMode {
     /// The documents must be new.
     Insert,
     /// As `Insert`, but they come from an export, and keep every field that they have.
@@ -84,7 +84,7 @@ impl Writer<'_> {
     pub(crate) fn batch<'d>(&mut self, collection: &str) -> Result<Batch<'d>> {
         Ok(Batch {
             collection: self.open(collection)?,
-            max_document_size: self.setting.max_document_size,
+            max_document_size: self.shared.max_document_size,
             records: Vec::with_capacity(512),
             documents: Vec::new(),
         })

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::engine::catalog::Collection;
-use crate::engine::{Follower, View, Visible, Writer, each_referrer};
+use crate::engine::{CollectionReader, ReferenceField, Visibility, Writer, each_referrer};
 use crate::error::{Error, Result};
 use crate::model::codec::Literal;
 use crate::model::document::DocId;
@@ -23,11 +23,11 @@ pub(crate) enum Removal {
 
 impl Removal {
     /// The documents that it can change.
-    pub(crate) fn applies_to(&self) -> Visible {
+    pub(crate) fn applies_to(&self) -> Visibility {
         match self {
-            Self::Hard => Visible::All,
-            Self::Soft(_) => Visible::Live,
-            Self::Restore => Visible::Deleted,
+            Self::Hard => Visibility::All,
+            Self::Soft(_) => Visibility::Live,
+            Self::Restore => Visibility::Deleted,
         }
     }
 }
@@ -36,7 +36,7 @@ pub(super) type Keys = BTreeSet<Vec<u8>>;
 
 /// The documents that a removal changes.
 #[derive(Default)]
-pub(crate) struct Reach {
+pub(crate) struct Cascade {
     /// Those that were asked for come first, and each other one after the one that led to it.
     pub(crate) documents: Vec<(Arc<Collection>, Vec<u8>)>,
     /// How many were asked for and found.
@@ -44,10 +44,10 @@ pub(crate) struct Reach {
     pub(super) by_collection: BTreeMap<String, Keys>,
     /// The malformed documents that a soft delete was asked for. They cannot be marked as deleted,
     /// so they are removed for good. `roots` counts them too.
-    pub(super) malformed: Option<Box<Reach>>,
+    pub(super) malformed: Option<Box<Cascade>>,
 }
 
-impl Reach {
+impl Cascade {
     fn add(&mut self, collection: &Arc<Collection>, key: &[u8]) {
         let keys = match self.by_collection.get_mut(collection.name()) {
             Some(keys) => keys,
@@ -70,17 +70,17 @@ impl Writer<'_> {
         collection: &str,
         keys: &[Vec<u8>],
         removal: &Removal,
-    ) -> Result<Reach> {
+    ) -> Result<Cascade> {
         let collection = self.open(collection)?;
         let is_hard = matches!(removal, Removal::Hard);
         if !is_hard && collection.schema.managed.soft_delete.is_none() {
             let reason = "it has no soft deletes; add a field marked #[doc(soft_delete)]";
             return Err(collection.bad_query(reason.to_owned()));
         }
-        let (mut reach, mut malformed) = (Reach::default(), Reach::default());
-        let view = self.view_of(&collection);
+        let (mut reach, mut malformed) = (Cascade::default(), Cascade::default());
+        let reader = self.reader_of(&collection);
         for key in keys {
-            let Some(record) = view.get(key, removal.applies_to())? else { continue };
+            let Some(record) = reader.get(key, removal.applies_to())? else { continue };
             match removal {
                 Removal::Soft(_) if collection.is_malformed(&record) => &mut malformed,
                 _ => &mut reach,
@@ -93,8 +93,9 @@ impl Writer<'_> {
         let referring = self.open_referring(&reach)?;
         // A soft delete must be undoable, so it leaves the documents that it could only remove.
         let follows = |one: &&Arc<Collection>| is_hard || one.schema.managed.soft_delete.is_some();
-        let views: Vec<_> = referring.iter().filter(follows).map(|one| self.view_of(one)).collect();
-        let cascades = fields(&views, OnDelete::Cascade)?;
+        let readers: Vec<_> =
+            referring.iter().filter(follows).map(|one| self.reader_of(one)).collect();
+        let cascades = fields(&readers, OnDelete::Cascade)?;
         let mut next = 0;
         while let Some((target, key)) =
             reach.documents.get(next).filter(|_| !cascades.is_empty()).cloned()
@@ -102,23 +103,24 @@ impl Writer<'_> {
             next += 1;
             // A restore brings back only what was deleted together with the target.
             let together = match removal {
-                Removal::Restore => Some(deletion(&self.view_of(&target), &key)?),
+                Removal::Restore => Some(deletion(&self.reader_of(&target), &key)?),
                 _ => None,
             };
-            for (view, reference) in cascades.iter().filter(|(_, one)| one.target == target.name())
+            for (reader, reference) in
+                cascades.iter().filter(|(_, one)| one.target == target.name())
             {
-                each_referrer(view, reference, &target.id(&key)?, &mut |referrer| {
+                each_referrer(reader, reference, &target.id(&key)?, &mut |referrer| {
                     // Only a hard delete can change a malformed document.
                     let goes = match (is_hard, &together) {
-                        (true, _) => view.get(referrer, Visible::All)?.is_some(),
-                        _ if view.get_well_formed(referrer, removal.applies_to())?.is_none() => {
+                        (true, _) => reader.get(referrer, Visibility::All)?.is_some(),
+                        _ if reader.get_well_formed(referrer, removal.applies_to())?.is_none() => {
                             false
                         }
-                        (_, Some(together)) => deletion(view, referrer)? == *together,
+                        (_, Some(together)) => deletion(reader, referrer)? == *together,
                         (_, None) => true,
                     };
                     if goes {
-                        reach.add(&view.collection, referrer);
+                        reach.add(&reader.collection, referrer);
                     }
                     Ok(())
                 })?;
@@ -129,7 +131,7 @@ impl Writer<'_> {
 
     /// Every collection that has references, or none if no reference leads into the reach. So
     /// a collection that nothing refers to does not pay for the others.
-    fn open_referring(&mut self, reach: &Reach) -> Result<Vec<Arc<Collection>>> {
+    fn open_referring(&mut self, reach: &Cascade) -> Result<Vec<Arc<Collection>>> {
         let catalog = Arc::clone(&self.catalog);
         let mut references = catalog.collections().flat_map(|one| &one.schema.references);
         if !references.any(|one| reach.by_collection.contains_key(&one.collection)) {
@@ -142,33 +144,33 @@ impl Writer<'_> {
     /// The documents that stay and lose a reference. Fails if one that stays forbids the delete.
     pub(super) fn bereft(
         &mut self,
-        reach: &Reach,
+        reach: &Cascade,
         removal: &Removal,
     ) -> Result<BTreeMap<String, Keys>> {
-        let views: Vec<_> =
-            self.open_referring(reach)?.iter().map(|one| self.view_of(one)).collect();
-        let mut fields_met = fields(&views, OnDelete::Restrict)?;
+        let readers: Vec<_> =
+            self.open_referring(reach)?.iter().map(|one| self.reader_of(one)).collect();
+        let mut fields_met = fields(&readers, OnDelete::Restrict)?;
         if let Removal::Hard = removal {
-            fields_met.extend(fields(&views, OnDelete::SetNull)?);
+            fields_met.extend(fields(&readers, OnDelete::SetNull)?);
         }
         let mut bereft = BTreeMap::<_, Keys>::new();
-        for (view, reference) in fields_met {
-            let name = view.collection.name();
+        for (reader, reference) in fields_met {
+            let name = reader.collection.name();
             for (target, key) in
                 reach.documents.iter().filter(|(one, _)| one.name() == reference.target)
             {
                 let target = target.id(key)?;
-                each_referrer(view, reference, &target, &mut |referrer| {
+                each_referrer(reader, reference, &target, &mut |referrer| {
                     if reach.has(name, referrer)
-                        || view.get(referrer, removal.applies_to())?.is_none()
+                        || reader.get(referrer, removal.applies_to())?.is_none()
                     {
                         return Ok(());
                     }
                     if reference.on_delete == OnDelete::Restrict {
-                        return Err(restricted(view, reference, referrer, &target)?);
+                        return Err(restricted(reader, reference, referrer, &target)?);
                     }
                     // A malformed document cannot be edited, and no reader sees its reference.
-                    if view.get_well_formed(referrer, Visible::All)?.is_some() {
+                    if reader.get_well_formed(referrer, Visibility::All)?.is_some() {
                         bereft.entry(name.to_owned()).or_default().insert(referrer.to_vec());
                     }
                     Ok(())
@@ -180,19 +182,19 @@ impl Writer<'_> {
 
     /// Fails if removing these malformed documents for good would cascade. The app asked for a soft
     /// delete, and expects to be able to restore what that reaches.
-    pub(super) fn refuse_cascades(&mut self, malformed: &Reach) -> Result<()> {
-        let views: Vec<_> =
-            self.open_referring(malformed)?.iter().map(|one| self.view_of(one)).collect();
-        for (view, reference) in fields(&views, OnDelete::Cascade)? {
+    pub(super) fn refuse_cascades(&mut self, malformed: &Cascade) -> Result<()> {
+        let readers: Vec<_> =
+            self.open_referring(malformed)?.iter().map(|one| self.reader_of(one)).collect();
+        for (reader, reference) in fields(&readers, OnDelete::Cascade)? {
             let targets = malformed.documents.iter();
             for (target, key) in targets.filter(|(one, _)| one.name() == reference.target) {
                 let target = target.id(key)?;
-                each_referrer(view, reference, &target, &mut |referrer| {
+                each_referrer(reader, reference, &target, &mut |referrer| {
                     let way_out = "the latter is malformed and cannot be soft-deleted, so replace \
                                    it, or hard-delete it together with its cascade";
-                    match malformed.has(view.collection.name(), referrer) {
+                    match malformed.has(reader.collection.name(), referrer) {
                         true => Ok(()),
-                        false => Err(blocked(view, reference, referrer, &target, way_out)),
+                        false => Err(blocked(reader, reference, referrer, &target, way_out)),
                     }
                 })?;
             }
@@ -201,19 +203,21 @@ impl Writer<'_> {
     }
 
     /// A reference that would have kept its target from being deleted needs it back.
-    pub(super) fn require_restored_targets(&mut self, reach: &Reach) -> Result<()> {
+    pub(super) fn require_restored_targets(&mut self, reach: &Cascade) -> Result<()> {
         for (collection, keys) in &reach.by_collection {
-            let view = self.view(collection)?;
-            let mut fields = Follower::all(&view)?;
+            let reader = self.reader(collection)?;
+            let mut fields = ReferenceField::all(&reader)?;
             fields.retain(|field| field.reference.on_delete == OnDelete::Restrict);
             for (field, key) in
                 fields.iter().flat_map(|field| keys.iter().map(move |key| (field, key)))
             {
                 let comes_too = |target: &[u8]| reach.has(&field.reference.target, target);
-                let record = view.require(key, Visible::All)?;
-                if let Some(dangling) = field.dangling(key, &record, Visible::Live, &comes_too)? {
-                    let id = Some(view.collection.id_text(key));
-                    return Err(dangling.into_error(&view.collection, id));
+                let record = reader.require(key, Visibility::All)?;
+                if let Some(dangling) =
+                    field.dangling(key, &record, Visibility::Live, &comes_too)?
+                {
+                    let id = Some(reader.collection.id_text(key));
+                    return Err(dangling.into_error(&reader.collection, id));
                 }
             }
         }
@@ -223,49 +227,49 @@ impl Writer<'_> {
 
 /// The reference fields of one kind.
 pub(super) fn fields<'v, 'a>(
-    views: &'v [View<'a>],
+    readers: &'v [CollectionReader<'a>],
     on_delete: OnDelete,
-) -> Result<Vec<(&'v View<'a>, &'v Reference)>> {
+) -> Result<Vec<(&'v CollectionReader<'a>, &'v Reference)>> {
     let mut found = Vec::new();
-    for view in views {
-        let references = view.collection.rules()?.references.iter();
-        found.extend(references.filter(|one| one.on_delete == on_delete).map(|one| (view, one)));
+    for reader in readers {
+        let references = reader.collection.rules()?.references.iter();
+        found.extend(references.filter(|one| one.on_delete == on_delete).map(|one| (reader, one)));
     }
     Ok(found)
 }
 
 /// The value of a document's `soft_delete` field.
-fn deletion(view: &View<'_>, key: &[u8]) -> Result<Literal> {
-    let field = view.collection.schema.managed.soft_delete.as_deref().unwrap_or_default();
-    let record = view.require(key, Visible::All)?;
-    view.collection.read(key, &record, |doc| Literal::copy_of(doc.field(field)?, doc.names))
+fn deletion(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Literal> {
+    let field = reader.collection.schema.managed.soft_delete.as_deref().unwrap_or_default();
+    let record = reader.require(key, Visibility::All)?;
+    reader.collection.read(key, &record, |doc| Literal::copy_of(doc.field(field)?, doc.names))
 }
 
 #[cold]
 fn restricted(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     reference: &Reference,
     referrer: &[u8],
     target: &DocId<'_>,
 ) -> Result<Error> {
-    let way_out = match view.get(referrer, Visible::Deleted)? {
+    let way_out = match reader.get(referrer, Visibility::Deleted)? {
         Some(_) => "the former is soft-deleted, so hard-delete it first",
         None => "change or delete the former first, or declare `on_delete`",
     };
-    Ok(blocked(view, reference, referrer, target, way_out))
+    Ok(blocked(reader, reference, referrer, target, way_out))
 }
 
 #[cold]
 fn blocked(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     reference: &Reference,
     referrer: &[u8],
     target: &DocId<'_>,
     way_out: &str,
 ) -> Error {
     Error::Reference {
-        collection: view.collection.name().to_owned(),
-        id: Some(view.collection.id_text(referrer)),
+        collection: reader.collection.name().to_owned(),
+        id: Some(reader.collection.id_text(referrer)),
         field: reference.selector.path().to_string(),
         reason: format!(
             "keeps document {:?} of collection {} from being deleted; {way_out}",

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::batch::Mode;
-use super::cascade::{Keys, Reach, Removal, fields};
+use super::batch::PutMode;
+use super::cascade::{Cascade, Keys, Removal, fields};
 use super::store::Change;
-use crate::engine::{Program, View, Visible, Writer};
+use crate::engine::{CollectionReader, PatchProgram, Visibility, Writer};
 use crate::error::Result;
 use crate::model::codec::Literal;
 use crate::model::document::DocId;
@@ -15,7 +15,7 @@ use crate::model::schema::OnDelete;
 
 impl Writer<'_> {
     /// Carries out a removal, all or none. Nothing may have been written since `reach`.
-    pub(crate) fn remove(&mut self, reach: &Reach, removal: &Removal) -> Result<()> {
+    pub(crate) fn remove(&mut self, reach: &Cascade, removal: &Removal) -> Result<()> {
         let Some(malformed) = &reach.malformed else { return self.remove_reached(reach, removal) };
         self.refuse_cascades(malformed)?;
         self.atomically(malformed.documents[0].0.name(), |this| {
@@ -24,7 +24,7 @@ impl Writer<'_> {
         })
     }
 
-    fn remove_reached(&mut self, reach: &Reach, removal: &Removal) -> Result<()> {
+    fn remove_reached(&mut self, reach: &Cascade, removal: &Removal) -> Result<()> {
         let Some((first, _)) = reach.documents.first() else { return Ok(()) };
         let bereft = match removal {
             Removal::Restore => self.require_restored_targets(reach).map(|()| BTreeMap::new())?,
@@ -50,9 +50,9 @@ impl Writer<'_> {
         if collection.is_replicated() {
             return self.bury_all(&collection, keys.iter());
         }
-        let view = self.view_of(&collection);
+        let reader = self.reader_of(&collection);
         let change = |key: &Vec<u8>| {
-            let old = Some(view.require(key, Visible::All)?.to_vec());
+            let old = Some(reader.require(key, Visibility::All)?.to_vec());
             Ok(Change { key: key.clone(), old, new: None })
         };
         let changes = keys.iter().map(change).collect::<Result<Vec<_>>>()?;
@@ -61,21 +61,21 @@ impl Writer<'_> {
     }
 
     fn set_deletion(&mut self, collection: &str, keys: &Keys, value: &Literal) -> Result<()> {
-        self.edit(collection, keys, &mut |view, _, _| {
-            let field = view.collection.schema.managed.soft_delete.clone();
+        self.edit(collection, keys, &mut |reader, _, _| {
+            let field = reader.collection.schema.managed.soft_delete.clone();
             Ok(Patch(vec![(FieldPath::default().join(field), Edit::Set(value.clone()))]))
         })
     }
 
-    fn set_null(&mut self, collection: &str, keys: &Keys, reach: &Reach) -> Result<()> {
-        self.edit(collection, keys, &mut |view, key, record| {
+    fn set_null(&mut self, collection: &str, keys: &Keys, reach: &Cascade) -> Result<()> {
+        self.edit(collection, keys, &mut |reader, key, record| {
             let mut edits = Vec::new();
-            for (_, reference) in fields(std::slice::from_ref(view), OnDelete::SetNull)? {
-                let Some(target) = view.target(&reference.target) else { continue };
+            for (_, reference) in fields(std::slice::from_ref(reader), OnDelete::SetNull)? {
+                let Some(target) = reader.target(&reference.target) else { continue };
                 let kind = target.collection.schema.id.kind;
                 let edit =
                     if reference.takes_null { Edit::Set(Literal::null()) } else { Edit::Unset };
-                view.collection.read(key, record, |doc| {
+                reader.collection.read(key, record, |doc| {
                     reference.each_id(doc, &mut |id, path| {
                         let id = DocId::from_value(kind, id);
                         if id.is_some_and(|id| reach.has(&reference.target, &id.to_key(kind))) {
@@ -93,14 +93,18 @@ impl Writer<'_> {
     /// Gives each document the patch that is made from its key and record.
     fn edit(&mut self, collection: &str, keys: &Keys, patch: &mut MakePatch<'_>) -> Result<()> {
         let mut batch = self.batch(collection)?;
-        let view = self.view_of(&batch.collection);
+        let reader = self.reader_of(&batch.collection);
         for key in keys {
-            let record = view.require(key, Visible::All)?;
-            let patch = patch(&view, key, &record)?;
-            batch.push_patched(key, &record, &Program::compile(&patch, &view.collection)?)?;
+            let record = reader.require(key, Visibility::All)?;
+            let patch = patch(&reader, key, &record)?;
+            batch.push_patched(
+                key,
+                &record,
+                &PatchProgram::compile(&patch, &reader.collection)?,
+            )?;
         }
-        self.put(&batch, Mode::Edit, &mut |_, _| Ok(())).map(drop)
+        self.put(&batch, PutMode::Edit, &mut |_, _| Ok(())).map(drop)
     }
 }
 
-type MakePatch<'a> = dyn FnMut(&View<'_>, &[u8], &[u8]) -> Result<Patch> + 'a;
+type MakePatch<'a> = dyn FnMut(&CollectionReader<'_>, &[u8], &[u8]) -> Result<Patch> + 'a;

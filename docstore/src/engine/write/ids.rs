@@ -14,7 +14,7 @@ use crate::model::schema::{IdGenerator, IdKind};
 const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 
 /// The ids of one write, and where they leave the collection's sequence.
-pub(crate) struct Assigner<'a> {
+pub(crate) struct IdAssigner<'a> {
     collection: &'a Collection,
     /// The text ids that the app chose in this write, which a sequence must step over.
     chosen: HashSet<&'a str>,
@@ -23,7 +23,7 @@ pub(crate) struct Assigner<'a> {
     last_generated: u64,
 }
 
-impl<'a> Assigner<'a> {
+impl<'a> IdAssigner<'a> {
     /// Starts the sequence after the ids that the app chose.
     pub(crate) fn new(
         writer: &Writer<'_>,

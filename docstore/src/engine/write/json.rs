@@ -7,9 +7,9 @@ use std::sync::Arc;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value as Json};
 
-use super::batch::{Batch, Mode};
+use super::batch::{Batch, PutMode};
 use crate::engine::catalog::Collection;
-use crate::engine::{Visible, Writer};
+use crate::engine::{Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
     CodecError, Damaged, Edited, Header, Literal, MAX_DEPTH, Names, Value, encode_document,
@@ -96,13 +96,14 @@ impl Writer<'_> {
         &mut self,
         name: &str,
         documents: &[Json],
-        mode: Mode,
+        mode: PutMode,
     ) -> Result<Batch<'static>> {
         let mut batch = self.batch(name)?;
-        let view = self.view_of(&batch.collection);
-        let collection @ Collection { schema, names, .. } = &*view.collection;
-        let replaces = !schema.is_schemaless() && !matches!(mode, Mode::Insert | Mode::Import);
-        let visible = if mode == Mode::Resolve { Visible::All } else { Visible::Live };
+        let reader = self.reader_of(&batch.collection);
+        let collection @ Collection { schema, names, .. } = &*reader.collection;
+        let replaces =
+            !schema.is_schemaless() && !matches!(mode, PutMode::Insert | PutMode::Import);
+        let visible = if mode == PutMode::Resolve { Visibility::All } else { Visibility::Live };
         for document in documents {
             let Json::Object(entries) = document else {
                 let reason =
@@ -112,7 +113,7 @@ impl Writer<'_> {
             let (id_field, header) = (&*schema.id.field, collection.header());
             let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
             let key = collection.key(&id);
-            let old = if replaces { view.get_well_formed(&key, visible)? } else { None };
+            let old = if replaces { reader.get_well_formed(&key, visible)? } else { None };
             batch.push(id.clone(), &mut |_, out| {
                 let encoded = match &old {
                     // What was left alone keeps its stored form, which JSON may be unable to hold.
@@ -135,7 +136,7 @@ impl Writer<'_> {
                 encoded.map_err(|error| error.into_error(name, id.as_text(), ""))
             })?;
         }
-        drop(view);
+        drop(reader);
         self.conformed(batch, mode)
     }
 
@@ -143,19 +144,19 @@ impl Writer<'_> {
     pub(crate) fn conformed(
         &mut self,
         batch: Batch<'static>,
-        mode: Mode,
+        mode: PutMode,
     ) -> Result<Batch<'static>> {
         let collection = &*batch.collection;
         if collection.schema.is_schemaless() {
             return Ok(batch);
         }
         let (mut conformed, count) = (self.batch(collection.name())?, batch.iter().len());
-        let view = self.view_of(&batch.collection);
+        let reader = self.reader_of(&batch.collection);
         for (position, (id, record)) in batch.iter().enumerate() {
             let key = collection.key(id);
             let old = match mode {
-                Mode::Insert | Mode::Import => None,
-                _ => view.get_well_formed(&key, Visible::All)?,
+                PutMode::Insert | PutMode::Import => None,
+                _ => reader.get_well_formed(&key, Visibility::All)?,
             };
             conformed.push(id.clone(), &mut |_, (out, _)| {
                 let outcome = conform(collection, &key, old.as_deref(), record, out);

@@ -10,7 +10,7 @@ use super::store::{Change, EntryEdits};
 use crate::backend::SetTable;
 use crate::engine::catalog::Collection;
 use crate::engine::index::path;
-use crate::engine::index::secondary::{self, Entries};
+use crate::engine::index::secondary::{self, IndexEntries};
 use crate::engine::{Writer, search};
 use crate::error::Result;
 use crate::model::codec::Damaged;
@@ -59,7 +59,8 @@ impl Writer<'_> {
     /// `ids` must be sorted. A view is left alone, since it keeps a list of each document's rows.
     fn remove_all_entries(&mut self, collection: &Collection, ids: &[&[u8]]) -> Result<()> {
         for index in collection.indexes.iter().filter(|index| index.is_current()) {
-            let (table, mut removed) = (self.transaction.table(index.table), Entries::default());
+            let (table, mut removed) =
+                (self.transaction.table(index.table), IndexEntries::default());
             let table = SetTable { table, is_packed: index.is_packed() };
             table.scan(vec![KeyRange::ALL], false).find(|key, value| {
                 let [_, id] = secondary::split(index, key, value)?;
@@ -70,16 +71,16 @@ impl Writer<'_> {
                 Ok(false)
             })?;
             drop(table);
-            self.write_entries(index, &removed, &Entries::default())?;
+            self.write_entries(index, &removed, &IndexEntries::default())?;
         }
         if let Some(index) = collection.search.as_ref().filter(|index| index.is_current()) {
             let table = self.transaction.table(index.table);
-            let writes = search::Upkeep::new(collection, index, table)?.remove_unread(ids)?;
+            let writes = search::SearchUpdate::new(collection, index, table)?.remove_unread(ids)?;
             self.write_words(index, &writes)?;
         }
         for index in &collection.path_indexes {
             let table = self.transaction.table(index.table);
-            let writes = path::Upkeep::new(collection, index, table)?.remove_unread(ids)?;
+            let writes = path::PathUpdate::new(collection, index, table)?.remove_unread(ids)?;
             self.write_paths(index, &writes)?;
         }
         Ok(())

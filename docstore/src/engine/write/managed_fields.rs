@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::batch::Mode;
-use crate::engine::Program;
+use super::batch::PutMode;
+use crate::engine::PatchProgram;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Literal, Names, Value};
@@ -17,12 +17,12 @@ use crate::revision::Revision;
 /// For one batch, whose documents all get the same time.
 pub(super) struct Stamper<'c> {
     collection: &'c Collection,
-    mode: Mode,
+    mode: PutMode,
     now: Option<Timestamp>,
 }
 
 impl<'c> Stamper<'c> {
-    pub(super) fn new(collection: &'c Collection, mode: Mode) -> Self {
+    pub(super) fn new(collection: &'c Collection, mode: PutMode) -> Self {
         Self { collection, mode, now: None }
     }
 
@@ -48,7 +48,7 @@ impl<'c> Stamper<'c> {
             None => collection.rules()?.defaults(&doc, &mut || self.now()).map_err(damaged)?,
             Some(_) => Vec::new(),
         };
-        let is_import = self.mode == Mode::Import;
+        let is_import = self.mode == PutMode::Import;
         values.retain(|(path, _)| !(is_import && has(&doc, path)));
         let mut set = |name: &String, value| {
             values.push((FieldPath::default().join([name.clone()]), value));
@@ -78,7 +78,7 @@ impl<'c> Stamper<'c> {
             && !(is_import && time(Some(doc), name).map_err(damaged)?.is_some())
         {
             // The copy that resolves a conflict may be of a later edit than the stored winner.
-            let earlier = [old, (self.mode == Mode::Resolve).then_some(doc)];
+            let earlier = [old, (self.mode == PutMode::Resolve).then_some(doc)];
             let mut now = self.now();
             for version in earlier.into_iter().flatten() {
                 now = now.max(just_after(version.field(name).map_err(damaged)?, version.names));
@@ -86,7 +86,7 @@ impl<'c> Stamper<'c> {
             set(name, TimeForm::Text.spell(now));
         }
         if let Some(name) = &managed.soft_delete
-            && !matches!(self.mode, Mode::Edit | Mode::Import | Mode::Resolve)
+            && !matches!(self.mode, PutMode::Edit | PutMode::Import | PutMode::Resolve)
             && collection.is_deleted(key, new)?
         {
             violations.add(name, "must be None, since only a delete sets it");
@@ -98,16 +98,16 @@ impl<'c> Stamper<'c> {
         let patch =
             Patch(values.into_iter().map(|(path, value)| (path, Edit::Set(value))).collect());
         let mut stamped = Vec::with_capacity(new.len() + 64);
-        Program::compile(&patch, collection)?.run(key, new, &mut stamped)?;
+        PatchProgram::compile(&patch, collection)?.run(key, new, &mut stamped)?;
         Ok(Some(stamped))
     }
 
     fn is_fresh(&self, given: &DocId<'_>, copy: Revision, stored: Option<Revision>) -> bool {
         match (self.mode, stored) {
             // Saving a copy of a document that is gone would undo someone's delete.
-            (Mode::Save, None) => copy.is_unset() || given.is_unset(),
-            (_, None) | (Mode::Resolve, _) => true,
-            (Mode::Replace, Some(_)) if copy.is_unset() => true,
+            (PutMode::Save, None) => copy.is_unset() || given.is_unset(),
+            (_, None) | (PutMode::Resolve, _) => true,
+            (PutMode::Replace, Some(_)) if copy.is_unset() => true,
             (_, Some(stored)) => copy == stored,
         }
     }

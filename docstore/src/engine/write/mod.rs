@@ -16,9 +16,9 @@ mod retired_fields;
 mod store;
 mod upsert;
 
-pub(crate) use self::batch::{Batch, Mode};
-pub(crate) use self::cascade::{Reach, Removal};
-pub(crate) use self::ids::Assigner;
+pub(crate) use self::batch::{Batch, PutMode};
+pub(crate) use self::cascade::{Cascade, Removal};
+pub(crate) use self::ids::IdAssigner;
 pub(crate) use self::json::conform;
-pub(crate) use self::put::{Accept, Candidate};
+pub(crate) use self::put::{Candidate, CheckCandidate};
 pub(crate) use self::store::Change;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::batch::Batch;
-use crate::engine::{Program, Visible, Writer};
+use crate::engine::{PatchProgram, Visibility, Writer};
 use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
 use crate::model::patch::{Patch, changed_fields, differences};
@@ -15,19 +15,19 @@ impl Writer<'_> {
         &mut self,
         collection: &str,
         keys: &[Vec<u8>],
-        visible: Visible,
+        visible: Visibility,
         patch: &Patch,
     ) -> Result<Batch<'static>> {
         let mut batch = self.batch(collection)?;
-        let view = self.view_of(&batch.collection);
-        let managed = &view.collection.schema.managed;
+        let reader = self.reader_of(&batch.collection);
+        let managed = &reader.collection.schema.managed;
         if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
             let reason = format!("`{path}` is a managed field, which only docstore sets");
             return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
         }
-        let program = Program::compile(patch, &view.collection)?;
+        let program = PatchProgram::compile(patch, &reader.collection)?;
         for key in keys {
-            batch.push_patched(key, &view.require(key, visible)?, &program)?;
+            batch.push_patched(key, &reader.require(key, visible)?, &program)?;
         }
         Ok(batch)
     }
@@ -38,7 +38,7 @@ impl Batch<'_> {
         &mut self,
         key: &[u8],
         record: &[u8],
-        program: &Program<'_>,
+        program: &PatchProgram<'_>,
     ) -> Result<()> {
         self.push(self.collection.id(key)?, &mut |_, out| program.run_limited(key, record, out))
     }
@@ -56,6 +56,6 @@ impl Batch<'_> {
             .and_then(|all| changed_fields(&all, after))
             .map_err(|Damaged| collection.damaged(key))?;
         patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
-        self.push_patched(key, record, &Program::compile(&patch, &collection)?)
+        self.push_patched(key, record, &PatchProgram::compile(&patch, &collection)?)
     }
 }

@@ -6,37 +6,40 @@
 
 use std::collections::BTreeMap;
 
-use super::cascade::{Reach, Removal};
+use super::cascade::{Cascade, Removal};
 use crate::backend::{META, SCRUB_KEY};
 use crate::engine::Writer;
-use crate::engine::feed::Log;
-use crate::engine::revisions::{Erasure, Growth};
+use crate::engine::feed::FeedReader;
+use crate::engine::revisions::{Erasure, TreeUpdate};
 use crate::error::Result;
 use crate::replication::WireId;
 
 impl Writer<'_> {
     /// `reach` is that of a hard delete of these keys. Returns how many had anything to erase.
-    pub(crate) fn purge(&mut self, name: &str, keys: &[Vec<u8>], reach: &Reach) -> Result<usize> {
+    pub(crate) fn purge(&mut self, name: &str, keys: &[Vec<u8>], reach: &Cascade) -> Result<usize> {
         let collection = self.open(name)?;
         if !collection.is_replicated() {
             // The document may have been deleted before, and left its bytes in the file.
             self.remove(reach, &Removal::Hard)?;
             return self.request_scrub().map(|()| reach.roots);
         }
-        let log = Log::of(&self.view_of(&collection))?;
-        let (mut growths, mut absent) = (Vec::new(), Vec::new());
+        let log = FeedReader::of(&self.reader_of(&collection))?;
+        let (mut updates, mut absent) = (Vec::new(), Vec::new());
         for key in keys {
             let lineage = log.by_key(key)?;
             match lineage.sequence == 0 || lineage.status.is_just_purged {
                 true => absent.push(lineage.id),
                 false => {
-                    growths.push(Growth { erasure: Some(Erasure::Purge), ..Growth::of(lineage) });
+                    updates.push(TreeUpdate {
+                        erasure: Some(Erasure::Purge),
+                        ..TreeUpdate::of(lineage)
+                    });
                 }
             }
         }
         drop(log);
-        let count = growths.len();
-        self.plant(&collection, growths)?;
+        let count = updates.len();
+        self.plant(&collection, updates)?;
         // An attachment arrives before its document does.
         self.drop_content_for(&collection, &absent)?;
         self.request_scrub().map(|()| count)
@@ -46,17 +49,18 @@ impl Writer<'_> {
     /// entry too, so that this replica passes the purge on, and refuses the old content.
     pub(crate) fn receive_purges(&mut self, name: &str, all: &[(WireId, u64)]) -> Result<()> {
         let collection = self.open(name)?;
-        let (log, mut growths) = (Log::of(&self.view_of(&collection))?, BTreeMap::new());
+        let (log, mut updates) = (FeedReader::of(&self.reader_of(&collection))?, BTreeMap::new());
         for (id, purges) in all {
             if let Some(lineage) = log.by_id(id.in_feed())?
                 && lineage.status.purges < *purges
             {
                 let erasure = Some(Erasure::ReplicatedPurge(*purges));
-                growths.insert(lineage.id.clone(), Growth { erasure, ..Growth::of(lineage) });
+                updates
+                    .insert(lineage.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(lineage) });
             }
         }
         drop(log);
-        self.plant(&collection, growths.into_values().collect())
+        self.plant(&collection, updates.into_values().collect())
     }
 
     /// Has the next compaction overwrite what removed entries have left in the file.

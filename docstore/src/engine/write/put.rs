@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::batch::{Batch, Mode};
-use super::ids::Assigner;
+use super::batch::{Batch, PutMode};
+use super::ids::IdAssigner;
 use super::managed_fields::Stamper;
 use super::retired_fields::with_retired;
 use super::store::Change;
 use crate::engine::catalog::Collection;
 use crate::engine::revisions::with_revision;
-use crate::engine::{Follower, Visible, Writer};
+use crate::engine::{ReferenceField, Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::Damaged;
 use crate::model::document::DocId;
@@ -26,26 +26,26 @@ pub(crate) struct Candidate<'a> {
 }
 
 /// Sees each document of a batch in turn, and may refuse it or add to its violations.
-pub(crate) type Accept<'a> = dyn FnMut(&Candidate<'_>, &mut Violations) -> Result<()> + 'a;
+pub(crate) type CheckCandidate<'a> = dyn FnMut(&Candidate<'_>, &mut Violations) -> Result<()> + 'a;
 
 impl Writer<'_> {
     /// Writes the batch. Returns the position and new id of each document that had none.
     pub(crate) fn put(
         &mut self,
         batch: &Batch<'_>,
-        mode: Mode,
-        accept: &mut Accept<'_>,
+        mode: PutMode,
+        accept: &mut CheckCandidate<'_>,
     ) -> Result<Vec<(usize, DocId<'static>)>> {
         let collection = &*batch.collection;
         let (rules, mut stamper) = (collection.rules()?, Stamper::new(collection, mode));
         // The revision of a malformed record is unknown, so no copy is stale.
-        let mut replacer = Stamper::new(collection, Mode::Replace);
-        let mut ids = Assigner::new(self, collection, batch.iter().map(|(id, _)| id))?;
+        let mut replacer = Stamper::new(collection, PutMode::Replace);
+        let mut ids = IdAssigner::new(self, collection, batch.iter().map(|(id, _)| id))?;
         let (mut assigned, count) = (Vec::new(), batch.iter().len());
-        let (mut changes, mut growths) = (Vec::with_capacity(count), Vec::new());
+        let (mut changes, mut updates) = (Vec::with_capacity(count), Vec::new());
         let documents = self.transaction.table(collection.table);
         for (position, (given, record)) in batch.iter().enumerate() {
-            let may_insert = matches!(mode, Mode::Insert | Mode::Import | Mode::Save);
+            let may_insert = matches!(mode, PutMode::Insert | PutMode::Import | PutMode::Save);
             let wants_id = may_insert && collection.schema.id.kind.is_to_assign(given);
             let generated = wants_id.then(|| ids.generate(self, given));
             let generated = generated.transpose()?;
@@ -54,14 +54,14 @@ impl Writer<'_> {
             let old = documents.get(&key)?.map(|record| record.to_vec());
             // A malformed record can be replaced, and has nothing to hand on. A patch needs it.
             let before =
-                old.as_deref().filter(|old| mode == Mode::Edit || !collection.is_malformed(old));
+                old.as_deref().filter(|old| mode == PutMode::Edit || !collection.is_malformed(old));
             let deleted = before.map_or(Ok(false), |old| collection.is_deleted(&key, old))?;
             match (&old, mode) {
-                (Some(_), Mode::Insert | Mode::Import) => {
+                (Some(_), PutMode::Insert | PutMode::Import) => {
                     return Err(exists(collection, &key, deleted));
                 }
                 (None, _) if may_insert => {}
-                (Some(_), Mode::Edit | Mode::Resolve) => {}
+                (Some(_), PutMode::Edit | PutMode::Resolve) => {}
                 (Some(_), _) if !deleted => {}
                 _ => return Err(collection.not_found(&key, deleted)),
             }
@@ -72,12 +72,12 @@ impl Writer<'_> {
             let stamped = stamper.stamp(given, &key, before, record, &mut violations)?;
             let mut new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
             if collection.is_replicated() {
-                let growth = self.revised(&batch.collection, &key, &new, mode)?;
-                let revision = growth.arrivals[0].line[0].revision;
+                let update = self.revised(&batch.collection, &key, &new, mode)?;
+                let revision = update.new_revisions[0].line[0].revision;
                 if let Cow::Owned(stamped) = with_revision(collection, &key, &new, revision)? {
                     new = Cow::Owned(stamped);
                 }
-                growths.push(growth);
+                updates.push(update);
             }
             let is_stamped = matches!(new, Cow::Owned(_));
             batch.check_size(given, &new)?;
@@ -96,8 +96,8 @@ impl Writer<'_> {
             }
             let carried = before.map_or(Ok(None), |old| with_retired(collection, old, &new));
             let new = carried.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
-            if let Some(growth) = growths.last_mut() {
-                growth.arrivals[0].record = Some(new.to_vec());
+            if let Some(update) = updates.last_mut() {
+                update.new_revisions[0].record = Some(new.to_vec());
             }
             assigned.extend(generated.map(|id| (position, id)));
             changes.push(Change { key, old, new: Some(new) });
@@ -105,17 +105,17 @@ impl Writer<'_> {
         changes.sort_unstable_by(|a, b| a.key.cmp(&b.key));
         if let Some(pair) = changes.windows(2).find(|pair| pair[0].key == pair[1].key) {
             return Err(match mode {
-                Mode::Update => collection.bad_query(format!(
+                PutMode::Update => collection.bad_query(format!(
                     "document {:?} comes twice among those to update",
                     collection.id_text(&pair[0].key)
                 )),
                 _ => exists(collection, &pair[0].key, false),
             });
         }
-        let targets = if mode == Mode::Import { Visible::All } else { Visible::Live };
+        let targets = if mode == PutMode::Import { Visibility::All } else { Visibility::Live };
         self.require_targets(batch, &changes, &assigned, targets)?;
         match collection.is_replicated() {
-            true => self.plant(&batch.collection, growths)?,
+            true => self.plant(&batch.collection, updates)?,
             false => self.apply(&batch.collection, &changes)?,
         }
         ids.commit(self)?;
@@ -129,10 +129,10 @@ impl Writer<'_> {
         batch: &Batch<'_>,
         changes: &[Change<'_>],
         assigned: &[(usize, DocId<'_>)],
-        visible: Visible,
+        visible: Visibility,
     ) -> Result<()> {
-        let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
-        for field in Follower::all(&view)? {
+        let (collection, reader) = (&*batch.collection, self.reader_of(&batch.collection));
+        for field in ReferenceField::all(&reader)? {
             let is_inserted = |key: &[u8]| {
                 let found = changes.binary_search_by(|change| change.key[..].cmp(key));
                 field.reference.target == collection.name()

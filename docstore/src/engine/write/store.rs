@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::backend::Edits;
-use crate::engine::catalog::{Collection, Index, PathIndex, SearchIndex};
-use crate::engine::feed::{Log, Logger};
+use crate::engine::catalog::{Collection, PathIndex, SearchIndex, SecondaryIndex};
+use crate::engine::feed::{FeedEdits, FeedReader};
 use crate::engine::index::path;
-use crate::engine::index::secondary::{Entries, is_untouched};
-use crate::engine::search::{Upkeep, Writes};
+use crate::engine::index::secondary::{IndexEntries, is_untouched};
+use crate::engine::search::{SearchEdits, SearchUpdate};
 use crate::engine::{Writer, views};
 use crate::error::Result;
 use crate::model::key::KeyRange;
@@ -22,7 +22,7 @@ pub(crate) struct Change<'a> {
 }
 
 /// The entries that one index loses, and those that it gains. Both are sorted.
-pub(super) type EntryEdits = (Entries, Entries);
+pub(super) type EntryEdits = (IndexEntries, IndexEntries);
 
 impl Writer<'_> {
     /// Applies changes that are sorted by key, one for each document. Those of a replicated
@@ -59,7 +59,8 @@ impl Writer<'_> {
         }
         let mut words = None;
         if let Some(index) = collection.search.as_ref().filter(|index| index.is_current()) {
-            let mut upkeep = Upkeep::new(collection, index, self.transaction.table(index.table))?;
+            let mut upkeep =
+                SearchUpdate::new(collection, index, self.transaction.table(index.table))?;
             for Change { key, old, new } in changes {
                 upkeep.change(key, old.as_deref(), new.as_deref())?;
             }
@@ -69,7 +70,7 @@ impl Writer<'_> {
         let mut all_paths = Vec::new();
         for index in &collection.path_indexes {
             let table = self.transaction.table(index.table);
-            let mut upkeep = path::Upkeep::new(collection, index, table)?;
+            let mut upkeep = path::PathUpdate::new(collection, index, table)?;
             for Change { key, old, new } in changes {
                 upkeep.change(key, old.as_deref(), new.as_deref())?;
             }
@@ -78,7 +79,7 @@ impl Writer<'_> {
 
         let mut views = Vec::new();
         for view in &collection.views {
-            let function = self.setting.functions.find(collection.name(), &view.signature);
+            let function = self.shared.functions.find(collection.name(), &view.signature);
             let (table, mut edits) = (self.transaction.table(view.table), Edits::new());
             for Change { key, new, .. } in changes {
                 let document = (&key[..], new.as_deref());
@@ -127,28 +128,28 @@ impl Writer<'_> {
         &self,
         collection: &Arc<Collection>,
         keys: impl Iterator<Item = &'k [u8]>,
-    ) -> Result<Option<Logger>> {
+    ) -> Result<Option<FeedEdits>> {
         if collection.feed() != Some(Feed::Changes) {
             return Ok(None);
         }
-        let log = Log::of(&self.view_of(collection))?;
-        let mut logger = Logger::new(&log, self.setting.session)?;
+        let log = FeedReader::of(&self.reader_of(collection))?;
+        let mut logger = FeedEdits::new(&log, self.shared.session)?;
         for key in keys {
             logger.note(&log.by_key(key)?);
         }
         Ok(Some(logger))
     }
 
-    pub(crate) fn write_feed(&mut self, collection: &Collection, logger: &Logger) -> Result<()> {
+    pub(crate) fn write_feed(&mut self, collection: &Collection, logger: &FeedEdits) -> Result<()> {
         collection.feed.iter().try_for_each(|feed| self.transaction.edit(feed.table, &logger.edits))
     }
 
     /// Both must be sorted.
     pub(crate) fn write_entries(
         &mut self,
-        index: &Index,
-        removed: &Entries,
-        added: &Entries,
+        index: &SecondaryIndex,
+        removed: &IndexEntries,
+        added: &IndexEntries,
     ) -> Result<()> {
         let mut removed = removed.iter().map(|entry| entry.stored().0);
         let added = added.iter().map(|entry| entry.stored());
@@ -159,7 +160,7 @@ impl Writer<'_> {
         self.transaction.insert_sorted(index.table, added)
     }
 
-    pub(crate) fn write_words(&mut self, index: &SearchIndex, writes: &Writes) -> Result<()> {
+    pub(crate) fn write_words(&mut self, index: &SearchIndex, writes: &SearchEdits) -> Result<()> {
         writes.removed.iter().try_for_each(|key| self.transaction.remove(index.table, key))?;
         // The kinds of entry go in one by one, since only the last can be appended to the table.
         writes.inserted.chunk_by(|a, b| a.0[0] == b.0[0]).try_for_each(|kind| {
@@ -168,7 +169,11 @@ impl Writer<'_> {
         })
     }
 
-    pub(crate) fn write_paths(&mut self, index: &PathIndex, writes: &path::Writes) -> Result<()> {
+    pub(crate) fn write_paths(
+        &mut self,
+        index: &PathIndex,
+        writes: &path::PathEdits,
+    ) -> Result<()> {
         let (transaction, table) = (&mut self.transaction, index.table);
         writes.removed.iter().try_for_each(|entry| transaction.remove(table, entry.stored().0))?;
         let dictionary = writes.paths.iter().map(|(key, value)| (&key[..], &value[..]));
@@ -187,10 +192,10 @@ impl Writer<'_> {
 
 fn entry_edits(
     collection: &Collection,
-    index: &Index,
+    index: &SecondaryIndex,
     changes: &[Change<'_>],
 ) -> Result<EntryEdits> {
-    let (mut removed, mut added) = (Entries::default(), Entries::default());
+    let (mut removed, mut added) = (IndexEntries::default(), IndexEntries::default());
     for change in changes {
         if let (Some(old), Some(new)) = (&change.old, &change.new)
             && is_untouched(collection, index, old, new)

@@ -1,9 +1,9 @@
 //! Finds the document that an upsert replaces, by a unique value.
 
-use super::batch::{Batch, Mode};
-use crate::engine::catalog::{Collection, Index};
-use crate::engine::index::secondary::{Entries, unique_holders};
-use crate::engine::{Visible, Writer};
+use super::batch::{Batch, PutMode};
+use crate::engine::catalog::{Collection, SecondaryIndex};
+use crate::engine::index::secondary::{IndexEntries, unique_holders};
+use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
 use crate::model::path::FieldPath;
@@ -15,26 +15,26 @@ impl Writer<'_> {
         &self,
         batch: &mut Batch<'_>,
         paths: &[FieldPath],
-    ) -> Result<(Mode, Option<DocId<'static>>)> {
-        let Some(id) = self.holder(batch, paths)? else { return Ok((Mode::Insert, None)) };
+    ) -> Result<(PutMode, Option<DocId<'static>>)> {
+        let Some(id) = self.holder(batch, paths)? else { return Ok((PutMode::Insert, None)) };
         batch.set_only_id(id.clone());
-        Ok((Mode::Replace, Some(id)))
+        Ok((PutMode::Replace, Some(id)))
     }
 
     /// The id of the live document that has the same values at `paths` as one in the batch.
     fn holder(&self, batch: &Batch<'_>, paths: &[FieldPath]) -> Result<Option<DocId<'static>>> {
-        let (collection, view) = (&*batch.collection, self.view_of(&batch.collection));
+        let (collection, reader) = (&*batch.collection, self.reader_of(&batch.collection));
         let index =
             unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
-        let mut entries = Entries::default();
+        let mut entries = IndexEntries::default();
         for (id, record) in batch.iter() {
             entries.add(collection, index, &collection.key(id), record)?;
         }
         entries.sort();
-        let Some((_, key)) = unique_holders(&view, index, &entries)?.into_iter().next() else {
+        let Some((_, key)) = unique_holders(&reader, index, &entries)?.into_iter().next() else {
             return Ok(None);
         };
-        if view.get(&key, Visible::Deleted)?.is_some() {
+        if reader.get(&key, Visibility::Deleted)?.is_some() {
             return Ok(None);
         }
         collection.id(&key).map(Some)
@@ -42,10 +42,13 @@ impl Writer<'_> {
 }
 
 /// The unique index on exactly these fields, in any order.
-fn unique_index<'c>(collection: &'c Collection, paths: &[FieldPath]) -> Result<&'c Index, String> {
+fn unique_index<'c>(
+    collection: &'c Collection,
+    paths: &[FieldPath],
+) -> Result<&'c SecondaryIndex, String> {
     let resolved = paths.iter().map(|path| collection.resolve(path).map(|found| found.selector));
     let wanted = resolved.collect::<Result<Vec<_>, _>>()?;
-    let fits = |index: &&Index, exactly: bool| {
+    let fits = |index: &&SecondaryIndex, exactly: bool| {
         index.unique
             && index.columns.len() == wanted.len()
             && index.columns.iter().all(|column| {

@@ -2,7 +2,7 @@
 
 use super::peer::{Peer, unexpected};
 use crate::error::Result;
-use crate::replication::message::{Ancestors, Answer, MAX_ITEMS, Step, WireId};
+use crate::replication::message::{Ancestors, Answer, MAX_ITEMS, Operation, WireId};
 use crate::revision::Revision;
 
 /// Sends the past of each revision, as far back as the source knows it and the target lacks it.
@@ -14,7 +14,7 @@ pub(super) fn send_ancestors(
     while !open.is_empty() {
         let asked = Vec::from_iter(open.iter().take(MAX_ITEMS).cloned());
         let count = 1..=asked.len();
-        let found = match source.ask(Step::GetAncestors(asked))? {
+        let found = match source.ask(Operation::GetAncestors(asked))? {
             Answer::Ancestors(found) if count.contains(&found.len()) => found,
             _ => return Err(unexpected()),
         };
@@ -29,7 +29,7 @@ pub(super) fn send_ancestors(
         if stretches.is_empty() {
             continue;
         }
-        let lacking = match target.ask(Step::PutAncestors(stretches.clone()))? {
+        let lacking = match target.ask(Operation::PutAncestors(stretches.clone()))? {
             Answer::LacksAncestors(lacking) if lacking.len() == stretches.len() => lacking,
             _ => return Err(unexpected()),
         };

@@ -4,7 +4,7 @@ use std::collections::{HashSet, VecDeque};
 
 use super::peer::{Peer, unexpected};
 use crate::error::Result;
-use crate::replication::message::{Answer, MAX_ITEMS, Piece, Place, Revised, Step, WireId};
+use crate::replication::message::{Answer, MAX_ITEMS, Operation, Piece, Place, Revised, WireId};
 use crate::replication::wire::Sha;
 use crate::revision::Revision;
 
@@ -43,7 +43,7 @@ impl Cargo {
         while !self.queue.is_empty() {
             let places = Vec::from_iter(self.queue.iter().take(MAX_ITEMS).map(|it| it.0.clone()));
             let asked = 1..=places.len();
-            let found = match source.ask(Step::GetContent(places))? {
+            let found = match source.ask(Operation::GetContent(places))? {
                 Answer::Content(found) if asked.contains(&found.len()) => found,
                 _ => return Err(unexpected()),
             };
@@ -76,7 +76,7 @@ impl Cargo {
                 }
             }
             if !pieces.is_empty() {
-                target.tell(Step::PutContent(pieces))?;
+                target.tell(Operation::PutContent(pieces))?;
             }
         }
         Ok(carried)

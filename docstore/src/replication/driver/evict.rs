@@ -7,7 +7,7 @@
 use super::peer::unexpected;
 use super::transfer::Transfer;
 use crate::error::Result;
-use crate::replication::message::{Answer, Eviction, Lack, Leaves, Listed, Selection, Step};
+use crate::replication::message::{Answer, Eviction, Lack, Leaves, Listed, Operation, Selection};
 use crate::replication::wire::Sha;
 use crate::revision::Revision;
 
@@ -38,7 +38,7 @@ impl Transfer<'_> {
         let leaving =
             Vec::from_iter(candidates.iter().filter(|it| !it.shared.is_empty()).map(place));
         if !leaving.is_empty() {
-            self.target.tell(Step::MarkLeaving(leaving))?;
+            self.target.tell(Operation::MarkLeaving(leaving))?;
             candidates = self.safe_at_source(candidates)?;
         }
         if candidates.is_empty() {
@@ -49,7 +49,8 @@ impl Transfer<'_> {
             Eviction { id, sequence, current: one.shared }
         };
         let documents = candidates.into_iter().map(eviction).collect();
-        let Answer::Evicted(count) = self.target.ask(Step::Evict { filter, documents })? else {
+        let Answer::Evicted(count) = self.target.ask(Operation::Evict { filter, documents })?
+        else {
             return Err(unexpected());
         };
         self.report.evicted += u64::from(count);

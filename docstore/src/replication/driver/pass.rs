@@ -7,7 +7,7 @@ use super::peer::unexpected;
 use super::transfer::{OnExcluded, Transfer};
 use crate::engine::feed::Position;
 use crate::error::Result;
-use crate::replication::message::{Answer, Checkpoint, Listed, MAX_REFUSED, Step};
+use crate::replication::message::{Answer, Checkpoint, Listed, MAX_REFUSED, Operation};
 use crate::replication::wire::Sha;
 
 impl Transfer<'_> {
@@ -20,14 +20,14 @@ impl Transfer<'_> {
     ) -> Result<()> {
         let (digest, with_excluded) =
             (self.on_excluded.digest(filter), self.on_excluded != OnExcluded::Skip);
-        let find = Step::FindCheckpoint { filter: digest, epochs: epochs.to_vec() };
+        let find = Operation::FindCheckpoint { filter: digest, epochs: epochs.to_vec() };
         let Answer::Checkpoint(mut saved) = self.target.ask(find)? else {
             return Err(unexpected());
         };
         let began = self.target.position.sequence;
         let Checkpoint { mut since, refused, .. } = saved.clone().unwrap_or_default();
         for sequences in refused.chunks(self.batch_size).map(<[u64]>::to_vec) {
-            let (entries, _) = self.changes(Step::ChangesAt {
+            let (entries, _) = self.changes(Operation::ChangesAt {
                 sequences,
                 filter: filter.to_owned(),
                 with_excluded,
@@ -39,7 +39,7 @@ impl Transfer<'_> {
             if since < self.source.position.sequence {
                 let (limit, filter) = (self.batch_size as u32, filter.to_owned());
                 let (entries, reached) =
-                    self.changes(Step::Changes { since, limit, filter, with_excluded })?;
+                    self.changes(Operation::Changes { since, limit, filter, with_excluded })?;
                 if reached <= since || reached > self.source.position.sequence {
                     return Err(unexpected());
                 }
@@ -64,7 +64,7 @@ impl Transfer<'_> {
         }
     }
 
-    fn changes(&mut self, step: Step) -> Result<(Vec<Listed>, u64)> {
+    fn changes(&mut self, step: Operation) -> Result<(Vec<Listed>, u64)> {
         match self.source.ask(step)? {
             Answer::Changes { entries, reached } if entries.len() <= self.batch_size => {
                 Ok((entries, reached))
@@ -86,6 +86,6 @@ impl Transfer<'_> {
         let checkpoint = Checkpoint { at: self.source.position, since, refused };
         let replaces = saved.replace(checkpoint.clone()).map(|old| old.at);
         let evicts = self.on_excluded == OnExcluded::Evict;
-        self.target.tell(Step::SaveCheckpoint { filter, checkpoint, replaces, began, evicts })
+        self.target.tell(Operation::SaveCheckpoint { filter, checkpoint, replaces, began, evicts })
     }
 }

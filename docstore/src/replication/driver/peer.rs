@@ -3,7 +3,7 @@
 use crate::engine::feed::Position;
 use crate::error::{Error, Result};
 use crate::replication::envelope::{Request, Sealed};
-use crate::replication::message::{Answer, Ask, Description, Lack, Leaves, Reply, Step};
+use crate::replication::message::{Answer, Ask, Description, Lack, Leaves, Operation, Reply};
 use crate::replication::replica::Replica;
 use crate::replication::validate::malformed;
 
@@ -36,7 +36,7 @@ impl<'a> Peer<'a> {
         Self { replica, collection: &description.name, position: description.position() }
     }
 
-    pub(super) fn ask(&mut self, step: Step) -> Result<Answer> {
+    pub(super) fn ask(&mut self, step: Operation) -> Result<Answer> {
         let (collection, expects) = (self.collection.to_owned(), self.position);
         match ask(self.replica, Ask::In { collection, expects, step })? {
             Reply::At { position, answer } if position.sequence >= expects.sequence => {
@@ -53,13 +53,13 @@ impl<'a> Peer<'a> {
         if count == 0 {
             return Ok(Vec::new());
         }
-        match self.ask(Step::RevisionDiff(offered))? {
+        match self.ask(Operation::RevisionDiff(offered))? {
             Answer::Missing(lacks) if lacks.len() == count => Ok(lacks),
             _ => Err(unexpected()),
         }
     }
 
-    pub(super) fn tell(&mut self, step: Step) -> Result<()> {
+    pub(super) fn tell(&mut self, step: Operation) -> Result<()> {
         if let Answer::Done = self.ask(step)? { Ok(()) } else { Err(unexpected()) }
     }
 }

@@ -7,7 +7,7 @@ use super::attachments::Cargo;
 use super::peer::{Peer, unexpected};
 use crate::error::Result;
 use crate::replication::message::{
-    Answer, Fetched, Lack, Listed, Outcome, Revised, Selection, Step, Wanted, WireId,
+    Answer, Fetched, Lack, Listed, Operation, Outcome, Revised, Selection, Wanted, WireId,
 };
 use crate::replication::report::{RefusedRevision, Report};
 use crate::replication::wire::Sha;
@@ -82,7 +82,7 @@ impl Transfer<'_> {
         // A revision brings its purge along. This is for those that were excluded or refused.
         let purged = purges.len() as u64;
         if purged > 0 {
-            self.target.tell(Step::Purge(purges))?;
+            self.target.tell(Operation::Purge(purges))?;
         }
         self.report.purged += purged;
         Ok(lacks)
@@ -92,7 +92,7 @@ impl Transfer<'_> {
         while !rest.is_empty() {
             let asked = Vec::from_iter(rest.iter().take(self.batch_size).map(|(_, it)| it.clone()));
             let count = 1..=asked.len();
-            let (schema, found) = match self.source.ask(Step::BulkGet(asked))? {
+            let (schema, found) = match self.source.ask(Operation::BulkGet(asked))? {
                 Answer::Revisions { schema, found } if count.contains(&found.len()) => {
                     (schema, found)
                 }
@@ -124,7 +124,7 @@ impl Transfer<'_> {
                 break;
             }
             let revisions = open.iter().map(|(_, revised)| revised.clone()).collect();
-            let outcomes = match self.target.ask(Step::BulkPut { schema, revisions })? {
+            let outcomes = match self.target.ask(Operation::BulkPut { schema, revisions })? {
                 Answer::Stored(outcomes) if outcomes.len() == open.len() => outcomes,
                 _ => return Err(unexpected()),
             };

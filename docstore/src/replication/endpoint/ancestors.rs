@@ -8,23 +8,23 @@ use std::collections::BTreeMap;
 
 use crate::backend::Edits;
 use crate::engine::Writer;
-use crate::engine::feed::{Lineage, Log, staged_ancestors_key};
-use crate::engine::revisions::Growth;
+use crate::engine::feed::{FeedReader, FeedState, staged_ancestors_key};
+use crate::engine::revisions::TreeUpdate;
 use crate::error::Result;
-use crate::model::revision_tree::Mark;
+use crate::model::revision_tree::RevisionState;
 use crate::replication::message::Ancestors;
 use crate::revision::Revision;
 
 /// The line, followed by its staged ancestors. If those end before a known revision or a root, the
 /// inner error is the revision whose ancestors must come first.
 pub(super) fn whole_line(
-    log: &Log<'_>,
-    lineage: &Lineage,
-    line: &[Mark],
+    log: &FeedReader<'_>,
+    lineage: &FeedState,
+    line: &[RevisionState],
     mut has_more: bool,
-) -> Result<Result<Vec<Mark>, Revision>> {
+) -> Result<Result<Vec<RevisionState>, Revision>> {
     let mut line = line.to_vec();
-    while let Some(&Mark { revision, .. }) = line.last().filter(|_| has_more)
+    while let Some(&RevisionState { revision, .. }) = line.last().filter(|_| has_more)
         && !log.knows(lineage, revision)?
     {
         let Some(older) = log.staged_ancestors(&lineage.id, revision)? else {
@@ -44,8 +44,8 @@ impl Writer<'_> {
         stretches: &[Ancestors],
     ) -> Result<Vec<Option<Revision>>> {
         let collection = self.open(name)?;
-        let log = Log::of(&self.view_of(&collection))?;
-        let (mut staged, mut growths, mut lacking) = (Edits::new(), BTreeMap::new(), Vec::new());
+        let log = FeedReader::of(&self.reader_of(&collection))?;
+        let (mut staged, mut updates, mut lacking) = (Edits::new(), BTreeMap::new(), Vec::new());
         for Ancestors { id, ancestry } in stretches {
             let Some(lineage) = log.by_id(id.in_feed())? else {
                 lacking.push(None);
@@ -57,13 +57,13 @@ impl Writer<'_> {
             if !log.knows(&lineage, first)? {
                 staged.insert(staged_ancestors_key(&lineage.id, first), Some(ancestry.to_bytes()));
             } else if log.orphans(&lineage)?.contains(&first) {
-                let growth =
-                    growths.entry(lineage.id.clone()).or_insert_with(|| Growth::of(lineage));
-                growth.ancestors.push(line.clone());
+                let update =
+                    updates.entry(lineage.id.clone()).or_insert_with(|| TreeUpdate::of(lineage));
+                update.ancestors.push(line.clone());
             }
         }
         drop(log);
         self.edit_feed(&collection, &staged)?;
-        self.plant(&collection, growths.into_values().collect()).map(|()| lacking)
+        self.plant(&collection, updates.into_values().collect()).map(|()| lacking)
     }
 }

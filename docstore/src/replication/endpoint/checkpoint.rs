@@ -10,7 +10,7 @@ use crate::backend::Edits;
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{
-    Log, Position, checkpoint_key, checkpoints, checkpoints_of, evicting_filter_key,
+    FeedReader, Position, checkpoint_key, checkpoints, checkpoints_of, evicting_filter_key,
     evicting_filters,
 };
 use crate::error::Result;
@@ -28,7 +28,8 @@ impl Writer<'_> {
         began: u64,
     ) -> Result<()> {
         let collection = self.open(name)?;
-        let (log, own) = (Log::of(&self.view_of(&collection))?, evicting_filter_key(filter));
+        let (log, own) =
+            (FeedReader::of(&self.reader_of(&collection))?, evicting_filter_key(filter));
         let (mut edits, mut is_outdated) = (Edits::new(), false);
         log.table.scan(vec![evicting_filters()], false).find(|key, last_eviction| {
             if key != own {
@@ -55,7 +56,7 @@ impl Writer<'_> {
         collection: &Arc<Collection>,
         Sha(filter): &Sha,
     ) -> Result<()> {
-        let log = Log::of(&self.view_of(collection))?;
+        let log = FeedReader::of(&self.reader_of(collection))?;
         let (mut edits, own) = (log.removal(checkpoints())?, log.removal(checkpoints_of(filter))?);
         edits.retain(|key, _| !own.contains_key(key));
         let sequence = log.position()?.sequence;

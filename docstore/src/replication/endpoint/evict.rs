@@ -4,14 +4,14 @@
 use std::collections::BTreeMap;
 
 use crate::engine::Writer;
-use crate::engine::feed::{Lineage, Log, Logger};
-use crate::engine::revisions::{Erasure, Growth};
+use crate::engine::feed::{FeedEdits, FeedReader, FeedState};
+use crate::engine::revisions::{Erasure, TreeUpdate};
 use crate::error::Result;
 use crate::replication::message::{Eviction, WireId};
 use crate::replication::wire::Sha;
 
 /// The document, if it is live and has not been written since it had this sequence.
-fn unchanged(log: &Log<'_>, id: &WireId, sequence: u64) -> Result<Option<Lineage>> {
+fn unchanged(log: &FeedReader<'_>, id: &WireId, sequence: u64) -> Result<Option<FeedState>> {
     let lineage = log.by_id(id.in_feed())?;
     Ok(lineage.filter(|it| it.sequence == sequence && it.tree.live_winner().is_some()))
 }
@@ -20,8 +20,8 @@ impl Writer<'_> {
     /// The mark is no change of the document, so it keeps its place in the feed.
     pub(super) fn mark_leaving(&mut self, name: &str, all: &[(WireId, u64)]) -> Result<()> {
         let collection = self.open(name)?;
-        let log = Log::of(&self.view_of(&collection))?;
-        let mut logger = Logger::new(&log, self.setting.session)?;
+        let log = FeedReader::of(&self.reader_of(&collection))?;
+        let mut logger = FeedEdits::new(&log, self.shared.session)?;
         for (id, sequence) in all {
             if let Some(mut lineage) = unchanged(&log, id, *sequence)? {
                 lineage.status.is_leaving = true;
@@ -35,17 +35,18 @@ impl Writer<'_> {
     /// Returns how many of the documents have left.
     pub(super) fn evict(&mut self, name: &str, filter: &Sha, all: &[Eviction]) -> Result<u32> {
         let collection = self.open(name)?;
-        let (log, mut growths) = (Log::of(&self.view_of(&collection))?, BTreeMap::new());
+        let (log, mut updates) = (FeedReader::of(&self.reader_of(&collection))?, BTreeMap::new());
         for Eviction { id, sequence, current } in all {
             if let Some(lineage) = unchanged(&log, id, *sequence)? {
                 let erasure = Some(Erasure::Eviction(current.clone()));
-                growths.insert(lineage.id.clone(), Growth { erasure, ..Growth::of(lineage) });
+                updates
+                    .insert(lineage.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(lineage) });
             }
         }
         drop(log);
-        let count = growths.len() as u32;
+        let count = updates.len() as u32;
         if count > 0 {
-            self.plant(&collection, growths.into_values().collect())?;
+            self.plant(&collection, updates.into_values().collect())?;
             self.note_eviction(&collection, filter)?;
         }
         Ok(count)

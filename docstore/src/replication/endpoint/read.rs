@@ -1,9 +1,9 @@
 //! Answers the steps that only read.
 
 use crate::engine::attachments::{self, Content, Entry, leaf_prefix, missing_content, owned_by};
-use crate::engine::feed::{Changed, Lineage, Log, Position, Reader, checkpoint_key};
+use crate::engine::feed::{Changed, ChangesScan, FeedReader, FeedState, Position, checkpoint_key};
 use crate::engine::revisions::{self, Ancestry};
-use crate::engine::{Snapshot, View};
+use crate::engine::{CollectionReader, Snapshot};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal};
 use crate::model::filter::Filter;
@@ -11,7 +11,7 @@ use crate::model::key::KeyRange;
 use crate::model::schema::Schema;
 use crate::replication::message::{
     ANCESTORS_STRIDE, Answer, BYTE_BUDGET, Checkpoint, Description, Fetched, LINE_STRIDE, Lack,
-    Leaves, Listed, MAX_ITEMS, Place, Revised, Selection, Step, Stub, Wanted, WireId,
+    Leaves, Listed, MAX_ITEMS, Operation, Place, Revised, Selection, Stub, Wanted, WireId,
 };
 use crate::replication::validate::malformed;
 use crate::replication::wire::{Blob, Sha};
@@ -30,49 +30,56 @@ pub(crate) fn describe(snapshot: &Snapshot, only: Option<&str>) -> Result<Vec<De
     let all = snapshot.catalog.collections().filter(|one| one.is_replicated());
     let each = all.filter(|one| only.is_none_or(|name| name == one.name())).map(|collection| {
         let (name, migrations) = (collection.name(), snapshot.catalog.migrations_of(collection));
-        let epochs = Log::of(&snapshot.view(name)?)?.epochs()?;
+        let epochs = FeedReader::of(&snapshot.reader(name)?)?.epochs()?;
         Ok(Description { name: name.to_owned(), epochs, migrations })
     });
     each.collect()
 }
 
 /// The feed of a replicated collection that has passed this position.
-pub(crate) fn log_at<'a>(view: &View<'a>, expects: Position) -> Result<Log<'a>> {
-    let refuse = |reason: &str| Err(Error::replication(view.collection.name(), reason));
-    if !view.collection.is_replicated() {
+pub(crate) fn log_at<'a>(
+    reader: &CollectionReader<'a>,
+    expects: Position,
+) -> Result<FeedReader<'a>> {
+    let refuse = |reason: &str| Err(Error::replication(reader.collection.name(), reason));
+    if !reader.collection.is_replicated() {
         return refuse("the replica has no replicated collection of that name");
     }
-    let log = Log::of(view)?;
+    let log = FeedReader::of(reader)?;
     if !log.has_passed(expects)? {
         return refuse("a replica was restored or replaced meanwhile; run the replication again");
     }
     Ok(log)
 }
 
-pub(crate) fn answer(view: &View<'_>, log: &Log<'_>, step: &Step) -> Result<Answer> {
+pub(crate) fn answer(
+    reader: &CollectionReader<'_>,
+    log: &FeedReader<'_>,
+    step: &Operation,
+) -> Result<Answer> {
     Ok(match step {
-        Step::FindCheckpoint { filter, epochs } => {
+        Operation::FindCheckpoint { filter, epochs } => {
             Answer::Checkpoint(checkpoint(log, filter, epochs)?)
         }
-        Step::Changes { since, limit, filter, with_excluded } => {
-            let reader = Reader::since(view, *since, &filters(filter)?)?;
-            changes(log, reader, *limit as usize, *with_excluded)?
+        Operation::Changes { since, limit, filter, with_excluded } => {
+            let scan = ChangesScan::since(reader, *since, &filters(filter)?)?;
+            changes(log, scan, *limit as usize, *with_excluded)?
         }
-        Step::ChangesAt { sequences, filter, with_excluded } => {
-            let reader = Reader::at(view, sequences, &filters(filter)?)?;
-            changes(log, reader, MAX_ITEMS, *with_excluded)?
+        Operation::ChangesAt { sequences, filter, with_excluded } => {
+            let scan = ChangesScan::at(reader, sequences, &filters(filter)?)?;
+            changes(log, scan, MAX_ITEMS, *with_excluded)?
         }
-        Step::RevisionDiff(all) => {
+        Operation::RevisionDiff(all) => {
             Answer::Missing(all.iter().map(|one| lack(log, one)).collect::<Result<_>>()?)
         }
-        Step::BulkGet(all) => Answer::Revisions {
-            schema: fingerprint(&view.collection.schema),
-            found: within_budget(all, |one, room| fetch(view, log, one, room))?,
+        Operation::BulkGet(all) => Answer::Revisions {
+            schema: fingerprint(&reader.collection.schema),
+            found: within_budget(all, |one, room| fetch(reader, log, one, room))?,
         },
-        Step::GetContent(all) => {
-            Answer::Content(within_budget(all, |one, room| content(view, log, one, room))?)
+        Operation::GetContent(all) => {
+            Answer::Content(within_budget(all, |one, room| content(reader, log, one, room))?)
         }
-        Step::GetAncestors(all) => {
+        Operation::GetAncestors(all) => {
             Answer::Ancestors(within_budget(all, |one, room| ancestors(log, one, room))?)
         }
         _ => unreachable!("a step that writes goes to the writer"),
@@ -93,7 +100,11 @@ fn filters(json: &str) -> Result<Vec<Filter>> {
         .map_err(|cause| malformed(format!("the filter cannot be read: {cause}")))
 }
 
-fn checkpoint(log: &Log<'_>, filter: &Sha, epochs: &[Position]) -> Result<Option<Checkpoint>> {
+fn checkpoint(
+    log: &FeedReader<'_>,
+    filter: &Sha,
+    epochs: &[Position],
+) -> Result<Option<Checkpoint>> {
     for &end in epochs {
         let start = checkpoint_key(&filter.0, Position { sequence: 0, ..end });
         let end = Some([checkpoint_key(&filter.0, end), vec![0]].concat());
@@ -107,21 +118,21 @@ fn checkpoint(log: &Log<'_>, filter: &Sha, epochs: &[Position]) -> Result<Option
 }
 
 fn changes(
-    log: &Log<'_>,
-    mut reader: Reader<'_>,
+    log: &FeedReader<'_>,
+    mut scan: ChangesScan<'_>,
     limit: usize,
     with_excluded: bool,
 ) -> Result<Answer> {
     let mut entries = Vec::new();
-    reader.budget = MAX_ITEMS;
+    scan.budget = MAX_ITEMS;
     // The target may hold content from before a purge, whatever the document has become since.
     let is_wanted = |changed: &Changed<'_>| {
         changed.passes || with_excluded || changed.lineage.status.purges > 0
     };
     while entries.len() < limit
-        && let Some(changed) = reader.find(is_wanted)?
+        && let Some(changed) = scan.find(is_wanted)?
     {
-        let Lineage { id, sequence, tree, status, .. } = changed.lineage;
+        let FeedState { id, sequence, tree, status, .. } = changed.lineage;
         let id = WireId::of(&id.id().map_err(|fault| log.damaged(fault))?);
         let revisions = tree.leaves().iter().map(|leaf| leaf.revision).collect();
         let selection = match changed.passes {
@@ -132,10 +143,10 @@ fn changes(
         let leaves = Leaves { id, revisions, purges: status.purges };
         entries.push(Listed { sequence, leaves, selection });
     }
-    Ok(Answer::Changes { entries, reached: reader.reached })
+    Ok(Answer::Changes { entries, reached: scan.reached })
 }
 
-fn lack(log: &Log<'_>, Leaves { id, revisions, purges }: &Leaves) -> Result<Lack> {
+fn lack(log: &FeedReader<'_>, Leaves { id, revisions, purges }: &Leaves) -> Result<Lack> {
     let Some(lineage) = log.by_id(id.in_feed())? else {
         return Ok(Lack { missing: revisions.clone(), ..Lack::default() });
     };
@@ -153,7 +164,11 @@ fn lack(log: &Log<'_>, Leaves { id, revisions, purges }: &Leaves) -> Result<Lack
     })
 }
 
-fn ancestors(log: &Log<'_>, (id, from): &(WireId, Revision), room: &mut usize) -> Result<Ancestry> {
+fn ancestors(
+    log: &FeedReader<'_>,
+    (id, from): &(WireId, Revision),
+    room: &mut usize,
+) -> Result<Ancestry> {
     let Some(lineage) = log.by_id(id.in_feed())? else { return Ok(Ancestry::default()) };
     let is_last = |ancestor: Revision| ancestor.generation().is_multiple_of(ANCESTORS_STRIDE);
     let ancestry = match log.ancestry(&lineage, *from, is_last) {
@@ -165,15 +180,20 @@ fn ancestors(log: &Log<'_>, (id, from): &(WireId, Revision), room: &mut usize) -
     Ok(ancestry)
 }
 
-fn with_leaf(log: &Log<'_>, id: &WireId, leaf: Revision) -> Result<Option<Lineage>> {
+fn with_leaf(log: &FeedReader<'_>, id: &WireId, leaf: Revision) -> Result<Option<FeedState>> {
     Ok(log.by_id(id.in_feed())?.filter(|lineage| lineage.tree.has_leaf(leaf)))
 }
 
-fn fetch(view: &View<'_>, log: &Log<'_>, wanted: &Wanted, room: &mut usize) -> Result<Fetched> {
+fn fetch(
+    reader: &CollectionReader<'_>,
+    log: &FeedReader<'_>,
+    wanted: &Wanted,
+    room: &mut usize,
+) -> Result<Fetched> {
     let Some(lineage) = with_leaf(log, &wanted.id, wanted.revision)? else {
         return Ok(Fetched::Superseded);
     };
-    match revised(view, log, &lineage, wanted) {
+    match revised(reader, log, &lineage, wanted) {
         Err(error @ Error::Corrupt { .. }) => Ok(Fetched::Unreadable(error.to_string())),
         Err(error) => Err(error),
         Ok(found) => {
@@ -185,8 +205,13 @@ fn fetch(view: &View<'_>, log: &Log<'_>, wanted: &Wanted, room: &mut usize) -> R
     }
 }
 
-fn revised(view: &View<'_>, log: &Log<'_>, lineage: &Lineage, wanted: &Wanted) -> Result<Revised> {
-    let (collection, Wanted { id, revision, known }) = (&view.collection, wanted);
+fn revised(
+    reader: &CollectionReader<'_>,
+    log: &FeedReader<'_>,
+    lineage: &FeedState,
+    wanted: &Wanted,
+) -> Result<Revised> {
+    let (collection, Wanted { id, revision, known }) = (&reader.collection, wanted);
     let is_last = |ancestor: Revision| {
         known.contains(&ancestor) || ancestor.generation().is_multiple_of(LINE_STRIDE)
     };
@@ -205,7 +230,7 @@ fn revised(view: &View<'_>, log: &Log<'_>, lineage: &Lineage, wanted: &Wanted) -
         size,
         sha256: Sha(sha256),
     };
-    let attachments = owned_by(view, &leaf_prefix(lineage, view, *revision))?;
+    let attachments = owned_by(reader, &leaf_prefix(lineage, reader, *revision))?;
     let attachments = attachments.into_iter().map(stub).collect();
     Ok(Revised { body: Some(Blob(body.bytes().to_vec())), attachments, ..bare })
 }
@@ -213,25 +238,26 @@ fn revised(view: &View<'_>, log: &Log<'_>, lineage: &Lineage, wanted: &Wanted) -
 /// Content is asked for by its attachment and never by its hash, so that a replica which serves one
 /// collection gives away nothing of another.
 fn content(
-    view: &View<'_>,
-    log: &Log<'_>,
+    reader: &CollectionReader<'_>,
+    log: &FeedReader<'_>,
     place: &Place,
     room: &mut usize,
 ) -> Result<Option<Blob>> {
     let Some(lineage) = with_leaf(log, &place.id, place.revision)? else { return Ok(None) };
-    let entry = owned_by(view, &leaf_prefix(&lineage, view, place.revision))?.remove(&place.name);
+    let entry =
+        owned_by(reader, &leaf_prefix(&lineage, reader, place.revision))?.remove(&place.name);
     let entry = entry.filter(|entry| place.offset < entry.size);
-    let (entry, table) = entry.zip(view.catalog().attachments).ok_or_else(|| {
+    let (entry, table) = entry.zip(reader.catalog().attachments).ok_or_else(|| {
         malformed(format!(
             "revision {} has no such attachment, or no such offset in it",
             place.revision
         ))
     })?;
     let number =
-        Content::find(&view.table(table)?, &entry.sha256)?.ok_or_else(missing_content)?.number;
+        Content::find(&reader.table(table)?, &entry.sha256)?.ok_or_else(missing_content)?.number;
     let (mut bytes, mut chunk, mut offset) = (Vec::new(), Vec::new(), place.offset);
     while offset < entry.size && bytes.len() < *room {
-        let first = attachments::read_chunk(view, number, offset, &mut chunk)?;
+        let first = attachments::read_chunk(reader, number, offset, &mut chunk)?;
         bytes.extend_from_slice(&chunk[(offset - first) as usize..]);
         offset = place.offset + bytes.len() as u64;
     }

@@ -8,13 +8,13 @@ use crate::backend::Edits;
 use crate::engine::Writer;
 use crate::engine::attachments::{Attached, Entry};
 use crate::engine::catalog::Collection;
-use crate::engine::feed::{FeedId, Log, staged_ancestors_of};
-use crate::engine::revisions::{Arrival, Erasure, Growth};
-use crate::engine::write::{Accept, Assigner};
+use crate::engine::feed::{FeedId, FeedReader, staged_ancestors_of};
+use crate::engine::revisions::{Erasure, NewRevision, TreeUpdate};
+use crate::engine::write::{CheckCandidate, IdAssigner};
 use crate::error::{Error, Result};
 use crate::model::codec::{Names, Value, to_json};
-use crate::replication::incoming::Gate;
-use crate::replication::message::{Answer, Outcome, Revised, Step};
+use crate::replication::incoming::IncomingCheck;
+use crate::replication::message::{Answer, Operation, Outcome, Revised};
 use crate::replication::wire::Sha;
 
 impl Writer<'_> {
@@ -23,23 +23,23 @@ impl Writer<'_> {
     pub(crate) fn receive(
         &mut self,
         name: &str,
-        step: &Step,
-        accept: &mut Accept<'_>,
+        step: &Operation,
+        accept: &mut CheckCandidate<'_>,
     ) -> Result<Answer> {
         match step {
-            Step::BulkPut { schema, revisions } => {
+            Operation::BulkPut { schema, revisions } => {
                 return self.bulk_put(name, schema, revisions, accept).map(Answer::Stored);
             }
-            Step::PutContent(pieces) => self.stage(name, pieces)?,
-            Step::PutAncestors(all) => {
+            Operation::PutContent(pieces) => self.stage(name, pieces)?,
+            Operation::PutAncestors(all) => {
                 return self.put_ancestors(name, all).map(Answer::LacksAncestors);
             }
-            Step::Purge(all) => self.receive_purges(name, all)?,
-            Step::MarkLeaving(all) => self.mark_leaving(name, all)?,
-            Step::Evict { filter, documents } => {
+            Operation::Purge(all) => self.receive_purges(name, all)?,
+            Operation::MarkLeaving(all) => self.mark_leaving(name, all)?,
+            Operation::Evict { filter, documents } => {
                 return self.evict(name, filter, documents).map(Answer::Evicted);
             }
-            Step::SaveCheckpoint { filter, checkpoint, replaces, began, evicts } => {
+            Operation::SaveCheckpoint { filter, checkpoint, replaces, began, evicts } => {
                 self.save_checkpoint(name, (filter, *evicts), checkpoint, *replaces, *began)?;
                 self.drop_abandoned_content()?;
             }
@@ -57,7 +57,7 @@ impl Writer<'_> {
         name: &str,
         schema: &Sha,
         revisions: &[Revised],
-        accept: &mut Accept<'_>,
+        accept: &mut CheckCandidate<'_>,
     ) -> Result<Vec<Outcome>> {
         if self.open(name)?.schema.is_schemaless() {
             let bodies = revisions.iter().filter_map(body);
@@ -65,11 +65,11 @@ impl Writer<'_> {
             self.prepared(name, &bodies).map_or(Ok(()), |collection| self.add(collection))?;
         }
         let batch = self.batch(name)?;
-        let (gate, mut growths, mut outcomes) =
-            (Gate::new(&batch, schema), BTreeMap::new(), Vec::new());
+        let (gate, mut updates, mut outcomes) =
+            (IncomingCheck::new(&batch, schema), BTreeMap::new(), Vec::new());
         for revised in revisions {
             outcomes.push(
-                match self.take_in(&batch.collection, &gate, revised, &mut growths, accept) {
+                match self.take_in(&batch.collection, &gate, revised, &mut updates, accept) {
                     Err(
                         error @ (Error::Validation { .. }
                         | Error::InvalidId { .. }
@@ -80,11 +80,11 @@ impl Writer<'_> {
                 },
             );
         }
-        self.plant(&batch.collection, growths.into_values().collect())?;
+        self.plant(&batch.collection, updates.into_values().collect())?;
         for (revised, outcome) in revisions.iter().zip(&outcomes) {
             if revised.has_more && matches!(outcome, Outcome::Stored) {
                 let staged = staged_ancestors_of(&revised.id.in_feed());
-                let edits = Log::of(&self.view_of(&batch.collection))?.removal(staged)?;
+                let edits = FeedReader::of(&self.reader_of(&batch.collection))?.removal(staged)?;
                 self.edit_feed(&batch.collection, &edits)?;
             }
         }
@@ -95,12 +95,12 @@ impl Writer<'_> {
     fn take_in(
         &mut self,
         collection: &Arc<Collection>,
-        gate: &Gate<'_>,
+        gate: &IncomingCheck<'_>,
         revised @ Revised { id, line, attachments, purges, .. }: &Revised,
-        growths: &mut BTreeMap<FeedId, Growth>,
-        accept: &mut Accept<'_>,
+        updates: &mut BTreeMap<FeedId, TreeUpdate>,
+        accept: &mut CheckCandidate<'_>,
     ) -> Result<Outcome> {
-        let log = Log::of(&self.view_of(collection))?;
+        let log = FeedReader::of(&self.reader_of(collection))?;
         let lineage = log.by_id(id.in_feed())?.ok_or_else(|| Error::InvalidId {
             collection: collection.name().to_owned(),
             id: id.id().to_string(),
@@ -112,7 +112,7 @@ impl Writer<'_> {
         }
         let line = whole_line(&log, &lineage, line, revised.has_more)?;
         drop(log);
-        let ids = Assigner::new(self, collection, [&id].into_iter())?;
+        let ids = IdAssigner::new(self, collection, [&id].into_iter())?;
         let record = match body(revised) {
             Some(Value::Map(body)) => Some(gate.record((&lineage.key, revision), body, accept)?),
             _ => None,
@@ -136,11 +136,11 @@ impl Writer<'_> {
             return Ok(Outcome::Lacks(lacking));
         }
         ids.commit(self)?;
-        let growth = growths.entry(lineage.id.clone()).or_insert_with(|| Growth::of(lineage));
-        if *purges > growth.before.status.purges {
-            growth.erasure = Some(Erasure::ReplicatedPurge(*purges));
+        let update = updates.entry(lineage.id.clone()).or_insert_with(|| TreeUpdate::of(lineage));
+        if *purges > update.before.status.purges {
+            update.erasure = Some(Erasure::ReplicatedPurge(*purges));
         }
-        growth.arrivals.push(Arrival { line, record, attached });
+        update.new_revisions.push(NewRevision { line, record, attached });
         Ok(Outcome::Stored)
     }
 }

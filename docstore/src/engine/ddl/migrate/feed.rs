@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::{Convert, Run};
+use super::{Convert, MigrationRun};
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
-use crate::engine::feed::{self, FeedId, Log};
+use crate::engine::feed::{self, FeedId, FeedReader};
 use crate::error::Result;
 
 impl Writer<'_> {
@@ -13,13 +13,13 @@ impl Writer<'_> {
     /// could no longer be read. `reconcile` does the rest after the last step.
     pub(super) fn carry_feed(
         &mut self,
-        run: &Run<'_>,
+        run: &MigrationRun<'_>,
         (old, new): (&Collection, &Collection),
         convert: &mut Convert<'_>,
     ) -> Result<()> {
         let Some(feed) = &old.feed else { return Ok(()) };
         let mut kept = HashSet::new();
-        let log = Log::of(&self.view_of(&old.clone().into()))?;
+        let log = FeedReader::of(&self.reader_of(&old.clone().into()))?;
         let losers = log.losers()?;
         drop(log);
         for (key, revision, place) in losers {

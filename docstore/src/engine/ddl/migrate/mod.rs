@@ -14,9 +14,9 @@ use serde_json::Value as Json;
 
 use crate::backend::META;
 use crate::engine::Writer;
-use crate::engine::catalog::{Applied, Catalog, Collection, read_counter};
+use crate::engine::catalog::{AppliedMigration, Catalog, Collection, read_counter};
 use crate::engine::evolve::{self, declare_anew, verify_constraints};
-use crate::engine::write::Mode;
+use crate::engine::write::PutMode;
 use crate::error::{Error, Result};
 use crate::model::document::DocId;
 use crate::model::history::Layout;
@@ -38,7 +38,7 @@ type Convert<'a> = dyn FnMut(
 
 type Edit<'a> = dyn FnMut(&mut Json) -> Result<(), Cause> + 'a;
 
-pub(crate) enum Step<'a> {
+pub(crate) enum MigrationStep<'a> {
     Typed { from: fn() -> Schema, to: fn() -> Result<Schema>, convert: Box<Convert<'a>> },
     Raw { collection: String, edit: Box<Edit<'a>> },
 }
@@ -57,7 +57,7 @@ pub struct MigrationProgress<'a> {
     pub total: u64,
 }
 
-pub(crate) struct Run<'a> {
+pub(crate) struct MigrationRun<'a> {
     pub(crate) name: &'a str,
     /// If not, it undoes the file's last migration.
     pub(crate) is_up: bool,
@@ -65,7 +65,7 @@ pub(crate) struct Run<'a> {
     pub(crate) progress: &'a mut dyn FnMut(MigrationProgress<'_>),
 }
 
-impl Run<'_> {
+impl MigrationRun<'_> {
     fn failure(&self, collection: &str, id: Option<String>, cause: impl Into<Cause>) -> Error {
         let (name, collection) = (self.name.to_owned(), Some(collection.to_owned()));
         Error::Migration { name, collection, id, cause: cause.into() }
@@ -85,18 +85,22 @@ type Pending = BTreeMap<String, Schema>;
 
 impl Writer<'_> {
     /// The transaction must be rolled back if this fails.
-    pub(crate) fn migrate(&mut self, run: &mut Run<'_>, steps: &mut [Step<'_>]) -> Result<()> {
+    pub(crate) fn migrate(
+        &mut self,
+        run: &mut MigrationRun<'_>,
+        steps: &mut [MigrationStep<'_>],
+    ) -> Result<()> {
         let (mut pending, before) = (Pending::new(), Arc::clone(&self.catalog));
         let mut collections = Vec::new();
         for step in steps {
             let (name, outcome) = match step {
-                Step::Typed { from, to, convert } => {
+                MigrationStep::Typed { from, to, convert } => {
                     let from = from();
                     collections.extend(to().map(|to| to.collection));
                     let outcome = self.typed_step(run, &mut pending, &from, *to, convert);
                     (from.collection, outcome)
                 }
-                Step::Raw { collection, edit } => {
+                MigrationStep::Raw { collection, edit } => {
                     (collection.clone(), self.raw_step(run, &mut pending, collection, edit))
                 }
             };
@@ -112,13 +116,15 @@ impl Writer<'_> {
             if schema.references.iter().any(|one| pending.contains_key(&one.collection))
                 || pending.contains_key(name) && schema.rules.len() + schema.references.len() > 0
             {
-                verify_constraints(&self.view(name)?).map_err(|error| run.blame(name, error))?;
+                verify_constraints(&self.reader(name)?).map_err(|error| run.blame(name, error))?;
             }
         }
         collections.sort_unstable();
         collections.dedup();
         match run.is_up {
-            true => catalog.migrations.push(Applied { name: run.name.to_owned(), collections }),
+            true => {
+                catalog.migrations.push(AppliedMigration { name: run.name.to_owned(), collections })
+            }
             false => _ = catalog.migrations.pop(),
         }
         self.store_catalog(catalog)
@@ -126,7 +132,7 @@ impl Writer<'_> {
 
     /// The collection that a step is for, if the file has it. On the way down, it may have been
     /// renamed since the step was written.
-    fn source(&self, run: &Run<'_>, name: &str) -> Result<Option<String>> {
+    fn source(&self, run: &MigrationRun<'_>, name: &str) -> Result<Option<String>> {
         let had_name =
             |one: &&Arc<Collection>| !run.is_up && one.former_names.iter().any(|old| old == name);
         let found = self.catalog.find(name).or_else(|| self.catalog.collections().find(had_name));
@@ -169,7 +175,7 @@ impl Writer<'_> {
     /// Replaces `old` by a collection with the converted documents. `layout` is theirs.
     fn copy(
         &mut self,
-        run: &mut Run<'_>,
+        run: &mut MigrationRun<'_>,
         old: &Collection,
         (schema, layout): (&Schema, Layout),
         convert: &mut Convert<'_>,
@@ -198,7 +204,7 @@ impl Writer<'_> {
                     Ok(())
                 })?;
             }
-            for (position, id) in this.put(&batch, Mode::Insert, &mut |_, _| Ok(()))? {
+            for (position, id) in this.put(&batch, PutMode::Insert, &mut |_, _| Ok(()))? {
                 sources[position].1 = new.key(&id);
             }
             // No struct of the app has these numbers, so a rollback may give them out again.
@@ -223,7 +229,7 @@ impl Writer<'_> {
     /// Stores an empty collection in the place of `old`, whose tables stay open.
     fn successor(
         &mut self,
-        run: &Run<'_>,
+        run: &MigrationRun<'_>,
         old: &Collection,
         schema: &Schema,
         layout: Layout,

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Cause, Edit, Pending, Run};
+use super::{Cause, Edit, MigrationRun, Pending};
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::model::schema::{Schema, Shape};
 impl Writer<'_> {
     pub(super) fn raw_step(
         &mut self,
-        run: &mut Run<'_>,
+        run: &mut MigrationRun<'_>,
         pending: &mut Pending,
         name: &str,
         edit: &mut Edit<'_>,

@@ -1,9 +1,9 @@
 //! A step from an old struct to a new one.
 
-use super::{Cause, Convert, Pending, Run};
+use super::{Cause, Convert, MigrationRun, Pending};
 use crate::engine::catalog::Collection;
 use crate::engine::evolve::{first_layout, locate, read_as};
-use crate::engine::{Program, Writer};
+use crate::engine::{PatchProgram, Writer};
 use crate::error::{Error, Result};
 use crate::model::codec::{Literal, Value};
 use crate::model::document::Doc;
@@ -15,7 +15,7 @@ use crate::model::schema::{ManagedFields, Schema, Shape};
 impl Writer<'_> {
     pub(super) fn typed_step(
         &mut self,
-        run: &mut Run<'_>,
+        run: &mut MigrationRun<'_>,
         pending: &mut Pending,
         from: &Schema,
         to: fn() -> Result<Schema>,
@@ -36,9 +36,9 @@ impl Writer<'_> {
             }
             self.rename(pending, source, name)?;
         }
-        let (mut from, view) = (from.clone(), self.view(name)?);
+        let (mut from, reader) = (from.clone(), self.reader(name)?);
         from.collection = name.to_owned();
-        let old = read_as(&view, &from)?.map_err(|refusals| {
+        let old = read_as(&reader, &from)?.map_err(|refusals| {
             let all = Vec::from_iter(refusals.iter().map(ToString::to_string)).join(". Also, ");
             run.failure(
                 name,
@@ -46,7 +46,7 @@ impl Writer<'_> {
                 format!("the struct that it reads does not fit the file: {all}"),
             )
         })?;
-        let stored = view.collection;
+        let stored = reader.collection;
         let managed = pending.get(name).unwrap_or(&stored.schema).managed.clone();
         let sees_deletes = from.managed.soft_delete.is_some();
         self.copy(run, &old, (&to, first_layout(&to)), &mut |old, key, record, new, out| {
@@ -98,7 +98,7 @@ impl Kept<'_> {
         }
         if !patch.0.is_empty() {
             let converted = std::mem::take(out);
-            Program::compile(&patch, new)?.run(key, &converted, out)?;
+            PatchProgram::compile(&patch, new)?.run(key, &converted, out)?;
         }
         Ok(())
     }

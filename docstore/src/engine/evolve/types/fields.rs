@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Comparison, Owner, Source};
 use crate::engine::evolve::change::{Demand, Safety};
-use crate::engine::evolve::compatibility::{self, Verdict};
+use crate::engine::evolve::compatibility::{self, Compatibility};
 use crate::error::Refusal;
 use crate::model::codec::Literal;
 use crate::model::document::now;
@@ -134,7 +134,7 @@ impl Comparison<'_> {
         if old.is_retired {
             let was_visible = owner.old.is_some_and(|form| !form.hides(old));
             let settles = was_visible || field.serde.foreign;
-            verdict = verdict.and(Verdict { settles, ..Verdict::CHECKED });
+            verdict = verdict.and(Compatibility { settles, ..Compatibility::CHECKED });
             let description = "is added again, with the values that were kept";
             self.diff.demand(owner.fits(&slot), description, missing(name));
         } else if verdict.safety == Safety::Checked {
@@ -149,7 +149,7 @@ impl Comparison<'_> {
         }
         // A foreign struct may leave a field out, or have it only as an alias.
         if !owner.new.is_enum && old.field.serde.foreign != field.serde.foreign {
-            verdict = verdict.and(Verdict::SETTLED);
+            verdict = verdict.and(Compatibility::SETTLED);
             let description = "is declared another way, as by deriving `Embedded`";
             self.diff.note_once(owner.name(), Safety::Checked, description);
         }

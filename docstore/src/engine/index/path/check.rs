@@ -1,8 +1,8 @@
 //! Compares a path index with the documents.
 
 use super::layout::ENTRY;
-use super::update::Upkeep;
-use crate::engine::View;
+use super::update::PathUpdate;
+use crate::engine::CollectionReader;
 use crate::engine::catalog::PathIndex;
 use crate::error::Result;
 use crate::model::key::KeyRange;
@@ -12,14 +12,14 @@ const MAX_CACHED: usize = 16 << 20;
 
 /// Gives each problem to `note`, with the key of its document, and counts the entries.
 pub(crate) fn verify(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     index: &PathIndex,
     note: &mut dyn FnMut(Option<&[u8]>, &str),
 ) -> Result<u64> {
-    let (collection, table) = (&*view.collection, view.table(index.table)?);
-    let start = || Upkeep::new(collection, index, table.clone());
+    let (collection, table) = (&*reader.collection, reader.table(index.table)?);
+    let start = || PathUpdate::new(collection, index, table.clone());
     let (mut upkeep, mut is_whole, mut expected, mut found) = (start()?, true, 0, 0);
-    let mut rows = view.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+    let mut rows = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
     while let Some(row) = rows.next()? {
         // A malformed record has been noted already, and has no entries.
         let _ = upkeep.change(&row.key, None, Some(&row.value));

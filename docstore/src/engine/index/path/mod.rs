@@ -12,4 +12,4 @@ mod update;
 pub(crate) use self::check::verify;
 pub(crate) use self::layout::{LIST_KEY, MAP_KEY, Node, documents, entry_id, entry_prefix};
 pub(crate) use self::lookup::{Reached, lookup};
-pub(crate) use self::update::{Upkeep, Writes};
+pub(crate) use self::update::{PathEdits, PathUpdate};

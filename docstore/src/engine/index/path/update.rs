@@ -5,13 +5,13 @@ use std::collections::{BTreeSet, HashMap};
 use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, Node, TOP};
 use crate::backend::Table;
 use crate::engine::catalog::{Collection, PathIndex, read_counter};
-use crate::engine::index::secondary::Entries;
+use crate::engine::index::secondary::IndexEntries;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::{Collation, push_key};
 use crate::model::key::{self, KeyRange};
 
-pub(crate) struct Upkeep<'a> {
+pub(crate) struct PathUpdate<'a> {
     collection: &'a Collection,
     index: &'a PathIndex,
     table: Table<'a>,
@@ -21,14 +21,14 @@ pub(crate) struct Upkeep<'a> {
     paths: Vec<(Node, Option<Node>)>,
     stored_counter: u64,
     counter: u64,
-    removed: Entries,
-    pub(super) added: Entries,
+    removed: IndexEntries,
+    pub(super) added: IndexEntries,
     scratch: Vec<u8>,
 }
 
-pub(crate) struct Writes {
-    pub(crate) removed: Entries,
-    pub(crate) added: Entries,
+pub(crate) struct PathEdits {
+    pub(crate) removed: IndexEntries,
+    pub(crate) added: IndexEntries,
     /// Keys and values for the dictionary, in order.
     pub(crate) paths: Vec<(Vec<u8>, Vec<u8>)>,
     /// The number and key of each path that may have lost its last entry.
@@ -42,7 +42,7 @@ struct Walk<'k> {
     is_new: bool,
 }
 
-impl<'a> Upkeep<'a> {
+impl<'a> PathUpdate<'a> {
     pub(crate) fn new(
         collection: &'a Collection,
         index: &'a PathIndex,
@@ -77,7 +77,7 @@ impl<'a> Upkeep<'a> {
 
     /// What removes the documents with these sorted ids from the index, without reading them. It
     /// reads the whole index instead. No other change may have been taken in.
-    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<Writes> {
+    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<PathEdits> {
         let (table, mut numbers) = (self.table.clone(), BTreeSet::new());
         table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).find(|entry, _| {
             let id = layout::entry_id(entry)?;
@@ -103,7 +103,7 @@ impl<'a> Upkeep<'a> {
         self.added.size() + self.removed.size() + 128 * self.paths.len()
     }
 
-    pub(crate) fn finish(mut self) -> Result<Writes> {
+    pub(crate) fn finish(mut self) -> Result<PathEdits> {
         self.removed.sort();
         self.added.sort();
         self.added.cancel(&mut self.removed);
@@ -119,7 +119,7 @@ impl<'a> Upkeep<'a> {
             paths.push((COUNTER_KEY.to_vec(), self.counter.to_be_bytes().to_vec()));
         }
         paths.sort_unstable();
-        Ok(Writes { removed: self.removed, added: self.added, paths, thinned })
+        Ok(PathEdits { removed: self.removed, added: self.added, paths, thinned })
     }
 
     /// Whether the stored dictionary has all the paths that were met, and all that is at them.

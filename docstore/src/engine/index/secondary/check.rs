@@ -5,9 +5,9 @@
 //! that fails, a write *abandons* the index: it stops keeping it up, and records a version that
 //! no build has, so that every build knows to rebuild it.
 
-use super::entries::{self, Entries};
-use crate::engine::catalog::{Collection, Index, SearchIndex};
-use crate::engine::{View, search};
+use super::entries::{self, IndexEntries};
+use crate::engine::catalog::{Collection, SearchIndex, SecondaryIndex};
+use crate::engine::{CollectionReader, search};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -41,14 +41,14 @@ impl Collection {
 /// Gives `visit` the entries that each document should have in an index, sorted. It passes over
 /// malformed documents.
 fn each_document(
-    view: &View<'_>,
-    index: &Index,
-    mut visit: impl FnMut(&Entries) -> Result<()>,
+    reader: &CollectionReader<'_>,
+    index: &SecondaryIndex,
+    mut visit: impl FnMut(&IndexEntries) -> Result<()>,
 ) -> Result<()> {
-    let mut entries = Entries::default();
-    view.each_well_formed(|key, record| {
+    let mut entries = IndexEntries::default();
+    reader.each_well_formed(|key, record| {
         entries.clear();
-        entries.add(&view.collection, index, key, record)?;
+        entries.add(&reader.collection, index, key, record)?;
         entries.sort();
         visit(&entries)
     })
@@ -57,19 +57,19 @@ fn each_document(
 /// The unique values among the sorted `wanted` that stored documents have, each with the key of
 /// its document. It reads every document if the index is outdated.
 pub(crate) fn unique_holders(
-    view: &View<'_>,
-    index: &Index,
-    wanted: &Entries,
+    reader: &CollectionReader<'_>,
+    index: &SecondaryIndex,
+    wanted: &IndexEntries,
 ) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
     let (mut claims, mut found) = (wanted.iter().filter(|entry| entry.is_unique), Vec::new());
     if index.is_current() {
-        let table = view.entries(index)?;
+        let table = reader.entries(index)?;
         for values in claims.map(|entry| entry.values()) {
             let holders = entries::holders(index, &table, values)?.into_iter();
             found.extend(holders.map(|holder| (values.to_vec(), holder)));
         }
     } else if claims.next().is_some() {
-        each_document(view, index, |entries| {
+        each_document(reader, index, |entries| {
             let held =
                 entries.iter().filter(|one| one.is_unique && wanted.has_values(one.values()));
             found.extend(held.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
@@ -80,14 +80,18 @@ pub(crate) fn unique_holders(
 }
 
 /// Checks what holds for an outdated index whatever its keys are, and counts its entries.
-pub(crate) fn verify_index(view: &View<'_>, index: &Index, note: &mut Note<'_>) -> Result<u64> {
-    let documents = verify_unique(view, index, note)?;
+pub(crate) fn verify_index(
+    reader: &CollectionReader<'_>,
+    index: &SecondaryIndex,
+    note: &mut Note<'_>,
+) -> Result<u64> {
+    let documents = verify_unique(reader, index, note)?;
     let version = index.folding.as_deref().unwrap_or_default();
     if version == ABANDONED {
         return Ok(0);
     }
-    let (table, mut stored) = (view.table(view.collection.table)?, 0);
-    view.entries(index)?.scan(vec![KeyRange::ALL], false).find(|key, value| {
+    let (table, mut stored) = (reader.table(reader.collection.table)?, 0);
+    reader.entries(index)?.scan(vec![KeyRange::ALL], false).find(|key, value| {
         let [_, id] = entries::split(index, key, value)?;
         stored += 1;
         if table.get(id)?.is_none() {
@@ -102,9 +106,13 @@ pub(crate) fn verify_index(view: &View<'_>, index: &Index, note: &mut Note<'_>) 
 }
 
 /// Names the documents that share a unique value, by reading all of them, and counts the documents.
-pub(crate) fn verify_unique(view: &View<'_>, index: &Index, note: &mut Note<'_>) -> Result<u64> {
+pub(crate) fn verify_unique(
+    reader: &CollectionReader<'_>,
+    index: &SecondaryIndex,
+    note: &mut Note<'_>,
+) -> Result<u64> {
     let (mut documents, mut claims) = (0, Vec::new());
-    each_document(view, index, |entries| {
+    each_document(reader, index, |entries| {
         documents += 1;
         let own = entries.iter().filter(|entry| entry.is_unique);
         claims.extend(own.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
@@ -112,7 +120,7 @@ pub(crate) fn verify_unique(view: &View<'_>, index: &Index, note: &mut Note<'_>)
     })?;
     claims.sort_unstable();
     for pair in claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        let other = view.collection.id_text(&pair[0].1);
+        let other = reader.collection.id_text(&pair[0].1);
         note(Some(&pair[1].1), &format!("its unique value is held by {other:?}"));
     }
     Ok(documents)
@@ -120,13 +128,13 @@ pub(crate) fn verify_unique(view: &View<'_>, index: &Index, note: &mut Note<'_>)
 
 /// Like `verify_index`, for a search index.
 pub(crate) fn verify_search(
-    view: &View<'_>,
+    reader: &CollectionReader<'_>,
     index: &SearchIndex,
     note: &mut Note<'_>,
 ) -> Result<u64> {
     match &*index.analyser {
         ABANDONED => Ok(0),
-        version => search::verify(view, index, &mut |id, problem| {
+        version => search::verify(reader, index, &mut |id, problem| {
             note(id, &with_version(problem, version));
         }),
     }

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
 
-use super::entries::Entries;
+use super::entries::IndexEntries;
 use crate::backend::Table;
-use crate::engine::catalog::{Collection, Index};
-use crate::engine::evolve::Settling;
+use crate::engine::catalog::{Collection, SecondaryIndex};
+use crate::engine::evolve::Rewrite;
 use crate::error::{Refusal, Result};
 use crate::model::key::KeyRange;
 
@@ -14,14 +14,14 @@ use crate::model::key::KeyRange;
 const PASS: u64 = 250_000;
 
 /// With `settling`, each document is taken as it will be once it is settled.
-pub(crate) fn clashes(
+pub(crate) fn find_duplicates(
     collection: &Collection,
     documents: &Table<'_>,
-    index: &Index,
-    settling: Option<Settling<'_>>,
+    index: &SecondaryIndex,
+    settling: Option<Rewrite<'_>>,
 ) -> Result<Option<Refusal>> {
     let (passes, hasher) = (documents.len()?.div_ceil(PASS), RandomState::new());
-    let (mut entries, mut failing) = (Entries::default(), BTreeSet::new());
+    let (mut entries, mut failing) = (IndexEntries::default(), BTreeSet::new());
     for pass in 0..passes {
         let (mut claims, mut rows) = (Vec::new(), documents.scan(vec![KeyRange::ALL], false));
         while let Some(row) = rows.next()? {

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 
 use super::{lists, sort};
 use crate::backend::SetTable;
-use crate::engine::catalog::{Collection, Column, Index, Seen};
+use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Header, Map, describe};
 use crate::model::document::{Doc, push_key};
@@ -17,10 +17,10 @@ use crate::model::key::{self, KeyRange};
 
 /// Entries of one index, packed into one buffer.
 #[derive(Default)]
-pub(crate) struct Entries {
+pub(crate) struct IndexEntries {
     bytes: Vec<u8>,
     spans: Vec<Span>,
-    pub(crate) seen: Seen,
+    pub(crate) seen: Observed,
 }
 
 #[derive(Clone, Copy)]
@@ -68,12 +68,12 @@ impl Span {
     }
 }
 
-impl Entries {
+impl IndexEntries {
     /// Adds a document's entries, of which there is always at least one.
     pub(crate) fn add(
         &mut self,
         collection: &Collection,
-        index: &Index,
+        index: &SecondaryIndex,
         key: &[u8],
         record: &[u8],
     ) -> Result<()> {
@@ -100,7 +100,11 @@ impl Entries {
 
     /// The usual case, without allocation: pushes one value for each column, and says whether
     /// one was null. Gives up with `None` at a list.
-    fn push_single(&mut self, index: &Index, doc: &Doc<'_>) -> Result<Option<bool>, Damaged> {
+    fn push_single(
+        &mut self,
+        index: &SecondaryIndex,
+        doc: &Doc<'_>,
+    ) -> Result<Option<bool>, Damaged> {
         let mut has_null = false;
         for column in &index.columns {
             let (selector, start) = (&column.selector, self.bytes.len());
@@ -127,7 +131,7 @@ impl Entries {
     fn finish_entry(
         &mut self,
         start: usize,
-        index: Option<&Index>,
+        index: Option<&SecondaryIndex>,
         id: &[u8],
     ) -> Result<(), Damaged> {
         let (is_unique, claims) =
@@ -188,7 +192,12 @@ impl Entries {
 
 /// Whether two records of one document are sure to have the same entries: both are current,
 /// and the fields that the index starts from have the same bytes.
-pub(crate) fn is_untouched(collection: &Collection, index: &Index, old: &[u8], new: &[u8]) -> bool {
+pub(crate) fn is_untouched(
+    collection: &Collection,
+    index: &SecondaryIndex,
+    old: &[u8],
+    new: &[u8],
+) -> bool {
     let fields = |record| {
         let is_current =
             Header::split(record).is_ok_and(|(header, _)| header == collection.header());
@@ -200,7 +209,11 @@ pub(crate) fn is_untouched(collection: &Collection, index: &Index, old: &[u8], n
 }
 
 /// The keys of the documents that have these values, none of which is null, in a unique index.
-pub(super) fn holders(index: &Index, table: &SetTable<'_>, values: &[u8]) -> Result<Vec<Vec<u8>>> {
+pub(super) fn holders(
+    index: &SecondaryIndex,
+    table: &SetTable<'_>,
+    values: &[u8],
+) -> Result<Vec<Vec<u8>>> {
     if index.claims_values() {
         return Ok(Vec::from_iter(table.get(values)?.map(|holder| holder.to_vec())));
     }
@@ -214,7 +227,11 @@ pub(super) fn holders(index: &Index, table: &SetTable<'_>, values: &[u8]) -> Res
 
 /// Splits what an index's table holds into the values and the id.
 #[inline]
-pub(crate) fn split<'a>(index: &Index, key: &'a [u8], value: &'a [u8]) -> Result<[&'a [u8]; 2]> {
+pub(crate) fn split<'a>(
+    index: &SecondaryIndex,
+    key: &'a [u8],
+    value: &'a [u8],
+) -> Result<[&'a [u8]; 2]> {
     if !value.is_empty() {
         return Ok([key, value]);
     }
@@ -230,7 +247,7 @@ pub(crate) fn split<'a>(index: &Index, key: &'a [u8], value: &'a [u8]) -> Result
 
 /// Words the values of one of a document's entries, as in `email "a@example.com"`.
 pub(super) fn describe_values(
-    index: &Index,
+    index: &SecondaryIndex,
     doc: &Doc<'_>,
     mut values: &[u8],
 ) -> Result<String, Damaged> {

@@ -3,7 +3,7 @@
 //! Fields under the same list stay together, one entry for each element. Separate lists give
 //! every combination. An empty list counts as one null, so that the document stays in the index.
 
-use crate::engine::catalog::{Collection, Index, Seen};
+use crate::engine::catalog::{Collection, Observed, SecondaryIndex};
 use crate::error::Error;
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::{Doc, Hop, push_key};
@@ -26,7 +26,12 @@ impl From<Damaged> for Failure {
 }
 
 impl Failure {
-    pub(super) fn into_error(self, collection: &Collection, index: &Index, key: &[u8]) -> Error {
+    pub(super) fn into_error(
+        self,
+        collection: &Collection,
+        index: &SecondaryIndex,
+        key: &[u8],
+    ) -> Error {
         match self {
             Self::Damaged => collection.damaged(key),
             Self::TooMany => Error::Limit {
@@ -43,7 +48,11 @@ impl Failure {
 }
 
 /// One row for each entry, with its columns in order.
-pub(super) fn rows(index: &Index, doc: &Doc<'_>, seen: &mut Seen) -> Result<Vec<Row>, Failure> {
+pub(super) fn rows(
+    index: &SecondaryIndex,
+    doc: &Doc<'_>,
+    seen: &mut Observed,
+) -> Result<Vec<Row>, Failure> {
     let mut walk = Walk { index, doc, seen, combinations: 0 };
     let (ids, fields): (Vec<_>, Vec<_>) =
         (0..index.columns.len()).partition(|&column| index.columns[column].selector.is_id);
@@ -57,9 +66,9 @@ pub(super) fn rows(index: &Index, doc: &Doc<'_>, seen: &mut Seen) -> Result<Vec<
 }
 
 struct Walk<'a> {
-    index: &'a Index,
+    index: &'a SecondaryIndex,
     doc: &'a Doc<'a>,
-    seen: &'a mut Seen,
+    seen: &'a mut Observed,
     /// How many rows have come from multiplying lists.
     combinations: usize,
 }

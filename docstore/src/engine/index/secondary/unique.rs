@@ -4,18 +4,18 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::check::unique_holders;
-use super::entries::{Entries, IndexEntry, describe_values};
+use super::entries::{IndexEntries, IndexEntry, describe_values};
 use crate::engine::Writer;
-use crate::engine::catalog::{Collection, Index};
+use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::error::{Error, Result};
 
 impl Writer<'_> {
     /// An added entry that claims another document's unique value, and that document's key.
     pub(crate) fn find_clash<'e>(
         &self,
-        index: &Index,
-        added: &'e Entries,
-        removed: &Entries,
+        index: &SecondaryIndex,
+        added: &'e IndexEntries,
+        removed: &IndexEntries,
     ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
         let table = self.transaction.table(index.table);
         first_clash(added, |values| {
@@ -30,12 +30,12 @@ impl Writer<'_> {
     pub(crate) fn find_clash_by_search<'e>(
         &self,
         collection: &Arc<Collection>,
-        index: &Index,
-        added: &'e Entries,
-        removed: &Entries,
+        index: &SecondaryIndex,
+        added: &'e IndexEntries,
+        removed: &IndexEntries,
     ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
         let given_up: HashSet<_> = removed.iter().map(|one| (one.values(), one.id())).collect();
-        let holders = unique_holders(&self.view_of(collection), index, added)?.into_iter();
+        let holders = unique_holders(&self.reader_of(collection), index, added)?.into_iter();
         let holders: HashMap<_, _> =
             holders.filter(|(values, key)| !given_up.contains(&(&values[..], &key[..]))).collect();
         first_clash(added, |values| Ok(holders.get(values).cloned()))
@@ -46,7 +46,7 @@ impl Writer<'_> {
     pub(crate) fn unique_violation(
         &self,
         collection: &Collection,
-        index: &Index,
+        index: &SecondaryIndex,
         entry: IndexEntry<'_>,
         record: &[u8],
         other: &[u8],
@@ -73,7 +73,7 @@ impl Writer<'_> {
 /// The first added entry whose unique value an earlier one has too, or a document that `holder`
 /// names. The key of that other document comes with it.
 fn first_clash<'e>(
-    added: &'e Entries,
+    added: &'e IndexEntries,
     holder: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
 ) -> Result<Option<(IndexEntry<'e>, Vec<u8>)>> {
     let mut previous: Option<IndexEntry<'_>> = None;
