@@ -10,7 +10,7 @@ use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
 use super::scope::{Name, Origin, Scope, Source, WriteScope};
 use crate::engine::attachments::{self, Attachment, Upload};
-use crate::engine::{CollectionReader, Snapshot};
+use crate::engine::{CollectionReader, Snapshot, write};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
@@ -92,7 +92,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Removes an attachment, and says whether there was one.
     pub fn detach(&self, id: impl ValueFor<T::Id>, name: &str) -> Result<bool> {
         let key = key::<T>(id);
-        self.scope.sink().writer.with(|writer| writer.detach(T::COLLECTION, &key, name))
+        self.scope.sink().writer.with(|writer| write::detach(writer, T::COLLECTION, &key, name))
     }
 }
 
@@ -104,9 +104,9 @@ pub(super) fn attach(
     media_type: &str,
     content: &mut dyn Read,
 ) -> Result<Attachment> {
-    tx.atomically(collection, || {
+    tx.writer.atomically(collection, || {
         let upload =
-            tx.writer.with(|writer| writer.start_upload(collection, key, name, media_type))?;
+            tx.writer.with(|writer| Upload::start(writer, collection, key, name, media_type))?;
         stream(tx, upload, name, content)
     })
 }
@@ -125,10 +125,10 @@ fn stream(
             Error::Io { action: format!("cannot read the content for attachment {name:?}"), cause }
         })?;
         if !chunk.is_empty() {
-            tx.writer.with(|writer| writer.upload(&mut upload, &chunk))?;
+            tx.writer.with(|writer| upload.append(writer, &chunk))?;
         }
         if chunk.len() < Upload::CHUNK_LEN {
-            return tx.writer.with(|writer| writer.finish_upload(&upload));
+            return tx.writer.with(|writer| write::finish_upload(writer, &upload));
         }
     }
 }

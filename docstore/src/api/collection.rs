@@ -10,11 +10,10 @@ use super::field::sealed::Lend;
 use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
-use super::record;
 use super::scope::{Name, Scope, Sink, WriteScope};
 use super::select::Select;
-use super::writes::{self, How};
-use crate::engine::write::{PutMode, Removal};
+use super::{record, writes};
+use crate::engine::write::{PutMode, PutTarget, Removal};
 use crate::engine::{CollectionReader, Visibility, catalog};
 use crate::error::Result;
 
@@ -140,8 +139,11 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Query`](crate::Error::Query) if the fields have no unique index.
     pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
         let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
-        let mode =
-            writes::put(self.scope.sink(), std::slice::from_mut(document), How::Upsert(&paths))?;
+        let mode = writes::put(
+            self.scope.sink(),
+            std::slice::from_mut(document),
+            PutTarget::Upsert(&paths),
+        )?;
         Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
     }
 
@@ -209,7 +211,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     }
 
     fn put(&self, documents: &mut [T], mode: PutMode) -> Result<()> {
-        writes::put(self.scope.sink(), documents, How::ById(mode)).map(drop)
+        writes::put(self.scope.sink(), documents, PutTarget::ById(mode)).map(drop)
     }
 }
 

@@ -117,10 +117,9 @@ impl Db {
 
     /// Commits if `work` returns true.
     fn write_while(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
-        self.0.engine.write(&mut |writer| {
-            let writer = RefCell::new(writer);
-            let commit = work(&WriteTx { registry: &self.0.registry, writer: &writer });
-            Ok(commit && writer.borrow_mut().finish()?)
+        self.0.engine.write(&mut |mut writer| {
+            let (registry, shared) = (&self.0.registry, RefCell::new(&mut writer));
+            Ok(work(&WriteTx { registry, writer: &shared }) && writer.finish()?)
         })
     }
 
@@ -132,7 +131,9 @@ impl Db {
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
     pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
-        self.sink().writer.with(|writer| writer.drop_stale_indexes(&self.0.registry.collections()))
+        self.sink()
+            .writer
+            .with(|writer| ddl::drop_stale_indexes(writer, &self.0.registry.collections()))
     }
 
     /// Reads every collection in the file, registered or not, and reports pages that fail their
@@ -147,7 +148,7 @@ impl Db {
     /// documents: indexes, id sequences, and the counts of shared attachments. No document is
     /// changed or removed, not even a malformed one. If a page fails its checksum, nothing is changed.
     pub fn repair(&self) -> Result<RepairReport> {
-        check::repair(&|| self.check(), &|work| self.0.engine.write_alone(work))
+        check::repair(&|| self.check(), &self.0.engine)
     }
 
     /// Copies one snapshot into a new, compact file. Writers go on meanwhile.

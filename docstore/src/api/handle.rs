@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Origin, Scope, Sink, Source, WriteScope};
 use crate::declare::Registry;
-use crate::engine::{Engine, Savepoint, Snapshot, WriteAccess};
+use crate::engine::{Engine, Snapshot, WriteAccess};
 use crate::error::Result;
 
 /// An open database. Clones are cheap, share everything, and can go to other threads.
@@ -120,39 +120,9 @@ impl Sink<'_> {
     /// Runs `work` in the open transaction, or else in one of its own.
     pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;
-        self.writer.in_one_transaction(&mut |writer| {
+        self.writer.in_transaction(&mut |writer| {
             work(&WriteTx { registry: self.registry, writer }).map(|value| output = Some(value))
         })?;
         Ok(output.expect("the work ran, since it returned Ok"))
-    }
-}
-
-impl WriteTx<'_> {
-    /// Undoes all that `work` wrote if it fails or panics.
-    pub(super) fn atomically<O>(
-        &self,
-        collection: &str,
-        work: impl FnOnce() -> Result<O>,
-    ) -> Result<O> {
-        let mark = Some(self.writer.with(|writer| writer.mark(collection))?);
-        let mut ending = Ending { writer: self.writer, mark, keep: false };
-        let outcome = work();
-        ending.keep = outcome.is_ok();
-        outcome
-    }
-}
-
-struct Ending<'a> {
-    writer: &'a dyn WriteAccess,
-    mark: Option<Savepoint>,
-    keep: bool,
-}
-
-impl Drop for Ending<'_> {
-    fn drop(&mut self) {
-        let _ = self.writer.lend(&mut |writer| {
-            self.mark.take().into_iter().for_each(|mark| writer.end(mark, self.keep));
-            Ok(())
-        });
     }
 }

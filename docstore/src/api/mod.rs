@@ -51,7 +51,6 @@ pub use self::options::Options;
 pub use self::patch::Patch;
 pub use self::query::{Grouped, Iter, Page, Query};
 pub use self::raw::{CollectionOptions, CollectionSize, RawCollection};
-pub(crate) use self::replication::MAX_WAIT;
 pub use self::schema_lock::SchemaLock;
 pub use self::scope::{Scope, WriteScope};
 pub use self::search::{Hit, Search};

@@ -12,9 +12,9 @@ use super::raw::{self, RawCollection};
 use super::scope::sealed::{Reads, Writes};
 use super::scope::{Name, Scope, Sink, WriteScope};
 use super::stored::{At, Stored};
-use super::writes::{self, How};
+use super::writes;
 use crate::engine::revisions::{self, RevisionInfo};
-use crate::engine::write::PutMode;
+use crate::engine::write::{PutMode, PutTarget};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 use crate::revision::Revision;
@@ -117,7 +117,8 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         let (key, name) = (key::<T>(id), Name::Typed(T::COLLECTION));
         resolve((self.scope.sink(), &name), &|_| Ok(key.clone()), merge, |tx, merged, id| {
             merged.__set_id(id);
-            writes::put(tx.sink(), slice::from_mut(merged), How::ById(PutMode::Resolve)).map(drop)
+            writes::put(tx.sink(), slice::from_mut(merged), PutTarget::ById(PutMode::Resolve))
+                .map(drop)
         })
     }
 }
@@ -171,7 +172,7 @@ impl<S: WriteScope> RawCollection<S> {
             if let Value::Object(entries) = merged {
                 entries.insert(field, id);
             }
-            let how = How::ById(PutMode::Resolve);
+            let how = PutTarget::ById(PutMode::Resolve);
             writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), how).map(drop)
         })
     }

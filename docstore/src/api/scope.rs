@@ -81,7 +81,9 @@ impl Source<'_> {
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.reader(collection)?),
             Origin::Snapshot(snapshot) => work(&snapshot.reader(collection)?),
-            Origin::Writer(writer) => writer.lend(&mut |writer| work(&writer.reader(collection)?)),
+            Origin::Writer(writer) => {
+                writer.access(&mut |writer| work(&writer.reader(collection)?))
+            }
         }
     }
 
@@ -92,17 +94,10 @@ impl Source<'_> {
         work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
     ) -> Result<O> {
         let Name::Raw(name) = name else { return self.read(name, work) };
-        let mut in_snapshot = |snapshot: &Snapshot| match snapshot.has(name) {
-            true => work(&snapshot.reader(name)?),
-            false => work(&CollectionReader::absent(name)),
-        };
         match self.0 {
-            Origin::Latest(engine) => in_snapshot(&*engine.snapshot()?),
-            Origin::Snapshot(snapshot) => in_snapshot(snapshot),
-            Origin::Writer(writer) => writer.with(|writer| match writer.has(name) {
-                true => work(&writer.reader(name)?),
-                false => work(&CollectionReader::absent(name)),
-            }),
+            Origin::Latest(engine) => work(&engine.snapshot()?.reader_or_empty(name)?),
+            Origin::Snapshot(snapshot) => work(&snapshot.reader_or_empty(name)?),
+            Origin::Writer(writer) => writer.with(|writer| work(&writer.reader_or_empty(name)?)),
         }
     }
 

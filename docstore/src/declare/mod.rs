@@ -20,9 +20,7 @@ mod wrappers;
 pub(crate) use self::definition::CollectionName;
 pub(crate) use self::foreign::{known_shape_in, note_link, serde_names};
 pub(crate) use self::link_visitor::AnyLink;
-pub(crate) use self::registry::{
-    Declaration, RegisteredType, Registry, RemovalHook, Removed, Validator,
-};
+pub(crate) use self::registry::{Declaration, RegisteredType, Registry, RemovalHook, Removed};
 pub(crate) use self::shapes::shape_of;
 use crate::error::{Error, Refusal, Result};
 use crate::model::schema::{IdKind, IdSchema, Schema};

@@ -9,17 +9,14 @@ use crate::engine::catalog::Collection;
 use crate::engine::evolve::{
     RegisterPlan, Registration, Reread, is_registered, keep_stored_comparisons, plan,
 };
-use crate::engine::write::{Candidate, Removal};
-use crate::engine::{Engine, WriteAccess};
-use crate::error::{Error, Result, Violations};
+use crate::engine::write::{Removal, Validator};
+use crate::engine::{Engine, WriteAccess, ddl};
+use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
 /// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
 /// not name.
 pub(crate) type RemovalHook = fn(&Registry, &dyn WriteAccess, Removed<'_>) -> Result<()>;
-
-/// Reads a document that came as JSON into the type, and runs its `Validate`.
-pub(crate) type Validator = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
 
 pub(crate) struct Removed<'a> {
     pub(crate) removal: &'a Removal,
@@ -95,7 +92,7 @@ impl Registry {
                 return Ok(());
             }
             drop(snapshot);
-            engine.write_alone(&mut |writer| writer.register(new)).map_err(|error| match error {
+            engine.access(&mut |writer| ddl::register(writer, new)).map_err(|error| match error {
                 Error::ReadOnly { .. } => Error::schema(
                     claim.collection,
                     format!(

@@ -1,5 +1,6 @@
 //! The state that all handles of one database share: the writers, and the latest snapshot.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -7,10 +8,12 @@ use std::thread;
 use std::time::Duration;
 
 use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
-use super::evolve::indexes_to_renew;
+use super::ddl;
+use super::evolve::{RefinedSchemas, indexes_to_renew};
 use super::group_commit::{Host, Queue};
 use super::notifier::{Listener, Notifier};
 use super::reader::Snapshot;
+use super::write_access::WriteAccess;
 use super::writer::{Writer, WriterShared};
 use crate::backend::{self, Durability, META, Store};
 use crate::error::{Error, Result};
@@ -23,6 +26,7 @@ pub(crate) struct Engine {
     /// so one that was rolled back cannot pass for that.
     catalog: Mutex<Arc<Catalog>>,
     schema_guard: SchemaGuard,
+    refined_schemas: RefinedSchemas,
     queue: Queue,
     store: Store,
     shared: WriterShared,
@@ -37,6 +41,7 @@ impl Engine {
             latest: RwLock::default(),
             catalog: Mutex::default(),
             schema_guard: SchemaGuard::default(),
+            refined_schemas: RefinedSchemas::default(),
             queue: Queue::new(durability),
             store,
             shared: WriterShared {
@@ -95,9 +100,9 @@ impl Engine {
     /// the same struct than format 1 recorded. The file is left as it is.
     pub(crate) fn refine(&self, schema: &Schema) {
         if !self.store.is_writable() {
-            self.schema_guard.add_refinement(schema);
+            self.refined_schemas.add(schema);
             let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
-            *known = self.schema_guard.refined(Arc::clone(&known));
+            *known = self.refined_schemas.apply(Arc::clone(&known));
             drop(known);
             self.publish();
         }
@@ -120,7 +125,7 @@ impl Engine {
         let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
         let loaded = Catalog::load(meta, &known)?;
         if !Arc::ptr_eq(&loaded, &known) {
-            *known = self.schema_guard.refined(loaded);
+            *known = self.refined_schemas.apply(loaded);
         }
         Ok(Arc::clone(&known))
     }
@@ -139,14 +144,6 @@ impl Engine {
             let catalog = self.load_catalog(&transaction.table(META))?;
             work(Writer::new(transaction, catalog, issued, &self.shared))
         })
-    }
-
-    /// Runs `work` in a transaction of its own.
-    pub(crate) fn write_alone(
-        &self,
-        work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>,
-    ) -> Result<()> {
-        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
     }
 
     /// Brings a file of an earlier format to the current one, in one durable commit. A file that is
@@ -184,7 +181,8 @@ impl Engine {
         for collection in catalog.collections().filter(|one| is_wanted(one)) {
             for index in indexes_to_renew(collection) {
                 let _ = self.write_as_is(&mut |mut writer| {
-                    writer.renew_index(collection.name(), index).and_then(|()| writer.finish())
+                    ddl::renew_index(&mut writer, collection.name(), index)
+                        .and_then(|()| writer.finish())
                 });
             }
         }
@@ -246,6 +244,19 @@ impl Engine {
     /// Fails where waiting for the writer would mean waiting for this very thread.
     pub(crate) fn refuse_nested_write(&self) -> Result<()> {
         self.queue.refuse_nested_write(&self.store)
+    }
+}
+
+impl WriteAccess for Engine {
+    fn access(&self, work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
+        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
+    }
+
+    fn in_transaction(&self, work: &mut dyn FnMut(&dyn WriteAccess) -> Result<()>) -> Result<()> {
+        self.write(&mut |writer| {
+            let mut writer = writer.autocommit();
+            work(&RefCell::new(&mut writer)).and_then(|()| writer.finish())
+        })
     }
 }
 

@@ -12,7 +12,7 @@ pub(crate) mod check;
 mod chunked_scan;
 mod database;
 pub(crate) mod ddl;
-pub(crate) mod derived;
+mod derived;
 pub(crate) mod evolve;
 pub(crate) mod feed;
 pub(crate) mod group_commit;
@@ -29,11 +29,15 @@ pub(crate) mod write;
 mod write_access;
 mod writer;
 
-pub(crate) use self::chunked_scan::Row;
+pub(crate) use self::chunked_scan::{KeyValue, for_each_chunk};
 pub(crate) use self::database::Engine;
+pub(crate) use self::derived::{
+    BuildContext, BuildMode, Change, CheckContext, DerivedData, PreparedUpdate, ReportProblem,
+    UpdateContext, derived_data,
+};
 pub(crate) use self::notifier::{Listener, block_on};
 pub(crate) use self::patch_program::PatchProgram;
 pub(crate) use self::reader::{CollectionReader, Snapshot, Visibility};
 pub(crate) use self::references::{ReferenceField, each_referrer};
 pub(crate) use self::write_access::WriteAccess;
-pub(crate) use self::writer::{Savepoint, Writer};
+pub(crate) use self::writer::Writer;

@@ -21,6 +21,11 @@ impl Snapshot {
         Ok(CollectionReader { collection, tables: Tables::Snapshot(self) })
     }
 
+    /// Like `reader`, but a missing collection reads as an empty, schemaless one.
+    pub(crate) fn reader_or_empty(&self, name: &str) -> Result<CollectionReader<'_>> {
+        if self.has(name) { self.reader(name) } else { Ok(CollectionReader::absent(name)) }
+    }
+
     pub(crate) fn has(&self, collection: &str) -> bool {
         self.catalog.find(collection).is_some()
     }

@@ -1,72 +1,83 @@
-//! A write transaction, with the catalog as that transaction sees it.
+//! `Writer`, the context of a write transaction: its tables, its catalog and its savepoints.
+//!
+//! A writer knows nothing of documents or indexes. Each ability is a module of functions that take a
+//! writer, or only its transaction or a reader where that is enough.
 
 use std::collections::HashMap;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use super::attachments::chunks;
 use super::catalog::{Catalog, Collection, ViewFunctions};
 use super::reader::CollectionReader;
 use crate::backend::{TableId, Transaction, UndoPoint};
 use crate::error::{Error, Result};
+use crate::model::key::KeyRange;
 
-/// The last number that each collection's sequence gave out since the database was opened.
+/// The last id that each collection's sequence has generated since the database was opened.
 ///
-/// It outlives a rollback. The app's struct keeps an id from a transaction that was rolled
-/// back, and saving it later must not overwrite another document.
+/// This outlives the rollback of a transaction. The app's struct keeps an id from such a transaction,
+/// and saving the struct later must not overwrite another document.
 pub(crate) type IssuedIds = HashMap<TableId, u64>;
 
 /// How deep hooks and new link targets may start further writes.
 const MAX_NESTING: usize = 32;
 
-/// What all writers of one open database share.
+/// The settings and state that all writers of one open database share.
 pub(crate) struct WriterShared {
     pub(crate) max_document_size: usize,
-    /// Random. The epochs of feeds are made from it.
+    /// A random number that is new each time the database is opened. Feeds make their epochs from it.
     pub(crate) session: u64,
     pub(crate) functions: ViewFunctions,
 }
 
 pub(crate) struct Writer<'t> {
     pub(crate) transaction: Transaction<'t>,
-    pub(super) catalog: Arc<Catalog>,
-    pub(super) issued: &'t mut IssuedIds,
+    /// The catalog as this transaction has changed it so far.
+    pub(crate) catalog: Arc<Catalog>,
+    pub(crate) issued: &'t mut IssuedIds,
     pub(crate) shared: &'t WriterShared,
-    /// The numbers of content that no attachment uses any more. It is removed last, when no
-    /// savepoint would have to keep it in memory.
-    pub(super) unused: Vec<u64>,
-    /// An index that is built leaves out the malformed records, and does not fail on them.
-    pub(super) is_repairing: bool,
-    /// The transaction is for one operation, and is rolled back if that fails.
-    is_alone: bool,
-    open_marks: usize,
+    removals_at_commit: Vec<(TableId, KeyRange)>,
+    is_autocommit: bool,
+    open_savepoints: usize,
 }
 
-/// The start of a write of several steps. It must be given to `Writer::end`, latest first.
-pub(crate) struct Savepoint {
-    savepoint: Option<UndoPoint>,
+/// A state that a writer can roll back to. Savepoints must be ended in reverse order of creation.
+pub(super) struct Savepoint {
+    undo: Option<UndoPoint>,
     catalog: Arc<Catalog>,
     issued: IssuedIds,
-    unused: usize,
+    removals_at_commit: usize,
 }
 
 impl<'t> Writer<'t> {
-    pub(crate) fn new(
+    pub(super) fn new(
         transaction: Transaction<'t>,
         catalog: Arc<Catalog>,
         issued: &'t mut IssuedIds,
         shared: &'t WriterShared,
     ) -> Self {
-        let (unused, is_repairing, is_alone, open_marks) = Default::default();
-        Self { transaction, catalog, issued, shared, unused, is_repairing, is_alone, open_marks }
+        let (removals_at_commit, is_autocommit, open_savepoints) = Default::default();
+        Self {
+            transaction,
+            catalog,
+            issued,
+            shared,
+            removals_at_commit,
+            is_autocommit,
+            open_savepoints,
+        }
     }
 
-    /// Promises that the first error ends the transaction, which saves keeping what to undo.
-    pub(crate) fn alone(self) -> Self {
-        Self { is_alone: true, ..self }
+    /// Declares that the transaction holds one operation, and is rolled back if that fails. The
+    /// outermost savepoint then needs no undo log.
+    pub(super) fn autocommit(self) -> Self {
+        Self { is_autocommit: true, ..self }
     }
 
-    /// Finds a collection, and opens the tables that a `CollectionReader` of it reads.
+    pub(crate) fn has(&self, collection: &str) -> bool {
+        self.catalog.find(collection).is_some()
+    }
+
+    /// Finds a collection, and opens every table that a reader of it needs.
     pub(crate) fn open(&mut self, name: &str) -> Result<Arc<Collection>> {
         let collection = Arc::clone(self.catalog.get(name)?);
         let references = collection.schema.references.iter();
@@ -82,16 +93,18 @@ impl<'t> Writer<'t> {
         Ok(self.reader_of(&collection))
     }
 
-    pub(crate) fn has(&self, name: &str) -> bool {
-        self.catalog.find(name).is_some()
+    /// Like `reader`, but a missing collection reads as an empty, schemaless one.
+    pub(crate) fn reader_or_empty(&mut self, name: &str) -> Result<CollectionReader<'_>> {
+        if self.has(name) { self.reader(name) } else { Ok(CollectionReader::absent(name)) }
     }
 
-    /// For a collection that is open.
+    /// Returns a reader of a collection that has been opened already.
     pub(crate) fn reader_of(&self, collection: &Arc<Collection>) -> CollectionReader<'_> {
         CollectionReader::of_transaction(&self.transaction, &self.catalog, Arc::clone(collection))
     }
 
-    pub(super) fn store(&mut self, collection: Collection) -> Result<()> {
+    /// Adds or replaces one collection in the stored catalog.
+    pub(super) fn store_collection(&mut self, collection: Collection) -> Result<()> {
         let mut catalog = Catalog::clone(&self.catalog);
         catalog.put(collection);
         self.store_catalog(catalog)
@@ -107,9 +120,9 @@ impl<'t> Writer<'t> {
         Ok(())
     }
 
-    /// `collection` is for the message if marks are nested too deep.
-    pub(crate) fn mark(&mut self, collection: &str) -> Result<Savepoint> {
-        if self.open_marks == MAX_NESTING {
+    /// Starts a savepoint. `collection` is named in the error if savepoints are nested too deep.
+    pub(super) fn savepoint(&mut self, collection: &str) -> Result<Savepoint> {
+        if self.open_savepoints == MAX_NESTING {
             return Err(Error::Limit {
                 collection: collection.to_owned(),
                 reason: format!(
@@ -118,52 +131,38 @@ impl<'t> Writer<'t> {
                 ),
             });
         }
-        let can_be_caught = !self.is_alone || self.open_marks > 0;
-        self.open_marks += 1;
+        let can_be_caught = !self.is_autocommit || self.open_savepoints > 0;
+        self.open_savepoints += 1;
         Ok(Savepoint {
-            savepoint: can_be_caught.then(|| self.transaction.savepoint()),
+            undo: can_be_caught.then(|| self.transaction.savepoint()),
             catalog: Arc::clone(&self.catalog),
             issued: self.issued.clone(),
-            unused: self.unused.len(),
+            removals_at_commit: self.removals_at_commit.len(),
         })
     }
 
-    /// Keeps or undoes all that was done since the mark.
-    pub(crate) fn end(&mut self, mark: Savepoint, keep: bool) {
-        self.open_marks -= 1;
-        if let Some(savepoint) = mark.savepoint {
-            self.transaction.end(savepoint, keep);
+    /// Keeps or undoes everything that was done since the savepoint.
+    pub(super) fn end_savepoint(&mut self, savepoint: Savepoint, keep: bool) {
+        self.open_savepoints -= 1;
+        if let Some(undo) = savepoint.undo {
+            self.transaction.end(undo, keep);
         }
         if !keep {
-            (self.catalog, *self.issued) = (mark.catalog, mark.issued);
-            self.unused.truncate(mark.unused);
+            (self.catalog, *self.issued) = (savepoint.catalog, savepoint.issued);
+            self.removals_at_commit.truncate(savepoint.removals_at_commit);
         }
     }
 
-    /// Runs steps that do not lend out the writer, under one mark.
-    pub(super) fn atomically<O>(
-        &mut self,
-        collection: &str,
-        steps: impl FnOnce(&mut Self) -> Result<O>,
-    ) -> Result<O> {
-        let mark = self.mark(collection)?;
-        // A view's function may panic, and the app may catch that and commit.
-        let outcome = catch_unwind(AssertUnwindSafe(|| steps(self)));
-        self.end(mark, matches!(outcome, Ok(Ok(_))));
-        outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    /// Removes large values just before the commit, when no savepoint has to keep a copy of them.
+    pub(super) fn remove_at_commit(&mut self, table: TableId, range: KeyRange) {
+        self.removals_at_commit.push((table, range));
     }
 
-    /// Does what was left for last, and says whether there is anything to commit.
+    /// Carries out the postponed removals, and returns whether there is anything to commit.
     pub(crate) fn finish(&mut self) -> Result<bool> {
-        for number in std::mem::take(&mut self.unused) {
-            self.discard_content(number)?;
+        for (table, range) in std::mem::take(&mut self.removals_at_commit) {
+            self.transaction.discard(table, range)?;
         }
         self.transaction.finish()
-    }
-
-    /// For content that is newer than every open mark.
-    pub(super) fn discard_content(&mut self, number: u64) -> Result<()> {
-        let Some(table) = self.catalog.attachments else { return Ok(()) };
-        self.transaction.discard(table, chunks(number))
     }
 }

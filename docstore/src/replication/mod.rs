@@ -1,7 +1,7 @@
-//! Copies revisions between replicas. It knows them only by their messages.
-//!
-//! Each module uses only those before it: `envelope`, `replica`, `serve`, `report`, `peer`,
-//! `content`, `ancestors`, `transfer`, `evict`, `pass`, `plan`, `running`.
+//! Keeps copies of a database in step. Start at [`Replication`].
+
+// The driver leads a replication, and knows both replicas only by their messages. The endpoint is the
+// other side: a database that answers those messages.
 
 mod driver;
 mod endpoint;
@@ -15,10 +15,7 @@ mod wire;
 
 pub use self::driver::Replication;
 pub use self::driver::Running;
-pub(crate) use self::endpoint::{answer, describe, log_at};
-pub(crate) use self::envelope::Sealed;
+pub(crate) use self::endpoint::Endpoint;
 pub use self::envelope::{Request, Response};
-pub(crate) use self::message::{Ask, Description, Operation, Piece, Reply, WireId};
 pub use self::replica::{ExchangeResult, Replica};
 pub use self::report::{RefusedRevision, Report};
-pub(crate) use self::validate::malformed;

@@ -4,7 +4,8 @@ use std::fmt;
 
 use super::steps::Migration;
 use crate::api::handle::Db;
-use crate::engine::ddl::{MigrationProgress, MigrationRun};
+use crate::engine::WriteAccess;
+use crate::engine::ddl::{self, MigrationProgress, MigrationRun};
 use crate::error::{Error, Result};
 
 /// All of an app's migrations, oldest first. An array or a `Vec` of them converts to one.
@@ -52,7 +53,7 @@ impl<'a> Migrations<'a> {
             let Migration { name, up, down } = &mut self.list[position];
             let mut run = MigrationRun { name, is_up, registered, progress: &mut *self.progress };
             let steps = if is_up { up } else { down };
-            db.0.engine.write_alone(&mut |writer| writer.migrate(&mut run, steps))?;
+            db.0.engine.access(&mut |writer| ddl::migrate(writer, &mut run, steps))?;
             names.push(name.clone());
         }
         Ok(names)

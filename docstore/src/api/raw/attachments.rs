@@ -9,8 +9,8 @@ use crate::api::attachments::{self, AttachmentReader};
 use crate::api::field::ValueFor;
 use crate::api::scope::sealed::Reads;
 use crate::api::scope::{Scope, WriteScope};
-use crate::engine::Visibility;
 use crate::engine::attachments::{Attachment, list};
+use crate::engine::{Visibility, write};
 use crate::error::Result;
 
 impl<S: Scope> RawCollection<S> {
@@ -57,7 +57,7 @@ impl<S: WriteScope> RawCollection<S> {
                 return Ok(false);
             }
             let key = key(&writer.reader(&self.name)?)?;
-            writer.detach(&self.name, &key, name)
+            write::detach(writer, &self.name, &key, name)
         })
     }
 }

@@ -4,7 +4,7 @@ use super::documents::RawCollection;
 use crate::api::handle::{Db, ReadTx, WriteTx};
 use crate::api::scope::sealed::Writes;
 use crate::api::scope::{Name, Scope, Sink};
-use crate::engine::ddl::check_name;
+use crate::engine::ddl::{self, check_name};
 use crate::error::{Error, Result};
 use crate::model::schema::IdGenerator;
 
@@ -34,7 +34,7 @@ impl CollectionOptions {
     }
 
     fn create(&self, sink: Sink<'_>, name: &str) -> Result<()> {
-        sink.writer.with(|writer| writer.create_collection(name, &self.id_field, self.ids))
+        sink.writer.with(|writer| ddl::create_collection(writer, name, &self.id_field, self.ids))
     }
 }
 
@@ -75,8 +75,9 @@ impl Db {
     /// Fails with [`Error::Collection`] if it exists, and with [`Error::Replication`] if the
     /// original is not replicated.
     pub fn create_replica(&self, original: &RawCollection) -> Result<RawCollection> {
-        original
-            .read(&mut |reader| self.sink().writer.with(|writer| writer.create_replica(reader)))?;
+        original.read(&mut |reader| {
+            self.sink().writer.with(|writer| ddl::create_replica(writer, reader))
+        })?;
         self.raw(original.name())
     }
 
@@ -91,7 +92,7 @@ impl Db {
             let reason = "a type is registered for it; drop it before `register`";
             return Err(Error::collection(name, reason));
         }
-        self.sink().writer.with(|writer| writer.drop_collection(name))
+        self.sink().writer.with(|writer| ddl::drop_collection(writer, name))
     }
 }
 

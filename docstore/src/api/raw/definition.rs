@@ -7,6 +7,7 @@ use crate::api::scope::sealed::Writes;
 use crate::api::scope::{Scope, WriteScope};
 use crate::engine::catalog::IndexInfo;
 use crate::engine::evolve::NewIndex;
+use crate::engine::{ddl, write};
 use crate::error::{Error, Result};
 use crate::model::schema::{Feed, Schema};
 
@@ -57,9 +58,9 @@ impl<S: WriteScope> RawCollection<S> {
     /// back.
     pub fn advance_id_sequence(&self, last: u64) -> Result<()> {
         self.scope.sink().writer.with(|writer| {
-            writer.require(&self.name)?;
+            ddl::ensure_collection(writer, &self.name)?;
             let collection = writer.open(&self.name)?;
-            writer.advance_sequence(&collection, last)
+            write::advance_sequence(writer, &collection, last)
         })
     }
 }
@@ -73,7 +74,7 @@ impl RawCollection {
     /// unique value, and with [`Error::Collection`](crate::Error::Collection) if the name is taken
     /// or the schema rules out a path.
     pub fn create_index(&self, index: NewIndex) -> Result<String> {
-        self.scope.sink().writer.with(|writer| writer.create_index(&self.name, &index))
+        self.scope.sink().writer.with(|writer| ddl::create_index(writer, &self.name, &index))
     }
 
     /// Starts a changes feed or revision trees, with an entry for each document. `None` drops them
@@ -92,7 +93,7 @@ impl RawCollection {
             let reason = format!("its registered type is marked `{declared}`");
             return Err(Error::collection(&self.name, reason));
         }
-        self.scope.sink().writer.with(|writer| writer.set_feed(&self.name, feed))
+        self.scope.sink().writer.with(|writer| ddl::set_feed(writer, &self.name, feed))
     }
 
     /// Drops an index or a view, and says whether there was one. A search index that the struct
@@ -100,6 +101,6 @@ impl RawCollection {
     ///
     /// Fails with [`Error::Collection`](crate::Error::Collection) if the struct declares all of it.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
-        self.scope.sink().writer.with(|writer| writer.drop_index(&self.name, name))
+        self.scope.sink().writer.with(|writer| ddl::drop_index(writer, &self.name, name))
     }
 }

@@ -12,9 +12,9 @@ use crate::api::patch::Patch;
 use crate::api::query::{Query, output};
 use crate::api::scope::{Name, Scope, WriteScope};
 use crate::api::select::Select;
-use crate::api::writes::{self, How};
+use crate::api::writes;
 use crate::engine::catalog::Collection;
-use crate::engine::write::{PutMode, Removal};
+use crate::engine::write::{PutMode, PutTarget, Removal};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
@@ -157,7 +157,7 @@ impl<S: WriteScope> RawCollection<S> {
             self.scope.sink(),
             &self.name,
             slice::from_mut(document),
-            How::Upsert(&paths),
+            PutTarget::Upsert(&paths),
         )?;
         Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
     }
@@ -226,7 +226,7 @@ impl<S: WriteScope> RawCollection<S> {
     }
 
     fn put(&self, documents: &mut [Value], mode: PutMode) -> Result<()> {
-        writes::put_json(self.scope.sink(), &self.name, documents, How::ById(mode)).map(drop)
+        writes::put_json(self.scope.sink(), &self.name, documents, PutTarget::ById(mode)).map(drop)
     }
 }
 

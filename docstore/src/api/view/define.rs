@@ -18,7 +18,7 @@ use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
 use crate::declare::shape_of;
 use crate::engine::catalog::{self, ViewFunction, ViewSignature};
-use crate::engine::ddl::check_name;
+use crate::engine::ddl::{self, check_name};
 use crate::engine::views::is_current;
 use crate::error::{Error, Result};
 use crate::model::codec::{CodecError, Literal};
@@ -76,7 +76,7 @@ fn install(db: &Db, collection: &Name, function: &Arc<ViewFunction>) -> Result<(
     if db.source().read_named(collection, &mut |reader| is_current(reader, &function.signature))? {
         return Ok(());
     }
-    match db.sink().writer.with(|writer| writer.refresh_view(collection, function)) {
+    match db.sink().writer.with(|writer| ddl::refresh_view(writer, collection, function)) {
         // Each read then maps what the file lacks.
         Err(Error::ReadOnly { .. }) => Ok(()),
         outcome => outcome,

@@ -2,12 +2,10 @@
 
 use serde_json::Value;
 
-use super::put::How;
 use super::{Choose, is_absent};
 use crate::api::scope::{Name, Sink};
-use crate::declare::Validator;
-use crate::engine::write::{Candidate, PutMode};
-use crate::engine::{Visibility, Writer};
+use crate::engine::write::{self, Candidate, PutMode, PutTarget, Validator};
+use crate::engine::{Visibility, Writer, ddl};
 use crate::error::Result;
 use crate::model::patch::Patch;
 
@@ -23,15 +21,20 @@ pub(crate) fn put_json(
     sink: Sink<'_>,
     name: &str,
     documents: &mut [Value],
-    how: How<'_>,
+    target: PutTarget<'_>,
 ) -> Result<PutMode> {
     let validator = sink.registry.validator(name);
     let (mode, filled) = sink.transact(|tx| {
-        let write = |writer: &mut Writer<'_>| write(writer, name, documents, how, validator);
-        match tx.writer.with(|writer| Ok(writer.prepared(name, documents)))? {
+        let write = |writer: &mut Writer<'_>| write(writer, name, documents, target, validator);
+        match tx
+            .writer
+            .with(|writer| Ok(write::prepared_collection(&writer.catalog, name, documents)))?
+        {
             None => tx.writer.with(write),
-            Some(prepared) => tx.atomically(name, || {
-                tx.writer.with(|writer| writer.add(prepared.clone()).and_then(|()| write(writer)))
+            Some(prepared) => tx.writer.atomically(name, || {
+                tx.writer.with(|writer| {
+                    ddl::build_and_store(writer, prepared.clone()).and_then(|()| write(writer))
+                })
             }),
         }
     })?;
@@ -48,24 +51,19 @@ fn write(
     writer: &mut Writer<'_>,
     name: &str,
     documents: &[Value],
-    how: How<'_>,
+    target: PutTarget<'_>,
     validator: Option<Validator>,
 ) -> Result<(PutMode, Vec<Filled>)> {
-    let mode = match how {
-        How::ById(mode) => mode,
-        How::Upsert(paths) => {
-            let mut batch = writer.json_batch(name, documents, PutMode::Insert)?;
-            if let (mode, Some(id)) = writer.aim_upsert(&mut batch, paths)? {
-                // Encoded anew, since what a document may leave out depends on whether it is new.
-                let mut document = documents[0].clone();
-                document[&batch.collection.schema.id.field] = id.to_json();
-                return write(writer, name, &[document], How::ById(mode), validator);
-            }
-            PutMode::Insert
-        }
-    };
-    let (batch, mut filled) = (writer.json_batch(name, documents, mode)?, Vec::new());
-    writer.put(&batch, mode, &mut |candidate, violations| {
+    let encode = &|writer: &mut Writer<'_>, mode| write::json_batch(writer, name, documents, mode);
+    let (batch, mode, holder) = target.resolve(writer, encode)?;
+    if let Some(id) = holder {
+        // The document is encoded again, since the fields it may leave out depend on whether it is new.
+        let mut document = documents[0].clone();
+        document[&batch.collection.schema.id.field] = id.to_json();
+        return write(writer, name, &[document], PutTarget::ById(mode), validator);
+    }
+    let mut filled = Vec::new();
+    write::put(writer, &batch, mode, &mut |candidate, violations| {
         let Candidate { collection, id, record, .. } = candidate;
         filled.push(match collection.schema.is_schemaless() {
             true => Filled::Id(collection.schema.id.field.clone(), id.to_json()),
@@ -92,9 +90,9 @@ pub(crate) fn patch_json(
         }
         tx.writer.with(|writer| {
             let keys = choose(&writer.reader(name)?)?;
-            let batch = writer.patched(name, &keys, visible, patch)?;
-            let batch = writer.conformed(batch, PutMode::Edit)?;
-            writer.put(&batch, PutMode::Edit, &mut |candidate, violations| {
+            let batch = write::patched_batch(writer, name, &keys, visible, patch)?;
+            let batch = write::coerced_batch(writer, batch, PutMode::Edit)?;
+            write::put(writer, &batch, PutMode::Edit, &mut |candidate, violations| {
                 result(candidate)?;
                 validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;

@@ -10,7 +10,7 @@ mod targets;
 
 pub(crate) use self::json::{patch_json, put_json};
 pub(crate) use self::patch::patch;
-pub(crate) use self::put::{How, put};
+pub(crate) use self::put::put;
 pub(crate) use self::remove::{purge, remove, run_removal_hook};
 use super::handle::WriteTx;
 use super::scope::Name;

@@ -9,7 +9,7 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::write::{Batch, PutMode};
+use crate::engine::write::{self, Batch, PutMode};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::patch::Patch;
@@ -24,12 +24,14 @@ pub(crate) fn patch<T: Document>(
 ) -> Result<usize> {
     sink.transact(|tx| {
         let keys = tx.writer.with(|writer| choose(&writer.reader(T::COLLECTION)?))?;
-        let patched =
-            |writer: &mut Writer<'_>| writer.patched(T::COLLECTION, &keys, visible, patch);
+        let patched = |writer: &mut Writer<'_>| {
+            write::patched_batch(writer, T::COLLECTION, &keys, visible, patch)
+        };
         if const { T::__HOOKS.is_some() }
             && let Some(hooks) = &T::__HOOKS
         {
-            tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))?;
+            tx.writer
+                .atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))?;
         } else {
             tx.writer.with(|writer| {
                 let batch = patched(writer)?;
@@ -67,7 +69,7 @@ fn with_hooks<T: Document>(
     let mut news = Vec::new();
     tx.writer.with(|writer| {
         // Patched anew, since a hook may have written to any of these documents.
-        let (current, mut batch) = (patched(writer)?, writer.batch(T::COLLECTION)?);
+        let (current, mut batch) = (patched(writer)?, Batch::new(writer, T::COLLECTION)?);
         for ((key, (_, record)), (before, after)) in
             keys.iter().zip(current.iter()).zip(&amendments)
         {
@@ -87,7 +89,7 @@ fn write<T: Document>(
     batch: &Batch<'_>,
     result: &mut dyn FnMut(T),
 ) -> Result<()> {
-    let written = writer.put(batch, PutMode::Edit, &mut |candidate, violations| {
+    let written = write::put(writer, batch, PutMode::Edit, &mut |candidate, violations| {
         let key = candidate.collection.key(candidate.id);
         let document: T = record::decode_patched(candidate.collection, &key, candidate.record)?;
         document.__validate(violations);

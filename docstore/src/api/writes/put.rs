@@ -7,19 +7,10 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::Sink;
-use crate::engine::write::{Batch, PutMode};
+use crate::engine::write::{self, Batch, PutMode, PutTarget};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
-use crate::model::path::FieldPath;
-
-/// All but an insert and an update are of one document.
-#[derive(Clone, Copy)]
-pub(crate) enum How<'a> {
-    ById(PutMode),
-    /// It replaces the document that has its unique values at these paths, if there is one.
-    Upsert(&'a [FieldPath]),
-}
 
 /// What a write has for the structs, each with its position.
 struct Filled<T> {
@@ -44,7 +35,7 @@ impl<T: Document> Filled<T> {
 pub(crate) fn put<T: Document>(
     sink: Sink<'_>,
     documents: &mut [T],
-    how: How<'_>,
+    target: PutTarget<'_>,
 ) -> Result<PutMode> {
     // As a constant, the test keeps what follows from being compiled for every other type.
     if const { T::__HOOKS.is_some() }
@@ -52,17 +43,17 @@ pub(crate) fn put<T: Document>(
     {
         let mut copies: Vec<_> = documents.iter().map(hooks.clone).collect();
         let mode = sink.transact(|tx| {
-            tx.atomically(T::COLLECTION, || with_hooks(hooks, tx, &mut copies, how))
+            tx.writer.atomically(T::COLLECTION, || with_hooks(hooks, tx, &mut copies, target))
         })?;
         documents.swap_with_slice(&mut copies);
         return Ok(mode);
     }
     let mut targets = NewTargets::new(documents);
     let filled = sink.transact(|tx| {
-        let write = |documents: &[T]| tx.writer.with(|writer| write(writer, documents, how));
+        let write = |documents: &[T]| tx.writer.with(|writer| write(writer, documents, target));
         match targets.find(tx)? {
             false => write(targets.documents),
-            true => tx.atomically(T::COLLECTION, || {
+            true => tx.writer.atomically(T::COLLECTION, || {
                 targets.insert(tx).and_then(|()| write(targets.documents))
             }),
         }
@@ -75,14 +66,15 @@ fn with_hooks<T: Document>(
     hooks: &HookTable<T>,
     tx: &WriteTx<'_>,
     documents: &mut [T],
-    how: How<'_>,
+    target: PutTarget<'_>,
 ) -> Result<PutMode> {
     NewTargets::insert_all(documents, tx)?;
-    let (mut mode, holder) = match how {
-        How::ById(mode) => (mode, None),
-        How::Upsert(paths) => tx.writer.with(|writer| {
-            let mut batch = encode(writer, documents)?;
-            writer.aim_upsert(&mut batch, paths)
+    let (mut mode, holder) = match target {
+        PutTarget::ById(mode) => (mode, None),
+        PutTarget::Upsert(_) => tx.writer.with(|writer| {
+            target
+                .resolve(writer, &|writer, _| encode(writer, documents))
+                .map(|(_, mode, id)| (mode, id))
         })?,
     };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
@@ -113,7 +105,7 @@ fn with_hooks<T: Document>(
         }
     }
     NewTargets::insert_all(documents, tx)?;
-    tx.writer.with(|writer| write(writer, documents, How::ById(mode)))?.give(documents);
+    tx.writer.with(|writer| write(writer, documents, PutTarget::ById(mode)))?.give(documents);
     for (document, old) in documents.iter().zip(&olds) {
         hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }
@@ -121,21 +113,21 @@ fn with_hooks<T: Document>(
 }
 
 fn encode<'d, T: Document>(writer: &mut Writer<'_>, documents: &'d [T]) -> Result<Batch<'d>> {
-    let mut batch = writer.batch(T::COLLECTION)?;
+    let mut batch = Batch::new(writer, T::COLLECTION)?;
     for document in documents {
         record::push(&mut batch, document)?;
     }
     Ok(batch)
 }
 
-fn write<T: Document>(writer: &mut Writer<'_>, documents: &[T], how: How<'_>) -> Result<Filled<T>> {
-    let mut batch = encode(writer, documents)?;
-    let (mode, holder) = match how {
-        How::ById(mode) => (mode, None),
-        How::Upsert(paths) => writer.aim_upsert(&mut batch, paths)?,
-    };
+fn write<T: Document>(
+    writer: &mut Writer<'_>,
+    documents: &[T],
+    target: PutTarget<'_>,
+) -> Result<Filled<T>> {
+    let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
     let (mut stored, mut position) = (Vec::new(), 0);
-    let mut ids = writer.put(&batch, mode, &mut |candidate, violations| {
+    let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
         let copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
         if candidate.is_stamped {

@@ -10,7 +10,7 @@ use crate::api::record;
 use crate::api::scope::{Name, Sink};
 use crate::declare::{Registry, RemovalHook, Removed};
 use crate::engine::catalog::Collection;
-use crate::engine::write::{Cascade, Removal};
+use crate::engine::write::{self, Cascade, Removal};
 use crate::engine::{Visibility, WriteAccess, Writer};
 use crate::error::Result;
 
@@ -30,7 +30,7 @@ pub(crate) fn remove(
             Ok((choose(&reader)?, removal(&reader.collection)))
         })?;
         let carry_out = |writer: &mut Writer<'_>, reach: &Cascade| {
-            writer.remove(reach, &removal).map(|()| reach.roots)
+            write::remove(writer, reach, &removal).map(|()| reach.roots)
         };
         Run { tx, removal: &removal, carry_out: &carry_out }.start(collection, &keys)
     })
@@ -43,8 +43,9 @@ pub(crate) fn purge(sink: Sink<'_>, collection: &Name, choose: &Choose<'_>) -> R
             return Ok(0);
         }
         let keys = tx.writer.with(|writer| choose(&writer.reader(collection)?))?;
-        let carry_out =
-            |writer: &mut Writer<'_>, reach: &Cascade| writer.purge(collection, &keys, reach);
+        let carry_out = |writer: &mut Writer<'_>, reach: &Cascade| {
+            write::purge(writer, collection, &keys, reach)
+        };
         Run { tx, removal: &Removal::Hard, carry_out: &carry_out }.start(collection, &keys)
     })
 }
@@ -65,10 +66,14 @@ struct Hooked<'r> {
 
 impl Run<'_> {
     fn start(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
-        let find = || self.tx.writer.with(|writer| writer.reach(collection, keys, self.removal));
+        let find = || {
+            self.tx
+                .writer
+                .with(|writer| write::find_cascade(writer, collection, keys, self.removal))
+        };
         let reach = find()?;
         if self.hooked(&reach).next().is_some() {
-            return self.tx.atomically(collection, || self.with_hooks(reach, &find));
+            return self.tx.writer.atomically(collection, || self.with_hooks(reach, &find));
         }
         self.tx.writer.with(|writer| (self.carry_out)(writer, &reach))
     }

@@ -24,39 +24,39 @@ struct Verified {
 }
 
 /// Gives the number of attachments.
-pub(crate) fn verify(snapshot: &Snapshot, note: &mut Note<'_>) -> Result<u64> {
+pub(crate) fn check(snapshot: &Snapshot, report: &mut Note<'_>) -> Result<u64> {
     let Some(table) = snapshot.catalog.attachments else { return Ok(0) };
     let table = snapshot.tables.table(table)?;
-    let mut contents = contents(&table, note)?;
+    let mut contents = contents(&table, report)?;
     let (mut rows, mut count) = (table.scan(vec![layout::entries()], false), 0);
     while let Some(row) = rows.next()? {
         count += 1;
         let Some(Owner { collection, key, name, exists }) = owner(snapshot, &row.key)? else {
-            note(None, "an attachment belongs to no collection");
+            report(None, "an attachment belongs to no collection");
             continue;
         };
         let name = String::from_utf8_lossy(name);
-        let mut note =
-            |fault| note(Some((collection, &key)), &format!("attachment {name:?} {fault}"));
+        let mut report =
+            |fault| report(Some((collection, &key)), &format!("attachment {name:?} {fault}"));
         if !exists {
-            note("belongs to a missing document");
+            report("belongs to a missing document");
         }
         let Ok(entry) = Entry::read(&row.value) else {
-            note("is malformed");
+            report("is malformed");
             continue;
         };
         let Some(content) = contents.get_mut(&entry.sha256[..]) else {
-            note("has no content");
+            report("has no content");
             continue;
         };
         content.uses += 1;
         if content.size != Some(entry.size) {
-            note("does not have its size and SHA-256");
+            report("does not have its size and SHA-256");
         }
     }
     for Verified { recorded_uses, uses, .. } in contents.into_values() {
         if uses != recorded_uses {
-            note(
+            report(
                 None,
                 &format!("content is counted for {recorded_uses} attachments, and {uses} use it"),
             );
@@ -126,7 +126,7 @@ pub(crate) fn digest(table: &Table<'_>, number: u64) -> Result<Digested> {
 }
 
 /// Hashes all content, and gives it by the hash that it should have.
-fn contents(table: &Table<'_>, note: &mut Note<'_>) -> Result<HashMap<Vec<u8>, Verified>> {
+fn contents(table: &Table<'_>, report: &mut Note<'_>) -> Result<HashMap<Vec<u8>, Verified>> {
     let last_number = read_counter(table, COUNTER_KEY)?;
     let (mut found, mut chunks_in_use) = (HashMap::new(), 0);
     for (_, staged) in Staged::all(table)? {
@@ -136,7 +136,7 @@ fn contents(table: &Table<'_>, note: &mut Note<'_>) -> Result<HashMap<Vec<u8>, V
     while let Some(row) = rows.next()? {
         let content = Content::read(&row.value)?;
         if content.number > last_number {
-            note(None, "an attachment's content is ahead of the counter");
+            report(None, "an attachment's content is ahead of the counter");
         }
         let Digested { whole, chunks } = digest(table, content.number)?;
         chunks_in_use += chunks;
@@ -145,7 +145,7 @@ fn contents(table: &Table<'_>, note: &mut Note<'_>) -> Result<HashMap<Vec<u8>, V
         found.insert(sha256.to_vec(), Verified { size, recorded_uses: content.uses, uses: 0 });
     }
     if table.scan(vec![KeyRange::prefix(vec![CHUNK])], false).skip(usize::MAX)? != chunks_in_use {
-        note(None, "some stored bytes belong to no attachment");
+        report(None, "some stored bytes belong to no attachment");
     }
     Ok(found)
 }

@@ -4,14 +4,20 @@
 mod check;
 mod layout;
 mod staging;
+mod upload;
 mod write;
 
 use std::collections::BTreeMap;
 
-pub(crate) use self::check::verify;
-pub(crate) use self::layout::{Content, Entry, chunks, content_key, entries, owner_prefix};
-use self::layout::{chunk_key, entry_key};
-pub(crate) use self::write::Upload;
+pub(crate) use self::check::check;
+pub(crate) use self::layout::{Content, Entry, entry_key, owner_prefix};
+use self::layout::{chunk_key, chunks};
+pub(crate) use self::staging::{drop_abandoned_content, drop_staged_for, received_len, stage};
+pub(crate) use self::upload::Upload;
+pub(crate) use self::write::{
+    EntriesByKey, detach_all, ensure_table, has_any, move_all, recount_uses, remove_entries,
+    replace_entries,
+};
 use super::feed::FeedState;
 use super::reader::{CollectionReader, Visibility};
 use crate::backend::Table;

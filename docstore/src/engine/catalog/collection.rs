@@ -122,25 +122,8 @@ impl Collection {
         self.former_names.dedup();
     }
 
-    /// The table of each index, and its name.
-    pub(crate) fn index_tables(&mut self) -> impl Iterator<Item = (&mut TableId, &str)> {
-        let search = self.search.iter_mut().map(|index| (&mut index.table, &*index.name));
-        let paths = self.path_indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
-        let indexes = self.indexes.iter_mut().map(|index| (&mut index.table, &*index.name));
-        indexes.chain(search).chain(paths)
-    }
-
     pub(crate) fn name(&self) -> &str {
         &self.schema.collection
-    }
-
-    pub(crate) fn tables(&self) -> impl Iterator<Item = TableId> {
-        let indexes = self.indexes.iter().map(|index| index.table);
-        let search = self.search.iter().map(|index| index.table);
-        let paths = self.path_indexes.iter().map(|index| index.table);
-        let (feed, views) = (self.feed.iter().map(|one| one.table), self.views.iter());
-        let indexes = indexes.chain(search).chain(paths).chain(views.map(|one| one.table));
-        [self.table].into_iter().chain(indexes).chain(feed)
     }
 
     /// The search index, unless it is missing or stale.

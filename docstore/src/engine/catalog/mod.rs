@@ -7,6 +7,8 @@ mod collection;
 mod derived;
 mod feed;
 mod index;
+mod index_info;
+mod outdated;
 mod schema_guard;
 mod view_function;
 
@@ -16,11 +18,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::collection::{Collection, Upgraded};
-pub use self::derived::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
+pub(crate) use self::derived::map_derived;
 pub(crate) use self::index::{
     Column, Observed, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT, ViewIndex,
     ViewSignature,
 };
+pub use self::index_info::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
+pub(crate) use self::outdated::{ABANDONED, with_version};
 pub(crate) use self::schema_guard::SchemaGuard;
 pub(crate) use self::view_function::{ViewFunction, ViewFunctions};
 use crate::backend::{META, Table, TableId, Transaction};

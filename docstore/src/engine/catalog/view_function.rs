@@ -6,9 +6,8 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use super::collection::Collection;
 use super::index::ViewSignature;
-use crate::engine::views::Row;
 use crate::error::Result;
-use crate::model::codec::{Damaged, Literal};
+use crate::model::codec::Literal;
 
 /// Takes a document's key and record, and gives the keys and values that it emits.
 type Map = dyn Fn(&Collection, &[u8], &[u8]) -> Result<Vec<(Literal, Literal)>> + Send + Sync;
@@ -16,26 +15,6 @@ type Map = dyn Fn(&Collection, &[u8], &[u8]) -> Result<Vec<(Literal, Literal)>> 
 pub(crate) struct ViewFunction {
     pub(crate) signature: ViewSignature,
     pub(crate) map: Box<Map>,
-}
-
-impl ViewFunction {
-    pub(crate) fn rows(
-        &self,
-        collection: &Collection,
-        document: &[u8],
-        record: &[u8],
-    ) -> Result<Vec<Row>> {
-        if collection.is_deleted(document, record)? {
-            return Ok(Vec::new());
-        }
-        let row = |(key, value): (Literal, Literal)| {
-            let mut order = Vec::new();
-            self.signature.push_order(&mut order, key.value()?)?;
-            Ok(Row { order, document: document.to_vec(), key, value })
-        };
-        let rows = (self.map)(collection, document, record)?.into_iter().map(row);
-        rows.collect::<Result<_, _>>().map_err(|Damaged| collection.damaged(document))
-    }
 }
 
 /// By collection.

@@ -6,9 +6,16 @@ mod indexes;
 mod migrate;
 mod register;
 mod tables;
-mod views;
 
-pub(crate) use self::collections::check_name;
-pub(crate) use self::indexes::stale_indexes;
+pub(crate) use self::collections::{
+    check_name, create_collection, create_replica, drop_collection, ensure_collection,
+};
+pub(crate) use self::feed::set_feed;
+pub(crate) use self::indexes::{
+    create_index, drop_index, drop_stale_indexes, rebuild_index, refresh_view, renew_index,
+    stale_indexes,
+};
 pub use self::migrate::MigrationProgress;
-pub(crate) use self::migrate::{MigrationRun, MigrationStep};
+pub(crate) use self::migrate::{MigrationRun, MigrationStep, migrate};
+pub(crate) use self::register::register;
+pub(crate) use self::tables::build_and_store;

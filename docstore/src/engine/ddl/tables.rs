@@ -1,134 +1,78 @@
-//! Fills new indexes from the stored documents, a bounded amount at a time.
+//! Creates and drops tables, so that the file has exactly those that a collection's definition lists.
 
-use crate::backend::TableId;
-use crate::engine::Writer;
-use crate::engine::catalog::{
-    Collection, Observed, PathIndex, SearchIndex, SecondaryIndex, UNBUILT,
-};
-use crate::engine::index::path;
-use crate::engine::index::secondary::{IndexEntries, find_duplicates};
-use crate::engine::search::SearchUpdate;
+use crate::backend::{META, TableId};
+use crate::engine::catalog::{Collection, UNBUILT, map_derived};
+use crate::engine::{BuildContext, BuildMode, DerivedData, Writer, derived_data};
 use crate::error::{Error, Result};
-use crate::model::key::KeyRange;
 
-impl Writer<'_> {
-    /// Makes the tables that the collection lacks.
-    pub(super) fn build(&mut self, collection: &mut Collection) -> Result<()> {
-        let (own, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
-        let mut free = self.catalog.free_tables().filter(|table| !own.contains(table));
-        let mut new_table = || {
+/// Creates each table that is marked `UNBUILT`, and builds the derived data among them. A new feed
+/// stays empty until `backfill_feed`.
+pub(super) fn build_tables(
+    writer: &mut Writer<'_>,
+    collection: &mut Collection,
+    mode: BuildMode,
+) -> Result<()> {
+    let (own, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
+    let mut free = writer.catalog.free_tables().filter(|table| !own.contains(table));
+    let feed = collection.feed.iter_mut().map(|feed| &mut feed.table);
+    let derived = map_derived!(collection, iter_mut, |data| &mut data.table);
+    for table in [&mut collection.table].into_iter().chain(feed).chain(derived) {
+        if *table == UNBUILT {
             let full = || Error::schema(&name, format!("the file has {} tables", TableId::MAX));
-            free.next().ok_or_else(full)
-        };
-        if collection.table == UNBUILT {
-            collection.table = new_table()?;
+            *table = free.next().ok_or_else(full)?;
+            writer.transaction.open(*table)?;
         }
-        self.transaction.open(collection.table)?;
-        // These start empty. `reconcile` fills the one, and `refresh_view` the others.
-        let (feed, views) = (collection.feed.iter_mut(), collection.views.iter_mut());
-        for table in feed.map(|it| &mut it.table).chain(views.map(|it| &mut it.table)) {
-            if *table == UNBUILT {
-                *table = new_table()?;
-                self.transaction.open(*table)?;
-            }
-        }
-        for position in 0..collection.indexes.len() {
-            if collection.indexes[position].table == UNBUILT {
-                collection.indexes[position].table = new_table()?;
-                collection.indexes[position].has_duplicates =
-                    self.keeps_duplicates(collection, &collection.indexes[position])?;
-                let seen = self.build_index(collection, &collection.indexes[position])?;
-                collection.indexes[position].seen = seen;
-            }
-        }
-        if let Some(mut index) = collection.search.take_if(|index| index.table == UNBUILT) {
-            index.table = new_table()?;
-            self.build_search(collection, &index)?;
-            collection.search = Some(index);
-        }
-        for position in 0..collection.path_indexes.len() {
-            if collection.path_indexes[position].table == UNBUILT {
-                collection.path_indexes[position].table = new_table()?;
-                self.build_paths(collection, &collection.path_indexes[position])?;
-            }
-        }
-        Ok(())
     }
+    writer.transaction.open(collection.table)?;
+    let (transaction, functions) = (&mut writer.transaction, &writer.shared.functions);
+    let mut context =
+        BuildContext { transaction, collection: &collection.clone(), functions, mode };
+    map_derived!(collection, iter_mut, |data| (data.table, data as &mut dyn DerivedData))
+        .filter(|(table, _)| !own.contains(table))
+        .try_for_each(|(_, data)| data.build(&mut context))
+}
 
-    /// Whether a unique index that may hold duplicates has any.
-    fn keeps_duplicates(&self, collection: &Collection, index: &SecondaryIndex) -> Result<bool> {
-        let documents = self.transaction.table(collection.table);
-        match (index.unique && index.has_duplicates)
-            .then(|| find_duplicates(collection, &documents, index, None))
-        {
-            None => Ok(false),
-            // The build deals with a malformed record.
-            Some(Err(Error::Corrupt { .. })) => Ok(true),
-            Some(found) => Ok(found?.is_some()),
-        }
-    }
+/// Builds the tables that the collection lacks, and stores it in the catalog.
+pub(crate) fn build_and_store(writer: &mut Writer<'_>, mut collection: Collection) -> Result<()> {
+    build_tables(writer, &mut collection, BuildMode::Strict)?;
+    writer.store_collection(collection)
+}
 
-    fn build_index(&mut self, collection: &Collection, index: &SecondaryIndex) -> Result<Observed> {
-        self.transaction.open(index.table)?;
-        let mut entries = IndexEntries::default();
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            entries.clear();
-            rest = self.gather(collection.table, range, |key, record| {
-                entries.add(collection, index, key, record).map(|()| entries.size())
-            })?;
-            entries.sort();
-            if index.claims_values()
-                && let Some((entry, other)) =
-                    self.find_clash(index, &entries, &IndexEntries::default())?
-            {
-                let documents = self.transaction.table(collection.table);
-                let record = documents.get(entry.id())?;
-                let record = record.as_deref().unwrap_or_default();
-                let error = self.unique_violation(collection, index, entry, record, &other);
-                if self.is_repairing {
-                    return Err(error);
-                }
-                let all = find_duplicates(collection, &documents, index, None)?;
-                return Err(all.into_iter().fold(error, Error::among));
-            }
-            self.write_entries(index, &IndexEntries::default(), &entries)?;
-        }
-        Ok(entries.seen)
+/// Replaces the definition of a stored collection, and drops and builds tables to match.
+pub(super) fn redefine(
+    writer: &mut Writer<'_>,
+    mut collection: Collection,
+    mode: BuildMode,
+) -> Result<()> {
+    let stored = writer.open(collection.name())?;
+    if collection == *stored {
+        return Ok(());
     }
+    drop_unused_tables(writer, &stored, &collection)?;
+    build_tables(writer, &mut collection, mode)?;
+    writer.store_collection(collection)
+}
 
-    fn build_search(&mut self, collection: &Collection, index: &SearchIndex) -> Result<()> {
-        self.transaction.open(index.table)?;
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            let mut upkeep =
-                SearchUpdate::new(collection, index, self.transaction.table(index.table))?;
-            rest = self.gather(collection.table, range, |key, record| {
-                // A new analyser rebuilds every search index, so one malformed document must not
-                // stop that. `check` reports it.
-                if !collection.is_malformed(record) {
-                    upkeep.change(key, None, Some(record))?;
-                }
-                Ok(upkeep.size())
-            })?;
-            let writes = upkeep.finish()?;
-            self.write_words(index, &writes)?;
-        }
-        Ok(())
+/// Drops the tables that `old` has and `new` lacks.
+pub(super) fn drop_unused_tables(
+    writer: &mut Writer<'_>,
+    old: &Collection,
+    new: &Collection,
+) -> Result<()> {
+    let is_unused = |table| new.tables().all(|kept| kept != table);
+    if is_unused(old.table) {
+        drop_documents(writer, old)?;
     }
+    for (table, data) in derived_data(old).filter(|(table, _)| is_unused(*table)) {
+        data.drop(&mut writer.transaction, table)?;
+    }
+    let feed = old.feed.as_ref().filter(|feed| is_unused(feed.table));
+    feed.map_or(Ok(()), |feed| writer.transaction.drop_table(feed.table))
+}
 
-    fn build_paths(&mut self, collection: &Collection, index: &PathIndex) -> Result<()> {
-        self.transaction.open(index.table)?;
-        let mut rest = Some(KeyRange::ALL);
-        while let Some(range) = rest {
-            let table = self.transaction.table(index.table);
-            let mut upkeep = path::PathUpdate::new(collection, index, table)?;
-            rest = self.gather(collection.table, range, |key, record| {
-                upkeep.change(key, None, Some(record)).map(|()| upkeep.size())
-            })?;
-            let writes = upkeep.finish()?;
-            self.write_paths(index, &writes)?;
-        }
-        Ok(())
-    }
+/// Drops the documents' table. Its id sequence goes too, since the table's number will be reused.
+pub(super) fn drop_documents(writer: &mut Writer<'_>, collection: &Collection) -> Result<()> {
+    writer.issued.remove(&collection.table);
+    writer.transaction.remove(META, &collection.sequence_key())?;
+    writer.transaction.drop_table(collection.table)
 }

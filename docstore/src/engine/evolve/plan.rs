@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::change::{Safety, SchemaChange};
 use super::draft::{Draft, Registration, is_registered};
-use crate::engine::catalog::{Collection, UNBUILT};
+use crate::engine::catalog::{Collection, IndexKind, UNBUILT};
 use crate::engine::index::secondary::find_duplicates;
 use crate::engine::{CollectionReader, Snapshot};
 use crate::error::{Error, Refusal, Result};
@@ -84,15 +84,15 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     let reader =
         CollectionReader::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
     let findings = draft.examine(&reader, new.reread)?;
-    let mut collection = Collection::clone(&draft.collection);
-    for (table, name) in collection.index_tables() {
-        if draft.new_indexes.iter().any(|new| new == name) {
-            plan.built.push(name.to_owned());
-        } else if *table == UNBUILT || findings.rewritten > 0 || draft.changes_keys() {
-            plan.rebuilt.push(name.to_owned());
+    let collection = &*draft.collection;
+    for (table, index) in collection.list_indexes().filter(|(_, it)| it.kind != IndexKind::View) {
+        if draft.new_indexes.contains(&index.name) {
+            plan.built.push(index.name);
+        } else if table == UNBUILT || findings.rewritten > 0 || draft.changes_keys() {
+            plan.rebuilt.push(index.name);
         }
     }
-    (plan.stale, plan.rewritten) = (stale(&collection), findings.rewritten);
+    (plan.stale, plan.rewritten) = (stale(collection), findings.rewritten);
     plan.refusals = findings.misfits;
     plan.refusals.extend(findings.broken.into_iter().map(|(refusal, _)| refusal));
     if draft.stored.is_some() {
@@ -104,7 +104,7 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
             .iter()
             .filter(|one| one.claims_values() && draft.diff.breaks.is_empty());
         for index in unique.filter(|index| index.table == UNBUILT || settling.is_some()) {
-            plan.refusals.extend(find_duplicates(&collection, &documents, index, settling)?);
+            plan.refusals.extend(find_duplicates(collection, &documents, index, settling)?);
         }
     }
     Ok(RegisterPlan { changes: draft.diff.changes, ..plan })

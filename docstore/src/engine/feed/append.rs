@@ -2,9 +2,12 @@
 
 use super::layout::{self, EPOCH, HEAD_KEY, Head, SEQUENCE, numbered};
 use super::reader::{FeedReader, FeedState};
-use crate::backend::Edits;
+use crate::backend::{Edits, Transaction};
+use crate::engine::CollectionReader;
+use crate::engine::catalog::Collection;
 use crate::error::Result;
 use crate::model::key::KeyRange;
+use crate::model::schema::Feed;
 
 /// A checkpoint from before this many is of no use, and its replication compares everything.
 const MAX_EPOCHS: usize = 256;
@@ -61,4 +64,31 @@ impl FeedEdits {
             self.edits.insert(layout::document_key(&lineage.id), None);
         }
     }
+}
+
+/// Returns the edits that move these documents to the end of a plain changes feed. There are none without
+/// a feed, or for a replicated collection, whose feed is written together with its revision trees.
+pub(crate) fn append_changes<'k>(
+    reader: &CollectionReader<'_>,
+    session: u64,
+    keys: impl Iterator<Item = &'k [u8]>,
+) -> Result<Edits> {
+    if reader.collection.feed() != Some(Feed::Changes) {
+        return Ok(Edits::new());
+    }
+    let feed = FeedReader::of(reader)?;
+    let mut appended = FeedEdits::new(&feed, session)?;
+    for key in keys {
+        appended.note(&feed.by_key(key)?);
+    }
+    Ok(appended.edits)
+}
+
+/// Writes edits to the collection's feed, if it has one.
+pub(crate) fn write(
+    transaction: &mut Transaction<'_>,
+    collection: &Collection,
+    edits: &Edits,
+) -> Result<()> {
+    collection.feed.iter().try_for_each(|feed| transaction.edit(feed.table, edits))
 }

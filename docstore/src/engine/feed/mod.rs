@@ -10,7 +10,7 @@ mod layout;
 mod reader;
 mod status;
 
-pub(crate) use self::append::FeedEdits;
+pub(crate) use self::append::{FeedEdits, append_changes, write};
 pub(crate) use self::changes::{Changed, ChangesScan};
 pub(crate) use self::layout::{
     ARCHIVE, FeedId, Position, SEQUENCE, archive_key, archive_of, bodies, bodies_of, body_key,

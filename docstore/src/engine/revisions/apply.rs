@@ -2,19 +2,18 @@
 //! of other replicas both end here.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::local::child_line;
 use super::read::with_revision;
 use super::tree_editor::TreeEditor;
-use crate::engine::attachments::{Attached, Entry, leaf_prefix, owned_by};
+use crate::backend::Edits;
+use crate::engine::attachments::{Attached, EntriesByKey, leaf_prefix, owned_by};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{
-    FeedEdits, FeedReader, FeedState, bodies_of, body_key, conflicted_key, staged_ancestors_of,
+    FeedEdits, FeedId, FeedReader, FeedState, bodies_of, body_key, conflicted_key,
+    staged_ancestors_of,
 };
-use crate::engine::write::Change;
-use crate::engine::{CollectionReader, Writer};
+use crate::engine::{Change, CollectionReader};
 use crate::error::Result;
 use crate::model::revision_tree::RevisionState;
 use crate::model::schema::Feed;
@@ -47,9 +46,6 @@ pub(crate) enum Erasure {
     /// It leaves by a filter. Those of its leaves that are among these may come again.
     Eviction(Vec<Revision>),
 }
-
-/// Attachments' entries by their keys.
-pub(crate) type EntriesByKey = BTreeMap<Vec<u8>, Entry>;
 
 impl TreeUpdate {
     pub(crate) fn of(before: FeedState) -> Self {
@@ -184,39 +180,37 @@ impl TreeUpdate {
     }
 }
 
-impl Writer<'_> {
-    /// All or none. There is at most one growth for each document.
-    pub(crate) fn plant(
-        &mut self,
-        collection: &Arc<Collection>,
+/// Everything that a set of tree updates changes in the file.
+pub(crate) struct RevisionEdits {
+    /// The documents that get another winner.
+    pub(crate) changes: Vec<Change<'static>>,
+    pub(crate) feed: Edits,
+    /// The attachments of the documents' live leaves, before and after.
+    pub(crate) attachments: [EntriesByKey; 2],
+    pub(crate) purged: Vec<FeedId>,
+}
+
+impl RevisionEdits {
+    /// Computes the edits without writing. There may be at most one update for each document.
+    pub(crate) fn new(
+        reader: &CollectionReader<'_>,
+        session: u64,
         mut updates: Vec<TreeUpdate>,
-    ) -> Result<()> {
+    ) -> Result<Self> {
         updates.retain(|update| !update.is_empty());
         updates.sort_unstable_by(|a, b| a.before.key.cmp(&b.before.key));
-        let reader = self.reader_of(collection);
-        let log = FeedReader::of(&reader)?;
-        let (mut logger, mut changes) = (FeedEdits::new(&log, self.shared.session)?, Vec::new());
-        let (mut old, mut new) = (EntriesByKey::new(), EntriesByKey::new());
+        let log = FeedReader::of(reader)?;
+        let (mut logger, mut changes) = (FeedEdits::new(&log, session)?, Vec::new());
+        let (mut old, mut new, mut purged) = (EntriesByKey::new(), EntriesByKey::new(), Vec::new());
         for update in &updates {
-            let (after, change) = update.work_out((collection, &log), &mut logger)?;
+            let (after, change) = update.work_out((&reader.collection, &log), &mut logger)?;
             changes.extend(change);
-            update.place(&reader, &update.before, &mut old)?;
-            update.place(&reader, &after, &mut new)?;
-        }
-        drop((log, reader));
-        let purged = updates.iter().filter(|update| {
-            matches!(update.erasure, Some(Erasure::Purge | Erasure::ReplicatedPurge(_)))
-        });
-        let purged = Vec::from_iter(purged.map(|update| update.before.id.clone()));
-        self.atomically(collection.name(), |this| {
-            this.apply(collection, &changes)?;
-            this.write_feed(collection, &logger)?;
-            this.replace_entries(collection.name(), old, new)?;
-            if purged.is_empty() {
-                return Ok(());
+            update.place(reader, &update.before, &mut old)?;
+            update.place(reader, &after, &mut new)?;
+            if let Some(Erasure::Purge | Erasure::ReplicatedPurge(_)) = update.erasure {
+                purged.push(after.id);
             }
-            this.drop_content_for(collection, &purged)?;
-            this.request_scrub()
-        })
+        }
+        Ok(Self { changes, feed: logger.edits, attachments: [old, new], purged })
     }
 }

@@ -3,23 +3,20 @@
 use std::borrow::Cow;
 
 use super::read::with_revision;
-use crate::engine::CollectionReader;
 use crate::engine::feed::{self, ARCHIVE, FeedId, FeedReader, FeedState, SEQUENCE, numbered};
+use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Value};
 use crate::model::key::KeyRange;
 use crate::model::revision_tree::Node;
 use crate::revision::Revision;
 
-/// Gets a problem, and the key of the document that it is about, if any.
-type Note<'n> = dyn FnMut(Option<&[u8]>, &str) + 'n;
-
-pub(crate) fn verify(reader: &CollectionReader<'_>, note: &mut Note<'_>) -> Result<()> {
+pub(crate) fn check(reader: &CollectionReader<'_>, report: &mut ReportProblem<'_>) -> Result<()> {
     let log = FeedReader::of(reader)?;
     let mut rows = log.documents.scan(vec![KeyRange::ALL], false);
     while let Some(row) = rows.next()? {
         if log.by_key(&row.key)?.sequence == 0 {
-            note(Some(&row.key), "it is missing from the changes feed");
+            report(Some(&row.key), "it is missing from the changes feed");
         }
     }
 
@@ -31,31 +28,31 @@ pub(crate) fn verify(reader: &CollectionReader<'_>, note: &mut Note<'_>) -> Resu
         let id = FeedId::stored(&row.key[1..]);
         let key = id.key(&reader.collection).map_err(|fault| log.damaged(fault))?;
         let lineage = log.lineage(id, key.clone().unwrap_or_default())?;
-        let mut note = |description: &str| note(key.as_deref(), description);
+        let mut report = |description: &str| report(key.as_deref(), description);
         let listed = log.table.get(&numbered(SEQUENCE, lineage.sequence))?;
         if listed.as_deref() != Some(lineage.id.bytes()) || lineage.sequence > last {
-            note("it is not at its sequence in the changes feed");
+            report("it is not at its sequence in the changes feed");
         }
         entries += 1;
         if reader.collection.is_replicated() {
-            bodies += verify_tree(&log, &lineage, &mut note)?;
-            archived += verify_archive(&log, &lineage, &mut note)?;
+            bodies += verify_tree(&log, &lineage, &mut report)?;
+            archived += verify_archive(&log, &lineage, &mut report)?;
             conflicted.extend(lineage.tree.has_conflicts().then_some(lineage.id));
         }
     }
 
     let count = |range| log.table.scan(vec![range], false).skip(usize::MAX);
     if count(KeyRange::prefix(vec![SEQUENCE]))? != entries {
-        note(None, "the changes feed has entries of no document");
+        report(None, "the changes feed has entries of no document");
     }
     if count(feed::bodies())? != bodies {
-        note(None, "some stored content belongs to no revision");
+        report(None, "some stored content belongs to no revision");
     }
     if count(KeyRange::prefix(vec![ARCHIVE]))? != archived {
-        note(None, "some archived revisions belong to no document");
+        report(None, "some archived revisions belong to no document");
     }
     if log.conflicted()? != conflicted {
-        note(None, "the list of documents with conflicts is wrong");
+        report(None, "the list of documents with conflicts is wrong");
     }
     Ok(())
 }
@@ -64,20 +61,22 @@ pub(crate) fn verify(reader: &CollectionReader<'_>, note: &mut Note<'_>) -> Resu
 fn verify_tree(
     log: &FeedReader<'_>,
     lineage: &FeedState,
-    note: &mut dyn FnMut(&str),
+    report: &mut dyn FnMut(&str),
 ) -> Result<usize> {
     let (collection, FeedState { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
     match (tree.live_winner(), log.documents.get(key)?) {
         (None, None) if tree.leaves().is_empty() && !lineage.status.explains_absence() => {
-            note("it has no revision")
+            report("it has no revision")
         }
         (None, None) => {}
-        (None, Some(_)) => note("it is stored, and its winning revision is a tombstone or missing"),
-        (Some(_), None) => note("it is missing, and its winning revision is not a tombstone"),
+        (None, Some(_)) => {
+            report("it is stored, and its winning revision is a tombstone or missing")
+        }
+        (Some(_), None) => report("it is missing, and its winning revision is not a tombstone"),
         (Some(winner), Some(record)) => {
             // A malformed record has been noted already.
             if let Ok(Cow::Owned(_)) = with_revision(collection, key, &record, winner) {
-                note("its `revision` field is not its winning revision");
+                report("its `revision` field is not its winning revision");
             }
         }
     }
@@ -85,13 +84,13 @@ fn verify_tree(
     for revision in tree.nodes().iter().map(|node| node.mark.revision) {
         let Some(record) = log.table.get(&feed::body_key(&lineage.id, revision))? else {
             if losers.contains(&revision) {
-                note(&format!("the content of its conflict {revision} is missing"));
+                report(&format!("the content of its conflict {revision} is missing"));
             }
             continue;
         };
         bodies += 1;
         match collection.read(key, &record, |doc| Value::Map(doc.fields).validate(doc.names, 0)) {
-            Err(Error::Corrupt { .. }) => note(&format!("its revision {revision} is malformed")),
+            Err(Error::Corrupt { .. }) => report(&format!("its revision {revision} is malformed")),
             outcome => outcome?,
         }
     }
@@ -102,7 +101,7 @@ fn verify_tree(
 fn verify_archive(
     log: &FeedReader<'_>,
     lineage: &FeedState,
-    note: &mut dyn FnMut(&str),
+    report: &mut dyn FnMut(&str),
 ) -> Result<usize> {
     let FeedState { id, tree, status, .. } = lineage;
     let (mut count, mut orphans, mut evicted) = (0, Vec::new(), 0);
@@ -111,15 +110,15 @@ fn verify_archive(
         count += 1;
         let revision = Revision::from_bytes(&row.key[1 + id.bytes().len()..]).ok_or(Damaged);
         let Ok(node) = revision.and_then(|revision| Node::read(revision, &row.value)) else {
-            note("one of its archived revisions is malformed");
+            report("one of its archived revisions is malformed");
             continue;
         };
         let revision = node.mark.revision;
         if tree.has_leaf(revision) {
-            note(&format!("its leaf {revision} is archived"));
+            report(&format!("its leaf {revision} is archived"));
         }
         if !node.parent.map_or(Ok(true), |parent| log.knows(lineage, parent))? {
-            note(&format!("the parent of its archived revision {revision} is missing"));
+            report(&format!("the parent of its archived revision {revision} is missing"));
         }
         orphans.extend(node.is_orphan().then_some(revision));
         evicted += usize::from(status.evicted.contains(&revision));
@@ -127,7 +126,7 @@ fn verify_archive(
     let mut listed = status.orphans.clone();
     listed.sort_unstable();
     if listed != orphans || evicted != status.evicted.len() {
-        note("its entry in the changes feed does not agree with its archived revisions");
+        report("its entry in the changes feed does not agree with its archived revisions");
     }
     Ok(count)
 }

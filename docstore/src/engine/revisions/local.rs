@@ -1,16 +1,13 @@
 //! Makes the revisions of local writes.
 
-use std::sync::Arc;
-
 use sha2::{Digest, Sha256};
 
 use super::apply::{NewRevision, TreeUpdate};
 use super::read;
+use crate::engine::CollectionReader;
 use crate::engine::attachments::{Attached, MAX_NAME_LEN, leaf_prefix, owned_by, owner_prefix};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{FeedReader, FeedState};
-use crate::engine::write::PutMode;
-use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::hex;
 use crate::model::codec::{Value, push_canonical, push_part};
@@ -73,6 +70,28 @@ pub(super) fn child_line(
 }
 
 impl TreeUpdate {
+    /// Returns the update for a local write, whose first new revision makes `record` the document. If the
+    /// write resolves a conflict, the losing leaves get tombstones and their attachments are kept.
+    pub(crate) fn for_write(
+        reader: &CollectionReader<'_>,
+        key: &[u8],
+        record: &[u8],
+        resolves: bool,
+    ) -> Result<Self> {
+        let log = FeedReader::of(reader)?;
+        let mut update = Self::of(log.by_key(key)?);
+        let before = &update.before;
+        let parent = before.tree.leaves().first().copied();
+        let mut attached = owned_by(reader, &owner_prefix(reader.collection.table, key))?;
+        let losers = if resolves { before.tree.losers() } else { Vec::new() };
+        for &loser in &losers {
+            merge(&mut attached, owned_by(reader, &leaf_prefix(before, reader, loser))?, loser);
+        }
+        update.add_child(&log, parent, Some((record, attached)))?;
+        losers.into_iter().try_for_each(|loser| update.add_tombstone(&log, loser))?;
+        Ok(update)
+    }
+
     /// Without content, the child is a tombstone.
     pub(crate) fn add_child(
         &mut self,
@@ -93,62 +112,8 @@ impl TreeUpdate {
     }
 
     /// Ends a live leaf.
-    pub(crate) fn bury(&mut self, log: &FeedReader<'_>, revision: Revision) -> Result<()> {
+    pub(crate) fn add_tombstone(&mut self, log: &FeedReader<'_>, revision: Revision) -> Result<()> {
         self.add_child(log, Some(RevisionState { revision, is_deleted: false }), None)
-    }
-}
-
-impl Writer<'_> {
-    /// Its first arrival makes this record the document.
-    pub(crate) fn revised(
-        &self,
-        collection: &Arc<Collection>,
-        key: &[u8],
-        record: &[u8],
-        mode: PutMode,
-    ) -> Result<TreeUpdate> {
-        let reader = self.reader_of(collection);
-        let log = FeedReader::of(&reader)?;
-        let mut update = TreeUpdate::of(log.by_key(key)?);
-        let before = &update.before;
-        let parent = before.tree.leaves().first().copied();
-        let mut attached = owned_by(&reader, &owner_prefix(collection.table, key))?;
-        let losers = if mode == PutMode::Resolve { before.tree.losers() } else { Vec::new() };
-        for &loser in &losers {
-            merge(&mut attached, owned_by(&reader, &leaf_prefix(before, &reader, loser))?, loser);
-        }
-        update.add_child(&log, parent, Some((record, attached)))?;
-        losers.into_iter().try_for_each(|loser| update.bury(&log, loser))?;
-        Ok(update)
-    }
-
-    /// Gives each winner a tombstone. The best of its conflicts then takes its place.
-    pub(crate) fn bury_all<'k>(
-        &mut self,
-        collection: &Arc<Collection>,
-        keys: impl Iterator<Item = &'k Vec<u8>>,
-    ) -> Result<()> {
-        let log = FeedReader::of(&self.reader_of(collection))?;
-        let updates = keys.map(|key| {
-            let mut update = TreeUpdate::of(log.by_key(key)?);
-            let winner = update.before.tree.live_winner().ok_or_else(|| collection.damaged(key))?;
-            update.bury(&log, winner).map(|()| update)
-        });
-        let updates = updates.collect::<Result<_>>()?;
-        drop(log);
-        self.plant(collection, updates)
-    }
-
-    /// Records that a document's attachments have changed.
-    pub(crate) fn touch(&mut self, name: &str, key: &[u8]) -> Result<()> {
-        let collection = self.open(name)?;
-        if !collection.is_replicated() {
-            let logged = self.logged(&collection, [key].into_iter())?;
-            return logged.map_or(Ok(()), |logger| self.write_feed(&collection, &logger));
-        }
-        let record = self.reader_of(&collection).require(key, Visibility::All)?.to_vec();
-        let update = self.revised(&collection, key, &record, PutMode::Edit)?;
-        self.plant(&collection, vec![update])
     }
 }
 

@@ -10,8 +10,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::analyser::Analyser;
 use super::layout::{self, Lengths, Stored, Term};
-use crate::engine::CollectionReader;
 use crate::engine::catalog::SearchIndex;
+use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -19,11 +19,11 @@ fn hash(term: Term<'_>) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(term)
 }
 
-/// Gives each problem to `note`, with the key of its document, and counts the postings.
-pub(crate) fn verify(
+/// Gives each problem to `report`, with the key of its document, and counts the postings.
+pub(super) fn check(
     reader: &CollectionReader<'_>,
     index: &SearchIndex,
-    note: &mut dyn FnMut(Option<&[u8]>, &str),
+    report: &mut ReportProblem<'_>,
 ) -> Result<u64> {
     let collection = &*reader.collection;
     let analyser = Analyser::new(collection, index)?;
@@ -61,27 +61,27 @@ pub(crate) fn verify(
             let (id, len) = (stored.id_of(number)?, lengths.of(number)?);
             let found = (len, std::mem::take(&mut sums[usize::from(number as u16)]));
             match documents.get(&id)? {
-                None => note(Some(&id), "an entry points to a missing document"),
+                None => report(Some(&id), "an entry points to a missing document"),
                 Some(record) => {
                     let has_no_words = found.1 == 0;
                     let differs =
                         words_of(&id, &record).map_or(has_no_words, |words| words != found);
                     if differs || stored.number_of(&id)? != Some(number) {
-                        note(Some(&id), "the words do not match the document");
+                        report(Some(&id), "the words do not match the document");
                     }
                 }
             }
             (next, total, numbers) = (number + 1, total + u64::from(len), numbers + 1);
         }
         if sums.iter().any(|&sum| sum != 0) {
-            note(None, "some words belong to no document");
+            report(None, "some words belong to no document");
         }
     }
     if stored.counts()? != [numbers, blocks] {
-        note(None, "some entries belong to no document");
+        report(None, "some entries belong to no document");
     }
     if stored.total()? != total {
-        note(None, "the total of words is wrong");
+        report(None, "the total of words is wrong");
     }
 
     let mut rows = documents.scan(vec![KeyRange::ALL], false);
@@ -89,7 +89,7 @@ pub(crate) fn verify(
         if stored.number_of(&row.key)?.is_none()
             && words_of(&row.key, &row.value).is_some_and(|(len, _)| len > 0)
         {
-            note(Some(&row.key), "its words are missing");
+            report(Some(&row.key), "its words are missing");
         }
     }
     Ok(postings)

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::analyser::Analyser;
 use super::layout::{self, LENGTHS_PER_BLOCK, Lengths, Posting, Stored, TOTAL_KEY, Term};
-use crate::backend::Table;
+use crate::backend::{Table, Transaction};
 use crate::engine::catalog::{Collection, SearchIndex};
 use crate::error::Result;
 use crate::model::codec::Damaged;
@@ -16,13 +16,28 @@ use crate::model::document::Doc;
 const BLOCK: usize = 256;
 
 #[derive(Default)]
-pub(crate) struct SearchEdits {
-    pub(crate) removed: Vec<Vec<u8>>,
+pub(super) struct SearchEdits {
+    removed: Vec<Vec<u8>>,
     /// Keys and values, in order of key.
-    pub(crate) inserted: Vec<(Vec<u8>, Vec<u8>)>,
+    inserted: Vec<(Vec<u8>, Vec<u8>)>,
 }
 
-pub(crate) struct SearchUpdate<'a> {
+impl SearchEdits {
+    pub(super) fn write(
+        &self,
+        transaction: &mut Transaction<'_>,
+        index: &SearchIndex,
+    ) -> Result<()> {
+        self.removed.iter().try_for_each(|key| transaction.remove(index.table, key))?;
+        // Each kind of entry is inserted separately, since only the last can be appended to the table.
+        self.inserted.chunk_by(|a, b| a.0[0] == b.0[0]).try_for_each(|kind| {
+            let entries = kind.iter().map(|(key, value)| (&key[..], &value[..]));
+            transaction.insert_sorted(index.table, entries)
+        })
+    }
+}
+
+pub(super) struct SearchUpdate<'a> {
     collection: &'a Collection,
     analyser: Analyser,
     stored: Stored<'a>,
@@ -118,7 +133,7 @@ impl Terms {
 }
 
 impl<'a> SearchUpdate<'a> {
-    pub(crate) fn new(
+    pub(super) fn new(
         collection: &'a Collection,
         index: &SearchIndex,
         table: Table<'a>,
@@ -142,7 +157,7 @@ impl<'a> SearchUpdate<'a> {
     }
 
     /// Takes in one document's record before and after. No document may come twice.
-    pub(crate) fn change(
+    pub(super) fn change(
         &mut self,
         id: &[u8],
         old: Option<&[u8]>,
@@ -182,7 +197,7 @@ impl<'a> SearchUpdate<'a> {
 
     /// What removes these documents from the index, without reading them. It reads all the postings
     /// of their segments instead. No other change may have been taken in.
-    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<SearchEdits> {
+    pub(super) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<SearchEdits> {
         let (mut numbers, mut lengths) = (Vec::new(), Lengths::new(&self.stored));
         for id in ids {
             let Some(number) = self.stored.number_of(id)? else { continue };
@@ -218,11 +233,11 @@ impl<'a> SearchUpdate<'a> {
     }
 
     /// Roughly the memory in use.
-    pub(crate) fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         self.terms.size + 100 * self.writes.inserted.len()
     }
 
-    pub(crate) fn finish(mut self) -> Result<SearchEdits> {
+    pub(super) fn finish(mut self) -> Result<SearchEdits> {
         if self.growth != 0 {
             let total = self.stored.total()?.saturating_add_signed(self.growth);
             self.writes.inserted.push((TOTAL_KEY.to_vec(), total.to_be_bytes().to_vec()));

@@ -2,19 +2,19 @@
 
 use super::layout::{EMITTED, ROW, Row, emitted_key, pending, pending_key, row_keys};
 use super::update::damaged;
-use crate::engine::CollectionReader;
 use crate::engine::catalog::{ViewFunction, ViewIndex};
+use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::Result;
 use crate::model::codec::{Damaged, Names};
 use crate::model::document::{Collation, push_key};
 use crate::model::key::KeyRange;
 
-/// Gives the number of rows. `note` gets a problem, and the key of its document if it has one.
-pub(crate) fn verify(
+/// Gives the number of rows. `report` gets a problem, and the key of its document if it has one.
+pub(super) fn check(
     reader: &CollectionReader<'_>,
     index: &ViewIndex,
     function: Option<&ViewFunction>,
-    note: &mut dyn FnMut(Option<&[u8]>, &str),
+    report: &mut ReportProblem<'_>,
 ) -> Result<u64> {
     let (collection, table) = (&*reader.collection, reader.table(index.table)?);
     let (mut lists, mut marks, mut rows) = (0, 0, 0);
@@ -30,14 +30,14 @@ pub(crate) fn verify(
         for row in listed.map_err(|Damaged| damaged(collection))? {
             match table.get(&row)?.and_then(|value| Row::read(&row, &value).ok()) {
                 Some(row) => stored.push(row),
-                None => note(Some(key), "a row is missing or malformed"),
+                None => report(Some(key), "a row is missing or malformed"),
             }
         }
         (lists, rows) = (lists + usize::from(emitted.is_some()), rows + stored.len());
         // A malformed record has been noted already.
         let mapped = function.and_then(|it| it.rows(collection, key, &document.value).ok());
         if mapped.is_some_and(|mapped| sorted(mapped) != sorted(stored)) {
-            note(
+            report(
                 Some(key),
                 "its rows are not what the function emits; if that has changed, give it a new \
                  version",
@@ -47,7 +47,7 @@ pub(crate) fn verify(
     let count = |range| table.scan(vec![range], false).skip(usize::MAX);
     let of_kind = |kind| count(KeyRange::prefix(vec![kind]));
     if (of_kind(EMITTED)?, count(pending())?, of_kind(ROW)?) != (lists, marks, rows) {
-        note(None, "some entries belong to no document");
+        report(None, "some entries belong to no document");
     }
     Ok(rows as u64)
 }

@@ -28,6 +28,12 @@ pub(crate) enum PutMode {
     Resolve,
 }
 
+impl PutMode {
+    pub(super) fn may_insert(self) -> bool {
+        matches!(self, Self::Insert | Self::Import | Self::Save)
+    }
+}
+
 /// Appends a record to the buffer. It is told the most bytes allowed.
 type Encode<'a> = dyn FnMut(&Collection, (&mut Vec<u8>, usize)) -> Result<()> + 'a;
 
@@ -39,6 +45,15 @@ pub(crate) struct Batch<'d> {
 }
 
 impl<'d> Batch<'d> {
+    pub(crate) fn new(writer: &mut Writer<'_>, collection: &str) -> Result<Self> {
+        Ok(Self {
+            collection: writer.open(collection)?,
+            max_document_size: writer.shared.max_document_size,
+            records: Vec::with_capacity(512),
+            documents: Vec::new(),
+        })
+    }
+
     pub(crate) fn push(&mut self, id: DocId<'d>, encode: &mut Encode<'_>) -> Result<()> {
         if let DocId::Text(id) = &id
             && id.len() > MAX_ID_LEN
@@ -77,16 +92,5 @@ impl<'d> Batch<'d> {
             });
         }
         Ok(())
-    }
-}
-
-impl Writer<'_> {
-    pub(crate) fn batch<'d>(&mut self, collection: &str) -> Result<Batch<'d>> {
-        Ok(Batch {
-            collection: self.open(collection)?,
-            max_document_size: self.shared.max_document_size,
-            records: Vec::with_capacity(512),
-            documents: Vec::new(),
-        })
     }
 }

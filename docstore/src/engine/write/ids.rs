@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::backend::META;
+use crate::backend::{META, Table};
 use crate::engine::Writer;
 use crate::engine::catalog::{Collection, read_counter};
 use crate::error::{Error, Result};
@@ -55,7 +55,7 @@ impl<'a> IdAssigner<'a> {
     /// Makes an id in place of the unset one.
     pub(super) fn generate(
         &mut self,
-        writer: &Writer<'_>,
+        documents: &Table<'_>,
         unset: &DocId<'_>,
     ) -> Result<DocId<'static>> {
         let schema = &self.collection.schema.id;
@@ -75,7 +75,6 @@ impl<'a> IdAssigner<'a> {
                 None => return Ok(DocId::Text(Id::generate().to_string().into())),
             },
         };
-        let documents = writer.transaction.table(self.collection.table);
         loop {
             let number = self.next(u32::MAX.into())?;
             let digit =
@@ -121,37 +120,39 @@ impl<'a> IdAssigner<'a> {
     }
 }
 
-impl Writer<'_> {
-    /// Moves the sequence past the largest stored id that it could have made.
-    pub(crate) fn resume_sequence(&mut self, collection: &Collection) -> Result<()> {
-        let (digits, mut last) = (counted(collection.schema.id.generator), 0);
-        if digits.is_none() && !collection.counts_integers() {
-            return Ok(());
-        }
-        self.transaction.table(collection.table).scan(vec![KeyRange::ALL], false).find(
-            |key, _| {
-                let number = match (collection.id(key), digits) {
-                    (Ok(DocId::Integer(id)), None) => id.try_into().ok(),
-                    (Ok(DocId::Text(id)), Some((radix, width))) if id.len() == width as usize => {
-                        u32::from_str_radix(&id, radix as u32).ok().map(u64::from)
-                    }
-                    _ => None,
-                };
-                last = last.max(number.unwrap_or(0));
-                Ok(false)
-            },
-        )?;
-        self.advance_sequence(collection, last)
+/// Moves the sequence past the largest stored id that it could have made.
+pub(crate) fn resume_sequence(writer: &mut Writer<'_>, collection: &Collection) -> Result<()> {
+    let (digits, mut last) = (counted(collection.schema.id.generator), 0);
+    if digits.is_none() && !collection.counts_integers() {
+        return Ok(());
     }
+    writer.transaction.table(collection.table).scan(vec![KeyRange::ALL], false).find(
+        |key, _| {
+            let number = match (collection.id(key), digits) {
+                (Ok(DocId::Integer(id)), None) => id.try_into().ok(),
+                (Ok(DocId::Text(id)), Some((radix, width))) if id.len() == width as usize => {
+                    u32::from_str_radix(&id, radix as u32).ok().map(u64::from)
+                }
+                _ => None,
+            };
+            last = last.max(number.unwrap_or(0));
+            Ok(false)
+        },
+    )?;
+    advance_sequence(writer, collection, last)
+}
 
-    /// The sequence never moves back.
-    pub(crate) fn advance_sequence(&mut self, collection: &Collection, last: u64) -> Result<()> {
-        let key = collection.sequence_key();
-        if read_counter(&self.transaction.table(META), &key).is_ok_and(|stored| stored >= last) {
-            return Ok(());
-        }
-        self.transaction.insert(META, &key, &last.to_be_bytes())
+/// The sequence never moves back.
+pub(crate) fn advance_sequence(
+    writer: &mut Writer<'_>,
+    collection: &Collection,
+    last: u64,
+) -> Result<()> {
+    let key = collection.sequence_key();
+    if read_counter(&writer.transaction.table(META), &key).is_ok_and(|stored| stored >= last) {
+        return Ok(());
     }
+    writer.transaction.insert(META, &key, &last.to_be_bytes())
 }
 
 /// The radix and the width of text ids that count.

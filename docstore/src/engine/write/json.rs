@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Map, Value as Json};
 
 use super::batch::{Batch, PutMode};
-use crate::engine::catalog::Collection;
+use crate::engine::catalog::{Catalog, Collection};
 use crate::engine::{Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
@@ -75,107 +75,104 @@ fn learn(names: &mut Cow<'_, Names>, value: &Json, depth: usize) {
     }
 }
 
-impl Writer<'_> {
-    /// The collection as it must be stored before these documents are, if that is a change: it is
-    /// new, or schemaless and has names to learn.
-    pub(crate) fn prepared(&self, name: &str, documents: &[Json]) -> Option<Collection> {
-        let stored = self.catalog.find(name);
-        let collection = stored.cloned().unwrap_or_else(|| Arc::new(Collection::usual(name)));
-        let mut names = Cow::Borrowed(&collection.names);
-        if collection.schema.is_schemaless() {
-            documents.iter().for_each(|document| learn(&mut names, document, 0));
-        }
-        (stored.is_none() || matches!(names, Cow::Owned(_))).then(|| {
-            let mut prepared = Collection::clone(&collection);
-            prepared.names = names.into_owned();
-            prepared
-        })
+/// The collection as it must be stored before these documents are, if that is a change: it is
+/// new, or schemaless and has names to learn.
+pub(crate) fn prepared_collection(
+    catalog: &Catalog,
+    name: &str,
+    documents: &[Json],
+) -> Option<Collection> {
+    let stored = catalog.find(name);
+    let collection = stored.cloned().unwrap_or_else(|| Arc::new(Collection::usual(name)));
+    let mut names = Cow::Borrowed(&collection.names);
+    if collection.schema.is_schemaless() {
+        documents.iter().for_each(|document| learn(&mut names, document, 0));
     }
+    (stored.is_none() || matches!(names, Cow::Owned(_))).then(|| {
+        let mut prepared = Collection::clone(&collection);
+        prepared.names = names.into_owned();
+        prepared
+    })
+}
 
-    pub(crate) fn json_batch(
-        &mut self,
-        name: &str,
-        documents: &[Json],
-        mode: PutMode,
-    ) -> Result<Batch<'static>> {
-        let mut batch = self.batch(name)?;
-        let reader = self.reader_of(&batch.collection);
-        let collection @ Collection { schema, names, .. } = &*reader.collection;
-        let replaces =
-            !schema.is_schemaless() && !matches!(mode, PutMode::Insert | PutMode::Import);
-        let visible = if mode == PutMode::Resolve { Visibility::All } else { Visibility::Live };
-        for document in documents {
-            let Json::Object(entries) = document else {
-                let reason =
-                    format!("a document must be an object, and this is {}", kind_of(document));
-                return Err(Error::Encode { collection: name.to_owned(), id: None, reason });
+pub(crate) fn json_batch(
+    writer: &mut Writer<'_>,
+    name: &str,
+    documents: &[Json],
+    mode: PutMode,
+) -> Result<Batch<'static>> {
+    let mut batch = Batch::new(writer, name)?;
+    let reader = writer.reader_of(&batch.collection);
+    let collection @ Collection { schema, names, .. } = &*reader.collection;
+    let replaces = !schema.is_schemaless() && !matches!(mode, PutMode::Insert | PutMode::Import);
+    let visible = if mode == PutMode::Resolve { Visibility::All } else { Visibility::Live };
+    for document in documents {
+        let Json::Object(entries) = document else {
+            let reason = format!("a document must be an object, and this is {}", kind_of(document));
+            return Err(Error::Encode { collection: name.to_owned(), id: None, reason });
+        };
+        let (id_field, header) = (&*schema.id.field, collection.header());
+        let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
+        let key = collection.key(&id);
+        let old = if replaces { reader.get_well_formed(&key, visible)? } else { None };
+        batch.push(id.clone(), &mut |_, out| {
+            let encoded = match &old {
+                // What was left alone keeps its stored form, which JSON may be unable to hold.
+                Some(old) => {
+                    let before = &collection.to_json(&key, old)?;
+                    collection.read(&key, old, |doc| {
+                        let edited = Edited {
+                            stored: Value::Map(doc.fields),
+                            names,
+                            before,
+                            after: document,
+                        };
+                        Ok(encode_limited(&edited, names, id_field, header, out))
+                    })?
+                }
+                None => encode_limited(&WithId(id_field, entries), names, id_field, header, out),
             };
-            let (id_field, header) = (&*schema.id.field, collection.header());
-            let id = collection.json_id(entries.get(id_field).unwrap_or(&Json::Null))?;
-            let key = collection.key(&id);
-            let old = if replaces { reader.get_well_formed(&key, visible)? } else { None };
-            batch.push(id.clone(), &mut |_, out| {
-                let encoded = match &old {
-                    // What was left alone keeps its stored form, which JSON may be unable to hold.
-                    Some(old) => {
-                        let before = &collection.to_json(&key, old)?;
-                        collection.read(&key, old, |doc| {
-                            let edited = Edited {
-                                stored: Value::Map(doc.fields),
-                                names,
-                                before,
-                                after: document,
-                            };
-                            Ok(encode_limited(&edited, names, id_field, header, out))
-                        })?
-                    }
-                    None => {
-                        encode_limited(&WithId(id_field, entries), names, id_field, header, out)
-                    }
-                };
-                encoded.map_err(|error| error.into_error(name, id.as_text(), ""))
-            })?;
-        }
-        drop(reader);
-        self.conformed(batch, mode)
+            encoded.map_err(|error| error.into_error(name, id.as_text(), ""))
+        })?;
     }
+    drop(reader);
+    coerced_batch(writer, batch, mode)
+}
 
-    /// The batch with each value in the form that the collection's struct would give it.
-    pub(crate) fn conformed(
-        &mut self,
-        batch: Batch<'static>,
-        mode: PutMode,
-    ) -> Result<Batch<'static>> {
-        let collection = &*batch.collection;
-        if collection.schema.is_schemaless() {
-            return Ok(batch);
-        }
-        let (mut conformed, count) = (self.batch(collection.name())?, batch.iter().len());
-        let reader = self.reader_of(&batch.collection);
-        for (position, (id, record)) in batch.iter().enumerate() {
-            let key = collection.key(id);
-            let old = match mode {
-                PutMode::Insert | PutMode::Import => None,
-                _ => reader.get_well_formed(&key, Visibility::All)?,
-            };
-            conformed.push(id.clone(), &mut |_, (out, _)| {
-                let outcome = conform(collection, &key, old.as_deref(), record, out);
-                let Err((path, error)) = outcome.map_err(|Damaged| collection.damaged(&key))?
-                else {
-                    return Ok(());
-                };
-                let mut violations = Violations::default();
-                violations.add(path, error.split().1);
-                Err(Error::validation(
-                    collection.name(),
-                    id.as_text(),
-                    (count > 1).then_some(position),
-                    violations.0,
-                ))
-            })?;
-        }
-        Ok(conformed)
+/// The batch with each value in the form that the collection's struct would give it.
+pub(crate) fn coerced_batch(
+    writer: &mut Writer<'_>,
+    batch: Batch<'static>,
+    mode: PutMode,
+) -> Result<Batch<'static>> {
+    let collection = &*batch.collection;
+    if collection.schema.is_schemaless() {
+        return Ok(batch);
     }
+    let (mut conformed, count) = (Batch::new(writer, collection.name())?, batch.iter().len());
+    let reader = writer.reader_of(&batch.collection);
+    for (position, (id, record)) in batch.iter().enumerate() {
+        let key = collection.key(id);
+        let old = match mode {
+            PutMode::Insert | PutMode::Import => None,
+            _ => reader.get_well_formed(&key, Visibility::All)?,
+        };
+        conformed.push(id.clone(), &mut |_, (out, _)| {
+            let outcome = conform(collection, &key, old.as_deref(), record, out);
+            let Err((path, error)) = outcome.map_err(|Damaged| collection.damaged(&key))? else {
+                return Ok(());
+            };
+            let mut violations = Violations::default();
+            violations.add(path, error.split().1);
+            Err(Error::validation(
+                collection.name(),
+                id.as_text(),
+                (count > 1).then_some(position),
+                violations.0,
+            ))
+        })?;
+    }
+    Ok(conformed)
 }
 
 /// The inner error is the field that does not fit, and why.

@@ -15,13 +15,13 @@ use crate::model::schema::{Shape, TimeForm};
 use crate::revision::Revision;
 
 /// For one batch, whose documents all get the same time.
-pub(super) struct Stamper<'c> {
+pub(super) struct ManagedFieldSetter<'c> {
     collection: &'c Collection,
-    mode: PutMode,
+    pub(super) mode: PutMode,
     now: Option<Timestamp>,
 }
 
-impl<'c> Stamper<'c> {
+impl<'c> ManagedFieldSetter<'c> {
     pub(super) fn new(collection: &'c Collection, mode: PutMode) -> Self {
         Self { collection, mode, now: None }
     }

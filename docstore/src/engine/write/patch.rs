@@ -8,29 +8,27 @@ use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
 use crate::model::patch::{Patch, changed_fields, differences};
 
-impl Writer<'_> {
-    /// The documents under these distinct keys as the app's patch leaves them, to be put as one
-    /// batch. So unique values are judged on the outcome, and a patch may shift them along.
-    pub(crate) fn patched(
-        &mut self,
-        collection: &str,
-        keys: &[Vec<u8>],
-        visible: Visibility,
-        patch: &Patch,
-    ) -> Result<Batch<'static>> {
-        let mut batch = self.batch(collection)?;
-        let reader = self.reader_of(&batch.collection);
-        let managed = &reader.collection.schema.managed;
-        if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
-            let reason = format!("`{path}` is a managed field, which only docstore sets");
-            return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
-        }
-        let program = PatchProgram::compile(patch, &reader.collection)?;
-        for key in keys {
-            batch.push_patched(key, &reader.require(key, visible)?, &program)?;
-        }
-        Ok(batch)
+/// The documents under these distinct keys as the app's patch leaves them, to be put as one
+/// batch. So unique values are judged on the outcome, and a patch may shift them along.
+pub(crate) fn patched_batch(
+    writer: &mut Writer<'_>,
+    collection: &str,
+    keys: &[Vec<u8>],
+    visible: Visibility,
+    patch: &Patch,
+) -> Result<Batch<'static>> {
+    let mut batch = Batch::new(writer, collection)?;
+    let reader = writer.reader_of(&batch.collection);
+    let managed = &reader.collection.schema.managed;
+    if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
+        let reason = format!("`{path}` is a managed field, which only docstore sets");
+        return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
     }
+    let program = PatchProgram::compile(patch, &reader.collection)?;
+    for key in keys {
+        batch.push_patched(key, &reader.require(key, visible)?, &program)?;
+    }
+    Ok(batch)
 }
 
 impl Batch<'_> {

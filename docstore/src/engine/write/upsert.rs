@@ -1,43 +1,60 @@
-//! Finds the document that an upsert replaces, by a unique value.
+//! Decides which stored document a put replaces: the one with its id, or the one with its unique values.
 
 use super::batch::{Batch, PutMode};
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::index::secondary::{IndexEntries, unique_holders};
-use crate::engine::{Visibility, Writer};
+use crate::engine::{CollectionReader, Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
 use crate::model::path::FieldPath;
 
-impl Writer<'_> {
-    /// Aims a batch of one at the document that it is to replace. Gives the mode to put it in,
-    /// and that document's id if there is one.
-    pub(crate) fn aim_upsert(
-        &self,
-        batch: &mut Batch<'_>,
-        paths: &[FieldPath],
-    ) -> Result<(PutMode, Option<DocId<'static>>)> {
-        let Some(id) = self.holder(batch, paths)? else { return Ok((PutMode::Insert, None)) };
-        batch.set_only_id(id.clone());
-        Ok((PutMode::Replace, Some(id)))
-    }
+/// How a put finds the document that it replaces.
+#[derive(Clone, Copy)]
+pub(crate) enum PutTarget<'a> {
+    ById(PutMode),
+    /// For one document: the live document with the same values at these paths, which must have a unique
+    /// index. If there is none, the put is an insert.
+    Upsert(&'a [FieldPath]),
+}
 
-    /// The id of the live document that has the same values at `paths` as one in the batch.
-    fn holder(&self, batch: &Batch<'_>, paths: &[FieldPath]) -> Result<Option<DocId<'static>>> {
-        let (collection, reader) = (&*batch.collection, self.reader_of(&batch.collection));
-        let index =
-            unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
-        let mut entries = IndexEntries::default();
-        for (id, record) in batch.iter() {
-            entries.add(collection, index, &collection.key(id), record)?;
-        }
-        entries.sort();
-        let Some((_, key)) = unique_holders(&reader, index, &entries)?.into_iter().next() else {
-            return Ok(None);
+impl PutTarget<'_> {
+    /// Encodes the documents with `encode`, and returns their batch and the mode to put it in. If an
+    /// upsert finds a document to replace, the batch gets that document's id, which is returned too.
+    pub(crate) fn resolve<'d>(
+        self,
+        writer: &mut Writer<'_>,
+        encode: &dyn Fn(&mut Writer<'_>, PutMode) -> Result<Batch<'d>>,
+    ) -> Result<(Batch<'d>, PutMode, Option<DocId<'static>>)> {
+        let paths = match self {
+            Self::ById(mode) => return Ok((encode(writer, mode)?, mode, None)),
+            Self::Upsert(paths) => paths,
         };
-        if reader.get(&key, Visibility::Deleted)?.is_some() {
-            return Ok(None);
+        let mut batch = encode(writer, PutMode::Insert)?;
+        let holder = find_holder(&writer.reader_of(&batch.collection), &batch, paths)?;
+        let Some(id) = holder else { return Ok((batch, PutMode::Insert, None)) };
+        batch.set_only_id(id.clone());
+        Ok((batch, PutMode::Replace, Some(id)))
+    }
+}
+
+/// Returns the id of the live document that has the same values at `paths` as the one in the batch.
+fn find_holder(
+    reader: &CollectionReader<'_>,
+    batch: &Batch<'_>,
+    paths: &[FieldPath],
+) -> Result<Option<DocId<'static>>> {
+    let collection = &*reader.collection;
+    let index = unique_index(collection, paths).map_err(|reason| collection.bad_query(reason))?;
+    let mut entries = IndexEntries::default();
+    for (id, record) in batch.iter() {
+        entries.add(collection, index, &collection.key(id), record)?;
+    }
+    entries.sort();
+    match unique_holders(reader, index, &entries)?.first() {
+        Some((_, key)) if reader.get(key, Visibility::Deleted)?.is_none() => {
+            collection.id(key).map(Some)
         }
-        collection.id(&key).map(Some)
+        _ => Ok(None),
     }
 }
 

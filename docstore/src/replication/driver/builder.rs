@@ -4,14 +4,12 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
-use serde_json::Value;
-
 use super::peer::{Peer, collections};
 use super::transfer::{OnExcluded, Transfer};
-use crate::api::{Document, Filter, MAX_WAIT};
 use crate::engine::feed::Position;
 use crate::error::{Error, Result};
 use crate::model::filter;
+use crate::replication::endpoint::MAX_WAIT;
 use crate::replication::message::{Description, MAX_ITEMS};
 use crate::replication::replica::Replica;
 use crate::replication::report::Report;
@@ -86,17 +84,8 @@ impl<S: Replica, T: Replica> Replication<S, T> {
         self
     }
 
-    /// Of `D`'s collection, takes only the documents whose winners match this filter and all earlier
-    /// ones, and all tombstones and purges. A document that no longer matches stays in the target as
-    /// it was, unless you choose to [`evict`](Self::evict) it.
-    pub fn filter<D: Document>(mut self, filter: Filter<D>) -> Self {
-        self.settings.filters.push((D::COLLECTION.to_owned(), filter.inner));
-        self
-    }
-
-    /// Like [`filter`](Self::filter), for a collection by its name.
-    pub fn filter_raw(mut self, collection: impl Into<String>, filter: Filter<Value>) -> Self {
-        self.settings.filters.push((collection.into(), filter.inner));
+    pub(crate) fn with_filter(mut self, collection: String, filter: filter::Filter) -> Self {
+        self.settings.filters.push((collection, filter));
         self
     }
 

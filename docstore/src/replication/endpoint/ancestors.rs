@@ -7,9 +7,9 @@
 use std::collections::BTreeMap;
 
 use crate::backend::Edits;
-use crate::engine::Writer;
-use crate::engine::feed::{FeedReader, FeedState, staged_ancestors_key};
+use crate::engine::feed::{self, FeedReader, FeedState, staged_ancestors_key};
 use crate::engine::revisions::TreeUpdate;
+use crate::engine::{Writer, write};
 use crate::error::Result;
 use crate::model::revision_tree::RevisionState;
 use crate::replication::message::Ancestors;
@@ -36,34 +36,32 @@ pub(super) fn whole_line(
     Ok(Ok(line))
 }
 
-impl Writer<'_> {
-    /// Returns for each stretch the revision whose ancestors are to come next, if any are.
-    pub(super) fn put_ancestors(
-        &mut self,
-        name: &str,
-        stretches: &[Ancestors],
-    ) -> Result<Vec<Option<Revision>>> {
-        let collection = self.open(name)?;
-        let log = FeedReader::of(&self.reader_of(&collection))?;
-        let (mut staged, mut updates, mut lacking) = (Edits::new(), BTreeMap::new(), Vec::new());
-        for Ancestors { id, ancestry } in stretches {
-            let Some(lineage) = log.by_id(id.in_feed())? else {
-                lacking.push(None);
-                continue;
-            };
-            let line = &ancestry.line;
-            let (first, last) = (line[0].revision, line[line.len() - 1].revision);
-            lacking.push((ancestry.has_more && !log.knows(&lineage, last)?).then_some(last));
-            if !log.knows(&lineage, first)? {
-                staged.insert(staged_ancestors_key(&lineage.id, first), Some(ancestry.to_bytes()));
-            } else if log.orphans(&lineage)?.contains(&first) {
-                let update =
-                    updates.entry(lineage.id.clone()).or_insert_with(|| TreeUpdate::of(lineage));
-                update.ancestors.push(line.clone());
-            }
+/// Returns for each stretch the revision whose ancestors are to come next, if any are.
+pub(super) fn put_ancestors(
+    writer: &mut Writer<'_>,
+    name: &str,
+    stretches: &[Ancestors],
+) -> Result<Vec<Option<Revision>>> {
+    let collection = writer.open(name)?;
+    let log = FeedReader::of(&writer.reader_of(&collection))?;
+    let (mut staged, mut updates, mut lacking) = (Edits::new(), BTreeMap::new(), Vec::new());
+    for Ancestors { id, ancestry } in stretches {
+        let Some(lineage) = log.by_id(id.in_feed())? else {
+            lacking.push(None);
+            continue;
+        };
+        let line = &ancestry.line;
+        let (first, last) = (line[0].revision, line[line.len() - 1].revision);
+        lacking.push((ancestry.has_more && !log.knows(&lineage, last)?).then_some(last));
+        if !log.knows(&lineage, first)? {
+            staged.insert(staged_ancestors_key(&lineage.id, first), Some(ancestry.to_bytes()));
+        } else if log.orphans(&lineage)?.contains(&first) {
+            let update =
+                updates.entry(lineage.id.clone()).or_insert_with(|| TreeUpdate::of(lineage));
+            update.ancestors.push(line.clone());
         }
-        drop(log);
-        self.edit_feed(&collection, &staged)?;
-        self.plant(&collection, updates.into_values().collect()).map(|()| lacking)
     }
+    drop(log);
+    feed::write(&mut writer.transaction, &collection, &staged)?;
+    write::store_revisions(writer, &collection, updates.into_values().collect()).map(|()| lacking)
 }

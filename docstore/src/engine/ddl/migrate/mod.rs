@@ -12,11 +12,16 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
+use self::feed::transfer_feed;
+use self::raw::raw_step;
+use self::typed::typed_step;
+use super::feed::backfill_feed;
+use super::tables::{build_and_store, build_tables, drop_unused_tables};
 use crate::backend::META;
-use crate::engine::Writer;
 use crate::engine::catalog::{AppliedMigration, Catalog, Collection, read_counter};
 use crate::engine::evolve::{self, declare_anew, verify_constraints};
-use crate::engine::write::PutMode;
+use crate::engine::write::{self, Batch, PutMode};
+use crate::engine::{BuildMode, Writer, attachments, for_each_chunk};
 use crate::error::{Error, Result};
 use crate::model::document::DocId;
 use crate::model::history::Layout;
@@ -83,171 +88,172 @@ impl MigrationRun<'_> {
 /// The schema that each copied collection is to get back.
 type Pending = BTreeMap<String, Schema>;
 
-impl Writer<'_> {
-    /// The transaction must be rolled back if this fails.
-    pub(crate) fn migrate(
-        &mut self,
-        run: &mut MigrationRun<'_>,
-        steps: &mut [MigrationStep<'_>],
-    ) -> Result<()> {
-        let (mut pending, before) = (Pending::new(), Arc::clone(&self.catalog));
-        let mut collections = Vec::new();
-        for step in steps {
-            let (name, outcome) = match step {
-                MigrationStep::Typed { from, to, convert } => {
-                    let from = from();
-                    collections.extend(to().map(|to| to.collection));
-                    let outcome = self.typed_step(run, &mut pending, &from, *to, convert);
-                    (from.collection, outcome)
-                }
-                MigrationStep::Raw { collection, edit } => {
-                    (collection.clone(), self.raw_step(run, &mut pending, collection, edit))
-                }
-            };
-            outcome.map_err(|error| run.blame(&name, error))?;
-            collections.push(name);
-        }
-        for (name, schema) in &pending {
-            self.restore(schema, &before).map_err(|error| run.blame(name, error))?;
-        }
-        let mut catalog = Catalog::clone(&self.catalog);
-        for Collection { schema, .. } in catalog.collections().map(Arc::as_ref) {
-            let name = &schema.collection;
-            if schema.references.iter().any(|one| pending.contains_key(&one.collection))
-                || pending.contains_key(name) && schema.rules.len() + schema.references.len() > 0
-            {
-                verify_constraints(&self.reader(name)?).map_err(|error| run.blame(name, error))?;
+/// The transaction must be rolled back if this fails.
+pub(crate) fn migrate(
+    writer: &mut Writer<'_>,
+    run: &mut MigrationRun<'_>,
+    steps: &mut [MigrationStep<'_>],
+) -> Result<()> {
+    let (mut pending, before) = (Pending::new(), Arc::clone(&writer.catalog));
+    let mut collections = Vec::new();
+    for step in steps {
+        let (name, outcome) = match step {
+            MigrationStep::Typed { from, to, convert } => {
+                let from = from();
+                collections.extend(to().map(|to| to.collection));
+                let outcome = typed_step(writer, run, &mut pending, &from, *to, convert);
+                (from.collection, outcome)
             }
-        }
-        collections.sort_unstable();
-        collections.dedup();
-        match run.is_up {
-            true => {
-                catalog.migrations.push(AppliedMigration { name: run.name.to_owned(), collections })
+            MigrationStep::Raw { collection, edit } => {
+                (collection.clone(), raw_step(writer, run, &mut pending, collection, edit))
             }
-            false => _ = catalog.migrations.pop(),
-        }
-        self.store_catalog(catalog)
-    }
-
-    /// The collection that a step is for, if the file has it. On the way down, it may have been
-    /// renamed since the step was written.
-    fn source(&self, run: &MigrationRun<'_>, name: &str) -> Result<Option<String>> {
-        let had_name =
-            |one: &&Arc<Collection>| !run.is_up && one.former_names.iter().any(|old| old == name);
-        let found = self.catalog.find(name).or_else(|| self.catalog.collections().find(had_name));
-        match found.map(|collection| collection.name()) {
-            // A handle that the app holds would go on writing the old struct.
-            Some(name) if run.registered.contains(&name) => {
-                Err(run.failure(name, None, "it is already registered; migrate before `register`"))
-            }
-            name => Ok(name.map(str::to_owned)),
-        }
-    }
-
-    /// Builds the declared indexes, and those that were made at run time before the migration.
-    fn restore(&mut self, schema: &Schema, before: &Catalog) -> Result<()> {
-        let mut collection = Collection::clone(self.catalog.get(&schema.collection)?);
-        collection.declare(schema);
-        collection.declare_feed();
-        declare_anew(&mut collection)?;
-        let is_renamed = |old: &&Arc<Collection>| {
-            !self.has(old.name()) && collection.former_names.iter().any(|name| name == old.name())
         };
-        let old = before.find(&schema.collection).or_else(|| before.collections().find(is_renamed));
-        if let Some(old) = old {
-            evolve::inherit(&mut collection, old);
-        }
-        self.build(&mut collection)?;
-        self.store(collection)?;
-        self.reconcile(&schema.collection, true)
+        outcome.map_err(|error| run.blame(&name, error))?;
+        collections.push(name);
     }
-
-    fn rename(&mut self, pending: &mut Pending, from: &str, to: &str) -> Result<()> {
-        let mut catalog = Catalog::clone(&self.catalog);
-        evolve::rename(&mut catalog, from, to);
-        pending.values_mut().for_each(|schema| schema.rename_collection(from, to));
-        let moved = pending.remove(from);
-        pending.extend(moved.map(|schema| (to.to_owned(), schema)));
-        self.store_catalog(catalog)
+    for (name, schema) in &pending {
+        restore_declarations(writer, schema, &before).map_err(|error| run.blame(name, error))?;
     }
-
-    /// Replaces `old` by a collection with the converted documents. `layout` is theirs.
-    fn copy(
-        &mut self,
-        run: &mut MigrationRun<'_>,
-        old: &Collection,
-        (schema, layout): (&Schema, Layout),
-        convert: &mut Convert<'_>,
-    ) -> Result<()> {
+    let mut catalog = Catalog::clone(&writer.catalog);
+    for Collection { schema, .. } in catalog.collections().map(Arc::as_ref) {
         let name = &schema.collection;
-        // `old` is how the step's struct sees it, and may lack its views.
-        let stored = self.open(name)?;
-        let new = self.successor(run, old, schema, layout)?;
-        let (mut done, total) = (0, self.transaction.table(old.table).len()?);
-        let mut record = Vec::new();
-        let has_attachments = self.has_attachments(old)?;
-        (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
-        self.in_chunks(old.table, KeyRange::ALL, |this, rows| {
-            let (mut batch, mut sources) = (this.batch(name)?, Vec::new());
-            for (key, stored) in rows {
-                record.clear();
-                let id = convert(old, key, stored, &new, &mut record)
-                    .map_err(|cause| run.failure(name, Some(old.id_text(key)), cause))?;
-                let Some(id) = id else {
-                    this.detach_all(old, key)?;
-                    continue;
-                };
-                sources.push((key, new.key(&id)));
-                batch.push(id, &mut |_, (out, _)| {
-                    out.extend_from_slice(&record);
-                    Ok(())
-                })?;
-            }
-            for (position, id) in this.put(&batch, PutMode::Insert, &mut |_, _| Ok(()))? {
-                sources[position].1 = new.key(&id);
-            }
-            // No struct of the app has these numbers, so a rollback may give them out again.
-            this.issued.remove(&new.table);
-            for (old_key, new_key) in sources.iter().filter(|_| has_attachments) {
-                this.move_attachments((old, old_key), (&new, new_key))?;
-            }
-            done += rows.len() as u64;
-            (run.progress)(MigrationProgress {
-                migration: run.name,
-                collection: name,
-                done,
-                total,
-            });
-            Ok(())
-        })?;
-        self.carry_feed(run, (old, &new), convert)?;
-        let kept = self.open(name)?;
-        self.drop_others(&stored, &kept)
-    }
-
-    /// Stores an empty collection in the place of `old`, whose tables stay open.
-    fn successor(
-        &mut self,
-        run: &MigrationRun<'_>,
-        old: &Collection,
-        schema: &Schema,
-        layout: Layout,
-    ) -> Result<Arc<Collection>> {
-        let mut new = Collection::new(schema);
-        let (indexes, search, path_indexes, managed, rules, references) = Default::default();
-        let schema_alone =
-            Schema { indexes, search, path_indexes, managed, rules, references, ..schema.clone() };
-        new.declare(&schema_alone);
-        new.add_former_names(&old.former_names);
-        new.history = old.history.clone();
-        new.history.restart(schema, layout, run.is_up.then_some(run.name));
-        self.build(&mut new)?;
-        if discriminant(&old.schema.id.kind) == discriminant(&schema.id.kind) {
-            let last = read_counter(&self.transaction.table(META), &old.sequence_key())?;
-            self.transaction.insert(META, &new.sequence_key(), &last.to_be_bytes())?;
+        if schema.references.iter().any(|one| pending.contains_key(&one.collection))
+            || pending.contains_key(name) && schema.rules.len() + schema.references.len() > 0
+        {
+            verify_constraints(&writer.reader(name)?).map_err(|error| run.blame(name, error))?;
         }
-        self.store(new)?;
-        self.open(&schema.collection)
     }
+    collections.sort_unstable();
+    collections.dedup();
+    match run.is_up {
+        true => {
+            catalog.migrations.push(AppliedMigration { name: run.name.to_owned(), collections })
+        }
+        false => _ = catalog.migrations.pop(),
+    }
+    writer.store_catalog(catalog)
+}
+
+/// The collection that a step is for, if the file has it. On the way down, it may have been
+/// renamed since the step was written.
+fn source_collection(
+    writer: &Writer<'_>,
+    run: &MigrationRun<'_>,
+    name: &str,
+) -> Result<Option<String>> {
+    let had_name =
+        |one: &&Arc<Collection>| !run.is_up && one.former_names.iter().any(|old| old == name);
+    let found = writer.catalog.find(name).or_else(|| writer.catalog.collections().find(had_name));
+    match found.map(|collection| collection.name()) {
+        // A handle that the app holds would go on writing the old struct.
+        Some(name) if run.registered.contains(&name) => {
+            Err(run.failure(name, None, "it is already registered; migrate before `register`"))
+        }
+        name => Ok(name.map(str::to_owned)),
+    }
+}
+
+/// Builds the declared indexes, and those that were made at run time before the migration.
+fn restore_declarations(writer: &mut Writer<'_>, schema: &Schema, before: &Catalog) -> Result<()> {
+    let mut collection = Collection::clone(writer.catalog.get(&schema.collection)?);
+    collection.declare(schema);
+    collection.declare_feed();
+    declare_anew(&mut collection)?;
+    let is_renamed = |old: &&Arc<Collection>| {
+        !writer.has(old.name()) && collection.former_names.iter().any(|name| name == old.name())
+    };
+    let old = before.find(&schema.collection).or_else(|| before.collections().find(is_renamed));
+    if let Some(old) = old {
+        evolve::inherit(&mut collection, old);
+    }
+    build_and_store(writer, collection)?;
+    backfill_feed(writer, &schema.collection, true)
+}
+
+fn rename_collection(
+    writer: &mut Writer<'_>,
+    pending: &mut Pending,
+    from: &str,
+    to: &str,
+) -> Result<()> {
+    let mut catalog = Catalog::clone(&writer.catalog);
+    evolve::rename(&mut catalog, from, to);
+    pending.values_mut().for_each(|schema| schema.rename_collection(from, to));
+    let moved = pending.remove(from);
+    pending.extend(moved.map(|schema| (to.to_owned(), schema)));
+    writer.store_catalog(catalog)
+}
+
+/// Replaces `old` by a collection with the converted documents. `layout` is theirs.
+fn copy_collection(
+    writer: &mut Writer<'_>,
+    run: &mut MigrationRun<'_>,
+    old: &Collection,
+    (schema, layout): (&Schema, Layout),
+    convert: &mut Convert<'_>,
+) -> Result<()> {
+    let name = &schema.collection;
+    // `old` is how the step's struct sees it, and may lack its views.
+    let stored = writer.open(name)?;
+    let new = create_successor(writer, run, old, schema, layout)?;
+    let (mut done, total) = (0, writer.transaction.table(old.table).len()?);
+    let mut record = Vec::new();
+    let has_attachments = attachments::has_any(writer, old)?;
+    (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
+    for_each_chunk(writer, old.table, KeyRange::ALL, |writer, rows| {
+        let (mut batch, mut sources) = (Batch::new(writer, name)?, Vec::new());
+        for (key, stored) in rows {
+            record.clear();
+            let id = convert(old, key, stored, &new, &mut record)
+                .map_err(|cause| run.failure(name, Some(old.id_text(key)), cause))?;
+            let Some(id) = id else {
+                attachments::detach_all(writer, old, key)?;
+                continue;
+            };
+            sources.push((key, new.key(&id)));
+            batch.push(id, &mut |_, (out, _)| {
+                out.extend_from_slice(&record);
+                Ok(())
+            })?;
+        }
+        for (position, id) in write::put(writer, &batch, PutMode::Insert, &mut |_, _| Ok(()))? {
+            sources[position].1 = new.key(&id);
+        }
+        // No struct of the app has these numbers, so a rollback may give them out again.
+        writer.issued.remove(&new.table);
+        for (old_key, new_key) in sources.iter().filter(|_| has_attachments) {
+            attachments::move_all(writer, (old, old_key), (&new, new_key))?;
+        }
+        done += rows.len() as u64;
+        (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
+        Ok(())
+    })?;
+    transfer_feed(writer, run, (old, &new), convert)?;
+    let kept = writer.open(name)?;
+    drop_unused_tables(writer, &stored, &kept)
+}
+
+/// Stores an empty collection in the place of `old`, whose tables stay open.
+fn create_successor(
+    writer: &mut Writer<'_>,
+    run: &MigrationRun<'_>,
+    old: &Collection,
+    schema: &Schema,
+    layout: Layout,
+) -> Result<Arc<Collection>> {
+    let mut new = Collection::new(schema);
+    let (indexes, search, path_indexes, managed, rules, references) = Default::default();
+    let schema_alone =
+        Schema { indexes, search, path_indexes, managed, rules, references, ..schema.clone() };
+    new.declare(&schema_alone);
+    new.add_former_names(&old.former_names);
+    new.history = old.history.clone();
+    new.history.restart(schema, layout, run.is_up.then_some(run.name));
+    build_tables(writer, &mut new, BuildMode::Strict)?;
+    if discriminant(&old.schema.id.kind) == discriminant(&schema.id.kind) {
+        let last = read_counter(&writer.transaction.table(META), &old.sequence_key())?;
+        writer.transaction.insert(META, &new.sequence_key(), &last.to_be_bytes())?;
+    }
+    writer.store_collection(new)?;
+    writer.open(&schema.collection)
 }

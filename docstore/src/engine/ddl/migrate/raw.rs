@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Cause, Edit, MigrationRun, Pending};
+use super::{Cause, Edit, MigrationRun, Pending, copy_collection, source_collection};
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
@@ -12,28 +12,32 @@ use crate::model::history::Layout;
 use crate::model::path::FieldPath;
 use crate::model::schema::{Schema, Shape};
 
-impl Writer<'_> {
-    pub(super) fn raw_step(
-        &mut self,
-        run: &mut MigrationRun<'_>,
-        pending: &mut Pending,
-        name: &str,
-        edit: &mut Edit<'_>,
-    ) -> Result<()> {
-        let Some(name) = &self.source(run, name)? else { return Ok(()) };
-        let old = self.open(name)?;
-        let mut schema = pending.get(name).unwrap_or(&old.schema).clone();
-        let mut touched = BTreeSet::new();
-        self.copy(run, &old, (&schema, Layout::default()), &mut |old, key, record, new, out| {
+pub(super) fn raw_step(
+    writer: &mut Writer<'_>,
+    run: &mut MigrationRun<'_>,
+    pending: &mut Pending,
+    name: &str,
+    edit: &mut Edit<'_>,
+) -> Result<()> {
+    let Some(name) = &source_collection(writer, run, name)? else { return Ok(()) };
+    let old = writer.open(name)?;
+    let mut schema = pending.get(name).unwrap_or(&old.schema).clone();
+    let mut touched = BTreeSet::new();
+    copy_collection(
+        writer,
+        run,
+        &old,
+        (&schema, Layout::default()),
+        &mut |old, key, record, new, out| {
             edit_one((old, key, record), edit, &mut touched, new, out)?;
             Ok(Some(old.id(key)?))
-        })?;
-        forget(&mut schema, &touched);
-        let mut new = Collection::clone(self.catalog.get(name)?);
-        new.history.amend(&schema);
-        pending.insert(name.to_owned(), schema);
-        self.store(new)
-    }
+        },
+    )?;
+    forget(&mut schema, &touched);
+    let mut new = Collection::clone(writer.catalog.get(name)?);
+    new.history.amend(&schema);
+    pending.insert(name.to_owned(), schema);
+    writer.store_collection(new)
 }
 
 /// Adds to `touched` the fields of the schema that the edit changes.

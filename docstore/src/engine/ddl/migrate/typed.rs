@@ -1,6 +1,8 @@
 //! A step from an old struct to a new one.
 
-use super::{Cause, Convert, MigrationRun, Pending};
+use super::{
+    Cause, Convert, MigrationRun, Pending, copy_collection, rename_collection, source_collection,
+};
 use crate::engine::catalog::Collection;
 use crate::engine::evolve::{first_layout, locate, read_as};
 use crate::engine::{PatchProgram, Writer};
@@ -12,54 +14,53 @@ use crate::model::path::FieldPath;
 use crate::model::rules::is_zero;
 use crate::model::schema::{ManagedFields, Schema, Shape};
 
-impl Writer<'_> {
-    pub(super) fn typed_step(
-        &mut self,
-        run: &mut MigrationRun<'_>,
-        pending: &mut Pending,
-        from: &Schema,
-        to: fn() -> Result<Schema>,
-        convert: &mut Convert<'_>,
-    ) -> Result<()> {
-        let to = to()?;
-        let former = locate(&self.catalog, &from.collection, &from.renamed_from)
-            .map_err(|reason| Error::schema(&from.collection, reason))?;
-        let Some(source) = &self.source(run, former.unwrap_or(&from.collection))? else {
-            return Ok(());
-        };
-        let name = &*to.collection;
-        if source != name {
-            if self.catalog.find(name).is_some() {
-                let cause =
-                    format!("its documents are to go to {name}, which the file has already");
-                return Err(run.failure(source, None, cause));
-            }
-            self.rename(pending, source, name)?;
+pub(super) fn typed_step(
+    writer: &mut Writer<'_>,
+    run: &mut MigrationRun<'_>,
+    pending: &mut Pending,
+    from: &Schema,
+    to: fn() -> Result<Schema>,
+    convert: &mut Convert<'_>,
+) -> Result<()> {
+    let to = to()?;
+    let former = locate(&writer.catalog, &from.collection, &from.renamed_from)
+        .map_err(|reason| Error::schema(&from.collection, reason))?;
+    let Some(source) = &source_collection(writer, run, former.unwrap_or(&from.collection))? else {
+        return Ok(());
+    };
+    let name = &*to.collection;
+    if source != name {
+        if writer.catalog.find(name).is_some() {
+            let cause = format!("its documents are to go to {name}, which the file has already");
+            return Err(run.failure(source, None, cause));
         }
-        let (mut from, reader) = (from.clone(), self.reader(name)?);
-        from.collection = name.to_owned();
-        let old = read_as(&reader, &from)?.map_err(|refusals| {
-            let all = Vec::from_iter(refusals.iter().map(ToString::to_string)).join(". Also, ");
-            run.failure(
-                name,
-                None,
-                format!("the struct that it reads does not fit the file: {all}"),
-            )
-        })?;
-        let stored = reader.collection;
-        let managed = pending.get(name).unwrap_or(&stored.schema).managed.clone();
-        let sees_deletes = from.managed.soft_delete.is_some();
-        self.copy(run, &old, (&to, first_layout(&to)), &mut |old, key, record, new, out| {
+        rename_collection(writer, pending, source, name)?;
+    }
+    let (mut from, reader) = (from.clone(), writer.reader(name)?);
+    from.collection = name.to_owned();
+    let old = read_as(&reader, &from)?.map_err(|refusals| {
+        let all = Vec::from_iter(refusals.iter().map(ToString::to_string)).join(". Also, ");
+        run.failure(name, None, format!("the struct that it reads does not fit the file: {all}"))
+    })?;
+    let stored = reader.collection;
+    let managed = pending.get(name).unwrap_or(&stored.schema).managed.clone();
+    let sees_deletes = from.managed.soft_delete.is_some();
+    copy_collection(
+        writer,
+        run,
+        &old,
+        (&to, first_layout(&to)),
+        &mut |old, key, record, new, out| {
             let id = convert(old, key, record, new, out)?;
             if id.is_some() {
                 let kept = Kept { old: &managed, new: &to.managed, sees_deletes };
                 kept.fill_in((&stored, record), key, new, out)?;
             }
             Ok(id)
-        })?;
-        pending.insert(name.to_owned(), to.clone());
-        Ok(())
-    }
+        },
+    )?;
+    pending.insert(name.to_owned(), to.clone());
+    Ok(())
 }
 
 /// The managed fields, which keep their values where the app's function leaves them unset.

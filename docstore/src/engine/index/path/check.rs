@@ -2,19 +2,19 @@
 
 use super::layout::ENTRY;
 use super::update::PathUpdate;
-use crate::engine::CollectionReader;
 use crate::engine::catalog::PathIndex;
+use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
 /// How many bytes of the dictionary are kept from one document to the next.
 const MAX_CACHED: usize = 16 << 20;
 
-/// Gives each problem to `note`, with the key of its document, and counts the entries.
-pub(crate) fn verify(
+/// Gives each problem to `report`, with the key of its document, and counts the entries.
+pub(super) fn check(
     reader: &CollectionReader<'_>,
     index: &PathIndex,
-    note: &mut dyn FnMut(Option<&[u8]>, &str),
+    report: &mut ReportProblem<'_>,
 ) -> Result<u64> {
     let (collection, table) = (&*reader.collection, reader.table(index.table)?);
     let start = || PathUpdate::new(collection, index, table.clone());
@@ -30,7 +30,7 @@ pub(crate) fn verify(
             found += u64::from(table.get(entry.stored().0)?.is_some());
         }
         if expected - found > missing {
-            note(Some(&row.key), "an entry is missing");
+            report(Some(&row.key), "an entry is missing");
         }
         upkeep.added.clear();
         if upkeep.size() > MAX_CACHED {
@@ -38,10 +38,10 @@ pub(crate) fn verify(
         }
     }
     if !(is_whole && upkeep.is_dictionary_whole()) {
-        note(None, "the dictionary does not match the documents' paths");
+        report(None, "the dictionary does not match the documents' paths");
     }
     if table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).skip(usize::MAX)? as u64 != found {
-        note(None, "some entries belong to no document");
+        report(None, "some entries belong to no document");
     }
     Ok(expected)
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, Node, TOP};
-use crate::backend::Table;
+use crate::backend::{Table, Transaction};
 use crate::engine::catalog::{Collection, PathIndex, read_counter};
 use crate::engine::index::secondary::IndexEntries;
 use crate::error::{Error, Result};
@@ -11,7 +11,7 @@ use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::{Collation, push_key};
 use crate::model::key::{self, KeyRange};
 
-pub(crate) struct PathUpdate<'a> {
+pub(super) struct PathUpdate<'a> {
     collection: &'a Collection,
     index: &'a PathIndex,
     table: Table<'a>,
@@ -26,13 +26,31 @@ pub(crate) struct PathUpdate<'a> {
     scratch: Vec<u8>,
 }
 
-pub(crate) struct PathEdits {
-    pub(crate) removed: IndexEntries,
-    pub(crate) added: IndexEntries,
+pub(super) struct PathEdits {
+    removed: IndexEntries,
+    added: IndexEntries,
     /// Keys and values for the dictionary, in order.
-    pub(crate) paths: Vec<(Vec<u8>, Vec<u8>)>,
+    paths: Vec<(Vec<u8>, Vec<u8>)>,
     /// The number and key of each path that may have lost its last entry.
-    pub(crate) thinned: Vec<(u32, Vec<u8>)>,
+    thinned: Vec<(u32, Vec<u8>)>,
+}
+
+impl PathEdits {
+    pub(super) fn write(&self, transaction: &mut Transaction<'_>, index: &PathIndex) -> Result<()> {
+        let table = index.table;
+        self.removed.iter().try_for_each(|entry| transaction.remove(table, entry.stored().0))?;
+        let dictionary = self.paths.iter().map(|(key, value)| (&key[..], &value[..]));
+        transaction.insert_sorted(table, dictionary)?;
+        transaction.insert_sorted(table, self.added.iter().map(|entry| entry.stored()))?;
+        for (number, key) in &self.thinned {
+            let entries = vec![KeyRange::prefix(layout::entry_prefix(*number))];
+            // An entry that cannot be read may still need its path.
+            if matches!(transaction.table(table).scan(entries, false).skip(1), Ok(0)) {
+                transaction.remove(table, key)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// One document, on its way in or out.
@@ -43,7 +61,7 @@ struct Walk<'k> {
 }
 
 impl<'a> PathUpdate<'a> {
-    pub(crate) fn new(
+    pub(super) fn new(
         collection: &'a Collection,
         index: &'a PathIndex,
         table: Table<'a>,
@@ -65,7 +83,7 @@ impl<'a> PathUpdate<'a> {
         })
     }
 
-    pub(crate) fn change(
+    pub(super) fn change(
         &mut self,
         id: &[u8],
         old: Option<&[u8]>,
@@ -77,7 +95,7 @@ impl<'a> PathUpdate<'a> {
 
     /// What removes the documents with these sorted ids from the index, without reading them. It
     /// reads the whole index instead. No other change may have been taken in.
-    pub(crate) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<PathEdits> {
+    pub(super) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<PathEdits> {
         let (table, mut numbers) = (self.table.clone(), BTreeSet::new());
         table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).find(|entry, _| {
             let id = layout::entry_id(entry)?;
@@ -99,11 +117,11 @@ impl<'a> PathUpdate<'a> {
     }
 
     /// Roughly the memory in use.
-    pub(crate) fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         self.added.size() + self.removed.size() + 128 * self.paths.len()
     }
 
-    pub(crate) fn finish(mut self) -> Result<PathEdits> {
+    pub(super) fn finish(mut self) -> Result<PathEdits> {
         self.removed.sort();
         self.added.sort();
         self.added.cancel(&mut self.removed);

@@ -6,8 +6,9 @@ mod entries;
 mod lists;
 mod sort;
 mod unique;
+mod update;
 
-pub(crate) use self::check::{unique_holders, verify_index, verify_search, verify_unique};
 pub(crate) use self::duplicates::find_duplicates;
-pub(crate) use self::entries::{IndexEntries, is_untouched, split};
+pub(crate) use self::entries::{IndexEntries, split};
 pub(crate) use self::lists::MAX_COMBINATIONS;
+pub(crate) use self::unique::unique_holders;
