@@ -11,8 +11,8 @@ mod ids;
 mod input;
 mod loader;
 mod output;
-mod salvage;
 mod terminal;
+mod tolerant_scan;
 
 use std::process::ExitCode;
 

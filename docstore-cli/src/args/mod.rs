@@ -1,14 +1,14 @@
 //! The command line, and the text of `--help`.
 
 mod import;
-mod sync;
+mod replication;
 
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 pub use self::import::{Csv, Decimal, Ids, Import, InputFormat, Reading};
-pub use self::sync::{Changes, FeedKind, Replicate};
+pub use self::replication::{Changes, FeedKind, Replicate};
 
 /// Look inside a docstore file, change it, and move data in and out
 #[derive(Parser)]

@@ -10,7 +10,7 @@ use indicatif::HumanBytes;
 use serde_json::{Value, json};
 
 use crate::args::{OutputFormat, Target};
-use crate::input::fields::{keyed_fields, required};
+use crate::input::schema::{keyed_fields, required};
 use crate::{database, output, terminal};
 
 const SAMPLED_DOCUMENTS: usize = 1_000;

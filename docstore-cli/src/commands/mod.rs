@@ -1,11 +1,11 @@
 //! What each command does.
 
-mod change;
 mod info;
+mod maintenance;
 mod read;
-mod sync;
+mod replication;
 mod transfer;
-mod upkeep;
+mod write;
 
 use std::io::{self, Write};
 
@@ -25,34 +25,34 @@ pub fn run(command: Command) -> Result<()> {
         Command::Export { target, shown } => read::export(&target, &shown),
         Command::Query(query) => read::query(&query),
         Command::Get { target, ids, shown } => read::get(&target, &ids, &shown),
-        Command::Put { target, document } => change::put(&target, &document),
+        Command::Put { target, document } => write::put(&target, &document),
         Command::Patch { target, words, filter } => match (&words[..], filter) {
-            ([id, patch], None) => change::patch_one(&target, id, patch),
-            ([patch], Some(filter)) => change::patch_matching(&target, &filter, patch),
+            ([id, patch], None) => write::patch_one(&target, id, patch),
+            ([patch], Some(filter)) => write::patch_matching(&target, &filter, patch),
             _ => {
                 let message = "give an id and a patch, or --filter and a patch";
                 Arguments::command().error(ErrorKind::WrongNumberOfValues, message).exit()
             }
         },
         Command::Delete { target, ids, filter, hard } => {
-            change::delete(&target, &ids, filter.as_deref(), hard)
+            write::delete(&target, &ids, filter.as_deref(), hard)
         }
-        Command::Purge { target, ids, filter } => change::purge(&target, &ids, filter.as_deref()),
-        Command::Drop(target) => change::drop_collection(&target),
+        Command::Purge { target, ids, filter } => write::purge(&target, &ids, filter.as_deref()),
+        Command::Drop(target) => write::drop_collection(&target),
         Command::Index { target, action: IndexAction::Add(index) } => {
-            change::add_index(&target, &index)
+            write::add_index(&target, &index)
         }
         Command::Index { target, action: IndexAction::Drop { name } } => {
-            change::drop_index(&target, &name)
+            write::drop_index(&target, &name)
         }
         Command::Index { target, action: IndexAction::List } => info::list_indexes(&target),
-        Command::Feed { target, kind, history } => sync::feed(&target, kind, history),
-        Command::Changes(changes) => sync::changes(&changes),
-        Command::Replicate(replicate) => sync::replicate(&replicate),
+        Command::Feed { target, kind, history } => replication::feed(&target, kind, history),
+        Command::Changes(changes) => replication::changes(&changes),
+        Command::Replicate(replicate) => replication::replicate(&replicate),
         Command::Info { db } => info::info(&db),
-        Command::Check { db, fix } => upkeep::check(&db, fix),
-        Command::Backup { db, out } => upkeep::backup(&db, &out),
-        Command::Compact { db } => upkeep::compact(&db),
+        Command::Check { db, fix } => maintenance::check(&db, fix),
+        Command::Backup { db, out } => maintenance::backup(&db, &out),
+        Command::Compact { db } => maintenance::compact(&db),
         Command::Completions { shell } => {
             // Given the pipe itself, the generator would panic when that is closed.
             let mut script = Vec::new();

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::args::{self, Shown, Target};
 use crate::output::Visit;
-use crate::salvage::{Failures, plain_path};
+use crate::tolerant_scan::{Failures, plain_path};
 use crate::{database, input, output, terminal};
 
 type Documents<'t> = Query<Value, ReadTx<'t>>;

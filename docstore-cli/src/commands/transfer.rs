@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::args::Import;
 use crate::input::{self, Text};
 use crate::loader::Loader;
-use crate::salvage::Failures;
+use crate::tolerant_scan::Failures;
 use crate::{database, directory, output};
 
 pub fn import(Import { target, files, ids, reading }: &Import) -> Result<()> {

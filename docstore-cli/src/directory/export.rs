@@ -8,9 +8,9 @@ use anyhow::{Context, Result, bail};
 use docstore::{Db, RawCollection, ReadTx};
 use serde_json::{Map, Value, json};
 
-use super::layout::{self, METADATA, SEQUENCE, STAND_IN, is_safe, is_safe_letter};
-use crate::salvage::Failures;
+use super::format::{self, METADATA, SEQUENCE, STAND_IN, is_safe, is_safe_letter};
 use crate::terminal;
+use crate::tolerant_scan::Failures;
 
 /// Gives each collection's name and the number of its documents.
 pub fn export(
@@ -50,14 +50,14 @@ fn write_all(
         made.push(name.clone());
         let (id, sequence) =
             (collection.schema()?.context("the collection is gone")?.id, collection.id_sequence()?);
-        if let Some(last) = layout::spell_sequence(id.generator, sequence) {
+        if let Some(last) = format::spell_sequence(id.generator, sequence) {
             fs::write(folder.join(SEQUENCE), last)?;
         }
         counts.push((
             name.clone(),
             write_documents(&collection, &id.field, &folder, with_deleted, failures)?,
         ));
-        described.insert(name, layout::describe(&id, sequence));
+        described.insert(name, format::describe(&id, sequence));
     }
     // Last, so that it marks a finished export.
     write_json(

@@ -9,7 +9,7 @@ use docstore::schema::IdKind;
 use docstore::{CollectionOptions, WriteTx};
 use serde_json::{Value, json};
 
-use super::layout::{self, Described, METADATA, SEQUENCE, STAND_IN};
+use super::format::{self, Described, METADATA, SEQUENCE, STAND_IN};
 use crate::input::{Record, Text};
 use crate::loader::Loader;
 use crate::terminal;
@@ -40,7 +40,7 @@ pub fn import(tx: &WriteTx<'_>, dir: &Path) -> Result<Vec<(String, u64)>> {
     );
     let mut counts = Vec::new();
     while let Some(name) = next(tx, &mut names)? {
-        let described = layout::interpret(&metadata["collections"][&name])
+        let described = format::interpret(&metadata["collections"][&name])
             .with_context(|| format!("collection {name}"))?;
         counts.push((name.clone(), read_collection(tx, &name, &dir.join(&name), &described)?));
     }
@@ -87,7 +87,7 @@ fn read_collection(
         match file.strip_suffix(".json") {
             _ if file == SEQUENCE => {
                 let text = Text::open(&path, None).and_then(|text| text.whole());
-                let last = text.and_then(|text| layout::read_sequence(described.generator, &text));
+                let last = text.and_then(|text| format::read_sequence(described.generator, &text));
                 collection.advance_id_sequence(last.context(place)?)?;
             }
             // What editors and file managers leave behind.

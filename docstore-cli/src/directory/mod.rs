@@ -1,8 +1,8 @@
 //! SimpleDB's format: `db.json`, and for each collection a folder with a file for each document.
 
 mod export;
+mod format;
 mod import;
-mod layout;
 
 pub use export::export;
 pub use import::import;

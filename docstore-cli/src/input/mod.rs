@@ -2,10 +2,10 @@
 //! is done with a note, and what is ambiguous is an error that names the flag to settle it.
 
 mod csv;
-pub mod fields;
 mod gzip;
 mod json;
 mod record;
+pub mod schema;
 mod text;
 
 use std::io::Read;
@@ -15,10 +15,10 @@ use anyhow::{Context, Result, bail};
 use docstore::Filter;
 use serde_json::Value;
 
-pub use self::csv::spelling;
-pub use self::fields::Fields;
+pub use self::csv::codec;
 use self::record::Sink;
 pub use self::record::{Attachment, FOREIGN_ID, IdSource, Record};
+pub use self::schema::Fields;
 pub use self::text::Text;
 use crate::args::{InputFormat, Reading};
 use crate::terminal;

@@ -1,7 +1,7 @@
 //! What goes to standard output.
 
 mod columns;
-mod sheet;
+mod csv;
 mod table;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -52,8 +52,8 @@ pub fn rows(format: OutputFormat, rows: &Rows<'_>) -> Result<()> {
             })?;
             Ok(writeln!(out, "{}", if before == "[\n" { "[]" } else { "\n]" })?)
         }
-        OutputFormat::Csv => sheet::write(out, rows),
-        OutputFormat::ExactCsv => sheet::write_exact(out, rows),
+        OutputFormat::Csv => csv::write(out, rows),
+        OutputFormat::ExactCsv => csv::write_exact(out, rows),
         OutputFormat::Table => table::write(out, rows),
     })
 }

@@ -4,10 +4,10 @@ use anyhow::{Result, bail};
 use docstore::schema::{Comparison, Shape};
 use serde_json::Value;
 
+use super::codec::{boolean, literal, unguarded};
 use super::number::{self, is_amount, is_placeholder, may_be_thousands};
-use super::spelling::{boolean, literal, unguarded};
 use crate::args::{Csv, Decimal};
-use crate::input::fields::required;
+use crate::input::schema::required;
 use crate::terminal;
 
 const MARKS: [Decimal; 2] = [Decimal::Point, Decimal::Comma];

@@ -7,10 +7,10 @@ use std::io::Read;
 use anyhow::{Context, Result, bail};
 use serde_json::Map;
 
+use super::codec::{exact_path, exact_value, insert};
 use super::layout::{is_spaced, stated_delimiter};
 use super::number;
 use super::rows::{Dialect, Row, check_quotes, each_row};
-use super::spelling::{exact_path, exact_value, insert};
 use crate::args::{Csv, Decimal};
 use crate::input::record::{Record, Sink};
 use crate::input::text::Text;

@@ -4,21 +4,21 @@
 //! Each module uses only those before it: `number`, `spelling`, `rows`, `layout`, `column`,
 //! `nesting`, `exact`.
 
+pub mod codec;
 mod column;
 pub mod exact;
 mod layout;
 mod nesting;
 mod number;
 mod rows;
-pub mod spelling;
 
 use anyhow::{Context, Result, bail};
 
 use self::column::Column;
 use self::layout::Layout;
 use self::rows::{Row, check_quotes, each_row};
-use super::fields::Fields;
 use super::record::{Record, Sink};
+use super::schema::Fields;
 use super::text::Text;
 use crate::args::{Csv, InputFormat};
 use crate::terminal;
@@ -103,8 +103,8 @@ pub fn read(
 
 /// Whether it has an export's apostrophe, or a list.
 fn is_export_cell(cell: &str) -> bool {
-    cell.strip_prefix('\'').is_some_and(|text| spelling::exact_cell(&text.into()) == cell)
-        || cell.starts_with('[') && spelling::literal(cell).is_some()
+    cell.strip_prefix('\'').is_some_and(|text| codec::exact_cell(&text.into()) == cell)
+        || cell.starts_with('[') && codec::literal(cell).is_some()
 }
 
 /// Gives the rows that are records, and counts those that repeat the header.

@@ -4,9 +4,9 @@ use anyhow::Result;
 use docstore::schema::Shape;
 use serde_json::{Map, Value};
 
+use super::codec::{insert, unguarded};
 use super::column::Column;
-use super::spelling::{insert, unguarded};
-use crate::input::fields::{DOCUMENT, Fields};
+use crate::input::schema::{DOCUMENT, Fields};
 
 /// The keys that a column's name stands for. A struct's own field may have a dot in its name.
 pub fn path(name: &str, fields: &Fields) -> Vec<String> {

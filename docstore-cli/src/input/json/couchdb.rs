@@ -4,10 +4,10 @@ use anyhow::{Context, Result, bail};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 
-use super::frames::Frames;
+use super::scanner::Frames;
 use super::stream::{self, Stream};
-use crate::input::fields::Fields;
 use crate::input::record::{Attachment, FOREIGN_ID, IdSource, Record, Sink};
+use crate::input::schema::Fields;
 use crate::input::text::Text;
 use crate::terminal;
 

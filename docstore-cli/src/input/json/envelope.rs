@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use crate::input::fields::Fields;
 use crate::input::record::FOREIGN_ID;
+use crate::input::schema::Fields;
 
 /// Parts of the keys that an envelope has beside its records.
 const METADATA: [&str; 23] = [

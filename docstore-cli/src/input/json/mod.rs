@@ -6,15 +6,15 @@
 mod couchdb;
 mod envelope;
 mod extended;
-mod frames;
 mod mongodb;
+mod scanner;
 mod stream;
 
 use anyhow::Result;
 
 use self::stream::Stream;
-use super::fields::Fields;
 use super::record::{Record, Sink};
+use super::schema::Fields;
 use super::text::Text;
 use crate::args::{InputFormat, Reading};
 use crate::terminal;

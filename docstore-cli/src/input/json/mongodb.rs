@@ -12,8 +12,8 @@ use serde_json::Value;
 
 use super::extended::{self, Malformed, Wrapped};
 use super::stream::Stream;
-use crate::input::fields::{DOCUMENT, Fields, required};
 use crate::input::record::{FOREIGN_ID, IdSource, Record};
+use crate::input::schema::{DOCUMENT, Fields, required};
 use crate::terminal;
 
 pub struct Reader<'a> {

@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, bail};
 use docstore::{Error, parse};
 use serde_json::Value;
 
-use super::frames::Frames;
+use super::scanner::Frames;
 use crate::input::record::{Record, Sink};
 use crate::input::text::{MAX_RECORD, Text};
 

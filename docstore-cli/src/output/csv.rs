@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::Rows;
 use super::columns::{Columns, spell};
-use crate::input::spelling::{exact_cell, exact_name, guarded, literal};
+use crate::input::codec::{exact_cell, exact_name, guarded, literal};
 use crate::terminal;
 
 /// As many as Excel has.
