@@ -4,10 +4,10 @@ use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, LitStr, Meta, Token};
 
-use super::feed::Replicated;
 use super::fts::Fts;
 use super::keys::{Key, Place, keys, split};
 use super::model::ModelAttrs;
+use super::replicated::Replicated;
 use crate::errors::Errors;
 
 #[derive(Default)]
