@@ -8,7 +8,7 @@ use docstore::{Collection, Db, Document};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::peak::{self, CACHE_MIB};
+use crate::subprocess::{self, CACHE_MIB};
 
 /// The argument with which the benchmark starts itself for one figure.
 pub const CHILD: &str = "attachment-of";
@@ -64,7 +64,7 @@ pub fn run() -> Result<()> {
         "With a cache of {CACHE_MIB} MiB.\n\n| work | peak memory, time | file afterwards |\n|---|---:|---:|"
     );
     for (name, _) in WORKS {
-        let figures = peak::of_child(CHILD, &database, name)?;
+        let figures = subprocess::of_child(CHILD, &database, name)?;
         println!("| {name} | {figures} | {} MiB |", database.metadata()?.len().div_ceil(1 << 20));
     }
     Ok(())
@@ -78,5 +78,5 @@ pub fn measure(database: &Path, name: &str) -> Result<()> {
     if !work(&db, &films)? {
         return Err("the outcome is wrong".into());
     }
-    peak::report(start)
+    subprocess::report(start)
 }

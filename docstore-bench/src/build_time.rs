@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::Result;
-use crate::figures::{Figure, timed};
+use crate::stats::{Figure, timed};
 
 const STRUCTS: usize = 50;
 

@@ -8,8 +8,8 @@ use std::time::Instant;
 use docstore::{Db, Document, Migration, Query};
 use serde::{Deserialize, Serialize};
 
-use crate::figures::Figure;
-use crate::peak::{self, CACHE_MIB};
+use crate::stats::Figure;
+use crate::subprocess::{self, CACHE_MIB};
 use crate::{Result, document};
 
 /// The argument with which the benchmark starts itself for one figure.
@@ -93,7 +93,7 @@ pub fn run(docs: u32, runs: u32) -> Result<()> {
         for ((name, _), row) in WORKS.iter().zip(&mut rows) {
             std::fs::copy(&original, &copy)?;
             std::fs::File::open(&copy)?.sync_all()?;
-            *row = format!(" {} |{row}", peak::of_child(CHILD, &copy, name)?);
+            *row = format!(" {} |{row}", subprocess::of_child(CHILD, &copy, name)?);
         }
     }
     println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
@@ -139,5 +139,5 @@ pub fn measure(database: &Path, name: &str) -> Result<()> {
     let db = Db::options().cache_size(CACHE_MIB << 20).open(database)?;
     let start = Instant::now();
     work(&db)?;
-    peak::report(start)
+    subprocess::report(start)
 }

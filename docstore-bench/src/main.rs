@@ -2,17 +2,17 @@
 
 mod attachments;
 mod build_time;
+mod comparison;
 mod document;
 mod evolve;
-mod figures;
 mod memory;
 mod model;
 mod paths;
-mod peak;
-mod race;
 mod recover;
 mod report;
 mod search;
+mod stats;
+mod subprocess;
 mod systems;
 
 use std::collections::BTreeMap;
@@ -127,9 +127,9 @@ fn compare(mut options: Options, with_peers: bool) -> Result<()> {
         return Err("--text needs all the peers, so leave out --peers".into());
     }
     let corpus = text.map(|file| search::Corpus::read(file.as_ref())).transpose()?;
-    let race = if with_peers { race::peers } else { race::sizes };
+    let race = if with_peers { comparison::peers } else { comparison::sizes };
     let [works, peers] = [works, peers].map(Option::unwrap_or_default);
-    let mut report = race(docs, runs, &race::Choice { works, peers })?;
+    let mut report = race(docs, runs, &comparison::Choice { works, peers })?;
     match corpus {
         Some(corpus) => search::speed(corpus, runs, &mut report)?,
         None if with_peers => eprintln!("searches are left out; --text FILE gives them a text"),

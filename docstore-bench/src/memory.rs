@@ -8,7 +8,7 @@ use docstore::aggregate::{avg, count, max, sum};
 use docstore::{Db, Document, Query};
 use serde::{Deserialize, Serialize};
 
-use crate::peak::{self, CACHE_MIB};
+use crate::subprocess::{self, CACHE_MIB};
 use crate::{Result, document};
 
 /// The argument with which the benchmark starts itself for one figure.
@@ -66,7 +66,7 @@ pub fn run(docs: u32) -> Result<()> {
         document::fill(&database, items)?;
         stored = size;
         for ((name, _), row) in WORKS.iter().zip(&mut rows) {
-            *row += &format!(" {} |", peak::of_child(CHILD, &database, name)?);
+            *row += &format!(" {} |", subprocess::of_child(CHILD, &database, name)?);
         }
     }
     println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
@@ -84,5 +84,5 @@ pub fn measure(database: &Path, name: &str) -> Result<()> {
     let items = Db::options().cache_size(CACHE_MIB << 20).open(database)?.register::<Item>()?;
     let start = Instant::now();
     black_box(work(items.query(), Item::fields())?);
-    peak::report(start)
+    subprocess::report(start)
 }

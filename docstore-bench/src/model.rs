@@ -6,7 +6,7 @@ use docstore::{Db, Deletion, Document, Link, Revision, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::figures::Figure;
+use crate::stats::Figure;
 
 const COUNT: u64 = 100_000;
 

@@ -6,7 +6,7 @@ use docstore::{Db, Filter, NewIndex};
 use serde_json::{Value, json};
 
 use crate::Result;
-use crate::figures::Figure;
+use crate::stats::Figure;
 
 fn event(id: u32, random: &mut fastrand::Rng) -> Value {
     let mut word = |count: u32| format!("word{}", random.u32(..count));

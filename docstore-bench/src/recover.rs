@@ -7,8 +7,8 @@ use docstore::Db;
 use redb::{ConcurrencyMode, Database, TableDefinition};
 
 use crate::document::{self, Product};
-use crate::figures::{Figure, timed};
-use crate::{Result, peak};
+use crate::stats::{Figure, timed};
+use crate::{Result, subprocess};
 
 /// The argument with which the benchmark starts itself, as the writer that dies.
 pub const CHILD: &str = "die-after";
@@ -89,7 +89,7 @@ fn measure(
     let (clean, commit) = timed(1_000, || way.open(path))?;
     let (each, ()) = timed(COMMITS, || numbers.take(COMMITS).try_for_each(commit))?;
     let number = numbers.next().ok_or("the numbers have run out")?;
-    peak::of_child(CHILD, path, &format!("{number} {name}"))?;
+    subprocess::of_child(CHILD, path, &format!("{number} {name}"))?;
     Ok([each, clean, timed(1_000, || way.open(path))?.0])
 }
 

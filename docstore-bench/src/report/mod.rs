@@ -7,7 +7,7 @@ use std::fmt;
 use serde_json::{Value, json};
 
 pub use self::chart::chart;
-use crate::figures::Figure;
+use crate::stats::Figure;
 
 /// The peer's cost divided by docstore's is to be `least` or more.
 #[derive(Clone, Copy)]

@@ -11,8 +11,8 @@ use docstore::Search;
 use self::corpus::Entry;
 use self::engines::{ENGINES, Engine, Question};
 use crate::Result;
-use crate::figures::timed;
 use crate::report::{Goal, Report};
+use crate::stats::timed;
 use crate::systems::SQLITE;
 
 const QUESTIONS: usize = 100;

@@ -1,10 +1,10 @@
 //! The systems under test. Each commits durably, has the same cache, makes each read a call
 //! of its own, and decodes into the same struct.
 
+mod bare_redb;
+pub mod codec;
 mod docstore;
-mod floor;
-mod native;
-pub mod record;
+mod native_db;
 pub mod sqlite;
 
 use std::path::Path;
@@ -53,6 +53,6 @@ pub struct Contender {
 
 pub const DOCSTORE: Contender = Contender { name: "docstore", open: docstore::open };
 pub const SQLITE: Contender = Contender { name: "SQLite", open: sqlite::open_jsonb };
-pub const NATIVE_DB: Contender = Contender { name: "native_db", open: native::open };
-pub const FLOOR: Contender = Contender { name: "bare redb", open: floor::open };
+pub const NATIVE_DB: Contender = Contender { name: "native_db", open: native_db::open };
+pub const FLOOR: Contender = Contender { name: "bare redb", open: bare_redb::open };
 pub const COLUMNS: Contender = Contender { name: "SQLite, columns", open: sqlite::open_columns };

@@ -2,12 +2,12 @@
 
 use fastrand::Rng;
 
-use super::entrant::{Entrant, Outcome, digest, mix, prices};
+use super::instance::{Entrant, Outcome, digest, mix, prices};
 use super::{Work, beats, within};
 use crate::Result;
 use crate::document::{self, CATEGORIES, COUNTRIES};
-use crate::figures::timed;
 use crate::report::Goal;
+use crate::stats::timed;
 use crate::systems::{FLOOR, NATIVE_DB, SQLITE, System};
 
 const LOOKUP: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 1.5), within(FLOOR, 1.2)];

@@ -1,9 +1,9 @@
 //! The work on a whole file: opening it, compacting it, and adding an index.
 
-use super::entrant::{Outcome, digest, mix};
+use super::instance::{Outcome, digest, mix};
 use super::{Work, beats};
 use crate::document::COUNTRIES;
-use crate::figures::timed;
+use crate::stats::timed;
 use crate::systems::SQLITE;
 
 pub const ALL: &[Work] = &[

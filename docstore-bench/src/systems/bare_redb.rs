@@ -9,7 +9,7 @@ use redb::{
     TableDefinition, WriteTransaction,
 };
 
-use super::record::{self, CATEGORY, MAKER, PRICE, Reader, SKU, STOCK};
+use super::codec::{self, CATEGORY, MAKER, PRICE, Reader, SKU, STOCK};
 use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::{Product, shelf_key};
@@ -35,7 +35,7 @@ pub fn open(path: &Path) -> Result<Box<dyn System>> {
 }
 
 fn load(bodies: &ReadOnlyTable<u64, &[u8]>, id: u64) -> Result<Option<Product>> {
-    bodies.get(id)?.map(|body| record::decode(id, body.value())).transpose()
+    bodies.get(id)?.map(|body| codec::decode(id, body.value())).transpose()
 }
 
 fn text_entry(text: &[u8], id: u64) -> Vec<u8> {
@@ -70,7 +70,7 @@ fn add_bodies(transaction: &WriteTransaction, products: &[Product]) -> Result<()
     // The cursor refuses a repeated key, here and for the SKUs.
     let mut cursor = table.lower_bound_mut(Bound::Included(first.id))?;
     for product in products {
-        record::encode(product, &mut body);
+        codec::encode(product, &mut body);
         cursor.insert_before(product.id, &body[..])?;
     }
     Ok(cursor.close()?)
@@ -152,7 +152,7 @@ impl System for Floor {
         let mut found = Vec::new();
         self.for_each(|id, body| {
             if Reader::of(body).field(STOCK).integer() < below {
-                found.push(record::decode(id, body)?);
+                found.push(codec::decode(id, body)?);
             }
             Ok(())
         })?;
@@ -185,7 +185,7 @@ impl System for Floor {
         let (mut bodies, mut body) = (transaction.open_table(BODIES)?, Vec::new());
         let (mut before, mut after) = (Vec::new(), Vec::new());
         for product in &*products {
-            record::encode(product, &mut body);
+            codec::encode(product, &mut body);
             let old = bodies.insert(product.id, &body[..])?.ok_or("a document is missing")?;
             if let Changed::Price = changed {
                 let price = Reader::of(old.value()).field(PRICE).float()?;

@@ -4,12 +4,12 @@ use std::{slice, thread};
 
 use fastrand::Rng;
 
-use super::entrant::{Entrant, Outcome};
+use super::instance::{Entrant, Outcome};
 use super::{Work, beats, within};
 use crate::Result;
 use crate::document::{self, Product};
-use crate::figures::timed;
 use crate::report::Goal;
+use crate::stats::timed;
 use crate::systems::{Changed, FLOOR, NATIVE_DB, SQLITE, System};
 
 /// A batch changes one document in this many.

@@ -1,11 +1,11 @@
 //! Runs the same work on several systems by turns, and checks that their answers agree.
 
-mod entrant;
+mod instance;
+mod maintenance;
 mod reads;
-mod upkeep;
 mod writes;
 
-use self::entrant::{Entrant, Outcome};
+use self::instance::{Entrant, Outcome};
 use crate::Result;
 use crate::document::{self, Product};
 use crate::report::{Goal, Report};
@@ -35,7 +35,7 @@ const fn within(peer: Contender, times: f64) -> Goal {
 
 /// In the order in which they are run, each on the file that the one before left.
 fn works() -> impl Iterator<Item = &'static Work> {
-    [writes::LOAD, reads::ALL, writes::CHANGES, upkeep::ALL].into_iter().flatten()
+    [writes::LOAD, reads::ALL, writes::CHANGES, maintenance::ALL].into_iter().flatten()
 }
 
 /// Which works and peers to run. Each is a list of words with commas between them, of which a name
@@ -60,7 +60,7 @@ fn has_one(name: &str, words: &str) -> bool {
 /// docstore beside its peers.
 pub fn peers(docs: u32, runs: u32, choice: &Choice) -> Result<Report> {
     let products = supply(docs)?;
-    systems::record::compare_with_docstore(&mut products[..LEAST_DOCS as usize].to_vec())?;
+    systems::codec::compare_with_docstore(&mut products[..LEAST_DOCS as usize].to_vec())?;
     let sizes = products.iter().map(|product| Ok(serde_json::to_vec(product)?.len()));
     let size = sizes.sum::<Result<usize>>()? / products.len();
     let title = format!("{docs} documents of {size} bytes as JSON, SQLite {}", rusqlite::version());
