@@ -2,7 +2,7 @@
 
 mod feed;
 mod model;
-mod questions;
+mod queries;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -60,8 +60,8 @@ fn run() -> Result {
     })?;
     writeln!(out, "Loaded {}", db.check()?)?;
     match words {
-        Some(words) => questions::search(out, &quakes, &words)?,
-        None => questions::tour(out, &quakes)?,
+        Some(words) => queries::search(out, &quakes, &words)?,
+        None => queries::tour(out, &quakes)?,
     }
     Ok(db.close()?)
 }

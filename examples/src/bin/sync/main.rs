@@ -2,14 +2,14 @@
 //! temporary folder, and are removed at the end.
 
 mod notebook;
-mod wire;
+mod transport;
 
 use std::error::Error;
 
 use docstore::replication::Replication;
 
 use crate::notebook::Notebook;
-use crate::wire::Wire;
+use crate::transport::Wire;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;

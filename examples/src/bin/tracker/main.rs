@@ -1,6 +1,6 @@
 //! An issue tracker as a JSON web service. `docs/async.md` lists its routes.
 
-mod failure;
+mod error;
 mod model;
 mod routes;
 mod store;

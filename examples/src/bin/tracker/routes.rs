@@ -8,7 +8,7 @@ use docstore::{Document, Link, Revision};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::failure::Failure;
+use crate::error::Failure;
 use crate::model::{Comment, Issue, User};
 use crate::store::Store;
 

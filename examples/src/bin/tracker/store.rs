@@ -4,7 +4,7 @@ use std::path::Path;
 
 use docstore::{Collection, Db};
 
-use crate::failure::Failure;
+use crate::error::Failure;
 use crate::model::{Comment, Issue, User};
 
 /// Clones are cheap and need no lock.
