@@ -1,34 +1,34 @@
-//! Opens the file as each kind of command needs it, and finds what the command line names in it.
+//! Opens the database for reading or writing, and resolves the collections and ids that arguments name.
 
 use std::fs::{self, File};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use docstore::schema::IdKind;
+use docstore::schema::{Feed, IdKind, Schema};
 use docstore::{Db, Error, Options, RawCollection, ReadTx, Scope};
 use serde_json::Value;
 
 use crate::args::Target;
 
-/// A command passes over the data once, so a large cache would only take memory.
+/// A command reads the data once, so a large cache would only waste memory.
 fn options() -> Options {
     Db::options().cache_size(32 << 20)
 }
 
-pub fn to_read(path: &Path) -> Result<Db> {
+pub fn open_read_only(path: &Path) -> Result<Db> {
     Ok(options().read_only(true).open(path)?)
 }
 
-/// Runs `work` on a file that must exist, and closes it.
-pub fn change<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
-    drop(to_read(path)?);
-    run(path, work)
+/// Opens an existing file for writing, runs `work`, and closes the file.
+pub fn write<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+    drop(open_read_only(path)?);
+    open_and_run(path, work)
 }
 
-/// Like `change`, but makes the file if it is missing, and then removes it again if `work` fails.
-pub fn change_or_create<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+/// Like `write`, but creates a missing file, and removes the file that it created if `work` fails.
+pub fn write_or_create<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
     let is_new = File::create_new(path).is_ok();
-    run(path, work).inspect_err(|error| {
+    open_and_run(path, work).inspect_err(|error| {
         // Another process may have opened the new file first.
         if is_new && !matches!(error.downcast_ref(), Some(Error::Locked { .. })) {
             let _ = fs::remove_file(path);
@@ -36,14 +36,14 @@ pub fn change_or_create<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> 
     })
 }
 
-fn run<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
+fn open_and_run<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
     let db = options().open(path)?;
     let outcome = work(&db)?;
     db.close()?;
     Ok(outcome)
 }
 
-/// The library would take a mistyped name for an empty collection.
+/// Returns the collection, or an error if it is missing: the library treats an unknown name as empty.
 pub fn existing(db: &Db, Target { db: path, collection }: &Target) -> Result<RawCollection> {
     let all = db.collections()?;
     if !all.contains(collection) {
@@ -53,29 +53,36 @@ pub fn existing(db: &Db, Target { db: path, collection }: &Target) -> Result<Raw
     Ok(db.raw(collection)?)
 }
 
-/// Runs `work` on one snapshot, since the app may be writing.
+/// Runs `work` on one snapshot of the collection, because an app may be writing to the file.
 pub fn read<O>(
     target: &Target,
     work: impl FnOnce(&RawCollection<ReadTx<'_>>) -> Result<O>,
 ) -> Result<O> {
-    let db = to_read(&target.db)?;
+    let db = open_read_only(&target.db)?;
     existing(&db, target)?;
     db.read(|tx| work(&tx.raw(&target.collection)?))
 }
 
-/// Whether a document has this id, be it soft-deleted or malformed.
+pub fn schema(collection: &RawCollection<impl Scope>) -> Result<Schema> {
+    collection.schema()?.context("the collection is gone")
+}
+
+pub fn is_replicated(collection: &RawCollection) -> Result<bool> {
+    Ok(matches!(collection.feed()?, Some(Feed::Replicated { .. })))
+}
+
+/// Whether a document with this id is stored, even if it is soft-deleted or corrupt.
 pub fn is_stored(collection: &RawCollection<impl Scope>, id: &Value) -> Result<bool> {
     match collection.get_with_deleted(id) {
-        // What is then done with the id meets the damage again, unless it removes it.
+        // The caller either removes the document, or meets the same error when it reads it.
         Err(Error::Corrupt { .. }) => Ok(true),
         found => Ok(found?.is_some()),
     }
 }
 
-/// The id that an argument stands for. A schemaless collection may have it as text or as a number.
-pub fn id(collection: &RawCollection<impl Scope>, argument: &str) -> Result<Value> {
-    let (text, kind) =
-        (Value::from(argument), collection.schema()?.context("the collection is gone")?.id.kind);
+/// Converts an argument to an id. In a schemaless collection, `5` may mean the number or the text.
+pub fn resolve_id(collection: &RawCollection<impl Scope>, argument: &str) -> Result<Value> {
+    let (text, kind) = (Value::from(argument), schema(collection)?.id.kind);
     let is_stored = |id: &Value| is_stored(collection, id);
     Ok(match (kind, serde_json::from_str::<Value>(argument)) {
         (IdKind::Integer { .. }, Ok(number @ Value::Number(_))) => number,

@@ -1,4 +1,4 @@
-//! Chooses each record's id, and keeps the field that the id displaces.
+//! Chooses the id of each imported record. A value that the id displaces is kept under another name.
 
 use std::collections::HashSet;
 
@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, bail};
 use docstore::schema::Schema;
 use serde_json::{Map, Value};
 
-use crate::args::Ids;
+use crate::args::IdOptions;
 use crate::input::{FOREIGN_ID, IdSource};
 use crate::terminal;
 
@@ -16,12 +16,13 @@ pub struct IdChooser {
 }
 
 impl IdChooser {
-    /// Leaves the id in the collection's id field, or that field out for a new id.
+    /// Puts the record's id in the collection's id field, or removes that field so that an id is
+    /// generated.
     pub fn choose(
         &mut self,
         fields: &mut Map<String, Value>,
         source: IdSource,
-        flags: &Ids,
+        flags: &IdOptions,
         schema: &Schema,
     ) -> Result<()> {
         let id_field = &schema.id.field;
@@ -39,19 +40,19 @@ impl IdChooser {
             (None, _) if flags.new_ids => None,
             (None, IdSource::Generator) => None,
             (None, IdSource::Foreign) if has_foreign_id => {
-                let (id, is_whole) = foreign_id(&fields[FOREIGN_ID]);
-                if is_whole && !declares(schema, FOREIGN_ID) || refuses(schema, FOREIGN_ID) {
+                let (id, is_lossless) = foreign_id(&fields[FOREIGN_ID]);
+                if is_lossless && !declares(schema, FOREIGN_ID) || rejects(schema, FOREIGN_ID) {
                     fields.shift_remove(FOREIGN_ID);
                 }
                 Some(id)
             }
-            // A struct that has a place for `_id` takes it as an ordinary field.
+            // If the collection's struct can store `_id`, then `_id` is an ordinary field.
             (None, IdSource::LikelyForeign)
-                if has_foreign_id && (schema.is_schemaless() || refuses(schema, FOREIGN_ID)) =>
+                if has_foreign_id && (schema.is_schemaless() || rejects(schema, FOREIGN_ID)) =>
             {
-                self.note(format!("the ids come from {FOREIGN_ID:?}; --new-ids makes others"));
+                self.note_once(format!("the ids come from {FOREIGN_ID:?}; --new-ids makes others"));
                 let (id, _) = foreign_id(&fields[FOREIGN_ID]);
-                if refuses(schema, FOREIGN_ID) {
+                if rejects(schema, FOREIGN_ID) {
                     fields.shift_remove(FOREIGN_ID);
                 }
                 Some(id)
@@ -59,10 +60,12 @@ impl IdChooser {
             (None, _) => fields.get(id_field).cloned(),
         };
         if source == IdSource::Foreign
-            && refuses(schema, FOREIGN_ID)
+            && rejects(schema, FOREIGN_ID)
             && fields.shift_remove(FOREIGN_ID).is_some()
         {
-            self.note(format!("{FOREIGN_ID:?} is left out, since the struct has no such field"));
+            self.note_once(format!(
+                "{FOREIGN_ID:?} is left out, since the struct has no such field"
+            ));
         }
         if !schema.is_schemaless() && id.as_ref().is_some_and(|id| *id == 0 || *id == "") {
             bail!(
@@ -72,20 +75,20 @@ impl IdChooser {
         if fields.get(id_field) == id.as_ref() {
             return Ok(());
         }
-        if let Some(own) = fields.shift_remove(id_field) {
+        if let Some(displaced) = fields.shift_remove(id_field) {
             let mut name = format!("source_{id_field}");
             while fields.contains_key(&name) {
                 name.insert_str(0, "source_");
             }
-            self.note(format!("the field {id_field:?} is kept as {name:?}"));
-            fields.insert(name, own);
+            self.note_once(format!("the field {id_field:?} is kept as {name:?}"));
+            fields.insert(name, displaced);
         }
         fields.extend(id.map(|id| (id_field.clone(), id)));
         Ok(())
     }
 
-    /// Says each thing once.
-    fn note(&mut self, note: String) {
+    /// Prints a note, unless the same note has been printed before.
+    fn note_once(&mut self, note: String) {
         if !self.notes.contains(&note) {
             terminal::note(&note);
             self.notes.insert(note);
@@ -93,28 +96,25 @@ impl IdChooser {
     }
 }
 
-/// The value that `--id` names. Its field stays, if the collection can hold it.
+/// Returns the value of the field that `--id` names, and removes the field if the schema rejects it.
 fn named_id(fields: &mut Map<String, Value>, name: &str, schema: &Schema) -> Result<Value> {
     let id = find(fields, name).filter(|id| !id.is_null()).ok_or_else(|| {
-        let keys = Vec::from_iter(fields.keys().take(20).map(|key| format!("{key:?}")));
-        anyhow!(
-            "--id names {name:?}, and it has no value there; its fields are {}",
-            keys.join(", ")
-        )
+        let keys = Vec::from_iter(fields.keys().take(20).map(|key| format!("{key:?}"))).join(", ");
+        anyhow!("--id names {name:?}, and it has no value there; its fields are {keys}")
     })?;
     let id = if name == FOREIGN_ID {
         foreign_id(id).0
     } else {
         as_integer(id).unwrap_or_else(|| id.clone())
     };
-    if refuses(schema, name) {
+    if rejects(schema, name) {
         fields.shift_remove(name);
     }
     Ok(id)
 }
 
-/// MongoDB takes any value as an id. One that is neither text nor an integer becomes its JSON text.
-/// The flag says whether the id is the value itself.
+/// Converts an `_id`, which in MongoDB may be any value. Anything but text or an integer becomes its
+/// JSON text. The flag says whether the id still equals the original value.
 fn foreign_id(id: &Value) -> (Value, bool) {
     match as_integer(id) {
         Some(integer) => (integer, true),
@@ -123,7 +123,7 @@ fn foreign_id(id: &Value) -> (Value, bool) {
     }
 }
 
-/// The integer for a float such as `1.0`, which is how data frames and JavaScript often write one.
+/// Converts a float such as `1.0` to an integer. Data frames and JavaScript often write integers so.
 fn as_integer(id: &Value) -> Option<Value> {
     let float = id.as_f64().filter(|_| id.is_f64())?;
     (float.fract() == 0.0 && float.abs() < 2f64.powi(53)).then(|| (float as i64).into())
@@ -133,12 +133,12 @@ fn declares(schema: &Schema, name: &str) -> bool {
     schema.fields().iter().any(|field| field.name == name)
 }
 
-/// Whether the collection has a struct with no place for this field.
-fn refuses(schema: &Schema, name: &str) -> bool {
+/// Whether the collection's struct has no such field and accepts no unknown fields.
+fn rejects(schema: &Schema, name: &str) -> bool {
     schema.types.first().is_some_and(|document| !document.open) && !declares(schema, name)
 }
 
-/// The value under this key, or else at the path that its dots make.
+/// Returns the value under the key `path`, or else follows `path` as a dotted path.
 fn find<'v>(fields: &'v Map<String, Value>, path: &str) -> Option<&'v Value> {
     fields.get(path).or_else(|| {
         let (first, rest) = path.split_once('.')?;

@@ -1,7 +1,7 @@
 //! The `docstore` command. It uses only the library's public API.
 //!
 //! Each module uses only those before it: `args`, `terminal`, `input`, `output`, `database`,
-//! `salvage`, `ids`, `loader`, `directory`, `commands`.
+//! `tolerant_scan`, `ids`, `loader`, `directory`, `commands`.
 
 mod args;
 mod commands;
@@ -21,7 +21,7 @@ use clap::Parser;
 fn main() -> ExitCode {
     match commands::run(args::Arguments::parse().command) {
         Err(error) if !output::is_closed_pipe(&error) => {
-            terminal::say(format_args!("error: {error:#}"));
+            terminal::eprint(format_args!("error: {error:#}"));
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,

@@ -1,4 +1,4 @@
-//! The command's readers of users' files. The first byte chooses the format and the flags.
+//! Fuzzes the command's file readers. The first byte of the input selects the format and the flags.
 #![no_main]
 #![allow(dead_code, unused_imports)]
 
@@ -14,7 +14,7 @@ use clap::Parser;
 #[derive(Parser)]
 struct Flags {
     #[command(flatten)]
-    reading: args::Reading,
+    options: args::InputOptions,
 }
 
 const FLAGS: [&str; 12] = [
@@ -35,8 +35,8 @@ const FLAGS: [&str; 12] = [
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&choice, content)) = input.split_first() else { return };
     let flags = FLAGS[usize::from(choice) % FLAGS.len()].split_whitespace();
-    let Flags { reading } = Flags::parse_from(["import"].into_iter().chain(flags));
+    let Flags { options } = Flags::parse_from(["import"].into_iter().chain(flags));
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let _ = input::read(file.path(), &reading, &input::Fields::default(), &mut |_| Ok(()));
+    let _ = input::read(file.path(), &options, &input::TargetSchema::default(), &mut |_| Ok(()));
 });

@@ -1,4 +1,4 @@
-//! Replication's messages. It edits one message of a real run, and gives it a good checksum.
+//! Fuzzes replication by mutating the messages of a real run, and then correcting their checksums.
 #![no_main]
 
 #[allow(dead_code)]
@@ -15,10 +15,10 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-struct Meddler<'a> {
+struct Mutator<'a> {
     db: Db,
     messages: AtomicU8,
-    /// Each is: which message, which value in it, where in that, and the new byte.
+    /// Each edit holds the message's number, the leaf value in it, a position in that value, and a byte.
     edits: &'a [[u8; 4]],
 }
 
@@ -33,15 +33,15 @@ fn leaves<'v>(value: &'v mut Value, all: &mut Vec<&'v mut Value>) {
     }
 }
 
-impl Meddler<'_> {
-    fn carry<M: Serialize + DeserializeOwned>(&self, message: M) -> serde_json::Result<M> {
+impl Mutator<'_> {
+    fn mutate<M: Serialize + DeserializeOwned>(&self, message: M) -> serde_json::Result<M> {
         let (number, mut json) =
             (self.messages.fetch_add(1, Ordering::Relaxed), serde_json::to_value(message)?);
         for &[_, leaf, at, byte] in self.edits.iter().filter(|edit| edit[0] % 32 == number) {
             let mut all = Vec::new();
             leaves(&mut json["content"], &mut all);
-            let place = usize::from(leaf) % all.len().max(1);
-            let Some(leaf) = all.get_mut(place) else { continue };
+            let position = usize::from(leaf) % all.len().max(1);
+            let Some(leaf) = all.get_mut(position) else { continue };
             **leaf = match &**leaf {
                 Value::String(text) if byte < 0x80 => {
                     let mut letters = Vec::from_iter(text.chars());
@@ -61,13 +61,13 @@ impl Meddler<'_> {
     }
 }
 
-impl Replica for Meddler<'_> {
+impl Replica for Mutator<'_> {
     fn exchange(&self, request: Request) -> ExchangeResult {
-        // A peer that lies may keep a run going, but not a single step.
+        // A dishonest peer may keep a run going forever, which is allowed; only a single step must end.
         if self.messages.load(Ordering::Relaxed) > 100 {
             return Err("enough".into());
         }
-        Ok(self.carry(self.db.exchange(self.carry(request)?)?)?)
+        Ok(self.mutate(self.db.exchange(self.mutate(request)?)?)?)
     }
 }
 
@@ -80,7 +80,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         notes.delete("gone").unwrap();
         db
     });
-    let remote = Meddler { db: theirs.clone(), messages: 0.into(), edits: input.as_chunks().0 };
+    let remote = Mutator { db: theirs.clone(), messages: 0.into(), edits: input.as_chunks().0 };
     let filter = Note::fields().text().matches("[a-z]").or(Note::fields().text().between("a", "b"));
     let outcome = Replication::new(&ours, remote).both_ways().filter(filter).run();
     assert!(input.len() >= 4 || outcome.is_ok(), "an unedited run has failed");

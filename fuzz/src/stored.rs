@@ -1,4 +1,4 @@
-//! The decoders of all that is stored.
+//! Fuzzes the decoders of stored data, by editing the bytes of a sample database and then using it.
 #![no_main]
 
 #[path = "../../docstore/tests/api/format/edits.rs"]

@@ -1,4 +1,4 @@
-//! All that the library reads from text. The first byte chooses the reader.
+//! Fuzzes everything that the library parses from text. The first byte of the input selects the parser.
 #![no_main]
 
 use std::sync::LazyLock;
@@ -8,7 +8,7 @@ use docstore::{
 };
 use serde_json::{Value, json};
 
-/// `indexed` and `plain` have the same documents.
+/// A database whose collections `indexed` and `plain` hold the same documents.
 static DB: LazyLock<Db> = LazyLock::new(|| {
     let db = Db::in_memory().unwrap();
     for name in ["indexed", "plain"] {
@@ -26,11 +26,11 @@ static DB: LazyLock<Db> = LazyLock::new(|| {
     db
 });
 
-fn both() -> [RawCollection; 2] {
+fn collections() -> [RawCollection; 2] {
     ["indexed", "plain"].map(|name| DB.raw(name).unwrap())
 }
 
-/// No input may pass for damage.
+/// Returns the value, if any. Panics on `Error::Corrupt`, because bad input must never look like damage.
 fn checked<T>(outcome: docstore::Result<T>) -> Option<T> {
     outcome.inspect_err(|error| assert!(!matches!(error, Error::Corrupt { .. }), "{error}")).ok()
 }
@@ -42,7 +42,7 @@ fn roll_back(work: impl FnOnce(&RawCollection<docstore::WriteTx<'_>>)) {
     });
 }
 
-fn store(value: docstore::Result<Value>) {
+fn check_round_trip(value: docstore::Result<Value>) {
     let Some(value) = checked(value) else { return };
     roll_back(|things| {
         let mut document = json!({"id": 9, "a": value});
@@ -53,19 +53,19 @@ fn store(value: docstore::Result<Value>) {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((reader, Ok(text))) = input.split_first().map(|(it, rest)| (it, str::from_utf8(rest)))
+    let Some((parser, Ok(text))) = input.split_first().map(|(it, rest)| (it, str::from_utf8(rest)))
     else {
         return;
     };
-    let [indexed, _] = both();
-    match reader % 8 {
-        0 => store(parse::json(text)),
-        1 => store(parse::edn(text)),
-        2 => store(parse::markdown(text)),
+    let [indexed, _] = collections();
+    match parser % 8 {
+        0 => check_round_trip(parse::json(text)),
+        1 => check_round_trip(parse::edn(text)),
+        2 => check_round_trip(parse::markdown(text)),
         3 => {
             let Ok(filter) = parse::json(text) else { return };
-            let found =
-                both().map(|it| checked(it.query().filter(Filter::from_json(&filter)).all()));
+            let found = collections()
+                .map(|it| checked(it.query().filter(Filter::from_json(&filter)).all()));
             assert_eq!(found[0], found[1]);
         }
         4 => {
@@ -74,11 +74,11 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
         5 => {
             let sorted = |it: RawCollection| it.query().sort(path(text).asc()).select(path(text));
-            let found = both().map(|it| checked(sorted(it).all()));
+            let found = collections().map(|it| checked(sorted(it).all()));
             assert_eq!(found[0], found[1]);
         }
         6 => {
-            store(Ok(text.into()));
+            check_round_trip(Ok(text.into()));
             roll_back(|things| _ = checked(things.insert(&mut json!({"b": text}))));
             for search in
                 [Search::prefix(text), Search::phrase(text), Search::any(text).without("c")]

@@ -1,4 +1,4 @@
-//! The command line, and the text of `--help`.
+//! The command-line arguments. The doc comments in this folder are the text of `--help`.
 
 mod import;
 mod replication;
@@ -7,10 +7,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-pub use self::import::{Csv, Decimal, Ids, Import, InputFormat, Reading};
+pub use self::import::{CsvOptions, Decimal, IdOptions, Import, InputFormat, InputOptions};
 pub use self::replication::{Changes, FeedKind, Replicate};
 
-/// Look inside a docstore file, change it, and move data in and out
+/// Inspect and edit a docstore file, and import and export its data
 #[derive(Parser)]
 #[command(name = "docstore", version, after_help = EXAMPLES)]
 pub struct Arguments {
@@ -30,7 +30,7 @@ damage, and 2 for a faulty command line."#;
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Add the records of files to a collection, all or none
+    /// Import the records of files into a collection, in one transaction
     #[command(after_help = "Examples:
   docstore import geo.db quakes feed.geojson
   docstore import geo.db airports airports.csv --id iata --null NA
@@ -39,7 +39,7 @@ pub enum Command {
   mongoexport -d shop -c orders | docstore import shop.db orders -")]
     Import(Import),
 
-    /// Write out every document of a collection
+    /// Write every document of a collection to standard output
     #[command(after_help = "Examples:
   docstore export app.db users > users.jsonl
   docstore export app.db users --format csv > users.csv")]
@@ -47,7 +47,7 @@ pub enum Command {
         #[command(flatten)]
         target: Target,
         #[command(flatten)]
-        shown: Shown,
+        options: OutputOptions,
     },
 
     /// Find documents
@@ -67,11 +67,12 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
     Get {
         #[command(flatten)]
         target: Target,
-        /// An integer where a document has that, and otherwise text. "5" in quotes is always text
+        /// The ids. 5 means the integer if a document has that id, and otherwise text; "5" in quotes is
+        /// text
         #[arg(required = true, allow_negative_numbers = true, value_name = "ID")]
         ids: Vec<String>,
         #[command(flatten)]
-        shown: Shown,
+        options: OutputOptions,
     },
 
     /// Insert a document, or replace the one that has its id
@@ -86,7 +87,7 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
         document: String,
     },
 
-    /// Change some values of a document, or of all that match a filter
+    /// Change some fields of one document, or of all documents that match a filter
     #[command(
         override_usage = "docstore patch <DB> <COLLECTION> <ID> <PATCH>\n       \
                           docstore patch <DB> <COLLECTION> --filter <FILTER> <PATCH>",
@@ -97,23 +98,23 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
     Patch {
         #[command(flatten)]
         target: Target,
-        /// The id, as for `get`. Then an object to merge, one with $set $unset $inc $push $pull,
-        /// or - for standard input
+        /// The id, as for `get`, and then the patch: an object to merge, an object with the operators
+        /// $set $unset $inc $push $pull, or - for standard input
         #[arg(required = true, num_args = 1..=2, allow_negative_numbers = true, value_name = "ID PATCH")]
-        words: Vec<String>,
+        operands: Vec<String>,
         /// Change every document that matches this filter
         #[arg(long)]
         filter: Option<String>,
     },
 
-    /// Delete documents by id or by filter, all or none
+    /// Delete documents by id or by filter, in one transaction
     #[command(after_help = r#"Examples:
   docstore delete app.db users u1 u2
   docstore delete app.db events --filter '{"day":{"$lt":"2026-01-01"}}'"#)]
     Delete {
         #[command(flatten)]
         target: Target,
-        /// The documents, as for `get`
+        /// The ids, as for `get`
         #[arg(
             required_unless_present = "filter",
             conflicts_with = "filter",
@@ -124,12 +125,12 @@ In a path, * is any key, ** any number of keys, and \. a dot inside a key."#)]
         /// Delete every document that matches this filter
         #[arg(long)]
         filter: Option<String>,
-        /// Remove them and do not just hide them, where the collection has soft deletes
+        /// In a collection with soft deletes, remove the documents instead of hiding them
         #[arg(long)]
         hard: bool,
     },
 
-    /// Erase documents with their conflicts and past content, here and on every replica
+    /// Erase documents with their conflicts and past revisions, here and on every replica
     #[command(after_help = r#"Examples:
   docstore purge notes.db notes n1 n2
   docstore purge notes.db notes --filter '{"owner":"u1"}'
@@ -138,7 +139,7 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
     Purge {
         #[command(flatten)]
         target: Target,
-        /// The documents, as for `get`. They may be deleted already
+        /// The ids, as for `get`. The documents may be deleted already
         #[arg(
             required_unless_present = "filter",
             conflicts_with = "filter",
@@ -146,7 +147,7 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
             value_name = "ID"
         )]
         ids: Vec<String>,
-        /// Purge every document that matches this filter, the soft-deleted ones too
+        /// Purge every document that matches this filter, including soft-deleted ones
         #[arg(long)]
         filter: Option<String>,
     },
@@ -176,20 +177,20 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
     Feed {
         #[command(flatten)]
         target: Target,
-        /// What to record of the writes
+        /// What the collection records about its writes
         kind: FeedKind,
-        /// How many revisions to keep of each branch, if not 1,000
+        /// How many revisions to keep in each branch of a document's history; 1,000 by default
         #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
         history: Option<u32>,
     },
 
-    /// Show each document's last write, in the order of writing
+    /// Show the changes feed: each document's latest write, oldest first
     #[command(after_help = "Examples:
   docstore changes app.db events --since 120 --documents
   docstore changes notes.db notes | jq 'select(.has_conflicts)'")]
     Changes(Changes),
 
-    /// Copy to one file the revisions that it lacks of another; exit with 1 if any is refused
+    /// Copy missing revisions from one database to another; exit with 1 if any is refused
     #[command(after_help = r#"Examples:
   docstore replicate laptop.db phone.db --both-ways
   docstore replicate notes.db work.db --collection notes --filter '{"folder":"work"}' --evict"#)]
@@ -209,7 +210,7 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
     Check {
         /// The database file
         db: PathBuf,
-        /// Rebuild what follows from the documents. No document is changed or discarded
+        /// Rebuild derived data, such as indexes. No document is changed or discarded
         #[arg(long)]
         fix: bool,
     },
@@ -219,34 +220,34 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
     Backup {
         /// The database file
         db: PathBuf,
-        /// The copy, which must not exist yet
+        /// The backup file, which must not exist yet
         out: PathBuf,
     },
 
-    /// Give the file's free space back to the file system
+    /// Return the file's free space to the file system
     #[command(after_help = "Examples:\n  docstore compact app.db")]
     Compact {
         /// The database file
         db: PathBuf,
     },
 
-    /// Add the collections of a SimpleDB directory, all or none
+    /// Import the collections of a SimpleDB directory, in one transaction
     #[command(after_help = "Examples:\n  docstore import-dir app.db data/")]
     ImportDir {
-        /// The database file, which is made if need be
+        /// The database file, which is created if it is missing
         db: PathBuf,
-        /// It has db.json, and a folder of ID.json files for each collection
+        /// The directory, which holds db.json and a folder of ID.json files for each collection
         dir: PathBuf,
     },
 
-    /// Write every collection as a SimpleDB directory, a file for each document
+    /// Export every collection to a SimpleDB directory, with one file per document
     #[command(after_help = "Examples:\n  docstore export-dir app.db data/")]
     ExportDir {
         /// The database file
         db: PathBuf,
         /// A new or empty directory
         dir: PathBuf,
-        /// Take in the soft-deleted documents too
+        /// Include soft-deleted documents
         #[arg(long)]
         with_deleted: bool,
     },
@@ -265,14 +266,14 @@ pub struct Target {
 }
 
 #[derive(Args)]
-pub struct Shown {
-    /// Only these paths, with commas between them. \, is a comma inside a key
+pub struct OutputOptions {
+    /// Show only these comma-separated paths. Write \, for a comma inside a key
     #[arg(long, value_name = "A,B")]
     pub fields: Vec<String>,
-    /// The form of the output
+    /// The output format
     #[arg(long)]
     pub format: Option<OutputFormat>,
-    /// Take in the soft-deleted documents too
+    /// Include soft-deleted documents
     #[arg(long)]
     pub with_deleted: bool,
 }
@@ -291,28 +292,28 @@ pub enum OutputFormat {
 pub struct Query {
     #[command(flatten)]
     pub target: Target,
-    /// A JSON object in MongoDB's form, or - for standard input
+    /// A MongoDB-style filter in JSON, or - for standard input
     pub filter: Option<String>,
-    /// Words that a document must have in its search index. The best match comes first
+    /// Find the documents whose search index has all these words, best match first
     #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
     pub search: Option<String>,
-    /// Sort by a path, descending with a - first. Repeat it for the ties
+    /// Sort by a path; a leading - sorts descending. Repeat it to break ties
     #[arg(long, value_name = "[-]PATH", allow_hyphen_values = true)]
     pub sort: Vec<String>,
-    /// Leave out this many first
+    /// Skip the first N results
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub skip: usize,
-    /// Show at most this many
+    /// Show at most N results
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
-    /// Show only how many there are
+    /// Show only the number of results
     #[arg(long, conflicts_with = "explain")]
     pub count: bool,
-    /// Show how the query would run
+    /// Show the query plan instead of the results
     #[arg(long)]
     pub explain: bool,
     #[command(flatten)]
-    pub shown: Shown,
+    pub options: OutputOptions,
 }
 
 #[derive(Subcommand)]
@@ -323,32 +324,32 @@ pub enum IndexAction {
     List,
     /// Remove an index
     Drop {
-        /// Its name, as `list` shows it
+        /// The index's name, as `list` shows it
         name: String,
     },
 }
 
 #[derive(Args)]
 pub struct IndexAdd {
-    /// In order. With --paths, none means the whole document
+    /// The paths to index, in order. With --paths, omit them to index the whole document
     #[arg(required_unless_present = "paths", value_name = "PATH")]
     pub fields: Vec<String>,
-    /// No two documents may share all the values
+    /// Refuse two documents that have the same values at all the paths
     #[arg(long, group = "kind")]
     pub unique: bool,
     /// Add the paths to the collection's search index
     #[arg(long, group = "kind")]
     pub fts: bool,
-    /// Index every path inside them
+    /// Build a path index, which covers every path nested under the given ones
     #[arg(long, group = "kind")]
     pub paths: bool,
-    /// Do not tell cases apart
+    /// Compare text case-insensitively
     #[arg(long, conflicts_with_all = ["fts", "paths"])]
     pub ignore_case: bool,
     /// Match words by their stems in this language, such as english
     #[arg(long, requires = "fts", value_name = "LANGUAGE")]
     pub stem: Option<String>,
-    /// How many times a word in these paths counts
+    /// How much a word in these paths counts when search results are ranked
     #[arg(long, requires = "fts")]
     pub weight: Option<f64>,
     /// The index's name

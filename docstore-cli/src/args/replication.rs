@@ -12,7 +12,7 @@ pub enum FeedKind {
     Changes,
     /// A changes feed and revision trees
     Replicated,
-    /// Neither. Past revisions, tombstones and checkpoints are dropped for good
+    /// Neither. Past revisions, tombstones and checkpoints are deleted permanently
     Off,
 }
 
@@ -20,19 +20,19 @@ pub enum FeedKind {
 pub struct Changes {
     #[command(flatten)]
     pub target: Target,
-    /// Show only the entries after this sequence
+    /// Show only the entries after this sequence number
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub since: u64,
-    /// Show at most this many
+    /// Show at most N entries
     #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
-    /// Show each document too
+    /// Include the document in each entry
     #[arg(long)]
     pub documents: bool,
-    /// Only the documents that match this filter, and those that are gone
+    /// Show only the documents that match this filter, and deleted ones
     #[arg(long)]
     pub filter: Option<String>,
-    /// The form of the output
+    /// The output format
     #[arg(long)]
     pub format: Option<OutputFormat>,
 }
@@ -41,19 +41,19 @@ pub struct Changes {
 pub struct Replicate {
     /// The database file to copy from
     pub source: PathBuf,
-    /// The one to copy to. It and its collections are made if need be
+    /// The database file to copy to. The file and its collections are created if they are missing
     pub target: PathBuf,
     /// Also copy from the target to the source
     #[arg(long)]
     pub both_ways: bool,
-    /// Take this collection, and not every replicated one. Can be repeated
+    /// Replicate only this collection, instead of every replicated one. Can be repeated
     #[arg(long, value_name = "NAME")]
     pub collection: Vec<String>,
-    /// Only the documents that match this filter, and all tombstones and purges
+    /// Copy only the documents that match this filter, along with all tombstones and purges
     #[arg(long)]
     pub filter: Option<String>,
-    /// Remove from the target the documents that do not match, unless it has edits of them that the
-    /// source has not seen. They come back when they match again
+    /// Remove from the target the documents that do not match the filter, except those with edits that
+    /// the source has not seen. A removed document is copied again when it matches again
     #[arg(long, requires = "filter")]
     pub evict: bool,
 }

@@ -1,4 +1,4 @@
-//! `check`, `backup` and `compact`.
+//! The commands that work on the whole file: `check`, `backup` and `compact`.
 
 use std::path::Path;
 
@@ -10,10 +10,10 @@ use crate::{database, output, terminal};
 
 pub fn check(path: &Path, fix: bool) -> Result<()> {
     let spinner = terminal::spinner("checking");
-    let found = database::to_read(path)?.check()?;
-    // A sound file is not even opened for writing.
+    let found = database::open_read_only(path)?.check()?;
+    // An undamaged file is never opened for writing, even with `--fix`.
     let repair = (fix && !found.is_ok())
-        .then(|| database::change(path, |db| Ok(db.repair()?)))
+        .then(|| database::write(path, |db| Ok(db.repair()?)))
         .transpose()?;
     drop(spinner);
     let report = repair.as_ref().map_or(&found, |repair| &repair.remaining);
@@ -21,15 +21,14 @@ pub fn check(path: &Path, fix: bool) -> Result<()> {
         (Some(repair), true) => output::text(repair),
         (None, true) => output::text(report),
         (_, false) => {
-            let mut described = describe(report);
+            let mut json = describe_report(report);
             if let Some(repair) = &repair {
-                (described["repaired"], described["failed"]) =
-                    (json!(repair.repaired), json!(repair.failed));
+                (json["repaired"], json["failed"]) = (json!(repair.repaired), json!(repair.failed));
             }
-            output::one(described)
+            output::one(json)
         }
     };
-    // The exit code counts even if nothing reads the report.
+    // Damage takes precedence over a closed pipe, so that the exit code reports it.
     match report.is_ok() {
         true => printed,
         false if fix => bail!("damage remains that does not follow from the documents"),
@@ -39,7 +38,7 @@ pub fn check(path: &Path, fix: bool) -> Result<()> {
     }
 }
 
-fn describe(report: &CheckReport) -> Value {
+fn describe_report(report: &CheckReport) -> Value {
     let problems = report.problems.iter().map(|Problem { collection, index, id, description, .. }| {
         json!({"collection": collection, "index": index, "id": id, "problem": description})
     });
@@ -54,7 +53,7 @@ fn describe(report: &CheckReport) -> Value {
 
 pub fn backup(path: &Path, out: &Path) -> Result<()> {
     let spinner = terminal::spinner("backing up");
-    database::to_read(path)?.backup(out)?;
+    database::open_read_only(path)?.backup(out)?;
     drop(spinner);
     output::one(json!({"backup": out.display().to_string(), "bytes": out.metadata()?.len()}))
 }
@@ -62,7 +61,7 @@ pub fn backup(path: &Path, out: &Path) -> Result<()> {
 pub fn compact(path: &Path) -> Result<()> {
     let spinner = terminal::spinner("compacting");
     let before = path.metadata().map_or(0, |file| file.len());
-    database::change(path, |db| Ok(db.compact()?))?;
+    database::write(path, |db| Ok(db.compact()?))?;
     drop(spinner);
     output::one(json!({"bytes_before": before, "bytes": path.metadata()?.len()}))
 }

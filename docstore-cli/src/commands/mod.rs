@@ -1,4 +1,4 @@
-//! What each command does.
+//! Dispatches each subcommand to the function that implements it.
 
 mod info;
 mod maintenance;
@@ -22,11 +22,11 @@ pub fn run(command: Command) -> Result<()> {
         Command::ExportDir { db, dir, with_deleted } => {
             transfer::export_dir(&db, &dir, with_deleted)
         }
-        Command::Export { target, shown } => read::export(&target, &shown),
+        Command::Export { target, options } => read::export(&target, &options),
         Command::Query(query) => read::query(&query),
-        Command::Get { target, ids, shown } => read::get(&target, &ids, &shown),
+        Command::Get { target, ids, options } => read::get(&target, &ids, &options),
         Command::Put { target, document } => write::put(&target, &document),
-        Command::Patch { target, words, filter } => match (&words[..], filter) {
+        Command::Patch { target, operands, filter } => match (&operands[..], filter) {
             ([id, patch], None) => write::patch_one(&target, id, patch),
             ([patch], Some(filter)) => write::patch_matching(&target, &filter, patch),
             _ => {
@@ -54,7 +54,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::Backup { db, out } => maintenance::backup(&db, &out),
         Command::Compact { db } => maintenance::compact(&db),
         Command::Completions { shell } => {
-            // Given the pipe itself, the generator would panic when that is closed.
+            // The generator panics if it writes to a closed pipe, so it writes to a buffer.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "docstore", &mut script);
             Ok(io::stdout().write_all(&script)?)

@@ -1,4 +1,4 @@
-//! `feed`, `changes` and `replicate`.
+//! The commands for feeds and replication: `feed`, `changes` and `replicate`.
 
 use std::path::Path;
 
@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use crate::args::{Changes, FeedKind, Replicate, Target};
 use crate::{database, input, output, terminal};
 
-/// How many entries of a feed are in memory at a time.
-const PAGE: usize = 100;
+/// How many feed entries are held in memory at a time.
+const PAGE_SIZE: usize = 100;
 
 pub fn feed(target: &Target, kind: FeedKind, history: Option<u32>) -> Result<()> {
     let feed = match (kind, history) {
@@ -22,9 +22,10 @@ pub fn feed(target: &Target, kind: FeedKind, history: Option<u32>) -> Result<()>
         (FeedKind::Changes, _) => Some(Feed::Changes),
         (FeedKind::Off, _) => None,
     };
-    database::change(&target.db, |db| {
+    database::write(&target.db, |db| {
         let collection = database::existing(db, target)?;
-        // The app would only turn it on again, without the history.
+        // Overriding the struct's declaration would lose the history, and the app would turn it on
+        // again.
         if let Some(declared) = collection.schema()?.and_then(|schema| schema.feed)
             && (feed.is_none() || declared != Feed::Changes && feed != Some(declared))
         {
@@ -42,19 +43,19 @@ pub fn changes(arguments: &Changes) -> Result<()> {
         let mut changes = collection.changes();
         changes = filter.into_iter().fold(changes, docstore::Changes::filter);
         changes = if *documents { changes.with_documents() } else { changes };
-        output::rows(format.unwrap_or_else(output::usual_format), &|visit| {
-            let (mut since, mut rest) = (*since, limit.unwrap_or(usize::MAX));
+        output::rows(format.unwrap_or_else(output::default_format), &|visit| {
+            let (mut since, mut remaining) = (*since, limit.unwrap_or(usize::MAX));
             loop {
-                let page = changes.clone().since(since).limit(rest.min(PAGE)).all()?;
+                let page = changes.clone().since(since).limit(remaining.min(PAGE_SIZE)).all()?;
                 let Some(last) = page.last() else { return Ok(()) };
-                (since, rest) = (last.sequence, rest - page.len());
-                page.into_iter().try_for_each(|entry| visit(&describe(entry)))?;
+                (since, remaining) = (last.sequence, remaining - page.len());
+                page.into_iter().try_for_each(|entry| visit(&describe_entry(entry)))?;
             }
         })
     })
 }
 
-fn describe(entry: FeedEntry<Value>) -> Value {
+fn describe_entry(entry: FeedEntry<Value>) -> Value {
     let mut row = json!({"sequence": entry.sequence, "id": entry.id, "deleted": entry.deleted});
     if let Some(revision) = entry.revision {
         (row["revision"], row["has_conflicts"]) = (json!(revision), entry.has_conflicts.into());
@@ -74,30 +75,25 @@ pub fn replicate(arguments: &Replicate) -> Result<()> {
     }
     let spinner = terminal::spinner("replicating");
     let with_source = |from: &Db| {
-        database::change_or_create(target, |to| {
-            run(arguments, filter.as_ref(), [(from, source), (to, target)])
+        database::write_or_create(target, |to| {
+            run_between(arguments, filter.as_ref(), [(from, source), (to, target)])
         })
     };
     let report = match both_ways {
-        true => database::change(source, with_source)?,
-        false => with_source(&database::to_read(source)?)?,
+        true => database::write(source, with_source)?,
+        false => with_source(&database::open_read_only(source)?)?,
     };
     drop(spinner);
     let printed =
         if output::is_terminal() { output::text(&report) } else { output::one(json!(report)) };
-    // The exit code counts even if nothing reads the report.
-    match report.refused.first() {
-        None => printed,
-        Some(first) => {
-            bail!(
-                "{} revisions were refused, and the next run tries them again; {first}",
-                report.refused.len()
-            )
-        }
-    }
+    // A refusal takes precedence over a closed pipe, so that the exit code reports it.
+    let Some(first) = report.refused.first() else { return printed };
+    let count = report.refused.len();
+    bail!("{count} revisions were refused, and the next run tries them again; {first}")
 }
 
-fn run(
+/// Replicates the chosen collections between the two databases, and creates those that are missing.
+fn run_between(
     arguments: &Replicate,
     filter: Option<&Filter<Value>>,
     ends: [(&Db, &Path); 2],
@@ -105,8 +101,8 @@ fn run(
     let [(source, source_path), (target, _)] = ends;
     let mut names = arguments.collection.clone();
     if names.is_empty() {
-        names = replicated(source)?;
-        names.extend(if arguments.both_ways { replicated(target)? } else { Vec::new() });
+        names = replicated_names(source)?;
+        names.extend(if arguments.both_ways { replicated_names(target)? } else { Vec::new() });
     }
     if names.is_empty() {
         bail!(
@@ -115,18 +111,18 @@ fn run(
             source_path.display()
         );
     }
-    let ways = [(source, target), (target, source)];
+    let directions = [(source, target), (target, source)];
     let mut replication = Replication::new(source, target);
     for name in &names {
-        for (from, to) in &ways[..1 + usize::from(arguments.both_ways)] {
-            if !to.collections()?.contains(name) && replicated(from)?.contains(name) {
+        for (from, to) in &directions[..1 + usize::from(arguments.both_ways)] {
+            if !to.collections()?.contains(name) && replicated_names(from)?.contains(name) {
                 to.create_replica(&from.raw(name)?)?;
             }
         }
         for (db, path) in ends {
             let collection =
                 database::existing(db, &Target { db: path.into(), collection: name.clone() })?;
-            if !matches!(collection.feed()?, Some(Feed::Replicated { .. })) {
+            if !database::is_replicated(&collection)? {
                 let path = path.display();
                 bail!(
                     "{name} is not replicated in {path}; run `docstore feed {path} {name} replicated`"
@@ -144,12 +140,10 @@ fn run(
     Ok(if arguments.both_ways { replication.both_ways() } else { replication }.run()?)
 }
 
-fn replicated(db: &Db) -> Result<Vec<String>> {
+fn replicated_names(db: &Db) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for name in db.collections()? {
-        names.extend(
-            matches!(db.raw(&name)?.feed()?, Some(Feed::Replicated { .. })).then_some(name),
-        );
+        names.extend(database::is_replicated(&db.raw(&name)?)?.then_some(name));
     }
     Ok(names)
 }

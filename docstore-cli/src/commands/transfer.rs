@@ -1,4 +1,4 @@
-//! `import`, `import-dir` and `export-dir`.
+//! The commands that transfer data to and from files: `import`, `import-dir` and `export-dir`.
 
 use std::path::Path;
 
@@ -6,26 +6,27 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use crate::args::Import;
-use crate::input::{self, Text};
+use crate::input::{self, TextInput};
 use crate::loader::Loader;
-use crate::tolerant_scan::Failures;
+use crate::tolerant_scan::ReadErrors;
 use crate::{database, directory, output};
 
-pub fn import(Import { target, files, ids, reading }: &Import) -> Result<()> {
-    let count = database::change_or_create(&target.db, |db| {
+pub fn import(Import { target, files, ids, options }: &Import) -> Result<()> {
+    let count = database::write_or_create(&target.db, |db| {
         db.write(|tx| {
             let mut count = 0;
             for path in files {
                 let mut loader = Loader::new(tx, &target.collection, Some(ids))?;
-                let (fields, mut number) = (loader.fields(), 0);
-                let read = input::read(path, reading, &fields, &mut |record| {
+                let (schema, mut number) = (loader.target_schema(), 0);
+                let read = input::read(path, options, &schema, &mut |record| {
                     number += 1;
-                    let place = format!("record {number}, on line {}", record.line);
-                    loader.add(record, place)
+                    let location = format!("record {number}, on line {}", record.line);
+                    loader.add(record, location)
                 });
                 let loaded = read.and_then(|()| loader.finish());
-                count += loaded
-                    .with_context(|| format!("nothing is imported: {}", Text::name_of(path)))?;
+                count += loaded.with_context(|| {
+                    format!("nothing is imported: {}", TextInput::name_of(path))
+                })?;
             }
             Ok(count)
         })
@@ -34,24 +35,22 @@ pub fn import(Import { target, files, ids, reading }: &Import) -> Result<()> {
 }
 
 pub fn import_dir(db: &Path, dir: &Path) -> Result<()> {
-    let counts = database::change_or_create(db, |db| {
+    let counts = database::write_or_create(db, |db| {
         db.write(|tx| directory::import(tx, dir))
             .with_context(|| format!("nothing is imported from {}", dir.display()))
     })?;
-    report("imported", &counts)
+    print_counts("imported", &counts)
 }
 
 pub fn export_dir(db: &Path, dir: &Path, with_deleted: bool) -> Result<()> {
-    let mut failures = Failures::default();
-    let counts = directory::export(&database::to_read(db)?, dir, with_deleted, &mut failures);
-    report(
-        "exported",
-        &counts.with_context(|| format!("nothing is exported to {}", dir.display()))?,
-    )?;
-    failures.require_none()
+    let mut errors = ReadErrors::default();
+    let counts = directory::export(&database::open_read_only(db)?, dir, with_deleted, &mut errors);
+    let counts = counts.with_context(|| format!("nothing is exported to {}", dir.display()))?;
+    print_counts("exported", &counts)?;
+    errors.into_result()
 }
 
-fn report(done: &str, counts: &[(String, u64)]) -> Result<()> {
-    let rows = counts.iter().map(|(name, count)| json!({"collection": name, done: count}));
-    output::list(output::usual_format(), &Vec::from_iter(rows))
+fn print_counts(verb: &str, counts: &[(String, u64)]) -> Result<()> {
+    let rows = counts.iter().map(|(name, count)| json!({"collection": name, verb: count}));
+    output::list(output::default_format(), &Vec::from_iter(rows))
 }

@@ -1,7 +1,6 @@
 //! The commands that change documents, indexes and collections.
 
 use anyhow::{Result, bail};
-use docstore::schema::Feed;
 use docstore::{NewIndex, Patch, RawCollection};
 use serde_json::{Value, json};
 
@@ -9,16 +8,17 @@ use super::info::describe_index;
 use crate::args::{IndexAdd, Target};
 use crate::{database, input, output, terminal};
 
-fn change<O>(
+/// Opens the database for writing and runs `work` on the target collection, which must exist.
+fn write_existing<O>(
     target: &Target,
     work: impl FnOnce(&docstore::Db, RawCollection) -> Result<O>,
 ) -> Result<O> {
-    database::change(&target.db, |db| work(db, database::existing(db, target)?))
+    database::write(&target.db, |db| work(db, database::existing(db, target)?))
 }
 
 pub fn put(target: &Target, document: &str) -> Result<()> {
     let mut document = input::json_argument(document, "document")?;
-    database::change_or_create(&target.db, |db| {
+    database::write_or_create(&target.db, |db| {
         Ok(db.raw(&target.collection)?.save(&mut document)?)
     })?;
     output::one(document)
@@ -26,26 +26,24 @@ pub fn put(target: &Target, document: &str) -> Result<()> {
 
 pub fn patch_one(target: &Target, id: &str, patch: &str) -> Result<()> {
     let patch = Patch::from_json(&input::json_argument(patch, "patch")?);
-    output::one(change(target, |_, collection| {
-        Ok(collection.patch(database::id(&collection, id)?, &patch)?)
+    output::one(write_existing(target, |_, collection| {
+        Ok(collection.patch(database::resolve_id(&collection, id)?, &patch)?)
     })?)
 }
 
-pub fn patch_matching(target: &Target, matching: &str, patch: &str) -> Result<()> {
-    let (patch, filter) = (
-        Patch::from_json(&input::json_argument(patch, "patch")?),
-        input::filter_argument(matching)?,
-    );
-    let count = change(target, |_, collection| {
+pub fn patch_matching(target: &Target, filter: &str, patch: &str) -> Result<()> {
+    let patch = Patch::from_json(&input::json_argument(patch, "patch")?);
+    let filter = input::filter_argument(filter)?;
+    let count = write_existing(target, |_, collection| {
         let _spinner = terminal::spinner("patching");
         Ok(collection.query().filter(filter).patch(&patch)?)
     })?;
     output::one(json!({"patched": count}))
 }
 
-pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: bool) -> Result<()> {
-    let filter = matching.map(input::filter_argument).transpose()?;
-    let count = change(target, |db, collection| {
+pub fn delete(target: &Target, ids: &[String], filter: Option<&str>, hard: bool) -> Result<()> {
+    let filter = filter.map(input::filter_argument).transpose()?;
+    let count = write_existing(target, |db, collection| {
         if let Some(filter) = filter {
             let (_spinner, query) =
                 (terminal::spinner("deleting"), collection.query().filter(filter));
@@ -53,7 +51,7 @@ pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: boo
         }
         let mut found = Vec::new();
         for argument in ids {
-            let id = database::id(&collection, argument)?;
+            let id = database::resolve_id(&collection, argument)?;
             if !(collection.exists(&id)? || hard && database::is_stored(&collection, &id)?) {
                 bail!(
                     "collection {} has no document {argument:?}, so nothing is deleted",
@@ -77,9 +75,9 @@ pub fn delete(target: &Target, ids: &[String], matching: Option<&str>, hard: boo
     output::one(json!({"deleted": count}))
 }
 
-pub fn purge(target: &Target, ids: &[String], matching: Option<&str>) -> Result<()> {
-    let filter = matching.map(input::filter_argument).transpose()?;
-    let count = change(target, |db, collection| {
+pub fn purge(target: &Target, ids: &[String], filter: Option<&str>) -> Result<()> {
+    let filter = filter.map(input::filter_argument).transpose()?;
+    let count = write_existing(target, |db, collection| {
         let _spinner = terminal::spinner("purging");
         if let Some(filter) = filter {
             return Ok(collection.query().filter(filter).with_deleted().purge()?);
@@ -104,18 +102,18 @@ pub fn purge(target: &Target, ids: &[String], matching: Option<&str>) -> Result<
     output::one(json!({"purged": count}))
 }
 
-/// The id that an argument stands for, and whether the collection has that document or revisions of it.
+/// Returns the id that an argument means, and whether the collection has that document or its revisions.
 fn id_to_purge(collection: &RawCollection, argument: &str) -> Result<(Value, bool)> {
-    let is_replicated = matches!(collection.feed()?, Some(Feed::Replicated { .. }));
+    let is_replicated = database::is_replicated(collection)?;
     let is_known = |id: &Value| match is_replicated {
         true => collection.revision(id).map(|winner| winner.is_some()),
         false => collection.get_with_deleted(id).map(|document| document.is_some()),
     };
-    let id = database::id(collection, argument)?;
+    let id = database::resolve_id(collection, argument)?;
     if is_known(&id)? {
         return Ok((id, true));
     }
-    // `database::id` sees only stored documents, and takes the number of a deleted one for text.
+    // `resolve_id` sees only stored documents, so it treats the numeric id of a deleted one as text.
     Ok(match serde_json::from_str(argument) {
         Ok(number @ Value::Number(_)) if matches!(is_known(&number), Ok(true)) => (number, true),
         _ => (id, false),
@@ -123,7 +121,7 @@ fn id_to_purge(collection: &RawCollection, argument: &str) -> Result<(Value, boo
 }
 
 pub fn drop_collection(target: &Target) -> Result<()> {
-    let count = change(target, |db, collection| {
+    let count = write_existing(target, |db, collection| {
         let (_spinner, count) =
             (terminal::spinner("dropping"), collection.query().with_deleted().count()?);
         Ok(db.drop_collection(&target.collection).map(|_| count)?)
@@ -131,19 +129,19 @@ pub fn drop_collection(target: &Target) -> Result<()> {
     output::one(json!({"dropped": target.collection, "documents": count}))
 }
 
-pub fn add_index(target: &Target, wanted: &IndexAdd) -> Result<()> {
-    let mut index = match wanted {
+pub fn add_index(target: &Target, arguments: &IndexAdd) -> Result<()> {
+    let mut index = match arguments {
         IndexAdd { fts: true, fields, .. } => NewIndex::search(fields),
         IndexAdd { paths: true, fields, .. } if fields.is_empty() => NewIndex::all_paths(),
         IndexAdd { paths: true, fields, .. } => NewIndex::paths(fields),
         IndexAdd { unique: true, fields, .. } => NewIndex::on(fields).unique(),
         IndexAdd { fields, .. } => NewIndex::on(fields),
     };
-    index = if wanted.ignore_case { index.ignore_case() } else { index };
-    index = wanted.name.iter().fold(index, NewIndex::name);
-    index = wanted.stem.iter().fold(index, NewIndex::stem);
-    index = wanted.weight.into_iter().fold(index, NewIndex::weight);
-    let added = database::change_or_create(&target.db, |db| {
+    index = if arguments.ignore_case { index.ignore_case() } else { index };
+    index = arguments.name.iter().fold(index, NewIndex::name);
+    index = arguments.stem.iter().fold(index, NewIndex::stem);
+    index = arguments.weight.into_iter().fold(index, NewIndex::weight);
+    let added = database::write_or_create(&target.db, |db| {
         let (_spinner, collection) =
             (terminal::spinner("building the index"), db.raw(&target.collection)?);
         let (is_new, name) = (collection.schema()?.is_none(), collection.create_index(index)?);
@@ -156,7 +154,7 @@ pub fn add_index(target: &Target, wanted: &IndexAdd) -> Result<()> {
 }
 
 pub fn drop_index(target: &Target, name: &str) -> Result<()> {
-    change(target, |_, collection| {
+    write_existing(target, |_, collection| {
         let _spinner = terminal::spinner("dropping the index");
         if !collection.drop_index(name)? {
             let names = Vec::from_iter(collection.indexes()?.into_iter().map(|index| index.name));

@@ -1,4 +1,4 @@
-//! From a database to a directory. Every file is new, and has a name that we made.
+//! Exports a database to a directory. It overwrites no file, and no stored name or id can escape `dir`.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -8,26 +8,29 @@ use anyhow::{Context, Result, bail};
 use docstore::{Db, RawCollection, ReadTx};
 use serde_json::{Map, Value, json};
 
-use super::format::{self, METADATA, SEQUENCE, STAND_IN, is_safe, is_safe_letter};
-use crate::terminal;
-use crate::tolerant_scan::Failures;
+use super::format::{
+    self, METADATA_FILE, SEQUENCE_FILE, SUBSTITUTE_MARK, is_safe_char, is_safe_name,
+};
+use crate::tolerant_scan::ReadErrors;
+use crate::{database, terminal};
 
-/// Gives each collection's name and the number of its documents.
+/// Returns each collection's name and document count. After an error, it removes the folders it created.
 pub fn export(
     db: &Db,
     dir: &Path,
     with_deleted: bool,
-    failures: &mut Failures,
+    errors: &mut ReadErrors,
 ) -> Result<Vec<(String, u64)>> {
     let is_new = !dir.exists();
     fs::create_dir_all(dir)?;
     if fs::read_dir(dir)?.next().is_some() {
         bail!("it is not empty; name a new directory");
     }
-    let mut made = Vec::new();
+    let mut created = Vec::new();
     let names = db.collections()?;
-    db.read(|tx| write_all((tx, names), dir, with_deleted, &mut made, failures)).inspect_err(|_| {
-        made.iter().for_each(|name| _ = fs::remove_dir_all(dir.join(name)));
+    let counts = db.read(|tx| write_all((tx, names), dir, with_deleted, &mut created, errors));
+    counts.inspect_err(|_| {
+        created.iter().for_each(|name| _ = fs::remove_dir_all(dir.join(name)));
         is_new.then(|| fs::remove_dir(dir));
     })
 }
@@ -36,34 +39,29 @@ fn write_all(
     (tx, names): (&ReadTx<'_>, Vec<String>),
     dir: &Path,
     with_deleted: bool,
-    made: &mut Vec<String>,
-    failures: &mut Failures,
+    created: &mut Vec<String>,
+    errors: &mut ReadErrors,
 ) -> Result<Vec<(String, u64)>> {
-    let (mut described, mut counts) = (Map::new(), Vec::new());
+    let (mut entries, mut counts) = (Map::new(), Vec::new());
     for name in names {
-        // The file may have come from anywhere.
+        // The database file is untrusted, and such a name could lead outside the directory.
         if name.is_empty() || name.contains(['/', '\\', '.', ':']) {
             bail!("the collection name {name:?} cannot be that of a directory");
         }
         let (folder, collection) = (dir.join(&name), tx.raw(&name)?);
         fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
-        made.push(name.clone());
-        let (id, sequence) =
-            (collection.schema()?.context("the collection is gone")?.id, collection.id_sequence()?);
-        if let Some(last) = format::spell_sequence(id.generator, sequence) {
-            fs::write(folder.join(SEQUENCE), last)?;
+        created.push(name.clone());
+        let (id, sequence) = (database::schema(&collection)?.id, collection.id_sequence()?);
+        if let Some(last) = format::encode_sequence(id.generator, sequence) {
+            fs::write(folder.join(SEQUENCE_FILE), last)?;
         }
-        counts.push((
-            name.clone(),
-            write_documents(&collection, &id.field, &folder, with_deleted, failures)?,
-        ));
-        described.insert(name, format::describe(&id, sequence));
+        let count = write_documents(&collection, &id.field, &folder, with_deleted, errors)?;
+        counts.push((name.clone(), count));
+        entries.insert(name, format::to_entry(&id, sequence));
     }
-    // Last, so that it marks a finished export.
-    write_json(
-        File::create_new(dir.join(METADATA))?,
-        &json!({"version": "1.0.0", "collections": described}),
-    )?;
+    // The metadata is written last, so that its presence marks a finished export.
+    let metadata = json!({"version": "1.0.0", "collections": entries});
+    write_json(File::create_new(dir.join(METADATA_FILE))?, &metadata)?;
     Ok(counts)
 }
 
@@ -72,40 +70,34 @@ fn write_documents(
     id_field: &str,
     folder: &Path,
     with_deleted: bool,
-    failures: &mut Failures,
+    errors: &mut ReadErrors,
 ) -> Result<u64> {
     let query = if with_deleted { collection.query().with_deleted() } else { collection.query() };
-    let bar = terminal::count_bar(
-        format!("exporting {}", collection.name()),
-        collection.query().with_deleted().count()? as u64,
-    );
+    let bar = terminal::export_bar(collection)?;
     let (mut count, mut attachments) = (0, 0);
-    failures.both_ways(&query, id_field, &mut |document| {
+    errors.scan_both_ends(&query, id_field, &mut |document| {
         let mut document = document.clone();
         let id = document[id_field].clone();
         let text = id.as_str().map_or_else(|| id.to_string(), str::to_owned);
         let create = |stem: &str| File::create_new(folder.join(format!("{stem}.json")));
         count += 1;
         attachments += collection.attachments(&id).map_or(0, |all| all.len());
-        let file = match is_safe(&text).then(|| create(&text)) {
-            // A name alone would make text of a number.
+        let file = match is_safe_name(&text).then(|| create(&text)) {
+            // A text id is stored only as the file's name. A number stays inside, to keep its type.
             Some(Ok(file)) => {
-                document
-                    .as_object_mut()
-                    .filter(|_| id.is_string())
-                    .map(|fields| fields.shift_remove(id_field));
+                if let Some(fields) = document.as_object_mut().filter(|_| id.is_string()) {
+                    fields.shift_remove(id_field);
+                }
                 file
             }
-            // The name is taken where the file system ignores case, or by the same id as a number.
+            // `AlreadyExists` is expected for ids that differ only in case, or for both 5 and "5".
             Some(Err(error)) if error.kind() != io::ErrorKind::AlreadyExists => {
                 return Err(error.into());
             }
             _ => {
-                let safe = text
-                    .chars()
-                    .take(64)
-                    .map(|letter| if is_safe_letter(letter) { letter } else { '_' });
-                create(&format!("{}{STAND_IN}{count}", String::from_iter(safe)))?
+                let sanitise = |letter| if is_safe_char(letter) { letter } else { '_' };
+                let stem = String::from_iter(text.chars().take(64).map(sanitise));
+                create(&format!("{stem}{SUBSTITUTE_MARK}{count}"))?
             }
         };
         write_json(file, &document)?;

@@ -1,4 +1,4 @@
-//! SimpleDB's format: `db.json`, and for each collection a folder with a file for each document.
+//! SimpleDB's directory format: `db.json`, and a folder per collection with a JSON file per document.
 
 mod export;
 mod format;

@@ -1,4 +1,4 @@
-//! Unpacks gzip.
+//! Decompresses gzip input.
 
 use std::io::{BufRead, ErrorKind, Read, Write};
 
@@ -7,13 +7,13 @@ use flate2::bufread::GzDecoder;
 
 pub const MAGIC: &[u8] = &[0x1F, 0x8B];
 
-/// Writes the content of every member: files that were joined with `cat` have several.
+/// Decompresses every gzip member into `out`. Files that were joined with `cat` have several members.
 pub fn unpack(mut input: impl BufRead, out: &mut dyn Write) -> Result<()> {
     let mut buffer = vec![0; 64 << 10];
     loop {
         match input.fill_buf()?.first() {
             None => return Ok(()),
-            // Some tools fill the last block with zeros.
+            // Some tools pad the last block with zeros.
             Some(0) => {
                 input.consume(1);
                 continue;

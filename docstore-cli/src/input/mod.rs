@@ -1,5 +1,5 @@
-//! Reads files as people save them, one record at a time. What is certain is done, what is likely
-//! is done with a note, and what is ambiguous is an error that names the flag to settle it.
+//! Parses input files into records, one at a time. A reader that has to guess prints a note, and input
+//! that is ambiguous is an error that names the flag to resolve it.
 
 mod csv;
 mod gzip;
@@ -18,29 +18,35 @@ use serde_json::Value;
 pub use self::csv::codec;
 use self::record::Sink;
 pub use self::record::{Attachment, FOREIGN_ID, IdSource, Record};
-pub use self::schema::Fields;
-pub use self::text::Text;
-use crate::args::{InputFormat, Reading};
+pub use self::schema::TargetSchema;
+pub use self::text::TextInput;
+use crate::args::{InputFormat, InputOptions};
 use crate::terminal;
 
-pub fn read(path: &Path, options: &Reading, fields: &Fields, sink: &mut Sink<'_>) -> Result<()> {
+/// Detects the file's encoding and format, and passes each of its records to `sink`.
+pub fn read(
+    path: &Path,
+    options: &InputOptions,
+    schema: &TargetSchema,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
     use InputFormat::{Csv, ExactCsv, Json, Jsonl, Markdown, Mongodb, Tsv};
-    let named = options.format.or_else(|| by_extension(path));
-    // An export may hold zero bytes, which would otherwise pass for UTF-16.
-    let encoding = options.encoding.or((named == Some(ExactCsv)).then_some(encoding_rs::UTF_8));
-    let text = Text::open(path, encoding)?;
+    let declared = options.format.or_else(|| format_by_extension(path));
+    // An export may contain zero bytes, which would otherwise be detected as UTF-16.
+    let encoding = options.encoding.or((declared == Some(ExactCsv)).then_some(encoding_rs::UTF_8));
+    let text = TextInput::open(path, encoding)?;
     let mut start = Vec::new();
     text.reader("reading")?.take(4096).read_to_end(&mut start)?;
     if start.trim_ascii().is_empty() && start.len() < 4096 {
-        // An empty collection's export can be imported, and so can notes of which one is blank.
-        let may_be_empty = matches!(named, Some(Jsonl | Mongodb | ExactCsv | Markdown));
+        // Empty input is valid as the export of an empty collection, or as one blank Markdown note.
+        let may_be_empty = matches!(declared, Some(Jsonl | Mongodb | ExactCsv | Markdown));
         if may_be_empty || options.csv.nested || text::is_stdin(path) {
-            terminal::note(format_args!("{} is empty", Text::name_of(path)));
+            terminal::note(format_args!("{} is empty", TextInput::name_of(path)));
             return Ok(());
         }
         bail!("it is empty");
     }
-    let format = named.map_or_else(|| by_content(start.trim_ascii_start()), Ok)?;
+    let format = declared.map_or_else(|| format_by_content(start.trim_ascii_start()), Ok)?;
     if options.records.is_some() && !matches!(format, Json | Jsonl | Mongodb) {
         bail!("--records is only for JSON");
     }
@@ -48,31 +54,31 @@ pub fn read(path: &Path, options: &Reading, fields: &Fields, sink: &mut Sink<'_>
         bail!("--plain converts nothing, and --format mongodb converts; give one of them");
     }
     match format {
-        Csv | Tsv => csv::read(&text, format, &options.csv, fields, sink),
+        Csv | Tsv => csv::read(&text, format, &options.csv, schema, sink),
         ExactCsv => csv::exact::read(&text, &options.csv, sink),
-        Markdown => sink(markdown(&text, fields)?),
-        _ => json::read(&text, format, options, fields, sink),
+        Markdown => sink(read_markdown(&text, schema)?),
+        _ => json::read(&text, format, options, schema, sink),
     }
 }
 
-fn markdown(text: &Text, fields: &Fields) -> Result<Record> {
-    let source = text.whole()?;
+fn read_markdown(text: &TextInput, schema: &TargetSchema) -> Result<Record> {
+    let source = text.read_all()?;
     let mut record = Record::new(docstore::parse::markdown(&source)?, 1, source.len());
-    // A section under the header "ID" is seldom an id.
+    // A Markdown section with the heading "ID" is seldom meant as the document's id.
     let is_section = |id: &Value| match id {
         Value::String(text) => text.is_empty() || text.contains('\n'),
         other => other.is_object() || other.is_array(),
     };
-    if record.value.get(fields.id_field()).is_some_and(is_section) {
+    if record.value.get(schema.id_field()).is_some_and(is_section) {
         record.id = IdSource::Generator;
     }
     Ok(record)
 }
 
-/// JSON that is given on the command line, where `-` stands for standard input.
+/// Parses JSON from the command line, or from standard input if the argument is `-`.
 pub fn json_argument(argument: &str, what: &str) -> Result<Value> {
     let source = match argument {
-        "-" => Text::open(Path::new("-"), None)?.whole()?,
+        "-" => TextInput::open(Path::new("-"), None)?.read_all()?,
         _ => argument.to_owned(),
     };
     docstore::parse::json(&source).with_context(|| format!("cannot read the {what}"))
@@ -82,9 +88,9 @@ pub fn filter_argument(argument: &str) -> Result<Filter<Value>> {
     Ok(Filter::from_json(&json_argument(argument, "filter")?))
 }
 
-fn by_extension(path: &Path) -> Option<InputFormat> {
+fn format_by_extension(path: &Path) -> Option<InputFormat> {
     Some(match &*path.extension()?.to_str()?.to_ascii_lowercase() {
-        "gz" => return by_extension(Path::new(path.file_stem()?)),
+        "gz" => return format_by_extension(Path::new(path.file_stem()?)),
         "json" | "geojson" => InputFormat::Json,
         "jsonl" | "ndjson" => InputFormat::Jsonl,
         "csv" => InputFormat::Csv,
@@ -95,7 +101,7 @@ fn by_extension(path: &Path) -> Option<InputFormat> {
     })
 }
 
-fn by_content(start: &[u8]) -> Result<InputFormat> {
+fn format_by_content(start: &[u8]) -> Result<InputFormat> {
     let inside = start.iter().find(|byte| !b"[{ \t\r\n".contains(byte));
     let mut lines = start.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end);
     let has_front_matter = lines.next() == Some(b"---") && lines.any(|line| line == b"---");

@@ -1,16 +1,16 @@
-//! What a reader makes of a file.
+//! The record: one document as a reader parsed it from a file, before its id is chosen.
 
 use anyhow::Result;
 use serde_json::Value;
 
-/// Where MongoDB and CouchDB keep a document's id.
+/// The field in which MongoDB and CouchDB keep a document's id.
 pub const FOREIGN_ID: &str = "_id";
 
 pub struct Record {
     pub value: Value,
-    /// The line on which it starts.
+    /// The line on which the record starts.
     pub line: u64,
-    /// Its length in the file.
+    /// The record's approximate size in bytes, which limits the size of a batch.
     pub size: usize,
     pub id: IdSource,
     pub attachments: Vec<Attachment>,
@@ -19,13 +19,13 @@ pub struct Record {
 /// Where a record's id comes from, unless a flag says otherwise.
 #[derive(Clone, Copy, PartialEq)]
 pub enum IdSource {
-    /// The field that has the name of the collection's id.
+    /// The field with the same name as the collection's id field.
     IdField,
-    /// `_id`, in a document of MongoDB or CouchDB. It moves to the id field.
+    /// `_id`, in a MongoDB or CouchDB document. The value is moved to the id field.
     Foreign,
-    /// `_id`, in JSON that shows no other sign of those. It also stays where it is.
+    /// `_id`, in JSON with no other sign of those databases. The value is copied to the id field.
     LikelyForeign,
-    /// The collection's generator.
+    /// The collection generates a new id.
     Generator,
 }
 
@@ -35,6 +35,7 @@ pub struct Attachment {
     pub content: Vec<u8>,
 }
 
+/// The callback that receives each record from a reader.
 pub type Sink<'a> = dyn FnMut(Record) -> Result<()> + 'a;
 
 impl Record {

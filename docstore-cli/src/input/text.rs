@@ -1,5 +1,5 @@
-//! A file or standard input as UTF-8 that can be read more than once. What is not that already,
-//! such as gzip, goes through a temporary file, so memory does not grow with it.
+//! Presents a file or standard input as UTF-8 text that can be read more than once. Pipes, gzip and
+//! other encodings are converted into a temporary file, so memory use does not grow with the input.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
@@ -11,15 +11,15 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_12
 use super::gzip;
 use crate::terminal;
 
-/// The most bytes of one record. The library's limit on a document is half of this.
+/// The largest size of one record in bytes, which is twice the library's limit on a document.
 pub const MAX_RECORD: usize = 128 << 20;
 
-/// A smaller file is read before a bar could be seen.
-const WORTH_A_BAR: u64 = 1 << 20;
+/// A smaller file is read too quickly for a progress bar to be seen.
+const MIN_PROGRESS_BYTES: u64 = 1 << 20;
 
-pub struct Text {
+pub struct TextInput {
     file: File,
-    /// The length of its byte order mark.
+    /// The offset at which the text starts, after any byte order mark.
     start: u64,
     name: String,
 }
@@ -28,7 +28,7 @@ pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-impl Text {
+impl TextInput {
     pub fn name_of(path: &Path) -> String {
         if is_stdin(path) { "standard input".to_owned() } else { path.display().to_string() }
     }
@@ -37,28 +37,28 @@ impl Text {
         let file = match (!is_stdin(path)).then(|| File::open(path)).transpose()? {
             Some(file) if file.metadata()?.is_file() => file,
             Some(file) if file.metadata()?.is_dir() => bail!("it is a directory; see import-dir"),
-            Some(mut stream) => spooled(|out| Ok(io::copy(&mut stream, out).map(drop)?))?,
-            None => spooled(|out| Ok(io::copy(&mut io::stdin().lock(), out).map(drop)?))?,
+            Some(mut stream) => spool(|out| Ok(io::copy(&mut stream, out).map(drop)?))?,
+            None => spool(|out| Ok(io::copy(&mut io::stdin().lock(), out).map(drop)?))?,
         };
         let mut text = Self { file, start: 0, name: Self::name_of(path) };
         if text.head()?.starts_with(gzip::MAGIC) {
-            text.file = spooled(|out| gzip::unpack(text.reader("unpacking")?, out))?;
+            text.file = spool(|out| gzip::unpack(text.reader("unpacking")?, out))?;
         }
         let head = text.head()?;
-        refuse_other_kinds(&head)?;
-        let (marked, start) = Encoding::for_bom(&head).unzip();
+        reject_binary_formats(&head)?;
+        let (from_bom, start) = Encoding::for_bom(&head).unzip();
         text.start = start.unwrap_or(0) as u64;
-        let encoding = match marked.or(given).or_else(|| unmarked_utf16(&head)) {
+        let encoding = match from_bom.or(given).or_else(|| detect_utf16(&head)) {
             Some(encoding) => encoding,
             None if head.iter().filter(|&&byte| byte == 0).count() > 4 => {
                 bail!("it has many zero bytes, so it does not seem to be text")
             }
             None => match text.decode(UTF_8, &mut io::sink())? {
                 None => return Ok(text),
-                Some(line) => text.legacy_encoding(line)?,
+                Some(line) => text.guess_encoding(line)?,
             },
         };
-        let file = spooled(|out| match text.decode(encoding, out)? {
+        let file = spool(|out| match text.decode(encoding, out)? {
             None => Ok(()),
             Some(line) => bail!("line {line} is not valid {}", encoding.name()),
         })?;
@@ -71,25 +71,27 @@ impl Text {
         Ok(head)
     }
 
-    /// From the start. Only one may be in use at a time.
-    pub fn reader(&self, doing: &str) -> Result<BufReader<impl Read + use<'_>>> {
+    /// Returns a reader from the start of the text. Readers share one file position, so use one at a
+    /// time. `activity` labels the progress bar.
+    pub fn reader(&self, activity: &str) -> Result<BufReader<impl Read + use<'_>>> {
         let len = self.file.metadata()?.len();
         (&self.file).seek(SeekFrom::Start(self.start))?;
-        let bar = match len >= WORTH_A_BAR {
-            true => terminal::bytes_bar(format!("{doing} {}", self.name), len),
+        let bar = match len >= MIN_PROGRESS_BYTES {
+            true => terminal::bytes_bar(format!("{activity} {}", self.name), len),
             false => indicatif::ProgressBar::hidden(),
         };
         Ok(BufReader::with_capacity(64 << 10, bar.wrap_read(&self.file)))
     }
 
-    pub fn whole(&self) -> Result<String> {
+    pub fn read_all(&self) -> Result<String> {
         if self.file.metadata()?.len() > MAX_RECORD as u64 {
             bail!("it is larger than the {} MiB that one record may have", MAX_RECORD >> 20);
         }
         Ok(io::read_to_string(self.reader("reading")?)?)
     }
 
-    /// Gives the line of the first byte that the encoding does not allow.
+    /// Decodes the text into `out` as UTF-8. Returns the line of the first invalid byte, if there is
+    /// one.
     fn decode(&self, encoding: &'static Encoding, out: &mut dyn Write) -> Result<Option<u64>> {
         let (mut input, mut decoder) =
             (self.reader("decoding")?, encoding.new_decoder_without_bom_handling());
@@ -110,20 +112,21 @@ impl Text {
         }
     }
 
-    /// Any bytes are valid Windows-1252, so this looks at whether they are likely to be that.
-    fn legacy_encoding(&self, line: u64) -> Result<&'static Encoding> {
-        let (mut run, mut high, mut in_words) = (Vec::new(), 0, 0);
+    /// Returns Windows-1252 for text that is not UTF-8, or an error if that guess is implausible. Any
+    /// bytes decode as Windows-1252, so the test is a heuristic on runs of non-ASCII bytes.
+    fn guess_encoding(&self, line: u64) -> Result<&'static Encoding> {
+        let (mut run, mut non_ascii, mut in_long_runs) = (Vec::new(), 0, 0);
         let (mut has_utf8, mut has_undefined) = (false, false);
         for byte in self.reader("decoding")?.bytes().chain([Ok(b'\n')]) {
             match byte? {
                 byte @ 0x80.. if run.len() < 256 => run.push(byte),
                 _ if run.is_empty() => {}
                 _ => {
-                    // A capital before a closing quote is valid UTF-8 by chance.
+                    // An accented capital before a closing quote is valid UTF-8 by chance.
                     has_utf8 |= str::from_utf8(&run).is_ok() && (run[0] <= 0xC5 || run.len() > 2);
                     has_undefined |= run.iter().any(|byte| b"\x81\x8D\x8F\x90\x9D".contains(byte));
-                    (high, in_words) =
-                        (high + run.len(), in_words + if run.len() > 2 { run.len() } else { 0 });
+                    non_ascii += run.len();
+                    in_long_runs += if run.len() > 2 { run.len() } else { 0 };
                     run.clear();
                 }
             }
@@ -134,7 +137,7 @@ impl Text {
                  windows-1252 to read all as that"
             );
         }
-        if has_undefined || in_words >= 12 && 2 * in_words > high {
+        if has_undefined || in_long_runs >= 12 && 2 * in_long_runs > non_ascii {
             bail!(
                 "line {line} is not UTF-8, and does not look like Windows-1252; name the encoding, \
                  as in --encoding windows-1251 or --encoding shift_jis"
@@ -148,13 +151,14 @@ impl Text {
     }
 }
 
-fn spooled(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<File> {
+/// Returns a temporary file that holds whatever `write` writes.
+fn spool(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<File> {
     let mut out = BufWriter::new(tempfile::tempfile().context("cannot make a temporary file")?);
     write(&mut out)?;
     Ok(out.into_inner()?)
 }
 
-fn refuse_other_kinds(head: &[u8]) -> Result<()> {
+fn reject_binary_formats(head: &[u8]) -> Result<()> {
     match head {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             bail!("it is a workbook or a zip archive; save the sheet as CSV, or unpack it")
@@ -177,8 +181,8 @@ fn refuse_other_kinds(head: &[u8]) -> Result<()> {
     }
 }
 
-/// Separators and digits are ASCII, so in UTF-16 many bytes on one side are zero.
-fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+/// Detects UTF-16 without a byte order mark: ASCII separators and digits make every other byte zero.
+fn detect_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let zeros = |side: usize| head.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
     let is_likely = |many: usize, few: usize| many > head.len() / 16 && few * 8 < many;
     let little = is_likely(zeros(1), zeros(0)).then_some(UTF_16LE);

@@ -1,4 +1,4 @@
-//! Spreads objects over columns: one for each path to a value that is not an object.
+//! Flattens objects into columns, with one column for each path to a value that is not an object.
 
 use std::collections::HashMap;
 
@@ -6,12 +6,12 @@ use serde_json::Value;
 
 #[derive(Default)]
 pub struct Columns {
-    places: HashMap<Vec<String>, usize>,
+    positions: HashMap<Vec<String>, usize>,
     /// Each path, and whether it has had a value that is not null.
     paths: Vec<(Vec<String>, bool)>,
 }
 
-fn leaves<'v>(
+fn each_leaf<'v>(
     value: &'v Value,
     path: &mut Vec<String>,
     visit: &mut dyn FnMut(&[String], &'v Value),
@@ -20,7 +20,7 @@ fn leaves<'v>(
         Value::Object(entries) if !entries.is_empty() || path.is_empty() => {
             for (key, value) in entries {
                 path.push(key.clone());
-                leaves(value, path, visit);
+                each_leaf(value, path, visit);
                 path.pop();
             }
         }
@@ -33,22 +33,23 @@ impl Columns {
         self.paths.len()
     }
 
-    pub fn learn(&mut self, row: &Value) {
-        leaves(row, &mut Vec::new(), &mut |path, value| match self.places.get(path) {
-            Some(&place) => self.paths[place].1 |= !value.is_null(),
+    pub fn add_row(&mut self, row: &Value) {
+        each_leaf(row, &mut Vec::new(), &mut |path, value| match self.positions.get(path) {
+            Some(&position) => self.paths[position].1 |= !value.is_null(),
             None => {
-                self.places.insert(path.to_vec(), self.paths.len());
+                self.positions.insert(path.to_vec(), self.paths.len());
                 self.paths.push((path.to_vec(), !value.is_null()));
             }
         });
     }
 
-    /// Drops a column that only ever had null in the place of an object, and gives the names.
-    pub fn settle(&mut self) -> Vec<String> {
-        let parents = self.places.keys().flat_map(|path| (1..path.len()).map(|len| &path[..len]));
+    /// Drops each column that held only null where other rows have an object. Returns the column names.
+    pub fn finish(&mut self) -> Vec<String> {
+        let parents =
+            self.positions.keys().flat_map(|path| (1..path.len()).map(|len| &path[..len]));
         let parents = std::collections::HashSet::<_>::from_iter(parents);
         self.paths.retain(|(path, has_value)| *has_value || !parents.contains(&path[..]));
-        self.places = self.paths.iter().map(|(path, _)| path.clone()).zip(0..).collect();
+        self.positions = self.paths.iter().map(|(path, _)| path.clone()).zip(0..).collect();
         self.paths.iter().map(|(path, _)| path.join(".")).collect()
     }
 
@@ -56,11 +57,11 @@ impl Columns {
         self.paths.iter().map(|(path, _)| &path[..])
     }
 
-    /// The row's value for each column, if it has one, and whether it has values beyond those.
+    /// Returns the row's value for each column, and whether the row has non-null values outside them.
     pub fn values<'v>(&self, row: &'v Value) -> (Vec<Option<&'v Value>>, bool) {
         let (mut values, mut has_more) = (vec![None; self.len()], false);
-        leaves(row, &mut Vec::new(), &mut |path, value| match self.places.get(path) {
-            Some(&place) => values[place] = Some(value),
+        each_leaf(row, &mut Vec::new(), &mut |path, value| match self.positions.get(path) {
+            Some(&position) => values[position] = Some(value),
             None => has_more |= !value.is_null(),
         });
         (values, has_more)
@@ -73,8 +74,8 @@ impl Columns {
     }
 }
 
-/// Text as it is, null as nothing, and anything else as JSON.
-pub fn spell(value: &Value) -> String {
+/// Formats a value as a cell: text as it is, null as nothing, and anything else as JSON.
+pub fn to_text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => text.clone(),

@@ -1,4 +1,4 @@
-//! CSV for a spreadsheet. One pass finds the columns, and the next writes the rows.
+//! Writes CSV. One pass over the rows finds the columns, and a second pass writes the rows.
 
 use std::io::Write;
 
@@ -6,19 +6,21 @@ use anyhow::{Result, bail};
 use serde_json::Value;
 
 use super::Rows;
-use super::columns::{Columns, spell};
-use crate::input::codec::{exact_cell, exact_name, guarded, literal};
+use super::columns::{Columns, to_text};
+use crate::input::codec::{encode_cell, encode_path, escape_formula, parse_literal};
 use crate::terminal;
 
-/// As many as Excel has.
+/// Excel's limit on the number of columns.
 const MAX_COLUMNS: usize = 16_384;
 
 pub fn write(out: &mut dyn Write, rows: &Rows<'_>) -> Result<()> {
     let mut columns = find_columns(rows)?;
-    let names = columns.settle();
-    write_row(out, names.iter().cloned().map(guarded))?;
-    let cell = |value: &Value| if value.is_number() { spell(value) } else { guarded(spell(value)) };
-    let is_ambiguous = |value: &&Value| value.as_str().and_then(literal).is_some();
+    let names = columns.finish();
+    write_row(out, names.iter().cloned().map(escape_formula))?;
+    let cell = |value: &Value| {
+        if value.is_number() { to_text(value) } else { escape_formula(to_text(value)) }
+    };
+    let is_ambiguous = |value: &&Value| value.as_str().and_then(parse_literal).is_some();
     let mut ambiguous = None;
     rows(&mut |row| {
         let values = columns.cells(row).0;
@@ -35,20 +37,20 @@ pub fn write(out: &mut dyn Write, rows: &Rows<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Unlike plain CSV, it tells null from a missing field, and the text `5` from the number.
+/// Writes exact CSV, which distinguishes null from a missing field, and the text `5` from the number.
 pub fn write_exact(out: &mut dyn Write, rows: &Rows<'_>) -> Result<()> {
     let columns = find_columns(rows)?;
-    write_row(out, columns.paths().map(exact_name))?;
+    write_row(out, columns.paths().map(encode_path))?;
     rows(&mut |row| {
         let values = columns.values(row).0.into_iter();
-        write_row(out, values.map(|value| value.map(exact_cell).unwrap_or_default()))
+        write_row(out, values.map(|value| value.map(encode_cell).unwrap_or_default()))
     })
 }
 
 fn find_columns(rows: &Rows<'_>) -> Result<Columns> {
     let mut columns = Columns::default();
     rows(&mut |row| {
-        columns.learn(row);
+        columns.add_row(row);
         if columns.len() > MAX_COLUMNS {
             bail!("the documents make more than {MAX_COLUMNS} columns; choose some with --fields");
         }
@@ -65,8 +67,8 @@ fn write_row(out: &mut dyn Write, cells: impl Iterator<Item = String>) -> Result
     Ok(())
 }
 
-/// The csv crate would leave `;` and a tab bare. A spreadsheet that separates by those would cut the
-/// cell there, and run the rest.
+/// Quotes a cell if needed. The csv crate would not quote `;` or a tab, so a spreadsheet that uses one
+/// as its delimiter would split the cell there, and could run the rest as a formula.
 fn quoted(cell: String) -> String {
     match cell.contains([',', ';', '\t', '"', '\r', '\n']) {
         true => format!("\"{}\"", cell.replace('"', "\"\"")),

@@ -1,4 +1,4 @@
-//! What goes to standard output.
+//! Writes results to standard output, as JSON, JSON Lines, CSV or a table.
 
 mod columns;
 mod csv;
@@ -10,21 +10,22 @@ use anyhow::Result;
 use serde_json::Value;
 
 use crate::args::OutputFormat;
+use crate::terminal::printable;
 
 pub type Visit<'a> = dyn FnMut(&Value) -> Result<()> + 'a;
 
-/// Gives the same objects each time that it is called.
+/// A source of rows, which calls the visitor with each one. Every call must produce the same rows.
 pub type Rows<'a> = dyn Fn(&mut Visit<'_>) -> Result<()> + 'a;
 
 pub fn is_terminal() -> bool {
     io::stdout().is_terminal()
 }
 
-pub fn usual_format() -> OutputFormat {
+pub fn default_format() -> OutputFormat {
     if is_terminal() { OutputFormat::Table } else { OutputFormat::Jsonl }
 }
 
-/// The reader has gone, as `head` does once it has enough.
+/// Whether the error means that the pipe's reader has exited, as `head` does once it has enough.
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
@@ -45,12 +46,12 @@ pub fn rows(format: OutputFormat, rows: &Rows<'_>) -> Result<()> {
             rows(&mut |row| Ok(write_json(out, row).and_then(|()| writeln!(out))?))
         }
         OutputFormat::Json => {
-            let mut before = "[\n";
+            let mut separator = "[\n";
             rows(&mut |row| {
-                out.write_all(std::mem::replace(&mut before, ",\n").as_bytes())?;
+                out.write_all(std::mem::replace(&mut separator, ",\n").as_bytes())?;
                 Ok(write_json(out, row)?)
             })?;
-            Ok(writeln!(out, "{}", if before == "[\n" { "[]" } else { "\n]" })?)
+            Ok(writeln!(out, "{}", if separator == "[\n" { "[]" } else { "\n]" })?)
         }
         OutputFormat::Csv => csv::write(out, rows),
         OutputFormat::ExactCsv => csv::write_exact(out, rows),
@@ -60,20 +61,18 @@ pub fn rows(format: OutputFormat, rows: &Rows<'_>) -> Result<()> {
 
 pub fn list(format: OutputFormat, all: &[Value]) -> Result<()> {
     match (format, all) {
-        (OutputFormat::Table, [only]) => with_stdout(|out| table::write_upright(out, only)),
+        (OutputFormat::Table, [only]) => with_stdout(|out| table::write_vertical(out, only)),
         _ => rows(format, &|visit| all.iter().try_for_each(visit)),
     }
 }
 
-/// One document, or the outcome of a command.
+/// Prints one document, or the outcome of a command, in the default format.
 pub fn one(value: Value) -> Result<()> {
-    list(usual_format(), &[value])
+    list(default_format(), &[value])
 }
 
 pub fn text(text: impl std::fmt::Display) -> Result<()> {
     with_stdout(|out| {
-        text.to_string()
-            .lines()
-            .try_for_each(|line| Ok(writeln!(out, "{}", crate::terminal::printable(line))?))
+        text.to_string().lines().try_for_each(|line| Ok(writeln!(out, "{}", printable(line))?))
     })
 }

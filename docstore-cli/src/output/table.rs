@@ -1,4 +1,4 @@
-//! Tables for a terminal. The first rows decide the columns, so the rest can stream.
+//! Writes tables for a terminal. The first rows determine the columns, so that the rest can be streamed.
 
 use std::io::Write;
 
@@ -7,24 +7,24 @@ use console::{Alignment, Term, measure_text_width, pad_str};
 use serde_json::Value;
 
 use super::Rows;
-use super::columns::{Columns, spell};
+use super::columns::{Columns, to_text};
 use crate::terminal::printable;
 
-const FIRST_ROWS: usize = 500;
+const SAMPLE_ROWS: usize = 500;
 const GAP: &str = "  ";
 
-/// Where the table is too wide, columns are cut down to this before any is left out.
-const NARROW: usize = 26;
+/// If the table is too wide, columns are truncated down to this width before any is omitted.
+const MIN_WIDTH: usize = 26;
 
 struct Table {
     columns: Columns,
-    /// Of those that are shown.
+    /// The widths of the columns that are shown.
     widths: Vec<usize>,
-    leaves_out: bool,
+    omits_columns: bool,
 }
 
-fn shown(value: &Value) -> String {
-    printable(&spell(value))
+fn cell_text(value: &Value) -> String {
+    printable(&to_text(value))
 }
 
 pub fn write(out: &mut dyn Write, rows: &Rows<'_>) -> Result<()> {
@@ -33,27 +33,28 @@ pub fn write(out: &mut dyn Write, rows: &Rows<'_>) -> Result<()> {
         Some(table) => table.row(out, row),
         None => {
             first.push(row.clone());
-            table = (first.len() == FIRST_ROWS).then(|| Table::start(out, &first)).transpose()?;
+            table = (first.len() == SAMPLE_ROWS).then(|| Table::start(out, &first)).transpose()?;
             Ok(())
         }
     })?;
     if first.is_empty() {
         return Ok(writeln!(out, "(none)")?);
     }
-    if table.map_or_else(|| Table::start(out, &first), Ok)?.leaves_out {
+    if table.map_or_else(|| Table::start(out, &first), Ok)?.omits_columns {
         writeln!(out, "(some columns are left out; choose with --fields, or give --format jsonl)")?;
     }
     Ok(())
 }
 
-/// One object, with a line for each value. Nothing is cut.
-pub fn write_upright(out: &mut dyn Write, row: &Value) -> Result<()> {
+/// Writes one object with a line for each value. Nothing is truncated.
+pub fn write_vertical(out: &mut dyn Write, row: &Value) -> Result<()> {
     let mut columns = Columns::default();
-    columns.learn(row);
-    let names = Vec::from_iter(columns.settle().iter().map(|name| printable(name)));
+    columns.add_row(row);
+    let names = Vec::from_iter(columns.finish().iter().map(|name| printable(name)));
     let width = names.iter().map(|name| measure_text_width(name)).max().unwrap_or(0);
     for (name, value) in names.iter().zip(columns.cells(row).0) {
-        let line = format!("{}{GAP}{}", pad_str(name, width, Alignment::Left, None), shown(value));
+        let line =
+            format!("{}{GAP}{}", pad_str(name, width, Alignment::Left, None), cell_text(value));
         writeln!(out, "{}", line.trim_end())?;
     }
     Ok(())
@@ -62,19 +63,18 @@ pub fn write_upright(out: &mut dyn Write, row: &Value) -> Result<()> {
 impl Table {
     fn start(out: &mut dyn Write, rows: &[Value]) -> Result<Self> {
         let mut columns = Columns::default();
-        rows.iter().for_each(|row| columns.learn(row));
-        let names = Vec::from_iter(columns.settle().into_iter().map(Value::String));
-        let mut widths = Vec::from_iter(names.iter().map(|name| measure_text_width(&shown(name))));
+        rows.iter().for_each(|row| columns.add_row(row));
+        let names = Vec::from_iter(columns.finish().into_iter().map(Value::String));
+        let mut widths =
+            Vec::from_iter(names.iter().map(|name| measure_text_width(&cell_text(name))));
         for row in rows {
             for (width, cell) in widths.iter_mut().zip(columns.cells(row).0) {
-                *width = measure_text_width(&shown(cell)).max(*width);
+                *width = measure_text_width(&cell_text(cell)).max(*width);
             }
         }
-        fit(
-            &mut widths,
-            Term::stdout().size_checked().map_or(usize::MAX, |(_, width)| width.into()),
-        );
-        let mut table = Self { leaves_out: widths.len() < names.len(), columns, widths };
+        let available = Term::stdout().size_checked().map_or(usize::MAX, |(_, width)| width.into());
+        fit(&mut widths, available);
+        let mut table = Self { omits_columns: widths.len() < names.len(), columns, widths };
         let rules =
             Vec::from_iter(table.widths.iter().map(|&width| Value::from("-".repeat(width))));
         table.line(out, names.iter())?;
@@ -84,47 +84,44 @@ impl Table {
 
     fn row(&mut self, out: &mut dyn Write, row: &Value) -> Result<()> {
         let (cells, has_more) = self.columns.cells(row);
-        self.leaves_out |= has_more;
+        self.omits_columns |= has_more;
         self.line(out, cells.into_iter())
     }
 
     fn line<'v>(&self, out: &mut dyn Write, cells: impl Iterator<Item = &'v Value>) -> Result<()> {
         let cells = cells.zip(&self.widths).map(|(cell, &width)| {
-            let text = shown(cell);
-            // A number that was cut would be another number.
-            let (side, cut) = match cell.is_number() {
+            let text = cell_text(cell);
+            // A truncated number would look like a different number.
+            let (alignment, ellipsis) = match cell.is_number() {
                 true => (Alignment::Right, None),
                 false => (Alignment::Left, (measure_text_width(&text) > width).then_some("…")),
             };
-            pad_str(&text, width, side, cut).into_owned()
+            pad_str(&text, width, alignment, ellipsis).into_owned()
         });
         Ok(writeln!(out, "{}", Vec::from_iter(cells).join(GAP).trim_end())?)
     }
 }
 
-/// Keeps the columns that have room when they are narrow, and widens them as far as there is more.
-fn fit(widths: &mut Vec<usize>, room: usize) {
-    let total = |widths: &[usize], most: usize| {
-        widths
-            .iter()
-            .map(|&width| width.min(most) + GAP.len())
-            .sum::<usize>()
-            .saturating_sub(GAP.len())
+/// Keeps the columns that fit in `available` at `MIN_WIDTH`, and then widens them as far as it allows.
+fn fit(widths: &mut Vec<usize>, available: usize) {
+    let total = |widths: &[usize], limit: usize| {
+        let padded = widths.iter().map(|&width| width.min(limit) + GAP.len());
+        padded.sum::<usize>().saturating_sub(GAP.len())
     };
-    widths.truncate(
-        (1..=widths.len())
-            .take_while(|&len| len == 1 || total(&widths[..len], NARROW) <= room)
-            .count(),
-    );
-    let widest = widths.iter().copied().max().unwrap_or(0).min(room).min(1_000);
-    let most = (NARROW..=widest).rev().find(|&most| total(widths, most) <= room).unwrap_or(NARROW);
-    widths.iter_mut().for_each(|width| *width = most.min(*width));
+    let fits = |&len: &usize| len == 1 || total(&widths[..len], MIN_WIDTH) <= available;
+    widths.truncate((1..=widths.len()).take_while(fits).count());
+    let widest = widths.iter().copied().max().unwrap_or(0).min(available).min(1_000);
+    let limit = (MIN_WIDTH..=widest)
+        .rev()
+        .find(|&limit| total(widths, limit) <= available)
+        .unwrap_or(MIN_WIDTH);
+    widths.iter_mut().for_each(|width| *width = limit.min(*width));
 }
 
 #[test]
 fn columns_are_cut_before_they_are_left_out() {
-    let fitted = |mut widths: Vec<usize>, room| {
-        fit(&mut widths, room);
+    let fitted = |mut widths: Vec<usize>, available| {
+        fit(&mut widths, available);
         widths
     };
     assert_eq!(fitted(vec![5, 60], 80), [5, 60]);

@@ -1,10 +1,12 @@
-//! Reads a cell as a number, but only where that loses nothing of it.
+//! Parses a cell as a number, but only if the conversion loses no information.
 
 use serde_json::Number;
 
 use crate::args::Decimal;
 
-/// What people write for a missing number.
+pub const MARKS: [Decimal; 2] = [Decimal::Point, Decimal::Comma];
+
+/// Whether the cell is a usual placeholder for a missing number, such as `n/a`.
 pub fn is_placeholder(cell: &str) -> bool {
     let known = ["", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"];
     known.iter().any(|known| cell.trim().eq_ignore_ascii_case(known))
@@ -14,21 +16,21 @@ fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// The cell as a JSON number, if that holds all its digits.
-pub fn read(cell: &str, mark: Decimal, may_group: bool) -> Option<Number> {
-    let text = spelling(cell, mark, may_group)?;
+/// Parses the cell as a JSON number, if one can hold all its digits. `may_group` allows thousands marks.
+pub fn parse(cell: &str, mark: Decimal, may_group: bool) -> Option<Number> {
+    let text = normalise(cell, mark, may_group)?;
     match (text.contains(['.', 'e']), text.starts_with('-')) {
-        (true, _) => float(&text),
+        (true, _) => exact_float(&text),
         (false, true) => text.parse::<i64>().ok().map(Number::from),
         (false, false) => text.parse::<u64>().ok().map(Number::from),
     }
 }
 
-/// The cell's number with a decimal point and without separators.
+/// Returns the cell's number as text with a decimal point and no thousands separators.
 ///
-/// A zero or a plus in front marks a code, as in `00501` and `+4670`. So does a bare exponent, as in
-/// `0E0`: programs write theirs with a sign or after a fraction.
-pub fn spelling(cell: &str, mark: Decimal, may_group: bool) -> Option<String> {
+/// A leading zero or plus means that the cell is a code, as in `00501` and `+4670`. So does a bare
+/// exponent, as in `0E0`, because programs write an exponent with a sign or after a fraction.
+pub fn normalise(cell: &str, mark: Decimal, may_group: bool) -> Option<String> {
     let (mark, other) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
     let cell = cell.trim();
     let (sign, unsigned) =
@@ -62,8 +64,8 @@ pub fn spelling(cell: &str, mark: Decimal, may_group: bool) -> Option<String> {
     Some(format!("{sign}{whole}{fraction}{exponent}"))
 }
 
-/// A float that gives back all the digits, when it is written with as many.
-fn float(text: &str) -> Option<Number> {
+/// Parses a float, if printing it with the same precision reproduces every digit.
+fn exact_float(text: &str) -> Option<Number> {
     let digits = |text: &str| {
         let mantissa = text.split('e').next().unwrap_or_default();
         mantissa.replace(['-', '.'], "").trim_matches('0').to_owned()
@@ -76,7 +78,7 @@ fn float(text: &str) -> Option<Number> {
     Number::from_f64(number).filter(|_| is_exact)
 }
 
-/// Whether its one mark could as well group thousands, as in `1.234`.
+/// Whether the cell's only mark could also be a thousands separator, as in `1.234`.
 pub fn may_be_thousands(cell: &str) -> bool {
     let parts = cell.trim().trim_start_matches('-').split_once(['.', ',']);
     parts.is_some_and(|(whole, rest)| {
@@ -84,9 +86,8 @@ pub fn may_be_thousands(cell: &str) -> bool {
     })
 }
 
-/// Whether it is a number as an accountant writes one: `$5`, `(5)`, `5-` or `5%`.
+/// Whether the cell is a number in accounting notation: `$5`, `(5)`, `5-` or `5%`.
 pub fn is_amount(cell: &str) -> bool {
     let bare = cell.trim_matches(|letter| "$€£¥()%- ".contains(letter));
-    bare != cell
-        && [Decimal::Point, Decimal::Comma].into_iter().any(|mark| read(bare, mark, true).is_some())
+    bare != cell && MARKS.into_iter().any(|mark| parse(bare, mark, true).is_some())
 }

@@ -1,20 +1,20 @@
-//! Notices an envelope: an object that only wraps a list of records, as web APIs send them.
+//! Detects an envelope: an object that only wraps a list of records, as web APIs return them.
 
 use serde_json::Value;
 
 use crate::input::record::FOREIGN_ID;
-use crate::input::schema::Fields;
+use crate::input::schema::TargetSchema;
 
-/// Parts of the keys that an envelope has beside its records.
+/// Substrings of the keys that an envelope typically has beside its records.
 const METADATA: [&str; 23] = [
     "count", "total", "page", "pagin", "next", "prev", "limit", "offset", "cursor", "more", "meta",
     "link", "status", "success", "error", "message", "warning", "version", "bookmark", "kind",
     "object", "schema", "token",
 ];
 
-/// The note for a file whose only record is this one, if that looks like an envelope.
-pub fn hint(record: &Value, fields: &Fields) -> Option<String> {
-    if record.get(fields.id_field()).or(record.get(FOREIGN_ID)).is_some() {
+/// Returns a note that suggests `--records`, if a file's only record looks like an envelope.
+pub fn hint(record: &Value, schema: &TargetSchema) -> Option<String> {
+    if record.get(schema.id_field()).or(record.get(FOREIGN_ID)).is_some() {
         return None;
     }
     let (key, len) = wrapped_list(record)?;
@@ -24,7 +24,7 @@ pub fn hint(record: &Value, fields: &Fields) -> Option<String> {
     ))
 }
 
-/// The path and length of the longest list of objects, if the object holds little but such lists.
+/// Returns the path and length of the longest list of objects, if the object holds little else.
 fn wrapped_list(value: &Value) -> Option<(String, usize)> {
     let (mut lists, mut other_fields) = (Vec::new(), 0);
     for (key, value) in value.as_object()? {

@@ -1,5 +1,5 @@
-//! MongoDB's Extended JSON, canonical and relaxed. A wrapper is an object such as `{"$oid": "…"}`
-//! that stands for one value of a type that JSON lacks.
+//! Decodes MongoDB's Extended JSON, canonical and relaxed. A wrapper is an object such as `{"$oid":
+//! "…"}` that represents one value of a type that JSON lacks.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::SignedDuration;
@@ -9,21 +9,21 @@ use serde_json::{Map, Value, json};
 
 const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
 
-/// What a wrapper stands for.
+/// The value that a wrapper represents.
 pub enum Wrapped {
     Plain(Value),
-    /// In UTC.
+    /// A time in UTC.
     Date(DateTime),
     Binary(Vec<u8>),
-    /// JSON has nothing nearer than the wrapper itself, for this reason.
+    /// The wrapper has no JSON equivalent and is kept as it is. The text is the reason, for a note.
     Kept(&'static str),
 }
 
-/// The object has the keys of a wrapper, and not its content.
+/// The error for an object that has a wrapper's keys but invalid content.
 pub struct Malformed;
 
-/// `None` for an object that is not a wrapper. One with any further key is not.
-pub fn unwrap(object: &Map<String, Value>) -> Option<Result<Wrapped, Malformed>> {
+/// Decodes a wrapper. Returns `None` for any other object, including one with extra keys.
+pub fn decode(object: &Map<String, Value>) -> Option<Result<Wrapped, Malformed>> {
     if object.len() > 2 || !object.keys().all(|key| key.starts_with('$')) {
         return None;
     }
@@ -71,7 +71,7 @@ fn integer(number: &Value) -> Option<i64> {
     number.as_i64().or_else(|| number.as_str()?.parse().ok())
 }
 
-/// NaN and the infinities become the text that a struct's float field reads.
+/// Decodes a float. NaN and the infinities become the strings that a struct's float field accepts.
 fn double(number: &Value) -> Option<Value> {
     match number.as_str() {
         Some("NaN") => Some("NaN".into()),
@@ -82,13 +82,13 @@ fn double(number: &Value) -> Option<Value> {
     }
 }
 
-// Not through `jiff::Timestamp`, which ends just before the usual "never", 9999-12-31.
+// This avoids `jiff::Timestamp`, whose range ends just before 9999-12-31, a common value for "never".
 fn date(time: &Value) -> Option<Wrapped> {
     let utc = match time {
         Value::String(text) => {
             let pieces = Pieces::parse(text).ok()?;
-            let east = SignedDuration::from_secs(pieces.to_numeric_offset()?.seconds().into());
-            pieces.date().to_datetime(pieces.time()?).checked_sub(east)
+            let offset = SignedDuration::from_secs(pieces.to_numeric_offset()?.seconds().into());
+            pieces.date().to_datetime(pieces.time()?).checked_sub(offset)
         }
         _ => {
             let milliseconds = integer(time.get("$numberLong").unwrap_or(time))?;

@@ -1,4 +1,4 @@
-//! The records of JSON, JSON Lines, GeoJSON and EDN: objects one after another, or in arrays.
+//! Streams the records of JSON, JSON Lines, GeoJSON and EDN: consecutive objects, or arrays of objects.
 
 use std::io::BufRead;
 
@@ -6,184 +6,180 @@ use anyhow::{Result, anyhow, bail};
 use docstore::{Error, parse};
 use serde_json::Value;
 
-use super::scanner::Frames;
+use super::scanner::Scanner;
 use crate::input::record::{Record, Sink};
-use crate::input::text::{MAX_RECORD, Text};
+use crate::input::text::{MAX_RECORD, TextInput};
 
-/// How many of an outer object's other keys a message lists.
+/// How many of the outer object's other keys a message lists.
 const MAX_LISTED: usize = 20;
 
 pub struct Stream<'a> {
-    pub text: &'a Text,
-    /// The key of the outer object whose array holds the records, or a path of keys with dots.
+    pub text: &'a TextInput,
+    /// The key, or dotted path, in the outer object that holds the array of records.
     pub key: Option<&'a str>,
     pub is_edn: bool,
 }
 
-/// The error by which a visitor ends a pass early.
-#[derive(Debug)]
-pub struct Stop;
-
-impl std::fmt::Display for Stop {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("the reading was stopped")
-    }
-}
+/// The error that a callback returns to end a pass early. The function that began the pass discards it.
+pub const STOP: &str = "the reading was stopped";
 
 impl Stream<'_> {
-    /// Gives each record to `sink`. Returns the keys beside `key`, whose values are left out.
-    pub fn read(&self, doing: &str, sink: &mut Sink<'_>) -> Result<Vec<String>> {
-        let (frames, mut others) =
-            (&mut Frames::new(self.text.reader(doing)?, self.is_edn), Vec::new());
-        while let Some(first) = frames.peek()? {
+    /// Passes each record to `sink`. Returns the outer object's other keys, whose values are skipped.
+    pub fn read(&self, activity: &str, sink: &mut Sink<'_>) -> Result<Vec<String>> {
+        let (scanner, mut skipped) =
+            (&mut Scanner::new(self.text.reader(activity)?, self.is_edn), Vec::new());
+        while let Some(first) = scanner.peek()? {
             match self.key {
-                Some(key) => under_key(frames, key, &mut others, sink)?,
-                None if first == b'[' => array(frames, sink)?,
-                None => record(frames, sink)?,
+                Some(key) => read_at_path(scanner, key, &mut skipped, sink)?,
+                None if first == b'[' => read_array(scanner, sink)?,
+                None => read_record(scanner, sink)?,
             }
         }
-        Ok(others)
+        Ok(skipped)
     }
 
     pub fn first(&self) -> Result<Option<Value>> {
         let mut first = None;
         let outcome = self.read("reading", &mut |record| {
             first = Some(record.value);
-            bail!(Stop)
+            bail!(STOP)
         });
         if first.is_some() { Ok(first) } else { outcome.map(|_| None) }
     }
 
     pub fn starts_with_object(&self) -> Result<bool> {
-        Frames::new(self.text.reader("reading")?, self.is_edn).eat(b'{')
+        Scanner::new(self.text.reader("reading")?, self.is_edn).eat(b'{')
     }
 }
 
-pub fn listed(keys: &[String]) -> String {
+pub fn quoted_list(keys: &[String]) -> String {
     Vec::from_iter(keys.iter().map(|key| format!("{key:?}"))).join(", ")
 }
 
-/// Whether the text starts with one, and has no other value. Its `type` may come last.
-pub fn is_feature_collection(text: &Text) -> Result<bool> {
-    let (frames, mut is_one) = (&mut Frames::new(text.reader("reading")?, false), false);
-    let whole = members(frames, &mut |frames, key| {
-        frames.value(false)?;
-        is_one |= key == "type" && frames.taken == b"\"FeatureCollection\"";
+/// Whether the text is a single GeoJSON `FeatureCollection`. The `type` key may come last.
+pub fn is_feature_collection(text: &TextInput) -> Result<bool> {
+    let (scanner, mut is_match) = (&mut Scanner::new(text.reader("reading")?, false), false);
+    let outcome = each_member(scanner, &mut |scanner, key| {
+        scanner.scan_value(false)?;
+        is_match |= key == "type" && scanner.buffer == b"\"FeatureCollection\"";
         Ok(())
     });
-    Ok(is_one && (whole.is_err() || frames.peek()?.is_none()))
+    Ok(is_match && (outcome.is_err() || scanner.peek()?.is_none()))
 }
 
-fn expected<R: BufRead>(frames: &mut Frames<R>, what: &str) -> anyhow::Error {
-    let found = match frames.peek() {
-        Ok(Some(b'/')) if !frames.is_edn => "found `/`; JSON has no comments".to_owned(),
+/// Builds the error for unexpected input at the scanner's position.
+fn expected<R: BufRead>(scanner: &mut Scanner<R>, what: &str) -> anyhow::Error {
+    let found = match scanner.peek() {
+        Ok(Some(b'/')) if !scanner.is_edn => "found `/`; JSON has no comments".to_owned(),
         Ok(Some(b'`')) => "found a backtick; remove any Markdown code fence".to_owned(),
         Ok(Some(byte @ ..0x80)) => format!("found `{}`", char::from(byte)),
         Ok(Some(_)) => "found other text".to_owned(),
         _ => "the text ends".to_owned(),
     };
-    let format = if frames.is_edn { "EDN" } else { "JSON" };
-    anyhow!("invalid {format} on line {}: expected {what}, and {found}", frames.line)
+    let format = if scanner.is_edn { "EDN" } else { "JSON" };
+    anyhow!("invalid {format} on line {}: expected {what}, and {found}", scanner.line)
 }
 
-/// Takes the comma between two values, if it is there.
-fn comma<R: BufRead>(frames: &mut Frames<R>) -> Result<bool> {
-    let (is_there, line) = (frames.eat(b',')?, frames.line);
-    if is_there && matches!(frames.peek()?, Some(b']' | b'}')) {
+/// Consumes the comma between two values, and returns whether there was one.
+fn read_comma<R: BufRead>(scanner: &mut Scanner<R>) -> Result<bool> {
+    let (is_there, line) = (scanner.eat(b',')?, scanner.line);
+    if is_there && matches!(scanner.peek()?, Some(b']' | b'}')) {
         bail!("invalid JSON on line {line}: trailing comma");
     }
     Ok(is_there)
 }
 
-type Member<'a, R> = dyn FnMut(&mut Frames<R>, &str) -> Result<()> + 'a;
+type Member<'a, R> = dyn FnMut(&mut Scanner<R>, &str) -> Result<()> + 'a;
 
-/// Gives each key of a JSON object to `member`, which must take its value.
-pub fn members<R: BufRead>(frames: &mut Frames<R>, member: &mut Member<'_, R>) -> Result<()> {
-    if !frames.eat(b'{')? {
-        return Err(expected(frames, "an object"));
+/// Calls `member` with each key of a JSON object. The callback must consume the key's value.
+pub fn each_member<R: BufRead>(scanner: &mut Scanner<R>, member: &mut Member<'_, R>) -> Result<()> {
+    if !scanner.eat(b'{')? {
+        return Err(expected(scanner, "an object"));
     }
     let mut is_first = true;
-    while !frames.eat(b'}')? {
-        if !(std::mem::take(&mut is_first) || comma(frames)?) || frames.peek()? != Some(b'"') {
-            return Err(expected(frames, "the next key or `}`"));
+    while !scanner.eat(b'}')? {
+        let is_separated = std::mem::take(&mut is_first) || read_comma(scanner)?;
+        if !is_separated || scanner.peek()? != Some(b'"') {
+            return Err(expected(scanner, "the next key or `}`"));
         }
-        let key = parsed(frames)?.value;
-        if !frames.eat(b':')? {
-            return Err(expected(frames, "`:`"));
+        let key = parse_value(scanner)?.value;
+        if !scanner.eat(b':')? {
+            return Err(expected(scanner, "`:`"));
         }
-        member(frames, key.as_str().unwrap_or_default())?;
+        member(scanner, key.as_str().unwrap_or_default())?;
     }
     Ok(())
 }
 
-fn under_key<R: BufRead>(
-    frames: &mut Frames<R>,
+/// Reads the array at the dotted path `wanted` of an object, and adds its other keys to `skipped`.
+fn read_at_path<R: BufRead>(
+    scanner: &mut Scanner<R>,
     wanted: &str,
-    others: &mut Vec<String>,
+    skipped: &mut Vec<String>,
     sink: &mut Sink<'_>,
 ) -> Result<()> {
     let mut is_found = false;
-    members(frames, &mut |frames, key| {
+    each_member(scanner, &mut |scanner, key| {
         match wanted.strip_prefix(key).map(|rest| (rest, rest.strip_prefix('.'))) {
-            Some(("", _)) => array(frames, sink)?,
-            Some((_, Some(inner))) if frames.peek()? == Some(b'{') => {
-                under_key(frames, inner, others, sink)?
+            Some(("", _)) => read_array(scanner, sink)?,
+            Some((_, Some(inner))) if scanner.peek()? == Some(b'{') => {
+                read_at_path(scanner, inner, skipped, sink)?
             }
             _ => {
-                if others.len() < MAX_LISTED && others.iter().all(|other| other != key) {
-                    others.push(key.to_owned());
+                if skipped.len() < MAX_LISTED && skipped.iter().all(|other| other != key) {
+                    skipped.push(key.to_owned());
                 }
-                return frames.value(false);
+                return scanner.scan_value(false);
             }
         }
         is_found = true;
         Ok(())
     })?;
     if !is_found {
-        bail!("the outer object has no key {wanted:?}; it has {}", listed(others));
+        bail!("the outer object has no key {wanted:?}; it has {}", quoted_list(skipped));
     }
     Ok(())
 }
 
-fn array<R: BufRead>(frames: &mut Frames<R>, sink: &mut Sink<'_>) -> Result<()> {
-    if !frames.eat(b'[')? {
-        return Err(expected(frames, "an array"));
+fn read_array<R: BufRead>(scanner: &mut Scanner<R>, sink: &mut Sink<'_>) -> Result<()> {
+    if !scanner.eat(b'[')? {
+        return Err(expected(scanner, "an array"));
     }
     let mut is_first = true;
-    while !frames.eat(b']')? {
-        if !(std::mem::take(&mut is_first) || frames.is_edn || comma(frames)?) {
-            return Err(expected(frames, "`,` or `]`"));
+    while !scanner.eat(b']')? {
+        if !(std::mem::take(&mut is_first) || scanner.is_edn || read_comma(scanner)?) {
+            return Err(expected(scanner, "`,` or `]`"));
         }
-        record(frames, sink)?;
+        read_record(scanner, sink)?;
     }
     Ok(())
 }
 
-fn record<R: BufRead>(frames: &mut Frames<R>, sink: &mut Sink<'_>) -> Result<()> {
-    match frames.peek()? {
+fn read_record<R: BufRead>(scanner: &mut Scanner<R>, sink: &mut Sink<'_>) -> Result<()> {
+    match scanner.peek()? {
         Some(b'{') => {}
-        Some(b'#') if frames.is_edn => {}
-        _ => return Err(expected(frames, "a record, which is an object in `{ }`")),
+        Some(b'#') if scanner.is_edn => {}
+        _ => return Err(expected(scanner, "a record, which is an object in `{ }`")),
     }
-    let line = frames.line;
-    frames.value(true)?;
-    // EDN's mark for a value that is commented out. Anything but one mark and one value is refused.
-    if let Some(rest) = frames.taken.strip_prefix(b"#_").map(<[u8]>::to_vec) {
-        frames.taken = rest;
-        return parse_taken(frames, line).map(drop);
+    let line = scanner.line;
+    scanner.scan_value(true)?;
+    // In EDN, `#_` comments out a value. The value is still parsed, to reject anything but exactly one.
+    if let Some(rest) = scanner.buffer.strip_prefix(b"#_").map(<[u8]>::to_vec) {
+        scanner.buffer = rest;
+        return parse_buffer(scanner, line).map(drop);
     }
-    sink(parse_taken(frames, line)?)
+    sink(parse_buffer(scanner, line)?)
 }
 
-pub fn parsed<R: BufRead>(frames: &mut Frames<R>) -> Result<Record> {
-    let line = frames.line;
-    frames.value(true).and_then(|()| parse_taken(frames, line))
+pub fn parse_value<R: BufRead>(scanner: &mut Scanner<R>) -> Result<Record> {
+    let line = scanner.line;
+    scanner.scan_value(true).and_then(|()| parse_buffer(scanner, line))
 }
 
-fn parse_taken<R>(frames: &Frames<R>, line: u64) -> Result<Record> {
-    let (source, size) = (String::from_utf8_lossy(&frames.taken), frames.taken.len());
-    let value: Result<Value, _> = match frames.is_edn {
-        // A string that runs over a line has whatever line ends the editor gave the file.
+fn parse_buffer<R>(scanner: &Scanner<R>, line: u64) -> Result<Record> {
+    let (source, size) = (String::from_utf8_lossy(&scanner.buffer), scanner.buffer.len());
+    let value: Result<Value, _> = match scanner.is_edn {
+        // A multi-line string must not depend on which line endings the file was saved with.
         true => parse::edn(&source.replace("\r\n", "\n").replace('\r', "\n")),
         false => parse::json(&source),
     };
