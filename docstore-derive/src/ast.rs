@@ -1,4 +1,4 @@
-//! The struct or enum under a derive, with its attributes parsed.
+//! The syntax tree of the struct or enum that is being derived, with its attributes parsed.
 
 use std::ops::Range;
 
@@ -8,7 +8,9 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::{Data, DataStruct, DeriveInput, Fields, GenericParam, Ident, Member, Visibility};
 
-use crate::attr::{FieldAttrs, SerdeField, SerdeStruct, SerdeVariant, StructAttrs, refuse_keys};
+use crate::attr::{
+    FieldAttrs, SerdeContainer, SerdeField, SerdeVariant, StructAttrs, reject_variant_keys,
+};
 use crate::errors::Errors;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,10 +23,10 @@ pub struct Input<'a> {
     pub item: &'a DeriveInput,
     pub kind: Kind,
     pub attrs: StructAttrs,
-    pub serde: SerdeStruct,
-    /// Those of a struct with named fields, or of all the variants of an enum.
+    pub serde: SerdeContainer,
+    /// The fields of a struct with named fields, or of all the variants of an enum.
     pub fields: Vec<Field<'a>>,
-    /// Those that serde writes or reads.
+    /// The variants that serde writes or reads.
     pub variants: Vec<Variant<'a>>,
 }
 
@@ -32,7 +34,7 @@ pub struct Variant<'a> {
     pub item: &'a syn::Variant,
     pub serde: SerdeVariant,
     pub style: Style,
-    /// The positions of its own among the enum's fields.
+    /// The range of this variant's fields in `Input::fields`.
     fields: Range<usize>,
 }
 
@@ -45,12 +47,12 @@ pub enum Style {
 }
 
 pub struct Field<'a> {
-    /// Its name, or `_0` for the first of a tuple variant.
+    /// The field's name, or `_0`, `_1` and so on in a tuple variant.
     pub ident: Ident,
     pub member: Member,
     pub attributes: &'a [syn::Attribute],
     pub vis: &'a Visibility,
-    /// With `Self` spelled out, since it is used in impls of other types.
+    /// The field's type with `Self` replaced, because it is used in impls of other types.
     pub ty: TokenStream,
     /// Whether the type depends on a generic parameter.
     pub is_generic: bool,
@@ -61,21 +63,21 @@ pub struct Field<'a> {
 impl<'a> Input<'a> {
     pub fn parse(item: &'a DeriveInput, kind: Kind, errors: &mut Errors) -> Self {
         let attrs = StructAttrs::parse(&item.attrs, errors);
-        let serde = SerdeStruct::parse(&item.attrs);
+        let serde = SerdeContainer::parse(&item.attrs);
         let mut input = Self { item, kind, attrs, serde, fields: Vec::new(), variants: Vec::new() };
         if let Some(fields) = input.named_fields() {
             input.fields = input.parse_fields(fields, &input.serde, errors);
         }
         let variants = if let Data::Enum(data) = &item.data { Some(&data.variants) } else { None };
         for item in variants.into_iter().flatten() {
-            refuse_keys(&item.attrs, errors);
+            reject_variant_keys(&item.attrs, errors);
             let serde =
                 SerdeVariant::parse(&item.attrs, &item.ident.unraw().to_string(), &input.serde);
             let (start, mut fields) =
                 (input.fields.len(), input.parse_fields(&item.fields, &serde.fields, errors));
-            // Serde stores nothing of a skipped variant, and a function decides for an adapted one.
+            // A skipped variant stores no fields, and an adapted one is stored by the app's function.
             for field in fields.iter_mut().filter(|_| serde.is_skipped || serde.is_adapted) {
-                (field.serde.skip_serializing, field.serde.unwritten_at) = (true, None);
+                (field.serde.skip_serializing, field.serde.skip_serializing_at) = (true, None);
             }
             input.fields.extend(fields);
             let style = match &item.fields {
@@ -93,7 +95,7 @@ impl<'a> Input<'a> {
     fn parse_fields(
         &self,
         fields: &'a Fields,
-        owner: &SerdeStruct,
+        owner: &SerdeContainer,
         errors: &mut Errors,
     ) -> Vec<Field<'a>> {
         let parameters = self.parameters();
@@ -104,14 +106,14 @@ impl<'a> Input<'a> {
                     (format_ident!("_{}", at.index, span = field.ty.span()), at.index.to_string())
                 }
             };
-            let ty = self.spell_out_self(field.ty.to_token_stream());
+            let ty = self.replace_self(field.ty.to_token_stream());
             let mut serde = SerdeField::parse(&field.attrs, &name, owner);
             for function in serde.serialize_with.iter_mut().chain(&mut serde.deserialize_with) {
-                if let Ok(spelled) = syn::parse2(self.spell_out_self(function.to_token_stream())) {
-                    *function = spelled;
+                if let Ok(replaced) = syn::parse2(self.replace_self(function.to_token_stream())) {
+                    *function = replaced;
                 }
             }
-            // Serde leaves a marker out of a transparent struct.
+            // Serde leaves `PhantomData` out of a transparent struct.
             serde.skip_serializing |= owner.transparent.is_some()
                 && mentions(ty.clone(), &|ident| ident == "PhantomData");
             Field {
@@ -136,7 +138,7 @@ impl<'a> Input<'a> {
         &self.fields[variant.fields.clone()]
     }
 
-    /// The fields that one value has: those of the struct, or those of each variant in turn.
+    /// Returns each set of fields that one value can have: the struct's, or each variant's.
     pub fn field_sets(&self) -> Vec<&[Field<'a>]> {
         match self.is_enum() {
             true => self.variants.iter().map(|variant| self.fields_of(variant)).collect(),
@@ -144,19 +146,21 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// Whether the content of the variant is stored under the variant's name.
-    pub fn nests(&self, variant: &Variant<'_>) -> bool {
+    /// Whether the variant's content is stored under the variant's name, which is serde's default.
+    pub fn is_externally_tagged(&self, variant: &Variant<'_>) -> bool {
         self.serde.tag.is_none() && !variant.serde.untagged
     }
 
-    /// Whether the fields of the variant are stored one level down, under its name or `content`.
-    pub fn is_one_down(&self, variant: &Variant<'_>) -> bool {
-        self.nests(variant) || self.serde.content.is_some() && !variant.serde.untagged
+    /// Whether the variant's fields are stored one level down, under its name or serde's `content` key.
+    pub fn is_wrapped(&self, variant: &Variant<'_>) -> bool {
+        self.is_externally_tagged(variant)
+            || self.serde.content.is_some() && !variant.serde.untagged
     }
 
-    /// Whether it is an enum of bare names. Its `Serialize` may store each as anything.
-    pub fn has_only_names(&self) -> bool {
-        self.is_enum() && self.variants.iter().all(|it| it.style == Style::Unit && self.nests(it))
+    /// Whether this is an externally tagged enum of unit variants. Its `Serialize` may store any value.
+    pub fn is_unit_only(&self) -> bool {
+        let is_unit = |it: &Variant<'_>| it.style == Style::Unit && self.is_externally_tagged(it);
+        self.is_enum() && self.variants.iter().all(is_unit)
     }
 
     pub fn named_fields(&self) -> Option<&'a Fields> {
@@ -166,26 +170,26 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// The fields that are written.
+    /// Returns the fields that serde serialises.
     pub fn stored_fields(&self) -> impl Iterator<Item = &Field<'a>> {
         stored(&self.fields)
     }
 
-    /// The stored field that has a path of its own under this name.
+    /// Returns the field that is stored under this name, unless it is flattened.
     pub fn stored_field(&self, name: &str) -> Option<&Field<'a>> {
         self.stored_fields().find(|field| !field.serde.flatten && field.serde.name == name)
     }
 
-    /// Whether it may have stored names beyond those of its own fields.
+    /// Whether the stored form may have names other than those of the type's own fields.
     pub fn has_other_names(&self) -> bool {
         self.serde.transparent.is_some()
             || self.is_enum()
             || self.stored_fields().any(|field| field.serde.flatten)
     }
 
-    /// The id field. In an enum, that of the first variant that has one.
+    /// Returns the id field. For an enum, this is the id of the first variant that has one.
     pub fn id(&self) -> Option<&Field<'a>> {
-        self.field_sets().into_iter().find_map(id_among)
+        self.field_sets().into_iter().find_map(find_id)
     }
 
     pub fn collection(&self) -> String {
@@ -196,9 +200,9 @@ impl<'a> Input<'a> {
     }
 
     /// Whether the struct or one of its own fields declares an index, a rule or a reference.
-    pub fn declares(&self) -> bool {
+    pub fn has_declarations(&self) -> bool {
         let declares = |field: &Field<'_>| {
-            field.attrs.marked().is_some() || field.attrs.model.constraints().next().is_some()
+            field.attrs.index_key().is_some() || field.attrs.model.constraints().next().is_some()
         };
         !self.attrs.indexes.is_empty() || self.fields.iter().any(declares)
     }
@@ -212,18 +216,18 @@ impl<'a> Input<'a> {
         self.item.generics.params.iter().map(name).collect()
     }
 
-    /// The struct's type, in a form that suits both types and expressions.
-    pub fn own_type(&self) -> TokenStream {
+    /// Returns the type's name and generic arguments, in a form valid in both types and expressions.
+    pub fn self_type(&self) -> TokenStream {
         let (ident, arguments) = (&self.item.ident, self.item.generics.split_for_impl().1);
         let arguments = arguments.as_turbofish();
         quote!(#ident #arguments)
     }
 
-    pub fn spell_out_self(&self, tokens: TokenStream) -> TokenStream {
+    pub fn replace_self(&self, tokens: TokenStream) -> TokenStream {
         let replace = |token| match token {
-            TokenTree::Ident(ident) if ident == "Self" => self.own_type(),
+            TokenTree::Ident(ident) if ident == "Self" => self.self_type(),
             TokenTree::Group(group) => {
-                let mut copy = Group::new(group.delimiter(), self.spell_out_self(group.stream()));
+                let mut copy = Group::new(group.delimiter(), self.replace_self(group.stream()));
                 copy.set_span(group.span());
                 copy.into_token_stream()
             }
@@ -235,7 +239,7 @@ impl<'a> Input<'a> {
 
 impl Field<'_> {
     /// Whether serde's derives require their traits of `parameter` because of this field.
-    pub fn stores(&self, parameter: &Ident) -> bool {
+    pub fn needs_serde_bound(&self, parameter: &Ident) -> bool {
         let serde = &self.serde;
         let has_own_bounds = serde.has_bound
             || serde.skip_deserializing
@@ -251,14 +255,14 @@ impl Field<'_> {
             && !mentions(self.ty.clone(), &|ident| ident == "PhantomData")
     }
 
-    /// Where a message about this field as the id should point.
+    /// Returns the span for an error about this field's role as the id.
     pub fn id_span(&self) -> Span {
         self.attrs.id.unwrap_or(self.ident.span())
     }
 }
 
-/// The field marked as the id, or else the one named `id`.
-pub fn id_among<'f, 'a>(fields: &'f [Field<'a>]) -> Option<&'f Field<'a>> {
+/// Returns the field marked as the id, or else the one named `id`.
+pub fn find_id<'f, 'a>(fields: &'f [Field<'a>]) -> Option<&'f Field<'a>> {
     let marked = fields.iter().find(|field| field.attrs.id.is_some());
     marked.or_else(|| fields.iter().find(|field| field.ident.unraw() == "id"))
 }
@@ -267,6 +271,7 @@ pub fn stored<'f, 'a>(fields: &'f [Field<'a>]) -> impl Iterator<Item = &'f Field
     fields.iter().filter(|field| !field.serde.skip_serializing)
 }
 
+/// Whether any identifier in `tokens`, at any depth, satisfies `wanted`.
 pub fn mentions(tokens: TokenStream, wanted: &dyn Fn(&Ident) -> bool) -> bool {
     tokens.into_iter().any(|token| match token {
         TokenTree::Ident(ident) => wanted(&ident),

@@ -1,4 +1,4 @@
-//! Collects the mistakes in one struct.
+//! Collects the compile errors for one type, so that they are all reported together.
 
 use std::fmt::Display;
 
@@ -17,7 +17,7 @@ impl Errors {
     }
 }
 
-/// The candidate that `word` is most likely a misspelling of.
+/// Returns the candidate that `word` most likely misspells, if any is close enough.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let distance = |candidate: &str| strsim::damerau_levenshtein(&word, &candidate.to_lowercase());

@@ -1,8 +1,8 @@
 //! The derive macros of docstore. Use them through the `docstore` crate.
 //!
-//! The modules are the pipeline: `attr` and `ast` parse, `check` finds the mistakes that one
-//! struct shows, and `expand` generates data and accessors. All mistakes are reported together,
-//! and an impl is generated all the same, so that none causes further errors.
+//! The modules form a pipeline: `attr` and `ast` parse, `check` finds the mistakes that are visible in
+//! one type's source, and `expand` generates the impls. All mistakes are reported together, and the
+//! impls are generated even then, so that a mistake causes no follow-on errors.
 
 mod ast;
 mod attr;
@@ -16,51 +16,51 @@ use syn::{DeriveInput, parse_macro_input};
 use crate::ast::{Input, Kind};
 use crate::errors::Errors;
 
-/// Makes a struct storable in a collection, or an enum whose variants all have the id. It must also
-/// implement `Serialize` and `Deserialize`.
+/// Makes a struct, or an enum whose variants all have the id, storable in a collection. The type must
+/// also implement `Serialize` and `Deserialize`.
 ///
-/// Write the attributes as `#[doc(…)]`, with `#![allow(invalid_doc_attributes)]` in the crate,
-/// or as `#[docstore(…)]`.
+/// Write the attributes as `#[docstore(…)]`. The shorter `#[doc(…)]` also works, if the crate has
+/// `#![allow(invalid_doc_attributes)]`.
 ///
 /// | on a field | meaning |
 /// |---|---|
-/// | `id` | the id, if it is not the field named `id` |
-/// | `id = "cuid2"`, `"seq10"`, `"seq36"` | a `String` id, generated in that form |
-/// | `noauto` | the app sets every id |
+/// | `id` | this field is the id; by default, the field named `id` is |
+/// | `id = "cuid2"`, `"seq10"`, `"seq36"` | a `String` id, generated in that format |
+/// | `noauto` | ids are never generated, so the app must set each one |
 /// | `index` | an index on the field, or on each element of a list |
-/// | `unique` | likewise, and no two documents may share a value |
-/// | `index_together = "group"` | one index on all the fields of the group |
-/// | `unique_together = "group"` | likewise, and no two documents may share all the values |
-/// | `ignore_case` | the indexes on this text field do not tell cases apart |
-/// | `compare = "number"`, `"time"`, `"version"`, `"text"` | what its text compares as |
-/// | `fts` | the text can be searched |
-/// | `fts(weight = 2, stem = "english")` | likewise, counting twice and by stem; both are optional |
+/// | `unique` | an index in which no two documents may share a value |
+/// | `index_together = "group"` | one composite index on all the fields that name this group |
+/// | `unique_together = "group"` | a composite index in which no two documents may share all the values |
+/// | `ignore_case` | the indexes on this text field are case-insensitive |
+/// | `compare = "number"`, `"time"`, `"version"`, `"text"` | the field's text is compared and sorted as that kind of value |
+/// | `fts` | the field is included in full-text search |
+/// | `fts(weight = 2, stem = "english")` | the same, with a ranking weight and stemming; both are optional |
 /// | `path_index` | an index on every path inside the value, such as a `serde_json::Value` |
-/// | `path_index = "shared"` | likewise, in one index with the other fields of that name |
+/// | `path_index = "shared"` | the same, in one index with the other fields that give this name |
 /// | `opaque` | the indexes, rules and references that the field's type declares do not apply here |
 /// | `created_at`, `updated_at` | a `Timestamp` that is set on insert, or on every write |
-/// | `revision` | a `Revision`; a write from a stale copy is refused |
+/// | `revision` | a `Revision`; a write from an outdated copy of the document is refused |
 /// | `soft_delete` | an `Option<Deletion>`; a delete only hides the document |
-/// | `nonzero` | it must not be `None`, zero or empty |
+/// | `nonzero` | the value must not be `None`, zero or empty |
 /// | `default = "…"` | the value that replaces an unset one on insert; `"now"` for a time |
-/// | `length(min = 1, max = 80)` | its characters, elements or entries; each bound is optional |
-/// | `range(min = 0, max = 5)` | its number, or each in a list; likewise |
-/// | `pattern = "^[a-z]+$"` | its text, or each in a list, matches the regular expression |
-/// | `references = "Type"` | it holds ids of stored documents of that type, as a `Link` does |
-/// | `on_delete = "restrict"`, `"cascade"`, `"set_null"` | what deleting a target does |
-/// | `renamed_from = "old"` | it takes over the values stored under that name; repeat it for more |
+/// | `length(min = 1, max = 80)` | limits the number of characters, elements or entries; each bound is optional |
+/// | `range(min = 0, max = 5)` | limits the number, or each number in a list; each bound is optional |
+/// | `pattern = "^[a-z]+$"` | the text, or each text in a list, must match the regular expression |
+/// | `references = "Type"` | the field holds ids of existing documents of that type, as a `Link` does |
+/// | `on_delete = "restrict"`, `"cascade"`, `"set_null"` | what happens when the referenced document is deleted |
+/// | `renamed_from = "old"` | the field takes over the values stored under that name; can be repeated |
 ///
 /// | on the struct | meaning |
 /// |---|---|
-/// | `collection = "name"` | the collection, if not the struct's name in lower case |
+/// | `collection = "name"` | the collection's name; by default, the struct's name in lower case |
 /// | `index(name = "n", fields("a", "b.c"))` | an index on stored paths; `name` is optional |
-/// | `unique(name = "n", fields("a", "b.c"))` | likewise, and unique |
-/// | `index(fields(…), ignore_case)` | on either, all its text fields ignore case |
-/// | `renamed_from = "old"` | it takes over the collection of that name |
-/// | `hooks`, `validate` | the type implements `Hooks`, or `Validate` |
+/// | `unique(name = "n", fields("a", "b.c"))` | a unique index on stored paths |
+/// | `index(fields(…), ignore_case)` | on `index` or `unique`, all its text fields are case-insensitive |
+/// | `renamed_from = "old"` | the type takes over the collection of that name |
+/// | `hooks`, `validate` | docstore calls the type's `Hooks`, or its `Validate` |
 /// | `changes` | the collection keeps a changes feed |
-/// | `replicated` | likewise, and revision trees, so that it can be replicated |
-/// | `replicated(history = 100)` | likewise, keeping so many revisions of a branch and not 1,000 |
+/// | `replicated` | it keeps a changes feed and revision trees, so that it can be replicated |
+/// | `replicated(history = 100)` | the same, keeping this many revisions per branch instead of 1,000 |
 // `doc` must not be listed here: it is built in, and would become ambiguous.
 #[proc_macro_derive(Document, attributes(docstore))]
 pub fn derive_document(input: TokenStream) -> TokenStream {
@@ -69,11 +69,13 @@ pub fn derive_document(input: TokenStream) -> TokenStream {
 
 /// Lets a struct or an enum inside a document have indexes, rules, references and typed field paths.
 ///
-/// An enum is ordered as its variants are declared. For a variant `Post`, its field has the
-/// condition `is_post()`, and `as_post()` leads to the content.
+/// An enum's values sort in the order in which its variants are declared. For a variant `Post`, a field
+/// of the enum's type has the condition `is_post()`, and `as_post()` is the path to the variant's
+/// content.
 ///
-/// It takes the attributes of [`Document`], except `id`, `noauto`, and on the struct all but
-/// `index` and `unique`. Its managed fields work where it is flattened into a document.
+/// The derive accepts the field attributes of [`Document`] except `id` and `noauto`. On the struct, it
+/// accepts only `index` and `unique`. Managed fields, such as `created_at`, work where the struct is
+/// flattened into a document.
 #[proc_macro_derive(Embedded, attributes(docstore))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
     derive(&parse_macro_input!(input), Kind::Embedded)

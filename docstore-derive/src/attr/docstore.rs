@@ -1,4 +1,4 @@
-//! The meaning of our keys. Each keeps its span, for the checks to point at.
+//! Parses docstore's keys on a type and on its fields. Each key keeps its span, for error messages.
 
 use proc_macro2::Span;
 use syn::punctuated::Punctuated;
@@ -41,13 +41,14 @@ pub struct FieldAttrs {
     pub ignore_case: Option<Span>,
     pub compare: Option<LitStr>,
     pub fts: Option<Fts>,
-    /// With the name of the index, if it is shared.
+    /// The key's span, and the name of the index if it is shared with other fields.
     pub path_index: Option<(Span, Option<LitStr>)>,
     pub opaque: Option<Span>,
     pub renamed_from: Vec<LitStr>,
     pub model: ModelAttrs,
 }
 
+/// A field's membership in a composite index, from `index_together` or `unique_together`.
 pub struct Group {
     pub span: Span,
     pub unique: bool,
@@ -76,7 +77,7 @@ impl StructAttrs {
 
 impl IndexAttr {
     fn parse(key: &Key, errors: &mut Errors) -> Option<Self> {
-        let (mut name, mut paths, mut ignore_case, mut complained) = (None, None, None, false);
+        let (mut name, mut paths, mut ignore_case, mut has_unknown_key) = (None, None, None, false);
         let inner = key.meta.require_list().map(|list| split(list.tokens.clone(), errors));
         for inner in inner.unwrap_or_default() {
             match &*inner.name {
@@ -89,12 +90,12 @@ impl IndexAttr {
                 }
                 "ignore_case" => inner.flag(&mut ignore_case, errors),
                 _ => {
-                    inner.unknown(&["name", "fields", "ignore_case"], errors);
-                    complained = true;
+                    inner.report_unknown(&["name", "fields", "ignore_case"], errors);
+                    has_unknown_key = true;
                 }
             }
         }
-        if paths.is_none() && !complained {
+        if paths.is_none() && !has_unknown_key {
             let message = format!(
                 "on the struct, `{0}` lists its fields as strings; write \
                  `{0}(fields(\"a\", \"b.c\"))`",
@@ -157,7 +158,7 @@ impl FieldAttrs {
                          `{name}(name = \"…\", fields(…))` on the struct"
                     ),
                 ),
-                _ => key.refuse_value(errors),
+                _ => key.reject_value(errors),
             }
         }
         parsed
@@ -166,39 +167,36 @@ impl FieldAttrs {
     fn add_group(&mut self, key: &Key, errors: &mut Errors) {
         let Some(name) = key.text("group", errors) else { return };
         let unique = key.name == "unique_together";
-        if self
-            .groups
-            .iter()
-            .any(|other| other.unique == unique && other.name.value() == name.value())
-        {
+        let is_same = |other: &Group| other.unique == unique && other.name.value() == name.value();
+        if self.groups.iter().any(is_same) {
             let message = format!("`{} = {:?}` is given twice; remove one", key.name, name.value());
             return errors.add(key.span, message);
         }
         self.groups.push(Group { span: key.span, unique, name });
     }
 
-    /// The first key that puts the field in an index.
+    /// Returns the first key that puts the field in a secondary index.
     pub fn indexed(&self) -> Option<Span> {
         self.index.or(self.unique).or(self.groups.first().map(|group| group.span))
     }
 
-    /// The keys that put the field in a unique index.
+    /// Returns the keys that put the field in a unique index.
     pub fn unique_keys(&self) -> impl Iterator<Item = Span> {
         let groups = self.groups.iter().filter(|group| group.unique);
         self.unique.into_iter().chain(groups.map(|group| group.span))
     }
 
-    /// The first key that needs the field to be stored.
-    pub fn marked(&self) -> Option<Span> {
-        self.named().or(self.path_indexed())
+    /// Returns the first key that puts the field in any kind of index, and so needs it to be stored.
+    pub fn index_key(&self) -> Option<Span> {
+        self.key_needing_path().or(self.path_indexed())
     }
 
     pub fn path_indexed(&self) -> Option<Span> {
         self.path_index.as_ref().map(|(span, _)| *span)
     }
 
-    /// The first key that needs it to be stored under a path of its own.
-    pub fn named(&self) -> Option<Span> {
+    /// Returns the first key that needs the field to have a path of its own, and so not to be flattened.
+    pub fn key_needing_path(&self) -> Option<Span> {
         self.indexed().or(self.fts.as_ref().map(|fts| fts.span))
     }
 }

@@ -1,4 +1,4 @@
-//! `fts`, alone or with its settings: `fts(weight = 2, stem = "english")`.
+//! Parses `fts`, alone or with its settings: `fts(weight = 2, stem = "english")`.
 
 use proc_macro2::Span;
 use syn::{Lit, LitStr, Meta};
@@ -8,7 +8,7 @@ use crate::errors::Errors;
 
 pub struct Fts {
     pub span: Span,
-    /// NaN if it is not a plain number.
+    /// The weight is NaN if it is not a number literal, so that `check` reports it.
     pub weight: Option<(Span, f64)>,
     pub stem: Option<LitStr>,
 }
@@ -34,7 +34,7 @@ impl Fts {
                     let weight = number(&setting).unwrap_or(f64::NAN);
                     setting.set(&mut fts.weight, Some((setting.span, weight)), errors);
                 }
-                _ => setting.unknown(&["weight", "stem"], errors),
+                _ => setting.report_unknown(&["weight", "stem"], errors),
             }
         }
         fts

@@ -1,4 +1,5 @@
-//! Splits `#[doc(…)]` and `#[docstore(…)]` into keys, and reports those that do not belong.
+//! Splits `#[doc(…)]` and `#[docstore(…)]` into keys, and reports unknown or misplaced ones. A key is
+//! one comma-separated item, such as `index` or `collection = "users"`.
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 use syn::ext::IdentExt;
@@ -43,7 +44,7 @@ const STRUCT_KEYS: &[&str] = &[
     "replicated",
 ];
 
-/// These pass through in the `doc` spelling.
+/// Rustdoc's own keys, which are ignored in `#[doc(…)]`.
 const RUSTDOC_KEYS: &[&str] = &[
     "alias",
     "attribute",
@@ -74,7 +75,7 @@ pub struct Key {
     pub meta: Meta,
 }
 
-/// Our keys in these attributes that are known in this place.
+/// Returns the docstore keys in `attributes` that are valid in this place, and reports the others.
 pub fn keys(attributes: &[Attribute], place: Place, errors: &mut Errors) -> Vec<Key> {
     let mut found = Vec::new();
     for attribute in attributes {
@@ -87,7 +88,7 @@ pub fn keys(attributes: &[Attribute], place: Place, errors: &mut Errors) -> Vec<
                 split(list.tokens.clone(), errors)
                     .into_iter()
                     .filter(|key| !(is_doc && RUSTDOC_KEYS.contains(&&*key.name)))
-                    .filter(|key| belongs(key, place, errors)),
+                    .filter(|key| check_place(key, place, errors)),
             ),
             _ if is_doc => {}
             meta => {
@@ -98,12 +99,12 @@ pub fn keys(attributes: &[Attribute], place: Place, errors: &mut Errors) -> Vec<
     found
 }
 
-/// Reports our keys on a variant, which takes none.
-pub fn refuse_keys(attributes: &[Attribute], errors: &mut Errors) {
+/// Reports any docstore key on a variant, since a variant accepts none.
+pub fn reject_variant_keys(attributes: &[Attribute], errors: &mut Errors) {
     keys(attributes, Place::Variant, errors);
 }
 
-/// Parses each key by itself, so that a malformed one does not hide the rest.
+/// Parses each key separately, so that a malformed one does not hide the rest.
 pub fn split(tokens: TokenStream, errors: &mut Errors) -> Vec<Key> {
     let tokens: Vec<_> = tokens.into_iter().collect();
     let parts = tokens.split(|token| matches!(token, TokenTree::Punct(p) if p.as_char() == ','));
@@ -121,7 +122,7 @@ pub fn split(tokens: TokenStream, errors: &mut Errors) -> Vec<Key> {
     parts.filter_map(parse).collect()
 }
 
-fn belongs(key: &Key, place: Place, errors: &mut Errors) -> bool {
+fn check_place(key: &Key, place: Place, errors: &mut Errors) -> bool {
     let (here, there, other_place) = match place {
         Place::Variant => {
             let message = format!(
@@ -141,13 +142,13 @@ fn belongs(key: &Key, place: Place, errors: &mut Errors) -> bool {
     if there.contains(&&*key.name) {
         errors.add(key.span, format!("`{}` does not go here; move it to {other_place}", key.name));
     } else {
-        key.unknown(here, errors);
+        key.report_unknown(here, errors);
     }
     false
 }
 
 impl Key {
-    pub fn unknown(&self, known: &[&str], errors: &mut Errors) {
+    pub fn report_unknown(&self, known: &[&str], errors: &mut Errors) {
         let hint = match nearest(&self.name, known.iter().copied()) {
             Some(nearest) => format!("did you mean `{nearest}`?"),
             None => format!("write one of `{}`", known.join("`, `")),
@@ -164,19 +165,19 @@ impl Key {
         }
     }
 
-    /// Notes a key that stands alone.
+    /// Records a key that takes no value.
     pub fn flag(&self, slot: &mut Option<Span>, errors: &mut Errors) {
         self.set(slot, Some(self.span), errors);
-        self.refuse_value(errors);
+        self.reject_value(errors);
     }
 
-    pub fn refuse_value(&self, errors: &mut Errors) {
+    pub fn reject_value(&self, errors: &mut Errors) {
         if !matches!(self.meta, Meta::Path(_)) {
             errors.add(self.span, format!("`{}` takes no value; write it alone", self.name));
         }
     }
 
-    /// The text of `key = "text"`.
+    /// Returns the text of `key = "text"`, or reports an error that shows `example`.
     pub fn text(&self, example: &str, errors: &mut Errors) -> Option<LitStr> {
         if let Meta::NameValue(pair) = &self.meta
             && let Some(text) = string_literal(&pair.value)
@@ -193,7 +194,7 @@ pub fn string_literal(expression: &Expr) -> Option<&LitStr> {
     if let Lit::Str(text) = literal(expression)? { Some(text) } else { None }
 }
 
-/// Also inside the invisible group that `macro_rules!` puts around a fragment.
+/// Returns the literal, even inside the invisible group that `macro_rules!` puts around a fragment.
 pub fn literal(expression: &Expr) -> Option<&Lit> {
     match expression {
         Expr::Lit(ExprLit { lit, .. }) => Some(lit),

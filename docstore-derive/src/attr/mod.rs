@@ -1,4 +1,4 @@
-//! Parses attributes: ours, and those of serde that decide the stored form.
+//! Parses docstore's attributes, and the serde attributes that determine the stored form.
 
 mod case;
 mod docstore;
@@ -10,6 +10,6 @@ mod serde;
 
 pub use self::case::method_name;
 pub use self::docstore::{FieldAttrs, Group, IndexAttr, StructAttrs};
-pub use self::keys::refuse_keys;
+pub use self::keys::reject_variant_keys;
 pub use self::model::Bounds;
-pub use self::serde::{DefaultValue, SerdeField, SerdeStruct, SerdeVariant};
+pub use self::serde::{DefaultValue, SerdeContainer, SerdeField, SerdeVariant};

@@ -1,4 +1,4 @@
-//! The keys that govern a field's value: managed fields, rules and references.
+//! Parses the data model keys: managed fields (which docstore sets itself), rules and references.
 
 use proc_macro2::Span;
 use syn::{Expr, ExprUnary, Lit, LitStr, Meta, Type, UnOp};
@@ -15,12 +15,12 @@ pub struct ModelAttrs {
     pub length: Option<Bounds>,
     pub range: Option<Bounds>,
     pub pattern: Option<(Span, LitStr)>,
-    /// The type is `None` if it has had its error.
+    /// The target type is `None` if it is malformed, which has been reported.
     pub references: Option<(Span, Option<Type>)>,
     pub on_delete: Option<(Span, LitStr)>,
 }
 
-/// `length(min = 1, max = 80)`, or `range(…)`. The numbers are as they were written.
+/// The bounds of `length(…)` or `range(…)`. The numbers are kept as text, as they were written.
 pub struct Bounds {
     pub span: Span,
     pub min: Option<(Span, String)>,
@@ -38,16 +38,16 @@ impl ModelAttrs {
             "pattern" => key.set(&mut self.pattern, text("^[a-z]+$", errors), errors),
             "on_delete" => key.set(&mut self.on_delete, text("cascade", errors), errors),
             "references" => {
-                key.set(&mut self.references, Some((key.span, target(key, errors))), errors)
+                key.set(&mut self.references, Some((key.span, parse_target(key, errors))), errors)
             }
             _ => {
-                key.refuse_value(errors);
+                key.reject_value(errors);
                 self.managed.push((key.name.clone(), key.span));
             }
         }
     }
 
-    /// The keys of rules and references, each with its name.
+    /// Returns the name and span of each rule or reference key on the field.
     pub fn constraints(&self) -> impl Iterator<Item = (&'static str, Span)> {
         let all = [
             ("nonzero", self.nonzero),
@@ -61,7 +61,7 @@ impl ModelAttrs {
         all.into_iter().filter_map(|(name, span)| Some((name, span?)))
     }
 
-    /// The key that makes docstore write to the field.
+    /// Returns the key that makes docstore write to the field, if there is one.
     pub fn filled_by(&self) -> Option<(&str, Span)> {
         let managed = self.managed.first().map(|(name, span)| (&**name, *span));
         managed.or(self.default.as_ref().map(|(span, _)| ("default", *span)))
@@ -92,7 +92,7 @@ impl Bounds {
             match &*setting.name {
                 "min" => setting.set(&mut bounds.min, value(&setting, "1", errors), errors),
                 "max" => setting.set(&mut bounds.max, value(&setting, "9", errors), errors),
-                _ => setting.unknown(&["min", "max"], errors),
+                _ => setting.report_unknown(&["min", "max"], errors),
             }
         }
         Some(bounds)
@@ -107,9 +107,9 @@ fn starts_with_value(list: &syn::MetaList) -> bool {
     !matches!(list.tokens.clone().into_iter().next(), Some(proc_macro2::TokenTree::Ident(_)))
 }
 
-/// The text of `key = "text"`, `key = -1.5` or `key = true`.
+/// Returns the value of `key = "text"`, `key = -1.5` or `key = true` as text.
 fn value(key: &Key, example: &str, errors: &mut Errors) -> Option<(Span, String)> {
-    let text = key.meta.require_name_value().ok().and_then(|pair| spelling(&pair.value));
+    let text = key.meta.require_name_value().ok().and_then(|pair| literal_text(&pair.value));
     if text.is_none() {
         let name = &key.name;
         errors.add(key.span, format!("`{name}` needs a literal; write `{name} = {example}`"));
@@ -117,12 +117,12 @@ fn value(key: &Key, example: &str, errors: &mut Errors) -> Option<(Span, String)
     Some((key.span, text?))
 }
 
-fn spelling(expression: &Expr) -> Option<String> {
+fn literal_text(expression: &Expr) -> Option<String> {
     match expression {
         Expr::Unary(ExprUnary { op: UnOp::Neg(_), expr, .. }) => {
-            Some(format!("-{}", spelling(expr)?))
+            Some(format!("-{}", literal_text(expr)?))
         }
-        Expr::Group(group) => spelling(&group.expr),
+        Expr::Group(group) => literal_text(&group.expr),
         _ => match literal(expression)? {
             Lit::Str(text) => Some(text.value()),
             Lit::Int(number) => Some(number.base10_digits().to_owned()),
@@ -133,7 +133,7 @@ fn spelling(expression: &Expr) -> Option<String> {
     }
 }
 
-fn target(key: &Key, errors: &mut Errors) -> Option<Type> {
+fn parse_target(key: &Key, errors: &mut Errors) -> Option<Type> {
     let name = key.text("Type", errors)?;
     let parsed = name.parse().ok();
     if parsed.is_none() {

@@ -1,4 +1,4 @@
-//! `replicated`, and its setting.
+//! Parses `replicated`, alone or with its setting: `replicated(history = 100)`.
 
 use proc_macro2::Span;
 use syn::{Lit, Meta};
@@ -7,7 +7,7 @@ use super::keys::{Key, literal, split};
 use crate::errors::Errors;
 
 pub struct Replicated {
-    /// With the span of the setting.
+    /// The span of the `history` setting, and its value unless that is not a valid number.
     pub history: Option<(Span, Option<u32>)>,
     pub span: Span,
 }
@@ -25,7 +25,7 @@ impl Replicated {
         };
         for setting in settings {
             if setting.name != "history" {
-                setting.unknown(&["history"], errors);
+                setting.report_unknown(&["history"], errors);
                 continue;
             }
             let value =

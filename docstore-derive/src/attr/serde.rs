@@ -1,5 +1,5 @@
-//! The serde attributes that decide where and how a field is stored. Malformed ones are passed
-//! over, since serde reports them.
+//! Parses the serde attributes that determine where and how a field is stored. Malformed ones are
+//! ignored, because serde reports them.
 
 use proc_macro2::Span;
 use syn::{Attribute, ExprPath, LitStr, Meta, parse_quote};
@@ -8,9 +8,9 @@ use super::case;
 use super::keys::{Key, split, string_literal};
 use crate::errors::Errors;
 
-/// Something that may differ between writing and reading.
+/// A setting that may differ between serialising and deserialising, as in `rename(serialize = "…")`.
 #[derive(Clone, Default)]
-struct Sides {
+struct SerAndDe {
     written: Option<LitStr>,
     read: Option<LitStr>,
 }
@@ -21,19 +21,19 @@ pub enum DefaultValue {
 }
 
 #[derive(Default)]
-pub struct SerdeStruct {
-    rename_all: Sides,
+pub struct SerdeContainer {
+    rename_all: SerAndDe,
     pub transparent: Option<Span>,
     pub default: Option<DefaultValue>,
-    /// `into` or `remote`: another type decides the stored form.
-    pub stand_in: Option<(String, Span)>,
-    /// `from` or `try_from`: another type decides what a missing field is read as.
+    /// The `into` or `remote` key, with which another type determines the stored form.
+    pub stored_as: Option<(String, Span)>,
+    /// Whether `from` or `try_from` lets another type determine the value of a missing field.
     pub is_converted: bool,
     pub tag: Option<String>,
     pub content: Option<String>,
     pub untagged: bool,
-    rename_all_fields: Sides,
-    /// The app wrote the bounds on the type parameters itself.
+    rename_all_fields: SerAndDe,
+    /// Whether the app wrote the bounds on the type parameters itself, with `bound`.
     pub has_bound: bool,
 }
 
@@ -41,13 +41,13 @@ pub struct SerdeStruct {
 pub struct SerdeField {
     /// The stored name.
     pub name: String,
-    /// The other names that it is read under.
+    /// The other names under which the field is read.
     pub aliases: Vec<String>,
-    /// The attribute that keeps the stored name from being read back, and the name it reads.
+    /// If the field is read under a different name than it is written: the cause's span, and that name.
     pub read_as_other: Option<(Span, String)>,
     pub skip_serializing: bool,
-    /// Where it says `skip_serializing`, and not `skip`.
-    pub unwritten_at: Option<Span>,
+    /// The span of an explicit `skip_serializing`. It is `None` for `skip`.
+    pub skip_serializing_at: Option<Span>,
     pub skip_deserializing: bool,
     pub sometimes_skipped: bool,
     pub flatten: bool,
@@ -63,18 +63,18 @@ pub struct SerdeVariant {
     pub name: String,
     pub aliases: Vec<String>,
     pub untagged: bool,
-    /// It is neither written nor read.
+    /// Whether the variant is neither written nor read.
     pub is_skipped: bool,
-    /// A function of the app stores its content.
+    /// Whether a function of the app (`with` or `serialize_with`) serialises the variant's content.
     pub is_adapted: bool,
-    /// What decides the names of its fields.
-    pub fields: SerdeStruct,
+    /// The renaming rules for the variant's fields.
+    pub fields: SerdeContainer,
 }
 
 impl SerdeVariant {
-    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeStruct) -> Self {
+    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeContainer) -> Self {
         let mut parsed = Self { untagged: owner.untagged, ..Self::default() };
-        let (mut rename, mut rule, mut skips) = (Sides::default(), Sides::default(), 0);
+        let (mut rename, mut rule, mut skips) = (SerAndDe::default(), SerAndDe::default(), 0);
         for key in serde_keys(attributes) {
             match &*key.name {
                 "rename" => rename.add(&key),
@@ -94,14 +94,14 @@ impl SerdeVariant {
             (None, None) => rust_name.to_owned(),
         };
         parsed.aliases.retain(|alias| *alias != parsed.name);
-        let Sides { written, read } = owner.rename_all_fields.clone();
+        let SerAndDe { written, read } = owner.rename_all_fields.clone();
         parsed.fields.rename_all =
-            Sides { written: rule.written.or(written), read: rule.read.or(read) };
+            SerAndDe { written: rule.written.or(written), read: rule.read.or(read) };
         parsed
     }
 }
 
-impl SerdeStruct {
+impl SerdeContainer {
     pub fn parse(attributes: &[Attribute]) -> Self {
         let mut parsed = Self::default();
         for key in serde_keys(attributes) {
@@ -109,7 +109,7 @@ impl SerdeStruct {
                 "rename_all" => parsed.rename_all.add(&key),
                 "transparent" => parsed.transparent = Some(key.span),
                 "default" => parsed.default = default_value(&key),
-                "into" | "remote" => parsed.stand_in = Some((key.name, key.span)),
+                "into" | "remote" => parsed.stored_as = Some((key.name, key.span)),
                 "from" | "try_from" => parsed.is_converted = true,
                 "bound" => parsed.has_bound = true,
                 "content" => parsed.content = text(&key).map(|content| content.value()),
@@ -124,16 +124,16 @@ impl SerdeStruct {
 }
 
 impl SerdeField {
-    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeStruct) -> Self {
+    pub fn parse(attributes: &[Attribute], rust_name: &str, owner: &SerdeContainer) -> Self {
         let mut parsed = Self::default();
-        let (mut rename, mut aliases) = (Sides::default(), Vec::new());
+        let (mut rename, mut aliases) = (SerAndDe::default(), Vec::new());
         for key in serde_keys(attributes) {
             match &*key.name {
                 "rename" => rename.add(&key),
                 "alias" => aliases.extend(text(&key).map(|alias| alias.value())),
                 "skip" => (parsed.skip_serializing, parsed.skip_deserializing) = (true, true),
                 "skip_serializing" => {
-                    (parsed.skip_serializing, parsed.unwritten_at) = (true, Some(key.span))
+                    (parsed.skip_serializing, parsed.skip_serializing_at) = (true, Some(key.span))
                 }
                 "skip_deserializing" => parsed.skip_deserializing = true,
                 "skip_serializing_if" => parsed.sometimes_skipped = true,
@@ -169,7 +169,7 @@ impl SerdeField {
     }
 }
 
-impl Sides {
+impl SerAndDe {
     fn add(&mut self, key: &Key) {
         let Meta::List(list) = &key.meta else {
             return *self = Self { written: text(key), read: text(key) };
@@ -182,8 +182,9 @@ impl Sides {
 }
 
 fn serde_keys(attributes: &[Attribute]) -> impl Iterator<Item = Key> {
-    let ours = attributes.iter().filter(|attribute| attribute.path().is_ident("serde"));
-    ours.filter_map(|attribute| attribute.meta.require_list().ok())
+    let serde = attributes.iter().filter(|attribute| attribute.path().is_ident("serde"));
+    serde
+        .filter_map(|attribute| attribute.meta.require_list().ok())
         .flat_map(|list| split(list.tokens.clone(), &mut Errors::default()))
 }
 

@@ -1,8 +1,8 @@
-//! The mistakes in an enum that is a document.
+//! Checks for an enum that derives `Document`.
 
 use syn::Data;
 
-use crate::ast::{Field, Input, Style, id_among};
+use crate::ast::{Field, Input, Style, find_id};
 use crate::errors::Errors;
 
 pub fn check(input: &Input<'_>, errors: &mut Errors) {
@@ -11,30 +11,25 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     managed_field_in_nested_variant(input, errors);
 }
 
-/// The id is the document's own, whichever variant it is.
+/// A document has one id whichever variant it is, so every variant must declare the id in the same way.
 fn variant_without_id(input: &Input<'_>, errors: &mut Errors) {
     let declaration = |id: &Field<'_>| {
-        (
-            id.serde.name.clone(),
-            id.attrs.noauto.is_some(),
-            id.attrs.algorithm.as_ref().map(|it| it.value()),
-        )
+        let algorithm = id.attrs.algorithm.as_ref().map(|name| name.value());
+        (id.serde.name.clone(), id.attrs.noauto.is_some(), algorithm)
     };
     if let Data::Enum(data) = &input.item.data {
         let is_stored = |item: &syn::Variant| {
             input.variants.iter().any(|variant| std::ptr::eq(variant.item, item))
         };
         for item in data.variants.iter().filter(|item| !is_stored(item)) {
-            errors.add(
-                item.ident.span(),
-                "every variant of a document is stored; remove serde's `skip`",
-            );
+            let message = "every variant of a document is stored; remove serde's `skip`";
+            errors.add(item.ident.span(), message);
         }
     }
     for variant in
         input.variants.iter().filter(|it| it.style != Style::Newtype || it.serde.is_adapted)
     {
-        let (ident, id) = (&variant.item.ident, id_among(input.fields_of(variant)));
+        let (ident, id) = (&variant.item.ident, find_id(input.fields_of(variant)));
         match id.filter(|_| variant.style == Style::Struct) {
             None => errors.add(
                 ident.span(),
@@ -53,7 +48,7 @@ fn variant_without_id(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn id_at_two_depths(input: &Input<'_>, errors: &mut Errors) {
-    if input.variants.iter().any(|variant| input.is_one_down(variant)) {
+    if input.variants.iter().any(|variant| input.is_wrapped(variant)) {
         for variant in input.variants.iter().filter(|variant| variant.serde.untagged) {
             let message = "an untagged variant would have its id in another place than the others; \
                            remove `untagged`, or write `#[serde(tag = \"…\")]` alone on the enum";
@@ -63,7 +58,7 @@ fn id_at_two_depths(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn managed_field_in_nested_variant(input: &Input<'_>, errors: &mut Errors) {
-    let nested = input.variants.iter().filter(|variant| input.is_one_down(variant));
+    let nested = input.variants.iter().filter(|variant| input.is_wrapped(variant));
     let fields = nested.flat_map(|variant| input.fields_of(variant));
     for (key, span) in fields.flat_map(|field| &field.attrs.model.managed) {
         let message = format!(

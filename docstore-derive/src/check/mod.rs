@@ -1,5 +1,5 @@
-//! The mistakes that show in the text of one struct. Each rule is one function, and has a case
-//! of the same name in `docstore-macros-tests`.
+//! Finds the mistakes that are visible in the source of one type. Each check is one function, and has a
+//! test case of the same name in `docstore-macros-tests`. A check's comment says why it is a mistake.
 
 mod enums;
 mod model;
@@ -12,13 +12,14 @@ use syn::{Data, LitStr};
 
 pub use self::model::ON_DELETE;
 pub use self::replicated::{WHY_NO_REFERENCE, WHY_NO_SEQUENCE, WHY_NOT_UNIQUE};
-use crate::ast::{Field, Input, Kind, id_among, stored};
+use crate::ast::{Field, Input, Kind, find_id, stored};
 use crate::errors::{Errors, nearest};
 
+/// Each value of `id = "…"`, with its variant of `IdGenerator`.
 pub const ID_ALGORITHMS: [(&str, &str); 3] =
     [("cuid2", "Cuid2"), ("seq10", "Seq10"), ("seq36", "Seq36")];
 
-/// Each with its variant of `Comparison`.
+/// Each value of `compare = "…"`, with its variant of `Comparison`.
 pub const COMPARISONS: [(&str, Option<&str>); 4] = [
     ("number", Some("Number")),
     ("time", Some("Time")),
@@ -66,7 +67,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// Paths are made of field names.
+/// Index and filter paths are made of field names, so the fields must have names.
 fn not_a_named_struct(input: &Input<'_>, errors: &mut Errors) {
     let (span, what) = match &input.item.data {
         Data::Union(data) => (data.union_token.span, "a union"),
@@ -85,7 +86,7 @@ fn not_a_named_struct(input: &Input<'_>, errors: &mut Errors) {
     errors.add(span, message);
 }
 
-/// A document outlives the page that it was read from.
+/// A document outlives the database page that it was read from, so it cannot borrow.
 fn lifetime_parameter(input: &Input<'_>, errors: &mut Errors) {
     if let Some(parameter) = input.item.generics.lifetimes().next() {
         let message = "a stored struct cannot borrow; remove the lifetime, and write owned types \
@@ -94,9 +95,9 @@ fn lifetime_parameter(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// The fields in sight would not be the stored ones.
+/// The fields that the derive sees would not be the fields that are stored.
 fn stored_as_another_type(input: &Input<'_>, errors: &mut Errors) {
-    if let Some((key, span)) = input.serde.stand_in.as_ref().filter(|_| !input.has_only_names()) {
+    if let Some((key, span)) = input.serde.stored_as.as_ref().filter(|_| !input.is_unit_only()) {
         let message = format!(
             "with `#[serde({key})]` the stored fields are not these, and an index could miss \
              them; put the derive on the type that is stored"
@@ -105,7 +106,7 @@ fn stored_as_another_type(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// The value would be lost, silently so if the field has a default.
+/// The value would be lost on reading, and silently so if the field has a default.
 fn name_not_read_back(input: &Input<'_>, errors: &mut Errors) {
     let named = |field: &&Field<'_>| !field.serde.skip_deserializing && !field.serde.flatten;
     for field in input.stored_fields().filter(named) {
@@ -121,7 +122,7 @@ fn name_not_read_back(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// Names are typed on command lines and become file names.
+/// Collection and index names are typed on command lines, and become file names.
 fn bad_name(input: &Input<'_>, errors: &mut Errors) {
     let groups = input.fields.iter().flat_map(|field| &field.attrs.groups).map(|group| &group.name);
     let indexes = input.attrs.indexes.iter().filter_map(|index| index.name.as_ref());
@@ -145,7 +146,7 @@ fn bad_name(input: &Input<'_>, errors: &mut Errors) {
 
 fn index_on_skipped_field(input: &Input<'_>, errors: &mut Errors) {
     for field in input.fields.iter().filter(|field| field.serde.skip_serializing) {
-        if let Some(span) = field.attrs.marked() {
+        if let Some(span) = field.attrs.index_key() {
             let message = format!(
                 "serde skips `{}`, so there is nothing to index; remove this key or the skip",
                 field.ident
@@ -157,7 +158,7 @@ fn index_on_skipped_field(input: &Input<'_>, errors: &mut Errors) {
 
 fn index_on_flattened_field(input: &Input<'_>, errors: &mut Errors) {
     for field in input.stored_fields().filter(|field| field.serde.flatten) {
-        if let Some(span) = field.attrs.named() {
+        if let Some(span) = field.attrs.key_needing_path() {
             let message = format!(
                 "`{}` is flattened, so it has no value of its own; mark the fields inside it, or \
                  write `index(fields(\"…\"))` on the struct",
@@ -168,22 +169,22 @@ fn index_on_flattened_field(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// Only the first name can be checked here. The compiler or `register` checks the rest.
+/// Only a path's first name can be checked here. The compiler or `register` checks the rest.
 fn unknown_index_path(input: &Input<'_>, errors: &mut Errors) {
     for index in &input.attrs.indexes {
         for (position, path) in index.paths.iter().enumerate() {
             let is_repeat =
                 index.paths[..position].iter().any(|other| other.value() == path.value());
-            let fault =
+            let problem =
                 is_repeat.then(|| format!("{:?} is listed twice; remove one", path.value()));
-            if let Some(fault) = fault.or_else(|| path_fault(input, path)) {
-                errors.add(path.span(), fault);
+            if let Some(problem) = problem.or_else(|| path_error(input, path)) {
+                errors.add(path.span(), problem);
             }
         }
     }
 }
 
-fn path_fault(input: &Input<'_>, path: &LitStr) -> Option<String> {
+fn path_error(input: &Input<'_>, path: &LitStr) -> Option<String> {
     let path = path.value();
     if path.split('.').any(str::is_empty) {
         return Some(format!("{path:?} is not a path; write names with dots between, as \"a.b\""));
@@ -204,9 +205,9 @@ fn path_fault(input: &Input<'_>, path: &LitStr) -> Option<String> {
     Some(format!("no field is stored as `{first}`; {hint}"))
 }
 
-/// An index is known in the file by its name.
+/// The database file identifies an index by its name.
 fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
-    // The name of an index in a variant has that of the variant in it.
+    // The name of an index in a variant includes the variant's name, so an enum's fields are skipped.
     let own = if input.is_enum() { &[][..] } else { &input.fields };
     let collection = match input.kind {
         Kind::Document => input.collection(),
@@ -244,7 +245,7 @@ fn duplicate_index_name(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// It would do nothing: conditions ignore case only where they say so.
+/// The key would have no effect: a condition ignores case only if the condition itself says so.
 fn ignore_case_without_index(input: &Input<'_>, errors: &mut Errors) {
     for field in input.fields.iter().filter(|field| field.attrs.indexed().is_none()) {
         let mut paths = input.attrs.indexes.iter().flat_map(|index| &index.paths);
@@ -265,29 +266,24 @@ fn unknown_comparison(input: &Input<'_>, errors: &mut Errors) {
         let Some(name) = &field.attrs.compare else { continue };
         let is_id =
             input.kind == Kind::Document && input.id().is_some_and(|id| id.ident == field.ident);
-        let fault = match () {
-            () if COMPARISONS.iter().all(|(known, _)| *known != name.value()) => {
-                format!(
-                    "unknown comparison {:?}; write \"number\", \"time\", \"version\" or \"text\"",
-                    name.value()
-                )
-            }
+        let (text, ident) = (name.value(), &field.ident);
+        let problem = match () {
+            () if COMPARISONS.iter().all(|(known, _)| *known != text) => format!(
+                "unknown comparison {text:?}; write \"number\", \"time\", \"version\" or \"text\""
+            ),
             () if field.serde.skip_serializing || field.serde.flatten => {
-                format!(
-                    "`{}` has no stored value of its own to compare; remove this key",
-                    field.ident
-                )
+                format!("`{ident}` has no stored value of its own to compare; remove this key")
             }
             () if is_id || field.attrs.model.references.is_some() => {
                 "ids compare as they are stored; remove this key".to_owned()
             }
             () => continue,
         };
-        errors.add(name.span(), fault);
+        errors.add(name.span(), problem);
     }
 }
 
-/// Within these bounds a score stays a finite number above zero.
+/// Within these bounds, a search score stays finite and above zero.
 fn bad_weight(input: &Input<'_>, errors: &mut Errors) {
     for (span, weight) in input.fields.iter().filter_map(|field| field.attrs.fts.as_ref()?.weight) {
         if !(0.001..=1000.0).contains(&weight) {
@@ -339,11 +335,11 @@ fn two_ids(fields: &[Field<'_>], errors: &mut Errors) {
     }
 }
 
-/// The id is stored as the key, and given back to serde in its type's own form.
+/// The id is stored as the record's key, and is deserialised in the plain form of its type.
 fn id_not_stored_plainly(fields: &[Field<'_>], errors: &mut Errors) {
-    let Some(id) = id_among(fields) else { return };
+    let Some(id) = find_id(fields) else { return };
     let serde = &id.serde;
-    let fault = if serde.skip_serializing || serde.skip_deserializing {
+    let problem = if serde.skip_serializing || serde.skip_deserializing {
         "skip"
     } else if serde.sometimes_skipped {
         "skip_serializing_if"
@@ -354,11 +350,12 @@ fn id_not_stored_plainly(fields: &[Field<'_>], errors: &mut Errors) {
     } else {
         return;
     };
-    errors.add(id.id_span(), format!("the id is always stored as it is; remove serde's `{fault}`"));
+    let message = format!("the id is always stored as it is; remove serde's `{problem}`");
+    errors.add(id.id_span(), message);
 }
 
 fn index_on_id(fields: &[Field<'_>], errors: &mut Errors) {
-    let Some(id) = id_among(fields) else { return };
+    let Some(id) = find_id(fields) else { return };
     if let Some(span) = id.attrs.index.or(id.attrs.unique).or(id.attrs.path_indexed()) {
         errors.add(span, "the id is unique and indexed already; remove this key");
     }
@@ -378,7 +375,7 @@ fn unknown_id_algorithm(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn misplaced_noauto(fields: &[Field<'_>], errors: &mut Errors) {
-    let Some(id) = id_among(fields) else { return };
+    let Some(id) = find_id(fields) else { return };
     for field in fields {
         let Some(span) = field.attrs.noauto else { continue };
         if field.ident != id.ident {

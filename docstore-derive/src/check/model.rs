@@ -1,9 +1,10 @@
-//! The mistakes in managed fields, rules and references.
+//! Checks for the data model keys: managed fields, rules and references.
 
-use crate::ast::{Field, Input, Kind, id_among};
+use crate::ast::{Field, Input, Kind, find_id};
 use crate::attr::Bounds;
 use crate::errors::Errors;
 
+/// Each value of `on_delete = "…"`, with its variant of `OnDelete`.
 pub const ON_DELETE: [(&str, &str); 3] =
     [("restrict", "Restrict"), ("cascade", "Cascade"), ("set_null", "SetNull")];
 
@@ -25,7 +26,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// A document has one of each, and a field is one of them.
+/// A document has at most one managed field of each kind, and a field can be of only one kind.
 fn managed_twice(fields: &[Field<'_>], errors: &mut Errors) {
     let mut seen = Vec::new();
     for field in fields {
@@ -40,7 +41,7 @@ fn managed_twice(fields: &[Field<'_>], errors: &mut Errors) {
 }
 
 fn default_on_id(input: &Input<'_>, fields: &[Field<'_>], errors: &mut Errors) {
-    let id = id_among(fields).filter(|_| input.kind == Kind::Document);
+    let id = find_id(fields).filter(|_| input.kind == Kind::Document);
     if let Some((span, _)) = id.and_then(|id| id.attrs.model.default.as_ref()) {
         errors.add(*span, "an unset id is generated, so it takes no `default`; remove this key");
     }
@@ -52,10 +53,9 @@ fn rule_on_unstored_field(field: &Field<'_>, errors: &mut Errors) {
         return;
     };
     if serde.skip_serializing {
-        errors.add(
-            span,
-            format!("serde skips `{ident}`, so `{key}` cannot see it; remove one of them"),
-        );
+        let message =
+            format!("serde skips `{ident}`, so `{key}` cannot see it; remove one of them");
+        errors.add(span, message);
     } else if serde.flatten {
         let message = format!(
             "`{ident}` is flattened, so it has no value of its own; put `{key}` on a field inside it"
@@ -64,22 +64,21 @@ fn rule_on_unstored_field(field: &Field<'_>, errors: &mut Errors) {
     }
 }
 
-/// docstore writes the stored value itself, and the struct must get it back.
+/// docstore writes the stored value itself, so the struct must be able to read that value back.
 fn filled_field_not_read_back(field: &Field<'_>, errors: &mut Errors) {
     let Field { serde, attrs, .. } = field;
     let Some((key, span)) = attrs.model.filled_by().filter(|_| !serde.skip_serializing) else {
         return;
     };
     let is_adapted = serde.serialize_with.is_some() || serde.deserialize_with.is_some();
-    let fault = match () {
+    let problem = match () {
         () if serde.skip_deserializing => "skip_deserializing",
         () if is_adapted && key != "default" => "with",
         () => return,
     };
-    errors.add(
-        span,
-        format!("`{key}` fills in the field and reads it back; remove serde's `{fault}`"),
-    );
+    let message =
+        format!("`{key}` fills in the field and reads it back; remove serde's `{problem}`");
+    errors.add(span, message);
 }
 
 fn rule_on_managed_field(field: &Field<'_>, errors: &mut Errors) {
@@ -136,7 +135,7 @@ fn unknown_on_delete(field: &Field<'_>, errors: &mut Errors) {
     }
 }
 
-/// The delete would always be refused.
+/// Deleting the target would always be refused, because it would break the `nonzero` rule.
 fn set_null_with_nonzero(field: &Field<'_>, errors: &mut Errors) {
     if let Some(span) = field.attrs.model.set_null().and(field.attrs.model.nonzero) {
         errors.add(span, "\"set_null\" empties a field that `nonzero` keeps filled; remove one");

@@ -1,4 +1,4 @@
-//! The mistakes in `renamed_from`.
+//! Checks for `renamed_from`.
 
 use crate::ast::{Field, Input, Kind};
 use crate::errors::Errors;
@@ -11,11 +11,12 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
 
 /// The stored name did not change, so the old one was probably misspelt.
 fn renamed_from_itself(input: &Input<'_>, errors: &mut Errors) {
-    let fields = input.fields.iter().map(|one| (one.serde.name.clone(), &one.attrs.renamed_from));
+    let fields =
+        input.fields.iter().map(|field| (field.serde.name.clone(), &field.attrs.renamed_from));
     let collection =
         (input.kind == Kind::Document).then(|| (input.collection(), &input.attrs.renamed_from));
-    for (name, former) in fields.chain(collection) {
-        for old in former.iter().filter(|old| old.value() == name) {
+    for (name, old_names) in fields.chain(collection) {
+        for old in old_names.iter().filter(|old| old.value() == name) {
             let message =
                 format!("{name:?} is the name that it is stored under now; write the one before");
             errors.add(old.span(), message);
@@ -23,7 +24,7 @@ fn renamed_from_itself(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// A stored value can go to only one field.
+/// A stored value can move to only one field.
 fn renamed_from_twice(fields: &[Field<'_>], errors: &mut Errors) {
     let mut seen = Vec::new();
     for field in fields {

@@ -1,4 +1,4 @@
-//! What cannot hold across replicas, each of which takes writes without asking the others.
+//! Checks for replicated types. Replicas accept writes independently, so no constraint can span them.
 
 use crate::ast::Input;
 use crate::errors::Errors;
@@ -16,15 +16,12 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     }
 }
 
-/// A leaf must be sent with its parent, or each edit would look like a conflict.
+/// A revision must be sent with its parent, or every edit would look like a conflict.
 fn bad_history(input: &Input<'_>, errors: &mut Errors) {
-    if let Some((span, None | Some(..2))) =
-        input.attrs.replicated.as_ref().and_then(|it| it.history)
-    {
-        errors.add(
-            span,
-            "`history` is a whole number of revisions, at least 2; write `history = 100`",
-        );
+    let history = input.attrs.replicated.as_ref().and_then(|key| key.history);
+    if let Some((span, None | Some(..2))) = history {
+        let message = "`history` is a whole number of revisions, at least 2; write `history = 100`";
+        errors.add(span, message);
     }
 }
 

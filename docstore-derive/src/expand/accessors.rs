@@ -1,5 +1,5 @@
-//! The type behind `Product::fields()`: a method for each stored field, as visible as the field. For
-//! an enum, it has a test and a way in for each variant.
+//! Generates the accessor type that `Product::fields()` returns. It has a method for each stored field,
+//! as visible as the field. For an enum, it has `is_…` and `as_…` methods for each variant.
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -7,22 +7,22 @@ use syn::ext::IdentExt;
 use syn::{Generics, parse_quote};
 
 use super::{definition, generated_at, optional, variants};
-use crate::ast::{Field, Input, Kind, Style, Variant, id_among, mentions, stored};
+use crate::ast::{Field, Input, Kind, Style, Variant, find_id, mentions, stored};
 use crate::attr::method_name;
 
-/// What the accessor types of one struct or enum have in common.
+/// The context shared by all the accessor types of one struct or enum.
 struct Accessors<'i> {
     input: &'i Input<'i>,
     generics: Generics,
-    /// For an embedded type, `__D` is the document that it lies in.
+    /// The document type. For an embedded type it is `__D`, a parameter for the enclosing document.
     document: TokenStream,
 }
 
-/// The type's path and its items.
+/// Returns the accessor type's path, and the items that define it.
 pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream) {
     let mut generics = generics.clone();
     let (document, base) = match input.kind {
-        Kind::Document => (input.own_type(), quote!(Root)),
+        Kind::Document => (input.self_type(), quote!(Root)),
         Kind::Embedded => {
             generics.params.insert(0, parse_quote!(__D));
             (quote!(__D), quote!(Inner))
@@ -30,7 +30,7 @@ pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream
     };
     let accessors = Accessors { input, generics, document };
     let (methods, inner_types) = match input.is_enum() {
-        true => accessors.of_enum(),
+        true => accessors.enum_methods(),
         false => {
             let has_name = input.serde.transparent.is_none();
             let each = |field| accessors.field(field, has_name, &quote!(self.0));
@@ -56,7 +56,7 @@ pub fn expand(input: &Input<'_>, generics: &Generics) -> (syn::Path, TokenStream
 }
 
 impl Accessors<'_> {
-    /// The path and the items of a type with these methods. `part` tells its name from the others.
+    /// Defines an accessor type and returns its path and items. A variant's type has `part` in its name.
     fn declare(
         &self,
         part: &str,
@@ -70,14 +70,14 @@ impl Accessors<'_> {
             name = format_ident!("{name}_");
         }
         let (parameters, arguments, bounds) = self.generics.split_for_impl();
-        let (arguments, vis, own_type) =
-            (arguments.as_turbofish(), &input.item.vis, input.own_type());
+        let (arguments, vis, self_type) =
+            (arguments.as_turbofish(), &input.item.vis, input.self_type());
         let path = parse_quote!(#name #arguments);
         let items = quote! {
             /// The fields of a stored type.
             #vis struct #name #parameters (
                 __docstore::#base,
-                ::core::marker::PhantomData<fn(&#document, &#own_type)>,
+                ::core::marker::PhantomData<fn(&#document, &#self_type)>,
             ) #bounds;
 
             #[automatically_derived]
@@ -94,8 +94,8 @@ impl Accessors<'_> {
         (path, items)
     }
 
-    /// The methods of the enum's own type, and the types of its variants.
-    fn of_enum(&self) -> (TokenStream, TokenStream) {
+    /// Returns the methods of the enum's accessor type, and the accessor types of its variants.
+    fn enum_methods(&self) -> (TokenStream, TokenStream) {
         let Self { input, document, .. } = self;
         let (vis, mut methods, mut types) =
             (&input.item.vis, self.common_fields(), TokenStream::new());
@@ -118,11 +118,8 @@ impl Accessors<'_> {
                     methods.extend(self.method(&as_, field, false, &base))
                 }
                 _ => {
-                    let (own, items) = self.declare(
-                        &ident.unraw().to_string(),
-                        &quote!(Inner),
-                        &self.of_variant(variant),
-                    );
+                    let (name, fields) = (ident.unraw().to_string(), self.variant_methods(variant));
+                    let (own, items) = self.declare(&name, &quote!(Inner), &fields);
                     types.extend(items);
                     methods.extend(quote! {
                         /// The fields of this variant. They are null in any other.
@@ -136,28 +133,28 @@ impl Accessors<'_> {
         (methods, types)
     }
 
-    fn of_variant(&self, variant: &Variant<'_>) -> TokenStream {
+    fn variant_methods(&self, variant: &Variant<'_>) -> TokenStream {
         let fields = self.input.fields_of(variant);
-        let method = |(place, field)| match variant.style {
+        let method = |(position, field)| match variant.style {
             Style::Tuple => {
-                self.field(field, false, &quote!(__docstore::at_position(&self.0, #place)))
+                self.field(field, false, &quote!(__docstore::at_position(&self.0, #position)))
             }
             _ => self.field(field, true, &quote!(self.0)),
         };
         stored(fields)
             .enumerate()
-            .filter(|(_, it)| !self.is_lifted(it, fields))
+            .filter(|(_, it)| !self.is_document_level(it, fields))
             .map(method)
             .collect()
     }
 
-    /// Whether a field of a variant is the document's own: its id, or a managed field.
-    fn is_lifted(&self, field: &Field<'_>, among: &[Field<'_>]) -> bool {
-        let is_id = id_among(among).is_some_and(|id| id.ident == field.ident);
+    /// Whether a variant's field belongs to the document as a whole, as the id and managed fields do.
+    fn is_document_level(&self, field: &Field<'_>, siblings: &[Field<'_>]) -> bool {
+        let is_id = find_id(siblings).is_some_and(|id| id.ident == field.ident);
         self.input.kind == Kind::Document && (is_id || !field.attrs.model.managed.is_empty())
     }
 
-    /// The methods for the fields that every variant has in the same place.
+    /// Returns the methods for the fields that every variant stores at the same path.
     fn common_fields(&self) -> TokenStream {
         let Self { input, document, .. } = self;
         let is_in_all = |field: &Field<'_>| {
@@ -167,7 +164,7 @@ impl Accessors<'_> {
             };
             input.variants.iter().all(|variant| {
                 variant.style == Style::Struct
-                    && !input.is_one_down(variant)
+                    && !input.is_wrapped(variant)
                     && stored(input.fields_of(variant)).any(is_same)
             })
         };
@@ -175,7 +172,7 @@ impl Accessors<'_> {
         match (first.map(|variant| input.fields_of(variant)), variants::inner_document(input)) {
             (Some(fields), _) => {
                 let common =
-                    stored(fields).filter(|it| self.is_lifted(it, fields) || is_in_all(it));
+                    stored(fields).filter(|it| self.is_document_level(it, fields) || is_in_all(it));
                 common.map(|field| self.field(field, true, &quote!(self.0))).collect()
             }
             (None, Some(Field { ty, vis, .. })) if input.kind == Kind::Document => quote! {
@@ -195,7 +192,8 @@ impl Accessors<'_> {
         self.method(&ident, field, has_name, base)
     }
 
-    /// `base` is an expression for where the field's struct or variant lies.
+    /// Returns one accessor method. `base` is an expression for the path of the enclosing struct or
+    /// variant.
     fn method(
         &self,
         ident: &Ident,
@@ -210,7 +208,7 @@ impl Accessors<'_> {
         let decode = optional(decode.map(|function| quote!(|__decoder| #function(__decoder))));
         let (form, call) = match (serde.flatten, &serde.serialize_with) {
             (true, None) => (quote!(Flattened), quote!(flattened(&#base))),
-            // Neither its value nor the names inside it are known.
+            // Neither the field's stored value nor the names inside it are known, so it has no accessor.
             (true, Some(_)) => return TokenStream::new(),
             (false, None) => (quote!(Plain), quote!(plain(&#base, #name, #decode))),
             (false, Some(_)) => {

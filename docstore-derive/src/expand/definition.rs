@@ -1,4 +1,4 @@
-//! The struct as data, from which the runtime builds the schema.
+//! Generates a description of the type as data, from which the library builds the schema at run time.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -9,7 +9,7 @@ use crate::ast::{Field, Input};
 use crate::attr::{DefaultValue, Group, IndexAttr};
 use crate::check::COMPARISONS;
 
-/// An expression of type `StructDef`.
+/// Returns an expression of type `StructDef`.
 pub fn expand(input: &Input<'_>) -> TokenStream {
     let transparent = input.serde.transparent.is_some();
     let fields =
@@ -42,6 +42,7 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     }
 }
 
+/// Returns an expression of type `FieldDef`.
 pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let Field { ty, attrs, serde, .. } = field;
     let mut field_type = quote!((&&&&&__docstore::Probe::<#ty>::NEW).field_type());
@@ -59,12 +60,9 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let unique = attrs.unique.is_some();
     let mut marks = Vec::new();
     marks.extend(attrs.index.or(attrs.unique).map(|_| quote!(Index { unique: #unique })));
-    marks.extend(
-        attrs
-            .groups
-            .iter()
-            .map(|Group { name, unique, .. }| quote!(Group { name: #name, unique: #unique })),
-    );
+    for Group { name, unique, .. } in &attrs.groups {
+        marks.push(quote!(Group { name: #name, unique: #unique }));
+    }
     marks.extend(attrs.ignore_case.map(|_| quote!(IgnoreCase)));
     marks.extend(attrs.compare.iter().filter_map(|name| {
         let (_, variant) = COMPARISONS.iter().find(|(known, _)| *known == name.value())?;
@@ -77,7 +75,7 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
         quote!(PathIndex(#shared))
     }));
     marks.extend(attrs.fts.as_ref().map(|fts| {
-        // One that is not a number has had its error.
+        // `check` has already reported a weight that is not a number.
         let weight = fts.weight.map(|(_, weight)| weight).filter(|weight| weight.is_finite());
         let (weight, stem) =
             (weight.unwrap_or(1.0), optional(fts.stem.as_ref().map(|name| quote!(#name))));
@@ -87,14 +85,12 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let marks = marks.iter().map(|mark| quote!(__docstore::Mark::#mark));
     let marks: Vec<_> = marks.chain(model::marks(input, field)).collect();
 
-    // Only what differs from the usual, to keep the generated code small.
+    // Only the settings that differ from the defaults are emitted, to keep the generated code small.
     let mut settings = Vec::new();
     settings.extend((!marks.is_empty()).then(|| quote!(marks: const { &[#(#marks),*] })));
-    settings.extend(
-        serde
-            .flatten
-            .then(|| quote!(flatten: true, flattened_type: ::core::any::type_name::<#ty>())),
-    );
+    if serde.flatten {
+        settings.push(quote!(flatten: true, flattened_type: ::core::any::type_name::<#ty>()));
+    }
     settings.extend(attrs.opaque.map(|_| quote!(opaque: true)));
     settings.extend(serde.skip_deserializing.then(|| quote!(is_read: false)));
     settings.extend(serde.sometimes_skipped.then(|| quote!(is_sometimes_skipped: true)));
@@ -103,11 +99,11 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
         let encoded = encode(field, &value);
         quote!(default: ::core::option::Option::Some(|| #encoded))
     }));
-    let is_usual = matches!(default_source(input, field), Some((DefaultValue::Trait, _)));
-    settings.extend(is_usual.then(|| quote!(has_usual_default: true)));
-    let former = attrs.renamed_from.iter().map(LitStr::value).chain(serde.aliases.clone());
-    let former: Vec<_> = former.collect();
-    settings.extend((!former.is_empty()).then(|| quote!(renamed_from: &[#(#former),*])));
+    let uses_default_trait = matches!(default_source(input, field), Some((DefaultValue::Trait, _)));
+    settings.extend(uses_default_trait.then(|| quote!(has_usual_default: true)));
+    let old_names = attrs.renamed_from.iter().map(LitStr::value).chain(serde.aliases.clone());
+    let old_names: Vec<_> = old_names.collect();
+    settings.extend((!old_names.is_empty()).then(|| quote!(renamed_from: &[#(#old_names),*])));
     settings.extend(attrs.model.default.as_ref().filter(|_| !serde.skip_deserializing).map(|_| {
         let read = serde.deserialize_with.as_ref().map_or_else(
             || quote!(__docstore::Deserialize::deserialize),
@@ -119,16 +115,11 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     }));
 
     let name = &serde.name;
-    let usual = quote!(__docstore::FieldDef::new(#name, #field_type));
-    if settings.is_empty() {
-        usual
-    } else {
-        quote!(__docstore::FieldDef { #(#settings,)* ..#usual })
-    }
+    let base = quote!(__docstore::FieldDef::new(#name, #field_type));
+    if settings.is_empty() { base } else { quote!(__docstore::FieldDef { #(#settings,)* ..#base }) }
 }
 
-/// Where serde gets the value of a field that a document lacks, and whether that is the default
-/// of the whole struct.
+/// Returns the source of serde's default for a missing field, and whether it is the whole struct's.
 fn default_source<'a>(
     input: &'a Input<'_>,
     field: &'a Field<'_>,
@@ -144,7 +135,7 @@ fn default_source<'a>(
     }
 }
 
-/// A reference to that value. Filters and indexes must see it too.
+/// Returns an expression for a reference to the field's default, which filters and indexes must see too.
 fn default_value(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
     let Field { ident, ty, .. } = field;
     Some(match default_source(input, field)? {
@@ -159,11 +150,11 @@ fn default_value(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
     })
 }
 
-/// What `default_value` needs of a generic struct.
+/// Returns the `Default` bound that `default_value` needs in a generic struct.
 pub fn default_bound(input: &Input<'_>, field: &Field<'_>) -> Option<WherePredicate> {
     let bounded = match default_source(input, field)? {
         (DefaultValue::Trait, false) if field.is_generic => field.ty.clone(),
-        (DefaultValue::Trait, true) if !input.item.generics.params.is_empty() => input.own_type(),
+        (DefaultValue::Trait, true) if !input.item.generics.params.is_empty() => input.self_type(),
         _ => return None,
     };
     Some(parse_quote!(#bounded: ::core::default::Default))

@@ -1,4 +1,4 @@
-//! Generates the impls. Everything goes inside an anonymous constant, so no name leaks.
+//! Generates the impls. Everything goes inside an anonymous constant, so no name leaks into the app.
 
 mod accessors;
 mod assertions;
@@ -10,13 +10,13 @@ mod variants;
 use proc_macro_crate::FoundCrate;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
-use syn::{Attribute, Generics, WherePredicate, parse_quote};
+use syn::{Attribute, Generics, parse_quote};
 
 use crate::ast::{Field, Input, Kind};
 use crate::check::ID_ALGORITHMS;
 
 pub fn expand(input: &Input<'_>) -> TokenStream {
-    // Such a struct can implement neither trait, and has had its error.
+    // A type with a lifetime can implement neither trait, and `check` has reported it.
     if input.item.generics.lifetimes().next().is_some() {
         return TokenStream::new();
     }
@@ -27,11 +27,11 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
         Kind::Document => document(input, &generics, &fields_type),
         Kind::Embedded => embedded(input, &generics, &fields_type),
     };
-    let (library, allowed) = (library(), allowed_lints(input));
+    let (library_name, allowed) = (library_name(), allowed_lints(input));
     quote! {
         #(#allowed)*
         const _: () = {
-            use ::#library as __crate;
+            use ::#library_name as __crate;
             use __crate::__private as __docstore;
             use __docstore::{
                 ReadEncoded as _, ReadNothing as _, Unknown as _, ViaDebug as _,
@@ -46,21 +46,21 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     }
 }
 
-/// The name under which the app depends on docstore.
-fn library() -> Ident {
+/// Returns the name under which the app depends on docstore.
+fn library_name() -> Ident {
     match proc_macro_crate::crate_name("docstore") {
         Ok(FoundCrate::Name(name)) => format_ident!("{name}"),
         _ => format_ident!("docstore"),
     }
 }
 
-/// Generated code repeats the struct's names and types, so it gets their `allow`s. One of our own
-/// would be an error in a crate that forbids the lint.
+/// Copies the type's `allow` attributes, because generated code repeats its names and types. An
+/// unconditional `allow` would be an error in a crate that forbids the lint.
 fn allowed_lints(input: &Input<'_>) -> Vec<TokenStream> {
     let variants = input.variants.iter().flat_map(|variant| &variant.item.attrs);
     let fields = input.fields.iter().flat_map(|field| field.attributes);
     let attributes = input.item.attrs.iter().chain(variants).chain(fields);
-    let allowance = |attribute: &Attribute| match &*attribute.path().get_ident()?.to_string() {
+    let to_allow = |attribute: &Attribute| match &*attribute.path().get_ident()?.to_string() {
         "deprecated" => Some(quote!(#[allow(deprecated)])),
         "allow" | "expect" => {
             let lints = &attribute.meta.require_list().ok()?.tokens;
@@ -68,19 +68,19 @@ fn allowed_lints(input: &Input<'_>) -> Vec<TokenStream> {
         }
         _ => None,
     };
-    let mut allowed = Vec::from_iter(attributes.filter_map(allowance));
+    let mut allowed = Vec::from_iter(attributes.filter_map(to_allow));
     allowed.sort_by_key(ToString::to_string);
-    allowed.dedup_by_key(|allowance| allowance.to_string());
+    allowed.dedup_by_key(|allow| allow.to_string());
     allowed
 }
 
-/// Adds what serde needs of the generic fields, so that the app need not write it.
+/// Adds the serde bounds that the generic fields need, so that the app need not write them.
 fn bounded_generics(input: &Input<'_>) -> Generics {
     let mut generics = input.item.generics.clone();
     let bounds = &mut generics.make_where_clause().predicates;
     for bound in bounds.iter_mut() {
-        let spelled = input.spell_out_self(quote!(#bound));
-        *bound = parse_quote!(#spelled);
+        let replaced = input.replace_self(quote!(#bound));
+        *bound = parse_quote!(#replaced);
     }
     for parameter in input.item.generics.type_params() {
         let parameter = &parameter.ident;
@@ -96,7 +96,7 @@ fn bounded_generics(input: &Input<'_>) -> Generics {
         }
         // An embedded `Tagged<T>` is recognised only if `T` itself is known to be storable.
         for parameter in input.item.generics.type_params().map(|parameter| &parameter.ident) {
-            if !input.serde.has_bound && field.stores(parameter) {
+            if !input.serde.has_bound && field.needs_serde_bound(parameter) {
                 let storable = quote!(__docstore::Serialize + __docstore::DeserializeOwned);
                 bounds.push(parse_quote!(#parameter: #storable));
             }
@@ -108,23 +108,17 @@ fn bounded_generics(input: &Input<'_>) -> Generics {
 }
 
 fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
-    let own_type = input.own_type();
+    let self_type = input.self_type();
     let mut generics = generics.clone();
     let bounds = &mut generics.make_where_clause().predicates;
     if !input.item.generics.params.is_empty() {
-        bounds.push(parse_quote!(#own_type: __docstore::Serialize + __docstore::DeserializeOwned));
-        bounds.extend(
-            input
-                .attrs
-                .hooks
-                .map(|_| -> WherePredicate { parse_quote!(#own_type: __crate::Hooks) }),
-        );
-        bounds.extend(
-            input
-                .attrs
-                .validate
-                .map(|_| -> WherePredicate { parse_quote!(#own_type: __crate::Validate) }),
-        );
+        bounds.push(parse_quote!(#self_type: __docstore::Serialize + __docstore::DeserializeOwned));
+        if input.attrs.hooks.is_some() {
+            bounds.push(parse_quote!(#self_type: __crate::Hooks));
+        }
+        if input.attrs.validate.is_some() {
+            bounds.push(parse_quote!(#self_type: __crate::Validate));
+        }
     }
     let unreachable = quote!(::core::unreachable!());
     let (fields, feed) = (definition::expand(input), optional(feed(input)));
@@ -134,7 +128,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             let definition = quote!(__docstore::DocumentDef { fields: #fields, feed: #feed, ..#inner::__definition() });
             (quote!(#inner::Id), definition)
         }
-        // The type has had its error. The impl only keeps others from following.
+        // The missing id has been reported. This impl only prevents follow-on errors.
         (None, None) => (quote!(__crate::Id), unreachable.clone()),
         (Some(id), _) => {
             let (ty, name) = (&id.ty, &id.serde.name);
@@ -165,19 +159,19 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
         Some(ident) => (quote!(&self.#ident), quote!(self.#ident = id)),
         None => (unreachable, quote!(_ = id)),
     };
-    let is_one_down = input.variants.iter().any(|variant| input.is_one_down(variant));
+    let is_wrapped = input.variants.iter().any(|variant| input.is_wrapped(variant));
     let (parameters, _, bounds) = generics.split_for_impl();
-    let (collection, former) = (input.collection(), &input.attrs.renamed_from);
+    let (collection, old_names) = (input.collection(), &input.attrs.renamed_from);
     let (visitors, callbacks) = (model::visitors(input, ""), model::callbacks(input));
     quote! {
         #[automatically_derived]
-        impl #parameters __crate::Document for #own_type #bounds {
+        impl #parameters __crate::Document for #self_type #bounds {
             type Id = #id_type;
             type Fields = #fields_type;
 
             const COLLECTION: &'static str = #collection;
-            const __ID_IS_IN_VARIANT: bool = #is_one_down;
-            const __RENAMED_FROM: &'static [&'static str] = &[#(#former),*];
+            const __ID_IS_IN_VARIANT: bool = #is_wrapped;
+            const __RENAMED_FROM: &'static [&'static str] = &[#(#old_names),*];
 
             fn fields() -> Self::Fields {
                 #fields_type(__docstore::Root, ::core::marker::PhantomData)
@@ -211,29 +205,29 @@ fn feed(input: &Input<'_>) -> Option<TokenStream> {
 }
 
 fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> TokenStream {
-    let own_type = input.own_type();
+    let self_type = input.self_type();
     let (parameters, _, bounds) = generics.split_for_impl();
     let definition = definition::expand(input);
-    // A transparent struct is whatever its field is, which `register` finds out.
+    // A transparent struct has the properties of its field, which only `register` can check.
     let may_be_plain = input.serde.transparent.is_some() || input.named_fields().is_none();
     let names = input.stored_fields().map(|field| &field.serde.name).chain(&input.serde.tag);
     let names =
         optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
-    let (declares, visitors) = (input.declares(), model::visitors(input, "_nested"));
+    let (declares, visitors) = (input.has_declarations(), model::visitors(input, "_nested"));
     let unique = input.attrs.indexes.iter().any(|index| index.unique)
         || input.fields.iter().any(|field| field.attrs.unique_keys().next().is_some());
     let refers = input.fields.iter().any(|field| field.attrs.model.references.is_some());
-    let followed = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
-    let types = followed.map(|field| &field.ty);
-    let marker = registry::expand(input, generics);
+    let inspected = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
+    let types = inspected.map(|field| &field.ty);
+    let registration = registry::expand(input, generics);
     quote! {
         #[automatically_derived]
-        impl #parameters __crate::Embedded for #own_type #bounds {}
+        impl #parameters __crate::Embedded for #self_type #bounds {}
 
-        #marker
+        #registration
 
         #[automatically_derived]
-        impl #parameters __docstore::Known for #own_type #bounds {
+        impl #parameters __docstore::Known for #self_type #bounds {
             const ORDERED: bool = #may_be_plain;
             const TEXT: bool = #may_be_plain;
             const NUMBER: bool = #may_be_plain;
@@ -246,7 +240,7 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
         }
 
         #[automatically_derived]
-        impl #parameters __docstore::Nested for #own_type #bounds {
+        impl #parameters __docstore::Nested for #self_type #bounds {
             type __Fields<__D: 'static> = #fields_type;
 
             fn __fields<__D: 'static>(path: __crate::schema::FieldPath) -> Self::__Fields<__D> {
@@ -262,6 +256,7 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     }
 }
 
+/// Returns an expression of type `Option` for `value`.
 fn optional(value: Option<TokenStream>) -> TokenStream {
     match value {
         Some(value) => quote!(::core::option::Option::Some(#value)),
@@ -269,7 +264,7 @@ fn optional(value: Option<TokenStream>) -> TokenStream {
     }
 }
 
-/// Points at the app's code, yet counts as generated, so that lints leave it alone.
+/// Returns a span that points at the app's code but counts as generated, so that lints ignore it.
 fn generated_at(span: Span) -> Span {
     Span::call_site().located_at(span)
 }

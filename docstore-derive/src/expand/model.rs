@@ -1,4 +1,4 @@
-//! What managed fields, rules, references and hooks add to the impls.
+//! Generates the parts of the impls for managed fields, rules, references and hooks.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
@@ -8,7 +8,7 @@ use crate::ast::{Field, Input};
 use crate::attr::Bounds;
 use crate::check::ON_DELETE;
 
-/// Expressions of type `Mark`.
+/// Returns an expression of type `Mark` for each data model key on the field.
 pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
     let model = &field.attrs.model;
     let mut marks = Vec::new();
@@ -36,7 +36,7 @@ pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
     }));
     let mut marks: Vec<_> = marks.iter().map(|mark| quote!(__docstore::Mark::#mark)).collect();
     if let Some((_, Some(target))) = &model.references {
-        let (ty, target) = (&field.ty, input.spell_out_self(target.to_token_stream()));
+        let (ty, target) = (&field.ty, input.replace_self(target.to_token_stream()));
         marks.push(quote!(__docstore::reference::<#ty, #target>()));
     }
     marks
@@ -48,7 +48,7 @@ fn bounds(bounds: &Bounds, number: impl Fn(&str) -> Option<TokenStream>) -> Toke
     quote!(#min, #max)
 }
 
-/// The methods of `Nested` that reach into the fields, with `suffix` before their names.
+/// Generates the methods `__adopt` and `__links`, which walk the fields. `suffix` ends their names.
 pub fn visitors(input: &Input<'_>, suffix: &str) -> TokenStream {
     let (mut adopt, mut links) = super::variants::visitors(input);
     for field in input.stored_fields().filter(|_| !input.is_enum()) {
@@ -69,13 +69,13 @@ pub fn visitors(input: &Input<'_>, suffix: &str) -> TokenStream {
     }
 }
 
-/// What reaches the structs inside the field, unless they are hidden.
+/// Returns the probe that dispatches into the field's type, unless `opaque` or `with` hides that type.
 fn probe(Field { ty, attrs, serde, .. }: &Field<'_>) -> Option<TokenStream> {
     let is_hidden = attrs.opaque.is_some() || serde.serialize_with.is_some();
     (!is_hidden).then(|| quote!((&&__docstore::Probe::<#ty>::NEW)))
 }
 
-/// Takes into `own` what docstore has filled in in `stored`. Both are mutable references.
+/// Returns code that moves the values docstore filled in from `stored` to `own`, both `&mut` references.
 pub fn adopt(field: &Field<'_>, own: &TokenStream, stored: &TokenStream) -> TokenStream {
     match (field.attrs.model.filled_by(), probe(field)) {
         (Some(_), _) => quote!(::core::mem::swap(#own, #stored);),
@@ -84,7 +84,7 @@ pub fn adopt(field: &Field<'_>, own: &TokenStream, stored: &TokenStream) -> Toke
     }
 }
 
-/// Takes the visit `__links` into the field, of which `own` is a mutable reference.
+/// Returns code that passes the link visitor `__links` into the field. `own` is a `&mut` to the field.
 pub fn visit_links(field: &Field<'_>, has_name: bool, own: &TokenStream) -> TokenStream {
     let name = &field.serde.name;
     let name = optional((has_name && !field.serde.flatten).then(|| quote!(#name)));
@@ -93,7 +93,7 @@ pub fn visit_links(field: &Field<'_>, has_name: bool, own: &TokenStream) -> Toke
         .unwrap_or_default()
 }
 
-/// The items of `Document` that call the app's `Hooks` and `Validate`.
+/// Returns the items of `Document` that call the app's `Hooks` and `Validate`.
 pub fn callbacks(input: &Input<'_>) -> TokenStream {
     let hooks = input.attrs.hooks.map(|span| {
         quote_spanned! {generated_at(span)=>

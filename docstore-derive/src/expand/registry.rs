@@ -1,4 +1,5 @@
-//! Makes an embedded type known to generic code, which meets it where no bound says what it is.
+//! Registers an embedded type, so that the library recognises it in generic code that has no bound on
+//! it.
 
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -8,21 +9,22 @@ use syn::ext::IdentExt;
 use crate::ast::Input;
 
 pub fn expand(input: &Input<'_>, generics: &Generics) -> TokenStream {
-    let (own_type, mut out) = (input.own_type(), TokenStream::new());
+    let (self_type, mut out) = (input.self_type(), TokenStream::new());
     let is_ordered = input.is_enum() || input.fields.iter().any(|it| it.attrs.compare.is_some());
     let is_generic = !input.item.generics.params.is_empty();
     if is_ordered && !is_generic {
-        out.extend(submit(&quote!(__docstore::Ordered::of::<#own_type>())));
+        out.extend(submit(&quote!(__docstore::Ordered::of::<#self_type>())));
     }
-    // A generic type cannot be looked up, so its order too is refused where it would be lost.
-    if input.declares() || is_ordered && is_generic {
+    // A generic type cannot be registered. `Declares` makes the library refuse it where its order is
+    // lost.
+    if input.has_declarations() || is_ordered && is_generic {
         let (parameters, _, bounds) = generics.split_for_impl();
         out.extend(quote! {
             #[automatically_derived]
-            impl #parameters __docstore::Declares for #own_type #bounds {}
+            impl #parameters __docstore::Declares for #self_type #bounds {}
         });
     }
-    if input.declares() {
+    if input.has_declarations() {
         let tagged = input.variants.iter().map(|it| &it.serde).filter(|it| !it.untagged);
         let variants = tagged.flat_map(|it| [&it.name].into_iter().chain(&it.aliases));
         let fields =

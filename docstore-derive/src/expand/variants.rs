@@ -1,12 +1,12 @@
-//! What the variants of an enum add to the impls: their description, and the ways to their fields.
+//! Generates the parts of the impls for an enum: the variants' definitions, and access to their fields.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::{definition, model, optional};
-use crate::ast::{Field, Input, Style, Variant, id_among, stored};
+use crate::ast::{Field, Input, Style, Variant, find_id, stored};
 
-/// A call that makes a `StructDef` that of an enum.
+/// Returns the method call that adds the enum's variants to a `StructDef`.
 pub fn definition(input: &Input<'_>) -> TokenStream {
     let variants = input.variants.iter().map(|variant| {
         let (path, aliases, is_untagged) =
@@ -30,52 +30,51 @@ pub fn definition(input: &Input<'_>) -> TokenStream {
         })
     });
     let tag = optional(input.serde.tag.as_ref().map(|tag| quote!(#tag)));
-    let trace =
-        optional(input.has_only_names().then(|| quote!(__docstore::Reading::trace::<Self>)));
+    let trace = optional(input.is_unit_only().then(|| quote!(__docstore::Reading::trace::<Self>)));
     quote! {
         .with_variants(__docstore::EnumDef { tag: #tag, variants: ::std::vec![#(#variants),*], trace: #trace })
     }
 }
 
-/// An expression of type `VariantPath`.
+/// Returns an expression of type `VariantPath`.
 pub fn path(input: &Input<'_>, variant: &Variant<'_>) -> TokenStream {
-    let (name, is_nested) = (&variant.serde.name, input.nests(variant));
+    let (name, is_nested) = (&variant.serde.name, input.is_externally_tagged(variant));
     let has_content = variant.style != Style::Unit && !variant.serde.untagged;
     let content =
         optional(input.serde.content.as_ref().filter(|_| has_content).map(|key| quote!(#key)));
-    let (own_type, ident) = (input.own_type(), &variant.item.ident);
+    let (self_type, ident) = (input.self_type(), &variant.item.ident);
     let stored = optional(
-        input.has_only_names().then(|| quote!(|| __docstore::Literal::of(&#own_type::#ident))),
+        input.is_unit_only().then(|| quote!(|| __docstore::Literal::of(&#self_type::#ident))),
     );
     quote!(__docstore::VariantPath { name: #name, is_nested: #is_nested, content: #content, stored: #stored })
 }
 
-/// A pattern that binds each stored field of the variant to `prefix` and the field's position.
+/// Returns a pattern that binds the variant's stored fields, and their names: `prefix` plus a position.
 fn pattern(
     input: &Input<'_>,
     variant: &Variant<'_>,
     prefix: &str,
 ) -> (TokenStream, Vec<TokenStream>) {
     let members = Vec::from_iter(stored(input.fields_of(variant)).map(|field| &field.member));
-    let names = (0..members.len()).map(|place| format_ident!("{prefix}{place}"));
+    let names = (0..members.len()).map(|position| format_ident!("{prefix}{position}"));
     let (names, ident) = (Vec::from_iter(names.map(|name| quote!(#name))), &variant.item.ident);
     (quote!(Self::#ident { #(#members: #names,)* .. }), names)
 }
 
-/// The bodies of the methods that adopt stored values and that visit links.
+/// Returns the bodies of `__adopt` and `__links` for an enum.
 pub fn visitors(input: &Input<'_>) -> (TokenStream, TokenStream) {
     let (mut adopt, mut links) = (TokenStream::new(), TokenStream::new());
     for variant in input.variants.iter().filter(|it| stored(input.fields_of(it)).next().is_some()) {
         let ((own, own_fields), (other, other_fields)) =
             (pattern(input, variant, "__own"), pattern(input, variant, "__other"));
         let (mut adopted, mut visited) = (TokenStream::new(), TokenStream::new());
-        for (place, field) in stored(input.fields_of(variant)).enumerate() {
-            adopted.extend(model::adopt(field, &own_fields[place], &other_fields[place]));
+        for (position, field) in stored(input.fields_of(variant)).enumerate() {
+            adopted.extend(model::adopt(field, &own_fields[position], &other_fields[position]));
             let visit =
-                model::visit_links(field, variant.style == Style::Struct, &own_fields[place]);
+                model::visit_links(field, variant.style == Style::Struct, &own_fields[position]);
             visited.extend(match variant.style {
                 Style::Tuple => quote! {
-                    if let ::core::option::Option::Some(__links) = &mut __links.position(#place) { #visit }
+                    if let ::core::option::Option::Some(__links) = &mut __links.position(#position) { #visit }
                 },
                 _ => visit,
             });
@@ -91,21 +90,18 @@ pub fn visitors(input: &Input<'_>) -> (TokenStream, TokenStream) {
     (adopt, links)
 }
 
-/// The struct in the first newtype variant. In a document, it has the id.
+/// Returns the field of the first newtype variant. In a document, that field's struct has the id.
 pub fn inner_document<'i>(input: &'i Input<'_>) -> Option<&'i Field<'i>> {
-    input
-        .variants
-        .iter()
-        .find(|it| it.style == Style::Newtype)
-        .and_then(|it| input.fields_of(it).first())
+    let newtype = input.variants.iter().find(|variant| variant.style == Style::Newtype)?;
+    input.fields_of(newtype).first()
 }
 
-/// The bodies of the methods that get and set a document's id.
+/// Returns the bodies of the methods that get and set a document's id.
 pub fn id_access(input: &Input<'_>) -> (TokenStream, TokenStream) {
     let (mut get, mut set) = (TokenStream::new(), TokenStream::new());
     for variant in &input.variants {
         let ident = &variant.item.ident;
-        match (variant.style, id_among(input.fields_of(variant))) {
+        match (variant.style, find_id(input.fields_of(variant))) {
             (Style::Newtype, _) => {
                 get.extend(quote!(Self::#ident(__inner) => __crate::Document::__id(__inner),));
                 set.extend(
@@ -119,7 +115,7 @@ pub fn id_access(input: &Input<'_>) -> (TokenStream, TokenStream) {
             _ => {}
         }
     }
-    // Any other variant has had its error.
+    // `check` has already reported any other variant.
     let other = quote!(_ => ::core::unreachable!(),);
     (quote!(match self { #get #other }), quote!(match self { #set #other }))
 }

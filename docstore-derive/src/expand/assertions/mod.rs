@@ -1,8 +1,8 @@
-//! The mistakes that depend on what a field's type is, which only the compiler knows. Each rule
-//! is one function, and has a case of the same name in `docstore-macros-tests`.
+//! Generates the checks that depend on a field's type, which only the compiler knows. Each check is one
+//! function, and has a test case of the same name in `docstore-macros-tests`.
 //!
-//! A rule becomes a constant that panics with its message. A constant cannot name a generic
-//! parameter, so generic fields are left to `register`.
+//! A check expands to a constant that panics at compile time with its message. A constant cannot name a
+//! generic parameter, so generic fields are checked at run time by `register`.
 
 mod model;
 mod replicated;
@@ -40,22 +40,24 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     out
 }
 
+/// Returns a constant that fails to compile, with `message` at `span`, unless `condition` holds.
 fn require(condition: TokenStream, span: Span, message: String) -> TokenStream {
     quote_spanned! {generated_at(span)=>
         const _: () = if !(#condition) { ::core::panic!("{}", #message) };
     }
 }
 
+/// Returns the type whose constants, such as `ORDERED` and `TEXT`, describe the field's type.
 fn probe(field: &Field<'_>) -> TokenStream {
     let ty = &field.ty;
     quote!(__docstore::Probe::<#ty>)
 }
 
-/// A warning and not an error, since a field may be read only to get it out of old documents. A
-/// deprecated item is the one way for a derive to warn. `warn(warnings)` keeps the program building
+/// This is only a warning, because a field may exist just to read a value from old documents. Using a
+/// deprecated item is the only way for a derive to warn, and `warn(warnings)` keeps the program building
 /// where warnings are denied.
 fn value_dropped_on_write(input: &Input<'_>, field: &Field<'_>) -> Option<TokenStream> {
-    let span = field.serde.unwritten_at.filter(|_| !field.serde.skip_deserializing)?;
+    let span = field.serde.skip_serializing_at.filter(|_| !field.serde.skip_deserializing)?;
     let mut attributes = input.item.attrs.iter().chain(field.attributes);
     let is_allowed = attributes.any(|attribute| {
         let lints =
@@ -69,7 +71,7 @@ fn value_dropped_on_write(input: &Input<'_>, field: &Field<'_>) -> Option<TokenS
         field.ident
     );
     (!is_allowed).then(|| {
-        // The lint passes over generated code, so this counts as the app's.
+        // The lint ignores generated code, so this span must count as the app's own.
         quote_spanned! {span=>
             #[warn(deprecated, warnings)]
             const _: () = {
@@ -81,16 +83,16 @@ fn value_dropped_on_write(input: &Input<'_>, field: &Field<'_>) -> Option<TokenS
     })
 }
 
-/// The id must be found among the struct's fields, to be stored as the key.
+/// docstore must be able to find the id among the inner struct's fields, to store it as the key.
 fn variant_of_unseen_struct(input: &Input<'_>) -> TokenStream {
     let newtypes = input.variants.iter().filter(|variant| variant.style == Style::Newtype);
     let fields = newtypes.flat_map(|variant| input.fields_of(variant)).filter(|it| !it.is_generic);
-    let rule = fields.map(|field| {
+    let assertions = fields.map(|field| {
         let message = "the struct in a variant of a document must derive `Document` and `Embedded`";
         let probe = probe(field);
         require(quote!(#probe::EMBEDDED), field.ident.span(), message.to_owned())
     });
-    rule.collect()
+    assertions.collect()
 }
 
 fn index_on_unordered_type(field: &Field<'_>) -> Option<TokenStream> {
@@ -121,14 +123,14 @@ fn ignore_case_on_non_text(field: &Field<'_>) -> Option<TokenStream> {
 }
 
 fn stemming_without_its_feature(field: &Field<'_>) -> Option<TokenStream> {
-    // An unknown language has had its error.
+    // `check` has already reported an unknown language.
     let span = field.attrs.fts.as_ref()?.stem.as_ref().filter(|name| is_language(name))?.span();
     let message = "`stem` needs a Cargo feature; add `features = [\"stemming\"]` to the docstore \
                    dependency";
     Some(require(quote!(__docstore::HAS_STEMMING), span, message.to_owned()))
 }
 
-/// The function may store the struct under other names, or as no struct at all.
+/// The `with` function may store the struct under other names, or not as a struct at all.
 fn indexes_behind_serde_with(field: &Field<'_>) -> Option<TokenStream> {
     let probe = probe(field);
     let message = format!(
@@ -140,7 +142,7 @@ fn indexes_behind_serde_with(field: &Field<'_>) -> Option<TokenStream> {
     applies.then(|| require(quote!(!#probe::DECLARES), field.ident.span(), message))
 }
 
-/// Checks the struct-level paths that end at this field, or the next name in those that go on.
+/// Checks each struct-level index path that starts at this field, as far as the path's second name.
 fn unknown_nested_path(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let (probe, name) = (probe(field), &field.serde.name);
     let paths = input.attrs.indexes.iter().flat_map(|index| &index.paths);
@@ -167,7 +169,7 @@ fn unknown_nested_path(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
 fn algorithm_on_non_string_id(input: &Input<'_>) -> TokenStream {
     let Some(id) = input.id().filter(|id| !id.is_generic) else { return TokenStream::new() };
     let probe = probe(id);
-    let rule = id.attrs.algorithm.iter().map(|name| {
+    let assertions = id.attrs.algorithm.iter().map(|name| {
         let message = format!(
             "{:?} makes text ids; make `{}` a `String`, or write `id` alone",
             name.value(),
@@ -175,15 +177,15 @@ fn algorithm_on_non_string_id(input: &Input<'_>) -> TokenStream {
         );
         require(quote!(#probe::STRING), name.span(), message)
     });
-    rule.collect()
+    assertions.collect()
 }
 
-/// These keys are fine on a struct that derives `Document` as well, which a derive cannot see.
+/// These keys are valid if the struct also derives `Document`, which this derive cannot see by itself.
 fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
     if !input.item.generics.params.is_empty() {
         return TokenStream::new();
     }
-    let own_type = input.own_type();
+    let self_type = input.self_type();
     let collection = input.attrs.collection.as_ref().map(|name| ("collection", name.span()));
     let on_fields = input.fields.iter().flat_map(|field| {
         [field.attrs.id.map(|span| ("id", span)), field.attrs.noauto.map(|span| ("noauto", span))]
@@ -194,9 +196,9 @@ fn document_key_on_embedded(input: &Input<'_>) -> TokenStream {
     let changes = input.attrs.changes.map(|span| ("changes", span));
     let replicated = input.attrs.replicated.as_ref().map(|key| ("replicated", key.span));
     let on_struct = [collection, renamed, hooks, validate, changes, replicated];
-    let rule = on_struct.into_iter().chain(on_fields).flatten().map(|(key, span)| {
+    let assertions = on_struct.into_iter().chain(on_fields).flatten().map(|(key, span)| {
         let message = format!("`{key}` is only for documents; remove it, or derive `Document`");
-        require(quote!(__docstore::Probe::<#own_type>::DOCUMENT), span, message)
+        require(quote!(__docstore::Probe::<#self_type>::DOCUMENT), span, message)
     });
-    rule.collect()
+    assertions.collect()
 }

@@ -1,4 +1,4 @@
-//! Those of managed fields, rules, references and hooks.
+//! The type checks for managed fields, rules, references and hooks.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -7,25 +7,25 @@ use super::{probe, require};
 use crate::ast::{Field, Input};
 
 pub fn of_field(field: &Field<'_>) -> TokenStream {
-    let rules =
+    let checks =
         [managed_field_of_wrong_type, on_delete_without_reference, set_null_on_required_field];
-    rules.iter().filter_map(|rule| rule(field)).chain(rule_on_wrong_type(field)).collect()
+    checks.iter().filter_map(|check| check(field)).chain(rule_on_wrong_type(field)).collect()
 }
 
 fn managed_field_of_wrong_type(field: &Field<'_>) -> Option<TokenStream> {
     let ((key, span), probe) = (field.attrs.model.managed.first()?, probe(field));
-    let (question, wanted) = match &**key {
+    let (property, wanted) = match &**key {
         "revision" => (quote!(REVISION), "a `docstore::Revision`"),
         "soft_delete" => (quote!(DELETION), "an `Option<docstore::Deletion>`"),
         _ => (quote!(TIMESTAMP), "a `docstore::Timestamp`"),
     };
     let message = format!("`{key}` needs a type of its own; make `{}` {wanted}", field.ident);
-    Some(require(quote!(#probe::#question), *span, message))
+    Some(require(quote!(#probe::#property), *span, message))
 }
 
 fn rule_on_wrong_type(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {
     field.attrs.model.constraints().filter_map(|(key, span)| {
-        let (question, wanted) = match key {
+        let (property, wanted) = match key {
             "nonzero" | "default" => {
                 ("HAS_ZERO", "an `Option`, or a value that can be zero or empty")
             }
@@ -34,10 +34,10 @@ fn rule_on_wrong_type(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {
             "pattern" => ("TEXT", "text"),
             _ => return None,
         };
-        let (probe, question) = (probe(field), format_ident!("{question}"));
+        let (probe, property) = (probe(field), format_ident!("{property}"));
         let message =
             format!("`{key}` needs {wanted}, and `{}` is not; remove this key", field.ident);
-        Some(require(quote!(#probe::#question), span, message))
+        Some(require(quote!(#probe::#property), span, message))
     })
 }
 
@@ -60,16 +60,16 @@ fn set_null_on_required_field(field: &Field<'_>) -> Option<TokenStream> {
     Some(require(quote!(#probe::CAN_BE_EMPTIED), field.attrs.model.set_null()?, message))
 }
 
-/// The impl would silently never run.
+/// Without its key, an impl of `Hooks` or `Validate` would silently never run.
 pub fn callback_without_its_key(input: &Input<'_>) -> TokenStream {
-    let (own_type, ident) = (input.own_type(), &input.item.ident);
+    let (self_type, ident) = (input.self_type(), &input.item.ident);
     let callbacks = [("Hooks", input.attrs.hooks), ("Validate", input.attrs.validate)];
     let unmarked = callbacks.into_iter().filter(|(_, key)| key.is_none());
-    let rule = unmarked.filter(|_| input.item.generics.params.is_empty()).map(|(name, _)| {
-        let (question, key) = (format_ident!("{}", name.to_uppercase()), name.to_lowercase());
+    let assertions = unmarked.filter(|_| input.item.generics.params.is_empty()).map(|(name, _)| {
+        let (property, key) = (format_ident!("{}", name.to_uppercase()), name.to_lowercase());
         let message =
             format!("`{ident}` implements `{name}`, which runs only if the struct has `#[doc({key})]`; add that");
-        require(quote!(!__docstore::Probe::<#own_type>::#question), ident.span(), message)
+        require(quote!(!__docstore::Probe::<#self_type>::#property), ident.span(), message)
     });
-    rule.collect()
+    assertions.collect()
 }

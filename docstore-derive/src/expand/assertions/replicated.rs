@@ -1,4 +1,4 @@
-//! Those of a replicated type. What lies deeper than one embedded struct is left to `register`.
+//! The type checks for a replicated type. `register` checks anything below the first embedded struct.
 
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -11,13 +11,13 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     if input.attrs.replicated.is_none() {
         return TokenStream::new();
     }
-    let is_followed = |field: &&Field<'_>| {
+    let is_inspected = |field: &&Field<'_>| {
         !field.is_generic && field.attrs.opaque.is_none() && field.serde.serialize_with.is_none()
     };
-    let fields = input.stored_fields().filter(is_followed);
-    let rules =
+    let fields = input.stored_fields().filter(is_inspected);
+    let checks =
         fields.flat_map(|field| [link_on_replicated(field), embedded_unique_on_replicated(field)]);
-    rules.chain(integer_id_on_replicated(input)).collect()
+    checks.chain(integer_id_on_replicated(input)).collect()
 }
 
 fn link_on_replicated(field: &Field<'_>) -> TokenStream {
