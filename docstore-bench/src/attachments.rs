@@ -1,4 +1,4 @@
-//! The peak memory, time and file size of handling one attachment of 1 GiB.
+//! Measures the peak memory, time and file size of handling one attachment of 1 GiB.
 
 use std::io::{self, Read};
 use std::path::Path;
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::subprocess::{self, CACHE_MIB};
 
-/// The argument with which the benchmark starts itself for one figure.
+/// The subcommand with which the benchmark runs one workload in a child process.
 pub const CHILD: &str = "attachment-of";
 
 const SIZE: u64 = 1 << 30;
@@ -20,11 +20,11 @@ struct Film {
     id: u64,
 }
 
-/// Says whether it had the outcome that it should.
-type Work = fn(&Db, &Collection<Film>) -> Result<bool>;
+/// Returns whether the outcome was the expected one.
+type Workload = fn(&Db, &Collection<Film>) -> Result<bool>;
 
-/// Each goes on from the file that the one before left.
-const WORKS: [(&str, Work); 6] = [
+/// Each workload runs on the file that the previous one left.
+const WORKLOADS: [(&str, Workload); 6] = [
     ("insert two documents", |_, films| {
         Ok(films.insert_many(&mut [Film { id: 1 }, Film { id: 2 }]).is_ok())
     }),
@@ -63,16 +63,15 @@ pub fn run() -> Result<()> {
     println!(
         "With a cache of {CACHE_MIB} MiB.\n\n| work | peak memory, time | file afterwards |\n|---|---:|---:|"
     );
-    for (name, _) in WORKS {
-        let figures = subprocess::of_child(CHILD, &database, name)?;
-        println!("| {name} | {figures} | {} MiB |", database.metadata()?.len().div_ceil(1 << 20));
+    for (name, _) in WORKLOADS {
+        let output = subprocess::run(CHILD, &database, name)?;
+        println!("| {name} | {output} | {} MiB |", database.metadata()?.len().div_ceil(1 << 20));
     }
     Ok(())
 }
 
 pub fn measure(database: &Path, name: &str) -> Result<()> {
-    let (_, work) =
-        WORKS.iter().find(|(known, _)| *known == name).ok_or("there is no such work")?;
+    let work = subprocess::find_workload(&WORKLOADS, name)?;
     let db = Db::options().cache_size(CACHE_MIB << 20).open(database)?;
     let (films, start) = (db.register()?, Instant::now());
     if !work(&db, &films)? {

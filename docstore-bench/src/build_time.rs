@@ -1,11 +1,11 @@
-//! What 50 derived structs add to the build of an app, beside what serde's derives add.
+//! Measures the build time that 50 derived structs add to an app, compared with serde's derives.
 
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
 use crate::Result;
-use crate::stats::{Figure, timed};
+use crate::stats::{Summary, timed};
 
 const STRUCTS: usize = 50;
 
@@ -22,7 +22,7 @@ const FIELDS: [(&str, &str); 10] = [
     ("active: bool", ""),
 ];
 
-/// What an app derives, and what it does with a `one` of each struct `S`.
+/// A generated app: its derives, and the code that it runs on a value `one` of each struct `S`.
 struct App {
     name: &'static str,
     derives: &'static str,
@@ -50,11 +50,11 @@ const APPS: [App; 5] = [
 
 impl App {
     fn source(&self) -> String {
-        let field =
-            |&(field, keys): &(&str, &str)| match self.derives == DOCUMENT && !keys.is_empty() {
-                true => format!("#[docstore({keys})] pub {field},"),
-                false => format!("pub {field},"),
-            };
+        let has_keys = self.derives == DOCUMENT;
+        let field = |&(field, keys): &(&str, &str)| match has_keys && !keys.is_empty() {
+            true => format!("#[docstore({keys})] pub {field},"),
+            false => format!("pub {field},"),
+        };
         let (fields, Self { derives, uses, .. }) =
             (String::from_iter(FIELDS.iter().map(field)), self);
         let (mut structs, mut calls) = (String::new(), String::new());
@@ -102,7 +102,7 @@ pub fn run(runs: u32) -> Result<()> {
             }
         }
         for (row, times) in rows.iter_mut().zip(times) {
-            *row += &format!(" {} |", Figure::of(times.into_iter()));
+            *row += &format!(" {} |", Summary::of(times.into_iter()));
         }
     }
     println!("| {STRUCTS} structs with | debug, s | release, s |\n|---|---:|---:|");
@@ -115,9 +115,6 @@ fn build(folder: &Path, app: &App, profile: &str) -> Result<()> {
     let mut cargo = Command::new("cargo");
     cargo.args(["build", "--quiet", "--profile", profile]).current_dir(folder);
     cargo.env("CARGO_INCREMENTAL", "0").env("CARGO_TARGET_DIR", folder.join("target"));
-    if cargo.status()?.success() {
-        Ok(())
-    } else {
-        Err(format!("{:?} does not build", app.name).into())
-    }
+    let succeeded = cargo.status()?.success();
+    succeeded.then_some(()).ok_or_else(|| format!("{:?} does not build", app.name).into())
 }

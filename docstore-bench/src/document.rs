@@ -1,4 +1,4 @@
-//! The benchmark's document, and a seeded supply of them.
+//! The benchmark's document type, and a seeded generator of such documents.
 
 use std::path::Path;
 
@@ -32,8 +32,8 @@ const WORDS: [&str; 16] = [
     "adjustable",
 ];
 
-/// Every system keeps a unique index on `sku`, a plain one on `maker.country`, and a composite
-/// one on `category` and `price`. `stock` has none, and lies late in the record.
+/// Every system keeps a unique index on `sku`, a plain one on `maker.country`, and a composite one on
+/// `category` and `price`, called the shelf. `stock` has no index, and comes late in the record.
 #[derive(Clone, Serialize, Deserialize, Document)]
 #[native_model(id = 1, version = 1)]
 #[native_db(secondary_key(country -> String), secondary_key(shelf -> Vec<u8>))]
@@ -72,7 +72,7 @@ impl Product {
         shelf_key(&self.category, self.price)
     }
 
-    /// JSON without the id, for the systems that keep that in the key.
+    /// Returns the JSON without the id, for the systems that keep the id in the key.
     pub fn json_body(&self) -> serde_json::Result<String> {
         let mut json = serde_json::to_string(self)?;
         json.drain(1..=json.find(',').unwrap_or_default());
@@ -84,7 +84,7 @@ impl Product {
     }
 }
 
-/// Prices are positive, so their bits are in order.
+/// Returns the key of the shelf index. Prices are positive, so their big-endian bytes sort in order.
 pub fn shelf_key(category: &str, price: f64) -> Vec<u8> {
     [category.as_bytes(), &[0], &price.to_be_bytes()].concat()
 }
@@ -97,8 +97,8 @@ pub fn price(random: &mut Rng) -> f64 {
     f64::from(random.u32(100..100_000)) / 100.0
 }
 
-/// Replaces `out`.
-pub fn spell_sku(id: u64, out: &mut String) {
+/// Replaces the content of `out` with the SKU of the product that has this id.
+pub fn write_sku(id: u64, out: &mut String) {
     // An odd factor shuffles the ids without repeating any.
     let number = (id as u32).wrapping_mul(0x9E37_79B1);
     let digit = |place: u32| char::from(b"0123456789ABCDEF"[(number >> (4 * place) & 15) as usize]);
@@ -117,7 +117,7 @@ pub fn products_from(first_id: u64) -> impl Iterator<Item = Product> {
     };
     (first_id..).map(move |id| {
         let (random, mut sku) = (&mut random, String::new());
-        spell_sku(id, &mut sku);
+        write_sku(id, &mut sku);
         Product {
             id,
             sku,
@@ -136,7 +136,7 @@ pub fn products_from(first_id: u64) -> impl Iterator<Item = Product> {
     })
 }
 
-/// Inserts a bounded number at a time, and closes the file.
+/// Inserts the documents in batches, to bound memory, and closes the file.
 pub fn fill<T: Document>(database: &Path, documents: impl Iterator<Item = T>) -> crate::Result<()> {
     let (collection, mut documents) = (Db::open(database)?.register::<T>()?, documents.peekable());
     while documents.peek().is_some() {

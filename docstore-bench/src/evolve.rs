@@ -1,5 +1,5 @@
-//! What a changed struct costs: registering it, reading documents that are older than it, and
-//! migrating them.
+//! Measures the cost of changing a struct: registering it, reading documents that were written before
+//! the change, and migrating them.
 
 use std::hint::black_box;
 use std::path::Path;
@@ -8,11 +8,11 @@ use std::time::Instant;
 use docstore::{Db, Document, Migration, Query};
 use serde::{Deserialize, Serialize};
 
-use crate::stats::Figure;
+use crate::stats::Summary;
 use crate::subprocess::{self, CACHE_MIB};
 use crate::{Result, document};
 
-/// The argument with which the benchmark starts itself for one figure.
+/// The subcommand with which the benchmark runs one workload in a child process.
 pub const CHILD: &str = "evolve-of";
 
 macro_rules! version {
@@ -41,9 +41,9 @@ version!(Changed {
     sold: u32
 });
 
-type Work = fn(&Db) -> docstore::Result<()>;
+type Workload = fn(&Db) -> docstore::Result<()>;
 
-const WORKS: [(&str, Work); 4] = [
+const WORKLOADS: [(&str, Workload); 4] = [
     ("register with a rename, a default and a wider number", |db| {
         db.register::<Changed>().map(drop)
     }),
@@ -85,23 +85,19 @@ fn fill(database: &Path, count: usize) -> Result<()> {
 pub fn run(docs: u32, runs: u32) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let [original, copy] = ["original.db", "copy.db"].map(|name| folder.path().join(name));
-    let (sizes, mut rows) = ([docs, docs / 2, docs / 10], WORKS.map(|_| String::new()));
+    let (sizes, mut rows) = ([docs, docs / 2, docs / 10], WORKLOADS.map(|_| String::new()));
     for size in sizes {
         eprintln!("{size} documents");
         std::fs::write(&original, "")?;
         fill(&original, size as usize)?;
-        for ((name, _), row) in WORKS.iter().zip(&mut rows) {
+        for ((name, _), row) in WORKLOADS.iter().zip(&mut rows) {
             std::fs::copy(&original, &copy)?;
             std::fs::File::open(&copy)?.sync_all()?;
-            *row = format!(" {} |{row}", subprocess::of_child(CHILD, &copy, name)?);
+            *row = format!(" {} |{row}", subprocess::run(CHILD, &copy, name)?);
         }
     }
-    println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
-    println!(
-        "| work | {} documents | {} | {} |\n|---|---:|---:|---:|",
-        sizes[2], sizes[1], sizes[0]
-    );
-    WORKS.iter().zip(rows).for_each(|((name, _), row)| println!("| {name} |{row}"));
+    subprocess::print_header([sizes[2], sizes[1], sizes[0]].map(u64::from));
+    WORKLOADS.iter().zip(rows).for_each(|((name, _), row)| println!("| {name} |{row}"));
 
     std::fs::copy(&original, &copy)?;
     Db::open(&copy)?.migrate([rewrite()])?;
@@ -127,15 +123,14 @@ fn compare_reads([rewritten, old]: [&Path; 2], size: u32, runs: u32) -> Result<(
             return Err(format!("the answers to {name:?} differ").into());
         }
         // The first pass warms the cache.
-        let [rewritten, old] = times.map(|times| Figure::of(times.into_iter().skip(1)));
+        let [rewritten, old] = times.map(|times| Summary::of(times.into_iter().skip(1)));
         println!("| {name} | {rewritten} | {} |", old.against(&rewritten));
     }
     Ok(())
 }
 
 pub fn measure(database: &Path, name: &str) -> Result<()> {
-    let (_, work) =
-        WORKS.iter().find(|(known, _)| *known == name).ok_or("there is no such work")?;
+    let work = subprocess::find_workload(&WORKLOADS, name)?;
     let db = Db::options().cache_size(CACHE_MIB << 20).open(database)?;
     let start = Instant::now();
     work(&db)?;

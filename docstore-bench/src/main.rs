@@ -1,4 +1,4 @@
-//! The benchmarks. Each prints Markdown tables; `docs/benchmarks.md` has the methods.
+//! The benchmarks. Each prints Markdown tables, and `docs/benchmarks.md` describes the methods.
 
 mod attachments;
 mod build_time;
@@ -49,7 +49,7 @@ fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// The options that the benchmark has not taken yet.
+/// The command-line options that the benchmark has not consumed yet.
 struct Options(BTreeMap<String, String>);
 
 impl Options {
@@ -59,24 +59,25 @@ impl Options {
         Ok(number.ok_or(format!("{name} takes a whole number above zero, and not {text:?}"))?)
     }
 
-    /// Fails if any is left.
-    fn end(&self) -> Result<()> {
+    /// Returns an error if any option has not been consumed.
+    fn finish(&self) -> Result<()> {
         match self.0.keys().next() {
             Some(name) => Err(format!("this benchmark has no option {name}\n\n{USAGE}").into()),
             None => Ok(()),
         }
     }
 
-    /// Takes `--docs` and `--runs`, each only if it has a default, and then allows no more.
+    /// Consumes `--docs` and `--runs`, each only if it is given a default here, and rejects other
+    /// options.
     fn sizes(&mut self, docs: Option<u32>, runs: Option<u32>) -> Result<(u32, u32)> {
         let docs = docs.map_or(Ok(0), |docs| self.number("--docs", docs))?;
         let runs = runs.map_or(Ok(0), |runs| self.number("--runs", runs))?;
-        self.end().map(|()| (docs, runs))
+        self.finish().map(|()| (docs, runs))
     }
 }
 
 fn run() -> Result<()> {
-    let (mut options, mut words) = (Options(BTreeMap::new()), Vec::new());
+    let (mut options, mut operands) = (Options(BTreeMap::new()), Vec::new());
     let mut arguments = std::env::args().skip(1);
     while let Some(argument) = arguments.next() {
         match &*argument {
@@ -89,15 +90,15 @@ fn run() -> Result<()> {
                 let value = arguments.next().ok_or(format!("{name} needs a value\n\n{USAGE}"))?;
                 options.0.insert(argument, value);
             }
-            _ => words.push(argument),
+            _ => operands.push(argument),
         }
     }
     let mut sizes = |docs, runs| options.sizes(docs, runs);
-    match &Vec::from_iter(words.iter().map(String::as_str))[..] {
+    match &Vec::from_iter(operands.iter().map(String::as_str))[..] {
         [] => compare(options, true),
         ["sizes"] => compare(options, false),
         ["build"] => build_time::run(sizes(None, Some(3))?.1),
-        ["search", corpus] => sizes(None, None).and_then(|_| search::answers(corpus.as_ref())),
+        ["search", corpus] => sizes(None, None).and_then(|_| search::verify(corpus.as_ref())),
         ["memory"] => memory::run(sizes(Some(2_000_000), None)?.0),
         ["attachments"] => sizes(None, None).and_then(|_| attachments::run()),
         ["model"] => model::run(sizes(None, Some(5))?.1),
@@ -108,7 +109,7 @@ fn run() -> Result<()> {
         ["recover"] => {
             sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| recover::run(docs, runs))
         }
-        [recover::CHILD, database, work] => recover::die(database.as_ref(), work),
+        [recover::CHILD, database, work] => recover::crash(database.as_ref(), work),
         [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
         [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
         [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),
@@ -116,9 +117,9 @@ fn run() -> Result<()> {
     }
 }
 
-/// With the peers, or else with docstore at a tenth of the size.
+/// Compares docstore with the other systems, or else with itself on a tenth of the documents.
 fn compare(mut options: Options, with_peers: bool) -> Result<()> {
-    let [json, works, peers] = ["--json", "--only", "--peers"].map(|name| options.0.remove(name));
+    let [json, only, peers] = ["--json", "--only", "--peers"].map(|name| options.0.remove(name));
     let [text, chart] =
         ["--text", "--chart"].map(|name| with_peers.then(|| options.0.remove(name))?);
     let (docs, runs) =
@@ -127,11 +128,11 @@ fn compare(mut options: Options, with_peers: bool) -> Result<()> {
         return Err("--text needs all the peers, so leave out --peers".into());
     }
     let corpus = text.map(|file| search::Corpus::read(file.as_ref())).transpose()?;
-    let race = if with_peers { comparison::peers } else { comparison::sizes };
-    let [works, peers] = [works, peers].map(Option::unwrap_or_default);
-    let mut report = race(docs, runs, &comparison::Choice { works, peers })?;
+    let run_comparison = if with_peers { comparison::peers } else { comparison::sizes };
+    let [workloads, peers] = [only, peers].map(Option::unwrap_or_default);
+    let mut report = run_comparison(docs, runs, &comparison::Selection { workloads, peers })?;
     match corpus {
-        Some(corpus) => search::speed(corpus, runs, &mut report)?,
+        Some(corpus) => search::measure(corpus, runs, &mut report)?,
         None if with_peers => eprintln!("searches are left out; --text FILE gives them a text"),
         None => {}
     }

@@ -1,4 +1,4 @@
-//! The peak memory of reading a whole collection, at three sizes.
+//! Measures the peak memory of reading a whole collection, at three sizes.
 
 use std::hint::black_box;
 use std::path::Path;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::subprocess::{self, CACHE_MIB};
 use crate::{Result, document};
 
-/// The argument with which the benchmark starts itself for one figure.
+/// The subcommand with which the benchmark runs one workload in a child process.
 pub const CHILD: &str = "memory-of";
 
 #[derive(Serialize, Deserialize, Document)]
@@ -26,10 +26,10 @@ struct Item {
     description: String,
 }
 
-/// Gives the number of documents or groups that it went through.
-type Work = fn(Query<Item>, <Item as Document>::Fields) -> docstore::Result<usize>;
+/// Returns the number of documents or groups that it read.
+type Workload = fn(Query<Item>, <Item as Document>::Fields) -> docstore::Result<usize>;
 
-const WORKS: [(&str, Work); 11] = [
+const WORKLOADS: [(&str, Workload); 11] = [
     ("open only", |_, _| Ok(0)),
     ("stream all", |all, _| stream(all)),
     ("stream in the order of an index", |all, f| stream(all.sort(f.price().desc()))),
@@ -55,7 +55,7 @@ pub fn run(docs: u32) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let database = folder.path().join("memory.db");
     let sizes = [docs / 10, docs / 2, docs].map(u64::from);
-    let (mut rows, mut stored) = (WORKS.map(|(name, _)| format!("| {name} |")), 0);
+    let (mut rows, mut stored) = (WORKLOADS.map(|(name, _)| format!("| {name} |")), 0);
     let mut products = document::products();
     for size in sizes {
         eprintln!("{size} documents");
@@ -65,22 +65,17 @@ pub fn run(docs: u32) -> Result<()> {
         });
         document::fill(&database, items)?;
         stored = size;
-        for ((name, _), row) in WORKS.iter().zip(&mut rows) {
-            *row += &format!(" {} |", subprocess::of_child(CHILD, &database, name)?);
+        for ((name, _), row) in WORKLOADS.iter().zip(&mut rows) {
+            *row += &format!(" {} |", subprocess::run(CHILD, &database, name)?);
         }
     }
-    println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
-    println!(
-        "| work | {} documents | {} | {} |\n|---|---:|---:|---:|",
-        sizes[0], sizes[1], sizes[2]
-    );
+    subprocess::print_header(sizes);
     rows.iter().for_each(|row| println!("{row}"));
     Ok(())
 }
 
 pub fn measure(database: &Path, name: &str) -> Result<()> {
-    let (_, work) =
-        WORKS.iter().find(|(known, _)| *known == name).ok_or("there is no such work")?;
+    let work = subprocess::find_workload(&WORKLOADS, name)?;
     let items = Db::options().cache_size(CACHE_MIB << 20).open(database)?.register::<Item>()?;
     let start = Instant::now();
     black_box(work(items.query(), Item::fields())?);

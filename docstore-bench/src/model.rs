@@ -1,4 +1,4 @@
-//! What the application model costs, beside the same documents without it.
+//! Measures the cost of managed fields, rules and references, against the same documents without them.
 
 use std::time::Instant;
 
@@ -6,11 +6,11 @@ use docstore::{Db, Deletion, Document, Link, Revision, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::stats::Figure;
+use crate::stats::Summary;
 
 const COUNT: u64 = 100_000;
 
-/// Both have the same fields and indexes.
+/// The baseline, which has the same fields and indexes as `Declared`.
 #[derive(Default, Serialize, Deserialize, Document)]
 struct Plain {
     id: u64,
@@ -41,7 +41,7 @@ struct Declared {
 }
 
 pub fn run(runs: u32) -> Result<()> {
-    let mut times = [[(); 3]; 2].map(|works| works.map(|()| Vec::new()));
+    let mut times = [[(); 3]; 2].map(|workloads| workloads.map(|()| Vec::new()));
     for _ in 0..runs {
         let title = |id| format!("entry number {id}");
         let plain = |id| Plain { id, parent: id - 1, title: title(id), ..Plain::default() };
@@ -60,15 +60,15 @@ pub fn run(runs: u32) -> Result<()> {
         "{COUNT} documents in one chain.\n\n| work | plain, ms | declared, ms |\n|---|---:|---:|"
     );
     let [plain, declared] = times;
-    let works = ["bulk insert", "count all", "hard-delete all: by a query, or by a cascade"];
-    for ((work, plain), declared) in works.iter().zip(plain).zip(declared) {
-        let [plain, declared] = [plain, declared].map(|times| Figure::of(times.into_iter()));
+    let workloads = ["bulk insert", "count all", "hard-delete all: by a query, or by a cascade"];
+    for ((work, plain), declared) in workloads.iter().zip(plain).zip(declared) {
+        let [plain, declared] = [plain, declared].map(|times| Summary::of(times.into_iter()));
         println!("| {work} | {plain} | {} |", declared.against(&plain));
     }
     Ok(())
 }
 
-/// It deletes the first `roots` documents, which must leave none.
+/// Times an insert, a count, and a delete of the first `roots` documents, which must remove them all.
 fn measure<T: Document>(new: impl Fn(u64) -> T, roots: usize) -> Result<[f64; 3]> {
     let folder = tempfile::tempdir()?;
     let collection = Db::open(folder.path().join("model.db"))?.register::<T>()?;

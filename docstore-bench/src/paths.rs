@@ -1,4 +1,4 @@
-//! What a path index costs and saves, beside the same raw collection without one.
+//! Measures what a path index costs and saves, against the same raw collection without one.
 
 use std::time::Instant;
 
@@ -6,7 +6,7 @@ use docstore::{Db, Filter, NewIndex};
 use serde_json::{Value, json};
 
 use crate::Result;
-use crate::stats::Figure;
+use crate::stats::Summary;
 
 fn event(id: u32, random: &mut fastrand::Rng) -> Value {
     let mut word = |count: u32| format!("word{}", random.u32(..count));
@@ -49,18 +49,18 @@ pub fn run(docs: u32, runs: u32) -> Result<()> {
         costs[1].push(indexed.0);
     }
     println!("{docs} documents.\n\n| work | no index | path index |\n|---|---:|---:|");
-    let works = (filters().into_iter().map(|(name, _)| format!("{name}, ms"))).chain(
+    let workloads = (filters().into_iter().map(|(name, _)| format!("{name}, ms"))).chain(
         ["bulk insert, µs per document", "compacted file, bytes per document"].map(String::from),
     );
-    for (place, work) in works.enumerate() {
+    for (position, work) in workloads.enumerate() {
         let [plain, indexed] =
-            costs.each_ref().map(|runs| Figure::of(runs.iter().map(|run| run[place])));
+            costs.each_ref().map(|runs| Summary::of(runs.iter().map(|run| run[position])));
         println!("| {work} | {plain} | {} |", indexed.against(&plain));
     }
     Ok(())
 }
 
-/// The costs in the order of the table, and the answers.
+/// Returns the costs in the order of the table's rows, and the results of the queries.
 fn measure(events: &[Value], is_indexed: bool) -> Result<(Vec<f64>, Vec<Vec<Value>>)> {
     let folder = tempfile::tempdir()?;
     let (path, mut events) = (folder.path().join("paths.db"), events.to_vec());

@@ -1,5 +1,5 @@
-//! The time to open a file after a kill, and what each way to commit costs. Together they decide
-//! whether redb's quick repair is worth its price.
+//! Measures the time to open a file after a crash, and the cost of each commit mode. Together they show
+//! whether redb's quick repair is worth its cost.
 
 use std::path::Path;
 
@@ -7,34 +7,34 @@ use docstore::Db;
 use redb::{ConcurrencyMode, Database, TableDefinition};
 
 use crate::document::{self, Product};
-use crate::stats::{Figure, timed};
+use crate::stats::{Summary, timed};
 use crate::{Result, subprocess};
 
-/// The argument with which the benchmark starts itself, as the writer that dies.
+/// The subcommand with which the benchmark starts a child process that commits and then crashes.
 pub const CHILD: &str = "die-after";
 
 const COMMITS: usize = 200;
 const SCRATCH: TableDefinition<u64, u64> = TableDefinition::new("scratch");
 
 #[derive(Clone, Copy, PartialEq)]
-enum Way {
+enum CommitMode {
     Shared,
     Exclusive,
     Redb,
     QuickRepair,
 }
 
-const WAYS: [(&str, Way); 4] = [
-    ("docstore", Way::Shared),
-    ("docstore, exclusive", Way::Exclusive),
-    ("one entry in redb", Way::Redb),
-    ("one entry in redb, quick repair", Way::QuickRepair),
+const MODES: [(&str, CommitMode); 4] = [
+    ("docstore", CommitMode::Shared),
+    ("docstore, exclusive", CommitMode::Exclusive),
+    ("one entry in redb", CommitMode::Redb),
+    ("one entry in redb, quick repair", CommitMode::QuickRepair),
 ];
 
-/// Makes one commit, given a number that no other has had.
+/// Makes one commit. Each call must be given a new number.
 type Commit = Box<dyn Fn(u64) -> Result<()>>;
 
-impl Way {
+impl CommitMode {
     /// The file stays open until the result is dropped.
     fn open(self, path: &Path) -> Result<Commit> {
         if let Self::Shared | Self::Exclusive = self {
@@ -66,15 +66,15 @@ pub fn run(docs: u32, runs: u32) -> Result<()> {
         println!(
             "| writer | a commit, µs | opening, ms | after a kill, ms |\n|---|---:|---:|---:|"
         );
-        let (mut numbers, mut costs) = (u64::from(size) + 1.., WAYS.map(|_| Vec::new()));
+        let (mut numbers, mut costs) = (u64::from(size) + 1.., MODES.map(|_| Vec::new()));
         for _ in 0..runs {
-            for (way, costs) in WAYS.into_iter().zip(&mut costs) {
-                costs.push(measure(way, &path, &mut numbers)?);
+            for (mode, costs) in MODES.into_iter().zip(&mut costs) {
+                costs.push(measure(mode, &path, &mut numbers)?);
             }
         }
-        for ((name, _), costs) in WAYS.iter().zip(costs) {
+        for ((name, _), costs) in MODES.iter().zip(costs) {
             let [commit, clean, killed] =
-                [0, 1, 2].map(|at| Figure::of(costs.iter().map(|one| one[at])));
+                [0, 1, 2].map(|at| Summary::of(costs.iter().map(|one| one[at])));
             println!("| {name} | {commit} | {clean} | {killed} |");
         }
     }
@@ -82,23 +82,23 @@ pub fn run(docs: u32, runs: u32) -> Result<()> {
 }
 
 fn measure(
-    (name, way): (&str, Way),
+    (name, mode): (&str, CommitMode),
     path: &Path,
     numbers: &mut impl Iterator<Item = u64>,
 ) -> Result<[f64; 3]> {
-    let (clean, commit) = timed(1_000, || way.open(path))?;
+    let (clean, commit) = timed(1_000, || mode.open(path))?;
     let (each, ()) = timed(COMMITS, || numbers.take(COMMITS).try_for_each(commit))?;
     let number = numbers.next().ok_or("the numbers have run out")?;
-    subprocess::of_child(CHILD, path, &format!("{number} {name}"))?;
-    Ok([each, clean, timed(1_000, || way.open(path))?.0])
+    subprocess::run(CHILD, path, &format!("{number} {name}"))?;
+    Ok([each, clean, timed(1_000, || mode.open(path))?.0])
 }
 
-/// Commits, and ends as a kill would: with the file open, and no destructor run.
-pub fn die(path: &Path, work: &str) -> Result<()> {
+/// Commits, and then exits as if killed: with the file open, and without running destructors.
+pub fn crash(path: &Path, work: &str) -> Result<()> {
     let (number, name) = work.split_once(' ').ok_or("the work is a number and a writer")?;
-    let (_, way) =
-        WAYS.iter().find(|(known, _)| *known == name).ok_or("there is no such writer")?;
-    let commit = way.open(path)?;
+    let (_, mode) =
+        MODES.iter().find(|(known, _)| *known == name).ok_or("there is no such writer")?;
+    let commit = mode.open(path)?;
     commit(number.parse()?)?;
     std::process::exit(0)
 }

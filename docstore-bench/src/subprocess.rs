@@ -1,5 +1,4 @@
-//! Peak memory. Each figure comes from a process of its own, so that nothing is left over from
-//! the one before.
+//! Runs a workload in a child process, so that its peak memory includes nothing from earlier workloads.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -9,8 +8,8 @@ use crate::Result;
 
 pub const CACHE_MIB: usize = 16;
 
-/// Starts the benchmark again for one piece of work, and gives what that reports.
-pub fn of_child(command: &str, database: &Path, work: &str) -> Result<String> {
+/// Runs this program again for one workload, and returns what the child prints.
+pub fn run(command: &str, database: &Path, work: &str) -> Result<String> {
     let mut child = Command::new(std::env::current_exe()?);
     let output = child.arg(command).arg(database).arg(work).stderr(Stdio::inherit()).output()?;
     if !output.status.success() {
@@ -19,6 +18,16 @@ pub fn of_child(command: &str, database: &Path, work: &str) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?.trim().to_owned())
 }
 
+pub fn find_workload<W: Copy>(all: &[(&str, W)], name: &str) -> Result<W> {
+    Ok(all.iter().find(|(known, _)| *known == name).ok_or("there is no such work")?.1)
+}
+
+pub fn print_header([small, medium, large]: [u64; 3]) {
+    println!("Peak resident memory, with a cache of {CACHE_MIB} MiB, and the time taken.\n");
+    println!("| work | {small} documents | {medium} | {large} |\n|---|---:|---:|---:|");
+}
+
+/// Prints the process's peak memory, and the time since `start`.
 pub fn report(start: Instant) -> Result<()> {
     let seconds = start.elapsed().as_secs_f64();
     let status =

@@ -1,4 +1,4 @@
-//! One system with its file, for the length of one run.
+//! One system under test with its database file, for the length of one run.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
@@ -7,44 +7,44 @@ use tempfile::TempDir;
 
 use crate::Result;
 use crate::document::{self, COUNTRIES, Product};
-use crate::systems::{Contender, System};
+use crate::systems::{Driver, System};
 
-pub struct Entrant<'p> {
-    pub contender: Contender,
-    /// As they were first inserted.
+pub struct Instance<'p> {
+    pub driver: Driver,
+    /// The products as they were first inserted.
     pub products: &'p [Product],
-    /// `None` while the file is closed.
+    /// The open database, or `None` while the file is closed.
     open: Option<Box<dyn System>>,
     folder: TempDir,
 }
 
 pub struct Outcome {
     pub cost: f64,
-    /// A digest, which must be the same for every system.
+    /// A digest of the result, which must be the same for every system.
     pub answer: u64,
 }
 
-impl<'p> Entrant<'p> {
-    pub fn new(contender: Contender, products: &'p [Product]) -> Result<Self> {
-        Ok(Self { contender, products, open: None, folder: tempfile::tempdir()? })
+impl<'p> Instance<'p> {
+    pub fn new(driver: Driver, products: &'p [Product]) -> Result<Self> {
+        Ok(Self { driver, products, open: None, folder: tempfile::tempdir()? })
     }
 
     pub fn path(&self) -> PathBuf {
         self.folder.path().join("bench.db")
     }
 
-    /// Opens the file if it is closed.
+    /// Returns the system, and opens its file if that is closed.
     pub fn system(&mut self) -> Result<&dyn System> {
         let system = self.take()?;
         Ok(&**self.open.insert(system))
     }
 
-    /// The file closes when this is dropped.
+    /// Takes the open system out of the instance. Dropping the result closes the file.
     pub fn take(&mut self) -> Result<Box<dyn System>> {
-        self.open.take().map_or_else(|| (self.contender.open)(&self.path()), Ok)
+        self.open.take().map_or_else(|| (self.driver.open)(&self.path()), Ok)
     }
 
-    /// A digest of what the documents and each index now hold, to tell whether a write was right.
+    /// Returns a digest of the documents and of each index, to verify the outcome of a write.
     pub fn state(&mut self) -> Result<u64> {
         let products = self.products;
         let (system, mut hasher) = (self.system()?, DefaultHasher::new());
@@ -60,7 +60,7 @@ impl<'p> Entrant<'p> {
     }
 }
 
-/// It is taken while the clock runs, so it reads the lengths of texts and not their bytes.
+/// Returns a digest of the products. This runs while timing, so it reads only the lengths of texts.
 pub fn digest<'a>(products: impl IntoIterator<Item = &'a Product>) -> u64 {
     let parts = |one: &Product| {
         let texts = [&one.sku, &one.name, &one.category, &one.description, &one.maker.name];
@@ -70,7 +70,7 @@ pub fn digest<'a>(products: impl IntoIterator<Item = &'a Product>) -> u64 {
     products.into_iter().flat_map(parts).fold(0, mix)
 }
 
-/// For results whose ties the systems break differently.
+/// Returns a digest of only the prices, for results whose ties the systems order differently.
 pub fn prices(products: &[Product]) -> u64 {
     products.iter().map(|product| product.price.to_bits()).fold(0, mix)
 }

@@ -1,48 +1,48 @@
-//! The work on a whole file: opening it, compacting it, and adding an index.
+//! The workloads on a whole file: opening it, compacting it, and adding an index.
 
 use super::instance::{Outcome, digest, mix};
-use super::{Work, beats};
+use super::{Workload, beats};
 use crate::document::COUNTRIES;
 use crate::stats::timed;
 use crate::systems::SQLITE;
 
-pub const ALL: &[Work] = &[
-    Work {
+pub const ALL: &[Workload] = &[
+    Workload {
         name: "open and register",
         unit: "µs",
-        slices: 5,
-        run: |entrant, slice| {
-            drop(entrant.take()?);
-            // The allocator tidies up after a freed cache during whatever comes next.
-            if slice == 0 {
-                drop(entrant.take()?);
+        rounds: 5,
+        run: |instance, round| {
+            drop(instance.take()?);
+            // The allocator cleans up a freed cache during the next open, so that one is not timed.
+            if round == 0 {
+                drop(instance.take()?);
             }
-            let (cost, system) = timed(1, || entrant.system())?;
+            let (cost, system) = timed(1, || instance.system())?;
             Ok(Some(Outcome { cost, answer: digest(&system.get(1)?) }))
         },
         goals: &[],
     },
-    Work {
+    Workload {
         name: "compacted file",
         unit: "bytes per document",
-        slices: 1,
-        run: |entrant, _| {
-            let system = entrant.take()?;
+        rounds: 1,
+        run: |instance, _| {
+            let system = instance.take()?;
             let counts = COUNTRIES.iter().map(|country| system.count_country(country));
             let docs = counts.sum::<crate::Result<usize>>()?;
             system.compact()?;
-            let cost = entrant.path().metadata()?.len() as f64 / docs as f64;
-            Ok(Some(Outcome { cost, answer: entrant.state()? }))
+            let cost = instance.path().metadata()?.len() as f64 / docs as f64;
+            Ok(Some(Outcome { cost, answer: instance.state()? }))
         },
         goals: &[beats(SQLITE, 1.0)],
     },
-    Work {
+    Workload {
         name: "build an index",
         unit: "µs per document",
-        slices: 1,
-        run: |entrant, _| {
-            let docs = entrant.products.len();
-            let system = entrant.system()?;
+        rounds: 1,
+        run: |instance, _| {
+            let docs = instance.products.len();
+            let system = instance.system()?;
             let (cost, true) = timed(docs, || system.index_makers())? else { return Ok(None) };
             let mut counts = (0..100).map(|number| system.count_maker(&format!("Maker {number}")));
             let answer =

@@ -1,85 +1,87 @@
-//! The inserts, updates and deletes. Their answer is the state that they leave.
+//! The write workloads: inserts, updates and deletes. Their result is a digest of the state they leave.
 
 use std::{slice, thread};
 
 use fastrand::Rng;
 
-use super::instance::{Entrant, Outcome};
-use super::{Work, beats, within};
+use super::instance::{Instance, Outcome};
+use super::{Workload, beats, within};
 use crate::Result;
 use crate::document::{self, Product};
 use crate::report::Goal;
 use crate::stats::timed;
-use crate::systems::{Changed, FLOOR, NATIVE_DB, SQLITE, System};
+use crate::systems::{BARE_REDB, Changed, NATIVE_DB, SQLITE, System};
 
 /// A batch changes one document in this many.
-const SHARE: usize = 20;
+const BATCH_DIVISOR: usize = 20;
 const THREADS: usize = 16;
-/// How many documents a slice inserts alone, and on each thread.
-const ALONE: usize = 50;
-const ON_EACH: usize = 20;
-const SLICES: u32 = 5;
+/// How many documents a round inserts on a single thread, and on each of several threads.
+const SERIAL: usize = 50;
+const PER_THREAD: usize = 20;
+const ROUNDS: u32 = 5;
 
 const BATCH: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 3.0)];
 
-pub const LOAD: &[Work] = &[Work {
+pub const LOAD: &[Workload] = &[Workload {
     name: "bulk insert",
     unit: "µs per document",
-    slices: 1,
-    run: |entrant, _| {
-        let mut products = entrant.products.to_vec();
-        write(entrant, products.len(), true, |system| system.insert_all(&mut products))
+    rounds: 1,
+    run: |instance, _| {
+        let mut products = instance.products.to_vec();
+        measure(instance, products.len(), true, |system| system.insert_all(&mut products))
     },
     goals: &[beats(SQLITE, 2.0), beats(NATIVE_DB, 4.0)],
 }];
 
-pub const CHANGES: &[Work] = &[
-    Work {
+pub const CHANGES: &[Workload] = &[
+    Workload {
         name: "update an unindexed field",
         unit: "µs per document",
-        slices: 2,
-        run: |entrant, slice| update(entrant, slice as usize, Changed::Stock),
+        rounds: 2,
+        run: |instance, round| update(instance, round as usize, Changed::Stock),
         goals: BATCH,
     },
-    Work {
+    Workload {
         name: "update an indexed field",
         unit: "µs per document",
-        slices: 2,
-        run: |entrant, slice| update(entrant, 2 + slice as usize, Changed::Price),
+        rounds: 2,
+        run: |instance, round| update(instance, 2 + round as usize, Changed::Price),
         goals: BATCH,
     },
-    Work {
+    Workload {
         name: "delete",
         unit: "µs per document",
-        slices: 2,
-        run: |entrant, slice| {
-            let ids = Vec::from_iter(batch(entrant, 4 + slice as usize).iter().map(|one| one.id));
-            write(entrant, ids.len(), slice == 1, |system| system.delete_all(&ids))
+        rounds: 2,
+        run: |instance, round| {
+            let ids = Vec::from_iter(batch(instance, 4 + round as usize).iter().map(|one| one.id));
+            measure(instance, ids.len(), round == 1, |system| system.delete_all(&ids))
         },
         goals: BATCH,
     },
-    Work {
+    Workload {
         name: "one durable insert at a time",
         unit: "µs",
-        slices: SLICES,
-        run: |entrant, slice| {
-            let mut products = more(entrant, slice as usize * ALONE, ALONE);
-            write(entrant, ALONE, slice + 1 == SLICES, |system| one_by_one(system, &mut products))
+        rounds: ROUNDS,
+        run: |instance, round| {
+            let mut products = new_products(instance, round as usize * SERIAL, SERIAL);
+            measure(instance, SERIAL, round + 1 == ROUNDS, |system| {
+                insert_each(system, &mut products)
+            })
         },
-        goals: &[within(FLOOR, 1.1)],
+        goals: &[within(BARE_REDB, 1.1)],
     },
-    Work {
+    Workload {
         name: "durable inserts from 16 threads",
         unit: "µs per document",
-        slices: SLICES,
-        run: |entrant, slice| {
-            let count = THREADS * ON_EACH;
-            let before = SLICES as usize * ALONE + slice as usize * count;
-            let mut products = more(entrant, before, count);
-            write(entrant, count, slice + 1 == SLICES, |system| {
+        rounds: ROUNDS,
+        run: |instance, round| {
+            let count = THREADS * PER_THREAD;
+            let before = ROUNDS as usize * SERIAL + round as usize * count;
+            let mut products = new_products(instance, before, count);
+            measure(instance, count, round + 1 == ROUNDS, |system| {
                 thread::scope(|scope| {
-                    let shares = products.chunks_mut(ON_EACH);
-                    let threads = shares.map(|share| scope.spawn(|| one_by_one(system, share)));
+                    let shares = products.chunks_mut(PER_THREAD);
+                    let threads = shares.map(|share| scope.spawn(|| insert_each(system, share)));
                     Vec::from_iter(threads)
                         .into_iter()
                         .try_for_each(|thread| thread.join().map_err(|_| "a thread panicked")?)
@@ -90,47 +92,47 @@ pub const CHANGES: &[Work] = &[
     },
 ];
 
-/// Reading the state takes long, so it is done only if `is_checked`.
-fn write(
-    entrant: &mut Entrant<'_>,
+/// Times a write. Computing the state's digest is slow, so that is done only if `is_checked`.
+fn measure(
+    instance: &mut Instance<'_>,
     count: usize,
     is_checked: bool,
     work: impl FnOnce(&dyn System) -> Result<()>,
 ) -> Result<Option<Outcome>> {
-    let system = entrant.system()?;
+    let system = instance.system()?;
     let (cost, ()) = timed(count, || work(system))?;
-    Ok(Some(Outcome { cost, answer: if is_checked { entrant.state()? } else { 0 } }))
+    Ok(Some(Outcome { cost, answer: if is_checked { instance.state()? } else { 0 } }))
 }
 
-/// Documents from all over the collection, in order of id. No two batches have one in common.
-fn batch(entrant: &Entrant<'_>, number: usize) -> Vec<Product> {
-    let mut all = Vec::from_iter(entrant.products);
+/// Returns documents from all over the collection, in order of id. No two batches overlap.
+fn batch(instance: &Instance<'_>, number: usize) -> Vec<Product> {
+    let mut all = Vec::from_iter(instance.products);
     Rng::with_seed(3).shuffle(&mut all);
-    let size = all.len() / SHARE;
+    let size = all.len() / BATCH_DIVISOR;
     let chosen = &mut all[number * size..][..size];
     chosen.sort_unstable_by_key(|product| product.id);
     chosen.iter().copied().cloned().collect()
 }
 
-fn update(entrant: &mut Entrant<'_>, number: usize, changed: Changed) -> Result<Option<Outcome>> {
-    let (mut products, random) = (batch(entrant, number), &mut Rng::with_seed(number as u64));
+fn update(instance: &mut Instance<'_>, number: usize, changed: Changed) -> Result<Option<Outcome>> {
+    let (mut products, random) = (batch(instance, number), &mut Rng::with_seed(number as u64));
     for product in &mut products {
         match changed {
             Changed::Stock => product.stock += 1,
             Changed::Price => product.price = document::price(random),
         }
     }
-    write(entrant, products.len(), number % 2 == 1, |system| {
+    measure(instance, products.len(), number % 2 == 1, |system| {
         system.update_all(&mut products, changed)
     })
 }
 
-/// New documents, after `before` other new ones.
-fn more(entrant: &Entrant<'_>, before: usize, count: usize) -> Vec<Product> {
-    let first = (entrant.products.len() + before) as u64 + 1;
+/// Generates `count` new documents, whose ids follow those of `before` other new documents.
+fn new_products(instance: &Instance<'_>, before: usize, count: usize) -> Vec<Product> {
+    let first = (instance.products.len() + before) as u64 + 1;
     document::products_from(first).take(count).collect()
 }
 
-fn one_by_one(system: &dyn System, products: &mut [Product]) -> Result<()> {
+fn insert_each(system: &dyn System, products: &mut [Product]) -> Result<()> {
     products.iter_mut().try_for_each(|product| system.insert_all(slice::from_mut(product)))
 }

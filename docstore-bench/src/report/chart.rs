@@ -1,11 +1,11 @@
-//! The ratios that have a goal, as bars on a logarithmic scale, in SVG.
+//! Draws the ratios that have a goal as an SVG bar chart, on a logarithmic scale.
 
 use super::{Cell, Report};
 
 const WIDTH: f64 = 880.0;
-/// Where a ratio of one lies, and how far each doubling takes a bar.
-const EVEN: f64 = 400.0;
-const DOUBLING: f64 = 75.0;
+/// The x coordinate of a ratio of 1, and the width of each doubling.
+const PARITY_X: f64 = 400.0;
+const DOUBLING_WIDTH: f64 = 75.0;
 const TICKS: [f64; 7] = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0];
 const TOP: f64 = 70.0;
 const BAR: f64 = 15.0;
@@ -13,9 +13,9 @@ const GAP: f64 = 9.0;
 const MET: &str = "#3b7dd8";
 const MISSED: &str = "#e0852b";
 
-/// A bar beyond the scale ends at its edge. Its label still has the ratio.
+/// Returns a ratio's x coordinate, clamped to the scale. The bar's label still shows the true ratio.
 fn position(ratio: f64) -> f64 {
-    EVEN + DOUBLING * ratio.clamp(TICKS[0], TICKS[TICKS.len() - 1]).log2()
+    PARITY_X + DOUBLING_WIDTH * ratio.clamp(TICKS[0], TICKS[TICKS.len() - 1]).log2()
 }
 
 fn label(x: f64, y: f64, anchor: &str, text: &str) -> String {
@@ -25,7 +25,7 @@ fn label(x: f64, y: f64, anchor: &str, text: &str) -> String {
 fn bar(cell: &Cell<'_>, goal: f64, y: f64) -> String {
     let (end, mark) = (position(cell.ratio), position(goal));
     let colour = if cell.is_missed() { MISSED } else { MET };
-    let (x, width, height) = (end.min(EVEN), (end - EVEN).abs().max(1.0), BAR - 2.0);
+    let (x, width, height) = (end.min(PARITY_X), (end - PARITY_X).abs().max(1.0), BAR - 2.0);
     let ratio = format!("{:.2}×{}", cell.ratio, if cell.is_missed() { ", missed" } else { "" });
     [
         label(position(TICKS[0]) - 10.0, y + 11.0, "end", cell.system),
@@ -33,7 +33,7 @@ fn bar(cell: &Cell<'_>, goal: f64, y: f64) -> String {
             "<rect x='{x:.0}' y='{y}' width='{width:.0}' height='{height}' fill='{colour}'/>\n"
         ),
         format!("<path d='M{mark:.0} {y}v{height}' stroke='black' stroke-width='2'/>\n"),
-        label(end.max(mark).max(EVEN) + 5.0, y + 11.0, "start", &ratio),
+        label(end.max(mark).max(PARITY_X) + 5.0, y + 11.0, "start", &ratio),
     ]
     .concat()
 }

@@ -1,4 +1,4 @@
-//! The costs of docstore and its peers over several runs, held against the goals.
+//! Collects the costs of docstore and its peers over several runs, and compares them with the goals.
 
 mod chart;
 
@@ -7,19 +7,19 @@ use std::fmt;
 use serde_json::{Value, json};
 
 pub use self::chart::chart;
-use crate::stats::Figure;
+use crate::stats::Summary;
 
-/// The peer's cost divided by docstore's is to be `least` or more.
+/// A goal is met if the peer's cost divided by docstore's is at least `min_ratio`.
 #[derive(Clone, Copy)]
 pub struct Goal {
     pub peer: &'static str,
-    pub least: f64,
+    pub min_ratio: f64,
 }
 
 pub struct Report {
     title: String,
     runs: u32,
-    /// docstore is the first.
+    /// The names of the systems, with docstore first.
     systems: Vec<String>,
     rows: Vec<Row>,
 }
@@ -28,22 +28,22 @@ struct Row {
     work: &'static str,
     unit: &'static str,
     goals: Vec<Goal>,
-    /// For each system, its cost in each run. One that cannot do the work has none.
+    /// Each system's cost in each run. The list is empty for a system that cannot run the workload.
     costs: Vec<Vec<f64>>,
 }
 
-/// How docstore compares with one system on one work.
+/// How docstore compares with one system on one workload.
 struct Cell<'r> {
     system: &'r str,
-    figure: Figure,
-    /// The median over the runs of its cost divided by docstore's.
+    summary: Summary,
+    /// The median, over the runs, of the system's cost divided by docstore's.
     ratio: f64,
     goal: Option<f64>,
 }
 
 impl Cell<'_> {
     fn is_missed(&self) -> bool {
-        self.goal.is_some_and(|least| self.ratio < least)
+        self.goal.is_some_and(|min_ratio| self.ratio < min_ratio)
     }
 }
 
@@ -52,7 +52,7 @@ impl Report {
         Self { title, runs, systems, rows: Vec::new() }
     }
 
-    /// Adds one run of one work. The costs are those of the first systems.
+    /// Adds one run of one workload. `run` has the systems' costs in order, and may omit the last ones.
     pub fn add(
         &mut self,
         work: &'static str,
@@ -60,12 +60,12 @@ impl Report {
         goals: &[Goal],
         run: &[Option<f64>],
     ) {
-        let place = self.rows.iter().position(|row| row.work == work).unwrap_or_else(|| {
+        let position = self.rows.iter().position(|row| row.work == work).unwrap_or_else(|| {
             let costs = vec![Vec::new(); self.systems.len()];
             self.rows.push(Row { work, unit, goals: goals.to_vec(), costs });
             self.rows.len() - 1
         });
-        self.rows[place].costs.iter_mut().zip(run).for_each(|(costs, cost)| costs.extend(cost));
+        self.rows[position].costs.iter_mut().zip(run).for_each(|(costs, cost)| costs.extend(cost));
     }
 
     fn cells<'r>(&'r self, row: &'r Row) -> impl Iterator<Item = Option<Cell<'r>>> {
@@ -73,9 +73,9 @@ impl Report {
             let ratios = costs.iter().zip(&row.costs[0]).map(|(theirs, ours)| theirs / ours);
             (!costs.is_empty()).then(|| Cell {
                 system,
-                figure: Figure::of(costs.iter().copied()),
-                ratio: Figure::of(ratios).median,
-                goal: row.goals.iter().find(|goal| goal.peer == system).map(|goal| goal.least),
+                summary: Summary::of(costs.iter().copied()),
+                ratio: Summary::of(ratios).median,
+                goal: row.goals.iter().find(|goal| goal.peer == system).map(|goal| goal.min_ratio),
             })
         })
     }
@@ -84,8 +84,8 @@ impl Report {
         let cell = |cell: Cell<'_>| {
             json!({
                 "system": cell.system,
-                "median": cell.figure.median,
-                "spread_percent": cell.figure.spread,
+                "median": cell.summary.median,
+                "spread_percent": cell.summary.spread,
                 "ratio": cell.ratio,
                 "goal": cell.goal,
                 "met": cell.goal.map(|_| !cell.is_missed()),
@@ -99,7 +99,7 @@ impl Report {
     }
 }
 
-/// As a Markdown table.
+/// Formats the report as a Markdown table.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}. The median cost of {} runs ± half their range.", self.title, self.runs)?;
@@ -108,15 +108,15 @@ impl fmt::Display for Report {
         writeln!(f, "|---|{}", "---:|".repeat(self.systems.len()))?;
         for row in &self.rows {
             write!(f, "| {}, {} |", row.work, row.unit)?;
-            for (place, cell) in self.cells(row).enumerate() {
+            for (position, cell) in self.cells(row).enumerate() {
                 match &cell {
                     None => {}
-                    Some(Cell { figure, .. }) if place == 0 => write!(f, " {figure}")?,
-                    Some(Cell { figure, ratio, .. }) => write!(f, " {figure} **{ratio:.2}×**")?,
+                    Some(Cell { summary, .. }) if position == 0 => write!(f, " {summary}")?,
+                    Some(Cell { summary, ratio, .. }) => write!(f, " {summary} **{ratio:.2}×**")?,
                 }
-                if let Some(cell @ Cell { goal: Some(least), .. }) = cell {
+                if let Some(cell @ Cell { goal: Some(min_ratio), .. }) = cell {
                     let sign = if cell.is_missed() { "misses" } else { "≥" };
-                    write!(f, " {sign} {}", (least * 100.0).round() / 100.0)?;
+                    write!(f, " {sign} {}", (min_ratio * 100.0).round() / 100.0)?;
                 }
                 write!(f, " |")?;
             }

@@ -1,4 +1,4 @@
-//! A text file as documents, and questions drawn from its own words.
+//! Reads a text file as documents, and samples search terms from its words.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -18,17 +18,14 @@ pub struct Entry {
     pub body: String,
 }
 
-/// A line that is not indented is a title, and the indented ones after it are its body. That is
-/// the layout of a dictd dictionary.
+/// Parses the layout of a dictd dictionary: an unindented line is a title, and the indented lines after
+/// it are its body.
 pub fn read(file: &Path) -> Result<Vec<Entry>> {
     let text = std::fs::read_to_string(file)
         .map_err(|cause| format!("cannot read {} as UTF-8 text: {cause}", file.display()))?;
     let mut entries: Vec<Entry> = Vec::new();
-    for line in text
-        .trim_start_matches('\u{FEFF}')
-        .split(['\r', '\n'])
-        .filter(|line| !line.trim().is_empty())
-    {
+    let lines = text.trim_start_matches('\u{FEFF}').split(['\r', '\n']);
+    for line in lines.filter(|line| !line.trim().is_empty()) {
         match entries.last_mut() {
             Some(entry) if line.starts_with(char::is_whitespace) => {
                 entry.body.extend([line.trim(), "\n"])
@@ -47,14 +44,14 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty())
 }
 
-/// With only ASCII words left, any tokeniser finds the same ones.
-pub fn plain(entry: &Entry) -> Entry {
+/// Reduces an entry to its ASCII words, so that every tokeniser finds the same words.
+pub fn ascii_only(entry: &Entry) -> Entry {
     let [title, body] =
         [&entry.title, &entry.body].map(|text| Vec::from_iter(words(text)).join(" "));
     Entry { id: entry.id, title, body }
 }
 
-/// `count` pairs of neighbouring words, so that words come as often as they do in the text.
+/// Samples `count` pairs of adjacent words, so that each word is as frequent as it is in the text.
 pub fn pairs(entries: &[Entry], count: usize) -> Result<Vec<[String; 2]>> {
     let random = &mut Rng::with_seed(1);
     let pairs = (0..100 * count).filter_map(|_| {
@@ -69,17 +66,17 @@ pub fn pairs(entries: &[Entry], count: usize) -> Result<Vec<[String; 2]>> {
     Ok(pairs)
 }
 
-/// Every word with the number of entries that have it, the most common first.
+/// Returns every word with the number of entries that contain it, the most common first.
 pub fn vocabulary(entries: &[Entry]) -> Vec<(usize, String)> {
-    let mut holders = HashMap::new();
+    let mut frequency = HashMap::new();
     for entry in entries {
         let mut all =
             Vec::from_iter(words(&entry.title).chain(words(&entry.body)).map(str::to_lowercase));
         all.sort_unstable();
         all.dedup();
-        all.into_iter().for_each(|word| *holders.entry(word).or_insert(0) += 1);
+        all.into_iter().for_each(|word| *frequency.entry(word).or_insert(0) += 1);
     }
-    let mut vocabulary = Vec::from_iter(holders.into_iter().map(|(word, count)| (count, word)));
+    let mut vocabulary = Vec::from_iter(frequency.into_iter().map(|(word, count)| (count, word)));
     vocabulary.sort_unstable_by(|a, b| b.cmp(a));
     vocabulary
 }

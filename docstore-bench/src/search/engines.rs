@@ -1,4 +1,4 @@
-//! FTS5 and docstore behind the same calls. Both store the text, and commit durably.
+//! FTS5 and docstore behind one trait. Both store the text, and commit durably.
 
 use std::path::Path;
 
@@ -10,27 +10,27 @@ use crate::Result;
 use crate::systems::CACHE_BYTES;
 use crate::systems::sqlite::connect;
 
-/// One search, as docstore and as FTS5 take it.
-pub type Question = (Search, String);
+/// One search, in docstore's form and in FTS5's syntax.
+pub type SearchQuery = (Search, String);
 
 pub trait Engine {
     fn insert(&mut self, entries: &mut [Entry]) -> Result<()>;
 
-    /// In one transaction.
+    /// Updates the entries in one transaction.
     fn update(&mut self, entries: &mut [Entry]) -> Result<()>;
 
-    /// The best entries with their scores, and then by id.
-    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>>;
+    /// Returns the best matches with their scores, ordered by score and then by id.
+    fn best(&self, query: &SearchQuery, limit: u32) -> Result<Vec<(Entry, f64)>>;
 
-    /// The same without scores, as an app would ask.
-    fn top(&self, question: &Question, limit: u32) -> Result<usize> {
-        Ok(self.best(question, limit)?.len())
+    /// Fetches the best matches without scores, as an app would, and returns their number.
+    fn top(&self, query: &SearchQuery, limit: u32) -> Result<usize> {
+        Ok(self.best(query, limit)?.len())
     }
 }
 
 pub type Create = fn(&Path) -> Result<Box<dyn Engine>>;
 
-/// In the order of the report's systems.
+/// The engines, in the order of the report's systems.
 pub const ENGINES: [Create; 2] = [docstore, fts5];
 
 fn fts5(folder: &Path) -> Result<Box<dyn Engine>> {
@@ -66,13 +66,13 @@ impl Engine for Connection {
 
     /// Ranking in a subquery keeps SQLite from reading the text of every match, and a bound
     /// limit would make it prepare the statement again.
-    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>> {
+    fn best(&self, query: &SearchQuery, limit: u32) -> Result<Vec<(Entry, f64)>> {
         let mut statement = self.prepare_cached(&format!(
             "SELECT id, title, body, -score FROM
                  (SELECT rowid AS id, bm25(entries, 3, 1) AS score FROM entries(?) ORDER BY 2, 1 LIMIT {limit})
              CROSS JOIN entries ON entries.rowid = id ORDER BY score, id"
         ))?;
-        let rows = statement.query_map([&question.1], |row| {
+        let rows = statement.query_map([&query.1], |row| {
             Ok((Entry { id: row.get(0)?, title: row.get(1)?, body: row.get(2)? }, row.get(3)?))
         })?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)
@@ -90,12 +90,12 @@ impl Engine for (Collection<Entry>, Db) {
             .write(|tx| entries.iter_mut().try_for_each(|entry| tx.collection()?.update(entry)))?)
     }
 
-    fn best(&self, question: &Question, limit: u32) -> Result<Vec<(Entry, f64)>> {
-        let hits = self.0.query().search(question.0.clone()).limit(limit as usize).hits().all()?;
+    fn best(&self, query: &SearchQuery, limit: u32) -> Result<Vec<(Entry, f64)>> {
+        let hits = self.0.query().search(query.0.clone()).limit(limit as usize).hits().all()?;
         Ok(hits.into_iter().map(|hit| (hit.document, hit.score)).collect())
     }
 
-    fn top(&self, question: &Question, limit: u32) -> Result<usize> {
-        Ok(self.0.query().search(question.0.clone()).limit(limit as usize).all()?.len())
+    fn top(&self, query: &SearchQuery, limit: u32) -> Result<usize> {
+        Ok(self.0.query().search(query.0.clone()).limit(limit as usize).all()?.len())
     }
 }

@@ -1,4 +1,4 @@
-//! Compares search with SQLite's FTS5 on a corpus: the answers, and the speed.
+//! Compares the results and the speed of full-text search with SQLite's FTS5.
 
 mod corpus;
 mod engines;
@@ -9,21 +9,21 @@ use std::path::Path;
 use docstore::Search;
 
 use self::corpus::Entry;
-use self::engines::{ENGINES, Engine, Question};
+use self::engines::{ENGINES, Engine, SearchQuery};
 use crate::Result;
 use crate::report::{Goal, Report};
 use crate::stats::timed;
 use crate::systems::SQLITE;
 
-const QUESTIONS: usize = 100;
+const QUERIES: usize = 100;
 const CHECKED: usize = 10;
 const DISAGREE: &str = "the engines disagree, though they have the same words";
 const TOP: u32 = 10;
 const UPDATES: usize = 1_000;
 
-type Ask = fn(&str, &str) -> Question;
+type BuildQuery = fn(&str, &str) -> SearchQuery;
 
-const KINDS: [(&str, Ask); 6] = [
+const KINDS: [(&str, BuildQuery); 6] = [
     ("one word", |a, _| all_of(a)),
     ("two words", |a, b| all_of(&format!("{a} {b}"))),
     ("any word", |a, b| (Search::any(format!("{a} {b}")), format!("{a} OR {b}"))),
@@ -35,7 +35,7 @@ const KINDS: [(&str, Ask); 6] = [
     ("phrase", |a, b| (Search::phrase(format!("{a} {b}")), format!("{a} + {b}"))),
 ];
 
-fn all_of(words: &str) -> Question {
+fn all_of(words: &str) -> SearchQuery {
     (Search::all(words), words.to_owned())
 }
 
@@ -48,23 +48,23 @@ pub struct Corpus {
 impl Corpus {
     pub fn read(file: &Path) -> Result<Self> {
         let entries = corpus::read(file)?;
-        Ok(Self { pairs: corpus::pairs(&entries, QUESTIONS)?, entries })
+        Ok(Self { pairs: corpus::pairs(&entries, QUERIES)?, entries })
     }
 }
 
-pub fn answers(file: &Path) -> Result<()> {
+pub fn verify(file: &Path) -> Result<()> {
     let Corpus { mut entries, pairs } = Corpus::read(file)?;
     println!("{} entries, SQLite {}.", entries.len(), rusqlite::version());
 
-    let mut plain = Vec::from_iter(entries.iter().map(corpus::plain));
-    println!("\nWith equal tokenising, of {QUESTIONS} searches of each kind:\n");
+    let mut plain = Vec::from_iter(entries.iter().map(corpus::ascii_only));
+    println!("\nWith equal tokenising, of {QUERIES} searches of each kind:\n");
     let agree = compare_answers(&mut plain, &pairs, &mut stdout())?;
     println!("\nWith each engine's own tokeniser:\n");
     compare_answers(&mut entries, &pairs, &mut stdout())?;
     if agree { Ok(()) } else { Err(DISAGREE.into()) }
 }
 
-/// Whether the matches are the same, and the scores too except those of phrases.
+/// Returns whether both engines find the same matches and, except for phrases, the same scores.
 fn compare_answers(
     entries: &mut [Entry],
     pairs: &[[String; 2]],
@@ -79,11 +79,11 @@ fn compare_answers(
         "| search | same matches | same scores | same top {TOP} |\n|---|---:|---:|---:|"
     )?;
     let mut agree = true;
-    for (name, ask) in KINDS {
+    for (name, build_query) in KINDS {
         let [mut matches, mut scores, mut tops] = [0; 3];
         for [a, b] in pairs {
             let answer = |engine: &dyn Engine| -> Result<_> {
-                let best = engine.best(&ask(a, b), u32::MAX)?.into_iter();
+                let best = engine.best(&build_query(a, b), u32::MAX)?.into_iter();
                 let mut best = Vec::from_iter(best.map(|(entry, score)| (entry.id, score)));
                 let top = Vec::from_iter(best.iter().take(TOP as usize).map(|hit| hit.0));
                 best.sort_by_key(|hit| hit.0);
@@ -102,18 +102,19 @@ fn compare_answers(
     Ok(agree)
 }
 
-/// Adds its works to the report. The text is reduced to plain words first only to see that the
-/// engines agree: they are timed on the text as it is.
-pub fn speed(Corpus { mut entries, pairs }: Corpus, runs: u32, report: &mut Report) -> Result<()> {
-    const TWICE: &[Goal] = &[Goal { peer: SQLITE.name, least: 2.0 }];
-    const LEVEL: &[Goal] = &[Goal { peer: SQLITE.name, least: 1.0 }];
+/// Adds the search workloads to the report. The text is reduced to ASCII words only to check that the
+/// engines agree, and they are timed on the original text.
+pub fn measure(corpus: Corpus, runs: u32, report: &mut Report) -> Result<()> {
+    const TWICE: &[Goal] = &[Goal { peer: SQLITE.name, min_ratio: 2.0 }];
+    const PARITY: &[Goal] = &[Goal { peer: SQLITE.name, min_ratio: 1.0 }];
+    let Corpus { mut entries, pairs } = corpus;
     let vocabulary = corpus::vocabulary(&entries);
-    let mut plain = Vec::from_iter(entries.iter().map(corpus::plain));
+    let mut plain = Vec::from_iter(entries.iter().map(corpus::ascii_only));
     if !compare_answers(&mut plain, &pairs[..CHECKED], &mut sink())? {
         return Err(DISAGREE.into());
     }
     let words = |most: usize, count| {
-        let words = vocabulary.iter().filter(|(holders, _)| *holders <= most);
+        let words = vocabulary.iter().filter(|(frequency, _)| *frequency <= most);
         Vec::from_iter(words.take(count).map(|(_, word)| all_of(word)))
     };
     let of_kind = |kind: usize| Vec::from_iter(pairs.iter().map(|[a, b]| KINDS[kind].1(a, b)));
@@ -132,23 +133,23 @@ pub fn speed(Corpus { mut entries, pairs }: Corpus, runs: u32, report: &mut Repo
         eprintln!("search, run {} of {runs}", run + 1);
         let folder = tempfile::tempdir()?;
         let mut engines = [ENGINES[0](folder.path())?, ENGINES[1](folder.path())?];
-        let mut by_turns = |count, work: &mut dyn FnMut(&mut dyn Engine) -> Result<()>| {
+        let mut time_both = |count, work: &mut dyn FnMut(&mut dyn Engine) -> Result<()>| {
             let mut costs = [None; 2];
-            for place in [run % 2, (run + 1) % 2] {
-                costs[place] = Some(timed(count, || work(&mut *engines[place]))?.0);
+            for position in [run % 2, (run + 1) % 2] {
+                costs[position] = Some(timed(count, || work(&mut *engines[position]))?.0);
             }
             Result::Ok(costs)
         };
-        let costs = by_turns(entries.len(), &mut |engine| engine.insert(&mut entries))?;
-        report.add("insert and index text", "µs per entry", LEVEL, &costs);
-        for (name, goals, questions) in &searches {
-            let mut ask = |engine: &mut dyn Engine| {
-                questions.iter().try_for_each(|question| engine.top(question, TOP).map(drop))
+        let costs = time_both(entries.len(), &mut |engine| engine.insert(&mut entries))?;
+        report.add("insert and index text", "µs per entry", PARITY, &costs);
+        for (name, goals, queries) in &searches {
+            let mut run_queries = |engine: &mut dyn Engine| {
+                queries.iter().try_for_each(|query| engine.top(query, TOP).map(drop))
             };
-            by_turns(1, &mut ask)?;
-            report.add(name, "µs", goals, &by_turns(questions.len(), &mut ask)?);
+            time_both(1, &mut run_queries)?;
+            report.add(name, "µs", goals, &time_both(queries.len(), &mut run_queries)?);
         }
-        let costs = by_turns(edited.len(), &mut |engine| engine.update(&mut edited))?;
+        let costs = time_both(edited.len(), &mut |engine| engine.update(&mut edited))?;
         report.add("add a word to a text", "µs per entry", &[], &costs);
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! Hand-written redb with docstore's encoding and the same indexes, an entry for each document.
+//! The baseline: hand-written redb with docstore's encoding and indexes, and one index entry per
+//! document.
 
 use std::collections::HashMap;
 use std::ops::Bound;
@@ -14,7 +15,7 @@ use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::{Product, shelf_key};
 
-/// Its keys end with the id.
+/// A non-unique index, whose keys end with the document's id.
 type Index = TableDefinition<'static, &'static [u8], ()>;
 
 const BODIES: TableDefinition<u64, &[u8]> = TableDefinition::new("bodies");
@@ -23,15 +24,15 @@ const COUNTRIES: Index = Index::new("countries");
 const SHELVES: Index = Index::new("shelves");
 const MAKERS: Index = Index::new("makers");
 
-struct Floor(Database);
+struct BareRedb(Database);
 
 pub fn open(path: &Path) -> Result<Box<dyn System>> {
     let is_new = !path.exists();
-    let floor = Floor(Database::builder().set_cache_size(CACHE_BYTES).create(path)?);
+    let system = BareRedb(Database::builder().set_cache_size(CACHE_BYTES).create(path)?);
     if is_new {
-        floor.insert_all(&mut [])?;
+        system.insert_all(&mut [])?;
     }
-    Ok(Box::new(floor))
+    Ok(Box::new(system))
 }
 
 fn load(bodies: &ReadOnlyTable<u64, &[u8]>, id: u64) -> Result<Option<Product>> {
@@ -46,7 +47,7 @@ fn shelf_entry(category: &str, price: f64, id: u64) -> Vec<u8> {
     [category.as_bytes(), &[0], &price.to_be_bytes(), &id.to_be_bytes()].concat()
 }
 
-/// In order, and into an empty index through the cursor.
+/// Inserts the entries in sorted order. An empty index is bulk-loaded through a cursor.
 fn add(transaction: &WriteTransaction, index: Index, mut entries: Vec<Vec<u8>>) -> Result<()> {
     entries.sort_unstable();
     let mut table = transaction.open_table(index)?;
@@ -91,8 +92,8 @@ fn add_skus(transaction: &WriteTransaction, products: &[Product]) -> Result<()> 
     Ok(end.close()?)
 }
 
-impl Floor {
-    /// It commits with two syncs, as redb does for a file that other processes may read.
+impl BareRedb {
+    /// Begins a transaction that commits with two syncs, as redb does for a file that others may read.
     fn begin_write(&self) -> Result<WriteTransaction> {
         let mut transaction = self.0.begin_write()?;
         transaction.set_two_phase_commit(true);
@@ -113,7 +114,7 @@ impl Floor {
     }
 }
 
-impl System for Floor {
+impl System for BareRedb {
     fn insert_all(&self, products: &mut [Product]) -> Result<()> {
         let transaction = self.begin_write()?;
         add_bodies(&transaction, products)?;

@@ -1,5 +1,5 @@
-//! docstore's encoding of a `Product`, by hand from `docs/file-format.md`. It knows the struct, so
-//! it looks up no name and goes through no serde.
+//! docstore's encoding of a `Product`, written by hand from `docs/file-format.md`. It is specific to the
+//! struct, so it needs neither name lookups nor serde.
 
 use docstore::Db;
 use redb::{ReadableDatabase, ReadableTable, TableDefinition};
@@ -16,7 +16,7 @@ const LONG_TEXT: u8 = 0xE0;
 const LIST: u8 = 0xE2;
 const MAP: u8 = 0xE3;
 
-/// The tokens of the names, which follow the declarations. The id's is 1.
+/// The tokens that stand for the field names, numbered in order of declaration. The id's token is 1.
 pub const SKU: u8 = 2;
 const NAME: u8 = 3;
 pub const CATEGORY: u8 = 4;
@@ -28,7 +28,7 @@ pub const STOCK: u8 = 9;
 const ACTIVE: u8 = 10;
 const COUNTRY: u8 = 11;
 
-/// Replaces `out`. Texts must be under 16 KiB, and lists and maps under 128 bytes.
+/// Encodes into `out`, which is cleared. Texts must be under 16 KiB, and lists and maps under 128 bytes.
 pub fn encode(product: &Product, out: &mut Vec<u8>) {
     fn text(out: &mut Vec<u8>, token: Option<u8>, text: &str) {
         out.extend(token);
@@ -69,10 +69,10 @@ pub fn encode(product: &Product, out: &mut Vec<u8>) {
     out.extend([ACTIVE, if product.active { TRUE } else { FALSE }]);
 }
 
-/// The values that are still to be read. It trusts the bytes, and panics on others than `encode`'s.
+/// A cursor over encoded values. It does not validate, and may panic on bytes not written by `encode`.
 pub struct Reader<'a>(&'a [u8]);
 
-/// A tag, and the bytes after it.
+/// An encoded value: its tag and its payload.
 #[derive(Clone, Copy)]
 pub struct Value<'a>(u8, pub &'a [u8]);
 
@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
         Value(tag, payload)
     }
 
-    /// Skips to a field.
+    /// Skips forward to the field with this token, and returns its value.
     #[inline(always)]
     pub fn field(&mut self, token: u8) -> Value<'a> {
         loop {
@@ -127,7 +127,7 @@ impl<'a> Value<'a> {
         Ok(str::from_utf8(self.1)?)
     }
 
-    /// The country and the name.
+    /// Returns a maker's country and name.
     pub fn maker(self) -> [Self; 2] {
         let mut fields = Reader(self.1);
         [fields.field(COUNTRY), fields.field(NAME)]
@@ -159,7 +159,7 @@ pub fn decode(id: u64, record: &[u8]) -> Result<Product> {
     })
 }
 
-/// Fails unless docstore stores these very bytes. The products must be in order of id.
+/// Fails unless docstore stores the same bytes as `encode`. The products must be in order of id.
 pub fn compare_with_docstore(products: &mut [Product]) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("bytes.db");

@@ -16,13 +16,13 @@ static MODELS: LazyLock<Models> = LazyLock::new(|| {
     models
 });
 
-struct Native(Database<'static>);
+struct NativeDb(Database<'static>);
 
 pub fn open(path: &Path) -> Result<Box<dyn System>> {
-    Ok(Box::new(Native(Builder::new().set_cache_size(CACHE_BYTES).create(&MODELS, path)?)))
+    Ok(Box::new(NativeDb(Builder::new().set_cache_size(CACHE_BYTES).create(&MODELS, path)?)))
 }
 
-impl Native {
+impl NativeDb {
     fn for_each(&self, mut visit: impl FnMut(Product)) -> Result<()> {
         let transaction = self.0.r_transaction()?;
         for product in transaction.scan().primary()?.all()? {
@@ -32,7 +32,7 @@ impl Native {
     }
 }
 
-impl System for Native {
+impl System for NativeDb {
     fn insert_all(&self, products: &mut [Product]) -> Result<()> {
         let transaction = self.0.rw_transaction()?;
         for product in products {
@@ -93,7 +93,7 @@ impl System for Native {
         Ok(transaction.commit()?)
     }
 
-    /// Its keys are fixed by the model, and a new model rewrites every document.
+    /// native_db's keys are fixed by the model, and a new model rewrites every document.
     fn index_makers(&self) -> Result<bool> {
         Ok(false)
     }

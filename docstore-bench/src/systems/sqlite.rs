@@ -10,7 +10,7 @@ use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::{Maker, Product};
 
-/// The statements of one way to lay out the table.
+/// The SQL statements for one table layout.
 struct Layout {
     create: &'static str,
     insert: &'static str,
@@ -55,7 +55,7 @@ const JSONB: Layout = Layout {
     },
 };
 
-/// The tags are JSON text.
+/// The layout with a column for each field. The tags are stored as JSON text.
 const COLUMNS: Layout = Layout {
     create: "CREATE TABLE IF NOT EXISTS products (id INTEGER PRIMARY KEY, sku TEXT, name TEXT,
             category TEXT, price REAL, tags TEXT, description TEXT, country TEXT, maker TEXT,
@@ -69,7 +69,7 @@ const COLUMNS: Layout = Layout {
     top: "SELECT * FROM products WHERE category = ? AND price < ? ORDER BY price DESC LIMIT 20",
     low_stock: "SELECT * FROM products WHERE stock < ?",
     count_country: "SELECT count(*) FROM products WHERE country = ?",
-    // Left to itself, SQLite goes by the index of categories, which is slower than sorting.
+    // Without `NOT INDEXED`, SQLite uses the category index, which is slower than sorting.
     stock_by_category: "SELECT category, sum(stock) FROM products NOT INDEXED GROUP BY 1 ORDER BY 1",
     set_stock: "UPDATE products SET stock = ? WHERE id = ?",
     set_price: "UPDATE products SET price = ? WHERE id = ?",
