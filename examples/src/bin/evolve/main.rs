@@ -1,5 +1,5 @@
-//! Takes one file through three releases of an app. Each opens the file anew, as it would at a
-//! start. The file is in a temporary folder, and is removed at the end.
+//! Upgrades one database file through three releases of an app. Each release opens the file afresh, as
+//! it would at start-up. The file is in a temporary folder, and is removed at the end.
 
 mod versions;
 
@@ -19,8 +19,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     println!("\n# Release 2 again");
     let db = Db::open(path)?;
-    if let Err(refusal) = db.register::<ContactV2>() {
-        println!("{refusal}");
+    if let Err(error) = db.register::<ContactV2>() {
+        println!("{error}");
     }
     println!("undone: {:?}", db.migrate_back([split_name()], "split the name")?);
     println!("{:?}", db.register::<ContactV2>()?.get(1)?);

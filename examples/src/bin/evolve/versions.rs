@@ -14,7 +14,7 @@ pub struct ContactV1 {
     pub fax: Option<String>,
 }
 
-/// Every change here is automatic.
+/// docstore applies every change from `ContactV1` automatically, when the type is registered.
 #[derive(Debug, Serialize, Deserialize, Document)]
 #[docstore(collection = "contacts")]
 pub struct ContactV2 {
@@ -27,7 +27,7 @@ pub struct ContactV2 {
     pub group: String,
 }
 
-/// Splitting the name takes a migration.
+/// Splitting the name into two fields needs a migration, which is `split_name`.
 #[derive(Debug, Serialize, Deserialize, Document)]
 #[docstore(collection = "contacts")]
 pub struct ContactV3 {

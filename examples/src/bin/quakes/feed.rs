@@ -28,7 +28,7 @@ struct Properties {
     time: Timestamp,
     place: Option<String>,
     r#type: String,
-    /// Names with commas around and between them.
+    /// The names of the event's products, with commas around and between them.
     types: Option<String>,
     felt: Option<u32>,
 }
@@ -42,7 +42,7 @@ struct Geometry {
 #[derive(Deserialize)]
 struct Coordinates(f64, f64, #[serde(default)] Option<f64>);
 
-/// The file is UTF-8, or whatever its byte-order mark says.
+/// Parses a feed, which is UTF-8 unless a byte order mark names another encoding.
 pub fn parse(bytes: &[u8]) -> Result<Vec<Quake>, String> {
     let (encoding, mark_len) = Encoding::for_bom(bytes).unwrap_or((UTF_8, 0));
     let text = encoding

@@ -39,10 +39,10 @@ fn run() -> Result {
         return Ok(writeln!(out, "{USAGE}")?);
     }
     let mut words = None;
-    if let Some(place) = arguments.iter().position(|argument| argument == "--search") {
-        let text = arguments.get(place + 1).ok_or(USAGE)?;
+    if let Some(position) = arguments.iter().position(|argument| argument == "--search") {
+        let text = arguments.get(position + 1).ok_or(USAGE)?;
         words = Some(text.to_str().ok_or("the words to search for are not UTF-8")?.to_owned());
-        arguments.drain(place..=place + 1);
+        arguments.drain(position..=position + 1);
     }
     if arguments.len() > 2 {
         return Err(USAGE.into());
@@ -52,7 +52,7 @@ fn run() -> Result {
 
     let db = arguments.get(1).map_or_else(Db::in_memory, Db::open)?;
     let quakes = db.register::<Quake>()?;
-    // One transaction: if the new feed is refused, the last one stays.
+    // This is one transaction, so the previous feed's events stay if the new feed is refused.
     db.write(|tx| {
         let quakes = tx.collection::<Quake>()?;
         quakes.query().delete()?;
@@ -61,7 +61,7 @@ fn run() -> Result {
     writeln!(out, "Loaded {}", db.check()?)?;
     match words {
         Some(words) => queries::search(out, &quakes, &words)?,
-        None => queries::tour(out, &quakes)?,
+        None => queries::run_all(out, &quakes)?,
     }
     Ok(db.close()?)
 }

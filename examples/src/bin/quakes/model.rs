@@ -11,7 +11,7 @@ pub struct Quake {
     #[doc(noauto)]
     pub id: String,
     pub report: Report,
-    /// With `report.network`, which is declared before it, this makes one index.
+    /// The index group "strength" is a composite index on `report.network` and then this field.
     #[doc(index, index_together = "strength")]
     pub magnitude: Option<f64>,
     #[doc(index)]

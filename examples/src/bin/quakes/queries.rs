@@ -1,4 +1,4 @@
-//! The queries, each printed with its plan.
+//! The example queries. Each is printed with its query plan and its first results.
 
 use std::io::Write;
 
@@ -9,7 +9,7 @@ use jiff::SignedDuration;
 use crate::Result;
 use crate::model::Quake;
 
-pub fn tour(out: &mut impl Write, quakes: &Collection<Quake>) -> Result {
+pub fn run_all(out: &mut impl Write, quakes: &Collection<Quake>) -> Result {
     let f = Quake::fields();
     let strongest = quakes.query().sort(f.magnitude().desc());
 
@@ -59,10 +59,10 @@ fn number(value: Option<f64>) -> String {
     value.map_or("?".to_owned(), |value| format!("{value:.1}"))
 }
 
-fn show(out: &mut impl Write, question: &str, query: Query<Quake>) -> Result {
+fn show(out: &mut impl Write, title: &str, query: Query<Quake>) -> Result {
     let total = query.count()?;
     let query = query.limit(5);
-    writeln!(out, "\n{question} ({total} in all)")?;
+    writeln!(out, "\n{title} ({total} in all)")?;
     for step in query.explain()?.to_string().lines() {
         writeln!(out, "  plan: {step}")?;
     }

@@ -9,13 +9,14 @@ use std::error::Error;
 use docstore::replication::Replication;
 
 use crate::notebook::Notebook;
-use crate::transport::Wire;
+use crate::transport::JsonTransport;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let laptop = Notebook::open("laptop", &folder.path().join("laptop.db"))?;
     let phone = Notebook::open("phone", &folder.path().join("phone.db"))?;
-    let replication = Replication::new(laptop.notes.clone(), Wire(phone.notes.clone())).both_ways();
+    let remote = JsonTransport(phone.notes.clone());
+    let replication = Replication::new(laptop.notes.clone(), remote).both_ways();
     let sync = || {
         println!("{}", replication.run()?);
         laptop.show().and_then(|()| phone.show())

@@ -1,4 +1,4 @@
-//! One copy of the app.
+//! One device's copy of the notes app, with its own database file.
 
 use std::path::Path;
 
@@ -38,7 +38,7 @@ impl Notebook {
         self.notes.patch(id, &Patch::new().append(Note::fields().lines(), line)).map(drop)
     }
 
-    /// Keeps the lines of every side. They are sorted, so that it does not matter which has won.
+    /// Resolves a conflict by keeping every revision's lines, sorted so that the winner does not matter.
     pub fn merge(&self, id: Id) -> Result<()> {
         let merged = self.notes.resolve(id, |mut winner, others| {
             winner.lines.extend(others.into_iter().flat_map(|other| other.lines));

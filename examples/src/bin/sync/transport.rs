@@ -1,18 +1,18 @@
-//! A transport in miniature: each message goes as JSON, as it would in the body of an HTTP request.
+//! A minimal transport, which sends each message as JSON, as the body of an HTTP request would.
 
 use docstore::replication::{ExchangeResult, Replica, Request};
 
-/// Stands for a connection to the other device's replica.
-pub struct Wire<R>(pub R);
+/// Simulates a connection to the other device's replica.
+pub struct JsonTransport<R>(pub R);
 
-impl<R: Replica> Replica for Wire<R> {
+impl<R: Replica> Replica for JsonTransport<R> {
     fn exchange(&self, request: Request) -> ExchangeResult {
         let reply = serve(&self.0, &serde_json::to_vec(&request)?)?;
         Ok(serde_json::from_slice(&reply)?)
     }
 }
 
-/// What the other device does with the bytes that it gets.
+/// Handles a request on the other device: decodes it, passes it to the replica, and encodes the reply.
 fn serve(
     replica: &impl Replica,
     body: &[u8],

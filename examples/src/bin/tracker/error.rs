@@ -1,4 +1,4 @@
-//! docstore's errors as HTTP responses.
+//! Converts docstore's errors to HTTP responses.
 
 use std::fmt::Display;
 
@@ -8,10 +8,10 @@ use axum::response::{IntoResponse, Response};
 use docstore::Error;
 use serde_json::{Value, json};
 
-pub struct Failure(StatusCode, Value);
+pub struct ApiError(StatusCode, Value);
 
-impl Failure {
-    pub fn missing(what: &str) -> Self {
+impl ApiError {
+    pub fn not_found(what: &str) -> Self {
         Self(StatusCode::NOT_FOUND, json!({ "error": format!("there is no such {what}") }))
     }
 
@@ -22,7 +22,7 @@ impl Failure {
     }
 }
 
-impl From<Error> for Failure {
+impl From<Error> for ApiError {
     fn from(error: Error) -> Self {
         let mut body = json!({ "error": error.to_string() });
         let status = match &error {
@@ -42,7 +42,7 @@ impl From<Error> for Failure {
     }
 }
 
-impl IntoResponse for Failure {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         (self.0, Json(self.1)).into_response()
     }

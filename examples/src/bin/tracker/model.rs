@@ -1,4 +1,4 @@
-//! The documents. Their attributes are all the checking that the service has.
+//! The stored documents. Their attributes are the only validation in the service.
 
 use docstore::{Deletion, Document, Link, Revision, Timestamp};
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! The handlers. Requests have types of their own, so that no client can set an id or a time.
+//! The request handlers. Requests have their own types, so that no client can set an id or a timestamp.
 
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
@@ -8,11 +8,11 @@ use docstore::{Document, Link, Revision};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::error::Failure;
+use crate::error::ApiError;
 use crate::model::{Comment, Issue, User};
 use crate::store::Store;
 
-type Reply<T> = Result<(StatusCode, Json<T>), Failure>;
+type Reply<T> = Result<(StatusCode, Json<T>), ApiError>;
 
 pub fn router(store: Store) -> Router {
     Router::new()
@@ -43,8 +43,8 @@ async fn add_user(State(store): State<Store>, Json(new): Json<NewUser>) -> Reply
 async fn delete_user(
     State(store): State<Store>,
     Path(id): Path<u64>,
-) -> Result<StatusCode, Failure> {
-    store.run(move |store| done(store.users.delete(id)?, "user")).await
+) -> Result<StatusCode, ApiError> {
+    store.run(move |store| status_for(store.users.delete(id)?, "user")).await
 }
 
 #[derive(Deserialize)]
@@ -77,7 +77,7 @@ struct Listing {
     cursor: Option<String>,
 }
 
-/// The newest first, or the best match first.
+/// Lists a page of issues, newest first, or best match first for a search.
 async fn list_issues(State(store): State<Store>, Query(listing): Query<Listing>) -> Reply<Value> {
     store.run(move |store| {
         let f = Issue::fields();
@@ -96,20 +96,18 @@ async fn list_issues(State(store): State<Store>, Query(listing): Query<Listing>)
     }).await
 }
 
-/// The issue, its author and its comments, all from one snapshot.
+/// Returns the issue, its author and its comments, all from one snapshot.
 async fn show_issue(State(store): State<Store>, Path(id): Path<u64>) -> Reply<Value> {
     store
         .run(move |store| {
             store.db.read(|tx| {
-                let issue =
-                    tx.collection::<Issue>()?.get(id)?.ok_or_else(|| Failure::missing("issue"))?;
+                let issue = tx.collection::<Issue>()?.get(id)?;
+                let issue = issue.ok_or_else(|| ApiError::not_found("issue"))?;
                 let on_issue = Comment::fields().issue().links_to(id);
                 let comments = tx.collection()?.query().filter(on_issue).all()?;
                 let author = issue.author.load(tx)?;
-                Ok((
-                    StatusCode::OK,
-                    Json(json!({ "issue": issue, "author": author, "comments": comments })),
-                ))
+                let body = json!({ "issue": issue, "author": author, "comments": comments });
+                Ok((StatusCode::OK, Json(body)))
             })
         })
         .await
@@ -117,7 +115,7 @@ async fn show_issue(State(store): State<Store>, Path(id): Path<u64>) -> Reply<Va
 
 #[derive(Deserialize)]
 struct Edit {
-    /// That of the issue as the client last saw it.
+    /// The issue's revision when the client last read it.
     revision: Revision,
     title: String,
     body: String,
@@ -133,7 +131,7 @@ async fn edit_issue(
     let Edit { revision, title, body, priority, assignee } = edit;
     store
         .run(move |store| {
-            let stored = store.issues.get(id)?.ok_or_else(|| Failure::missing("issue"))?;
+            let stored = store.issues.get(id)?.ok_or_else(|| ApiError::not_found("issue"))?;
             // With the client's revision, any write since the client read the issue is a conflict.
             let mut issue = Issue { revision, title, body, priority, assignee, ..stored };
             store.issues.update(&mut issue)?;
@@ -145,15 +143,15 @@ async fn edit_issue(
 async fn delete_issue(
     State(store): State<Store>,
     Path(id): Path<u64>,
-) -> Result<StatusCode, Failure> {
-    store.run(move |store| done(store.issues.delete(id)?, "issue")).await
+) -> Result<StatusCode, ApiError> {
+    store.run(move |store| status_for(store.issues.delete(id)?, "issue")).await
 }
 
 async fn restore_issue(
     State(store): State<Store>,
     Path(id): Path<u64>,
-) -> Result<StatusCode, Failure> {
-    store.run(move |store| done(store.issues.restore(id)?, "deleted issue")).await
+) -> Result<StatusCode, ApiError> {
+    store.run(move |store| status_for(store.issues.restore(id)?, "deleted issue")).await
 }
 
 #[derive(Deserialize)]
@@ -176,6 +174,6 @@ async fn add_comment(
         .await
 }
 
-fn done(was_there: bool, what: &str) -> Result<StatusCode, Failure> {
-    if was_there { Ok(StatusCode::NO_CONTENT) } else { Err(Failure::missing(what)) }
+fn status_for(was_there: bool, what: &str) -> Result<StatusCode, ApiError> {
+    if was_there { Ok(StatusCode::NO_CONTENT) } else { Err(ApiError::not_found(what)) }
 }

@@ -1,13 +1,13 @@
-//! The database, and the one way in which async code reaches it.
+//! The database handles, and `run`, through which async code makes every call to them.
 
 use std::path::Path;
 
 use docstore::{Collection, Db};
 
-use crate::error::Failure;
+use crate::error::ApiError;
 use crate::model::{Comment, Issue, User};
 
-/// Clones are cheap and need no lock.
+/// The database and its collections. Clones are cheap and need no lock.
 #[derive(Clone)]
 pub struct Store {
     pub db: Db,
@@ -22,13 +22,13 @@ impl Store {
         Ok(Self { users: db.register()?, issues: db.register()?, comments: db.register()?, db })
     }
 
-    /// Every call on the database blocks: on the disk, and a write also on other writers. On one
-    /// of the runtime's few threads, that would hold up unrelated requests.
+    /// Runs `work` on a thread for blocking calls. Database calls wait for the disk, and writes also for
+    /// other writers. On one of the runtime's few threads, that would delay unrelated requests.
     pub async fn run<O: Send + 'static>(
         self,
-        work: impl FnOnce(&Self) -> Result<O, Failure> + Send + 'static,
-    ) -> Result<O, Failure> {
+        work: impl FnOnce(&Self) -> Result<O, ApiError> + Send + 'static,
+    ) -> Result<O, ApiError> {
         let outcome = tokio::task::spawn_blocking(move || work(&self)).await;
-        outcome.unwrap_or_else(|panic| Err(Failure::internal(&panic)))
+        outcome.unwrap_or_else(|panic| Err(ApiError::internal(&panic)))
     }
 }
