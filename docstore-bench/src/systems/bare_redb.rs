@@ -1,4 +1,5 @@
-//! Hand-written redb with docstore's encoding and the same indexes, an entry for each document.
+//! The baseline: hand-written redb with docstore's encoding and indexes, and one index entry per
+//! document.
 
 use std::collections::HashMap;
 use std::ops::Bound;
@@ -9,12 +10,12 @@ use redb::{
     TableDefinition, WriteTransaction,
 };
 
-use super::record::{self, CATEGORY, MAKER, PRICE, Reader, SKU, STOCK};
+use super::codec::{self, CATEGORY, MAKER, PRICE, Reader, SKU, STOCK};
 use super::{CACHE_BYTES, Changed, System, TOP};
 use crate::Result;
 use crate::document::{Product, shelf_key};
 
-/// Its keys end with the id.
+/// A non-unique index, whose keys end with the document's id.
 type Index = TableDefinition<'static, &'static [u8], ()>;
 
 const BODIES: TableDefinition<u64, &[u8]> = TableDefinition::new("bodies");
@@ -23,19 +24,19 @@ const COUNTRIES: Index = Index::new("countries");
 const SHELVES: Index = Index::new("shelves");
 const MAKERS: Index = Index::new("makers");
 
-struct Floor(Database);
+struct BareRedb(Database);
 
 pub fn open(path: &Path) -> Result<Box<dyn System>> {
     let is_new = !path.exists();
-    let floor = Floor(Database::builder().set_cache_size(CACHE_BYTES).create(path)?);
+    let system = BareRedb(Database::builder().set_cache_size(CACHE_BYTES).create(path)?);
     if is_new {
-        floor.insert_all(&mut [])?;
+        system.insert_all(&mut [])?;
     }
-    Ok(Box::new(floor))
+    Ok(Box::new(system))
 }
 
 fn load(bodies: &ReadOnlyTable<u64, &[u8]>, id: u64) -> Result<Option<Product>> {
-    bodies.get(id)?.map(|body| record::decode(id, body.value())).transpose()
+    bodies.get(id)?.map(|body| codec::decode(id, body.value())).transpose()
 }
 
 fn text_entry(text: &[u8], id: u64) -> Vec<u8> {
@@ -46,7 +47,7 @@ fn shelf_entry(category: &str, price: f64, id: u64) -> Vec<u8> {
     [category.as_bytes(), &[0], &price.to_be_bytes(), &id.to_be_bytes()].concat()
 }
 
-/// In order, and into an empty index through the cursor.
+/// Inserts the entries in sorted order. An empty index is bulk-loaded through a cursor.
 fn add(transaction: &WriteTransaction, index: Index, mut entries: Vec<Vec<u8>>) -> Result<()> {
     entries.sort_unstable();
     let mut table = transaction.open_table(index)?;
@@ -70,7 +71,7 @@ fn add_bodies(transaction: &WriteTransaction, products: &[Product]) -> Result<()
     // The cursor refuses a repeated key, here and for the SKUs.
     let mut cursor = table.lower_bound_mut(Bound::Included(first.id))?;
     for product in products {
-        record::encode(product, &mut body);
+        codec::encode(product, &mut body);
         cursor.insert_before(product.id, &body[..])?;
     }
     Ok(cursor.close()?)
@@ -91,8 +92,8 @@ fn add_skus(transaction: &WriteTransaction, products: &[Product]) -> Result<()> 
     Ok(end.close()?)
 }
 
-impl Floor {
-    /// It commits with two syncs, as redb does for a file that other processes may read.
+impl BareRedb {
+    /// Begins a transaction that commits with two syncs, as redb does for a file that others may read.
     fn begin_write(&self) -> Result<WriteTransaction> {
         let mut transaction = self.0.begin_write()?;
         transaction.set_two_phase_commit(true);
@@ -113,7 +114,7 @@ impl Floor {
     }
 }
 
-impl System for Floor {
+impl System for BareRedb {
     fn insert_all(&self, products: &mut [Product]) -> Result<()> {
         let transaction = self.begin_write()?;
         add_bodies(&transaction, products)?;
@@ -152,7 +153,7 @@ impl System for Floor {
         let mut found = Vec::new();
         self.for_each(|id, body| {
             if Reader::of(body).field(STOCK).integer() < below {
-                found.push(record::decode(id, body)?);
+                found.push(codec::decode(id, body)?);
             }
             Ok(())
         })?;
@@ -185,7 +186,7 @@ impl System for Floor {
         let (mut bodies, mut body) = (transaction.open_table(BODIES)?, Vec::new());
         let (mut before, mut after) = (Vec::new(), Vec::new());
         for product in &*products {
-            record::encode(product, &mut body);
+            codec::encode(product, &mut body);
             let old = bodies.insert(product.id, &body[..])?.ok_or("a document is missing")?;
             if let Changed::Price = changed {
                 let price = Reader::of(old.value()).field(PRICE).float()?;
