@@ -6,7 +6,7 @@
 mod canonical;
 mod decode;
 mod display;
-mod edited;
+mod edited_json;
 mod encode;
 mod error;
 mod format;
@@ -23,7 +23,7 @@ mod value;
 pub(crate) use self::canonical::push_canonical;
 pub(crate) use self::decode::{Decoder, decode_document, decode_value};
 pub(crate) use self::display::describe;
-pub(crate) use self::edited::Edited;
+pub(crate) use self::edited_json::Edited;
 pub(crate) use self::encode::{encode_document, encode_limited, ordered_maps};
 pub(crate) use self::error::{CodecError, Damaged};
 pub(crate) use self::format::{MAX_DEPTH, push_part, push_varint, take_part, take_varint};

@@ -5,9 +5,9 @@
 //! renaming or moving one changes nothing. The serde form of these types is part of the file format.
 
 mod constraints;
-mod serde_traits;
+mod serde_info;
 mod shape;
-mod tree;
+mod type_tree;
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -18,10 +18,10 @@ pub use self::constraints::{
     DefaultValue, FieldRule, ManagedFields, OnDelete, ReferenceSchema, Rule,
 };
 pub(crate) use self::constraints::{Filler, TimeForm};
-pub(crate) use self::serde_traits::{Codes, Findings, Outline, Serde};
+pub(crate) use self::serde_info::{Codes, Findings, Outline, Serde};
 pub use self::shape::{Comparison, FieldSchema, Shape, TypeSchema};
 pub(crate) use self::shape::{Initial, Representation, TUPLE_LIMIT};
-pub(crate) use self::tree::TypeTree;
+pub(crate) use self::type_tree::TypeTree;
 use super::codec::IdField;
 use super::path::FieldPath;
 

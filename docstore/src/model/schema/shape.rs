@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::constraints::Filler;
-use super::serde_traits::{Outline, Serde};
+use super::serde_info::{Outline, Serde};
 use crate::model::codec::{CodecError, Literal};
 
 /// Longer tuples and arrays are described by their first elements.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::serde_traits::Serde;
+use super::serde_info::Serde;
 use super::shape::{Comparison, FieldSchema, Representation, Shape, TypeSchema};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
