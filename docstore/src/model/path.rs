@@ -54,15 +54,11 @@ pub(crate) enum Step {
 
 impl Step {
     pub(crate) fn of_key(key: Result<Literal, CodecError>) -> Self {
-        match key {
-            Ok(key) => match key.value() {
-                Ok(Value::Text(name)) => {
-                    Self::Name(String::from_utf8_lossy(name).into_owned().into())
-                }
-                _ => Self::Key(key),
-            },
-            Err(error) => Self::Invalid(error.to_string()),
-        }
+        let from_literal = |key: Literal| match key.value() {
+            Ok(Value::Text(name)) => Self::Name(String::from_utf8_lossy(name).into_owned().into()),
+            _ => Self::Key(key),
+        };
+        key.map_or_else(|error| Self::Invalid(error.to_string()), from_literal)
     }
 
     pub(crate) fn name(&self) -> Option<&str> {
@@ -129,7 +125,7 @@ impl FieldPath {
     }
 
     /// What a default index name is made of: the names, with those of variants and positions.
-    pub(crate) fn words(&self) -> impl Iterator<Item = Cow<'_, str>> {
+    pub(crate) fn name_parts(&self) -> impl Iterator<Item = Cow<'_, str>> {
         self.steps.iter().filter_map(|step| match step {
             Step::Name(name) | Step::Variant(name) => Some(Cow::Borrowed(&**name)),
             Step::Numbered(number) => Some(number.to_string().into()),
@@ -146,8 +142,8 @@ impl FieldPath {
 impl fmt::Display for FieldPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = String::new();
-        for (place, step) in self.steps.iter().enumerate() {
-            let dot = if place == 0 { "" } else { "." };
+        for (position, step) in self.steps.iter().enumerate() {
+            let dot = if position == 0 { "" } else { "." };
             text += &match step {
                 Step::Name(name) if self.is_loose => format!("{dot}{}", escaped(name)),
                 Step::Name(name) => format!("{dot}{name}"),

@@ -15,75 +15,72 @@ pub(crate) struct RevisionState {
 
 impl RevisionState {
     /// Whether each is one generation older than the one before.
-    pub(crate) fn is_chain(line: &[Self]) -> bool {
-        let generation = |mark: &Self| mark.revision.generation();
-        line.windows(2)
-            .all(|pair| generation(&pair[1]).checked_add(1) == Some(generation(&pair[0])))
+    pub(crate) fn is_chain(ancestry: &[Self]) -> bool {
+        let generation = |index: usize| ancestry[index].revision.generation();
+        (1..ancestry.len()).all(|at| generation(at).checked_add(1) == Some(generation(at - 1)))
     }
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Node {
-    pub(crate) mark: RevisionState,
+pub(crate) struct RevisionNode {
+    pub(crate) state: RevisionState,
     /// It is one generation older. The parent of a node of the tree is in the tree.
     pub(crate) parent: Option<Revision>,
 }
 
-impl Node {
+impl RevisionNode {
     /// Whether it was made from a revision that it does not name.
     pub(crate) fn is_orphan(&self) -> bool {
-        self.parent.is_none() && self.mark.revision.generation() > 1
+        self.parent.is_none() && self.state.revision.generation() > 1
     }
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Tree {
+pub(crate) struct RevisionTree {
     /// In order of revision, so a parent comes before its children.
-    nodes: Vec<Node>,
+    nodes: Vec<RevisionNode>,
     /// Best first.
     leaves: Vec<RevisionState>,
 }
 
-impl Tree {
+impl RevisionTree {
     pub(crate) fn read(mut bytes: &[u8]) -> Result<Self, Damaged> {
-        let mut nodes = Vec::<Node>::new();
+        let mut nodes = Vec::<RevisionNode>::new();
         while !bytes.is_empty() {
             let flags = take_varint(&mut bytes)? as usize;
             let parent = match flags >> 1 {
                 0 => None,
-                back => Some(nodes[nodes.len().checked_sub(back).ok_or(Damaged)?].mark.revision),
+                back => Some(nodes[nodes.len().checked_sub(back).ok_or(Damaged)?].state.revision),
             };
             let generation = match parent {
                 Some(parent) => parent.generation().checked_add(1).ok_or(Damaged)?,
                 None => u64::from_be_bytes(take(&mut bytes)?),
             };
             let revision = Revision::hashed(generation, take(&mut bytes)?);
-            if generation == 0 || nodes.last().is_some_and(|last| last.mark.revision >= revision) {
+            if generation == 0 || nodes.last().is_some_and(|last| last.state.revision >= revision) {
                 return Err(Damaged);
             }
-            nodes.push(Node {
-                mark: RevisionState { revision, is_deleted: flags & 1 == 1 },
-                parent,
-            });
+            let state = RevisionState { revision, is_deleted: flags & 1 == 1 };
+            nodes.push(RevisionNode { state, parent });
         }
         Ok(Self::of(nodes))
     }
 
     pub(crate) fn push(&self, out: &mut Vec<u8>) {
-        for (place, Node { mark, .. }) in self.nodes.iter().enumerate() {
-            let back = self.parent(place).map_or(0, |parent| place - parent);
-            push_varint(out, back << 1 | usize::from(mark.is_deleted));
+        for (index, RevisionNode { state, .. }) in self.nodes.iter().enumerate() {
+            let back = self.parent(index).map_or(0, |parent| index - parent);
+            push_varint(out, back << 1 | usize::from(state.is_deleted));
             if back == 0 {
-                out.extend(mark.revision.generation().to_be_bytes());
+                out.extend(state.revision.generation().to_be_bytes());
             }
-            out.extend_from_slice(mark.revision.tag());
+            out.extend_from_slice(state.revision.tag());
         }
     }
 
-    fn of(nodes: Vec<Node>) -> Self {
+    fn of(nodes: Vec<RevisionNode>) -> Self {
         let mut tree = Self { nodes, leaves: Vec::new() };
         let leaves = tree.nodes.iter().zip(tree.depths(&[])).filter(|(_, depth)| *depth == 0);
-        tree.leaves = leaves.map(|(node, _)| node.mark).rev().collect();
+        tree.leaves = leaves.map(|(node, _)| node.state).rev().collect();
         // CouchDB's rule: live before deleted, then the longer history, then the greater hash.
         tree.leaves.sort_by_key(|leaf| leaf.is_deleted);
         tree
@@ -92,39 +89,39 @@ impl Tree {
     /// How far each node is from the nearest leaf below it. The `dropped` leaves do not count.
     fn depths(&self, dropped: &[Revision]) -> Vec<u32> {
         let mut depths = vec![0u32; self.nodes.len()];
-        for place in (0..self.nodes.len()).rev() {
-            if depths[place] == 0 && dropped.contains(&self.nodes[place].mark.revision) {
-                depths[place] = u32::MAX;
+        for index in (0..self.nodes.len()).rev() {
+            if depths[index] == 0 && dropped.contains(&self.nodes[index].state.revision) {
+                depths[index] = u32::MAX;
             }
-            if let Some(parent) = self.parent(place)
-                && (depths[parent] == 0 || depths[parent] > depths[place])
+            if let Some(parent) = self.parent(index)
+                && (depths[parent] == 0 || depths[parent] > depths[index])
             {
-                depths[parent] = depths[place].saturating_add(1);
+                depths[parent] = depths[index].saturating_add(1);
             }
         }
         depths
     }
 
-    fn place(&self, revision: Revision) -> Option<usize> {
-        self.nodes.binary_search_by(|node| node.mark.revision.cmp(&revision)).ok()
+    fn index_of(&self, revision: Revision) -> Option<usize> {
+        self.nodes.binary_search_by(|node| node.state.revision.cmp(&revision)).ok()
     }
 
-    fn parent(&self, place: usize) -> Option<usize> {
-        let parent = self.nodes[place].parent?;
-        let before = place.checked_sub(1).filter(|&it| self.nodes[it].mark.revision == parent);
-        before.or_else(|| self.place(parent))
+    fn parent(&self, index: usize) -> Option<usize> {
+        let parent = self.nodes[index].parent?;
+        let before = index.checked_sub(1).filter(|&at| self.nodes[at].state.revision == parent);
+        before.or_else(|| self.index_of(parent))
     }
 
-    pub(crate) fn nodes(&self) -> &[Node] {
+    pub(crate) fn nodes(&self) -> &[RevisionNode] {
         &self.nodes
     }
 
     pub(crate) fn has(&self, revision: Revision) -> bool {
-        self.place(revision).is_some()
+        self.index_of(revision).is_some()
     }
 
-    pub(crate) fn node(&self, revision: Revision) -> Option<Node> {
-        self.place(revision).map(|place| self.nodes[place])
+    pub(crate) fn node(&self, revision: Revision) -> Option<RevisionNode> {
+        self.index_of(revision).map(|index| self.nodes[index])
     }
 
     pub(crate) fn has_leaf(&self, revision: Revision) -> bool {
@@ -155,18 +152,18 @@ impl Tree {
     }
 
     /// The revision and its ancestors, newest first.
-    pub(crate) fn line(&self, revision: Revision) -> impl Iterator<Item = RevisionState> {
-        let places = std::iter::successors(self.place(revision), |&place| self.parent(place));
-        places.map(|place| self.nodes[place].mark)
+    pub(crate) fn ancestry(&self, revision: Revision) -> impl Iterator<Item = RevisionState> {
+        let indices = std::iter::successors(self.index_of(revision), |&index| self.parent(index));
+        indices.map(|index| self.nodes[index].state)
     }
 
     /// Adds a revision and its ancestors, given newest first and one generation apart.
-    pub(crate) fn graft(&mut self, line: &[RevisionState]) {
+    pub(crate) fn graft(&mut self, ancestry: &[RevisionState]) {
         let mut added = Vec::new();
-        for (position, &mark) in line.iter().enumerate() {
-            let parent = line.get(position + 1).map(|parent| parent.revision);
-            match self.place(mark.revision).map(|place| &mut self.nodes[place]) {
-                None => added.push(Node { mark, parent }),
+        for (step, &state) in ancestry.iter().enumerate() {
+            let parent = ancestry.get(step + 1).map(|parent| parent.revision);
+            match self.index_of(state.revision).map(|index| &mut self.nodes[index]) {
+                None => added.push(RevisionNode { state, parent }),
                 Some(node) if node.parent.is_none() => node.parent = parent,
                 Some(node) if node.parent == parent => {}
                 // What is known of the past stays as it is.
@@ -174,7 +171,7 @@ impl Tree {
             }
         }
         added.append(&mut self.nodes);
-        added.sort_by_key(|node| node.mark.revision);
+        added.sort_by_key(|node| node.state.revision);
         *self = Self::of(added);
     }
 
@@ -184,11 +181,11 @@ impl Tree {
         &mut self,
         history: u32,
         dropped: &[Revision],
-    ) -> (Vec<Revision>, Vec<Node>) {
+    ) -> (Vec<Revision>, Vec<RevisionNode>) {
         let mut depths = self.depths(dropped).into_iter();
-        let is_old = |_: &mut Node| depths.next().is_some_and(|depth| depth >= history.max(2));
+        let is_old = |_: &mut _| depths.next().is_some_and(|depth| depth >= history.max(2));
         let mut detached = Vec::from_iter(self.nodes.extract_if(.., is_old));
-        let removed = Vec::from_iter(detached.iter().map(|node| node.mark.revision));
+        let removed = Vec::from_iter(detached.iter().map(|node| node.state.revision));
         let is_removed = |revision| removed.binary_search(&revision).is_ok();
         for node in self.nodes.iter_mut().filter(|node| node.parent.is_some_and(is_removed)) {
             detached.push(*node);

@@ -4,20 +4,18 @@ use super::error::Damaged;
 use super::format::{self, MAX_DEPTH, close_container};
 use super::literal::Literal;
 use super::names::Names;
-use super::replay::Fields;
+use super::replay::MapEntries;
 use super::value::Value;
 
+type Result<T> = std::result::Result<T, Damaged>;
+
 /// Appends the fields as a map, which lies within `depth` containers.
-pub(crate) fn push_canonical(
-    out: &mut Vec<u8>,
-    fields: &Fields<'_>,
-    depth: usize,
-) -> Result<(), Damaged> {
-    let mut entries = Vec::with_capacity(fields.entries.len());
-    for &(key, value) in &fields.entries {
+pub(crate) fn push_canonical(out: &mut Vec<u8>, map: &MapEntries<'_>, depth: usize) -> Result<()> {
+    let mut entries = Vec::with_capacity(map.entries.len());
+    for &(key, value) in &map.entries {
         let mut entry = vec![format::INLINE_KEY];
-        push(&mut entry, key, fields.names, depth + 1)?;
-        push(&mut entry, value, fields.names, depth + 1)?;
+        push(&mut entry, key, map.names, depth + 1)?;
+        push(&mut entry, value, map.names, depth + 1)?;
         entries.push(entry);
     }
     entries.sort_unstable();
@@ -27,10 +25,10 @@ pub(crate) fn push_canonical(
     Ok(())
 }
 
-fn push(out: &mut Vec<u8>, value: Value<'_>, names: &Names, depth: usize) -> Result<(), Damaged> {
+fn push(out: &mut Vec<u8>, value: Value<'_>, names: &Names, depth: usize) -> Result<()> {
     match value {
         Value::List(_) | Value::Map(_) if depth >= MAX_DEPTH => return Err(Damaged),
-        Value::Map(map) => push_canonical(out, &Fields::of(map, names)?, depth)?,
+        Value::Map(map) => push_canonical(out, &MapEntries::of(map, names)?, depth)?,
         Value::List(mut list) => {
             let start = open(out, format::LIST);
             while let Some(element) = list.next()? {

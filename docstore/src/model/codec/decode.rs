@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use serde::de::value::StrDeserializer;
-use serde::de::{self, DeserializeOwned, DeserializeSeed, Error as _, Visitor};
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Visitor};
 
 use super::display::describe;
 use super::error::{CodecError, Damaged};
@@ -25,7 +25,7 @@ pub(crate) fn decode_document<'i, T: DeserializeOwned>(
 ) -> Result<T> {
     let value = Value::Map(Map::of_record(record)?);
     let context = Context { names, id_field: id_field.into(), id };
-    T::deserialize(Decoder { value, at: Position { context: &context, depth: 0, somes: 0 } })
+    T::deserialize(Decoder { value, at: Nesting { context: &context, depth: 0, somes: 0 } })
 }
 
 /// Gives a value from inside a document to `read`.
@@ -35,7 +35,7 @@ pub(crate) fn decode_value<T>(
     read: impl FnOnce(Decoder<'_>) -> Result<T>,
 ) -> Result<T> {
     let context = Context { names, id_field: "".into(), id: Value::NULL };
-    read(Decoder { value, at: Position { context: &context, depth: 1, somes: 0 } })
+    read(Decoder { value, at: Nesting { context: &context, depth: 1, somes: 0 } })
 }
 
 struct Context<'a> {
@@ -46,15 +46,15 @@ struct Context<'a> {
 
 /// How far in a value lies. The counts bound the recursion on damaged or ill-fitting data.
 #[derive(Clone, Copy)]
-struct Position<'a> {
+struct Nesting<'a> {
     context: &'a Context<'a>,
     depth: u8,
     somes: u8,
 }
 
-impl Position<'_> {
+impl Nesting<'_> {
     #[inline]
-    fn inside(self) -> Result<Self> {
+    fn enter_container(self) -> Result<Self> {
         if usize::from(self.depth) == MAX_DEPTH {
             return Err(Damaged.into());
         }
@@ -65,7 +65,7 @@ impl Position<'_> {
 /// The serde deserialiser.
 pub struct Decoder<'a> {
     value: Value<'a>,
-    at: Position<'a>,
+    at: Nesting<'a>,
 }
 
 impl<'a> Decoder<'a> {
@@ -79,14 +79,14 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline]
-    fn entries(&self, map: Map<'a>) -> Result<Entries<'a>> {
-        let at = self.at.inside()?;
+    fn map_reader(&self, map: Map<'a>) -> Result<MapReader<'a>> {
+        let at = self.at.enter_container()?;
         let id = if at.depth == at.context.id_field.depth { IdEntry::Key } else { IdEntry::Done };
-        Ok(Entries { map, key: MapKey::Name(at.context.id_field.name), id, at })
+        Ok(MapReader { map, key: MapKey::Name(at.context.id_field.name), id, at })
     }
 
     #[inline]
-    fn some(self) -> Result<Self> {
+    fn enter_some(self) -> Result<Self> {
         if usize::from(self.at.somes) == MAX_DEPTH {
             return Err(CodecError::custom("the type nests `Option` without end"));
         }
@@ -94,7 +94,29 @@ impl<'a> Decoder<'a> {
             Value::Null(somes) => Value::Null(somes.saturating_sub(1)),
             value => value,
         };
-        Ok(Self { value, at: Position { somes: self.at.somes + 1, ..self.at } })
+        Ok(Self { value, at: Nesting { somes: self.at.somes + 1, ..self.at } })
+    }
+
+    /// The name and content of the enum variant that this value is, if it looks like one.
+    fn variant(&self) -> Option<Result<(&'a str, Self)>> {
+        let (name, value, at) = match self.value {
+            Value::Text(name) => (name, Value::NULL, Ok(self.at)),
+            Value::Map(mut map) => {
+                let Value::Text(name) = map.next_key(self.at.context.names).ok()??.value() else {
+                    return None;
+                };
+                let value = map.next_value().ok().filter(|_| map.is_empty())?;
+                (name, value, self.at.enter_container())
+            }
+            _ => return None,
+        };
+        Some(at.and_then(|at| Ok((utf8(name)?, Self { value, at }))))
+    }
+
+    #[cold]
+    fn mismatch(&self, expected: &dyn de::Expected) -> CodecError {
+        let found = describe(self.value, self.at.context.names);
+        CodecError::invalid_type(de::Unexpected::Other(&found), expected)
     }
 }
 
@@ -103,13 +125,13 @@ fn utf8(text: &[u8]) -> Result<&str> {
     Ok(str::from_utf8(text).map_err(|_| Damaged)?)
 }
 
-impl<'de> de::Deserializer<'de> for Decoder<'_> {
+impl<'de> Deserializer<'de> for Decoder<'_> {
     type Error = CodecError;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.value {
             Value::Null(0) => visitor.visit_unit(),
-            Value::Null(_) => visitor.visit_some(self.some()?),
+            Value::Null(_) => visitor.visit_some(self.enter_some()?),
             Value::Bool(value) => visitor.visit_bool(value),
             Value::Unsigned(value) => visitor.visit_u64(value),
             Value::Negative(value) => visitor.visit_i64(value),
@@ -121,14 +143,14 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
             Value::Id(bytes) => Id::from_bytes(*bytes).with_text(|text| visitor.visit_str(text)),
             Value::Bytes(bytes) => visitor.visit_bytes(bytes),
             Value::List(list) => {
-                let mut elements = Elements { list, position: 0, at: self.at.inside()? };
+                let mut elements = ListReader { list, position: 0, at: self.at.enter_container()? };
                 let value = visitor.visit_seq(&mut elements)?;
                 if !elements.list.is_empty() {
                     return Err(CodecError::custom("the list is longer than its type allows"));
                 }
                 Ok(value)
             }
-            Value::Map(map) => visitor.visit_map(self.entries(map)?),
+            Value::Map(map) => visitor.visit_map(self.map_reader(map)?),
         }
     }
 
@@ -149,7 +171,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match self.value {
             Value::Null(0) => visitor.visit_none(),
-            _ => visitor.visit_some(self.some()?),
+            _ => visitor.visit_some(self.enter_some()?),
         }
     }
 
@@ -174,7 +196,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
         visitor: V,
     ) -> Result<V::Value> {
         match self.value {
-            Value::Map(map) => visitor.visit_map(Fields(self.entries(map)?)),
+            Value::Map(map) => visitor.visit_map(StructFields(self.map_reader(map)?)),
             _ => Err(self.mismatch(&visitor)),
         }
     }
@@ -186,7 +208,7 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
         visitor: V,
     ) -> Result<V::Value> {
         let (name, content) = self.variant().unwrap_or_else(|| Err(self.mismatch(&visitor)))?;
-        visitor.visit_enum(Variant { name, content })
+        visitor.visit_enum(EnumReader { name, content })
     }
 
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -199,37 +221,13 @@ impl<'de> de::Deserializer<'de> for Decoder<'_> {
     }
 }
 
-impl<'a> Decoder<'a> {
-    /// The name and content of the enum variant that this value is, if it looks like one.
-    fn variant(&self) -> Option<Result<(&'a str, Self)>> {
-        let (name, value, at) = match self.value {
-            Value::Text(name) => (name, Value::NULL, Ok(self.at)),
-            Value::Map(mut map) => {
-                let Value::Text(name) = map.next_key(self.at.context.names).ok()??.value() else {
-                    return None;
-                };
-                let value = map.next_value().ok().filter(|_| map.is_empty())?;
-                (name, value, self.at.inside())
-            }
-            _ => return None,
-        };
-        Some(at.and_then(|at| Ok((utf8(name)?, Self { value, at }))))
-    }
-
-    #[cold]
-    fn mismatch(&self, expected: &dyn de::Expected) -> CodecError {
-        let found = describe(self.value, self.at.context.names);
-        CodecError::invalid_type(de::Unexpected::Other(&found), expected)
-    }
-}
-
-struct Elements<'a> {
+struct ListReader<'a> {
     list: List<'a>,
     position: usize,
-    at: Position<'a>,
+    at: Nesting<'a>,
 }
 
-impl<'de> de::SeqAccess<'de> for Elements<'_> {
+impl<'de> de::SeqAccess<'de> for ListReader<'_> {
     type Error = CodecError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
@@ -248,14 +246,14 @@ enum IdEntry {
     Done,
 }
 
-struct Entries<'a> {
+struct MapReader<'a> {
     map: Map<'a>,
     key: MapKey<'a>,
     id: IdEntry,
-    at: Position<'a>,
+    at: Nesting<'a>,
 }
 
-impl<'a> Entries<'a> {
+impl<'a> MapReader<'a> {
     #[inline]
     fn advance(&mut self) -> Result<bool> {
         if self.id == IdEntry::Key {
@@ -287,7 +285,7 @@ impl<'a> Entries<'a> {
     }
 }
 
-impl<'de> de::MapAccess<'de> for Entries<'_> {
+impl<'de> de::MapAccess<'de> for MapReader<'_> {
     type Error = CodecError;
 
     #[inline]
@@ -296,8 +294,8 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
             return Ok(None);
         }
         match self.key {
-            MapKey::Name(name) => seed.deserialize(Name(name)),
-            MapKey::Inline(Value::Text(text)) => seed.deserialize(Name(utf8(text)?)),
+            MapKey::Name(name) => seed.deserialize(TextKey(name)),
+            MapKey::Inline(Value::Text(text)) => seed.deserialize(TextKey(utf8(text)?)),
             MapKey::Inline(value) => seed.deserialize(Decoder { value, at: self.at }),
         }
         .map(Some)
@@ -312,9 +310,9 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
 
 /// The entries of a struct, whose keys are all names. Serde would take a number for the position of
 /// a field, and compile a reader of every kind of key for each struct.
-struct Fields<'a>(Entries<'a>);
+struct StructFields<'a>(MapReader<'a>);
 
-impl<'a> Fields<'a> {
+impl<'a> StructFields<'a> {
     #[inline]
     fn next_name(&mut self) -> Result<Option<Cow<'a, str>>> {
         Ok(match (self.0.advance()?, self.0.key) {
@@ -326,13 +324,13 @@ impl<'a> Fields<'a> {
     }
 }
 
-impl<'de> de::MapAccess<'de> for Fields<'_> {
+impl<'de> de::MapAccess<'de> for StructFields<'_> {
     type Error = CodecError;
 
     #[inline]
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
         let Some(name) = self.next_name()? else { return Ok(None) };
-        Ok(Some(seed.deserialize(Name(&name))?))
+        Ok(Some(seed.deserialize(TextKey(&name))?))
     }
 
     #[inline]
@@ -343,9 +341,9 @@ impl<'de> de::MapAccess<'de> for Fields<'_> {
 
 /// A key that is text. It may be read as any type that is stored as text, or, as in JSON, as the
 /// integer or boolean that it spells.
-struct Name<'a>(&'a str);
+struct TextKey<'a>(&'a str);
 
-macro_rules! spelled {
+macro_rules! parse_key {
     ($($method:ident => $visit:ident,)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
             match self.0.parse() {
@@ -356,7 +354,7 @@ macro_rules! spelled {
     )*};
 }
 
-impl<'de> de::Deserializer<'de> for Name<'_> {
+impl<'de> Deserializer<'de> for TextKey<'_> {
     type Error = CodecError;
 
     #[inline]
@@ -385,7 +383,7 @@ impl<'de> de::Deserializer<'de> for Name<'_> {
         visitor.visit_enum(StrDeserializer::new(self.0))
     }
 
-    spelled! {
+    parse_key! {
         deserialize_bool => visit_bool,
         deserialize_i8 => visit_i64,
         deserialize_i16 => visit_i64,
@@ -405,21 +403,21 @@ impl<'de> de::Deserializer<'de> for Name<'_> {
     }
 }
 
-struct Variant<'a> {
+struct EnumReader<'a> {
     name: &'a str,
     content: Decoder<'a>,
 }
 
-impl<'de> de::EnumAccess<'de> for Variant<'_> {
+impl<'de> de::EnumAccess<'de> for EnumReader<'_> {
     type Error = CodecError;
     type Variant = Self;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Self)> {
-        Ok((seed.deserialize(Name(self.name))?, self))
+        Ok((seed.deserialize(TextKey(self.name))?, self))
     }
 }
 
-impl<'de> de::VariantAccess<'de> for Variant<'_> {
+impl<'de> de::VariantAccess<'de> for EnumReader<'_> {
     type Error = CodecError;
 
     fn unit_variant(self) -> Result<()> {
@@ -431,7 +429,7 @@ impl<'de> de::VariantAccess<'de> for Variant<'_> {
     }
 
     fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
-        de::Deserializer::deserialize_any(self.content, visitor).map_err(|e| e.within(self.name))
+        self.content.deserialize_any(visitor).map_err(|error| error.within(self.name))
     }
 
     fn struct_variant<V: Visitor<'de>>(
@@ -439,7 +437,8 @@ impl<'de> de::VariantAccess<'de> for Variant<'_> {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value> {
-        de::Deserializer::deserialize_struct(self.content, "", fields, visitor)
+        self.content
+            .deserialize_struct("", fields, visitor)
             .map_err(|error| error.within(self.name))
     }
 }

@@ -7,24 +7,24 @@ use super::names::Names;
 use super::value::Value;
 use crate::id::Id;
 
-const LIMIT: usize = 100;
+const MAX_CHARS: usize = 100;
 
 /// Something like JSON, cut off when it gets long.
 pub(crate) fn describe(value: Value<'_>, names: &Names) -> String {
     let mut out = String::new();
     let complete = push(&mut out, value, names).is_ok();
-    if !complete || out.chars().count() > LIMIT {
-        out = out.chars().take(LIMIT).chain(['…']).collect();
+    if !complete || out.chars().count() > MAX_CHARS {
+        out = out.chars().take(MAX_CHARS).chain(['…']).collect();
     }
     out
 }
 
 fn push(out: &mut String, value: Value<'_>, names: &Names) -> Result<(), Damaged> {
     // This also bounds the recursion, since every level adds a bracket.
-    if out.len() > 4 * LIMIT {
+    if out.len() > 4 * MAX_CHARS {
         return Ok(());
     }
-    let head = |bytes: &[u8]| bytes.len().min(4 * LIMIT);
+    let head = |bytes: &[u8]| bytes.len().min(4 * MAX_CHARS);
     let _ = match value {
         Value::Null(_) => write!(out, "null"),
         Value::Bool(value) => write!(out, "{value}"),

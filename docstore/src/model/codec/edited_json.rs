@@ -12,14 +12,14 @@ use super::names::Names;
 use super::replay::Replay;
 use super::value::Value;
 
-pub(crate) struct Edited<'a> {
+pub(crate) struct EditedJson<'a> {
     pub(crate) stored: Value<'a>,
     pub(crate) names: &'a Names,
     pub(crate) before: &'a Json,
     pub(crate) after: &'a Json,
 }
 
-impl Serialize for Edited<'_> {
+impl Serialize for EditedJson<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let damaged = Damaged::for_serde::<S::Error>;
         let names = self.names;
@@ -31,7 +31,7 @@ impl Serialize for Edited<'_> {
                     stored.insert(text, (stored.len(), key, map.next_value().map_err(damaged)?));
                 }
                 let mut entries: Vec<_> = after.iter().collect();
-                entries.sort_by_key(|(text, _)| stored.get(*text).map_or(usize::MAX, |one| one.0));
+                entries.sort_by_key(|(text, _)| stored.get(*text).map_or(usize::MAX, |old| old.0));
                 let mut out = out.serialize_map(None)?;
                 for (text, after) in entries {
                     match stored.get(text).zip(before.get(text)) {

@@ -8,8 +8,8 @@ use serde::ser::{self, Error as _};
 
 use super::error::{CodecError, Damaged};
 use super::format::{self, MAX_DEPTH, MAX_KEY_DEPTH, close_container, push_part, push_varint};
-use super::header::{Header, IdField};
-use super::names::{Names, Token};
+use super::header::{IdField, RecordHeader};
+use super::names::{NameToken, Names};
 use super::value::{Map, Value};
 use crate::id;
 
@@ -20,7 +20,7 @@ pub(crate) fn encode_document<'i, T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
     id_field: impl Into<IdField<'i>>,
-    header: Header,
+    header: RecordHeader,
     out: &mut Vec<u8>,
 ) -> Result {
     encode_limited(document, names, id_field, header, (out, usize::MAX))
@@ -31,19 +31,15 @@ pub(crate) fn encode_limited<'i, T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
     id_field: impl Into<IdField<'i>>,
-    header: Header,
+    header: RecordHeader,
     (out, limit): (&mut Vec<u8>, usize),
 ) -> Result {
     let allowed = out.len()..out.len().saturating_add(limit);
     header.push(out);
     let mut encoder = Encoder { allowed, ..Encoder::new(out, names, Some(id_field.into())) };
     document.serialize(&mut encoder)?;
-    match encoder.id_field {
-        None => Ok(()),
-        Some(field) => {
-            Err(CodecError::custom(format!("it serialises without a field `{}`", field.name)))
-        }
-    }
+    let Some(missing) = encoder.id_field else { return Ok(()) };
+    Err(CodecError::custom(format!("it serialises without a field `{}`", missing.name)))
 }
 
 /// The keys of each map in the document whose order is part of its value, without a name table. That is
@@ -53,19 +49,19 @@ pub(crate) fn ordered_maps<T: Serialize>(
     id_field: IdField<'_>,
     flattened: bool,
 ) -> Result<Vec<Vec<u8>>> {
-    let (mut bytes, mut orders) = (Vec::new(), Orders { flattened, keys: Vec::new() });
+    let (mut bytes, mut orders) = (Vec::new(), KeyOrders { flattened, keys: Vec::new() });
     let encoder = Encoder::new(&mut bytes, Names::none(), Some(id_field));
     document.serialize(&mut Encoder { orders: Some(&mut orders), ..encoder })?;
     Ok(orders.keys)
 }
 
-struct Orders {
+struct KeyOrders {
     flattened: bool,
     keys: Vec<Vec<u8>>,
 }
 
 /// The bytes of one value, without a name table.
-pub(super) fn encode_alone(write: impl FnOnce(&mut Encoder<'_>) -> Result) -> Result<Vec<u8>> {
+pub(super) fn encode_standalone(write: impl FnOnce(&mut Encoder<'_>) -> Result) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(32);
     write(&mut Encoder::new(&mut bytes, Names::none(), None))?;
     Ok(bytes)
@@ -77,7 +73,7 @@ pub struct Encoder<'a> {
     /// The part of `out` that it may fill.
     allowed: Range<usize>,
     names: &'a Names,
-    last_token: Token,
+    last_token: NameToken,
     /// The field to leave out of the outermost map, until it has been met.
     id_field: Option<IdField<'a>>,
     /// Open lists and maps.
@@ -89,7 +85,7 @@ pub struct Encoder<'a> {
     /// Inside an `Id`, which gives its bytes to a serialiser that is not for humans.
     in_id: bool,
     /// Present only while `ordered_maps` runs.
-    orders: Option<&'a mut Orders>,
+    orders: Option<&'a mut KeyOrders>,
 }
 
 impl<'a> Encoder<'a> {
@@ -182,8 +178,8 @@ impl<'a> Encoder<'a> {
     }
 
     #[inline]
-    fn takes_as_id(&mut self, name: &str) -> bool {
-        self.id_field.take_if(|it| it.is(name, self.depth)).is_some()
+    fn skips_id_field(&mut self, name: &str) -> bool {
+        self.id_field.take_if(|id| id.is(name, self.depth)).is_some()
     }
 
     /// Finishes the `Some` whose content begins at `start`. Only a null content needs a mark.
@@ -202,10 +198,10 @@ impl<'a> Encoder<'a> {
 
     /// Swaps the inline key at `start` for its token, if it has one. Returns false, and
     /// removes the key, if it names the id field.
-    fn settle_key(&mut self, start: usize) -> Result<bool> {
+    fn intern_key(&mut self, start: usize) -> Result<bool> {
         let Value::Text(text) = Value::take(&mut &self.out[start + 1..])? else { return Ok(true) };
         let name = str::from_utf8(text).map_err(|_| Damaged)?;
-        if self.id_field.take_if(|it| it.is(name, self.depth)).is_some() {
+        if self.id_field.take_if(|id| id.is(name, self.depth)).is_some() {
             self.out.truncate(start);
             return Ok(false);
         }
@@ -396,12 +392,10 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
         let mut list = self.container(format::LIST, None)?;
         if is_named(type_name::<I>(), "HashSet") {
             // Equal sets must be equal lists, whatever their hashers and the name table.
-            let ranked = elements
-                .into_iter()
-                .map(|element| Ok((encode_alone(|out| element.serialize(out))?, element)));
-            let mut ranked = ranked.collect::<Result<Vec<_>>>()?;
-            ranked.sort_by(|a, b| a.0.cmp(&b.0));
-            ranked.iter().try_for_each(|(_, element)| list.element(element))?;
+            let keyed = |item: I::Item| Ok((encode_standalone(|out| item.serialize(out))?, item));
+            let mut sorted = elements.into_iter().map(keyed).collect::<Result<Vec<_>>>()?;
+            sorted.sort_by(|a, b| a.0.cmp(&b.0));
+            sorted.iter().try_for_each(|(_, element)| list.element(element))?;
         } else {
             elements.into_iter().try_for_each(|element| list.element(&element))?;
         }
@@ -518,7 +512,7 @@ macro_rules! field {
         where
             T: Serialize + ?Sized,
         {
-            if self.encoder.takes_as_id(name) {
+            if self.encoder.skips_id_field(name) {
                 return Ok(());
             }
             self.encoder.put_name(name)?;
@@ -545,7 +539,7 @@ containers! {
             self.encoder.keys += 1;
             self.element(key)?;
             self.encoder.keys -= 1;
-            self.skip_value = !self.encoder.settle_key(start)?;
+            self.skip_value = !self.encoder.intern_key(start)?;
             Ok(())
         }
 

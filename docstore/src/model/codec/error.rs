@@ -23,27 +23,27 @@ pub struct CodecError(Box<Detail>);
 
 #[derive(Debug)]
 struct Detail {
-    kind: Kind,
+    kind: ErrorKind,
     message: String,
     /// Innermost first.
     path: Vec<String>,
 }
 
 #[derive(Debug, PartialEq)]
-enum Kind {
+enum ErrorKind {
     Serde,
     Limit,
     Damaged,
 }
 
 impl CodecError {
-    fn new(kind: Kind, message: String) -> Self {
+    fn new(kind: ErrorKind, message: String) -> Self {
         Self(Box::new(Detail { kind, message, path: Vec::new() }))
     }
 
     #[cold]
     pub(super) fn limit(message: String) -> Self {
-        Self::new(Kind::Limit, message)
+        Self::new(ErrorKind::Limit, message)
     }
 
     /// Records that the failure happened under the field or position `step`.
@@ -54,7 +54,7 @@ impl CodecError {
     }
 
     /// The names on the way to the field at fault, without positions, and the cause.
-    pub(crate) fn split(&self) -> (String, &str) {
+    pub(crate) fn path_and_message(&self) -> (String, &str) {
         let names = self.0.path.iter().rev().filter(|step| step.parse::<usize>().is_err());
         (Vec::from_iter(names.map(String::as_str)).join("."), &self.0.message)
     }
@@ -63,7 +63,7 @@ impl CodecError {
     #[cold]
     pub(crate) fn into_error(self, collection: &str, id: Option<String>, when: &str) -> Error {
         let collection = collection.to_owned();
-        if self.0.kind == Kind::Limit {
+        if self.0.kind == ErrorKind::Limit {
             Error::Limit { collection, reason: format!("in {}, {self}", error::document(&id)) }
         } else {
             Error::Encode { collection, id, reason: format!("{when}{self}") }
@@ -71,24 +71,24 @@ impl CodecError {
     }
 
     pub(crate) fn is_damage(&self) -> bool {
-        self.0.kind == Kind::Damaged
+        self.0.kind == ErrorKind::Damaged
     }
 }
 
 impl From<Damaged> for CodecError {
     #[cold]
     fn from(Damaged: Damaged) -> Self {
-        Self::new(Kind::Damaged, Damaged::MESSAGE.to_owned())
+        Self::new(ErrorKind::Damaged, Damaged::MESSAGE.to_owned())
     }
 }
 
 impl fmt::Display for CodecError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const SHOWN: usize = 12;
+        const MAX_STEPS: usize = 12;
         let Detail { message, path, .. } = &*self.0;
         if !path.is_empty() {
-            let steps: Vec<_> = path.iter().rev().take(SHOWN).map(String::as_str).collect();
-            let more = if path.len() > SHOWN { "…" } else { "" };
+            let steps: Vec<_> = path.iter().rev().take(MAX_STEPS).map(String::as_str).collect();
+            let more = if path.len() > MAX_STEPS { "…" } else { "" };
             write!(f, "field `{}{more}`: ", steps.join("."))?;
         }
         f.write_str(message)
@@ -99,12 +99,12 @@ impl std::error::Error for CodecError {}
 
 impl serde::ser::Error for CodecError {
     fn custom<T: fmt::Display>(message: T) -> Self {
-        Self::new(Kind::Serde, message.to_string())
+        Self::new(ErrorKind::Serde, message.to_string())
     }
 }
 
 impl serde::de::Error for CodecError {
     fn custom<T: fmt::Display>(message: T) -> Self {
-        Self::new(Kind::Serde, message.to_string())
+        Self::new(ErrorKind::Serde, message.to_string())
     }
 }

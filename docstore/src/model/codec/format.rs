@@ -99,10 +99,10 @@ pub(crate) fn take_part<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
 /// With its length. It takes the bytes by value, so that its callers can keep them in registers.
 fn long_varint(bytes: &[u8]) -> Result<(u32, usize), Damaged> {
     let mut value = 0u64;
-    for (place, &byte) in bytes.iter().take(5).enumerate() {
-        value |= u64::from(byte & 0x7F) << (7 * place);
+    for (position, &byte) in bytes.iter().take(5).enumerate() {
+        value |= u64::from(byte & 0x7F) << (7 * position);
         if byte < 0x80 {
-            return Ok((u32::try_from(value).map_err(|_| Damaged)?, place + 1));
+            return Ok((u32::try_from(value).map_err(|_| Damaged)?, position + 1));
         }
     }
     Err(Damaged)

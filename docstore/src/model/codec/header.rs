@@ -7,13 +7,13 @@ const PLAIN: u8 = 1;
 const WITH_RETIRED: u8 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Header {
+pub(crate) struct RecordHeader {
     pub(crate) version: u32,
     /// The record may hold values of fields that its version no longer has.
     pub(crate) has_retired: bool,
 }
 
-impl Header {
+impl RecordHeader {
     /// That of a record that was encoded from a struct.
     #[inline]
     pub(crate) fn plain(version: u32) -> Self {

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::display::describe;
-use super::encode::{Encoder, encode_alone};
+use super::encode::{Encoder, encode_standalone};
 use super::error::{CodecError, Damaged};
 use super::format;
 use super::names::Names;
@@ -25,7 +25,7 @@ impl Literal {
     pub fn with(
         write: impl FnOnce(&mut Encoder<'_>) -> Result<(), CodecError>,
     ) -> Result<Self, CodecError> {
-        encode_alone(write).map(Self)
+        encode_standalone(write).map(Self)
     }
 
     pub(crate) fn null() -> Self {

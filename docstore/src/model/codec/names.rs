@@ -13,13 +13,13 @@ const MAX_LEARNT: usize = 512;
 const MAX_LEARNT_LEN: usize = 64;
 
 /// A name's position in the table, counted from one.
-pub(crate) type Token = u32;
+pub(crate) type NameToken = u32;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Vec<String>", into = "Vec<String>")]
 pub(crate) struct Names {
     list: Vec<String>,
-    tokens: HashMap<String, Token>,
+    tokens: HashMap<String, NameToken>,
 }
 
 impl Names {
@@ -32,7 +32,7 @@ impl Names {
     pub(crate) fn add(&mut self, name: &str) {
         if !self.tokens.contains_key(name) {
             self.list.push(name.to_owned());
-            self.tokens.insert(name.to_owned(), self.list.len() as Token);
+            self.tokens.insert(name.to_owned(), self.list.len() as NameToken);
         }
     }
 
@@ -46,18 +46,18 @@ impl Names {
     }
 
     #[inline]
-    pub(crate) fn name(&self, token: Token) -> Option<&str> {
+    pub(crate) fn name(&self, token: NameToken) -> Option<&str> {
         self.list.get((token as usize).wrapping_sub(1)).map(String::as_str)
     }
 
-    pub(crate) fn token(&self, name: &str) -> Option<Token> {
+    pub(crate) fn token(&self, name: &str) -> Option<NameToken> {
         self.tokens.get(name).copied()
     }
 
     /// Like `token`, and quicker when `name` was added right after `previous`, as the fields
     /// of a struct mostly are.
     #[inline]
-    pub(super) fn token_after(&self, previous: Token, name: &str) -> Option<Token> {
+    pub(super) fn token_after(&self, previous: NameToken, name: &str) -> Option<NameToken> {
         if self.name(previous + 1) == Some(name) { Some(previous + 1) } else { self.token(name) }
     }
 }

@@ -32,19 +32,19 @@ impl Literal {
 impl Map<'_> {
     /// Its keys one after another, for a map without a name table.
     pub(crate) fn key_order(self) -> Result<Vec<u8>, Damaged> {
-        let keys = Fields::of(self, Names::none())?.entries.into_iter();
+        let keys = MapEntries::of(self, Names::none())?.entries.into_iter();
         let keys = keys.map(|(key, _)| Ok(Literal::copy_of(key, Names::none())?.bytes().to_vec()));
         Ok(keys.collect::<Result<Vec<_>, Damaged>>()?.concat())
     }
 }
 
 /// Some of a document's fields, or the entries of a map.
-pub(crate) struct Fields<'a> {
+pub(crate) struct MapEntries<'a> {
     pub(crate) entries: Vec<(Value<'a>, Value<'a>)>,
     pub(crate) names: &'a Names,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> MapEntries<'a> {
     pub(crate) fn of(mut map: Map<'a>, names: &'a Names) -> Result<Self, Damaged> {
         let mut entries = Vec::new();
         while let Some(key) = map.next_key(names)? {
@@ -54,7 +54,7 @@ impl<'a> Fields<'a> {
     }
 }
 
-impl Serialize for Fields<'_> {
+impl Serialize for MapEntries<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let replay = |value| Replay(value, self.names);
         out.collect_map(self.entries.iter().map(|&(key, value)| (replay(key), replay(value))))

@@ -5,58 +5,60 @@ use super::format::{
     self, MAX_DEPTH, close_container, push_part, push_varint, take_value, take_varint,
 };
 use super::literal::Literal;
-use super::names::{Names, Token};
+use super::names::{NameToken, Names};
 use super::value::{Map, Value};
 
+type Result<T = ()> = std::result::Result<T, Damaged>;
+
 /// A position among the nodes. `None` leaves a value as it is.
-pub(crate) type Next = Option<usize>;
+pub(crate) type Child = Option<usize>;
 
 /// What to do with one list or map. A value of another kind is left as it is.
-pub(crate) enum Node {
+pub(crate) enum Transform {
     /// For each element. The last is also for those after it.
-    List(Vec<Next>),
+    List(Vec<Child>),
     /// For the keys, and for the values.
-    Map([Next; 2]),
-    Fields(Fields),
+    Map([Child; 2]),
+    Fields(FieldEdits),
     /// One of several nodes, for a value whose treatment depends on its variant.
-    Choice(Box<Choose>, Vec<Next>),
+    Choice(Box<VariantSelector>, Vec<Child>),
     /// Each node in turn, for a struct and the enums that are flattened into it.
-    Sequence(Vec<Next>),
+    Sequence(Vec<Child>),
 }
 
 /// Gives the position of the node for a value, if it has one.
-pub(crate) type Choose = dyn Fn(Value<'_>) -> Result<Option<usize>, Damaged> + Send + Sync;
+pub(crate) type VariantSelector = dyn Fn(Value<'_>) -> Result<Option<usize>> + Send + Sync;
 
 #[derive(Default)]
-pub(crate) struct Fields {
-    pub(crate) routes: Vec<Route>,
+pub(crate) struct FieldEdits {
+    pub(crate) mappings: Vec<Mapping>,
     /// Whether the fields without a route are dropped.
     pub(crate) drops_others: bool,
     pub(crate) fills: Vec<Fill>,
 }
 
-pub(crate) struct Route {
-    pub(crate) from: Key,
+pub(crate) struct Mapping {
+    pub(crate) from: FieldKey,
     /// `None` drops the field.
-    pub(crate) to: Option<Key>,
-    pub(crate) next: Next,
+    pub(crate) to: Option<FieldKey>,
+    pub(crate) child: Child,
 }
 
 /// A value for a field that is missing.
 pub(crate) struct Fill {
-    pub(crate) key: Key,
+    pub(crate) key: FieldKey,
     pub(crate) value: Literal,
-    pub(crate) next: Next,
+    pub(crate) child: Child,
     /// A route leads to the field, so it may be there.
-    pub(crate) is_routed: bool,
+    pub(crate) is_mapped: bool,
 }
 
-pub(crate) struct Key {
+pub(crate) struct FieldKey {
     pub(crate) name: String,
-    token: Option<Token>,
+    token: Option<NameToken>,
 }
 
-impl Key {
+impl FieldKey {
     pub(crate) fn new(name: &str, names: &Names) -> Self {
         Self { name: name.to_owned(), token: names.token(name) }
     }
@@ -72,7 +74,7 @@ impl Key {
     }
 }
 
-impl Route {
+impl Mapping {
     #[inline]
     fn keeps_name(&self) -> bool {
         self.to.as_ref().is_some_and(|to| {
@@ -81,135 +83,129 @@ impl Route {
     }
 
     #[inline]
-    fn is_idle(&self) -> bool {
-        self.next.is_none() && self.keeps_name()
+    fn is_identity(&self) -> bool {
+        self.child.is_none() && self.keeps_name()
     }
 }
 
-impl Node {
+impl Transform {
     /// Whether it changes anything by itself.
-    fn acts(&self) -> bool {
-        let Self::Fields(Fields { routes, drops_others, fills }) = self else { return false };
-        *drops_others || !fills.is_empty() || !routes.iter().all(Route::keeps_name)
+    fn has_effect(&self) -> bool {
+        let Self::Fields(FieldEdits { mappings, drops_others, fills }) = self else { return false };
+        *drops_others || !fills.is_empty() || !mappings.iter().all(Mapping::keeps_name)
     }
 
-    fn nexts(&mut self) -> Vec<&mut Next> {
+    fn children(&mut self) -> Vec<&mut Child> {
         match self {
-            Self::List(nexts) | Self::Choice(_, nexts) | Self::Sequence(nexts) => {
-                nexts.iter_mut().collect()
+            Self::List(children) | Self::Choice(_, children) | Self::Sequence(children) => {
+                children.iter_mut().collect()
             }
-            Self::Map(nexts) => nexts.iter_mut().collect(),
-            Self::Fields(Fields { routes, fills, .. }) => {
-                let routes = routes.iter_mut().map(|route| &mut route.next);
-                routes.chain(fills.iter_mut().map(|fill| &mut fill.next)).collect()
+            Self::Map(children) => children.iter_mut().collect(),
+            Self::Fields(FieldEdits { mappings, fills, .. }) => {
+                let mappings = mappings.iter_mut().map(|mapping| &mut mapping.child);
+                mappings.chain(fills.iter_mut().map(|fill| &mut fill.child)).collect()
             }
         }
     }
 }
 
 /// Its first node is for the record's own fields.
-pub(crate) struct Reshape(Vec<Node>);
+pub(crate) struct Reshape(Vec<Transform>);
 
 impl Reshape {
     /// `None` if the nodes would change nothing.
-    pub(crate) fn new(mut nodes: Vec<Node>) -> Option<Self> {
-        let mut acts: Vec<_> = nodes.iter().map(Node::acts).collect();
-        while let Some(position) = (0..nodes.len()).find(|&position| {
-            let leads_on = |next: &&mut Next| next.is_some_and(|next| acts[next]);
-            !acts[position] && nodes[position].nexts().iter().any(leads_on)
+    pub(crate) fn new(mut transforms: Vec<Transform>) -> Option<Self> {
+        let mut has_effect: Vec<_> = transforms.iter().map(Transform::has_effect).collect();
+        while let Some(position) = (0..transforms.len()).find(|&position| {
+            let is_effective = |child: &&mut Child| child.is_some_and(|child| has_effect[child]);
+            !has_effect[position] && transforms[position].children().iter().any(is_effective)
         }) {
-            acts[position] = true;
+            has_effect[position] = true;
         }
-        for next in nodes.iter_mut().flat_map(Node::nexts) {
-            next.take_if(|next| !acts[*next]);
+        for child in transforms.iter_mut().flat_map(Transform::children) {
+            child.take_if(|child| !has_effect[*child]);
         }
-        acts.first()?.then_some(Self(nodes))
+        has_effect.first()?.then_some(Self(transforms))
     }
 
     /// Whether the record's own field of this name comes through just as it is.
-    pub(crate) fn spares(&self, name: &str) -> bool {
-        let Node::Fields(Fields { routes, drops_others, fills }) = &self.0[0] else { return false };
-        let is_on_it = |route: &&Route| {
-            [Some(&route.from), route.to.as_ref()].iter().flatten().any(|key| key.name == name)
+    pub(crate) fn preserves(&self, name: &str) -> bool {
+        let Transform::Fields(edits) = &self.0[0] else { return false };
+        let is_involved = |mapping: &&Mapping| {
+            [Some(&mapping.from), mapping.to.as_ref()].iter().flatten().any(|key| key.name == name)
         };
-        let mut routes = routes.iter().filter(is_on_it).peekable();
-        (routes.peek().is_some() || !drops_others)
-            && routes.all(Route::is_idle)
-            && fills.iter().all(|fill| fill.key.name != name)
+        let mut mappings = edits.mappings.iter().filter(is_involved).peekable();
+        (mappings.peek().is_some() || !edits.drops_others)
+            && mappings.all(Mapping::is_identity)
+            && edits.fills.iter().all(|fill| fill.key.name != name)
     }
 
     /// Appends the reshaped fields of a record to `out`.
-    pub(crate) fn run(&self, fields: &[u8], out: &mut Vec<u8>) -> Result<(), Damaged> {
-        if let Node::Fields(node) = &self.0[0] {
-            return self.fields(node, fields, 1, out);
+    pub(crate) fn run(&self, fields: &[u8], out: &mut Vec<u8>) -> Result {
+        if let Transform::Fields(edits) = &self.0[0] {
+            return self.push_fields(edits, fields, 1, out);
         }
         let (mut map, mut reshaped) = (vec![format::MAP], Vec::new());
         push_part(&mut map, fields);
-        self.value(Some(0), &map, 0, &mut reshaped)?;
+        self.push_value(Some(0), &map, 0, &mut reshaped)?;
         out.extend_from_slice(take_value(&mut &reshaped[..])?.1);
         Ok(())
     }
 
-    fn fields(
+    fn push_fields(
         &self,
-        node: &Fields,
+        edits: &FieldEdits,
         mut rest: &[u8],
         depth: usize,
         out: &mut Vec<u8>,
-    ) -> Result<(), Damaged> {
-        let (start, routes) = (out.len(), &node.routes);
+    ) -> Result {
+        let (start, mappings) = (out.len(), &edits.mappings);
         // `unwritten` starts a run of fields that stay as they are. They mostly come in the order
         // of the routes, so the search for one starts after the last.
         let (mut unwritten, mut expected) = (rest, 0);
         while !rest.is_empty() {
             let before = &unwritten[..unwritten.len() - rest.len()];
-            let found = match take_varint(&mut rest)? {
+            let matched = match take_varint(&mut rest)? {
                 0 => {
                     let key = Value::take(&mut rest)?;
-                    routes.iter().position(|route| key.is_named(&route.from.name))
+                    mappings.iter().position(|mapping| key.is_named(&mapping.from.name))
                 }
-                token => (expected..routes.len())
+                token => (expected..mappings.len())
                     .chain(0..expected)
-                    .find(|&position| routes[position].from.token == Some(token)),
+                    .find(|&position| mappings[position].from.token == Some(token)),
             };
             let value = take_encoded(&mut rest)?;
-            expected = found.map_or(expected, |position| position + 1);
-            let moved = match found.map(|position| &routes[position]) {
-                None if !node.drops_others => continue,
-                Some(route) if route.is_idle() => continue,
-                route => route.and_then(|route| Some((route.to.as_ref()?, route.next))),
+            expected = matched.map_or(expected, |position| position + 1);
+            let moved = match matched.map(|position| &mappings[position]) {
+                None if !edits.drops_others => continue,
+                Some(mapping) if mapping.is_identity() => continue,
+                mapping => mapping.and_then(|mapping| Some((mapping.to.as_ref()?, mapping.child))),
             };
             out.extend_from_slice(before);
             unwritten = rest;
-            if let Some((key, next)) = moved {
+            if let Some((key, child)) = moved {
                 key.push(out);
-                self.value(next, value, depth, out)?;
+                self.push_value(child, value, depth, out)?;
             }
         }
         out.extend_from_slice(unwritten);
-        for Fill { key, value, next, is_routed } in &node.fills {
-            if !is_routed || Map::of(&out[start..]).get(&key.name, key.token)?.is_none() {
+        for Fill { key, value, child, is_mapped } in &edits.fills {
+            if !is_mapped || Map::of(&out[start..]).get(&key.name, key.token)?.is_none() {
                 key.push(out);
-                self.value(*next, value.bytes(), depth, out)?;
+                self.push_value(*child, value.bytes(), depth, out)?;
             }
         }
         Ok(())
     }
 
-    fn value(
-        &self,
-        next: Next,
-        value: &[u8],
-        depth: usize,
-        out: &mut Vec<u8>,
-    ) -> Result<(), Damaged> {
+    fn push_value(&self, child: Child, value: &[u8], depth: usize, out: &mut Vec<u8>) -> Result {
         let (tag, mut content) = take_value(&mut &value[..])?;
-        let node = next.map(|next| &self.0[next]).filter(|node| match node {
-            Node::List(_) => tag == format::LIST,
-            Node::Map(_) | Node::Fields(_) => tag == format::MAP,
-            Node::Choice(..) | Node::Sequence(_) => true,
+        let transform = child.map(|child| &self.0[child]).filter(|transform| match transform {
+            Transform::List(_) => tag == format::LIST,
+            Transform::Map(_) | Transform::Fields(_) => tag == format::MAP,
+            Transform::Choice(..) | Transform::Sequence(_) => true,
         });
-        let Some(node) = node else {
+        let Some(transform) = transform else {
             out.extend_from_slice(value);
             return Ok(());
         };
@@ -218,15 +214,15 @@ impl Reshape {
             return Err(Damaged);
         }
         let depth = depth + 1;
-        match node {
-            Node::Choice(choose, nexts) => {
-                let next = choose(Value::whole(value)?)?.and_then(|chosen| *nexts.get(chosen)?);
-                return self.value(next, value, depth, out);
+        match transform {
+            Transform::Choice(select, children) => {
+                let child = select(Value::whole(value)?)?.and_then(|at| *children.get(at)?);
+                return self.push_value(child, value, depth, out);
             }
-            Node::Sequence(nexts) => {
+            Transform::Sequence(children) => {
                 let mut current = value.to_vec();
-                for &next in nexts {
-                    self.value(next, &std::mem::take(&mut current), depth, &mut current)?;
+                for &child in children {
+                    self.push_value(child, &std::mem::take(&mut current), depth, &mut current)?;
                 }
                 out.extend(current);
                 return Ok(());
@@ -234,24 +230,24 @@ impl Reshape {
             _ => out.extend([tag, 0]),
         }
         let start = out.len();
-        match node {
-            Node::Choice(..) | Node::Sequence(_) => {}
-            Node::Fields(node) => self.fields(node, content, depth, out)?,
-            Node::List(nexts) => {
-                let mut nexts = nexts.iter().chain(nexts.last().into_iter().cycle());
+        match transform {
+            Transform::Choice(..) | Transform::Sequence(_) => {}
+            Transform::Fields(edits) => self.push_fields(edits, content, depth, out)?,
+            Transform::List(children) => {
+                let mut children = children.iter().chain(children.last().into_iter().cycle());
                 while !content.is_empty() {
-                    let next = nexts.next().copied().flatten();
-                    self.value(next, take_encoded(&mut content)?, depth, out)?;
+                    let child = children.next().copied().flatten();
+                    self.push_value(child, take_encoded(&mut content)?, depth, out)?;
                 }
             }
-            Node::Map([for_key, for_value]) => {
+            Transform::Map([for_key, for_value]) => {
                 while !content.is_empty() {
                     let token = take_varint(&mut content)?;
                     push_varint(out, token as usize);
                     if token == 0 {
-                        self.value(*for_key, take_encoded(&mut content)?, depth, out)?;
+                        self.push_value(*for_key, take_encoded(&mut content)?, depth, out)?;
                     }
-                    self.value(*for_value, take_encoded(&mut content)?, depth, out)?;
+                    self.push_value(*for_value, take_encoded(&mut content)?, depth, out)?;
                 }
             }
         }
@@ -262,7 +258,7 @@ impl Reshape {
 
 /// Takes one value off the front of `bytes`, with its tag.
 #[inline(always)]
-fn take_encoded<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
+fn take_encoded<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8]> {
     let whole = *bytes;
     take_value(bytes)?;
     Ok(&whole[..whole.len() - bytes.len()])

@@ -14,10 +14,7 @@ fn random_json(random: &mut Rng, depth: u32) -> Json {
         2 => json!(random.u64(..) >> random.u32(..64)),
         3 => json!(random.i64(..) >> random.u32(..64)),
         4 => json!(f64::from_bits(random.u64(..))),
-        5 => (0..random.usize(..150))
-            .map(|_| random.char('\0'..='\u{17f}'))
-            .collect::<String>()
-            .into(),
+        5 => json!(String::from_iter((0..random.usize(..150)).map(|_| random.char('\0'..='ſ')))),
         6 => (0..random.usize(..6)).map(|_| random_json(random, depth - 1)).collect(),
         _ => Json::Object(random_fields(random, depth - 1)),
     }
@@ -41,7 +38,7 @@ fn random_record(random: &mut Rng, names: &Names) -> (Json, Vec<u8>) {
     let mut document = Json::Object(random_fields(random, 4));
     document["id"] = json!(7);
     let mut record = Vec::new();
-    encode_document(&document, names, "id", Header::plain(300), &mut record).unwrap();
+    encode_document(&document, names, "id", RecordHeader::plain(300), &mut record).unwrap();
     (document, record)
 }
 
@@ -93,7 +90,7 @@ fn endless_nesting_in_a_record_is_damage_not_a_stack_overflow() {
         value = [outer, value].concat();
     }
     let mut record = Vec::new();
-    Header::plain(1).push(&mut record);
+    RecordHeader::plain(1).push(&mut record);
     record.push(2);
     record.extend(value);
     assert!(decode(&record, &names()).unwrap_err().is_damage());

@@ -2,8 +2,10 @@
 
 use super::error::Damaged;
 use super::format::{self, take_value, take_varint};
-use super::header::Header;
-use super::names::{Names, Token};
+use super::header::RecordHeader;
+use super::names::{NameToken, Names};
+
+type Result<T> = std::result::Result<T, Damaged>;
 
 /// With a tag of one byte, values are copied in odd pieces that stall the processor.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +34,7 @@ impl<'a> Value<'a> {
     pub(crate) const NULL: Self = Self::Null(0);
 
     /// The value that takes up all the bytes.
-    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self, Damaged> {
+    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self> {
         Self::take(&mut bytes).and_then(|value| bytes.is_empty().then_some(value).ok_or(Damaged))
     }
 
@@ -65,7 +67,7 @@ impl<'a> Value<'a> {
     }
 
     /// Reads everything inside this value, which lies within `depth` containers.
-    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<(), Damaged> {
+    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<()> {
         match self {
             Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
             Self::Text(text) => _ = str::from_utf8(text).map_err(|_| Damaged)?,
@@ -86,13 +88,13 @@ impl<'a> Value<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self, Damaged> {
+    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self> {
         let (tag, payload) = take_value(bytes)?;
         Self::of(tag, payload)
     }
 
     #[inline(always)]
-    fn of(tag: u8, payload: &'a [u8]) -> Result<Self, Damaged> {
+    fn of(tag: u8, payload: &'a [u8]) -> Result<Self> {
         let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
         let wide = || payload.try_into().map_err(|_| Damaged);
         Ok(match tag {
@@ -128,11 +130,11 @@ impl<'a> List<'a> {
     }
 
     #[inline]
-    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>, Damaged> {
+    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>> {
         if self.is_empty() { Ok(None) } else { Value::take(&mut self.0).map(Some) }
     }
 
-    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>, Damaged> {
+    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>> {
         for _ in 0..position {
             if self.next()?.is_none() {
                 break;
@@ -166,8 +168,8 @@ impl<'a> Map<'a> {
 
     /// The fields of a stored record.
     #[inline]
-    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {
-        Header::split(record).map(|(_, fields)| Self(fields))
+    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self> {
+        RecordHeader::split(record).map(|(_, fields)| Self(fields))
     }
 
     pub(super) fn of(entries: &'a [u8]) -> Self {
@@ -184,7 +186,7 @@ impl<'a> Map<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>, Damaged> {
+    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>> {
         if self.is_empty() {
             return Ok(None);
         }
@@ -196,27 +198,23 @@ impl<'a> Map<'a> {
 
     /// The value of the key that was just read.
     #[inline]
-    pub(crate) fn next_value(&mut self) -> Result<Value<'a>, Damaged> {
+    pub(crate) fn next_value(&mut self) -> Result<Value<'a>> {
         Value::take(&mut self.0)
     }
 
     #[inline(always)]
-    pub(crate) fn get(
-        self,
-        name: &str,
-        token: Option<Token>,
-    ) -> Result<Option<Value<'a>>, Damaged> {
-        self.stored(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
+    pub(crate) fn get(self, name: &str, token: Option<NameToken>) -> Result<Option<Value<'a>>> {
+        self.get_raw(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
     }
 
     /// Finds a field's tag and payload by skipping the others. A name with a token may still be
     /// inline, in a document older than the token.
     #[inline(always)]
-    pub(crate) fn stored(
+    pub(crate) fn get_raw(
         self,
         name: &str,
-        token: Option<Token>,
-    ) -> Result<Option<(u8, &'a [u8])>, Damaged> {
+        token: Option<NameToken>,
+    ) -> Result<Option<(u8, &'a [u8])>> {
         let (mut rest, token) = (self.0, token.unwrap_or(0));
         while !rest.is_empty() {
             let found = match take_varint(&mut rest)? {
@@ -237,6 +235,6 @@ impl<'a> Map<'a> {
 
 /// Out of line, which leaves the loop over tokens its registers.
 #[inline(never)]
-fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool, Damaged> {
+fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool> {
     Ok(Value::of(tag, payload)?.is_named(name))
 }

@@ -8,11 +8,11 @@ use crate::model::schema::{FieldSchema, Representation, Shape, TypeSchema};
 
 /// The first form is the document without its id. A `Shape::Type` in here is a position in it.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Layout(pub(crate) Vec<Form>);
+pub(crate) struct Layout(pub(crate) Vec<TypeLayout>);
 
 /// A struct or an enum.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Form {
+pub(crate) struct TypeLayout {
     pub(crate) is_enum: bool,
     pub(crate) open: bool,
     pub(crate) slots: Vec<Slot>,
@@ -33,7 +33,7 @@ pub(crate) struct Slot {
     pub(crate) is_retired: bool,
     /// Its value in the documents that were written without it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) initial: Option<Frozen>,
+    pub(crate) initial: Option<FrozenValue>,
     /// The keys under which it is found in the documents of a time when any key was allowed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) adopts: Vec<String>,
@@ -41,7 +41,7 @@ pub(crate) struct Slot {
 
 /// A value, and its shape in the layout of the version that it was made for.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Frozen {
+pub(crate) struct FrozenValue {
     pub(crate) version: u32,
     pub(crate) shape: Shape,
     pub(crate) value: Literal,
@@ -59,17 +59,17 @@ impl Layout {
         if self.is_unknown() { &Shape::Any } else { &Shape::Type(0) }
     }
 
-    pub(crate) fn form(&self, shape: &Shape) -> Option<&Form> {
+    pub(crate) fn type_of(&self, shape: &Shape) -> Option<&TypeLayout> {
         if let Shape::Type(position) = shape { self.0.get(*position) } else { None }
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = &Slot> {
-        self.0.iter().flat_map(|form| &form.slots)
+        self.0.iter().flat_map(|ty| &ty.slots)
     }
 
     /// The forms as the types that they describe, at the same positions.
     pub(crate) fn types(&self) -> Vec<TypeSchema> {
-        let of = |Form { is_enum, open, slots, representation }: &Form| TypeSchema {
+        let of = |TypeLayout { is_enum, open, slots, representation }: &TypeLayout| TypeSchema {
             is_enum: *is_enum,
             fields: slots.iter().filter(|it| !it.is_retired).map(|it| it.field.clone()).collect(),
             open: *open,
@@ -80,14 +80,14 @@ impl Layout {
 
     /// Those of the version's own types: not the removed ones, nor those inside them.
     pub(crate) fn live_slots(&self) -> Vec<&Slot> {
-        let (mut open, mut met, mut live) = (vec![self.root()], Vec::new(), Vec::new());
-        while let Some(shape) = open.pop() {
-            open.extend(shape.parts());
-            if let Some(form) = self.form(shape).filter(|_| !met.contains(&shape)) {
-                met.push(shape);
-                let slots = form.slots.iter().filter(|slot| !slot.is_retired);
-                open.extend(slots.clone().map(|slot| &slot.field.shape));
-                open.extend(&form.representation.flattened);
+        let (mut pending, mut visited, mut live) = (vec![self.root()], Vec::new(), Vec::new());
+        while let Some(shape) = pending.pop() {
+            pending.extend(shape.parts());
+            if let Some(ty) = self.type_of(shape).filter(|_| !visited.contains(&shape)) {
+                visited.push(shape);
+                let slots = ty.slots.iter().filter(|slot| !slot.is_retired);
+                pending.extend(slots.clone().map(|slot| &slot.field.shape));
+                pending.extend(&ty.representation.flattened);
                 live.extend(slots);
             }
         }
@@ -95,25 +95,25 @@ impl Layout {
     }
 
     pub(crate) fn hides_any(&self) -> bool {
-        self.0.iter().any(|form| form.slots.iter().any(|slot| form.hides(slot)))
+        self.0.iter().any(|ty| ty.slots.iter().any(|slot| ty.hides(slot)))
     }
 
     /// Whether a value of this shape can have a struct in it.
     pub(crate) fn holds_struct(&self, shape: &Shape) -> bool {
-        self.reaches(shape, &|_, form| !form.is_enum)
+        self.reaches(shape, &|_, ty| !ty.is_enum)
     }
 
     /// Whether it can have a value of a wanted form in it. `wanted` also gets the form's position.
-    pub(crate) fn reaches(&self, shape: &Shape, wanted: &dyn Fn(usize, &Form) -> bool) -> bool {
-        let (mut open, mut met) = (vec![shape], Vec::new());
-        while let Some(shape) = open.pop() {
-            open.extend(shape.parts());
-            match (shape, self.form(shape)) {
-                (Shape::Type(position), Some(form)) if wanted(*position, form) => return true,
-                (_, Some(form)) if !met.contains(&shape) => {
-                    met.push(shape);
-                    open.extend(form.slots.iter().map(|slot| &slot.field.shape));
-                    open.extend(&form.representation.flattened);
+    pub(crate) fn reaches(&self, shape: &Shape, test: &dyn Fn(usize, &TypeLayout) -> bool) -> bool {
+        let (mut pending, mut visited) = (vec![shape], Vec::new());
+        while let Some(shape) = pending.pop() {
+            pending.extend(shape.parts());
+            match (shape, self.type_of(shape)) {
+                (Shape::Type(position), Some(ty)) if test(*position, ty) => return true,
+                (_, Some(ty)) if !visited.contains(&shape) => {
+                    visited.push(shape);
+                    pending.extend(ty.slots.iter().map(|slot| &slot.field.shape));
+                    pending.extend(&ty.representation.flattened);
                 }
                 _ => {}
             }
@@ -122,7 +122,7 @@ impl Layout {
     }
 }
 
-impl Form {
+impl TypeLayout {
     /// An open struct takes a removed field among its other keys, as serde would have it.
     pub(crate) fn hides(&self, slot: &Slot) -> bool {
         slot.is_retired && !self.open

@@ -11,9 +11,9 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::layout::{Form, Frozen, Layout, Slot};
+pub(crate) use self::layout::{FrozenValue, Layout, Slot, TypeLayout};
 use super::codec::reshape::Reshape;
-use super::codec::{Damaged, Header, Names};
+use super::codec::{Damaged, Names, RecordHeader};
 use super::schema::Schema;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -36,15 +36,15 @@ pub(crate) struct History {
 
 /// What becomes of the values of fields that were removed.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Retired {
+pub(crate) enum RetiredFields {
     Hide,
     Keep,
 }
 
 /// All of it is worked out on first use.
-pub(crate) struct Upgrades {
+pub(crate) struct UpgradeCache {
     /// For each version: from a record without and with retired values, to one without and with.
-    ways: Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>,
+    plans: Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>,
     steady: OnceLock<HashSet<String>>,
 }
 
@@ -78,7 +78,7 @@ impl History {
 
     /// Makes this the current version. Two builds that take turns go back to their own, so they
     /// do not make the history grow.
-    pub(crate) fn enter(&mut self, schema: &Schema, layout: Layout) {
+    pub(crate) fn set_current(&mut self, schema: &Schema, layout: Layout) {
         let version = Version { schema: schema.clone(), layout, migrated_by: None };
         let known = self.in_use().find(|&number| self.version(number) == Some(&version));
         self.current = known.unwrap_or(self.next());
@@ -101,54 +101,56 @@ impl History {
         self.versions.last_mut().into_iter().for_each(|version| version.schema = schema.clone());
     }
 
-    pub(crate) fn upgrades(&self) -> Upgrades {
-        let ways = self.versions.iter().map(|_| Default::default()).collect();
-        Upgrades { ways, steady: OnceLock::new() }
+    pub(crate) fn upgrade_cache(&self) -> UpgradeCache {
+        let plans = self.versions.iter().map(|_| Default::default()).collect();
+        UpgradeCache { plans, steady: OnceLock::new() }
     }
 
     /// The record with the fields of the current version.
     pub(crate) fn upgrade<'r>(
         &self,
-        upgrades: &Upgrades,
+        cache: &UpgradeCache,
         names: &Names,
         record: &'r [u8],
-        retired: Retired,
+        retired: RetiredFields,
     ) -> Result<Cow<'r, [u8]>, Damaged> {
-        let (header, fields) = Header::split(record)?;
-        let Some(reshape) = self.way(upgrades, names, header, retired)? else {
+        let (header, fields) = RecordHeader::split(record)?;
+        let Some(reshape) = self.plan(cache, names, header, retired)? else {
             return Ok(Cow::Borrowed(record));
         };
         let mut upgraded = Vec::with_capacity(record.len() + 64);
-        Header { version: self.current, has_retired: retired == Retired::Keep }.push(&mut upgraded);
+        let has_retired = retired == RetiredFields::Keep;
+        RecordHeader { version: self.current, has_retired }.push(&mut upgraded);
         reshape.run(fields, &mut upgraded)?;
         Ok(Cow::Owned(upgraded))
     }
 
     /// Whether no upgrade changes this field of the document.
-    pub(crate) fn is_steady(&self, upgrades: &Upgrades, names: &Names, field: &str) -> bool {
-        let steady = upgrades.steady.get_or_init(|| {
+    pub(crate) fn is_steady(&self, cache: &UpgradeCache, names: &Names, field: &str) -> bool {
+        let steady = cache.steady.get_or_init(|| {
             let headers = self.in_use().flat_map(|version| {
-                [false, true].map(|has_retired| Header { version, has_retired })
+                [false, true].map(|has_retired| RecordHeader { version, has_retired })
             });
-            let ways = headers
-                .filter_map(|header| self.way(upgrades, names, header, Retired::Hide).ok()?);
-            let (ways, fields) = (Vec::from_iter(ways), self.layout().0.iter().take(1));
+            let plans = headers
+                .filter_map(|header| self.plan(cache, names, header, RetiredFields::Hide).ok()?);
+            let (plans, fields) = (Vec::from_iter(plans), self.layout().0.iter().take(1));
             let names = fields.flat_map(|root| &root.slots).map(|slot| slot.field.name.clone());
-            names.filter(|name| ways.iter().all(|way| way.spares(name))).collect()
+            names.filter(|name| plans.iter().all(|plan| plan.preserves(name))).collect()
         });
         steady.contains(field)
     }
 
     #[inline]
-    fn way<'u>(
+    fn plan<'u>(
         &self,
-        upgrades: &'u Upgrades,
+        cache: &'u UpgradeCache,
         names: &Names,
-        header: Header,
-        retired: Retired,
+        header: RecordHeader,
+        retired: RetiredFields,
     ) -> Result<Option<&'u Reshape>, Damaged> {
-        let ways = upgrades.ways.get((header.version as usize).wrapping_sub(1)).ok_or(Damaged)?;
-        let way = &ways[usize::from(header.has_retired)][usize::from(retired == Retired::Keep)];
-        Ok(way.get_or_init(|| upgrade::plan(self, names, header, retired)).as_ref())
+        let plans = cache.plans.get((header.version as usize).wrapping_sub(1)).ok_or(Damaged)?;
+        let keep = retired == RetiredFields::Keep;
+        let plan = &plans[usize::from(header.has_retired)][usize::from(keep)];
+        Ok(plan.get_or_init(|| upgrade::plan(self, names, header, retired)).as_ref())
     }
 }

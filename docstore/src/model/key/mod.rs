@@ -37,7 +37,7 @@ pub(crate) const PREFIX_LEN: usize = 128;
 const DIGEST_LEN: usize = 32;
 
 /// The first bytes, from and before, of the keys of the same kind as one starting with `tag`.
-pub(crate) fn kind_of(tag: u8) -> (u8, u8) {
+pub(crate) fn kind_bounds(tag: u8) -> (u8, u8) {
     (tag & 0xF0, (tag & 0xF0) + 0x10)
 }
 

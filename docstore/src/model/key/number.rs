@@ -43,16 +43,16 @@ fn push_scaled(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
     let top = (magnitude as u64 | 1).ilog2();
     match (magnitude, u8::try_from(top as i32 + scale + BIAS)) {
         (1..0x200_0000_0000_0000, Ok(exponent @ 1..=254)) => {
-            push_usual(out, negative, exponent, (magnitude as u64) << (63 - top) << 1);
+            push_fast(out, negative, exponent, (magnitude as u64) << (63 - top) << 1);
         }
-        _ => push_any(out, negative, magnitude, scale),
+        _ => push_general(out, negative, magnitude, scale),
     }
 }
 
 /// The same key for a fraction of up to 56 bits, without a branch that depends on them. Filters
 /// make one for each document.
 #[inline]
-fn push_usual(out: &mut Vec<u8>, negative: bool, exponent: u8, fraction: u64) {
+fn push_fast(out: &mut Vec<u8>, negative: bool, exponent: u8, fraction: u64) {
     let groups = (64 - fraction.trailing_zeros()).div_ceil(7).max(1);
     // Halves, quarters and eighths move apart, until each seven bits have a byte.
     let bits = fraction & 0xFFFF_FFF0_0000_0000 | (fraction & 0x0000_000F_FFFF_FF00) >> 4;
@@ -67,7 +67,7 @@ fn push_usual(out: &mut Vec<u8>, negative: bool, exponent: u8, fraction: u64) {
     out.truncate(len);
 }
 
-fn push_any(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
+fn push_general(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
     if magnitude == 0 {
         return out.push(ZERO);
     }
@@ -116,8 +116,8 @@ pub(crate) fn read_integer(key: &[u8]) -> Option<i128> {
     };
     let exponent = (exponent.checked_sub(BIAS as u8)).filter(|&e| e < 64 && groups.len() <= 9)?;
     let mut bits = 1u128 << 127;
-    for (place, group) in groups.iter().enumerate() {
-        bits |= u128::from((group ^ flip) >> 1) << (120 - 7 * place);
+    for (position, group) in groups.iter().enumerate() {
+        bits |= u128::from((group ^ flip) >> 1) << (120 - 7 * position);
     }
     let magnitude = (bits >> (127 - exponent)) as i128;
     Some(if flip == 0 { magnitude } else { -magnitude })
@@ -141,15 +141,15 @@ mod tests {
     }
 
     #[test]
-    fn usual_numbers_have_the_key_that_any_would() {
+    fn the_fast_path_makes_the_same_keys_as_the_general_one() {
         let mut random = fastrand::Rng::with_seed(3);
         for _ in 0..50_000 {
             let magnitude = u128::from(random.u64(..) >> random.u32(..64)) << random.u32(..20);
             let (negative, scale) = (random.bool(), random.i32(-200..200));
-            let (mut usual, mut any) = (Vec::new(), Vec::new());
-            push_scaled(&mut usual, negative, magnitude, scale);
-            push_any(&mut any, negative, magnitude, scale);
-            assert_eq!(usual, any, "{magnitude} × 2^{scale}");
+            let (mut fast, mut general) = (Vec::new(), Vec::new());
+            push_scaled(&mut fast, negative, magnitude, scale);
+            push_general(&mut general, negative, magnitude, scale);
+            assert_eq!(fast, general, "{magnitude} × 2^{scale}");
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Bound;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum KeyRange {
     /// This very key, which a table can find without a cursor.
-    One(Vec<u8>),
+    Point(Vec<u8>),
     /// From `start`, and before `end` if there is one.
     Span { start: Vec<u8>, end: Option<Vec<u8>> },
 }
@@ -34,8 +34,8 @@ impl KeyRange {
     /// The keys that are in both, if there can be any.
     pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
         match (self, other) {
-            (Self::One(key), range) | (range, Self::One(key)) => {
-                range.contains(key).then(|| Self::One(key.clone()))
+            (Self::Point(key), range) | (range, Self::Point(key)) => {
+                range.contains(key).then(|| Self::Point(key.clone()))
             }
             (Self::Span { start: a, end: a_end }, Self::Span { start: b, end: b_end }) => {
                 let end = a_end.iter().chain(b_end).min().cloned();
@@ -47,7 +47,7 @@ impl KeyRange {
     #[inline]
     pub(crate) fn contains(&self, key: &[u8]) -> bool {
         match self {
-            Self::One(only) => key == only,
+            Self::Point(only) => key == only,
             Self::Span { start, end } => {
                 (start.is_empty() || key >= &start[..])
                     && end.as_deref().is_none_or(|end| key < end)
@@ -61,7 +61,7 @@ impl KeyRange {
 
     pub(crate) fn bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
         match self {
-            Self::One(key) => (Bound::Included(key), Bound::Included(key)),
+            Self::Point(key) => (Bound::Included(key), Bound::Included(key)),
             Self::Span { start, end } => {
                 (Bound::Included(start), end.as_deref().map_or(Bound::Unbounded, Bound::Excluded))
             }

@@ -37,7 +37,7 @@ impl ManagedFields {
     }
 
     /// Whether the path leads to one of them, or into one.
-    pub(crate) fn cover(&self, path: &FieldPath) -> bool {
+    pub(crate) fn contains(&self, path: &FieldPath) -> bool {
         self.names().any(|name| path.steps().next() == Some(name))
     }
 }

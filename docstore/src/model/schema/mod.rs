@@ -18,9 +18,9 @@ pub use self::constraints::{
     DefaultValue, FieldRule, ManagedFields, OnDelete, ReferenceSchema, Rule,
 };
 pub(crate) use self::constraints::{Filler, TimeForm};
-pub(crate) use self::serde_info::{Codes, Findings, Outline, Serde};
+pub(crate) use self::serde_info::{CodeRange, Outline, ProbeFindings, SerdeInfo};
 pub use self::shape::{Comparison, FieldSchema, Shape, TypeSchema};
-pub(crate) use self::shape::{Initial, Representation, TUPLE_LIMIT};
+pub(crate) use self::shape::{InitialValue, Representation, TUPLE_LIMIT};
 pub(crate) use self::type_tree::TypeTree;
 use super::codec::IdField;
 use super::path::FieldPath;
@@ -71,15 +71,11 @@ impl Schema {
 
     pub(crate) fn schemaless(collection: &str, id_field: &str, generator: IdGenerator) -> Self {
         let fields = vec![FieldSchema::new(id_field, Shape::Any)];
+        let (field, generator) = (id_field.to_owned(), Some(generator));
         Self {
             collection: collection.to_owned(),
             renamed_from: Vec::new(),
-            id: IdSchema {
-                field: id_field.to_owned(),
-                kind: IdKind::Any,
-                generator: Some(generator),
-                is_in_variant: false,
-            },
+            id: IdSchema { field, kind: IdKind::Any, generator, is_in_variant: false },
             indexes: Vec::new(),
             search: Vec::new(),
             path_indexes: Vec::new(),
@@ -93,7 +89,7 @@ impl Schema {
 
     /// Follows the renaming of a collection, be it this one or one that it refers to.
     pub(crate) fn rename_collection(&mut self, from: &str, to: &str) {
-        for reference in self.references.iter_mut().filter(|one| one.collection == from) {
+        for reference in self.references.iter_mut().filter(|other| other.collection == from) {
             reference.collection = to.to_owned();
         }
         if self.collection == from {
@@ -178,7 +174,7 @@ pub struct IdSchema {
 impl IdSchema {
     /// Where the app's type has the id.
     #[inline]
-    pub(crate) fn place(&self) -> IdField<'_> {
+    pub(crate) fn location(&self) -> IdField<'_> {
         IdField::new(&self.field, self.is_in_variant)
     }
 }

@@ -9,7 +9,7 @@ use crate::model::codec::Literal;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Serde {
+pub(crate) struct SerdeInfo {
     /// Where it is missing, it is read as `None`.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) optional: bool,
@@ -39,16 +39,16 @@ pub(crate) struct Serde {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) tags: Vec<String>,
     #[serde(flatten)]
-    pub(crate) findings: Findings,
+    pub(crate) findings: ProbeFindings,
 }
 
 /// What a field's type answered when it was given sample values. Format 1 recorded none of it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Findings {
+pub(crate) struct ProbeFindings {
     /// The integers that an enum in it is stored as.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) codes: Vec<Codes>,
+    pub(crate) codes: Vec<CodeRange>,
     /// The names of the bit flags in it.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) flags: BTreeSet<String>,
@@ -62,7 +62,7 @@ pub(crate) struct Findings {
 
 /// A run of integers that a type takes, with their variant's name if that is known.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Codes {
+pub(crate) struct CodeRange {
     pub(crate) first: i64,
     pub(crate) last: i64,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::constraints::Filler;
-use super::serde_info::{Outline, Serde};
+use super::serde_info::{Outline, SerdeInfo};
 use crate::model::codec::{CodecError, Literal};
 
 /// Longer tuples and arrays are described by their first elements.
@@ -35,8 +35,8 @@ impl TypeSchema {
     /// The shapes of the values whose keys lie among this type's own: the enums that are flattened
     /// into a struct, and the variants of an enum that is tagged or untagged.
     pub fn inlined(&self) -> impl Iterator<Item = &Shape> {
-        let variants =
-            self.fields.iter().filter(|it| self.is_enum && !self.representation.nests(it));
+        let is_inlined = |variant: &&_| self.is_enum && !self.representation.nests(variant);
+        let variants = self.fields.iter().filter(is_inlined);
         variants.map(|variant| &variant.shape).chain(&self.representation.flattened)
     }
 }
@@ -83,12 +83,12 @@ pub struct FieldSchema {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renamed_from: Vec<String>,
     #[serde(flatten)]
-    pub(crate) serde: Serde,
+    pub(crate) serde: SerdeInfo,
     #[serde(skip)]
-    pub(crate) initial: Initial,
+    pub(crate) initial: InitialValue,
     /// Its type is, or holds, one that is neither std's nor JSON.
     #[serde(skip)]
-    pub(crate) has_own_type: Unstored<bool>,
+    pub(crate) has_own_type: Transient<bool>,
 }
 
 impl FieldSchema {
@@ -105,9 +105,9 @@ impl FieldSchema {
 
 /// Something that is known of a declared field and not of a stored one, so no two differ in it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Unstored<T>(pub(crate) T);
+pub(crate) struct Transient<T>(pub(crate) T);
 
-impl<T> PartialEq for Unstored<T> {
+impl<T> PartialEq for Transient<T> {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -116,14 +116,14 @@ impl<T> PartialEq for Unstored<T> {
 /// What a field holds in the documents that are older than it. It is asked for once, when the
 /// field is added, and is no part of the schema: a function may answer anew each time.
 #[derive(Clone, Debug, Default)]
-pub(crate) enum Initial {
+pub(crate) enum InitialValue {
     #[default]
     None,
     Filler(Filler),
     Function(fn() -> Result<Literal, CodecError>),
 }
 
-impl PartialEq for Initial {
+impl PartialEq for InitialValue {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -191,7 +191,7 @@ pub enum Comparison {
 
 impl Shape {
     /// Whether its values compare by a meaning that their stored form does not show.
-    pub(crate) fn has_meaning(&self) -> bool {
+    pub(crate) fn has_semantic_order(&self) -> bool {
         matches!(self, Self::Time | Self::Decimal | Self::BigDecimal | Self::Compared(_))
     }
 
@@ -221,12 +221,12 @@ impl Shape {
         }
     }
 
-    /// Whether each value that it holds, in any lists and tuples, may be of a wanted shape.
-    pub(crate) fn holds_only(&self, wanted: fn(&Self) -> bool) -> bool {
+    /// Whether each value that it holds, in any lists and tuples, may be of a accepts shape.
+    pub(crate) fn holds_only(&self, accepts: fn(&Self) -> bool) -> bool {
         match self.innermost() {
             Self::Any => true,
-            Self::Tuple(elements) => elements.iter().all(|element| element.holds_only(wanted)),
-            shape => wanted(shape),
+            Self::Tuple(elements) => elements.iter().all(|element| element.holds_only(accepts)),
+            shape => accepts(shape),
         }
     }
 
@@ -264,7 +264,7 @@ impl Shape {
             Self::Option(inner) => Self::Option(Box::new(make(0, inner))),
             Self::List(inner) => Self::List(Box::new(make(0, inner))),
             Self::Tuple(all) => {
-                Self::Tuple((0..).zip(all).map(|(at, one)| make(at, one)).collect())
+                Self::Tuple((0..).zip(all).map(|(position, part)| make(position, part)).collect())
             }
             Self::Map(key, value) => Self::Map(Box::new(make(0, key)), Box::new(make(1, value))),
             leaf => leaf.clone(),

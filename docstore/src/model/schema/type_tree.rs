@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::serde_info::Serde;
+use super::serde_info::SerdeInfo;
 use super::shape::{Comparison, FieldSchema, Representation, Shape, TypeSchema};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(from = "Parts", into = "Parts")]
-pub(crate) struct TypeTree(Arc<Parts>);
+#[serde(from = "TreeData", into = "TreeData")]
+pub(crate) struct TypeTree(Arc<TreeData>);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Parts {
+struct TreeData {
     root: Shape,
     types: Vec<TypeSchema>,
 }
@@ -24,24 +24,24 @@ impl TypeTree {
     pub(crate) fn of(shape: &Shape, types: &[TypeSchema]) -> Self {
         let mut copier = Copier { source: types, copied: Vec::new(), types: Vec::new() };
         let root = copier.shape(shape);
-        Parts { root, types: copier.types }.into()
+        TreeData { root, types: copier.types }.into()
     }
 
     /// The tree, if a value in it compares otherwise than by its stored form.
     pub(crate) fn if_needed(shape: &Shape, types: &[TypeSchema]) -> Option<Self> {
-        let (mut open, mut met) = (vec![shape], Vec::new());
-        while let Some(part) = open.pop() {
-            open.extend(part.parts());
+        let (mut pending, mut visited) = (vec![shape], Vec::new());
+        while let Some(part) = pending.pop() {
+            pending.extend(part.parts());
             let owner = if let Shape::Type(position) = part { types.get(*position) } else { None };
-            if part.has_meaning() && *part != Shape::Compared(Comparison::Uuid)
+            if part.has_semantic_order() && *part != Shape::Compared(Comparison::Uuid)
                 || owner.is_some_and(|owner| owner.representation.is_derived)
             {
                 return Some(Self::of(shape, types));
             }
-            if let Some(owner) = owner.filter(|_| !met.contains(&part)) {
-                met.push(part);
-                open.extend(owner.fields.iter().map(|field| &field.shape));
-                open.extend(&owner.representation.flattened);
+            if let Some(owner) = owner.filter(|_| !visited.contains(&part)) {
+                visited.push(part);
+                pending.extend(owner.fields.iter().map(|field| &field.shape));
+                pending.extend(&owner.representation.flattened);
             }
         }
         None
@@ -49,12 +49,10 @@ impl TypeTree {
 
     /// An enum of one tagged variant, whatever that holds.
     pub(crate) fn of_variant(name: &str, tag: Option<String>) -> Self {
-        let (fields, representation) = (
-            vec![FieldSchema::new(name, Shape::Any)],
-            Representation { tag, ..Default::default() },
-        );
+        let fields = vec![FieldSchema::new(name, Shape::Any)];
+        let representation = Representation { tag, ..Default::default() };
         let owner = TypeSchema { is_enum: true, fields, open: false, representation };
-        Parts { root: Shape::Type(0), types: vec![owner] }.into()
+        TreeData { root: Shape::Type(0), types: vec![owner] }.into()
     }
 
     pub(crate) fn root(&self) -> &Shape {
@@ -66,13 +64,13 @@ impl TypeTree {
     }
 }
 
-impl From<Parts> for TypeTree {
-    fn from(parts: Parts) -> Self {
-        Self(Arc::new(parts))
+impl From<TreeData> for TypeTree {
+    fn from(data: TreeData) -> Self {
+        Self(Arc::new(data))
     }
 }
 
-impl From<TypeTree> for Parts {
+impl From<TypeTree> for TreeData {
     fn from(tree: TypeTree) -> Self {
         Arc::unwrap_or_clone(tree.0)
     }
@@ -108,10 +106,10 @@ impl Copier<'_> {
     }
 
     fn field(&mut self, field: &FieldSchema) -> FieldSchema {
-        let Serde { optional, foreign, has_default, untagged, .. } = field.serde;
+        let SerdeInfo { optional, foreign, has_default, untagged, .. } = field.serde;
         FieldSchema {
             default: field.default.clone(),
-            serde: Serde { optional, foreign, has_default, untagged, ..Serde::default() },
+            serde: SerdeInfo { optional, foreign, has_default, untagged, ..SerdeInfo::default() },
             ..FieldSchema::new(&field.name, self.shape(&field.shape))
         }
     }

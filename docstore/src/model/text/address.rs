@@ -10,13 +10,13 @@ use super::words::is_unspaced;
 /// The bytes of the first address that starts at `from` or later. Its domain may be unfinished,
 /// as in `ann@exa`.
 pub(super) fn next_address(text: &str, from: usize) -> Option<Range<usize>> {
-    text[from..].match_indices('@').find_map(|(place, _)| {
-        let (before, after) = (&text[from..from + place], &text[from + place + 1..]);
+    text[from..].match_indices('@').find_map(|(at, _)| {
+        let (before, after) = (&text[from..from + at], &text[from + at + 1..]);
         let (name, domain) = (name_at_end(before), domain_at_start(after));
         let is_address = !name.is_empty()
             && domain.starts_with(is_letter)
             && domain.contains(char::is_alphabetic);
-        is_address.then(|| from + place - name.len()..from + place + 1 + domain.len())
+        is_address.then(|| from + at - name.len()..from + at + 1 + domain.len())
     })
 }
 
@@ -44,7 +44,7 @@ fn domain_at_start(text: &str) -> &str {
     let rest = text.trim_start_matches(|letter| is_letter(letter) || ".-".contains(letter));
     let domain = &text[..text.len() - rest.len()];
     // `xn--` starts a name that is written in Punycode.
-    let dash = domain.match_indices("--").find(|&(place, _)| !domain[..place].ends_with("xn"));
-    let end = domain.find("..").into_iter().chain(dash.map(|(place, _)| place)).min();
+    let dash = domain.match_indices("--").find(|&(at, _)| !domain[..at].ends_with("xn"));
+    let end = domain.find("..").into_iter().chain(dash.map(|(at, _)| at)).min();
     domain[..end.unwrap_or(domain.len())].trim_end_matches(['.', '-'])
 }

@@ -9,7 +9,7 @@ use super::address::next_address;
 use super::emoji::fold_emoji;
 use super::fold::fold_word;
 use super::korean;
-use super::words::{Kind, for_each_word};
+use super::words::{WordKind, for_each_word};
 
 /// The most words that one variant joins.
 const MAX_JOINED: usize = 5;
@@ -67,7 +67,7 @@ pub(crate) struct Tokenizer {
 impl Tokenizer {
     /// Gives each token with its folded text, which is never empty. A word comes before the other
     /// tokens that end with it.
-    pub(crate) fn for_each(&mut self, text: &str, mut found: impl FnMut(&Token, &str)) {
+    pub(crate) fn for_each(&mut self, text: &str, mut emit: impl FnMut(&Token, &str)) {
         let Self { folded, compound } = self;
         let (mut address, mut address_start) = (next_address(text, 0), None);
         // At first it is an empty token that joins nothing.
@@ -75,9 +75,9 @@ impl Tokenizer {
         compound.clear();
         for_each_word(text, |word| {
             let role = match word.kind {
-                Kind::Plain | Kind::Other => Role::Word,
-                Kind::Unspaced => Role::Unspaced,
-                Kind::Emoji => Role::Emoji,
+                WordKind::Plain | WordKind::Other => Role::Word,
+                WordKind::Unspaced => Role::Unspaced,
+                WordKind::Emoji => Role::Emoji,
             };
             match role {
                 Role::Emoji => fold_emoji(&text[word.range.clone()], folded),
@@ -87,16 +87,16 @@ impl Tokenizer {
                 return;
             }
             let token = Token { role, span: previous.range.end..word.range.end, range: word.range };
-            found(&token, folded);
-            if word.kind == Kind::Other {
-                inside_word(text, &token, folded, &mut found);
+            emit(&token, folded);
+            if word.kind == WordKind::Other {
+                emit_word_forms(text, &token, folded, &mut emit);
             }
 
             let gap = &text.as_bytes()[token.span.start..token.range.start];
             if gap != b" " && is_joined(text, &previous, &token) {
                 compound.extend(compound.is_empty().then(|| previous.clone()));
                 compound.push(token.clone());
-                joined_words(text, compound, folded, &mut found);
+                emit_compounds(text, compound, folded, &mut emit);
             } else {
                 compound.clear();
             }
@@ -106,7 +106,7 @@ impl Tokenizer {
                 if range.end <= token.range.end {
                     (address, address_start) = (next_address(text, range.end), None);
                     fold_word(&text[range.clone()], folded);
-                    found(&Token { role: Role::Address, range, span }, folded);
+                    emit(&Token { role: Role::Address, range, span }, folded);
                 }
             }
             previous = token;
@@ -135,11 +135,11 @@ fn is_joined(text: &str, first: &Token, second: &Token) -> bool {
 
 /// The variants that end with the last word of a compound: that word joined to the one before,
 /// and to all before. So `O'Brien's` has `obrien` too.
-fn joined_words(
+fn emit_compounds(
     text: &str,
     compound: &[Token],
     folded: &mut String,
-    found: &mut impl FnMut(&Token, &str),
+    emit: &mut impl FnMut(&Token, &str),
 ) {
     let [.., before, last] = compound else { return };
     let whole = compound.first().filter(|_| (3..=MAX_JOINED).contains(&compound.len()));
@@ -152,52 +152,52 @@ fn joined_words(
             continue;
         }
         let variant = Token { role: Role::Variant, range, span };
-        found(&variant, folded);
+        emit(&variant, folded);
         for len in korean::noun_lengths(folded) {
-            found(&Token { role: Role::Part, ..variant.clone() }, &folded[..len]);
+            emit(&Token { role: Role::Part, ..variant.clone() }, &folded[..len]);
         }
     }
 }
 
 /// The parts and variants of one word that has more in it than ASCII letters and digits.
-fn inside_word(text: &str, word: &Token, folded: &str, found: &mut impl FnMut(&Token, &str)) {
+fn emit_word_forms(text: &str, word: &Token, folded: &str, emit: &mut impl FnMut(&Token, &str)) {
     let written = &text[word.range.clone()];
     // `form` stands for the whole word. Its range leaves out what it lacks at either end.
-    let mut other = |role, form: &str| {
+    let mut emit_form = |role, form: &str| {
         let ending = folded.strip_prefix(form).filter(|ending| written.ends_with(ending));
         let start = usize::from(written.get(1..) == Some(form));
         let range = word.range.start + start..word.range.end - ending.map_or(0, str::len);
-        found(&Token { role, range, span: word.span.clone() }, form);
+        emit(&Token { role, range, span: word.span.clone() }, form);
     };
 
     if let Some(version) = folded.strip_prefix('v')
         && version.starts_with(|first: char| first.is_ascii_digit())
         && version.contains('.')
     {
-        other(Role::Variant, version);
+        emit_form(Role::Variant, version);
     }
     // `Notepad++` is a kind of notepad, but `C++` has nothing to do with the letter.
     if let Some(name) = folded.strip_suffix("++").filter(|name| name.chars().count() > 1) {
-        other(Role::Part, name);
+        emit_form(Role::Part, name);
     }
-    korean::noun_lengths(folded).into_iter().for_each(|len| other(Role::Part, &folded[..len]));
+    korean::noun_lengths(folded).into_iter().for_each(|len| emit_form(Role::Part, &folded[..len]));
     if folded.contains(HAMZA) {
         // What is left of a short word is often another word, which a search for it must not find.
         let bare = folded.replace(HAMZA, "");
         match bare.chars().count() {
             0 | 1 => {}
-            2 => other(Role::Part, &bare),
-            _ => other(Role::Variant, &bare),
+            2 => emit_form(Role::Part, &bare),
+            _ => emit_form(Role::Variant, &bare),
         }
     }
     if folded.contains([',', ';']) {
         let is_grouped = is_grouped_by_thousands(folded);
         if is_grouped {
-            other(Role::Variant, &folded.replace(',', ""));
+            emit_form(Role::Variant, &folded.replace(',', ""));
         }
         // `101,102` may be either, but `1,500` and `100,000` are not lists.
         if !is_grouped || folded.find(',') == Some(3) && !folded.contains(",0") {
-            listed_numbers(written, word, found);
+            emit_list_items(written, word, emit);
         }
     }
 }
@@ -215,7 +215,7 @@ fn is_grouped_by_thousands(number: &str) -> bool {
 }
 
 /// Each item of a list such as `1001,1002`. The items are in a row, like words.
-fn listed_numbers(written: &str, word: &Token, found: &mut impl FnMut(&Token, &str)) {
+fn emit_list_items(written: &str, word: &Token, emit: &mut impl FnMut(&Token, &str)) {
     let is_separator = |sign| matches!(sign, ',' | ';' | '，' | '；');
     let (mut start, mut previous_end, mut folded) =
         (word.range.start, word.span.start, String::new());
@@ -225,7 +225,7 @@ fn listed_numbers(written: &str, word: &Token, found: &mut impl FnMut(&Token, &s
         fold_word(number, &mut folded);
         if !folded.is_empty() && range != word.range {
             let span = std::mem::replace(&mut previous_end, range.end)..range.end;
-            found(&Token { role: Role::Part, range, span }, &folded);
+            emit(&Token { role: Role::Part, range, span }, &folded);
         }
         start += item.len();
     }

@@ -16,11 +16,11 @@ use super::fold::is_invisible;
 pub(super) struct Word {
     /// Its bytes in the text.
     pub(super) range: Range<usize>,
-    pub(super) kind: Kind,
+    pub(super) kind: WordKind,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum WordKind {
     /// Only ASCII letters and digits.
     Plain,
     /// One character of a script without spaces.
@@ -30,32 +30,32 @@ pub(super) enum Kind {
 }
 
 /// Gives the words in order. They do not overlap.
-pub(super) fn for_each_word(text: &str, mut found: impl FnMut(Word)) {
+pub(super) fn for_each_word(text: &str, mut emit: impl FnMut(Word)) {
     if text.is_ascii() {
-        return in_ascii(text.as_bytes(), |word| found(with_signs(text, word)));
+        return ascii_words(text.as_bytes(), |word| emit(with_signs(text, word)));
     }
     let mut end = 0;
-    in_any_text(text, |word| {
+    unicode_words(text, |word| {
         // A mark on the last sign of the word before is no word of its own.
         if word.range.start < end {
             return;
         }
-        emoji_in(text, end..word.range.start, &mut found);
+        emoji_in(text, end..word.range.start, &mut emit);
         let word = with_signs(text, word);
         end = word.range.end;
-        found(word);
+        emit(word);
     });
-    emoji_in(text, end..text.len(), &mut found);
+    emoji_in(text, end..text.len(), &mut emit);
 }
 
 /// Looks in a gap between words.
-fn emoji_in(text: &str, gap: Range<usize>, found: &mut impl FnMut(Word)) {
+fn emoji_in(text: &str, gap: Range<usize>, emit: &mut impl FnMut(Word)) {
     let (start, gap) = (gap.start, &text[gap]);
     if gap.is_ascii() {
         return;
     }
-    for (place, emoji) in gap.grapheme_indices(true).filter(|(_, one)| is_emoji(one)) {
-        found(Word { range: start + place..start + place + emoji.len(), kind: Kind::Emoji });
+    for (at, emoji) in gap.grapheme_indices(true).filter(|(_, grapheme)| is_emoji(grapheme)) {
+        emit(Word { range: start + at..start + at + emoji.len(), kind: WordKind::Emoji });
     }
 }
 
@@ -64,8 +64,9 @@ fn emoji_in(text: &str, gap: Range<usize>, found: &mut impl FnMut(Word)) {
 fn with_signs(text: &str, word: Word) -> Word {
     let is_plus = |sign| matches!(sign, '+' | '＋');
     let is_sharp = |sign| matches!(sign, '#' | '＃' | '♯');
+    let is_sign = |sign| is_plus(sign) || is_sharp(sign);
     let rest = &text[word.range.end..];
-    if !rest.starts_with(|sign| is_plus(sign) || is_sharp(sign)) || word.kind == Kind::Unspaced {
+    if !rest.starts_with(is_sign) || word.kind == WordKind::Unspaced {
         return word;
     }
     let letters = &text[word.range.clone()];
@@ -74,19 +75,17 @@ fn with_signs(text: &str, word: Word) -> Word {
         None => rest.strip_prefix(is_sharp).filter(|_| letters.chars().count() == 1),
     };
     // In `a++b` and `page.c#top`, the signs stand between two words.
-    let goes_on = |next: char| {
-        next.is_ascii_alphabetic() || is_plus(next) || is_sharp(next) || next == EMOJI_STYLE
-    };
+    let continues = |next: char| next.is_ascii_alphabetic() || is_sign(next) || next == EMOJI_STYLE;
     match after {
-        Some(after) if letters.ends_with(char::is_alphabetic) && !after.starts_with(goes_on) => {
-            Word { range: word.range.start..text.len() - after.len(), kind: Kind::Other }
+        Some(after) if letters.ends_with(char::is_alphabetic) && !after.starts_with(continues) => {
+            Word { range: word.range.start..text.len() - after.len(), kind: WordKind::Other }
         }
         _ => word,
     }
 }
 
 /// All that the rules come to there, at several times the speed.
-fn in_ascii(text: &[u8], mut found: impl FnMut(Word)) {
+fn ascii_words(text: &[u8], mut emit: impl FnMut(Word)) {
     let in_number = |at: usize| {
         matches!(text[at], b',' | b';' | b'.' | b'\'')
             && text[at - 1].is_ascii_digit()
@@ -95,52 +94,52 @@ fn in_ascii(text: &[u8], mut found: impl FnMut(Word)) {
     let mut end = 0;
     while let Some(gap) = text[end..].iter().position(u8::is_ascii_alphanumeric) {
         let start = end + gap;
-        let mut kind = Kind::Plain;
+        let mut kind = WordKind::Plain;
         end = start + 1;
         while end < text.len() {
             if !text[end].is_ascii_alphanumeric() {
                 if !in_number(end) {
                     break;
                 }
-                kind = Kind::Other;
+                kind = WordKind::Other;
             }
             end += 1;
         }
-        found(Word { range: start..end, kind });
+        emit(Word { range: start..end, kind });
     }
 }
 
-fn in_any_text(text: &str, mut found: impl FnMut(Word)) {
+fn unicode_words(text: &str, mut emit: impl FnMut(Word)) {
     for (start, word) in text.unicode_word_indices() {
         if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-            found(Word { range: start..start + word.len(), kind: Kind::Plain });
+            emit(Word { range: start..start + word.len(), kind: WordKind::Plain });
         } else {
-            split(word, start, &mut found);
+            split_word(word, start, &mut emit);
         }
     }
 }
 
-fn split(word: &str, offset: usize, found: &mut impl FnMut(Word)) {
+fn split_word(word: &str, offset: usize, emit: &mut impl FnMut(Word)) {
     let first = |text: &str| text.chars().next().unwrap_or(' ');
-    let spaced = |range| Word { range, kind: Kind::Other };
-    let mut open: Option<Range<usize>> = None;
+    let spaced = |range| Word { range, kind: WordKind::Other };
+    let mut current: Option<Range<usize>> = None;
     let mut after_digit = false;
-    for (place, character) in word.grapheme_indices(true) {
-        let (letter, end) = (first(character), place + character.len());
-        let range = offset + place..offset + end;
+    for (at, character) in word.grapheme_indices(true) {
+        let (letter, end) = (first(character), at + character.len());
+        let range = offset + at..offset + end;
         let unspaced = letter.is_alphanumeric() && is_unspaced(letter);
         let in_number = after_digit && letter != '_' && first(&word[end..]).is_numeric();
         after_digit = letter.is_numeric();
         if !unspaced && (letter.is_alphanumeric() && letter != 'ʼ' || in_number) {
-            open.get_or_insert(range.clone()).end = range.end;
+            current.get_or_insert(range.clone()).end = range.end;
         } else if !is_invisible(letter) {
-            open.take().into_iter().for_each(|range| found(spaced(range)));
+            current.take().into_iter().for_each(|range| emit(spaced(range)));
             if unspaced {
-                found(Word { range, kind: Kind::Unspaced });
+                emit(Word { range, kind: WordKind::Unspaced });
             }
         }
     }
-    open.into_iter().for_each(|range| found(spaced(range)));
+    current.into_iter().for_each(|range| emit(spaced(range)));
 }
 
 pub(super) fn is_unspaced(letter: char) -> bool {
@@ -159,7 +158,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_short_way_through_ascii_finds_the_same_words() {
+    fn the_ascii_fast_path_finds_the_same_words() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..50_000 {
             let letter = |_| match random.u8(..4) {
@@ -167,10 +166,10 @@ mod tests {
                 _ => random.choice("aZ0179,;.':_ -".chars().collect::<Vec<_>>()).unwrap(),
             };
             let text = String::from_iter((0..8).map(letter));
-            let (mut short, mut long) = (Vec::new(), Vec::new());
-            in_ascii(text.as_bytes(), |word| short.push(word.range));
-            in_any_text(&text, |word| long.push(word.range));
-            assert_eq!(short, long, "{text:?}");
+            let (mut fast, mut general) = (Vec::new(), Vec::new());
+            ascii_words(text.as_bytes(), |word| fast.push(word.range));
+            unicode_words(&text, |word| general.push(word.range));
+            assert_eq!(fast, general, "{text:?}");
         }
     }
 }
