@@ -1,4 +1,4 @@
-//! The way from a document to some of its values, before any schema is consulted.
+//! Field paths: the steps from a document to some of its values, not yet resolved against a schema.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -9,44 +9,44 @@ use serde::{Deserialize, Serialize};
 use super::codec::{CodecError, Literal, Value};
 use super::schema::Comparison;
 
-/// What a backslash makes plain in a path's text. Before anything else, it is itself.
+/// The characters that a backslash escapes in a path's text. Before any other, a backslash is literal.
 const ESCAPED: [char; 4] = ['.', '*', '$', '\\'];
 
-/// The stored names that lead from a document to a field. It displays with dots between them. A
-/// variant whose name is no key on the way stands in parentheses: `delivery(Post).town`.
+/// The stored names that lead from a document to a field. It displays with dots between the names. A
+/// variant whose name is not a key on the path appears in parentheses: `delivery(Post).town`.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FieldPath {
     pub(crate) steps: Vec<Step>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) ignore_case: bool,
-    /// It was written as text, about JSON. So a list at its end also stands for its elements in a
-    /// condition, values are taken in their JSON form, and several are read as a list.
+    /// Whether the path was given as text, with JSON semantics: a condition on a list also applies to its
+    /// elements, values are taken in their JSON form, and several values are read as one list.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_loose: bool,
-    /// How its values compare if the schema does not know what they are.
+    /// How the values compare if the schema does not know their type.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) compared_as: Option<Comparison>,
 }
 
-/// The paths of declared indexes hold names, and inside an enum also `Variant` and `Numbered`.
-/// Those of rules and references also have `Elements`.
+/// One step of a path. The paths of declared indexes hold `Name`s, and inside an enum also `Variant` and
+/// `Numbered`. The paths of rules and references may also hold `Elements`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Step {
     /// A map's key that is not text.
     Key(Literal),
     Position(usize),
-    /// Every element of a list. The braces keep it apart from a name in the catalog's JSON.
+    /// Every element of a list. The braces distinguish it from a `Name` in the catalog's JSON.
     Elements {},
-    /// A position in a list, and in a map the key that spells it.
+    /// A position in a list or, in a map, the key that is this number as text.
     Numbered(usize),
-    /// The value at hand if it is this variant of its enum, and otherwise nothing.
+    /// The current value if it is this variant of its enum, and otherwise nothing.
     Variant(Cow<'static, str>),
     /// Every key of a map.
     AnyKey {},
     /// Any number of keys, or none.
     AnyDepth {},
-    /// A key that could not be serialised, for this reason. Running the query reports it.
+    /// A key that could not be serialised, with the reason. Running the query returns it as an error.
     Invalid(String),
     #[serde(untagged)]
     Name(Cow<'static, str>),
@@ -69,7 +69,7 @@ impl Step {
         matches!(self, Self::AnyKey {} | Self::AnyDepth {})
     }
 
-    /// `is_escaped` says that the text had a backslash, which makes it a plain name.
+    /// Parses one step. `is_escaped` means that the text had a backslash, which makes it a literal name.
     fn parse(text: String, is_escaped: bool) -> Self {
         match (&*text, text.parse::<usize>()) {
             _ if is_escaped => Self::Name(text.into()),
@@ -82,17 +82,17 @@ impl Step {
 }
 
 impl FieldPath {
-    /// The names, outermost first.
+    /// Returns the field names, outermost first.
     pub fn steps(&self) -> impl Iterator<Item = &str> {
         self.steps.iter().filter_map(Step::name)
     }
 
-    /// Whether text at this path is compared without regard to case.
+    /// Returns whether text at this path is compared case-insensitively.
     pub fn ignores_case(&self) -> bool {
         self.ignore_case
     }
 
-    /// Goes on by a path with dots between its steps. Any text is one.
+    /// Returns this path extended by the dot-separated steps in `text`. Any text is a valid path.
     pub(crate) fn then_text(&self, text: &str) -> Self {
         let (mut steps, mut step, mut is_escaped) = (Vec::new(), String::new(), false);
         let mut letters = text.chars().peekable();
@@ -117,14 +117,14 @@ impl FieldPath {
         self.then(names.into_iter().map(|name| Step::Name(name.into())))
     }
 
-    /// The path of the declared field, leaving it to a selector to go through lists.
+    /// Returns the path of the declared field, without list steps: a selector traverses lists itself.
     pub(crate) fn names_only(&self) -> Self {
         let is_declared =
             |step: &&Step| matches!(step, Step::Name(_) | Step::Variant(_) | Step::Numbered(_));
         Self::default().then(self.steps.iter().filter(is_declared).cloned())
     }
 
-    /// What a default index name is made of: the names, with those of variants and positions.
+    /// Returns the parts of a default index name: field names, variant names and positions.
     pub(crate) fn name_parts(&self) -> impl Iterator<Item = Cow<'_, str>> {
         self.steps.iter().filter_map(|step| match step {
             Step::Name(name) | Step::Variant(name) => Some(Cow::Borrowed(&**name)),
@@ -157,13 +157,13 @@ impl fmt::Display for FieldPath {
                 Step::Invalid(_) => "[?]".to_owned(),
             };
         }
-        // An empty path is the element that a condition inside `any` is about.
+        // In a condition inside `any`, the empty path refers to the list element.
         let text = if self.steps.is_empty() { "it" } else { &text };
         if self.ignore_case { f.pad(&format!("{text} (ignoring case)")) } else { f.pad(text) }
     }
 }
 
-/// The name as a step that `then_text` reads back.
+/// Escapes a name so that `then_text` parses it as one literal step.
 fn escaped(name: &str) -> String {
     let is_special = name.starts_with('$') || matches!(name, "*" | "**");
     let rest = name.replace('\\', "\\\\").replace('.', "\\.");

@@ -1,12 +1,12 @@
-//! The recent revisions of one document. The tree may have several roots, since replicas can create
-//! an id independently, and since pruning moves the old ends to the archive.
+//! The tree of one document's recent revisions. It may have several roots, because replicas can create
+//! the same id independently, and because pruning moves the oldest revisions to the archive.
 
 use serde::{Deserialize, Serialize};
 
 use super::codec::{Damaged, push_varint, take_varint};
 use crate::revision::Revision;
 
-/// One revision on the way from a leaf to its root.
+/// A revision, and whether it is a tombstone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RevisionState {
     pub(crate) revision: Revision,
@@ -14,7 +14,7 @@ pub(crate) struct RevisionState {
 }
 
 impl RevisionState {
-    /// Whether each is one generation older than the one before.
+    /// Returns whether each revision is one generation older than the one before it.
     pub(crate) fn is_chain(ancestry: &[Self]) -> bool {
         let generation = |index: usize| ancestry[index].revision.generation();
         (1..ancestry.len()).all(|at| generation(at).checked_add(1) == Some(generation(at - 1)))
@@ -24,12 +24,12 @@ impl RevisionState {
 #[derive(Clone, Copy)]
 pub(crate) struct RevisionNode {
     pub(crate) state: RevisionState,
-    /// It is one generation older. The parent of a node of the tree is in the tree.
+    /// The parent is one generation older. If this node is in a tree, then so is its parent.
     pub(crate) parent: Option<Revision>,
 }
 
 impl RevisionNode {
-    /// Whether it was made from a revision that it does not name.
+    /// Returns whether the revision had a parent that the node does not record.
     pub(crate) fn is_orphan(&self) -> bool {
         self.parent.is_none() && self.state.revision.generation() > 1
     }
@@ -37,9 +37,9 @@ impl RevisionNode {
 
 #[derive(Clone, Default)]
 pub(crate) struct RevisionTree {
-    /// In order of revision, so a parent comes before its children.
+    /// Sorted by revision, so a parent comes before its children.
     nodes: Vec<RevisionNode>,
-    /// Best first.
+    /// Sorted by rank, with the winner first.
     leaves: Vec<RevisionState>,
 }
 
@@ -86,7 +86,7 @@ impl RevisionTree {
         tree
     }
 
-    /// How far each node is from the nearest leaf below it. The `dropped` leaves do not count.
+    /// Returns each node's distance from the nearest leaf below it, ignoring the `dropped` leaves.
     fn depths(&self, dropped: &[Revision]) -> Vec<u32> {
         let mut depths = vec![0u32; self.nodes.len()];
         for index in (0..self.nodes.len()).rev() {
@@ -128,12 +128,12 @@ impl RevisionTree {
         self.leaves.iter().any(|leaf| leaf.revision == revision)
     }
 
-    /// The winner comes first.
+    /// Returns the leaves by rank, with the winner first.
     pub(crate) fn leaves(&self) -> &[RevisionState] {
         &self.leaves
     }
 
-    /// Those that are not deleted, best first.
+    /// Returns the leaves that are not tombstones, by rank.
     pub(crate) fn live_leaves(&self) -> impl Iterator<Item = Revision> {
         self.leaves.iter().filter(|leaf| !leaf.is_deleted).map(|leaf| leaf.revision)
     }
@@ -142,7 +142,7 @@ impl RevisionTree {
         self.live_leaves().next()
     }
 
-    /// The conflicts.
+    /// Returns the conflicting revisions: the live leaves other than the winner.
     pub(crate) fn losers(&self) -> Vec<Revision> {
         self.live_leaves().skip(1).collect()
     }
@@ -151,7 +151,7 @@ impl RevisionTree {
         self.live_leaves().nth(1).is_some()
     }
 
-    /// The revision and its ancestors, newest first.
+    /// Returns the revision and its ancestors, newest first.
     pub(crate) fn ancestry(&self, revision: Revision) -> impl Iterator<Item = RevisionState> {
         let indices = std::iter::successors(self.index_of(revision), |&index| self.parent(index));
         indices.map(|index| self.nodes[index].state)
@@ -166,7 +166,7 @@ impl RevisionTree {
                 None => added.push(RevisionNode { state, parent }),
                 Some(node) if node.parent.is_none() => node.parent = parent,
                 Some(node) if node.parent == parent => {}
-                // What is known of the past stays as it is.
+                // The tree already has a different parent for this revision, and that one is kept.
                 Some(_) => break,
             }
         }
@@ -175,8 +175,8 @@ impl RevisionTree {
         *self = Self::of(added);
     }
 
-    /// Keeps `history` revisions on the way to each leaf that is not `dropped`. Returns the revisions
-    /// that it removes, and the nodes that were removed or lost their parents, as they were before.
+    /// Keeps `history` revisions on the path to each leaf that is not `dropped`. Returns the removed
+    /// revisions, and the previous state of each node that was removed or lost its parent.
     pub(crate) fn prune(
         &mut self,
         history: u32,

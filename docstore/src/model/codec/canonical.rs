@@ -1,4 +1,4 @@
-//! The one spelling of a value, to hash: it has no tokens, and its maps are sorted.
+//! The canonical encoding of a value, for hashing: it uses no name tokens, and its maps are sorted.
 
 use super::error::Damaged;
 use super::format::{self, MAX_DEPTH, close_container};
@@ -9,7 +9,7 @@ use super::value::Value;
 
 type Result<T> = std::result::Result<T, Damaged>;
 
-/// Appends the fields as a map, which lies within `depth` containers.
+/// Appends the canonical form of a map. `depth` is the number of containers around the map.
 pub(crate) fn push_canonical(out: &mut Vec<u8>, map: &MapEntries<'_>, depth: usize) -> Result<()> {
     let mut entries = Vec::with_capacity(map.entries.len());
     for &(key, value) in &map.entries {

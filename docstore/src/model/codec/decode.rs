@@ -1,4 +1,4 @@
-//! Reads an encoded value into any `Deserialize` type.
+//! Decodes an encoded value into any `Deserialize` type.
 
 use std::borrow::Cow;
 
@@ -16,7 +16,7 @@ use crate::id::{self, Id};
 
 type Result<T> = std::result::Result<T, CodecError>;
 
-/// Reads a record as if `id` were its first field.
+/// Decodes a record as if `id` were its first field.
 pub(crate) fn decode_document<'i, T: DeserializeOwned>(
     record: &[u8],
     names: &Names,
@@ -28,7 +28,7 @@ pub(crate) fn decode_document<'i, T: DeserializeOwned>(
     T::deserialize(Decoder { value, at: Nesting { context: &context, depth: 0, somes: 0 } })
 }
 
-/// Gives a value from inside a document to `read`.
+/// Calls `read` with a decoder for a value from inside a document.
 pub(crate) fn decode_value<T>(
     value: Value<'_>,
     names: &Names,
@@ -44,7 +44,7 @@ struct Context<'a> {
     id: Value<'a>,
 }
 
-/// How far in a value lies. The counts bound the recursion on damaged or ill-fitting data.
+/// How deeply a value is nested. The counts bound the recursion on damaged or mismatched data.
 #[derive(Clone, Copy)]
 struct Nesting<'a> {
     context: &'a Context<'a>,
@@ -73,7 +73,7 @@ impl<'a> Decoder<'a> {
         self.value.is_null()
     }
 
-    /// Also takes what `serde_json::Value` would refuse or lose, such as bytes and NaN.
+    /// Converts the value, even if `serde_json::Value` would refuse or lose it, as with bytes and NaN.
     pub(crate) fn into_json(self) -> Result<serde_json::Value> {
         Ok(to_json(self.value, self.at.context.names)?)
     }
@@ -97,7 +97,7 @@ impl<'a> Decoder<'a> {
         Ok(Self { value, at: Nesting { somes: self.at.somes + 1, ..self.at } })
     }
 
-    /// The name and content of the enum variant that this value is, if it looks like one.
+    /// Returns the name and content of the enum variant that this value encodes, if it looks like one.
     fn variant(&self) -> Option<Result<(&'a str, Self)>> {
         let (name, value, at) = match self.value {
             Value::Text(name) => (name, Value::NULL, Ok(self.at)),
@@ -187,8 +187,8 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
         }
     }
 
-    /// Only from a map: serde would also fill a struct from a list, by position, and so hide
-    /// a changed type. It would besides compile a second decoder for every struct.
+    /// Accepts only a map. Serde would also fill a struct from a list, by position, which would hide a
+    /// changed type and compile a second decoder for every struct.
     fn deserialize_struct<V: Visitor<'de>>(
         self,
         _: &'static str,
@@ -238,7 +238,7 @@ impl<'de> de::SeqAccess<'de> for ListReader<'_> {
     }
 }
 
-/// How much of the id, which comes before a document's stored fields, is still to be given.
+/// The part of the id's entry that is due next. The entry comes before a document's stored fields.
 #[derive(PartialEq)]
 enum IdEntry {
     Key,
@@ -308,8 +308,8 @@ impl<'de> de::MapAccess<'de> for MapReader<'_> {
     }
 }
 
-/// The entries of a struct, whose keys are all names. Serde would take a number for the position of
-/// a field, and compile a reader of every kind of key for each struct.
+/// Reads a struct's entries with every key as a name. Given other keys, serde would take a number for a
+/// field's position, and would compile a reader of every kind of key for each struct.
 struct StructFields<'a>(MapReader<'a>);
 
 impl<'a> StructFields<'a> {
@@ -339,8 +339,8 @@ impl<'de> de::MapAccess<'de> for StructFields<'_> {
     }
 }
 
-/// A key that is text. It may be read as any type that is stored as text, or, as in JSON, as the
-/// integer or boolean that it spells.
+/// Deserialises a text key as any type that is stored as text or, as in JSON, as the integer or boolean
+/// that the text spells.
 struct TextKey<'a>(&'a str);
 
 macro_rules! parse_key {

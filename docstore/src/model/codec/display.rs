@@ -1,4 +1,4 @@
-//! Values as short text, for messages and plans.
+//! Formats values as short text, for error messages and query plans.
 
 use std::fmt::Write;
 
@@ -9,7 +9,7 @@ use crate::id::Id;
 
 const MAX_CHARS: usize = 100;
 
-/// Something like JSON, cut off when it gets long.
+/// Returns JSON-like text, truncated after `MAX_CHARS` characters.
 pub(crate) fn describe(value: Value<'_>, names: &Names) -> String {
     let mut out = String::new();
     let complete = push(&mut out, value, names).is_ok();

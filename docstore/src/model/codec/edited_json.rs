@@ -1,5 +1,5 @@
-//! Serialises JSON that was made from a stored value and then edited. What was left alone keeps
-//! its stored form, which JSON may be unable to hold.
+//! Serialises JSON that was converted from a stored value and then edited. The unedited parts keep their
+//! stored form, which JSON may be unable to represent.
 
 use std::collections::HashMap;
 
@@ -12,6 +12,7 @@ use super::names::Names;
 use super::replay::Replay;
 use super::value::Value;
 
+/// `before` is `stored` converted to JSON, and `after` is the edited JSON.
 pub(crate) struct EditedJson<'a> {
     pub(crate) stored: Value<'a>,
     pub(crate) names: &'a Names,

@@ -1,4 +1,4 @@
-//! Writes any `Serialize` value, in the shapes that JSON would give it.
+//! Encodes any `Serialize` value, with the structure that it would have in JSON.
 
 use std::any::type_name;
 use std::ops::Range;
@@ -26,7 +26,7 @@ pub(crate) fn encode_document<'i, T: Serialize + ?Sized>(
     encode_limited(document, names, id_field, header, (out, usize::MAX))
 }
 
-/// Gives up as soon as the record is sure to be larger than `limit`.
+/// Like `encode_document`, but fails as soon as the record is certain to exceed `limit` bytes.
 pub(crate) fn encode_limited<'i, T: Serialize + ?Sized>(
     document: &T,
     names: &Names,
@@ -42,8 +42,8 @@ pub(crate) fn encode_limited<'i, T: Serialize + ?Sized>(
     Err(CodecError::custom(format!("it serialises without a field `{}`", missing.name)))
 }
 
-/// The keys of each map in the document whose order is part of its value, without a name table. That is
-/// every map but a hash map. `flattened` is for those that flatten another, whose type is not seen.
+/// Returns the `Map::key_order` of each map in the document whose order is part of its value: every map
+/// but a `HashMap`. Serde hides the type of a flattened map, so `flattened` says whether it is ordered.
 pub(crate) fn ordered_maps<T: Serialize>(
     document: &T,
     id_field: IdField<'_>,
@@ -60,7 +60,7 @@ struct KeyOrders {
     keys: Vec<Vec<u8>>,
 }
 
-/// The bytes of one value, without a name table.
+/// Encodes one value without a name table.
 pub(super) fn encode_standalone(write: impl FnOnce(&mut Encoder<'_>) -> Result) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(32);
     write(&mut Encoder::new(&mut bytes, Names::none(), None))?;
@@ -70,19 +70,19 @@ pub(super) fn encode_standalone(write: impl FnOnce(&mut Encoder<'_>) -> Result) 
 /// The serde serialiser.
 pub struct Encoder<'a> {
     out: &'a mut Vec<u8>,
-    /// The part of `out` that it may fill.
+    /// The range of `out` that the record may occupy.
     allowed: Range<usize>,
     names: &'a Names,
     last_token: NameToken,
-    /// The field to leave out of the outermost map, until it has been met.
+    /// The id field, which is left out of the record. It becomes `None` once the field has been skipped.
     id_field: Option<IdField<'a>>,
-    /// Open lists and maps.
+    /// The number of open lists and maps.
     depth: usize,
-    /// Open `Some`s, through which a type can recur without any container.
+    /// The number of open `Some`s. A type can recurse through them without opening a container.
     somes: usize,
-    /// Open keys of maps.
+    /// The number of map keys being written, one inside another.
     keys: usize,
-    /// Inside an `Id`, which gives its bytes to a serialiser that is not for humans.
+    /// Set inside an `Id`, which serialises as bytes only if the serialiser is not human-readable.
     in_id: bool,
     /// Present only while `ordered_maps` runs.
     orders: Option<&'a mut KeyOrders>,
@@ -196,8 +196,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Swaps the inline key at `start` for its token, if it has one. Returns false, and
-    /// removes the key, if it names the id field.
+    /// Replaces the inline key at `start` with its token, if it has one. If the key names the id field,
+    /// removes the key and returns false.
     fn intern_key(&mut self, start: usize) -> Result<bool> {
         let Value::Text(text) = Value::take(&mut &self.out[start + 1..])? else { return Ok(true) };
         let name = str::from_utf8(text).map_err(|_| Damaged)?;
@@ -214,7 +214,7 @@ impl<'a> Encoder<'a> {
     }
 }
 
-/// Whether the outermost type has this name, in whichever crate.
+/// Returns whether the outermost type in `type_name` is called `name`, in any crate.
 fn is_named(type_name: &str, name: &str) -> bool {
     type_name.split('<').next().and_then(|outermost| outermost.rsplit("::").next()) == Some(name)
 }
@@ -391,7 +391,7 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, elements: I) -> Result {
         let mut list = self.container(format::LIST, None)?;
         if is_named(type_name::<I>(), "HashSet") {
-            // Equal sets must be equal lists, whatever their hashers and the name table.
+            // Equal sets must encode as equal lists, whatever their hashers and the name table.
             let keyed = |item: I::Item| Ok((encode_standalone(|out| item.serialize(out))?, item));
             let mut sorted = elements.into_iter().map(keyed).collect::<Result<Vec<_>>>()?;
             sorted.sort_by(|a, b| a.0.cmp(&b.0));
@@ -456,11 +456,11 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
 pub struct Container<'e, 'a> {
     encoder: &'e mut Encoder<'a>,
     start: Option<usize>,
-    /// The start of the enum variant's map around it.
+    /// The start of the enclosing one-entry map, if this is the content of an enum variant.
     variant: Option<Option<usize>>,
-    /// The last key was the id field.
+    /// The last key was the id field, so its value is left out too.
     skip_value: bool,
-    /// It is a map whose keys are to be noted in `Encoder::orders`.
+    /// Whether this is a map whose keys must be recorded in `Encoder::orders`.
     is_ordered: bool,
 }
 

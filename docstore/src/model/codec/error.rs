@@ -11,13 +11,13 @@ pub(crate) struct Damaged;
 impl Damaged {
     const MESSAGE: &str = "the stored bytes are malformed";
 
-    /// The error of a serialiser that was being given stored bytes.
+    /// Converts to a serialiser's error, for damage that is found while serialising stored bytes.
     pub(crate) fn for_serde<E: serde::ser::Error>(self) -> E {
         E::custom(Self::MESSAGE)
     }
 }
 
-/// A value could not be written or read. Boxed, since it travels in every serde result.
+/// A value could not be encoded or decoded. Boxed, to keep every serde `Result` small.
 #[derive(Debug)]
 pub struct CodecError(Box<Detail>);
 
@@ -53,13 +53,13 @@ impl CodecError {
         self
     }
 
-    /// The names on the way to the field at fault, without positions, and the cause.
+    /// Returns the dotted path of the field at fault, without list positions, and the message.
     pub(crate) fn path_and_message(&self) -> (String, &str) {
         let names = self.0.path.iter().rev().filter(|step| step.parse::<usize>().is_err());
         (Vec::from_iter(names.map(String::as_str)).join("."), &self.0.message)
     }
 
-    /// For a document that could not be written. `when` goes before the cause.
+    /// Converts to the error for a document that could not be written. `when` prefixes the message.
     #[cold]
     pub(crate) fn into_error(self, collection: &str, id: Option<String>, when: &str) -> Error {
         let collection = collection.to_owned();

@@ -1,16 +1,16 @@
-//! The tags that start each value, and the variable-length integers between them.
+//! The wire primitives: the tag byte that starts each value, and variable-length integers (LEB128).
 
 use super::error::Damaged;
 
 /// The most lists and maps that may be open at once, counting the document.
 pub(crate) const MAX_DEPTH: usize = 128;
 
-/// How deep a map's key may lie in other keys. Each level doubles the escapes of its JSON form.
+/// How deeply map keys may nest inside other keys. Each level doubles the escapes in the JSON form.
 pub(super) const MAX_KEY_DEPTH: usize = 4;
 
-/// A tag below this is the length of the text that follows.
+/// A tag below `SMALL_INTEGER` is the length of the text that follows it.
 pub(super) const SMALL_INTEGER: u8 = 0x80;
-/// A tag from `SMALL_INTEGER` up to here is a number from 0 to 63.
+/// The tags in `SMALL_INTEGER..NULL` are the integers 0 to 63.
 pub(super) const NULL: u8 = 0xC0;
 /// Null inside as many `Some`s as the next byte says.
 pub(super) const SOME_NULL: u8 = 0xC1;
@@ -21,17 +21,17 @@ pub(super) const F64: u8 = 0xC5;
 pub(super) const ID: u8 = 0xC6;
 pub(super) const U128: u8 = 0xC7;
 pub(super) const I128: u8 = 0xC8;
-/// Eight tags, for one to eight bytes.
+/// The first of eight tags, for an integer of one to eight bytes.
 pub(super) const UNSIGNED: u8 = 0xD0;
-/// Eight tags likewise, holding the complement of the number.
+/// Like `UNSIGNED`, but the bytes hold the complement of the number.
 pub(super) const NEGATIVE: u8 = 0xD8;
-/// These four are followed by the length of their content in bytes.
+/// `TEXT`, `BYTES`, `LIST` and `MAP` are followed by the length of their content in bytes.
 pub(super) const TEXT: u8 = 0xE0;
 pub(super) const BYTES: u8 = 0xE1;
 pub(super) const LIST: u8 = 0xE2;
 pub(super) const MAP: u8 = 0xE3;
 
-/// In place of a name's token: the key follows as a value.
+/// Replaces a name token in a map entry, to say that the key follows as a value.
 pub(super) const INLINE_KEY: u8 = 0;
 
 const PREFIXED: u8 = 0xFE;
@@ -58,12 +58,12 @@ static PAYLOAD_LEN: [u8; 256] = {
     table
 };
 
-/// Takes one value off the front of `bytes`, as its tag and payload.
+/// Takes one value off the front of `bytes`, and returns its tag and payload.
 #[inline(always)]
 pub(super) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<(u8, &'a [u8]), Damaged> {
     let (&tag, mut rest) = bytes.split_first().ok_or(Damaged)?;
     let len = match PAYLOAD_LEN[usize::from(tag)] {
-        // Most values are short texts, and this spares them the wait for the table.
+        // Most values are short texts, which need not wait for the table lookup.
         _ if tag < SMALL_INTEGER => usize::from(tag),
         len @ ..PREFIXED => usize::from(len),
         PREFIXED => take_varint(&mut rest)? as usize,
@@ -85,7 +85,7 @@ pub(crate) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
     Ok(value)
 }
 
-/// Appends bytes after their length.
+/// Appends `part`, prefixed with its length.
 pub(crate) fn push_part(out: &mut Vec<u8>, part: &[u8]) {
     push_varint(out, part.len());
     out.extend_from_slice(part);
@@ -96,7 +96,7 @@ pub(crate) fn take_part<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Damaged> {
     bytes.split_off(..len).ok_or(Damaged)
 }
 
-/// With its length. It takes the bytes by value, so that its callers can keep them in registers.
+/// Returns the varint and its length. `bytes` is passed by value so that callers keep it in registers.
 fn long_varint(bytes: &[u8]) -> Result<(u32, usize), Damaged> {
     let mut value = 0u64;
     for (position, &byte) in bytes.iter().take(5).enumerate() {
@@ -117,7 +117,7 @@ pub(crate) fn push_varint(out: &mut Vec<u8>, mut value: usize) {
     out.push(value as u8);
 }
 
-/// Fills in the length of the content from `start` on, widening the one byte before it if need be.
+/// Writes the length of `out[start..]` into the byte before it, shifting the content if it needs more.
 #[inline]
 pub(super) fn close_container(out: &mut Vec<u8>, start: usize) {
     let len = out.len() - start;

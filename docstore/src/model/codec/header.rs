@@ -1,4 +1,4 @@
-//! The start of a record: its encoding, and the version of the schema that it was written under.
+//! The header of a record (its encoding and schema version), and the id field that a record omits.
 
 use super::error::Damaged;
 use super::format::{push_varint, take_varint};
@@ -9,12 +9,12 @@ const WITH_RETIRED: u8 = 2;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct RecordHeader {
     pub(crate) version: u32,
-    /// The record may hold values of fields that its version no longer has.
+    /// Whether the record may hold values of retired fields, which its version's struct lacks.
     pub(crate) has_retired: bool,
 }
 
 impl RecordHeader {
-    /// That of a record that was encoded from a struct.
+    /// Returns the header of a record that was encoded from a struct, and so has no retired fields.
     #[inline]
     pub(crate) fn plain(version: u32) -> Self {
         Self { version, has_retired: false }
@@ -40,18 +40,18 @@ impl RecordHeader {
 #[derive(Clone, Copy)]
 pub(crate) struct IdField<'a> {
     pub(super) name: &'a str,
-    /// How many maps serde has around it.
+    /// The number of maps around the field when serde writes the document.
     pub(super) depth: u8,
 }
 
 impl<'a> IdField<'a> {
-    /// `is_in_variant` is for an enum whose fields serde writes one level down.
+    /// `is_in_variant` is true for an enum document whose fields serde writes one level down.
     #[inline]
     pub(crate) fn new(name: &'a str, is_in_variant: bool) -> Self {
         Self { name, depth: 1 + u8::from(is_in_variant) }
     }
 
-    /// Whether it is the field of this name inside this many maps.
+    /// Returns whether the field `name`, inside `depth` maps, is the id field.
     #[inline]
     pub(super) fn is(&self, name: &str, depth: usize) -> bool {
         depth == usize::from(self.depth) && self.name == name

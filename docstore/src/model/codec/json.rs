@@ -1,4 +1,4 @@
-//! Values as JSON, to show or to edit them. What JSON cannot hold becomes text.
+//! Converts encoded values to JSON, for display or editing. What JSON cannot represent becomes text.
 
 use serde_json::Value as Json;
 
@@ -9,7 +9,7 @@ use super::names::Names;
 use super::value::{Map, Value};
 use crate::id::Id;
 
-/// How many containers, and how many keys of maps, lie around a value.
+/// The number of containers, and of map keys, that enclose a value.
 #[derive(Clone, Copy, Default)]
 struct Depth {
     containers: usize,
@@ -26,7 +26,7 @@ pub(crate) fn to_json(value: Value<'_>, names: &Names) -> Result<Json, Damaged> 
     convert(value, names, Depth::default())
 }
 
-/// A document's fields after its id.
+/// Converts a document to a JSON object of its id and its fields.
 pub(crate) fn document_to_json(
     (id_field, id): (&str, Value<'_>),
     fields: Map<'_>,
@@ -84,7 +84,7 @@ pub(super) fn key_text(key: Value<'_>, names: &Names) -> Result<String, Damaged>
 }
 
 fn nested_key(key: Value<'_>, names: &Names, depth: Depth) -> Result<String, Damaged> {
-    // A struct's field names are no level.
+    // Only a key that is a container exceeds the limit: a struct's field names add no level.
     if depth.keys == MAX_KEY_DEPTH && matches!(key, Value::List(_) | Value::Map(_)) {
         return Err(Damaged);
     }

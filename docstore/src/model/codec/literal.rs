@@ -1,4 +1,4 @@
-//! A value that travels by itself, outside any record.
+//! A self-contained encoded value, outside any record.
 
 use std::fmt;
 
@@ -32,7 +32,7 @@ impl Literal {
         Self(vec![format::NULL])
     }
 
-    /// Like stored bytes, they are not trusted when they are read.
+    /// Wraps encoded bytes unchecked. Like stored bytes, they are validated when they are read.
     pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
         Self(bytes)
     }

@@ -1,7 +1,9 @@
-//! The stored form of documents: self-describing values, with field names as numbers and
-//! containers that can be skipped. `docs/file-format.md` gives the bytes.
+//! The binary encoding of documents. Values are self-describing, field names are stored as numbers, and
+//! containers can be skipped unread. `docs/file-format.md` specifies the bytes.
 //!
-//! Reading never trusts the bytes: anything malformed is `Damaged`, not a panic.
+//! `encode` and `decode` convert to and from serde types, `value` reads encoded bytes in place, and
+//! `reshape` rewrites a record without decoding it. Reading never trusts the bytes: malformed input
+//! returns `Damaged` and never panics.
 
 mod canonical;
 mod decode;

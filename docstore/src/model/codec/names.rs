@@ -1,7 +1,7 @@
-//! A collection's field names, each stored once and referred to by number.
+//! A collection's name table: each field name is stored once, and records refer to it by number.
 //!
-//! Names come from the schema and the indexes, and in a schemaless collection a bounded number
-//! from the documents. None is ever removed. Any other key is written out in the document. The
+//! Names come from the schema and the indexes. A schemaless collection also learns a bounded number from
+//! its documents. No name is ever removed, and a key that is not in the table is written inline. The
 //! table is part of the catalog, so it rolls back with the records that use it.
 
 use std::sync::LazyLock;
@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+/// A schemaless collection stops adding keys from its documents once the table has this many names.
 const MAX_LEARNT: usize = 512;
 const MAX_LEARNT_LEN: usize = 64;
 
@@ -23,7 +24,7 @@ pub(crate) struct Names {
 }
 
 impl Names {
-    /// The table of values that belong to no collection.
+    /// Returns the empty table, for values that belong to no collection.
     pub(crate) fn none() -> &'static Self {
         static NONE: LazyLock<Names> = LazyLock::new(Names::default);
         &NONE
@@ -36,8 +37,8 @@ impl Names {
         }
     }
 
-    /// Whether a key that a document brings along is worth a place. One that starts with a digit
-    /// is more often data than a name.
+    /// Returns whether a key from a schemaless document should be added to the table. A key that starts
+    /// with a digit is more often data than a name.
     pub(crate) fn would_learn(&self, key: &str) -> bool {
         self.list.len() < MAX_LEARNT
             && key.len() <= MAX_LEARNT_LEN
@@ -54,8 +55,8 @@ impl Names {
         self.tokens.get(name).copied()
     }
 
-    /// Like `token`, and quicker when `name` was added right after `previous`, as the fields
-    /// of a struct mostly are.
+    /// Like `token`, but faster if `name` was added right after `previous`, as a struct's fields mostly
+    /// are.
     #[inline]
     pub(super) fn token_after(&self, previous: NameToken, name: &str) -> Option<NameToken> {
         if self.name(previous + 1) == Some(name) { Some(previous + 1) } else { self.token(name) }

@@ -8,7 +8,7 @@ use super::names::Names;
 use super::value::{Map, Value};
 use crate::id::Id;
 
-/// The encoder's limit on nesting bounds the recursion.
+/// A stored value that implements `Serialize`. The encoder's limit on nesting bounds the recursion.
 pub(crate) struct Replay<'a>(pub(crate) Value<'a>, pub(crate) &'a Names);
 
 impl Literal {
@@ -21,7 +21,7 @@ impl Literal {
         Self::of(&replays.collect::<Result<Vec<_>, Damaged>>()?)
     }
 
-    /// Those of a list. Any other value has none.
+    /// Returns the elements of a list, or nothing for any other value.
     pub(crate) fn elements(&self) -> Result<Vec<Self>, Damaged> {
         let Value::List(mut list) = self.value()? else { return Ok(Vec::new()) };
         let elements = std::iter::from_fn(|| list.next().transpose());
@@ -30,7 +30,7 @@ impl Literal {
 }
 
 impl Map<'_> {
-    /// Its keys one after another, for a map without a name table.
+    /// Returns the encoded keys, concatenated in order. The map must not use a name table.
     pub(crate) fn key_order(self) -> Result<Vec<u8>, Damaged> {
         let keys = MapEntries::of(self, Names::none())?.entries.into_iter();
         let keys = keys.map(|(key, _)| Ok(Literal::copy_of(key, Names::none())?.bytes().to_vec()));

@@ -10,33 +10,34 @@ use super::value::{Map, Value};
 
 type Result<T = ()> = std::result::Result<T, Damaged>;
 
-/// A position among the nodes. `None` leaves a value as it is.
+/// The index of the transform for a nested value. `None` leaves the value unchanged.
 pub(crate) type Child = Option<usize>;
 
-/// What to do with one list or map. A value of another kind is left as it is.
+/// The changes to make to one list or map. A value of another kind is left unchanged.
 pub(crate) enum Transform {
-    /// For each element. The last is also for those after it.
+    /// The transform for each element by position. The last one also applies to all later elements.
     List(Vec<Child>),
-    /// For the keys, and for the values.
+    /// The transforms for the keys and for the values.
     Map([Child; 2]),
     Fields(FieldEdits),
-    /// One of several nodes, for a value whose treatment depends on its variant.
+    /// Picks one of several transforms, according to the value's enum variant.
     Choice(Box<VariantSelector>, Vec<Child>),
-    /// Each node in turn, for a struct and the enums that are flattened into it.
+    /// Applies each transform in turn, to a struct and the enums that are flattened into it.
     Sequence(Vec<Child>),
 }
 
-/// Gives the position of the node for a value, if it has one.
+/// Returns which child of a `Choice` applies to a value, if any does.
 pub(crate) type VariantSelector = dyn Fn(Value<'_>) -> Result<Option<usize>> + Send + Sync;
 
 #[derive(Default)]
 pub(crate) struct FieldEdits {
     pub(crate) mappings: Vec<Mapping>,
-    /// Whether the fields without a route are dropped.
+    /// Whether the fields without a mapping are dropped.
     pub(crate) drops_others: bool,
     pub(crate) fills: Vec<Fill>,
 }
 
+/// Keeps, renames or drops one field, and transforms its value.
 pub(crate) struct Mapping {
     pub(crate) from: FieldKey,
     /// `None` drops the field.
@@ -49,7 +50,7 @@ pub(crate) struct Fill {
     pub(crate) key: FieldKey,
     pub(crate) value: Literal,
     pub(crate) child: Child,
-    /// A route leads to the field, so it may be there.
+    /// A mapping targets this field, so the field may be present already.
     pub(crate) is_mapped: bool,
 }
 
@@ -89,7 +90,7 @@ impl Mapping {
 }
 
 impl Transform {
-    /// Whether it changes anything by itself.
+    /// Returns whether the transform changes anything, not counting its children.
     fn has_effect(&self) -> bool {
         let Self::Fields(FieldEdits { mappings, drops_others, fills }) = self else { return false };
         *drops_others || !fills.is_empty() || !mappings.iter().all(Mapping::keeps_name)
@@ -109,11 +110,11 @@ impl Transform {
     }
 }
 
-/// Its first node is for the record's own fields.
+/// A graph of transforms. The first applies to the record's top-level fields.
 pub(crate) struct Reshape(Vec<Transform>);
 
 impl Reshape {
-    /// `None` if the nodes would change nothing.
+    /// Unlinks the transforms that lead to no change. Returns `None` if the whole graph changes nothing.
     pub(crate) fn new(mut transforms: Vec<Transform>) -> Option<Self> {
         let mut has_effect: Vec<_> = transforms.iter().map(Transform::has_effect).collect();
         while let Some(position) = (0..transforms.len()).find(|&position| {
@@ -128,7 +129,7 @@ impl Reshape {
         has_effect.first()?.then_some(Self(transforms))
     }
 
-    /// Whether the record's own field of this name comes through just as it is.
+    /// Returns whether the top-level field `name` is left exactly as it is.
     pub(crate) fn preserves(&self, name: &str) -> bool {
         let Transform::Fields(edits) = &self.0[0] else { return false };
         let is_involved = |mapping: &&Mapping| {
@@ -160,8 +161,8 @@ impl Reshape {
         out: &mut Vec<u8>,
     ) -> Result {
         let (start, mappings) = (out.len(), &edits.mappings);
-        // `unwritten` starts a run of fields that stay as they are. They mostly come in the order
-        // of the routes, so the search for one starts after the last.
+        // `unwritten` starts a run of unchanged fields, which is copied in one piece. Fields mostly come
+        // in the order of the mappings, so each search starts after the previous match.
         let (mut unwritten, mut expected) = (rest, 0);
         while !rest.is_empty() {
             let before = &unwritten[..unwritten.len() - rest.len()];
@@ -209,7 +210,7 @@ impl Reshape {
             out.extend_from_slice(value);
             return Ok(());
         };
-        // The nodes that enter no container count too, since a damaged layout may loop through them.
+        // Transforms that enter no container count too, since a damaged layout may loop through them.
         if depth >= 4 * MAX_DEPTH {
             return Err(Damaged);
         }

@@ -1,4 +1,4 @@
-//! The codec against `serde_json`, and against damage.
+//! Tests the codec on random JSON documents and on damaged records.
 
 use fastrand::Rng;
 use serde_json::{Value as Json, json};
@@ -27,7 +27,7 @@ fn random_fields(random: &mut Rng, depth: u32) -> serde_json::Map<String, Json> 
     (0..random.usize(..6)).map(|_| field(random)).collect()
 }
 
-/// Half of the keys have tokens, and of those one needs two bytes.
+/// Returns a table in which half of `KEYS` have tokens, one of which takes two bytes.
 fn names() -> Names {
     let filler = (0..200).map(|number| format!("unused{number}"));
     let list = ["id".to_owned(), "a".to_owned()].into_iter().chain(filler).chain([String::new()]);

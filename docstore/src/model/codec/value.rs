@@ -7,16 +7,16 @@ use super::names::{NameToken, Names};
 
 type Result<T> = std::result::Result<T, Damaged>;
 
-/// With a tag of one byte, values are copied in odd pieces that stall the processor.
+/// A borrowed value. With a one-byte discriminant, copies use odd-sized moves that stall the processor.
 #[derive(Clone, Copy, Debug)]
 #[repr(u64)]
 pub(crate) enum Value<'a> {
-    /// `None` or `()`, inside this many `Some`s. Only decoding tells the depths apart.
+    /// `None` or `()`, inside this many `Some`s. Only decoding distinguishes the counts.
     Null(u8),
     Bool(bool),
     Unsigned(u64),
     Negative(i64),
-    /// Little-endian, and too large for the two above.
+    /// The `Wide` variants hold little-endian integers that do not fit in `Unsigned` or `Negative`.
     WideUnsigned(&'a [u8; 16]),
     WideNegative(&'a [u8; 16]),
     F32(f32),
@@ -33,7 +33,7 @@ pub(crate) enum Value<'a> {
 impl<'a> Value<'a> {
     pub(crate) const NULL: Self = Self::Null(0);
 
-    /// The value that takes up all the bytes.
+    /// Parses one value, which must take up all of `bytes`.
     pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self> {
         Self::take(&mut bytes).and_then(|value| bytes.is_empty().then_some(value).ok_or(Damaged))
     }
@@ -42,7 +42,7 @@ impl<'a> Value<'a> {
         matches!(self, Self::Null(_))
     }
 
-    /// Whether an integer is negative, and its magnitude.
+    /// Returns whether an integer is negative, and its magnitude.
     #[inline]
     pub(crate) fn integer_parts(self) -> Option<(bool, u128)> {
         let signed = |number: i128| (number < 0, number.unsigned_abs());
@@ -55,7 +55,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Whether a path calls this key `name`. As in JSON, numbers and ids go by their text.
+    /// Returns whether this map key matches `name` in a path. As in JSON, numbers and ids match as text.
     pub(crate) fn is_named(self, name: &str) -> bool {
         match self {
             Self::Text(text) => text == name.as_bytes(),
@@ -66,7 +66,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Reads everything inside this value, which lies within `depth` containers.
+    /// Checks that all of this value is well formed. `depth` is the number of containers around it.
     pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<()> {
         match self {
             Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
@@ -148,6 +148,7 @@ impl<'a> List<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Map<'a>(&'a [u8]);
 
+/// A key that is stored as a token of the name table, or inline as a value.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum MapKey<'a> {
     Name(&'a str),
@@ -166,7 +167,7 @@ impl<'a> MapKey<'a> {
 impl<'a> Map<'a> {
     pub(crate) const EMPTY: Self = Self(&[]);
 
-    /// The fields of a stored record.
+    /// Returns the fields of a stored record.
     #[inline]
     pub(crate) fn of_record(record: &'a [u8]) -> Result<Self> {
         RecordHeader::split(record).map(|(_, fields)| Self(fields))
@@ -176,7 +177,7 @@ impl<'a> Map<'a> {
         Self(entries)
     }
 
-    /// The entries as they are stored.
+    /// Returns the encoded entries.
     pub(crate) fn bytes(&self) -> &'a [u8] {
         self.0
     }
@@ -196,7 +197,7 @@ impl<'a> Map<'a> {
         }))
     }
 
-    /// The value of the key that was just read.
+    /// Returns the value of the key that was just read.
     #[inline]
     pub(crate) fn next_value(&mut self) -> Result<Value<'a>> {
         Value::take(&mut self.0)
@@ -207,8 +208,8 @@ impl<'a> Map<'a> {
         self.get_raw(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
     }
 
-    /// Finds a field's tag and payload by skipping the others. A name with a token may still be
-    /// inline, in a document older than the token.
+    /// Returns a field's tag and payload, skipping the other fields. A name that has a token may still be
+    /// stored inline, in a record written before the token existed.
     #[inline(always)]
     pub(crate) fn get_raw(
         self,
@@ -233,7 +234,7 @@ impl<'a> Map<'a> {
     }
 }
 
-/// Out of line, which leaves the loop over tokens its registers.
+/// Not inlined, so that the loop over tokens in `get_raw` keeps its registers.
 #[inline(never)]
 fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool> {
     Ok(Value::of(tag, payload)?.is_named(name))

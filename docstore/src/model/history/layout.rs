@@ -1,12 +1,12 @@
-//! The types of one version, with a number on each field. A field keeps its number when it is
-//! renamed, and one that only reuses a name gets another.
+//! The layout of a schema version: its types, with a number on each field. A renamed field keeps its
+//! number, and a new field that only reuses a name gets a different one.
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::codec::Literal;
 use crate::model::schema::{FieldSchema, Representation, Shape, TypeSchema};
 
-/// The first form is the document without its id. A `Shape::Type` in here is a position in it.
+/// The first type is the document without its id. A `Shape::Type` in a layout is an index into this list.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Layout(pub(crate) Vec<TypeLayout>);
 
@@ -25,16 +25,16 @@ pub(crate) struct TypeLayout {
 pub(crate) struct Slot {
     pub(crate) number: u32,
     pub(crate) field: FieldSchema,
-    /// Every other name that it has had, or that a `renamed_from` has given it.
+    /// Every other name that the field has had, or that a `renamed_from` has listed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) former: Vec<String>,
-    /// The struct no longer has it. Its values are kept for a build that does.
+    /// The field was removed from the struct. Its values are kept for builds that still have it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_retired: bool,
-    /// Its value in the documents that were written without it.
+    /// The field's value in the documents that were written without it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) initial: Option<FrozenValue>,
-    /// The keys under which it is found in the documents of a time when any key was allowed.
+    /// The keys whose values the field takes over in records of a version that allowed any key.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) adopts: Vec<String>,
 }
@@ -48,7 +48,7 @@ pub(crate) struct FrozenValue {
 }
 
 impl Layout {
-    /// That of documents that no type has been compared with.
+    /// The layout of documents that have not been checked against any type.
     pub(crate) const UNKNOWN: &Self = &Self(Vec::new());
 
     pub(crate) fn is_unknown(&self) -> bool {
@@ -67,7 +67,7 @@ impl Layout {
         self.0.iter().flat_map(|ty| &ty.slots)
     }
 
-    /// The forms as the types that they describe, at the same positions.
+    /// Returns the layout as schema types at the same positions, without the retired fields.
     pub(crate) fn types(&self) -> Vec<TypeSchema> {
         let of = |TypeLayout { is_enum, open, slots, representation }: &TypeLayout| TypeSchema {
             is_enum: *is_enum,
@@ -78,7 +78,7 @@ impl Layout {
         self.0.iter().map(of).collect()
     }
 
-    /// Those of the version's own types: not the removed ones, nor those inside them.
+    /// Returns the slots reachable from the document without passing through a retired field.
     pub(crate) fn live_slots(&self) -> Vec<&Slot> {
         let (mut pending, mut visited, mut live) = (vec![self.root()], Vec::new(), Vec::new());
         while let Some(shape) = pending.pop() {
@@ -98,12 +98,12 @@ impl Layout {
         self.0.iter().any(|ty| ty.slots.iter().any(|slot| ty.hides(slot)))
     }
 
-    /// Whether a value of this shape can have a struct in it.
+    /// Returns whether a value of this shape can contain a struct.
     pub(crate) fn holds_struct(&self, shape: &Shape) -> bool {
         self.reaches(shape, &|_, ty| !ty.is_enum)
     }
 
-    /// Whether it can have a value of a wanted form in it. `wanted` also gets the form's position.
+    /// Returns whether `shape` can contain a type for which `test(position, type)` is true.
     pub(crate) fn reaches(&self, shape: &Shape, test: &dyn Fn(usize, &TypeLayout) -> bool) -> bool {
         let (mut pending, mut visited) = (vec![shape], Vec::new());
         while let Some(shape) = pending.pop() {
@@ -123,7 +123,7 @@ impl Layout {
 }
 
 impl TypeLayout {
-    /// An open struct takes a removed field among its other keys, as serde would have it.
+    /// Returns whether reads omit the slot. In an open struct, a retired field is one more unknown key.
     pub(crate) fn hides(&self, slot: &Slot) -> bool {
         slot.is_retired && !self.open
     }
@@ -132,7 +132,7 @@ impl TypeLayout {
         self.slots.iter().find(|slot| slot.field.name == name)
     }
 
-    /// What a slot of another version is in this one.
+    /// Returns the slot that matches `other` from another version: variants by name, fields by number.
     pub(crate) fn counterpart(&self, other: &Slot) -> Option<&Slot> {
         match self.is_enum {
             true => self.named(&other.field.name),

@@ -1,5 +1,5 @@
-//! Every schema that a collection has had. A record names the one that it was written under, and
-//! is brought to the current one each time it is read. So a change need not rewrite documents.
+//! The schema versions of a collection. Each record names the version that it was written under and is
+//! upgraded to the current one on every read, so a schema change need not rewrite documents.
 
 mod layout;
 mod upgrade;
@@ -20,30 +20,30 @@ use super::schema::Schema;
 pub(crate) struct Version {
     pub(crate) schema: Schema,
     pub(crate) layout: Layout,
-    /// The migration that rewrote its documents.
+    /// The name of the migration that rewrote this version's documents.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) migrated_by: Option<String>,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct History {
-    /// Numbered from one.
+    /// Version numbers start at one.
     versions: Vec<Version>,
     current: u32,
-    /// A migration has rewritten the documents of all versions before this one.
+    /// The oldest version that a record may have. A migration has rewritten those of earlier versions.
     first: u32,
 }
 
-/// What becomes of the values of fields that were removed.
+/// Whether an upgraded record includes the values of retired fields.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum RetiredFields {
     Hide,
     Keep,
 }
 
-/// All of it is worked out on first use.
+/// The upgrade plans of a history, each computed on first use.
 pub(crate) struct UpgradeCache {
-    /// For each version: from a record without and with retired values, to one without and with.
+    /// Indexed by the record's version, whether it has retired values, and whether to keep them.
     plans: Vec<[[OnceLock<Option<Reshape>>; 2]; 2]>,
     steady: OnceLock<HashSet<String>>,
 }
@@ -62,12 +62,12 @@ impl History {
         self.current
     }
 
-    /// The number that a version will get if it is new.
+    /// Returns the number that the next new version will get.
     pub(crate) fn next(&self) -> u32 {
         self.versions.len() as u32 + 1
     }
 
-    /// The versions that a record may have.
+    /// Returns the versions that a record may have.
     pub(crate) fn in_use(&self) -> Range<u32> {
         self.first.max(1)..self.next()
     }
@@ -76,8 +76,8 @@ impl History {
         self.version(self.current).map_or(Layout::UNKNOWN, |version| &version.layout)
     }
 
-    /// Makes this the current version. Two builds that take turns go back to their own, so they
-    /// do not make the history grow.
+    /// Makes `schema` and `layout` the current version. An equal earlier version is reused, so two builds
+    /// of an app that take turns with the file do not make the history grow.
     pub(crate) fn set_current(&mut self, schema: &Schema, layout: Layout) {
         let version = Version { schema: schema.clone(), layout, migrated_by: None };
         let known = self.in_use().find(|&number| self.version(number) == Some(&version));
@@ -85,7 +85,7 @@ impl History {
         self.versions.extend(known.is_none().then_some(version));
     }
 
-    /// Adds the version in which a migration writes every document anew.
+    /// Adds the version in which a migration rewrites every document, and clears the earlier layouts.
     pub(crate) fn restart(&mut self, schema: &Schema, layout: Layout, migration: Option<&str>) {
         for version in &mut self.versions {
             if !std::mem::take(&mut version.layout).is_unknown() {
@@ -106,7 +106,7 @@ impl History {
         UpgradeCache { plans, steady: OnceLock::new() }
     }
 
-    /// The record with the fields of the current version.
+    /// Returns the record converted to the current version, or borrowed if it needs no change.
     pub(crate) fn upgrade<'r>(
         &self,
         cache: &UpgradeCache,
@@ -125,7 +125,7 @@ impl History {
         Ok(Cow::Owned(upgraded))
     }
 
-    /// Whether no upgrade changes this field of the document.
+    /// Returns whether this top-level field is steady: no upgrade from any version changes it.
     pub(crate) fn is_steady(&self, cache: &UpgradeCache, names: &Names, field: &str) -> bool {
         let steady = cache.steady.get_or_init(|| {
             let headers = self.in_use().flat_map(|version| {

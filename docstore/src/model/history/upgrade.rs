@@ -1,4 +1,4 @@
-//! Works out what turns a record of one version into a record of the current one.
+//! Plans the `Reshape` that converts a record of an older schema version to the current one.
 
 use std::collections::HashMap;
 use std::iter::repeat;
@@ -12,7 +12,7 @@ use crate::model::codec::{Names, RecordHeader, Value};
 use crate::model::document::Types;
 use crate::model::schema::{FieldSchema, Shape};
 
-/// `None` if such a record can be read as it is.
+/// Returns `None` if a record with this header can be read unchanged.
 pub(super) fn plan(
     history: &History,
     names: &Names,
@@ -29,8 +29,8 @@ fn has_inlined_variants(ty: &TypeLayout) -> bool {
     ty.is_enum && ty.slots.iter().any(|slot| !ty.representation.nests(&slot.field))
 }
 
-/// Whether an enum has gained and lost the derive in between, in either order. Its fields then have
-/// new numbers, and have taken over the values by name.
+/// Returns whether an enum gained and lost our derive, in either order, between the two versions. Its
+/// fields then have new numbers, and have taken over the old values by name.
 fn is_taken_over(old: &TypeLayout, new: &TypeLayout) -> bool {
     let is_kept = |slot: &Slot| slot.field.serde.foreign && new.named(&slot.field.name).is_some();
     let is_tag_and_content = old.slots.len() == 2 && old.slots.iter().all(is_kept);
@@ -39,7 +39,7 @@ fn is_taken_over(old: &TypeLayout, new: &TypeLayout) -> bool {
         && !is_related(old, new)
 }
 
-/// Whether one is a later version of the other.
+/// Returns whether the two are versions of the same type.
 fn is_related(a: &TypeLayout, b: &TypeLayout) -> bool {
     a.slots.iter().any(|slot| b.slots.iter().any(|other| slot.number == other.number))
 }
@@ -49,7 +49,7 @@ struct Planner<'a> {
     names: &'a Names,
     retired: RetiredFields,
     transforms: Vec<Transform>,
-    /// The node for each pair of forms. The first is missing where any value was allowed.
+    /// The transform for each `(origin, old type, new type, shared)`. An untyped old value has no type.
     planned: HashMap<(RecordHeader, Option<usize>, usize, bool), usize>,
 }
 
@@ -79,8 +79,8 @@ impl<'a> Planner<'a> {
         Some(self.transforms.len() - 1)
     }
 
-    /// `is_shared` says that the value's map has keys of others too: a tag, or the fields of the
-    /// struct that it is flattened into.
+    /// Plans a struct or an enum. `shared` means that the value's map also has keys that are not its own:
+    /// a tag, or the fields of the struct that it is flattened into.
     fn user_type(&mut self, origin: RecordHeader, from: &Shape, to: usize, shared: bool) -> Child {
         let (layout, new) = (self.layout(origin), self.history.layout().0.get(to)?);
         // A tagged enum is described as a struct, or not at all, until it has our derive.
@@ -117,7 +117,7 @@ impl<'a> Planner<'a> {
         Some(position)
     }
 
-    /// For a value that lies in the same place as the enum or the struct around it.
+    /// Plans a value that is stored in the place of the enum or struct around it, not under a key.
     fn inlined(&mut self, origin: RecordHeader, old: &Shape, new: &Shape, shared: bool) -> Child {
         match new.required() {
             Shape::Type(to) => self.user_type(origin, old.required(), *to, shared),
@@ -125,8 +125,8 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// The layout that an enum had when it gained the derive, and its position there. Records from
-    /// before that time were found to fit it.
+    /// Returns the layout in which an enum gained our derive, and the enum's position in it. Older
+    /// records were checked to fit that layout.
     fn first_derived_layout(&self, new: &TypeLayout) -> Option<(&'a Layout, usize)> {
         let versions = self.history.in_use().filter(|_| new.representation.is_derived);
         versions.filter_map(|number| self.history.version(number)).find_map(|version| {
@@ -134,8 +134,8 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// For an enum with variants that are not stored under their names. `nested` is for the others.
-    /// `is_own` says that the layout is that of the record.
+    /// Plans an enum that has variants which are not stored under their names. `nested` is the plan for
+    /// its other variants. `is_record_layout` means that `layout` is that of the record's own version.
     fn variants(
         &mut self,
         origin: RecordHeader,
@@ -172,7 +172,7 @@ impl<'a> Planner<'a> {
         let sources = old.slots.iter().filter(|slot| origin.has_retired || !old.hides(slot));
         for source in sources.filter(is_keyed) {
             let target = new.counterpart(source).filter(is_kept);
-            // A variant that is gone stays in the record, for `register` to find.
+            // A removed variant stays in the record, so that `register` can detect it.
             if target.is_some() || !new.is_enum {
                 self.map_field(&mut edits, origin, &source.field.name, &source.field.shape, target);
             }
@@ -194,7 +194,7 @@ impl<'a> Planner<'a> {
             let fill = self.fill(&edits, origin, old.counterpart(target), target);
             edits.fills.extend(fill);
         }
-        // What else a record has under a field's name was never that field's value.
+        // Any other value that a record has under a field's name never belonged to the field, so drop it.
         for target in targets().filter(|target| !target.adopts.contains(&target.field.name)) {
             let name = &target.field.name;
             if old.open || edits.fills.iter().any(|fill| fill.key.name == *name && !fill.is_mapped)
@@ -205,7 +205,7 @@ impl<'a> Planner<'a> {
         edits
     }
 
-    /// Does nothing if the name has a route.
+    /// Maps the key `name` to `target`, or drops it. Does nothing if the key has a mapping already.
     fn map_field(
         &mut self,
         edits: &mut FieldEdits,
@@ -223,7 +223,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// A missing field must go on meaning what it meant. No value is added where it still does.
+    /// Returns the value to insert so that a missing field keeps its old meaning, if one is needed.
     fn fill(
         &mut self,
         edits: &FieldEdits,
@@ -231,7 +231,7 @@ impl<'a> Planner<'a> {
         source: Option<&Slot>,
         target: &Slot,
     ) -> Option<Fill> {
-        // Only a foreign struct leaves a field out without saying what that means.
+        // Only a foreign struct can omit a field without the schema knowing what it is then read as.
         let is_opaque = |field: &FieldSchema| field.serde.foreign && field.when_missing().is_none();
         let (origin, shape, value) = match source.filter(|source| !source.is_retired) {
             Some(source) if !is_opaque(&source.field) => {
@@ -239,7 +239,8 @@ impl<'a> Planner<'a> {
             }
             opaque => {
                 let initial = target.initial.as_ref().filter(|_| !target.is_retired)?;
-                // That was fixed for the documents before this one, which may use an alias.
+                // The initial value is for older records only. This one may hold the field under an
+                // alias.
                 if opaque.is_some() && initial.version <= origin.version {
                     return None;
                 }

@@ -1,7 +1,7 @@
-//! Keys that compare as plain bytes in the order of their values.
+//! Order-preserving keys: their bytes sort as their values do.
 //!
-//! No key is a prefix of another, so keys can be joined, or inverted for descending order.
-//! The high four bits of the first byte give the kind of value.
+//! No key is a prefix of another, so keys can be concatenated, or inverted for descending order. The high
+//! four bits of the first byte identify the kind of value.
 
 mod number;
 mod range;
@@ -13,7 +13,7 @@ pub(crate) use self::range::{KeyRange, successor};
 
 /// Ends a string, a list, a map or a variant.
 pub(crate) const END: u8 = 0x00;
-/// In a string, stands with the next byte for 0x00 or 0x01.
+/// Inside a string, 0x00 and 0x01 are written as `ESCAPE` followed by the byte plus one.
 const ESCAPE: u8 = 0x01;
 
 pub(crate) const NULL: u8 = 0x10;
@@ -22,21 +22,21 @@ pub(crate) const TRUE: u8 = 0x21;
 const NUMBER: u8 = 0x30;
 /// Followed by the number of nanoseconds.
 pub(crate) const TIME: u8 = 0x40;
-/// Followed, as a text is, by bytes that order a decimal, a version or an address.
+/// Followed by escaped bytes, as `TEXT` is. They sort a decimal, a version or an address by value.
 pub(crate) const PARSED: u8 = 0x48;
 pub(crate) const ID: u8 = 0x50;
 pub(crate) const TEXT: u8 = 0x60;
 pub(crate) const BYTES: u8 = 0x70;
 pub(crate) const LIST: u8 = 0x80;
 pub(crate) const MAP: u8 = 0x90;
-/// Followed by the key of a variant's position in its enum, that of its content, and `END`.
+/// Followed by the key of the variant's position in its enum, the key of its content, and `END`.
 pub(crate) const VARIANT: u8 = 0xA0;
 
 /// In an index, a longer key is cut to this length and followed by a digest of the whole.
 pub(crate) const PREFIX_LEN: usize = 128;
 const DIGEST_LEN: usize = 32;
 
-/// The first bytes, from and before, of the keys of the same kind as one starting with `tag`.
+/// Returns the half-open range of first bytes that keys of the same kind as `tag` have.
 pub(crate) fn kind_bounds(tag: u8) -> (u8, u8) {
     (tag & 0xF0, (tag & 0xF0) + 0x10)
 }
@@ -65,10 +65,10 @@ pub(crate) fn unescape(escaped: &[u8]) -> Option<Vec<u8>> {
     Some(out)
 }
 
-/// Cuts the key at `out[start..]` to its form in an index, and says whether it was long.
+/// Shortens the key at `out[start..]` to its form in an index, and returns whether it was too long.
 ///
-/// Long keys with one prefix lose their order, but the digest keeps them apart: equality and
-/// uniqueness stay one lookup however many values share the prefix.
+/// Long keys with the same prefix lose their order, but the digest keeps them distinct, so a test for
+/// equality or uniqueness is one lookup however many values share the prefix.
 pub(crate) fn shorten(out: &mut Vec<u8>, start: usize) -> bool {
     let long = out.len() - start > PREFIX_LEN;
     if long {
@@ -79,13 +79,14 @@ pub(crate) fn shorten(out: &mut Vec<u8>, start: usize) -> bool {
     long
 }
 
-/// The length of the possibly shortened key that `bytes` starts with. It is more than
-/// `PREFIX_LEN` exactly if the key was shortened, and `None` if the bytes are damaged.
+/// Returns the length of the possibly shortened key at the start of `bytes`, or `None` if the bytes are
+/// damaged. The length exceeds `PREFIX_LEN` exactly if the key was shortened.
 pub(crate) fn shortened_len(bytes: &[u8]) -> Option<usize> {
     let long = PREFIX_LEN + DIGEST_LEN;
     whole_len(&bytes[..bytes.len().min(PREFIX_LEN)]).or((bytes.len() >= long).then_some(long))
 }
 
+/// Returns the length of the unshortened key at the start of `bytes`, if it is complete.
 fn whole_len(bytes: &[u8]) -> Option<usize> {
     let (mut at, mut open) = (0, 0usize);
     loop {

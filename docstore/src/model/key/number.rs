@@ -49,12 +49,12 @@ fn push_scaled(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) {
     }
 }
 
-/// The same key for a fraction of up to 56 bits, without a branch that depends on them. Filters
-/// make one for each document.
+/// Appends the same key as `push_general`, for a fraction of up to 56 bits and without branching on the
+/// bits. It must be fast, because filters build a key for each document.
 #[inline]
 fn push_fast(out: &mut Vec<u8>, negative: bool, exponent: u8, fraction: u64) {
     let groups = (64 - fraction.trailing_zeros()).div_ceil(7).max(1);
-    // Halves, quarters and eighths move apart, until each seven bits have a byte.
+    // Spreads the fraction by halves, quarters and eighths, until each group of seven bits has a byte.
     let bits = fraction & 0xFFFF_FFF0_0000_0000 | (fraction & 0x0000_000F_FFFF_FF00) >> 4;
     let bits = bits & 0xFFFC_0000_FFFC_0000 | (bits & 0x0003_FFF0_0003_FFF0) >> 2;
     let bits = bits & 0xFE00_FE00_FE00_FE00 | (bits & 0x01FC_01FC_01FC_01FC) >> 1;
@@ -94,7 +94,7 @@ fn push_general(out: &mut Vec<u8>, negative: bool, magnitude: u128, scale: i32) 
     }
 }
 
-/// The length of the number key that `bytes` starts with.
+/// Returns the length of the number key at the start of `bytes`.
 pub(super) fn len(bytes: &[u8]) -> Option<usize> {
     let last_bit = match *bytes.first()? {
         NEGATIVE_INFINITY | ZERO | INFINITY | NAN => return Some(1),
@@ -106,7 +106,7 @@ pub(super) fn len(bytes: &[u8]) -> Option<usize> {
     Some(head + 1 + bytes.get(head..)?.iter().position(|byte| byte & 1 == last_bit)?)
 }
 
-/// Reads back the key of an integer of up to 64 bits.
+/// Decodes the key of an integer of up to 64 bits.
 pub(crate) fn read_integer(key: &[u8]) -> Option<i128> {
     let (flip, exponent, groups) = match key {
         [ZERO] => return Some(0),

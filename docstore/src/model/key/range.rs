@@ -1,29 +1,29 @@
-//! Sets of neighbouring keys.
+//! Contiguous ranges of keys.
 
 use std::ops::Bound;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum KeyRange {
-    /// This very key, which a table can find without a cursor.
+    /// A single key, which a table can look up without a cursor.
     Point(Vec<u8>),
-    /// From `start`, and before `end` if there is one.
+    /// The keys from `start` (inclusive) to `end` (exclusive, or unbounded if `None`).
     Span { start: Vec<u8>, end: Option<Vec<u8>> },
 }
 
 impl KeyRange {
     pub(crate) const ALL: Self = Self::Span { start: Vec::new(), end: None };
 
-    /// The keys that start with `prefix`.
+    /// Returns the range of keys that start with `prefix`.
     pub(crate) fn prefix(prefix: Vec<u8>) -> Self {
         Self::Span { end: successor(prefix.clone()), start: prefix }
     }
 
-    /// The keys greater than `key`.
+    /// Returns the range of keys greater than `key`.
     pub(crate) fn after(key: &[u8]) -> Self {
         Self::Span { start: [key, &[0]].concat(), end: None }
     }
 
-    /// The keys that a scan meets from the first that starts with `prefix` on.
+    /// Returns the keys that start with `prefix`, and all keys beyond them in the direction of a scan.
     pub(crate) fn onward(prefix: Vec<u8>, backward: bool) -> Self {
         match backward {
             false => Self::Span { start: prefix, end: None },
@@ -31,7 +31,7 @@ impl KeyRange {
         }
     }
 
-    /// The keys that are in both, if there can be any.
+    /// Returns the overlap of the two ranges, or `None` if it is empty.
     pub(crate) fn intersection(&self, other: &Self) -> Option<Self> {
         match (self, other) {
             (Self::Point(key), range) | (range, Self::Point(key)) => {
@@ -68,7 +68,7 @@ impl KeyRange {
         }
     }
 
-    /// Removes the keys from one end up to the last that starts with `prefix`.
+    /// Moves the start of a span (or its end, if `from_end`) past all keys that start with `prefix`.
     pub(crate) fn trim_through(&mut self, prefix: &[u8], from_end: bool) {
         if let Self::Span { start, end } = self {
             if from_end {
@@ -82,7 +82,7 @@ impl KeyRange {
     }
 }
 
-/// The least byte string above all that start with `prefix`, unless it is all 0xFF.
+/// Returns the least byte string above all that start with `prefix`, or `None` if `prefix` is all 0xFF.
 pub(crate) fn successor(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
     let last = prefix.iter().rposition(|&byte| byte < 0xFF)?;
     prefix.truncate(last + 1);

@@ -11,18 +11,18 @@ use crate::model::path::FieldPath;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ManagedFields {
-    /// When the document was inserted.
+    /// The field for the time at which the document was inserted.
     pub created_at: Option<String>,
-    /// When it was last written.
+    /// The field for the time at which the document was last written.
     pub updated_at: Option<String>,
-    /// Its [`Revision`](crate::Revision).
+    /// The field for the document's [`Revision`](crate::Revision).
     pub revision: Option<String>,
-    /// Its [`Deletion`](crate::Deletion), if it is soft-deleted.
+    /// The field that holds a [`Deletion`](crate::Deletion) while the document is soft-deleted.
     pub soft_delete: Option<String>,
 }
 
 impl ManagedFields {
-    /// Each key, and the field that has it.
+    /// Returns each attribute key, with the name of the field that is marked with it.
     pub(crate) fn by_key(&self) -> [(&'static str, Option<&str>); 4] {
         [
             ("created_at", self.created_at.as_deref()),
@@ -36,56 +36,57 @@ impl ManagedFields {
         self.by_key().into_iter().filter_map(|(_, name)| name)
     }
 
-    /// Whether the path leads to one of them, or into one.
+    /// Returns whether the path leads to a managed field, or into one.
     pub(crate) fn contains(&self, path: &FieldPath) -> bool {
         self.names().any(|name| path.steps().next() == Some(name))
     }
 }
 
-/// A rule, and the field that it is for.
+/// A rule, and the field that it applies to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FieldRule {
-    /// The field. The rule holds in each element of a list on the way.
+    /// The field's path. If the path passes through a list, the rule applies to each element.
     pub path: FieldPath,
-    /// What is asked of it.
+    /// The rule.
     pub rule: Rule,
-    /// Null or missing means that the flattened or transparent struct around it is `None`.
+    /// If true, a null or missing value means that the enclosing flattened or transparent struct is
+    /// `None`.
     pub(crate) may_be_absent: bool,
 }
 
-/// What is asked of a field.
+/// A constraint on a field's value, or a default for it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Rule {
-    /// It is not null, zero or empty.
+    /// The value must not be null, zero or empty.
     Nonzero,
-    /// Its characters, elements or entries are so many.
+    /// The number of characters, elements or entries must be within these bounds.
     #[non_exhaustive]
     Length {
-        /// The fewest.
+        /// The minimum length, inclusive.
         min: Option<u64>,
-        /// The most.
+        /// The maximum length, inclusive.
         max: Option<u64>,
     },
-    /// Its numbers lie between these, which are in decimal notation.
+    /// The field's numbers must be within these bounds, which are in decimal notation.
     #[non_exhaustive]
     Range {
-        /// The least.
+        /// The minimum, inclusive.
         min: Option<String>,
-        /// The greatest.
+        /// The maximum, inclusive.
         max: Option<String>,
     },
-    /// Its text has a match of this regular expression.
+    /// The field's text must contain a match of this regular expression.
     Pattern(String),
-    /// If it is unset on insert, it gets this value.
+    /// The field gets this value if it is unset on insert.
     Default(DefaultValue),
-    /// A struct contains itself here, so the rules of the outer one hold again.
+    /// A struct contains itself here, so the rules of the outer struct apply again.
     #[doc(hidden)]
     #[non_exhaustive]
     Again {
-        /// Their positions in [`Schema::rules`](super::Schema::rules).
+        /// The positions of those rules in [`Schema::rules`](super::Schema::rules).
         rules: Range<usize>,
         /// How many steps of their paths lead to the outer struct.
         depth: usize,
@@ -96,11 +97,12 @@ pub enum Rule {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DefaultValue {
-    /// As it was written.
+    /// The default as it is written in the attribute.
     pub text: String,
     pub(crate) filler: Filler,
 }
 
+/// What a default fills in: a fixed value, or the current time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Filler {
@@ -114,7 +116,7 @@ pub(crate) enum Filler {
 pub(crate) enum TimeForm {
     /// RFC 3339.
     Text,
-    /// Likewise, with the name of a zone.
+    /// RFC 3339, followed by the name of a time zone.
     ZonedText,
     /// As `SystemTime`.
     Seconds,
@@ -127,27 +129,27 @@ pub(crate) enum TimeForm {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ReferenceSchema {
-    /// The field. It holds one id, or a list of them.
+    /// The path of the field, which holds one id or a list of ids.
     pub path: FieldPath,
-    /// The collection of the targets.
+    /// The collection of the targets, which are the documents referred to.
     pub collection: String,
-    /// What deleting a target does.
+    /// What happens to the referring document when a target is deleted.
     pub on_delete: OnDelete,
-    /// The targets' `renamed_from`, since their type may be registered later than this one.
+    /// The target collection's former names, since its type may be registered later than this one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) renamed_from: Vec<String>,
 }
 
-/// What deleting a document does to those that refer to it.
+/// What deleting a document does to the documents that refer to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum OnDelete {
-    /// They keep it from being deleted.
+    /// The delete fails while any document refers to the target.
     #[default]
     Restrict,
-    /// They are deleted with it.
+    /// The referring documents are deleted too.
     Cascade,
-    /// They lose the reference.
+    /// The reference is removed from the referring documents.
     SetNull,
 }

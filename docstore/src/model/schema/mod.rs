@@ -1,8 +1,8 @@
-//! What a collection holds and how it is indexed, as plain data.
+//! The schema of a collection, as plain data: what its documents hold and how they are indexed.
 //!
-//! [`Document::schema`](crate::Document::schema) builds it, and the file stores it. Names in it
-//! are stored names, after serde's renames; the names of structs are left out, so that
-//! renaming or moving one changes nothing. The serde form of these types is part of the file format.
+//! [`Document::schema`](crate::Document::schema) builds a schema, and the file stores it. Field names are
+//! stored names, after serde's renames. Struct names are left out, so renaming or moving a struct changes
+//! nothing. The serde form of these types is part of the file format.
 
 mod constraints;
 mod serde_info;
@@ -25,33 +25,33 @@ pub(crate) use self::type_tree::TypeTree;
 use super::codec::IdField;
 use super::path::FieldPath;
 
-/// The description of one collection.
+/// The description of one collection: its id, fields, indexes and constraints.
 ///
-/// Its serde form is the one in the file, and changes with the format version.
+/// The file stores a schema in its serde form, so that form may change with the file format's version.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Schema {
     /// The collection's name.
     pub collection: String,
-    /// The names that it may have in an older file.
+    /// The collection's former names, under which an older file may have it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renamed_from: Vec<String>,
     /// The id field.
     pub id: IdSchema,
-    /// The indexes, in order of declaration.
+    /// The secondary indexes, in order of declaration.
     pub indexes: Vec<IndexSchema>,
-    /// The fields marked `fts`.
+    /// The fields of the search index, which are marked `fts`.
     pub search: Vec<SearchField>,
     /// The path indexes, in order of declaration.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub path_indexes: Vec<PathIndexSchema>,
-    /// The fields that the database sets.
+    /// The managed fields, which the database sets.
     pub managed: ManagedFields,
     /// The rules and defaults, in order of declaration.
     pub rules: Vec<FieldRule>,
     /// The fields that hold ids of other documents.
     pub references: Vec<ReferenceSchema>,
-    /// What the struct asks to have recorded of the writes.
+    /// The feed that the struct declares, if any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub feed: Option<Feed>,
     /// Every struct and enum in a document. The first is the document itself.
@@ -59,12 +59,12 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// The document's own fields, with those of flattened structs among them.
+    /// Returns the document's top-level fields, including those of flattened structs.
     pub fn fields(&self) -> &[FieldSchema] {
         self.types.first().map_or(&[], |document| &document.fields)
     }
 
-    /// Whether the collection was made at run time, and no struct has been registered for it.
+    /// Returns whether the collection was created at run time and has had no struct registered for it.
     pub fn is_schemaless(&self) -> bool {
         self.id.kind == IdKind::Any
     }
@@ -87,7 +87,7 @@ impl Schema {
         }
     }
 
-    /// Follows the renaming of a collection, be it this one or one that it refers to.
+    /// Updates the schema for the renaming of this collection, or of one that it refers to.
     pub(crate) fn rename_collection(&mut self, from: &str, to: &str) {
         for reference in self.references.iter_mut().filter(|other| other.collection == from) {
             reference.collection = to.to_owned();
@@ -100,7 +100,7 @@ impl Schema {
     }
 }
 
-/// An index's default name holds that of its collection.
+/// Updates an index's default name, which contains the name of its collection.
 pub(crate) fn rename_index(name: &mut String, from: &str, to: &str) {
     for kind in ["idx", "paths"] {
         let rest = name.strip_prefix(&format!("{kind}_{from}"));
@@ -120,16 +120,16 @@ pub enum Feed {
     /// A changes feed and revision trees, as with `#[doc(replicated)]`.
     #[non_exhaustive]
     Replicated {
-        /// How many revisions are kept on the way to each leaf, counting the leaf. At least two.
+        /// How many revisions the tree keeps on the path to each leaf, counting the leaf. At least two.
         history: u32,
     },
 }
 
 impl Feed {
-    /// [`Replicated`](Self::Replicated), with the usual history of 1,000 revisions.
+    /// [`Replicated`](Self::Replicated), with the default history of 1,000 revisions.
     pub const REPLICATED: Self = Self::Replicated { history: 1_000 };
 
-    /// [`Replicated`](Self::Replicated), with a history of this many revisions.
+    /// Returns [`Replicated`](Self::Replicated) with a history of this many revisions.
     pub const fn replicated(history: u32) -> Self {
         Self::Replicated { history }
     }
@@ -138,13 +138,13 @@ impl Feed {
         if let Self::Replicated { history } = self { Some(history) } else { None }
     }
 
-    /// Whether it records all that `other` asks for, and to the same depth.
+    /// Returns whether this feed records all that `other` asks for, with the same length of history.
     pub(crate) fn covers(self, other: Self) -> bool {
         self == other || other == Self::Changes
     }
 }
 
-/// As the attribute is written.
+/// Formats the feed as it is written in the attribute.
 impl fmt::Display for Feed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -159,20 +159,20 @@ impl fmt::Display for Feed {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct IdSchema {
-    /// Its stored name.
+    /// The field's stored name.
     pub field: String,
-    /// Its type.
+    /// The id's type.
     pub kind: IdKind,
-    /// What fills in an unset id, or `None` under `noauto`.
+    /// The generator that fills in an unset id, or `None` if the field is marked `noauto`.
     pub generator: Option<IdGenerator>,
-    /// The document is an enum that serde writes with the variant's fields one level down, and
-    /// the id among them. In JSON the id is at the top all the same.
+    /// Whether the document is an enum whose variant's fields, including the id, serde writes one level
+    /// down. In JSON the id is still at the top level.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_in_variant: bool,
 }
 
 impl IdSchema {
-    /// Where the app's type has the id.
+    /// Returns where serde writes the id in the app's type.
     #[inline]
     pub(crate) fn location(&self) -> IdField<'_> {
         IdField::new(&self.field, self.is_in_variant)
@@ -191,7 +191,7 @@ pub enum IdKind {
     /// An integer type.
     #[non_exhaustive]
     Integer {
-        /// Its largest value.
+        /// The type's largest value.
         max: u64,
     },
     /// Text or an integer, in a [schemaless](Schema::is_schemaless) collection.
@@ -199,7 +199,7 @@ pub enum IdKind {
 }
 
 impl IdKind {
-    /// The values of an integer type. A signed one's largest has one bit less than its size.
+    /// Returns the range of an integer type. A type is signed if `max` is one bit short of whole bytes.
     pub(crate) fn range(self) -> Option<RangeInclusive<i128>> {
         let Self::Integer { max } = self else { return None };
         let least = if max.count_ones().is_multiple_of(8) { 0 } else { -i128::from(max) - 1 };
@@ -207,7 +207,7 @@ impl IdKind {
     }
 }
 
-/// As Rust would write it.
+/// Formats the kind as a Rust type.
 impl fmt::Display for IdKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self, self.range()) {
@@ -222,7 +222,7 @@ impl fmt::Display for IdKind {
     }
 }
 
-/// A way to make ids.
+/// A way to generate ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -231,31 +231,31 @@ pub enum IdGenerator {
     Ulid,
     /// 24 random lower-case letters and digits, starting with a letter.
     Cuid2,
-    /// A count as ten decimal digits.
+    /// A counter, written as ten decimal digits.
     Seq10,
-    /// A count as seven base-36 digits.
+    /// A counter, written as seven base-36 digits.
     Seq36,
     /// One more than the largest integer id so far.
     Sequence,
 }
 
-/// One index.
+/// A secondary index.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct IndexSchema {
-    /// Its name, which no other index of the collection has.
+    /// The index's name, which is unique within the collection.
     pub name: String,
-    /// Its fields, in order.
+    /// The indexed fields, in order.
     pub fields: Vec<FieldPath>,
-    /// Whether two documents are kept from having the same values.
+    /// Whether the index forbids two documents to have the same values.
     pub unique: bool,
 }
 
-/// An index of every path inside some fields.
+/// A path index, which indexes every path inside some fields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PathIndexSchema {
-    /// Its name, which no other index of the collection has.
+    /// The index's name, which is unique within the collection.
     pub name: String,
     /// The fields marked `path_index`. An empty path is the whole document.
     pub fields: Vec<FieldPath>,
@@ -265,10 +265,10 @@ pub struct PathIndexSchema {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SearchField {
-    /// Where its text is.
+    /// The path of the field.
     pub path: FieldPath,
-    /// How many times a word in it counts.
+    /// The weight in scoring: each word in this field counts as this many occurrences.
     pub weight: f64,
-    /// The language in which its words are stemmed, if they are.
+    /// The language in which the field's words are stemmed, or `None` for no stemming.
     pub stem: Option<String>,
 }

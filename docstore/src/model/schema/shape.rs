@@ -1,4 +1,4 @@
-//! The types inside a document.
+//! The shapes of stored values, and the structs and enums inside a document.
 
 use std::fmt;
 
@@ -15,25 +15,25 @@ pub(crate) const TUPLE_LIMIT: usize = 32;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TypeSchema {
-    /// Whether it is an enum. Unless serde is told otherwise, that is stored as a variant's name
-    /// or as a map from the name to the content.
+    /// Whether the type is an enum. By default, serde stores an enum as the variant's name, or as a map
+    /// from that name to the variant's content.
     pub is_enum: bool,
-    /// Its fields or variants.
+    /// The struct's fields, or the enum's variants.
     pub fields: Vec<FieldSchema>,
-    /// Whether it may hold other fields too, through `#[serde(flatten)]`.
+    /// Whether the type may also hold undeclared fields, through `#[serde(flatten)]`.
     pub open: bool,
     #[serde(flatten)]
     pub(crate) representation: Representation,
 }
 
 impl TypeSchema {
-    /// The key under which an enum has the name of its variant, if that is `#[serde(tag)]`.
+    /// Returns the key that holds the variant's name, if the type is an enum with `#[serde(tag)]`.
     pub fn tag(&self) -> Option<&str> {
         self.representation.tag.as_deref()
     }
 
-    /// The shapes of the values whose keys lie among this type's own: the enums that are flattened
-    /// into a struct, and the variants of an enum that is tagged or untagged.
+    /// Returns the shapes of the values that are stored inline, among this type's own keys: the enums
+    /// flattened into a struct, and the variants of a tagged or untagged enum.
     pub fn inlined(&self) -> impl Iterator<Item = &Shape> {
         let is_inlined = |variant: &&_| self.is_enum && !self.representation.nests(variant);
         let variants = self.fields.iter().filter(is_inlined);
@@ -41,28 +41,28 @@ impl TypeSchema {
     }
 }
 
-/// How an enum shows its variant, and which enums are flattened into a struct.
+/// How an enum stores its variant, and which enums are flattened into a struct.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Representation {
-    /// The enum has one of our derives, so its variants are ordered as declared.
+    /// Whether the enum has one of our derives, in which case its variants sort in declaration order.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_derived: bool,
-    /// The key under which the variant's name lies among the variant's own fields. An adjacently
-    /// tagged enum is described so too: each of its variants has one field, the content.
+    /// The key that holds the variant's name, among the variant's own fields. An adjacently tagged enum
+    /// is described the same way, with the content as the only field of each variant.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) tag: Option<String>,
     /// The derived enums whose keys lie among those of the struct. A document that is an enum is
     /// described as a struct of the id and the managed fields, with the enum flattened into it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) flattened: Vec<Shape>,
-    /// What is known of the flattened enums that lack our derive.
+    /// What is known of the flattened foreign enums.
     #[serde(skip_serializing_if = "Outline::is_empty")]
     pub(crate) outline: Outline,
 }
 
 impl Representation {
-    /// Whether the content of this variant of the enum lies under the variant's name.
+    /// Returns whether the variant's content is nested under its name (serde's external tagging).
     pub(crate) fn nests(&self, variant: &FieldSchema) -> bool {
         self.tag.is_none() && !variant.serde.untagged
     }
@@ -72,21 +72,21 @@ impl Representation {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FieldSchema {
-    /// Its stored name.
+    /// The stored name, after serde's renames.
     pub name: String,
-    /// What it holds.
+    /// The shape of the field's value, or of the variant's content.
     pub shape: Shape,
-    /// What it is read as when `skip_serializing_if` left it out.
+    /// The value that the field is read as when `skip_serializing_if` left it out.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) default: Option<Literal>,
-    /// The names that it may have in older documents.
+    /// The former names, which older documents may use.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renamed_from: Vec<String>,
     #[serde(flatten)]
     pub(crate) serde: SerdeInfo,
     #[serde(skip)]
     pub(crate) initial: InitialValue,
-    /// Its type is, or holds, one that is neither std's nor JSON.
+    /// Whether the field's type is, or contains, a type from outside std and serde_json.
     #[serde(skip)]
     pub(crate) has_own_type: Transient<bool>,
 }
@@ -97,13 +97,13 @@ impl FieldSchema {
         Self { name: name.to_owned(), shape, default, renamed_from, serde, initial, has_own_type }
     }
 
-    /// What it is read as where it is missing, if that is known.
+    /// Returns the value that the field is read as when it is missing, if that is known.
     pub(crate) fn when_missing(&self) -> Option<Literal> {
         self.default.clone().or_else(|| self.serde.optional.then(Literal::null))
     }
 }
 
-/// Something that is known of a declared field and not of a stored one, so no two differ in it.
+/// A fact about a declared field that the file does not store, and that equality therefore ignores.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Transient<T>(pub(crate) T);
 
@@ -113,8 +113,8 @@ impl<T> PartialEq for Transient<T> {
     }
 }
 
-/// What a field holds in the documents that are older than it. It is asked for once, when the
-/// field is added, and is no part of the schema: a function may answer anew each time.
+/// The value of a field in the documents that predate it. It is evaluated once, when the field is added,
+/// and is not part of the schema, since a function may return a different value on each call.
 #[derive(Clone, Debug, Default)]
 pub(crate) enum InitialValue {
     #[default]
@@ -140,9 +140,9 @@ pub enum Shape {
     Unit,
     /// `bool`.
     Bool,
-    /// An integer without a sign, of this many bits.
+    /// An unsigned integer of this many bits.
     Unsigned(u8),
-    /// An integer with a sign, of this many bits.
+    /// A signed integer of this many bits.
     Signed(u8),
     /// A float of this many bits.
     Float(u8),
@@ -158,21 +158,21 @@ pub enum Shape {
     Decimal,
     /// A decimal number of any length.
     BigDecimal,
-    /// Text that compares by what it stands for.
+    /// Text that is compared by the value that it represents.
     Compared(Comparison),
     /// Null or the inner shape.
     Option(Box<Shape>),
-    /// Any number of elements.
+    /// A list of any length, whose elements have the inner shape.
     List(Box<Shape>),
     /// A tuple or an array.
     Tuple(Vec<Shape>),
-    /// Keys and values.
+    /// A map, with the shapes of its keys and of its values.
     Map(Box<Shape>, Box<Shape>),
     /// The struct or enum at this position of [`Schema::types`](super::Schema::types).
     Type(usize),
 }
 
-/// What a text stands for. A text that is not such a value compares as text, after all that are.
+/// The kind of value that a text represents. Invalid texts compare as text, after all valid ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -185,12 +185,12 @@ pub enum Comparison {
     Version,
     /// An IP address, with or without a port.
     Address,
-    /// A UUID, whose text is in the order of its value.
+    /// A UUID, whose text already sorts in the order of its value.
     Uuid,
 }
 
 impl Shape {
-    /// Whether its values compare by a meaning that their stored form does not show.
+    /// Returns whether values are compared by what they represent, and not by their stored form.
     pub(crate) fn has_semantic_order(&self) -> bool {
         matches!(self, Self::Time | Self::Decimal | Self::BigDecimal | Self::Compared(_))
     }
@@ -199,12 +199,12 @@ impl Shape {
         matches!(self, Self::Decimal | Self::BigDecimal | Self::Compared(Comparison::Number))
     }
 
-    /// The struct or enum that it is, inside any options.
+    /// Returns the struct or enum that this shape refers to, looking through any `Option`s.
     pub(crate) fn definition<'t>(&self, types: &'t [TypeSchema]) -> Option<&'t TypeSchema> {
         if let Self::Type(position) = self.required() { types.get(*position) } else { None }
     }
 
-    /// Whether it is a decimal, or has one in its options, lists, tuples and maps.
+    /// Returns whether this is a decimal, or has one in its options, lists, tuples or map values.
     pub(crate) fn has_decimal(&self) -> bool {
         match self {
             Self::Option(inner) | Self::List(inner) | Self::Map(_, inner) => inner.has_decimal(),
@@ -213,7 +213,7 @@ impl Shape {
         }
     }
 
-    /// The shape inside any options.
+    /// Returns the shape inside any `Option`s.
     pub(crate) fn required(&self) -> &Self {
         match self {
             Self::Option(inner) => inner.required(),
@@ -221,7 +221,7 @@ impl Shape {
         }
     }
 
-    /// Whether each value that it holds, in any lists and tuples, may be of a accepts shape.
+    /// Returns whether every shape inside any options, lists and tuples is `Any` or passes `accepts`.
     pub(crate) fn holds_only(&self, accepts: fn(&Self) -> bool) -> bool {
         match self.innermost() {
             Self::Any => true,
@@ -238,7 +238,7 @@ impl Shape {
         matches!(self, Self::Unsigned(_) | Self::Signed(_) | Self::Float(_))
     }
 
-    /// Whether it is an integer type that holds the integer with this sign and magnitude.
+    /// Returns whether this is an integer type that can hold the integer with this sign and magnitude.
     pub(crate) fn holds_integer(&self, (is_negative, magnitude): (bool, u128)) -> bool {
         let width = |number: u128| u128::BITS - number.leading_zeros();
         match *self {
@@ -248,7 +248,7 @@ impl Shape {
         }
     }
 
-    /// The shapes directly inside an option, a list, a tuple or a map.
+    /// Returns the shape's parts: the shapes directly inside an option, a list, a tuple or a map.
     pub(crate) fn parts(&self) -> Vec<&Self> {
         match self {
             Self::Option(inner) | Self::List(inner) => vec![inner],
@@ -258,7 +258,7 @@ impl Shape {
         }
     }
 
-    /// The same with other parts, each made from its position and the old one.
+    /// Returns a copy in which each part is replaced by `make(position, part)`.
     pub(crate) fn with_parts(&self, mut make: impl FnMut(usize, &Self) -> Self) -> Self {
         match self {
             Self::Option(inner) => Self::Option(Box::new(make(0, inner))),
@@ -271,7 +271,7 @@ impl Shape {
         }
     }
 
-    /// What a value of this shape holds at a position. That of a map's key is 0, and its value's 1.
+    /// Returns the shape at a position inside this one. A map's key is at 0, and its value at 1.
     pub(crate) fn part(&self, position: usize) -> Option<&Self> {
         match self.required() {
             Self::Any => Some(&Self::Any),
@@ -280,7 +280,7 @@ impl Shape {
         }
     }
 
-    /// The shape inside any options, lists and arrays, and how many lists and arrays those are.
+    /// Returns the shape inside any options, lists and arrays, and the number of lists and arrays.
     pub(crate) fn through_lists(&self) -> (&Self, usize) {
         let element = match self.required() {
             Self::List(element) => element,
@@ -291,7 +291,7 @@ impl Shape {
         (shape, lists + 1)
     }
 
-    /// The shape inside any options and lists.
+    /// Returns the shape inside any options and lists.
     pub(crate) fn innermost(&self) -> &Self {
         match self {
             Self::Option(inner) | Self::List(inner) => inner.innermost(),
@@ -300,7 +300,7 @@ impl Shape {
     }
 }
 
-/// Much as Rust would write it.
+/// Formats the shape roughly as a Rust type.
 impl fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -1,7 +1,7 @@
-//! One shape together with the structs and enums that it reaches, cut loose from its schema.
+//! A shape together with the structs and enums that it refers to, copied out of its schema.
 //!
-//! An index keeps such a tree where its keys depend on more than one type, as those of an enum do.
-//! The tree holds only what decides a key, so two equal trees give equal keys.
+//! An index stores a type tree if its keys depend on more than one type, as the keys of an enum do. The
+//! tree holds only what affects a key, so equal trees produce equal keys.
 
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ impl TypeTree {
         TreeData { root, types: copier.types }.into()
     }
 
-    /// The tree, if a value in it compares otherwise than by its stored form.
+    /// Returns the tree, or `None` if every value in it is compared by its stored form.
     pub(crate) fn if_needed(shape: &Shape, types: &[TypeSchema]) -> Option<Self> {
         let (mut pending, mut visited) = (vec![shape], Vec::new());
         while let Some(part) = pending.pop() {
@@ -47,7 +47,7 @@ impl TypeTree {
         None
     }
 
-    /// An enum of one tagged variant, whatever that holds.
+    /// Returns the tree of an enum with the single tagged variant `name`, which may hold anything.
     pub(crate) fn of_variant(name: &str, tag: Option<String>) -> Self {
         let fields = vec![FieldSchema::new(name, Shape::Any)];
         let representation = Representation { tag, ..Default::default() };

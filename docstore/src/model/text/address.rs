@@ -7,8 +7,8 @@ use unicode_normalization::char::is_combining_mark;
 use super::korean::is_syllable;
 use super::words::is_unspaced;
 
-/// The bytes of the first address that starts at `from` or later. Its domain may be unfinished,
-/// as in `ann@exa`.
+/// Returns the byte range of the first address that starts at `from` or later. The domain may be
+/// incomplete, as in `ann@exa`.
 pub(super) fn next_address(text: &str, from: usize) -> Option<Range<usize>> {
     text[from..].match_indices('@').find_map(|(at, _)| {
         let (before, after) = (&text[from..from + at], &text[from + at + 1..]);
@@ -20,13 +20,13 @@ pub(super) fn next_address(text: &str, from: usize) -> Option<Range<usize>> {
     })
 }
 
-/// Whether an address ends in something like `.com`.
+/// Returns whether an address ends in something like `.com`.
 pub(crate) fn has_top_level_domain(address: &str) -> bool {
     let domain = address.rsplit_once('@').map_or("", |(_, domain)| domain);
     domain.rsplit_once('.').is_some_and(|(_, last)| last.starts_with(char::is_alphabetic))
 }
 
-/// Korean, and the scripts without spaces, put the next word right after an address.
+/// Excludes Korean and the scripts without spaces, which put the next word right after an address.
 fn is_letter(letter: char) -> bool {
     (letter.is_alphanumeric() || is_combining_mark(letter))
         && !(is_unspaced(letter) || is_syllable(letter))

@@ -1,16 +1,16 @@
-//! Tells emoji from other symbols, and folds them.
+//! Recognises emoji among other symbols, and folds them.
 //!
-//! The ranges are fixed here, so that they change only with the version of the word rules.
-//! Unicode keeps free places in them for future emoji.
+//! The code point ranges are hard-coded, so that they change only with `WORD_RULES`. They include
+//! unassigned code points that Unicode reserves for future emoji.
 
 use super::fold::{MAX_WORD_LEN, is_invisible};
 
-/// Asks for the character before it to be drawn as an emoji.
+/// The variation selector that makes the preceding character display as an emoji.
 pub(super) const EMOJI_STYLE: char = '\u{FE0F}';
 const KEYCAP: char = '\u{20E3}';
 
-/// Whether a grapheme that is no part of a word is an emoji. A flag, and a sequence that is
-/// joined by U+200D, is one grapheme.
+/// Returns whether a grapheme outside any word is an emoji. A flag is one grapheme, and so is a sequence
+/// joined by U+200D.
 pub(super) fn is_emoji(grapheme: &str) -> bool {
     let mut characters = grapheme.chars();
     match characters.next() {
@@ -25,7 +25,7 @@ pub(super) fn is_emoji(grapheme: &str) -> bool {
     }
 }
 
-/// Replaces `out` with the emoji less its skin tones, joiners and variation selectors.
+/// Sets `out` to the emoji without its skin tones, joiners and variation selectors.
 pub(super) fn fold_emoji(emoji: &str, out: &mut String) {
     let is_skin_tone = |part| matches!(part, '\u{1F3FB}'..='\u{1F3FF}');
     let parts = emoji.chars().filter(|&part| !(is_skin_tone(part) || is_invisible(part)));

@@ -1,12 +1,12 @@
-//! Reduces the spellings of a text to one.
+//! Folding: reduces the equivalent spellings of a text to one form.
 
 use caseless::Caseless;
 use unicode_normalization::UnicodeNormalization;
 
-/// Only this many bytes of a folded word count.
+/// A folded word is truncated to this many bytes.
 pub(super) const MAX_WORD_LEN: usize = 128;
 
-/// Unicode's canonical caseless form. Accents still count, however they are composed.
+/// Returns Unicode's canonical caseless form. Accents are kept, in one normalised composition.
 pub(crate) fn fold_case(text: &str) -> String {
     if text.is_ascii() {
         return text.to_ascii_lowercase();
@@ -14,7 +14,7 @@ pub(crate) fn fold_case(text: &str) -> String {
     text.nfd().default_case_fold().nfc().collect()
 }
 
-/// Replaces `out` with the word less its case, accents and differences of width or ligature.
+/// Sets `out` to the word without case, accents or differences of width or ligature.
 pub(super) fn fold_word(word: &str, out: &mut String) {
     out.clear();
     if word.is_ascii() {
@@ -39,8 +39,8 @@ pub(super) fn fold_word(word: &str, out: &mut String) {
     }
 }
 
-/// The marks that writers often leave out. Indic and Thai vowels and Japanese voicing marks
-/// are not among them: they make another word.
+/// Returns whether writers often omit this mark. Indic and Thai vowels and Japanese voicing marks are not
+/// accents, because they make a different word.
 fn is_accent(mark: char) -> bool {
     matches!(mark,
         '\u{300}'..='\u{36F}' | '\u{1AB0}'..='\u{1AFF}' | '\u{1DC0}'..='\u{1DFF}'
@@ -50,14 +50,14 @@ fn is_accent(mark: char) -> bool {
         | '\u{5C7}' | '\u{64B}'..='\u{655}' | '\u{670}' | '\u{640}')
 }
 
-/// Soft hyphens, joiners, direction marks and variation selectors.
+/// Matches soft hyphens, joiners, direction marks and variation selectors.
 pub(super) fn is_invisible(letter: char) -> bool {
     matches!(letter,
         '\u{AD}' | '\u{200C}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}' | '\u{FE00}'..='\u{FE0F}'
         | '\u{E0100}'..='\u{E01EF}')
 }
 
-/// The letters and signs that Unicode does not take apart, as people type them without the key.
+/// Returns the usual typed substitute for a letter or sign that Unicode does not decompose.
 fn base_letters(letter: char) -> Option<&'static str> {
     Some(match letter {
         'æ' => "ae",

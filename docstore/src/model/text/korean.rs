@@ -4,15 +4,15 @@
 /// How many particles may follow each other, as in 친구-들-에게-서-는.
 const MAX_PARTICLES: usize = 4;
 
-/// The number of ㄹ among the final consonants, where 0 is none.
+/// The index of ㄹ among the final consonants, where 0 means no final consonant.
 const RIEUL: u32 = 8;
 
 pub(super) fn is_syllable(letter: char) -> bool {
     matches!(letter, '가'..='힣')
 }
 
-/// The lengths in bytes of the starts of a folded word that only particles follow. Without a
-/// dictionary, any of them may be the noun.
+/// Returns the byte length of each prefix of a folded word that is followed only by particles. Without a
+/// dictionary, any of those prefixes may be the noun.
 pub(super) fn noun_lengths(word: &str) -> Vec<usize> {
     if !word.ends_with(is_syllable) {
         return Vec::new();

@@ -1,7 +1,7 @@
-//! What text means: where its words are, and which spellings count as the same.
+//! Text analysis: splits text into words, and folds the spellings that count as the same.
 //!
-//! Indexes hold the results, and record the version that gave them. Whatever changes a result
-//! here must raise `CASE_RULES` or `WORD_RULES`.
+//! Indexes store the results, and record the version of the rules that produced them. Any change to a
+//! result here must increment `CASE_RULES` or `WORD_RULES`.
 
 mod address;
 mod emoji;
@@ -29,13 +29,13 @@ fn folding_version(rules: u32) -> String {
     format!("rules {rules}, case {}.{}, forms {}.{}", case.0, case.1, forms.0, forms.1)
 }
 
-/// Names all that `fold_case` depends on.
+/// Returns a version string that covers everything `fold_case` depends on.
 pub(crate) fn case_version() -> &'static str {
     static VERSION: LazyLock<String> = LazyLock::new(|| folding_version(CASE_RULES));
     &VERSION
 }
 
-/// Names all that the words of a text depend on, and their stems if they have any.
+/// Returns a version string that covers everything tokenising depends on, and stemming if `stems`.
 pub(crate) fn analyser_version(stems: bool) -> &'static str {
     static VERSIONS: LazyLock<[String; 2]> = LazyLock::new(|| {
         let (words, letters) = (unicode_segmentation::UNICODE_VERSION, char::UNICODE_VERSION);

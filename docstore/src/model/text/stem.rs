@@ -1,8 +1,8 @@
-//! Snowball's stemmers, if the `stemming` feature brings them in.
+//! The Snowball stemmers, which need the `stemming` feature.
 
 use std::borrow::Cow;
 
-/// The minor version of frostem, which changes whenever a stem can. `Cargo.toml` holds it fixed.
+/// The minor version of frostem, which changes whenever a stem can. `Cargo.toml` pins it.
 pub(super) const VERSION: &str = "2.20261218";
 
 /// Whether this build can stem at all.
@@ -24,7 +24,7 @@ impl Stemmer {
         Err(format!("stemming in {language} needs the `stemming` feature of docstore"))
     }
 
-    /// The stem of a folded word.
+    /// Returns the stem of a folded word.
     pub(crate) fn stem<'w>(&self, word: &'w str) -> Cow<'w, str> {
         #[cfg(feature = "stemming")]
         let stem = self.0.stem(word);

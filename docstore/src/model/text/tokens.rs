@@ -1,7 +1,7 @@
-//! Turns a text into tokens: its folded words, and the other forms by which people look for them.
+//! Turns a text into tokens: its folded words, and the other forms that people search for.
 //!
-//! Tokens overlap. `Wi-Fi` gives the words `wi` and `fi`, and the variant `wifi` that spans both.
-//! Documents and searches are read by the same rules.
+//! Tokens overlap: `Wi-Fi` yields the words `wi` and `fi`, and the variant `wifi`, which spans both.
+//! Documents and search queries are tokenised by the same rules.
 
 use std::ops::Range;
 
@@ -22,14 +22,14 @@ const HAMZA: char = 'ء';
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Role {
-    /// An ordinary word. This and the next two are the words that make up a document's length.
+    /// An ordinary word. `Word`, `Unspaced` and `Emoji` tokens make up a document's length.
     Word,
     /// One character of a script without spaces.
     Unspaced,
     Emoji,
-    /// A piece of a word that finds the word, but is not found by it: `1002` in `1001,1002`.
+    /// A piece of a word: `1002` in `1001,1002`. A search for it finds the word, but not the reverse.
     Part,
-    /// Another spelling of one or more words, so that each finds the other: `wifi` for `Wi-Fi`.
+    /// Another spelling of one or more words: `wifi` for `Wi-Fi`. A search for either finds the other.
     Variant,
     /// A whole e-mail address.
     Address,
@@ -40,7 +40,7 @@ impl Role {
         matches!(self, Self::Word | Self::Unspaced | Self::Emoji)
     }
 
-    /// Whether the index keeps the token apart from words that have the same letters.
+    /// Returns whether the index stores the token separately from words with the same letters.
     pub(crate) fn is_variant(self) -> bool {
         matches!(self, Self::Variant | Self::Address)
     }
@@ -49,28 +49,28 @@ impl Role {
 #[derive(Clone, Debug)]
 pub(crate) struct Token {
     pub(crate) role: Role,
-    /// Its bytes in the text.
+    /// The token's byte range in the text.
     pub(crate) range: Range<usize>,
-    /// From the end of the word before it to the end of its own last word. Two tokens are in a
-    /// row if the span of one ends where that of the other starts.
+    /// The bytes from the end of the previous word to the end of the token's last word. Two tokens are
+    /// adjacent if the span of the first ends where the span of the second starts.
     pub(crate) span: Range<usize>,
 }
 
-/// Holds the buffers that one text after another can use.
+/// Splits texts into tokens, reusing its buffers from one text to the next.
 #[derive(Default)]
 pub(crate) struct Tokenizer {
     folded: String,
-    /// The latest words that hyphens or apostrophes join.
+    /// The current run of words that are joined by hyphens or apostrophes.
     compound: Vec<Token>,
 }
 
 impl Tokenizer {
-    /// Gives each token with its folded text, which is never empty. A word comes before the other
-    /// tokens that end with it.
+    /// Calls `emit` with each token and its folded text, which is never empty. A word comes before the
+    /// other tokens that end with it.
     pub(crate) fn for_each(&mut self, text: &str, mut emit: impl FnMut(&Token, &str)) {
         let Self { folded, compound } = self;
         let (mut address, mut address_start) = (next_address(text, 0), None);
-        // At first it is an empty token that joins nothing.
+        // `previous` starts as an empty token, which cannot join a compound.
         let mut previous = Token { role: Role::Part, range: 0..0, span: 0..0 };
         compound.clear();
         for_each_word(text, |word| {
@@ -122,8 +122,8 @@ fn is_joiner(sign: char) -> bool {
     is_apostrophe(sign) || matches!(sign, '-' | '\u{2010}' | '\u{2011}')
 }
 
-/// Whether one hyphen or apostrophe is all that parts two words. Between digits it makes a range
-/// or a date, and `1-2` is not `12`.
+/// Returns whether only one hyphen or apostrophe separates two words. Between digits it marks a range or
+/// a date and does not join: `1-2` is not `12`.
 fn is_joined(text: &str, first: &Token, second: &Token) -> bool {
     let mut gap = text[first.range.end..second.range.start].chars();
     gap.next().is_some_and(is_joiner)
@@ -133,8 +133,8 @@ fn is_joined(text: &str, first: &Token, second: &Token) -> bool {
             && text[second.range.clone()].starts_with(char::is_numeric))
 }
 
-/// The variants that end with the last word of a compound: that word joined to the one before,
-/// and to all before. So `O'Brien's` has `obrien` too.
+/// Emits the variants that end with the last word of a compound: that word joined to the previous word,
+/// and to all previous words. So `O'Brien's` also yields `obrien`.
 fn emit_compounds(
     text: &str,
     compound: &[Token],
@@ -159,10 +159,10 @@ fn emit_compounds(
     }
 }
 
-/// The parts and variants of one word that has more in it than ASCII letters and digits.
+/// Emits the parts and variants of a word that contains more than ASCII letters and digits.
 fn emit_word_forms(text: &str, word: &Token, folded: &str, emit: &mut impl FnMut(&Token, &str)) {
     let written = &text[word.range.clone()];
-    // `form` stands for the whole word. Its range leaves out what it lacks at either end.
+    // `form` has the span of the whole word, but its range omits any prefix or suffix that it lacks.
     let mut emit_form = |role, form: &str| {
         let ending = folded.strip_prefix(form).filter(|ending| written.ends_with(ending));
         let start = usize::from(written.get(1..) == Some(form));
@@ -182,7 +182,7 @@ fn emit_word_forms(text: &str, word: &Token, folded: &str, emit: &mut impl FnMut
     }
     korean::noun_lengths(folded).into_iter().for_each(|len| emit_form(Role::Part, &folded[..len]));
     if folded.contains(HAMZA) {
-        // What is left of a short word is often another word, which a search for it must not find.
+        // Without its hamza, a short word is often a different word, which a search for it must not find.
         let bare = folded.replace(HAMZA, "");
         match bare.chars().count() {
             0 | 1 => {}
@@ -195,14 +195,14 @@ fn emit_word_forms(text: &str, word: &Token, folded: &str, emit: &mut impl FnMut
         if is_grouped {
             emit_form(Role::Variant, &folded.replace(',', ""));
         }
-        // `101,102` may be either, but `1,500` and `100,000` are not lists.
+        // `101,102` may be a number or a list, but `1,500` and `100,000` are not lists.
         if !is_grouped || folded.find(',') == Some(3) && !folded.contains(",0") {
             emit_list_items(written, word, emit);
         }
     }
 }
 
-/// As in `12,345` and `1,234,567.89`.
+/// Matches numbers such as `12,345` and `1,234,567.89`.
 fn is_grouped_by_thousands(number: &str) -> bool {
     let digits = |group: &str| group.bytes().take_while(u8::is_ascii_digit).count();
     let mut groups = number.split(',');
@@ -214,7 +214,7 @@ fn is_grouped_by_thousands(number: &str) -> bool {
         && !last.contains(';')
 }
 
-/// Each item of a list such as `1001,1002`. The items are in a row, like words.
+/// Emits each item of a list such as `1001,1002`. The items are adjacent tokens, as words are.
 fn emit_list_items(written: &str, word: &Token, emit: &mut impl FnMut(&Token, &str)) {
     let is_separator = |sign| matches!(sign, ',' | ';' | '，' | '；');
     let (mut start, mut previous_end, mut folded) =

@@ -1,8 +1,8 @@
-//! Finds the words of a text: Unicode's (UAX #29), with these changes.
+//! Splits a text into words at Unicode's word boundaries (UAX #29), with these changes.
 //!
 //! - Punctuation inside a word breaks it, except between digits, so that `hill` finds `hill's`.
-//! - In a script that is written without spaces, each character is a word; a search asks for
-//!   neighbouring ones in a row.
+//! - In a script that is written without spaces, each character is a word; a search matches
+//!   consecutive characters as a phrase.
 //! - The signs that end `C++` and `C#` belong to the word.
 //! - An emoji is a word.
 
@@ -14,7 +14,7 @@ use super::emoji::{EMOJI_STYLE, is_emoji};
 use super::fold::is_invisible;
 
 pub(super) struct Word {
-    /// Its bytes in the text.
+    /// The word's byte range in the text.
     pub(super) range: Range<usize>,
     pub(super) kind: WordKind,
 }
@@ -29,14 +29,14 @@ pub(super) enum WordKind {
     Other,
 }
 
-/// Gives the words in order. They do not overlap.
+/// Calls `emit` with each word in order. Words do not overlap.
 pub(super) fn for_each_word(text: &str, mut emit: impl FnMut(Word)) {
     if text.is_ascii() {
         return ascii_words(text.as_bytes(), |word| emit(with_signs(text, word)));
     }
     let mut end = 0;
     unicode_words(text, |word| {
-        // A mark on the last sign of the word before is no word of its own.
+        // A combining mark on the previous word's last sign is not a word of its own.
         if word.range.start < end {
             return;
         }
@@ -48,7 +48,7 @@ pub(super) fn for_each_word(text: &str, mut emit: impl FnMut(Word)) {
     emoji_in(text, end..text.len(), &mut emit);
 }
 
-/// Looks in a gap between words.
+/// Emits the emoji in a gap between words.
 fn emoji_in(text: &str, gap: Range<usize>, emit: &mut impl FnMut(Word)) {
     let (start, gap) = (gap.start, &text[gap]);
     if gap.is_ascii() {
@@ -59,7 +59,7 @@ fn emoji_in(text: &str, gap: Range<usize>, emit: &mut impl FnMut(Word)) {
     }
 }
 
-/// The word with any `++` after it, or with the `#` after a single letter.
+/// Extends the word over a following `++`, or over a `#` that follows a single letter.
 #[inline]
 fn with_signs(text: &str, word: Word) -> Word {
     let is_plus = |sign| matches!(sign, '+' | '＋');
@@ -84,7 +84,7 @@ fn with_signs(text: &str, word: Word) -> Word {
     }
 }
 
-/// All that the rules come to there, at several times the speed.
+/// Finds the same words as `unicode_words` in ASCII text, several times faster.
 fn ascii_words(text: &[u8], mut emit: impl FnMut(Word)) {
     let in_number = |at: usize| {
         matches!(text[at], b',' | b';' | b'.' | b'\'')
