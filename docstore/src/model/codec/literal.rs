@@ -1,11 +1,11 @@
-//! A value that travels by itself, outside any record.
+//! A self-contained encoded value, outside any record.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use super::display::describe;
-use super::encode::{Encoder, encode_alone};
+use super::encode::{Encoder, encode_standalone};
 use super::error::{CodecError, Damaged};
 use super::format;
 use super::names::Names;
@@ -25,14 +25,14 @@ impl Literal {
     pub fn with(
         write: impl FnOnce(&mut Encoder<'_>) -> Result<(), CodecError>,
     ) -> Result<Self, CodecError> {
-        encode_alone(write).map(Self)
+        encode_standalone(write).map(Self)
     }
 
     pub(crate) fn null() -> Self {
         Self(vec![format::NULL])
     }
 
-    /// Like stored bytes, they are not trusted when they are read.
+    /// Wraps encoded bytes unchecked. Like stored bytes, they are validated when they are read.
     pub(crate) fn from_bytes(bytes: Vec<u8>) -> Self {
         Self(bytes)
     }

@@ -2,19 +2,21 @@
 
 use super::error::Damaged;
 use super::format::{self, take_value, take_varint};
-use super::header::Header;
-use super::names::{Names, Token};
+use super::header::RecordHeader;
+use super::names::{NameToken, Names};
 
-/// With a tag of one byte, values are copied in odd pieces that stall the processor.
+type Result<T> = std::result::Result<T, Damaged>;
+
+/// A borrowed value. With a one-byte discriminant, copies use odd-sized moves that stall the processor.
 #[derive(Clone, Copy, Debug)]
 #[repr(u64)]
 pub(crate) enum Value<'a> {
-    /// `None` or `()`, inside this many `Some`s. Only decoding tells the depths apart.
+    /// `None` or `()`, inside this many `Some`s. Only decoding distinguishes the counts.
     Null(u8),
     Bool(bool),
     Unsigned(u64),
     Negative(i64),
-    /// Little-endian, and too large for the two above.
+    /// The `Wide` variants hold little-endian integers that do not fit in `Unsigned` or `Negative`.
     WideUnsigned(&'a [u8; 16]),
     WideNegative(&'a [u8; 16]),
     F32(f32),
@@ -31,8 +33,8 @@ pub(crate) enum Value<'a> {
 impl<'a> Value<'a> {
     pub(crate) const NULL: Self = Self::Null(0);
 
-    /// The value that takes up all the bytes.
-    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self, Damaged> {
+    /// Parses one value, which must take up all of `bytes`.
+    pub(crate) fn whole(mut bytes: &'a [u8]) -> Result<Self> {
         Self::take(&mut bytes).and_then(|value| bytes.is_empty().then_some(value).ok_or(Damaged))
     }
 
@@ -40,7 +42,7 @@ impl<'a> Value<'a> {
         matches!(self, Self::Null(_))
     }
 
-    /// Whether an integer is negative, and its magnitude.
+    /// Returns whether an integer is negative, and its magnitude.
     #[inline]
     pub(crate) fn integer_parts(self) -> Option<(bool, u128)> {
         let signed = |number: i128| (number < 0, number.unsigned_abs());
@@ -53,7 +55,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Whether a path calls this key `name`. As in JSON, numbers and ids go by their text.
+    /// Returns whether this map key matches `name` in a path. As in JSON, numbers and ids match as text.
     pub(crate) fn is_named(self, name: &str) -> bool {
         match self {
             Self::Text(text) => text == name.as_bytes(),
@@ -64,8 +66,8 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Reads everything inside this value, which lies within `depth` containers.
-    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<(), Damaged> {
+    /// Checks that all of this value is well formed. `depth` is the number of containers around it.
+    pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<()> {
         match self {
             Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
             Self::Text(text) => _ = str::from_utf8(text).map_err(|_| Damaged)?,
@@ -86,13 +88,13 @@ impl<'a> Value<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self, Damaged> {
+    pub(super) fn take(bytes: &mut &'a [u8]) -> Result<Self> {
         let (tag, payload) = take_value(bytes)?;
         Self::of(tag, payload)
     }
 
     #[inline(always)]
-    fn of(tag: u8, payload: &'a [u8]) -> Result<Self, Damaged> {
+    fn of(tag: u8, payload: &'a [u8]) -> Result<Self> {
         let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
         let wide = || payload.try_into().map_err(|_| Damaged);
         Ok(match tag {
@@ -128,11 +130,11 @@ impl<'a> List<'a> {
     }
 
     #[inline]
-    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>, Damaged> {
+    pub(crate) fn next(&mut self) -> Result<Option<Value<'a>>> {
         if self.is_empty() { Ok(None) } else { Value::take(&mut self.0).map(Some) }
     }
 
-    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>, Damaged> {
+    pub(crate) fn nth(mut self, position: usize) -> Result<Option<Value<'a>>> {
         for _ in 0..position {
             if self.next()?.is_none() {
                 break;
@@ -146,6 +148,7 @@ impl<'a> List<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Map<'a>(&'a [u8]);
 
+/// A key that is stored as a token of the name table, or inline as a value.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum MapKey<'a> {
     Name(&'a str),
@@ -164,17 +167,17 @@ impl<'a> MapKey<'a> {
 impl<'a> Map<'a> {
     pub(crate) const EMPTY: Self = Self(&[]);
 
-    /// The fields of a stored record.
+    /// Returns the fields of a stored record.
     #[inline]
-    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self, Damaged> {
-        Header::split(record).map(|(_, fields)| Self(fields))
+    pub(crate) fn of_record(record: &'a [u8]) -> Result<Self> {
+        RecordHeader::split(record).map(|(_, fields)| Self(fields))
     }
 
     pub(super) fn of(entries: &'a [u8]) -> Self {
         Self(entries)
     }
 
-    /// The entries as they are stored.
+    /// Returns the encoded entries.
     pub(crate) fn bytes(&self) -> &'a [u8] {
         self.0
     }
@@ -184,7 +187,7 @@ impl<'a> Map<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>, Damaged> {
+    pub(crate) fn next_key(&mut self, names: &'a Names) -> Result<Option<MapKey<'a>>> {
         if self.is_empty() {
             return Ok(None);
         }
@@ -194,29 +197,25 @@ impl<'a> Map<'a> {
         }))
     }
 
-    /// The value of the key that was just read.
+    /// Returns the value of the key that was just read.
     #[inline]
-    pub(crate) fn next_value(&mut self) -> Result<Value<'a>, Damaged> {
+    pub(crate) fn next_value(&mut self) -> Result<Value<'a>> {
         Value::take(&mut self.0)
     }
 
     #[inline(always)]
-    pub(crate) fn get(
-        self,
-        name: &str,
-        token: Option<Token>,
-    ) -> Result<Option<Value<'a>>, Damaged> {
-        self.stored(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
+    pub(crate) fn get(self, name: &str, token: Option<NameToken>) -> Result<Option<Value<'a>>> {
+        self.get_raw(name, token)?.map(|(tag, payload)| Value::of(tag, payload)).transpose()
     }
 
-    /// Finds a field's tag and payload by skipping the others. A name with a token may still be
-    /// inline, in a document older than the token.
+    /// Returns a field's tag and payload, skipping the other fields. A name that has a token may still be
+    /// stored inline, in a record written before the token existed.
     #[inline(always)]
-    pub(crate) fn stored(
+    pub(crate) fn get_raw(
         self,
         name: &str,
-        token: Option<Token>,
-    ) -> Result<Option<(u8, &'a [u8])>, Damaged> {
+        token: Option<NameToken>,
+    ) -> Result<Option<(u8, &'a [u8])>> {
         let (mut rest, token) = (self.0, token.unwrap_or(0));
         while !rest.is_empty() {
             let found = match take_varint(&mut rest)? {
@@ -235,8 +234,8 @@ impl<'a> Map<'a> {
     }
 }
 
-/// Out of line, which leaves the loop over tokens its registers.
+/// Not inlined, so that the loop over tokens in `get_raw` keeps its registers.
 #[inline(never)]
-fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool, Damaged> {
+fn is_inline_name(tag: u8, payload: &[u8], name: &str) -> Result<bool> {
     Ok(Value::of(tag, payload)?.is_named(name))
 }
