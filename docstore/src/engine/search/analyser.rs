@@ -1,4 +1,4 @@
-//! The texts and words of a document's `fts` fields.
+//! Extracts the strings, tokens and index terms from a document's `fts` fields.
 
 use std::borrow::Cow;
 
@@ -25,7 +25,7 @@ impl Analyser {
         Ok(Self { fields: index.fields.clone(), stemmers })
     }
 
-    /// Gives each string, with the number of its field and its position in each list on the way.
+    /// Calls `visit` with each string, after its field number and its position in each enclosing list.
     pub(super) fn texts(
         &self,
         doc: &Doc<'_>,
@@ -34,15 +34,13 @@ impl Analyser {
         for (number, field) in self.fields.iter().enumerate() {
             field.selector.each_with_trail(doc, &mut |value, trail| {
                 let mut positions = trail.iter().map(|&(_, position)| position).collect();
-                strings(value, &mut positions, &mut |positions, text| {
-                    visit(number, positions, text)
-                })
+                strings(value, &mut positions, &mut |at, text| visit(number, at, text))
             })?;
         }
         Ok(())
     }
 
-    /// Gives each folded token with the number of its field, and says whether it is a variant.
+    /// Calls `visit` with the field number of each token, its folded text, and whether it is a variant.
     /// Returns the length of the document in words.
     pub(super) fn tokens(
         &self,
@@ -59,7 +57,7 @@ impl Analyser {
         Ok(len)
     }
 
-    /// Like `tokens`, as the terms of the index, stems included.
+    /// Like `tokens`, but yields the terms of the index, which include stems.
     pub(super) fn terms(
         &self,
         doc: &Doc<'_>,
@@ -73,7 +71,7 @@ impl Analyser {
         })
     }
 
-    /// The stem of a folded token, if the field is stemmed. An e-mail address is its own stem.
+    /// Returns the stem of a folded token, if the field is stemmed. An e-mail address is its own stem.
     pub(super) fn stem<'w>(&self, field: usize, word: &'w str) -> Option<Cow<'w, str>> {
         let stemmer = self.stemmers.get(field)?.as_ref()?;
         Some(if word.contains('@') { word.into() } else { stemmer.stem(word) })

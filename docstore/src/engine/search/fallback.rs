@@ -1,7 +1,7 @@
-//! Stands in for a search index that this build cannot use, by reading every document.
+//! A temporary in-memory index, built by reading every document, that replaces an outdated search index.
 //!
-//! It gathers the postings that the index would have for one pattern's words, so the matches and
-//! their scores are the same. It needs memory for each document that has any of those words.
+//! It holds the postings that the real index would have for one pattern's words, so the matches and their
+//! scores are the same. It needs memory for each document that has any of those words.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Bound;
@@ -12,42 +12,42 @@ use crate::engine::CollectionReader;
 use crate::error::Result;
 
 #[derive(Default)]
-pub(super) struct Scanned {
-    /// How many words all the documents have.
+pub(super) struct FallbackIndex {
+    /// The total number of words in all documents.
     pub(super) total: u64,
-    /// The key and the length of each document that has a posting. Its position is its number.
+    /// The key and length of each document that has a posting, indexed by document number.
     pub(super) documents: Vec<(Vec<u8>, u32)>,
-    /// For the bytes of each term, the numbers of its documents, and how often each has it.
+    /// Maps each encoded term to the numbers of the documents that have it, with its count in each.
     postings: BTreeMap<Vec<u8>, Vec<(u64, u32)>>,
 }
 
-impl Scanned {
+impl FallbackIndex {
     pub(super) fn new(reader: &CollectionReader<'_>, pattern: &Pattern) -> Result<Self> {
         let spellings = || pattern.words.iter().flat_map(|word| word.spellings());
-        let wanted: HashSet<_> = spellings().flat_map(|one| one.starts()).collect();
-        let prefixes = spellings().filter(|one| one.is_prefix).map(|one| one.text.as_bytes());
+        let wanted: HashSet<_> = spellings().flat_map(|word| word.lookup_texts()).collect();
+        let prefixes = spellings().filter(|word| word.is_prefix).map(|word| word.text.as_bytes());
         let prefixes: Vec<_> = prefixes.collect();
 
-        let (collection, mut scanned) = (&*reader.collection, Self::default());
+        let (collection, mut fallback) = (&*reader.collection, Self::default());
         // An index leaves a malformed document out too.
         reader.each_well_formed(|key, record| {
-            let number = scanned.documents.len() as u64;
+            let number = fallback.documents.len() as u64;
             let mut has_posting = false;
             let len = collection.read(key, record, |doc| {
                 pattern.analyser.terms(doc, |term| {
                     if wanted.contains(term.text)
                         || prefixes.iter().any(|prefix| term.text.starts_with(prefix))
                     {
-                        scanned.count(term, number);
+                        fallback.count(term, number);
                         has_posting = true;
                     }
                 })
             })?;
-            scanned.total += u64::from(len);
-            scanned.documents.extend(has_posting.then(|| (key.to_vec(), len)));
+            fallback.total += u64::from(len);
+            fallback.documents.extend(has_posting.then(|| (key.to_vec(), len)));
             Ok(())
         })?;
-        Ok(scanned)
+        Ok(fallback)
     }
 
     fn count(&mut self, term: Term<'_>, number: u64) {
@@ -67,7 +67,7 @@ impl Scanned {
         self.documents.binary_search_by(|(key, _)| key[..].cmp(id)).ok().map(|place| place as u64)
     }
 
-    /// Like `Stored::blocks_of`, with one block for each term.
+    /// Visits a segment's postings for these terms, encoded as one block for each term.
     pub(super) fn blocks_of(
         &self,
         segment: u32,

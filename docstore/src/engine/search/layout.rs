@@ -1,8 +1,8 @@
-//! The keys and values of a search index's table. `docs/file-format.md` gives the bytes.
+//! The keys and values of a search index's table. `docs/file-format.md` specifies the bytes.
 //!
-//! Each document with any words has a number, and 65,536 numbers make a segment. Keys start
-//! with the segment, so a search needs the memory of one segment however many there are, and
-//! new documents touch the pages of the last one only.
+//! Each document with any words has a number, and 65,536 numbers make a segment. A document's place is
+//! its offset in the segment. Keys start with the segment, so a search needs memory for one segment at a
+//! time, and new documents touch only the pages of the last segment.
 
 use std::ops::Range;
 
@@ -24,7 +24,7 @@ const VARIANT: u8 = 1;
 /// The lengths of this many documents share an entry.
 pub(super) const LENGTHS_PER_BLOCK: u64 = 256;
 
-/// A document's place in its segment, and how often it has a term.
+/// A document's place in its segment, and how often a term occurs in the document.
 pub(super) type Posting = (u16, u32);
 
 pub(super) fn number(segment: u32, place: u16) -> u64 {
@@ -64,7 +64,7 @@ pub(super) struct Term<'a> {
     pub(super) text: &'a [u8],
     pub(super) field: usize,
     pub(super) is_stem: bool,
-    /// It is another spelling of what the document says, or an e-mail address.
+    /// The term is an alternative spelling of the document's text, or an e-mail address.
     pub(super) is_variant: bool,
 }
 
@@ -82,21 +82,27 @@ impl<'a> Term<'a> {
     }
 }
 
-/// Bounds on the bytes of terms.
+/// A range of encoded terms.
 pub(super) type TermRange = Range<Vec<u8>>;
 
-/// The terms that have this text, or with `is_prefix` those that start with it.
+/// Returns the range of the terms that have this text or, with `is_prefix`, that start with it.
 pub(super) fn term_range(text: &[u8], is_prefix: bool) -> TermRange {
     // UTF-8 never has the byte `FF`.
     text.to_vec()..[text, &[if is_prefix { 0xFF } else { VARIANT + 1 }]].concat()
 }
 
-/// What the keys of a segment's postings start with, given the start of their term.
+/// Returns the key prefix of a segment's postings for the encoded terms that start with `term`.
 pub(super) fn postings_prefix(segment: u32, term: &[u8]) -> Vec<u8> {
     [&[POSTINGS][..], &segment.to_be_bytes(), term].concat()
 }
 
-/// The term of a block, and the last place that belongs in it.
+/// Returns the range of the keys of a segment's postings for these terms.
+pub(super) fn postings_range(segment: u32, terms: &TermRange) -> KeyRange {
+    let [start, end] = [&terms.start, &terms.end].map(|term| postings_prefix(segment, term));
+    KeyRange::Span { start, end: Some(end) }
+}
+
+/// Returns the term of a block of postings, and the last place that belongs in the block.
 pub(super) fn split_postings_key(key: &[u8]) -> Result<(Term<'_>, u16)> {
     let [POSTINGS, _, _, _, _, ref term @ .., high, low] = *key else { return Err(malformed()) };
     Ok((Term::from_bytes(term)?, u16::from_be_bytes([high, low])))
@@ -144,12 +150,12 @@ fn malformed() -> Error {
     Error::corrupt("a search index has a malformed entry")
 }
 
-/// A search index's table.
+/// Read access to a search index's table.
 #[derive(Clone)]
-pub(super) struct Stored<'a>(pub(super) Table<'a>);
+pub(super) struct SearchTable<'a>(pub(super) Table<'a>);
 
-impl<'a> Stored<'a> {
-    /// How many words all the documents have.
+impl<'a> SearchTable<'a> {
+    /// Returns the total number of words in all documents.
     pub(super) fn total(&self) -> Result<u64> {
         read_counter(&self.0, TOTAL_KEY)
     }
@@ -163,14 +169,14 @@ impl<'a> Stored<'a> {
         self.0.get(&id_key(number))?.ok_or_else(lost)
     }
 
-    /// The first number in use from `start` on, or with `backward` the last.
+    /// Returns the first document number in use from `start` on or, with `backward`, the last.
     pub(super) fn number_from(&self, start: u64, backward: bool) -> Result<Option<u64>> {
         let range = KeyRange::Span { start: id_key(start).to_vec(), end: Some(vec![ID + 1]) };
         let found = self.0.scan(vec![range], backward).next()?;
         found.map(|entry| read_number(entry.key.get(1..).unwrap_or_default())).transpose()
     }
 
-    /// The segments that hold any document.
+    /// Returns the segments that hold any document.
     pub(super) fn segments(&self) -> Result<Vec<u32>> {
         let (mut segments, mut start) = (Vec::new(), Some(0));
         while let Some(first) = start
@@ -183,8 +189,7 @@ impl<'a> Stored<'a> {
         Ok(segments)
     }
 
-    /// The block in which a place belongs, among those whose keys start with `prefix`: its
-    /// last place, and its content.
+    /// Returns the last place and the content of the block for `place`, among the keys with `prefix`.
     pub(super) fn block(&self, prefix: &[u8], place: u16) -> Result<Option<(u16, Bytes<'a>)>> {
         let start = [prefix, &place.to_be_bytes()].concat();
         let range = KeyRange::Span { start, end: successor(prefix.to_vec()) };
@@ -204,18 +209,8 @@ impl<'a> Stored<'a> {
         self.blocks_in(KeyRange::prefix(postings_prefix(segment, &[])), visit)
     }
 
-    /// Visits the blocks of some terms in a segment, each with its term and its last place.
-    pub(super) fn blocks_of(
-        &self,
-        segment: u32,
-        terms: &TermRange,
-        visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let [start, end] = [&terms.start, &terms.end].map(|term| postings_prefix(segment, term));
-        self.blocks_in(KeyRange::Span { start, end: Some(end) }, visit)
-    }
-
-    fn blocks_in(
+    /// Visits the blocks in a range of keys, each with its term and its last place.
+    pub(super) fn blocks_in(
         &self,
         range: KeyRange,
         mut visit: impl FnMut(Term<'_>, u16, &[u8]) -> Result<()>,
@@ -228,25 +223,21 @@ impl<'a> Stored<'a> {
         visited.map(drop)
     }
 
-    /// How many documents have a number, and how many blocks of postings there are.
+    /// Returns how many documents have a number, and how many blocks of postings there are.
     pub(super) fn counts(&self) -> Result<[u64; 2]> {
-        let mut counts = [0; 2];
-        for (count, kind) in counts.iter_mut().zip([NUMBER, POSTINGS]) {
-            *count =
-                self.0.scan(vec![KeyRange::prefix(vec![kind])], false).skip(usize::MAX)? as u64;
-        }
-        Ok(counts)
+        let count = |kind| self.0.scan(vec![KeyRange::prefix(vec![kind])], false).skip(usize::MAX);
+        Ok([count(NUMBER)? as u64, count(POSTINGS)? as u64])
     }
 }
 
-/// Reads the lengths of documents, quickly if their numbers come in order.
-pub(super) struct Lengths<'s, 'a> {
-    stored: &'s Stored<'a>,
+/// Reads the lengths of documents. It caches one block, so ascending numbers are fastest.
+pub(super) struct LengthReader<'s, 'a> {
+    stored: &'s SearchTable<'a>,
     block: Option<(u64, Option<Bytes<'a>>)>,
 }
 
-impl<'s, 'a> Lengths<'s, 'a> {
-    pub(super) fn new(stored: &'s Stored<'a>) -> Self {
+impl<'s, 'a> LengthReader<'s, 'a> {
+    pub(super) fn new(stored: &'s SearchTable<'a>) -> Self {
         Self { stored, block: None }
     }
 

@@ -1,30 +1,30 @@
 //! Finds a pattern's phrases in one string of a document.
 //!
-//! Both sides may spell some words in more than one way, so a phrase is a path: from token to
-//! token through the string, and from word to word through the pattern.
+//! Both the string and the pattern may spell a word in several ways, so matching is a depth-first search
+//! that advances through the string's tokens and the pattern's words together.
 
 use std::ops::Range;
 
 use foldhash::HashSet;
 
 use super::analyser::Analyser;
-use super::pattern::{Phrase, Spelling, Wanted};
+use super::pattern::{Phrase, QueryWord, Spelling};
 use crate::model::text::{Role, Token, Tokenizer};
 
-/// The tokens of one string. It keeps its buffers for the next string.
+/// Holds the tokens of one string. Its buffers are reused for the next string.
 #[derive(Default)]
-pub(super) struct Tokens {
+pub(super) struct PhraseMatcher {
     tokenizer: Tokenizer,
     field: usize,
-    /// In order of the starts of their spans. Each has the bounds in `forms` of its folded form,
-    /// and of its stem after that.
+    /// The tokens, sorted by span start. Each has three offsets into `forms`: the start of its folded
+    /// text, the start of its stem, and the end of its stem.
     tokens: Vec<(Token, [usize; 3])>,
     forms: String,
 }
 
-/// How far a match has come.
+/// A partial match of a phrase.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Progress {
+struct Attempt {
     /// The next word of the pattern.
     word: usize,
     /// Where the span of the next token must start.
@@ -33,7 +33,7 @@ struct Progress {
     end: usize,
 }
 
-impl Tokens {
+impl PhraseMatcher {
     pub(super) fn read(&mut self, analyser: &Analyser, field: usize, text: &str) {
         let Self { tokenizer, tokens, forms, .. } = self;
         tokens.clear();
@@ -49,76 +49,75 @@ impl Tokens {
         self.field = field;
     }
 
-    /// Gives the bytes of each occurrence of the phrase in `text`, which was read last.
+    /// Calls `found` with the byte range of each occurrence in `text`, the string that was read last.
     pub(super) fn find(
         &self,
         text: &str,
-        words: &[Wanted],
+        words: &[QueryWord],
         phrase: &Phrase,
         mut found: impl FnMut(Range<usize>),
     ) {
-        let (mut open, mut tried, mut matched_at) = (Vec::new(), HashSet::default(), None);
+        let (mut stack, mut visited, mut matched_at) = (Vec::new(), HashSet::default(), None);
         for first @ (token, _) in &self.tokens {
             if matched_at == Some(token.span.start) {
                 continue;
             }
-            self.advance(words, (phrase.start, true), first, &mut open);
-            while let Some(progress) = open.pop() {
-                if progress.word >= phrase.end {
-                    found(token.range.start..progress.end);
+            self.advance(words, (phrase.start, true), first, &mut stack);
+            while let Some(attempt) = stack.pop() {
+                if attempt.word >= phrase.end {
+                    found(token.range.start..attempt.end);
                     matched_at = Some(token.span.start);
-                    open.clear();
-                    // Only what has led nowhere may be passed over next time.
-                    tried = HashSet::default();
-                } else if tried.insert(progress) {
-                    self.follow(text, words, progress, &mut open);
+                    stack.clear();
+                    // Only attempts that failed may be skipped later, and some of these led to the match.
+                    visited = HashSet::default();
+                } else if visited.insert(attempt) {
+                    self.follow(text, words, attempt, &mut stack);
                 }
             }
         }
     }
 
-    /// Pushes each way in which a match can go on, with the best one last.
-    fn follow(&self, text: &str, words: &[Wanted], progress: Progress, open: &mut Vec<Progress>) {
-        let start = self.tokens.partition_point(|(token, _)| token.span.start < progress.span_end);
+    /// Pushes each way to continue `attempt`, with the preferred one last.
+    fn follow(&self, text: &str, words: &[QueryWord], attempt: Attempt, stack: &mut Vec<Attempt>) {
+        let start = self.tokens.partition_point(|(token, _)| token.span.start < attempt.span_end);
         let rest = &self.tokens[start..];
-        let count = rest.iter().take_while(|(token, _)| token.span.start == progress.span_end);
+        let count = rest.iter().take_while(|(token, _)| token.span.start == attempt.span_end);
         for next @ (token, _) in rest[..count.count()].iter().rev() {
-            if words[progress.word].is_tied {
-                let gap = text.get(progress.end..token.range.start);
+            if words[attempt.word].continues_run {
+                let gap = text.get(attempt.end..token.range.start);
                 if !gap.is_some_and(|gap| gap.trim().is_empty()) {
                     continue;
                 }
             }
-            // Like punctuation, an emoji between two words does not part them.
+            // Like punctuation, an emoji between two words does not break a phrase.
             if token.role == Role::Emoji {
-                open.push(Progress { span_end: token.span.end, ..progress });
+                stack.push(Attempt { span_end: token.span.end, ..attempt });
             }
-            self.advance(words, (progress.word, false), next, open);
+            self.advance(words, (attempt.word, false), next, stack);
         }
     }
 
-    /// Pushes the progress that a token makes if it is the pattern's word at this position, which
-    /// may be the first of its phrase.
+    /// Extends an attempt if the token matches `words[word]`. `is_first` marks the start of a phrase.
     fn advance(
         &self,
-        words: &[Wanted],
+        words: &[QueryWord],
         (word, is_first): (usize, bool),
         (token, forms): &(Token, [usize; 3]),
-        open: &mut Vec<Progress>,
+        stack: &mut Vec<Attempt>,
     ) {
-        let after = |word| Progress { word, span_end: token.span.end, end: token.range.end };
-        if self.has(&words[word].spelling, *forms) {
-            open.push(after(word + 1));
+        let after = |word| Attempt { word, span_end: token.span.end, end: token.range.end };
+        if self.is_spelled(&words[word].spelling, *forms) {
+            stack.push(after(word + 1));
         } else if !token.role.is_variant() {
             // Inside a phrase, a variant cannot stand for a word that has been matched already.
             let variants = words[word].variants.iter().filter(|(spelling, covered)| {
-                (is_first || covered.start == word) && self.has(spelling, *forms)
+                (is_first || covered.start == word) && self.is_spelled(spelling, *forms)
             });
-            open.extend(variants.map(|(_, covered)| after(covered.end)));
+            stack.extend(variants.map(|(_, covered)| after(covered.end)));
         }
     }
 
-    fn has(&self, spelling: &Spelling, [start, middle, end]: [usize; 3]) -> bool {
+    fn is_spelled(&self, spelling: &Spelling, [start, middle, end]: [usize; 3]) -> bool {
         let folded = &self.forms[start..middle];
         match &spelling.stems[self.field] {
             _ if spelling.is_prefix && folded.starts_with(&spelling.text) => true,

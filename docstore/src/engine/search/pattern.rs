@@ -1,4 +1,4 @@
-//! What a search asks for, and where that is in the text of one document.
+//! Compiles a search's clauses into a `Pattern` of words and phrases, and matches it to a document.
 
 use std::fmt;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::analyser::Analyser;
-use super::occurrences::Tokens;
+use super::occurrences::PhraseMatcher;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
@@ -17,7 +17,7 @@ use crate::model::text::{Role, Token, Tokenizer, has_top_level_domain};
 const MAX_WORDS: usize = 1024;
 const MAX_BYTES: usize = 1 << 20;
 
-/// One demand of a search, as the app wrote it.
+/// One clause of a search, as the application wrote it.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Clause {
     pub(crate) matching: Matching,
@@ -29,7 +29,7 @@ pub(crate) enum Matching {
     All,
     Any,
     Phrase,
-    /// Like `All`, and the last word may go on.
+    /// Like `All`, but the last word is a prefix.
     Prefix,
     NoneOf,
     NotPhrase,
@@ -37,7 +37,7 @@ pub(crate) enum Matching {
 
 impl fmt::Display for Clause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let demand = match self.matching {
+        let kind = match self.matching {
             Matching::All => "all of",
             Matching::Any => "any of",
             Matching::Phrase => "the phrase",
@@ -45,11 +45,11 @@ impl fmt::Display for Clause {
             Matching::NoneOf => "none of",
             Matching::NotPhrase => "not the phrase",
         };
-        write!(f, "{demand} {:?}", self.text)
+        write!(f, "{kind} {:?}", self.text)
     }
 }
 
-fn displayed<S: serde::Serializer>(path: &FieldPath, out: S) -> Result<S::Ok, S::Error> {
+fn serialize_display<S: serde::Serializer>(path: &FieldPath, out: S) -> Result<S::Ok, S::Error> {
     out.collect_str(path)
 }
 
@@ -58,60 +58,60 @@ fn displayed<S: serde::Serializer>(path: &FieldPath, out: S) -> Result<S::Ok, S:
 #[non_exhaustive]
 pub struct Highlight {
     /// The `fts` field. It is serialized as it displays.
-    #[serde(serialize_with = "displayed")]
+    #[serde(serialize_with = "serialize_display")]
     pub field: FieldPath,
     /// The position in each list on the way to the string. It is empty if there is no list.
     pub positions: Vec<usize>,
-    /// The bytes of the string.
+    /// The byte range of the match within the string.
     pub range: Range<usize>,
 }
 
 /// A word of a search.
-pub(super) struct Wanted {
+pub(super) struct QueryWord {
     pub(super) spelling: Spelling,
-    /// The other spellings that will do, each with the words that it stands for. For the `wi` of
-    /// `wi-fi` that is `wifi`. They match only what a document says, and not its own variants.
+    /// Alternative spellings, each with the query words that it replaces: `wifi` for the `wi` of `wi-fi`.
+    /// They match only a document's literal words, not the variants derived from those.
     pub(super) variants: Vec<(Spelling, Phrase)>,
-    /// It continues a run of unspaced characters, which punctuation would end.
-    pub(super) is_tied: bool,
+    /// The word continues a run of characters in a script without spaces. Punctuation ends a run.
+    pub(super) continues_run: bool,
 }
 
 #[derive(Clone)]
 pub(super) struct Spelling {
     pub(super) text: String,
     pub(super) is_prefix: bool,
-    /// Its stem for each field that is stemmed.
+    /// The stem for each `fts` field, or `None` where the field is not stemmed.
     pub(super) stems: Vec<Option<String>>,
 }
 
-impl Wanted {
+impl QueryWord {
     pub(super) fn spellings(&self) -> impl Iterator<Item = &Spelling> {
         [&self.spelling].into_iter().chain(self.variants.iter().map(|(spelling, _)| spelling))
     }
 }
 
 impl Spelling {
-    /// The texts to look up in the index. Only `text` itself may be a prefix.
-    pub(super) fn starts(&self) -> Vec<&[u8]> {
-        let starts = self.stems.iter().map(|stem| stem.as_ref().unwrap_or(&self.text).as_bytes());
-        let mut starts: Vec<_> = starts.collect();
+    /// Returns the texts to look up in the index. Only `text` itself may be a prefix.
+    pub(super) fn lookup_texts(&self) -> Vec<&[u8]> {
+        let texts = self.stems.iter().map(|stem| stem.as_ref().unwrap_or(&self.text).as_bytes());
+        let mut texts: Vec<_> = texts.collect();
         if self.is_prefix {
-            starts.retain(|start| !start.starts_with(self.text.as_bytes()));
-            starts.push(self.text.as_bytes());
+            texts.retain(|text| !text.starts_with(self.text.as_bytes()));
+            texts.push(self.text.as_bytes());
         }
-        starts.sort_unstable();
-        starts.dedup();
-        starts
+        texts.sort_unstable();
+        texts.dedup();
+        texts
     }
 }
 
-/// Words that must come in a row, by their positions in the pattern. Most are of one word.
+/// Words that must be consecutive, as a range of `Pattern::words`. Most phrases have one word.
 pub(super) type Phrase = Range<usize>;
 
 pub(crate) struct Pattern {
     pub(super) analyser: Analyser,
-    pub(super) words: Vec<Wanted>,
-    /// A document needs a phrase from each of these.
+    pub(super) words: Vec<QueryWord>,
+    /// A document must contain at least one phrase from each of these lists.
     pub(super) required: Vec<Vec<Phrase>>,
     pub(super) excluded: Vec<Phrase>,
 }
@@ -149,7 +149,7 @@ impl Pattern {
         Ok(pattern)
     }
 
-    /// With `is_prefix`, the last word may go on.
+    /// Appends the words of `text`, and returns their phrases. With `is_prefix`, the last is a prefix.
     fn add_words(&mut self, text: &str, is_prefix: bool) -> Vec<Phrase> {
         let (tokens, first) = (search_tokens(text, is_prefix), self.words.len());
         let (words, variants): (Vec<_>, Vec<_>) =
@@ -165,13 +165,14 @@ impl Pattern {
         let (mut phrases, mut run_end) = (Vec::<Phrase>::new(), None);
         for word @ (token, _) in &words {
             let is_unspaced = token.role == Role::Unspaced;
-            let is_tied = is_unspaced && run_end == Some(token.range.start);
+            let continues_run = is_unspaced && run_end == Some(token.range.start);
             run_end = is_unspaced.then_some(token.range.end);
             match phrases.last_mut() {
-                Some(run) if is_tied => run.end += 1,
+                Some(run) if continues_run => run.end += 1,
                 _ => phrases.push(self.words.len()..self.words.len() + 1),
             }
-            self.words.push(Wanted { spelling: spelling(word), variants: Vec::new(), is_tied });
+            let spelling = spelling(word);
+            self.words.push(QueryWord { spelling, variants: Vec::new(), continues_run });
         }
         for variant @ (token, _) in &variants {
             let up_to = |end| first + words.partition_point(|(word, _)| word.span.end <= end);
@@ -183,7 +184,7 @@ impl Pattern {
         phrases
     }
 
-    /// Whether the index alone cannot tell which documents match.
+    /// Returns whether a phrase has several words, in which case the index alone cannot decide a match.
     pub(crate) fn has_phrases(&self) -> bool {
         self.phrases().any(|phrase| phrase.len() > 1)
     }
@@ -199,7 +200,7 @@ impl Pattern {
         Ok(self.required.iter().all(has_any) && !has_any(&self.excluded))
     }
 
-    /// In the order of the document, with those that overlap or touch joined.
+    /// Returns the matches in document order, merging those that overlap or touch.
     pub(crate) fn highlights(
         &self,
         collection: &Collection,
@@ -226,18 +227,18 @@ impl Pattern {
         Ok(found.into_iter().map(highlight).collect())
     }
 
-    /// Gives each occurrence of the phrases: its field and list positions, and its bytes there.
+    /// Calls `found` with each occurrence of a phrase: its field and list positions, and its byte range.
     fn find(
         &self,
         doc: &Doc<'_>,
         phrases: Vec<&Phrase>,
         found: &mut impl FnMut(&Phrase, (usize, &[usize]), Range<usize>),
     ) -> Result<(), Damaged> {
-        let mut tokens = Tokens::default();
+        let mut matcher = PhraseMatcher::default();
         self.analyser.texts(doc, &mut |field, positions, text| {
-            tokens.read(&self.analyser, field, text);
+            matcher.read(&self.analyser, field, text);
             for &phrase in &phrases {
-                tokens.find(text, &self.words, phrase, |range| {
+                matcher.find(text, &self.words, phrase, |range| {
                     found(phrase, (field, positions), range);
                 });
             }
@@ -245,8 +246,8 @@ impl Pattern {
     }
 }
 
-/// The words and variants of a search's text, in which an e-mail address takes the place of its
-/// words. It stops once there are too many words.
+/// Returns the words and variants of a search's text. An e-mail address replaces the words that it
+/// consists of. Tokens past the limit on words are dropped.
 fn search_tokens(text: &str, is_prefix: bool) -> Vec<(Token, String)> {
     let (mut tokens, mut words) = (Vec::<(Token, String)>::new(), 0);
     let mut address_end = 0;
@@ -260,7 +261,8 @@ fn search_tokens(text: &str, is_prefix: bool) -> Vec<(Token, String)> {
             if !(has_top_level_domain(folded) || is_prefix && is_last()) {
                 return;
             }
-            while let Some((piece, _)) = tokens.pop_if(|(one, _)| one.span.end > token.span.start) {
+            let overlaps = |(last, _): &mut (Token, String)| last.span.end > token.span.start;
+            while let Some((piece, _)) = tokens.pop_if(overlaps) {
                 words -= usize::from(piece.role != Role::Variant);
             }
             address_end = token.span.end;

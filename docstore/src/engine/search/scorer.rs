@@ -1,10 +1,10 @@
-//! Finds the documents that have a pattern's words, one segment at a time, and scores them
-//! by BM25 with the constants and the rarity that SQLite's FTS5 uses.
+//! Finds the documents that have a pattern's words, one segment at a time, and scores them by BM25, with
+//! the constants and the inverse document frequency (IDF) of SQLite's FTS5.
 
 use std::sync::Arc;
 
 use super::layout::{self, Term};
-use super::pattern::{Pattern, Phrase, Spelling, Wanted};
+use super::pattern::{Pattern, Phrase, QueryWord, Spelling};
 use super::postings::Postings;
 use crate::backend::Bytes;
 use crate::engine::CollectionReader;
@@ -12,15 +12,15 @@ use crate::error::Result;
 
 const K1: f64 = 1.2;
 const B: f64 = 0.75;
-/// The rarity of a word that half the documents or more have, which would be negative.
-const LEAST_RARITY: f64 = 1e-6;
+/// The IDF of a word that half the documents or more have, for which the formula is not positive.
+const MIN_IDF: f64 = 1e-6;
 
-/// All that a score depends on, apart from the document.
+/// Everything that a score depends on, apart from the document itself.
 #[derive(Clone)]
 pub(crate) struct Statistics {
     pub(crate) average_len: f64,
-    /// For each word of the pattern.
-    pub(crate) rarities: Vec<f64>,
+    /// The IDF of each word of the pattern.
+    pub(crate) idfs: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -29,21 +29,21 @@ pub(crate) struct Scorer<'a> {
     pub(crate) pattern: Arc<Pattern>,
     pub(crate) statistics: Statistics,
     pub(crate) segments: Vec<u32>,
-    /// No more documents than this can match.
-    pub(crate) most: usize,
-    /// The numbers of the only documents to look at, in order.
-    only: Option<Vec<u64>>,
+    /// An upper bound on the number of matching documents.
+    pub(crate) max_hits: usize,
+    /// The sorted numbers of the only documents to consider, if the search is prefiltered.
+    restriction: Option<Vec<u64>>,
 }
 
-/// The places of the documents that have a word, in order, each with its weighted count.
-type Holders = Vec<(u16, f64)>;
+/// The sorted places of the documents that have a word, each with the word's weighted frequency.
+type Frequencies = Vec<(u16, f64)>;
 
 #[derive(Clone, Copy)]
-struct Candidate {
+struct PartialHit {
     place: u16,
-    /// The frequency at which a word reaches half its worth. It grows with the document.
-    damping: f64,
-    /// From the demands so far, and from the current one.
+    /// BM25's length normalisation: the frequency at which a word earns half its greatest score.
+    norm: f64,
+    /// The score from the finished clauses, and the gain from the current clause.
     score: f64,
     gain: f64,
 }
@@ -57,38 +57,37 @@ impl<'a> Scorer<'a> {
             segments: postings.segments()?,
             postings,
             pattern: Arc::new(pattern),
-            statistics: Statistics { average_len, rarities: Vec::new() },
-            most: 0,
-            only: None,
+            statistics: Statistics { average_len, idfs: Vec::new() },
+            max_hits: 0,
+            restriction: None,
         };
         let Pattern { words, required, .. } = &*scorer.pattern;
-        let (mut holders, mut as_typed) = (vec![0; words.len()], vec![0; words.len()]);
+        let (mut doc_counts, mut as_typed) = (vec![0; words.len()], vec![0; words.len()]);
         for word in required.iter().flatten().cloned().flatten() {
             for &segment in &scorer.segments {
                 let [own, others] = scorer.by_spelling(&words[word], segment)?;
                 as_typed[word] += own.len();
-                holders[word] += union(own, others).len();
+                doc_counts[word] += union(own, others).len();
             }
         }
-        let fewest = |phrase: &Phrase| holders[phrase.clone()].iter().min().map_or(0, |&few| few);
+        let fewest = |phrase: &Phrase| doc_counts[phrase.clone()].iter().min().map_or(0, |&n| n);
         let sums = required.iter().map(|phrases| phrases.iter().map(fewest).sum());
-        scorer.most = sums.min().unwrap_or(0);
-        let rarity = |(&as_typed, &holders): (&usize, &usize)| {
-            let holders = if as_typed > 0 { as_typed } else { holders };
-            let (all, holders) = (documents as f64, holders as f64);
-            let rarity = ((all - holders + 0.5) / (holders + 0.5)).ln();
-            if rarity > 0.0 { rarity } else { LEAST_RARITY }
+        scorer.max_hits = sums.min().unwrap_or(0);
+        let idf = |(&as_typed, &any_spelling): (&usize, &usize)| {
+            let count = if as_typed > 0 { as_typed } else { any_spelling } as f64;
+            let idf = ((documents as f64 - count + 0.5) / (count + 0.5)).ln();
+            if idf > 0.0 { idf } else { MIN_IDF }
         };
-        scorer.statistics.rarities = as_typed.iter().zip(&holders).map(rarity).collect();
+        scorer.statistics.idfs = as_typed.iter().zip(&doc_counts).map(idf).collect();
         Ok(scorer)
     }
 
-    /// Leaves out all documents but those with these keys.
-    pub(crate) fn narrow(&mut self, ids: &[Vec<u8>]) -> Result<()> {
+    /// Restricts the search to the documents with these keys.
+    pub(crate) fn restrict_to(&mut self, ids: &[Vec<u8>]) -> Result<()> {
         let numbers = ids.iter().filter_map(|id| self.postings.number_of(id).transpose());
         let mut numbers = numbers.collect::<Result<Vec<_>>>()?;
         numbers.sort_unstable();
-        self.only = Some(numbers);
+        self.restriction = Some(numbers);
         Ok(())
     }
 
@@ -96,109 +95,101 @@ impl<'a> Scorer<'a> {
         self.postings.id_of(number)
     }
 
-    /// The numbers and scores of a segment's documents that have the words. Whether those of a
-    /// phrase are in a row is still to be seen.
+    /// Returns the number and score of each document in the segment that has the required words. The
+    /// caller must still check that the words of a phrase are consecutive.
     pub(crate) fn hits(&self, segment: u32) -> Result<Vec<(u64, f64)>> {
-        let mut found = match &self.only {
-            None => None,
-            Some(numbers) => {
-                let places = numbers.iter().map(|&number| layout::split_number(number));
-                let places = places.filter(|(other, _)| *other == segment);
-                Some(self.candidates(segment, places.map(|(_, place)| place))?)
-            }
-        };
-        // The rarest demand goes first, which leaves the least for the others to do.
-        let rarity = |phrase: &Phrase| {
-            self.statistics.rarities[phrase.clone()].iter().copied().fold(0.0, f64::max)
-        };
-        let least = |phrases: &[Phrase]| phrases.iter().map(rarity).fold(f64::MAX, f64::min);
-        let mut demands: Vec<_> =
-            self.pattern.required.iter().map(|one| (least(one), one)).collect();
-        demands.sort_by(|a, b| b.0.total_cmp(&a.0));
-        for (_, phrases) in demands {
+        let restricted = self.restriction.as_ref().map(|numbers| {
+            let places = numbers.iter().map(|&number| layout::split_number(number));
+            let places = places.filter(|(other, _)| *other == segment);
+            self.new_hits(segment, places.map(|(_, place)| place))
+        });
+        let mut found = restricted.transpose()?;
+        // The rarest clause goes first, which leaves the fewest candidates for the others.
+        let (idfs, required) = (&self.statistics.idfs, &self.pattern.required);
+        let idf = |phrase: &Phrase| idfs[phrase.clone()].iter().copied().fold(0.0, f64::max);
+        let least = |phrases: &[Phrase]| phrases.iter().map(idf).fold(f64::MAX, f64::min);
+        let mut clauses: Vec<_> = required.iter().map(|clause| (least(clause), clause)).collect();
+        clauses.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (_, phrases) in clauses {
             let mut passed = Vec::new();
             for phrase in phrases {
-                passed.append(&mut self.with_all(phrase.clone(), segment, found.clone())?);
-                merge(&mut passed, |one| one.place, |sum, other| sum.gain += other.gain);
+                passed.append(&mut self.match_words(phrase.clone(), segment, found.clone())?);
+                merge(&mut passed, |hit| hit.place, |sum, other| sum.gain += other.gain);
             }
-            passed.iter_mut().for_each(|one| one.score += std::mem::take(&mut one.gain));
+            passed.iter_mut().for_each(|hit| hit.score += std::mem::take(&mut hit.gain));
             found = Some(passed);
         }
 
         let mut found = found.unwrap_or_default();
         for phrase in self.pattern.excluded.iter().filter(|phrase| phrase.len() == 1) {
             if !found.is_empty() {
-                let holders = self.frequencies(&self.pattern.words[phrase.start], segment)?;
-                let mut holders = &holders[..];
-                found.retain(|one| advance_to(&mut holders, one.place).is_none());
+                let list = self.frequencies(&self.pattern.words[phrase.start], segment)?;
+                let mut list = &list[..];
+                found.retain(|hit| advance_to(&mut list, hit.place).is_none());
             }
         }
-        Ok(found.iter().map(|one| (layout::number(segment, one.place), one.score)).collect())
+        Ok(found.iter().map(|hit| (layout::number(segment, hit.place), hit.score)).collect())
     }
 
-    /// The candidates that have all the words, with their gain. `None` stands for everyone.
-    fn with_all(
+    /// Keeps the candidates that have all the words, and adds to their gain. `None` means all documents.
+    fn match_words(
         &self,
         words: Phrase,
         segment: u32,
-        mut candidates: Option<Vec<Candidate>>,
-    ) -> Result<Vec<Candidate>> {
+        mut candidates: Option<Vec<PartialHit>>,
+    ) -> Result<Vec<PartialHit>> {
         for word in words {
             if candidates.as_ref().is_some_and(Vec::is_empty) {
                 break;
             }
-            let holders = self.frequencies(&self.pattern.words[word], segment)?;
+            let list = self.frequencies(&self.pattern.words[word], segment)?;
             let candidates = match &mut candidates {
                 Some(candidates) => candidates,
-                none => none.insert(self.candidates(segment, holders.iter().map(|one| one.0))?),
+                none => none.insert(self.new_hits(segment, list.iter().map(|&(at, _)| at))?),
             };
-            let (rarity, mut holders) = (self.statistics.rarities[word], &holders[..]);
-            candidates.retain_mut(|one| {
-                let Some(frequency) = advance_to(&mut holders, one.place) else { return false };
-                one.gain += rarity * (frequency * (K1 + 1.0) / (frequency + one.damping));
+            let (idf, mut list) = (self.statistics.idfs[word], &list[..]);
+            candidates.retain_mut(|hit| {
+                let Some(frequency) = advance_to(&mut list, hit.place) else { return false };
+                hit.gain += idf * (frequency * (K1 + 1.0) / (frequency + hit.norm));
                 true
             });
         }
         Ok(candidates.unwrap_or_default())
     }
 
-    fn candidates(
-        &self,
-        segment: u32,
-        places: impl Iterator<Item = u16>,
-    ) -> Result<Vec<Candidate>> {
+    fn new_hits(&self, segment: u32, places: impl Iterator<Item = u16>) -> Result<Vec<PartialHit>> {
         let mut candidates = Vec::with_capacity(places.size_hint().0);
         let numbers = places.map(|place| layout::number(segment, place));
         self.postings.lengths(numbers, |number, len| {
-            let damping = K1 * (1.0 - B + B * f64::from(len) / self.statistics.average_len);
+            let norm = K1 * (1.0 - B + B * f64::from(len) / self.statistics.average_len);
             let place = layout::split_number(number).1;
-            candidates.push(Candidate { place, damping, score: 0.0, gain: 0.0 });
+            candidates.push(PartialHit { place, norm, score: 0.0, gain: 0.0 });
         })?;
         Ok(candidates)
     }
 
-    fn frequencies(&self, word: &Wanted, segment: u32) -> Result<Holders> {
+    fn frequencies(&self, word: &QueryWord, segment: u32) -> Result<Frequencies> {
         self.by_spelling(word, segment).map(|[own, others]| union(own, others))
     }
 
-    /// The documents that have a word as it was typed, and those that have another spelling.
-    fn by_spelling(&self, word: &Wanted, segment: u32) -> Result<[Holders; 2]> {
+    /// Returns the frequencies of a word as it was typed, and those of its other spellings.
+    fn by_spelling(&self, word: &QueryWord, segment: u32) -> Result<[Frequencies; 2]> {
         let mut found = [Vec::new(), Vec::new()];
-        self.postings_of(&word.spelling, segment, |is_variant, holder| {
-            found[usize::from(is_variant)].push(holder);
+        self.postings_of(&word.spelling, segment, |is_variant, posting| {
+            found[usize::from(is_variant)].push(posting);
         })?;
         for (spelling, _) in &word.variants {
-            self.postings_of(spelling, segment, |is_variant, holder| {
-                found[1].extend((!is_variant).then_some(holder));
+            self.postings_of(spelling, segment, |is_variant, posting| {
+                found[1].extend((!is_variant).then_some(posting));
             })?;
         }
-        for holders in &mut found {
-            merge(holders, |one| one.0, |sum, other| sum.1 += other.1);
+        for list in &mut found {
+            merge(list, |&(place, _)| place, |sum, other| sum.1 += other.1);
         }
         Ok(found)
     }
 
-    /// Gives each posting that matches, and says whether its term is a variant.
+    /// Calls `visit` for each matching posting, with whether its term is a variant.
     fn postings_of(
         &self,
         word: &Spelling,
@@ -207,20 +198,20 @@ impl<'a> Scorer<'a> {
     ) -> Result<()> {
         let analyser = &self.pattern.analyser;
         // A stemmed field has each word twice, as itself and as its stem. Only one may count.
-        let counts = |term: Term<'_>| match (word.stems.get(term.field)?, term.is_stem) {
+        let is_counted = |term: Term<'_>| match (word.stems.get(term.field)?, term.is_stem) {
             (None, _) => Some(term.text.starts_with(word.text.as_bytes())),
             (Some(stem), true) => Some(term.text == stem.as_bytes()),
             (Some(stem), false) => {
                 let text = str::from_utf8(term.text).ok()?;
-                let goes_on = word.is_prefix && text.starts_with(&word.text);
-                Some(goes_on && analyser.stem(term.field, text)? != **stem)
+                let has_prefix = word.is_prefix && text.starts_with(&word.text);
+                Some(has_prefix && analyser.stem(term.field, text)? != **stem)
             }
         };
-        for start in word.starts() {
-            let terms = layout::term_range(start, word.is_prefix && start == word.text.as_bytes());
+        for text in word.lookup_texts() {
+            let terms = layout::term_range(text, word.is_prefix && text == word.text.as_bytes());
             self.postings.blocks_of(segment, &terms, |term, last, block| {
                 let is_word = word.is_prefix || term.is_stem || term.text == word.text.as_bytes();
-                if !is_word || counts(term) != Some(true) {
+                if !is_word || is_counted(term) != Some(true) {
                     return Ok(());
                 }
                 let weight = analyser.fields[term.field].weight;
@@ -235,15 +226,15 @@ impl<'a> Scorer<'a> {
 
 /// Other spellings count only in a document that lacks the word as it was typed. Otherwise
 /// the prefix `wi` would count twice in `Wi-Fi`, for `wi` and for `wifi`.
-fn union(mut as_typed: Holders, mut others: Holders) -> Holders {
+fn union(mut as_typed: Frequencies, mut others: Frequencies) -> Frequencies {
     if !others.is_empty() {
         as_typed.append(&mut others);
-        merge(&mut as_typed, |one| one.0, |_, _| {});
+        merge(&mut as_typed, |&(place, _)| place, |_, _| {});
     }
     as_typed
 }
 
-/// Sorts by place, and adds up those of one place in the order that they came in.
+/// Sorts by place, and folds the items with equal places together in their original order.
 fn merge<T>(items: &mut Vec<T>, place: impl Fn(&T) -> u16, add: impl Fn(&mut T, &T)) {
     items.sort_by_key(&place);
     items.dedup_by(|later, first| {
@@ -255,13 +246,13 @@ fn merge<T>(items: &mut Vec<T>, place: impl Fn(&T) -> u16, add: impl Fn(&mut T, 
     });
 }
 
-/// Drops the holders before `place`, and gives the frequency of the one there.
+/// Skips the postings before `place`, and returns the frequency at `place`, if any.
 #[inline]
-fn advance_to(holders: &mut &[(u16, f64)], place: u16) -> Option<f64> {
-    while let [first, rest @ ..] = *holders
+fn advance_to(list: &mut &[(u16, f64)], place: u16) -> Option<f64> {
+    while let [first, rest @ ..] = *list
         && first.0 < place
     {
-        *holders = rest;
+        *list = rest;
     }
-    holders.first().filter(|first| first.0 == place).map(|first| first.1)
+    list.first().filter(|first| first.0 == place).map(|first| first.1)
 }

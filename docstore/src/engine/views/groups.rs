@@ -1,7 +1,7 @@
-//! Adds up a view's rows, in all or by key.
+//! The reduce step: counts and sums a view's rows, overall or grouped by key.
 
 use super::layout::Row;
-use super::rows::Rows;
+use super::rows::ViewScan;
 use super::update::damaged;
 use crate::engine::catalog::{Collection, ViewFunction, ViewSignature};
 use crate::error::{Error, Result};
@@ -14,20 +14,19 @@ pub(crate) struct Total {
     pub(crate) count: usize,
     sum: Sum,
     /// A value was neither a number nor null.
-    has_stray: bool,
+    has_non_number: bool,
 }
 
 impl Total {
     /// `values` is the shape of the view's values.
     pub(crate) fn add(&mut self, row: &Row, values: &Shape) {
         self.count += 1;
-        self.has_stray |= !row
-            .value
-            .value()
-            .is_ok_and(|it| it.is_null() || self.sum.add_as(it, values, Names::none(), false));
+        self.has_non_number |= !row.value.value().is_ok_and(|value| {
+            value.is_null() || self.sum.add_as(value, values, Names::none(), false)
+        });
     }
 
-    /// As a number of this shape.
+    /// Returns the sum as a number of this shape, or of the view's own shape if its values are decimals.
     pub(crate) fn sum(
         &self,
         collection: &Collection,
@@ -37,7 +36,7 @@ impl Total {
         let view = &function.signature.name;
         let values = function.signature.value.required();
         match self.sum.as_shape(if values.is_decimal() { values } else { shape }) {
-            Ok(sum) if !self.has_stray => Ok(sum),
+            Ok(sum) if !self.has_non_number => Ok(sum),
             Err(Unfit::Overflow(name)) => Err(Error::Overflow {
                 collection: collection.name().to_owned(),
                 id: None,
@@ -48,44 +47,44 @@ impl Total {
     }
 }
 
-pub(crate) struct Group {
+pub(crate) struct RowGroup {
     pub(crate) key: Literal,
     pub(crate) total: Total,
 }
 
-pub(crate) struct Groups<'a> {
-    rows: Rows<'a>,
+pub(crate) struct GroupScan<'a> {
+    rows: ViewScan<'a>,
     signature: ViewSignature,
-    /// How many elements of a key count, unless all do.
+    /// How many leading elements of a list key define a group, or `None` for the whole key.
     level: Option<usize>,
     /// The first row of the next group, once it has been read.
-    upcoming: Option<Row>,
+    peeked: Option<Row>,
 }
 
-impl<'a> Groups<'a> {
-    pub(crate) fn new(rows: Rows<'a>, function: &ViewFunction, level: Option<usize>) -> Self {
-        Self { rows, signature: function.signature.clone(), level, upcoming: None }
+impl<'a> GroupScan<'a> {
+    pub(crate) fn new(rows: ViewScan<'a>, function: &ViewFunction, level: Option<usize>) -> Self {
+        Self { rows, signature: function.signature.clone(), level, peeked: None }
     }
 
-    pub(crate) fn next(&mut self) -> Result<Option<Group>> {
-        let first = self.upcoming.take().map_or_else(|| self.row(), |row| Ok(Some(row)))?;
+    pub(crate) fn next(&mut self) -> Result<Option<RowGroup>> {
+        let first = self.peeked.take().map_or_else(|| self.row(), |row| Ok(Some(row)))?;
         let (Some(first), mut total) = (first, Total::default()) else { return Ok(None) };
         total.add(&first, &self.signature.value);
         loop {
-            self.upcoming = self.row()?;
-            match self.upcoming.take_if(|row| row.order == first.order) {
+            self.peeked = self.row()?;
+            match self.peeked.take_if(|row| row.order == first.order) {
                 Some(row) => total.add(&row, &self.signature.value),
-                None => return Ok(Some(Group { key: first.key, total })),
+                None => return Ok(Some(RowGroup { key: first.key, total })),
             }
         }
     }
 
     fn row(&mut self) -> Result<Option<Row>> {
-        let row = self.rows.next()?.map(|row| self.shortened(row));
+        let row = self.rows.next()?.map(|row| self.truncate_key(row));
         row.transpose().map_err(|Damaged| damaged(&self.rows.collection))
     }
 
-    fn shortened(&self, row: Row) -> Result<Row, Damaged> {
+    fn truncate_key(&self, row: Row) -> Result<Row, Damaged> {
         let (Some(level), Value::List(_)) = (self.level, row.key.value()?) else { return Ok(row) };
         let mut elements = row.key.elements()?;
         elements.truncate(level);

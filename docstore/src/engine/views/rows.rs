@@ -1,4 +1,5 @@
-//! Reads a view's rows in order: the stored ones, merged with those of the pending documents.
+//! Reads a view's rows in order. The stored rows are merged with the rows of pending documents (those
+//! written without the view's function), which are mapped during the read.
 
 use std::ops::Bound;
 use std::sync::Arc;
@@ -12,15 +13,15 @@ use crate::error::Result;
 use crate::model::codec::{Damaged, Literal, Value};
 use crate::model::key::{self, KeyRange, successor};
 
-/// Which keys are wanted.
+/// A restriction on the keys to read.
 #[derive(Clone, Debug)]
-pub(crate) enum Bounds {
+pub(crate) enum KeyBounds {
     Range(Bound<Literal>, Bound<Literal>),
     /// The start of a text, or the first elements of a list.
     Prefix(Literal),
 }
 
-impl Bounds {
+impl KeyBounds {
     fn range(&self, signature: &ViewSignature) -> Result<KeyRange, Damaged> {
         let order = |key: &Literal| {
             let mut out = vec![ROW];
@@ -59,36 +60,33 @@ impl Bounds {
     }
 }
 
-fn table_of<'a>(
-    reader: &CollectionReader<'a>,
-    signature: &ViewSignature,
-) -> Result<Option<Table<'a>>> {
-    let stored = reader.collection.views.iter().find(|one| one.signature == *signature);
+fn table_of<'a>(reader: &CollectionReader<'a>, view: &ViewSignature) -> Result<Option<Table<'a>>> {
+    let stored = reader.collection.views.iter().find(|stored| stored.signature == *view);
     stored.map(|stored| reader.table(stored.table)).transpose()
 }
 
-/// Whether the file has all rows of the view.
+/// Returns whether all rows of the view are stored, so that no document is pending.
 pub(crate) fn is_current(reader: &CollectionReader<'_>, signature: &ViewSignature) -> Result<bool> {
     let Some(table) = table_of(reader, signature)? else { return Ok(false) };
     Ok(table.scan(vec![pending()], false).skip(1)? == 0)
 }
 
-pub(crate) struct Rows<'a> {
+pub(crate) struct ViewScan<'a> {
     pub(super) collection: Arc<Collection>,
     stored: Scan<'a>,
-    /// The next of those, once it has been read.
-    upcoming: Option<Row>,
-    /// Those that were mapped for this read. The last comes first.
-    fresh: Vec<Row>,
+    /// The next stored row, once it has been read.
+    peeked: Option<Row>,
+    /// The rows that were mapped for this read, in reverse order, ready to be popped.
+    mapped: Vec<Row>,
     is_descending: bool,
 }
 
-impl<'a> Rows<'a> {
-    /// Gives the rows that are within all the bounds.
+impl<'a> ViewScan<'a> {
+    /// Opens a scan of the rows that are within all the bounds.
     pub(crate) fn new(
         reader: &CollectionReader<'a>,
         function: &ViewFunction,
-        bounds: &[Bounds],
+        bounds: &[KeyBounds],
         is_descending: bool,
     ) -> Result<Self> {
         let (collection, signature) = (Arc::clone(&reader.collection), &function.signature);
@@ -100,14 +98,14 @@ impl<'a> Rows<'a> {
         }
 
         let (documents, table) = (reader.table(collection.table)?, table_of(reader, signature)?);
-        let mut fresh = Vec::new();
+        let mut mapped = Vec::new();
         let mut map = |document: &[u8], record: &[u8]| {
             let is_wanted = |row: &Row| {
                 let key = KeyRange::One(layout::row_key(&row.order, document, 0));
                 range.as_ref().is_some_and(|range| range.intersection(&key).is_some())
             };
             let rows = function.rows(&collection, document, record);
-            rows.map(|rows| fresh.extend(rows.into_iter().filter(is_wanted)))
+            rows.map(|rows| mapped.extend(rows.into_iter().filter(is_wanted)))
         };
         let mut unmapped = match &table {
             Some(table) => table.scan(vec![pending()], false),
@@ -120,36 +118,36 @@ impl<'a> Rows<'a> {
                 map(pending_id(&row.key), &record)?;
             }
         }
-        fresh.sort_by(|a, b| rank(a).cmp(&rank(b)));
+        mapped.sort_by(|a, b| sort_key(a).cmp(&sort_key(b)));
         if !is_descending {
-            fresh.reverse();
+            mapped.reverse();
         }
         let stored = table.unwrap_or(Table::EMPTY).scan(Vec::from_iter(range), is_descending);
-        Ok(Self { collection, stored, upcoming: None, fresh, is_descending })
+        Ok(Self { collection, stored, peeked: None, mapped, is_descending })
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Row>> {
-        if self.upcoming.is_none() {
+        if self.peeked.is_none() {
             let row = self.stored.next()?.map(|row| Row::read(&row.key, &row.value));
-            self.upcoming = row.transpose().map_err(|Damaged| damaged(&self.collection))?;
+            self.peeked = row.transpose().map_err(|Damaged| damaged(&self.collection))?;
         }
-        let is_first = |fresh: &mut Row| {
-            let stored = self.upcoming.as_ref();
-            stored.is_none_or(|stored| (rank(fresh) < rank(stored)) != self.is_descending)
+        let is_first = |mapped: &mut Row| {
+            let stored = self.peeked.as_ref();
+            stored.is_none_or(|stored| (sort_key(mapped) < sort_key(stored)) != self.is_descending)
         };
-        Ok(self.fresh.pop_if(is_first).or_else(|| self.upcoming.take()))
+        Ok(self.mapped.pop_if(is_first).or_else(|| self.peeked.take()))
     }
 
-    /// Passes over up to `count` rows, and says how many there were.
+    /// Skips up to `count` rows, and returns how many were skipped.
     pub(crate) fn skip(&mut self, count: usize) -> Result<usize> {
         let mut passed = 0;
-        while passed < count && (self.upcoming.is_some() || !self.fresh.is_empty()) {
+        while passed < count && (self.peeked.is_some() || !self.mapped.is_empty()) {
             passed += usize::from(self.next()?.is_some());
         }
         Ok(passed + self.stored.skip(count - passed)?)
     }
 }
 
-fn rank(row: &Row) -> (&[u8], &[u8]) {
+fn sort_key(row: &Row) -> (&[u8], &[u8]) {
     (&row.order, &row.document)
 }

@@ -1,4 +1,4 @@
-//! The keys and values of a path index's table.
+//! The keys and values of a path index's table: a dictionary that numbers the paths, and the entries.
 
 use crate::backend::Table;
 use crate::error::{Error, Result};
@@ -10,24 +10,24 @@ pub(super) const COUNTER_KEY: &[u8] = &[0];
 pub(super) const NODE: u8 = 1;
 pub(super) const ENTRY: u8 = 2;
 
-/// The parent of the indexed fields. Every document has one entry under it, a null.
+/// The number of the parent of the indexed fields. Every document has one null entry under it.
 pub(super) const TOP: u32 = 0;
 
-/// What stands for any list, and for any map.
+/// The keys that represent any list and any map, whose entries omit their content.
 pub(crate) const LIST_KEY: [u8; 2] = [key::LIST, key::END];
 pub(crate) const MAP_KEY: [u8; 2] = [key::MAP, key::END];
 
-/// One path in the dictionary, and what has been seen there.
+/// One path in the dictionary, with flags for the kinds of value that it has held.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Node {
+pub(crate) struct PathNode {
     pub(crate) number: u32,
     pub(crate) has_list: bool,
     pub(crate) has_list_in_list: bool,
-    /// It is an indexed field that lies inside a list.
+    /// The path is an indexed field that lies inside a list.
     pub(super) is_repeated: bool,
 }
 
-impl Node {
+impl PathNode {
     pub(super) fn find(table: &Table<'_>, key: &[u8]) -> Result<Option<Self>> {
         table.get(key)?.map(|bytes| Self::read(&bytes)).transpose()
     }
@@ -53,7 +53,7 @@ pub(super) fn malformed() -> Error {
     Error::corrupt("a path index has a malformed entry")
 }
 
-/// What the keys of a path's children start with.
+/// Returns the prefix of the dictionary keys of a path's children.
 pub(super) fn children(parent: u32) -> Vec<u8> {
     let mut out = Vec::with_capacity(32);
     out.push(NODE);
@@ -61,8 +61,8 @@ pub(super) fn children(parent: u32) -> Vec<u8> {
     out
 }
 
-/// The key of the path that goes on from `parent` by a map's key. Numbers and ids go by their
-/// text, as they do in a path.
+/// Returns the dictionary key of the child of `parent` for a map's key. Numbers and ids are keyed by
+/// their text, as they are written in a path.
 pub(super) fn node_key(parent: u32, key: Value<'_>, names: &Names) -> Result<Vec<u8>, Damaged> {
     let spelled = match key {
         Value::Unsigned(number) => Some(number.to_string()),
@@ -81,7 +81,7 @@ pub(super) fn named_key(parent: u32, name: &str) -> Vec<u8> {
     node_key(parent, Value::Text(name.as_bytes()), Names::none()).expect("any text has a key")
 }
 
-/// That of an indexed field goes by its position, so renaming it changes nothing here.
+/// Returns the dictionary key of an indexed field. It uses the position, so a rename does not affect it.
 pub(super) fn root_key(position: usize) -> Vec<u8> {
     named_key(TOP, &position.to_string())
 }
@@ -91,14 +91,14 @@ pub(super) fn push_entry_prefix(out: &mut Vec<u8>, number: u32) {
     push_varint(out, number as usize);
 }
 
-/// What a path's entries start with. The value's key and the id's follow.
+/// Returns the prefix of a path's entries. The keys of the value and of the id follow it.
 pub(crate) fn entry_prefix(number: u32) -> Vec<u8> {
     let mut out = Vec::new();
     push_entry_prefix(&mut out, number);
     out
 }
 
-/// One entry for each document, in order of id.
+/// Returns the range that has one entry for each document, in order of id.
 pub(crate) fn documents() -> KeyRange {
     KeyRange::prefix(entry_prefix(TOP))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::layout::{self, Node};
+use super::layout::{self, PathNode};
 use crate::backend::Table;
 use crate::engine::catalog::PathIndex;
 use crate::error::Result;
@@ -10,28 +10,28 @@ use crate::model::document::{Collation, Glob, Hop, Places, Selector};
 use crate::model::key::KeyRange;
 use crate::model::path::Step;
 
-/// Where a wildcard takes in more paths than this, reading the documents is the better way.
+/// If a wildcard visits more paths than this, the query reads the documents instead.
 const MAX_VISITED: usize = 10_000;
 
 #[derive(Default)]
-pub(crate) struct Reached {
-    pub(crate) nodes: Vec<Node>,
-    /// A list lies on the way, so one document can have several values, or lack some.
+pub(crate) struct ReachablePaths {
+    pub(crate) nodes: Vec<PathNode>,
+    /// The path crosses a list, so one document can have several values, or lack some.
     pub(crate) is_through_list: bool,
-    /// A step picks from a list, and the index does not know which element an entry is from.
-    pub(crate) picks: bool,
+    /// A step selects elements of a list, but the index does not record which element an entry is from.
+    pub(crate) picks_elements: bool,
 }
 
-/// `None` if the index does not have the selector's values.
+/// Returns `None` if the index does not hold the selector's values, or if too many paths match.
 pub(crate) fn lookup(
     table: &Table<'_>,
     index: &PathIndex,
     selector: &Selector,
-) -> Result<Option<Reached>> {
+) -> Result<Option<ReachablePaths>> {
     let mut roots = index.roots.iter().enumerate();
     let inside =
         roots.find_map(|(at, root)| Some((at, selector.steps.strip_prefix(&root.steps[..])?)));
-    // The index holds what is stored, as plain values.
+    // The index holds only stored values, with the plain collation and without defaults.
     let is_plain =
         |hop: &Hop| hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_));
     let inside = inside.filter(|(_, steps)| {
@@ -40,37 +40,37 @@ pub(crate) fn lookup(
     let Some((root, Some(glob))) = inside.map(|(root, steps)| (root, Glob::try_new(steps))) else {
         return Ok(None);
     };
-    let root = Node::find(table, &layout::root_key(root))?;
-    let mut open = Vec::from_iter(root.map(|root| (root, glob.start())));
-    let (mut reached, mut met) = (Reached::default(), 0);
-    while let Some((node, mut places)) = open.pop() {
+    let root = PathNode::find(table, &layout::root_key(root))?;
+    let mut stack = Vec::from_iter(root.map(|root| (root, glob.start())));
+    let (mut paths, mut visited) = (ReachablePaths::default(), 0);
+    while let Some((node, mut places)) = stack.pop() {
         let is_pick = |step: &Step| match step {
             Step::Numbered(_) => node.has_list,
             _ => matches!(step, Step::Position(_) | Step::Elements {}),
         };
         if glob.next(places).any(|(_, step)| is_pick(step)) {
-            reached.picks = true;
+            paths.picks_elements = true;
             while glob.pick(places, |_| true) & !places != 0 {
                 places |= glob.pick(places, |_| true);
             }
         }
-        reached.nodes.extend(glob.is_match(places).then_some(node));
-        reached.is_through_list |=
+        paths.nodes.extend(glob.is_match(places).then_some(node));
+        paths.is_through_list |=
             node.is_repeated || node.has_list && glob.next(places).next().is_some();
-        met += children(table, &glob, (node, places), &mut open)?;
-        if met > MAX_VISITED {
+        visited += children(table, &glob, (node, places), &mut stack)?;
+        if visited > MAX_VISITED {
             return Ok(None);
         }
     }
-    Ok(Some(reached))
+    Ok(Some(paths))
 }
 
-/// Adds the children that the steps lead to, and says how many it looked at.
+/// Pushes the children that the next steps can lead to, and returns how many it visited.
 fn children(
     table: &Table<'_>,
     glob: &Glob<'_, Hop>,
-    (parent, places): (Node, Places),
-    open: &mut Vec<(Node, Places)>,
+    (parent, places): (PathNode, Places),
+    stack: &mut Vec<(PathNode, Places)>,
 ) -> Result<usize> {
     let steps = || glob.next(places).map(|(_, step)| step);
     let named = steps().filter_map(|step| match step {
@@ -84,7 +84,7 @@ fn children(
     let mut count = 0;
     table.scan(ranges, false).find(|key, node| {
         let places = glob.enter(places, |name| layout::named_key(parent.number, name) == key);
-        open.push((Node::read(node)?, places));
+        stack.push((PathNode::read(node)?, places));
         count += 1;
         Ok(count > MAX_VISITED)
     })?;

@@ -1,7 +1,7 @@
-//! The entries of a document whose indexed fields go through lists.
+//! Expands a document whose indexed fields go through lists into its index entries.
 //!
-//! Fields under the same list stay together, one entry for each element. Separate lists give
-//! every combination. An empty list counts as one null, so that the document stays in the index.
+//! Fields under the same list stay together, with one entry for each element. Separate lists yield every
+//! combination. An empty list counts as one null, so that the document stays in the index.
 
 use crate::engine::catalog::{Collection, Observed, SecondaryIndex};
 use crate::error::Error;
@@ -11,21 +11,22 @@ use crate::model::key;
 
 pub(crate) const MAX_COMBINATIONS: usize = 100_000;
 
-/// Column numbers, each with the key of its value.
-pub(super) type Row = Vec<(usize, Vec<u8>)>;
+/// All or part of one entry: column numbers, each with the key of its value.
+pub(super) type EntryKeys = Vec<(usize, Vec<u8>)>;
+type Expansion = Result<Vec<EntryKeys>, ExpandError>;
 
-pub(super) enum Failure {
+pub(super) enum ExpandError {
     Damaged,
     TooMany,
 }
 
-impl From<Damaged> for Failure {
+impl From<Damaged> for ExpandError {
     fn from(Damaged: Damaged) -> Self {
         Self::Damaged
     }
 }
 
-impl Failure {
+impl ExpandError {
     pub(super) fn into_error(
         self,
         collection: &Collection,
@@ -47,120 +48,111 @@ impl Failure {
     }
 }
 
-/// One row for each entry, with its columns in order.
-pub(super) fn rows(
-    index: &SecondaryIndex,
-    doc: &Doc<'_>,
-    seen: &mut Observed,
-) -> Result<Vec<Row>, Failure> {
-    let mut walk = Walk { index, doc, seen, combinations: 0 };
+/// Returns the document's entries, each with its columns in order.
+pub(super) fn expand(index: &SecondaryIndex, doc: &Doc<'_>, seen: &mut Observed) -> Expansion {
+    let mut expander = Expander { index, doc, seen, combinations: 0 };
     let (ids, fields): (Vec<_>, Vec<_>) =
         (0..index.columns.len()).partition(|&column| index.columns[column].selector.is_id);
-    let mut rows = walk.inside(Value::Map(doc.fields), &fields, 0, 0)?;
+    let mut entries = expander.descend(Value::Map(doc.fields), &fields, 0, 0)?;
     for column in ids {
-        let id = walk.ending(doc.id()?.value(), column)?;
-        rows = walk.combine(rows, id)?;
+        let id = expander.at_end(doc.id()?.value(), column)?;
+        entries = expander.combine(entries, id)?;
     }
-    rows.iter_mut().for_each(|row| row.sort_unstable_by_key(|(column, _)| *column));
-    Ok(rows)
+    entries.iter_mut().for_each(|entry| entry.sort_unstable_by_key(|(column, _)| *column));
+    Ok(entries)
 }
 
-struct Walk<'a> {
+struct Expander<'a> {
     index: &'a SecondaryIndex,
     doc: &'a Doc<'a>,
     seen: &'a mut Observed,
-    /// How many rows have come from multiplying lists.
+    /// How many entries have come from multiplying lists.
     combinations: usize,
 }
 
-impl Walk<'_> {
-    /// The rows of `columns`, whose paths all reach `value` in `taken` steps and go further.
-    fn inside(
+impl Expander<'_> {
+    /// Returns the entries for `columns`, whose paths all reach `value` in `taken` steps and go further.
+    fn descend(
         &mut self,
         value: Value<'_>,
         columns: &[usize],
         taken: usize,
         depth: usize,
-    ) -> Result<Vec<Row>, Failure> {
+    ) -> Expansion {
         let index = self.index;
         let steps = |column: usize| &index.columns[column].selector.steps;
-        let mut rows = Vec::new();
-        match value {
-            _ if depth > MAX_DEPTH => return Err(Failure::Damaged),
-            Value::Null(_) => rows.push(nulls(columns)),
-            _ => {
-                let (mut left, mut through) = (columns.to_vec(), Vec::new());
-                if let Value::List(mut list) = value {
-                    let is_named = |hop: &Hop| hop.step.name().is_some();
-                    through.extend(
-                        left.extract_if(.., |one| steps(*one).get(taken).is_some_and(is_named)),
-                    );
-                    through.iter().for_each(|&column| self.seen.add_list(column));
-                    while let Some(element) = list.next()?.filter(|_| !through.is_empty()) {
-                        rows.extend(self.inside(element, &through, taken, depth + 1)?);
-                    }
-                }
-                if rows.is_empty() {
-                    rows.push(nulls(&through));
-                }
-                while let Some(&first) = left.first() {
-                    let step = steps(first).get(taken).ok_or(Damaged)?;
-                    let mut group: Vec<_> = left
-                        .extract_if(.., |other| steps(*other).get(taken) == Some(step))
-                        .collect();
-                    let Some(field) = step.take(value, self.doc.names)? else {
-                        let more = self.elements(value, &group, taken + 1, depth)?;
-                        rows = self.combine(rows, more)?;
-                        continue;
-                    };
-                    for column in group.extract_if(.., |column| steps(*column).len() == taken + 1) {
-                        let more = self.ending(field, column)?;
-                        rows = self.combine(rows, more)?;
-                    }
-                    if !group.is_empty() {
-                        let more = self.inside(field, &group, taken + 1, depth)?;
-                        rows = self.combine(rows, more)?;
-                    }
-                }
+        if depth > MAX_DEPTH {
+            return Err(ExpandError::Damaged);
+        }
+        if let Value::Null(_) = value {
+            return Ok(vec![nulls(columns)]);
+        }
+        let (mut entries, mut left, mut through) = (Vec::new(), columns.to_vec(), Vec::new());
+        if let Value::List(mut list) = value {
+            let is_named = |hop: &Hop| hop.step.name().is_some();
+            through.extend(left.extract_if(.., |i| steps(*i).get(taken).is_some_and(is_named)));
+            through.iter().for_each(|&column| self.seen.add_list(column));
+            while let Some(element) = list.next()?.filter(|_| !through.is_empty()) {
+                entries.extend(self.descend(element, &through, taken, depth + 1)?);
             }
         }
-        Ok(rows)
+        if entries.is_empty() {
+            entries.push(nulls(&through));
+        }
+        while let Some(&first) = left.first() {
+            let step = steps(first).get(taken).ok_or(Damaged)?;
+            let same_step = left.extract_if(.., |i| steps(*i).get(taken) == Some(step));
+            let mut group: Vec<_> = same_step.collect();
+            let Some(field) = step.take(value, self.doc.names)? else {
+                let more = self.elements(value, &group, taken + 1, depth)?;
+                entries = self.combine(entries, more)?;
+                continue;
+            };
+            for column in group.extract_if(.., |column| steps(*column).len() == taken + 1) {
+                let more = self.at_end(field, column)?;
+                entries = self.combine(entries, more)?;
+            }
+            if !group.is_empty() {
+                let more = self.descend(field, &group, taken + 1, depth)?;
+                entries = self.combine(entries, more)?;
+            }
+        }
+        Ok(entries)
     }
 
-    /// The rows of `columns`, whose paths have just taken a step into every element of the list.
+    /// Returns the entries for `columns`, whose paths have just stepped into every element of the list.
     fn elements(
         &mut self,
         list: Value<'_>,
         columns: &[usize],
         taken: usize,
         depth: usize,
-    ) -> Result<Vec<Row>, Failure> {
-        let (Value::List(mut list), mut rows) = (list, Vec::new()) else {
-            return Err(Failure::Damaged);
-        };
+    ) -> Expansion {
+        let Value::List(mut list) = list else { return Err(ExpandError::Damaged) };
+        let mut entries = Vec::new();
         columns.iter().for_each(|&column| self.seen.add_list(column));
         while let Some(element) = list.next()? {
-            rows.extend(self.inside(element, columns, taken, depth + 1)?);
+            entries.extend(self.descend(element, columns, taken, depth + 1)?);
         }
-        rows.extend(rows.is_empty().then(|| nulls(columns)));
-        Ok(rows)
+        entries.extend(entries.is_empty().then(|| nulls(columns)));
+        Ok(entries)
     }
 
-    /// The rows of a column whose path ends at `value`.
-    fn ending(&mut self, value: Value<'_>, column: usize) -> Result<Vec<Row>, Damaged> {
+    /// Returns the entries for a column whose path ends at `value`.
+    fn at_end(&mut self, value: Value<'_>, column: usize) -> Result<Vec<EntryKeys>, Damaged> {
         let mut list = match value {
             Value::List(list) if self.index.columns[column].each => list,
-            _ => return Ok(vec![self.row(value, column)?]),
+            _ => return Ok(vec![self.entry(value, column)?]),
         };
         self.seen.add_list(column);
-        let mut rows = vec![self.row(list.next()?.unwrap_or(Value::NULL), column)?];
+        let mut entries = vec![self.entry(list.next()?.unwrap_or(Value::NULL), column)?];
         while let Some(element) = list.next()? {
-            rows.push(self.row(element, column)?);
+            entries.push(self.entry(element, column)?);
         }
-        Ok(rows)
+        Ok(entries)
     }
 
-    fn combine(&mut self, left: Vec<Row>, right: Vec<Row>) -> Result<Vec<Row>, Failure> {
+    fn combine(&mut self, left: Vec<EntryKeys>, right: Vec<EntryKeys>) -> Expansion {
         if matches!(&left[..], [only] if only.is_empty()) {
             return Ok(right);
         }
@@ -169,12 +161,12 @@ impl Walk<'_> {
             self.combinations = self.combinations.saturating_add(count);
         }
         if self.combinations > MAX_COMBINATIONS {
-            return Err(Failure::TooMany);
+            return Err(ExpandError::TooMany);
         }
         Ok(left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat())).collect())
     }
 
-    fn row(&mut self, value: Value<'_>, column: usize) -> Result<Row, Damaged> {
+    fn entry(&mut self, value: Value<'_>, column: usize) -> Result<EntryKeys, Damaged> {
         let mut out = Vec::new();
         push_key(&mut out, value, &self.index.columns[column].selector.collation, self.doc.names)?;
         self.seen.long |= key::shorten(&mut out, 0);
@@ -182,6 +174,6 @@ impl Walk<'_> {
     }
 }
 
-fn nulls(columns: &[usize]) -> Row {
+fn nulls(columns: &[usize]) -> EntryKeys {
     columns.iter().map(|&column| (column, vec![key::NULL])).collect()
 }

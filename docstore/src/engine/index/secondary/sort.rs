@@ -1,13 +1,13 @@
-//! Sorts many items by bytes that lie elsewhere. Comparing those in place would miss the
-//! processor's cache at nearly every step, so it sorts by copies of eight bytes at a time.
+//! Sorts many items by byte strings stored elsewhere. Comparing the strings directly would miss the
+//! processor's cache at nearly every step, so the sort uses copies of eight bytes at a time.
 
-/// Fewer items than this have their bytes in the cache anyway.
-const FEW: usize = 256;
-/// Items that are alike this far are compared in place.
-const DEEPEST: usize = 64;
+/// Fewer items than this are sorted directly, since their bytes fit in the cache.
+const MIN_ITEMS: usize = 256;
+/// Items that share a prefix of this length are compared directly.
+const MAX_PREFIX_LEN: usize = 64;
 
 pub(super) fn by_bytes<'b, T: Copy>(items: &mut [T], bytes: &impl Fn(&T) -> &'b [u8]) {
-    if items.len() < FEW {
+    if items.len() < MIN_ITEMS {
         return items.sort_unstable_by_key(bytes);
     }
     if items.is_sorted_by_key(bytes) {
@@ -19,7 +19,7 @@ pub(super) fn by_bytes<'b, T: Copy>(items: &mut [T], bytes: &impl Fn(&T) -> &'b 
 }
 
 fn from_depth<'b, T>(items: &mut [(u64, T)], depth: usize, bytes: &impl Fn(&T) -> &'b [u8]) {
-    if items.len() < 8 || depth == DEEPEST {
+    if items.len() < 8 || depth == MAX_PREFIX_LEN {
         return items.sort_unstable_by_key(|(_, item)| bytes(item));
     }
     for (word, item) in &mut *items {
