@@ -1,5 +1,5 @@
-//! The ways to a query's documents. Each index, and the documents' own table, offers one:
-//! equality on its leading fields, then a range or a set on the next.
+//! An access path is a way to find a query's documents by scanning key ranges. The documents' table and
+//! each secondary index offer one: equality on leading columns, then a range or a set on the next.
 
 use super::interval::{Interval, KeySet};
 use super::predicate::{KeyTest, Predicate};
@@ -12,45 +12,47 @@ use crate::model::document::{Collation, Selector};
 use crate::model::key::{self, KeyRange};
 use crate::model::schema::IdKind;
 
-/// How many conditions on one list are each tried as the bound of an index.
-const MAX_LEADS: usize = 16;
+/// The most conditions on one list column that are each tried as the bound of an index scan.
+const MAX_LIST_BOUNDS: usize = 16;
 
 #[derive(Clone, Default)]
 pub(super) struct AccessPath {
-    /// One, or for an `or` one for each branch.
-    pub(super) legs: Vec<RangeScan>,
-    /// The conditions behind the ranges.
+    /// One scan, or for an `or` the scans of all branches.
+    pub(super) scans: Vec<RangeScan>,
+    /// The indexes of the conditions that the ranges were derived from.
     pub(super) used: Vec<usize>,
-    /// Those of them that need no second look at the document.
-    pub(super) settled: Vec<usize>,
-    pub(super) visit: Visit,
+    /// The used conditions that the ranges guarantee, so that they need no test on the document.
+    pub(super) enforced: Vec<usize>,
+    pub(super) scan_order: ScanOrder,
     pub(super) backward: bool,
     pub(super) sorting: Sorting,
-    /// The keys of the leading fields that have one value, and how many fields those are.
+    /// The concatenated keys of the leading columns that are bound to one value, and their number.
     pub(super) prefix: Vec<u8>,
-    equal: usize,
-    /// The index is unique, and none of those values is null.
-    pub(super) claims: bool,
-    /// The sort keys that the next fields stand for, if the index is read in their order.
-    pub(super) follows: Option<Vec<usize>>,
-    /// The field after the equal ones is bounded by a set of values, or by a span.
-    points: bool,
-    span: bool,
+    equalities: usize,
+    /// The index is unique, and no value in `prefix` is null.
+    pub(super) is_unique: bool,
+    /// The sort keys (by index) that the columns after `prefix` provide, if the scan is in their order.
+    pub(super) sort_keys: Option<Vec<usize>>,
+    /// Whether the column after `prefix` is bound by a set of values, or by a span.
+    has_points: bool,
+    has_span: bool,
 }
 
-/// Ranges of one table.
+/// The key ranges to read from one table.
 #[derive(Clone)]
 pub(super) struct RangeScan {
-    pub(super) via: Via,
+    pub(super) target: ScanTarget,
     pub(super) ranges: Vec<KeyRange>,
-    /// The documents that have an entry in these are left out. Only `Visit::ById` can do that, and
-    /// only if the ranges give their ids in order.
+    /// Documents with an entry in these ranges are excluded. This requires `ScanOrder::ById`, and that
+    /// `ranges` yields ids in ascending order.
     pub(super) except: Vec<KeyRange>,
 }
 
-/// The documents' table, or the position of an index among those of its kind.
+pub(super) type Scans<'a> = Vec<(RangeScan, SetTable<'a>)>;
+
+/// The table to scan: the documents, or a secondary or path index by its position in the collection.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Via {
+pub(super) enum ScanTarget {
     Documents,
     Index(usize),
     Paths(usize),
@@ -58,138 +60,141 @@ pub(super) enum Via {
 
 impl RangeScan {
     pub(super) fn table<'a>(&self, reader: &CollectionReader<'a>) -> Result<SetTable<'a>> {
-        let table = match self.via {
-            Via::Documents => reader.collection.table,
-            Via::Index(position) => {
-                return reader.entries(&reader.collection.indexes[position]);
-            }
-            Via::Paths(position) => reader.collection.path_indexes[position].table,
+        let table = match self.target {
+            ScanTarget::Documents => reader.collection.table,
+            ScanTarget::Index(i) => return reader.entries(&reader.collection.indexes[i]),
+            ScanTarget::Paths(i) => reader.collection.path_indexes[i].table,
         };
         Ok(SetTable { table: reader.table(table)?, is_packed: false })
     }
 }
 
-/// The order in which an index's entries are taken.
+/// The order in which a scan yields an index's entries.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Visit {
+pub(super) enum ScanOrder {
     #[default]
-    Straight,
-    /// Entries with equal values go against the direction of the scan.
+    ByKey,
+    /// Like `ByKey`, but entries with equal values come in the direction opposite to the scan.
     TiesReversed,
     /// The ids are collected, and each is visited once, in ascending order.
     ById,
 }
 
+/// How much in-memory sorting the matches need after the scan.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Sorting {
     #[default]
     None,
-    /// Only among entries that agree on this many leading columns.
+    /// Only within each run, which is a sequence of entries that agree on this many leading columns.
     WithinRuns(usize),
     All,
 }
 
 impl AccessPath {
-    /// How good the route looks by its form alone.
+    /// Returns a rank based on the form of the access path alone. Greater is better.
     pub(super) fn rank(&self, collection: &Collection) -> impl Ord + use<> {
         let lookups = self.ranges().all(|range| matches!(range, KeyRange::One(_)));
-        let order = match (self.sorting, self.visit) {
+        let order = match (self.sorting, self.scan_order) {
             (Sorting::All, _) => 0,
-            (Sorting::WithinRuns(_), _) | (_, Visit::ById) => 1,
+            (Sorting::WithinRuns(_), _) | (_, ScanOrder::ById) => 1,
             _ => 2,
         };
-        let columns = self.legs.iter().map(|leg| match leg.via {
-            Via::Documents => 0,
-            Via::Index(position) => collection.indexes[position].columns.len(),
-            Via::Paths(_) => Observed::MAX_COLUMNS,
+        let columns = self.scans.iter().map(|scan| match scan.target {
+            ScanTarget::Documents => 0,
+            ScanTarget::Index(position) => collection.indexes[position].columns.len(),
+            ScanTarget::Paths(_) => Observed::MAX_COLUMNS,
         });
         let columns: usize = columns.sum();
         (
             self.is_one_lookup(),
             lookups,
             lookups && columns == 0,
-            self.equal + usize::from(self.points),
-            self.span,
+            self.equalities + usize::from(self.has_points),
+            self.has_span,
             order,
-            self.settled.len(),
-            self.equal,
+            self.enforced.len(),
+            self.equalities,
             std::cmp::Reverse(columns),
         )
     }
 
     fn ranges(&self) -> impl Iterator<Item = &KeyRange> {
-        self.legs.iter().flat_map(|leg| &leg.ranges)
+        self.scans.iter().flat_map(|scan| &scan.ranges)
     }
 
-    /// Whether it finds one document at most.
+    /// Returns whether the access path is at most one point lookup.
     pub(super) fn is_one_lookup(&self) -> bool {
-        self.ranges()
-            .enumerate()
-            .all(|(place, range)| matches!((place, range), (0, KeyRange::One(_))))
+        self.ranges().enumerate().all(|(i, range)| matches!((i, range), (0, KeyRange::One(_))))
     }
 
-    /// Whether it can stop at a limit without reading all its ranges.
+    /// Returns whether the scan can stop at a limit without reading all its ranges.
     pub(super) fn streams(&self) -> bool {
-        self.sorting != Sorting::All && self.visit != Visit::ById
+        self.sorting != Sorting::All && self.scan_order != ScanOrder::ById
     }
 
-    /// One through a path index. With `points`, the entries in each range have one value.
-    pub(super) fn of_paths(
-        legs: Vec<RangeScan>,
+    /// Builds an access path through a path index. With `has_points`, each range covers one value.
+    pub(super) fn of_path_index(
+        scans: Vec<RangeScan>,
         used: Vec<usize>,
         is_exact: bool,
-        points: bool,
+        has_points: bool,
         order: Option<&SortOrder>,
     ) -> Self {
-        let settled = if is_exact { used.clone() } else { Vec::new() };
-        let mut route = Self { used, settled, span: !points, points, ..Self::merging(legs, order) };
+        let enforced = if is_exact { used.clone() } else { Vec::new() };
+        let mut access = Self { used, enforced, ..Self::merged_by_id(scans, order) };
+        (access.has_points, access.has_span) = (has_points, !has_points);
         // The entries of one value are in order of id already.
-        if let ([RangeScan { ranges, .. }], true) = (&route.legs[..], points)
+        if let ([RangeScan { ranges, .. }], true) = (&access.scans[..], has_points)
             && let [KeyRange::Span { start, .. }] = &ranges[..]
         {
-            (route.prefix, route.visit) = (start.clone(), Visit::Straight);
+            (access.prefix, access.scan_order) = (start.clone(), ScanOrder::ByKey);
             if order.is_none_or(|order| order.keys.is_empty()) {
-                route.backward = order.is_some_and(|order| order.ids_descending);
-                (route.sorting, route.follows) = (Sorting::None, Some(Vec::new()));
+                access.backward = order.is_some_and(|order| order.ids_descending);
+                (access.sorting, access.sort_keys) = (Sorting::None, Some(Vec::new()));
             }
         }
-        route
+        access
     }
 
-    fn merging(legs: Vec<RangeScan>, order: Option<&SortOrder>) -> Self {
+    fn merged_by_id(scans: Vec<RangeScan>, order: Option<&SortOrder>) -> Self {
         let by_id = order.is_none_or(|order| order.keys.is_empty() && !order.ids_descending);
         let sorting = if by_id { Sorting::None } else { Sorting::All };
-        Self { legs, visit: Visit::ById, sorting, ..Self::default() }
+        Self { scans, scan_order: ScanOrder::ById, sorting, ..Self::default() }
     }
 
-    /// The route of an `or`, which is the condition at `place`, from those of its branches.
-    pub(super) fn union(place: usize, branches: Vec<Self>, order: Option<&SortOrder>) -> Self {
-        let bound = branches.iter().map(|route| route.equal + usize::from(route.points));
-        let equal = bound.min().unwrap_or(0);
-        let legs = branches.into_iter().flat_map(|route| route.legs).collect();
-        Self { used: vec![place], equal, span: equal == 0, ..Self::merging(legs, order) }
+    /// Combines the access paths of the branches of an `or`, which is the condition at `position`.
+    pub(super) fn union(position: usize, branches: Vec<Self>, order: Option<&SortOrder>) -> Self {
+        let bound = branches.iter().map(|path| path.equalities + usize::from(path.has_points));
+        let equalities = bound.min().unwrap_or(0);
+        let scans = branches.into_iter().flat_map(|access| access.scans).collect();
+        let merged = Self::merged_by_id(scans, order);
+        Self { used: vec![position], equalities, has_span: equalities == 0, ..merged }
+    }
+
+    /// Removes the scans from the access path, and opens the table of each.
+    pub(super) fn take_scans<'a>(&mut self, reader: &CollectionReader<'a>) -> Result<Scans<'a>> {
+        let scans = std::mem::take(&mut self.scans).into_iter();
+        scans.map(|scan| scan.table(reader).map(|table| (scan, table))).collect()
     }
 }
 
-/// The route through the documents' table, and each useful one through an index.
-pub(super) fn routes(
+/// Returns the access path through the documents' table, and each useful one through a secondary index.
+pub(super) fn enumerate(
     collection: &Collection,
     conditions: &[&Predicate],
     order: Option<&SortOrder>,
 ) -> Vec<AccessPath> {
-    let mut routes = vec![by_id(collection.schema.id.kind, conditions, order)];
-    for (position, index) in
-        collection.indexes.iter().enumerate().filter(|(_, one)| !one.is_retired && one.is_current())
-    {
-        let list = (0..index.columns.len()).find(|&place| index.seen.has_list(place));
+    let mut options = vec![by_id(collection.schema.id.kind, conditions, order)];
+    let indexes = collection.indexes.iter().enumerate();
+    for (position, index) in indexes.filter(|(_, index)| !index.is_retired && index.is_current()) {
+        let list = (0..index.columns.len()).find(|&i| index.seen.has_list(i));
         let on_list =
             |(_, test): &(_, &KeyTest)| list.is_some_and(|list| serves(&index.columns[list], test));
-        let leads = key_tests(conditions).filter(on_list).count().clamp(1, MAX_LEADS);
-        routes.extend(
-            (0..leads).filter_map(|lead| by_index(position, index, conditions, lead, order)),
-        );
+        let choices = key_tests(conditions).filter(on_list).count().clamp(1, MAX_LIST_BOUNDS);
+        let option = |choice| by_index(position, index, conditions, choice, order);
+        options.extend((0..choices).filter_map(option));
     }
-    routes
+    options
 }
 
 fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &'p KeyTest)> {
@@ -199,7 +204,7 @@ fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &
     })
 }
 
-/// The keys that pass all the tests, if there are any tests.
+/// Returns the keys that pass all the tests, or `None` if there are no tests.
 fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
     let ((_, first), rest) = tests.split_first()?;
     Some(rest.iter().fold(first.keys.clone(), |keys, (_, test)| keys.intersection(&test.keys)))
@@ -209,26 +214,26 @@ fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> 
     let collation = if kind == IdKind::Ulid { Collation::Id } else { Collation::Plain };
     let on_id = |selector: &Selector| selector.is_id && selector.collation == collation;
     let tests: Vec<_> = key_tests(conditions).filter(|(_, test)| on_id(&test.selector)).collect();
-    let mut route = AccessPath::default();
+    let mut access = AccessPath::default();
     let ranges = match intersect(&tests) {
         None => vec![KeyRange::ALL],
         Some(keys) => {
-            route.span = keys.has_span();
-            route.used = tests.iter().map(|(position, _)| *position).collect();
-            route.settled.clone_from(&route.used);
+            access.has_span = keys.has_span();
+            access.used = tests.iter().map(|(position, _)| *position).collect();
+            access.enforced.clone_from(&access.used);
             keys.0.into_iter().filter_map(|keys| id_range(kind, keys)).collect()
         }
     };
-    route.legs = vec![RangeScan { via: Via::Documents, ranges, except: Vec::new() }];
+    access.scans = vec![RangeScan { target: ScanTarget::Documents, ranges, except: Vec::new() }];
     match order {
-        Some(order) if order.keys.is_empty() => route.backward = order.ids_descending,
-        Some(_) => route.sorting = Sorting::All,
+        Some(order) if order.keys.is_empty() => access.backward = order.ids_descending,
+        Some(_) => access.sorting = Sorting::All,
         None => {}
     }
-    route
+    access
 }
 
-/// Value keys as id keys, which may lack the first byte.
+/// Converts an interval of value keys to a range of id keys, which may lack the leading type tag.
 fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
     Some(match (interval, kind.dropped_tag()) {
         (Interval::Point(point), None) => KeyRange::One(point),
@@ -242,57 +247,57 @@ fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
     })
 }
 
-/// Whether every document that passes the test has an entry among the test's keys.
+/// Returns whether every document that passes the test has an entry among the test's keys.
 fn serves(column: &Column, test: &KeyTest) -> bool {
     test.selector == column.selector
         && (test.each == column.each || (column.each && !test.keys.may_hold_a_list()))
 }
 
-/// `lead` says which of the conditions on the index's first list bounds it.
+/// `choice` selects which of the conditions on the index's first list column bounds the scan.
 fn by_index(
     position: usize,
     index: &SecondaryIndex,
     conditions: &[&Predicate],
-    lead: usize,
+    choice: usize,
     order: Option<&SortOrder>,
 ) -> Option<AccessPath> {
-    let mut route = AccessPath::default();
-    let (mut prefix, mut has_null, mut bound_a_list) = (Vec::new(), false, false);
+    let mut access = AccessPath::default();
+    let (mut prefix, mut has_null, mut list_is_bound) = (Vec::new(), false, false);
     let mut last = None;
-    for (place, column) in index.columns.iter().enumerate() {
+    for (i, column) in index.columns.iter().enumerate() {
         let mut tests: Vec<_> = key_tests(conditions).filter(|(_, t)| serves(column, t)).collect();
-        let has_list = index.seen.has_list(place);
+        let has_list = index.seen.has_list(i);
         if has_list {
             // Different elements may pass different tests, while one entry holds one element.
             tests.sort_by_key(|(_, test)| (test.keys.has_span(), test.keys.0.len()));
-            tests = Vec::from_iter(tests.get(lead).copied().filter(|_| !bound_a_list));
-            bound_a_list = true;
+            tests = Vec::from_iter(tests.get(choice).copied().filter(|_| !list_is_bound));
+            list_is_bound = true;
         }
         let Some(mut keys) = intersect(&tests) else { break };
         // An empty list has a null entry, and an element's entry looks like a whole value's.
         let ambiguous = has_list && (keys.contains(&[key::NULL]) || tests[0].1.each != column.each);
         let tests = tests.iter().map(|(position, _)| *position);
-        route.used.extend(tests.clone());
+        access.used.extend(tests.clone());
         if keys.shorten() && !ambiguous {
-            route.settled.extend(tests);
+            access.enforced.extend(tests);
         }
         let [Interval::Point(point)] = &keys.0[..] else {
-            (route.span, route.points) = (keys.has_span(), !keys.has_span());
+            (access.has_span, access.has_points) = (keys.has_span(), !keys.has_span());
             last = Some(keys);
             break;
         };
         has_null |= point[..] == [key::NULL];
         prefix.extend_from_slice(point);
-        route.equal += 1;
+        access.equalities += 1;
     }
-    if route.used.is_empty() && order.is_none_or(|order| order.keys.is_empty()) {
+    if access.used.is_empty() && order.is_none_or(|order| order.keys.is_empty()) {
         return None;
     }
 
-    let is_whole = route.equal + usize::from(last.is_some()) == index.columns.len();
+    let binds_all = access.equalities + usize::from(last.is_some()) == index.columns.len();
     let starting_with = |values: Vec<u8>, has_null: bool| {
-        let claimed = index.claims_values() && is_whole && !has_null;
-        if claimed { KeyRange::One(values) } else { KeyRange::prefix(values) }
+        let is_lookup = index.claims_values() && binds_all && !has_null;
+        if is_lookup { KeyRange::One(values) } else { KeyRange::prefix(values) }
     };
     let joined = |key: &[u8]| [&prefix, key].concat();
     let ranges = match last {
@@ -304,52 +309,53 @@ fn by_index(
             }
         })),
     };
-    route.legs = vec![RangeScan { via: Via::Index(position), ranges, except: Vec::new() }];
-    (route.prefix, route.claims) = (prefix, index.claims_values() && !has_null);
-    let gives_order = choose_order(&mut route, index, order);
-    (gives_order || !route.used.is_empty()).then_some(route)
+    let target = ScanTarget::Index(position);
+    access.scans = vec![RangeScan { target, ranges, except: Vec::new() }];
+    (access.prefix, access.is_unique) = (prefix, index.claims_values() && !has_null);
+    let provides_order = set_order(&mut access, index, order);
+    (provides_order || !access.used.is_empty()).then_some(access)
 }
 
-/// Sets the route's direction and sorting. Returns whether the index helps with a sort field.
-fn choose_order(route: &mut AccessPath, index: &SecondaryIndex, order: Option<&SortOrder>) -> bool {
-    if route.is_one_lookup() {
+/// Sets the scan's direction, order and sorting. Returns whether the index provides any sort key.
+fn set_order(access: &mut AccessPath, index: &SecondaryIndex, order: Option<&SortOrder>) -> bool {
+    if access.is_one_lookup() {
         return false;
     }
-    let (fixed, free) = index.columns.split_at(route.equal);
-    let repeats = (route.equal..index.columns.len()).any(|place| index.seen.has_list(place));
-    if repeats {
-        route.visit = Visit::ById;
+    let (fixed, free) = index.columns.split_at(access.equalities);
+    let repeats_ids = (access.equalities..index.columns.len()).any(|i| index.seen.has_list(i));
+    if repeats_ids {
+        access.scan_order = ScanOrder::ById;
     }
     let Some(order) = order else { return false };
 
-    let holds = |column: &Column, key: &SortKey| {
+    let provides = |column: &Column, key: &SortKey| {
         column.selector == key.selector && (column.each || !key.each)
     };
     let is_constant = |key: &SortKey| {
         let mut fixed = fixed.iter().enumerate();
-        fixed.any(|(place, column)| holds(column, key) && !index.seen.has_list(place))
+        fixed.any(|(i, column)| provides(column, key) && !index.seen.has_list(i))
     };
     let keys: Vec<_> = order.keys.iter().enumerate().filter(|(_, key)| !is_constant(key)).collect();
     let descending = keys.first().map_or(order.ids_descending, |(_, key)| key.descending);
-    let follows = keys.iter().zip(free).map_while(|(&(place, key), column)| {
-        (!repeats && holds(column, key) && key.descending == descending).then_some(place)
+    let sort_keys = keys.iter().zip(free).map_while(|(&(i, key), column)| {
+        (!repeats_ids && provides(column, key) && key.descending == descending).then_some(i)
     });
-    let follows: Vec<_> = follows.collect();
-    let shared = follows.len();
+    let sort_keys: Vec<_> = sort_keys.collect();
+    let shared = sort_keys.len();
 
     if shared == keys.len() && shared == free.len() && (shared == 0 || !index.seen.long) {
-        route.backward = descending;
+        access.backward = descending;
         if descending != order.ids_descending {
-            route.visit = Visit::TiesReversed;
+            access.scan_order = ScanOrder::TiesReversed;
         }
     } else if shared > 0 {
-        route.backward = descending;
-        route.sorting = Sorting::WithinRuns(route.equal + shared);
+        access.backward = descending;
+        access.sorting = Sorting::WithinRuns(access.equalities + shared);
     } else if keys.is_empty() && !order.ids_descending {
-        route.visit = Visit::ById;
+        access.scan_order = ScanOrder::ById;
     } else {
-        route.sorting = Sorting::All;
+        access.sorting = Sorting::All;
     }
-    route.follows = route.streams().then_some(follows);
+    access.sort_keys = access.streams().then_some(sort_keys);
     shared > 0
 }

@@ -1,4 +1,4 @@
-//! The aggregates: what each asks for, and its running value in one group.
+//! The aggregate functions, and their running state within one group.
 
 use std::cmp::Ordering;
 
@@ -9,7 +9,7 @@ use crate::model::document::{Collation, Sum, Unfit, push_key};
 use crate::model::path::FieldPath;
 use crate::model::schema::Shape;
 
-/// All but a count ignore nulls.
+/// An aggregate function applied to a path. Every function except `Count` ignores nulls.
 #[derive(Clone, Debug)]
 pub struct Measure {
     pub(crate) function: Function,
@@ -19,26 +19,26 @@ pub struct Measure {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Function {
-    /// Of documents.
+    /// The number of documents.
     Count,
-    /// As a number of this shape.
+    /// The sum, as a number of this shape.
     Sum(Shape),
-    /// As a decimal if this shape is one, and otherwise as a float.
+    /// The mean, as a decimal if this shape is a decimal, and otherwise as a float.
     Average(Shape),
-    /// The value that compares so with all others.
+    /// The minimum (`Less`) or the maximum (`Greater`).
     Extreme(Ordering),
 }
 
-/// What a measure has seen. Each function uses its own part.
+/// The running state of one measure in one group. Each function uses only its own field.
 #[derive(Clone, Default)]
-pub(super) struct Running {
+pub(super) struct Accumulator {
     pub(super) count: usize,
     sum: Sum,
     extreme: Option<Box<Extreme>>,
 }
 
-/// Equal values may be spelled differently. The document with the smallest id decides, so that
-/// the order of the scan does not.
+/// The minimum or maximum so far. Equal values may be represented differently, so the one from the
+/// document with the smallest id is kept, which makes the result independent of scan order.
 #[derive(Clone)]
 struct Extreme {
     key: Vec<u8>,
@@ -47,7 +47,7 @@ struct Extreme {
 }
 
 /// One value of one document.
-pub(super) struct Sample<'a> {
+pub(super) struct Operand<'a> {
     pub(super) value: Value<'a>,
     pub(super) collation: &'a Collation,
     pub(super) names: &'a Names,
@@ -58,8 +58,8 @@ impl Measure {
     #[inline]
     pub(super) fn add(
         &self,
-        running: &mut Running,
-        Sample { value, collation, names, id }: Sample<'_>,
+        state: &mut Accumulator,
+        Operand { value, collation, names, id }: Operand<'_>,
         collection: &Collection,
         key: &mut Vec<u8>,
     ) -> Result<()> {
@@ -73,13 +73,13 @@ impl Measure {
                     Ordering::Equal => id < &other.id[..],
                     ordering => ordering == wanted,
                 };
-                if running.extreme.as_deref().is_none_or(wins) {
+                if state.extreme.as_deref().is_none_or(wins) {
                     let value = Literal::copy_of(value, names).map_err(damaged)?;
-                    running.extreme =
+                    state.extreme =
                         Some(Box::new(Extreme { key: key.clone(), id: id.to_vec(), value }));
                 }
             }
-            _ if running.sum.add_as(value, terms(collation), names, false) => {}
+            _ if state.sum.add_as(value, addend_shape(collation), names, false) => {}
             _ => {
                 let (id, value, path) =
                     (collection.id_text(id), describe(value, names), &self.path);
@@ -90,7 +90,7 @@ impl Measure {
         Ok(())
     }
 
-    pub(super) fn finish(&self, running: Running, collection: &Collection) -> Result<Literal> {
+    pub(super) fn finish(&self, state: Accumulator, collection: &Collection) -> Result<Literal> {
         let path = &self.path;
         let unfit = |unfit| match unfit {
             Unfit::Overflow(name) => Error::Overflow {
@@ -107,21 +107,21 @@ impl Measure {
             )),
         };
         Ok(match &self.function {
-            Function::Count => Literal::of(&running.count).expect("a number can be encoded"),
-            Function::Extreme(_) => running.extreme.map_or_else(Literal::null, |found| found.value),
-            Function::Average(shape) => running.sum.mean(shape).map_err(unfit)?,
+            Function::Count => Literal::of(&state.count).expect("a number can be encoded"),
+            Function::Extreme(_) => state.extreme.map_or_else(Literal::null, |found| found.value),
+            Function::Average(shape) => state.sum.mean(shape).map_err(unfit)?,
             Function::Sum(shape) => {
-                // The app's type for a decimal is that of the field.
-                let field = collection.resolve(path).map_or(shape, |it| it.shape.innermost());
+                // A decimal sum is decoded into the field's own decimal type.
+                let field = collection.resolve(path).map_or(shape, |field| field.shape.innermost());
                 let shape = if shape.is_decimal() && field.is_decimal() { field } else { shape };
-                running.sum.as_shape(shape).map_err(unfit)?
+                state.sum.as_shape(shape).map_err(unfit)?
             }
         })
     }
 }
 
-/// A shape of the numbers that have this collation.
+/// Returns the shape as which values with this collation are added.
 #[inline]
-fn terms(collation: &Collation) -> &'static Shape {
+fn addend_shape(collation: &Collation) -> &'static Shape {
     if matches!(collation, Collation::Decimal) { &Shape::BigDecimal } else { &Shape::Any }
 }

@@ -1,8 +1,6 @@
-//! A filter that is tested on the elements of a list, one at a time.
+//! A filter that a patch tests on the elements of a list, one at a time.
 
-use std::slice;
-
-use super::predicate::{Predicate, all_hold};
+use super::predicate::Predicate;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
 use crate::model::codec::{Damaged, Map, Names, Value};
@@ -16,7 +14,7 @@ pub(crate) struct ElementFilter {
 }
 
 impl ElementFilter {
-    /// Fails if the filters together have too many patterns, or too long a one.
+    /// Fails if the filters together have too many regular expressions, or one that is too long.
     pub(crate) fn require_within_limits<'f>(
         filters: impl Iterator<Item = &'f Filter>,
         collection: &Collection,
@@ -24,7 +22,7 @@ impl ElementFilter {
         Predicate::require_within_limits(filters, collection)
     }
 
-    /// The filter's paths start at an element, which has this shape.
+    /// Compiles a filter whose paths start at a list element with the shape `element`.
     pub(crate) fn compile(
         filter: &Filter,
         collection: &Collection,
@@ -35,8 +33,8 @@ impl ElementFilter {
     }
 
     pub(crate) fn matches(&self, element: Value<'_>, names: &Names) -> Result<bool, Damaged> {
-        // A path that starts at an element takes nothing but the names from its document.
+        // A path that starts at an element needs only the name table from its document.
         let doc = Doc { key: &[], id_kind: self.id_kind, fields: Map::EMPTY, names };
-        all_hold(slice::from_ref(&self.predicate), &doc, element, &mut Vec::new())
+        self.predicate.holds(&doc, element, &mut Vec::new())
     }
 }

@@ -1,9 +1,9 @@
-//! A query's plan, in words.
+//! Describes a query's plan in words.
 
 use std::fmt;
 
-use super::access_path::{AccessPath, Sorting, Via, Visit};
-use super::planner::{Planned, Wants, plan, visibility};
+use super::access_path::{AccessPath, ScanOrder, ScanTarget, Sorting};
+use super::planner::{Goal, Plan, plan, visibility};
 use super::request::Request;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
@@ -34,7 +34,7 @@ impl QueryPlan {
         self.indexes().next()
     }
 
-    /// The names of all that it reads. An `or` or a search can take several.
+    /// The names of all the indexes that the query reads. An `or` or a search can use several.
     pub fn indexes(&self) -> impl Iterator<Item = &str> {
         self.indexes.iter().map(String::as_str)
     }
@@ -63,24 +63,23 @@ fn joined(parts: impl IntoIterator<Item: ToString>, word: &str) -> String {
 
 pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Result<QueryPlan> {
     let (collection, window) = (&*reader.collection, request.window);
-    let Planned { filters, route, order, .. } =
-        plan(reader, request, Wants { order: true, most: window.end() })?;
-    let conditions = |wanted: &dyn Fn(&usize) -> bool| {
-        let chosen = (0..).zip(&filters).filter(|(place, _)| wanted(place));
+    let Plan { filters, access, order, .. } =
+        plan(reader, request, Goal { order: true, limit: window.end() })?;
+    let conditions = |include: &dyn Fn(&usize) -> bool| {
+        let chosen = (0..).zip(&filters).filter(|(i, _)| include(i));
         joined(chosen.map(|(_, filter)| filter), " and ")
     };
     let mut indexes = Vec::new();
-    let mut scan = scan(collection, &route, &mut indexes);
-    if !route.used.is_empty() {
-        scan = format!("{scan} where {}", conditions(&|place| route.used.contains(place)));
+    let mut scan = scan(collection, &access, &mut indexes);
+    if !access.used.is_empty() {
+        scan = format!("{scan} where {}", conditions(&|i| access.used.contains(i)));
     }
 
     let (mut steps, mut has_phrases) = (Vec::new(), false);
     if request.search.is_empty() {
         steps.push(scan);
-        steps.extend(
-            (route.visit == Visit::ById).then(|| "visit the matches in id order".to_owned()),
-        );
+        let is_by_id = access.scan_order == ScanOrder::ById;
+        steps.extend(is_by_id.then(|| "visit the matches in id order".to_owned()));
     } else {
         has_phrases = Pattern::compile(&request.search, collection)?.has_phrases();
         let (index, words) = (collection.search_index()?, joined(&request.search, " and "));
@@ -91,15 +90,15 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
             let (name, index) = (collection.name(), &index.name);
             steps.push(format!("scan all of {name} for {words}, since index {index} is outdated"));
         }
-        steps.extend((!route.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
+        steps.extend((!access.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
-    let residual = conditions(&|place| !route.settled.contains(place));
-    let hiding = visibility(collection, request.visible).map(|_| match request.visible {
+    let residual = conditions(&|i| !access.enforced.contains(i));
+    let hidden = visibility(collection, request.visible).map(|_| match request.visible {
         Visibility::Deleted => "keep only soft-deleted documents",
         _ => "leave out soft-deleted documents",
     });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
-    steps.extend(hiding.map(str::to_owned));
+    steps.extend(hidden.map(str::to_owned));
     steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));
 
     let sorts = request.sort.iter();
@@ -109,7 +108,7 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
     if let Some(end) = window.end() {
         sort = format!("{sort}, keeping the first {end}");
     }
-    match route.sorting {
+    match access.sorting {
         Sorting::None if !request.search.is_empty() => steps.push("order by score".to_owned()),
         Sorting::None if order.keys.is_empty() => {}
         Sorting::None => steps.push("order from the index".to_owned()),
@@ -118,22 +117,22 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
     }
     steps.extend((window.skip > 0).then(|| format!("skip {}", window.skip)));
     steps.extend(window.limit.map(|limit| format!("limit {limit}")));
-    let filters = !residual.is_empty() || hiding.is_some() || has_phrases;
-    Ok(QueryPlan { indexes, filters, sorts: route.sorting != Sorting::None, steps })
+    let filters = !residual.is_empty() || hidden.is_some() || has_phrases;
+    Ok(QueryPlan { indexes, filters, sorts: access.sorting != Sorting::None, steps })
 }
 
-/// Words the tables that a route scans, and adds its indexes to `indexes`.
-fn scan(collection: &Collection, route: &AccessPath, indexes: &mut Vec<String>) -> String {
+/// Describes the tables that an access path scans, and adds the names of its indexes to `indexes`.
+fn scan(collection: &Collection, access: &AccessPath, indexes: &mut Vec<String>) -> String {
     let mut tables = Vec::new();
-    for leg in &route.legs {
-        let index = match leg.via {
-            Via::Documents => None,
-            Via::Index(position) => Some(&collection.indexes[position].name),
-            Via::Paths(position) => Some(&collection.path_indexes[position].name),
+    for part in &access.scans {
+        let index = match part.target {
+            ScanTarget::Documents => None,
+            ScanTarget::Index(position) => Some(&collection.indexes[position].name),
+            ScanTarget::Paths(position) => Some(&collection.path_indexes[position].name),
         };
         let table = match index {
             Some(name) => format!("index {name}"),
-            None if route.used.is_empty() => format!("all of {}", collection.name()),
+            None if access.used.is_empty() => format!("all of {}", collection.name()),
             None => format!("{} by id", collection.name()),
         };
         if !tables.contains(&table) {
@@ -141,5 +140,5 @@ fn scan(collection: &Collection, route: &AccessPath, indexes: &mut Vec<String>) 
             indexes.extend(index.cloned());
         }
     }
-    format!("scan {}{}", tables.join(" and "), if route.backward { " backward" } else { "" })
+    format!("scan {}{}", tables.join(" and "), if access.backward { " backward" } else { "" })
 }

@@ -1,8 +1,8 @@
-//! The three orders in which indexes hand out ids, each in bounded memory.
+//! Reads ids from indexes in each of the three `ScanOrder`s, in bounded memory.
 
 use std::ops::Range;
 
-use super::access_path::{RangeScan, Via};
+use super::access_path::{ScanTarget, Scans};
 use crate::backend::{SetScan, SetTable};
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::index::path::entry_id;
@@ -10,25 +10,25 @@ use crate::engine::index::secondary::split;
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
 
-/// A longer run of ties is scanned again from its other end, and not buffered.
+/// A longer run of ties is rescanned from its other end instead of being buffered.
 const MAX_BUFFERED_TIES: usize = 16;
 /// How many ids one pass over the index collects: the first pass, and each later one.
 const FIRST_BATCH: usize = 1 << 12;
 const LATER_BATCH: usize = 1 << 18;
 
 /// An index entry: its values, then the id's key.
-pub(super) struct Hit {
+pub(super) struct OwnedEntry {
     bytes: Vec<u8>,
     values_len: usize,
 }
 
-impl Hit {
+impl OwnedEntry {
     fn values(&self) -> &[u8] {
         &self.bytes[..self.values_len]
     }
 
-    /// The start of the values that is the same throughout a run to be sorted. It ends before
-    /// a digest, which has no order.
+    /// Returns the prefix of the values that identifies the entry's run. The prefix stops before the
+    /// digest of a shortened key, because digests are unordered.
     pub(super) fn run(&self, columns: usize) -> &[u8] {
         let (values, mut end) = (self.values(), 0);
         for _ in 0..columns {
@@ -48,91 +48,88 @@ impl Hit {
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each query, mostly the largest")]
 pub(super) enum IndexScan<'a> {
-    Straight(SetScan<'a>),
+    ByKey(SetScan<'a>),
     TiesReversed(Box<TiesReversed<'a>>),
 }
 
 impl<'a> IndexScan<'a> {
-    /// `run` is the rest of a run of ties, to be given before `scan`.
+    /// `run` is the remainder of a run of ties, which is read before `scan`.
     pub(super) fn ties_reversed(scan: SetScan<'a>, run: Option<SetScan<'a>>) -> Self {
-        let scan = TiesReversed { scan, ahead: None, ties: Vec::new(), long_run: run };
+        let scan = TiesReversed { scan, peeked: None, ties: Vec::new(), long_run: run };
         Self::TiesReversed(Box::new(scan))
     }
 
-    pub(super) fn next(&mut self, index: &SecondaryIndex) -> Result<Option<Hit>> {
+    pub(super) fn next(&mut self, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
         match self {
-            Self::Straight(scan) => next_hit(scan, index),
+            Self::ByKey(scan) => next_entry(scan, index),
             Self::TiesReversed(scan) => scan.next(index),
         }
     }
 }
 
-fn next_hit(scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<Hit>> {
-    let mut hit = None;
+fn next_entry(scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
+    let mut entry = None;
     scan.find(|key, value| {
         let parts = split(index, key, value)?;
-        hit = Some(Hit { bytes: parts.concat(), values_len: parts[0].len() });
+        entry = Some(OwnedEntry { bytes: parts.concat(), values_len: parts[0].len() });
         Ok(true)
     })?;
-    Ok(hit)
+    Ok(entry)
 }
 
-/// Ties go by ascending id even in a descending sort, which a backward scan alone would not do.
+/// Reverses each run of equal values, so that ties come in ascending id order in a descending sort.
 pub(super) struct TiesReversed<'a> {
     scan: SetScan<'a>,
     /// The first entry of the next run.
-    ahead: Option<Hit>,
+    peeked: Option<OwnedEntry>,
     /// The current run, to be popped.
-    ties: Vec<Hit>,
+    ties: Vec<OwnedEntry>,
+    /// The scan over the current run, if it is too long to buffer.
     long_run: Option<SetScan<'a>>,
 }
 
 impl TiesReversed<'_> {
-    fn next(&mut self, index: &SecondaryIndex) -> Result<Option<Hit>> {
+    fn next(&mut self, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
         if let Some(run) = &mut self.long_run {
-            match next_hit(run, index)? {
+            match next_entry(run, index)? {
                 None => self.long_run = None,
-                hit => return Ok(hit),
+                entry => return Ok(entry),
             }
         }
         if self.ties.is_empty() {
-            self.ties.extend(self.ahead.take());
-            while let Some(hit) = next_hit(&mut self.scan, index)? {
-                if self.ties.first().is_some_and(|first| first.values() != hit.values()) {
-                    self.ahead = Some(hit);
+            self.ties.extend(self.peeked.take());
+            while let Some(entry) = next_entry(&mut self.scan, index)? {
+                if self.ties.first().is_some_and(|first| first.values() != entry.values()) {
+                    self.peeked = Some(entry);
                     break;
                 }
                 if self.ties.len() == MAX_BUFFERED_TIES {
                     self.ties.clear();
-                    self.long_run = Some(self.scan.split_off_reversed(hit.values()));
+                    self.long_run = Some(self.scan.split_off_reversed(entry.values()));
                     return self.next(index);
                 }
-                self.ties.push(hit);
+                self.ties.push(entry);
             }
         }
         Ok(self.ties.pop())
     }
 }
 
-/// Each pass over the legs picks the smallest ids that are still to come.
-pub(super) struct ById<'a> {
-    legs: Vec<(RangeScan, SetTable<'a>)>,
+/// Yields distinct ids in ascending order. Each pass over the ranges collects the next batch.
+pub(super) struct IdOrderScan<'a> {
+    scans: Scans<'a>,
     batch: usize,
     /// The current batch, to be popped.
     ready: Vec<Vec<u8>>,
-    /// Where the next batch starts, or `None` if there is no other.
+    /// The id after which the next batch starts, or `None` after the last batch.
     after: Option<Vec<u8>>,
 }
 
-impl<'a> ById<'a> {
-    /// `needed` is the most ids that will be asked for, if that is known.
-    pub(super) fn new(
-        legs: Vec<(RangeScan, SetTable<'a>)>,
-        after: &[u8],
-        needed: Option<usize>,
-    ) -> Self {
+impl<'a> IdOrderScan<'a> {
+    /// `needed` is the most ids that will be read, if known.
+    pub(super) fn new(scans: Scans<'a>, after: &[u8], needed: Option<usize>) -> Self {
         let batch = needed.map_or(FIRST_BATCH, |needed| needed.clamp(1, LATER_BATCH));
-        Self { legs, batch, ready: Vec::new(), after: Some(after.to_vec()) }
+        Self { scans, batch, ready: Vec::new(), after: Some(after.to_vec()) }
     }
 
     pub(super) fn next(&mut self, collection: &Collection) -> Result<Option<Vec<u8>>> {
@@ -142,17 +139,17 @@ impl<'a> ById<'a> {
             let mut ids: Vec<Vec<u8>> = Vec::new();
             // The largest id in the batch, once any had to be left out.
             let mut last: Option<Vec<u8>> = None;
-            for (leg, table) in &self.legs {
-                let mut left_out = LeftOut::read(table, &leg.except)?;
-                table.scan(leg.ranges.clone(), false).find(|key, value| {
-                    let id = match leg.via {
-                        Via::Documents => key,
-                        Via::Index(index) => split(&collection.indexes[index], key, value)?[1],
-                        Via::Paths(_) => entry_id(key)?,
+            for (scan, table) in &self.scans {
+                let mut excluded = ExcludedIds::read(table, &scan.except)?;
+                table.scan(scan.ranges.clone(), false).find(|key, value| {
+                    let id = match scan.target {
+                        ScanTarget::Documents => key,
+                        ScanTarget::Index(i) => split(&collection.indexes[i], key, value)?[1],
+                        ScanTarget::Paths(_) => entry_id(key)?,
                     };
                     if id > &after[..]
                         && last.as_ref().is_none_or(|last| id < &last[..])
-                        && !left_out.has_next(id)
+                        && !excluded.contains(id)
                     {
                         ids.push(id.to_vec());
                         if ids.len() >= 2 * self.batch {
@@ -170,14 +167,14 @@ impl<'a> ById<'a> {
     }
 }
 
-/// The ids of some entries of a path index, to be compared with ids that come in ascending order.
-struct LeftOut {
+/// The ids in `RangeScan::except`. `contains` must be called with ids in ascending order.
+struct ExcludedIds {
     bytes: Vec<u8>,
     /// Where each id lies in `bytes`, the smallest last.
     ids: Vec<Range<usize>>,
 }
 
-impl LeftOut {
+impl ExcludedIds {
     fn read(table: &SetTable<'_>, ranges: &[KeyRange]) -> Result<Self> {
         let (mut bytes, mut ids) = (Vec::new(), Vec::new());
         table.scan(ranges.to_vec(), false).find(|key, _| {
@@ -186,13 +183,13 @@ impl LeftOut {
             ids.push(start..bytes.len());
             Ok(false)
         })?;
-        // The entries of each value are in order already, which the stable sort makes use of.
-        ids.sort_by(|one, other| bytes[one.clone()].cmp(&bytes[other.clone()]));
+        // The ids of each value are already sorted, which the stable sort exploits.
+        ids.sort_by(|a, b| bytes[a.clone()].cmp(&bytes[b.clone()]));
         ids.reverse();
         Ok(Self { bytes, ids })
     }
 
-    fn has_next(&mut self, id: &[u8]) -> bool {
+    fn contains(&mut self, id: &[u8]) -> bool {
         while self.ids.pop_if(|next| &self.bytes[next.clone()] < id).is_some() {}
         self.ids.last().is_some_and(|next| &self.bytes[next.clone()] == id)
     }

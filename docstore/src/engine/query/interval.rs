@@ -1,4 +1,4 @@
-//! A test as a set of value keys. The same set checks a document and bounds an index scan.
+//! Represents a condition as a set of keys. The same set tests a document and bounds an index scan.
 
 use std::ops::Bound;
 
@@ -9,7 +9,7 @@ use crate::model::key::{self, successor};
 #[derive(Clone)]
 pub(super) enum Interval {
     Point(Vec<u8>),
-    /// From the first, and before the second.
+    /// The start is inclusive, and the end is exclusive.
     Span(Vec<u8>, Vec<u8>),
 }
 
@@ -30,7 +30,7 @@ impl Interval {
     }
 }
 
-/// Intervals in order: any number of points, or one span.
+/// Sorted intervals: either any number of points, or one span.
 #[derive(Clone)]
 pub(super) struct KeySet(pub(super) Vec<Interval>);
 
@@ -76,7 +76,7 @@ impl KeySet {
         Self::span(start.clone(), after(start))
     }
 
-    /// The values of the variant at this position. An empty variant has only one.
+    /// Returns the keys of the enum variant at position `rank`. An empty variant has only one key.
     pub(super) fn of_variant(rank: usize, is_empty: bool) -> Self {
         let mut start = Vec::new();
         push_variant_start(&mut start, rank);
@@ -123,8 +123,8 @@ impl KeySet {
         !self.intersection(&Self::span(vec![lists], vec![beyond])).0.is_empty()
     }
 
-    /// Turns the set into one that finds shortened keys, and says whether it still finds only
-    /// those it should.
+    /// Adapts the set to an index, where long keys are shortened. Returns whether it is still exact, that
+    /// is, matches no extra values.
     pub(super) fn shorten(&mut self) -> bool {
         let mut exact = true;
         for interval in &mut self.0 {
@@ -139,7 +139,7 @@ impl KeySet {
                 }
             }
         }
-        // Digests order differently from what they replace.
+        // A shortened key ends in a digest, which does not sort as the original bytes did.
         self.0.sort_unstable_by(|a, b| a.start().cmp(b.start()));
         exact
     }

@@ -1,23 +1,24 @@
-//! The commonest query, one value of a unique field. A plan would take as long as the reading, and
-//! could only come to this.
+//! The fast path for the commonest query: equality on a uniquely indexed field. Planning would take as
+//! long as the read, and would always choose this lookup.
 
 use super::matches::Row;
 use super::request::{Request, Window};
-use crate::engine::CollectionReader;
 use crate::engine::catalog::SecondaryIndex;
+use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 use crate::model::codec::Names;
 use crate::model::document::push_key;
 use crate::model::filter::{Condition, Filter, Test};
 use crate::model::key;
 
-pub(super) struct Lookup<'v> {
+pub(super) struct UniqueLookup<'v> {
     index: &'v SecondaryIndex,
     value: Vec<u8>,
+    visible: Visibility,
 }
 
-impl<'v> Lookup<'v> {
-    /// `None` for any other query, and for one with a fault, which the planner reports.
+impl<'v> UniqueLookup<'v> {
+    /// Returns `None` for any other query, and for an invalid one, which the planner then reports.
     pub(super) fn of(
         reader: &'v CollectionReader<'_>,
         request: &Request,
@@ -41,22 +42,18 @@ impl<'v> Lookup<'v> {
                 && !(index.is_retired || index.seen.has_list(0))
         })?;
         // Any number of documents may have a null.
-        let (literal, mut value) =
-            (value.value().ok().filter(|it| !it.is_null())?, Vec::with_capacity(32));
+        let literal = value.value().ok().filter(|value| !value.is_null())?;
+        let mut value = Vec::with_capacity(32);
         push_key(&mut value, literal, &found.selector.collation, Names::none()).ok()?;
         key::shorten(&mut value, 0);
-        Some(Self { index, value })
+        Some(Self { index, value, visible: request.visible })
     }
 
-    pub(super) fn run<'a>(
-        &self,
-        reader: &CollectionReader<'a>,
-        request: &Request,
-    ) -> Result<Option<Row<'a>>> {
+    pub(super) fn run<'a>(&self, reader: &CollectionReader<'a>) -> Result<Option<Row<'a>>> {
         let Some(key) = reader.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
         let record = reader.table(reader.collection.table)?.get(&key)?;
         let record = record.ok_or_else(|| reader.collection.indexed_but_missing(&key))?;
-        let is_visible = reader.shows(&key, &record, request.visible);
+        let is_visible = reader.shows(&key, &record, self.visible);
         Ok(is_visible.then_some(Row { key, record, score: 0.0 }))
     }
 }

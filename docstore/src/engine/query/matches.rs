@@ -1,12 +1,12 @@
-//! The candidates that pass every test, in the order of their source. A record is fetched only
-//! when a test or the caller needs it.
+//! Filters the candidates from a row source, keeping their order. A match is a candidate that passes
+//! every test. Its record is fetched only when a test or the caller needs it.
 
 use std::sync::Arc;
 
 use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
 use super::sorter::SortOrder;
-use super::source::Source;
+use super::source::RowSource;
 use crate::backend::{Bytes, Entry, Table};
 use crate::engine::catalog::Collection;
 use crate::engine::index::path::entry_id;
@@ -16,12 +16,12 @@ use crate::model::codec::{Damaged, Value};
 use crate::model::document::Doc;
 use crate::model::filter::Filter;
 
-pub(super) struct Matches<'a> {
+pub(super) struct MatchStream<'a> {
     pub(super) collection: Arc<Collection>,
     pub(super) documents: Table<'a>,
-    pub(super) source: Source<'a>,
+    pub(super) source: RowSource<'a>,
     pub(super) residual: Residual,
-    /// How many index columns make a run, and their values in the last match.
+    /// The number of index columns that define a run to be sorted, and their values in the last match.
     pub(super) run_columns: usize,
     pub(super) run: Vec<u8>,
 }
@@ -40,15 +40,15 @@ pub(crate) struct Row<'a> {
     pub(crate) score: f64,
 }
 
-/// What a source leaves to be tested on each document.
+/// The residual filter: the tests that the row source does not enforce, which run on each document.
 #[derive(Default)]
 pub(crate) struct Residual {
     predicates: Vec<Predicate>,
-    /// They need no upgrade of an old record.
+    /// The predicates can be evaluated on an old record without upgrading it.
     is_steady: bool,
-    /// A search that has words in a row.
+    /// The search, if it has phrases, which the search index cannot verify.
     pub(super) phrases: Option<Arc<Pattern>>,
-    /// An order, and a rank in it that a match must come after.
+    /// A sort order, and the rank in that order that a match must exceed.
     pub(super) after: Option<(SortOrder, Vec<u8>)>,
     scratch: Vec<u8>,
 }
@@ -59,7 +59,7 @@ impl Residual {
         Self { predicates, is_steady, ..Self::default() }
     }
 
-    /// For documents that no query has found.
+    /// Compiles all the filters, for testing documents that do not come from a query.
     pub(crate) fn of(filters: &[Filter], collection: &Collection) -> Result<Self> {
         Ok(Self::new(Predicate::compile_all(filters.iter(), collection)?, collection))
     }
@@ -99,16 +99,16 @@ impl Residual {
 }
 
 impl Match<'_> {
-    pub(super) fn unread((key, score): (Vec<u8>, f64)) -> Self {
+    pub(super) fn unfetched((key, score): (Vec<u8>, f64)) -> Self {
         Self { key: key.into(), record: None, score }
     }
 }
 
-impl<'a> Matches<'a> {
+impl<'a> MatchStream<'a> {
     pub(super) fn next(&mut self) -> Result<Option<Match<'a>>> {
         loop {
             let found = match &mut self.source {
-                Source::Documents(scan) => {
+                RowSource::Documents(scan) => {
                     // With nothing to test, a malformed document matches, and can be deleted.
                     let is_all = self.residual.is_empty();
                     let entry = scan.find(|key, record| {
@@ -118,23 +118,23 @@ impl<'a> Matches<'a> {
                         |Entry { key, value }| Match { key, record: Some(value), score: 0.0 };
                     return Ok(entry.map(whole));
                 }
-                Source::Index(index, scan) => {
-                    scan.next(&self.collection.indexes[*index])?.map(|hit| {
+                RowSource::Index(index, scan) => {
+                    scan.next(&self.collection.indexes[*index])?.map(|entry| {
                         if self.run_columns > 0 {
-                            hit.run(self.run_columns).clone_into(&mut self.run);
+                            entry.run(self.run_columns).clone_into(&mut self.run);
                         }
-                        (hit.into_id(), 0.0)
+                        (entry.into_id(), 0.0)
                     })
                 }
-                Source::Paths(scan) => match scan.next()? {
+                RowSource::Paths(scan) => match scan.next()? {
                     Some(entry) => Some((entry_id(&entry.key)?.to_vec(), 0.0)),
                     None => None,
                 },
-                Source::ById(scan) => scan.next(&self.collection)?.map(|id| (id, 0.0)),
-                Source::Ranked(hits) => hits.next()?,
-                Source::Unranked(hits) => hits.next()?,
+                RowSource::ById(scan) => scan.next(&self.collection)?.map(|id| (id, 0.0)),
+                RowSource::Ranked(hits) => hits.next()?,
+                RowSource::Unranked(hits) => hits.next()?,
             };
-            let Some(found) = found.map(Match::unread) else { return Ok(None) };
+            let Some(found) = found.map(Match::unfetched) else { return Ok(None) };
             if self.residual.is_empty() {
                 return Ok(Some(found));
             }
@@ -146,22 +146,20 @@ impl<'a> Matches<'a> {
     }
 
     pub(super) fn fetch(&self, Match { key, record, score }: Match<'a>) -> Result<Row<'a>> {
+        let missing = || self.collection.indexed_but_missing(&key);
         let record = match record {
             Some(record) => record,
-            None => {
-                let found = self.documents.get(&key)?;
-                found.ok_or_else(|| self.collection.indexed_but_missing(&key))?
-            }
+            None => self.documents.get(&key)?.ok_or_else(missing)?,
         };
         Ok(Row { key, record, score })
     }
 
-    /// Gives each key and record to `visit`, which must run no code of the app.
+    /// Calls `visit` with the key and record of each match. `visit` must not run application code.
     pub(super) fn for_each(
         mut self,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
-        if let Source::Documents(scan) = &mut self.source {
+        if let RowSource::Documents(scan) = &mut self.source {
             let visited = scan.find(|key, record| {
                 if self.residual.accepts(&self.collection, key, record)? {
                     visit(key, record)?;
@@ -177,24 +175,24 @@ impl<'a> Matches<'a> {
         Ok(())
     }
 
-    /// Counts up to `most`. Where it can, it stays inside one scan and fetches nothing.
-    pub(super) fn count(mut self, most: usize) -> Result<usize> {
+    /// Counts the matches, up to `limit`. Where possible, it does so within one scan and fetches nothing.
+    pub(super) fn count(mut self, limit: usize) -> Result<usize> {
         let mut count = 0;
         let mut tally = |matched: bool| {
             count += usize::from(matched);
-            count >= most
+            count >= limit
         };
         match &mut self.source {
-            Source::Documents(scan) => {
+            RowSource::Documents(scan) => {
                 scan.find(|key, record| {
                     self.residual.accepts(&self.collection, key, record).map(&mut tally)
                 })?;
             }
-            Source::Index(_, IndexScan::Straight(scan)) if self.residual.is_empty() => {
-                return scan.skip(most);
+            RowSource::Index(_, IndexScan::ByKey(scan)) if self.residual.is_empty() => {
+                return scan.skip(limit);
             }
-            Source::Paths(scan) if self.residual.is_empty() => return scan.skip(most),
-            Source::Unranked(hits) if self.residual.is_empty() => {
+            RowSource::Paths(scan) if self.residual.is_empty() => return scan.skip(limit),
+            RowSource::Unranked(hits) if self.residual.is_empty() => {
                 while hits.advance()?.is_some() && !tally(true) {}
             }
             _ => while self.next()?.is_some() && !tally(true) {},

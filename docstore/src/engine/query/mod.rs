@@ -1,9 +1,16 @@
-//! The one read path: a `Request` is compiled to predicates, planned as a route, and run as
-//! a stream of rows, which pages and groups are made from.
+//! Runs queries. The stages of a query, in order, are:
 //!
-//! Each module uses only those before it: `request`, `interval`, `predicate`, `sorter`, `route`,
-//! `path_route`, `planner`, `explain`, `index_scan`, `hits`, `source`, `matches`, `lookup`, `rows`,
-//! `page`, `cells`, `measure`, `pairing`, `group`, `element`.
+//! 1. `request.rs`: the query arrives as plain data. `lookup.rs` answers a unique-key lookup at once.
+//! 2. `predicate.rs` compiles the filters, turning each indexable test into a key set (`interval.rs`).
+//! 3. `access_path.rs` and `path_index_access.rs` list the ways to find the documents, and
+//!    `planner.rs` chooses one. `explain.rs` describes that plan.
+//! 4. `source.rs` opens the plan as a stream of candidates (`index_scan.rs`, `search_scan.rs`).
+//! 5. `matches.rs` tests the remaining conditions on each candidate's encoded record.
+//! 6. `rows.rs` sorts if necessary (`sorter.rs`), and applies skip and limit.
+//! 7. The rows are returned, cut into pages (`page.rs`), reduced to selected fields (`projection.rs`)
+//!    or aggregated (`group.rs`, with `aggregate.rs` and `pairing.rs`).
+//!
+//! `element.rs` lets a patch use the same predicates on the elements of a list.
 
 mod access_path;
 mod aggregate;

@@ -1,9 +1,9 @@
-//! Chooses a query's route. Routes are ranked by their form. Where another index serves a
-//! condition that the best leaves out, their entries are counted side by side, and one that
-//! finds far fewer wins. So there are no statistics to keep up or to go stale.
+//! Chooses a query's access path. The options are first ranked by their form. If another index serves a
+//! condition that the best option does not, the entries of both are counted in step, and an option with
+//! far fewer wins. The planner therefore keeps no statistics that could go stale.
 
-use super::access_path::{AccessPath, Sorting, routes};
-use super::path_index_access::path_routes;
+use super::access_path::{self, AccessPath, RangeScan, Sorting};
+use super::path_index_access;
 use super::predicate::Predicate;
 use super::request::Request;
 use super::sorter::SortOrder;
@@ -15,35 +15,33 @@ use crate::model::codec::Literal;
 use crate::model::filter::{Condition, Filter, Test};
 use crate::model::path::FieldPath;
 
-/// A route loses to one of worse form if it has more than this many times the entries, plus
-/// the margin.
-const FAR_FEWER: usize = 4;
+/// A lower-ranked access path with `n` entries beats one with more than `MAX_RATIO * n + MARGIN`.
+const MAX_RATIO: usize = 4;
 const MARGIN: usize = 16;
 
-pub(super) struct Planned<'r> {
-    /// The conditions that must all hold, as written and as compiled. One more predicate may
-    /// follow, which tests for soft deletion.
+pub(super) struct Plan<'r> {
+    /// The conditions that must all hold, as written and as compiled. `predicates` may have one more at
+    /// the end, which tests for soft deletion.
     pub(super) filters: Vec<&'r Filter>,
     pub(super) predicates: Vec<Predicate>,
     pub(super) order: SortOrder,
-    /// With a search, it only narrows down the documents, and settles nothing.
-    pub(super) route: AccessPath,
+    /// With a search, the access path only prefilters the documents, and enforces no condition.
+    pub(super) access: AccessPath,
 }
 
-/// What is wanted of the matches.
+/// What the caller needs: whether the matches must be in order, and how many it will read at most.
 #[derive(Clone, Copy)]
-pub(super) struct Wants {
+pub(super) struct Goal {
     pub(super) order: bool,
-    /// No more than this many.
-    pub(super) most: Option<usize>,
+    pub(super) limit: Option<usize>,
 }
 
-/// Conditions that all hold for a match.
+/// The flattened conditions that all hold for a match.
 #[derive(Default)]
 struct Conjunction<'p> {
     conditions: Vec<&'p Predicate>,
-    /// For each, the predicate that it comes from, and whether it is part of the test and not
-    /// only implied by it.
+    /// For each condition, the index of the predicate that it comes from, and whether it is part of that
+    /// predicate's test rather than only implied by it.
     origins: Vec<(usize, bool)>,
 }
 
@@ -51,7 +49,7 @@ impl<'p> Conjunction<'p> {
     fn add(&mut self, predicate: &'p Predicate, origin: usize, tested: bool) {
         match predicate {
             Predicate::All(parts) => parts.iter().for_each(|part| self.add(part, origin, tested)),
-            Predicate::Implying(pair) => {
+            Predicate::WithImplied(pair) => {
                 self.add(&pair[0], origin, tested);
                 self.add(&pair[1], origin, false);
             }
@@ -62,17 +60,17 @@ impl<'p> Conjunction<'p> {
         }
     }
 
-    fn is_settled_by(&self, route: &AccessPath, origin: usize) -> bool {
+    fn is_enforced_by(&self, access: &AccessPath, origin: usize) -> bool {
         let mut parts = self.origins.iter().enumerate();
-        parts.all(|(place, part)| *part != (origin, true) || route.settled.contains(&place))
+        parts.all(|(i, part)| *part != (origin, true) || access.enforced.contains(&i))
     }
 }
 
 pub(super) fn plan<'r>(
     reader: &CollectionReader<'_>,
     request: &'r Request,
-    wants: Wants,
-) -> Result<Planned<'r>> {
+    goal: Goal,
+) -> Result<Plan<'r>> {
     let collection = &*reader.collection;
     let invalid = |reason| collection.bad_query(reason);
     let mut filters = Vec::new();
@@ -83,29 +81,29 @@ pub(super) fn plan<'r>(
     let mut all = Conjunction::default();
     (0..).zip(&predicates).for_each(|(origin, predicate)| all.add(predicate, origin, true));
     let searches = !request.search.is_empty();
-    let wanted = (wants.order && !searches).then_some(&order);
-    let mut route =
-        choose(reader, candidates(reader, &all, wanted)?, wants.most.filter(|_| !searches))?;
+    let wanted = (goal.order && !searches).then_some(&order);
+    let mut access =
+        choose(reader, access_paths(reader, &all, wanted)?, goal.limit.filter(|_| !searches))?;
 
-    // From here on, the route refers to the filters.
-    let mut used: Vec<_> = route.used.iter().map(|&place| all.origins[place].0).collect();
+    // Convert `used` and `enforced` from indexes of conditions to indexes of filters.
+    let mut used: Vec<_> = access.used.iter().map(|&i| all.origins[i].0).collect();
     used.sort_unstable();
     used.dedup();
-    let settled =
-        used.iter().copied().filter(|&origin| !searches && all.is_settled_by(&route, origin));
-    (route.settled, route.used) = (settled.collect(), used);
-    if searches && wants.order && !request.sort.is_empty() {
-        route.sorting = Sorting::All;
+    let enforced =
+        used.iter().copied().filter(|&origin| !searches && all.is_enforced_by(&access, origin));
+    (access.enforced, access.used) = (enforced.collect(), used);
+    if searches && goal.order && !request.sort.is_empty() {
+        access.sorting = Sorting::All;
     }
-    // It has no say in the route: nearly all documents pass, so an index on it would only
-    // displace a better one.
+    // The soft-delete test is added after the choice: nearly all documents pass it, so an index on that
+    // field would only displace a better one.
     if let Some(filter) = visibility(collection, request.visible) {
         predicates.push(Predicate::compile(&filter, collection, None).map_err(invalid)?);
     }
-    Ok(Planned { filters, predicates, order, route })
+    Ok(Plan { filters, predicates, order, access })
 }
 
-/// The filter that leaves only the documents that are visible, unless all are.
+/// Returns the filter that keeps only the visible documents, or `None` if all are visible.
 pub(super) fn visibility(collection: &Collection, visible: Visibility) -> Option<Filter> {
     let test = match (visible, &collection.schema.managed.soft_delete) {
         (Visibility::All, _) | (Visibility::Live, None) => return None,
@@ -126,103 +124,101 @@ fn flatten<'r>(filters: &'r [Filter], out: &mut Vec<&'r Filter>) {
     }
 }
 
-fn candidates(
+fn access_paths(
     reader: &CollectionReader<'_>,
     all: &Conjunction<'_>,
     order: Option<&SortOrder>,
 ) -> Result<Vec<AccessPath>> {
-    let mut found = routes(&reader.collection, &all.conditions, order);
-    found.extend(path_routes(reader, &all.conditions, order)?);
-    for (place, condition) in all.conditions.iter().enumerate() {
+    let mut found = access_path::enumerate(&reader.collection, &all.conditions, order);
+    found.extend(path_index_access::enumerate(reader, &all.conditions, order)?);
+    for (i, condition) in all.conditions.iter().enumerate() {
         if let Predicate::Any(branches) = condition {
-            found.extend(union(reader, all, place, branches, order)?);
+            found.extend(union(reader, all, i, branches, order)?);
         }
     }
     Ok(found)
 }
 
-/// The route of an `or`, if each of its branches has one. The conditions around it help, as
-/// the leading fields of an index.
+/// Returns the access path of the `or` at `outer.conditions[position]`, if each branch has one. Key tests
+/// outside the `or` may bind the leading columns of an index.
 fn union(
     reader: &CollectionReader<'_>,
     outer: &Conjunction<'_>,
-    place: usize,
+    position: usize,
     branches: &[Predicate],
     order: Option<&SortOrder>,
 ) -> Result<Option<AccessPath>> {
     const OUTER: usize = 0;
     const OWN: usize = 1;
-    let (mut chosen, mut settled) = (Vec::new(), true);
+    let (mut chosen, mut enforced) = (Vec::new(), true);
     for branch in branches {
         let mut all = Conjunction::default();
-        let around = outer.conditions.iter().filter(|other| matches!(other, Predicate::Keys(_)));
-        around.for_each(|other| all.add(other, OUTER, false));
+        let key_tests = outer.conditions.iter().filter(|other| matches!(other, Predicate::Keys(_)));
+        key_tests.for_each(|other| all.add(other, OUTER, false));
         all.add(branch, OWN, true);
-        let mut found = candidates(reader, &all, None)?;
-        found.retain(|route| route.used.iter().any(|&place| all.origins[place].0 == OWN));
+        let mut found = access_paths(reader, &all, None)?;
+        found.retain(|access| access.used.iter().any(|&i| all.origins[i].0 == OWN));
         if found.is_empty() {
             return Ok(None);
         }
-        let route = choose(reader, found, None)?;
-        settled &= all.is_settled_by(&route, OWN);
-        chosen.push(route);
+        let access = choose(reader, found, None)?;
+        enforced &= all.is_enforced_by(&access, OWN);
+        chosen.push(access);
     }
-    let settled = Vec::from_iter(settled.then_some(place));
-    let mut route = AccessPath::union(place, chosen, order);
-    route.settled = settled;
-    Ok(Some(route))
+    let mut access = AccessPath::union(position, chosen, order);
+    access.enforced = Vec::from_iter(enforced.then_some(position));
+    Ok(Some(access))
 }
 
-/// There must be a route to choose.
+/// Returns the best of `options`, which must not be empty.
 fn choose(
     reader: &CollectionReader<'_>,
-    mut routes: Vec<AccessPath>,
-    most: Option<usize>,
+    mut options: Vec<AccessPath>,
+    limit: Option<usize>,
 ) -> Result<AccessPath> {
-    routes.sort_by_cached_key(|route| std::cmp::Reverse(route.rank(&reader.collection)));
-    let (best, others) = (&routes[0], &routes[1..]);
-    let is_rival = |other: &AccessPath| other.used.iter().any(|place| !best.used.contains(place));
+    options.sort_by_cached_key(|access| std::cmp::Reverse(access.rank(&reader.collection)));
+    let (best, others) = (&options[0], &options[1..]);
+    let is_rival = |other: &AccessPath| other.used.iter().any(|i| !best.used.contains(i));
     if best.is_one_lookup() || !others.iter().any(is_rival) {
-        return Ok(routes.swap_remove(0));
+        return Ok(options.swap_remove(0));
     }
-    // Among a collection's N documents, a route that stops after `most` is about as quick as
-    // reading √(most × N), so a rival with more than that cannot gain much.
+    // Among N documents, an access path that stops after `limit` matches costs about as much as reading
+    // √(limit × N) entries, so a rival with more than that cannot gain much.
     let documents = reader.table(reader.collection.table)?.len()? as usize;
     let enough =
-        most.filter(|_| best.streams()).map(|most| 2 * most.saturating_mul(documents).isqrt());
-    let racing = (0..routes.len()).filter(|&place| place == 0 || is_rival(&routes[place]));
-    let racing = racing.map(|place| Ok((place, Tally::new(reader, &routes[place])?)));
-    let winner = race(racing.collect::<Result<_>>()?, enough.unwrap_or(usize::MAX))?;
-    Ok(routes.swap_remove(winner))
+        limit.filter(|_| best.streams()).map(|limit| 2 * limit.saturating_mul(documents).isqrt());
+    let rivals = (0..options.len()).filter(|&i| i == 0 || is_rival(&options[i]));
+    let counters = rivals.map(|i| Ok((i, EntryCounter::new(reader, &options[i])?)));
+    let winner = race(counters.collect::<Result<_>>()?, enough.unwrap_or(usize::MAX))?;
+    Ok(options.swap_remove(winner))
 }
 
-/// Counts in step, no further than it takes to find the first route that is not far behind.
-fn race(mut tallies: Vec<(usize, Tally<'_>)>, enough: usize) -> Result<usize> {
+/// Counts the options' entries in step, until it can return the first that is not far behind.
+fn race(mut counters: Vec<(usize, EntryCounter<'_>)>, enough: usize) -> Result<usize> {
     let mut goal = 2 * MARGIN;
     loop {
-        tallies.iter_mut().try_for_each(|(_, tally)| tally.count_to(goal))?;
-        let least = tallies.iter().map(|(_, tally)| tally.count).min().unwrap_or(0);
-        let allowed = FAR_FEWER * least + MARGIN;
-        tallies.retain(|(_, tally)| tally.count <= allowed);
-        let (first, tally) = &tallies[0];
-        if tally.is_complete() || tallies.len() == 1 || least >= enough.max(goal) {
+        counters.iter_mut().try_for_each(|(_, counter)| counter.count_to(goal))?;
+        let least = counters.iter().map(|(_, counter)| counter.count).min().unwrap_or(0);
+        let allowed = MAX_RATIO * least + MARGIN;
+        counters.retain(|(_, counter)| counter.count <= allowed);
+        let (first, counter) = &counters[0];
+        if counter.is_complete() || counters.len() == 1 || least >= enough.max(goal) {
             return Ok(*first);
         }
         goal = (2 * goal).min(allowed + 1);
     }
 }
 
-/// Counts the entries of a route.
-pub(super) struct Tally<'a> {
+/// Counts the entries in the ranges of an access path, incrementally.
+pub(super) struct EntryCounter<'a> {
     scans: Vec<SetScan<'a>>,
     count: usize,
 }
 
-impl<'a> Tally<'a> {
-    pub(super) fn new(reader: &CollectionReader<'a>, route: &AccessPath) -> Result<Self> {
-        let scans =
-            route.legs.iter().map(|leg| Ok(leg.table(reader)?.scan(leg.ranges.clone(), false)));
-        Ok(Self { scans: scans.collect::<Result<_>>()?, count: 0 })
+impl<'a> EntryCounter<'a> {
+    pub(super) fn new(reader: &CollectionReader<'a>, access: &AccessPath) -> Result<Self> {
+        let open = |scan: &RangeScan| Ok(scan.table(reader)?.scan(scan.ranges.clone(), false));
+        Ok(Self { scans: access.scans.iter().map(open).collect::<Result<_>>()?, count: 0 })
     }
 
     pub(super) fn count_to(&mut self, goal: usize) -> Result<()> {

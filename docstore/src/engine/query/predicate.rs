@@ -1,4 +1,5 @@
-//! Filters resolved against a collection, and tested on encoded documents.
+//! Compiles filters into predicates, whose paths are resolved against a collection's schema, and
+//! evaluates them on encoded documents. With `each`, a list at the end of a path is tested by element.
 
 use std::ops::{Bound, RangeInclusive};
 
@@ -17,28 +18,22 @@ use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{Schema, Shape};
 use crate::model::text::fold_case;
 
-/// regex holds a compiled pattern to 10 MiB, but only after parsing it, which takes kilobytes for
-/// each `\w`.
+/// The regex crate limits a compiled pattern to 10 MiB, but only after parsing it, which takes
+/// kilobytes for each `\w`.
 const MAX_PATTERN_LEN: usize = 16 << 10;
 const MAX_PATTERNS: usize = 32;
 
+type IsMatch = Result<bool, Damaged>;
+
+/// `WithImplied` holds the predicate to evaluate, and a weaker one that an index may serve instead.
 pub(super) enum Predicate {
     All(Vec<Predicate>),
     Any(Vec<Predicate>),
     Not(Box<Predicate>),
     Keys(KeyTest),
-    Text {
-        selector: Selector,
-        each: bool,
-        test: TextTest,
-    },
-    Element {
-        list: Selector,
-        each: bool,
-        inner: Box<Predicate>,
-    },
-    /// The first is the test. The second follows from it, and an index may serve that instead.
-    Implying(Box<[Predicate; 2]>),
+    Text { selector: Selector, each: bool, test: TextTest },
+    Element { list: Selector, each: bool, inner: Box<Predicate> },
+    WithImplied(Box<[Predicate; 2]>),
 }
 
 /// A condition that an index can serve.
@@ -46,25 +41,24 @@ pub(super) struct KeyTest {
     pub(super) selector: Selector,
     pub(super) each: bool,
     pub(super) keys: KeySet,
-    /// The numbers from zero up whose keys those are, if the bounds show it. It saves making a key.
-    naturals: Option<RangeInclusive<u64>>,
+    /// The same set as a range of `u64`, if the bounds allow. An unsigned value then needs no key.
+    u64_range: Option<RangeInclusive<u64>>,
 }
 
 pub(super) enum TextTest {
     Pattern(Regex),
-    Part(String),
-    FoldedPart(String),
+    Contains(String),
+    ContainsFolded(String),
 }
 
 impl Predicate {
-    /// Whether it can be tested on a record of any age as that is stored.
+    /// Returns whether the predicate can be evaluated on any record without first upgrading it.
     pub(super) fn is_steady(&self, collection: &Collection) -> bool {
+        let is_steady = |part: &Self| part.is_steady(collection);
         match self {
-            Self::All(parts) | Self::Any(parts) => {
-                parts.iter().all(|part| part.is_steady(collection))
-            }
-            Self::Not(inner) => inner.is_steady(collection),
-            Self::Implying(pair) => pair[0].is_steady(collection),
+            Self::All(parts) | Self::Any(parts) => parts.iter().all(is_steady),
+            Self::Not(inner) => is_steady(inner),
+            Self::WithImplied(pair) => is_steady(&pair[0]),
             Self::Keys(KeyTest { selector, .. })
             | Self::Text { selector, .. }
             | Self::Element { list: selector, .. } => collection.is_steady(selector),
@@ -101,21 +95,20 @@ impl Predicate {
         Err(Error::Limit { collection: collection.name().to_owned(), reason })
     }
 
-    /// `start` is the shape of the element that the paths start at, unless that is the document.
+    /// `start` is the shape of the list element at which paths start, or `None` for the document.
     pub(super) fn compile(
         filter: &Filter,
         collection: &Collection,
         start: Option<&Shape>,
     ) -> Result<Self, String> {
-        let compile = |filter| Self::compile(filter, collection, start);
+        let compile = |filter: &Filter| Self::compile(filter, collection, start);
+        let compile_each = |parts: &[Filter]| parts.iter().map(compile).collect::<Result<_, _>>();
         let resolve = |path| Resolved::new(path, start, &collection.schema, &collection.names);
         let (predicate, implied) = match filter {
-            Filter::All(parts) => {
-                (Self::All(parts.iter().map(compile).collect::<Result<_, _>>()?), None)
-            }
+            Filter::All(parts) => (Self::All(compile_each(parts)?), None),
             Filter::Any(parts) => match as_one_set(parts) {
                 Some(set) => return Self::compile(&set, collection, start),
-                None => (Self::Any(parts.iter().map(compile).collect::<Result<_, _>>()?), None),
+                None => (Self::Any(compile_each(parts)?), None),
             },
             Filter::Not(inner) => (Self::Not(Box::new(compile(inner)?)), None),
             Filter::Condition(condition) => {
@@ -127,7 +120,7 @@ impl Predicate {
                     true => Self::of_loose(condition, resolved, &collection.schema)?,
                     false => Self::of_condition(condition, resolved)?,
                 };
-                let implied = predicate.caseless_twin(condition, collection);
+                let implied = predicate.implied_caseless(condition, collection);
                 (predicate, implied)
             }
             Filter::Element(path, inner) => {
@@ -139,17 +132,15 @@ impl Predicate {
             }
             Filter::Invalid(reason) => return Err(reason.clone()),
         };
-        match implied
-            .filter(|_| start.is_none())
-            .map(|implied| Self::compile(&implied, collection, None))
-        {
-            Some(Ok(implied)) => Ok(Self::Implying(Box::new([predicate, implied]))),
+        let implied = implied.filter(|_| start.is_none());
+        match implied.map(|implied| Self::compile(&implied, collection, None)) {
+            Some(Ok(implied)) => Ok(Self::WithImplied(Box::new([predicate, implied]))),
             _ => Ok(predicate),
         }
     }
 
-    /// A test for a variant is made as one for a value behind that variant's step. This gives a test
-    /// of the enum's own value instead, where an index can serve that or the variant is stored as null.
+    /// A test for an enum variant arrives as `NotNull` on a path that ends in the variant's step. Returns
+    /// a test on the enum value itself, if an index can serve that or the variant is stored as null.
     fn of_variant(
         Condition { path, test }: &Condition,
         collection @ Collection { schema, names, .. }: &Collection,
@@ -170,17 +161,15 @@ impl Predicate {
             KeySet::one_of(&[Literal::null()], &Collation::Plain).ok()?
         } else if columns.any(|column| column.selector == selector && column.each == each) {
             let rank = owner.fields.iter().position(|other| other.name == variant.name)?;
-            KeySet::of_variant(
-                rank,
-                Types { types: &schema.types, names }.is_empty_variant(variant),
-            )
+            let is_empty = Types { types: &schema.types, names }.is_empty_variant(variant);
+            KeySet::of_variant(rank, is_empty)
         } else {
             return None;
         };
-        Some(Self::Keys(KeyTest { selector, each, keys, naturals: None }))
+        Some(Self::Keys(KeyTest { selector, each, keys, u64_range: None }))
     }
 
-    /// The operands are JSON, and a list passes if it does so itself or by an element.
+    /// Compiles a condition with JSON operands, in which a list passes as a whole or by any element.
     fn of_loose(
         Condition { path, test }: &Condition,
         mut resolved: Resolved<'_>,
@@ -198,26 +187,23 @@ impl Predicate {
             test => test.clone(),
         };
         let is_list = |bound: &Bound<Literal>| {
-            matches!(bound, Bound::Included(it) | Bound::Excluded(it)
-                if matches!(it.value(), Ok(Value::List(_))))
+            matches!(bound, Bound::Included(value) | Bound::Excluded(value)
+                if matches!(value.value(), Ok(Value::List(_))))
         };
         let is_whole = match (&test, shape.required()) {
             (Test::Range(low, high), Shape::Tuple(_)) => is_list(low) || is_list(high),
             (test, _) => matches!(test, Test::NotNull),
         };
-        let spreads = matches!(shape.required(), Shape::Any | Shape::List(_) | Shape::Tuple(_))
+        let by_element = matches!(shape.required(), Shape::Any | Shape::List(_) | Shape::Tuple(_))
             && !(resolved.each || path.steps.is_empty() || is_whole);
         let mut lists = if let Test::OneOf(values) = &test { values.clone() } else { Vec::new() };
-        lists.retain(|value| spreads && matches!(value.value(), Ok(Value::List(_))));
+        lists.retain(|value| by_element && matches!(value.value(), Ok(Value::List(_))));
         let of =
             |test, resolved| Self::of_condition(&Condition { path: path.clone(), test }, resolved);
         let whole = (!lists.is_empty()).then(|| of(Test::OneOf(lists), resolved.clone()));
-        resolved.each |= spreads;
+        resolved.each |= by_element;
         let elements = of(test, resolved)?;
-        Ok(match whole {
-            Some(whole) => Self::Any(vec![whole?, elements]),
-            None => elements,
-        })
+        Ok(if let Some(whole) = whole { Self::Any(vec![whole?, elements]) } else { elements })
     }
 
     fn of_condition(condition: &Condition, resolved: Resolved<'_>) -> Result<Self, String> {
@@ -236,8 +222,8 @@ impl Predicate {
             }
             Test::ContainsText(part) => {
                 let test = match path.ignore_case {
-                    true => TextTest::FoldedPart(fold_case(part)),
-                    false => TextTest::Part(part.clone()),
+                    true => TextTest::ContainsFolded(fold_case(part)),
+                    false => TextTest::Contains(part.clone()),
                 };
                 return Ok(Self::Text { selector, each, test });
             }
@@ -249,12 +235,12 @@ impl Predicate {
             }
         };
         let keys = keys.map_err(|Damaged| format!("the value for `{path}` is malformed"))?;
-        let naturals = naturals(test).filter(|_| selector.collation == Collation::Plain);
-        Ok(Self::Keys(KeyTest { selector, each, keys, naturals }))
+        let u64_range = u64_range(test).filter(|_| selector.collation == Collation::Plain);
+        Ok(Self::Keys(KeyTest { selector, each, keys, u64_range }))
     }
 
-    /// Equal texts are equal in any case, so an index that ignores case can find them.
-    fn caseless_twin(&self, condition: &Condition, collection: &Collection) -> Option<Filter> {
+    /// Returns the case-insensitive equality that an exact one implies, if an index can serve it.
+    fn implied_caseless(&self, condition: &Condition, collection: &Collection) -> Option<Filter> {
         let (Self::Keys(KeyTest { selector, .. }), Test::OneOf(_)) = (self, &condition.test) else {
             return None;
         };
@@ -269,32 +255,29 @@ impl Predicate {
         })
     }
 
-    /// A scan has the usual test in its own loop.
+    /// Inlines the key test, which is the common case, into the caller's scan loop.
     #[inline(always)]
-    fn holds(
-        &self,
-        doc: &Doc<'_>,
-        start: Value<'_>,
-        scratch: &mut Vec<u8>,
-    ) -> Result<bool, Damaged> {
+    pub(super) fn holds(&self, doc: &Doc<'_>, start: Value<'_>, scratch: &mut Vec<u8>) -> IsMatch {
         match self {
             Self::Keys(test) => test.holds(doc, start, scratch),
-            _ => self.holds_otherwise(doc, start, scratch),
+            _ => self.holds_general(doc, start, scratch),
         }
     }
 
     #[inline(never)]
-    fn holds_otherwise(
-        &self,
-        doc: &Doc<'_>,
-        start: Value<'_>,
-        scratch: &mut Vec<u8>,
-    ) -> Result<bool, Damaged> {
+    fn holds_general(&self, doc: &Doc<'_>, start: Value<'_>, scratch: &mut Vec<u8>) -> IsMatch {
         match self {
             Self::All(parts) => all_hold(parts, doc, start, scratch),
-            Self::Any(parts) => any_gives(true, parts, doc, start, scratch),
+            Self::Any(parts) => {
+                for part in parts {
+                    if part.holds(doc, start, scratch)? {
+                        return Ok(true);
+                    }
+                }
+                Ok(false)
+            }
             Self::Not(inner) => Ok(!inner.holds(doc, start, scratch)?),
-            Self::Implying(pair) => pair[0].holds(doc, start, scratch),
+            Self::WithImplied(pair) => pair[0].holds(doc, start, scratch),
             Self::Keys(test) => test.holds(doc, start, scratch),
             Self::Text { selector, each, test } => {
                 selector.any_from(doc, start, *each, &mut |value| match value {
@@ -318,22 +301,22 @@ impl Predicate {
 
 impl KeyTest {
     #[inline(always)]
-    fn holds(&self, doc: &Doc<'_>, start: Value<'_>, key: &mut Vec<u8>) -> Result<bool, Damaged> {
-        self.selector.any_from(doc, start, self.each, &mut |value| match (value, &self.naturals) {
-            (Value::Unsigned(number), Some(naturals)) => Ok(naturals.contains(&number)),
+    fn holds(&self, doc: &Doc<'_>, start: Value<'_>, key: &mut Vec<u8>) -> IsMatch {
+        self.selector.any_from(doc, start, self.each, &mut |value| match (value, &self.u64_range) {
+            (Value::Unsigned(number), Some(range)) => Ok(range.contains(&number)),
             _ => self.passes(value, doc, key),
         })
     }
 
     #[inline(never)]
-    fn passes(&self, value: Value<'_>, doc: &Doc<'_>, key: &mut Vec<u8>) -> Result<bool, Damaged> {
+    fn passes(&self, value: Value<'_>, doc: &Doc<'_>, key: &mut Vec<u8>) -> IsMatch {
         key.clear();
         push_key(key, value, &self.selector.collation, doc.names)?;
         Ok(self.keys.contains(key))
     }
 }
 
-fn naturals(test: &Test) -> Option<RangeInclusive<u64>> {
+fn u64_range(test: &Test) -> Option<RangeInclusive<u64>> {
     let number = |value: &Literal| match value.value() {
         Ok(Value::Unsigned(number)) => Some(number),
         _ => None,
@@ -345,23 +328,23 @@ fn naturals(test: &Test) -> Option<RangeInclusive<u64>> {
     };
     match test {
         Test::Range(low, high) => Some(edge(low, 1, 0)?..=edge(high, -1, u64::MAX)?),
-        Test::OneOf(values) if values.len() == 1 => number(&values[0]).map(|one| one..=one),
+        Test::OneOf(values) if values.len() == 1 => number(&values[0]).map(|value| value..=value),
         _ => None,
     }
 }
 
 impl TextTest {
-    fn passes(&self, text: &[u8]) -> Result<bool, Damaged> {
+    fn passes(&self, text: &[u8]) -> IsMatch {
         let as_str = || str::from_utf8(text).map_err(|_| Damaged);
         Ok(match self {
             Self::Pattern(regex) => regex.is_match(text),
-            Self::Part(part) => as_str()?.contains(part),
-            Self::FoldedPart(part) => fold_case(as_str()?).contains(part),
+            Self::Contains(part) => as_str()?.contains(part),
+            Self::ContainsFolded(part) => fold_case(as_str()?).contains(part),
         })
     }
 }
 
-/// An `or` of equalities on one path as a `one_of`, which an index serves in its own order.
+/// Rewrites an `or` of equalities on one path as a `one_of`, which an index serves in its own order.
 fn as_one_set(parts: &[Filter]) -> Option<Filter> {
     let Filter::Condition(first) = parts.first()? else { return None };
     let mut all = Vec::new();
@@ -378,8 +361,8 @@ fn as_one_set(parts: &[Filter]) -> Option<Filter> {
     Some(Filter::Condition(Condition { path: first.path.clone(), test: Test::OneOf(all) }))
 }
 
-/// What must hold for the document if `filter` holds for an element of `list`: the same, but
-/// with each condition free to pick its own element. `None` if that says nothing.
+/// Returns a filter that the document must pass if `filter` holds for an element of `list`: the same
+/// conditions, each free to match a different element. Returns `None` if nothing is implied.
 fn on_any_element(list: &FieldPath, filter: &Filter) -> Option<Filter> {
     let from_document = |path: &FieldPath| FieldPath {
         steps: list.then([Step::Elements {}]).then(path.steps.iter().cloned()).steps,
@@ -391,10 +374,10 @@ fn on_any_element(list: &FieldPath, filter: &Filter) -> Option<Filter> {
         Filter::Any(parts) => parts.iter().map(each).collect::<Option<_>>().map(Filter::Any),
         Filter::Element(inner_list, inner) => on_any_element(&from_document(inner_list), inner),
         Filter::Condition(Condition { test: Test::Matches(_), .. }) => None,
-        // After a wildcard, a missing value would no longer be found as null.
+        // A path with a wildcard selects only stored values, so it would not find a missing one as null.
         Filter::Condition(Condition { test: Test::OneOf(values), .. })
             if list.steps.iter().any(Step::is_wildcard)
-                && values.iter().any(|one| one.value().is_ok_and(|one| one.is_null())) =>
+                && values.iter().any(|value| value.value().is_ok_and(|value| value.is_null())) =>
         {
             None
         }
@@ -411,22 +394,11 @@ pub(super) fn all_hold(
     doc: &Doc<'_>,
     start: Value<'_>,
     scratch: &mut Vec<u8>,
-) -> Result<bool, Damaged> {
-    Ok(!any_gives(false, parts, doc, start, scratch)?)
-}
-
-#[inline]
-fn any_gives(
-    outcome: bool,
-    parts: &[Predicate],
-    doc: &Doc<'_>,
-    start: Value<'_>,
-    scratch: &mut Vec<u8>,
-) -> Result<bool, Damaged> {
+) -> IsMatch {
     for part in parts {
-        if part.holds(doc, start, scratch)? == outcome {
-            return Ok(true);
+        if !part.holds(doc, start, scratch)? {
+            return Ok(false);
         }
     }
-    Ok(false)
+    Ok(true)
 }

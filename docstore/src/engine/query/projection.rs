@@ -1,4 +1,4 @@
-//! The values that make up one projected or aggregated result, decoded one after another.
+//! Reads the values of one projected or aggregated result, decoding them one after another.
 
 use std::slice;
 
@@ -10,16 +10,16 @@ use crate::model::codec::{CodecError, Damaged, Decoder, Literal, Names, Replay, 
 use crate::model::document::{Doc, Resolved, Selector};
 use crate::model::path::FieldPath;
 
-/// A path whose values the app reads.
+/// A path whose values a query selects or groups by.
 #[derive(Clone)]
 pub struct Column {
     pub(crate) path: FieldPath,
-    /// Whether the type that they are read as can be null.
+    /// Whether the type that the values are decoded into accepts null.
     pub(crate) takes_null: bool,
 }
 
 impl Column {
-    /// Fails on any documents, and not just on the first that lacks the value.
+    /// Fails if the schema lets the value be missing and the type cannot be null, whatever the data.
     pub(super) fn require_value(&self, resolved: &Resolved<'_>) -> Result<(), String> {
         if resolved.may_miss && !resolved.many && !self.takes_null {
             let path = &self.path;
@@ -32,7 +32,7 @@ impl Column {
     }
 }
 
-/// Columns that have one value in each document.
+/// The compiled columns of a `select`, each of which has one value in each document.
 pub(crate) struct Projection(Vec<Selector>);
 
 impl Projection {
@@ -57,47 +57,48 @@ impl Projection {
         key: &'a [u8],
         record: &'a Upgraded<'_>,
     ) -> Result<Cells<'a>, Damaged> {
-        Ok(Cells(Origin::Document(record.doc(key)?, self.0.iter())))
+        Ok(Cells(CellSource::Document(record.doc(key)?, self.0.iter())))
     }
 }
 
-/// All the values that are not null, as a list.
-fn gather(selector: &Selector, doc: &Doc<'_>) -> Result<Literal, CodecError> {
+/// Returns all the selected values that are not null, as a list.
+fn collect_list(selector: &Selector, doc: &Doc<'_>) -> Result<Literal, CodecError> {
     let mut found = Vec::new();
     selector.any(doc, false, &mut |value| {
         found.extend((!value.is_null()).then(|| Literal::copy_of(value, doc.names)).transpose()?);
         Ok(false)
     })?;
-    let replays = found.iter().map(|one| Ok(Replay(one.value()?, Names::none())));
+    let replays = found.iter().map(|value| Ok(Replay(value.value()?, Names::none())));
     Literal::of(&replays.collect::<Result<Vec<_>, Damaged>>()?)
 }
 
-pub struct Cells<'a>(Origin<'a>);
+/// A cursor over the values of one result.
+pub struct Cells<'a>(CellSource<'a>);
 
-enum Origin<'a> {
+enum CellSource<'a> {
     Document(Doc<'a>, slice::Iter<'a, Selector>),
     Values(slice::Iter<'a, Literal>),
 }
 
 impl<'a> Cells<'a> {
     pub(crate) fn of_values(values: &'a [Literal]) -> Self {
-        Self(Origin::Values(values.iter()))
+        Self(CellSource::Values(values.iter()))
     }
 
-    /// Gives the next value to `read`. `path` is for the message if that fails.
+    /// Decodes the next value with `read`. An error names `path`.
     pub(crate) fn next<T>(
         &mut self,
         path: &FieldPath,
         read: impl FnOnce(Decoder<'_>) -> Result<T, CodecError>,
     ) -> Result<T, CodecError> {
         match &mut self.0 {
-            Origin::Values(values) => {
+            CellSource::Values(values) => {
                 decode_value(values.next().ok_or(Damaged)?.value()?, Names::none(), read)
             }
-            Origin::Document(doc, selectors) => {
+            CellSource::Document(doc, selectors) => {
                 let selector = selectors.next().ok_or(Damaged)?;
                 if path.is_loose && selector.single(doc, false, |_| ())?.is_none() {
-                    let list = gather(selector, doc)?;
+                    let list = collect_list(selector, doc)?;
                     let read = decode_value(list.value()?, Names::none(), read);
                     return read.map_err(|error| error.within(path));
                 }

@@ -1,4 +1,4 @@
-//! A query as plain data. It is serialised to tell whether a cursor belongs to it.
+//! A query as plain data. A paging cursor holds a digest of its JSON, so the field names are fixed.
 
 use serde::Serialize;
 
@@ -9,17 +9,17 @@ use crate::model::path::FieldPath;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Request {
-    /// All must hold.
+    /// A document must pass every filter.
     #[serde(serialize_with = "crate::model::filter::in_any_order")]
     pub(crate) filters: Vec<Filter>,
-    /// So must these. Without a sort, they also give the order.
+    /// A document must also match every clause. Without a sort, results are ordered by search score.
     pub(crate) search: Vec<Clause>,
     pub(crate) sort: Vec<Sort>,
     pub(crate) window: Window,
     pub(crate) visible: Visibility,
 }
 
-/// Which of the matches are results.
+/// The range of the matches that a query returns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Window {
     pub(crate) skip: usize,
@@ -27,12 +27,12 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// The same, cut to its first result.
+    /// Returns the window limited to its first result.
     pub(crate) fn first(self) -> Self {
         Self { limit: Some(self.limit.unwrap_or(1).min(1)), ..self }
     }
 
-    /// How many matches it takes to fill the result, if there is a limit.
+    /// Returns how many matches are needed to fill the window, if it has a limit.
     pub(super) fn end(self) -> Option<usize> {
         self.limit.map(|limit| limit.saturating_add(self.skip))
     }

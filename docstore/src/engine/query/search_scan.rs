@@ -1,4 +1,4 @@
-//! The documents that have a search's words, best first or in any order, in bounded memory.
+//! Reads a search's hits, either best first or in index order, in bounded memory.
 
 use std::cmp::Ordering;
 
@@ -6,45 +6,44 @@ use crate::engine::search::Scorer;
 use crate::error::Result;
 
 /// How many hits one pass over the index ranks, at least and at most.
-const LEAST_BATCH: usize = 64;
-const MOST_BATCH: usize = 1 << 18;
+const MIN_BATCH: usize = 64;
+const MAX_BATCH: usize = 1 << 18;
 
 /// A document's key and its score.
-pub(super) type Scored = (Vec<u8>, f64);
+pub(super) type ScoredKey = (Vec<u8>, f64);
 
-fn best_first(a: &Scored, b: &Scored) -> Ordering {
+fn best_first(a: &ScoredKey, b: &ScoredKey) -> Ordering {
     b.1.total_cmp(&a.1).then_with(|| a.0.cmp(&b.0))
 }
 
-/// Each pass over the index picks the best hits that are still to come.
-pub(super) struct Ranked<'a> {
+/// Yields hits by descending score. Each pass over the index collects the next batch.
+pub(super) struct RankedScan<'a> {
     scorer: Scorer<'a>,
     batch: usize,
     /// The current batch, to be popped.
-    ready: Vec<Scored>,
+    ready: Vec<ScoredKey>,
     /// The last hit of the batches so far.
-    after: Option<Scored>,
+    after: Option<ScoredKey>,
     ended: bool,
 }
 
-impl<'a> Ranked<'a> {
-    /// `needed` is the most hits that will be asked for, and `exact` says that none of them
-    /// can fail a later test.
+impl<'a> RankedScan<'a> {
+    /// `needed` is the most hits that will be read, and `exact` means that none can fail a later test.
     pub(super) fn new(
         scorer: Scorer<'a>,
-        after: Option<Scored>,
+        after: Option<ScoredKey>,
         needed: Option<usize>,
         exact: bool,
     ) -> Self {
         let batch = match needed {
             Some(needed) if exact => needed.max(1),
-            Some(needed) => needed.saturating_mul(4).max(LEAST_BATCH),
+            Some(needed) => needed.saturating_mul(4).max(MIN_BATCH),
             None => 1 << 12,
         };
-        Self { scorer, batch: batch.min(MOST_BATCH), ready: Vec::new(), after, ended: false }
+        Self { scorer, batch: batch.min(MAX_BATCH), ready: Vec::new(), after, ended: false }
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Scored>> {
+    pub(super) fn next(&mut self) -> Result<Option<ScoredKey>> {
         if self.ready.is_empty() && !self.ended {
             let mut best = Vec::new();
             for &segment in &self.scorer.segments {
@@ -53,18 +52,18 @@ impl<'a> Ranked<'a> {
             self.ended = best.len() < self.batch;
             self.after = best.last().cloned();
             best.reverse();
-            (self.ready, self.batch) = (best, (16 * self.batch).clamp(LEAST_BATCH, MOST_BATCH));
+            (self.ready, self.batch) = (best, (16 * self.batch).clamp(MIN_BATCH, MAX_BATCH));
         }
         Ok(self.ready.pop())
     }
 
-    /// An id costs a lookup, so it is fetched only for a hit whose score may earn it a place.
-    fn add_best(&self, segment: u32, best: &mut Vec<Scored>) -> Result<()> {
+    /// Merges a segment's hits into `best`. An id costs a lookup, so only likely entrants get one.
+    fn add_best(&self, segment: u32, best: &mut Vec<ScoredKey>) -> Result<()> {
         let mut hits = self.scorer.hits(segment)?;
         let ceiling = self.after.as_ref().map_or(f64::INFINITY, |after| after.1);
         let mut floor = best.get(self.batch - 1).map_or(f64::NEG_INFINITY, |last| last.1);
         hits.retain(|hit| (floor..=ceiling).contains(&hit.1));
-        // Those that tie with the last batch may have been in it, and fill no place for sure.
+        // A hit that ties with the previous batch may have been in it, so it cannot raise the floor.
         let mut scores: Vec<_> =
             hits.iter().map(|hit| hit.1).filter(|&score| score < ceiling).collect();
         if scores.len() > self.batch {
@@ -82,19 +81,19 @@ impl<'a> Ranked<'a> {
     }
 }
 
-/// The hits in the order of the index.
-pub(super) struct Unranked<'a> {
+/// Yields hits in the order of the index.
+pub(super) struct UnrankedScan<'a> {
     scorer: Scorer<'a>,
     segments: std::vec::IntoIter<u32>,
     hits: std::vec::IntoIter<(u64, f64)>,
 }
 
-impl<'a> Unranked<'a> {
+impl<'a> UnrankedScan<'a> {
     pub(super) fn new(scorer: Scorer<'a>) -> Self {
         Self { segments: scorer.segments.clone().into_iter(), scorer, hits: Vec::new().into_iter() }
     }
 
-    /// The next hit's number and score.
+    /// Returns the next hit's document number and score, without looking up its id.
     pub(super) fn advance(&mut self) -> Result<Option<(u64, f64)>> {
         while self.hits.len() == 0
             && let Some(segment) = self.segments.next()
@@ -104,7 +103,7 @@ impl<'a> Unranked<'a> {
         Ok(self.hits.next())
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Scored>> {
+    pub(super) fn next(&mut self) -> Result<Option<ScoredKey>> {
         let Some((number, score)) = self.advance()? else { return Ok(None) };
         Ok(Some((self.scorer.id_of(number)?.to_vec(), score)))
     }

@@ -1,5 +1,5 @@
-//! Sorts the documents that no index delivers in order. It holds sort keys and ids, never
-//! documents, and no more of them than it is told to keep.
+//! Sorts the documents that no index delivers in order. The sorter holds only ids and ranks (byte strings
+//! that compare as the documents should), and no more of them than the caller asks for.
 
 use std::collections::BinaryHeap;
 
@@ -23,9 +23,9 @@ pub(super) struct SortOrder {
     pub(super) ids_descending: bool,
 }
 
-/// A place in an order. It stays one when its document changes or goes.
-pub(super) struct Position {
-    /// The key of each value that is sorted by.
+/// A position in a sort order, which stays valid when its document is changed or deleted.
+pub(super) struct SortPosition {
+    /// The key of the document's value for each sort key.
     pub(super) values: Vec<Vec<u8>>,
     pub(super) score: f64,
     pub(super) id: Vec<u8>,
@@ -38,7 +38,7 @@ fn invert_if(descending: bool, bytes: &mut [u8]) {
 }
 
 impl SortKey {
-    /// Appends the key of the document's value. Of several under a list, the first in order counts.
+    /// Appends the key of the document's value. Of several values in a list, the first in order counts.
     fn push_value(&self, out: &mut Vec<u8>, doc: &Doc<'_>) -> Result<(), Damaged> {
         let start = out.len();
         self.selector.any(doc, self.each, &mut |value| {
@@ -69,15 +69,15 @@ impl SortOrder {
         Ok(Self { keys, ids_descending: false })
     }
 
-    /// Replaces `out` with bytes that compare as the documents should.
+    /// Replaces `out` with the document's rank.
     pub(super) fn rank(&self, out: &mut Vec<u8>, doc: &Doc<'_>) -> Result<(), Damaged> {
-        self.rank_by(out, doc.key, |out, place| self.keys[place].push_value(out, doc))
+        self.rank_by(out, doc.key, |out, i| self.keys[i].push_value(out, doc))
     }
 
-    pub(super) fn rank_at(&self, position: &Position) -> Result<Vec<u8>, Damaged> {
+    pub(super) fn rank_at(&self, position: &SortPosition) -> Result<Vec<u8>, Damaged> {
         let mut rank = Vec::new();
-        self.rank_by(&mut rank, &position.id, |out, place| {
-            position.values.get(place).map(|value| out.extend_from_slice(value)).ok_or(Damaged)
+        self.rank_by(&mut rank, &position.id, |out, i| {
+            position.values.get(i).map(|value| out.extend_from_slice(value)).ok_or(Damaged)
         })?;
         Ok(rank)
     }
@@ -89,9 +89,9 @@ impl SortOrder {
         push_value: impl Fn(&mut Vec<u8>, usize) -> Result<(), Damaged>,
     ) -> Result<(), Damaged> {
         out.clear();
-        for (place, key) in self.keys.iter().enumerate() {
+        for (i, key) in self.keys.iter().enumerate() {
             let start = out.len();
-            push_value(out, place)?;
+            push_value(out, i)?;
             invert_if(key.descending, &mut out[start..]);
         }
         let start = out.len();
@@ -100,19 +100,19 @@ impl SortOrder {
         Ok(())
     }
 
-    pub(super) fn position(&self, doc: &Doc<'_>, score: f64) -> Result<Position, Damaged> {
+    pub(super) fn position(&self, doc: &Doc<'_>, score: f64) -> Result<SortPosition, Damaged> {
         let value = |key: &SortKey| {
             let mut value = Vec::new();
             key.push_value(&mut value, doc).map(|()| value)
         };
         let values = self.keys.iter().map(value).collect::<Result<_, _>>()?;
-        Ok(Position { values, score, id: doc.key.to_vec() })
+        Ok(SortPosition { values, score, id: doc.key.to_vec() })
     }
 }
 
 #[derive(Default)]
 pub(super) struct Sorter {
-    /// Ranks, ids and the bits of scores, with the one that would come last on top.
+    /// A max-heap of (rank, id, bits of the score).
     kept: BinaryHeap<(Vec<u8>, Vec<u8>, u64)>,
     rank: Vec<u8>,
 }
@@ -137,7 +137,7 @@ impl Sorter {
         Ok(())
     }
 
-    /// Empties the sorter. The ids and scores come last first, to be popped.
+    /// Empties the sorter, and returns the ids and scores in reverse order, ready to be popped.
     pub(super) fn take(&mut self) -> Vec<(Vec<u8>, f64)> {
         let mut kept = std::mem::take(&mut self.kept).into_vec();
         kept.sort_unstable();

@@ -1,149 +1,134 @@
-//! Opens a route or a search as a stream of candidates, from the start or from a position.
+//! Opens an access path or a search as a row source, which is a stream of candidate documents. It starts
+//! at the beginning, or at a sort position.
 
-use super::access_path::{AccessPath, RangeScan, Sorting, Via, Visit};
-use super::index_scan::{ById, IndexScan};
-use super::planner::Tally;
-use super::search_scan::{Ranked, Unranked};
-use super::sorter::Position;
-use crate::backend::{Scan, SetTable};
+use super::access_path::{AccessPath, RangeScan, ScanOrder, ScanTarget, Scans, Sorting};
+use super::index_scan::{IdOrderScan, IndexScan};
+use super::planner::EntryCounter;
+use super::search_scan::{RankedScan, UnrankedScan};
+use super::sorter::SortPosition;
+use crate::backend::Scan;
 use crate::engine::CollectionReader;
 use crate::engine::search::{Clause, Pattern, Scorer};
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
 
-/// The most documents that an index may narrow a search down to.
-const MOST_NARROWED: usize = 1 << 16;
+/// The most ids that are collected from an access path to prefilter a search.
+const MAX_PREFILTER: usize = 1 << 16;
 
-pub(super) enum Source<'a> {
+pub(super) enum RowSource<'a> {
     Documents(Scan<'a>),
     Index(usize, IndexScan<'a>),
     /// The entries of one value in a path index.
     Paths(Scan<'a>),
-    ById(ById<'a>),
-    Ranked(Ranked<'a>),
-    Unranked(Unranked<'a>),
+    ById(IdOrderScan<'a>),
+    Ranked(RankedScan<'a>),
+    Unranked(UnrankedScan<'a>),
 }
 
-/// All that it takes to open a source, without the transaction.
+/// Everything needed to open a row source, or to reopen it, without the transaction.
 #[derive(Clone)]
-pub(super) enum Opening<'a> {
-    /// With the table of each leg.
-    AccessPath(AccessPath, Vec<SetTable<'a>>),
-    Search {
-        scorer: Scorer<'a>,
-        ranked: bool,
-    },
+pub(super) enum SourceSpec<'a> {
+    AccessPath(AccessPath, Scans<'a>),
+    Search { scorer: Scorer<'a>, ranked: bool },
 }
 
-impl<'a> Opening<'a> {
-    pub(super) fn of_route(reader: &CollectionReader<'a>, route: AccessPath) -> Result<Self> {
-        let tables = route.legs.iter().map(|leg| leg.table(reader));
-        let tables = tables.collect::<Result<_>>()?;
-        Ok(Self::AccessPath(route, tables))
-    }
-
-    pub(super) fn of_search(
+impl<'a> SourceSpec<'a> {
+    pub(super) fn new(
         reader: &CollectionReader<'a>,
         search: &[Clause],
-        route: AccessPath,
+        mut access: AccessPath,
         ranked: bool,
     ) -> Result<Self> {
-        let collection = &*reader.collection;
-        let pattern = Pattern::compile(search, collection)?;
-        let mut scorer = Scorer::new(reader, pattern)?;
-        if !route.used.is_empty() {
-            let mut tally = Tally::new(reader, &route)?;
-            tally.count_to(MOST_NARROWED.min(scorer.most / 2))?;
-            if tally.is_complete() {
-                let legs =
-                    route.legs.into_iter().map(|leg| leg.table(reader).map(|table| (leg, table)));
-                let mut scan = ById::new(legs.collect::<Result<_>>()?, &[], Some(MOST_NARROWED));
-                let ids = std::iter::from_fn(|| scan.next(collection).transpose());
-                scorer.narrow(&ids.collect::<Result<Vec<_>>>()?)?;
+        if search.is_empty() {
+            return access.take_scans(reader).map(|scans| Self::AccessPath(access, scans));
+        }
+        let mut scorer = Scorer::new(reader, Pattern::compile(search, &reader.collection)?)?;
+        if !access.used.is_empty() {
+            let mut counter = EntryCounter::new(reader, &access)?;
+            counter.count_to(MAX_PREFILTER.min(scorer.max_hits / 2))?;
+            if counter.is_complete() {
+                let scans = access.take_scans(reader)?;
+                let mut scan = IdOrderScan::new(scans, &[], Some(MAX_PREFILTER));
+                let ids = std::iter::from_fn(|| scan.next(&reader.collection).transpose());
+                scorer.restrict_to(&ids.collect::<Result<Vec<_>>>()?)?;
             }
         }
         Ok(Self::Search { scorer, ranked })
     }
 
-    /// The source gives all candidates after the position, and maybe some before. `needed` is
-    /// the most matches that will be asked for, and `exact` says that every candidate is one.
+    /// Opens a source that yields every candidate past `after`, and possibly some earlier ones. `needed`
+    /// is the most matches that will be read, and `exact` means that every candidate is a match.
     pub(super) fn open(
         self,
-        after: Option<&Position>,
+        after: Option<&SortPosition>,
         needed: Option<usize>,
         exact: bool,
-    ) -> Source<'a> {
-        let (mut route, tables) = match self {
-            Self::AccessPath(route, tables) => (route, tables),
+    ) -> RowSource<'a> {
+        let (access, scans) = match self {
+            Self::AccessPath(access, scans) => (access, scans),
             Self::Search { scorer, ranked: false } => {
-                return Source::Unranked(Unranked::new(scorer));
+                return RowSource::Unranked(UnrankedScan::new(scorer));
             }
             Self::Search { scorer, ranked: true } => {
                 let after = after.map(|position| (position.id.clone(), position.score));
-                return Source::Ranked(Ranked::new(scorer, after, needed, exact));
+                return RowSource::Ranked(RankedScan::new(scorer, after, needed, exact));
             }
         };
-        let in_order = route.sorting == Sorting::None;
-        let mut legs = std::mem::take(&mut route.legs).into_iter().zip(tables);
-        if route.visit == Visit::ById {
+        let (in_order, backward) = (access.sorting == Sorting::None, access.backward);
+        if access.scan_order == ScanOrder::ById {
             let after = after.filter(|_| in_order).map_or(&[][..], |position| &position.id);
             let needed = needed.filter(|_| exact && in_order);
-            return Source::ById(ById::new(legs.collect(), after, needed));
+            return RowSource::ById(IdOrderScan::new(scans, after, needed));
         }
-        let (RangeScan { via, mut ranges, .. }, table) = legs.next().expect("a route has a leg");
-        let run = after.and_then(|after| resume(&route, via != Via::Documents, &mut ranges, after));
-        match (via, route.visit) {
-            (Via::Documents, _) => Source::Documents(table.table.scan(ranges, route.backward)),
-            (Via::Paths(_), _) => Source::Paths(table.table.scan(ranges, route.backward)),
-            (Via::Index(index), Visit::TiesReversed) => {
-                let run = run.map(|run| table.scan(run, !route.backward));
-                Source::Index(
-                    index,
-                    IndexScan::ties_reversed(table.scan(ranges, route.backward), run),
-                )
+        let (mut scan, table) = scans.into_iter().next().expect("an access path has a scan");
+        let run = after.and_then(|after| seek(&access, &mut scan, after));
+        let RangeScan { target, ranges, .. } = scan;
+        match (target, access.scan_order) {
+            (ScanTarget::Documents, _) => RowSource::Documents(table.table.scan(ranges, backward)),
+            (ScanTarget::Paths(_), _) => RowSource::Paths(table.table.scan(ranges, backward)),
+            (ScanTarget::Index(i), ScanOrder::TiesReversed) => {
+                let run = run.map(|run| table.scan(run, !backward));
+                RowSource::Index(i, IndexScan::ties_reversed(table.scan(ranges, backward), run))
             }
-            (Via::Index(index), _) => {
-                Source::Index(index, IndexScan::Straight(table.scan(ranges, route.backward)))
+            (ScanTarget::Index(i), _) => {
+                RowSource::Index(i, IndexScan::ByKey(table.scan(ranges, backward)))
             }
         }
     }
 }
 
-/// Cuts from the ranges what comes before the position. Where ties are read the other way,
-/// those of the position are cut too, and the rest of them is returned.
+/// Removes from the scan what precedes the position. With `TiesReversed`, the entries that tie with the
+/// position are removed too, and the ranges of those still to be read are returned.
 ///
-/// The ranges only ever shrink, so a forged position cannot get past the conditions that they
-/// settle.
-fn resume(
-    route: &AccessPath,
-    is_index: bool,
-    ranges: &mut Vec<KeyRange>,
-    after: &Position,
-) -> Option<Vec<KeyRange>> {
+/// The ranges only shrink, so a forged position cannot bypass the conditions that they enforce.
+fn seek(access: &AccessPath, scan: &mut RangeScan, after: &SortPosition) -> Option<Vec<KeyRange>> {
+    let RangeScan { target, ranges, .. } = scan;
     let within = |ranges: &[KeyRange], bound: KeyRange| -> Vec<_> {
         ranges.iter().filter_map(|range| range.intersection(&bound)).collect()
     };
-    let follows =
-        if is_index { route.follows.as_deref()? } else { route.streams().then_some(&[][..])? };
-    let (mut values, mut claims) = (route.prefix.clone(), route.claims);
-    for value in follows.iter().filter_map(|&place| after.values.get(place)) {
-        claims &= value[..] != [key::NULL];
-        // A run to be sorted ends where a long value is cut.
-        if value.len() > key::PREFIX_LEN && route.sorting != Sorting::None {
+    let sort_keys = match target {
+        ScanTarget::Documents => access.streams().then_some(&[][..])?,
+        _ => access.sort_keys.as_deref()?,
+    };
+    let (mut values, mut is_unique) = (access.prefix.clone(), access.is_unique);
+    for value in sort_keys.iter().filter_map(|&i| after.values.get(i)) {
+        is_unique &= value[..] != [key::NULL];
+        // Shortened values are ordered only by their prefix, so the prefix alone defines the run.
+        if value.len() > key::PREFIX_LEN && access.sorting != Sorting::None {
             values.extend_from_slice(&value[..key::PREFIX_LEN]);
             break;
         }
         values.extend_from_slice(value);
     }
-    let has_id = route.sorting == Sorting::None && !claims;
+    let has_id = access.sorting == Sorting::None && !is_unique;
     let entry = [&values[..], if has_id { &after.id } else { &[] }].concat();
-    if route.visit != Visit::TiesReversed {
-        *ranges = within(ranges, KeyRange::onward(entry, route.backward));
+    if access.scan_order != ScanOrder::TiesReversed {
+        *ranges = within(ranges, KeyRange::onward(entry, access.backward));
         return None;
     }
     let run = within(ranges, KeyRange::prefix(values.clone()));
     let mut beyond = KeyRange::ALL;
-    beyond.trim_through(&values, route.backward);
+    beyond.trim_through(&values, access.backward);
     *ranges = within(ranges, beyond);
-    Some(within(&run, KeyRange::onward(entry, !route.backward)))
+    Some(within(&run, KeyRange::onward(entry, !access.backward)))
 }

@@ -1,11 +1,11 @@
-//! A stream sorts in batches too large for the API tests to fill. Here a batch is three.
+//! A streaming query sorts in batches too large for the API tests to fill. Unit tests use batches of 3.
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Db, Document};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize, Document)]
-struct Row {
+struct Toy {
     id: u32,
     #[docstore(index)]
     shelf: u8,
@@ -16,17 +16,17 @@ struct Row {
 
 #[test]
 fn a_stream_that_sorts_in_batches_gives_what_one_sort_does() {
-    let (f, random) = (Row::fields(), &mut fastrand::Rng::with_seed(7));
-    let rows = Db::in_memory().unwrap().register::<Row>().unwrap();
+    let (f, random) = (Toy::fields(), &mut fastrand::Rng::with_seed(7));
+    let toys = Db::in_memory().unwrap().register::<Toy>().unwrap();
     for _ in 0..40 {
         let text = random.choice(["a", "a b", "b"]).unwrap().to_owned();
-        rows.insert(&mut Row { id: 0, shelf: random.u8(..8), size: random.u8(..4), text }).unwrap();
+        toys.insert(&mut Toy { id: 0, shelf: random.u8(..8), size: random.u8(..4), text }).unwrap();
         for query in [
-            rows.query().sort(f.size().desc()),
-            rows.query().sort(f.shelf().desc()).sort(f.size().asc()),
-            rows.query().sort(f.shelf().asc()).sort(f.size().asc()).skip(4).limit(9),
-            rows.query().filter(f.shelf().eq(1).or(f.id().gt(20))).sort(f.id().desc()),
-            rows.query().search("a").sort(f.size().asc()),
+            toys.query().sort(f.size().desc()),
+            toys.query().sort(f.shelf().desc()).sort(f.size().asc()),
+            toys.query().sort(f.shelf().asc()).sort(f.size().asc()).skip(4).limit(9),
+            toys.query().filter(f.shelf().eq(1).or(f.id().gt(20))).sort(f.id().desc()),
+            toys.query().search("a").sort(f.size().asc()),
         ] {
             let streamed: Result<Vec<_>, _> = query.iter().unwrap().collect();
             assert_eq!(streamed.unwrap(), query.all().unwrap(), "{query:?}");
