@@ -8,8 +8,8 @@
 use std::collections::BTreeSet;
 
 use super::error_log::Complaint;
-use super::known::TEXTS;
-use super::probe::Probe;
+use super::known_types::TEXTS;
+use super::runner::Probe;
 use super::sample::Sample;
 use super::trace::Trace;
 use crate::declare::type_inventory::{declaring_enum, declaring_type, declaring_untagged};

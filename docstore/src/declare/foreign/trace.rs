@@ -15,9 +15,9 @@ use serde::Serialize;
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer as _, Expected, Visitor};
 
-use super::blank::{Blank, Hints};
 use super::declares::declares;
 use super::error_log::{self, Complaint, Stop};
+use super::placeholder::{Blank, Hints};
 use super::sample::Sample;
 use crate::id;
 use crate::model::codec::Literal;

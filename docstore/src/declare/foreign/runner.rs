@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::blank::Hints;
 use super::error_log::{self, Complaint};
 use super::outline::accepted_sample;
+use super::placeholder::Hints;
 use super::sample::Sample;
 use super::trace::{Request, Seen, Sighting, Trace, Tracer};
 

@@ -7,7 +7,7 @@ use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer, 
 use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 
 use super::error_log::Stop;
-use super::known::{TEXTS, text_for};
+use super::known_types::{TEXTS, text_for};
 use super::sample::Sample;
 use crate::id;
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::error_log::Complaint;
-use super::probe::Probe;
+use super::runner::Probe;
 use super::sample::Sample;
 use super::trace::{Sighting, Trace};
 use crate::model::codec::{Names, Value};
