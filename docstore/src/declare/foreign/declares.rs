@@ -1,9 +1,9 @@
-//! Tells whether a type declares indexes or rules, from generic code that has no bound to go by.
+//! Detects whether a type implements `Declares`, from generic code that has no such bound.
 //!
-//! This is how `register` notices an embedded struct in a place where its indexes cannot be
-//! reached, such as a map or an unbounded type parameter. Stable Rust has no specialisation,
-//! but `Fuse` is documented to do nothing for a `FusedIterator`, and that can be observed. If
-//! std ever stops doing so, the answer becomes "no", and only that refusal is lost.
+//! This is how `register` notices an embedded struct whose indexes cannot be reached, such as one in a
+//! map or an unbounded type parameter. Stable Rust has no specialisation, but std's `Fuse` is documented
+//! to do nothing for a `FusedIterator`, and that can be observed. If std ever changes this, the answer
+//! is always `false`, and the only loss is that `register` accepts such a type.
 
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 /// A link, or an embedded struct that declares an index, a rule or a reference.
 pub trait Declares {}
 
-/// Ends, and then goes on.
+/// An iterator that returns `None` once, and then resumes.
 struct Restarting<T>(bool, PhantomData<T>);
 
 impl<T> Iterator for Restarting<T> {

@@ -1,8 +1,7 @@
-//! The types whose values compare by a meaning that serde does not tell. They are known by crate and
-//! name.
+//! Recognises, by crate and name, the types that compare by a meaning which serde does not show.
 //!
-//! Rust does not promise what `type_name` gives. So each is tested against its crate, and a field
-//! whose type is no longer recognised keeps the way to compare that the file has for it.
+//! Rust does not guarantee the output of `type_name`. So each entry is tested against its crate, and a
+//! field whose type stops being recognised keeps the comparison that is stored in the file.
 
 use crate::model::schema::{Comparison, Shape};
 
@@ -31,12 +30,12 @@ pub(crate) fn known_shape(type_name: &str) -> Option<Shape> {
     })
 }
 
-/// That of the first known type that the name mentions, as `Option<Vec<Decimal>>` does.
+/// Returns the shape of the first known type in a name such as `Option<Vec<Decimal>>`.
 pub(crate) fn known_shape_in(type_name: &str) -> Option<Shape> {
     paths(type_name).find_map(known_shape)
 }
 
-/// Whether the name mentions a type that is neither std's nor JSON.
+/// Returns whether the name mentions a type from outside std and serde_json.
 pub(crate) fn is_own_type(type_name: &str) -> bool {
     let mut crates = paths(type_name).filter_map(|path| Some(path.split_once("::")?.0));
     crates.any(|name| !matches!(name, "std" | "core" | "alloc" | "serde_json"))
@@ -46,13 +45,13 @@ fn paths(type_name: &str) -> impl Iterator<Item = &str> {
     type_name.split(['<', '>', ',', ' ', '(', ')', '[', ']', ';', '&'])
 }
 
-/// Without its module and parameters, which can change while the type stays the same.
+/// Strips the module path and the parameters, which can change while the type stays the same.
 pub(crate) fn short_name(type_name: &str) -> String {
     let path = type_name.split('<').next().unwrap_or_default();
     path.rsplit("::").next().unwrap_or_default().to_owned()
 }
 
-/// Texts of which the usual parsed types take one.
+/// Candidate strings. Each of the common types that are parsed from text accepts at least one.
 pub(super) const TEXTS: [&str; 14] = [
     "1",
     "",
@@ -70,9 +69,9 @@ pub(super) const TEXTS: [&str; 14] = [
     "https://example.com/",
 ];
 
-/// One of those for a known type with this name.
+/// Returns the entry of `TEXTS` that this type accepts, if it is a known type.
 pub(super) fn text_for(type_name: &str) -> Option<&'static str> {
-    let place = match (known_shape(type_name)?, &*short_name(type_name)) {
+    let position = match (known_shape(type_name)?, &*short_name(type_name)) {
         (_, "Uuid") => 2,
         (_, "Zoned" | "ZonedDateTime") => 6,
         (Shape::Time, _) => 3,
@@ -85,5 +84,5 @@ pub(super) fn text_for(type_name: &str) -> Option<&'static str> {
         (_, "Ipv6Addr") => 11,
         _ => return None,
     };
-    Some(TEXTS[place])
+    Some(TEXTS[position])
 }

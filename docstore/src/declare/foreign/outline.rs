@@ -1,259 +1,255 @@
-//! Learns what the variants of a tagged or untagged enum hold.
+//! Discovers what the variants of a tagged or untagged enum hold.
 //!
-//! Serde copies such an enum's value into a buffer of its own, so the tracer never hears what the
-//! variants ask for. Their complaints still come through. This puts `Sample::MISFIT` in one place
-//! after another, and reads from each complaint what is expected there. A struct also takes its
-//! fields by number, and names a field that it is given twice.
+//! Serde buffers such an enum's value before it picks a variant, so the tracer never sees the variants'
+//! type hints. Their errors are still logged. So the explorer puts `Sample::MISMATCH` at one site after
+//! another, and reads from each error what the type expects there. To list a struct's fields, it relies
+//! on two features of serde's derive: a field can be given by its number, and the error for a duplicate
+//! field has the field's name.
 
 use std::collections::BTreeSet;
 
-use super::error_log::Complaint;
+use super::error_log::LoggedError;
 use super::known_types::TEXTS;
-use super::runner::Probe;
-use super::sample::Sample;
-use super::trace::Trace;
-use crate::declare::type_inventory::{declaring_enum, declaring_type, declaring_untagged};
+use super::runner::Runner;
+use super::sample::{MapEntry, Sample};
+use super::trace::{Idents, Trace};
+use crate::declare::type_inventory::{declaring_enum, declaring_struct, declaring_untagged};
 use crate::model::schema::Outline;
 
-/// These bound the work on a type that contains itself.
+/// These limits bound the work on a recursive type.
 const MAX_DEPTH: usize = 8;
 const MAX_RUNS: usize = 50_000;
 const MAX_MEMBERS: i64 = 256;
 
 #[derive(Default)]
-pub(crate) struct Outlined {
+pub(crate) struct EnumOutline {
     pub(crate) outline: Outline,
     /// The names of the variants, if the enum is internally tagged.
-    pub(crate) tags: &'static [&'static str],
+    pub(crate) tags: Idents,
     /// A type inside that declares an index, a rule or a reference.
     pub(crate) declaring: Option<&'static str>,
 }
 
-/// That of the enum at the end of the route.
-pub(crate) fn outline(trace: Trace, route: &[usize]) -> Outlined {
-    explore(Probe::new(trace, route)).0.found
+/// Outlines the enum at the end of the route.
+pub(crate) fn outline(trace: Trace, route: &[usize]) -> EnumOutline {
+    explore(Runner::new(trace, route)).0.found
 }
 
-/// A value that the type at the end of the probe's route takes.
-pub(super) fn accepted_sample(probe: Probe<'_>) -> Option<Sample> {
-    let (mut explorer, samples) = explore(probe);
-    samples.into_iter().find(|sample| explorer.probe.give(sample).is_accepted)
+/// Returns a sample that the type at the end of the runner's route accepts.
+pub(super) fn accepted_sample(runner: Runner<'_>) -> Option<Sample> {
+    let (mut explorer, samples) = explore(runner);
+    samples.into_iter().find(|sample| explorer.runner.feed(sample).is_accepted)
 }
 
-/// Also gives values that the type may take.
-fn explore(probe: Probe<'_>) -> (Explorer<'_>, Vec<Sample>) {
-    let (found, variant, within, runs) = Default::default();
-    let mut explorer = Explorer { probe, found, variant, within, runs };
-    let samples = explorer.value(&Place { put: &|sample| sample, path: String::new(), depth: 0 });
+/// Explores the type, and also returns candidate samples that it may accept.
+fn explore(runner: Runner<'_>) -> (Explorer<'_>, Vec<Sample>) {
+    let (found, variant, enclosing, runs) = Default::default();
+    let mut explorer = Explorer { runner, found, variant, enclosing, runs };
+    let samples = explorer.value(&Site { put: &|sample| sample, path: String::new(), depth: 0 });
     (explorer, samples)
 }
 
-/// A place inside the enum.
-struct Place<'a> {
-    /// Makes a value of the enum that has a sample there.
+/// A position inside the enum's value at which a sample can be put.
+struct Site<'a> {
+    /// Builds a value of the whole enum that has the given sample at this site.
     put: &'a dyn Fn(Sample) -> Sample,
     path: String,
     depth: usize,
 }
 
-impl Place<'_> {
-    fn inner<'a>(&self, step: &str, put: &'a dyn Fn(Sample) -> Sample) -> Place<'a> {
-        Place { put, path: format!("{}{step}", self.path), depth: self.depth + 1 }
+impl Site<'_> {
+    fn inner<'a>(&self, step: &str, put: &'a dyn Fn(Sample) -> Sample) -> Site<'a> {
+        Site { put, path: format!("{}{step}", self.path), depth: self.depth + 1 }
     }
 }
 
+type Pick<T> = fn(LoggedError) -> Option<T>;
+
 struct Explorer<'a> {
-    probe: Probe<'a>,
-    found: Outlined,
+    runner: Runner<'a>,
+    found: EnumOutline,
     /// The outermost variant that is being explored.
     variant: String,
-    /// What the types around the place at hand expect, by which one that recurs is known.
-    within: Vec<String>,
+    /// What each enclosing type expects. A repeated entry reveals a recursive type.
+    enclosing: Vec<String>,
     runs: usize,
 }
 
 impl Explorer<'_> {
-    /// What `pick` takes from the complaints about a sample in this place.
-    fn ask<T>(
-        &mut self,
-        place: &Place<'_>,
-        sample: Sample,
-        pick: fn(Complaint) -> Option<T>,
-    ) -> Vec<T> {
+    /// Feeds the enum a value with `sample` at this site, and returns the errors that `pick` selects.
+    fn ask<T>(&mut self, site: &Site<'_>, sample: Sample, pick: Pick<T>) -> Vec<T> {
         self.runs += 1;
         if self.runs > MAX_RUNS {
             return Vec::new();
         }
-        let complaints = self.probe.give(&(place.put)(sample)).complaints;
-        if complaints.contains(&Complaint::Link) {
+        let errors = self.runner.feed(&(site.put)(sample)).errors;
+        if errors.contains(&LoggedError::Link) {
             self.found.declaring.get_or_insert("a Link");
         }
-        for complaint in &complaints {
-            if let Complaint::Other(text) = complaint
+        for error in &errors {
+            if let LoggedError::Other(text) = error
                 && let Some((_, name)) = text.split_once("any variant of untagged enum ")
             {
                 self.found.declaring = self.found.declaring.or_else(|| declaring_untagged(name));
             }
         }
-        complaints.into_iter().filter_map(pick).collect()
+        errors.into_iter().filter_map(pick).collect()
     }
 
-    fn expected(&mut self, place: &Place<'_>) -> Vec<String> {
-        self.ask(place, Sample::MISFIT, |it| {
-            if let Complaint::Misfit(text) = it { Some(text) } else { None }
-        })
+    /// Returns what the type expects at this site. The list is empty if nothing is read there.
+    fn expected(&mut self, site: &Site<'_>) -> Vec<String> {
+        let pick = |e| if let LoggedError::Mismatch(text) = e { Some(text) } else { None };
+        self.ask(site, Sample::MISMATCH, pick)
     }
 
-    fn missing(&mut self, place: &Place<'_>, entries: Vec<(Sample, Sample)>) -> Vec<&'static str> {
-        let pick = |it| if let Complaint::Missing(name) = it { Some(name) } else { None };
-        self.ask(place, Sample::Map(entries), pick)
+    fn missing(&mut self, site: &Site<'_>, entries: Vec<MapEntry>) -> Vec<&'static str> {
+        let pick = |e| if let LoggedError::MissingField(name) = e { Some(name) } else { None };
+        self.ask(site, Sample::Map(entries), pick)
     }
 
-    fn variants(&mut self, place: &Place<'_>, sample: Sample) -> Option<&'static [&'static str]> {
-        let pick = |it| if let Complaint::Variants(names) = it { Some(names) } else { None };
-        self.ask(place, sample, pick).pop()
+    fn variants(&mut self, site: &Site<'_>, sample: Sample) -> Option<Idents> {
+        let pick = |e| if let LoggedError::UnknownVariant(names) = e { Some(names) } else { None };
+        self.ask(site, sample, pick).pop()
     }
 
-    fn note(&mut self, line: String) {
+    fn add_line(&mut self, line: String) {
         self.found.outline.entry(self.variant.clone()).or_default().insert(line);
     }
 
-    /// Explores what is expected in a place, and gives values that it may take.
-    fn value(&mut self, place: &Place<'_>) -> Vec<Sample> {
-        let expected = self.expected(place);
-        // The variants of an untagged enum have no names by which a change could be told apart
-        // from another type, so only what they hold inside is noted.
-        if place.depth > 0 {
+    /// Outlines the value at a site, and returns candidate samples for it.
+    fn value(&mut self, site: &Site<'_>) -> Vec<Sample> {
+        let expected = self.expected(site);
+        // The top level is not recorded: the variants of an untagged enum have no names, so a change to
+        // them could not be distinguished from a change of type.
+        if site.depth > 0 {
             let kinds = BTreeSet::from_iter(expected.iter().map(|text| kind(text)));
-            self.note(format!("{}: {}", place.path, Vec::from_iter(kinds).join(" or ")));
+            self.add_line(format!("{}: {}", site.path, Vec::from_iter(kinds).join(" or ")));
         }
-        let is_new = |text: &&String| place.depth < MAX_DEPTH && !self.within.contains(text);
+        let is_new = |text: &&String| site.depth < MAX_DEPTH && !self.enclosing.contains(text);
         let expected: Vec<_> = expected.iter().filter(is_new).cloned().collect();
-        let around = self.within.len();
-        self.within.extend(expected.iter().filter(|text| kind(text) != **text).cloned());
+        let outer_len = self.enclosing.len();
+        self.enclosing.extend(expected.iter().filter(|text| kind(text) != **text).cloned());
         let mut samples = vec![Sample::Null, Sample::Integer(1), Sample::Integer(0), Sample::Bool];
         samples.extend(TEXTS.into_iter().chain(["00000000000000000000000000"]).map(Sample::text));
         samples.extend([Sample::List(Vec::new()), Sample::Map(Vec::new())]);
         for kind in BTreeSet::from_iter(expected.iter().map(|text| kind(text))) {
             match kind {
-                "struct" => samples.push(self.fields(place, &expected)),
-                "internally tagged enum" => samples.extend(self.tagged(place, &expected, false)),
-                "adjacently tagged enum" => samples.extend(self.tagged(place, &expected, true)),
-                "string or map" => samples.extend(self.named_variants(place)),
-                "a map" => self.map(place),
+                "struct" => samples.push(self.fields(site, &expected)),
+                "internally tagged enum" => samples.extend(self.tagged(site, &expected, false)),
+                "adjacently tagged enum" => samples.extend(self.tagged(site, &expected, true)),
+                "string or map" => samples.extend(self.external_variants(site)),
+                "a map" => self.map(site),
                 "a sequence" => {
-                    _ = self.value(&place.inner("[]", &|it| (place.put)(Sample::List(vec![it]))))
+                    _ = self.value(&site.inner("[]", &|it| (site.put)(Sample::List(vec![it]))))
                 }
                 _ if kind.contains("tuple") || kind.starts_with("an array") => {
-                    samples.push(self.tuple(place, &samples))
+                    samples.push(self.tuple(site, &samples))
                 }
                 _ => {}
             }
         }
-        self.within.truncate(around);
+        self.enclosing.truncate(outer_len);
         samples
     }
 
-    /// Gives a value with all fields for which one was found.
-    fn fields(&mut self, place: &Place<'_>, expected: &[String]) -> Sample {
+    /// Outlines a struct. Returns a sample with every field for which an accepted value was found.
+    fn fields(&mut self, site: &Site<'_>, expected: &[String]) -> Sample {
         let (mut entries, mut names) = (Vec::new(), Vec::new());
         for number in 0..MAX_MEMBERS {
-            let Some((name, value)) = self.field(place, Sample::Integer(number)) else { break };
+            let Some(field) = self.field(site, Sample::Integer(number)) else { break };
+            let (name, value) = field.unzip();
             entries.extend(value.map(|value| (Sample::Integer(number), value)));
             names.push(name);
         }
-        self.found.declaring = self.found.declaring.or_else(|| declaring_type(expected, &names));
-        // A struct that flattens another takes no numbers, and shows only the fields that it misses.
+        self.found.declaring = self.found.declaring.or_else(|| declaring_struct(expected, &names));
+        // A struct that flattens another accepts no field numbers, and reveals only its missing fields.
         while let Some(name) =
-            self.missing(place, entries.clone()).into_iter().find(|it| !names.contains(&Some(it)))
+            self.missing(site, entries.clone()).into_iter().find(|it| !names.contains(&Some(it)))
         {
             names.push(Some(name));
-            let value = self.field(place, Sample::text(name)).and_then(|(_, value)| value);
-            entries.extend(value.map(|value| (Sample::text(name), value)));
+            let field = self.field(site, Sample::text(name)).flatten();
+            entries.extend(field.map(|(_, value)| (Sample::text(name), value)));
         }
-        let mut required = BTreeSet::from_iter(self.missing(place, entries.clone()));
+        let mut required = BTreeSet::from_iter(self.missing(site, entries.clone()));
         for left_out in 0..entries.len() {
-            required.extend(
-                self.missing(place, [&entries[..left_out], &entries[left_out + 1..]].concat()),
-            );
+            let others = [&entries[..left_out], &entries[left_out + 1..]].concat();
+            required.extend(self.missing(site, others));
         }
-        required.iter().for_each(|name| self.note(format!("{}.{name} is required", place.path)));
+        required.iter().for_each(|name| self.add_line(format!("{}.{name} is required", site.path)));
         Sample::Map(entries)
     }
 
-    /// The name of the struct's field under this key and a value for it, as far as they are found.
-    /// `None` if there is no such field.
-    fn field(
-        &mut self,
-        owner: &Place<'_>,
-        key: Sample,
-    ) -> Option<(Option<&'static str>, Option<Sample>)> {
+    /// Outlines the struct's field under this key. Returns its name and a value that it accepts, if both
+    /// were found, or `None` if there is no such field.
+    fn field(&mut self, owner: &Site<'_>, key: Sample) -> Option<Option<(&'static str, Sample)>> {
         let put = |value| (owner.put)(Sample::Map(vec![(key.clone(), value)]));
-        let name_if_taken = |this: &mut Self, value: &Sample| {
-            let pick = |it| if let Complaint::Duplicate(name) = it { Some(name) } else { None };
+        let name_if_accepted = |this: &mut Self, value: &Sample| {
+            let pick =
+                |e| if let LoggedError::DuplicateField(name) = e { Some(name) } else { None };
             this.ask(owner, Sample::Map(vec![(key.clone(), value.clone()); 2]), pick).pop()
         };
-        let takes_null = name_if_taken(self, &Sample::Null).is_some();
-        if !takes_null && self.expected(&owner.inner("", &put)).is_empty() {
+        let is_nullable = name_if_accepted(self, &Sample::Null).is_some();
+        if !is_nullable && self.expected(&owner.inner("", &put)).is_empty() {
             return None;
         }
-        // The lines need the field's name, which is known only once they have given a value for it.
+        // Each line starts with the field's name, which is known only after a value has been found for
+        // it. So the field's lines are collected apart, and prefixed afterwards.
         let before = self.found.outline.remove(&self.variant).unwrap_or_default();
-        let samples = self.value(&Place { path: String::new(), ..owner.inner("", &put) });
+        let samples = self.value(&Site { path: String::new(), ..owner.inner("", &put) });
         let lines = self.found.outline.insert(self.variant.clone(), before).unwrap_or_default();
-        let taken = samples.into_iter().find_map(|it| Some((name_if_taken(self, &it)?, it)));
-        let step = match (&taken, &key) {
-            (Some((name, _)), _) => format!(".{name}{}", if takes_null { "?" } else { "" }),
+        let accepted = samples.into_iter().find_map(|it| Some((name_if_accepted(self, &it)?, it)));
+        let step = match (&accepted, &key) {
+            (Some((name, _)), _) => format!(".{name}{}", if is_nullable { "?" } else { "" }),
             (None, Sample::Text(name)) => format!(".{name}"),
             (None, Sample::Integer(number)) => format!(".#{number}"),
             (None, _) => String::new(),
         };
-        lines.into_iter().for_each(|line| self.note(format!("{}{step}{line}", owner.path)));
-        Some(taken.unzip())
+        lines.into_iter().for_each(|line| self.add_line(format!("{}{step}{line}", owner.path)));
+        Some(accepted)
     }
 
-    fn tagged(&mut self, place: &Place<'_>, expected: &[String], is_adjacent: bool) -> Vec<Sample> {
-        let Some(tag) = self.missing(place, Vec::new()).pop() else { return Vec::new() };
-        let names =
-            self.variants(place, Sample::Map(vec![(Sample::text(tag), Sample::text("\0"))]));
+    /// Outlines an internally or adjacently tagged enum, and returns samples of its variants.
+    fn tagged(&mut self, site: &Site<'_>, expected: &[String], is_adjacent: bool) -> Vec<Sample> {
+        let Some(tag) = self.missing(site, Vec::new()).pop() else { return Vec::new() };
+        let names = self.variants(site, Sample::Map(vec![(Sample::text(tag), Sample::text("\0"))]));
         self.found.declaring = self.found.declaring.or_else(|| declaring_enum(expected, names?));
-        if place.depth == 0 && !is_adjacent {
+        if site.depth == 0 && !is_adjacent {
             self.found.tags = names.unwrap_or_default();
         }
-        // With `#[serde(other)]` no name is unknown, but the variants can be asked for by number.
+        // With `#[serde(other)]` no error lists the names, but the variants can be selected by number.
         let numbered =
             || (0..64).map(|number| (format!("#{number}"), Sample::Integer(number))).collect();
         let named =
             |names: &[&str]| names.iter().map(|it| (it.to_string(), Sample::text(it))).collect();
         let (variants, mut samples): (Vec<_>, _) = (names.map_or_else(numbered, named), Vec::new());
         for (name, value) in variants {
-            let step = if place.depth == 0 { String::new() } else { format!("({name})") };
-            if place.depth == 0 {
+            let step = if site.depth == 0 { String::new() } else { format!("({name})") };
+            if site.depth == 0 {
                 self.variant = name;
                 self.found.outline.extend(names.map(|_| (self.variant.clone(), BTreeSet::new())));
             } else if names.is_some() {
-                self.note(format!("{}{step}", place.path));
+                self.add_line(format!("{}{step}", site.path));
             }
             let tag = (Sample::text(tag), value);
             samples.extend(match is_adjacent {
-                true => self.content(place, &step, tag),
-                false => vec![self.beside_tag(place, &step, tag)],
+                true => self.adjacent_variant(site, &step, tag),
+                false => vec![self.internal_variant(site, &step, tag)],
             });
         }
         samples
     }
 
-    /// For a variant whose fields lie beside its tag.
-    fn beside_tag(&mut self, place: &Place<'_>, step: &str, tag: (Sample, Sample)) -> Sample {
+    /// Outlines a variant of an internally tagged enum, whose fields are stored beside the tag.
+    fn internal_variant(&mut self, site: &Site<'_>, step: &str, tag: MapEntry) -> Sample {
         let with_tag = |content| match content {
             Sample::Map(entries) => Sample::Map([vec![tag.clone()], entries].concat()),
             Sample::List(elements) => Sample::List([vec![tag.1.clone()], elements].concat()),
             other => other,
         };
-        let put = |content| (place.put)(with_tag(content));
-        let inner = place.inner(step, &put);
-        // A struct also takes its fields as a list, and gives its name when that is too short.
-        let pick = |it| if let Complaint::Length(text) = it { Some(text) } else { None };
+        let put = |content| (site.put)(with_tag(content));
+        let inner = site.inner(step, &put);
+        // A struct also accepts its fields as a list, and the error for a short list names the struct.
+        let pick = |e| if let LoggedError::Length(text) = e { Some(text) } else { None };
         let expected = self.ask(&inner, Sample::List(Vec::new()), pick);
         let beyond = |it| put(Sample::Map(vec![(Sample::Integer(MAX_MEMBERS), it)]));
         if !self.expected(&inner.inner("", &beyond)).is_empty() {
@@ -263,68 +259,67 @@ impl Explorer<'_> {
         with_tag(self.fields(&inner, &expected))
     }
 
-    /// For a variant whose content lies under a key beside its tag.
-    fn content(&mut self, place: &Place<'_>, step: &str, tag: (Sample, Sample)) -> Vec<Sample> {
-        // The key of the content is the second that the enum knows, and before the tag it is buffered.
+    /// Outlines a variant of an adjacently tagged enum, whose content has a key of its own.
+    fn adjacent_variant(&mut self, site: &Site<'_>, step: &str, tag: MapEntry) -> Vec<Sample> {
+        // Field number 1 is the content. It goes before the tag so that serde buffers it.
         let with = |content| Sample::Map(vec![(Sample::Integer(1), content), tag.clone()]);
-        let samples = self.value(&place.inner(step, &|content| (place.put)(with(content))));
+        let samples = self.value(&site.inner(step, &|content| (site.put)(with(content))));
         samples.into_iter().map(with).collect()
     }
 
-    /// For an enum that is stored by the names of its variants.
-    fn named_variants(&mut self, place: &Place<'_>) -> Vec<Sample> {
-        let (names, mut samples) =
-            (self.variants(place, Sample::text("\0")).unwrap_or_default(), Vec::new());
+    /// Outlines an externally tagged enum, which is stored under the name of its variant.
+    fn external_variants(&mut self, site: &Site<'_>) -> Vec<Sample> {
+        let names = self.variants(site, Sample::text("\0")).unwrap_or_default();
         self.found.declaring = self.found.declaring.or_else(|| declaring_enum(&[], names));
-        if self.within.contains(&names.concat()) {
+        if self.enclosing.contains(&names.concat()) {
             return names.iter().map(|name| Sample::text(name)).collect();
         }
-        self.within.push(names.concat());
+        self.enclosing.push(names.concat());
+        let mut samples = Vec::new();
         for name in names {
             let with = |content| Sample::Map(vec![(Sample::text(name), content)]);
-            let contents =
-                self.value(&place.inner(&format!(".{name}"), &|it| (place.put)(with(it))));
+            let put = |content| (site.put)(with(content));
+            let contents = self.value(&site.inner(&format!(".{name}"), &put));
             samples.extend(contents.into_iter().map(with));
         }
         samples
     }
 
-    fn map(&mut self, place: &Place<'_>) {
+    fn map(&mut self, site: &Site<'_>) {
         for key in TEXTS.map(Sample::text).into_iter().chain([Sample::Integer(1)]) {
-            let put = |value| (place.put)(Sample::Map(vec![(key.clone(), value)]));
-            if !self.expected(&place.inner("", &put)).is_empty() {
-                return drop(self.value(&place.inner(".*", &put)));
+            let put = |value| (site.put)(Sample::Map(vec![(key.clone(), value)]));
+            if !self.expected(&site.inner("", &put)).is_empty() {
+                return drop(self.value(&site.inner(".*", &put)));
             }
         }
     }
 
-    /// An element is reached only past values for those before it. `usual` are tried for the last.
-    fn tuple(&mut self, place: &Place<'_>, usual: &[Sample]) -> Sample {
+    /// Outlines a tuple. An element can be reached only through accepted values for the earlier ones.
+    /// The last element of the result is whichever of `usual` causes the fewest errors.
+    fn tuple(&mut self, site: &Site<'_>, usual: &[Sample]) -> Sample {
         let mut elements = Vec::new();
         while elements.len() < MAX_MEMBERS as usize {
             let with = |rest: &[Sample]| Sample::List([&elements[..], rest].concat());
-            let put = |element| (place.put)(with(&[element]));
-            let samples = self.value(&place.inner(&format!(".{}", elements.len()), &put));
-            let leads_on = |sample: &Sample| {
-                let put = |next| (place.put)(with(&[sample.clone(), next]));
-                !self.expected(&place.inner("", &put)).is_empty()
+            let put = |element| (site.put)(with(&[element]));
+            let samples = self.value(&site.inner(&format!(".{}", elements.len()), &put));
+            let reaches_next = |sample: &Sample| {
+                let put = |next| (site.put)(with(&[sample.clone(), next]));
+                !self.expected(&site.inner("", &put)).is_empty()
             };
-            match samples.into_iter().find(leads_on) {
-                Some(sample) => elements.push(sample),
-                None => break,
-            }
+            let Some(sample) = samples.into_iter().find(reaches_next) else { break };
+            elements.push(sample);
         }
-        let refusals = |sample: &&Sample| {
+        let error_count = |sample: &&Sample| {
             let whole = Sample::List([&elements[..], std::slice::from_ref(sample)].concat());
-            self.ask(place, whole, |it| matches!(it, Complaint::Other(_)).then_some(())).len()
+            self.ask(site, whole, |e| matches!(e, LoggedError::Other(_)).then_some(())).len()
         };
-        let last = usual.iter().min_by_key(refusals).cloned();
+        let last = usual.iter().min_by_key(error_count).cloned();
         elements.extend(last);
         Sample::List(elements)
     }
 }
 
-/// What is expected, without the name of a Rust type. Renaming one changes nothing that is stored.
+/// Strips the Rust type name from what a visitor expects, since renaming a type changes nothing stored.
 fn kind(expected: &str) -> &str {
     let kinds = ["struct", "tuple", "unit", "internally tagged enum", "adjacently tagged enum"];
     kinds.into_iter().find(|kind| expected.starts_with(kind)).unwrap_or(expected)

@@ -1,9 +1,11 @@
-//! A made-up value to give to a type.
+//! A made-up value that is fed to a type, to see whether and how the type accepts it.
 
 use serde::de::value::{MapDeserializer, SeqDeserializer, StrDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 
-use super::error_log::Stop;
+use super::error_log::{Abort, Result};
+
+pub(super) type MapEntry = (Sample, Sample);
 
 #[derive(Clone)]
 pub(super) enum Sample {
@@ -12,22 +14,21 @@ pub(super) enum Sample {
     Integer(i64),
     Text(String),
     List(Vec<Sample>),
-    Map(Vec<(Sample, Sample)>),
+    Map(Vec<MapEntry>),
     /// A null inside this many newtypes.
     Wrapped(u8),
 }
 
 impl Sample {
-    /// A value that no type takes, and that none gets as far as parsing. A type's complaint about it
-    /// says what the type expects.
-    pub(super) const MISFIT: Self = Self::Wrapped(8);
+    /// A value that every type rejects before parsing it, with an error that says what it expected.
+    pub(super) const MISMATCH: Self = Self::Wrapped(8);
 
     pub(super) fn text(text: &str) -> Self {
         Self::Text(text.to_owned())
     }
 }
 
-impl<'de> IntoDeserializer<'de, Stop> for Sample {
+impl<'de> IntoDeserializer<'de, Abort> for Sample {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {
@@ -36,31 +37,26 @@ impl<'de> IntoDeserializer<'de, Stop> for Sample {
 }
 
 impl<'de> de::Deserializer<'de> for Sample {
-    type Error = Stop;
+    type Error = Abort;
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Stop> {
+    fn deserialize_any<V: Visitor<'de>>(self, v: V) -> Result<V::Value> {
         match self {
-            Self::Null | Self::Wrapped(0) => visitor.visit_unit(),
-            Self::Bool => visitor.visit_bool(false),
-            Self::Integer(number @ 0..) => visitor.visit_u64(number.unsigned_abs()),
-            Self::Integer(number) => visitor.visit_i64(number),
-            Self::Text(text) => visitor.visit_string(text),
-            Self::List(elements) => visitor.visit_seq(SeqDeserializer::new(elements.into_iter())),
-            Self::Map(entries) => visitor.visit_map(MapDeserializer::new(entries.into_iter())),
-            Self::Wrapped(depth) => visitor.visit_newtype_struct(Self::Wrapped(depth - 1)),
+            Self::Null | Self::Wrapped(0) => v.visit_unit(),
+            Self::Bool => v.visit_bool(false),
+            Self::Integer(number @ 0..) => v.visit_u64(number.unsigned_abs()),
+            Self::Integer(number) => v.visit_i64(number),
+            Self::Text(text) => v.visit_string(text),
+            Self::List(elements) => v.visit_seq(SeqDeserializer::new(elements.into_iter())),
+            Self::Map(entries) => v.visit_map(MapDeserializer::new(entries.into_iter())),
+            Self::Wrapped(depth) => v.visit_newtype_struct(Self::Wrapped(depth - 1)),
         }
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(
-        self,
-        _: &str,
-        _: &[&str],
-        visitor: V,
-    ) -> Result<V::Value, Stop> {
+    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], v: V) -> Result<V::Value> {
         match self {
-            Self::Text(name) => visitor.visit_enum(StrDeserializer::new(&name)),
-            Self::Integer(place) => visitor.visit_enum((place as u32).into_deserializer()),
-            other => other.deserialize_any(visitor),
+            Self::Text(name) => v.visit_enum(StrDeserializer::new(&name)),
+            Self::Integer(index) => v.visit_enum((index as u32).into_deserializer()),
+            other => other.deserialize_any(v),
         }
     }
 

@@ -1,62 +1,62 @@
-//! Learns what the integers and texts of a foreign type stand for, by giving it samples.
+//! Discovers what the integers and strings of a foreign type mean, by feeding samples to it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::error_log::Complaint;
-use super::runner::Probe;
+use super::error_log::LoggedError;
+use super::runner::Runner;
 use super::sample::Sample;
-use super::trace::{Sighting, Trace};
+use super::trace::{Observation, Trace};
 use crate::model::codec::{Names, Value};
 use crate::model::document::{Decimal, Times, nanoseconds};
 use crate::model::schema::{Codes, Shape};
 
-/// Every integer type holds it.
+/// The number that reveals a unit. It fits in every integer type.
 const SAMPLE: i64 = 100;
 
-/// The integers that the type at the end of the route takes, unless it takes all alike. Their names
-/// are those that `Debug` prints, which tells a renumbered variant from a new one.
+/// Returns the integers that the type at the end of the route accepts, or none if it is a plain integer.
+/// Each has the name that `Debug` prints, which distinguishes a renumbered variant from a new one.
 pub(crate) fn codes(trace: Trace, route: &[usize], shape: &Shape) -> Vec<Codes> {
-    let mut probe = Probe::new(trace, route);
+    let mut runner = Runner::new(trace, route);
     let mut mentioned = BTreeSet::new();
-    let mut take = |codes: &mut dyn Iterator<Item = i64>, mentioned: &mut BTreeSet<i64>| {
-        let (mut taken, mut takes_all) = (BTreeMap::new(), true);
-        for code in
-            codes.filter(|code| shape.holds_integer((*code < 0, code.unsigned_abs().into())))
-        {
-            let seen = probe.read(&Sample::Integer(code));
-            // serde_repr lists the numbers of its variants.
-            mentioned.extend(seen.complaints.iter().flat_map(integers_in));
-            takes_all &= seen.is_accepted;
-            taken.extend(seen.is_accepted.then(|| (code, seen.reading.and_then(|it| it.debug))));
+    // Returns the accepted integers with their names, and whether all were accepted.
+    let mut try_codes = |codes: &mut dyn Iterator<Item = i64>, mentioned: &mut BTreeSet<i64>| {
+        let (mut accepted, mut accepts_all) = (BTreeMap::new(), true);
+        let fits = |code: &i64| shape.holds_integer((*code < 0, code.unsigned_abs().into()));
+        for code in codes.filter(fits) {
+            let run = runner.read(&Sample::Integer(code));
+            // serde_repr's error message lists the numbers of the variants.
+            mentioned.extend(run.errors.iter().flat_map(integers_in));
+            accepts_all &= run.is_accepted;
+            accepted.extend(run.is_accepted.then(|| (code, run.reading.and_then(|it| it.debug))));
         }
-        (!probe.has_panicked()).then(|| (names(taken), takes_all))
+        (!runner.has_panicked).then(|| (variant_names(accepted), accepts_all))
     };
-    let is_plain = |(names, takes_all): (BTreeMap<i64, Option<String>>, bool)| {
-        takes_all && names.values().all(Option::is_none)
+    let is_plain = |(names, accepts_all): (BTreeMap<i64, Option<String>>, bool)| {
+        accepts_all && names.values().all(Option::is_none)
     };
-    if take(&mut [1, 0, 2, 3, 10, 113].into_iter(), &mut mentioned).is_none_or(is_plain) {
+    if try_codes(&mut [1, 0, 2, 3, 10, 113].into_iter(), &mut mentioned).is_none_or(is_plain) {
         return Vec::new();
     }
     mentioned.extend(-128..=255);
-    let mut runs: Vec<Codes> = Vec::new();
-    for (code, name) in take(&mut mentioned.into_iter(), &mut BTreeSet::new()).unwrap_or_default().0
-    {
-        match runs.last_mut() {
-            Some(run) if run.last + 1 == code && run.name == name => run.last = code,
-            _ => runs.push(Codes { first: code, last: code, name }),
+    let accepted = try_codes(&mut mentioned.into_iter(), &mut BTreeSet::new());
+    let mut ranges: Vec<Codes> = Vec::new();
+    for (code, name) in accepted.unwrap_or_default().0 {
+        match ranges.last_mut() {
+            Some(range) if range.last + 1 == code && range.name == name => range.last = code,
+            _ => ranges.push(Codes { first: code, last: code, name }),
         }
     }
-    runs
+    ranges
 }
 
-fn integers_in(complaint: &Complaint) -> Vec<i64> {
-    let Complaint::Other(message) = complaint else { return Vec::new() };
+fn integers_in(error: &LoggedError) -> Vec<i64> {
+    let LoggedError::Other(message) = error else { return Vec::new() };
     let words = message.split(|letter: char| !letter.is_ascii_digit() && letter != '-');
     words.filter_map(|word| word.parse().ok()).collect()
 }
 
-/// For each integer, the one word in which its value's `Debug` differs from those of the others.
-fn names(shown: BTreeMap<i64, Option<String>>) -> BTreeMap<i64, Option<String>> {
+/// Maps each integer to the one word in which its value's `Debug` output differs from the others'.
+fn variant_names(shown: BTreeMap<i64, Option<String>>) -> BTreeMap<i64, Option<String>> {
     let is_break = |letter: char| !letter.is_alphanumeric() && letter != '_';
     let split = |text: &Option<String>| {
         text.iter().flat_map(|text| text.split(is_break)).map(str::to_owned).collect::<Vec<_>>()
@@ -64,40 +64,35 @@ fn names(shown: BTreeMap<i64, Option<String>>) -> BTreeMap<i64, Option<String>> 
     let words: Vec<_> = shown.values().map(split).collect();
     let first = words.first().cloned().unwrap_or_default();
     let is_alike = words.iter().all(|all| all.len() == first.len());
-    let differs = |&place: &usize| is_alike && words.iter().any(|all| all[place] != first[place]);
-    let is_name =
-        |&place: &usize| words.iter().all(|all| all[place].starts_with(char::is_alphabetic));
-    let place = match Vec::from_iter((0..first.len()).filter(differs))[..] {
-        [place] => Some(place).filter(is_name),
+    let differs = |&at: &usize| is_alike && words.iter().any(|all| all[at] != first[at]);
+    let is_name = |&at: &usize| words.iter().all(|all| all[at].starts_with(char::is_alphabetic));
+    let position = match Vec::from_iter((0..first.len()).filter(differs))[..] {
+        [at] => Some(at).filter(is_name),
         // A lone variant has no other to differ from.
         [] if words.len() == 1 && first.len() == 1 => Some(0).filter(is_name),
         _ => None,
     };
-    shown
-        .into_keys()
-        .zip(&words)
-        .map(|(code, all)| (code, place.map(|at| all[at].clone())))
-        .collect()
+    shown.into_keys().zip(words.iter().map(|all| position.map(|at| all[at].clone()))).collect()
 }
 
-/// The names of the flags, if a type of the bitflags crate is at the end of the route. Such a type
-/// reads bits in hexadecimal, and writes them by their names.
-pub(crate) fn flags(trace: Trace, route: &[usize], sighting: &Sighting) -> BTreeSet<String> {
-    if !sighting.expecting.contains("`|` separated flags") {
+/// Returns the names of the flags, if the route ends at a type of the bitflags crate. Such a type parses
+/// bits in hexadecimal, and serialises them by name.
+pub(crate) fn flags(trace: Trace, route: &[usize], observed: &Observation) -> BTreeSet<String> {
+    if !observed.expecting.contains("`|` separated flags") {
         return BTreeSet::new();
     }
-    let mut probe = Probe::new(trace, route);
+    let mut runner = Runner::new(trace, route);
     let mut written = |bits: u128| {
-        let encoded = probe.read(&Sample::Text(format!("{bits:#x}"))).reading?.encoded?;
+        let encoded = runner.read(&Sample::Text(format!("{bits:#x}"))).reading?.encoded?;
         let mut texts = BTreeSet::new();
         gather_texts(encoded.value().ok()?, &mut texts)?;
         Some(texts)
     };
-    let (mut names, beside) = (BTreeSet::new(), written(0).unwrap_or_default());
+    let (mut names, other_texts) = (BTreeSet::new(), written(0).unwrap_or_default());
     // A flag of several bits is written only if all are set.
     for bits in (0..u128::BITS).flat_map(|bit| [1 << bit, u128::MAX >> (127 - bit)]) {
         let Some(texts) = written(bits) else { break };
-        let all = texts.difference(&beside).flat_map(|text| text.split('|')).map(str::trim);
+        let all = texts.difference(&other_texts).flat_map(|text| text.split('|')).map(str::trim);
         names.extend(all.filter(|name| !name.starts_with("0x")).map(str::to_owned));
     }
     names
@@ -122,33 +117,35 @@ fn gather_texts(value: Value<'_>, texts: &mut BTreeSet<String>) -> Option<()> {
     Some(())
 }
 
-/// What a fixed number stands for at the end of the route, if that is a time or another number.
-/// `is_adapted` says that the trace runs a serde function, and encodes its result without that.
+/// Returns what `SAMPLE` means at the end of the route, if that is a time or another number.
+/// `is_adapted` means that the trace runs a `deserialize_with` function, and encodes the result with the
+/// type's own `Serialize`.
 pub(crate) fn unit(
     trace: Trace,
     route: &[usize],
-    sighting: &Sighting,
+    observed: &Observation,
     is_adapted: bool,
 ) -> Option<String> {
     const UNITS: [(&str, f64); 4] =
         [("nanosecond", 1.0), ("microsecond", 1e3), ("millisecond", 1e6), ("second", 1e9)];
     let read = || {
-        let encoded = Probe::new(trace, route).read(&Sample::Integer(SAMPLE)).reading?.encoded?;
+        let encoded = Runner::new(trace, route).read(&Sample::Integer(SAMPLE)).reading?.encoded?;
         amount(encoded.value().ok()?)
     };
     // Inside a foreign struct the value is out of reach, but chrono and jiff name their units.
-    let said = || {
-        let is_time = super::known_shape_in(sighting.type_name)?.has_meaning();
-        let unit = UNITS.iter().find(|(name, _)| is_time && sighting.expecting.contains(name))?;
+    let named = || {
+        let is_time = super::known_shape_in(observed.type_name)?.has_meaning();
+        let unit = UNITS.iter().find(|(name, _)| is_time && observed.expecting.contains(name))?;
         Some(SAMPLE as f64 * unit.1)
     };
-    is_adapted.then(read).flatten().or_else(said).map(|amount| amount.to_string())
+    is_adapted.then(read).flatten().or_else(named).map(|amount| amount.to_string())
 }
 
+/// Returns a time in nanoseconds, or a number as itself. A list of one element counts as that element.
 fn amount(value: Value<'_>) -> Option<f64> {
     const YEAR: u128 = 365 * 86_400 * 1_000_000_000;
     match (nanoseconds(value, Names::none(), Times::All), value) {
-        // A time far from 1970 may have been counted from the present, and differ at each run.
+        // A time far from 1970 may be relative to the present, and so differ at each run.
         (Some(time), _) => (time.unsigned_abs() < YEAR).then_some(time as f64),
         (None, Value::List(mut list)) => amount(list.next().ok()??).filter(|_| list.is_empty()),
         (None, _) => Decimal::of(value, Names::none())?.to_string().parse().ok(),
