@@ -1,15 +1,14 @@
-//! A field's default as a stored value. For `default = "…"`, the field's own type is asked which
-//! reading of the text it takes.
+//! Encodes a field's default as a stored value.
 
 use jiff::Timestamp;
 
-use super::definition::{Convert, FieldDef, Managed, Mark};
+use super::definition::{ConvertFn, FieldDef, Managed, Mark};
 use crate::model::codec::{Literal, Names, decode_value};
 use crate::model::rules::is_zero;
 use crate::model::schema::{DefaultValue, Filler, Initial, Shape, TimeForm};
 use crate::revision::Revision;
 
-/// What the field holds in documents that are older than it.
+/// Returns the value that the field has in documents written before it was added.
 pub(super) fn initial(field: &FieldDef, shape: &Shape) -> Initial {
     let declared = field.marks.iter().find_map(|mark| match mark {
         Mark::Default(text) => parse(text, field.convert?).ok(),
@@ -30,31 +29,30 @@ pub(super) fn initial(field: &FieldDef, shape: &Shape) -> Initial {
     }
 }
 
-/// Its `#[serde(default)]`, if that is zero or empty. A `default = "…"` would replace it.
+/// Returns the field's `#[serde(default)]` if that is zero or empty, and no `default = "…"` overrides
+/// it.
 pub(super) fn zero(field: &FieldDef) -> Option<Literal> {
     let default = field.default.filter(|_| field.has_usual_default)?().ok()?;
     let is_zero = is_zero(default.value().ok()?, &Shape::Any, Names::none());
     (is_zero && !field.marks.iter().any(|mark| matches!(mark, Mark::Default(_)))).then_some(default)
 }
 
-/// The error is the type's reason for refusing the text.
-pub(super) fn parse(text: &str, convert: Convert) -> Result<DefaultValue, String> {
+/// Parses the text of `default = "…"` in the first way that the field's type accepts: as a string, as
+/// `now`, or as another value. The error is the type's reason for rejecting the string.
+pub(super) fn parse(text: &str, convert: ConvertFn) -> Result<DefaultValue, String> {
     let read = |value: &Literal| decode_value(value.value()?, Names::none(), convert);
     let as_text = Literal::of(text).and_then(|text| read(&text));
-    let filler = as_text.map(Filler::Value).or_else(|refusal| {
+    let filler = as_text.map(Filler::Value).or_else(|error| {
         let now = TimeForm::ALL.into_iter().filter(|_| text == "now");
         let mut now = now.filter(|form| read(&form.spell(Timestamp::UNIX_EPOCH)).is_ok());
-        let value = || readings(text).iter().find_map(|value| read(value).ok());
-        now.next()
-            .map(Filler::Now)
-            .or_else(|| value().map(Filler::Value))
-            .ok_or(refusal.to_string())
+        let value = || interpretations(text).iter().find_map(|value| read(value).ok());
+        now.next().map(Filler::Now).or_else(|| value().map(Filler::Value)).ok_or(error.to_string())
     })?;
     Ok(DefaultValue { text: text.to_owned(), filler })
 }
 
-/// What the text may mean besides itself.
-fn readings(text: &str) -> Vec<Literal> {
+/// Returns the values other than a string that the text may stand for.
+fn interpretations(text: &str) -> Vec<Literal> {
     let mut found = Vec::new();
     found.extend(text.parse::<i128>().ok().and_then(|number| Literal::of(&number).ok()));
     found.extend(text.parse::<u128>().ok().and_then(|number| Literal::of(&number).ok()));

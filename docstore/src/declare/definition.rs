@@ -1,6 +1,4 @@
-//! One struct or enum as its derive saw it. Generated code fills these in, and holds no other logic.
-
-#![allow(missing_docs)]
+//! Describes one struct or enum as its derive saw it. Generated code only fills in these types.
 
 use std::any::{TypeId, type_name};
 
@@ -10,6 +8,7 @@ use crate::model::codec::{CodecError, Decoder, Literal};
 use crate::model::path::Step;
 use crate::model::schema::{Comparison, Feed, IdGenerator, IdKind, OnDelete};
 
+/// A collection's name, and the names that it was `renamed_from`.
 #[derive(Clone, Copy, PartialEq)]
 pub struct CollectionName {
     pub(crate) current: &'static str,
@@ -39,18 +38,19 @@ impl DocumentDef {
     }
 }
 
+/// A struct or an enum that has one of our derives.
 pub struct StructDef {
     pub(super) type_id: TypeId,
     pub(super) type_name: &'static str,
-    /// Stored as its one field.
+    /// Whether it is stored as its only field.
     pub(super) transparent: bool,
-    /// It derives `Document`, whatever its role here.
+    /// Whether it derives `Document`, even if it is embedded in another document here.
     pub(super) is_document: bool,
     pub(super) fields: Vec<FieldDef>,
     pub(super) indexes: &'static [IndexDef],
-    /// The field names that its `Deserialize` asks for, if it tells.
+    /// The field names that its `Deserialize` asks for, if they are known.
     pub(super) serde_names: Option<&'static [&'static str]>,
-    /// Its variants, if it is an enum.
+    /// The variants, if the type is an enum.
     pub(super) of_enum: Option<EnumDef>,
 }
 
@@ -62,82 +62,60 @@ impl StructDef {
         indexes: &'static [IndexDef],
         serde_names: Option<&'static [&'static str]>,
     ) -> Self {
-        let (type_id, type_name) = (TypeId::of::<T>(), type_name::<T>());
-        Self {
-            type_id,
-            type_name,
-            transparent,
-            is_document,
-            fields,
-            indexes,
-            serde_names,
-            of_enum: None,
-        }
+        let (type_id, type_name, of_enum) = (TypeId::of::<T>(), type_name::<T>(), None);
+        Self { type_id, type_name, transparent, is_document, fields, indexes, serde_names, of_enum }
     }
 
     pub fn with_variants(self, of_enum: EnumDef) -> Self {
         Self { of_enum: Some(of_enum), ..self }
     }
 
-    /// Each field of the struct or of a variant, with the steps that lead to it.
+    /// Returns the struct's fields and then those of each variant, with the steps that lead to each.
     pub(super) fn all_fields(&self) -> impl Iterator<Item = (Vec<Step>, &FieldDef)> {
         let own = self.fields.iter().map(|field| {
             let has_name = !field.flatten && !self.transparent;
             (Vec::from_iter(has_name.then(|| Step::Name(field.name.into()))), field)
         });
-        let variants = self.of_enum.iter().flat_map(|it| &it.variants);
+        let variants = self.of_enum.iter().flat_map(|def| &def.variants);
         own.chain(variants.flat_map(|variant| variant.each_field()))
     }
 }
 
 /// A stored field.
+#[derive(Default)]
 pub struct FieldDef {
     pub name: &'static str,
     pub ty: FieldType,
     pub marks: &'static [Mark],
     pub flatten: bool,
-    /// Nothing that its type declares applies here.
+    /// Whether the indexes, rules and references that its type declares are ignored here.
     pub opaque: bool,
-    /// Not under `skip_deserializing`.
+    /// False under `skip_deserializing`.
     pub is_read: bool,
     pub is_sometimes_skipped: bool,
-    /// Its struct is read by way of another type.
+    /// Whether its struct is deserialised by conversion from another type.
     pub is_converted: bool,
-    /// What serde reads it as where it is missing.
+    /// Encodes the value that serde uses when the field is missing.
     pub default: Option<fn() -> Result<Literal, CodecError>>,
-    /// That comes from `Default`, and not from a function of the app.
+    /// Whether `default` comes from the `Default` trait, and not from a function of the app.
     pub has_usual_default: bool,
-    /// With serde's aliases.
+    /// The field's former names, including serde's aliases.
     pub renamed_from: &'static [&'static str],
-    /// If it is marked `default`.
-    pub convert: Option<Convert>,
-    /// That of its type, if it is flattened.
+    /// Set if the field has a `default = "…"` attribute, whose text it converts.
+    pub convert: Option<ConvertFn>,
+    /// The name of the field's type if the field is flattened, and otherwise empty.
     pub flattened_type: &'static str,
 }
 
-/// Reads a value as a field's type, and encodes it as the field is stored.
-pub type Convert = fn(Decoder<'_>) -> Result<Literal, CodecError>;
+/// Decodes a value as a field's type, and encodes it again as the field is stored.
+pub type ConvertFn = fn(Decoder<'_>) -> Result<Literal, CodecError>;
 
 impl FieldDef {
     pub fn new(name: &'static str, ty: FieldType) -> Self {
-        Self {
-            name,
-            ty,
-            marks: &[],
-            flatten: false,
-            opaque: false,
-            is_read: true,
-            is_sometimes_skipped: false,
-            is_converted: false,
-            default: None,
-            has_usual_default: false,
-            renamed_from: &[],
-            convert: None,
-            flattened_type: "",
-        }
+        Self { name, ty, is_read: true, ..Self::default() }
     }
 
-    /// Whether it has an index, a rule or a reference of its own.
+    /// Returns whether the field itself has an index, a rule or a reference.
     pub(super) fn declares(&self) -> bool {
         self.marks.iter().any(|mark| !matches!(mark, Mark::Compare(_) | Mark::Managed(_)))
             || matches!(self.ty.innermost(), FieldType::Link(..)) && !self.opaque
@@ -148,23 +126,24 @@ impl FieldDef {
     }
 }
 
+#[derive(Default)]
 pub enum FieldType {
+    /// A struct or an enum that derives `Embedded`.
     Embedded(fn() -> StructDef),
+    /// An `Option`.
     Option(Box<FieldType>),
+    /// A list or a set.
     List(Box<FieldType>),
     /// An array of this length.
     Array(Box<FieldType>, usize),
-    /// A `Link`, with the target's collection and the type of its id.
+    /// A `Link`, with the target's collection and a trace of its id type.
     Link(CollectionName, Trace),
-    /// Any other type, to be asked through its `Deserialize`.
+    /// Any other type. Its shape is found by tracing its `Deserialize`.
     Foreign(Trace),
-    /// Stored through a function of the app. `stored` runs the function that reads it back.
-    Adapted {
-        declared: Box<FieldType>,
-        type_name: &'static str,
-        stored: Option<Trace>,
-    },
-    /// It has no `Deserialize` to ask.
+    /// A type under `serialize_with`. `stored` traces the `deserialize_with` function, if there is one.
+    Adapted { declared: Box<FieldType>, type_name: &'static str, stored: Option<Trace> },
+    /// A type that is not known to implement `Deserialize`.
+    #[default]
     Unknown,
 }
 
@@ -173,7 +152,7 @@ impl FieldType {
         Self::Adapted { declared: Box::new(declared), type_name: type_name::<T>(), stored }
     }
 
-    /// The type inside any options and lists.
+    /// Returns the type inside any options, lists and arrays.
     pub(super) fn innermost(&self) -> &Self {
         match self {
             Self::Option(inner) | Self::List(inner) | Self::Array(inner, _) => inner.innermost(),
@@ -181,21 +160,21 @@ impl FieldType {
         }
     }
 
-    /// Whether an embedded struct in it, at any depth, has such a field.
-    pub(super) fn has_field(&self, wanted: &dyn Fn(&FieldDef) -> bool) -> bool {
-        self.search(wanted, &mut Vec::new())
+    /// Returns whether an embedded struct in this type, at any depth, has a field that passes `test`.
+    pub(super) fn has_field(&self, test: &dyn Fn(&FieldDef) -> bool) -> bool {
+        self.search(test, &mut Vec::new())
     }
 
-    fn search(&self, wanted: &dyn Fn(&FieldDef) -> bool, met: &mut Vec<TypeId>) -> bool {
+    fn search(&self, test: &dyn Fn(&FieldDef) -> bool, seen: &mut Vec<TypeId>) -> bool {
         let Self::Embedded(define) = self.innermost() else { return false };
         let owner = define();
-        if met.contains(&owner.type_id) {
+        if seen.contains(&owner.type_id) {
             return false;
         }
-        met.push(owner.type_id);
+        seen.push(owner.type_id);
         owner
             .all_fields()
-            .any(|(_, field)| wanted(field) || !field.opaque && field.ty.search(wanted, met))
+            .any(|(_, field)| test(field) || !field.opaque && field.ty.search(test, seen))
     }
 }
 
@@ -213,11 +192,11 @@ pub enum Mark {
         weight: f64,
         stem: Option<&'static str>,
     },
-    /// With the name that it shares with other fields, if any.
+    /// A path index, with the name under which several fields share it, if any.
     PathIndex(Option<&'static str>),
-    /// In every index that has the field.
+    /// Applies to every index that includes the field.
     IgnoreCase,
-    /// `None` is to compare as text, whatever the type.
+    /// `None` means to compare as text, whatever the type.
     Compare(Option<Comparison>),
     Managed(Managed),
     Nonzero,
@@ -250,6 +229,6 @@ pub struct IndexDef {
     pub name: Option<&'static str>,
     pub unique: bool,
     pub ignore_case: bool,
-    /// Stored names with dots between them.
+    /// Each path consists of stored names joined by dots.
     pub paths: &'static [&'static str],
 }

@@ -1,25 +1,25 @@
 //! Describes a document that is an enum as a struct with that enum flattened into it.
 //!
-//! The id and the managed fields are the document's own, whichever variant it is. So they are lifted
-//! out of the variants, and become the fields of that struct.
+//! The id and the managed fields belong to the document, whichever variant it is. So they are moved out
+//! of the variants, and become the fields of that struct.
 
 use super::definition::{DocumentDef, FieldDef, FieldType};
 use super::variants::{Style, VariantDef};
 
-/// Returns whether serde writes the fields of a variant one level down.
+/// Returns whether serde nests a variant's fields, and so the id, one level below the top.
 pub(super) fn lift_common_fields(document: &mut DocumentDef, problems: &mut Vec<String>) -> bool {
     let (id, owner) = (document.id_field, &mut document.fields);
-    let Some(variants) = owner.of_enum.as_mut().map(|it| &mut it.variants) else { return false };
+    let Some(variants) = owner.of_enum.as_mut().map(|def| &mut def.variants) else { return false };
     let is_nested = |variant: &VariantDef| variant.path.is_nested || variant.path.content.is_some();
     let is_in_variant = variants.iter().any(is_nested);
-    for (place, variant) in variants.iter_mut().enumerate() {
-        take_fields_of_newtype(variant);
+    for (position, variant) in variants.iter_mut().enumerate() {
+        inline_newtype(variant);
         let common = variant.fields.extract_if(.., |field| field.name == id || field.is_managed());
         let mut common: Vec<FieldDef> = common.collect();
         common.sort_by_key(|field| field.name);
         let summary =
-            |all: &[FieldDef]| Vec::from_iter(all.iter().map(|it| (it.name, it.marks.to_vec())));
-        if place == 0 {
+            |all: &[FieldDef]| Vec::from_iter(all.iter().map(|def| (def.name, def.marks.to_vec())));
+        if position == 0 {
             owner.fields = common;
         } else if summary(&common) != summary(&owner.fields) {
             problems.push(format!(
@@ -39,7 +39,7 @@ pub(super) fn lift_common_fields(document: &mut DocumentDef, problems: &mut Vec<
     is_in_variant
 }
 
-fn take_fields_of_newtype(variant: &mut VariantDef) {
+fn inline_newtype(variant: &mut VariantDef) {
     if let (Style::Newtype, [FieldDef { ty: FieldType::Embedded(define), .. }]) =
         (variant.style, &variant.fields[..])
     {

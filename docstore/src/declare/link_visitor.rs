@@ -1,6 +1,4 @@
-//! Reaches the links in a struct of the app, to load their targets or to insert new ones.
-
-#![allow(missing_docs)]
+//! Visits the links in a document, to load their targets or to insert new ones.
 
 use std::any::Any;
 
@@ -10,31 +8,33 @@ use crate::engine::{CollectionReader, WriteAccess};
 use crate::error::Result;
 use crate::model::path::Step;
 
+pub(super) type VisitLinks<T> = fn(&mut T, &mut Links<'_>);
+
 /// A `Link` to any type.
 pub(crate) trait AnyLink: Any {
-    /// Tells apart the targets that links hold in memory. Clones of a link share theirs.
+    /// Returns the address of the target that the link holds in memory. Clones of a link share theirs.
     fn target_address(&self) -> Option<usize>;
 
-    /// A clone of the link, if its target is still to be inserted.
-    fn if_new(&self) -> Option<Box<dyn AnyLink>>;
+    /// Returns a clone of the link, if its target has yet to be inserted.
+    fn clone_if_new(&self) -> Option<Box<dyn AnyLink>>;
 
-    /// Inserts a copy of a new target, and gives a link to that.
+    /// Inserts a copy of the new target, and returns a link to that copy.
     fn insert_target(
         &self,
         registry: &Registry,
         writer: &dyn WriteAccess,
     ) -> Result<Box<dyn AnyLink>>;
 
-    /// Becomes a clone of a link of its own type.
+    /// Replaces the link with a clone of `other`, if that has the same type.
     fn assign(&mut self, other: &dyn AnyLink);
 
-    /// `reader` is of the collection that holds the link.
+    /// Loads the target. `reader` reads the collection that holds the link, not that of the target.
     fn load(&mut self, reader: &CollectionReader<'_>) -> Result<()>;
 }
 
-/// A visit to the links at one path.
+/// A visitor for the links at one path. Generated code offers it each field in turn.
 pub struct Links<'a> {
-    /// The names still to be followed.
+    /// The steps that remain.
     path: &'a [Step],
     visit: &'a mut dyn FnMut(&mut dyn AnyLink),
 }
@@ -44,13 +44,8 @@ impl<'a> Links<'a> {
         Self { path, visit }
     }
 
-    /// Goes into a field if the path does. A flattened or transparent one has no name.
-    pub fn field<T>(
-        &mut self,
-        name: Option<&str>,
-        value: &mut T,
-        enter: fn(&mut T, &mut Links<'_>),
-    ) {
+    /// Enters a field if it is next on the path. A flattened or transparent field has no name.
+    pub fn field<T>(&mut self, name: Option<&str>, value: &mut T, enter: VisitLinks<T>) {
         let path = match (name, self.path) {
             (None, path) => path,
             (_, [first, rest @ ..]) if first.name() == name => rest,
@@ -59,12 +54,12 @@ impl<'a> Links<'a> {
         enter(value, &mut Links { path, visit: self.visit });
     }
 
-    /// The visit inside a variant, if the path goes there.
+    /// Returns the visitor for the content of a variant, if that is next on the path.
     pub fn variant(&mut self, variant: &VariantPath) -> Option<Links<'_>> {
         self.inside(variant.steps())
     }
 
-    /// Likewise for a field of a tuple variant.
+    /// Returns the visitor for a field of a tuple variant, if that is next on the path.
     pub fn position(&mut self, position: usize) -> Option<Links<'_>> {
         self.inside([Step::Numbered(position)])
     }
@@ -75,7 +70,7 @@ impl<'a> Links<'a> {
         Some(Links { path, visit: self.visit })
     }
 
-    pub(crate) fn found(&mut self, link: &mut dyn AnyLink) {
+    pub(crate) fn visit_link(&mut self, link: &mut dyn AnyLink) {
         if self.path.is_empty() {
             (self.visit)(link);
         }

@@ -1,7 +1,11 @@
-//! From what the derives generate to a `Schema`.
+//! Turns what the derives generate into a `Schema`, and records which types are registered.
 //!
-//! A derive sees one struct. Here the structs are joined, foreign types are asked for their
-//! shape, and the mistakes that only show across types are found.
+//! A derive sees only one struct or enum, and describes it as data (`definition`, `variants`). `schema`
+//! joins those descriptions: `shapes` builds the table of types, with the help of `foreign` for types
+//! that lack our derives, and `constraints` and `indexes` collect the attributes. Each step also reports
+//! the mistakes that show only across types.
+
+#![allow(missing_docs, reason = "what is public here is for generated code only")]
 
 mod constraints;
 mod default;
@@ -17,17 +21,19 @@ mod type_inventory;
 mod variants;
 mod wrappers;
 
+use self::constraints::Constraints;
 pub(crate) use self::definition::CollectionName;
-pub(crate) use self::foreign::{known_shape_in, note_link, serde_names};
+use self::definition::{DocumentDef, FieldDef};
+pub(crate) use self::foreign::{known_shape_in, log_link_error, serde_names};
 pub(crate) use self::link_visitor::AnyLink;
 pub(crate) use self::registry::{
-    Declaration, RegisteredType, Registry, RemovalHook, Removed, Validator,
+    Declaration, RegisteredType, Registry, RemovalEvent, RemovalHook, Validator,
 };
 pub(crate) use self::shapes::shape_of;
 use crate::error::{Error, Refusal, Result};
 use crate::model::schema::{IdKind, IdSchema, Schema};
 
-/// What generated code names.
+/// The items that generated code refers to, through `docstore::__private`.
 pub(crate) mod generated {
     pub use inventory::submit;
 
@@ -44,13 +50,14 @@ pub(crate) mod generated {
     pub use super::variants::{EnumDef, Style, VariantDef, VariantPath};
 }
 
-pub(super) struct Declared {
+pub(super) struct DeclaredSchema {
     pub(super) schema: Schema,
     /// Reasons for `register` to refuse the type.
     problems: Vec<String>,
 }
 
-impl Declared {
+impl DeclaredSchema {
+    /// Returns the schema, or an error that lists all its problems.
     pub(super) fn checked(self) -> Result<Schema> {
         if self.problems.is_empty() {
             return Ok(self.schema);
@@ -63,17 +70,17 @@ impl Declared {
 pub(super) fn schema(
     name: CollectionName,
     kind: IdKind,
-    mut document: generated::DocumentDef,
-) -> Declared {
+    mut document: DocumentDef,
+) -> DeclaredSchema {
     let mut problems = Vec::new();
     let is_in_variant = enum_documents::lift_common_fields(&mut document, &mut problems);
     let types = shapes::of_document(&document.fields, &mut problems);
-    let constraints::Model { managed, rules, references } =
+    let Constraints { managed, rules, references } =
         constraints::of_document(&document.fields, &mut problems);
-    let referring = references.iter().map(|reference| reference.path.names_only());
-    let referring = referring.filter(|path| !path.steps().eq([document.id_field])).collect();
+    let ref_paths = references.iter().map(|reference| reference.path.names_only());
+    let ref_paths = ref_paths.filter(|path| !path.steps().eq([document.id_field])).collect();
     let (indexes, search, path_indexes) =
-        indexes::of_document(name.current, &document.fields, referring, &mut problems);
+        indexes::of_document(name.current, &document.fields, ref_paths, &mut problems);
     let id = IdSchema {
         field: document.id_field.to_owned(),
         kind,
@@ -94,18 +101,14 @@ pub(super) fn schema(
         feed: document.feed,
         types,
     };
-    Declared { schema, problems }
+    DeclaredSchema { schema, problems }
 }
 
-/// Whether the document, or a type in it, flattens a map that keeps its entries in the order given.
-pub(super) fn flattens_ordered_map(document: &generated::DocumentDef) -> bool {
-    let is_ordered = |field: &generated::FieldDef| {
-        ["IndexMap<", "OrderMap<", "LinkedHashMap<"]
-            .iter()
-            .any(|it| field.flattened_type.contains(it))
-    };
-    document
-        .fields
-        .all_fields()
-        .any(|(_, field)| is_ordered(field) || field.ty.has_field(&is_ordered))
+/// Returns whether the document, or a type in it, flattens a map that keeps its insertion order.
+pub(super) fn flattens_ordered_map(document: &DocumentDef) -> bool {
+    const ORDERED_MAPS: [&str; 3] = ["IndexMap<", "OrderMap<", "LinkedHashMap<"];
+    let is_ordered =
+        |field: &FieldDef| ORDERED_MAPS.iter().any(|map| field.flattened_type.contains(map));
+    let mut fields = document.fields.all_fields();
+    fields.any(|(_, field)| is_ordered(field) || field.ty.has_field(&is_ordered))
 }

@@ -1,10 +1,8 @@
-//! Asks what a field's type is, without requiring it to implement any trait of ours.
+//! Inspects a field's type at compile time, without requiring it to implement any trait of ours.
 //!
-//! Rust prefers an inherent item to a trait's, and a method with fewer dereferences to one with
-//! more, and passes over both if their bounds fail. Generated code names a concrete type in a
-//! `Probe`, and so gets the most specific answer that holds.
-
-#![allow(missing_docs)]
+//! This is autoref specialisation. Rust prefers an inherent item to a trait's, and a method that needs
+//! fewer dereferences to one that needs more, and it skips any candidate whose bounds do not hold.
+//! Generated code names a concrete type in a `Probe`, and so gets the most specific answer that applies.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Debug;
@@ -16,7 +14,7 @@ use serde::de::DeserializeOwned;
 
 use super::definition::FieldType;
 use super::foreign::{Reading, serde_names};
-use super::link_visitor::Links;
+use super::link_visitor::{Links, VisitLinks};
 use crate::id::Id;
 use crate::model::path::FieldPath;
 use crate::revision::Revision;
@@ -27,7 +25,7 @@ impl<T> Probe<T> {
     pub const NEW: Self = Self(PhantomData);
 }
 
-/// An embedded struct or a link, or options, boxes and lists around one.
+/// An embedded struct or enum or a link, possibly inside options, pointers and lists.
 pub trait Nested: Known + 'static {
     type __Fields<D: 'static>: Send + Sync + 'static;
 
@@ -35,8 +33,8 @@ pub trait Nested: Known + 'static {
 
     fn __field_type() -> FieldType;
 
-    /// Takes the managed fields and those with defaults from the copy that was stored. The rest
-    /// stays, since the copy lacks what serde skips.
+    /// Takes the managed fields, and the fields with defaults, from the copy that was stored. The other
+    /// fields are kept, since that copy lacks whatever serde skips.
     fn __adopt_nested(&mut self, stored: &mut Self);
 
     fn __links_nested(&mut self, links: &mut Links<'_>);
@@ -45,7 +43,7 @@ pub trait Nested: Known + 'static {
 pub trait VisitNested<T> {
     fn adopt(&self, own: &mut T, stored: &mut T);
 
-    fn links(&self) -> fn(&mut T, &mut Links<'_>);
+    fn links(&self) -> VisitLinks<T>;
 }
 
 impl<T: Nested> VisitNested<T> for &Probe<T> {
@@ -53,7 +51,7 @@ impl<T: Nested> VisitNested<T> for &Probe<T> {
         own.__adopt_nested(stored);
     }
 
-    fn links(&self) -> fn(&mut T, &mut Links<'_>) {
+    fn links(&self) -> VisitLinks<T> {
         T::__links_nested
     }
 }
@@ -61,41 +59,34 @@ impl<T: Nested> VisitNested<T> for &Probe<T> {
 pub trait VisitNothing<T> {
     fn adopt(&self, _: &mut T, _: &mut T) {}
 
-    fn links(&self) -> fn(&mut T, &mut Links<'_>) {
+    fn links(&self) -> VisitLinks<T> {
         |_, _| {}
     }
 }
 
 impl<T> VisitNothing<T> for Probe<T> {}
 
-pub trait ViaNested {
-    fn field_type(&self) -> FieldType;
+macro_rules! field_types {
+    ($($name:ident for $probe:ty where [$($bounds:tt)*] => $field_type:expr;)*) => {$(
+        pub trait $name {
+            fn field_type(&self) -> FieldType;
+        }
+
+        impl<T: $($bounds)*> $name for $probe {
+            fn field_type(&self) -> FieldType {
+                $field_type
+            }
+        }
+    )*};
 }
 
-impl<T: Nested> ViaNested for &&&&Probe<T> {
-    fn field_type(&self) -> FieldType {
-        T::__field_type()
-    }
-}
-
-pub trait ViaDebug {
-    fn field_type(&self) -> FieldType;
-}
-
-impl<T: DeserializeOwned + Serialize + Debug> ViaDebug for &&&Probe<T> {
-    fn field_type(&self) -> FieldType {
-        FieldType::Foreign(Reading::trace_shown::<T>)
-    }
-}
-
-pub trait ViaSerialize {
-    fn field_type(&self) -> FieldType;
-}
-
-impl<T: DeserializeOwned + Serialize> ViaSerialize for &&Probe<T> {
-    fn field_type(&self) -> FieldType {
-        FieldType::Foreign(Reading::trace_encoded::<T>)
-    }
+// In order of preference, which continues with `ViaDeserialize` and `ViaNothing`.
+field_types! {
+    ViaNested for &&&&Probe<T> where [Nested] => T::__field_type();
+    ViaDebug for &&&Probe<T> where [DeserializeOwned + Serialize + Debug]
+        => FieldType::Foreign(Reading::trace_debug::<T>);
+    ViaSerialize for &&Probe<T> where [DeserializeOwned + Serialize]
+        => FieldType::Foreign(Reading::trace_encoded::<T>);
 }
 
 pub trait ViaDeserialize {
@@ -126,7 +117,7 @@ pub trait ViaNothing {
 
 impl<T> ViaNothing for Probe<T> {}
 
-/// For the value that a serde function has read.
+/// Encodes the value that a `deserialize_with` function has returned, if its type is `Serialize`.
 pub trait ReadEncoded<T> {
     fn reading(&self, value: T) -> Reading;
 }
@@ -145,20 +136,22 @@ pub trait ReadNothing<T> {
 
 impl<T> ReadNothing<T> for Probe<T> {}
 
-/// What the compiler can be told about a type. `register` finds out about all others.
+/// The facts about a type that the derives check attributes against at compile time. For any other type,
+/// `register` does the checks. The first four constants look through lists at their elements.
 pub trait Known {
     const ORDERED: bool = true;
     const TEXT: bool = false;
     const NUMBER: bool = false;
     const LINK: bool = false;
-    /// These three are about the type itself, and those above about what its lists hold.
+    /// This constant and the next two describe the type itself, even if it is a list.
     const HAS_LENGTH: bool = false;
     const HAS_ZERO: bool = true;
     const CAN_BE_EMPTIED: bool = false;
-    /// It declares indexes, rules or references of its own.
+    /// Whether the type declares indexes, rules or references.
     const DECLARES: bool = false;
-    /// A field of its own is in a unique index, or is a reference.
+    /// Whether one of its fields is in a unique index.
     const UNIQUE: bool = false;
+    /// Whether one of its fields is a reference.
     const REFERS: bool = false;
     /// Its stored field names, if they are all known.
     const NAMES: Option<&'static [&'static str]> = Some(&[]);
@@ -194,8 +187,8 @@ impl Probe<Revision> {
     pub const REVISION: bool = true;
 }
 
-/// The answers for a type that nothing is known about. They let it pass, unless a key needs one
-/// of our types or traits.
+/// The fallbacks for a type that is not `Known`. They pass every check, except those of attributes that
+/// need one of our types or traits.
 pub trait Unknown {
     const ORDERED: bool = true;
     const TEXT: bool = true;
@@ -220,7 +213,7 @@ pub trait Unknown {
 
 impl<T> Unknown for Probe<T> {}
 
-/// Whether a type with these `NAMES` may have a field `name`.
+/// Returns whether a type with these `NAMES` may have a field called `name`.
 pub const fn may_have(names: Option<&[&str]>, name: &str) -> bool {
     let Some(mut names) = names else { return true };
     while let [first, rest @ ..] = names {

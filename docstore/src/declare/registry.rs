@@ -1,4 +1,4 @@
-//! Which Rust type stands for each collection in one `Db`.
+//! Records which Rust type is registered for each collection of one `Db`. A collection has at most one.
 
 use std::any::{TypeId, type_name};
 use std::collections::BTreeMap;
@@ -14,15 +14,16 @@ use crate::engine::{Engine, WriteAccess};
 use crate::error::{Error, Result, Violations};
 use crate::model::schema::Schema;
 
-/// Runs a type's hook for a delete or a restore. A cascade reaches types that its caller does
-/// not name.
-pub(crate) type RemovalHook = fn(&Registry, &dyn WriteAccess, Removed<'_>) -> Result<()>;
+/// Runs a type's hook for a delete or a restore. It is looked up by collection, because a cascade
+/// reaches types that the caller does not name.
+pub(crate) type RemovalHook = fn(&Registry, &dyn WriteAccess, RemovalEvent<'_>) -> Result<()>;
 
-/// Reads a document that came as JSON into the type, and runs its `Validate`.
+/// Decodes a document that was written as JSON into the type, and runs its `Validate`.
 pub(crate) type Validator = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
 
-pub(crate) struct Removed<'a> {
+pub(crate) struct RemovalEvent<'a> {
     pub(crate) removal: &'a Removal,
+    /// False for the hook that runs before the removal, and true for the one after.
     pub(crate) is_done: bool,
     pub(crate) collection: &'a Collection,
     pub(crate) key: &'a [u8],
@@ -40,27 +41,22 @@ pub(crate) struct RegisteredType {
 
 impl RegisteredType {
     pub(crate) fn new<T: 'static>(collection: &'static str) -> Self {
-        Self {
-            collection,
-            type_id: TypeId::of::<T>(),
-            type_name: type_name::<T>(),
-            on_removal: None,
-            validator: None,
-        }
+        let (type_id, type_name) = (TypeId::of::<T>(), type_name::<T>());
+        Self { collection, type_id, type_name, on_removal: None, validator: None }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Registry {
-    claims: RwLock<BTreeMap<&'static str, RegisteredType>>,
-    /// Held for a whole registration. `claims` cannot be, since the transaction that a
-    /// registration waits for reads it.
+    types: RwLock<BTreeMap<&'static str, RegisteredType>>,
+    /// Held for a whole registration. The lock on `types` cannot serve, because a registration waits for
+    /// the running transaction, which reads `types`.
     registering: Mutex<()>,
-    /// `migrate` has accepted the app's list of migrations.
+    /// Whether `migrate` has accepted the app's list of migrations.
     knows_migrations: AtomicBool,
 }
 
-/// What the engine needs of a type. The schema is made only if it is asked for.
+/// What the engine needs to know about a type. The schema is built only on demand.
 #[derive(Clone, Copy)]
 pub(crate) struct Declaration {
     pub(crate) schema: fn() -> Result<Schema>,
@@ -68,54 +64,54 @@ pub(crate) struct Declaration {
 }
 
 impl Registry {
+    /// Brings the stored schema in line with the type's, and records the type.
     pub(crate) fn register(
         &self,
         engine: &Engine,
-        claim: RegisteredType,
-        of: Declaration,
+        ty: RegisteredType,
+        declaration: Declaration,
     ) -> Result<()> {
-        if self.require(claim).is_ok() {
+        if self.require(ty).is_ok() {
             return engine.snapshot().map(drop);
         }
         let _registering = self.lock(engine)?;
-        if let Some(owner) = self.owner(claim.collection).filter(|o| o.type_id != claim.type_id) {
+        if let Some(owner) = self.owner(ty.collection).filter(|owner| owner.type_id != ty.type_id) {
             let reason = format!(
                 "{} and {} both claim it; give one of them another name with \
                  #[doc(collection = \"…\")]",
-                owner.type_name, claim.type_name
+                owner.type_name, ty.type_name
             );
-            return Err(Error::schema(claim.collection, reason));
+            return Err(Error::schema(ty.collection, reason));
         }
         engine.renew_all_indexes()?;
-        self.describe(engine, of, &mut |new| {
+        self.with_registration(engine, declaration, &mut |new| {
             engine.refine(new.schema);
             let snapshot = engine.snapshot()?;
             if is_registered(&snapshot, new.schema) {
-                engine.rely_on(&snapshot, claim.collection);
+                engine.rely_on(&snapshot, ty.collection);
                 return Ok(());
             }
             drop(snapshot);
-            engine.write_alone(&mut |writer| writer.register(new)).map_err(|error| match error {
-                Error::ReadOnly { .. } => Error::schema(
-                    claim.collection,
-                    format!(
-                        "the file does not have this struct's schema, and {error}; register it \
-                             in the process that writes first"
-                    ),
-                ),
-                error => error,
+            engine.write_alone(&mut |writer| writer.register(new)).map_err(|error| {
+                let Error::ReadOnly { .. } = error else { return error };
+                let reason = format!(
+                    "the file does not have this struct's schema, and {error}; register it in the \
+                     process that writes first"
+                );
+                Error::schema(ty.collection, reason)
             })
         })?;
-        self.claims.write().unwrap_or_else(PoisonError::into_inner).insert(claim.collection, claim);
+        self.types.write().unwrap_or_else(PoisonError::into_inner).insert(ty.collection, ty);
         Ok(())
     }
 
-    pub(crate) fn plan(&self, engine: &Engine, of: Declaration) -> Result<RegisterPlan> {
-        self.describe(engine, of, &mut |new| plan(&*engine.snapshot()?, new))
+    pub(crate) fn plan(&self, engine: &Engine, declaration: Declaration) -> Result<RegisterPlan> {
+        self.with_registration(engine, declaration, &mut |new| plan(&*engine.snapshot()?, new))
             .or_else(RegisterPlan::refusing)
     }
 
-    fn describe<O>(
+    /// Builds the type's `Registration`, and passes it to `work`.
+    fn with_registration<O>(
         &self,
         engine: &Engine,
         Declaration { schema, reread }: Declaration,
@@ -124,12 +120,8 @@ impl Registry {
         let knows_migrations = self.knows_migrations.load(Ordering::Relaxed);
         let mut schema = schema()?;
         keep_stored_comparisons(&*engine.snapshot()?, &mut schema);
-        work(&Registration {
-            schema: &schema,
-            reread,
-            registered: &self.collections(),
-            knows_migrations,
-        })
+        let registered = &self.collections();
+        work(&Registration { schema: &schema, reread, registered, knows_migrations })
     }
 
     /// Keeps other threads from registering and migrating.
@@ -138,22 +130,23 @@ impl Registry {
         Ok(self.registering.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub(crate) fn note_migrations(&self) {
+    pub(crate) fn set_knows_migrations(&self) {
         self.knows_migrations.store(true, Ordering::Relaxed);
     }
 
-    pub(crate) fn require(&self, claim: RegisteredType) -> Result<()> {
-        match self.owner(claim.collection) {
-            Some(owner) if owner.type_id == claim.type_id => Ok(()),
+    /// Fails unless this very type is registered for its collection.
+    pub(crate) fn require(&self, ty: RegisteredType) -> Result<()> {
+        match self.owner(ty.collection) {
+            Some(owner) if owner.type_id == ty.type_id => Ok(()),
             _ => Err(Error::NotRegistered {
-                collection: claim.collection.to_owned(),
-                type_name: claim.type_name.to_owned(),
+                collection: ty.collection.to_owned(),
+                type_name: ty.type_name.to_owned(),
             }),
         }
     }
 
     pub(crate) fn collections(&self) -> Vec<&'static str> {
-        self.claims.read().unwrap_or_else(PoisonError::into_inner).keys().copied().collect()
+        self.types.read().unwrap_or_else(PoisonError::into_inner).keys().copied().collect()
     }
 
     pub(crate) fn removal_hook(&self, collection: &str) -> Option<RemovalHook> {
@@ -165,6 +158,6 @@ impl Registry {
     }
 
     fn owner(&self, collection: &str) -> Option<RegisteredType> {
-        self.claims.read().unwrap_or_else(PoisonError::into_inner).get(collection).copied()
+        self.types.read().unwrap_or_else(PoisonError::into_inner).get(collection).copied()
     }
 }

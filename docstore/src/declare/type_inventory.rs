@@ -1,27 +1,25 @@
-//! The derived types of the whole program, for places where generic code meets one and has no bound
-//! to go by: in a map, a tuple, a foreign type, a view's key or an unbounded parameter.
+//! Lists the derived types of the whole program, so that generic code can recognise one without a trait
+//! bound: in a map, a tuple, a foreign type, a view's key or an unbounded type parameter.
 //!
-//! The derives submit them, and the linker gathers them. A generic type has no `TypeId` to submit.
-
-#![allow(missing_docs)]
+//! The derives submit the entries, and the linker gathers them. A generic type has no id to submit.
 
 use std::any::{TypeId, type_name};
 
 use super::definition::FieldType;
 use super::probe::Nested;
 
-type Entry = (fn() -> TypeId, fn() -> FieldType);
+type TypeEntry = (fn() -> TypeId, fn() -> FieldType);
 
 /// A type whose derive decides how its values compare: an enum, or a struct with `compare`.
 pub struct Ordered {
     name: fn() -> &'static str,
-    /// The type, and the wrappers behind which the tracer would not see it.
-    entries: [Entry; 4],
+    /// The type itself, and the type inside each wrapper that would hide it from the tracer.
+    entries: [TypeEntry; 4],
 }
 
 impl Ordered {
     pub const fn of<T: Nested>() -> Self {
-        const fn entry<T: Nested>() -> Entry {
+        const fn entry<T: Nested>() -> TypeEntry {
             (TypeId::of::<T>, T::__field_type)
         }
         let entries =
@@ -33,15 +31,15 @@ impl Ordered {
 /// A type that declares an index, a rule or a reference.
 pub struct Declaring {
     pub name: &'static str,
-    /// The names of the fields that it reads, or of its variants with their aliases. An untagged
-    /// enum has none.
+    /// The names of the fields that it deserialises, or of its variants and their aliases. The list is
+    /// empty for an untagged enum.
     pub members: &'static [&'static str],
 }
 
 inventory::collect!(Ordered);
 inventory::collect!(Declaring);
 
-/// The type with this id, and the name of the derived type in it.
+/// Returns the type with this id, and the name of the derived type inside any wrapper.
 pub(super) fn ordered_type(id: TypeId) -> Option<(FieldType, &'static str)> {
     inventory::iter::<Ordered>.into_iter().find_map(|ordered| {
         let (_, define) = ordered.entries.iter().find(|(other, _)| other() == id)?;
@@ -49,49 +47,43 @@ pub(super) fn ordered_type(id: TypeId) -> Option<(FieldType, &'static str)> {
     })
 }
 
-/// The declaring type that has these members, of which some may be unknown. `expected` is what the
-/// type says that it expects, as in `struct Address`. Without that, all members must be known.
-pub(super) fn declaring_type(
+/// Finds the declaring struct with these fields, some of whose names may be unknown. `expected` is what
+/// the visitor expects, such as `struct Address`. If that is empty, every name must be known.
+pub(super) fn declaring_struct(
     expected: &[String],
     members: &[Option<&str>],
 ) -> Option<&'static str> {
-    let is_it = |it: &&Declaring| {
+    find_declaring(|ty| {
         let is_named =
-            |text: &String| text.split(" with ").next() == Some(&format!("struct {}", it.name));
-        let is_known = |name: &Option<&str>| name.is_some_and(|name| it.members.contains(&name));
+            |text: &String| text.split(" with ").next() == Some(&format!("struct {}", ty.name));
+        let has_same_fields = ty.members.len() == members.len()
+            && members.iter().flatten().all(|name| ty.members.contains(name));
         match expected {
-            [] => {
-                !members.is_empty()
-                    && it.members.len() == members.len()
-                    && members.iter().all(is_known)
-            }
+            [] => has_same_fields && !members.is_empty() && !members.contains(&None),
+            [only] => is_named(only) && (has_same_fields || members.is_empty()),
             // The fields of the other variants of an untagged enum may be mixed in.
-            [_, _, ..] => expected.iter().any(is_named),
-            [only] => {
-                let has_same_fields = it.members.len() == members.len()
-                    && members.iter().flatten().all(|name| it.members.contains(name));
-                is_named(only) && (has_same_fields || members.is_empty())
-            }
+            _ => expected.iter().any(is_named),
         }
-    };
-    inventory::iter::<Declaring>.into_iter().filter(is_it).map(|it| it.name).min()
+    })
 }
 
-/// The declaring enum with these variants. A tagged enum gives its name in `expected`, as in
-/// `internally tagged enum Delivery`, and any other gives nothing.
+/// Finds the declaring enum with these variants. For a tagged enum, `expected` has its name, as in
+/// `internally tagged enum Delivery`. For any other enum it is empty.
 pub(super) fn declaring_enum(expected: &[String], variants: &[&str]) -> Option<&'static str> {
-    let is_it = |it: &&Declaring| {
-        let is_named = |text: &String| text.ends_with(&format!(" enum {}", it.name));
+    find_declaring(|ty| {
+        let is_named = |text: &String| text.ends_with(&format!(" enum {}", ty.name));
         (expected.is_empty() || expected.iter().any(is_named))
             && !variants.is_empty()
-            && it.members.len() == variants.len()
-            && variants.iter().all(|name| it.members.contains(name))
-    };
-    inventory::iter::<Declaring>.into_iter().filter(is_it).map(|it| it.name).min()
+            && ty.members.len() == variants.len()
+            && variants.iter().all(|name| ty.members.contains(name))
+    })
 }
 
-/// The declaring type that is an untagged enum of this name.
+/// Finds the declaring untagged enum with this name.
 pub(super) fn declaring_untagged(name: &str) -> Option<&'static str> {
-    let mut all = inventory::iter::<Declaring>.into_iter();
-    all.find(|it| it.name == name && it.members.is_empty()).map(|it| it.name)
+    find_declaring(|ty| ty.name == name && ty.members.is_empty())
+}
+
+fn find_declaring(test: impl Fn(&Declaring) -> bool) -> Option<&'static str> {
+    inventory::iter::<Declaring>.into_iter().filter(|ty| test(ty)).map(|ty| ty.name).min()
 }

@@ -1,6 +1,4 @@
-//! The variants of an enum as its derive saw them, and where the content of each is stored.
-
-#![allow(missing_docs)]
+//! Describes an enum's variants as its derive saw them, and where the content of each is stored.
 
 use super::definition::{FieldDef, IndexDef};
 use super::foreign::Trace;
@@ -11,7 +9,7 @@ pub struct EnumDef {
     /// The key of `#[serde(tag)]`.
     pub tag: Option<&'static str>,
     pub variants: Vec<VariantDef>,
-    /// Runs its `Deserialize`, if all variants are units. Such an enum may be stored as a number.
+    /// Traces the enum, if it has only unit variants. Such an enum may be stored as a number.
     pub trace: Option<Trace>,
 }
 
@@ -21,20 +19,20 @@ pub struct VariantDef {
     pub is_untagged: bool,
     pub style: Style,
     pub fields: Vec<FieldDef>,
-    /// Those that the struct in a newtype variant of a document declares on itself.
+    /// In a newtype variant of a document, the indexes declared on the struct that it wraps.
     pub indexes: &'static [IndexDef],
 }
 
-/// The way from an enum's value to the content of one variant.
+/// The path from an enum's value to the content of one variant.
 #[derive(Clone, Copy)]
 pub struct VariantPath {
     /// The variant's stored name.
     pub name: &'static str,
-    /// The content lies under the variant's name, which needs no other test of the variant.
+    /// Whether the content is stored under the variant's name, so that this key identifies the variant.
     pub is_nested: bool,
     /// The key of `#[serde(content)]`.
     pub content: Option<&'static str>,
-    /// What the variant is stored as, if all variants are units.
+    /// Encodes the variant, if the enum has only unit variants.
     pub stored: Option<fn() -> Result<Literal, CodecError>>,
 }
 
@@ -57,7 +55,7 @@ impl VariantPath {
 }
 
 impl VariantDef {
-    /// Each with the steps that lead to it from the enum.
+    /// Returns each field with the steps that lead to it from the enum.
     pub(super) fn each_field(&self) -> impl Iterator<Item = (Vec<Step>, &FieldDef)> {
         self.fields.iter().enumerate().map(|(position, field)| {
             let own = match self.style {

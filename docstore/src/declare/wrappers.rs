@@ -7,23 +7,23 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::definition::FieldType;
-use super::link_visitor::Links;
+use super::link_visitor::{Links, VisitLinks};
 use super::probe::{Known, Nested};
 use crate::model::path::FieldPath;
 
-/// For a kind of wrapper: whether it has a length, has a zero, and can be emptied.
-macro_rules! own_answers {
+/// Defines the constants of `Known` that describe the wrapper itself, and not its content.
+macro_rules! wrapper_consts {
     (pointer) => {
-        own_answers!(T::HAS_LENGTH, T::HAS_ZERO, T::CAN_BE_EMPTIED);
+        wrapper_consts!(T::HAS_LENGTH, T::HAS_ZERO, T::CAN_BE_EMPTIED);
     };
     (option) => {
-        own_answers!(T::HAS_LENGTH, true, true);
+        wrapper_consts!(T::HAS_LENGTH, true, true);
     };
     (list) => {
-        own_answers!(true, true, true);
+        wrapper_consts!(true, true, true);
     };
     (array) => {
-        own_answers!(false, false, false);
+        wrapper_consts!(false, false, false);
     };
     ($length:expr, $zero:expr, $emptied:expr) => {
         const HAS_LENGTH: bool = $length;
@@ -46,7 +46,7 @@ macro_rules! wrappers {
             const UNIQUE: bool = T::UNIQUE;
             const REFERS: bool = T::REFERS;
             const NAMES: Option<&'static [&'static str]> = T::NAMES;
-            own_answers!($kind);
+            wrapper_consts!($kind);
         }
 
         impl<T: Nested, $($parameters)*> Nested for $wrapper $(where $($bounds)*)? {
@@ -67,7 +67,7 @@ macro_rules! wrappers {
             }
 
             fn __links_nested(&mut self, links: &mut Links<'_>) {
-                let visit: fn(&mut Self, &mut Links<'_>) = $links;
+                let visit: VisitLinks<Self> = $links;
                 visit(self, links);
             }
         }
@@ -96,7 +96,7 @@ fn pairwise<'a, T: Nested, L: IntoIterator<Item = &'a mut T>>(own: L, stored: L)
     own.into_iter().zip(stored).for_each(|(own, stored)| own.__adopt_nested(stored));
 }
 
-/// For content that cannot be changed in place.
+/// Takes the whole stored value, for content that cannot be changed in place.
 fn whole<W: Nested>(own: &mut W, stored: &mut W) {
     if W::__field_type().has_field(&|field| field.convert.is_some() || field.is_managed()) {
         swap(own, stored);
@@ -107,6 +107,7 @@ fn each<'a, T: Nested>(own: impl IntoIterator<Item = &'a mut T>, links: &mut Lin
     own.into_iter().for_each(|element| element.__links_nested(links));
 }
 
+/// Visits the links in a set's elements, which must be taken out of the set to be changed.
 fn refill<T: Nested>(mut elements: Vec<T>, set: &mut impl Extend<T>, links: &mut Links<'_>) {
     each(&mut elements, links);
     set.extend(elements);

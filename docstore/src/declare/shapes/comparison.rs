@@ -1,12 +1,12 @@
-//! Gives text a way to compare that its own `Deserialize` does not show.
+//! Assigns a comparison to values that are stored as text, where their `Deserialize` does not show one.
 
-use super::Shapes;
+use super::ShapeBuilder;
 use crate::declare::definition::{FieldDef, Mark};
 use crate::declare::foreign::known_shape_in;
 use crate::model::schema::{Comparison, Shape};
 
-impl Shapes {
-    /// The shape of a field, as its `compare` attribute has it.
+impl ShapeBuilder {
+    /// Returns the shape of a field, with its `compare` attribute applied.
     pub(super) fn of_field(&mut self, field: &FieldDef) -> Shape {
         let shape = self.of_type(&field.ty);
         let declared = |mark: &Mark| if let Mark::Compare(it) = mark { Some(*it) } else { None };
@@ -14,15 +14,15 @@ impl Shapes {
         self.serde.declares_comparison = true;
         let (is_own, mut has_text) = (self.has_own_type, false);
         let shape = with_leaves(&shape, &mut |leaf| {
-            let is_so = match comparison {
+            let already_compares = match comparison {
                 Some(Comparison::Number) => leaf.is_decimal(),
                 Some(Comparison::Time) => *leaf == Shape::Time,
                 _ => false,
             };
-            // A type that reads any value may well write text. JSON may write anything.
+            // A custom type that accepts any value may well be stored as text. JSON can be anything.
             let is_text = leaf.is_text() || *leaf == Shape::Any && is_own;
-            has_text |= is_so || is_text;
-            (is_text && !is_so).then(|| comparison.map_or(Shape::Text, Shape::Compared))
+            has_text |= already_compares || is_text;
+            (is_text && !already_compares).then(|| comparison.map_or(Shape::Text, Shape::Compared))
         });
         if !has_text {
             self.problems.push(format!(
@@ -35,7 +35,7 @@ impl Shapes {
     }
 }
 
-/// For a known type that a function of the app stores by way of a `String`.
+/// Restores the comparison of a known type that a serde function of the app stores as a string.
 pub(super) fn of_adapted(shape: Shape, type_name: &str) -> Shape {
     let Some(known) = known_shape_in(type_name) else { return shape };
     with_elements(&shape, &|leaf| match (leaf, &known) {
@@ -47,7 +47,7 @@ pub(super) fn of_adapted(shape: Shape, type_name: &str) -> Shape {
     })
 }
 
-/// The shape with what `replace` gives for the one inside its options and lists.
+/// Applies `replace` to the shape inside any options and lists.
 fn with_elements(shape: &Shape, replace: &dyn Fn(&Shape) -> Option<Shape>) -> Shape {
     match shape {
         Shape::Option(_) | Shape::List(_) => {
@@ -57,7 +57,7 @@ fn with_elements(shape: &Shape, replace: &dyn Fn(&Shape) -> Option<Shape>) -> Sh
     }
 }
 
-/// The same for those inside its tuples too, and for the values of its maps.
+/// Like `with_elements`, but also enters tuples and the values of maps.
 fn with_leaves(shape: &Shape, replace: &mut dyn FnMut(&Shape) -> Option<Shape>) -> Shape {
     match shape {
         Shape::Map(keys, values) => {

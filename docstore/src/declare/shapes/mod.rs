@@ -1,4 +1,4 @@
-//! The table of types in a schema. Each struct and enum is entered once, so recursion ends.
+//! Builds a schema's table of types. Each struct and enum is entered once, which ends any recursion.
 
 mod comparison;
 mod enums;
@@ -12,81 +12,81 @@ use serde::de::DeserializeOwned;
 
 use super::default;
 use super::definition::{FieldDef, FieldType, StructDef, owned};
-use super::foreign::{Reading, Request, Trace, follow, is_own_type};
+use super::foreign::{Reading, Trace, TypeHint, is_own_type, observe};
 use crate::model::schema::{FieldSchema, Initial, Serde, Shape, TUPLE_LIMIT, TypeSchema};
 
 pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> Vec<TypeSchema> {
-    let mut shapes = Shapes::default();
+    let mut builder = ShapeBuilder::default();
     match &document.of_enum {
-        None => shapes.of_struct(document),
-        Some(variants) => shapes.entry(None, |this| {
-            let mut described = TypeSchema { open: true, ..TypeSchema::default() };
-            this.add_fields(document, &document.fields, &mut described);
+        None => builder.of_struct(document),
+        Some(variants) => builder.entry(None, |this| {
+            let mut described =
+                TypeSchema { open: true, ..this.struct_schema(document, &document.fields) };
             let flattened = this.entry(None, |this| this.variants(document, variants));
             described.representation.flattened.push(flattened);
             described
         }),
     };
-    problems.append(&mut shapes.problems);
-    shapes.types
+    problems.append(&mut builder.problems);
+    builder.types
 }
 
-/// That of any type by itself, and the structs and enums in it.
+/// Returns the shape of any type, and the table of the structs and enums in it.
 pub(crate) fn shape_of<T: DeserializeOwned>() -> (Shape, Vec<TypeSchema>) {
-    let mut shapes = Shapes::default();
-    (shapes.of_foreign(Reading::trace::<T>, &[]), shapes.types)
+    let mut builder = ShapeBuilder::default();
+    (builder.of_foreign(Reading::trace::<T>, &[]), builder.types)
 }
 
-/// A type inside a foreign one that declares anything, not counting those inside `except`.
+/// Finds a type inside a foreign one that declares an index, a rule, a reference or an order. The types
+/// named in `except` are not searched.
 pub(super) fn declaring_type(trace: Trace, except: &[&'static str]) -> Option<&'static str> {
-    let mut shapes = Shapes { except: except.to_vec(), ..Shapes::default() };
-    shapes.of_foreign(trace, &[]);
-    shapes.declaring
+    let mut builder = ShapeBuilder { except: except.to_vec(), ..ShapeBuilder::default() };
+    builder.of_foreign(trace, &[]);
+    builder.declaring
 }
 
 #[derive(PartialEq, Eq, Hash)]
-enum Identity {
+enum TypeKey {
     Embedded(TypeId),
     Foreign(&'static str, &'static [&'static str]),
 }
 
 #[derive(Default)]
-struct Shapes {
+struct ShapeBuilder {
     types: Vec<TypeSchema>,
-    positions: HashMap<Identity, usize>,
-    /// The types being described that have no entry in the table to end a recursion at.
+    positions: HashMap<TypeKey, usize>,
+    /// The derived (`inlining`) and foreign (`tracing`) types that are being described and get no entry
+    /// in the table. They are tracked to stop a recursion.
     inlining: Vec<TypeId>,
     tracing: Vec<&'static str>,
     /// Foreign types not to look into.
     except: Vec<&'static str>,
+    /// The first type met inside a foreign one whose declarations would be lost there.
     declaring: Option<&'static str>,
     /// What has been learnt about the field being described.
     serde: Serde,
     has_own_type: bool,
-    /// The trace at hand runs a serde function of the app.
+    /// Whether the current trace runs a `deserialize_with` function.
     is_adapted: bool,
-    /// The route at hand leads past a value that is not simple to make up.
+    /// Whether the current route leads past a value that rejected the simplest placeholder.
     is_hard_to_reach: bool,
-    /// What is described will be thrown away, once it has shown whether it matters.
-    is_on_trial: bool,
+    /// Whether this builder serves only `affects_behaviour`, which discards the result.
+    is_dry_run: bool,
     problems: Vec<String>,
 }
 
-impl Shapes {
-    fn entry(
-        &mut self,
-        identity: Option<Identity>,
-        describe: impl FnOnce(&mut Self) -> TypeSchema,
-    ) -> Shape {
-        if let Some(&position) = identity.as_ref().and_then(|known| self.positions.get(known)) {
+impl ShapeBuilder {
+    /// Returns the shape that refers to a type in the table, after adding the type if its key is new.
+    fn entry(&mut self, key: Option<TypeKey>, make: impl FnOnce(&mut Self) -> TypeSchema) -> Shape {
+        if let Some(&position) = key.as_ref().and_then(|key| self.positions.get(key)) {
             return Shape::Type(position);
         }
         let position = self.types.len();
         self.types.push(TypeSchema::default());
-        self.positions.extend(identity.map(|identity| (identity, position)));
-        // A type that is being described around this one can now recur through this entry.
+        self.positions.extend(key.map(|key| (key, position)));
+        // An enclosing type may recur inside this one, since the recursion will end at this entry.
         let outer = (take(&mut self.inlining), take(&mut self.tracing), take(&mut self.is_adapted));
-        self.types[position] = describe(self);
+        self.types[position] = make(self);
         (self.inlining, self.tracing, self.is_adapted) = outer;
         Shape::Type(position)
     }
@@ -96,18 +96,15 @@ impl Shapes {
             return self.of_enum(owner, variants);
         }
         if !owner.transparent {
-            return self.entry(Some(Identity::Embedded(owner.type_id)), |this| {
-                let mut described = TypeSchema::default();
-                this.add_fields(owner, &owner.fields, &mut described);
-                described
-            });
+            let key = Some(TypeKey::Embedded(owner.type_id));
+            return self.entry(key, |this| this.struct_schema(owner, &owner.fields));
         }
         let field = owner.fields.first();
         let shape = self.inline(owner, |this| field.map(|field| this.of_field(field)));
         shape.flatten().unwrap_or(Shape::Any)
     }
 
-    /// Runs `describe`, unless that would be describing `owner` inside itself.
+    /// Runs `describe`, unless `owner` is already being described further out.
     fn inline<T>(&mut self, owner: &StructDef, describe: impl FnOnce(&mut Self) -> T) -> Option<T> {
         if self.inlining.contains(&owner.type_id) {
             return None;
@@ -116,6 +113,12 @@ impl Shapes {
         let described = describe(self);
         self.inlining.pop();
         Some(described)
+    }
+
+    fn struct_schema(&mut self, owner: &StructDef, fields: &[FieldDef]) -> TypeSchema {
+        let mut described = TypeSchema::default();
+        self.add_fields(owner, fields, &mut described);
+        described
     }
 
     fn add_fields(&mut self, owner: &StructDef, fields: &[FieldDef], described: &mut TypeSchema) {
@@ -138,6 +141,7 @@ impl Shapes {
         }
     }
 
+    /// Describes a field, and attaches what `describe` learns about its type besides the shape.
     fn field(&mut self, name: &str, describe: impl FnOnce(&mut Self) -> Shape) -> FieldSchema {
         let outer = (take(&mut self.serde), take(&mut self.has_own_type));
         let mut field = FieldSchema::new(name, describe(self));
@@ -165,7 +169,7 @@ impl Shapes {
     fn add_flattened(&mut self, ty: &FieldType, described: &mut TypeSchema) {
         let known = match ty {
             FieldType::Option(inner) => {
-                // Its fields have their defaults only in the documents where it is `Some`.
+                // The fields have their defaults only in the documents where the option is `Some`.
                 let (start, enums) =
                     (described.fields.len(), described.representation.flattened.len());
                 self.add_flattened(inner, described);
@@ -222,6 +226,7 @@ impl Shapes {
     }
 }
 
+/// Marks a field as one whose default no derive of ours knows.
 fn as_foreign(field: FieldSchema) -> FieldSchema {
     FieldSchema {
         serde: Serde { foreign: true, has_default: false, zero: None, ..field.serde },
@@ -230,11 +235,12 @@ fn as_foreign(field: FieldSchema) -> FieldSchema {
     }
 }
 
-/// Serde lets only a plain `Option` be missing, and not one in a newtype or behind a function.
+/// Returns whether serde reads the field as `None` when it is missing. That holds only for a plain
+/// `Option`, and not for one in a newtype or under a serde function.
 fn is_option(ty: &FieldType) -> bool {
     match ty {
         FieldType::Foreign(trace) => {
-            follow(*trace, &[]).is_some_and(|first| matches!(first.request, Request::Option))
+            observe(*trace, &[]).is_some_and(|first| matches!(first.hint, TypeHint::Option))
         }
         ty => matches!(ty, FieldType::Option(_)),
     }
