@@ -1,4 +1,4 @@
-//! The aggregates as values, to ask for several at once or for each group.
+//! Aggregates as values, so that a query can compute several at once, or for each group.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -8,19 +8,19 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::field::{Arithmetic, Field, Numeric, Ranked, Reads};
-use super::select::sealed::Parts;
+use super::select::sealed::CellReader;
 use super::select::tuples;
 use crate::engine::query::{Cells, Function, Measure};
 use crate::model::codec::{CodecError, Decoder};
 use crate::model::path::FieldPath;
 
-type Read<O> = dyn Fn(Decoder<'_>) -> Result<O, CodecError> + Send + Sync;
+type DecodeAggregate<O> = dyn Fn(Decoder<'_>) -> Result<O, CodecError> + Send + Sync;
 
-/// One value of type `O`, worked out from documents of type `D`.
+/// An aggregate function that computes one value of type `O` from documents of type `D`.
 #[must_use]
 pub struct Aggregate<D, O> {
     measure: Measure,
-    read: Arc<Read<O>>,
+    read: Arc<DecodeAggregate<O>>,
     document: PhantomData<fn(&D)>,
 }
 
@@ -29,42 +29,38 @@ pub struct Aggregate<D, O> {
     message = "`{Self}` is not an aggregate on `{D}` or a tuple of them",
     note = "make them with the functions of `docstore::aggregate`, such as `count()`"
 )]
-pub trait Aggregates<D>: Parts<D, Measure, Value = <Self as Aggregates<D>>::Output> {
+pub trait Aggregates<D>: CellReader<D, Measure, Value = <Self as Aggregates<D>>::Output> {
     /// The aggregate's value, or the tuple of the aggregates' values.
     type Output;
 }
 
-fn decoded<D, O: DeserializeOwned + 'static>(
-    function: Function,
-    path: FieldPath,
-) -> Aggregate<D, O> {
-    let measure = Measure { function, path };
+fn deserialized<D, O: DeserializeOwned + 'static>(measure: Measure) -> Aggregate<D, O> {
     Aggregate { measure, read: Arc::new(|decoder| O::deserialize(decoder)), document: PhantomData }
 }
 
-/// How many documents there are.
+/// Counts the documents.
 pub fn count<D>() -> Aggregate<D, usize> {
-    decoded(Function::Count, FieldPath::default())
+    deserialized(Measure { function: Function::Count, path: FieldPath::default() })
 }
 
-/// See [`Query::sum`](crate::Query::sum).
+/// Adds up the values of a field, as [`Query::sum`](crate::Query::sum) does.
 pub fn sum<D, N: Arithmetic>(field: Field<D, impl Numeric<N>>) -> Aggregate<D, N::Sum> {
-    decoded(Function::Sum(N::SUM), field.path)
+    deserialized(Measure { function: Function::Sum(N::SUM), path: field.path })
 }
 
-/// See [`Query::avg`](crate::Query::avg).
+/// Computes the mean of a field, as [`Query::avg`](crate::Query::avg) does.
 pub fn avg<D, N: Arithmetic>(field: Field<D, impl Numeric<N>>) -> Aggregate<D, Option<N::Mean>> {
-    decoded(Function::Average(N::SUM), field.path)
+    deserialized(Measure { function: Function::Average(N::SUM), path: field.path })
 }
 
-/// See [`Query::min`](crate::Query::min).
+/// Finds the least value of a field, as [`Query::min`](crate::Query::min) does.
 pub fn min<D, T: Ranked<Kind, V> + 'static, Kind, V>(
     field: Field<D, T, impl Reads<T>>,
 ) -> Aggregate<D, Option<V>> {
     extreme(field, Ordering::Less)
 }
 
-/// See [`Query::max`](crate::Query::max).
+/// Finds the greatest value of a field, as [`Query::max`](crate::Query::max) does.
 pub fn max<D, T: Ranked<Kind, V> + 'static, Kind, V>(
     field: Field<D, T, impl Reads<T>>,
 ) -> Aggregate<D, Option<V>> {
@@ -73,14 +69,14 @@ pub fn max<D, T: Ranked<Kind, V> + 'static, Kind, V>(
 
 fn extreme<D, T: Ranked<Kind, V> + 'static, Form: Reads<T>, Kind, V>(
     field: Field<D, T, Form>,
-    wanted: Ordering,
+    ordering: Ordering,
 ) -> Aggregate<D, Option<V>> {
     let decode = Form::decoder(field.decode);
     let read = move |decoder: Decoder<'_>| match decoder.is_null() {
         true => Ok(None),
         false => decode(decoder).map(T::into_value),
     };
-    let measure = Measure { function: Function::Extreme(wanted), path: field.path };
+    let measure = Measure { function: Function::Extreme(ordering), path: field.path };
     Aggregate { measure, read: Arc::new(read), document: PhantomData }
 }
 
@@ -88,7 +84,7 @@ impl<D: 'static, O: 'static> Aggregates<D> for Aggregate<D, O> {
     type Output = O;
 }
 
-impl<D: 'static, O: 'static> Parts<D, Measure> for Aggregate<D, O> {
+impl<D: 'static, O: 'static> CellReader<D, Measure> for Aggregate<D, O> {
     type Value = O;
 
     fn describe(&self, measures: &mut Vec<Measure>) {

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::hooks::HookTable;
 use crate::declare::generated::{DocumentDef, Links, Nested, Probe};
-use crate::declare::{self, CollectionName, Declared, RegisteredType};
+use crate::declare::{self, CollectionName, DeclaredSchema, RegisteredType};
 use crate::error::Violations;
 use crate::id::Id;
 use crate::model::document::DocId;
@@ -21,24 +21,24 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     /// The type of the id field.
     type Id: DocumentId + DeserializeOwned;
 
-    /// Has a method for each stored field, which returns its [`Field`](crate::Field).
+    /// A struct with one method for each stored field, which returns that [`Field`](crate::Field).
     type Fields: Copy;
 
     /// The collection's name.
     const COLLECTION: &'static str;
 
-    /// The fields, to build filters and sorts from.
+    /// Returns the document's fields, from which filters and sorts are built.
     fn fields() -> Self::Fields;
 
-    /// The collection's name, fields and indexes, as plain data.
+    /// Returns the collection's name, fields and indexes, as plain data.
     fn schema() -> Schema {
-        declared::<Self>().schema
+        declared_schema::<Self>().schema
     }
 
     #[doc(hidden)]
     const __RENAMED_FROM: &'static [&'static str];
 
-    /// It is an enum that serde writes with the variant's fields one level down.
+    /// Whether the type is an enum whose fields serde nests one level below the top.
     #[doc(hidden)]
     const __ID_IS_IN_VARIANT: bool = false;
 
@@ -65,11 +65,11 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     fn __links(&mut self, links: &mut Links<'_>);
 }
 
-pub(super) const fn name<T: Document>() -> CollectionName {
+pub(super) const fn collection_name<T: Document>() -> CollectionName {
     CollectionName { current: T::COLLECTION, former: T::__RENAMED_FROM }
 }
 
-pub(super) fn claim<T: Document>() -> RegisteredType {
+pub(super) fn registered_type<T: Document>() -> RegisteredType {
     RegisteredType::new::<T>(T::COLLECTION)
 }
 
@@ -86,14 +86,14 @@ pub(super) fn set_id<T: Document>(document: &mut T, id: DocId<'_>) {
     document.__set_id(id.expect("the engine gives ids of the registered type"));
 }
 
-pub(super) fn declared<T: Document>() -> Declared {
-    declare::schema(name::<T>(), <T::Id as sealed::IdType>::KIND, T::__definition())
+pub(super) fn declared_schema<T: Document>() -> DeclaredSchema {
+    declare::schema(collection_name::<T>(), <T::Id as sealed::IdType>::KIND, T::__definition())
 }
 
 /// A struct or an enum inside a document, whose fields can be indexed and queried. Implement it only by
 /// [deriving](macro@crate::Embedded) it.
 ///
-/// A generic document sees the indexes of its parameter through the bound `T: Embedded`.
+/// In a generic document, the indexes of a type parameter apply only with the bound `T: Embedded`.
 pub trait Embedded: Nested {}
 
 /// A type that an id field can have: [`Id`], `String`, or an integer of up to 64 bits.

@@ -1,16 +1,17 @@
-//! Fields and tuples of fields, as the things that a query reads or groups by.
+//! Lets a query select, or group by, one field or a tuple or `Vec` of fields.
 
-use self::sealed::Parts;
+use self::sealed::CellReader;
 use super::field::{Field, Reads};
 use crate::engine::query::{Cells, Column};
 use crate::model::codec::{CodecError, Literal};
 
-/// A [`Field`] of documents of type `D`, a tuple of up to twelve, or a `Vec`.
+/// What a query can select or group by: a [`Field`] of documents of type `D`, or a tuple (of up to
+/// twelve) or a `Vec` of such fields.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a field of `{D}` or a tuple of them",
     note = "to read a smaller struct, write `select_as::<Struct>()`"
 )]
-pub trait Select<D>: sealed::Parts<D, Column, Value = <Self as Select<D>>::Output> {
+pub trait Select<D>: CellReader<D, Column, Value = <Self as Select<D>>::Output> {
     /// The field's type, or the tuple of the fields' types.
     type Output: 'static;
 }
@@ -18,8 +19,8 @@ pub trait Select<D>: sealed::Parts<D, Column, Value = <Self as Select<D>>::Outpu
 pub(super) mod sealed {
     use super::{Cells, CodecError};
 
-    /// Asks the engine for some values, each described by a `Part`, and decodes them.
-    pub trait Parts<D, Part>: Send + Sync + 'static {
+    /// Lists the values to request from the engine, one `Part` each, and decodes the resulting cells.
+    pub trait CellReader<D, Part>: Send + Sync + 'static {
         type Value;
 
         fn describe(&self, parts: &mut Vec<Part>);
@@ -38,9 +39,7 @@ impl<D: 'static, T: 'static, Form: Reads<T> + 'static> Select<D> for Field<D, T,
     type Output = T;
 }
 
-impl<D: 'static, T: 'static, Form: Reads<T> + 'static> sealed::Parts<D, Column>
-    for Field<D, T, Form>
-{
+impl<D: 'static, T: 'static, Form: Reads<T> + 'static> CellReader<D, Column> for Field<D, T, Form> {
     type Value = T;
 
     fn describe(&self, columns: &mut Vec<Column>) {
@@ -58,7 +57,7 @@ impl<D, F: Select<D>> Select<D> for Vec<F> {
     type Output = Vec<F::Output>;
 }
 
-impl<D, F: Select<D>> sealed::Parts<D, Column> for Vec<F> {
+impl<D, F: Select<D>> CellReader<D, Column> for Vec<F> {
     type Value = Vec<F::Output>;
 
     fn describe(&self, columns: &mut Vec<Column>) {
@@ -87,7 +86,7 @@ macro_rules! tuples {
         }
 
         #[expect(non_snake_case, reason = "each value is named after its type")]
-        impl<D, $($each: $name<D>),*> Parts<D, $part> for ($($each,)*) {
+        impl<D, $($each: $name<D>),*> CellReader<D, $part> for ($($each,)*) {
             type Value = ($($each::Output,)*);
 
             fn describe(&self, parts: &mut Vec<$part>) {

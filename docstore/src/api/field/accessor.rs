@@ -1,4 +1,4 @@
-//! `Field`, and the calls through which generated accessors make one.
+//! `Field`, and the functions with which generated accessors construct one.
 
 use std::any::{Any, type_name};
 use std::fmt;
@@ -14,8 +14,8 @@ use crate::model::codec::{CodecError, Decoder, Literal};
 use crate::model::path::FieldPath;
 use crate::model::schema::{Comparison, Shape};
 
-type Encode<T> = fn(&T) -> Result<Literal, CodecError>;
-pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
+type EncodeFn<T> = fn(&T) -> Result<Literal, CodecError>;
+pub(super) type DecodeFn<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
 
 /// The path to a field of type `T` in documents of type `D`.
 ///
@@ -23,22 +23,24 @@ pub(super) type Decode<T> = fn(Decoder<'_>) -> Result<T, CodecError>;
 /// an [`Embedded`](crate::Embedded) struct, also inside `Option`, `Box` or a list, its own
 /// fields follow as methods: `f.maker().country()`.
 ///
-/// Where a path goes through a list, a condition holds if it holds for any element.
+/// If the path goes through a list, a condition matches when any element satisfies it. `Form` says how
+/// the field is serialised: [`Plain`], [`Adapted`] or [`Flattened`].
 pub struct Field<D, T, Form = Plain> {
     pub(crate) path: FieldPath,
-    pub(crate) encode: Encode<T>,
-    /// Its `deserialize_with`, or what else reads it in place of `Deserialize`.
-    pub(crate) decode: Option<Decode<T>>,
-    /// What `deref` returns. Its type cannot be named here, since most `T` have none.
+    pub(crate) encode: EncodeFn<T>,
+    /// The function that replaces `T`'s `Deserialize`, such as the field's `deserialize_with`.
+    pub(crate) decode: Option<DecodeFn<T>>,
+    /// Caches the `T::__Fields` that `deref` returns. It is type-erased, since most `T` are not
+    /// `Nested`.
     nested: OnceLock<Box<dyn Any + Send + Sync>>,
     marker: PhantomData<fn(&D, Form)>,
 }
 
-/// The form of a [`Field`] that is stored as its type serialises.
+/// The form of a [`Field`] that is stored by the `Serialize` of its own type.
 pub enum Plain {}
 
-/// The form of a [`Field`] under `#[serde(with)]` or `serialize_with`. Values in conditions go
-/// through the same function, and are compared as stored.
+/// The form of a [`Field`] under `#[serde(with)]` or `serialize_with`. The values in its conditions are
+/// serialised by the same function, and compared in their stored form.
 pub enum Adapted {}
 
 /// The form of a [`Field`] under `#[serde(flatten)]`. It has no value of its own, and only leads
@@ -53,7 +55,7 @@ impl sealed::Form for Plain {}
 impl sealed::Form for Adapted {}
 impl sealed::Form for Flattened {}
 
-/// The forms whose inner fields are stored as their type declares them.
+/// The forms of a [`Field`] that give access to the fields of an embedded struct inside it.
 pub trait HasFields: sealed::Form {}
 impl HasFields for Plain {}
 impl HasFields for Flattened {}
@@ -63,7 +65,8 @@ impl<D, T: Serialize> Field<D, T> {
         Self::new(path, Literal::of)
     }
 
-    /// The app has named the type, which decides how to compare where the schema cannot.
+    /// Creates a field whose type the app has named. That type decides the comparison if the schema
+    /// cannot.
     fn of_known_type(path: FieldPath) -> Self {
         let compared_as = match known_shape_in(type_name::<T>()) {
             Some(Shape::Time) => Some(Comparison::Time),
@@ -75,28 +78,28 @@ impl<D, T: Serialize> Field<D, T> {
 }
 
 impl<D, T, Form> Field<D, T, Form> {
-    fn new(path: FieldPath, encode: Encode<T>) -> Self {
+    fn new(path: FieldPath, encode: EncodeFn<T>) -> Self {
         Self { path, encode, decode: None, nested: OnceLock::new(), marker: PhantomData }
     }
 
-    /// Goes on into a value that is not [`Embedded`](crate::Embedded), by stored names with dots
-    /// between them. `U` is the type found there.
+    /// Extends the path into a value that is not [`Embedded`](crate::Embedded). `path` consists of
+    /// stored names joined by dots, and `U` is the type of the value at its end.
     ///
     /// The compiler cannot check this path. The query fails if the schema rules it out.
     pub fn path_to<U: Serialize>(&self, path: &str) -> Field<D, U> {
         Field::of_known_type(self.path.join(path.split('.').map(str::to_owned)))
     }
 
-    /// The same field as the type `U` that it is stored like, such as `String` for a newtype
-    /// around one.
+    /// Treats the field as another type `U` with the same stored form, such as `String` for a newtype
+    /// around a string.
     pub fn stored_as<U: Serialize>(&self) -> Field<D, U> {
         Field::of_known_type(self.path.clone())
     }
 }
 
 impl<D: 'static, T: Nested, Form: HasFields> Field<D, T, Form> {
-    /// The fields of an embedded struct. Needed only for one that is named like a method of
-    /// `Field`: `f.item().nested_fields().desc()`.
+    /// Returns the fields of an embedded struct. Call it only to reach a field that has the same name as
+    /// a method of `Field`: `f.item().nested_fields().desc()`.
     pub fn nested_fields(&self) -> &T::__Fields<D> {
         self.nested
             .get_or_init(|| Box::new(T::__fields::<D>(self.path.clone())))
@@ -125,24 +128,24 @@ impl<D, T, Form> fmt::Debug for Field<D, T, Form> {
     }
 }
 
-/// The stored path, such as `maker.country`.
+/// Prints the stored path, such as `maker.country`.
 impl<D, T, Form> fmt::Display for Field<D, T, Form> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.path.fmt(f)
     }
 }
 
-/// Where the fields of a struct lie in a document.
+/// The position of a struct in a document.
 pub trait Base {
-    /// The path of one of them. A flattened or transparent field adds no name.
+    /// Returns the path of one of the struct's fields. A flattened or transparent field has no name.
     fn path(&self, name: Option<&'static str>) -> FieldPath;
 }
 
-/// The document's own fields.
+/// The position of the document itself.
 #[derive(Clone, Copy)]
 pub struct Root;
 
-/// Those of a struct inside it.
+/// The position of a struct inside the document.
 pub struct Inner(pub FieldPath);
 
 impl Base for Root {
@@ -157,26 +160,26 @@ impl Base for Inner {
     }
 }
 
-/// A field that is stored as its type serialises.
+/// Creates a field that is stored by the `Serialize` of its type.
 pub fn plain<D, T: Serialize>(
     base: &dyn Base,
     name: Option<&'static str>,
-    decode: Option<Decode<T>>,
+    decode: Option<DecodeFn<T>>,
 ) -> Field<D, T> {
     Field { decode, ..Field::plain(base.path(name)) }
 }
 
-/// A field with its own serialising function.
+/// Creates a field that is stored by a `serialize_with` function.
 pub fn adapted<D, T>(
     base: &dyn Base,
     name: Option<&'static str>,
-    encode: Encode<T>,
-    decode: Option<Decode<T>>,
+    encode: EncodeFn<T>,
+    decode: Option<DecodeFn<T>>,
 ) -> Field<D, T, Adapted> {
     Field { decode, ..Field::new(base.path(name), encode) }
 }
 
-/// A flattened field.
+/// Creates a flattened field.
 pub fn flattened<D, T>(base: &dyn Base) -> Field<D, T, Flattened> {
     Field::new(base.path(None), |_| Ok(Literal::null()))
 }

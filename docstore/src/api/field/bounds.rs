@@ -1,4 +1,4 @@
-//! Which values a field takes, and which fields are text, lists or maps.
+//! The traits that say which values a field accepts, and which fields are text, lists or maps.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, LinkedList, VecDeque};
@@ -8,23 +8,24 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-/// A value that can stand for a field or id of type `T`: a `T` or a reference to one, the
-/// content of an `Option<T>` or a `Box<T>`, `&str` for text, and for JSON also a number, a
-/// `bool` or an [`Id`](crate::Id).
+/// A value that can be passed for a field or an id of type `T`. That is a `T` or a `&T`, the content of
+/// an `Option<T>` or a `Box<T>`, a `&str` for text, and for JSON also a number, a `bool` or an
+/// [`Id`](crate::Id).
 #[diagnostic::on_unimplemented(
     message = "a field of type `{T}` does not take `{Self}`",
     label = "write a value of type `{T}`"
 )]
-pub trait ValueFor<T>: sealed::Lend<T> {
-    // Clippy calls the borrow in an app's `get(&product.id)` needless, unless the trait has a
-    // method that takes `&mut self`.
+pub trait ValueFor<T>: sealed::WithRef<T> {
+    // Without a method that takes `&mut self`, Clippy reports the borrow in an app's `get(&product.id)`
+    // as needless.
     #[doc(hidden)]
     fn __borrowing_is_fine(&mut self) {}
 }
 
 pub(crate) mod sealed {
-    pub trait Lend<T> {
-        fn lend<O>(self, to: impl FnOnce(&T) -> O) -> O;
+    pub trait WithRef<T> {
+        /// Converts the value to a `T` if necessary, and passes a reference to the callback.
+        fn with_ref<O>(self, callback: impl FnOnce(&T) -> O) -> O;
     }
 
     pub trait Text {}
@@ -38,14 +39,14 @@ pub(crate) mod sealed {
 }
 
 macro_rules! value_for {
-    ($([$($parameters:tt)*] $value:ty => $field:ty, |$it:ident| $lent:expr;)*) => {$(
+    ($([$($parameters:tt)*] $value:ty => $field:ty, |$it:ident| $reference:expr;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($parameters)*> ValueFor<$field> for $value {}
 
-        impl<$($parameters)*> sealed::Lend<$field> for $value {
-            fn lend<O>(self, to: impl FnOnce(&$field) -> O) -> O {
+        impl<$($parameters)*> sealed::WithRef<$field> for $value {
+            fn with_ref<O>(self, callback: impl FnOnce(&$field) -> O) -> O {
                 let $it = self;
-                to($lent)
+                callback($reference)
             }
         }
     )*};
@@ -177,7 +178,7 @@ maps! {
     [M: Map] Box<M> => M::Key, M::Value;
 }
 
-/// A field type that can be without a value.
+/// A field type that can be null: an `Option` or a JSON value.
 #[diagnostic::on_unimplemented(
     message = "this needs a field that is an `Option`, and `{Self}` is not"
 )]

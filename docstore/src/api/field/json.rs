@@ -5,8 +5,8 @@ use serde_json::Value;
 use super::accessor::Field;
 use crate::model::path::FieldPath;
 
-/// A path in the documents of a [`RawCollection`](crate::RawCollection), for conditions, sorts,
-/// aggregates and patches.
+/// Returns a path into the documents of a [`RawCollection`](crate::RawCollection), for use in
+/// conditions, sorts, aggregates and patches.
 ///
 /// | step | stands for |
 /// |---|---|
@@ -15,11 +15,11 @@ use crate::model::path::FieldPath;
 /// | `*` | every key |
 /// | `**` | any number of keys, or none |
 ///
-/// Dots separate the steps. In a key, a backslash makes `.`, `*`, `$` and itself plain, as in
-/// `r"hosts.example\.com"`. [`Field::key`] takes a key that needs no such care.
+/// Dots separate the steps. In a key, a backslash escapes `.`, `*`, `$` and itself, as in
+/// `r"hosts.example\.com"`. [`Field::key`] takes a key that needs no escaping.
 ///
-/// A condition holds if it holds for the value or, where that is a list, for an element. Read as a
-/// whole, a path that finds several values gives the list of those that are not null.
+/// A condition matches if the value satisfies it or, for a list, if any element does. Reading a path
+/// that finds several values returns the list of those that are not null.
 ///
 /// ```
 /// use docstore::{Db, path};
@@ -32,10 +32,10 @@ use crate::model::path::FieldPath;
 /// # Ok::<_, docstore::Error>(())
 /// ```
 pub fn path(text: &str) -> Field<Value, Value> {
-    loose(&FieldPath::default(), text)
+    json_field(&FieldPath::default(), text)
 }
 
-fn loose<D>(start: &FieldPath, text: &str) -> Field<D, Value> {
+fn json_field<D>(start: &FieldPath, text: &str) -> Field<D, Value> {
     let mut field = Field::plain(start.then_text(text));
     field.decode = Some(|decoder| decoder.into_json());
     field
@@ -52,11 +52,11 @@ impl<V: Schemaless> Schemaless for Option<V> {}
 impl<V: Schemaless> Schemaless for Box<V> {}
 impl<V: Schemaless> Schemaless for Vec<V> {}
 
-// The bound stands on the impl, so that elsewhere the name stays free for an embedded field.
+// The bound is on the impl, so that on other fields the name `at` can refer to an embedded field.
 impl<D, T: Schemaless, Form> Field<D, T, Form> {
-    /// Goes on into JSON, by a path that is written as for [`path`]. A field of another type needs
-    /// `.stored_as::<Value>()` first.
+    /// Extends the path into a JSON value, with the syntax of [`path`]. For a field of another type,
+    /// call `.stored_as::<Value>()` first.
     pub fn at(&self, path: &str) -> Field<D, Value> {
-        loose(&self.path, path)
+        json_field(&self.path, path)
     }
 }

@@ -1,4 +1,4 @@
-//! Typed paths into a document, and the conditions that they make.
+//! `Field`, a typed path into a document, and the conditions and sorts that are built from one.
 
 mod accessor;
 mod bounds;

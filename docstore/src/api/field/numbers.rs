@@ -22,12 +22,12 @@ pub(crate) mod sealed {
     pub trait Numeric<N> {}
 }
 
-/// A field type that holds a primitive number or JSON, or an `Option` of that.
+/// A field type that holds a primitive number or a JSON value, possibly in an `Option`.
 pub trait Number: sealed::Number {
     /// The number without any `Option`.
     type Amount: Serialize;
 
-    /// The type of a sum: `u64`, `i64` or `f64`, or the number's own if that is wider or JSON.
+    /// The type of a sum: `u64`, `i64` or `f64`. A 128-bit integer or a JSON value keeps its own type.
     type Sum: DeserializeOwned + 'static;
 }
 
@@ -64,10 +64,10 @@ impl<N: Number> Number for Option<N> {
     type Sum = N::Sum;
 }
 
-/// The types that arithmetic on a field takes and gives. A [`Number`] has its own, and a decimal has
-/// those of [`Decimal`].
+/// The operand and result types of arithmetic on a field. Each [`Number`] implements it, and [`Decimal`]
+/// does so on behalf of a decimal type.
 pub trait Arithmetic: sealed::Arithmetic {
-    /// What is added to the field.
+    /// The type of an amount that is added to the field.
     type Amount: Serialize;
 
     /// The type of a sum.
@@ -88,7 +88,8 @@ impl<N: Number> Arithmetic for N {
     type Mean = f64;
 }
 
-/// The [`Arithmetic`] of a field `F` that holds the decimal type `T`. All is exact, and of type `T`.
+/// The [`Arithmetic`] of a field `F` that holds the decimal type `T`. Results are exact, and of type
+/// `T`.
 pub struct Decimal<T, F = T>(PhantomData<(T, F)>);
 
 impl<T, F> sealed::Arithmetic for Decimal<T, F> {
@@ -120,8 +121,8 @@ macro_rules! numeric {
     )*};
 }
 
-// docstore depends on no decimal crate, so it knows their types by what they can do. No `Number`
-// has all three traits, which lets the compiler choose.
+// docstore depends on no decimal crate, so it recognises decimal types by their traits. No `Number` has
+// all three, which lets the compiler choose between the impls.
 numeric! {
     [N: Number] N => N;
     [T: From<u64> + TryFrom<f64> + Add] T => Decimal<T>;

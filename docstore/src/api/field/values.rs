@@ -1,4 +1,4 @@
-//! What can be read from a field, and ranked.
+//! The traits that say which fields can be selected, and which have a minimum and a maximum.
 
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -6,24 +6,24 @@ use std::time::{Duration, SystemTime};
 
 use serde::de::{DeserializeOwned, Error as _};
 
-use super::accessor::{Adapted, Decode, Plain};
+use super::accessor::{Adapted, DecodeFn, Plain};
 use crate::model::codec::CodecError;
 
-/// The forms in which a field of type `T` can be read by itself.
+/// The forms in which a field of type `T` can be decoded without the rest of its document.
 pub trait Reads<T>: super::accessor::sealed::Form {
-    /// `own` is the field's serde function, if it has one.
+    /// Returns the field's decoder. `own` is its `deserialize_with` function, if it has one.
     #[doc(hidden)]
-    fn decoder(own: Option<Decode<T>>) -> Decode<T>;
+    fn decoder(own: Option<DecodeFn<T>>) -> DecodeFn<T>;
 }
 
 impl<T: DeserializeOwned> Reads<T> for Plain {
-    fn decoder(own: Option<Decode<T>>) -> Decode<T> {
+    fn decoder(own: Option<DecodeFn<T>>) -> DecodeFn<T> {
         own.unwrap_or(|decoder| T::deserialize(decoder))
     }
 }
 
 impl<T> Reads<T> for Adapted {
-    fn decoder(own: Option<Decode<T>>) -> Decode<T> {
+    fn decoder(own: Option<DecodeFn<T>>) -> DecodeFn<T> {
         own.unwrap_or(|_| {
             Err(CodecError::custom("it has no `deserialize_with`; write `.stored_as::<T>()` first"))
         })
@@ -36,8 +36,8 @@ pub(crate) mod sealed {
     }
 }
 
-/// A field type whose least and greatest value are a `V`: `Option<V>`, or `V` itself if that is
-/// a time, a path or anything with `Display`. The compiler infers `Kind` and `V`.
+/// A field type for which `min` and `max` return a `V`. The field is an `Option<V>`, or a `V` itself if
+/// that is a time, a path or any type with `Display`. The compiler infers `Kind` and `V`.
 #[diagnostic::on_unimplemented(
     message = "`min` and `max` do not know the values of `{Self}`",
     note = "for a list, write `.elements()` first; for any other type, `.or_none()`"
@@ -48,7 +48,7 @@ pub trait Ranked<Kind, V>: sealed::Ranked<Kind, V> {}
 // order has it, and `Option` does not.
 pub enum Optional {}
 pub enum Displayed {}
-pub enum Listed {}
+pub enum StdType {}
 
 macro_rules! ranked {
     ($([$($parameters:tt)*] $field:ty, $kind:ty => $value:ty, $convert:expr;)*) => {$(
@@ -66,7 +66,7 @@ macro_rules! ranked {
 ranked! {
     [V] Option<V>, Optional => V, std::convert::identity;
     [V: Display] V, Displayed => V, Some;
-    [] SystemTime, Listed => SystemTime, Some;
-    [] Duration, Listed => Duration, Some;
-    [] PathBuf, Listed => PathBuf, Some;
+    [] SystemTime, StdType => SystemTime, Some;
+    [] Duration, StdType => Duration, Some;
+    [] PathBuf, StdType => PathBuf, Some;
 }

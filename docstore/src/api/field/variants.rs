@@ -1,4 +1,4 @@
-//! The calls through which the generated accessors of an enum reach its variants.
+//! The functions with which an enum's generated accessors reach its variants.
 
 use super::accessor::{Base, Inner};
 use crate::api::filter::Filter;
@@ -7,17 +7,17 @@ use crate::model::codec::Value;
 use crate::model::filter::{self, Condition, Test};
 use crate::model::path::{FieldPath, Step};
 
-/// Where the content of a variant lies.
+/// Returns the position of a variant's content.
 pub fn in_variant(base: &dyn Base, variant: &VariantPath) -> Inner {
     Inner(base.path(None).then(variant.steps()))
 }
 
-/// Where a field of a tuple variant lies.
+/// Returns the position of a field of a tuple variant.
 pub fn at_position(base: &dyn Base, position: usize) -> Inner {
     Inner(base.path(None).then([Step::Numbered(position)]))
 }
 
-/// The condition that the enum is this variant.
+/// Returns the condition that the enum is this variant.
 pub fn is_variant<D>(base: &dyn Base, variant: &VariantPath) -> Filter<D> {
     let (path, stored) = (base.path(None), variant.stored.and_then(|stored| stored().ok()));
     let named = |name: String| Condition {

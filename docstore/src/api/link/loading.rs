@@ -1,4 +1,5 @@
-//! Links in queries: following them for a whole result, and back from a target.
+//! Links in queries: loading the targets of the results, and finding the documents that link to a
+//! target.
 
 use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use crate::model::path::Step;
     note = "for a plain id, use `get` inside `db.read`"
 )]
 pub trait Linked: sealed::Linked {
-    /// The type of document that they lead to.
+    /// The type of the documents that the links refer to.
     type Target: Document;
 }
 
@@ -61,8 +62,8 @@ holders! {
 }
 
 impl<D, L: Linked> Field<D, L> {
-    /// The link, or one in the list, leads to the document with this id. It finds back links,
-    /// through the field's index.
+    /// Matches if the link, or any link in the list, refers to the document with this id. This finds
+    /// back links, using the index on the field.
     pub fn links_to(&self, id: impl ValueFor<<L::Target as Document>::Id>) -> Filter<D> {
         let mut ids = self.stored_as::<<L::Target as Document>::Id>();
         ids.path = ids.path.then(L::IS_LIST.then_some(Step::Elements {}));
@@ -71,8 +72,8 @@ impl<D, L: Linked> Field<D, L> {
 }
 
 impl<T: Document, S: Scope> Query<T, S> {
-    /// Reads the targets of a field's links along with each result, from the same snapshot, for
-    /// [`Link::get`]. Call it once for each field. A soft-deleted target is not read.
+    /// Loads the targets of a field's links with each result, from the same snapshot, so that
+    /// [`Link::get`] returns them. Call it once for each field. A soft-deleted target is not loaded.
     pub fn load<L: Linked>(self, field: Field<T, L>) -> Self {
         let path = field.path.names_only();
         self.wrapping(|inner| {

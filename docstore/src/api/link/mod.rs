@@ -1,4 +1,4 @@
-//! Typed references.
+//! `Link`, a typed reference from one document to another.
 
 mod loading;
 mod refers;

@@ -1,8 +1,8 @@
-//! Which field types can be marked `references`.
+//! The field types that can have the `references` attribute.
 
 use std::collections::{BTreeSet, HashSet, LinkedList, VecDeque};
 
-use crate::api::document::{Document, DocumentId, name};
+use crate::api::document::{Document, DocumentId, collection_name};
 use crate::declare::generated::Mark;
 
 /// A field type that can refer to documents of type `T`, whose ids are of type `I`.
@@ -32,7 +32,7 @@ holders! {
     [S] HashSet<F, S>;
 }
 
-/// The mark of `references = "T"` on a field of type `F`.
+/// Returns the attribute `references = "T"`, and checks that a field of type `F` can have it.
 pub const fn reference<F: Refers<T, T::Id>, T: Document>() -> Mark {
-    Mark::References(name::<T>())
+    Mark::References(collection_name::<T>())
 }

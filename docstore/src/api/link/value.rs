@@ -1,4 +1,4 @@
-//! `Link`, which is an id to serde and may hold its target in memory.
+//! `Link`, which serialises as an id and may also hold its target in memory.
 
 use std::any::Any;
 use std::cmp::Ordering;
@@ -12,13 +12,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::refers::Refers;
 use crate::api::document::sealed::IdType;
-use crate::api::document::{Document, DocumentId, name};
+use crate::api::document::{Document, DocumentId, collection_name};
 use crate::api::field::ValueFor;
 use crate::api::handle::WriteTx;
 use crate::api::record;
 use crate::api::scope::Scope;
 use crate::declare::generated::{Declares, FieldType, Known, Links, Nested, Reading};
-use crate::declare::{AnyLink, Registry, note_link};
+use crate::declare::{AnyLink, Registry, log_link_error};
 use crate::engine::{CollectionReader, Visibility, WriteAccess};
 use crate::error::Result;
 use crate::model::document::DocId;
@@ -56,27 +56,28 @@ const SERDE_NAME: &str = "DocstoreLink";
 pub struct Link<T: Document> {
     id: T::Id,
     target: Option<Arc<T>>,
-    /// Makes the copy to insert, if the target is new. The original must outlast a refused write.
+    /// Set if the target is new. The insert uses a copy, so that the original survives a failed write.
     copy_new: Option<fn(&T) -> T>,
-    /// It was made from a document without an id. Stored, it would pass for an unset link.
-    is_premature: bool,
+    /// Whether the link was made from a document without an id. If stored, it would look like an unset
+    /// link.
+    lacks_id: bool,
 }
 
 impl<T: Document> Link<T> {
-    /// A link to the document with this id.
+    /// Creates a link to the document with this id.
     pub fn new(id: impl ValueFor<T::Id>) -> Self {
-        Self { id: id.lend(Clone::clone), target: None, copy_new: None, is_premature: false }
+        Self::from_id(id.with_ref(Clone::clone))
     }
 
-    /// A link to a document that is stored. If that has no id yet, the link cannot be written.
+    /// Creates a link to a stored document. If the document has no id yet, writing the link fails.
     pub fn to(document: &T) -> Self {
-        Self { is_premature: document.__id().to_doc_id().is_unset(), ..Self::new(document.__id()) }
+        Self { lacks_id: document.__id().to_doc_id().is_unset(), ..Self::new(document.__id()) }
     }
 
-    /// A link to a document that is inserted when the one that holds the link is next written,
-    /// in the same transaction. Clones of the link in that write share one target.
+    /// Creates a link to a new document. The next write of the document that holds the link inserts the
+    /// target, in the same transaction. Clones of the link in that write share one target.
     ///
-    /// Until then the link cannot be serialised, so it is no value for a filter or a patch.
+    /// Until then the link cannot be serialised, so it cannot be used in a filter or a patch.
     pub fn to_new(document: T) -> Self
     where
         T: Clone,
@@ -84,41 +85,42 @@ impl<T: Document> Link<T> {
         Self { copy_new: Some(T::clone), ..Self::holding(document) }
     }
 
-    /// The target's id.
+    /// Returns the target's id.
     pub fn id(&self) -> &T::Id {
         &self.id
     }
 
-    /// Whether it leads nowhere, as `Link::default()` does.
+    /// Returns whether the link refers to no document, like `Link::default()`.
     pub fn is_unset(&self) -> bool {
         self.target.is_none() && self.id.to_doc_id().is_unset()
     }
 
-    /// The target, if the link holds it: after [`Query::load`](crate::Query::load) or
-    /// [`to_new`](Self::to_new). It is a copy from that time, which no write saves or refreshes.
+    /// Returns the target if the link holds it, as it does after [`Query::load`](crate::Query::load) or
+    /// [`to_new`](Self::to_new). The target is a copy from that time, which no write saves or refreshes.
     pub fn get(&self) -> Option<&T> {
         self.target.as_deref()
     }
 
-    /// Reads the target from a [`Db`](crate::Db) or a transaction. It is `None` if the link is
-    /// unset, or the target is deleted. Register `T` first, so that its renames and defaults apply.
+    /// Reads the target from a [`Db`](crate::Db) or a transaction. Returns `None` if the link is unset
+    /// or the target is deleted. Register `T` first, so that its renames and defaults apply.
     pub fn load(&self, from: &impl Scope) -> Result<Option<T>> {
         match self.id.to_doc_id() {
             id if id.is_unset() => Ok(None),
-            id => from.source().read(T::COLLECTION, &mut |reader| target(reader, &id)),
+            id => from.source().read(T::COLLECTION, &mut |reader| read_target(reader, &id)),
         }
+    }
+
+    fn from_id(id: T::Id) -> Self {
+        Self { id, target: None, copy_new: None, lacks_id: false }
     }
 
     fn holding(document: T) -> Self {
-        Self {
-            id: document.__id().clone(),
-            target: Some(Arc::new(document)),
-            copy_new: None,
-            is_premature: false,
-        }
+        let link = Self::from_id(document.__id().clone());
+        Self { target: Some(Arc::new(document)), ..link }
     }
 
-    /// New targets have no ids yet to tell them apart in a set.
+    /// Returns what links are compared by. New targets have no ids yet, so their addresses distinguish
+    /// them.
     fn identity(&self) -> (&T::Id, Option<usize>) {
         (&self.id, self.copy_new.and(self.target_address()))
     }
@@ -129,7 +131,7 @@ impl<T: Document> AnyLink for Link<T> {
         self.target.as_ref().map(|target| Arc::as_ptr(target).addr())
     }
 
-    fn if_new(&self) -> Option<Box<dyn AnyLink>> {
+    fn clone_if_new(&self) -> Option<Box<dyn AnyLink>> {
         self.copy_new.map(|_| Box::new(self.clone()) as _)
     }
 
@@ -152,7 +154,7 @@ impl<T: Document> AnyLink for Link<T> {
 
     fn load(&mut self, reader: &CollectionReader<'_>) -> Result<()> {
         if let Some(targets) = reader.target(T::COLLECTION) {
-            self.target = target(&targets, &self.id.to_doc_id())?.map(Arc::new);
+            self.target = read_target(&targets, &self.id.to_doc_id())?.map(Arc::new);
         }
         Ok(())
     }
@@ -174,13 +176,13 @@ impl<T: Document> Nested for Link<T> {
     fn __fields<D: 'static>(_: FieldPath) {}
 
     fn __field_type() -> FieldType {
-        FieldType::Link(name::<T>(), Reading::trace::<T::Id>)
+        FieldType::Link(collection_name::<T>(), Reading::trace::<T::Id>)
     }
 
     fn __adopt_nested(&mut self, _: &mut Self) {}
 
     fn __links_nested(&mut self, links: &mut Links<'_>) {
-        links.found(self);
+        links.visit_link(self);
     }
 }
 
@@ -192,7 +194,7 @@ impl<T: Document> Serialize for Link<T> {
                  use Link::to",
             ));
         }
-        if self.is_premature {
+        if self.lacks_id {
             return Err(S::Error::custom(
                 "Link::to was given a document without an id; insert that first, or use Link::to_new",
             ));
@@ -201,7 +203,7 @@ impl<T: Document> Serialize for Link<T> {
     }
 }
 
-/// As a newtype, so that `register` notices a link in a place where it cannot be kept.
+/// Deserialises as a newtype, so that `register` can detect a link where it could not be enforced.
 impl<'de, T: Document> Deserialize<'de> for Link<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_newtype_struct(SERDE_NAME, LinkVisitor(PhantomData))
@@ -218,12 +220,7 @@ impl<'de, T: Document> de::Visitor<'de> for LinkVisitor<T> {
     }
 
     fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Link<T>, D::Error> {
-        Ok(Link {
-            id: T::Id::deserialize(inner).inspect_err(|_| note_link())?,
-            target: None,
-            copy_new: None,
-            is_premature: false,
-        })
+        T::Id::deserialize(inner).map(Link::from_id).inspect_err(|_| log_link_error())
     }
 }
 
@@ -280,8 +277,8 @@ impl<T: Document> fmt::Debug for Link<T> {
     }
 }
 
-/// The targets' collection may still be schemaless, and so have other keys than `T` would give it.
-fn target<T: Document>(reader: &CollectionReader<'_>, id: &DocId<'_>) -> Result<Option<T>> {
+/// Reads a target. Its collection may still be schemaless, and so encode keys otherwise than `T` would.
+fn read_target<T: Document>(reader: &CollectionReader<'_>, id: &DocId<'_>) -> Result<Option<T>> {
     let id = DocId::from_value(reader.collection.schema.id.kind, id.value());
     id.map_or(Ok(None), |id| record::get_in(reader, &reader.collection.key(&id), Visibility::Live))
 }
