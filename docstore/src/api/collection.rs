@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use super::deletion::{Deletion, usual_removal};
 use super::document::{Document, key_of};
 use super::field::ValueFor;
-use super::field::sealed::Lend;
+use super::field::sealed::WithRef;
 use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
@@ -234,8 +234,8 @@ fn remove_one(
     Ok(writes::remove(sink, &Name::Typed(collection), &|_| Ok(vec![key.to_vec()]), removal)? > 0)
 }
 
-pub(super) fn key<T: Document>(id: impl Lend<T::Id>) -> Vec<u8> {
-    id.lend(key_of::<T>)
+pub(super) fn key<T: Document>(id: impl WithRef<T::Id>) -> Vec<u8> {
+    id.with_ref(key_of::<T>)
 }
 
 impl<T, S: Clone> Clone for Collection<T, S> {

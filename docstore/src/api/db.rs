@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::path::Path;
 
 use super::collection::Collection;
-use super::document::{Document, claim};
+use super::document::{Document, registered_type};
 use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
 use super::record::{self, declaration};
@@ -47,7 +47,7 @@ impl Db {
     /// or the documents do not fit `T`; and with [`Error::UniqueViolation`], [`Error::Validation`]
     /// or [`Error::Reference`] if they break a new unique index, rule or reference.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
-        let mut claim = claim::<T>();
+        let mut claim = registered_type::<T>();
         if const { T::__HOOKS.is_some() } {
             claim.on_removal = Some(writes::run_removal_hook::<T>);
         }

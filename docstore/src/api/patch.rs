@@ -49,7 +49,7 @@ impl<D> Patch<D> {
 
     /// Replaces the value. A missing map or struct on the way is made; a list position must exist.
     pub fn set<T>(self, field: Field<D, T, impl HasValue>, value: impl ValueFor<T>) -> Self {
-        self.with(field.path, value.lend(field.encode).map(Edit::Set))
+        self.with(field.path, value.with_ref(field.encode).map(Edit::Set))
     }
 
     /// Sets a field to `None`, or removes a map's [`key`](Field::key), a list's
@@ -65,7 +65,7 @@ impl<D> Patch<D> {
         field: Field<D, impl Numeric<N>>,
         amount: impl ValueFor<N::Amount>,
     ) -> Self {
-        self.with(field.path, amount.lend(Literal::of).map(Edit::Increment))
+        self.with(field.path, amount.with_ref(Literal::of).map(Edit::Increment))
     }
 
     /// Subtracts from a number, as [`increment`](Self::increment) adds.
@@ -74,7 +74,7 @@ impl<D> Patch<D> {
         field: Field<D, impl Numeric<N>>,
         amount: impl ValueFor<N::Amount>,
     ) -> Self {
-        self.with(field.path, amount.lend(Literal::of).map(Edit::Decrement))
+        self.with(field.path, amount.with_ref(Literal::of).map(Edit::Decrement))
     }
 
     /// Adds an element to the end of a list, or to a set that lacks it. Null counts as empty.
@@ -82,7 +82,7 @@ impl<D> Patch<D> {
     where
         L: List + Serialize + DeserializeOwned,
     {
-        let patch = self.with(field.path.clone(), element.lend(Literal::of).map(Edit::Append));
+        let patch = self.with(field.path.clone(), element.with_ref(Literal::of).map(Edit::Append));
         if !L::IS_SET {
             return patch;
         }
@@ -91,7 +91,7 @@ impl<D> Patch<D> {
 
     /// Removes from a list every element that equals this one.
     pub fn remove<L: List>(self, field: Field<D, L>, element: impl ValueFor<L::Element>) -> Self {
-        self.with(field.path, element.lend(Literal::of).map(Edit::Remove))
+        self.with(field.path, element.with_ref(Literal::of).map(Edit::Remove))
     }
 
     /// Sets these entries of a map, and keeps its others. Null counts as empty.
@@ -102,7 +102,7 @@ impl<D> Patch<D> {
     ) -> Self {
         let entries = entries
             .into_iter()
-            .map(|(key, value)| Ok((key.lend(Literal::of)?, value.lend(Literal::of)?)));
+            .map(|(key, value)| Ok((key.with_ref(Literal::of)?, value.with_ref(Literal::of)?)));
         self.with(field.path, entries.collect::<Result<_, _>>().map(Edit::Merge))
     }
 

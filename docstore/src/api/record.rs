@@ -2,7 +2,7 @@
 
 use serde::de::DeserializeOwned;
 
-use super::document::{Document, declared, id_of};
+use super::document::{Document, declared_schema, id_of};
 use super::scope::Source;
 use crate::declare::Declaration;
 use crate::engine::catalog::Collection;
@@ -10,7 +10,7 @@ use crate::engine::write::{Batch, Candidate};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
-    CodecError, Header, IdField, Names, decode_document, encode_document, encode_limited,
+    CodecError, IdField, Names, RecordHeader, decode_document, encode_document, encode_limited,
 };
 use crate::model::document::DocId;
 
@@ -24,7 +24,7 @@ pub(super) fn encode<T: Document>(
     out: (&mut Vec<u8>, usize),
 ) -> Result<()> {
     let Collection { names, schema, .. } = collection;
-    encode_limited(document, names, schema.id.place(), collection.header(), out)
+    encode_limited(document, names, schema.id.location(), collection.header(), out)
         .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 
@@ -32,7 +32,7 @@ pub(super) fn encode<T: Document>(
 /// Finding that out before the write costs one decode; finding it out later costs the document.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given, id, record, .. } = candidate;
-    decode_document(record, &collection.names, collection.schema.id.place(), id.value()).map_err(
+    decode_document(record, &collection.names, collection.schema.id.location(), id.value()).map_err(
         |error| error.into_error(T::COLLECTION, given.as_text(), "it could not be read back: "),
     )
 }
@@ -63,7 +63,7 @@ pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>
         document,
         Names::none(),
         IdField::new(id_field, T::__ID_IS_IN_VARIANT),
-        Header::plain(0),
+        RecordHeader::plain(0),
         &mut out,
     )
     .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
@@ -102,11 +102,11 @@ fn read<T: DeserializeOwned>(
 ) -> Result<T, CodecError> {
     let schema = &collection.schema.id;
     let (id, upgraded) = (DocId::from_key(schema.kind, key)?, collection.upgraded(record)?);
-    decode_document(&upgraded.record, &collection.names, schema.place(), id.value())
+    decode_document(&upgraded.record, &collection.names, schema.location(), id.value())
 }
 
 pub(super) fn declaration<T: Document>() -> Declaration {
-    Declaration { schema: || declared::<T>().checked(), reread: reread::<T> }
+    Declaration { schema: || declared_schema::<T>().checked(), reread: reread::<T> }
 }
 
 /// How `register` tries a stored document on the type: see `Reread`.
@@ -116,9 +116,10 @@ fn reread<T: Document>(
     record: &[u8],
     image: Option<&mut Vec<u8>>,
 ) -> Result<(), CodecError> {
-    let (document, id_field) = (read::<T>(collection, key, record)?, collection.schema.id.place());
+    let (document, id_field) =
+        (read::<T>(collection, key, record)?, collection.schema.id.location());
     image.map_or(Ok(()), |out| {
-        encode_document(&document, Names::none(), id_field, Header::plain(0), out)
+        encode_document(&document, Names::none(), id_field, RecordHeader::plain(0), out)
     })
 }
 

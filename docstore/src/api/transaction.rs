@@ -1,7 +1,7 @@
 //! The collections of a transaction.
 
 use super::collection::Collection;
-use super::document::{Document, claim};
+use super::document::{Document, registered_type};
 use super::handle::{ReadTx, WriteTx};
 use crate::error::Result;
 
@@ -10,7 +10,7 @@ impl ReadTx<'_> {
     ///
     /// Fails with [`Error::NotRegistered`](crate::Error::NotRegistered) unless `T` is registered.
     pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {
-        self.registry.require(claim::<T>()).map(|()| Collection::new(*self))
+        self.registry.require(registered_type::<T>()).map(|()| Collection::new(*self))
     }
 }
 
@@ -19,6 +19,6 @@ impl WriteTx<'_> {
     ///
     /// Fails with [`Error::NotRegistered`](crate::Error::NotRegistered) unless `T` is registered.
     pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {
-        self.registry.require(claim::<T>()).map(|()| Collection::new(*self))
+        self.registry.require(registered_type::<T>()).map(|()| Collection::new(*self))
     }
 }

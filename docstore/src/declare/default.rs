@@ -5,27 +5,27 @@ use jiff::Timestamp;
 use super::definition::{ConvertFn, FieldDef, Managed, Mark};
 use crate::model::codec::{Literal, Names, decode_value};
 use crate::model::rules::is_zero;
-use crate::model::schema::{DefaultValue, Filler, Initial, Shape, TimeForm};
+use crate::model::schema::{DefaultValue, Filler, InitialValue, Shape, TimeForm};
 use crate::revision::Revision;
 
 /// Returns the value that the field has in documents written before it was added.
-pub(super) fn initial(field: &FieldDef, shape: &Shape) -> Initial {
+pub(super) fn initial(field: &FieldDef, shape: &Shape) -> InitialValue {
     let declared = field.marks.iter().find_map(|mark| match mark {
         Mark::Default(text) => parse(text, field.convert?).ok(),
         _ => None,
     });
     let is_revision = |mark: &Mark| matches!(mark, Mark::Managed(Managed::Revision));
     match (declared, field.default) {
-        (Some(declared), _) => Initial::Filler(declared.filler),
-        (None, Some(function)) => Initial::Function(function),
+        (Some(declared), _) => InitialValue::Filler(declared.filler),
+        (None, Some(function)) => InitialValue::Function(function),
         _ if matches!(shape, Shape::Option(_) | Shape::Unit) => {
-            Initial::Function(|| Ok(Literal::null()))
+            InitialValue::Function(|| Ok(Literal::null()))
         }
         _ if field.marks.iter().any(is_revision) => {
-            Initial::Function(|| Literal::of(&Revision::default()))
+            InitialValue::Function(|| Literal::of(&Revision::default()))
         }
-        _ if field.is_managed() => Initial::Function(|| Literal::of(&Timestamp::UNIX_EPOCH)),
-        _ => Initial::None,
+        _ if field.is_managed() => InitialValue::Function(|| Literal::of(&Timestamp::UNIX_EPOCH)),
+        _ => InitialValue::None,
     }
 }
 

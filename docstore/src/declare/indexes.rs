@@ -25,7 +25,7 @@ pub(super) fn of_document(
     for index in walk.found {
         match index {
             IndexAttr::Index { name, unique, fields } => {
-                let steps = fields.iter().flat_map(FieldPath::words).collect();
+                let steps = fields.iter().flat_map(FieldPath::name_parts).collect();
                 let name = name.map_or_else(|| default_name(steps), str::to_owned);
                 indexes.push(IndexSchema { name, fields, unique });
             }
@@ -33,7 +33,7 @@ pub(super) fn of_document(
                 for (prefix, members) in split_by_use(members) {
                     for (variants, fields) in split_by_variant(members) {
                         let words = variants.into_iter().chain([name]).map(Cow::Borrowed);
-                        let name = default_name(prefix.words().chain(words).collect());
+                        let name = default_name(prefix.name_parts().chain(words).collect());
                         indexes.push(IndexSchema { name, fields, unique });
                     }
                 }
@@ -45,7 +45,7 @@ pub(super) fn of_document(
     }
     for path in ref_paths {
         if indexes.iter().all(|index| index.fields[0] != path) {
-            let name = default_name(path.words().collect());
+            let name = default_name(path.name_parts().collect());
             indexes.push(IndexSchema { name, fields: vec![path], unique: false });
         }
     }
@@ -65,7 +65,7 @@ pub(super) fn of_document(
 fn path_indexes(collection: &str, marked: Vec<(Option<&str>, FieldPath)>) -> Vec<PathIndexSchema> {
     let mut indexes: Vec<PathIndexSchema> = Vec::new();
     for (shared, path) in marked {
-        let own = path.words().filter(|_| shared.is_none());
+        let own = path.name_parts().filter(|_| shared.is_none());
         let start = ["paths", collection].into_iter().chain(shared).map(Cow::Borrowed);
         let name = Vec::from_iter(start.chain(own)).join("_");
         match indexes.iter_mut().find(|index| index.name == name) {

@@ -26,9 +26,7 @@ pub(crate) use self::definition::CollectionName;
 use self::definition::{DocumentDef, FieldDef};
 pub(crate) use self::foreign::{known_shape_in, log_link_error, serde_names};
 pub(crate) use self::link_visitor::AnyLink;
-pub(crate) use self::registry::{
-    Declaration, RegisteredType, Registry, RemovalEvent, RemovalHook,
-};
+pub(crate) use self::registry::{Declaration, RegisteredType, Registry, RemovalEvent, RemovalHook};
 pub(crate) use self::shapes::shape_of;
 use crate::error::{Error, Refusal, Result};
 use crate::model::schema::{IdKind, IdSchema, Schema};

@@ -6,11 +6,11 @@ use super::catalog::Collection;
 use super::query::ElementFilter;
 use crate::error::{Error, Result};
 use crate::model::codec::{
-    CodecError, Damaged, Header, Literal, MAX_DEPTH, Names, Value, decode_value, describe,
+    CodecError, Damaged, Literal, MAX_DEPTH, Names, RecordHeader, Value, decode_value, describe,
     encode_limited,
 };
 use crate::model::document::{Collation, Hop, Sum, Unfit, push_key};
-use crate::model::history::Retired;
+use crate::model::history::RetiredFields;
 use crate::model::patch::{Edit, Node, Patch};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::Shape;
@@ -143,8 +143,8 @@ impl<'p> PatchProgram<'p> {
     ) -> Result<(), Failure> {
         let collection @ Collection { names, schema, history, .. } = self.collection;
         let has_retired =
-            Header::split(record)?.0 != collection.header() && history.layout().hides_any();
-        let whole = collection.upgraded_with(record, Retired::Keep)?;
+            RecordHeader::split(record)?.0 != collection.header() && history.layout().hides_any();
+        let whole = collection.upgraded_with(record, RetiredFields::Keep)?;
         let fields = Value::Map(whole.doc(key)?.fields);
         fields.validate(names, 0)?;
         let mut root = Node::Stored(fields, names);
@@ -165,7 +165,7 @@ impl<'p> PatchProgram<'p> {
             entries
                 .push((Node::of(Value::Text(schema.id.field.as_bytes())), Node::of(Value::NULL)));
         }
-        let header = Header { has_retired, ..collection.header() };
+        let header = RecordHeader { has_retired, ..collection.header() };
         encode_limited(&root, names, &schema.id.field, header, out).map_err(Failure::Unwritable)
     }
 }

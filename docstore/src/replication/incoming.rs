@@ -7,7 +7,7 @@ use crate::engine::index::secondary::IndexEntries;
 use crate::engine::revisions::with_revision;
 use crate::engine::write::{Batch, Candidate, CheckCandidate, conform};
 use crate::error::{Error, Result, Violations};
-use crate::model::codec::{Damaged, Fields, Header, Map, Names, Value, encode_document};
+use crate::model::codec::{Damaged, Map, MapEntries, Names, RecordHeader, Value, encode_document};
 use crate::model::document::Conformer;
 use crate::model::schema::Shape;
 use crate::revision::Revision;
@@ -85,13 +85,13 @@ impl<'c> IncomingCheck<'c> {
             (&*self.batch.collection, |Damaged| self.batch.collection.damaged(key));
         let schema = &collection.history.version(version).expect("it is in use").schema;
         let (names, id_field, header) =
-            (&collection.names, &*schema.id.field, Header::plain(version));
+            (&collection.names, &*schema.id.field, RecordHeader::plain(version));
         let refuse = |path: &str, message: &str| {
             let mut violations = Violations::default();
             violations.add(path, message);
             Err(invalid(collection, key, violations))
         };
-        let mut fields = Fields::of(body, Names::none()).map_err(damaged)?;
+        let mut fields = MapEntries::of(body, Names::none()).map_err(damaged)?;
         for name in [Some(id_field), schema.managed.revision.as_deref()].into_iter().flatten() {
             if fields.entries.iter().any(|(key, _)| key.is_named(name)) {
                 return refuse(name, "is an ordinary field in the other replica, and not here");
@@ -109,14 +109,14 @@ impl<'c> IncomingCheck<'c> {
             false => encode_document(&fields, names, id_field, header, &mut record),
         };
         if let Err(error) = encoded {
-            return refuse(&conformer.place(), error.split().1);
+            return refuse(&conformer.place(), error.path_and_message().1);
         }
         // `register` has checked the stored documents of an older version, but not this one.
         if version != collection.history.current() {
             let upgraded = collection.upgraded(&record).map_err(damaged)?;
             let fit = conform(collection, key, None, &upgraded.record, &mut Vec::new());
             if let Err((path, error)) = fit.map_err(damaged)? {
-                return refuse(&path, error.split().1);
+                return refuse(&path, error.path_and_message().1);
             }
         }
         Ok(record)

@@ -74,7 +74,7 @@ impl Db {
         let (mut migrations, _lock) = (migrations.into(), self.0.registry.lock(&self.0.engine)?);
         let pending = migrations.position(&self.applied_migrations()?)?..migrations.list.len();
         let names = migrations.run(self, pending.collect(), true)?;
-        self.0.registry.note_migrations();
+        self.0.registry.set_knows_migrations();
         Ok(names)
     }
 

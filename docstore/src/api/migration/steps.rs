@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde_json::Value;
 
-use crate::api::document::{Document, declared, id_of};
+use crate::api::document::{Document, declared_schema, id_of};
 use crate::api::record;
 use crate::engine::ddl::MigrationStep;
 use crate::engine::write::Candidate;
@@ -114,7 +114,7 @@ fn typed<'a, From: Document, To: Document>(
 ) -> MigrationStep<'a> {
     MigrationStep::Typed {
         from: From::schema,
-        to: || declared::<To>().checked(),
+        to: || declared_schema::<To>().checked(),
         convert: Box::new(move |old, key, record, collection, out| {
             let Some(new) = convert(record::decode(old, key, record)?)? else { return Ok(None) };
             record::encode(&new, collection, (out, usize::MAX))?;

@@ -92,7 +92,7 @@ impl<O, S: Scope> Iterator for Iter<O, S> {
             State::Rows(rows, reader, decoder) => match rows.next() {
                 Ok(row) => row.map(|row| decoder(reader, &row)),
                 Err(error) => {
-                    if !rows.keeps_its_place() {
+                    if !rows.can_continue() {
                         self.state = State::Ended;
                     }
                     Some(Err(error))

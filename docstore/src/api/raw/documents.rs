@@ -50,7 +50,7 @@ pub struct RawCollection<S = Db> {
 
 /// Gives an id's key once the collection is known. Fails if it has other ids.
 pub(crate) fn key(id: impl ValueFor<Value>) -> impl Fn(&CollectionReader<'_>) -> Result<Vec<u8>> {
-    let id = id.lend(Value::clone);
+    let id = id.with_ref(Value::clone);
     move |reader| reader.collection.json_id(&id).map(|id| reader.collection.key(&id))
 }
 

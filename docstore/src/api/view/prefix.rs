@@ -49,7 +49,7 @@ prefixes! {
 }
 
 pub(super) fn part<K: Serialize>(value: impl ValueFor<K>) -> Result<Literal, CodecError> {
-    value.lend(Literal::of)
+    value.with_ref(Literal::of)
 }
 
 fn list(

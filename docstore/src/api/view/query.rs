@@ -16,7 +16,7 @@ use crate::api::scope::{Name, Scope};
 use crate::api::stored::{At, Stored};
 use crate::engine;
 use crate::engine::catalog::{Collection, ViewFunction};
-use crate::engine::views::{Bounds, Rows};
+use crate::engine::views::{KeyBounds, ViewScan};
 use crate::error::Result;
 use crate::model::codec::{CodecError, Literal, Names, decode_value};
 
@@ -41,7 +41,7 @@ pub struct ViewQuery<T, K, V, S = Db> {
     name: Name,
     pub(super) function: Arc<ViewFunction>,
     /// Or why one could not be serialised.
-    bounds: Result<Vec<Bounds>, String>,
+    bounds: Result<Vec<KeyBounds>, String>,
     is_descending: bool,
     pub(super) skip: usize,
     pub(super) limit: usize,
@@ -69,7 +69,8 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         K: Serialize,
     {
         self.within(
-            part(key).map(|key| Bounds::Range(Bound::Included(key.clone()), Bound::Included(key))),
+            part(key)
+                .map(|key| KeyBounds::Range(Bound::Included(key.clone()), Bound::Included(key))),
         )
     }
 
@@ -84,15 +85,15 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
             Bound::Unbounded => Ok(Bound::Unbounded),
         };
         let low = encode(range.start_bound());
-        self.within(low.and_then(|low| Ok(Bounds::Range(low, encode(range.end_bound())?))))
+        self.within(low.and_then(|low| Ok(KeyBounds::Range(low, encode(range.end_bound())?))))
     }
 
     /// Keeps the rows whose keys start with this text, or with these parts, such as `("a",)`.
     pub fn prefix(self, prefix: impl PrefixOf<K>) -> Self {
-        self.within(prefix.encode().map(Bounds::Prefix))
+        self.within(prefix.encode().map(KeyBounds::Prefix))
     }
 
-    fn within(mut self, bounds: Result<Bounds, CodecError>) -> Self {
+    fn within(mut self, bounds: Result<KeyBounds, CodecError>) -> Self {
         match (&mut self.bounds, bounds) {
             (Ok(all), Ok(bounds)) => all.push(bounds),
             (all, Err(error)) => *all = Err(format!("the key cannot be serialised: {error}")),
@@ -147,12 +148,12 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
     pub(super) fn run<O>(
         &self,
         skip: usize,
-        work: &mut dyn FnMut(&Collection, Rows<'_>) -> Result<O>,
+        work: &mut dyn FnMut(&Collection, ViewScan<'_>) -> Result<O>,
     ) -> Result<O> {
         let read = &mut |reader: &engine::CollectionReader<'_>| {
             let bounds =
                 self.bounds.as_ref().map_err(|why| reader.collection.bad_query(why.clone()))?;
-            let mut rows = Rows::new(reader, &self.function, bounds, self.is_descending)?;
+            let mut rows = ViewScan::new(reader, &self.function, bounds, self.is_descending)?;
             rows.skip(skip)?;
             work(&reader.collection, rows)
         };

@@ -10,7 +10,7 @@ use crate::api::field::{Arithmetic, Numeric};
 use crate::api::handle::Db;
 use crate::api::scope::Scope;
 use crate::engine::catalog::Collection;
-use crate::engine::views::{Group, Groups, Total};
+use crate::engine::views::{GroupScan, RowGroup, Total};
 use crate::error::Result;
 
 impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
@@ -82,9 +82,10 @@ impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
     fn each<O>(&self, reduce: &dyn Fn(&Collection, &Total) -> Result<O>) -> Result<Vec<(G, O)>> {
         let Self { query, level, .. } = self;
         query.run(0, &mut |collection, rows| {
-            let (mut groups, mut found) = (Groups::new(rows, &query.function, *level), Vec::new());
+            let (mut groups, mut found) =
+                (GroupScan::new(rows, &query.function, *level), Vec::new());
             for position in 0..query.skip.saturating_add(query.limit) {
-                let Some(Group { key, total }) = groups.next()? else { break };
+                let Some(RowGroup { key, total }) = groups.next()? else { break };
                 if position >= query.skip {
                     let alone = || key.elements().ok()?.pop().filter(|_| *level == Some(1));
                     let key = read(collection, &key)

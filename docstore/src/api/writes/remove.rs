@@ -8,7 +8,7 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
 use crate::api::record;
 use crate::api::scope::{Name, Sink};
-use crate::declare::{Registry, RemovalHook, Removed};
+use crate::declare::{Registry, RemovalEvent, RemovalHook};
 use crate::engine::catalog::Collection;
 use crate::engine::write::{self, Cascade, Removal};
 use crate::engine::{Visibility, WriteAccess, Writer};
@@ -128,7 +128,7 @@ impl Run<'_> {
         let (&Hooked { hook, collection, key }, Some(record)) = (one, &record) else {
             return Ok(());
         };
-        let removed = Removed { removal: self.removal, is_done, collection, key, record };
+        let removed = RemovalEvent { removal: self.removal, is_done, collection, key, record };
         hook(self.tx.registry, self.tx.writer, removed)
     }
 }
@@ -136,7 +136,7 @@ impl Run<'_> {
 pub(crate) fn run_removal_hook<T: Document>(
     registry: &Registry,
     writer: &dyn WriteAccess,
-    removed: Removed<'_>,
+    removed: RemovalEvent<'_>,
 ) -> Result<()> {
     let Some(hooks) = &T::__HOOKS else { return Ok(()) };
     let document: T = record::decode(removed.collection, removed.key, removed.record)?;

@@ -79,7 +79,8 @@ impl Found {
         let mut met = HashSet::new();
         for path in &self.paths {
             documents.links(path, &mut |link| {
-                self.pending.extend(link.if_new().filter(|link| met.insert(link.target_address())));
+                self.pending
+                    .extend(link.clone_if_new().filter(|link| met.insert(link.target_address())));
             });
         }
         Ok(!self.pending.is_empty())

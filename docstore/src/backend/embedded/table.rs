@@ -231,7 +231,7 @@ impl<'a> Scan<'a> {
                     None => {
                         match self.ranges.pop() {
                             None => return Ok(None),
-                            Some(KeyRange::One(key)) => {
+                            Some(KeyRange::Point(key)) => {
                                 if let Some(value) = self.table.get(&key)?
                                     && wanted(&key, &value)?
                                 {

@@ -8,14 +8,14 @@ use super::sample::Sample;
 use super::trace::{Observation, Trace};
 use crate::model::codec::{Names, Value};
 use crate::model::document::{Decimal, Times, nanoseconds};
-use crate::model::schema::{Codes, Shape};
+use crate::model::schema::{CodeRange, Shape};
 
 /// The number that reveals a unit. It fits in every integer type.
 const SAMPLE: i64 = 100;
 
 /// Returns the integers that the type at the end of the route accepts, or none if it is a plain integer.
 /// Each has the name that `Debug` prints, which distinguishes a renumbered variant from a new one.
-pub(crate) fn codes(trace: Trace, route: &[usize], shape: &Shape) -> Vec<Codes> {
+pub(crate) fn codes(trace: Trace, route: &[usize], shape: &Shape) -> Vec<CodeRange> {
     let mut runner = Runner::new(trace, route);
     let mut mentioned = BTreeSet::new();
     // Returns the accepted integers with their names, and whether all were accepted.
@@ -39,11 +39,11 @@ pub(crate) fn codes(trace: Trace, route: &[usize], shape: &Shape) -> Vec<Codes> 
     }
     mentioned.extend(-128..=255);
     let accepted = try_codes(&mut mentioned.into_iter(), &mut BTreeSet::new());
-    let mut ranges: Vec<Codes> = Vec::new();
+    let mut ranges: Vec<CodeRange> = Vec::new();
     for (code, name) in accepted.unwrap_or_default().0 {
         match ranges.last_mut() {
             Some(range) if range.last + 1 == code && range.name == name => range.last = code,
-            _ => ranges.push(Codes { first: code, last: code, name }),
+            _ => ranges.push(CodeRange { first: code, last: code, name }),
         }
     }
     ranges
@@ -134,7 +134,7 @@ pub(crate) fn unit(
     };
     // Inside a foreign struct the value is out of reach, but chrono and jiff name their units.
     let named = || {
-        let is_time = super::known_shape_in(observed.type_name)?.has_meaning();
+        let is_time = super::known_shape_in(observed.type_name)?.has_semantic_order();
         let unit = UNITS.iter().find(|(name, _)| is_time && observed.expecting.contains(name))?;
         Some(SAMPLE as f64 * unit.1)
     };

@@ -5,7 +5,7 @@ use crate::declare::definition::{StructDef, owned};
 use crate::declare::foreign::{TypeHint, observe};
 use crate::declare::variants::{EnumDef, Style, VariantDef};
 use crate::model::codec::Value;
-use crate::model::schema::{Codes, FieldSchema, Representation, Shape, TypeSchema};
+use crate::model::schema::{CodeRange, FieldSchema, Representation, Shape, TypeSchema};
 
 impl ShapeBuilder {
     pub(super) fn of_enum(&mut self, owner: &StructDef, variants: &EnumDef) -> Shape {
@@ -21,7 +21,7 @@ impl ShapeBuilder {
             let (is_negative, magnitude) =
                 variant.path.stored?().ok()?.value().ok()?.integer_parts()?;
             let code = i64::try_from(magnitude).ok()? * if is_negative { -1 } else { 1 };
-            Some(Codes { first: code, last: code, name: Some(variant.path.name.to_owned()) })
+            Some(CodeRange { first: code, last: code, name: Some(variant.path.name.to_owned()) })
         };
         let mut codes = variants.iter().map(code).collect::<Option<Vec<_>>>()?;
         let TypeHint::Leaf(shape) = observe((*trace)?, &[])?.hint else { return None };

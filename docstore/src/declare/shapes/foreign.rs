@@ -9,7 +9,7 @@ use crate::declare::foreign::{
     short_name, unit, variant_id,
 };
 use crate::declare::type_inventory::ordered_type;
-use crate::model::schema::{Findings, Shape, TUPLE_LIMIT, TypeSchema, TypeTree};
+use crate::model::schema::{ProbeFindings, Shape, TUPLE_LIMIT, TypeSchema, TypeTree};
 
 impl ShapeBuilder {
     /// Returns the shape of the value at the end of a route into the type.
@@ -36,7 +36,7 @@ impl ShapeBuilder {
         let field = dry_run.field("", |this| this.of_foreign(trace, route));
         self.declaring = self.declaring.or(dry_run.declaring);
         let mut fields = dry_run.types.iter().flat_map(|owner| &owner.fields).chain([&field]);
-        fields.any(|field| field.serde.findings != Findings::default())
+        fields.any(|field| field.serde.findings != ProbeFindings::default())
             || TypeTree::if_needed(&field.shape, &dry_run.types).is_some()
     }
 

@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use super::default;
 use super::definition::{FieldDef, FieldType, StructDef, owned};
 use super::foreign::{Reading, Trace, TypeHint, is_own_type, observe};
-use crate::model::schema::{FieldSchema, Initial, Serde, Shape, TUPLE_LIMIT, TypeSchema};
+use crate::model::schema::{FieldSchema, InitialValue, SerdeInfo, Shape, TUPLE_LIMIT, TypeSchema};
 
 pub(super) fn of_document(document: &StructDef, problems: &mut Vec<String>) -> Vec<TypeSchema> {
     let mut builder = ShapeBuilder::default();
@@ -64,7 +64,7 @@ struct ShapeBuilder {
     /// The first type met inside a foreign one whose declarations would be lost there.
     declaring: Option<&'static str>,
     /// What has been learnt about the field being described.
-    serde: Serde,
+    serde: SerdeInfo,
     has_own_type: bool,
     /// Whether the current trace runs a `deserialize_with` function.
     is_adapted: bool,
@@ -134,7 +134,7 @@ impl ShapeBuilder {
             stored.renamed_from = owned(field.renamed_from);
             stored.serde.optional = field.default.is_none() && is_option(&field.ty);
             stored.initial = default::initial(field, &stored.shape);
-            stored.serde.has_default = !matches!(stored.initial, Initial::None);
+            stored.serde.has_default = !matches!(stored.initial, InitialValue::None);
             stored.serde.zero = default::zero(field);
             stored.serde.write_only = !field.is_read;
             described.fields.push(if field.is_converted { as_foreign(stored) } else { stored });
@@ -229,8 +229,8 @@ impl ShapeBuilder {
 /// Marks a field as one whose default no derive of ours knows.
 fn as_foreign(field: FieldSchema) -> FieldSchema {
     FieldSchema {
-        serde: Serde { foreign: true, has_default: false, zero: None, ..field.serde },
-        initial: Initial::None,
+        serde: SerdeInfo { foreign: true, has_default: false, zero: None, ..field.serde },
+        initial: InitialValue::None,
         ..field
     }
 }

@@ -75,7 +75,7 @@ impl<'a> Upload<'a> {
             content = Content { number: same.number, uses: same.uses.saturating_add(1) };
         }
         writer.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;
-        remove_entries(writer, KeyRange::One(entry_key.clone()))?;
+        remove_entries(writer, KeyRange::Point(entry_key.clone()))?;
         let entry = Entry { sha256, size, media_type: media_type.to_owned() };
         writer.transaction.insert(table, &entry_key, &entry.to_bytes())?;
         Ok(entry.describe(name))

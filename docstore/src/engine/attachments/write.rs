@@ -31,7 +31,7 @@ pub(crate) fn replace_entries(
         let table = ensure_table(writer, collection)?;
         add_use(writer, table, &entry.sha256)?;
     }
-    old.into_keys().try_for_each(|key| remove_entries(writer, KeyRange::One(key)).map(drop))?;
+    old.into_keys().try_for_each(|key| remove_entries(writer, KeyRange::Point(key)).map(drop))?;
     new.iter().try_for_each(|(key, entry)| {
         let table = ensure_table(writer, collection)?;
         writer.transaction.insert(table, key, &entry.to_bytes())

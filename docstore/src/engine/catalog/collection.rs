@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, ViewIndex};
 use crate::backend::TableId;
 use crate::error::{Error, Result};
-use crate::model::codec::{Damaged, Header, Map, Names, Value, document_to_json};
+use crate::model::codec::{Damaged, Map, Names, RecordHeader, Value, document_to_json};
 use crate::model::document::{Doc, DocId, Resolved, Selector};
-use crate::model::history::{Form, History, Layout, Retired, Upgrades};
+use crate::model::history::{History, Layout, RetiredFields, TypeLayout, UpgradeCache};
 use crate::model::path::FieldPath;
 use crate::model::rules::Rules;
 use crate::model::schema::{IdGenerator, Schema};
@@ -40,7 +40,7 @@ pub(crate) struct Collection {
 #[derive(Default)]
 struct Compiled {
     rules: OnceLock<Result<Rules, String>>,
-    upgrades: OnceLock<Upgrades>,
+    upgrades: OnceLock<UpgradeCache>,
 }
 
 impl Clone for Compiled {
@@ -93,7 +93,9 @@ impl Collection {
     pub(crate) fn schemaless(name: &str, id_field: &str, ids: IdGenerator) -> Self {
         let schema = Schema::schemaless(name, id_field, ids);
         let mut collection = Self::new(&schema);
-        collection.history.enter(&schema, Layout(vec![Form { open: true, ..Form::default() }]));
+        collection
+            .history
+            .set_current(&schema, Layout(vec![TypeLayout { open: true, ..TypeLayout::default() }]));
         collection
     }
 
@@ -180,30 +182,30 @@ impl Collection {
 
     /// That of a record that is encoded from a struct now.
     #[inline]
-    pub(crate) fn header(&self) -> Header {
-        Header::plain(self.history.current())
+    pub(crate) fn header(&self) -> RecordHeader {
+        RecordHeader::plain(self.history.current())
     }
 
     #[inline]
     pub(crate) fn upgraded<'a>(&'a self, record: &'a [u8]) -> Result<Upgraded<'a>, Damaged> {
-        self.upgraded_with(record, Retired::Hide)
+        self.upgraded_with(record, RetiredFields::Hide)
     }
 
     #[inline]
     pub(crate) fn upgraded_with<'a>(
         &'a self,
         record: &'a [u8],
-        retired: Retired,
+        retired: RetiredFields,
     ) -> Result<Upgraded<'a>, Damaged> {
-        if Header::split(record)?.0 == self.header() {
+        if RecordHeader::split(record)?.0 == self.header() {
             return Ok(self.as_stored(record));
         }
         let record = self.history.upgrade(self.upgrades(), &self.names, record, retired)?;
         Ok(Upgraded { collection: self, record })
     }
 
-    fn upgrades(&self) -> &Upgrades {
-        self.compiled.upgrades.get_or_init(|| self.history.upgrades())
+    fn upgrades(&self) -> &UpgradeCache {
+        self.compiled.upgrades.get_or_init(|| self.history.upgrade_cache())
     }
 
     /// Whether the selector finds the same in a record of any age, without an upgrade.

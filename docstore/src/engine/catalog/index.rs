@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::backend::{META, TableId};
 use crate::model::document::Selector;
-use crate::model::history::Retired;
+use crate::model::history::RetiredFields;
 use crate::model::schema::{Feed, IndexSchema, Shape, TypeTree};
 use crate::model::text;
 
@@ -126,8 +126,8 @@ impl SecondaryIndex {
     }
 
     #[inline]
-    pub(crate) fn reads(&self) -> Retired {
-        if self.is_retired { Retired::Keep } else { Retired::Hide }
+    pub(crate) fn reads(&self) -> RetiredFields {
+        if self.is_retired { RetiredFields::Keep } else { RetiredFields::Hide }
     }
 
     /// Whether this build would make the same keys.

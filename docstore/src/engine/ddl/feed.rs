@@ -125,7 +125,8 @@ fn backfill_stored(
 /// Whether the record is what the winning revision was made from.
 fn is_as_hashed(reader: &CollectionReader<'_>, lineage: &FeedState, record: &[u8]) -> Result<bool> {
     let (collection, winner) = (&reader.collection, lineage.tree.live_winner());
-    let parent = winner.and_then(|winner| lineage.tree.line(winner).nth(1)).map(|it| it.revision);
+    let parent =
+        winner.and_then(|winner| lineage.tree.ancestry(winner).nth(1)).map(|it| it.revision);
     let attached = owned_by(reader, &owner_prefix(collection.table, &lineage.key))?;
     Ok(Some(digest(collection, lineage, parent, Some((record, &attached)))?) == winner)
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::change::Safety;
-use crate::model::history::{Form, Layout};
-use crate::model::schema::{Codes, FieldSchema, Outline, Serde, Shape, TypeSchema};
+use crate::model::history::{Layout, TypeLayout};
+use crate::model::schema::{CodeRange, FieldSchema, Outline, SerdeInfo, Shape, TypeSchema};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Compatibility {
@@ -43,10 +43,10 @@ pub(super) fn of_shapes(
     let all = |pairs: &mut dyn Iterator<Item = _>| {
         pairs.map(|(old, new)| validator(old, new)).fold(Compatibility::SAFE, Compatibility::and)
     };
-    let was_enum = layout.form(old).map(|form| form.is_enum);
+    let was_enum = layout.type_of(old).map(|form| form.is_enum);
     let owner = if let Type(at) = new { types.get(*at) } else { None };
     let is_enum = owner.map(|one| one.is_enum);
-    let was_tagged = layout.form(old).and_then(|form| form.representation.tag.as_ref());
+    let was_tagged = layout.type_of(old).and_then(|form| form.representation.tag.as_ref());
     let is_tagged = owner.and_then(|one| one.representation.tag.as_ref());
     // A float holds every integer of up to half its bits.
     let exact = |integer: u8, float: u8| Compatibility::safe_if(integer <= float / 2);
@@ -59,7 +59,7 @@ pub(super) fn of_shapes(
         (Any, _) => Compatibility::SETTLED,
         // An enum may lose the derive, as for an older build, while its documents need no upgrade.
         (Type(_), Any | Type(_))
-            if layout.form(old).is_some_and(|form| form.representation.is_derived)
+            if layout.type_of(old).is_some_and(|form| form.representation.is_derived)
                 && (*new == Any || was_tagged.is_some_and(|tag| is_adjacent(owner, tag)))
                 && !layout.reaches(old, &|_, form| has_changed(form)) =>
         {
@@ -89,7 +89,7 @@ pub(super) fn of_shapes(
         (Type(_), Text | Compared(_)) if was_enum == Some(true) => Compatibility::CHECKED,
         (Type(_), Type(_)) if was_enum == is_enum && was_tagged == is_tagged => Compatibility::SAFE,
         (Type(_), Type(_))
-            if is_tagged.zip(layout.form(old)).is_some_and(|(tag, form)| {
+            if is_tagged.zip(layout.type_of(old)).is_some_and(|(tag, form)| {
                 !form.is_enum && form.slots.len() == 2 && form.named(tag).is_some()
             }) =>
         {
@@ -119,7 +119,7 @@ fn is_adjacent(owner: Option<&TypeSchema>, tag: &str) -> bool {
 }
 
 /// Whether an older document may have other fields than the form.
-fn has_changed(form: &Form) -> bool {
+fn has_changed(form: &TypeLayout) -> bool {
     let mut slots = form.slots.iter().filter(|_| !form.is_enum);
     slots.any(|slot| {
         slot.is_retired
@@ -129,7 +129,7 @@ fn has_changed(form: &Form) -> bool {
 }
 
 /// For the types that have one shape and take different values of it.
-pub(super) fn of_readers(old: &Serde, new: &Serde) -> Compatibility {
+pub(super) fn of_readers(old: &SerdeInfo, new: &SerdeInfo) -> Compatibility {
     let (found, finds) = (&old.findings, &new.findings);
     let is_stricter = new.parsed_as.iter().any(|name| !old.parsed_as.contains(name))
         || old.tags.iter().any(|tag| !new.tags.contains(tag))
@@ -160,8 +160,8 @@ pub(super) fn of_outlines(old: &Outline, new: &Outline) -> Compatibility {
 
 /// The integers that no longer stand for the variant that they did. A variant whose name alone has
 /// changed is the same variant.
-pub(super) fn lost_codes(old: &[Codes], new: &[Codes]) -> Vec<i64> {
-    let each = |all: &[Codes]| {
+pub(super) fn lost_codes(old: &[CodeRange], new: &[CodeRange]) -> Vec<i64> {
+    let each = |all: &[CodeRange]| {
         let runs = all
             .iter()
             .map(|run| (run.first..=run.last).take(1 << 16).map(|code| (code, run.name.clone())));
@@ -182,7 +182,7 @@ pub(super) fn lost_codes(old: &[Codes], new: &[Codes]) -> Vec<i64> {
 
 /// Whether values that differed may now be equal, by a change in the app and not in docstore.
 pub(super) fn redefines_equality(old: &FieldSchema, new: &FieldSchema) -> bool {
-    let has_meaning = new.shape.innermost().has_meaning();
+    let has_meaning = new.shape.innermost().has_semantic_order();
     has_meaning
         && old.shape.innermost() != new.shape.innermost()
         && (new.serde.declares_comparison

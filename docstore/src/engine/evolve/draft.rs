@@ -72,7 +72,7 @@ impl Draft {
                 rename::refuse_former_name(&catalog, name, new.registered).map_err(refuse)?;
                 diff.note(None, Safety::Safe, "is a new collection");
                 let mut collection = Collection::new(schema);
-                collection.history.enter(schema, first_layout(schema));
+                collection.history.set_current(schema, first_layout(schema));
                 let new_indexes = indexes::declare_anew(&mut collection)?;
                 (collection, new_indexes)
             }
@@ -156,7 +156,7 @@ fn evolved(stored: &Collection, schema: &Schema, is_renamed: bool) -> (Collectio
     if stored.schema.is_schemaless() {
         collection.schema.id.kind = stored.schema.id.kind;
     }
-    collection.history.enter(schema, diff.layout.clone());
+    collection.history.set_current(schema, diff.layout.clone());
     (collection, diff)
 }
 

@@ -2,7 +2,7 @@
 
 use std::mem::discriminant;
 
-use crate::model::history::{Form, Layout, Slot};
+use crate::model::history::{Layout, Slot, TypeLayout};
 use crate::model::schema::{FieldSchema, Shape, TypeSchema};
 
 type Matches<'a> = dyn Fn(&FieldSchema, &Slot) -> bool + 'a;
@@ -10,7 +10,7 @@ type Matches<'a> = dyn Fn(&FieldSchema, &Slot) -> bool + 'a;
 /// For each field, its slot in `old`. No slot is given twice.
 pub(super) fn pair<'o>(
     layout: &Layout,
-    old: &'o Form,
+    old: &'o TypeLayout,
     types: &[TypeSchema],
     fields: &[&FieldSchema],
 ) -> Vec<Option<&'o Slot>> {
@@ -61,7 +61,7 @@ impl Likeness<'_> {
         match (old, new) {
             (Shape::Type(old), Shape::Type(new)) => self.form(*old, *new),
             // Format 1 described such a type otherwise, and its name has been compared.
-            (Shape::Text | Shape::Any, _) if new.has_meaning() => true,
+            (Shape::Text | Shape::Any, _) if new.has_semantic_order() => true,
             _ if old_parts.is_empty() => old == new,
             _ => {
                 (discriminant(old), old_parts.len()) == (discriminant(new), new_parts.len())

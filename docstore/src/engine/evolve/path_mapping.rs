@@ -2,7 +2,7 @@
 
 use crate::model::codec::{Literal, Names};
 use crate::model::document::Selector;
-use crate::model::history::{Form, Layout, Slot};
+use crate::model::history::{Layout, Slot, TypeLayout};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{Schema, Shape};
 
@@ -84,13 +84,14 @@ impl PathMapping<'_> {
                 from = elements.first()?;
             }
             [from, to] = [from, to].map(Shape::innermost);
-            let Some(form) = new.form(to) else {
+            let Some(form) = new.type_of(to) else {
                 [from, to] = [from, to].map(|shape| shape.part(1).unwrap_or(&Shape::Any));
                 followed.steps.push(next);
                 continue;
             };
             let name = step.name().unwrap_or_default();
-            let is_keyed = |(form, slot): &(&Form, &Slot)| form.representation.nests(&slot.field);
+            let is_keyed =
+                |(form, slot): &(&TypeLayout, &Slot)| form.representation.nests(&slot.field);
             let (old_form, form) = match variant(old, from, name).zip(variant(new, to, name)) {
                 Some((old, new)) if is_keyed(&new) => (Some(old.0), new.0),
                 // The name is the tag, or a field of several variants.
@@ -100,7 +101,7 @@ impl PathMapping<'_> {
                     [from, to] = [&Shape::Any; 2];
                     continue;
                 }
-                _ => (old.form(from), form),
+                _ => (old.type_of(from), form),
             };
             let source = old_form.and_then(|form| form.named(name));
             let adopter =
@@ -131,10 +132,14 @@ impl PathMapping<'_> {
 }
 
 /// The variant of this name, with its enum: that of this shape, or one that is flattened into it.
-fn variant<'l>(layout: &'l Layout, shape: &Shape, name: &str) -> Option<(&'l Form, &'l Slot)> {
-    let form = layout.form(shape.through_lists().0)?;
+fn variant<'l>(
+    layout: &'l Layout,
+    shape: &Shape,
+    name: &str,
+) -> Option<(&'l TypeLayout, &'l Slot)> {
+    let form = layout.type_of(shape.through_lists().0)?;
     let flattened =
-        form.representation.flattened.iter().filter_map(|it| layout.form(it.required()));
+        form.representation.flattened.iter().filter_map(|it| layout.type_of(it.required()));
     let mut enums = [form].into_iter().chain(flattened).filter(|form| form.is_enum);
     enums.find_map(|form| Some((form, form.named(name)?)))
 }

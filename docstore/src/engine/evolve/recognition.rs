@@ -4,7 +4,7 @@
 //! may name a type so that it is no longer recognised. Neither is a change of the struct.
 
 use crate::engine::Snapshot;
-use crate::model::schema::{FieldSchema, Findings, Schema, Shape};
+use crate::model::schema::{FieldSchema, ProbeFindings, Schema, Shape};
 
 /// `keep_comparisons`, for the collection that the file has under the schema's name or a former one.
 pub(crate) fn keep_stored_comparisons(snapshot: &Snapshot, new: &mut Schema) {
@@ -20,7 +20,7 @@ pub(super) fn keep_comparisons(stored: &Schema, new: &mut Schema) {
     each_pair(stored, new, &mut |old, new| {
         if new.has_own_type.0 && !(old.serde.declares_comparison || new.serde.declares_comparison) {
             replace_leaves(&old.shape, &mut new.shape, &|old, new| {
-                old.has_meaning() && matches!(new, Shape::Text | Shape::Any)
+                old.has_semantic_order() && matches!(new, Shape::Text | Shape::Any)
             });
         }
     });
@@ -41,11 +41,11 @@ pub(crate) fn as_in_format_1(old: &Schema, new: &Schema) -> Schema {
         if old.serde.parsed_as == new.serde.parsed_as && !new.serde.declares_comparison {
             replace_leaves(&old.shape, &mut new.shape, &|old, new| match old {
                 Shape::Any if was_partly_unknown => true,
-                _ => matches!(old, Shape::Text | Shape::Any) && new.has_meaning(),
+                _ => matches!(old, Shape::Text | Shape::Any) && new.has_semantic_order(),
             });
         }
-        if old.serde.findings == Findings::default() {
-            new.serde.findings = Findings::default();
+        if old.serde.findings == ProbeFindings::default() {
+            new.serde.findings = ProbeFindings::default();
         }
         is_same &= old.name == new.name;
     });

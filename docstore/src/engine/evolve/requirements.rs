@@ -4,7 +4,7 @@ use super::change::Demand;
 use crate::error::Refusal;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Value};
 use crate::model::document::Types;
-use crate::model::history::{Form, Layout};
+use crate::model::history::{Layout, TypeLayout};
 use crate::model::schema::{Shape, TUPLE_LIMIT};
 
 pub(super) struct Fitting<'a> {
@@ -52,7 +52,7 @@ impl Fitting<'_> {
                 }
                 fits
             }
-            (&Shape::Type(position), _) => match (self.layout.form(shape), value) {
+            (&Shape::Type(position), _) => match (self.layout.type_of(shape), value) {
                 (Some(form), _) if form.is_enum => {
                     self.variant(value, form, position, depth + 1)?
                 }
@@ -66,7 +66,7 @@ impl Fitting<'_> {
     fn fields(
         &mut self,
         map: Map<'_>,
-        form: &Form,
+        form: &TypeLayout,
         position: usize,
         depth: usize,
     ) -> Result<bool, Damaged> {
@@ -131,7 +131,7 @@ impl Fitting<'_> {
     fn variant(
         &mut self,
         value: Value<'_>,
-        form: &Form,
+        form: &TypeLayout,
         position: usize,
         depth: usize,
     ) -> Result<bool, Damaged> {

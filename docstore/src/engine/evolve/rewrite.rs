@@ -4,7 +4,7 @@
 use crate::engine::PatchProgram;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
-use crate::model::codec::{CodecError, Damaged, Header, Literal, Value};
+use crate::model::codec::{CodecError, Damaged, Literal, RecordHeader, Value};
 use crate::model::patch::{changed_fields, differences};
 
 /// Reads the document with this key and record as the app's type. If it is given a buffer, it
@@ -36,7 +36,7 @@ impl Rewrite<'_> {
             let stored = Literal::copy_of(Value::Map(doc.fields), doc.names)?;
             let Value::Map(fields) = stored.value()? else { return Err(Damaged) };
             let mut before = Vec::new();
-            Header::plain(0).push(&mut before);
+            RecordHeader::plain(0).push(&mut before);
             before.extend_from_slice(fields.bytes());
             let mut found = differences(&before, &after)?;
             found.retain(|one| one.old.is_some() || !one.new.is_some_and(|new| new.is_null()));

@@ -152,7 +152,7 @@ fn failed_demands(
 impl Findings {
     /// Documents are counted by field, under the words for the first.
     fn unreadable(&mut self, error: &CodecError, id: impl FnOnce() -> String) {
-        let (path, cause) = error.split();
+        let (path, cause) = error.path_and_message();
         let field = (!path.is_empty()).then_some(path);
         if self.misfits.iter().all(|one| one.field != field) && self.misfits.len() < MAX_REFUSALS {
             let subject = if field.is_none() { "the struct " } else { "" };

@@ -87,7 +87,7 @@ impl<'a> ChangesScan<'a> {
         sequences: &[u64],
         filters: &[Filter],
     ) -> Result<Self> {
-        let keys = sequences.iter().map(|&sequence| KeyRange::One(numbered(SEQUENCE, sequence)));
+        let keys = sequences.iter().map(|&sequence| KeyRange::Point(numbered(SEQUENCE, sequence)));
         Self::new(FeedReader::of(reader)?, keys.collect(), 0, filters)
     }
 

@@ -10,7 +10,7 @@ use crate::engine::catalog::{Collection, UNBUILT};
 use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
 use crate::model::key::KeyRange;
-use crate::model::revision_tree::Tree;
+use crate::model::revision_tree::RevisionTree;
 use crate::revision::Revision;
 
 pub(crate) struct FeedReader<'a> {
@@ -28,7 +28,7 @@ pub(crate) struct FeedState {
     /// Zero if it was never written.
     pub(crate) sequence: u64,
     /// Empty unless the collection is replicated.
-    pub(crate) tree: Tree,
+    pub(crate) tree: RevisionTree,
     pub(crate) status: Status,
 }
 
@@ -98,7 +98,7 @@ impl<'a> FeedReader<'a> {
     pub(crate) fn lineage(&self, id: FeedId, key: Vec<u8>) -> Result<FeedState> {
         let read = |bytes: Bytes<'_>| {
             let (&sequence, mut rest) = bytes.split_first_chunk().ok_or(Damaged)?;
-            Ok((u64::from_be_bytes(sequence), Status::take(&mut rest)?, Tree::read(rest)?))
+            Ok((u64::from_be_bytes(sequence), Status::take(&mut rest)?, RevisionTree::read(rest)?))
         };
         let entry = self.table.get(&layout::document_key(&id))?.map(read).transpose();
         let (sequence, status, tree) =

@@ -93,7 +93,7 @@ pub(super) enum Sorting {
 impl AccessPath {
     /// Returns a rank based on the form of the access path alone. Greater is better.
     pub(super) fn rank(&self, collection: &Collection) -> impl Ord + use<> {
-        let lookups = self.ranges().all(|range| matches!(range, KeyRange::One(_)));
+        let lookups = self.ranges().all(|range| matches!(range, KeyRange::Point(_)));
         let order = match (self.sorting, self.scan_order) {
             (Sorting::All, _) => 0,
             (Sorting::WithinRuns(_), _) | (_, ScanOrder::ById) => 1,
@@ -124,7 +124,7 @@ impl AccessPath {
 
     /// Returns whether the access path is at most one point lookup.
     pub(super) fn is_one_lookup(&self) -> bool {
-        self.ranges().enumerate().all(|(i, range)| matches!((i, range), (0, KeyRange::One(_))))
+        self.ranges().enumerate().all(|(i, range)| matches!((i, range), (0, KeyRange::Point(_))))
     }
 
     /// Returns whether the scan can stop at a limit without reading all its ranges.
@@ -236,9 +236,11 @@ fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> 
 /// Converts an interval of value keys to a range of id keys, which may lack the leading type tag.
 fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
     Some(match (interval, kind.dropped_tag()) {
-        (Interval::Point(point), None) => KeyRange::One(point),
+        (Interval::Point(point), None) => KeyRange::Point(point),
         (Interval::Span(start, end), None) => KeyRange::Span { start, end: Some(end) },
-        (Interval::Point(point), Some(tag)) => KeyRange::One(point.strip_prefix(&[tag])?.to_vec()),
+        (Interval::Point(point), Some(tag)) => {
+            KeyRange::Point(point.strip_prefix(&[tag])?.to_vec())
+        }
         (Interval::Span(start, end), Some(tag)) if start[0] > tag || end[0] < tag => return None,
         (Interval::Span(start, end), Some(tag)) => KeyRange::Span {
             start: start.strip_prefix(&[tag]).unwrap_or_default().to_vec(),
@@ -297,7 +299,7 @@ fn by_index(
     let binds_all = access.equalities + usize::from(last.is_some()) == index.columns.len();
     let starting_with = |values: Vec<u8>, has_null: bool| {
         let is_lookup = index.claims_values() && binds_all && !has_null;
-        if is_lookup { KeyRange::One(values) } else { KeyRange::prefix(values) }
+        if is_lookup { KeyRange::Point(values) } else { KeyRange::prefix(values) }
     };
     let joined = |key: &[u8]| [&prefix, key].concat();
     let ranges = match last {

@@ -52,7 +52,7 @@ impl KeySet {
         for (bound, is_low) in [(low, true), (high, false)] {
             let (Bound::Included(value) | Bound::Excluded(value)) = bound else { continue };
             let mut edge = key_of(value, collation)?;
-            let (kind_start, kind_end) = key::kind_of(edge[0]);
+            let (kind_start, kind_end) = key::kind_bounds(edge[0]);
             if is_low == matches!(bound, Bound::Excluded(_)) {
                 edge = after(edge);
             }
@@ -67,7 +67,7 @@ impl KeySet {
     }
 
     pub(super) fn not_null() -> Self {
-        Self::span(vec![key::kind_of(key::NULL).1], vec![u8::MAX])
+        Self::span(vec![key::kind_bounds(key::NULL).1], vec![u8::MAX])
     }
 
     pub(super) fn starts_with(prefix: &str) -> Self {
@@ -119,7 +119,7 @@ impl KeySet {
     }
 
     pub(super) fn may_hold_a_list(&self) -> bool {
-        let (lists, beyond) = key::kind_of(key::LIST);
+        let (lists, beyond) = key::kind_bounds(key::LIST);
         !self.intersection(&Self::span(vec![lists], vec![beyond])).0.is_empty()
     }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::engine::feed::{FeedId, FeedReader, FeedState, archive_key, staged_ancestors_key};
 use crate::error::Result;
 use crate::model::codec::{Damaged, push_part, take_part};
-use crate::model::revision_tree::{Node, RevisionState};
+use crate::model::revision_tree::{RevisionNode, RevisionState};
 use crate::revision::Revision;
 
 /// A stretch of a revision's past.
@@ -46,11 +46,11 @@ impl Ancestry {
     }
 }
 
-impl Node {
+impl RevisionNode {
     /// Its value in the archive.
     pub(super) fn to_bytes(self) -> Vec<u8> {
         let parent = self.parent.map(Revision::to_bytes).unwrap_or_default();
-        [&[u8::from(self.mark.is_deleted)], &parent[..]].concat()
+        [&[u8::from(self.state.is_deleted)], &parent[..]].concat()
     }
 
     pub(super) fn read(revision: Revision, bytes: &[u8]) -> Result<Self, Damaged> {
@@ -60,22 +60,22 @@ impl Node {
             [] => None,
             bytes => Some(Revision::from_bytes(bytes).filter(is_parent).ok_or(Damaged)?),
         };
-        Ok(Self { mark: RevisionState { revision, is_deleted: is_deleted == 1 }, parent })
+        Ok(Self { state: RevisionState { revision, is_deleted: is_deleted == 1 }, parent })
     }
 }
 
 impl FeedReader<'_> {
-    pub(super) fn archived(&self, id: &FeedId, revision: Revision) -> Result<Option<Node>> {
+    pub(super) fn archived(&self, id: &FeedId, revision: Revision) -> Result<Option<RevisionNode>> {
         if !revision.is_hashed() {
             return Ok(None);
         }
         let stored = self.table.get(&archive_key(id, revision))?;
-        let node = stored.map(|bytes| Node::read(revision, &bytes));
+        let node = stored.map(|bytes| RevisionNode::read(revision, &bytes));
         node.transpose().map_err(|fault| self.damaged(fault))
     }
 
     /// A revision of the tree or the archive, with its parent from either.
-    fn node(&self, of: &FeedState, revision: Revision) -> Result<Option<Node>> {
+    fn node(&self, of: &FeedState, revision: Revision) -> Result<Option<RevisionNode>> {
         match of.tree.node(revision) {
             Some(node) if !node.is_orphan() => Ok(Some(node)),
             in_tree => Ok(self.archived(&of.id, revision)?.or(in_tree)),
@@ -101,7 +101,7 @@ impl FeedReader<'_> {
         is_last: impl Fn(Revision) -> bool,
     ) -> Result<Ancestry> {
         let (mut line, mut next) = (Vec::new(), self.node(of, revision)?);
-        while let Some(Node { mark, parent }) = next {
+        while let Some(RevisionNode { state: mark, parent }) = next {
             line.push(mark);
             let Some(parent) = parent else { break };
             if line.len() > 1 && is_last(mark.revision) {
@@ -116,7 +116,9 @@ impl FeedReader<'_> {
     /// start at such revisions.
     pub(crate) fn orphans(&self, of: &FeedState) -> Result<Vec<Revision>> {
         let mut orphans = of.status.orphans.clone();
-        for Node { mark, .. } in of.tree.nodes().iter().filter(|node| node.is_orphan()) {
+        for RevisionNode { state: mark, .. } in
+            of.tree.nodes().iter().filter(|node| node.is_orphan())
+        {
             if self.archived(&of.id, mark.revision)?.is_none() {
                 orphans.push(mark.revision);
             }

@@ -8,7 +8,7 @@ use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Value};
 use crate::model::key::KeyRange;
-use crate::model::revision_tree::Node;
+use crate::model::revision_tree::RevisionNode;
 use crate::revision::Revision;
 
 pub(crate) fn check(reader: &CollectionReader<'_>, report: &mut ReportProblem<'_>) -> Result<()> {
@@ -81,7 +81,7 @@ fn verify_tree(
         }
     }
     let losers = tree.losers();
-    for revision in tree.nodes().iter().map(|node| node.mark.revision) {
+    for revision in tree.nodes().iter().map(|node| node.state.revision) {
         let Some(record) = log.table.get(&feed::body_key(&lineage.id, revision))? else {
             if losers.contains(&revision) {
                 report(&format!("the content of its conflict {revision} is missing"));
@@ -109,11 +109,12 @@ fn verify_archive(
     while let Some(row) = rows.next()? {
         count += 1;
         let revision = Revision::from_bytes(&row.key[1 + id.bytes().len()..]).ok_or(Damaged);
-        let Ok(node) = revision.and_then(|revision| Node::read(revision, &row.value)) else {
+        let Ok(node) = revision.and_then(|revision| RevisionNode::read(revision, &row.value))
+        else {
             report("one of its archived revisions is malformed");
             continue;
         };
-        let revision = node.mark.revision;
+        let revision = node.state.revision;
         if tree.has_leaf(revision) {
             report(&format!("its leaf {revision} is archived"));
         }

@@ -7,7 +7,7 @@ use crate::engine::catalog::Collection;
 use crate::engine::feed::FeedReader;
 use crate::engine::{CollectionReader, PatchProgram};
 use crate::error::Result;
-use crate::model::codec::{Damaged, Fields, Literal, Value};
+use crate::model::codec::{Damaged, Literal, MapEntries, Value};
 use crate::model::document::Doc;
 use crate::model::patch::{Edit, Patch};
 use crate::model::path::FieldPath;
@@ -39,7 +39,7 @@ pub(crate) fn history(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<R
     let log = FeedReader::with_trees(reader)?;
     let (lineage, mut met, mut all) = (log.by_key(key)?, HashSet::new(), Vec::new());
     for leaf in lineage.tree.leaves() {
-        let mut line = lineage.tree.line(leaf.revision).peekable();
+        let mut line = lineage.tree.ancestry(leaf.revision).peekable();
         while let Some(mark) = line.next().filter(|mark| met.insert(mark.revision)) {
             all.push(RevisionInfo {
                 revision: mark.revision,
@@ -105,9 +105,12 @@ pub(crate) fn with_revision<'r>(
 }
 
 /// The fields that a revision is made of: all but the id and the `revision` field.
-pub(crate) fn content<'d>(collection: &Collection, doc: &Doc<'d>) -> Result<Fields<'d>, Damaged> {
+pub(crate) fn content<'d>(
+    collection: &Collection,
+    doc: &Doc<'d>,
+) -> Result<MapEntries<'d>, Damaged> {
     let (mut fields, own) =
-        (Fields::of(doc.fields, doc.names)?, &collection.schema.managed.revision);
+        (MapEntries::of(doc.fields, doc.names)?, &collection.schema.managed.revision);
     let is_own = |key: Value<'_>| own.as_ref().is_some_and(|name| key.is_named(name));
     fields.entries.retain(|&(key, _)| !is_own(key));
     Ok(fields)

@@ -3,7 +3,7 @@
 use crate::backend::Edits;
 use crate::engine::feed::{FeedReader, FeedState, archive_key};
 use crate::error::Result;
-use crate::model::revision_tree::{Node, RevisionState};
+use crate::model::revision_tree::{RevisionNode, RevisionState};
 use crate::revision::Revision;
 
 pub(crate) struct TreeEditor<'l> {
@@ -59,7 +59,7 @@ impl<'l> TreeEditor<'l> {
                 continue;
             }
             match self.log.archived(id, revision)? {
-                Some(Node { parent: None, .. }) => self.adopted.push(revision),
+                Some(RevisionNode { parent: None, .. }) => self.adopted.push(revision),
                 // The archive has the rest of the line.
                 Some(_) => {
                     line = &line[..=place];
@@ -85,7 +85,7 @@ impl<'l> TreeEditor<'l> {
         let adopted = Vec::from_iter(adopted.filter(|node| node.parent.is_some()));
         let (removed, detached) = tree.prune(history, &dropped);
         for node in adopted.into_iter().chain(detached) {
-            let revision = node.mark.revision;
+            let revision = node.state.revision;
             if node.parent.is_some() {
                 status.orphans.retain(|&other| other != revision);
             } else if log.archived(id, revision)?.is_some() {

@@ -9,7 +9,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::analyser::Analyser;
-use super::layout::{self, Lengths, Stored, Term};
+use super::layout::{self, LengthReader, SearchTable, Term};
 use crate::engine::catalog::SearchIndex;
 use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::Result;
@@ -27,7 +27,8 @@ pub(super) fn check(
 ) -> Result<u64> {
     let collection = &*reader.collection;
     let analyser = Analyser::new(collection, index)?;
-    let (documents, stored) = (reader.table(collection.table)?, Stored(reader.table(index.table)?));
+    let (documents, stored) =
+        (reader.table(collection.table)?, SearchTable(reader.table(index.table)?));
     let is_current = index.is_current();
     let words_of = |id: &[u8], record: &[u8]| {
         // A malformed record has been noted already.
@@ -41,7 +42,7 @@ pub(super) fn check(
     };
 
     let (mut postings, mut total, mut numbers, mut blocks) = (0, 0, 0, 0);
-    let mut lengths = Lengths::new(&stored);
+    let mut lengths = LengthReader::new(&stored);
     for segment in stored.segments()? {
         let mut sums = vec![0u64; 1 << 16];
         stored.blocks(segment, |term, last, block| {

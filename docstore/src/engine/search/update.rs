@@ -4,7 +4,7 @@
 use foldhash::HashMap;
 
 use super::analyser::Analyser;
-use super::layout::{self, LENGTHS_PER_BLOCK, Lengths, Posting, Stored, TOTAL_KEY, Term};
+use super::layout::{self, LENGTHS_PER_BLOCK, LengthReader, Posting, SearchTable, TOTAL_KEY, Term};
 use crate::backend::{Table, Transaction};
 use crate::engine::catalog::{Collection, SearchIndex};
 use crate::error::Result;
@@ -40,7 +40,7 @@ impl SearchEdits {
 pub(super) struct SearchUpdate<'a> {
     collection: &'a Collection,
     analyser: Analyser,
-    stored: Stored<'a>,
+    stored: SearchTable<'a>,
     /// The first number above all that were in use, and the first that is still free.
     fresh: u64,
     next: u64,
@@ -138,7 +138,7 @@ impl<'a> SearchUpdate<'a> {
         index: &SearchIndex,
         table: Table<'a>,
     ) -> Result<Self> {
-        let stored = Stored(table);
+        let stored = SearchTable(table);
         let fresh = stored.number_from(0, true)?.map_or(0, |last| last + 1);
         Ok(Self {
             collection,
@@ -198,7 +198,7 @@ impl<'a> SearchUpdate<'a> {
     /// What removes these documents from the index, without reading them. It reads all the postings
     /// of their segments instead. No other change may have been taken in.
     pub(super) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<SearchEdits> {
-        let (mut numbers, mut lengths) = (Vec::new(), Lengths::new(&self.stored));
+        let (mut numbers, mut lengths) = (Vec::new(), LengthReader::new(&self.stored));
         for id in ids {
             let Some(number) = self.stored.number_of(id)? else { continue };
             self.writes.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);

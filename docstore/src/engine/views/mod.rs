@@ -13,8 +13,8 @@ mod layout;
 mod rows;
 mod update;
 
-pub(crate) use self::groups::{Group, Groups, Total};
-pub(crate) use self::rows::{Bounds, Rows, is_current};
+pub(crate) use self::groups::{GroupScan, RowGroup, Total};
+pub(crate) use self::rows::{KeyBounds, ViewScan, is_current};
 pub(crate) use self::update::map_pending;
 use self::update::update;
 use super::catalog::{Collection, ViewIndex};

@@ -101,7 +101,7 @@ impl<'a> ViewScan<'a> {
         let mut mapped = Vec::new();
         let mut map = |document: &[u8], record: &[u8]| {
             let is_wanted = |row: &Row| {
-                let key = KeyRange::One(layout::row_key(&row.order, document, 0));
+                let key = KeyRange::Point(layout::row_key(&row.order, document, 0));
                 range.as_ref().is_some_and(|range| range.intersection(&key).is_some())
             };
             let rows = function.rows(&collection, document, record);

@@ -21,7 +21,7 @@ pub(crate) fn detach(
     name: &str,
 ) -> Result<bool> {
     let reader = writer.reader(collection)?;
-    let entry = KeyRange::One(entry_key(reader.collection.table, key, name));
+    let entry = KeyRange::Point(entry_key(reader.collection.table, key, name));
     if reader.get(key, Visibility::Live)?.is_none() {
         return Ok(false);
     }

@@ -12,11 +12,11 @@ use crate::engine::catalog::{Catalog, Collection};
 use crate::engine::{Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
-    CodecError, Damaged, Edited, Header, Literal, MAX_DEPTH, Names, Value, encode_document,
-    encode_limited,
+    CodecError, Damaged, EditedJson, Literal, MAX_DEPTH, Names, RecordHeader, Value,
+    encode_document, encode_limited,
 };
 use crate::model::document::{Conformer, DocId};
-use crate::model::history::Retired;
+use crate::model::history::RetiredFields;
 
 impl Collection {
     /// The id that a JSON value stands for. Null is none yet.
@@ -121,7 +121,7 @@ pub(crate) fn json_batch(
                 Some(old) => {
                     let before = &collection.to_json(&key, old)?;
                     collection.read(&key, old, |doc| {
-                        let edited = Edited {
+                        let edited = EditedJson {
                             stored: Value::Map(doc.fields),
                             names,
                             before,
@@ -163,7 +163,7 @@ pub(crate) fn coerced_batch(
                 return Ok(());
             };
             let mut violations = Violations::default();
-            violations.add(path, error.split().1);
+            violations.add(path, error.path_and_message().1);
             Err(Error::validation(
                 collection.name(),
                 id.as_text(),
@@ -183,8 +183,9 @@ pub(crate) fn conform(
     record: &[u8],
     out: &mut Vec<u8>,
 ) -> Result<Result<(), (String, CodecError)>, Damaged> {
-    let (Collection { schema, names, .. }, (header, _)) = (collection, Header::split(record)?);
-    let retired = if header.has_retired { Retired::Keep } else { Retired::Hide };
+    let (Collection { schema, names, .. }, (header, _)) =
+        (collection, RecordHeader::split(record)?);
+    let retired = if header.has_retired { RetiredFields::Keep } else { RetiredFields::Hide };
     let old = old.map(|old| collection.upgraded_with(old, retired)).transpose()?;
     let old = old.as_ref().map(|old| old.doc(key)).transpose()?.map(|doc| doc.fields);
     let (conformer, record) =

@@ -20,7 +20,7 @@ pub(crate) fn patched_batch(
     let mut batch = Batch::new(writer, collection)?;
     let reader = writer.reader_of(&batch.collection);
     let managed = &reader.collection.schema.managed;
-    if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.cover(path)) {
+    if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.contains(path)) {
         let reason = format!("`{path}` is a managed field, which only docstore sets");
         return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
     }
@@ -53,7 +53,7 @@ impl Batch<'_> {
         let mut patch = differences(before, after)
             .and_then(|all| changed_fields(&all, after))
             .map_err(|Damaged| collection.damaged(key))?;
-        patch.0.retain(|(path, _)| !collection.schema.managed.cover(path));
+        patch.0.retain(|(path, _)| !collection.schema.managed.contains(path));
         self.push_patched(key, record, &PatchProgram::compile(&patch, &collection)?)
     }
 }

@@ -8,10 +8,11 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::engine::catalog::Collection;
 use crate::model::codec::{
-    Damaged, Fields, Header, List, Literal, MAX_DEPTH, Map, Names, Replay, Value, encode_document,
+    Damaged, List, Literal, MAX_DEPTH, Map, MapEntries, Names, RecordHeader, Replay, Value,
+    encode_document,
 };
 use crate::model::document::{Collation, Types, push_key};
-use crate::model::history::{Form, Layout, Retired};
+use crate::model::history::{Layout, RetiredFields, TypeLayout};
 use crate::model::schema::Shape;
 
 /// `new` with those values of `old` that it lacks, if there are any.
@@ -22,10 +23,10 @@ pub(super) fn with_retired(
 ) -> Result<Option<Vec<u8>>, Damaged> {
     let Collection { history, names, schema, .. } = collection;
     let layout = history.layout();
-    if Header::split(old)?.0 == collection.header() || !layout.hides_any() {
+    if RecordHeader::split(old)?.0 == collection.header() || !layout.hides_any() {
         return Ok(None);
     }
-    let (old, types) = (collection.upgraded_with(old, Retired::Keep)?, layout.types());
+    let (old, types) = (collection.upgraded_with(old, RetiredFields::Keep)?, layout.types());
     let carrier = Carrier {
         layout,
         types: Types { types: &types, names },
@@ -40,7 +41,8 @@ pub(super) fn with_retired(
         shape: layout.root(),
         is_document: true,
     };
-    let (header, mut record) = (Header { has_retired: true, ..collection.header() }, Vec::new());
+    let (header, mut record) =
+        (RecordHeader { has_retired: true, ..collection.header() }, Vec::new());
     encode_document(&merged, names, carrier.id_field, header, &mut record).map_err(|_| Damaged)?;
     Ok(carrier.has_carried.get().then_some(record))
 }
@@ -73,7 +75,7 @@ impl Serialize for Merged<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let (Carrier { layout, types, .. }, damaged) =
             (self.carrier, Damaged::for_serde::<S::Error>);
-        let hides = |_, form: &Form| form.slots.iter().any(|slot| form.hides(slot));
+        let hides = |_, form: &TypeLayout| form.slots.iter().any(|slot| form.hides(slot));
         let mut forms = Vec::new();
         let shape = match self.new {
             Value::List(_) | Value::Map(_) if layout.reaches(self.shape, &hides) => {
@@ -118,11 +120,11 @@ impl<'a> Merged<'a> {
     fn unwrap(
         &self,
         shape: &'a Shape,
-        forms: &mut Vec<&'a Form>,
+        forms: &mut Vec<&'a TypeLayout>,
         depth: usize,
     ) -> Result<&'a Shape, Damaged> {
         let (Carrier { layout, types, .. }, shape) = (self.carrier, shape.required());
-        let Some((form, owner)) = layout.form(shape).zip(types.get(shape)) else {
+        let Some((form, owner)) = layout.type_of(shape).zip(types.get(shape)) else {
             return Ok(shape);
         };
         if depth > MAX_DEPTH {
@@ -150,11 +152,11 @@ impl<'a> Merged<'a> {
         &self,
         new: Map<'a>,
         shape: &'a Shape,
-        forms: &[&'a Form],
+        forms: &[&'a TypeLayout],
     ) -> Result<Vec<(Value<'a>, Self)>, Damaged> {
         let names = self.carrier.types.names;
         let old = if let Source::Old(Value::Map(old)) = self.from { old } else { Map::EMPTY };
-        let ranked = Fields::of(old, names)?.entries.into_iter();
+        let ranked = MapEntries::of(old, names)?.entries.into_iter();
         let ranked = ranked.map(|(key, value)| Ok((plain_key(key, names)?, (key, value))));
         let ranked = ranked.collect::<Result<Vec<_>, Damaged>>()?;
         let mut unmatched: HashMap<_, _> =
@@ -173,7 +175,7 @@ impl<'a> Merged<'a> {
             ))
         };
         let mut entries = Vec::new();
-        for (key, value) in Fields::of(new, names)?.entries {
+        for (key, value) in MapEntries::of(new, names)?.entries {
             let (old, (shape, is_hidden)) = (unmatched.remove(&plain_key(key, names)?), field(key));
             if !is_hidden || matches!(self.from, Source::Old(_)) {
                 entries.push((key, self.part(old, value, shape)));
@@ -227,7 +229,7 @@ impl<'a> Merged<'a> {
                 );
                 continue;
             };
-            for (key, value) in Fields::of(map, Names::none())?.entries {
+            for (key, value) in MapEntries::of(map, Names::none())?.entries {
                 open.push(([&path[..], &plain_key(key, Names::none())?].concat(), value));
             }
         }

@@ -9,7 +9,9 @@ use super::decimal::Decimal;
 use super::time::{Times, nanoseconds};
 use super::variants::{Members, Types, Variant};
 use crate::id::Id;
-use crate::model::codec::{Damaged, Fields, List, Literal, Map, Names, Replay, Value, describe};
+use crate::model::codec::{
+    Damaged, List, Literal, Map, MapEntries, Names, Replay, Value, describe,
+};
 use crate::model::schema::{FieldSchema, Rule, Schema, Shape, TUPLE_LIMIT, TypeSchema};
 
 pub(crate) struct Conformer<'a> {
@@ -264,7 +266,7 @@ impl<'a> Shaped<'a> {
         else {
             return Err(no_variant(owner, value, names));
         };
-        let has_one_entry = |map| Fields::of(map, names).is_ok_and(|it| it.entries.len() == 1);
+        let has_one_entry = |map| MapEntries::of(map, names).is_ok_and(|it| it.entries.len() == 1);
         match value {
             _ if variant.serde.untagged => Shaped(conformer, value, shape).serialize(out),
             Value::Map(map) if owner.representation.tag.is_some() => self.fields(owner, map, out),

@@ -10,7 +10,7 @@ use super::id::DocId;
 use super::order::{Collation, push_key};
 use super::variants::Types;
 use super::wildcard::Glob;
-use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
+use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Map, NameToken, Names, Value};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{IdKind, TypeTree};
 
@@ -49,7 +49,7 @@ pub(crate) struct Selector {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hop {
     pub(crate) step: Step,
-    token: Option<Token>,
+    token: Option<NameToken>,
     pub(crate) default: Option<Literal>,
     /// For a `Variant` step, as much of the enum as tells that variant from the others.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -135,7 +135,7 @@ impl Hop {
 fn numbered(
     map: Map<'_>,
     number: usize,
-    token: Option<Token>,
+    token: Option<NameToken>,
 ) -> Result<Option<Value<'_>>, Damaged> {
     map.get(&number.to_string(), token)
 }
@@ -173,7 +173,7 @@ impl Selector {
         let Some(Hop { step: Step::Name(name), token, .. }) = self.steps.first() else {
             return false;
         };
-        let found = (one.stored(name, *token), other.stored(name, *token));
+        let found = (one.get_raw(name, *token), other.get_raw(name, *token));
         matches!(found, (Ok(one), Ok(other)) if one == other)
     }
 

@@ -5,7 +5,7 @@
 
 use super::order::{self, Collation};
 use super::variants::Types;
-use crate::model::codec::{Damaged, Fields, List, MAX_DEPTH, Map, Names, Value};
+use crate::model::codec::{Damaged, List, MAX_DEPTH, Map, MapEntries, Names, Value};
 use crate::model::key;
 use crate::model::schema::{FieldSchema, Shape, TypeSchema, TypeTree};
 
@@ -164,7 +164,7 @@ impl<'a> Types<'a> {
         shape_at: &dyn Fn(Value<'_>) -> Option<&'s Shape>,
     ) -> Result<(), Damaged> {
         let mut entries = Vec::new();
-        for (key, value) in Fields::of(map, self.names)?.entries {
+        for (key, value) in MapEntries::of(map, self.names)?.entries {
             if let Some(shape) = shape_at(key).filter(|_| !value.is_null()) {
                 let mut entry = Vec::new();
                 self.push_key(&mut entry, key, keys, depth + 1)?;

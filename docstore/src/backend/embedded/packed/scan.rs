@@ -25,7 +25,7 @@ pub(crate) struct PackedScan<'a> {
 impl<'a> PackedScan<'a> {
     pub(super) fn new(table: Table<'a>, mut ranges: Vec<KeyRange>, backward: bool) -> Self {
         for range in &mut ranges {
-            if let KeyRange::One(key) = range {
+            if let KeyRange::Point(key) = range {
                 *range = KeyRange::Span { end: Some([key, &[0][..]].concat()), start: key.clone() };
             }
         }

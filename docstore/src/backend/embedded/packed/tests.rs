@@ -40,7 +40,7 @@ fn compare(table: &SetTable<'_>, model: &BTreeSet<Vec<u8>>, random: &mut Rng) {
     edges.dedup();
     assert!(edges.iter().all(|key| table.get(key).unwrap().is_some() == model.contains(key)));
     let ranges = edges.chunks(2).map(|pair| match random.u8(..5) {
-        0 => KeyRange::One(pair[0].clone()),
+        0 => KeyRange::Point(pair[0].clone()),
         _ => KeyRange::Span { start: pair[0].clone(), end: pair.get(1).cloned() },
     });
     for ranges in [Vec::from_iter(ranges), vec![KeyRange::ALL]] {

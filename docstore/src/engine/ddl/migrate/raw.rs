@@ -7,7 +7,7 @@ use super::{Cause, Edit, MigrationRun, Pending, copy_collection, source_collecti
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
-use crate::model::codec::{Edited, Value, encode_document};
+use crate::model::codec::{EditedJson, Value, encode_document};
 use crate::model::history::Layout;
 use crate::model::path::FieldPath;
 use crate::model::schema::{Schema, Shape};
@@ -60,7 +60,7 @@ fn edit_one(
     }
     let fields = old.schema.fields().iter().map(|field| &field.name);
     touched.extend(fields.filter(|name| before.get(name) != after.get(name)).cloned());
-    let edited = Edited { stored, names, before: &before, after: &after };
+    let edited = EditedJson { stored, names, before: &before, after: &after };
     Ok(encode_document(&edited, &new.names, id_field, new.header(), out)?)
 }
 

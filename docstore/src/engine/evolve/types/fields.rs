@@ -8,8 +8,8 @@ use crate::engine::evolve::compatibility::{self, Compatibility};
 use crate::error::Refusal;
 use crate::model::codec::Literal;
 use crate::model::document::now;
-use crate::model::history::{Form, Frozen, Slot};
-use crate::model::schema::{FieldSchema, Initial, Shape};
+use crate::model::history::{FrozenValue, Slot, TypeLayout};
+use crate::model::schema::{FieldSchema, InitialValue, Shape};
 
 impl Comparison<'_> {
     fn fresh(&mut self, owner: Owner<'_>, field: &FieldSchema, old: Option<&Shape>) -> Slot {
@@ -22,12 +22,12 @@ impl Comparison<'_> {
 
     fn freeze(&self, field: &FieldSchema, slot: &mut Slot) {
         let value = match &field.initial {
-            Initial::None => field.serde.optional.then(Literal::null),
-            Initial::Filler(filler) => Some(filler.value(&mut now)),
-            Initial::Function(function) => function().ok(),
+            InitialValue::None => field.serde.optional.then(Literal::null),
+            InitialValue::Filler(filler) => Some(filler.value(&mut now)),
+            InitialValue::Function(function) => function().ok(),
         };
         let (version, shape) = (self.unused.version, slot.field.shape.clone());
-        slot.initial = value.map(|value| Frozen { version, shape, value });
+        slot.initial = value.map(|value| FrozenValue { version, shape, value });
     }
 
     pub(super) fn added(&mut self, owner: Owner<'_>, field: &FieldSchema) -> Slot {
@@ -176,7 +176,12 @@ impl Comparison<'_> {
     }
 
     /// Gives the slot that keeps the field's values, if they can be kept.
-    pub(super) fn removed(&mut self, owner: Owner<'_>, form: &Form, old: &Slot) -> Option<Slot> {
+    pub(super) fn removed(
+        &mut self,
+        owner: Owner<'_>,
+        form: &TypeLayout,
+        old: &Slot,
+    ) -> Option<Slot> {
         let name = &old.field.name;
         let heir = owner.new.fields.iter().find(|variant| variant.renamed_from.contains(name));
         if form.is_enum && owner.new.representation.is_derived && heir.is_some() {
@@ -243,7 +248,9 @@ fn describe(field: &FieldSchema, is_enum: &dyn Fn(usize) -> bool) -> String {
         }
     }
     let mut readers = [&field.serde.parsed_as[..], &field.serde.tags].concat();
-    readers.retain(|reader| !text.contains(&**reader) || !field.shape.innermost().has_meaning());
+    readers.retain(|reader| {
+        !text.contains(&**reader) || !field.shape.innermost().has_semantic_order()
+    });
     readers.extend(field.serde.findings.flags.iter().cloned());
     if readers.is_empty() { text } else { format!("{text} ({})", readers.join(", ")) }
 }

@@ -8,7 +8,7 @@ use super::change::{Demand, Diff, Safety};
 use super::compatibility;
 use super::field_matching::pair;
 use crate::error::Refusal;
-use crate::model::history::{Form, Layout, Slot};
+use crate::model::history::{Layout, Slot, TypeLayout};
 use crate::model::path::FieldPath;
 use crate::model::schema::{FieldSchema, Representation, Schema, Shape, TypeSchema};
 
@@ -60,7 +60,7 @@ struct Comparison<'a> {
 struct Owner<'a> {
     position: usize,
     source: Source,
-    old: Option<&'a Form>,
+    old: Option<&'a TypeLayout>,
     new: &'a TypeSchema,
     path: &'a FieldPath,
 }
@@ -96,7 +96,7 @@ impl Comparison<'_> {
         let flattened = self.flattened(owner);
         let representation = Representation { flattened, ..new.representation.clone() };
         self.diff.layout.0[position] =
-            Form { is_enum: new.is_enum, open: new.open, slots, representation };
+            TypeLayout { is_enum: new.is_enum, open: new.open, slots, representation };
         position
     }
 
@@ -156,7 +156,7 @@ impl Comparison<'_> {
         let flattened = layout.0.iter().take(1).flat_map(|root| &root.representation.flattened);
         let mut open =
             Vec::from_iter(flattened.filter(|it| layout.reaches(it, &|at, _| has_any(at))));
-        while let Some(form) = open.pop().map(|shape| layout.form(shape.required())) {
+        while let Some(form) = open.pop().map(|shape| layout.type_of(shape.required())) {
             let Some(form) = form else { continue };
             names.extend(form.representation.tag.clone());
             open.extend(&form.representation.flattened);
@@ -173,7 +173,7 @@ impl Comparison<'_> {
     }
 
     fn reserve(&mut self) -> usize {
-        self.diff.layout.0.push(Form::default());
+        self.diff.layout.0.push(TypeLayout::default());
         self.diff.layout.0.len() - 1
     }
 
@@ -186,7 +186,7 @@ impl Comparison<'_> {
         };
         // An adjacently tagged enum is described as a struct unless it has our derive.
         let is_alike = |old| {
-            self.old.0.get(old).map(|it: &Form| it.is_enum)
+            self.old.0.get(old).map(|it: &TypeLayout| it.is_enum)
                 == self.new.types.get(ty).map(|it| it.is_enum)
         };
         let source = match old.map(Shape::required) {
@@ -213,7 +213,7 @@ impl Comparison<'_> {
         Shape::Type(position)
     }
 
-    fn note_whole(&mut self, owner: Owner<'_>, old: &Form, pairs: &[Option<&Slot>]) {
+    fn note_whole(&mut self, owner: Owner<'_>, old: &TypeLayout, pairs: &[Option<&Slot>]) {
         let place = |slot: &Slot| old.slots.iter().position(|one| one.number == slot.number);
         let live = pairs.iter().flatten().filter(|slot| !slot.is_retired);
         let (before, now) = (&old.representation, &owner.new.representation);

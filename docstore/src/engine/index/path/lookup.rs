@@ -79,7 +79,7 @@ fn children(
     });
     let ranges = match steps().any(Step::is_wildcard) {
         true => vec![KeyRange::prefix(layout::children(parent.number))],
-        false => BTreeSet::from_iter(named).into_iter().map(KeyRange::One).collect(),
+        false => BTreeSet::from_iter(named).into_iter().map(KeyRange::Point).collect(),
     };
     let mut count = 0;
     table.scan(ranges, false).find(|key, node| {

@@ -9,8 +9,8 @@ mod layout;
 mod lookup;
 mod update;
 
-pub(crate) use self::layout::{LIST_KEY, MAP_KEY, Node, documents, entry_id, entry_prefix};
-pub(crate) use self::lookup::{Reached, lookup};
+pub(crate) use self::layout::{LIST_KEY, MAP_KEY, PathNode, documents, entry_id, entry_prefix};
+pub(crate) use self::lookup::{ReachablePaths, lookup};
 use self::update::PathUpdate;
 use crate::backend::Transaction;
 use crate::engine::catalog::{Collection, PathIndex};

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, Node, TOP};
+use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, PathNode, TOP};
 use crate::backend::{Table, Transaction};
 use crate::engine::catalog::{Collection, PathIndex, read_counter};
 use crate::engine::index::secondary::IndexEntries;
@@ -18,7 +18,7 @@ pub(super) struct PathUpdate<'a> {
     /// The position in `paths` of each dictionary key that has been met.
     places: HashMap<Vec<u8>, usize>,
     /// Each as it is to be, and as it is stored.
-    paths: Vec<(Node, Option<Node>)>,
+    paths: Vec<(PathNode, Option<PathNode>)>,
     stored_counter: u64,
     counter: u64,
     removed: IndexEntries,
@@ -108,7 +108,7 @@ impl<'a> PathUpdate<'a> {
         })?;
         // A path that has been met leaves the dictionary with its last entry.
         table.scan(vec![KeyRange::prefix(vec![NODE])], false).find(|key, node| {
-            if numbers.contains(&Node::read(node)?.number) {
+            if numbers.contains(&PathNode::read(node)?.number) {
                 self.place(key.to_vec())?;
             }
             Ok(false)
@@ -142,7 +142,7 @@ impl<'a> PathUpdate<'a> {
 
     /// Whether the stored dictionary has all the paths that were met, and all that is at them.
     pub(super) fn is_dictionary_whole(&self) -> bool {
-        let is_counted = |node: &Node| u64::from(node.number) <= self.stored_counter;
+        let is_counted = |node: &PathNode| u64::from(node.number) <= self.stored_counter;
         self.paths.iter().all(|(node, stored)| Some(*node) == *stored && is_counted(node))
     }
 
@@ -220,7 +220,7 @@ impl<'a> PathUpdate<'a> {
         if let Some(&place) = self.places.get(&key) {
             return Ok(place);
         }
-        let stored = Node::find(&self.table, &key)?;
+        let stored = PathNode::find(&self.table, &key)?;
         self.counter = self.counter.saturating_add(stored.is_none().into());
         let number = u32::try_from(self.counter).map_err(|_| Error::Limit {
             collection: self.collection.name().to_owned(),
@@ -231,7 +231,7 @@ impl<'a> PathUpdate<'a> {
             ),
         })?;
         self.places.insert(key, self.paths.len());
-        self.paths.push((stored.unwrap_or(Node { number, ..Node::default() }), stored));
+        self.paths.push((stored.unwrap_or(PathNode { number, ..PathNode::default() }), stored));
         Ok(self.paths.len() - 1)
     }
 }

@@ -11,7 +11,7 @@ use super::{lists, sort};
 use crate::backend::SetTable;
 use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
 use crate::error::{Error, Result};
-use crate::model::codec::{Damaged, Header, Map, describe};
+use crate::model::codec::{Damaged, Map, RecordHeader, describe};
 use crate::model::document::{Doc, push_key};
 use crate::model::key::{self, KeyRange};
 
@@ -87,7 +87,7 @@ impl IndexEntries {
             return self.finish_entry(start, (!has_null).then_some(index), key).map_err(damaged);
         }
         self.bytes.truncate(start);
-        let rows = lists::rows(index, &doc, &mut self.seen)
+        let rows = lists::expand(index, &doc, &mut self.seen)
             .map_err(|failure| failure.into_error(collection, index, key))?;
         for row in rows {
             let start = self.bytes.len();
@@ -200,7 +200,7 @@ pub(crate) fn is_untouched(
 ) -> bool {
     let fields = |record| {
         let is_current =
-            Header::split(record).is_ok_and(|(header, _)| header == collection.header());
+            RecordHeader::split(record).is_ok_and(|(header, _)| header == collection.header());
         Map::of_record(record).ok().filter(|_| is_current)
     };
     let (Some(old), Some(new)) = (fields(old), fields(new)) else { return false };
