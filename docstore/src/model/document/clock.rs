@@ -1,4 +1,4 @@
-//! The time of a write, in the forms that time types read.
+//! The clock for writes, and the serialised forms in which time types can read its time.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -9,8 +9,8 @@ use jiff::{SignedDuration, Timestamp};
 use crate::model::codec::Literal;
 use crate::model::schema::{Filler, TimeForm};
 
-/// Later than every earlier answer in this process, even if the system's clock is coarse or is
-/// set back. So the times of writes give their order.
+/// Returns the current time, strictly later than every earlier result in this process even if the system
+/// clock is coarse or is set back. The times of writes therefore reflect their order.
 pub(crate) fn now() -> Timestamp {
     static LAST: Mutex<Timestamp> = Mutex::new(Timestamp::MIN);
 
@@ -23,7 +23,7 @@ impl Filler {
     pub(crate) fn value(&self, now: &mut dyn FnMut() -> Timestamp) -> Literal {
         match self {
             Self::Value(value) => value.clone(),
-            Self::Now(form) => form.spell(now()),
+            Self::Now(form) => form.encode(now()),
         }
     }
 }
@@ -32,14 +32,14 @@ impl TimeForm {
     pub(crate) const ALL: [Self; 5] =
         [Self::Text, Self::ZonedText, Self::Seconds, Self::OffsetParts, Self::Parts];
 
-    pub(crate) fn spell(self, time: Timestamp) -> Literal {
+    pub(crate) fn encode(self, time: Timestamp) -> Literal {
         let parts = || {
             let utc = Offset::UTC.to_datetime(time);
             let [year, day] = [utc.year(), utc.day_of_year()].map(i32::from);
             let [hour, minute, second] = [utc.hour(), utc.minute(), utc.second()].map(i32::from);
             [year, day, hour, minute, second, utc.subsec_nanosecond(), 0, 0, 0]
         };
-        let spelled = match self {
+        let encoded = match self {
             Self::Text => Literal::of(&time),
             Self::ZonedText => {
                 Literal::of(&format!("{}[UTC]", time.display_with_offset(Offset::UTC)))
@@ -51,6 +51,6 @@ impl TimeForm {
             Self::OffsetParts => Literal::of(&parts()),
             Self::Parts => Literal::of(&parts()[..6]),
         };
-        spelled.expect("text and numbers can be encoded")
+        encoded.expect("text and numbers can be encoded")
     }
 }

@@ -1,32 +1,32 @@
-//! Brings values that came as JSON into the stored form of their shapes, and refuses those that
-//! the collection's struct could not read. It undoes what `to_json` did to numbers, bytes and keys.
+//! Coerces values that arrived as JSON to the stored form of their shapes, and rejects values that the
+//! collection's struct could not read. This reverses what `to_json` does to numbers, bytes and map keys.
 
 use std::cell::RefCell;
 
 use serde::ser::{Error, Serialize, SerializeMap, SerializeSeq, Serializer};
 
-use super::decimal::Decimal;
-use super::time::{Times, nanoseconds};
-use super::variants::{Members, Types, Variant};
+use super::decimal::ExactDecimal;
+use super::time::{TimeKinds, nanoseconds};
+use super::variants::{Members, TypeContext};
 use crate::id::Id;
 use crate::model::codec::{Damaged, Fields, List, Literal, Map, Names, Replay, Value, describe};
 use crate::model::schema::{FieldSchema, Rule, Schema, Shape, TUPLE_LIMIT, TypeSchema};
 
-pub(crate) struct Conformer<'a> {
+pub(crate) struct Coercer<'a> {
     schema: &'a Schema,
     names: &'a Names,
-    /// The document that is replaced. A field that it has just so is taken as it is.
+    /// The document being replaced. A field whose value is unchanged is accepted without coercion.
     old: Option<Map<'a>>,
-    /// Keys that a struct lacks are the values of its removed fields.
+    /// Whether keys that a struct lacks are accepted, as the values of retired fields.
     has_retired: bool,
-    /// The way to the value at hand. After a failure, to the one at fault.
+    /// The path of the current value. After a failure, this is the path of the invalid value.
     path: RefCell<Vec<String>>,
 }
 
-/// Serialises as the conforming value.
-struct Shaped<'a>(&'a Conformer<'a>, Value<'a>, &'a Shape);
+/// Serialises a value in the stored form of a shape, or fails if the value does not fit.
+struct Coerced<'a>(&'a Coercer<'a>, Value<'a>, &'a Shape);
 
-impl<'a> Conformer<'a> {
+impl<'a> Coercer<'a> {
     pub(crate) fn new(
         schema: &'a Schema,
         names: &'a Names,
@@ -36,31 +36,31 @@ impl<'a> Conformer<'a> {
         Self { schema, names, old, has_retired, path: RefCell::default() }
     }
 
-    /// The whole document, with a null for its id.
+    /// Returns the coerced document, with null as its id.
     pub(crate) fn document(&'a self, fields: Map<'a>) -> impl Serialize {
-        Shaped(self, Value::Map(fields), &Shape::Type(0))
+        Coerced(self, Value::Map(fields), &Shape::Type(0))
     }
 
-    /// The field at fault.
-    pub(crate) fn place(&self) -> String {
+    /// Returns the path of the field that failed to be coerced.
+    pub(crate) fn error_path(&self) -> String {
         self.path.borrow().concat().trim_start_matches('.').to_owned()
     }
 
-    /// The operand of a condition as a field of this shape would store it, if it can.
+    /// Returns a condition's operand as a field of this shape would store it, if such a field can.
     pub(crate) fn operand(schema: &Schema, operand: &Literal, shape: &Shape) -> Option<Literal> {
-        let conformer = Conformer::new(schema, Names::none(), None, false);
-        // With no path, a struct would pass for the document.
-        conformer.path.borrow_mut().push(String::new());
+        let coercer = Coercer::new(schema, Names::none(), None, false);
+        // With an empty path, a struct would be mistaken for the whole document.
+        coercer.path.borrow_mut().push(String::new());
         let (value, shapes) = (operand.value().ok()?, [shape, shape.innermost()]);
-        // Rounding an integer to 64 bits would only make the comparison inexact.
+        // Rounding an integer to an `f64` would only make the comparison inexact.
         let mut shapes = shapes.into_iter().filter(|shape| {
             *shape.required() != Shape::Float(64) || matches!(value, Value::Text(_))
         });
-        shapes.find_map(|shape| Literal::of(&Shaped(&conformer, value, shape)).ok())
+        shapes.find_map(|shape| Literal::of(&Coerced(&coercer, value, shape)).ok())
     }
 
-    fn types(&self) -> Types<'a> {
-        Types { types: &self.schema.types, names: self.names }
+    fn types(&self) -> TypeContext<'a> {
+        TypeContext { types: &self.schema.types, names: self.names }
     }
 
     fn inside<O, E>(&self, step: String, work: impl FnOnce() -> Result<O, E>) -> Result<O, E> {
@@ -74,12 +74,12 @@ impl<'a> Conformer<'a> {
         Ok(Literal::copy_of(old, self.names)? == Literal::copy_of(value, self.names)?)
     }
 
-    /// Whether the write path gives the field at hand a value.
+    /// Returns whether the write will fill in the current field, as a managed field or from a default.
     fn is_filled_in(&self) -> bool {
         let path = self.path.borrow();
         let names = || path.iter().filter_map(|step| step.strip_prefix('.'));
         let mut defaults =
-            self.schema.rules.iter().filter(|one| matches!(one.rule, Rule::Default(_)));
+            self.schema.rules.iter().filter(|rule| matches!(rule.rule, Rule::Default(_)));
         self.old.is_none() && defaults.any(|rule| rule.path.steps().eq(names()))
             || self.schema.managed.names().any(|name| names().eq([name]))
     }
@@ -89,7 +89,7 @@ fn text(value: Value<'_>) -> Option<&str> {
     if let Value::Text(text) = value { str::from_utf8(text).ok() } else { None }
 }
 
-/// The sign and magnitude. Only one beyond 64 bits may come as text.
+/// Returns an integer's sign and magnitude. Text is accepted only for a 128-bit integer.
 fn integer(value: Value<'_>, bits: u8) -> Option<(bool, u128)> {
     let signed = |number: i128| (number < 0, number.unsigned_abs());
     match value {
@@ -122,9 +122,9 @@ fn bytes(mut list: List<'_>) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-impl Serialize for Shaped<'_> {
+impl Serialize for Coerced<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let Self(conformer @ Conformer { schema, names, .. }, value, shape) = *self;
+        let Self(coercer @ Coercer { schema, names, .. }, value, shape) = *self;
         match (shape, value) {
             (Shape::Any, _)
             | (Shape::Option(_) | Shape::Unit, Value::Null(_))
@@ -132,10 +132,10 @@ impl Serialize for Shaped<'_> {
             | (Shape::Text | Shape::Compared(_), Value::Text(_) | Value::Id(_))
             | (Shape::Id, Value::Id(_))
             | (Shape::Bytes, Value::Bytes(_)) => return Replay(value, names).serialize(out),
-            (Shape::Time, _) if nanoseconds(value, names, Times::Instants).is_some() => {
+            (Shape::Time, _) if nanoseconds(value, names, TimeKinds::Instants).is_some() => {
                 return Replay(value, names).serialize(out);
             }
-            (Shape::Option(inner), _) => return Shaped(conformer, value, inner).serialize(out),
+            (Shape::Option(inner), _) => return Coerced(coercer, value, inner).serialize(out),
             (&Shape::Unsigned(bits), _) => {
                 if let Some((false, number)) = integer(value, bits)
                     && u128::BITS - number.leading_zeros() <= bits.into()
@@ -158,7 +158,7 @@ impl Serialize for Shaped<'_> {
                 }
                 _ => {}
             },
-            (shape, _) if shape.is_decimal() => match Decimal::of(value, names) {
+            (shape, _) if shape.is_decimal() => match ExactDecimal::of(value, names) {
                 Some(number) if *shape == Shape::Decimal && !number.fits_96_bits() => {}
                 Some(_) if text(value).is_some() => return Replay(value, names).serialize(out),
                 Some(number) => return out.collect_str(&number),
@@ -183,7 +183,7 @@ impl Serialize for Shaped<'_> {
             },
             _ => {}
         }
-        let wanted = match shape {
+        let expected = match shape {
             Shape::Type(_) | Shape::Map(..) => "an object".to_owned(),
             Shape::List(_) | Shape::Tuple(_) => "an array".to_owned(),
             Shape::Time => "a time, such as \"2026-01-31T12:00:00Z\"".to_owned(),
@@ -192,39 +192,35 @@ impl Serialize for Shaped<'_> {
             Shape::Compared(_) => "text".to_owned(),
             shape => format!("of type {shape}"),
         };
-        Err(Error::custom(format!("must be {wanted}, and is {}", describe(value, names))))
+        Err(Error::custom(format!("must be {expected}, and is {}", describe(value, names))))
     }
 }
 
 fn no_variant<E: Error>(owner: &TypeSchema, value: Value<'_>, names: &Names) -> E {
-    let spell = |FieldSchema { name, shape, serde, .. }: &FieldSchema| match (
-        &owner.representation.tag,
-        shape,
-    ) {
+    let tag = &owner.representation.tag;
+    let example = |FieldSchema { name, shape, serde, .. }: &FieldSchema| match (tag, shape) {
         _ if serde.untagged => format!("what {name} holds"),
         (Some(tag), _) => format!("{{{tag:?}: {name:?}, …}}"),
         (None, Shape::Unit) => format!("{name:?}"),
         (None, _) => format!("{{{name:?}: …}}"),
     };
-    let all = Vec::from_iter(owner.fields.iter().map(spell)).join(", ");
+    let all = Vec::from_iter(owner.fields.iter().map(example)).join(", ");
     E::custom(format!("must be one of {all}, and is {}", describe(value, names)))
 }
 
-impl<'a> Shaped<'a> {
+impl<'a> Coerced<'a> {
     fn list<S: Serializer>(&self, mut list: List<'a>, out: S) -> Result<S::Ok, S::Error> {
-        let (Self(conformer, _, shape), mut out, mut len) = (self, out.serialize_seq(None)?, 0);
+        let (Self(coercer, _, shape), mut out, mut len) = (self, out.serialize_seq(None)?, 0);
         let parts = shape.parts();
         while let Some(element) = list.next().map_err(Damaged::for_serde)? {
             let part = parts.get(len).or(parts.last()).unwrap_or(&&Shape::Any);
-            let element = Shaped(conformer, element, part);
-            conformer.inside(format!("[{len}]"), || out.serialize_element(&element))?;
+            let element = Coerced(coercer, element, part);
+            coercer.inside(format!("[{len}]"), || out.serialize_element(&element))?;
             len += 1;
         }
         if matches!(shape, Shape::Tuple(_)) && len.min(TUPLE_LIMIT) != parts.len() {
-            return Err(Error::custom(format!(
-                "must have {} elements, and has {len}",
-                parts.len()
-            )));
+            let expected = parts.len();
+            return Err(Error::custom(format!("must have {expected} elements, and has {len}")));
         }
         out.end()
     }
@@ -236,43 +232,37 @@ impl<'a> Shaped<'a> {
         values: &Shape,
         out: S,
     ) -> Result<S::Ok, S::Error> {
-        let (conformer, mut out) = (self.0, out.serialize_map(None)?);
-        while let Some(key) = map.next_key(conformer.names).map_err(Damaged::for_serde)? {
+        let (coercer, mut out) = (self.0, out.serialize_map(None)?);
+        while let Some(key) = map.next_key(coercer.names).map_err(Damaged::for_serde)? {
             let (key, value) = (key.value(), map.next_value().map_err(Damaged::for_serde)?);
-            // A key of any type is text in JSON.
-            let fits = |key| Literal::of(&Shaped(conformer, key, keys)).is_ok();
-            let spelled = text(key).filter(|_| !fits(key)).and_then(|text| {
+            // JSON writes a map key of any type as text, so text that does not fit is parsed as JSON.
+            let fits = |key| Literal::of(&Coerced(coercer, key, keys)).is_ok();
+            let parsed = text(key).filter(|_| !fits(key)).and_then(|text| {
                 Literal::of(&serde_json::from_str::<serde_json::Value>(text).ok()?).ok()
             });
             let key =
-                spelled.as_ref().map_or(Ok(key), Literal::value).map_err(Damaged::for_serde)?;
-            conformer.inside(format!("[{}]", describe(key, conformer.names)), || {
-                out.serialize_entry(
-                    &Shaped(conformer, key, keys),
-                    &Shaped(conformer, value, values),
-                )
-            })?;
+                parsed.as_ref().map_or(Ok(key), Literal::value).map_err(Damaged::for_serde)?;
+            let step = format!("[{}]", describe(key, coercer.names));
+            let (key, value) = (Coerced(coercer, key, keys), Coerced(coercer, value, values));
+            coercer.inside(step, || out.serialize_entry(&key, &value))?;
         }
         out.end()
     }
 
     fn variant<S: Serializer>(&self, owner: &'a TypeSchema, out: S) -> Result<S::Ok, S::Error> {
-        let Self(conformer @ Conformer { names, .. }, value, _) = *self;
-        let found = conformer.types().variant_of(owner, value).map_err(Damaged::for_serde)?;
-        let Some(Variant { schema: variant @ FieldSchema { name, shape, .. }, content, .. }) =
-            found
-        else {
-            return Err(no_variant(owner, value, names));
-        };
+        let Self(coercer @ Coercer { names, .. }, value, _) = *self;
+        let found = coercer.types().variant_of(owner, value).map_err(Damaged::for_serde)?;
+        let found = found.ok_or_else(|| no_variant(owner, value, names))?;
+        let FieldSchema { name, shape, serde, .. } = found.schema;
         let has_one_entry = |map| Fields::of(map, names).is_ok_and(|it| it.entries.len() == 1);
         match value {
-            _ if variant.serde.untagged => Shaped(conformer, value, shape).serialize(out),
+            _ if serde.untagged => Coerced(coercer, value, shape).serialize(out),
             Value::Map(map) if owner.representation.tag.is_some() => self.fields(owner, map, out),
             Value::Text(_) if *shape == Shape::Unit => out.serialize_str(name),
             Value::Map(map) if has_one_entry(map) => {
-                let (mut out, content) =
-                    (out.serialize_map(None)?, Shaped(conformer, content, shape));
-                conformer.inside(format!(".{name}"), || out.serialize_entry(name, &content))?;
+                let mut out = out.serialize_map(None)?;
+                let content = Coerced(coercer, found.content, shape);
+                coercer.inside(format!(".{name}"), || out.serialize_entry(name, &content))?;
                 out.end()
             }
             _ => Err(no_variant(owner, value, names)),
@@ -285,11 +275,11 @@ impl<'a> Shaped<'a> {
         mut map: Map<'a>,
         out: S,
     ) -> Result<S::Ok, S::Error> {
-        let (conformer @ Conformer { schema, names, .. }, mut out) =
-            (self.0, out.serialize_map(None)?);
-        let is_document = conformer.path.borrow().is_empty();
+        let coercer @ Coercer { schema, names, .. } = self.0;
+        let mut out = out.serialize_map(None)?;
+        let is_document = coercer.path.borrow().is_empty();
         let Members { fields, tags, open, unmatched } =
-            conformer.types().members(owner, map).map_err(Damaged::for_serde)?;
+            coercer.types().members(owner, map).map_err(Damaged::for_serde)?;
         if let Some(flattened) = unmatched {
             return Err(no_variant(flattened, Value::Map(map), names));
         }
@@ -306,34 +296,34 @@ impl<'a> Shaped<'a> {
                 continue;
             }
             let field = missing.extract_if(.., |field| field.name == name).next();
-            // The field of a variant may have had another shape in the variant that was stored.
+            // A tagged variant's field is always coerced: the old document may hold another variant.
             let is_kept = is_document
                 && field.is_none_or(|field| tags.is_empty() || owner.fields.contains(field))
-                && conformer.is_unchanged(&name, value).map_err(Damaged::for_serde)?;
-            conformer.inside(format!(".{name}"), || {
+                && coercer.is_unchanged(&name, value).map_err(Damaged::for_serde)?;
+            coercer.inside(format!(".{name}"), || {
                 let shape = match field {
                     _ if is_kept => &Shape::Any,
                     Some(FieldSchema { shape: shape @ Shape::Option(_), .. }) => shape,
-                    Some(_) if value.is_null() && conformer.is_filled_in() => return Ok(()),
+                    Some(_) if value.is_null() && coercer.is_filled_in() => return Ok(()),
                     Some(field) => &field.shape,
-                    None if open || conformer.has_retired => &Shape::Any,
+                    None if open || coercer.has_retired => &Shape::Any,
                     None => {
                         let all = Vec::from_iter(fields.iter().map(|field| &*field.name));
                         let all = all.join(", ");
                         return Err(Error::custom(format!("is not among the fields {all}")));
                     }
                 };
-                out.serialize_entry(&Replay(key, names), &Shaped(conformer, value, shape))
+                out.serialize_entry(&Replay(key, names), &Coerced(coercer, value, shape))
             })?;
         }
         for field @ FieldSchema { name, serde, .. } in missing {
-            conformer.inside(format!(".{name}"), || match &serde.zero {
+            coercer.inside(format!(".{name}"), || match &serde.zero {
                 _ if field.when_missing().is_some() || serde.write_only => Ok(()),
-                Some(zero) => out.serialize_entry(
-                    name,
-                    &Replay(zero.value().map_err(Damaged::for_serde)?, Names::none()),
-                ),
-                None if serde.foreign || conformer.is_filled_in() => Ok(()),
+                Some(zero) => {
+                    let zero = zero.value().map_err(Damaged::for_serde)?;
+                    out.serialize_entry(name, &Replay(zero, Names::none()))
+                }
+                None if serde.foreign || coercer.is_filled_in() => Ok(()),
                 None if serde.has_default => {
                     Err(Error::custom("is missing, and only the app knows its default"))
                 }

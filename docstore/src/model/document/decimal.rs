@@ -1,36 +1,35 @@
 //! Decimal numbers of any length: their order, and exact sums and means.
 //!
-//! The engine works on the text that a decimal type stores, so it needs none of those crates.
+//! The engine works on the text that decimal types store, so it depends on no decimal crate.
 
-use std::cmp::Ordering;
 use std::fmt;
 
 use crate::model::codec::{Names, Value};
 use crate::model::key;
 
-/// A sum takes at most this many digits. `1e1000000000 + 1` would fill the memory.
+/// The most digits that a sum may have. Without a limit, `1e1000000000 + 1` would exhaust memory.
 const MAX_DIGITS: i128 = 1_000_000;
-/// A mean that does not end is rounded to this many digits, as bigdecimal's division is.
+/// A non-terminating mean is rounded to this many digits, as bigdecimal's division is.
 const MEAN_DIGITS: usize = 100;
 
-/// `digits` × 10^`exponent`. Zeros at the end are kept, so that 1.50 + 1 is 2.50.
+/// The number `digits` × 10^`exponent`. Trailing zeros are kept, so that 1.50 + 1 is 2.50.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Decimal {
+pub(crate) struct ExactDecimal {
     is_negative: bool,
-    /// From 0 to 9, the most significant first, which is not zero. Zero itself has none.
+    /// Digits from 0 to 9, most significant first, without leading zeros. Zero has no digits.
     digits: Vec<u8>,
     exponent: i128,
 }
 
-impl Decimal {
-    /// Any finite number, or a text that spells one. A float counts as its shortest spelling, so
-    /// the 0.1 of a JSON filter is one tenth.
+impl ExactDecimal {
+    /// Converts a finite number, or text that parses as one. A float is converted through its shortest
+    /// text form, so 0.1 in a JSON filter is exactly one tenth.
     pub(crate) fn of(value: Value<'_>, names: &Names) -> Option<Self> {
         match value {
             Value::Text(text) => Self::parse(text),
             Value::F32(number) => Self::parse(number.to_string().as_bytes()),
             Value::F64(number) => Self::parse(number.to_string().as_bytes()),
-            // So serde_json writes a number under its feature `arbitrary_precision`.
+            // serde_json writes a number as such a map under its `arbitrary_precision` feature.
             Value::Map(mut map) => {
                 let key = map.next_key(names).ok()??.value();
                 let Value::Text(text) = map.next_value().ok()? else { return None };
@@ -43,7 +42,7 @@ impl Decimal {
         }
     }
 
-    /// As in `-12.50`, `.5` and `1E+30`.
+    /// Parses text such as `-12.50`, `.5` and `1E+30`.
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let text = str::from_utf8(text).ok()?;
         let (number, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
@@ -64,7 +63,7 @@ impl Decimal {
         self.digits.is_empty()
     }
 
-    /// How many digits stand before the point. It is negative for a number below 0.1.
+    /// Returns the number of digits before the decimal point, which is negative below 0.1.
     fn magnitude(&self) -> i128 {
         self.digits.len() as i128 + self.exponent
     }
@@ -73,9 +72,9 @@ impl Decimal {
         &self.digits[..self.digits.iter().rposition(|&digit| digit != 0).map_or(0, |last| last + 1)]
     }
 
-    /// Bytes that compare as the numbers do. The first is 3, 4 or 5, which leaves room for the
+    /// Returns bytes that sort as the numbers do. The first byte is 3, 4 or 5, which leaves room for the
     /// infinities.
-    pub(crate) fn order(&self) -> Vec<u8> {
+    pub(crate) fn key(&self) -> Vec<u8> {
         if self.is_zero() {
             return vec![4];
         }
@@ -94,25 +93,22 @@ impl Decimal {
         Self { is_negative: !self.is_negative, ..self }
     }
 
-    /// `None` if the sum would have too many digits.
+    /// Returns the exact sum, or `None` if it would have too many digits.
     pub(crate) fn plus(&self, other: &Self) -> Option<Self> {
         let exponent = self.exponent.min(other.exponent);
-        let width = |one: &Self| if one.is_zero() { 0 } else { one.magnitude() - exponent };
+        let width = |term: &Self| if term.is_zero() { 0 } else { term.magnitude() - exponent };
         let len = width(self).max(width(other)) + 1;
         if len > MAX_DIGITS {
             return None;
         }
-        let aligned = |one: &Self| {
-            let mut digits = vec![0; (len - width(one)) as usize];
-            digits.extend(&one.digits);
+        let aligned = |term: &Self| {
+            let mut digits = vec![0; (len - width(term)) as usize];
+            digits.extend(&term.digits);
             digits.resize(len as usize, 0);
-            (digits, one.is_negative)
+            (digits, term.is_negative)
         };
         let (a, b) = (aligned(self), aligned(other));
-        let ((mut digits, is_negative), (smaller, _)) = match a.0.cmp(&b.0) {
-            Ordering::Less => (b, a),
-            _ => (a, b),
-        };
+        let ((mut digits, is_negative), (smaller, _)) = if a.0 < b.0 { (b, a) } else { (a, b) };
         let (sign, mut carry) = (if self.is_negative == other.is_negative { 1 } else { -1 }, 0);
         for (digit, &term) in digits.iter_mut().zip(&smaller).rev() {
             let total = *digit as i8 + sign * term as i8 + carry;
@@ -122,25 +118,26 @@ impl Decimal {
         Some(Self { is_negative, digits, exponent })
     }
 
-    /// Exact if that takes no more than `MEAN_DIGITS` beyond its own. `count` is not zero.
+    /// Divides by `count`, which must not be zero. The quotient is rounded to `MEAN_DIGITS` digits, or
+    /// to that many more than the dividend has if the dividend is at least that long.
     pub(crate) fn divided_by(&self, count: u64) -> Self {
         let mut quotient = Self { digits: Vec::new(), ..*self };
-        let (count, mut rest, mut own) = (u128::from(count), 0, self.digits.iter());
-        let most =
+        let (count, mut remainder, mut dividend) = (u128::from(count), 0, self.digits.iter());
+        let max_len =
             if self.digits.len() < MEAN_DIGITS { 0 } else { self.digits.len() } + MEAN_DIGITS;
-        while own.len() > 0 || rest != 0 && quotient.digits.len() < most {
-            quotient.exponent -= i128::from(own.len() == 0);
-            rest = 10 * rest + u128::from(*own.next().unwrap_or(&0));
-            let digit = (rest / count) as u8;
+        while dividend.len() > 0 || remainder != 0 && quotient.digits.len() < max_len {
+            quotient.exponent -= i128::from(dividend.len() == 0);
+            remainder = 10 * remainder + u128::from(*dividend.next().unwrap_or(&0));
+            let digit = (remainder / count) as u8;
             quotient.digits.extend((digit != 0 || !quotient.is_zero()).then_some(digit));
-            rest %= count;
+            remainder %= count;
         }
         let last_place = Self { digits: vec![1], ..quotient };
-        let rounded = (2 * rest >= count).then(|| quotient.plus(&last_place)).flatten();
+        let rounded = (2 * remainder >= count).then(|| quotient.plus(&last_place)).flatten();
         rounded.unwrap_or(quotient)
     }
 
-    /// Whether a decimal of 96 bits and 28 places holds it exactly.
+    /// Returns whether a decimal with a 96-bit mantissa and up to 28 places holds this number exactly.
     pub(crate) fn fits_96_bits(&self) -> bool {
         let zeros = self.magnitude() - self.significant().len() as i128;
         let mut digits = self.significant().iter().chain((0..zeros.min(30)).map(|_| &0));
@@ -152,7 +149,7 @@ impl Decimal {
 }
 
 /// Without an exponent, unless that would take very many zeros.
-impl fmt::Display for Decimal {
+impl fmt::Display for ExactDecimal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = if self.is_negative && !self.is_zero() { "-" } else { "" };
         let digits: String = self.digits.iter().map(|digit| char::from(b'0' + digit)).collect();
@@ -177,29 +174,26 @@ mod tests {
 
     use super::*;
 
-    fn drawn(random: &mut fastrand::Rng) -> (Decimal, BigDecimal) {
+    fn sample(random: &mut fastrand::Rng) -> (ExactDecimal, BigDecimal) {
         let len = random.choice([1, 2, 3, 29, 60]).unwrap();
         let digits: String =
             (0..len).map(|_| char::from(*random.choice(b"00019995").unwrap())).collect();
         let (sign, exponent) = (random.choice(["", "-"]).unwrap(), random.i32(-140..140));
         let text = format!("{sign}{digits}e{}", exponent / random.choice([1, 5, 70]).unwrap());
-        (Decimal::parse(text.as_bytes()).unwrap(), text.parse().unwrap())
+        (ExactDecimal::parse(text.as_bytes()).unwrap(), text.parse().unwrap())
     }
 
     #[test]
     fn order_sums_and_means_agree_with_bigdecimal() {
         let mut random = fastrand::Rng::with_seed(5);
-        let read = |decimal: Decimal| decimal.to_string().parse::<BigDecimal>().unwrap();
+        let read = |decimal: ExactDecimal| decimal.to_string().parse::<BigDecimal>().unwrap();
         for _ in 0..5_000 {
-            let ((a, big_a), (b, big_b)) = (drawn(&mut random), drawn(&mut random));
-            assert_eq!(a.order().cmp(&b.order()), big_a.cmp(&big_b), "{a} and {b}");
+            let ((a, big_a), (b, big_b)) = (sample(&mut random), sample(&mut random));
+            assert_eq!(a.key().cmp(&b.key()), big_a.cmp(&big_b), "{a} and {b}");
             assert_eq!(read(a.plus(&b).unwrap()), &big_a + &big_b, "{a} + {b}");
             let count = random.u64(1..40);
-            assert_eq!(
-                read(a.divided_by(count)),
-                &big_a / BigDecimal::from(count),
-                "{a} / {count}"
-            );
+            let mean = &big_a / BigDecimal::from(count);
+            assert_eq!(read(a.divided_by(count)), mean, "{a} / {count}");
         }
     }
 
@@ -207,7 +201,7 @@ mod tests {
     fn what_fits_96_bits_is_what_rust_decimal_holds_exactly() {
         let mut random = fastrand::Rng::with_seed(6);
         for _ in 0..5_000 {
-            let (ours, big) = drawn(&mut random);
+            let (ours, big) = sample(&mut random);
             let held = big.to_plain_string().parse::<rust_decimal::Decimal>();
             let is_exact =
                 held.is_ok_and(|it| it.to_string().parse::<BigDecimal>().unwrap() == big);

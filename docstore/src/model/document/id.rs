@@ -1,6 +1,6 @@
-//! An id of any kind, and its key in the documents' table.
+//! A document's id of any kind, and its key in the table of documents.
 //!
-//! The key is the value's ordinary key, less the tag where the kind of id makes that constant.
+//! That key is the value's ordinary key, without the tag byte if all ids of the kind share one tag.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -19,12 +19,12 @@ pub enum DocId<'a> {
     Text(Cow<'a, str>),
     /// An integer of up to 64 bits.
     Integer(i128),
-    /// A JSON document has none yet.
+    /// The id of a JSON document that has not been assigned one.
     Missing,
 }
 
 impl IdKind {
-    /// The first byte of a value's key, if the id's key goes without it.
+    /// Returns the tag byte that keys of this kind of id leave out, if any.
     pub(crate) fn dropped_tag(self) -> Option<u8> {
         match self {
             Self::Ulid => Some(key::ID),
@@ -33,8 +33,9 @@ impl IdKind {
         }
     }
 
-    /// Whether this id means "assign one". Without a struct there is no need for zero to.
-    pub(crate) fn is_to_assign(self, id: &DocId<'_>) -> bool {
+    /// Returns whether `id` asks for a generated id. A collection without a struct can leave the id out,
+    /// so zero and empty text are not special there.
+    pub(crate) fn needs_generating(self, id: &DocId<'_>) -> bool {
         if self == Self::Any { matches!(id, DocId::Missing) } else { id.is_unset() }
     }
 }
@@ -58,30 +59,25 @@ impl DocId<'_> {
         .ok_or(Damaged)
     }
 
-    /// The id that a field's value stands for, if it is one of this kind.
+    /// Converts a field's value to an id. Returns `None` if the value is not an id of this kind.
     pub(crate) fn from_value(kind: IdKind, value: Value<'_>) -> Option<Self> {
         let text = |bytes| str::from_utf8(bytes).ok();
-        match (kind, value) {
-            (IdKind::Ulid, Value::Id(bytes)) => Some(Self::Ulid(Id::from_bytes(*bytes))),
-            (IdKind::Ulid, Value::Text(bytes)) => Id::parse(text(bytes)?).map(Self::Ulid),
-            (IdKind::Text | IdKind::Any, Value::Text(bytes)) => {
-                Some(Self::Text(text(bytes)?.to_owned().into()))
+        Some(match (kind, value) {
+            (IdKind::Ulid, Value::Id(bytes)) => Self::Ulid(Id::from_bytes(*bytes)),
+            (IdKind::Ulid, Value::Text(bytes)) => Self::Ulid(Id::parse(text(bytes)?)?),
+            (IdKind::Text | IdKind::Any, Value::Text(id)) => {
+                Self::Text(text(id)?.to_owned().into())
             }
-            (IdKind::Any, Value::Id(bytes)) => {
-                Some(Self::Text(Id::from_bytes(*bytes).to_string().into()))
-            }
-            (IdKind::Integer { .. } | IdKind::Any, Value::Unsigned(id)) => {
-                Some(Self::Integer(id.into()))
-            }
-            (IdKind::Integer { .. } | IdKind::Any, Value::Negative(id)) => {
-                Some(Self::Integer(id.into()))
-            }
-            _ => None,
-        }
+            (IdKind::Any, Value::Id(id)) => Self::Text(Id::from_bytes(*id).to_string().into()),
+            (IdKind::Integer { .. } | IdKind::Any, Value::Unsigned(id)) => Self::Integer(id.into()),
+            (IdKind::Integer { .. } | IdKind::Any, Value::Negative(id)) => Self::Integer(id.into()),
+            _ => return None,
+        })
     }
 
-    /// Like `from_value`, for an id that is to be stored: a number must fit its type.
-    pub(crate) fn fitting(kind: IdKind, value: Value<'_>) -> Option<Self> {
+    /// Like `from_value`, but an integer must also be in the range of the id's type, so it can be
+    /// stored.
+    pub(crate) fn from_value_checked(kind: IdKind, value: Value<'_>) -> Option<Self> {
         Self::from_value(kind, value).filter(|id| match (id, kind.range()) {
             (Self::Integer(number), Some(range)) => range.contains(number),
             _ => true,
@@ -97,15 +93,13 @@ impl DocId<'_> {
         }
     }
 
-    /// Its key in a collection with this kind of id.
+    /// Returns the id's key in a collection with this kind of id.
     pub(crate) fn to_key(&self, kind: IdKind) -> Vec<u8> {
         let mut out = Vec::with_capacity(32);
         match self {
             Self::Missing => {}
             Self::Ulid(id) => out.extend_from_slice(id.as_bytes()),
-            Self::Integer(number) => {
-                key::push_integer(&mut out, *number < 0, number.unsigned_abs())
-            }
+            Self::Integer(id) => key::push_integer(&mut out, *id < 0, id.unsigned_abs()),
             Self::Text(text) => {
                 out.extend((kind == IdKind::Any).then_some(key::TEXT));
                 key::push_escaped(&mut out, text.as_bytes());
@@ -130,12 +124,12 @@ impl DocId<'_> {
         to_json(self.value(), Names::none()).expect("an id is text or a number")
     }
 
-    /// The id for a message, if there is one yet.
+    /// Returns the id as text for a message, or `None` if it is unset.
     pub(crate) fn as_text(&self) -> Option<String> {
         (!self.is_unset()).then(|| self.to_string())
     }
 
-    /// Whether this is the value that means "assign one".
+    /// Returns whether this is the default value of its type, which asks for a generated id.
     pub(crate) fn is_unset(&self) -> bool {
         match self {
             Self::Ulid(id) => id.is_unset(),

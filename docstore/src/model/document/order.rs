@@ -1,11 +1,11 @@
-//! The one definition of equality and order: two values compare as their keys do. Filters,
-//! sorts and indexes all use it, which is why an index cannot change a result.
+//! The only definition of equality and order: two values compare as their keys do. Filters, sorts and
+//! indexes all use these keys, which is why an index cannot change a query's result.
 
 use serde::{Deserialize, Serialize};
 
-use super::decimal::Decimal;
-use super::text_formats::{address_order, version_order};
-use super::time::{Times, nanoseconds};
+use super::decimal::ExactDecimal;
+use super::text_formats::{address_key, version_key};
+use super::time::{TimeKinds, nanoseconds};
 use super::typed_order::push_by_tree;
 use crate::id::Id;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
@@ -13,23 +13,23 @@ use crate::model::key;
 use crate::model::schema::{Comparison, Shape, TypeSchema, TypeTree};
 use crate::model::text::fold_case;
 
-/// How the schema says to read a field's values. It is not stored with each value, so that a
-/// writer without the Rust type gets the same keys. A value that cannot be read so is plain.
+/// How a field's values compare. The collation comes from the schema and is not stored with each value,
+/// so a writer without the Rust type makes the same keys. A value that does not fit it gets a plain key.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Collation {
     Plain,
-    /// Whatever spells a time is that time.
+    /// Any representation of a time compares as that time.
     #[serde(rename = "any_time")]
     Time,
-    /// What `Time` was in format 1. No query has it, so such an index serves none until it is rebuilt.
+    /// The time collation of file format 1. No query uses it, so its indexes are unused until rebuilt.
     #[serde(rename = "time")]
     TimeOfFormat1,
-    /// Whatever spells an `Id` takes 16 bytes.
+    /// An `Id` takes 16 bytes, whether it is stored as bytes or as text.
     Id,
     /// Text is folded to one case.
     Caseless,
-    /// A number, or a text that spells one, is that number in decimal.
+    /// Numbers, and text that parses as a number, compare as exact decimals.
     Decimal,
     Version,
     Address,
@@ -38,7 +38,7 @@ pub(crate) enum Collation {
 }
 
 impl Collation {
-    /// That of a value of this shape, and of each element if it is a list.
+    /// Returns the collation for values of this shape, or for their elements if the shape is a list.
     pub(crate) fn of(shape: &Shape, types: &[TypeSchema]) -> Self {
         match shape.through_lists().0 {
             Shape::Id if *shape.innermost() == Shape::Id => Self::Id,
@@ -60,7 +60,7 @@ impl Collation {
     }
 }
 
-/// The commonest values need no call.
+/// Appends the key of `value` to `out`. The commonest values are handled inline.
 #[inline(always)]
 pub(crate) fn push_key(
     out: &mut Vec<u8>,
@@ -118,20 +118,22 @@ pub(super) fn push(
     Ok(())
 }
 
-/// `None`, with nothing pushed, for a value that the collation does not apply to.
+/// Returns `None`, and appends nothing, if the collation does not apply to the value.
 fn push_collated(
     out: &mut Vec<u8>,
     value: Value<'_>,
     collation: &Collation,
     names: &Names,
 ) -> Option<()> {
+    let push_parsed = |out, bytes: &[u8]| push_string(out, key::PARSED, bytes);
     let mut push_id = |id: Id| out.extend([key::ID].iter().chain(id.as_bytes()));
     match (collation, value) {
         (Collation::Id, Value::Id(bytes)) => push_id(Id::from_bytes(*bytes)),
         (Collation::Id, Value::Text(text)) => push_id(Id::parse(str::from_utf8(text).ok()?)?),
         (Collation::Time | Collation::TimeOfFormat1, _) => {
-            let times = if *collation == Collation::Time { Times::All } else { Times::OfFormat1 };
-            let nanoseconds = nanoseconds(value, names, times)?;
+            let is_current = *collation == Collation::Time;
+            let kinds = if is_current { TimeKinds::All } else { TimeKinds::OfFormat1 };
+            let nanoseconds = nanoseconds(value, names, kinds)?;
             out.push(key::TIME);
             key::push_integer(out, nanoseconds < 0, nanoseconds.unsigned_abs());
         }
@@ -141,26 +143,20 @@ fn push_collated(
         (Collation::Caseless, Value::Id(bytes)) => {
             push_string(out, key::TEXT, Id::from_bytes(*bytes).with_text(fold_case).as_bytes());
         }
-        (Collation::Decimal, _) => push_string(out, key::PARSED, &decimal_order(value, names)?),
-        (Collation::Version, Value::Text(text)) => {
-            push_string(out, key::PARSED, &version_order(text)?)
-        }
-        (Collation::Address, Value::Text(text)) => {
-            push_string(out, key::PARSED, &address_order(text)?)
-        }
+        (Collation::Decimal, _) => push_parsed(out, &decimal_key(value, names)?),
+        (Collation::Version, Value::Text(text)) => push_parsed(out, &version_key(text)?),
+        (Collation::Address, Value::Text(text)) => push_parsed(out, &address_key(text)?),
         _ => return None,
     }
     Some(())
 }
 
-fn decimal_order(value: Value<'_>, names: &Names) -> Option<Vec<u8>> {
+fn decimal_key(value: Value<'_>, names: &Names) -> Option<Vec<u8>> {
     match value {
-        Value::F32(number) if !number.is_finite() => {
-            decimal_order(Value::F64(number.into()), names)
-        }
+        Value::F32(number) if !number.is_finite() => decimal_key(Value::F64(number.into()), names),
         Value::F64(f64::NEG_INFINITY) => Some(vec![2]),
         Value::F64(number) if !number.is_finite() => Some(vec![6 + u8::from(number.is_nan())]),
-        _ => Some(Decimal::of(value, names)?.order()),
+        _ => Some(ExactDecimal::of(value, names)?.key()),
     }
 }
 
@@ -170,7 +166,7 @@ fn push_string(out: &mut Vec<u8>, tag: u8, content: &[u8]) {
     out.push(key::END);
 }
 
-/// Entries are sorted, since a `HashMap` has no order, and null ones count as missing.
+/// Appends a map's key. Entries are sorted, as a `HashMap` has no order, and nulls count as missing.
 fn push_map<'a>(
     out: &mut Vec<u8>,
     mut map: Map<'a>,

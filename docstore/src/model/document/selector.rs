@@ -1,15 +1,14 @@
-//! A path resolved against a schema, and the values that it selects from a document.
+//! A selector is a path resolved against a schema. It finds the values at that path in a document.
 //!
-//! A path always selects something: each element where it crosses a list, and null where it
-//! finds nothing or an empty list. The exception is one with a wildcard, which selects only what
-//! is stored.
+//! A selector yields each element where the path crosses a list, and null where it finds nothing or an
+//! empty list. So it always yields a value, unless it has a wildcard, which matches only stored values.
 
 use serde::{Deserialize, Serialize};
 
 use super::id::DocId;
 use super::order::{Collation, push_key};
-use super::variants::Types;
-use super::wildcard::Glob;
+use super::variants::TypeContext;
+use super::wildcard::{Glob, ValueTest};
 use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{IdKind, TypeTree};
@@ -28,44 +27,45 @@ impl<'a> Doc<'a> {
         DocId::from_key(self.id_kind, self.key)
     }
 
-    /// One of the document's own fields. A missing one is null.
+    /// Returns a top-level field, or null if it is missing.
     pub(crate) fn field(&self, name: &str) -> Result<Value<'a>, Damaged> {
         Ok(self.fields.get(name, self.names.token(name))?.unwrap_or(Value::NULL))
     }
 }
 
+/// Selectors are stored in the catalog, so their serde names are part of the file format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Selector {
-    pub(crate) steps: Vec<Hop>,
-    /// The path is the id's, so the value is in the key.
+    pub(crate) steps: Vec<SelectorStep>,
+    /// Whether the path is the id field, whose value is in the document's key and not in its record.
     pub(crate) is_id: bool,
     pub(crate) collation: Collation,
-    /// A step is a wildcard. No index has such a path.
+    /// Whether any step is a wildcard. No index has such a path, so this is never stored.
     #[serde(skip)]
     pub(crate) is_wild: bool,
 }
 
-/// A step, with what the schema knows of it.
+/// A step of a path, with the field's name token and its default from the schema.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Hop {
+pub(crate) struct SelectorStep {
     pub(crate) step: Step,
     token: Option<Token>,
     pub(crate) default: Option<Literal>,
-    /// For a `Variant` step, as much of the enum as tells that variant from the others.
+    /// The part of the enum's schema that a `Variant` step needs to recognise its variant.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     variants: Option<TypeTree>,
 }
 
-/// The list elements on the way to a value: for each, the steps taken before, and its position.
-pub(crate) type Trail = Vec<(usize, usize)>;
+/// The list elements that lead to a value, each as (number of steps before the list, position in it).
+pub(crate) type ListPositions = Vec<(usize, usize)>;
 
-impl AsRef<Step> for Hop {
+impl AsRef<Step> for SelectorStep {
     fn as_ref(&self) -> &Step {
         &self.step
     }
 }
 
-impl Hop {
+impl SelectorStep {
     pub(crate) const ELEMENTS: Self =
         Self { step: Step::Elements {}, token: None, default: None, variants: None };
 
@@ -78,28 +78,25 @@ impl Hop {
     }
 
     pub(crate) fn of_variant(name: &str, variants: TypeTree) -> Self {
-        Self {
-            step: Step::Variant(name.to_owned().into()),
-            variants: Some(variants),
-            ..Self::ELEMENTS
-        }
+        let step = Step::Variant(name.to_owned().into());
+        Self { step, variants: Some(variants), ..Self::ELEMENTS }
     }
 
-    /// Follows a field that has another name or default now.
+    /// Updates the step for a field whose name or default has changed.
     pub(crate) fn rename(&mut self, step: Step, default: Option<Literal>, names: &Names) {
         *self = Self { variants: self.variants.take(), ..Self::new(step, default, names) };
     }
 
-    /// Where the step leads from `value`, or `None` if it goes through every element of that.
+    /// Applies the step to `value`. Returns `None` for a list whose elements must each be visited.
     #[inline(always)]
-    pub(crate) fn take<'a>(
+    pub(crate) fn apply<'a>(
         &'a self,
         value: Value<'a>,
         names: &'a Names,
     ) -> Result<Option<Value<'a>>, Damaged> {
         let found = match (&self.step, value) {
             (Step::Name(name), Value::Map(map)) => map.get(name, self.token)?,
-            (Step::Key(key), Value::Map(map)) => entry(map, key, names)?,
+            (Step::Key(key), Value::Map(map)) => get_by_key(map, key, names)?,
             (Step::Numbered(number), Value::Map(map)) => numbered(map, *number, self.token)?,
             (Step::Position(position) | Step::Numbered(position), Value::List(list)) => {
                 list.nth(*position)?
@@ -116,7 +113,7 @@ impl Hop {
         }
     }
 
-    /// For a `Variant` step with this name.
+    /// Returns whether `value` is the variant `name`. The step must be the `Variant` step of that name.
     #[inline(never)]
     pub(crate) fn is_variant(
         &self,
@@ -125,22 +122,18 @@ impl Hop {
         names: &Names,
     ) -> Result<bool, Damaged> {
         let tree = self.variants.as_ref().ok_or(Damaged)?;
-        let types = Types { types: tree.types(), names };
+        let types = TypeContext { types: tree.types(), names };
         let variant = types.variant_of(types.get(tree.root()).ok_or(Damaged)?, value)?;
         Ok(variant.is_some_and(|variant| variant.schema.name == name))
     }
 }
 
 #[inline(never)]
-fn numbered(
-    map: Map<'_>,
-    number: usize,
-    token: Option<Token>,
-) -> Result<Option<Value<'_>>, Damaged> {
-    map.get(&number.to_string(), token)
+fn numbered(map: Map<'_>, key: usize, token: Option<Token>) -> Result<Option<Value<'_>>, Damaged> {
+    map.get(&key.to_string(), token)
 }
 
-fn entry<'a>(
+fn get_by_key<'a>(
     mut map: Map<'a>,
     key: &Literal,
     names: &'a Names,
@@ -160,25 +153,22 @@ fn entry<'a>(
 
 impl Selector {
     pub(crate) fn path(&self) -> FieldPath {
-        let steps = self.steps.iter().map(|hop| hop.step.clone()).collect();
-        FieldPath {
-            steps,
-            ignore_case: self.collation == Collation::Caseless,
-            ..FieldPath::default()
-        }
+        let steps = self.steps.iter().map(|step| step.as_ref().clone()).collect();
+        let ignore_case = self.collation == Collation::Caseless;
+        FieldPath { steps, ignore_case, ..FieldPath::default() }
     }
 
-    /// Whether two documents are known to have the same bytes in the field where the path starts.
-    pub(crate) fn starts_alike(&self, one: Map<'_>, other: Map<'_>) -> bool {
-        let Some(Hop { step: Step::Name(name), token, .. }) = self.steps.first() else {
+    /// Returns whether two documents are known to have the same bytes in the path's first field.
+    pub(crate) fn has_same_first_field(&self, a: Map<'_>, b: Map<'_>) -> bool {
+        let Some(SelectorStep { step: Step::Name(name), token, .. }) = self.steps.first() else {
             return false;
         };
-        let found = (one.stored(name, *token), other.stored(name, *token));
-        matches!(found, (Ok(one), Ok(other)) if one == other)
+        let found = (a.stored(name, *token), b.stored(name, *token));
+        matches!(found, (Ok(a), Ok(b)) if a == b)
     }
 
-    /// Whether `test` accepts any selected value. With `each`, a list at the end of the path
-    /// stands for its elements.
+    /// Returns whether `test` accepts any selected value. With `each`, a list at the end of the path is
+    /// replaced by its elements.
     #[inline]
     pub(crate) fn any(
         &self,
@@ -189,7 +179,7 @@ impl Selector {
         self.any_from(doc, Value::Map(doc.fields), each, test)
     }
 
-    /// Like `any`, for a path that starts at `start`, a value of the document.
+    /// Like `any`, but the path starts at `start`, a value inside the document.
     #[inline(always)]
     pub(crate) fn any_from(
         &self,
@@ -198,26 +188,25 @@ impl Selector {
         each: bool,
         test: &mut impl FnMut(Value<'_>) -> Result<bool, Damaged>,
     ) -> Result<bool, Damaged> {
-        match self.own_field(start, each)? {
+        match self.single_field(start, each)? {
             Some(value) => test(value),
-            None => self.any_at_length(doc, start, each, test),
+            None => self.any_general(doc, start, each, test),
         }
     }
 
-    /// The short way for the usual path, a name that finds one value.
+    /// The fast path for the usual selector: a single field name that finds one value.
     #[inline(always)]
-    fn own_field<'a>(&self, start: Value<'a>, each: bool) -> Result<Option<Value<'a>>, Damaged> {
+    fn single_field<'a>(&self, start: Value<'a>, each: bool) -> Result<Option<Value<'a>>, Damaged> {
         match (&self.steps[..], start) {
-            ([Hop { step: Step::Name(name), token, .. }], Value::Map(map))
-                if !(each || self.is_id) =>
-            {
+            _ if each || self.is_id => Ok(None),
+            ([SelectorStep { step: Step::Name(name), token, .. }], Value::Map(map)) => {
                 map.get(name, *token)
             }
             _ => Ok(None),
         }
     }
 
-    fn any_at_length(
+    fn any_general(
         &self,
         doc: &Doc<'_>,
         start: Value<'_>,
@@ -228,36 +217,37 @@ impl Selector {
             return test(doc.id()?.value());
         }
         if self.is_wild {
-            return self.any_wild(doc, start, each, test);
+            return self.any_wildcard(doc, start, each, test);
         }
         match advance(&self.steps, 0, start, doc.names)? {
             (taken, list @ Value::List(_)) => {
-                let mut walk = Walk { steps: &self.steps, names: doc.names, trail: None };
-                walk.from(taken, list, each, 0, &mut |value, _| test(value))
+                let mut walk = ListWalk { steps: &self.steps, names: doc.names, positions: None };
+                walk.any(taken, list, each, 0, &mut |value, _| test(value))
             }
             (_, value) => test(value),
         }
     }
 
-    /// The steps before the first wildcard are taken as usual.
+    /// Follows the steps before the first wildcard as usual, and matches the rest as a `Glob`.
     #[inline(never)]
-    fn any_wild(
+    fn any_wildcard(
         &self,
         doc: &Doc<'_>,
         start: Value<'_>,
         each: bool,
-        test: &mut dyn FnMut(Value<'_>) -> Result<bool, Damaged>,
+        test: &mut ValueTest<'_>,
     ) -> Result<bool, Damaged> {
-        let plain = self.steps.iter().take_while(|hop| !hop.step.is_wildcard()).count();
+        let plain = self.steps.iter().take_while(|step| !step.as_ref().is_wildcard()).count();
         let (steps, rest) = self.steps.split_at(plain);
-        let (mut walk, glob) = (Walk { steps, names: doc.names, trail: None }, Glob::new(rest));
-        walk.from(0, start, false, 0, &mut |value, _| {
+        let glob = Glob::new(rest);
+        let mut walk = ListWalk { steps, names: doc.names, positions: None };
+        walk.any(0, start, false, 0, &mut |value, _| {
             Ok(!value.is_null() && glob.any(value, each, doc.names, test)?)
         })
     }
 
-    /// Gives each selected value with its trail, in the order of the trails.
-    pub(crate) fn each_with_trail(
+    /// Calls `visit` with each selected value and its list positions, in the order of those positions.
+    pub(crate) fn each_with_positions(
         &self,
         doc: &Doc<'_>,
         visit: &mut impl FnMut(Value<'_>, &[(usize, usize)]) -> Result<(), Damaged>,
@@ -268,12 +258,12 @@ impl Selector {
         if self.is_wild {
             return self.any(doc, false, &mut |value| visit(value, &[]).map(|()| false)).map(drop);
         }
-        let mut walk = Walk { steps: &self.steps, names: doc.names, trail: Some(Trail::new()) };
-        let visit = &mut |value: Value<'_>, trail: &[_]| visit(value, trail).map(|()| false);
-        walk.from(0, Value::Map(doc.fields), false, 0, visit).map(drop)
+        let mut walk = ListWalk { steps: &self.steps, names: doc.names, positions: Some(vec![]) };
+        let visit = &mut |value: Value<'_>, at: &[_]| visit(value, at).map(|()| false);
+        walk.any(0, Value::Map(doc.fields), false, 0, visit).map(drop)
     }
 
-    /// Calls `with` on the one selected value. Gives up with `None` at a list of them.
+    /// Calls `with` on the only selected value. Returns `None` if the path may select several.
     #[inline]
     pub(crate) fn single<O>(
         &self,
@@ -281,7 +271,7 @@ impl Selector {
         each: bool,
         with: impl FnOnce(Value<'_>) -> O,
     ) -> Result<Option<O>, Damaged> {
-        if let Some(value) = self.own_field(Value::Map(doc.fields), each)? {
+        if let Some(value) = self.single_field(Value::Map(doc.fields), each)? {
             return Ok(Some(with(value)));
         }
         if self.is_id {
@@ -297,31 +287,31 @@ impl Selector {
     }
 }
 
-/// Goes on from the step `taken` to the end, or to a list whose elements the path goes through.
+/// Applies the steps from `taken` on, and stops early at a list whose elements must each be visited.
 #[inline(always)]
 fn advance<'a>(
-    steps: &'a [Hop],
+    steps: &'a [SelectorStep],
     mut taken: usize,
     mut value: Value<'a>,
     names: &'a Names,
 ) -> Result<(usize, Value<'a>), Damaged> {
-    while let Some(hop) = steps.get(taken)
-        && let Some(next) = hop.take(value, names)?
+    while let Some(step) = steps.get(taken)
+        && let Some(next) = step.apply(value, names)?
     {
         (taken, value) = (taken + 1, next);
     }
     Ok((taken, value))
 }
 
-struct Walk<'a> {
-    steps: &'a [Hop],
+struct ListWalk<'a> {
+    steps: &'a [SelectorStep],
     names: &'a Names,
-    /// Kept only if it is asked for.
-    trail: Option<Trail>,
+    /// `None` unless the caller needs the positions.
+    positions: Option<ListPositions>,
 }
 
-impl<'a> Walk<'a> {
-    fn from(
+impl<'a> ListWalk<'a> {
+    fn any(
         &mut self,
         taken: usize,
         value: Value<'a>,
@@ -330,27 +320,27 @@ impl<'a> Walk<'a> {
         test: &mut impl FnMut(Value<'_>, &[(usize, usize)]) -> Result<bool, Damaged>,
     ) -> Result<bool, Damaged> {
         let (taken, value) = advance(self.steps, taken, value, self.names)?;
-        let next = self.steps.get(taken).map(|hop| &hop.step);
+        let next = self.steps.get(taken).map(SelectorStep::as_ref);
         match value {
             Value::List(_) if depth == MAX_DEPTH => Err(Damaged),
             Value::List(mut list) if if next.is_none() { each } else { !list.is_empty() } => {
                 let after = taken + usize::from(matches!(next, Some(Step::Elements {})));
                 let mut position = 0;
                 while let Some(element) = list.next()? {
-                    if let Some(trail) = &mut self.trail {
-                        trail.push((taken, position));
+                    if let Some(positions) = &mut self.positions {
+                        positions.push((taken, position));
                     }
-                    if self.from(after, element, each && next.is_some(), depth + 1, test)? {
+                    if self.any(after, element, each && next.is_some(), depth + 1, test)? {
                         return Ok(true);
                     }
-                    self.trail.as_mut().and_then(Vec::pop);
+                    self.positions.as_mut().and_then(Vec::pop);
                     position += 1;
                 }
                 Ok(false)
             }
             _ => {
                 let value = if next.is_none() { value } else { Value::NULL };
-                test(value, self.trail.as_deref().unwrap_or_default())
+                test(value, self.positions.as_deref().unwrap_or_default())
             }
         }
     }

@@ -1,12 +1,13 @@
-//! Adds numbers of any type exactly, and rounds once at the end. So the order of the terms,
-//! which an index may change, cannot change a sum or make it overflow.
+//! Adds numbers of any type exactly, and rounds once at the end. The order of the terms depends on which
+//! index a query uses, so it must not change a sum or make it overflow.
 
-use super::decimal::Decimal;
+use super::decimal::ExactDecimal;
 use crate::model::codec::{Literal, Names, Value};
 use crate::model::schema::Shape;
 
 const LIMB_BITS: usize = 32;
-/// The place of the bit for one. The least float is 2^-1074, and this starts a limb.
+/// The position of the bit that has the value 1: the first limb boundary with room for 2^-1074, the
+/// smallest float, below it.
 const ONE: usize = 34 * LIMB_BITS;
 
 #[derive(Clone, Default)]
@@ -16,25 +17,25 @@ pub(crate) struct Sum {
     limbs: Vec<i128>,
     first: usize,
     /// The sum of the infinities and NaNs.
-    unbounded: f64,
+    non_finite: f64,
     has_floats: bool,
     terms: u64,
-    /// The total of the terms that were added as decimals. It is `Err` once that is too long.
-    decimal: Option<Box<Result<Decimal, TooLong>>>,
+    /// The total of the decimal terms, or `Err` once that total has too many digits.
+    decimal: Option<Box<Result<ExactDecimal, TooLong>>>,
 }
 
 #[derive(Clone, Copy)]
 struct TooLong;
 
-/// Why a sum is not a number of some shape.
-pub(crate) enum Unfit {
-    /// It is out of the range of the type with this name.
+/// Why a sum cannot be converted to a shape.
+pub(crate) enum SumError {
+    /// The sum is out of the range of the named type.
     Overflow(String),
     NotAnInteger,
 }
 
 impl Sum {
-    /// Adds a value of a field of this shape. Returns false, and adds nothing, if it is not a number.
+    /// Adds a value of this shape. Returns false, and adds nothing, if the value is not a number.
     #[inline]
     pub(crate) fn add_as(
         &mut self,
@@ -46,14 +47,13 @@ impl Sum {
         if !shape.innermost().is_decimal() {
             return self.add(value, subtract);
         }
-        let Some(term) = Decimal::of(value, names) else { return false };
+        let Some(term) = ExactDecimal::of(value, names) else { return false };
         let term = if subtract { term.negated() } else { term };
         match self.decimal.as_deref_mut() {
             None => self.decimal = Some(Box::new(Ok(term))),
             Some(total) => {
-                if let Ok(so_far) = total {
-                    *total = so_far.plus(&term).ok_or(TooLong);
-                }
+                let sum = total.as_ref().ok().and_then(|total| total.plus(&term));
+                *total = sum.ok_or(TooLong);
             }
         }
         self.terms += 1;
@@ -83,18 +83,18 @@ impl Sum {
         self.has_floats = true;
         let fraction = number.to_bits() & ((1 << 52) - 1);
         match (number.to_bits() >> 52 & 0x7FF) as usize {
-            0x7FF => self.unbounded += number,
+            0x7FF => self.non_finite += number,
             0 => self.add_bits(number < 0.0, fraction, ONE - 1074),
             exponent => self.add_bits(number < 0.0, fraction | 1 << 52, ONE + exponent - 1075),
         }
     }
 
     #[inline]
-    fn add_bits(&mut self, negative: bool, bits: u64, place: usize) {
+    fn add_bits(&mut self, negative: bool, bits: u64, position: usize) {
         if bits == 0 {
             return;
         }
-        let limb = place / LIMB_BITS;
+        let limb = position / LIMB_BITS;
         if self.limbs.is_empty() {
             self.first = limb;
         } else if limb < self.first {
@@ -104,11 +104,11 @@ impl Sum {
         if limb >= self.first + self.limbs.len() {
             self.limbs.resize(limb + 1 - self.first, 0);
         }
-        let term = i128::from(bits) << (place % LIMB_BITS);
+        let term = i128::from(bits) << (position % LIMB_BITS);
         self.limbs[limb - self.first] += if negative { -term } else { term };
     }
 
-    /// Leaves 32 bits in each limb, except for a last one of -1 if the sum is negative.
+    /// Propagates carries, leaving 32 bits in each limb, plus a last limb of -1 if the sum is negative.
     fn carry(&mut self) {
         let mut carry = 0;
         for limb in &mut self.limbs {
@@ -122,8 +122,8 @@ impl Sum {
         self.limbs.extend((carry == -1).then_some(-1));
     }
 
-    /// The sign, the leading four limbs of the magnitude, and the power of two that those
-    /// count. The lowest bit also stands for all that follow, which is what rounding needs.
+    /// Returns the sign, the top four limbs of the magnitude, and the power of two that scales them. The
+    /// lowest bit is a sticky bit for rounding: it is set if any lower limb is not zero.
     fn leading(&self) -> (bool, u128, i32) {
         let mut sum = self.clone();
         sum.carry();
@@ -139,66 +139,61 @@ impl Sum {
         (negative, bits | u128::from(rest.iter().any(|&limb| limb != 0)), power)
     }
 
-    /// The nearest float to the sum of the finite terms, divided by 2^`halvings`.
+    /// Returns the float nearest to the sum of the finite terms divided by 2^`halvings`.
     fn rounded(&self, halvings: i32) -> f64 {
         let (negative, bits, power) = self.leading();
-        // In two steps, since the power of two may itself be beyond a float.
+        // Scale in two steps, since the power of two may itself be outside the range of a float.
         let half = (power - halvings) / 2;
         let two_to = |power: i32| f64::from_bits(((1023 + power) as u64) << 52);
         let magnitude = bits as f64 * two_to(half) * two_to(power - halvings - half);
         if negative { -magnitude } else { magnitude }
     }
 
-    /// The mean as a decimal if `shape` is one, and otherwise as a float. Without terms it is null.
-    pub(crate) fn mean(&self, shape: &Shape) -> Result<Literal, Unfit> {
-        let mean = match self.decimal_total()? {
-            Some(total) => Some(total.divided_by(self.terms).to_string()),
-            None => return Ok(literal(&self.float_mean())),
-        };
-        Ok(match shape.is_decimal() {
-            true => literal(&mean),
-            false => literal(&mean.and_then(|text| text.parse::<f64>().ok())),
-        })
+    /// Returns the mean, as a decimal if `shape` is decimal and otherwise as a float. No terms give
+    /// null.
+    pub(crate) fn mean(&self, shape: &Shape) -> Result<Literal, SumError> {
+        let Some(total) = self.decimal_total()? else { return Ok(literal(&self.float_mean())) };
+        let mean = total.divided_by(self.terms).to_string();
+        Ok(if shape.is_decimal() { literal(&mean) } else { literal(&mean.parse::<f64>().ok()) })
     }
 
-    fn decimal_total(&self) -> Result<Option<&Decimal>, Unfit> {
+    fn decimal_total(&self) -> Result<Option<&ExactDecimal>, SumError> {
         let total = self.decimal.as_deref().map(Result::as_ref).transpose();
-        total.map_err(|TooLong| Unfit::Overflow("a million digits".to_owned()))
+        total.map_err(|TooLong| SumError::Overflow("a million digits".to_owned()))
     }
 
     fn float_mean(&self) -> Option<f64> {
         let (total, terms) = (self.rounded(0), self.terms as f64);
         (self.terms > 0).then(|| match total.is_finite() {
-            true => total / terms + self.unbounded,
-            false => self.rounded(64) / terms * 2f64.powi(64) + self.unbounded,
+            true => total / terms + self.non_finite,
+            false => self.rounded(64) / terms * 2f64.powi(64) + self.non_finite,
         })
     }
 
-    /// The sum as a number of this shape. For any other shape it is the text of a decimal if the
-    /// terms were decimals, or else a number of 64 bits, and an integer if all the terms were.
-    pub(crate) fn as_shape(&self, shape: &Shape) -> Result<Literal, Unfit> {
+    /// Returns the sum as a number of this shape. If the shape is not numeric, decimal terms yield text,
+    /// and other terms a 64-bit number, which is an integer if all the terms were.
+    pub(crate) fn as_shape(&self, shape: &Shape) -> Result<Literal, SumError> {
+        let shape = shape.required();
         let Some(total) = self.decimal_total()? else {
-            // Decimal types all read text, and not all read numbers.
-            let is_zero_decimal = self.terms == 0 && shape.required().is_decimal();
+            // Every decimal type deserialises from text, but not every one from a number.
+            let is_zero_decimal = self.terms == 0 && shape.is_decimal();
             return if is_zero_decimal { Ok(literal("0")) } else { self.as_binary(shape) };
         };
         let text = total.to_string();
-        match shape.required() {
-            Shape::Decimal if !total.fits_96_bits() => {
-                Err(Unfit::Overflow(shape.required().to_string()))
-            }
+        match shape {
+            Shape::Decimal if !total.fits_96_bits() => Err(SumError::Overflow(shape.to_string())),
             Shape::Float(_) => Ok(literal(&text.parse::<f64>().ok())),
-            Shape::Unsigned(_) | Shape::Signed(_) => Err(Unfit::NotAnInteger),
+            Shape::Unsigned(_) | Shape::Signed(_) => Err(SumError::NotAnInteger),
             _ => Ok(literal(&text)),
         }
     }
 
-    fn as_binary(&self, shape: &Shape) -> Result<Literal, Unfit> {
+    fn as_binary(&self, shape: &Shape) -> Result<Literal, SumError> {
         let (negative, magnitude, power) = self.leading();
         let (letter, bits) = match *shape.required() {
             Shape::Float(bits) => ('f', bits),
             Shape::Unsigned(_) | Shape::Signed(_) if self.has_floats => {
-                return Err(Unfit::NotAnInteger);
+                return Err(SumError::NotAnInteger);
             }
             Shape::Unsigned(bits) => ('u', bits),
             Shape::Signed(bits) => ('i', bits),
@@ -206,8 +201,8 @@ impl Sum {
             _ => (if negative { 'i' } else { 'u' }, 64),
         };
         let literal = if letter == 'f' {
-            let total = if self.unbounded == 0.0 { self.rounded(0) } else { self.unbounded };
-            let fits = |total: f64| total.is_finite() || self.unbounded != 0.0;
+            let total = if self.non_finite == 0.0 { self.rounded(0) } else { self.non_finite };
+            let fits = |total: f64| total.is_finite() || self.non_finite != 0.0;
             match bits {
                 32 => fits((total as f32).into()).then(|| Literal::of(&(total as f32))),
                 _ => fits(total).then(|| Literal::of(&total)),
@@ -226,7 +221,7 @@ impl Sum {
                 false => Literal::of(&magnitude),
             })
         };
-        literal.and_then(Result::ok).ok_or_else(|| Unfit::Overflow(format!("{letter}{bits}")))
+        literal.and_then(Result::ok).ok_or_else(|| SumError::Overflow(format!("{letter}{bits}")))
     }
 }
 

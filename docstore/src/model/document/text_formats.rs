@@ -1,5 +1,5 @@
-//! Reads versions, IP addresses and UUIDs. Each `…_order` gives bytes that compare as the values
-//! do, or `None` for a text that is no such value.
+//! Parses versions, IP addresses and UUIDs. Each `…_key` function returns bytes that sort as the values
+//! do, or `None` if the text does not parse.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -8,9 +8,9 @@ const NUMBER: u8 = 3;
 const WORD: u8 = 4;
 const RELEASE: u8 = 5;
 
-/// By the precedence of Semantic Versioning, which ignores what follows a `+`. A version may also
-/// start with `v`, and have any number of parts: `v1.2` is `1.2.0`.
-pub(super) fn version_order(text: &[u8]) -> Option<Vec<u8>> {
+/// Orders by the precedence of Semantic Versioning, which ignores what follows a `+`. A version may also
+/// start with `v`, and have any number of parts: `v1.2` equals `1.2.0`.
+pub(super) fn version_key(text: &[u8]) -> Option<Vec<u8>> {
     let text = str::from_utf8(text).ok()?;
     let text = text.strip_prefix(['v', 'V']).unwrap_or(text).split('+').next()?;
     let (release, pre_release) = text.split_once('-').map_or((text, None), |(a, b)| (a, Some(b)));
@@ -33,7 +33,7 @@ pub(super) fn version_order(text: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// Gives the number of digits after any leading zeros.
+/// Appends a numeric part, and returns its number of digits without leading zeros.
 fn push_number(bytes: &mut Vec<u8>, part: &str) -> Option<u8> {
     let digits = part.trim_start_matches('0');
     let is_number = !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
@@ -42,8 +42,8 @@ fn push_number(bytes: &mut Vec<u8>, part: &str) -> Option<u8> {
     Some(len)
 }
 
-/// As std orders them: version 4 before 6, and then by address and port.
-pub(super) fn address_order(text: &[u8]) -> Option<Vec<u8>> {
+/// Orders addresses as std does: IPv4 before IPv6, and then by address and port.
+pub(super) fn address_key(text: &[u8]) -> Option<Vec<u8>> {
     let text = str::from_utf8(text).ok()?;
     let socket = text.parse::<SocketAddr>().ok();
     let mut bytes = match socket.map_or_else(|| text.parse().ok(), |socket| Some(socket.ip()))? {
@@ -57,7 +57,7 @@ pub(super) fn address_order(text: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// The value of a UUID in any of its usual spellings.
+/// Parses a UUID in any of its usual text forms.
 pub(crate) fn uuid(text: &[u8]) -> Option<u128> {
     let text = text.strip_prefix(b"urn:uuid:").unwrap_or(text);
     let digits = || text.iter().filter(|letter| !b"-{}".contains(letter));

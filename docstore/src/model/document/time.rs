@@ -1,4 +1,4 @@
-//! Reads the forms in which std, jiff, chrono and time serialise a time.
+//! Parses the forms in which std, jiff, chrono and the time crate serialise times and durations.
 
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time, datetime};
@@ -12,21 +12,21 @@ const CYCLE: i128 = 146_097 * 86_400 * SECOND;
 
 /// Which values count as times.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(crate) enum Times {
-    /// Instants within the years ±9999, and std's durations. The indexes of format 1 have these.
+pub(crate) enum TimeKinds {
+    /// Instants within the years ±9999, and std's durations, as in the indexes of file format 1.
     OfFormat1,
-    /// The same in any year.
+    /// Instants in any year, and std's durations.
     Instants,
     /// Also dates and times without an offset, taken as UTC, and ISO 8601 durations.
     All,
 }
 
-/// Nanoseconds since 1970, or in a duration. `None` for a value that is not among `times`.
-pub(crate) fn nanoseconds(value: Value<'_>, names: &Names, times: Times) -> Option<i128> {
+/// Returns the nanoseconds since 1970, or in a duration. Returns `None` for a value not among `kinds`.
+pub(crate) fn nanoseconds(value: Value<'_>, names: &Names, kinds: TimeKinds) -> Option<i128> {
     match value {
-        Value::Text(text) => from_text(text, times)
-            .or_else(|| from_distant_text(text, times))
-            .or_else(|| duration(text).filter(|_| times == Times::All)),
+        Value::Text(text) => from_text(text, kinds)
+            .or_else(|| from_distant_text(text, kinds))
+            .or_else(|| duration(text).filter(|_| kinds == TimeKinds::All)),
         Value::Map(map) => from_std(map, names),
         Value::List(mut list) => {
             let (mut parts, mut count) = ([0; 9], 0);
@@ -34,7 +34,7 @@ pub(crate) fn nanoseconds(value: Value<'_>, names: &Names, times: Times) -> Opti
                 *parts.get_mut(count)? = integer(part)?.try_into().ok()?;
                 count += 1;
             }
-            let (year, skipped) = nearby(parts[0], times);
+            let (year, skipped) = equivalent_year(parts[0], kinds);
             parts[0] = year;
             Some(from_parts(parts).filter(|_| count == 6 || count == 9)? + skipped)
         }
@@ -42,17 +42,17 @@ pub(crate) fn nanoseconds(value: Value<'_>, names: &Names, times: Times) -> Opti
     }
 }
 
-/// The length of an ISO 8601 duration, such as `PT1H30M`.
+/// Returns the nanoseconds in an ISO 8601 duration, such as `PT1H30M`.
 pub(crate) fn duration(text: &[u8]) -> Option<i128> {
     let text = str::from_utf8(text).ok()?;
     let is_iso = text.trim_start_matches(['-', '+']).starts_with(['P', 'p']);
     Some(is_iso.then(|| text.parse::<SignedDuration>())?.ok()?.as_nanos())
 }
 
-/// RFC 3339, with or without a zone name.
-fn from_text(text: &[u8], times: Times) -> Option<i128> {
+/// Parses RFC 3339, with or without a zone name.
+fn from_text(text: &[u8], kinds: TimeKinds) -> Option<i128> {
     let read = |text: &[u8]| {
-        let (pieces, takes_civil) = (Pieces::parse(text).ok()?, times == Times::All);
+        let (pieces, takes_civil) = (Pieces::parse(text).ok()?, kinds == TimeKinds::All);
         let time = pieces.time().or(takes_civil.then_some(Time::midnight()))?;
         let east = pieces.to_numeric_offset().map(|offset| offset.seconds());
         Some(instant(pieces.date().to_datetime(time), east.or(takes_civil.then_some(0))?.into()))
@@ -64,23 +64,24 @@ fn from_text(text: &[u8], times: Times) -> Option<i128> {
     })
 }
 
-/// With a year that jiff does not read: one beyond 9999, or with a sign and fewer than six digits.
-fn from_distant_text(text: &[u8], times: Times) -> Option<i128> {
+/// Parses a time whose year jiff rejects: beyond 9999, or with a sign and fewer than six digits.
+fn from_distant_text(text: &[u8], kinds: TimeKinds) -> Option<i128> {
     let text = str::from_utf8(text).ok().filter(|text| text.starts_with(['+', '-']))?;
-    let (year, rest) = text.split_at(1 + text[1..].find('-').filter(|_| times > Times::OfFormat1)?);
-    let (year, skipped) = nearby(year.parse().ok()?, times);
-    Some(from_text(format!("{year}{rest}").as_bytes(), times)? + skipped)
+    let digits = text[1..].find('-').filter(|_| kinds > TimeKinds::OfFormat1)?;
+    let (year, rest) = text.split_at(1 + digits);
+    let (year, skipped) = equivalent_year(year.parse().ok()?, kinds);
+    Some(from_text(format!("{year}{rest}").as_bytes(), kinds)? + skipped)
 }
 
-/// A year with the same calendar that jiff can hold, and the nanoseconds from that to `year`.
-fn nearby(year: i32, times: Times) -> (i32, i128) {
-    match times {
-        Times::OfFormat1 => (year, 0),
+/// Returns a year in jiff's range with the same calendar as `year`, and the nanoseconds up to `year`.
+fn equivalent_year(year: i32, kinds: TimeKinds) -> (i32, i128) {
+    match kinds {
+        TimeKinds::OfFormat1 => (year, 0),
         _ => (2000 + year.rem_euclid(400), (i128::from(year.div_euclid(400)) - 5) * CYCLE),
     }
 }
 
-/// `SystemTime` and `Duration` are structs of seconds and nanoseconds.
+/// Parses a `SystemTime` or a `Duration`, which are structs of seconds and nanoseconds.
 fn from_std<'a>(mut map: Map<'a>, names: &'a Names) -> Option<i128> {
     let (mut total, mut units) = (0i128, 0);
     while let Some(name) = map.next_key(names).ok()? {
@@ -95,20 +96,18 @@ fn from_std<'a>(mut map: Map<'a>, names: &'a Names) -> Option<i128> {
     (units == SECOND + 1).then_some(total)
 }
 
-/// The time crate's tuple. A `UtcDateTime` has no offset, which leaves it zero.
+/// Parses the time crate's tuple. A `UtcDateTime` has no offset, so its last three parts stay zero.
 fn from_parts(parts: [i32; 9]) -> Option<i128> {
-    let [year, day, hour, minute, second, nanosecond, east_hours, east_minutes, east_seconds] =
-        parts;
+    let [year, day, hour, minute, second, nanosecond, offset @ ..] = parts;
     let new_year = Date::new(year.try_into().ok()?, 1, 1).ok()?;
     let date = new_year.with().day_of_year(day.try_into().ok()?).build().ok()?;
     let small = |part: i32| i8::try_from(part).ok();
     let time = Time::new(small(hour)?, small(minute)?, small(second)?, nanosecond).ok()?;
-    let east =
-        i128::from(east_hours) * 3600 + i128::from(east_minutes) * 60 + i128::from(east_seconds);
-    Some(instant(date.to_datetime(time), east))
+    let [hours, minutes, seconds] = offset.map(i128::from);
+    Some(instant(date.to_datetime(time), hours * 3600 + minutes * 60 + seconds))
 }
 
-/// Not through `jiff::Timestamp`, which ends just before the usual "never", 9999-12-31.
+/// Avoids `jiff::Timestamp`, whose range ends just before 9999-12-31, a common value for "never".
 fn instant(local: DateTime, seconds_east: i128) -> i128 {
     local.duration_since(datetime(1970, 1, 1, 0, 0, 0, 0)).as_nanos() - seconds_east * SECOND
 }

@@ -1,15 +1,16 @@
-//! The keys of values whose parts compare each in their own way: tuples, maps, structs and enums.
+//! Builds keys for tuples, maps, structs and enums, whose parts each have their own collation.
 //!
-//! An enum with our derive goes by the position of its variant, and then by its content. A struct
-//! goes by its fields in the order of their declaration.
+//! An enum with our derive sorts by the position of its variant, and then by its content. A struct sorts
+//! by its fields in declaration order.
 
 use super::order::{self, Collation};
-use super::variants::Types;
+use super::variants::TypeContext;
 use crate::model::codec::{Damaged, Fields, List, MAX_DEPTH, Map, Names, Value};
 use crate::model::key;
 use crate::model::schema::{FieldSchema, Shape, TypeSchema, TypeTree};
 
-/// The value is of the tree's shape, or a list of such values, or one element of such a tuple.
+/// Appends the key of a value of the tree's shape, a list of such values, or one element of such a
+/// tuple.
 pub(super) fn push_by_tree(
     out: &mut Vec<u8>,
     value: Value<'_>,
@@ -17,7 +18,7 @@ pub(super) fn push_by_tree(
     names: &Names,
     depth: usize,
 ) -> Result<(), Damaged> {
-    let (types, root) = (Types { types: tree.types(), names }, tree.root());
+    let (types, root) = (TypeContext { types: tree.types(), names }, tree.root());
     match (value, root) {
         (Value::List(mut list), _) if depth < MAX_DEPTH && !types.fits(value, root)? => {
             out.push(key::LIST);
@@ -36,8 +37,8 @@ pub(super) fn push_by_tree(
     }
 }
 
-impl<'a> Types<'a> {
-    /// Appends the key of a value of this very shape.
+impl<'a> TypeContext<'a> {
+    /// Appends the key of a value that has exactly this shape.
     pub(crate) fn push_key(
         &self,
         out: &mut Vec<u8>,
@@ -53,7 +54,7 @@ impl<'a> Types<'a> {
         let owner = self.get(shape).filter(|_| !value.is_null());
         match (shape, value, owner) {
             (Shape::List(_) | Shape::Tuple(_), Value::List(list), _) => {
-                self.push_open_list(out, list, shape, depth)?;
+                self.push_list_prefix(out, list, shape, depth)?;
             }
             (Shape::Map(keys, values), Value::Map(map), _) => {
                 out.push(key::MAP);
@@ -63,21 +64,16 @@ impl<'a> Types<'a> {
                 let Some(variant) = self.variant_of(owner, value)? else {
                     return self.push_key(out, value, &Shape::Any, depth);
                 };
-                push_variant_start(out, variant.rank);
-                match (self.get(&variant.schema.shape), variant.content) {
+                push_variant_start(out, variant.position);
+                let shape = &variant.schema.shape;
+                match (self.get(shape), variant.content) {
                     _ if self.is_empty_variant(variant.schema) => {}
-                    // The tag is no field of the content, and yet one of its keys.
+                    // The tag is a key of the map, although it is not a field of the content.
                     (Some(content), Value::Map(map)) if !content.is_enum => {
-                        let whole = if owner.representation.nests(variant.schema) {
-                            content
-                        } else {
-                            owner
-                        };
-                        self.push_fields(out, whole, map, depth)?;
+                        let is_nested = owner.representation.nests(variant.schema);
+                        self.push_fields(out, if is_nested { content } else { owner }, map, depth)?;
                     }
-                    (_, content) => {
-                        self.push_key(out, content, &variant.schema.shape, depth + 1)?
-                    }
+                    (_, content) => self.push_key(out, content, shape, depth + 1)?,
                 }
             }
             (_, Value::Map(map), Some(owner)) => {
@@ -90,8 +86,8 @@ impl<'a> Types<'a> {
         Ok(())
     }
 
-    /// Appends what the key of each list that starts with these elements starts with.
-    pub(crate) fn push_open_list(
+    /// Appends the key prefix shared by all lists that start with these elements.
+    pub(crate) fn push_list_prefix(
         &self,
         out: &mut Vec<u8>,
         mut list: List<'_>,
@@ -108,7 +104,7 @@ impl<'a> Types<'a> {
         Ok(())
     }
 
-    /// Whether all values of the variant are equal.
+    /// Returns whether the variant holds no data, so that all its values are equal.
     pub(crate) fn is_empty_variant(&self, variant: &FieldSchema) -> bool {
         let is_empty =
             |owner: &TypeSchema| !(owner.is_enum || owner.open) && owner.fields.is_empty();
@@ -117,7 +113,7 @@ impl<'a> Types<'a> {
                 && self.get(&variant.shape).is_some_and(is_empty)
     }
 
-    /// The tags, the known fields in their order, and then the other keys.
+    /// Appends the tags, then the known fields in declaration order, and then the other entries.
     fn push_fields(
         &self,
         out: &mut Vec<u8>,
@@ -130,12 +126,9 @@ impl<'a> Types<'a> {
         for (_, variant) in &members.tags {
             self.push_key(out, Value::Text(variant.name.as_bytes()), &Shape::Any, depth)?;
         }
-        // An enum without our derive goes by the name of its variant, which is the map's one key.
-        let fields = if owner.is_enum && !owner.representation.is_derived {
-            &[][..]
-        } else {
-            &members.fields
-        };
+        // A foreign enum sorts by the name of its variant, which is the map's only key.
+        let is_foreign_enum = owner.is_enum && !owner.representation.is_derived;
+        let fields = if is_foreign_enum { &[][..] } else { &members.fields };
         for field in fields {
             let value = match (get(&field.name)?, &field.default) {
                 (Some(value), _) => value,
@@ -154,7 +147,7 @@ impl<'a> Types<'a> {
         })
     }
 
-    /// As for a plain map, in sorted order and without nulls. An entry without a shape is left out.
+    /// Appends the entries in sorted order, except nulls and those for which `shape_at` returns `None`.
     fn push_entries<'s>(
         &self,
         out: &mut Vec<u8>,
@@ -178,8 +171,8 @@ impl<'a> Types<'a> {
     }
 }
 
-/// Appends what the keys of all values of the variant at this position start with.
-pub(crate) fn push_variant_start(out: &mut Vec<u8>, rank: usize) {
+/// Appends the key prefix shared by all values of the variant at this position.
+pub(crate) fn push_variant_start(out: &mut Vec<u8>, position: usize) {
     out.push(key::VARIANT);
-    key::push_integer(out, false, rank as u128);
+    key::push_integer(out, false, position as u128);
 }

@@ -1,21 +1,20 @@
-//! Where the steps of a path lead inside enums.
+//! Finds where the steps of a path lead inside enums.
 //!
-//! The content of a variant lies under the variant's name, or else it *shares* the enum's own
-//! place, as that of an internally tagged or untagged variant does. A flattened enum in turn
-//! shares the place of the struct around it.
+//! A variant's content is either nested under the variant's name, or *inline*: stored in the enum's own
+//! place, as for an internally tagged or untagged variant. A flattened enum is inline in its struct.
 
 use crate::model::codec::Literal;
 use crate::model::path::Step;
 use crate::model::schema::{FieldSchema, Shape, TypeSchema};
 
-/// A key that a struct or an enum has without regard to any variant that shares its place.
+/// A key of a struct or an enum that does not belong to an inline variant.
 pub(super) struct OwnKey<'s> {
     pub(super) shape: &'s Shape,
     pub(super) default: Option<&'s Literal>,
-    pub(super) may_miss: bool,
+    pub(super) may_be_missing: bool,
 }
 
-/// The type itself if it is an enum, and the enums that are flattened into it.
+/// Returns the type itself if it is an enum, and the enums that are flattened into it.
 fn enums<'s>(
     owner: &'s TypeSchema,
     types: &'s [TypeSchema],
@@ -25,8 +24,8 @@ fn enums<'s>(
     owner.is_enum.then_some(owner).into_iter().chain(flattened)
 }
 
-/// The variant of this name in the enum of this shape, or in one that is flattened into the struct
-/// of this shape. The enum's shape and type come with it.
+/// Finds a variant by name in the enum of this shape, or in an enum flattened into the struct of this
+/// shape. Returns the enum's shape, the enum's type and the variant.
 pub(crate) fn find_variant<'s>(
     shape: &'s Shape,
     name: &str,
@@ -39,7 +38,7 @@ pub(crate) fn find_variant<'s>(
     })
 }
 
-pub(super) fn sharing_variants<'s>(
+pub(super) fn inline_variants<'s>(
     owner: &'s TypeSchema,
     types: &'s [TypeSchema],
 ) -> Vec<&'s FieldSchema> {
@@ -48,7 +47,7 @@ pub(super) fn sharing_variants<'s>(
     enums(owner, types).flat_map(of).collect()
 }
 
-/// A field of the struct, a tag, or a variant whose content lies under its name.
+/// Finds the struct field, enum tag or nested variant that the step names.
 pub(super) fn own_key<'s>(
     owner: &'s TypeSchema,
     step: &Step,
@@ -56,25 +55,22 @@ pub(super) fn own_key<'s>(
 ) -> Option<OwnKey<'s>> {
     let name = step.name()?;
     if let Some(field) = owner.fields.iter().find(|it| !owner.is_enum && it.name == name) {
-        return Some(OwnKey {
-            shape: &field.shape,
-            default: field.default.as_ref(),
-            may_miss: false,
-        });
+        let FieldSchema { shape, default, .. } = field;
+        return Some(OwnKey { shape, default: default.as_ref(), may_be_missing: false });
     }
     enums(owner, types).find_map(|TypeSchema { fields, representation, .. }| {
         let variant = fields.iter().find(|it| it.name == name && representation.nests(it));
         let tag = (representation.tag.as_deref() == Some(name)).then_some(&Shape::Text);
         let shape = variant.map(|variant| &variant.shape).or(tag)?;
-        Some(OwnKey { shape, default: None, may_miss: variant.is_some() })
+        Some(OwnKey { shape, default: None, may_be_missing: variant.is_some() })
     })
 }
 
-/// The keys that a value of this type may have, for a message.
+/// Returns the keys that a value of this type may have, for an error message.
 pub(super) fn stored_names<'s>(owner: &'s TypeSchema, types: &'s [TypeSchema]) -> Vec<&'s str> {
     let own = owner.fields.iter().filter(|it| !owner.is_enum || owner.representation.nests(it));
     let contents =
-        sharing_variants(owner, types).into_iter().filter_map(|it| it.shape.definition(types));
+        inline_variants(owner, types).into_iter().filter_map(|it| it.shape.definition(types));
     let mut names = Vec::from_iter(owner.representation.tag.as_deref());
     for field in own.chain(contents.flat_map(|content| &content.fields)) {
         names.extend((!names.contains(&&*field.name)).then_some(&*field.name));
@@ -82,7 +78,7 @@ pub(super) fn stored_names<'s>(owner: &'s TypeSchema, types: &'s [TypeSchema]) -
     names
 }
 
-/// The shapes that the steps can lead to from a value of this shape, in any of its variants.
+/// Returns the shapes that the steps can reach from `start`, through any variant.
 pub(super) fn reachable<'s>(
     start: &'s Shape,
     steps: &[Step],
@@ -90,39 +86,38 @@ pub(super) fn reachable<'s>(
 ) -> Vec<&'s Shape> {
     let mut shapes = vec![start];
     for step in steps {
-        let (mut open, mut met) = (std::mem::take(&mut shapes), Vec::new());
-        while let Some(shape) = open.pop() {
-            if met.contains(&shape) {
+        let (mut pending, mut visited) = (std::mem::take(&mut shapes), Vec::new());
+        while let Some(shape) = pending.pop() {
+            if visited.contains(&shape) {
                 continue;
             }
-            met.push(shape);
+            visited.push(shape);
             match (shape.required(), step) {
                 (Shape::Any, _) => shapes.push(&Shape::Any),
                 (_, Step::AnyDepth {}) => {
                     shapes.push(shape);
-                    open.extend(children(shape, types));
+                    pending.extend(children(shape, types));
                 }
                 (list @ (Shape::List(_) | Shape::Tuple(_)), _) => match step {
                     Step::Position(at) | Step::Numbered(at) => shapes.extend(list.part(*at)),
                     Step::Elements {} => shapes.extend(list.parts()),
-                    _ => open.extend(list.parts()),
+                    _ => pending.extend(list.parts()),
                 },
                 (Shape::Map(_, values), _) => shapes.push(values),
                 (shape, Step::AnyKey {}) => shapes.extend(children(shape, types)),
                 (shape, Step::Variant(name)) => {
-                    shapes.extend(find_variant(shape, name, types).map(
-                        |(whole, owner, variant)| {
-                            if owner.representation.nests(variant) { whole } else { &variant.shape }
-                        },
-                    ));
+                    if let Some((whole, owner, variant)) = find_variant(shape, name, types) {
+                        let is_nested = owner.representation.nests(variant);
+                        shapes.push(if is_nested { whole } else { &variant.shape });
+                    }
                 }
                 (shape, _) => {
                     let Some(owner) = shape.definition(types) else { continue };
-                    let sharing = sharing_variants(owner, types);
+                    let inline = inline_variants(owner, types);
                     match own_key(owner, step, types) {
                         Some(key) => shapes.push(key.shape),
-                        None if owner.open && sharing.is_empty() => shapes.push(&Shape::Any),
-                        None => open.extend(sharing.into_iter().map(|variant| &variant.shape)),
+                        None if owner.open && inline.is_empty() => shapes.push(&Shape::Any),
+                        None => pending.extend(inline.into_iter().map(|variant| &variant.shape)),
                     }
                 }
             }
@@ -131,24 +126,24 @@ pub(super) fn reachable<'s>(
     shapes
 }
 
-/// Whether each value of this shape has a field at the end of the steps, whatever its variants.
+/// Returns whether the steps reach a field in every value of this shape, whatever its variants.
 pub(super) fn is_in_every_variant(shape: &Shape, steps: &[Step], types: &[TypeSchema]) -> bool {
-    let (mut open, mut met) = (vec![(shape, 0)], Vec::new());
-    while let Some((shape, taken)) = open.pop() {
-        if taken == steps.len() || met.contains(&(shape, taken)) {
+    let (mut pending, mut visited) = (vec![(shape, 0)], Vec::new());
+    while let Some((shape, taken)) = pending.pop() {
+        if taken == steps.len() || visited.contains(&(shape, taken)) {
             continue;
         }
-        met.push((shape, taken));
+        visited.push((shape, taken));
         let Some(owner) = shape.definition(types).filter(|_| shape == shape.required()) else {
             return false;
         };
         let variants = Vec::from_iter(enums(owner, types).flat_map(|it| &it.fields));
-        let is_shared = variants.len() == sharing_variants(owner, types).len()
+        let all_inline = variants.len() == inline_variants(owner, types).len()
             && owner.representation.flattened.iter().all(|it| it == it.required());
         match own_key(owner, &steps[taken], types) {
-            Some(key) if !key.may_miss => open.push((key.shape, taken + 1)),
-            None if is_shared && !variants.is_empty() => {
-                open.extend(variants.iter().map(|variant| (&variant.shape, taken)));
+            Some(key) if !key.may_be_missing => pending.push((key.shape, taken + 1)),
+            None if all_inline && !variants.is_empty() => {
+                pending.extend(variants.iter().map(|variant| (&variant.shape, taken)));
             }
             _ => return false,
         }
@@ -156,7 +151,7 @@ pub(super) fn is_in_every_variant(shape: &Shape, steps: &[Step], types: &[TypeSc
     true
 }
 
-/// The shapes of all that a value of this shape holds directly.
+/// Returns the shapes of the values directly inside a value of this shape.
 fn children<'s>(shape: &'s Shape, types: &'s [TypeSchema]) -> Vec<&'s Shape> {
     match (shape.required(), shape.definition(types)) {
         (Shape::Map(_, values), _) => vec![values],
@@ -169,8 +164,7 @@ fn children<'s>(shape: &'s Shape, types: &'s [TypeSchema]) -> Vec<&'s Shape> {
     }
 }
 
-/// A shape by which the values of both can be compared, if there is one. An unknown shape gives way
-/// to a known one.
+/// Returns a shape that can compare values of both shapes, if any. A known shape wins over `Any`.
 pub(super) fn common_shape<'s>(a: &'s Shape, b: &'s Shape) -> Option<&'s Shape> {
     match (a, b) {
         (Shape::Any, known) | (known, Shape::Any) => Some(known),

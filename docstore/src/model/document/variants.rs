@@ -1,32 +1,32 @@
-//! Tells which variant of an enum a stored value is, from the schema alone.
+//! Determines which variant of an enum a stored value is, from the schema alone.
 //!
-//! A tagged variant has its name in the value. An untagged one is found as serde would find it: it
-//! is the first whose shape the value has.
+//! A tagged variant has its name in the value. An untagged variant is found as serde would find it: by
+//! trying the shape of each variant in order.
 
-use super::decimal::Decimal;
-use super::text_formats::{address_order, uuid, version_order};
-use super::time::{Times, nanoseconds};
+use super::decimal::ExactDecimal;
+use super::text_formats::{address_key, uuid, version_key};
+use super::time::{TimeKinds, nanoseconds};
 use crate::id::Id;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
 use crate::model::schema::{Comparison, FieldSchema, Shape, TUPLE_LIMIT, TypeSchema};
 
-/// An untagged enum may hold another with no level of nesting between them. A damaged schema may
-/// do so without end.
+/// Bounds recursion. An untagged enum may hold another without a level of nesting in the value, and in a
+/// damaged schema such a chain may be endless.
 const MAX_STEPS: usize = 4 * MAX_DEPTH;
 
 /// The types that a `Shape::Type` refers to, and the name table of the values.
 #[derive(Clone, Copy)]
-pub(crate) struct Types<'a> {
+pub(crate) struct TypeContext<'a> {
     pub(crate) types: &'a [TypeSchema],
     pub(crate) names: &'a Names,
 }
 
-/// The variant that a value is.
-pub(crate) struct Variant<'a, 'v> {
-    /// Its position in the enum.
-    pub(crate) rank: usize,
+/// The variant that a stored value matches.
+pub(crate) struct VariantMatch<'a, 'v> {
+    /// The variant's position in the enum.
+    pub(crate) position: usize,
     pub(crate) schema: &'a FieldSchema,
-    /// The value itself, unless the content lies under the variant's name.
+    /// The value itself, unless the content is nested under the variant's name.
     pub(crate) content: Value<'v>,
 }
 
@@ -34,17 +34,17 @@ pub(crate) struct Variant<'a, 'v> {
 /// share the map with it.
 #[derive(Default)]
 pub(crate) struct Members<'a> {
-    /// A variant whose content lies under its name counts as a field.
+    /// The fields. A variant whose content is nested under its name counts as one.
     pub(crate) fields: Vec<&'a FieldSchema>,
     /// The key of each tag, and the variant that it names.
     pub(crate) tags: Vec<(&'a str, &'a FieldSchema)>,
-    /// It may have other keys too.
+    /// Whether the map may have other keys too.
     pub(crate) open: bool,
-    /// An enum of which the map is no variant.
+    /// A required enum none of whose variants matches the map.
     pub(crate) unmatched: Option<&'a TypeSchema>,
 }
 
-impl<'a> Types<'a> {
+impl<'a> TypeContext<'a> {
     pub(crate) fn get(&self, shape: &Shape) -> Option<&'a TypeSchema> {
         shape.definition(self.types)
     }
@@ -53,35 +53,35 @@ impl<'a> Types<'a> {
         &self,
         owner: &'a TypeSchema,
         value: Value<'v>,
-    ) -> Result<Option<Variant<'a, 'v>>, Damaged>
+    ) -> Result<Option<VariantMatch<'a, 'v>>, Damaged>
     where
         'a: 'v,
     {
-        // A text that is not what its shape stands for is still that shape, if nothing fits better.
+        // If no variant matches strictly, accept text that does not parse as its shape says.
         match (Matcher { types: *self, is_strict: true }).variant(owner, value, 0)? {
             None => Matcher { types: *self, is_strict: false }.variant(owner, value, 0),
             found => Ok(found),
         }
     }
 
-    /// Whether a type of this shape could read the value.
+    /// Returns whether a type of this shape could read the value.
     pub(crate) fn fits(&self, value: Value<'_>, shape: &Shape) -> Result<bool, Damaged> {
         Matcher { types: *self, is_strict: false }.fits(value, shape, 0)
     }
 
-    /// Those of a map that holds a value of the struct or enum `owner`.
+    /// Returns the keys that `map` may have as a value of the struct or enum `owner`.
     pub(crate) fn members(
         &self,
         owner: &'a TypeSchema,
         map: Map<'_>,
     ) -> Result<Members<'a>, Damaged> {
-        let (mut members, mut open) = (Members::default(), vec![(owner, true)]);
+        let (mut members, mut pending) = (Members::default(), vec![(owner, true)]);
         for _ in 0..MAX_STEPS {
-            let Some((owner, is_required)) = open.pop() else { return Ok(members) };
+            let Some((owner, is_required)) = pending.pop() else { return Ok(members) };
             if !owner.is_enum {
                 members.fields.extend(&owner.fields);
                 members.open |= owner.open;
-                open.extend(owner.representation.flattened.iter().filter_map(|shape| {
+                pending.extend(owner.representation.flattened.iter().filter_map(|shape| {
                     Some((self.get(shape)?, !matches!(shape, Shape::Option(_))))
                 }));
                 continue;
@@ -92,11 +92,10 @@ impl<'a> Types<'a> {
                     members.fields.push(variant)
                 }
                 Some(variant) => {
-                    let tag =
-                        owner.representation.tag.as_deref().filter(|_| !variant.serde.untagged);
-                    members.tags.extend(tag.map(|tag| (tag, variant)));
+                    let tag = owner.representation.tag.as_deref().map(|tag| (tag, variant));
+                    members.tags.extend(tag.filter(|_| !variant.serde.untagged));
                     match self.get(&variant.shape) {
-                        Some(content) => open.push((content, true)),
+                        Some(content) => pending.push((content, true)),
                         None => members.open = true,
                     }
                 }
@@ -108,34 +107,31 @@ impl<'a> Types<'a> {
 
 #[derive(Clone, Copy)]
 struct Matcher<'a> {
-    types: Types<'a>,
-    /// A text must spell what its shape stands for, and a field whose default is unknown must be there.
+    types: TypeContext<'a>,
+    /// Whether text must parse as its shape says, and a field with an unknown default must be present.
     is_strict: bool,
 }
 
 impl<'a> Matcher<'a> {
-    fn variant<'v>(
+    fn variant<'s>(
         &self,
-        owner: &'a TypeSchema,
-        value: Value<'v>,
+        owner: &'s TypeSchema,
+        value: Value<'a>,
         steps: usize,
-    ) -> Result<Option<Variant<'a, 'v>>, Damaged>
-    where
-        'a: 'v,
-    {
+    ) -> Result<Option<VariantMatch<'s, 'a>>, Damaged> {
         if let Some(variant) = self.tagged(owner, value)? {
             return Ok(Some(variant));
         }
-        // Of structs that fit, the one that leaves the fewest keys unread is the one that was
-        // written, and the one that serde finds under `deny_unknown_fields`.
-        let mut best: Option<(usize, Variant<'a, 'v>)> = None;
-        for (rank, schema) in owner.fields.iter().enumerate().filter(|(_, it)| it.serde.untagged) {
-            if self.fits(value, &schema.shape, steps + 1)? {
-                let unread = self.unread_keys(value, &schema.shape)?;
-                if best.as_ref().is_none_or(|(fewest, _)| unread < *fewest) {
-                    best = Some((unread, Variant { rank, schema, content: value }));
+        // Of the structs that fit, the one with the fewest unknown keys is the one that was written.
+        // serde picks the same one under `deny_unknown_fields`.
+        let mut best: Option<(usize, VariantMatch<'s, 'a>)> = None;
+        for (position, schema) in owner.fields.iter().enumerate() {
+            if schema.serde.untagged && self.fits(value, &schema.shape, steps + 1)? {
+                let unknown = self.unknown_keys(value, &schema.shape)?;
+                if best.as_ref().is_none_or(|(fewest, _)| unknown < *fewest) {
+                    best = Some((unknown, VariantMatch { position, schema, content: value }));
                 }
-                if unread == 0 {
+                if unknown == 0 {
                     break;
                 }
             }
@@ -143,24 +139,21 @@ impl<'a> Matcher<'a> {
         Ok(best.map(|(_, variant)| variant))
     }
 
-    fn tagged<'v>(
+    fn tagged<'s>(
         &self,
-        owner: &'a TypeSchema,
-        value: Value<'v>,
-    ) -> Result<Option<Variant<'a, 'v>>, Damaged>
-    where
-        'a: 'v,
-    {
+        owner: &'s TypeSchema,
+        value: Value<'a>,
+    ) -> Result<Option<VariantMatch<'s, 'a>>, Damaged> {
         let names = self.types.names;
         let named = |name: Value<'_>, content| {
-            let is_it = |(_, it): &(_, &FieldSchema)| {
+            let has_name = |(_, it): &(_, &FieldSchema)| {
                 let mut all = [&it.name].into_iter().chain(&it.renamed_from);
                 !it.serde.untagged && all.any(|own| name.is_named(own))
             };
             let mut variants = owner.fields.iter().enumerate();
-            let own = variants.clone().find(|it| is_it(it) && name.is_named(&it.1.name));
-            let (rank, schema) = own.or_else(|| variants.find(is_it))?;
-            Some(Variant { rank, schema, content })
+            let own = variants.clone().find(|it| has_name(it) && name.is_named(&it.1.name));
+            let (position, schema) = own.or_else(|| variants.find(has_name))?;
+            Some(VariantMatch { position, schema, content })
         };
         Ok(match (&owner.representation.tag, value) {
             (Some(tag), Value::Map(map)) => {
@@ -178,7 +171,7 @@ impl<'a> Matcher<'a> {
         })
     }
 
-    fn unread_keys(&self, value: Value<'_>, shape: &Shape) -> Result<usize, Damaged> {
+    fn unknown_keys(&self, value: Value<'_>, shape: &Shape) -> Result<usize, Damaged> {
         let owner = self.types.get(shape).filter(|owner| !owner.is_enum && !owner.open);
         let (Some(owner), Value::Map(mut map)) = (owner, value) else { return Ok(0) };
         let mut count = 0;
@@ -227,13 +220,13 @@ impl<'a> Matcher<'a> {
     }
 
     fn has_fields(&self, owner: &TypeSchema, map: Map<'_>, steps: usize) -> Result<bool, Damaged> {
-        // A missing field is looked for first, which spares going into the others.
+        // Look for a missing field first, which saves descending into the others.
         let mut found = Vec::with_capacity(owner.fields.len());
         for field @ FieldSchema { name, serde, .. } in &owner.fields {
             match map.get(name, self.types.names.token(name))? {
                 Some(value) => found.push((value, &field.shape)),
-                None if serde.optional || serde.has_default || serde.foreign && !self.is_strict => {
-                }
+                None if serde.optional || serde.has_default => {}
+                None if serde.foreign && !self.is_strict => {}
                 None => return Ok(false),
             }
         }
@@ -257,17 +250,15 @@ impl<'a> Matcher<'a> {
             (Shape::Unsigned(_) | Shape::Signed(_), _) => {
                 value.integer_parts().is_some_and(|parts| shape.holds_integer(parts))
             }
-            (Shape::Id, Value::Text(text)) => {
-                str::from_utf8(text).ok().and_then(Id::parse).is_some()
-            }
+            (Shape::Id, Value::Text(id)) => str::from_utf8(id).ok().and_then(Id::parse).is_some(),
             (Shape::Time | Shape::Compared(_), Value::Text(_)) if !self.is_strict => true,
-            (Shape::Time, _) => nanoseconds(value, names, Times::Instants).is_some(),
-            (Shape::Decimal | Shape::BigDecimal, _) => Decimal::of(value, names).is_some(),
+            (Shape::Time, _) => nanoseconds(value, names, TimeKinds::Instants).is_some(),
+            (Shape::Decimal | Shape::BigDecimal, _) => ExactDecimal::of(value, names).is_some(),
             (Shape::Compared(comparison), Value::Text(text)) => match comparison {
-                Comparison::Number => Decimal::parse(text).is_some(),
-                Comparison::Time => nanoseconds(value, names, Times::All).is_some(),
-                Comparison::Version => version_order(text).is_some(),
-                Comparison::Address => address_order(text).is_some(),
+                Comparison::Number => ExactDecimal::parse(text).is_some(),
+                Comparison::Time => nanoseconds(value, names, TimeKinds::All).is_some(),
+                Comparison::Version => version_key(text).is_some(),
+                Comparison::Address => address_key(text).is_some(),
                 Comparison::Uuid => uuid(text).is_some(),
             },
             _ => false,
