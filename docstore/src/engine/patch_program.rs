@@ -1,4 +1,4 @@
-//! A patch resolved against a collection, and run on one record at a time.
+//! Compiles a patch against a collection's schema, and applies it to one record at a time.
 
 use std::collections::HashMap;
 
@@ -9,39 +9,39 @@ use crate::model::codec::{
     CodecError, Damaged, Header, Literal, MAX_DEPTH, Names, Value, decode_value, describe,
     encode_limited,
 };
-use crate::model::document::{Collation, Hop, Sum, Unfit, push_key};
+use crate::model::document::{Collation, SelectorStep, Sum, SumError, push_key};
 use crate::model::history::Retired;
-use crate::model::patch::{Edit, Node, Patch};
+use crate::model::patch::{Edit, Patch, PatchNode};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::Shape;
 
 pub(crate) struct PatchProgram<'p> {
     collection: &'p Collection,
-    steps: Vec<Instruction<'p>>,
+    instructions: Vec<Instruction<'p>>,
 }
 
 struct Instruction<'p> {
     path: &'p FieldPath,
     edit: &'p Edit,
-    /// With every step through a list's elements spelled out.
-    hops: Vec<Hop>,
+    /// The resolved path, with an explicit step for each list that it crosses.
+    steps: Vec<SelectorStep>,
     shape: &'p Shape,
     collation: Collation,
     is_field: bool,
-    /// For `Edit::RemoveMatching`.
-    removal: Option<Removal>,
+    /// The compiled filter of an `Edit::RemoveMatching`.
+    removal: Option<RemovalFilter>,
 }
 
 /// Chooses the elements to remove from a list.
-struct Removal {
+struct RemovalFilter {
     filter: ElementFilter,
     is_on_fields: bool,
-    /// The elements are tuples, which are stored as lists.
+    /// Whether the elements are tuples, which are stored as lists but have fields.
     has_tuples: bool,
 }
 
-impl Removal {
-    fn matches(&self, element: &Node<'_>) -> Result<bool, Damaged> {
+impl RemovalFilter {
+    fn matches(&self, element: &PatchNode<'_>) -> Result<bool, Damaged> {
         element.read(|value, names| {
             let has_fields =
                 matches!((value, self.has_tuples), (Value::Map(_), _) | (Value::List(_), true));
@@ -50,14 +50,17 @@ impl Removal {
     }
 }
 
-enum Failure {
+type PatchResult<T = ()> = Result<T, PatchError>;
+type MapEntry<'a> = (PatchNode<'a>, PatchNode<'a>);
+
+enum PatchError {
     Damaged,
-    Misfit(String),
+    Mismatch(String),
     Overflow(String),
-    Unwritable(CodecError),
+    Encode(CodecError),
 }
 
-impl From<Damaged> for Failure {
+impl From<Damaged> for PatchError {
     fn from(Damaged: Damaged) -> Self {
         Self::Damaged
     }
@@ -89,106 +92,100 @@ impl<'p> PatchProgram<'p> {
                     let filter =
                         ElementFilter::compile(filter, collection, element).map_err(within)?;
                     let has_tuples = matches!(element.required(), Shape::Tuple(_));
-                    Some(Removal { filter, is_on_fields, has_tuples })
+                    Some(RemovalFilter { filter, is_on_fields, has_tuples })
                 }
                 _ => None,
             };
             Ok(Instruction {
                 path,
                 edit,
-                hops: resolved.hops(path),
+                steps: resolved.explicit_steps(path),
                 shape: resolved.shape,
                 collation: resolved.selector.collation,
                 is_field: resolved.is_field,
                 removal,
             })
         };
-        let steps =
-            patch.0.iter().map(instruction).collect::<Result<_, _>>().map_err(|reason| {
-                Error::Patch { collection: collection.name().to_owned(), id: None, reason }
-            })?;
-        Ok(Self { collection, steps })
+        let instructions = patch.0.iter().map(instruction).collect::<Result<_, _>>();
+        let error =
+            |reason| Error::Patch { collection: collection.name().into(), id: None, reason };
+        Ok(Self { collection, instructions: instructions.map_err(error)? })
     }
 
-    /// Appends the patched record to `out`. It is of the current version, and keeps the values of
-    /// fields that were removed.
+    /// Appends the patched record to `out`, in the current schema version and with its retired fields.
     pub(crate) fn run(&self, key: &[u8], record: &[u8], out: &mut Vec<u8>) -> Result<()> {
         self.run_limited(key, record, (out, usize::MAX))
     }
 
-    /// The same, but it stops once the record is over the given size.
+    /// Like `run`, but stops once the record exceeds the size that is passed with the buffer.
     pub(crate) fn run_limited(
         &self,
         key: &[u8],
         record: &[u8],
         out: (&mut Vec<u8>, usize),
     ) -> Result<()> {
-        self.try_run(key, record, out).map_err(|failure| {
-            let (collection, id) =
-                (self.collection.name().to_owned(), Some(self.collection.id_text(key)));
-            match failure {
-                Failure::Damaged => self.collection.damaged(key),
-                Failure::Misfit(reason) => Error::Patch { collection, id, reason },
-                Failure::Overflow(reason) => Error::Overflow { collection, id, reason },
-                Failure::Unwritable(error) => error.into_error(&collection, id, ""),
+        self.try_run(key, record, out).map_err(|error| {
+            let collection = self.collection.name().to_owned();
+            let id = Some(self.collection.id_text(key));
+            match error {
+                PatchError::Damaged => self.collection.damaged(key),
+                PatchError::Mismatch(reason) => Error::Patch { collection, id, reason },
+                PatchError::Overflow(reason) => Error::Overflow { collection, id, reason },
+                PatchError::Encode(error) => error.into_error(&collection, id, ""),
             }
         })
     }
 
-    fn try_run(
-        &self,
-        key: &[u8],
-        record: &[u8],
-        out: (&mut Vec<u8>, usize),
-    ) -> Result<(), Failure> {
+    fn try_run(&self, key: &[u8], record: &[u8], out: (&mut Vec<u8>, usize)) -> PatchResult {
         let collection @ Collection { names, schema, history, .. } = self.collection;
         let has_retired =
             Header::split(record)?.0 != collection.header() && history.layout().hides_any();
         let whole = collection.upgraded_with(record, Retired::Keep)?;
         let fields = Value::Map(whole.doc(key)?.fields);
         fields.validate(names, 0)?;
-        let mut root = Node::Stored(fields, names);
-        root.unfold()?;
+        let mut root = PatchNode::Stored(fields, names);
+        root.expand()?;
         // An edit that compares or decodes values must see them as the struct does.
         let visible = has_retired.then(|| collection.upgraded(record)).transpose()?;
-        if let (Some(visible), Node::Map(entries)) = (&visible, &mut root) {
-            let reading = self.steps.iter().filter(|step| step.reads());
-            for name in reading.filter_map(|step| step.path.steps[0].name()) {
-                if let Some(place) = position(entries, Value::Text(name.as_bytes()))? {
-                    entries[place].1 = Node::Stored(visible.doc(key)?.field(name)?, names);
+        if let (Some(visible), PatchNode::Map(entries)) = (&visible, &mut root) {
+            let reading = self.instructions.iter().filter(|edit| edit.reads());
+            for name in reading.filter_map(|edit| edit.path.steps[0].name()) {
+                if let Some(at) = find_entry(entries, Value::Text(name.as_bytes()))? {
+                    entries[at].1 = PatchNode::Stored(visible.doc(key)?.field(name)?, names);
                 }
             }
         }
-        self.steps.iter().try_for_each(|step| step.follow(&mut root, &step.hops))?;
+        self.instructions.iter().try_for_each(|edit| edit.follow(&mut root, &edit.steps))?;
         // The encoder expects the id, and leaves it out.
-        if let Node::Map(entries) = &mut root {
-            entries
-                .push((Node::of(Value::Text(schema.id.field.as_bytes())), Node::of(Value::NULL)));
+        if let PatchNode::Map(entries) = &mut root {
+            let id_field = PatchNode::of(Value::Text(schema.id.field.as_bytes()));
+            entries.push((id_field, PatchNode::of(Value::NULL)));
         }
         let header = Header { has_retired, ..collection.header() };
-        encode_limited(&root, names, &schema.id.field, header, out).map_err(Failure::Unwritable)
+        encode_limited(&root, names, &schema.id.field, header, out).map_err(PatchError::Encode)
     }
 }
 
 impl<'a> Instruction<'a> {
-    /// Whether it makes what is missing. One that only takes away has nothing to do there.
+    /// Returns whether the edit creates missing values. An edit that only removes skips them.
     fn creates(&self) -> bool {
         !(self.reads() || matches!(self.edit, Edit::Unset | Edit::Erase))
     }
 
-    /// Whether it is for every element of a list. Those of another variant are then passed over.
+    /// Returns whether the edit applies to every element of a list, skipping those of other variants.
     fn is_in_list(&self) -> bool {
-        self.hops.contains(&Hop::ELEMENTS)
+        self.steps.contains(&SelectorStep::ELEMENTS)
     }
 
+    /// Returns whether the edit compares or decodes the existing value.
     fn reads(&self) -> bool {
         matches!(self.edit, Edit::Remove(_) | Edit::RemoveMatching { .. } | Edit::Rewrite(_))
     }
 
-    fn follow(&'a self, node: &mut Node<'a>, hops: &'a [Hop]) -> Result<(), Failure> {
-        let [hop, rest @ ..] = hops else { return self.edit(node) };
-        if let Step::Variant(name) = &hop.step {
-            return match node.read(|value, names| hop.is_variant(name, value, names))?? {
+    fn follow(&'a self, node: &mut PatchNode<'a>, steps: &'a [SelectorStep]) -> PatchResult {
+        let [first, rest @ ..] = steps else { return self.edit(node) };
+        if let Step::Variant(name) = &first.step {
+            return match node.read(|value, names| first.is_variant(name, value, names))?? {
                 true => self.follow(node, rest),
                 false if !self.creates() || self.is_in_list() => Ok(()),
                 false => Err(self.wrong_kind(node, "goes through", &format!("the variant {name}"))),
@@ -196,17 +193,17 @@ impl<'a> Instruction<'a> {
         }
         let removes = rest.is_empty()
             && matches!((self.edit, self.is_field), (Edit::Erase, _) | (Edit::Unset, false));
-        node.unfold()?;
-        let spelled = match (&hop.step, &*node) {
-            (Step::Numbered(number), Node::List(_)) => Some(Step::Position(*number)),
+        node.expand()?;
+        let unambiguous = match (&first.step, &*node) {
+            (Step::Numbered(number), PatchNode::List(_)) => Some(Step::Position(*number)),
             (Step::Numbered(number), _) => Some(Step::Name(number.to_string().into())),
             _ => None,
         };
-        let step = spelled.as_ref().unwrap_or(&hop.step);
+        let step = unambiguous.as_ref().unwrap_or(&first.step);
         if node.is_null() {
             match step {
                 _ if !self.creates() => return Ok(()),
-                Step::Name(_) | Step::Key(_) => *node = Node::Map(Vec::new()),
+                Step::Name(_) | Step::Key(_) => *node = PatchNode::Map(Vec::new()),
                 Step::Elements {} => return Ok(()),
                 _ => {}
             }
@@ -217,39 +214,39 @@ impl<'a> Instruction<'a> {
             _ => None,
         };
         match (node, step, key) {
-            (Node::Map(entries), _, Some(key)) => match (position(entries, key)?, &hop.default) {
-                (Some(place), _) if removes => _ = entries.remove(place),
-                (Some(place), _) => self.follow(&mut entries[place].1, rest)?,
-                (None, _) if removes => {}
-                (None, None) if !self.creates() => {}
-                (None, default) => {
-                    let mut value =
-                        Node::of(default.as_ref().map_or(Ok(Value::NULL), Literal::value)?);
-                    self.follow(&mut value, rest)?;
-                    let is_set = rest.is_empty() || default.is_some() || !value.is_null();
-                    let key = Node::Made(Literal::copy_of(key, Names::none())?);
-                    entries.extend(is_set.then_some((key, value)));
+            (PatchNode::Map(entries), _, Some(key)) => {
+                match (find_entry(entries, key)?, &first.default) {
+                    (Some(at), _) if removes => _ = entries.remove(at),
+                    (Some(at), _) => self.follow(&mut entries[at].1, rest)?,
+                    (None, _) if removes => {}
+                    (None, None) if !self.creates() => {}
+                    (None, default) => {
+                        let initial = default.as_ref().map_or(Ok(Value::NULL), Literal::value)?;
+                        let mut value = PatchNode::of(initial);
+                        self.follow(&mut value, rest)?;
+                        let is_set = rest.is_empty() || default.is_some() || !value.is_null();
+                        let key = PatchNode::Owned(Literal::copy_of(key, Names::none())?);
+                        entries.extend(is_set.then_some((key, value)));
+                    }
                 }
-            },
-            (Node::List(elements), Step::Elements {}, _) if removes => elements.clear(),
-            (Node::List(elements), Step::Elements {}, _) => {
+            }
+            (PatchNode::List(elements), Step::Elements {}, _) if removes => elements.clear(),
+            (PatchNode::List(elements), Step::Elements {}, _) => {
                 elements.iter_mut().try_for_each(|element| self.follow(element, rest))?;
             }
-            (Node::List(elements), &Step::Position(place), _) => match elements.len() {
-                len if place >= len && self.creates() => {
-                    let path = self.path;
-                    return Err(Failure::Misfit(format!(
-                        "`{path}` is beyond a list of length {len}"
-                    )));
+            (PatchNode::List(elements), &Step::Position(at), _) => match elements.len() {
+                len if at >= len && self.creates() => {
+                    let reason = format!("`{}` is beyond a list of length {len}", self.path);
+                    return Err(PatchError::Mismatch(reason));
                 }
-                len if place >= len => {}
-                _ if removes => _ = elements.remove(place),
-                _ => self.follow(&mut elements[place], rest)?,
+                len if at >= len => {}
+                _ if removes => _ = elements.remove(at),
+                _ => self.follow(&mut elements[at], rest)?,
             },
-            (node @ Node::List(_), ..) => {
-                let wanted =
+            (node @ PatchNode::List(_), ..) => {
+                let expected =
                     "a struct or a map; choose from a list with a position, `nth` or `elements`";
-                return Err(self.wrong_kind(node, "goes through", wanted));
+                return Err(self.wrong_kind(node, "goes through", expected));
             }
             (node, _, Some(_)) => {
                 return Err(self.wrong_kind(node, "goes through", "a struct or a map"));
@@ -259,115 +256,103 @@ impl<'a> Instruction<'a> {
         Ok(())
     }
 
-    fn edit(&'a self, node: &mut Node<'a>) -> Result<(), Failure> {
-        node.unfold()?;
+    fn edit(&'a self, node: &mut PatchNode<'a>) -> PatchResult {
+        node.expand()?;
         match self.edit {
-            Edit::Append(_) if node.is_null() => *node = Node::List(Vec::new()),
-            Edit::Merge(_) if node.is_null() => *node = Node::Map(Vec::new()),
+            Edit::Append(_) if node.is_null() => *node = PatchNode::List(Vec::new()),
+            Edit::Merge(_) if node.is_null() => *node = PatchNode::Map(Vec::new()),
             _ if self.reads() && node.is_null() => return Ok(()),
             _ => {}
         }
-        match (self.edit, node) {
-            (Edit::Set(value), node) => *node = Node::of(value.value()?),
-            (Edit::Unset | Edit::Erase | Edit::Invalid(_), node) => *node = Node::of(Value::NULL),
-            (Edit::Increment(amount), node) => *node = self.add(node, amount, false)?,
-            (Edit::Decrement(amount), node) => *node = self.add(node, amount, true)?,
-            (Edit::Rewrite(rewrite), node) => {
+        match (self.edit, &mut *node) {
+            (Edit::Set(value), _) => *node = PatchNode::of(value.value()?),
+            (Edit::Unset | Edit::Erase | Edit::Invalid(_), _) => *node = PatchNode::of(Value::NULL),
+            (Edit::Increment(by), _) => *node = PatchNode::Owned(self.add(node, by, false)?),
+            (Edit::Decrement(by), _) => *node = PatchNode::Owned(self.add(node, by, true)?),
+            (Edit::Rewrite(rewrite), _) => {
                 let value = node.read(|value, names| decode_value(value, names, rewrite))?;
-                *node = Node::Made(
-                    value.map_err(|error| Failure::Misfit(error.within(self.path).to_string()))?,
-                );
+                let value = value.map_err(|error| error.within(self.path).to_string());
+                *node = PatchNode::Owned(value.map_err(PatchError::Mismatch)?);
             }
-            (Edit::Append(value), Node::List(elements)) => elements.push(Node::of(value.value()?)),
-            (Edit::Remove(value), Node::List(elements)) => {
-                let unwanted = key_of(&Node::of(value.value()?), &self.collation)?;
+            (Edit::Append(new), PatchNode::List(list)) => list.push(PatchNode::of(new.value()?)),
+            (Edit::Remove(value), PatchNode::List(elements)) => {
+                let unwanted = key_of(&PatchNode::of(value.value()?), &self.collation)?;
                 let keys = elements.iter().map(|element| key_of(element, &self.collation));
                 let mut keys = keys.collect::<Result<Vec<_>, _>>()?.into_iter();
                 elements.retain(|_| keys.next().as_ref() != Some(&unwanted));
             }
-            (Edit::RemoveMatching { .. }, Node::List(elements)) => {
+            (Edit::RemoveMatching { .. }, PatchNode::List(elements)) => {
                 let removal = self.removal.as_ref().expect("it was compiled with the edit");
                 let matches = elements.iter().map(|element| removal.matches(element));
                 let mut matches = matches.collect::<Result<Vec<_>, _>>()?.into_iter();
                 elements.retain(|_| matches.next() == Some(false));
             }
-            (Edit::Merge(pairs), Node::Map(entries)) => merge(entries, pairs)?,
-            (Edit::Append(_) | Edit::Remove(_) | Edit::RemoveMatching { .. }, node) => {
+            (Edit::Merge(pairs), PatchNode::Map(entries)) => merge(entries, pairs)?,
+            (Edit::Append(_) | Edit::Remove(_) | Edit::RemoveMatching { .. }, _) => {
                 return Err(self.wrong_kind(node, "holds", "a list"));
             }
-            (Edit::Merge(_), node) => return Err(self.wrong_kind(node, "holds", "a map")),
+            (Edit::Merge(_), _) => return Err(self.wrong_kind(node, "holds", "a map")),
         }
         Ok(())
     }
 
-    /// Null counts as zero.
-    fn add(&self, node: &Node<'_>, amount: &Literal, subtract: bool) -> Result<Node<'a>, Failure> {
+    /// Returns the node's number plus or minus `amount`. Null counts as zero.
+    fn add(&self, node: &PatchNode<'_>, amount: &Literal, subtract: bool) -> PatchResult<Literal> {
         let mut sum = Sum::default();
-        if !node
-            .read(|value, names| value.is_null() || sum.add_as(value, self.shape, names, false))?
-        {
+        if !node.read(|old, names| old.is_null() || sum.add_as(old, self.shape, names, false))? {
             return Err(self.wrong_kind(node, "holds", "a number"));
         }
         if !sum.add_as(amount.value()?, self.shape, Names::none(), subtract) {
-            let path = self.path;
-            return Err(Failure::Misfit(format!(
-                "the amount for `{path}`, {amount:?}, is not a number"
-            )));
+            let reason = format!("the amount for `{}`, {amount:?}, is not a number", self.path);
+            return Err(PatchError::Mismatch(reason));
         }
-        sum.as_shape(self.shape).map(Node::Made).map_err(|unfit| {
+        sum.as_shape(self.shape).map_err(|error| {
             let value = node.read(describe).unwrap_or_default();
             let (path, sign) = (self.path, if subtract { '-' } else { '+' });
             let sum = format!("at `{path}`, {value} {sign} {amount:?}");
-            match unfit {
-                Unfit::Overflow(name) => Failure::Overflow(format!("{sum} does not fit {name}")),
-                Unfit::NotAnInteger => Failure::Misfit(format!("{sum} is not an integer")),
+            match error {
+                SumError::Overflow(ty) => PatchError::Overflow(format!("{sum} does not fit {ty}")),
+                SumError::NotAnInteger => PatchError::Mismatch(format!("{sum} is not an integer")),
             }
         })
     }
 
-    fn wrong_kind(&self, node: &Node<'_>, verb: &str, wanted: &str) -> Failure {
+    fn wrong_kind(&self, node: &PatchNode<'_>, verb: &str, expected: &str) -> PatchError {
         let found = node.read(describe).unwrap_or_default();
-        Failure::Misfit(format!("`{}` {verb} {found}, which is not {wanted}", self.path))
+        PatchError::Mismatch(format!("`{}` {verb} {found}, which is not {expected}", self.path))
     }
 }
 
-fn key_of(node: &Node<'_>, collation: &Collation) -> Result<Vec<u8>, Damaged> {
+fn key_of(node: &PatchNode<'_>, collation: &Collation) -> Result<Vec<u8>, Damaged> {
     let mut key = Vec::new();
     node.read(|value, names| push_key(&mut key, value, collation, names))??;
     Ok(key)
 }
 
-/// The entry that a path's step finds, as it would in a filter.
-fn position(entries: &[(Node<'_>, Node<'_>)], key: Value<'_>) -> Result<Option<usize>, Damaged> {
-    let wanted = key_of(&Node::of(key), &Collation::Plain)?;
-    for (place, (other, _)) in entries.iter().enumerate() {
+/// Returns the position of the entry with this key, matching keys as a filter does.
+fn find_entry(entries: &[MapEntry<'_>], key: Value<'_>) -> Result<Option<usize>, Damaged> {
+    let wanted = key_of(&PatchNode::of(key), &Collation::Plain)?;
+    for (at, (other, _)) in entries.iter().enumerate() {
         let is_same = match key {
-            Value::Text(name) => {
-                other.read(|other, _| other.is_named(&String::from_utf8_lossy(name)))?
-            }
+            Value::Text(name) => other.read(|it, _| it.is_named(&String::from_utf8_lossy(name)))?,
             _ => key_of(other, &Collation::Plain)? == wanted,
         };
         if is_same {
-            return Ok(Some(place));
+            return Ok(Some(at));
         }
     }
     Ok(None)
 }
 
-fn merge<'a>(
-    entries: &mut Vec<(Node<'a>, Node<'a>)>,
-    pairs: &'a [(Literal, Literal)],
-) -> Result<(), Damaged> {
-    let places = entries
-        .iter()
-        .enumerate()
-        .map(|(place, (key, _))| Ok((key_of(key, &Collation::Plain)?, place)));
-    let mut places: HashMap<_, _> = places.collect::<Result<_, Damaged>>()?;
+fn merge<'a>(map: &mut Vec<MapEntry<'a>>, pairs: &'a [(Literal, Literal)]) -> Result<(), Damaged> {
+    let keys = map.iter().map(|(key, _)| key_of(key, &Collation::Plain));
+    let positions = keys.enumerate().map(|(at, key)| Ok((key?, at)));
+    let mut positions: HashMap<_, _> = positions.collect::<Result<_, Damaged>>()?;
     for (key, value) in pairs {
-        let (key, value) = (Node::of(key.value()?), Node::of(value.value()?));
-        match *places.entry(key_of(&key, &Collation::Plain)?).or_insert(entries.len()) {
-            place if place < entries.len() => entries[place].1 = value,
-            _ => entries.push((key, value)),
+        let (key, value) = (PatchNode::of(key.value()?), PatchNode::of(value.value()?));
+        match *positions.entry(key_of(&key, &Collation::Plain)?).or_insert(map.len()) {
+            at if at < map.len() => map[at].1 = value,
+            _ => map.push((key, value)),
         }
     }
     Ok(())

@@ -18,9 +18,9 @@ pub(crate) enum Filter {
     Any(#[serde(serialize_with = "in_any_order")] Vec<Filter>),
     Not(Box<Filter>),
     Condition(Condition),
-    /// One element of the list passes the whole filter, whose paths start at the element.
+    /// Holds if one element of the list passes the whole filter, whose paths start at the element.
     Element(FieldPath, Box<Filter>),
-    /// Could not be built, for this reason. Running the query reports it.
+    /// A filter that could not be built. Running the query reports this reason.
     Invalid(String),
 }
 
@@ -42,17 +42,18 @@ pub(crate) enum Test {
     Matches(String),
 }
 
-/// An app may build the same query for each page from a `HashSet`, whose order changes.
+/// Serialises a list in sorted order, so that equal queries serialise equally. An app may rebuild the
+/// query for each page from a `HashSet`, whose order changes.
 pub(crate) fn in_any_order<S: Serializer>(
     items: &[impl Serialize],
     out: S,
 ) -> Result<S::Ok, S::Error> {
-    // Not by way of `Value`, whose order of keys depends on a feature of serde_json.
-    let ranked = items.iter().map(|item| Ok((serde_json::to_string(item)?, item)));
-    let mut ranked =
-        ranked.collect::<serde_json::Result<Vec<_>>>().map_err(serde::ser::Error::custom)?;
-    ranked.sort_by(|a, b| a.0.cmp(&b.0));
-    out.collect_seq(ranked.iter().map(|(_, item)| item))
+    // Sort by JSON text, since the key order of a `serde_json::Value` depends on a Cargo feature.
+    let keyed = items.iter().map(|item| Ok((serde_json::to_string(item)?, item)));
+    let mut keyed =
+        keyed.collect::<serde_json::Result<Vec<_>>>().map_err(serde::ser::Error::custom)?;
+    keyed.sort_by(|a, b| a.0.cmp(&b.0));
+    out.collect_seq(keyed.iter().map(|(_, item)| item))
 }
 
 impl Filter {

@@ -1,4 +1,4 @@
-//! From JSON to a filter.
+//! Parses a JSON filter.
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
@@ -9,14 +9,14 @@ use crate::model::filter::Filter::{All, Any, Element, Invalid, Not};
 use crate::model::filter::{Condition, Filter, MAX_FILTER_DEPTH, Test};
 use crate::model::path::FieldPath;
 
-const JOINERS: [&str; 3] = ["$and", "$or", "$nor"];
-const ON_FILTERS: &str = "$and, $or, $nor or $not";
-const ON_VALUES: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $not, $exists, $regex, $options, \
-                         $all or $elemMatch";
+const LOGICAL: [&str; 3] = ["$and", "$or", "$nor"];
+const FILTER_OPERATORS: &str = "$and, $or, $nor or $not";
+const VALUE_OPERATORS: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $not, $exists, \
+                               $regex, $options, $all or $elemMatch";
 
-type Parsed = Result<Filter, String>;
+type ParseResult = Result<Filter, String>;
 
-/// Returns the filter and its depth. A syntax error gives `Filter::Invalid`, which fails the query.
+/// Returns the filter and its depth. A syntax error yields `Filter::Invalid`, which fails the query.
 pub(crate) fn parse_filter(json: &Value) -> (Filter, usize) {
     let filter = document(json, 1).unwrap_or_else(Invalid);
     let depth = depth(&filter);
@@ -31,7 +31,7 @@ fn depth(filter: &Filter) -> usize {
     }
 }
 
-fn all_of(parts: impl Iterator<Item = Parsed>) -> Parsed {
+fn all_of(parts: impl Iterator<Item = ParseResult>) -> ParseResult {
     let mut parts = parts.collect::<Result<Vec<_>, _>>()?;
     Ok(if parts.len() == 1 { parts.remove(0) } else { All(parts) })
 }
@@ -43,23 +43,23 @@ fn deeper(depth: usize) -> Result<usize, String> {
     }
 }
 
-fn document(filter: &Value, depth: usize) -> Parsed {
+fn document(filter: &Value, depth: usize) -> ParseResult {
     let entries = filter.as_object().ok_or_else(|| needs("a filter", "an object", filter))?;
     let depth = deeper(depth)?;
     all_of(entries.iter().map(|(key, value)| match &**key {
         "$not" => Ok(Not(Box::new(document(value, depth)?))),
-        joiner if JOINERS.contains(&joiner) => {
+        logical if LOGICAL.contains(&logical) => {
             let parts = value.as_array().filter(|parts| !parts.is_empty());
             let parts =
-                parts.ok_or_else(|| needs(joiner, "an array of one or more filters", value))?;
+                parts.ok_or_else(|| needs(logical, "an array of one or more filters", value))?;
             let parts = parts.iter().map(|part| document(part, depth)).collect::<Result<_, _>>()?;
-            Ok(match joiner {
+            Ok(match logical {
                 "$and" => All(parts),
                 "$or" => Any(parts),
                 _ => Not(Box::new(Any(parts))),
             })
         }
-        operator if operator.starts_with('$') => Err(unknown(operator, ON_FILTERS)),
+        operator if operator.starts_with('$') => Err(unknown(operator, FILTER_OPERATORS)),
         _ => match operators_in(value) {
             Some(entries) => operators(&path(key), entries, depth),
             None => plain(value).and_then(|value| one_of(&path(key), [value])),
@@ -71,14 +71,14 @@ fn operators_in(value: &Value) -> Option<&Map<String, Value>> {
     value.as_object().filter(|entries| entries.keys().any(|key| key.starts_with('$')))
 }
 
-/// An object is compared as a whole, so an operator inside it would silently match nothing.
+/// Rejects operators inside a value. It is compared as a whole, so they would silently match nothing.
 fn plain(value: &Value) -> Result<&Value, String> {
-    let mut open = vec![value];
-    while let Some(next) = open.pop() {
+    let mut pending = vec![value];
+    while let Some(next) = pending.pop() {
         match next {
-            Value::Array(elements) => open.extend(elements),
+            Value::Array(elements) => pending.extend(elements),
             Value::Object(entries) => match entries.keys().find(|key| key.starts_with('$')) {
-                None => open.extend(entries.values()),
+                None => pending.extend(entries.values()),
                 Some(key) => {
                     return Err(format!(
                         "{key} lies inside a value that is compared as a whole; write the path with \
@@ -96,17 +96,17 @@ fn condition(path: &FieldPath, test: Test) -> Filter {
     Filter::Condition(Condition { path: path.clone(), test })
 }
 
-fn one_of<'v>(path: &FieldPath, values: impl IntoIterator<Item = &'v Value>) -> Parsed {
+fn one_of<'v>(path: &FieldPath, values: impl IntoIterator<Item = &'v Value>) -> ParseResult {
     Ok(condition(path, Test::OneOf(values.into_iter().map(literal).collect::<Result<_, _>>()?)))
 }
 
-fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> Parsed {
+fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> ParseResult {
     let (depth, not) = (deeper(depth)?, |filter| Not(Box::new(filter)));
     let is_used = |(key, _): &(&String, _)| *key != "$options" || !entries.contains_key("$regex");
     all_of(entries.iter().filter(is_used).map(|(operator, operand)| {
         let range = |low, high| Ok(condition(path, Test::Range(low, high)));
-        let wrong = |wanted| needs(&format!("{operator} on `{path}`"), wanted, operand);
-        let list = || operand.as_array().ok_or_else(|| wrong("an array"));
+        let bad_operand = |wanted| needs(&format!("{operator} on `{path}`"), wanted, operand);
+        let list = || operand.as_array().ok_or_else(|| bad_operand("an array"));
         match &**operator {
             "$eq" => one_of(path, [operand]),
             "$ne" => one_of(path, [operand]).map(not),
@@ -115,23 +115,23 @@ fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> Pa
             "$lt" => range(Unbounded, Excluded(literal(operand)?)),
             "$lte" => range(Unbounded, Included(literal(operand)?)),
             "$in" | "$nin" => {
-                let among =
-                    one_of(path, list()?.iter().map(plain).collect::<Result<Vec<_>, _>>()?)?;
+                let values = list()?.iter().map(plain).collect::<Result<Vec<_>, _>>()?;
+                let among = one_of(path, values)?;
                 Ok(if operator == "$in" { among } else { not(among) })
             }
             "$exists" => match operand.as_bool().or(operand.as_f64().map(|flag| flag != 0.0)) {
                 Some(true) => Ok(condition(path, Test::NotNull)),
                 Some(false) => Ok(not(condition(path, Test::NotNull))),
-                None => Err(wrong("true or false")),
+                None => Err(bad_operand("true or false")),
             },
             "$regex" => {
-                let pattern = operand.as_str().ok_or_else(|| wrong("text"))?;
+                let pattern = operand.as_str().ok_or_else(|| bad_operand("text"))?;
                 Ok(condition(path, Test::Matches(flags(entries.get("$options"))? + pattern)))
             }
             "$options" => Err("$options needs a $regex beside it".to_owned()),
             "$not" => {
-                let inner =
-                    operators_in(operand).ok_or_else(|| wrong("operators, as in {\"$gt\": 1}"))?;
+                let inner = operators_in(operand)
+                    .ok_or_else(|| bad_operand("operators, as in {\"$gt\": 1}"))?;
                 operators(path, inner, depth).map(not)
             }
             "$all" if list()?.is_empty() => Ok(Any(Vec::new())),
@@ -140,10 +140,10 @@ fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> Pa
                 _ => one_of(path, [plain(wanted)?]),
             })),
             "$elemMatch" => {
-                operand.as_object().ok_or_else(|| wrong("an object"))?;
+                operand.as_object().ok_or_else(|| bad_operand("an object"))?;
                 Ok(Element(path.clone(), Box::new(element(operand, depth)?)))
             }
-            key if key.starts_with('$') => Err(unknown(key, ON_VALUES)),
+            key if key.starts_with('$') => Err(unknown(key, VALUE_OPERATORS)),
             key => Err(format!(
                 "`{path}` has operators and also the key {key:?}; write \"{path}.{key}\" by itself"
             )),
@@ -151,21 +151,20 @@ fn operators(path: &FieldPath, entries: &Map<String, Value>, depth: usize) -> Pa
     }))
 }
 
-/// Whether an element's condition has operators on the element itself, and is no filter on its keys.
+/// Returns whether an element condition has operators on the element itself, not a filter on its keys.
 pub(super) fn is_on_value(entries: &Map<String, Value>) -> bool {
     entries.iter().any(|(key, value)| match &**key {
         "$not" => operators_in(value)
-            .is_some_and(|inner| inner.keys().all(|key| !JOINERS.contains(&&**key))),
-        key => key.starts_with('$') && !JOINERS.contains(&key),
+            .is_some_and(|inner| inner.keys().all(|key| !LOGICAL.contains(&&**key))),
+        key => key.starts_with('$') && !LOGICAL.contains(&key),
     })
 }
 
-/// Operators on the element itself, or else a filter on its keys.
-pub(super) fn element(operand: &Value, depth: usize) -> Parsed {
+/// Parses an element condition: operators on the element itself, or else a filter on its keys.
+pub(super) fn element(operand: &Value, depth: usize) -> ParseResult {
+    let element = FieldPath { is_loose: true, ..FieldPath::default() };
     match operand.as_object().filter(|entries| is_on_value(entries)) {
-        Some(entries) => {
-            operators(&FieldPath { is_loose: true, ..FieldPath::default() }, entries, depth)
-        }
+        Some(entries) => operators(&element, entries, depth),
         None => document(operand, depth),
     }
 }

@@ -1,5 +1,5 @@
-//! Filters and patches that are written as JSON, in MongoDB's form. Only here is a key that starts
-//! with `$` an operator.
+//! Parses filters and patches written as JSON in MongoDB's syntax. Nowhere else in the crate is a key
+//! that starts with `$` an operator.
 
 mod filter;
 mod patch;
@@ -19,10 +19,10 @@ fn literal(value: &Value) -> Result<Literal, String> {
     Literal::of(value).map_err(|error| error.to_string())
 }
 
-/// The message for an operand of the wrong kind.
-fn needs(operator: &str, wanted: &str, found: &Value) -> String {
+/// Returns the error message for an operand of the wrong kind.
+fn needs(operator: &str, expected: &str, found: &Value) -> String {
     let found = literal(found).map_or_else(|_| "that".to_owned(), |found| format!("{found:?}"));
-    format!("{operator} needs {wanted}, and not {found}")
+    format!("{operator} needs {expected}, and not {found}")
 }
 
 fn unknown(operator: &str, known: &str) -> String {

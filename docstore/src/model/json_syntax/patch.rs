@@ -1,4 +1,4 @@
-//! From JSON to a patch.
+//! Parses a JSON patch, which is either update operators or an object to merge.
 
 use std::cmp::Reverse;
 
@@ -10,10 +10,8 @@ use crate::model::filter::{Condition, Filter, Test};
 use crate::model::patch::{Edit, Patch};
 use crate::model::path::{FieldPath, Step};
 
-type Edits = Vec<(FieldPath, Edit)>;
-
 /// What one operator does at one path.
-struct Operation<'j> {
+struct FieldUpdate<'j> {
     operator: &'j str,
     /// The path as it was written.
     text: &'j str,
@@ -21,24 +19,21 @@ struct Operation<'j> {
     edit: Edit,
 }
 
-/// A syntax error gives a patch of one `Edit::Invalid`, which fails the write.
+/// Returns the patch. A syntax error yields a single `Edit::Invalid`, which fails the write.
 pub(crate) fn parse_patch(json: &Value) -> Patch {
-    let mut edits = Edits::new();
-    let outcome = match json.as_object() {
+    let patch = match json.as_object() {
         None => Err(needs("a patch", "an object", json)),
-        Some(entries) if entries.keys().any(|key| key.starts_with('$')) => {
-            operators(entries, &mut edits)
+        Some(entries) if entries.keys().any(|key| key.starts_with('$')) => operators(entries),
+        Some(entries) => {
+            let mut patch = Patch::default();
+            merge(&FieldPath::default(), entries, &mut patch).map(|()| patch)
         }
-        Some(entries) => merge(&FieldPath::default(), entries, &mut edits),
     };
-    match outcome {
-        Ok(()) => Patch(edits),
-        Err(reason) => Patch(vec![(FieldPath::default(), Edit::Invalid(reason))]),
-    }
+    patch.unwrap_or_else(|reason| Patch(vec![(FieldPath::default(), Edit::Invalid(reason))]))
 }
 
-fn operators(entries: &Map<String, Value>, edits: &mut Edits) -> Result<(), String> {
-    let mut operations = Vec::new();
+fn operators(entries: &Map<String, Value>) -> Result<Patch, String> {
+    let mut updates = Vec::new();
     for (operator, operand) in entries {
         let edit: fn(&Value) -> _ = match &**operator {
             "$set" => |value| literal(value).map(Edit::Set),
@@ -60,20 +55,19 @@ fn operators(entries: &Map<String, Value>, edits: &mut Edits) -> Result<(), Stri
             .ok_or_else(|| needs(operator, "an object of paths and values", operand))?;
         for (text, value) in fields {
             let within = |reason| format!("in {operator} of `{text}`, {reason}");
-            let (path, edit) = (target(text).map_err(within)?, edit(value).map_err(within)?);
-            operations.push(Operation { operator, text, path, edit });
+            let (path, edit) = (update_path(text).map_err(within)?, edit(value).map_err(within)?);
+            updates.push(FieldUpdate { operator, text, path, edit });
         }
     }
-    refuse_conflicts(&operations)?;
-    // Removing an element moves those after it. So removals come last, from the inside out and from
-    // the back, and each position means the same whatever the order of the patch's keys.
-    operations.sort_by_key(|operation| {
-        let (position, is_pull) = (operation.unset_position(), operation.operator == "$pull");
-        let order = Reverse((operation.path.steps.len(), is_pull, position));
+    reject_conflicts(&updates)?;
+    // Removing an element shifts the later ones. So removals run last, innermost first and from the
+    // back, and a position means the same whatever the order of the patch's keys.
+    updates.sort_by_key(|update| {
+        let (position, is_pull) = (update.unset_position(), update.operator == "$pull");
+        let order = Reverse((update.path.steps.len(), is_pull, position));
         (is_pull || position.is_some()).then_some(order)
     });
-    edits.extend(operations.into_iter().map(|operation| (operation.path, operation.edit)));
-    Ok(())
+    Ok(Patch(updates.into_iter().map(|update| (update.path, update.edit)).collect()))
 }
 
 fn push(value: &Value) -> Result<Edit, String> {
@@ -84,8 +78,8 @@ fn push(value: &Value) -> Result<Edit, String> {
     literal(value).map(Edit::Append)
 }
 
-/// An object is a condition, as under `$elemMatch`. Any other value removes the elements that equal
-/// it, and so does the empty object, which as a condition would match every object.
+/// Parses `$pull`. An object is a condition, as under `$elemMatch`. Any other value removes the elements
+/// that equal it, and so does the empty object, which as a condition would match every object.
 fn pull(operand: &Value) -> Result<Edit, String> {
     let element = FieldPath { is_loose: true, ..FieldPath::default() };
     let test = Test::OneOf(vec![literal(operand)?]);
@@ -101,8 +95,8 @@ fn pull(operand: &Value) -> Result<Edit, String> {
     Ok(Edit::RemoveMatching { filter, is_on_fields: !filter::is_on_value(entries) })
 }
 
-/// Reads an operator's path, in which MongoDB's positional steps are never keys.
-fn target(text: &str) -> Result<FieldPath, String> {
+/// Parses an operator's path. MongoDB's positional steps are never read as keys.
+fn update_path(text: &str) -> Result<FieldPath, String> {
     let mut is_escaped = false;
     let is_separator = |letter| {
         let is_separator = letter == '.' && !is_escaped;
@@ -125,29 +119,29 @@ fn target(text: &str) -> Result<FieldPath, String> {
     Ok(FieldPath { steps, is_loose: true, ..FieldPath::default() })
 }
 
-/// Fails if two operations can reach the same value. The keys of an object have no order, so nothing
-/// would say which of the two comes first.
-fn refuse_conflicts(operations: &[Operation<'_>]) -> Result<(), String> {
-    // Sorted, a path comes just before those that it overlaps.
-    let mut sorted = Vec::from_iter(operations.iter().map(|one| (one.keys(), one)));
-    sorted.sort_by(|one, other| one.0.cmp(&other.0));
-    for (place, (keys, one)) in sorted.iter().enumerate() {
-        let mut overlapping = sorted[place + 1..].iter().take_while(|(other, _)| {
+/// Fails if two updates can reach the same value. The keys of a JSON object are unordered, so the result
+/// would be ambiguous.
+fn reject_conflicts(updates: &[FieldUpdate<'_>]) -> Result<(), String> {
+    // In sorted order, a path comes just before the paths that it overlaps.
+    let mut sorted = Vec::from_iter(updates.iter().map(|update| (update.keys(), update)));
+    sorted.sort_by(|a, b| a.0.cmp(&b.0));
+    for (at, (keys, update)) in sorted.iter().enumerate() {
+        let mut overlapping = sorted[at + 1..].iter().take_while(|(other, _)| {
             let difference = keys.iter().zip(other).find(|(key, other)| key != other);
             difference.is_none_or(|(key, _)| key.is_none())
         });
-        if let Some((_, other)) = overlapping.find(|(_, other)| !one.shares_list_with(other)) {
+        if let Some((_, other)) = overlapping.find(|(_, other)| !update.shares_list_with(other)) {
             return Err(format!(
                 "{} of `{}` conflicts with {} of `{}`; change each value once, or use two patches",
-                one.operator, one.text, other.operator, other.text
+                update.operator, update.text, other.operator, other.text
             ));
         }
     }
     Ok(())
 }
 
-impl Operation<'_> {
-    /// Each step as text. `None` is every element of a list.
+impl FieldUpdate<'_> {
+    /// Returns each step as text. `None` stands for every element of a list.
     fn keys(&self) -> Vec<Option<String>> {
         let key = |step: &Step| match step {
             Step::Elements {} => None,
@@ -164,8 +158,8 @@ impl Operation<'_> {
         }
     }
 
-    /// Whether this pulls from the list of which `other` unsets a position. Both only remove
-    /// elements, so they cannot contradict each other.
+    /// Returns whether this update pulls from the list in which `other` unsets a position. Both only
+    /// remove elements, so they cannot conflict.
     fn shares_list_with(&self, other: &Self) -> bool {
         let list = other.path.steps.split_last().map(|(_, list)| list);
         self.operator == "$pull"
@@ -174,19 +168,19 @@ impl Operation<'_> {
     }
 }
 
-fn merge(start: &FieldPath, entries: &Map<String, Value>, edits: &mut Edits) -> Result<(), String> {
+fn merge(start: &FieldPath, entries: &Map<String, Value>, patch: &mut Patch) -> Result<(), String> {
     if start.steps.len() == MAX_DEPTH {
         return Err(format!("the patch is nested more than {MAX_DEPTH} deep"));
     }
     for (key, value) in entries {
         let path = start.join([key.clone()]);
         match value {
-            Value::Null => edits.push((path, Edit::Unset)),
+            Value::Null => patch.0.push((path, Edit::Unset)),
             Value::Object(inner) => {
-                edits.push((path.clone(), Edit::Merge(Vec::new())));
-                merge(&path, inner, edits)?;
+                patch.0.push((path.clone(), Edit::Merge(Vec::new())));
+                merge(&path, inner, patch)?;
             }
-            _ => edits.push((path, Edit::Set(literal(value)?))),
+            _ => patch.0.push((path, Edit::Set(literal(value)?))),
         }
     }
     Ok(())

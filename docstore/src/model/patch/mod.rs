@@ -1,15 +1,15 @@
-//! Changes part of an encoded document, and copies the rest as it is.
+//! Patches as plain data, the tree that they are applied to, and the diff that produces one.
 
 mod diff;
 mod node;
 
 pub(crate) use self::diff::{Difference, changed_fields, differences, differences_with_order};
-pub(crate) use self::node::Node;
+pub(crate) use self::node::PatchNode;
 use super::codec::{CodecError, Decoder, Literal};
 use super::filter::Filter;
 use super::path::FieldPath;
 
-/// A patch as plain data. Its edits are made in order.
+/// A list of edits, each at a path. The edits are applied in order.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Patch(pub(crate) Vec<(FieldPath, Edit)>);
 
@@ -18,7 +18,7 @@ pub(crate) enum Edit {
     Set(Literal),
     /// Makes a struct's field null, and removes a map's entry or a list's element.
     Unset,
-    /// Removes even a struct's field, as `skip_serializing_if` does.
+    /// Removes the entry even if it is a struct's field, as `skip_serializing_if` does.
     Erase,
     Increment(Literal),
     Decrement(Literal),
@@ -28,14 +28,14 @@ pub(crate) enum Edit {
     /// Removes every element that passes the filter, whose paths start at the element.
     RemoveMatching {
         filter: Filter,
-        /// The filter is about an element's fields, so an element without fields never passes.
+        /// Whether the filter tests an element's fields, so that an element without fields never passes.
         is_on_fields: bool,
     },
     /// Sets these entries of a map.
     Merge(Vec<(Literal, Literal)>),
-    /// Stores the value as this function reads it. A set needs that after an append, since only
-    /// its type knows its order.
+    /// Replaces the value with what this function makes of it. A set needs this after an append, since
+    /// only its Rust type knows the order of its elements.
     Rewrite(fn(Decoder<'_>) -> Result<Literal, CodecError>),
-    /// Could not be built, for this reason, which names the path. Applying the patch reports it.
+    /// An edit that could not be built. Applying the patch reports this reason, which names the path.
     Invalid(String),
 }

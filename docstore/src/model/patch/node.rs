@@ -1,27 +1,27 @@
-//! A document that is being patched: a tree along the paths that were taken, and stored bytes
-//! everywhere else.
+//! A document that is being patched. It is expanded into a tree only along the edited paths, and stays
+//! as encoded bytes everywhere else.
 
 use serde::{Serialize, Serializer};
 
 use crate::model::codec::{Damaged, Literal, Names, Replay, Value};
 
-pub(crate) enum Node<'a> {
+pub(crate) enum PatchNode<'a> {
     Stored(Value<'a>, &'a Names),
-    Made(Literal),
-    List(Vec<Node<'a>>),
-    Map(Vec<(Node<'a>, Node<'a>)>),
+    Owned(Literal),
+    List(Vec<PatchNode<'a>>),
+    Map(Vec<(PatchNode<'a>, PatchNode<'a>)>),
 }
 
-impl<'a> Node<'a> {
+impl<'a> PatchNode<'a> {
     pub(crate) fn of(value: Value<'a>) -> Self {
         Self::Stored(value, Names::none())
     }
 
-    /// Calls `read` on the value as it is now.
+    /// Calls `read` on the node's current value, encoding the node first if it is expanded.
     pub(crate) fn read<O>(&self, read: impl FnOnce(Value<'_>, &Names) -> O) -> Result<O, Damaged> {
         match self {
             Self::Stored(value, names) => Ok(read(*value, names)),
-            Self::Made(literal) => Ok(read(literal.value()?, Names::none())),
+            Self::Owned(literal) => Ok(read(literal.value()?, Names::none())),
             _ => Ok(read(Literal::of(self).map_err(|_| Damaged)?.value()?, Names::none())),
         }
     }
@@ -30,54 +30,52 @@ impl<'a> Node<'a> {
         matches!(self, Self::Stored(Value::Null(_), _))
     }
 
-    /// Turns a list or a map into a level of the tree.
-    pub(crate) fn unfold(&mut self) -> Result<(), Damaged> {
-        let unfolded = match self {
-            Self::Stored(value, names) => {
-                unfold(*value, names, |value| Ok(Self::Stored(value, names)))
-            }
-            Self::Made(literal) => unfold(literal.value()?, Names::none(), |value| {
-                Literal::copy_of(value, Names::none()).map(Self::Made)
+    /// Expands an encoded list or map into child nodes, one level deep.
+    pub(crate) fn expand(&mut self) -> Result<(), Damaged> {
+        let expanded = match self {
+            Self::Stored(value, names) => expand(*value, names, |it| Ok(Self::Stored(it, names))),
+            Self::Owned(literal) => expand(literal.value()?, Names::none(), |value| {
+                Literal::copy_of(value, Names::none()).map(Self::Owned)
             }),
             _ => Ok(None),
         };
-        if let Some(unfolded) = unfolded? {
-            *self = unfolded;
+        if let Some(expanded) = expanded? {
+            *self = expanded;
         }
         Ok(())
     }
 }
 
-fn unfold<'v, 'a>(
+fn expand<'v, 'a>(
     value: Value<'v>,
     names: &'v Names,
-    node: impl Fn(Value<'v>) -> Result<Node<'a>, Damaged>,
-) -> Result<Option<Node<'a>>, Damaged> {
+    node: impl Fn(Value<'v>) -> Result<PatchNode<'a>, Damaged>,
+) -> Result<Option<PatchNode<'a>>, Damaged> {
     Ok(Some(match value {
         Value::List(mut list) => {
             let mut elements = Vec::new();
             while let Some(element) = list.next()? {
                 elements.push(node(element)?);
             }
-            Node::List(elements)
+            PatchNode::List(elements)
         }
         Value::Map(mut map) => {
             let mut entries = Vec::new();
             while let Some(key) = map.next_key(names)? {
                 entries.push((node(key.value())?, node(map.next_value()?)?));
             }
-            Node::Map(entries)
+            PatchNode::Map(entries)
         }
-        Value::Null(somes) => Node::of(Value::Null(somes)),
+        Value::Null(somes) => PatchNode::of(Value::Null(somes)),
         _ => return Ok(None),
     }))
 }
 
-impl Serialize for Node<'_> {
+impl Serialize for PatchNode<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match self {
             Self::Stored(value, names) => Replay(*value, names).serialize(out),
-            Self::Made(literal) => {
+            Self::Owned(literal) => {
                 Replay(literal.value().unwrap_or(Value::NULL), Names::none()).serialize(out)
             }
             Self::List(elements) => out.collect_seq(elements),

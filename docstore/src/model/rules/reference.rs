@@ -1,21 +1,21 @@
 //! Finds the ids that one reference field holds.
 
 use super::constraint::is_zero;
-use super::walk::{Place, Route};
+use super::walk::{PathStack, RulePath};
 use crate::model::codec::{Damaged, Names, Value};
-use crate::model::document::{Doc, Resolved, Selector};
+use crate::model::document::{Doc, ResolvedPath, Selector};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{OnDelete, ReferenceSchema, Schema, Shape};
 
 pub(crate) struct Reference {
     pub(crate) target: String,
     pub(crate) on_delete: OnDelete,
-    /// That of the index on the field.
+    /// The selector of the index on the field.
     pub(crate) selector: Selector,
-    /// Whether an id can give way to null. If not, it is an element that must leave its list.
+    /// Whether an id can be replaced by null. If not, clearing it means removing it from its list.
     pub(crate) takes_null: bool,
-    route: Route,
-    /// That of one id.
+    id_path: RulePath,
+    /// The shape of one id.
     shape: Shape,
 }
 
@@ -26,10 +26,10 @@ impl Reference {
         names: &Names,
     ) -> Result<Self, String> {
         let ReferenceSchema { path, collection, on_delete, .. } = declared;
-        let field = Resolved::new(&path.names_only(), None, schema, names)?;
+        let field = ResolvedPath::new(&path.names_only(), None, schema, names)?;
         let is_list = matches!(field.shape.required(), Shape::List(_));
         let to_ids = path.then(is_list.then_some(Step::Elements {}));
-        let ids = Resolved::new(&to_ids, None, schema, names)?;
+        let ids = ResolvedPath::new(&to_ids, None, schema, names)?;
         use Shape::{Id, Signed, Text, Unsigned};
         if !matches!(ids.shape.required(), Id | Text | Signed(_) | Unsigned(_)) {
             return Err(format!(
@@ -46,20 +46,21 @@ impl Reference {
             on_delete: *on_delete,
             selector: field.selector,
             takes_null,
-            route: Route::new(&to_ids, &ids),
+            id_path: RulePath::new(&to_ids, &ids),
             shape: ids.shape.clone(),
         })
     }
 
-    /// Gives `visit` each id that is set, and a way to learn its exact path.
+    /// Calls `visit` with each id that is set, and with a function that returns that id's exact path.
     pub(crate) fn each_id(
         &self,
         doc: &Doc<'_>,
         visit: &mut dyn FnMut(Value<'_>, &dyn Fn() -> FieldPath),
     ) -> Result<(), Damaged> {
-        self.route.walk(0, doc, Value::Map(doc.fields), &mut Place::default(), &mut |id, place| {
+        let mut stack = PathStack::default();
+        self.id_path.walk(0, doc, Value::Map(doc.fields), &mut stack, &mut |id, stack| {
             if !is_zero(id, &self.shape, doc.names) {
-                visit(id, &|| place.path());
+                visit(id, &|| stack.path());
             }
             Ok(())
         })

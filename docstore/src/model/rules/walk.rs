@@ -1,86 +1,87 @@
-//! Visits the values at a path, and knows where each one is. Unlike a selector, it finds
-//! nothing below a null or an empty list: a struct that is not there breaks no rule.
+//! Visits the values at a rule's path, and tracks the exact path of each. Unlike a selector, it finds
+//! nothing below a null or an empty list, because an absent struct breaks no rule.
 
 use crate::model::codec::{Damaged, List, MAX_DEPTH, Value};
-use crate::model::document::{Doc, Hop, Resolved};
+use crate::model::document::{Doc, ResolvedPath, SelectorStep};
 use crate::model::path::{FieldPath, Step};
 
-pub(super) struct Route {
-    hops: Vec<Hop>,
+pub(super) struct RulePath {
+    steps: Vec<SelectorStep>,
     is_id: bool,
 }
 
-/// The way to the value being visited.
+/// The steps from the document to the value being visited.
 #[derive(Default)]
-pub(super) struct Place<'r>(Vec<Turn<'r>>);
+pub(super) struct PathStack<'r>(Vec<PathEntry<'r>>);
 
-enum Turn<'r> {
+enum PathEntry<'r> {
     Field(&'r Step),
     Element(usize),
 }
 
-pub(super) type Visit<'v, 'r> = dyn FnMut(Value<'_>, &mut Place<'r>) -> Result<(), Damaged> + 'v;
+pub(super) type ValueVisitor<'v, 'r> =
+    dyn FnMut(Value<'_>, &mut PathStack<'r>) -> Result<(), Damaged> + 'v;
 
-impl Route {
-    pub(super) fn new(path: &FieldPath, resolved: &Resolved<'_>) -> Self {
-        Self { hops: resolved.hops(path), is_id: resolved.selector.is_id }
+impl RulePath {
+    pub(super) fn new(path: &FieldPath, resolved: &ResolvedPath<'_>) -> Self {
+        Self { steps: resolved.explicit_steps(path), is_id: resolved.selector.is_id }
     }
 
-    /// `start` is the value at `place`, and stands for the first `skipped` steps.
+    /// Visits the values below `start`, which is at `stack` and is reached by the first `skipped` steps.
     pub(super) fn walk<'r>(
         &'r self,
         skipped: usize,
         doc: &Doc<'_>,
         start: Value<'_>,
-        place: &mut Place<'r>,
-        visit: &mut Visit<'_, 'r>,
+        stack: &mut PathStack<'r>,
+        visit: &mut ValueVisitor<'_, 'r>,
     ) -> Result<(), Damaged> {
-        match self.hops.get(skipped..).ok_or(Damaged)? {
-            [hop] if self.is_id && place.0.is_empty() => {
-                place.inside(Turn::Field(&hop.step), doc.id()?.value(), visit)
+        match self.steps.get(skipped..).ok_or(Damaged)? {
+            [first] if self.is_id && stack.0.is_empty() => {
+                stack.inside(PathEntry::Field(&first.step), doc.id()?.value(), visit)
             }
-            hops => follow(hops, doc, start, place, visit),
+            steps => follow(steps, doc, start, stack, visit),
         }
     }
 }
 
 fn follow<'r>(
-    hops: &'r [Hop],
+    steps: &'r [SelectorStep],
     doc: &Doc<'_>,
     value: Value<'_>,
-    place: &mut Place<'r>,
-    visit: &mut Visit<'_, 'r>,
+    stack: &mut PathStack<'r>,
+    visit: &mut ValueVisitor<'_, 'r>,
 ) -> Result<(), Damaged> {
-    let [hop, rest @ ..] = hops else { return visit(value, place) };
-    let onward =
-        &mut |value: Value<'_>, place: &mut Place<'r>| follow(rest, doc, value, place, visit);
-    match (&hop.step, value) {
-        (Step::Elements {}, Value::List(list)) => place.each_element(list, onward),
-        (Step::Variant(name), _) if hop.is_variant(name, value, doc.names)? => onward(value, place),
+    let [first, rest @ ..] = steps else { return visit(value, stack) };
+    let next =
+        &mut |value: Value<'_>, stack: &mut PathStack<'r>| follow(rest, doc, value, stack, visit);
+    match (&first.step, value) {
+        (Step::Elements {}, Value::List(list)) => stack.each_element(list, next),
+        (Step::Variant(name), _) if first.is_variant(name, value, doc.names)? => next(value, stack),
         (Step::Name(_), Value::Map(_)) | (Step::Position(_), Value::List(_)) => {
-            let field = hop.take(value, doc.names)?.ok_or(Damaged)?;
-            place.inside(Turn::Field(&hop.step), field, onward)
+            let field = first.apply(value, doc.names)?.ok_or(Damaged)?;
+            stack.inside(PathEntry::Field(&first.step), field, next)
         }
         _ => Ok(()),
     }
 }
 
-impl<'r> Place<'r> {
+impl<'r> PathStack<'r> {
     pub(super) fn path(&self) -> FieldPath {
-        FieldPath::default().then(self.0.iter().map(|turn| match *turn {
-            Turn::Field(step) => step.clone(),
-            Turn::Element(position) => Step::Position(position),
+        FieldPath::default().then(self.0.iter().map(|entry| match *entry {
+            PathEntry::Field(step) => step.clone(),
+            PathEntry::Element(position) => Step::Position(position),
         }))
     }
 
     pub(super) fn each_element(
         &mut self,
         mut list: List<'_>,
-        visit: &mut Visit<'_, 'r>,
+        visit: &mut ValueVisitor<'_, 'r>,
     ) -> Result<(), Damaged> {
         let mut position = 0;
         while let Some(element) = list.next()? {
-            self.inside(Turn::Element(position), element, visit)?;
+            self.inside(PathEntry::Element(position), element, visit)?;
             position += 1;
         }
         Ok(())
@@ -88,14 +89,14 @@ impl<'r> Place<'r> {
 
     fn inside(
         &mut self,
-        turn: Turn<'r>,
+        entry: PathEntry<'r>,
         value: Value<'_>,
-        visit: &mut Visit<'_, 'r>,
+        visit: &mut ValueVisitor<'_, 'r>,
     ) -> Result<(), Damaged> {
         if self.0.len() > MAX_DEPTH {
             return Err(Damaged);
         }
-        self.0.push(turn);
+        self.0.push(entry);
         visit(value, self)?;
         self.0.pop();
         Ok(())
