@@ -1,17 +1,17 @@
-//! Bytes as hexadecimal digits, which are lower case when written.
+//! Hexadecimal encoding. Output is lower case, and input may be in either case.
 
 const DIGITS: &[u8; 16] = b"0123456789abcdef";
 
 pub(crate) fn encode(bytes: &[u8]) -> String {
-    let halves = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xF]);
-    halves.map(|half| char::from(DIGITS[usize::from(half)])).collect()
+    let nibbles = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xF]);
+    nibbles.map(|nibble| char::from(DIGITS[usize::from(nibble)])).collect()
 }
 
-/// Fails unless the digits fill `out` exactly.
+/// Decodes the digits into `out`. Returns `None` unless they are valid and fill `out` exactly.
 pub(crate) fn decode(digits: &str, out: &mut [u8]) -> Option<()> {
-    let mut halves = digits.chars().map(|digit| digit.to_digit(16));
+    let mut nibbles = digits.chars().map(|digit| digit.to_digit(16));
     for byte in out {
-        *byte = (halves.next()?? << 4 | halves.next()??) as u8;
+        *byte = (nibbles.next()?? << 4 | nibbles.next()??) as u8;
     }
-    halves.next().is_none().then_some(())
+    nibbles.next().is_none().then_some(())
 }

@@ -1,4 +1,4 @@
-//! `Revision`: which write of a document a copy comes from.
+//! `Revision`: identifies the write that a copy of a document comes from.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,31 +7,31 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::hex;
 
-/// The type of a `#[doc(revision)]` field. Each write gives the document a new one.
+/// The type of a `#[doc(revision)]` field. Each write gives the document a new revision.
 ///
-/// As text it is a count of the writes and a random part, such as `3-9f2c41d07a6be815`, which
-/// suits an HTTP `ETag`. In a replicated collection the second part is a SHA-256, so the same edit
-/// gets the same revision everywhere. `Revision::default()` is that of a document that was never
-/// stored, and is empty as text.
-// A count alone would come again after a rollback, or when an id is deleted and used anew, and
-// a stale copy would then pass for a fresh one.
+/// As text, a revision is the number of writes and a random tag, such as `3-9f2c41d07a6be815`, which
+/// suits an HTTP `ETag`. In a replicated collection the tag is a SHA-256 hash, so the same edit gets the
+/// same revision everywhere. A document that was never stored has `Revision::default()`, which is empty
+/// as text.
+// A count alone would repeat after a rollback, or when an id is deleted and reused, and a stale copy
+// would then be taken for a current one.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Revision {
     generation: u64,
     tag: [u8; 32],
-    /// If not, only the first `RANDOM_LEN` bytes of the tag count.
+    /// Whether the tag is a hash. A random tag uses only the first `RANDOM_LEN` bytes.
     is_hashed: bool,
 }
 
 const RANDOM_LEN: usize = 8;
 
 impl Revision {
-    /// How many times the document has been written, counting its insert.
+    /// Returns how many times the document has been written, including its insert.
     pub fn generation(&self) -> u64 {
         self.generation
     }
 
-    /// Whether this is `Revision::default()`.
+    /// Returns whether this is `Revision::default()`.
     pub fn is_unset(&self) -> bool {
         self.generation == 0
     }
@@ -50,12 +50,12 @@ impl Revision {
         self.is_hashed
     }
 
-    /// The generation and then the tag, so that the bytes have the revision's order.
+    /// Returns the generation followed by the tag, so that the bytes sort as revisions do.
     pub(crate) fn to_bytes(self) -> Vec<u8> {
         [&self.generation.to_be_bytes()[..], &self.tag].concat()
     }
 
-    /// Reads what `to_bytes` gives for a hashed revision.
+    /// Parses the result of `to_bytes` for a hashed revision.
     pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let (&generation, tag) = bytes.split_first_chunk()?;
         let revision = Self::hashed(u64::from_be_bytes(generation), tag.try_into().ok()?);
@@ -67,7 +67,7 @@ impl Revision {
     }
 }
 
-/// Text is not a [`Revision`].
+/// The error from parsing text that is not a [`Revision`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("expected a revision such as 3-9f2c41d07a6be815")]
 #[non_exhaustive]

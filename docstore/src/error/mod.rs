@@ -1,4 +1,4 @@
-//! The one error type. Every message names what failed and, where there is one, the way out.
+//! The crate's only error type. Every message names what failed and, where possible, what to do.
 
 mod refusal;
 mod violation;
@@ -12,9 +12,9 @@ use crate::revision::Revision;
 /// The result of a docstore operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Everything that can go wrong. An operation that returns an error has changed nothing, except
-/// that the finished batches of a replication and the finished migrations of a list stay, and that a
-/// commit which fails with [`Error::Io`] may have reached the disk, as a whole.
+/// Any error from docstore. An operation that returns an error has changed nothing, with these
+/// exceptions: a replication keeps its finished batches, a list of migrations keeps its finished
+/// migrations, and a commit that fails with [`Error::Io`] may have reached the disk as a whole.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -29,7 +29,7 @@ pub enum Error {
         collection: String,
         /// The id that was looked for.
         id: String,
-        /// Whether a soft-deleted document has it.
+        /// Whether a soft-deleted document has this id.
         deleted: bool,
     },
 
@@ -44,7 +44,7 @@ pub enum Error {
         collection: String,
         /// The id that is taken.
         id: String,
-        /// Whether the document that has it is soft-deleted.
+        /// Whether the document with this id is soft-deleted.
         deleted: bool,
     },
 
@@ -74,7 +74,7 @@ pub enum Error {
         value: Box<str>,
         /// Whether the other document is soft-deleted.
         deleted: bool,
-        /// From `register`: all the documents that share a value.
+        /// All the documents that share a value, if the error comes from `register`.
         refusal: Option<Box<Refusal>>,
     },
 
@@ -89,7 +89,7 @@ pub enum Error {
         collection: String,
         /// The document.
         id: String,
-        /// Its stored revision, unless it is gone.
+        /// The stored revision, or `None` if the document is no longer stored.
         stored: Option<Revision>,
     },
 
@@ -107,15 +107,15 @@ pub enum Error {
         collection: String,
         /// The document, if it has an id yet.
         id: Option<String>,
-        /// Its position, from zero, if several documents were written together.
+        /// The document's position, from zero, if several documents were written together.
         position: Option<usize>,
-        /// Everything that is wrong with it.
+        /// Everything that is wrong with the document.
         violations: Vec<Violation>,
-        /// From `register`: all the documents that break the first of those rules.
+        /// All the documents that break the first of these rules, if the error comes from `register`.
         refusal: Option<Box<Refusal>>,
     },
 
-    /// A reference has no target, or keeps its target from being deleted.
+    /// A reference has no target, or prevents its target from being deleted.
     #[error(
         "in collection {collection}, `{field}` of {} {reason}{}",
         document(.id),
@@ -125,15 +125,15 @@ pub enum Error {
     Reference {
         /// The collection of the document that holds the reference.
         collection: String,
-        /// That document, if it has an id yet.
+        /// The document that holds the reference, if it has an id yet.
         id: Option<String>,
-        /// The field that holds it.
+        /// The field that holds the reference.
         field: String,
         /// The target, what is wrong, and what to do.
         reason: String,
         /// Whether a delete was refused. If not, the target is missing or soft-deleted.
         blocks_delete: bool,
-        /// From `register` or `migrate`: all the documents in which the field has no target.
+        /// All the documents whose field has no target, if the error comes from `register` or `migrate`.
         refusal: Option<Box<Refusal>>,
     },
 
@@ -145,9 +145,9 @@ pub enum Error {
         collection: String,
         /// The document, if it has an id yet.
         id: Option<String>,
-        /// The name of the method.
+        /// The name of the hook method.
         hook: &'static str,
-        /// What it returned.
+        /// The error that the app's code returned.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
@@ -171,12 +171,12 @@ pub enum Error {
         collection: String,
         /// What is wrong, and what to do.
         reason: String,
-        /// The same as data, one for each thing that is wrong.
+        /// The same information as data, with one entry for each problem.
         refusals: Vec<Refusal>,
     },
 
-    /// The process that writes has changed, migrated or dropped a collection whose type is registered
-    /// with this [read-only](crate::Options::read_only) database. Every read then fails.
+    /// The writing process has changed, migrated or dropped a collection whose type is registered with
+    /// this [read-only](crate::Options::read_only) database. Every later read fails.
     #[error(
         "another process has changed the schema of collection {collection}; open the database \
          again, with the struct that it now has"
@@ -197,15 +197,15 @@ pub enum Error {
     Migration {
         /// The migration.
         name: String,
-        /// The collection, unless the fault is in the list of migrations.
+        /// The collection, or `None` if the list of migrations itself is invalid.
         collection: Option<String>,
-        /// The document that was being converted, if it is at fault.
+        /// The document that was being converted, if it caused the failure.
         id: Option<String>,
-        /// What the app's function returned, or else an [`Error`] or a message.
+        /// The error that the app's function returned, or else an [`Error`] or a message.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
-    /// A collection or an index cannot be made or dropped at run time.
+    /// A collection or an index cannot be created or dropped at run time.
     #[error("cannot change collection {collection}: {reason}")]
     #[non_exhaustive]
     Collection {
@@ -215,21 +215,21 @@ pub enum Error {
         reason: String,
     },
 
-    /// A [replication](crate::replication) cannot go on with a collection, or has none.
+    /// A [replication](crate::replication) cannot continue with a collection, or has no collections.
     #[error("cannot replicate{}: {reason}", collection.as_ref().map_or_else(String::new, |name| format!(" collection {name}")))]
     #[non_exhaustive]
     Replication {
-        /// The collection, if one is at fault.
+        /// The collection, if the problem concerns one.
         collection: Option<String>,
         /// What is wrong, and what to do.
         reason: String,
     },
 
-    /// A message of a replication is malformed. Nothing in it was carried out.
+    /// A replication message is malformed. No part of it was applied.
     #[error("malformed replication message: {reason}")]
     #[non_exhaustive]
     InvalidMessage {
-        /// What is wrong with it.
+        /// What is wrong.
         reason: String,
     },
 
@@ -237,7 +237,7 @@ pub enum Error {
     #[error("the exchange with a replica failed: {cause}")]
     #[non_exhaustive]
     Transport {
-        /// What it returned.
+        /// The error that the app's code returned.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
 
@@ -247,13 +247,13 @@ pub enum Error {
     Parse {
         /// The format's name.
         format: &'static str,
-        /// The line, from one, if it is known.
+        /// The line number, starting at one, if it is known.
         line: Option<usize>,
         /// What is wrong.
         reason: String,
     },
 
-    /// The file of a [`SchemaLock`](crate::SchemaLock) is missing, or is something else.
+    /// The file of a [`SchemaLock`](crate::SchemaLock) is missing, or is not a schema file.
     #[error("cannot use the schema file {}: {reason}", .path.display())]
     #[non_exhaustive]
     SchemaLock {
@@ -284,7 +284,7 @@ pub enum Error {
         collection: String,
         /// The id.
         id: String,
-        /// What is wrong with it.
+        /// What is wrong.
         reason: String,
     },
 
@@ -295,7 +295,7 @@ pub enum Error {
     Limit {
         /// The collection.
         collection: String,
-        /// Which limit, and what passed it.
+        /// Which limit was exceeded, and by what.
         reason: String,
     },
 
@@ -333,13 +333,13 @@ pub enum Error {
         reason: String,
     },
 
-    /// A cursor is garbled, or belongs to another query.
+    /// A paging cursor is malformed, or belongs to another query.
     #[error("invalid cursor for collection {collection}: {reason}; start from the first page")]
     #[non_exhaustive]
     InvalidCursor {
         /// The collection.
         collection: String,
-        /// What is wrong with it.
+        /// What is wrong.
         reason: String,
     },
 
@@ -349,13 +349,13 @@ pub enum Error {
     Patch {
         /// The collection.
         collection: String,
-        /// The document, unless the patch is wrong for any document.
+        /// The document, or `None` if the patch is invalid for every document.
         id: Option<String>,
         /// The field and the cause.
         reason: String,
     },
 
-    /// A sum, an increment or a decrement gives a number that its type cannot hold.
+    /// A sum, an increment or a decrement results in a number that its type cannot hold.
     #[error("overflow in {}collection {collection}: {reason}", document_of(.id))]
     #[non_exhaustive]
     Overflow {
@@ -384,7 +384,7 @@ pub enum Error {
     NotADatabase {
         /// The file.
         path: PathBuf,
-        /// How that shows.
+        /// What was found instead.
         reason: String,
     },
 
@@ -408,11 +408,11 @@ pub enum Error {
     #[error("the database is damaged: {reason}")]
     #[non_exhaustive]
     Corrupt {
-        /// Where, and how it shows.
+        /// Where the damage is, and what was found.
         reason: String,
     },
 
-    /// The file has a writer already, or one that lets nobody read.
+    /// The file already has a writer, or has a writer that does not allow readers.
     #[error(
         "{} is locked: it is already open in this or another process. To write, close it there, or \
          clone the Db that has it. To read meanwhile, open it read-only, and let its writer use \
@@ -433,7 +433,7 @@ pub enum Error {
         path: PathBuf,
     },
 
-    /// Compaction needs the database to itself.
+    /// Compaction needs exclusive access, and the database is being read.
     #[error(
         "{} is being read; drop its iterators and attachment readers, and let other processes \
          finish reading, then compact it",
@@ -450,8 +450,8 @@ pub enum Error {
     #[non_exhaustive]
     Closed {},
 
-    /// The operating system refused a read or a write. If that was of the database's own file, as on
-    /// a full disk, close the database and open it again.
+    /// The operating system failed a read or a write. If it concerned the database's own file, as on a
+    /// full disk, close the database and open it again.
     #[error("{action}: {cause}")]
     #[non_exhaustive]
     Io {
@@ -464,6 +464,8 @@ pub enum Error {
 
 // From this size on, clippy warns about every function of the app that returns the error.
 const _: () = assert!(size_of::<Error>() < 128);
+
+type AppError = Box<dyn std::error::Error + Send + Sync>;
 
 impl Error {
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {
@@ -488,15 +490,12 @@ impl Error {
         Self::Validation { collection, id, position, violations, refusal: None }
     }
 
-    /// For a failure of the app's code. An error of ours that it passed on stays what it was.
-    pub(crate) fn from_app(
-        cause: Box<dyn std::error::Error + Send + Sync>,
-        wrap: impl FnOnce(Box<dyn std::error::Error + Send + Sync>) -> Self,
-    ) -> Self {
+    /// Wraps an error from the app's code. A docstore error that the app passed on is returned as it is.
+    pub(crate) fn from_app(cause: AppError, wrap: impl FnOnce(AppError) -> Self) -> Self {
         cause.downcast().map_or_else(wrap, |ours| *ours)
     }
 
-    /// For a fault in a declaration.
+    /// Returns the error for an invalid declaration.
     pub(crate) fn schema(collection: &str, reason: String) -> Self {
         Self::refused(collection, vec![Refusal::new(None, reason, "")])
     }
@@ -506,8 +505,8 @@ impl Error {
         Self::Schema { collection: collection.to_owned(), reason, refusals }
     }
 
-    /// Adds the count to the error of one document that breaks a constraint.
-    pub(crate) fn among(mut self, all: Refusal) -> Self {
+    /// Attaches the summary of all failing documents to the constraint error of one of them.
+    pub(crate) fn with_refusal(mut self, all: Refusal) -> Self {
         if let Self::UniqueViolation { refusal, .. }
         | Self::Validation { refusal, .. }
         | Self::Reference { refusal, .. } = &mut self
@@ -522,7 +521,7 @@ fn document_of(id: &Option<String>) -> String {
     id.as_ref().map_or_else(String::new, |id| format!("document {id:?} of "))
 }
 
-/// How a message refers to a document that may not have an id yet.
+/// Returns the words by which a message refers to a document that may not have an id yet.
 pub(crate) fn document(id: &Option<String>) -> String {
     id.as_ref().map_or_else(|| "a new document".to_owned(), |id| format!("document {id:?}"))
 }

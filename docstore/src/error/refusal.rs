@@ -1,28 +1,28 @@
-//! Why `register` does not take a type for the documents that are stored.
+//! The reasons why `register` refuses a type.
 
 use std::fmt;
 
-/// How many ids a refusal lists.
-const IDS: usize = 5;
+/// The most ids that a refusal lists.
+const MAX_IDS: usize = 5;
 
-/// One thing that keeps a type from being registered.
+/// One problem that prevents a type from being registered.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Refusal {
-    /// The field by stored names, such as `lines.quantity`, or the fields of a unique index.
+    /// The field's path of stored names, such as `lines.quantity`, or the fields of a unique index.
     pub field: Option<String>,
-    /// What is wrong: `does not fit u8`.
+    /// What is wrong, such as `does not fit u8`.
     pub problem: String,
-    /// How many documents fail. It is zero for a fault in the declaration itself.
+    /// The number of documents that fail, or zero if the declaration itself is invalid.
     pub documents: u64,
-    /// The ids of up to five of them.
+    /// The ids of up to five failing documents.
     pub ids: Vec<String>,
-    /// What to do. It is empty if `problem` says so.
+    /// What to do about it. This is empty if `problem` already says what to do.
     pub way_out: String,
 }
 
 impl Refusal {
-    /// No document has failed yet.
+    /// Returns a refusal with no failing documents counted yet.
     pub(crate) fn new(
         field: Option<String>,
         problem: impl Into<String>,
@@ -34,14 +34,14 @@ impl Refusal {
 
     pub(crate) fn count(&mut self, id: impl FnOnce() -> String) {
         self.documents += 1;
-        self.ids.extend((self.ids.len() < IDS).then(id));
+        self.ids.extend((self.ids.len() < MAX_IDS).then(id));
     }
 
     pub(crate) fn has_all_ids(&self) -> bool {
-        self.ids.len() == IDS
+        self.ids.len() == MAX_IDS
     }
 
-    /// As in `3 documents ("1", "4" and "9")`.
+    /// Describes the failing documents, as in `3 documents ("1", "4" and "9")`.
     fn failing(&self) -> String {
         let mut ids: Vec<_> = self.ids.iter().map(|id| format!("{id:?}")).collect();
         let more = self.documents.saturating_sub(ids.len() as u64);
@@ -66,7 +66,7 @@ impl fmt::Display for Refusal {
     }
 }
 
-/// The end of a constraint's message, if it comes from `register`.
+/// Returns the suffix of a constraint error's message, which is empty without a refusal.
 pub(crate) fn in_all(refusal: &Option<Box<Refusal>>) -> String {
     refusal.as_ref().map_or_else(String::new, |refusal| format!(". In all, {refusal}"))
 }

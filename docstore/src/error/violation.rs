@@ -1,4 +1,4 @@
-//! What is wrong with the fields of a document that is refused.
+//! The rule violations of a document that fails validation.
 
 use std::fmt;
 
@@ -6,30 +6,30 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Violation {
-    /// The field, by stored names and positions: `lines[2].quantity`.
+    /// The field's path of stored names and positions, such as `lines[2].quantity`.
     pub path: String,
-    /// What is asked of it: `must be at least 1`. A declared rule never repeats the value.
+    /// The requirement, such as `must be at least 1`. A declared rule never includes the value here.
     pub message: String,
 }
 
-/// Where [`Validate`](crate::Validate) reports what is wrong.
+/// The list to which [`Validate`](crate::Validate) adds what is wrong with a document.
 #[derive(Debug, Default)]
 pub struct Violations(pub(crate) Vec<Violation>);
 
 impl Violations {
-    /// Refuses the document. `path` is a [`Field`](crate::Field), or any text.
+    /// Adds a violation, which rejects the document. `path` is a [`Field`](crate::Field), or any text.
     pub fn add(&mut self, path: impl fmt::Display, message: impl Into<String>) {
         self.0.push(Violation { path: path.to_string(), message: message.into() });
     }
 
-    /// What has been reported, starting with the declared rules that are broken.
+    /// Returns the violations so far, starting with those of the declared rules.
     pub fn as_slice(&self) -> &[Violation] {
         &self.0
     }
 }
 
 impl Violation {
-    /// The field without positions, and the message without what this document has instead.
+    /// Returns the path without positions, and the message without the actual length.
     pub(crate) fn rule(&self) -> (String, &str) {
         let field = self.path.split('[').map(|part| part.split_once(']').map_or(part, |it| it.1));
         (field.collect(), self.message.split(", and has ").next().unwrap_or_default())
@@ -42,7 +42,7 @@ impl fmt::Display for Violation {
     }
 }
 
-/// For a message, which a long list in a document must not swamp.
+/// Joins the violations for a message, up to a limit, since a long list may have very many.
 pub(crate) fn summary(violations: &[Violation]) -> String {
     const SHOWN: usize = 50;
     let shown = violations.iter().take(SHOWN).map(Violation::to_string);

@@ -1,16 +1,16 @@
-//! EDN, through clojure-reader.
+//! Parses EDN with clojure-reader, and converts it to JSON values.
 
 use clojure_reader::edn::{self, Edn};
 use clojure_reader::error::Code;
 use serde_json::{Map, Number, Value};
 
-use super::{fault, without_bom};
+use super::{error_at, without_bom};
 use crate::error::{Error, Result};
 use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "EDN";
 
-/// Reads one EDN value.
+/// Parses one EDN value.
 ///
 /// | EDN | becomes |
 /// |---|---|
@@ -21,7 +21,7 @@ const FORMAT: &str = "EDN";
 /// | `#inst` and `#uuid` | their text |
 /// | a ratio, or an `N` or `M` number that JSON would round | text |
 ///
-/// Lists and other tags are refused.
+/// Lists and all other tags are errors.
 ///
 /// ```
 /// let value = docstore::parse::edn(r#"{:status :active :tags ["a" nil]}"#)?;
@@ -29,7 +29,7 @@ const FORMAT: &str = "EDN";
 /// # Ok::<_, docstore::Error>(())
 /// ```
 pub fn edn(text: &str) -> Result<Value> {
-    let text = &with_plain_escapes(without_bom(text));
+    let text = &expand_escapes(without_bom(text));
     let (value, rest) = edn::read(text).map_err(|error| {
         let reason = match error.code {
             Code::HashMapDuplicateKey => "a map has a key twice".to_owned(),
@@ -46,17 +46,17 @@ pub fn edn(text: &str) -> Result<Value> {
         };
         Error::Parse { format: FORMAT, line: error.line, reason }
     })?;
-    // Only an empty vector results from closing what follows, if that is no value.
+    // In brackets, the rest of the text parses as an empty vector only if it holds no further value.
     if !matches!(&edn::read(&format!("[{rest}\n]")), Ok((Edn::Vector(more), "")) if more.is_empty())
     {
         let offset = text.len() - rest.trim_start().len();
-        return Err(fault(FORMAT, text, offset, "more follows the first value"));
+        return Err(error_at(FORMAT, text, offset, "more follows the first value"));
     }
     convert(&value, 0).map_err(|reason| Error::Parse { format: FORMAT, line: None, reason })
 }
 
-/// The reader lacks `\uXXXX`, `\b` and `\f` in strings, which Clojure writes.
-fn with_plain_escapes(text: &str) -> String {
+/// Expands `\uXXXX`, `\b` and `\f` in strings. Clojure writes them, but clojure-reader rejects them.
+fn expand_escapes(text: &str) -> String {
     let (mut out, mut rest, mut in_string) = (String::with_capacity(text.len()), text, false);
     while let Some(letter) = rest.chars().next() {
         let mut len = letter.len_utf8();
@@ -77,7 +77,7 @@ fn with_plain_escapes(text: &str) -> String {
     out
 }
 
-/// The character of such an escape at the start of the text, and the escape's length.
+/// Decodes a leading `\uXXXX`, `\b` or `\f`. Returns the character and the length of the escape.
 fn unescape(text: &str) -> Option<(char, usize)> {
     let unit = |at: usize| u16::from_str_radix(text.get(at..at + 6)?.strip_prefix("\\u")?, 16).ok();
     match text.as_bytes() {
@@ -102,9 +102,9 @@ fn convert(value: &Edn<'_>, depth: usize) -> Result<Value, String> {
         Edn::Double(number) => {
             Number::from_f64(number.0).map_or_else(|| number.to_string().into(), Value::Number)
         }
-        Edn::BigInt(number) => exact(number.to_string()),
-        Edn::BigDec(number) => exact(number.to_string()),
-        Edn::Rational((above, below)) => format!("{above}/{below}").into(),
+        Edn::BigInt(number) => number_or_text(number.to_string()),
+        Edn::BigDec(number) => number_or_text(number.to_string()),
+        Edn::Rational((numerator, denominator)) => format!("{numerator}/{denominator}").into(),
         Edn::Char(letter) => letter.to_string().into(),
         Edn::Str(text) | Edn::Key(text) | Edn::Symbol(text) => (**text).into(),
         Edn::Vector(elements) => elements.iter().map(inner).collect::<Result<_, _>>()?,
@@ -139,8 +139,8 @@ fn object(map: &Edn<'_>, namespace: Option<&str>, depth: usize) -> Result<Value,
     Ok(entries.into())
 }
 
-/// A number where that keeps every digit, and otherwise text.
-fn exact(digits: String) -> Value {
+/// Returns a JSON number if that keeps every digit, and otherwise text.
+fn number_or_text(digits: String) -> Value {
     let trimmed = |text: &str| match text.contains('.') {
         true => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
         false => text.to_owned(),

@@ -1,6 +1,6 @@
 //! Front matter: a YAML mapping between two `---` lines at the start of a Markdown file.
 //!
-//! `---` is also Markdown's horizontal rule, so a block that is not meant as a mapping stays text.
+//! `---` is also Markdown's horizontal rule, so a block that does not look like a mapping stays text.
 
 use serde_json::{Map, Value};
 
@@ -13,7 +13,7 @@ pub(super) fn split(text: &str) -> Result<(Map<String, Value>, &str)> {
     let Some((start, block, rest)) = find_block(text) else { return none };
     let is_blank = |line: &str| line.trim().is_empty();
     let starts_blank = block.lines().next().is_some_and(is_blank);
-    // After a rule and a blank line, `#` starts a header and not a YAML comment.
+    // After a rule and a blank line, `#` starts a Markdown header and not a YAML comment.
     let is_comment = |line: &str| !starts_blank && line.trim_start().starts_with('#');
     match block.lines().find(|line| !is_blank(line) && !is_comment(line)) {
         None if is_blank(block) => return Ok((Map::new(), rest)),
@@ -27,7 +27,7 @@ pub(super) fn split(text: &str) -> Result<(Map<String, Value>, &str)> {
     }
 }
 
-/// Where the text between the two marker lines starts, that text, and what follows the second marker.
+/// Returns the offset and the text of the block between the marker lines, and the text after them.
 fn find_block(text: &str) -> Option<(usize, &str, &str)> {
     let mut lines = text.split_inclusive('\n').scan(0, |end, line| {
         *end += line.len();

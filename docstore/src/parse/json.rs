@@ -1,4 +1,4 @@
-//! JSON, through serde_json, with a look at the text for what that would silently lose.
+//! Parses JSON with serde_json, after scanning the text for what serde_json would silently lose.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -6,17 +6,17 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::{Deserializer, Value};
 
-use super::{fault, without_bom};
+use super::{error_at, without_bom};
 use crate::error::{Error, Result};
 use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "JSON";
 
-/// Reads one JSON value. Unlike `serde_json::from_str`, it refuses an object that has a key twice,
-/// and keeps an integer beyond 64 bits as text where that would round it.
+/// Parses one JSON value. Unlike `serde_json::from_str`, this rejects an object with a duplicate key,
+/// and keeps an integer beyond 64 bits as text instead of rounding it.
 ///
-/// A float may differ from the nearest in its last bit, unless the app turns on serde_json's
-/// feature `float_roundtrip`.
+/// A float may differ from the nearest `f64` in its last bit, unless the app enables serde_json's
+/// `float_roundtrip` feature.
 ///
 /// ```
 /// let value = docstore::parse::json(r#"{"n": 123456789012345678901234567890}"#)?;
@@ -26,46 +26,35 @@ const FORMAT: &str = "JSON";
 /// ```
 pub fn json(text: &str) -> Result<Value> {
     let text = without_bom(text);
-    let survey = Survey::of(text)?;
+    let scan = Prescan::of(text)?;
     let (mut quoted, mut copied) = (String::new(), 0);
-    for number in survey.long_integers {
+    for number in scan.long_integers {
         quoted.extend([&text[copied..number.start], "\"", &text[number.clone()], "\""]);
         copied = number.end;
     }
-    let value = read(if copied == 0 {
-        text
-    } else {
-        quoted += &text[copied..];
-        &quoted
-    })?;
-    match survey.repeated_key {
-        Some(key) => {
-            Err(fault(FORMAT, text, key.start, format!("the key {} comes twice", &text[key])))
-        }
-        None => Ok(value),
-    }
+    let value = if copied == 0 { read(text)? } else { read(&(quoted + &text[copied..]))? };
+    let Some(key) = scan.repeated_key else { return Ok(value) };
+    Err(error_at(FORMAT, text, key.start, format!("the key {} comes twice", &text[key])))
 }
 
 fn read(text: &str) -> Result<Value> {
     let mut reader = Deserializer::from_str(text);
-    // The survey has held the text to our own limit, which is a level above serde_json's.
+    // The prescan has enforced our own depth limit, which is one level above serde_json's.
     reader.disable_recursion_limit();
-    Value::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value)).map_err(
-        |error| {
-            let (message, line, column) = (error.to_string(), error.line(), error.column());
-            let cause = message.trim_end_matches(&format!(" at line {line} column {column}"));
-            let reason = if error.is_eof() {
-                cause.to_owned()
-            } else {
-                format!("{cause} at column {column}{}", advice(text, line, column))
-            };
-            Error::Parse { format: FORMAT, line: Some(line), reason }
-        },
-    )
+    let value = Value::deserialize(&mut reader).and_then(|value| reader.end().map(|()| value));
+    value.map_err(|error| {
+        let (message, line, column) = (error.to_string(), error.line(), error.column());
+        let cause = message.trim_end_matches(&format!(" at line {line} column {column}"));
+        let reason = match error.is_eof() {
+            true => cause.to_owned(),
+            false => format!("{cause} at column {column}{}", hint(text, line, column)),
+        };
+        Error::Parse { format: FORMAT, line: Some(line), reason }
+    })
 }
 
-/// Names what other languages allow at this place, and JSON does not.
-fn advice(text: &str, line: usize, column: usize) -> &'static str {
+/// Returns a hint if the text at this position is syntax that other languages allow but JSON does not.
+fn hint(text: &str, line: usize, column: usize) -> &'static str {
     let line = text.split('\n').nth(line.saturating_sub(1)).unwrap_or_default();
     match line.as_bytes().get(column.saturating_sub(1)..).unwrap_or_default() {
         rest if rest.starts_with(b"NaN") || rest.starts_with(b"Infinity") => {
@@ -81,16 +70,16 @@ fn advice(text: &str, line: usize, column: usize) -> &'static str {
 }
 
 #[derive(Default)]
-struct Survey {
+struct Prescan {
     long_integers: Vec<Range<usize>>,
     repeated_key: Option<Range<usize>>,
 }
 
-impl Survey {
-    /// The text need not be valid.
+impl Prescan {
+    /// Scans the text, which need not be valid JSON. Fails only if it is nested too deep.
     fn of(text: &str) -> Result<Self> {
-        let (bytes, mut survey, mut at) = (text.as_bytes(), Self::default(), 0);
-        // The keys of the open objects, and where those of each container begin.
+        let (bytes, mut scan, mut at) = (text.as_bytes(), Self::default(), 0);
+        // The keys of the open objects, and the index in `keys` at which each open container begins.
         let (mut keys, mut open, mut string) = (Vec::new(), Vec::new(), None);
         while let Some(&byte) = bytes.get(at) {
             let start = at;
@@ -107,12 +96,8 @@ impl Survey {
                     string.take().map(|key: Range<_>| (unescaped(&text[key.clone()]), key)),
                 ),
                 b'[' | b'{' if open.len() == MAX_DEPTH => {
-                    return Err(fault(
-                        FORMAT,
-                        text,
-                        start,
-                        format!("it is nested more than {MAX_DEPTH} deep"),
-                    ));
+                    let reason = format!("it is nested more than {MAX_DEPTH} deep");
+                    return Err(error_at(FORMAT, text, start, reason));
                 }
                 b'[' | b'{' => open.push(keys.len()),
                 b']' | b'}' => {
@@ -120,34 +105,32 @@ impl Survey {
                     let own = &mut keys[first..];
                     own.sort_by(|a, b| a.0.cmp(&b.0));
                     let repeat = own.windows(2).find(|pair| pair[0].0 == pair[1].0);
-                    survey.repeated_key =
-                        survey.repeated_key.or(repeat.map(|pair| pair[1].1.clone()));
+                    scan.repeated_key = scan.repeated_key.or(repeat.map(|pair| pair[1].1.clone()));
                     keys.truncate(first);
                 }
                 b'-' | b'0'..=b'9' => {
-                    at += bytes[at..]
-                        .iter()
-                        .take_while(|byte| b"0123456789+-.eE".contains(byte))
-                        .count();
-                    // In quotes, one that stands for a key would be valid.
-                    if is_long(&text[start..at]) && !text[at..].trim_start().starts_with(':') {
-                        survey.long_integers.push(start..at);
+                    let is_numeric = |byte: &&u8| b"0123456789+-.eE".contains(byte);
+                    at += bytes[at..].iter().take_while(is_numeric).count();
+                    // A number in the place of a key stays as it is, since quoting would make it valid.
+                    if is_too_wide(&text[start..at]) && !text[at..].trim_start().starts_with(':') {
+                        scan.long_integers.push(start..at);
                     }
                 }
                 _ => {}
             }
         }
-        Ok(survey)
+        Ok(scan)
     }
 }
 
-/// The same for all spellings of one string.
+/// Returns a form of the quoted string that is the same however the string was escaped.
 fn unescaped(quoted: &str) -> Cow<'_, str> {
     let read = quoted.contains('\\').then(|| serde_json::from_str::<String>(quoted).ok()).flatten();
     read.map_or(Cow::Borrowed(quoted), |text| format!("\"{text}\"").into())
 }
 
-fn is_long(number: &str) -> bool {
+/// Returns whether the text is a valid integer that does not fit in 64 bits.
+fn is_too_wide(number: &str) -> bool {
     let digits = number.strip_prefix('-').unwrap_or(number);
     digits.len() > 18
         && !digits.starts_with('0')

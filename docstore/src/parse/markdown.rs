@@ -1,4 +1,4 @@
-//! Markdown, through pulldown-cmark.
+//! Parses Markdown with pulldown-cmark, and turns its sections into nested JSON objects.
 
 use std::ops::Range;
 
@@ -9,20 +9,20 @@ use serde_json::{Map, Value};
 use super::{front_matter, without_bom};
 use crate::error::Result;
 
-// No header can give a key with these in it, since `_` is punctuation.
+// These cannot collide with a header's key, from which `_` is removed as punctuation.
 const TEXT_KEY: &str = "_text";
 const UNTITLED_KEY: &str = "_untitled";
 const SECTION_SUFFIX: &str = "_section";
 
-struct Header {
+struct Heading {
     level: HeadingLevel,
     title: String,
-    /// It has an address or HTML, which its key leaves out.
+    /// Whether the header has a link address or HTML, which its key leaves out.
     has_markup: bool,
-    place: Range<usize>,
+    span: Range<usize>,
 }
 
-/// Reads Markdown as an object, in which headers are nested keys.
+/// Parses Markdown into an object in which the headers are nested keys.
 ///
 /// A key is its header in lower case, with `-` for white space, and without other punctuation. Its
 /// value is the Markdown below the header. A section that has sections inside it is an object, with
@@ -36,7 +36,7 @@ struct Header {
 /// | a header without a letter or digit | the section under `_untitled`, header included |
 /// | a header with an address or HTML in it | that header at the start of the section's text |
 ///
-/// Only faulty front matter is refused.
+/// Only invalid front matter is an error.
 ///
 /// ```
 /// let value = docstore::parse::markdown("# User Profile\n## Getting Started!\nName: Alice")?;
@@ -58,14 +58,14 @@ pub fn markdown(text: &str) -> Result<Value> {
     Ok(fields.into())
 }
 
-/// Those inside a quote or a list are part of the text.
-fn headers(text: &str) -> Vec<Header> {
+/// Returns the headers of the text. A header inside a quote or a list counts as ordinary text.
+fn headers(text: &str) -> Vec<Heading> {
     let (mut headers, mut open, mut depth) = (Vec::new(), None, 0);
-    for (event, place) in Parser::new(text).into_offset_iter() {
+    for (event, span) in Parser::new(text).into_offset_iter() {
         match (&event, &mut open) {
             (Event::Start(Tag::Heading { level, .. }), _) if depth == 0 => {
                 let (level, title) = (*level, String::new());
-                open = Some(Header { level, title, has_markup: false, place });
+                open = Some(Heading { level, title, has_markup: false, span });
             }
             (Event::End(TagEnd::Heading(_)), _) => headers.extend(open.take()),
             (Event::Text(part) | Event::Code(part), Some(header)) => header.title += part,
@@ -87,18 +87,18 @@ fn headers(text: &str) -> Vec<Header> {
     headers
 }
 
-/// The object for one part of the text, which has these headers.
-fn sections(text: &str, part: Range<usize>, mut headers: &[Header]) -> Map<String, Value> {
-    let end_before = |later: &[Header]| later.first().map_or(part.end, |next| next.place.start);
+/// Returns the object for one part of the text, given the headers in that part.
+fn sections(text: &str, part: Range<usize>, mut headers: &[Heading]) -> Map<String, Value> {
+    let end_before = |later: &[Heading]| later.first().map_or(part.end, |next| next.span.start);
     let own = trimmed(&text[part.start..end_before(headers)]);
     let mut object = Map::from_iter((!own.is_empty()).then(|| (TEXT_KEY.to_owned(), own.into())));
     while let [header, rest @ ..] = headers {
+        let inner_count = rest.iter().take_while(|next| next.level > header.level).count();
         let inner;
-        (inner, headers) =
-            rest.split_at(rest.iter().take_while(|one| one.level > header.level).count());
+        (inner, headers) = rest.split_at(inner_count);
         let key = key(&header.title);
         let keeps_header = header.has_markup || key.is_empty();
-        let start = if keeps_header { header.place.start } else { header.place.end };
+        let start = if keeps_header { header.span.start } else { header.span.end };
         let value = match inner.is_empty() {
             true => trimmed(&text[start..end_before(headers)]).into(),
             false => sections(text, start..end_before(headers), inner).into(),
@@ -114,7 +114,7 @@ fn sections(text: &str, part: Range<usize>, mut headers: &[Header]) -> Map<Strin
     object
 }
 
-/// Without the blank lines around it. The indentation of the first line stays, as it may make it code.
+/// Trims the blank lines around the text. The first line keeps its indentation, which may mark code.
 fn trimmed(text: &str) -> &str {
     let blank = text.len() - text.trim_start().len();
     text[text[..blank].rfind('\n').map_or(0, |at| at + 1)..].trim_end()

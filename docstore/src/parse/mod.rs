@@ -1,7 +1,7 @@
-//! Text as a [`serde_json::Value`], for a schemaless field or a raw collection.
+//! Parses text into a [`serde_json::Value`], for a schemaless field or a raw collection.
 //!
-//! `edn` and `markdown` need the Cargo features of those names. Each function passes over a byte
-//! order mark, and fails with [`Error::Parse`] where reading the text would lose some of it.
+//! `edn` and `markdown` need the Cargo features of the same names. Each function skips a byte order
+//! mark, and fails with [`Error::Parse`] if the text is invalid or parsing would lose part of it.
 
 #[cfg(feature = "edn")]
 mod edn;
@@ -25,8 +25,8 @@ fn without_bom(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
 }
 
-/// For a fault at this byte of the text.
-fn fault(format: &'static str, text: &str, offset: usize, reason: impl Into<String>) -> Error {
+/// Returns a parse error for the line that contains the byte at `offset`.
+fn error_at(format: &'static str, text: &str, offset: usize, reason: impl Into<String>) -> Error {
     let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
     Error::Parse { format, line: Some(line), reason: reason.into() }
 }

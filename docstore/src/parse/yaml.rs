@@ -1,5 +1,5 @@
-//! YAML, through saphyr-parser's events. The values are built here, so that their depth and the
-//! copies that aliases make are bounded.
+//! Parses YAML from saphyr-parser's events. The values are built here, so that their depth and the
+//! copies that aliases make can be bounded.
 
 use std::collections::HashMap;
 
@@ -11,20 +11,20 @@ use crate::model::codec::MAX_DEPTH;
 
 const FORMAT: &str = "YAML front matter";
 
-/// The most that anchors and aliases may copy, in the units of `Node::size`.
+/// The most bytes that anchors and aliases may copy, as estimated by `YamlNode::size`.
 const MAX_COPIED: usize = 16 << 20;
 
-/// About how many bytes a value takes in memory, beside its text.
+/// The approximate size of a value in memory, not counting its text.
 const VALUE_SIZE: usize = 64;
 
 const QUOTE_IT: &str = "put a value that has `: ` in it, or starts with a symbol, in quotes";
 
 #[derive(Clone)]
-struct Node {
+struct YamlNode {
     value: Value,
-    /// About how many bytes it takes in memory.
+    /// The approximate size in memory, in bytes.
     size: usize,
-    /// How many levels of lists and mappings it has.
+    /// The number of levels of lists and mappings in the value.
     height: usize,
 }
 
@@ -32,13 +32,13 @@ struct Reader<'t> {
     events: Parser<'t, StrInput<'t>>,
     /// How many lines of the file come before the YAML.
     lines_above: usize,
-    /// The file's line that has the last event.
+    /// The line of the last event, counted from the start of the file.
     line: usize,
-    anchors: HashMap<usize, Node>,
+    anchors: HashMap<usize, YamlNode>,
     copied: usize,
 }
 
-/// Reads one YAML 1.2 document. Errors count `lines_above` into their line.
+/// Parses one YAML 1.2 document. `lines_above` is added to the line numbers in errors.
 pub(super) fn yaml(text: &str, lines_above: usize) -> Result<Value> {
     let (events, anchors) = (Parser::new_from_str(text), HashMap::new());
     let mut reader = Reader { events, lines_above, line: lines_above, anchors, copied: 0 };
@@ -47,14 +47,14 @@ pub(super) fn yaml(text: &str, lines_above: usize) -> Result<Value> {
         match reader.next()? {
             Event::StreamEnd => return Ok(value.unwrap_or_default()),
             Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd => {}
-            _ if value.is_some() => return Err(reader.fault("a second document starts")),
+            _ if value.is_some() => return Err(reader.error("a second document starts")),
             event => value = Some(reader.node(event, 0)?.value),
         }
     }
 }
 
 impl<'t> Reader<'t> {
-    fn fault(&self, reason: impl Into<String>) -> Error {
+    fn error(&self, reason: impl Into<String>) -> Error {
         Error::Parse { format: FORMAT, line: Some(self.line), reason: reason.into() }
     }
 
@@ -66,18 +66,18 @@ impl<'t> Reader<'t> {
             }
             Some(Err(error)) => {
                 self.line = self.lines_above + error.marker().line();
-                Err(self.fault(format!("{}; check the indentation, and {QUOTE_IT}", error.info())))
+                Err(self.error(format!("{}; check the indentation, and {QUOTE_IT}", error.info())))
             }
             None => Ok(Event::StreamEnd),
         }
     }
 
-    /// The value that starts with this event, inside `depth` lists and mappings.
-    fn node(&mut self, event: Event<'t>, depth: usize) -> Result<Node> {
+    /// Reads the value that starts with this event, inside `depth` lists and mappings.
+    fn node(&mut self, event: Event<'t>, depth: usize) -> Result<YamlNode> {
         let (node, anchor) = match event {
             Event::Alias(anchor) => {
                 let node = self.anchors.get(&anchor).cloned();
-                let node = node.ok_or_else(|| self.fault("an alias is inside its own anchor"))?;
+                let node = node.ok_or_else(|| self.error("an alias is inside its own anchor"))?;
                 self.check_depth(depth + node.height)?;
                 return self.count_copy(&node).map(|()| node);
             }
@@ -87,7 +87,7 @@ impl<'t> Reader<'t> {
                     None if style == ScalarStyle::Plain => plain_scalar(&text),
                     _ => (*text).into(),
                 };
-                (Node { value, size: VALUE_SIZE + text.len(), height: 0 }, anchor)
+                (YamlNode { value, size: VALUE_SIZE + text.len(), height: 0 }, anchor)
             }
             Event::SequenceStart(anchor, tag) => {
                 self.core_tag(tag.as_deref())?;
@@ -97,7 +97,7 @@ impl<'t> Reader<'t> {
                 self.core_tag(tag.as_deref())?;
                 (self.mapping(depth + 1)?, anchor)
             }
-            _ => return Err(self.fault("a value is missing")),
+            _ => return Err(self.error("a value is missing")),
         };
         // The parser numbers anchors from 1.
         if anchor != 0 {
@@ -107,7 +107,7 @@ impl<'t> Reader<'t> {
         Ok(node)
     }
 
-    fn sequence(&mut self, depth: usize) -> Result<Node> {
+    fn sequence(&mut self, depth: usize) -> Result<YamlNode> {
         self.check_depth(depth)?;
         let (mut elements, mut size, mut height) = (Vec::new(), VALUE_SIZE, 0);
         loop {
@@ -118,10 +118,10 @@ impl<'t> Reader<'t> {
             (size, height) = (size + element.size, height.max(element.height));
             elements.push(element.value);
         }
-        Ok(Node { value: elements.into(), size, height: height + 1 })
+        Ok(YamlNode { value: elements.into(), size, height: height + 1 })
     }
 
-    fn mapping(&mut self, depth: usize) -> Result<Node> {
+    fn mapping(&mut self, depth: usize) -> Result<YamlNode> {
         self.check_depth(depth)?;
         let (mut entries, mut merged) = (Map::new(), Vec::new());
         let (mut size, mut height) = (VALUE_SIZE, 0);
@@ -129,10 +129,10 @@ impl<'t> Reader<'t> {
             let (key, style) = match self.next()? {
                 Event::MappingEnd => break,
                 Event::Scalar(key, style, ..) => (key.into_owned(), style),
-                _ => return Err(self.fault(format!("a key is not plain text; {QUOTE_IT}"))),
+                _ => return Err(self.error(format!("a key is not plain text; {QUOTE_IT}"))),
             };
             if entries.contains_key(&key) {
-                return Err(self.fault(format!("the key {key:?} comes twice")));
+                return Err(self.error(format!("the key {key:?} comes twice")));
             }
             let node = self.next().and_then(|event| self.node(event, depth))?;
             (size, height) = (size + key.len() + node.size, height.max(node.height));
@@ -145,41 +145,41 @@ impl<'t> Reader<'t> {
         // `<<` brings in the entries of other mappings. The mapping's own entries win.
         for other in merged {
             let Value::Object(other) = other else {
-                return Err(self.fault("`<<` needs a mapping"));
+                return Err(self.error("`<<` needs a mapping"));
             };
             other.into_iter().for_each(|(key, value)| _ = entries.entry(key).or_insert(value));
         }
-        Ok(Node { value: entries.into(), size, height: height + 1 })
+        Ok(YamlNode { value: entries.into(), size, height: height + 1 })
     }
 
-    /// The name of one of YAML's own tags, such as `str` for `!!str`. Any other tag is refused.
+    /// Returns the name of a YAML core tag, such as `str` for `!!str`. Any other tag is an error.
     fn core_tag<'a>(&self, tag: Option<&'a Tag>) -> Result<Option<&'a str>> {
         match tag {
             None => Ok(None),
             Some(tag) if tag.is_yaml_core_schema() => Ok(Some(&tag.suffix)),
             Some(tag) => {
-                Err(self.fault(format!("the tag {tag} has no meaning in JSON; {QUOTE_IT}")))
+                Err(self.error(format!("the tag {tag} has no meaning in JSON; {QUOTE_IT}")))
             }
         }
     }
 
     fn check_depth(&self, depth: usize) -> Result<()> {
         match depth > MAX_DEPTH {
-            true => Err(self.fault(format!("it is nested more than {MAX_DEPTH} deep"))),
+            true => Err(self.error(format!("it is nested more than {MAX_DEPTH} deep"))),
             false => Ok(()),
         }
     }
 
-    fn count_copy(&mut self, node: &Node) -> Result<()> {
+    fn count_copy(&mut self, node: &YamlNode) -> Result<()> {
         self.copied += node.size;
         match self.copied > MAX_COPIED {
-            true => Err(self.fault(format!("its aliases copy more than {} MiB", MAX_COPIED >> 20))),
+            true => Err(self.error(format!("its aliases copy more than {} MiB", MAX_COPIED >> 20))),
             false => Ok(()),
         }
     }
 }
 
-/// What a value without quotes means.
+/// Converts an unquoted scalar to null, a boolean, a number or text.
 fn plain_scalar(text: &str) -> Value {
     match text {
         "" | "~" | "null" | "Null" | "NULL" => Value::Null,
@@ -189,19 +189,16 @@ fn plain_scalar(text: &str) -> Value {
     }
 }
 
-/// A decimal number, if no digit of it is lost. A zero or a plus in front marks a code, as in
-/// `00501` and `+4670`.
+/// Parses a decimal number, unless that would lose a digit. A leading zero or plus marks a code, such as
+/// `00501` or `+4670`, which stays text.
 fn number(text: &str) -> Option<Number> {
     let unsigned = text.strip_prefix('-').unwrap_or(text);
     if !matches!(unsigned.as_bytes(), [b'1'..=b'9' | b'.', ..] | [b'0'] | [b'0', b'.', ..]) {
         return None;
     }
     if unsigned.bytes().all(|byte| byte.is_ascii_digit()) {
-        return text
-            .parse::<u64>()
-            .map(Number::from)
-            .or(text.parse::<i64>().map(Number::from))
-            .ok();
+        let signed = text.parse::<i64>().map(Number::from);
+        return text.parse::<u64>().map(Number::from).or(signed).ok();
     }
     let digits = |text: &str| {
         let mantissa = text.bytes().take_while(|byte| !b"eE".contains(byte));
