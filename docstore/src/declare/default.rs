@@ -44,7 +44,7 @@ pub(super) fn parse(text: &str, convert: ConvertFn) -> Result<DefaultValue, Stri
     let as_text = Literal::of(text).and_then(|text| read(&text));
     let filler = as_text.map(Filler::Value).or_else(|error| {
         let now = TimeForm::ALL.into_iter().filter(|_| text == "now");
-        let mut now = now.filter(|form| read(&form.spell(Timestamp::UNIX_EPOCH)).is_ok());
+        let mut now = now.filter(|form| read(&form.encode(Timestamp::UNIX_EPOCH)).is_ok());
         let value = || interpretations(text).iter().find_map(|value| read(value).ok());
         now.next().map(Filler::Now).or_else(|| value().map(Filler::Value)).ok_or(error.to_string())
     })?;
@@ -58,7 +58,7 @@ fn interpretations(text: &str) -> Vec<Literal> {
     found.extend(text.parse::<u128>().ok().and_then(|number| Literal::of(&number).ok()));
     found.extend(text.parse::<serde_json::Value>().ok().and_then(|json| Literal::of(&json).ok()));
     if let Ok(time) = text.parse::<Timestamp>() {
-        found.extend(TimeForm::ALL.map(|form| form.spell(time)));
+        found.extend(TimeForm::ALL.map(|form| form.encode(time)));
     }
     found
 }

@@ -10,7 +10,7 @@ use crate::model::codec::{
     encode_limited,
 };
 use crate::model::document::{Collation, SelectorStep, Sum, SumError, push_key};
-use crate::model::history::Retired;
+use crate::model::history::RetiredFields;
 use crate::model::patch::{Edit, Patch, PatchNode};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::Shape;
@@ -161,7 +161,7 @@ impl<'p> PatchProgram<'p> {
             let id_field = PatchNode::of(Value::Text(schema.id.field.as_bytes()));
             entries.push((id_field, PatchNode::of(Value::NULL)));
         }
-        let header = Header { has_retired, ..collection.header() };
+        let header = RecordHeader { has_retired, ..collection.header() };
         encode_limited(&root, names, &schema.id.field, header, out).map_err(PatchError::Encode)
     }
 }

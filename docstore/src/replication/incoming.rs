@@ -8,7 +8,7 @@ use crate::engine::revisions::with_revision;
 use crate::engine::write::{Batch, Candidate, CheckCandidate, conform};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Map, MapEntries, Names, RecordHeader, Value, encode_document};
-use crate::model::document::Conformer;
+use crate::model::document::Coercer;
 use crate::model::schema::Shape;
 use crate::revision::Revision;
 
@@ -100,7 +100,7 @@ impl<'c> IncomingCheck<'c> {
 
         let mut record = Vec::new();
         // With an old document, the conformer leaves nothing to the defaults.
-        let conformer = Conformer::new(schema, Names::none(), Some(Map::EMPTY), false);
+        let conformer = Coercer::new(schema, Names::none(), Some(Map::EMPTY), false);
         fields.entries.push((Value::Text(id_field.as_bytes()), Value::NULL));
         let encoded = match conforms && !schema.is_schemaless() {
             true => {
@@ -109,7 +109,7 @@ impl<'c> IncomingCheck<'c> {
             false => encode_document(&fields, names, id_field, header, &mut record),
         };
         if let Err(error) = encoded {
-            return refuse(&conformer.place(), error.path_and_message().1);
+            return refuse(&conformer.error_path(), error.path_and_message().1);
         }
         // `register` has checked the stored documents of an older version, but not this one.
         if version != collection.history.current() {

@@ -7,7 +7,7 @@ use super::runner::Runner;
 use super::sample::Sample;
 use super::trace::{Observation, Trace};
 use crate::model::codec::{Names, Value};
-use crate::model::document::{Decimal, Times, nanoseconds};
+use crate::model::document::{ExactDecimal, TimeKinds, nanoseconds};
 use crate::model::schema::{CodeRange, Shape};
 
 /// The number that reveals a unit. It fits in every integer type.
@@ -144,10 +144,10 @@ pub(crate) fn unit(
 /// Returns a time in nanoseconds, or a number as itself. A list of one element counts as that element.
 fn amount(value: Value<'_>) -> Option<f64> {
     const YEAR: u128 = 365 * 86_400 * 1_000_000_000;
-    match (nanoseconds(value, Names::none(), Times::All), value) {
+    match (nanoseconds(value, Names::none(), TimeKinds::All), value) {
         // A time far from 1970 may be relative to the present, and so differ at each run.
         (Some(time), _) => (time.unsigned_abs() < YEAR).then_some(time as f64),
         (None, Value::List(mut list)) => amount(list.next().ok()??).filter(|_| list.is_empty()),
-        (None, _) => Decimal::of(value, Names::none())?.to_string().parse().ok(),
+        (None, _) => ExactDecimal::of(value, Names::none())?.to_string().parse().ok(),
     }
 }

@@ -9,7 +9,7 @@ use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, V
 use crate::backend::TableId;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Map, Names, RecordHeader, Value, document_to_json};
-use crate::model::document::{Doc, DocId, Resolved, Selector};
+use crate::model::document::{Doc, DocId, ResolvedPath, Selector};
 use crate::model::history::{History, Layout, RetiredFields, TypeLayout, UpgradeCache};
 use crate::model::path::FieldPath;
 use crate::model::rules::Rules;
@@ -160,8 +160,8 @@ impl Collection {
     }
 
     /// Follows a path from the document. Fails if the schema rules it out.
-    pub(crate) fn resolve(&self, path: &FieldPath) -> Result<Resolved<'_>, String> {
-        Resolved::new(path, None, &self.schema, &self.names)
+    pub(crate) fn resolve(&self, path: &FieldPath) -> Result<ResolvedPath<'_>, String> {
+        ResolvedPath::new(path, None, &self.schema, &self.names)
     }
 
     #[cold]

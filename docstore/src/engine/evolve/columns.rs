@@ -1,7 +1,7 @@
 //! Resolves the fields of an index against a schema, and refuses those that it cannot hold.
 
 use crate::engine::catalog::{Collection, Column, Observed, TextField};
-use crate::model::document::{Collation, Resolved, Selector};
+use crate::model::document::{Collation, ResolvedPath, Selector};
 use crate::model::path::FieldPath;
 use crate::model::schema::{IndexSchema, SearchField, Shape};
 
@@ -10,7 +10,7 @@ pub(super) fn roots(
     collection: &Collection,
 ) -> Result<Vec<Selector>, String> {
     let root = |path: &FieldPath| {
-        let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
+        let ResolvedPath { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
         let has_paths = |shape: &Shape| {
             use Shape::{Any, BigDecimal, Decimal, Map, Tuple, Type};
             matches!(shape, Map(..) | Type(_) | Tuple(_) | Any | Decimal | BigDecimal)
@@ -28,7 +28,7 @@ pub(super) fn text_field(
     collection: &Collection,
 ) -> Result<TextField, String> {
     let SearchField { path, weight, stem } = field.clone();
-    let Resolved { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
+    let ResolvedPath { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
     if !shape.holds_only(Shape::is_text) {
         return Err(format!(
             "`{path}` is marked fts but is not stored as text; use `index` instead"
@@ -40,7 +40,7 @@ pub(super) fn text_field(
 pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
     let schema = &collection.schema;
     let column = |path: &FieldPath| {
-        let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
+        let ResolvedPath { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
         let ordered = match shape.innermost() {
             Shape::Unit | Shape::Map(..) => false,
             Shape::Type(position) => schema.types.get(*position).is_some_and(|one| one.is_enum),

@@ -3,14 +3,14 @@
 use super::change::Demand;
 use crate::error::Refusal;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Value};
-use crate::model::document::Types;
+use crate::model::document::TypeContext;
 use crate::model::history::{Layout, TypeLayout};
 use crate::model::schema::{Shape, TUPLE_LIMIT};
 
 pub(super) struct Fitting<'a> {
     pub(super) layout: &'a Layout,
     /// Those of the layout.
-    pub(super) types: Types<'a>,
+    pub(super) types: TypeContext<'a>,
     pub(super) demands: &'a [(Demand, Refusal)],
     /// For each demand.
     pub(super) failed: &'a mut [bool],
@@ -149,7 +149,7 @@ impl Fitting<'_> {
                 matches!(demand, Demand::NoVariant { form, name } if *form == position && is_named(name))
             }));
         };
-        let (slot, content) = (&form.slots[found.rank], found.content);
+        let (slot, content) = (&form.slots[found.position], found.content);
         self.codes(content, position, slot.number)?;
         if !self.value(content, &slot.field.shape, depth)? {
             self.fail(|demand| demand.is_on_field(position, slot.number));

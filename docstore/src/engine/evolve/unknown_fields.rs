@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Names, Value, describe};
-use crate::model::document::{Doc, Types};
+use crate::model::document::{Doc, TypeContext};
 use crate::model::schema::{FieldSchema, Schema, Shape};
 
 /// Their paths.
@@ -44,7 +44,7 @@ impl Walk<'_> {
                 }
             }
             (shape @ Shape::Type(_), Value::Map(mut map)) => {
-                let types = Types { types: &self.schema.types, names: self.names };
+                let types = TypeContext { types: &self.schema.types, names: self.names };
                 let Some(owner) = types.get(shape) else { return Ok(()) };
                 let members = types.members(owner, map)?;
                 let is_open = members.open || members.unmatched.is_some();

@@ -9,7 +9,7 @@ use crate::engine::feed::Leaves;
 use crate::engine::{CollectionReader, ReferenceField, Visibility};
 use crate::error::{Error, Refusal, Result, Violation, Violations};
 use crate::model::codec::{CodecError, Value};
-use crate::model::document::{DocId, Types};
+use crate::model::document::{DocId, TypeContext};
 use crate::model::schema::TypeSchema;
 
 /// A recursive struct or a map can fail under any number of paths. Further ones are left out.
@@ -32,7 +32,7 @@ impl Findings {
             return Err(Error::refused(collection, self.misfits));
         }
         let first = self.broken.into_iter().next();
-        first.map_or(Ok(self.rewritten), |(refusal, error)| Err(error.among(refusal)))
+        first.map_or(Ok(self.rewritten), |(refusal, error)| Err(error.with_refusal(refusal)))
     }
 }
 
@@ -130,7 +130,7 @@ fn failed_demands(
                 // Two spellings of one ULID would become one id.
                 let id = stored.id(key)?;
                 let is_same = |new: DocId<'_>| !new.is_unset() && new.to_string() == id.to_string();
-                !DocId::fitting(*kind, id.value()).is_some_and(is_same)
+                !DocId::from_value_checked(*kind, id.value()).is_some_and(is_same)
             }
             _ => false,
         });
@@ -139,7 +139,7 @@ fn failed_demands(
         let layout = collection.history.layout();
         let mut fitting = Fitting {
             layout,
-            types: Types { types, names: &collection.names },
+            types: TypeContext { types, names: &collection.names },
             demands,
             failed: &mut failed,
         };

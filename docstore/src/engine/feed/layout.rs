@@ -45,9 +45,9 @@ impl FeedId {
     /// The document's key, if the collection can have this very id.
     pub(crate) fn key(&self, collection: &Collection) -> Result<Option<Vec<u8>>, Damaged> {
         let kind = collection.schema.id.kind;
-        let id = DocId::fitting(kind, self.id()?.value());
+        let id = DocId::from_value_checked(kind, self.id()?.value());
         Ok(id
-            .filter(|id| !kind.is_to_assign(id) && Self::of(id) == *self)
+            .filter(|id| !kind.needs_generating(id) && Self::of(id) == *self)
             .map(|id| id.to_key(kind)))
     }
 }

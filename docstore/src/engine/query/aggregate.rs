@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal, Names, Value, describe};
-use crate::model::document::{Collation, Sum, Unfit, push_key};
+use crate::model::document::{Collation, Sum, SumError, push_key};
 use crate::model::path::FieldPath;
 use crate::model::schema::Shape;
 
@@ -93,7 +93,7 @@ impl Measure {
     pub(super) fn finish(&self, state: Accumulator, collection: &Collection) -> Result<Literal> {
         let path = &self.path;
         let unfit = |unfit| match unfit {
-            Unfit::Overflow(name) => Error::Overflow {
+            SumError::Overflow(name) => Error::Overflow {
                 collection: collection.name().to_owned(),
                 id: None,
                 reason: format!(
@@ -101,7 +101,7 @@ impl Measure {
                      `.stored_as::<f64>()`, and an integer field `.stored_as::<i128>()`"
                 ),
             },
-            Unfit::NotAnInteger => collection.bad_query(format!(
+            SumError::NotAnInteger => collection.bad_query(format!(
                 "`{path}` holds floats or decimals, so its sum is not an integer; write \
                  `.stored_as::<f64>()`"
             )),

@@ -121,7 +121,8 @@ impl<'q> Aggregator<'q> {
             if !measures.is_empty() {
                 column.require_value(&resolved)?;
             }
-            let may_be_null = column.takes_null || !(resolved.many || measures.is_empty());
+            let may_be_null =
+                column.takes_null || !(resolved.is_multivalued || measures.is_empty());
             Ok((resolved.into_selector(), may_be_null))
         };
         let measure = |measure: &'q Measure| {

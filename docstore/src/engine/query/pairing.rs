@@ -7,19 +7,19 @@ use std::ops::Range;
 
 use crate::engine::index::secondary::MAX_COMBINATIONS;
 use crate::model::codec::{Damaged, Literal};
-use crate::model::document::{Doc, Selector, Trail};
+use crate::model::document::{Doc, ListPositions, Selector};
 
 /// The values that one path has in a document.
 pub(super) struct PathValues<'s> {
     pub(super) selector: &'s Selector,
     /// Each value with its trail (its position in each enclosing list), sorted by trail.
-    pub(super) values: Vec<(Trail, Literal)>,
+    pub(super) values: Vec<(ListPositions, Literal)>,
 }
 
 impl<'s> PathValues<'s> {
     pub(super) fn new(selector: &'s Selector, doc: &Doc<'_>, nulls: bool) -> Result<Self, Damaged> {
         let mut values = Vec::new();
-        selector.each_with_trail(doc, &mut |value, trail| {
+        selector.each_with_positions(doc, &mut |value, trail| {
             if nulls || !value.is_null() {
                 values.push((trail.to_vec(), Literal::copy_of(value, doc.names)?));
             }
@@ -35,7 +35,7 @@ impl<'s> PathValues<'s> {
         for (other, &i) in others.iter().zip(chosen) {
             let steps = self.selector.steps.iter().zip(&other.selector.steps);
             let shared = steps.take_while(|(a, b)| a == b).count();
-            let compare = |(trail, _): &(Trail, _)| {
+            let compare = |(trail, _): &(ListPositions, _)| {
                 let pairs = trail.iter().zip(&other.values[i].0);
                 let mut pairs = pairs.take_while(|(a, b)| a.0 <= shared && b.0 <= shared);
                 pairs.find(|(a, b)| a != b).map_or(Ordering::Equal, |(a, b)| a.cmp(b))

@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::id::Id;
 use crate::model::codec::{Damaged, Literal, Value};
 use crate::model::document::{
-    Collation, Conformer, Doc, Resolved, Selector, Types, find_variant, push_key,
+    Coercer, Collation, Doc, ResolvedPath, Selector, TypeContext, find_variant, push_key,
 };
 use crate::model::filter::{Condition, Filter, Test};
 use crate::model::path::{FieldPath, Step};
@@ -103,7 +103,7 @@ impl Predicate {
     ) -> Result<Self, String> {
         let compile = |filter: &Filter| Self::compile(filter, collection, start);
         let compile_each = |parts: &[Filter]| parts.iter().map(compile).collect::<Result<_, _>>();
-        let resolve = |path| Resolved::new(path, start, &collection.schema, &collection.names);
+        let resolve = |path| ResolvedPath::new(path, start, &collection.schema, &collection.names);
         let (predicate, implied) = match filter {
             Filter::All(parts) => (Self::All(compile_each(parts)?), None),
             Filter::Any(parts) => match as_one_set(parts) {
@@ -150,8 +150,8 @@ impl Predicate {
             return None;
         };
         let whole =
-            Resolved::new(&FieldPath::default().then(before.to_vec()), start, schema, names);
-        let Resolved { selector, each, shape, .. } = whole.ok()?;
+            ResolvedPath::new(&FieldPath::default().then(before.to_vec()), start, schema, names);
+        let ResolvedPath { selector, each, shape, .. } = whole.ok()?;
         let (found, owner, variant) = find_variant(shape.innermost(), name, &schema.types)?;
         let each = each || matches!(shape.required(), Shape::List(_));
         let mut columns = collection.indexes.iter().flat_map(|index| &index.columns);
@@ -161,7 +161,7 @@ impl Predicate {
             KeySet::one_of(&[Literal::null()], &Collation::Plain).ok()?
         } else if columns.any(|column| column.selector == selector && column.each == each) {
             let rank = owner.fields.iter().position(|other| other.name == variant.name)?;
-            let is_empty = Types { types: &schema.types, names }.is_empty_variant(variant);
+            let is_empty = TypeContext { types: &schema.types, names }.is_empty_variant(variant);
             KeySet::of_variant(rank, is_empty)
         } else {
             return None;
@@ -172,12 +172,12 @@ impl Predicate {
     /// Compiles a condition with JSON operands, in which a list passes as a whole or by any element.
     fn of_loose(
         Condition { path, test }: &Condition,
-        mut resolved: Resolved<'_>,
+        mut resolved: ResolvedPath<'_>,
         schema: &Schema,
     ) -> Result<Self, String> {
         let shape = resolved.shape;
         let stored = |value: &Literal| {
-            Conformer::operand(schema, value, shape).unwrap_or_else(|| value.clone())
+            Coercer::operand(schema, value, shape).unwrap_or_else(|| value.clone())
         };
         let test = match test {
             Test::OneOf(values) => Test::OneOf(values.iter().map(stored).collect()),
@@ -206,8 +206,9 @@ impl Predicate {
         Ok(if let Some(whole) = whole { Self::Any(vec![whole?, elements]) } else { elements })
     }
 
-    fn of_condition(condition: &Condition, resolved: Resolved<'_>) -> Result<Self, String> {
-        let (Condition { path, test }, Resolved { mut selector, each, .. }) = (condition, resolved);
+    fn of_condition(condition: &Condition, resolved: ResolvedPath<'_>) -> Result<Self, String> {
+        let (Condition { path, test }, ResolvedPath { mut selector, each, .. }) =
+            (condition, resolved);
         let keys = match test {
             Test::OneOf(values) => KeySet::one_of(values, &selector.collation),
             Test::Range(low, high) => KeySet::range(low, high, &selector.collation),

@@ -7,7 +7,7 @@ use serde::de::Error as _;
 use crate::engine::catalog::{Collection, Upgraded};
 use crate::error::Result;
 use crate::model::codec::{CodecError, Damaged, Decoder, Literal, Names, Replay, decode_value};
-use crate::model::document::{Doc, Resolved, Selector};
+use crate::model::document::{Doc, ResolvedPath, Selector};
 use crate::model::path::FieldPath;
 
 /// A path whose values a query selects or groups by.
@@ -20,8 +20,8 @@ pub struct Column {
 
 impl Column {
     /// Fails if the schema lets the value be missing and the type cannot be null, whatever the data.
-    pub(super) fn require_value(&self, resolved: &Resolved<'_>) -> Result<(), String> {
-        if resolved.may_miss && !resolved.many && !self.takes_null {
+    pub(super) fn require_value(&self, resolved: &ResolvedPath<'_>) -> Result<(), String> {
+        if resolved.may_be_missing && !resolved.is_multivalued && !self.takes_null {
             let path = &self.path;
             return Err(format!(
                 "`{path}` lies inside an Option or an enum, so a document may lack it; write \
@@ -39,7 +39,7 @@ impl Projection {
     pub(crate) fn compile(columns: &[Column], collection: &Collection) -> Result<Self> {
         let selector = |column: &Column| {
             let resolved = collection.resolve(&column.path)?;
-            if resolved.many && !column.path.is_loose {
+            if resolved.is_multivalued && !column.path.is_loose {
                 let path = &column.path;
                 return Err(format!(
                     "`{path}` has a value for each element of a list; select the list or one \

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use super::request::Sort;
 use crate::engine::catalog::Collection;
 use crate::model::codec::Damaged;
-use crate::model::document::{Doc, Resolved, Selector, push_key};
+use crate::model::document::{Doc, ResolvedPath, Selector, push_key};
 use crate::model::key;
 
 #[derive(Clone)]
@@ -60,7 +60,7 @@ impl SortOrder {
     pub(super) fn compile(sorts: &[Sort], collection: &Collection) -> Result<Self, String> {
         let mut keys = Vec::with_capacity(sorts.len());
         for &Sort { ref path, descending } in sorts {
-            let Resolved { selector, each, .. } = collection.resolve(path)?;
+            let ResolvedPath { selector, each, .. } = collection.resolve(path)?;
             if selector.is_id && !path.ignore_case {
                 return Ok(Self { keys, ids_descending: descending });
             }

@@ -32,7 +32,7 @@ impl Analyser {
         visit: &mut dyn FnMut(usize, &[usize], &str),
     ) -> Result<(), Damaged> {
         for (number, field) in self.fields.iter().enumerate() {
-            field.selector.each_with_trail(doc, &mut |value, trail| {
+            field.selector.each_with_positions(doc, &mut |value, trail| {
                 let mut positions = trail.iter().map(|&(_, position)| position).collect();
                 strings(value, &mut positions, &mut |at, text| visit(number, at, text))
             })?;

@@ -6,7 +6,7 @@ use super::update::damaged;
 use crate::engine::catalog::{Collection, ViewFunction, ViewSignature};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Literal, Names, Value};
-use crate::model::document::{Sum, Unfit};
+use crate::model::document::{Sum, SumError};
 use crate::model::schema::Shape;
 
 #[derive(Default)]
@@ -37,7 +37,7 @@ impl Total {
         let values = function.signature.value.required();
         match self.sum.as_shape(if values.is_decimal() { values } else { shape }) {
             Ok(sum) if !self.has_non_number => Ok(sum),
-            Err(Unfit::Overflow(name)) => Err(Error::Overflow {
+            Err(SumError::Overflow(name)) => Err(Error::Overflow {
                 collection: collection.name().to_owned(),
                 id: None,
                 reason: format!("the sum of view {view} does not fit {name}; emit a wider type"),

@@ -4,7 +4,7 @@ use crate::engine::catalog::ViewSignature;
 use crate::model::codec::{
     Damaged, Literal, Names, Value, push_part, push_varint, take_part, take_varint,
 };
-use crate::model::document::Types;
+use crate::model::document::TypeContext;
 use crate::model::key::KeyRange;
 use crate::model::schema::{Shape, TypeTree};
 
@@ -76,9 +76,9 @@ pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8
 
 impl ViewSignature {
     /// The shape of the keys, and the types in it.
-    pub(super) fn key_type(&self) -> (&Shape, Types<'_>) {
+    pub(super) fn key_type(&self) -> (&Shape, TypeContext<'_>) {
         let tree = self.key_tree.as_ref();
-        let types = Types { types: tree.map_or(&[], TypeTree::types), names: Names::none() };
+        let types = TypeContext { types: tree.map_or(&[], TypeTree::types), names: Names::none() };
         (tree.map_or(&Shape::Any, TypeTree::root), types)
     }
 

@@ -34,7 +34,7 @@ impl KeyBounds {
                 match prefix.value()? {
                     Value::List(list) => {
                         let (shape, types) = signature.key_type();
-                        types.push_open_list(&mut out, list, shape, 0)?;
+                        types.push_list_prefix(&mut out, list, shape, 0)?;
                     }
                     Value::Text(text) => {
                         out.push(key::TEXT);

@@ -15,7 +15,7 @@ use crate::model::codec::{
     CodecError, Damaged, EditedJson, Literal, MAX_DEPTH, Names, RecordHeader, Value,
     encode_document, encode_limited,
 };
-use crate::model::document::{Conformer, DocId};
+use crate::model::document::{Coercer, DocId};
 use crate::model::history::RetiredFields;
 
 impl Collection {
@@ -24,7 +24,7 @@ impl Collection {
         let kind = self.schema.id.kind;
         let literal = Literal::of(id).ok();
         let value = literal.as_ref().and_then(|literal| literal.value().ok());
-        let found = value.and_then(|value| DocId::fitting(kind, value));
+        let found = value.and_then(|value| DocId::from_value_checked(kind, value));
         found.or(id.is_null().then_some(DocId::Missing)).ok_or_else(|| Error::InvalidId {
             collection: self.name().to_owned(),
             id: id.as_str().map_or_else(|| sketch(literal), |id| id.chars().take(64).collect()),
@@ -189,8 +189,8 @@ pub(crate) fn conform(
     let old = old.map(|old| collection.upgraded_with(old, retired)).transpose()?;
     let old = old.as_ref().map(|old| old.doc(key)).transpose()?.map(|doc| doc.fields);
     let (conformer, record) =
-        (Conformer::new(schema, names, old, header.has_retired), collection.as_stored(record));
+        (Coercer::new(schema, names, old, header.has_retired), collection.as_stored(record));
     let document = conformer.document(record.doc(key)?.fields);
     Ok(encode_document(&document, names, &schema.id.field, header, out)
-        .map_err(|error| (conformer.place(), error)))
+        .map_err(|error| (conformer.error_path(), error)))
 }

@@ -7,7 +7,7 @@ use crate::engine::PatchProgram;
 use crate::engine::catalog::Collection;
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Literal, Names, Value};
-use crate::model::document::{self, Doc, DocId, Times, nanoseconds};
+use crate::model::document::{self, Doc, DocId, TimeKinds, nanoseconds};
 use crate::model::patch::{Edit, Patch};
 use crate::model::path::{FieldPath, Step};
 use crate::model::rules::is_zero;
@@ -70,7 +70,7 @@ impl<'c> ManagedFieldSetter<'c> {
             // The app's own time counts where none is stored, as when it imports documents.
             match (time(old, name).map_err(damaged)?, time(Some(doc), name).map_err(damaged)?) {
                 (Some(stored), _) => set(name, stored),
-                (None, None) if old.is_none() => set(name, TimeForm::Text.spell(self.now())),
+                (None, None) if old.is_none() => set(name, TimeForm::Text.encode(self.now())),
                 (None, _) => {}
             }
         }
@@ -83,7 +83,7 @@ impl<'c> ManagedFieldSetter<'c> {
             for version in earlier.into_iter().flatten() {
                 now = now.max(just_after(version.field(name).map_err(damaged)?, version.names));
             }
-            set(name, TimeForm::Text.spell(now));
+            set(name, TimeForm::Text.encode(now));
         }
         if let Some(name) = &managed.soft_delete
             && !matches!(self.mode, PutMode::Edit | PutMode::Import | PutMode::Resolve)
@@ -119,7 +119,7 @@ impl<'c> ManagedFieldSetter<'c> {
 
 /// The next instant after a stored time, which may come from a clock that was ahead.
 fn just_after(time: Value<'_>, names: &Names) -> Timestamp {
-    let Some(stored) = nanoseconds(time, names, Times::Instants) else { return Timestamp::MIN };
+    let Some(stored) = nanoseconds(time, names, TimeKinds::Instants) else { return Timestamp::MIN };
     let next = (stored + 1).clamp(0, Timestamp::MAX.as_nanosecond());
     Timestamp::from_nanosecond(next).unwrap_or(Timestamp::MAX)
 }

@@ -46,7 +46,7 @@ pub(crate) fn put(
     let documents = writer.transaction.table(collection.table);
     for (position, (given, record)) in batch.iter().enumerate() {
         // 1. Generate an id if the document has none.
-        let wants_id = mode.may_insert() && collection.schema.id.kind.is_to_assign(given);
+        let wants_id = mode.may_insert() && collection.schema.id.kind.needs_generating(given);
         let generated = wants_id.then(|| ids.generate(&documents, given)).transpose()?;
         let id = generated.as_ref().unwrap_or(given);
         let key = collection.key(id);

@@ -11,7 +11,7 @@ use crate::model::codec::{
     Damaged, List, Literal, MAX_DEPTH, Map, MapEntries, Names, RecordHeader, Replay, Value,
     encode_document,
 };
-use crate::model::document::{Collation, Types, push_key};
+use crate::model::document::{Collation, TypeContext, push_key};
 use crate::model::history::{Layout, RetiredFields, TypeLayout};
 use crate::model::schema::Shape;
 
@@ -29,7 +29,7 @@ pub(super) fn with_retired(
     let (old, types) = (collection.upgraded_with(old, RetiredFields::Keep)?, layout.types());
     let carrier = Carrier {
         layout,
-        types: Types { types: &types, names },
+        types: TypeContext { types: &types, names },
         id_field: &schema.id.field,
         has_carried: Cell::new(false),
     };
@@ -49,7 +49,7 @@ pub(super) fn with_retired(
 
 struct Carrier<'a> {
     layout: &'a Layout,
-    types: Types<'a>,
+    types: TypeContext<'a>,
     id_field: &'a str,
     has_carried: Cell<bool>,
 }
@@ -133,7 +133,7 @@ impl<'a> Merged<'a> {
         if form.is_enum {
             let Some(variant) = types.variant_of(owner, self.new)? else { return Ok(&Shape::Any) };
             if let Source::Old(old) = self.from
-                && types.variant_of(owner, old)?.is_none_or(|old| old.rank != variant.rank)
+                && types.variant_of(owner, old)?.is_none_or(|old| old.position != variant.position)
             {
                 return Ok(&Shape::Any);
             }

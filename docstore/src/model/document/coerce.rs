@@ -256,7 +256,7 @@ impl<'a> Coerced<'a> {
         let found = coercer.types().variant_of(owner, value).map_err(Damaged::for_serde)?;
         let found = found.ok_or_else(|| no_variant(owner, value, names))?;
         let FieldSchema { name, shape, serde, .. } = found.schema;
-        let has_one_entry = |map| Fields::of(map, names).is_ok_and(|it| it.entries.len() == 1);
+        let has_one_entry = |map| MapEntries::of(map, names).is_ok_and(|it| it.entries.len() == 1);
         match value {
             _ if serde.untagged => Coerced(coercer, value, shape).serialize(out),
             Value::Map(map) if owner.representation.tag.is_some() => self.fields(owner, map, out),

@@ -9,7 +9,7 @@ use super::id::DocId;
 use super::order::{Collation, push_key};
 use super::variants::TypeContext;
 use super::wildcard::{Glob, ValueTest};
-use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Map, Names, Token, Value};
+use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Map, NameToken, Names, Value};
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{IdKind, TypeTree};
 
@@ -129,7 +129,11 @@ impl SelectorStep {
 }
 
 #[inline(never)]
-fn numbered(map: Map<'_>, key: usize, token: Option<Token>) -> Result<Option<Value<'_>>, Damaged> {
+fn numbered(
+    map: Map<'_>,
+    key: usize,
+    token: Option<NameToken>,
+) -> Result<Option<Value<'_>>, Damaged> {
     map.get(&key.to_string(), token)
 }
 
@@ -163,7 +167,7 @@ impl Selector {
         let Some(SelectorStep { step: Step::Name(name), token, .. }) = self.steps.first() else {
             return false;
         };
-        let found = (a.stored(name, *token), b.stored(name, *token));
+        let found = (a.get_raw(name, *token), b.get_raw(name, *token));
         matches!(found, (Ok(a), Ok(b)) if a == b)
     }
 

@@ -5,7 +5,7 @@
 
 use super::order::{self, Collation};
 use super::variants::TypeContext;
-use crate::model::codec::{Damaged, Fields, List, MAX_DEPTH, Map, Names, Value};
+use crate::model::codec::{Damaged, List, MAX_DEPTH, Map, MapEntries, Names, Value};
 use crate::model::key;
 use crate::model::schema::{FieldSchema, Shape, TypeSchema, TypeTree};
 

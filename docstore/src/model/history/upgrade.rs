@@ -9,7 +9,7 @@ use crate::model::codec::reshape::{
     Child, FieldEdits, FieldKey, Fill, Mapping, Reshape, Transform,
 };
 use crate::model::codec::{Names, RecordHeader, Value};
-use crate::model::document::Types;
+use crate::model::document::TypeContext;
 use crate::model::schema::{FieldSchema, Shape};
 
 /// Returns `None` if a record with this header can be read unchanged.
@@ -157,8 +157,9 @@ impl<'a> Planner<'a> {
         let children = old.slots.iter().map(child).collect();
         let (types, names) = (layout.types(), self.names.clone());
         let select = move |value: Value<'_>| {
-            let variant = Types { types: &types, names: &names }.variant_of(&types[from], value)?;
-            Ok(variant.map(|variant| variant.rank))
+            let variant =
+                TypeContext { types: &types, names: &names }.variant_of(&types[from], value)?;
+            Ok(variant.map(|variant| variant.position))
         };
         Transform::Choice(Box::new(select), children)
     }

@@ -6,7 +6,7 @@ use super::layout::{self, PathNode};
 use crate::backend::Table;
 use crate::engine::catalog::PathIndex;
 use crate::error::Result;
-use crate::model::document::{Collation, Glob, Hop, Places, Selector};
+use crate::model::document::{Collation, Glob, Selector, SelectorStep, StateSet};
 use crate::model::key::KeyRange;
 use crate::model::path::Step;
 
@@ -32,8 +32,9 @@ pub(crate) fn lookup(
     let inside =
         roots.find_map(|(at, root)| Some((at, selector.steps.strip_prefix(&root.steps[..])?)));
     // The index holds only stored values, with the plain collation and without defaults.
-    let is_plain =
-        |hop: &Hop| hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_));
+    let is_plain = |hop: &SelectorStep| {
+        hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_))
+    };
     let inside = inside.filter(|(_, steps)| {
         steps.iter().all(is_plain) && selector.collation == Collation::Plain && !selector.is_id
     });
@@ -48,15 +49,15 @@ pub(crate) fn lookup(
             Step::Numbered(_) => node.has_list,
             _ => matches!(step, Step::Position(_) | Step::Elements {}),
         };
-        if glob.next(places).any(|(_, step)| is_pick(step)) {
+        if glob.next_steps(places).any(|(_, step)| is_pick(step)) {
             paths.picks_elements = true;
-            while glob.pick(places, |_| true) & !places != 0 {
-                places |= glob.pick(places, |_| true);
+            while glob.enter_list(places, |_| true) & !places != 0 {
+                places |= glob.enter_list(places, |_| true);
             }
         }
         paths.nodes.extend(glob.is_match(places).then_some(node));
         paths.is_through_list |=
-            node.is_repeated || node.has_list && glob.next(places).next().is_some();
+            node.is_repeated || node.has_list && glob.next_steps(places).next().is_some();
         visited += children(table, &glob, (node, places), &mut stack)?;
         if visited > MAX_VISITED {
             return Ok(None);
@@ -68,11 +69,11 @@ pub(crate) fn lookup(
 /// Pushes the children that the next steps can lead to, and returns how many it visited.
 fn children(
     table: &Table<'_>,
-    glob: &Glob<'_, Hop>,
-    (parent, places): (PathNode, Places),
-    stack: &mut Vec<(PathNode, Places)>,
+    glob: &Glob<'_, SelectorStep>,
+    (parent, places): (PathNode, StateSet),
+    stack: &mut Vec<(PathNode, StateSet)>,
 ) -> Result<usize> {
-    let steps = || glob.next(places).map(|(_, step)| step);
+    let steps = || glob.next_steps(places).map(|(_, step)| step);
     let named = steps().filter_map(|step| match step {
         Step::Numbered(number) => Some(layout::named_key(parent.number, &number.to_string())),
         _ => Some(layout::named_key(parent.number, step.name()?)),
@@ -83,7 +84,7 @@ fn children(
     };
     let mut count = 0;
     table.scan(ranges, false).find(|key, node| {
-        let places = glob.enter(places, |name| layout::named_key(parent.number, name) == key);
+        let places = glob.enter_map(places, |name| layout::named_key(parent.number, name) == key);
         stack.push((PathNode::read(node)?, places));
         count += 1;
         Ok(count > MAX_VISITED)

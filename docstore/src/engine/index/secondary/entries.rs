@@ -204,7 +204,8 @@ pub(crate) fn is_untouched(
         Map::of_record(record).ok().filter(|_| is_current)
     };
     let (Some(old), Some(new)) = (fields(old), fields(new)) else { return false };
-    let is_same = |column: &Column| column.selector.is_id || column.selector.starts_alike(old, new);
+    let is_same =
+        |column: &Column| column.selector.is_id || column.selector.has_same_first_field(old, new);
     index.columns.iter().all(is_same)
 }
 

@@ -6,7 +6,7 @@
 use crate::engine::catalog::{Collection, Observed, SecondaryIndex};
 use crate::error::Error;
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
-use crate::model::document::{Doc, Hop, push_key};
+use crate::model::document::{Doc, SelectorStep, push_key};
 use crate::model::key;
 
 pub(crate) const MAX_COMBINATIONS: usize = 100_000;
@@ -89,7 +89,7 @@ impl Expander<'_> {
         }
         let (mut entries, mut left, mut through) = (Vec::new(), columns.to_vec(), Vec::new());
         if let Value::List(mut list) = value {
-            let is_named = |hop: &Hop| hop.step.name().is_some();
+            let is_named = |hop: &SelectorStep| hop.step.name().is_some();
             through.extend(left.extract_if(.., |i| steps(*i).get(taken).is_some_and(is_named)));
             through.iter().for_each(|&column| self.seen.add_list(column));
             while let Some(element) = list.next()?.filter(|_| !through.is_empty()) {
@@ -103,7 +103,7 @@ impl Expander<'_> {
             let step = steps(first).get(taken).ok_or(Damaged)?;
             let same_step = left.extract_if(.., |i| steps(*i).get(taken) == Some(step));
             let mut group: Vec<_> = same_step.collect();
-            let Some(field) = step.take(value, self.doc.names)? else {
+            let Some(field) = step.apply(value, self.doc.names)? else {
                 let more = self.elements(value, &group, taken + 1, depth)?;
                 entries = self.combine(entries, more)?;
                 continue;

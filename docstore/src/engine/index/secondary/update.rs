@@ -96,7 +96,7 @@ impl DerivedData for SecondaryIndex {
                     BuildMode::Repair => error,
                     BuildMode::Strict => find_duplicates(collection, &documents, self, None)?
                         .into_iter()
-                        .fold(error, Error::among),
+                        .fold(error, Error::with_refusal),
                 });
             }
             edits.write(context.transaction, self)?;
