@@ -4,20 +4,21 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 
-use super::open::{Settings, sync_directory};
-use super::store::{Durability, Snapshot, Store};
+use super::open::{StoreSettings, sync_directory};
+use super::store::{Durability, Store, StoreSnapshot};
 use super::table::TableId;
 use super::transaction::Transaction;
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
 /// How many bytes of entries are written at a time.
-const CHUNK: usize = 4 << 20;
+const CHUNK_BYTES: usize = 4 << 20;
 
-/// The copy is made under another name, so that a crash cannot leave half a backup. It gets the
-/// format version of its source, with the rest of the meta table, because it holds the same structures.
+/// Writes the backup under a temporary name first, so that a crash cannot leave half a backup. The
+/// backup holds the same structures as its source, so it keeps the format version in the copied meta
+/// table.
 pub(crate) fn backup(
-    (source, snapshot): (&Store, &Snapshot),
+    (source, snapshot): (&Store, &StoreSnapshot),
     tables: &mut dyn Iterator<Item = TableId>,
     path: &Path,
 ) -> Result<()> {
@@ -32,11 +33,8 @@ pub(crate) fn backup(
     let (partial, tables) = (Path::new(&partial), Vec::from_iter(tables));
     let file = refuse_existing().and_then(|()| File::create_new(partial)).map_err(failed)?;
     let write = || {
-        let store = Store::open(
-            Some(partial),
-            Settings { cache_size: 4 * CHUNK, verify: false, read_only: false, exclusive: true },
-        )?;
-        // Those who may not read the database may not read its copy.
+        let store = Store::open(Some(partial), StoreSettings::exclusive(4 * CHUNK_BYTES))?;
+        // Users who may not read the database must not be able to read its backup.
         if let Some(permissions) = source.permissions() {
             let _ = file.set_permissions(permissions);
         }
@@ -50,22 +48,17 @@ pub(crate) fn backup(
     write().inspect_err(|_| _ = fs::remove_file(partial))
 }
 
-pub(super) fn copy(
-    snapshot: &Snapshot,
-    table: TableId,
-    transaction: &mut Transaction<'_>,
-) -> Result<()> {
-    transaction.open(table)?;
-    let mut rows = snapshot.table(table)?.scan(vec![KeyRange::ALL], false);
+pub(super) fn copy(from: &StoreSnapshot, table: TableId, to: &mut Transaction<'_>) -> Result<()> {
+    to.open(table)?;
+    let mut rows = from.table(table)?.scan(vec![KeyRange::ALL], false);
     loop {
         let (mut chunk, mut size) = (Vec::new(), 0);
         let last = rows.find(|key, value| {
             size += key.len() + value.len() + 64;
             chunk.push((key.to_vec(), value.to_vec()));
-            Ok(size >= CHUNK)
+            Ok(size >= CHUNK_BYTES)
         })?;
-        transaction
-            .insert_sorted(table, chunk.iter().map(|(key, value)| (&key[..], &value[..])))?;
+        to.insert_sorted(table, chunk.iter().map(|(key, value)| (&key[..], &value[..])))?;
         if last.is_none() {
             return Ok(());
         }

@@ -1,6 +1,6 @@
 //! Verifies the checksums of an open file's last commit, and never of an earlier one.
 //!
-//! redb verifies a file when it opens it. So it is given an overlay of our own handle to open, which
+//! redb verifies a file only when opening it, so we have redb open an overlay of our own handle. This
 //! also bypasses the page cache of the open database.
 
 use std::sync::PoisonError;
@@ -9,15 +9,12 @@ use std::time::Duration;
 
 use redb::{DatabaseError, ReadTransaction};
 
-use super::error::{convert, guarded};
-use super::file::{Access, DatabaseFile};
-use super::header::{self, COMMIT_COMPLETE, FLAGS, Header, RECOVERY_REQUIRED};
-use super::open::{PASS_CACHE, Settings, builder};
+use super::error::{catch_panic, convert};
+use super::file::{DatabaseFile, SharingMode};
+use super::header::{self, COMMIT_COMPLETE, FLAGS, FileHeader, RECOVERY_REQUIRED};
+use super::open::{StoreSettings, VERIFYING, builder};
 use super::overlay::Overlay;
 use crate::error::{Error, Result};
-
-const SETTINGS: Settings =
-    Settings { cache_size: PASS_CACHE, verify: true, read_only: true, exclusive: true };
 
 /// Fails with `Corrupt` if a page fails its checksum. `begin_read` must start a read of the open
 /// database, and `between_commits` must run its argument while this process commits nothing.
@@ -26,35 +23,35 @@ pub(super) fn verify(
     begin_read: &dyn Fn() -> Result<ReadTransaction>,
     between_commits: impl FnOnce(&dyn Fn() -> Result<()>) -> Result<()>,
 ) -> Result<()> {
-    if file.backend.is_overwritten().map_err(convert)? {
+    if file.handle.is_overwritten().map_err(convert)? {
         return Err(Error::corrupt("the file's header was overwritten while it was open"));
     }
-    match file.access {
-        Access::Exclusive => between_commits(&|| all_tables(file)),
-        Access::SharedWriter => beside_writer(file, begin_read),
-        Access::Follower => {
-            let _turn = file.verifying.lock().unwrap_or_else(PoisonError::into_inner);
-            if !file.backend.keep_out_writers() {
-                return beside_writer(file, begin_read);
+    match file.mode {
+        SharingMode::Exclusive => between_commits(&|| verify_all_tables(file)),
+        SharingMode::SharedWriter => verify_our_tables(file, begin_read),
+        SharingMode::Follower => {
+            let _guard = file.verifying.lock().unwrap_or_else(PoisonError::into_inner);
+            if !file.handle.lock_out_writers() {
+                return verify_our_tables(file, begin_read);
             }
-            let outcome = all_tables(file);
-            file.backend.let_in_writers();
+            let outcome = verify_all_tables(file);
+            file.handle.unlock_writers();
             outcome
         }
     }
 }
 
 /// Verifies our tables and redb's own. Nobody may commit meanwhile.
-fn all_tables(file: &DatabaseFile) -> Result<()> {
+fn verify_all_tables(file: &DatabaseFile) -> Result<()> {
     let mut header = read_header(file)?;
     // No commit is under way, so a bad checksum is damage.
     header[FLAGS] |= COMMIT_COMPLETE;
-    let overlay = || Overlay::with_header(&file.backend, &header).map_err(convert);
-    guarded(|| {
-        match builder(SETTINGS).open_read_only_with_backend(overlay()?) {
-            // A file that is open for writing looks as if a crash had left it.
+    let overlay = || Overlay::with_header(&file.handle, &header).map_err(convert);
+    catch_panic(|| {
+        match builder(VERIFYING).open_read_only_with_backend(overlay()?) {
+            // A file that is open for writing looks to redb like one that a crash left behind.
             Err(DatabaseError::RepairAborted) => {
-                builder(SETTINGS).create_with_backend(overlay()?).map(drop)
+                builder(VERIFYING).create_with_backend(overlay()?).map(drop)
             }
             outcome => outcome.map(drop),
         }
@@ -62,9 +59,9 @@ fn all_tables(file: &DatabaseFile) -> Result<()> {
     })
 }
 
-/// Verifies our tables while a writer goes on. That writer may reuse the pages of redb's own tables
-/// at any time, so those are left out.
-fn beside_writer(
+/// Verifies our tables while a writer is active. The writer may reuse the pages of redb's own tables at
+/// any time, so those tables are skipped.
+fn verify_our_tables(
     file: &DatabaseFile,
     begin_read: &dyn Fn() -> Result<ReadTransaction>,
 ) -> Result<()> {
@@ -76,16 +73,16 @@ fn beside_writer(
         }
     };
     header[FLAGS] &= !RECOVERY_REQUIRED;
-    let overlay = Overlay::with_header(&file.backend, &header).map_err(convert)?;
-    let builder = builder(Settings { exclusive: false, ..SETTINGS });
-    guarded(|| builder.open_read_only_with_backend(overlay).map(drop).map_err(convert))
+    let overlay = Overlay::with_header(&file.handle, &header).map_err(convert)?;
+    let builder = builder(StoreSettings { exclusive: false, ..VERIFYING });
+    catch_panic(|| builder.open_read_only_with_backend(overlay).map(drop).map_err(convert))
 }
 
-fn read_header(file: &DatabaseFile) -> Result<Header> {
-    // Windows refuses the read for the moment in which another process writes the header.
+fn read_header(file: &DatabaseFile) -> Result<FileHeader> {
+    // Windows briefly refuses the read while another process writes the header.
     let mut retries = if cfg!(windows) { 100 } else { 0 };
     loop {
-        match header::read(&file.backend) {
+        match header::read(&file.handle) {
             Err(_) if retries > 0 => retries -= 1,
             outcome => return outcome.map_err(convert),
         }

@@ -5,11 +5,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::error::{Error, Result};
 
-/// Runs code that reads pages. redb trusts them, and may panic on a damaged one.
+/// Runs code that reads pages, and turns a panic into `Corrupt`. redb may panic on a damaged page.
 ///
-/// No code of the app may run inside: its panic would be reported as damage.
+/// The app's code must not run inside `work`: its panic would be reported as damage.
 #[inline]
-pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
         let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
@@ -17,7 +17,7 @@ pub(super) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     })
 }
 
-/// A function, because a `From` impl would put redb's types in the public API.
+/// Converts a redb error. A `From` impl would put redb's types in the public API.
 #[cold]
 pub(super) fn convert(error: impl Into<redb::Error>) -> Error {
     let io = |cause| Error::Io { action: "cannot read or write the database".to_owned(), cause };

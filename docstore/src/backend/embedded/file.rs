@@ -1,5 +1,5 @@
-//! The file under an open database, and the checks that keep a commit from going to a file that is
-//! no longer the database's.
+//! The file of an open database, and the checks that stop a commit if that file has been deleted,
+//! replaced or overwritten.
 
 use std::fs::Permissions;
 use std::io;
@@ -7,24 +7,24 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::file_handle::{Backend, overwritten};
+use super::file_handle::{FileHandle, overwritten};
 use super::file_identity::Location;
 use crate::error::{Error, Result};
 
 /// Who may commit to a file while this process has it open.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Access {
-    /// Only this process, if anyone, and with one sync for each commit.
+pub(super) enum SharingMode {
+    /// No other process. If this process writes, each commit takes one sync.
     Exclusive,
-    /// Only this process, in a way that lets others read meanwhile.
+    /// Only this process, and others may read meanwhile.
     SharedWriter,
     /// Only another process.
     Follower,
 }
 
 pub(super) struct DatabaseFile {
-    pub(super) backend: Backend,
-    pub(super) access: Access,
+    pub(super) handle: FileHandle,
+    pub(super) mode: SharingMode,
     /// The path as the app gave it, for messages.
     pub(super) name: PathBuf,
     /// Held by the thread that has locked out writers to verify the file. The threads of a process
@@ -37,13 +37,13 @@ pub(super) struct DatabaseFile {
 
 impl DatabaseFile {
     pub(super) fn new(
-        backend: Backend,
-        access: Access,
+        handle: FileHandle,
+        mode: SharingMode,
         name: &Path,
         location: Option<Location>,
     ) -> Self {
         let (verifying, has_unflushed) = Default::default();
-        Self { backend, access, name: name.to_owned(), verifying, location, has_unflushed }
+        Self { handle, mode, name: name.to_owned(), verifying, location, has_unflushed }
     }
 
     pub(super) fn permissions(&self) -> Option<Permissions> {
@@ -58,14 +58,15 @@ impl DatabaseFile {
 
     /// Fails if another program has written over the file's content.
     pub(super) fn require_not_overwritten(&self) -> Result<()> {
-        match self.backend.is_overwritten() {
+        match self.handle.is_overwritten() {
             Ok(false) => Ok(()),
             Ok(true) => Err(self.cannot_write(overwritten())),
             Err(cause) => Err(self.cannot_write(cause)),
         }
     }
 
-    /// Whether there are deferred commits that no flush has brought to a file that was present.
+    /// Returns whether there are deferred commits that have not been flushed to a file that still
+    /// exists.
     pub(super) fn has_unflushed(&self) -> bool {
         self.has_unflushed.load(Ordering::Relaxed)
     }

@@ -1,17 +1,19 @@
-//! Notices that an open file was deleted or replaced. The operating system would go on accepting
-//! writes to it, and nobody could ever read them.
+//! Detects that an open file was deleted or replaced. The operating system would keep accepting writes
+//! to such a file, and nobody could ever read them.
 
 use std::fs::{File, Metadata, Permissions};
 use std::io;
+#[cfg(unix)]
+use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path, PathBuf};
 
 /// An open file, and the path that it was opened by.
 pub(super) struct Location {
     /// Used only for its metadata.
     file: File,
-    /// Absolute, so that it outlasts a change of the working directory.
+    /// Absolute, so that it stays valid if the working directory changes.
     path: PathBuf,
-    identity: Identity,
+    identity: FileId,
 }
 
 impl Location {
@@ -24,8 +26,8 @@ impl Location {
         self.file.metadata().ok().map(|file| file.permissions())
     }
 
-    /// Fails if the file has no name left, or if another file has taken its path. A file that was
-    /// only renamed or moved passes, since its writes can be read under the new name.
+    /// Fails if the file has no links left, or if another file has taken its path. A file that was only
+    /// renamed or moved passes, since its writes can be read under the new name.
     pub(super) fn require_present(&self) -> io::Result<()> {
         let at_path = self.path.metadata().map(|file| identity(&file));
         if at_path.as_ref().is_ok_and(|found| *found == self.identity) {
@@ -33,58 +35,40 @@ impl Location {
         }
         let own = self.file.metadata()?;
         let fate = match at_path {
-            // Some file systems number their files anew while they are open.
+            // Some file systems change a file's inode number while it is open.
             Ok(found) if found == identity(&own) => return Ok(()),
             Ok(_) => "replaced by another",
-            Err(_) if has_name(&own) => return Ok(()),
+            Err(_) if has_links(&own) => return Ok(()),
             Err(_) => "deleted",
         };
-        Err(io::Error::new(
-            io::ErrorKind::NotFound,
-            format!(
-                "the file was {fate} while it was open; to keep its content, call backup, then close \
-                 the database and open it again"
-            ),
-        ))
+        let message = format!(
+            "the file was {fate} while it was open; to keep its content, call backup, then close \
+             the database and open it again"
+        );
+        Err(io::Error::new(io::ErrorKind::NotFound, message))
     }
 }
 
 #[cfg(unix)]
-use unix::{Identity, has_name, identity};
+type FileId = (u64, u64);
+/// Outside Unix, the standard library exposes no inode number, so the creation time tells files apart.
+#[cfg(not(unix))]
+type FileId = Option<std::time::SystemTime>;
 
-#[cfg(unix)]
-mod unix {
-    use std::os::unix::fs::MetadataExt;
-
-    use super::Metadata;
-
-    pub(super) type Identity = (u64, u64);
-
-    pub(super) fn identity(file: &Metadata) -> Identity {
-        (file.dev(), file.ino())
-    }
-
-    pub(super) fn has_name(file: &Metadata) -> bool {
-        file.nlink() > 0
-    }
+fn identity(file: &Metadata) -> FileId {
+    #[cfg(unix)]
+    return (file.dev(), file.ino());
+    #[cfg(not(unix))]
+    return file.created().ok();
 }
 
+#[cfg(unix)]
+fn has_links(file: &Metadata) -> bool {
+    file.nlink() > 0
+}
+
+/// Outside Unix there is no link count either, so a file that has left its path counts as deleted.
 #[cfg(not(unix))]
-use portable::{Identity, has_name, identity};
-
-/// Elsewhere, the standard library gives neither a file's number nor its count of names. So the
-/// time of creation tells files apart, and a file that has left its path counts as deleted.
-#[cfg(not(unix))]
-mod portable {
-    use super::Metadata;
-
-    pub(super) type Identity = Option<std::time::SystemTime>;
-
-    pub(super) fn identity(file: &Metadata) -> Identity {
-        file.created().ok()
-    }
-
-    pub(super) fn has_name(_: &Metadata) -> bool {
-        false
-    }
+fn has_links(_: &Metadata) -> bool {
+    false
 }

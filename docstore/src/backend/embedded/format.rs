@@ -1,4 +1,4 @@
-//! The format version in the meta table, which also tells our files from others.
+//! The format version in the meta table, which also distinguishes our files from other redb files.
 
 use std::io;
 use std::path::Path;
@@ -12,15 +12,15 @@ use super::transaction::Transaction;
 use crate::error::{Error, Result};
 
 const FORMAT_KEY: &[u8] = b"format";
-/// The format that this build writes. It reads every earlier one as it is.
+/// The format that this build writes. It reads every earlier format without conversion.
 pub(super) const FORMAT_VERSION: u64 = 2;
 
-/// The size of a file that redb has just made.
-const NEW_LEN: u64 = 72 << 10;
+/// The size of a file that redb has just created.
+const NEW_FILE_LEN: u64 = 72 << 10;
 
-/// The format version of a database that we can read, or `None` for one with nothing in it.
+/// Returns the format version, or `None` for an empty database. Fails if this build cannot read it.
 pub(super) fn read_format(transaction: &ReadTransaction, path: &Path) -> Result<Option<u64>> {
-    let foreign = || not_ours(path, "it is a redb file that another program wrote");
+    let foreign = || not_a_database(path, "it is a redb file that another program wrote");
     let meta = match with_definition(META, |meta| transaction.open_table(meta)) {
         Ok(meta) => meta,
         Err(TableError::Storage(error)) => return Err(convert(error)),
@@ -34,7 +34,7 @@ pub(super) fn read_format(transaction: &ReadTransaction, path: &Path) -> Result<
     supported_version(stored.value(), path).map(Some)
 }
 
-/// Whether the database has an earlier format than this build writes. Fails if it has a later one.
+/// Returns whether the database has an earlier format than this build writes. Fails on a later format.
 pub(crate) fn is_outdated(meta: &Table<'_>, path: &Path) -> Result<bool> {
     let stored = meta.get(FORMAT_KEY)?;
     Ok(supported_version(stored.as_deref().unwrap_or_default(), path)? < FORMAT_VERSION)
@@ -63,17 +63,17 @@ pub(super) fn write_format(database: &Database) -> Result<()> {
     transaction.commit().map_err(convert)
 }
 
-/// Whether a crash cut off the making of this file. redb writes its magic number last, and refuses a
-/// file without one for ever.
+/// Returns whether a crash interrupted the creation of this file. redb writes its magic number last, and
+/// will never open a file that lacks it.
 pub(super) fn is_unfinished(file: &impl StorageBackend) -> io::Result<bool> {
-    if file.len()? != NEW_LEN {
+    if file.len()? != NEW_FILE_LEN {
         return Ok(false);
     }
-    let mut bytes = vec![0; NEW_LEN as usize];
+    let mut bytes = vec![0; NEW_FILE_LEN as usize];
     file.read(0, &mut bytes)?;
     Ok(bytes[..header::FLAGS].iter().chain(&bytes[header::LEN..]).all(|&byte| byte == 0))
 }
 
-pub(super) fn not_ours(path: &Path, reason: &str) -> Error {
+pub(super) fn not_a_database(path: &Path, reason: &str) -> Error {
     Error::NotADatabase { path: path.to_owned(), reason: reason.to_owned() }
 }

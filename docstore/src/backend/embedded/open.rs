@@ -1,8 +1,9 @@
-//! Opens or creates a database. A file is identified before it is opened for writing, because
-//! that alone changes its header.
+//! Opens or creates a database. An existing file is first identified read-only, because merely opening
+//! it for writing changes its header.
 
 use std::fs::{File, OpenOptions};
 use std::io;
+use std::io::ErrorKind::{InvalidData, InvalidInput, PermissionDenied, UnexpectedEof, Unsupported};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,43 +13,51 @@ use redb::{
     ReadableDatabase, StorageBackend, StorageError,
 };
 
-use super::error::{convert, guarded};
-use super::file::{Access, DatabaseFile};
-use super::file_handle::Backend;
+use super::error::{catch_panic, convert};
+use super::file::{DatabaseFile, SharingMode};
+use super::file_handle::FileHandle;
 use super::file_identity::Location;
-use super::format::{FORMAT_VERSION, is_unfinished, not_ours, read_format, write_format};
+use super::format::{FORMAT_VERSION, is_unfinished, not_a_database, read_format, write_format};
 use super::header::{self, COMMIT_UNPUBLISHED, FLAGS, RECOVERY_REQUIRED};
 use super::overlay::Overlay;
 use crate::error::{Error, Result};
 
-/// A file up to this size has its checksums checked before it is opened for writing. redb trusts
-/// its pages, and a commit that meets a damaged one may spread the damage or end the process.
-const ALWAYS_VERIFIED: u64 = 32 << 20;
+/// A file up to this size has its checksums verified before it is opened for writing. redb trusts its
+/// pages, so a commit that reads a damaged page may spread the damage or abort the process.
+const MAX_AUTO_VERIFY_SIZE: u64 = 32 << 20;
 
-/// For one pass over a file.
-pub(super) const PASS_CACHE: usize = 4 << 20;
+/// The settings for verifying a file's checksums. One pass over the file needs only a small cache.
+pub(super) const VERIFYING: StoreSettings =
+    StoreSettings { cache_size: 4 << 20, verify: true, read_only: true, exclusive: true };
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Settings {
+pub(crate) struct StoreSettings {
     pub(crate) cache_size: usize,
-    /// A file in which any page fails its checksum is refused.
+    /// Refuse the file if any page fails its checksum.
     pub(crate) verify: bool,
     pub(crate) read_only: bool,
-    /// A writer lets no other process read.
+    /// Keep other processes from reading the file while it is open for writing.
     pub(crate) exclusive: bool,
 }
 
-pub(super) enum Opened {
+impl StoreSettings {
+    /// Returns the settings of a writer that neither shares nor verifies its file.
+    pub(crate) const fn exclusive(cache_size: usize) -> Self {
+        Self { cache_size, verify: false, read_only: false, exclusive: true }
+    }
+}
+
+pub(super) enum RedbHandle {
     Writable(Database),
-    /// It follows the commits of another process.
+    /// Follows the commits of another process.
     ReadOnly(ReadOnlyDatabase),
-    /// Its writes stay in memory, and it gets none beyond those of the recovery.
+    /// Recovered from a crash in an `Overlay`, which leaves the file unchanged. It is only read.
     Recovered(Database),
-    /// A page fails its checksum, so it can be neither written nor recovered.
+    /// A page fails its checksum, so the file can be neither written nor recovered.
     Damaged(ReadOnlyDatabase),
 }
 
-impl Opened {
+impl RedbHandle {
     pub(super) fn begin_read(&self) -> Result<ReadTransaction> {
         match self {
             Self::Writable(database) | Self::Recovered(database) => database.begin_read(),
@@ -66,14 +75,14 @@ impl Opened {
     }
 }
 
-/// An open database and its file. One in memory has no file.
+/// An open database and its file. An in-memory database has no file.
 pub(super) struct Connection {
-    pub(super) database: Opened,
+    pub(super) database: RedbHandle,
     pub(super) file: Option<Arc<DatabaseFile>>,
 }
 
 impl Connection {
-    fn new(database: Opened, file: DatabaseFile) -> Self {
+    fn new(database: RedbHandle, file: DatabaseFile) -> Self {
         Self { database, file: Some(Arc::new(file)) }
     }
 
@@ -82,45 +91,44 @@ impl Connection {
     }
 }
 
-pub(super) fn file(path: &Path, settings: Settings) -> Result<Connection> {
-    guarded(|| if settings.read_only { to_read(path, settings) } else { to_write(path, settings) })
+pub(super) fn file(path: &Path, settings: StoreSettings) -> Result<Connection> {
+    let open = if settings.read_only { open_to_read } else { open_to_write };
+    catch_panic(|| open(path, settings))
 }
 
-fn to_read(path: &Path, settings: Settings) -> Result<Connection> {
+fn open_to_read(path: &Path, settings: StoreSettings) -> Result<Connection> {
     if path.metadata().map_err(|cause| cannot_open(path, cause))?.len() == 0 {
-        return Err(not_ours(path, "it is empty"));
+        return Err(not_a_database(path, "it is empty"));
     }
     if settings.verify {
-        let verifying = Settings { cache_size: PASS_CACHE, exclusive: true, ..settings };
-        match untouched(path, verifying) {
-            // Beside a writer, the verification leaves out redb's own tables.
-            Err(Error::Locked { .. }) => {
-                untouched(path, Settings { exclusive: false, ..verifying })
-            }
+        let verify = |exclusive| open_unmodified(path, StoreSettings { exclusive, ..VERIFYING });
+        match verify(true) {
+            // A writer has the file open, so the verification must skip redb's own tables.
+            Err(Error::Locked { .. }) => verify(false),
             outcome => outcome,
         }?;
     }
-    let settings = Settings { verify: false, exclusive: false, ..settings };
-    let connection = match guarded(|| untouched(path, settings)) {
-        Err(damage @ Error::Corrupt { .. }) => unrecovered(path, settings).map_err(|_| damage),
+    let settings = StoreSettings { verify: false, exclusive: false, ..settings };
+    let connection = match catch_panic(|| open_unmodified(path, settings)) {
+        Err(damage @ Error::Corrupt { .. }) => open_unrecovered(path, settings).map_err(|_| damage),
         outcome => outcome,
     }?;
     match connection.format(path)? {
         Some(_) => Ok(connection),
-        None => Err(not_ours(path, "it is an empty redb file")),
+        None => Err(not_a_database(path, "it is an empty redb file")),
     }
 }
 
-fn to_write(path: &Path, settings: Settings) -> Result<Connection> {
+fn open_to_write(path: &Path, settings: StoreSettings) -> Result<Connection> {
     let size = usable_size(path);
     if size > 0 {
-        match guarded(|| identify(path, settings.verify || size <= ALWAYS_VERIFIED)) {
+        match catch_panic(|| identify(path, settings.verify || size <= MAX_AUTO_VERIFY_SIZE)) {
             Err(damage @ Error::Corrupt { .. }) if !settings.verify => {
-                return match to_read(path, settings) {
-                    Ok(Connection { database: Opened::ReadOnly(database), file }) => {
-                        Ok(Connection { database: Opened::Damaged(database), file })
+                return match open_to_read(path, settings) {
+                    Ok(Connection { database: RedbHandle::ReadOnly(database), file }) => {
+                        Ok(Connection { database: RedbHandle::Damaged(database), file })
                     }
-                    Ok(Connection { database: Opened::Damaged(_), .. }) => Err(Error::corrupt(
+                    Ok(Connection { database: RedbHandle::Damaged(_), .. }) => Err(Error::corrupt(
                         "the file was not closed, and cannot be recovered; restore a backup, or \
                          open it read-only and export what can be read",
                     )),
@@ -130,34 +138,34 @@ fn to_write(path: &Path, settings: Settings) -> Result<Connection> {
             outcome => outcome?,
         }
     }
-    let (backend, location) = open_handle(path, File::options().write(true).create(true))?;
-    let settings = Settings { verify: false, ..settings };
-    let connection = writable(backend, path, Some(location), settings)?;
+    let (handle, location) = open_handle(path, File::options().write(true).create(true))?;
+    let settings = StoreSettings { verify: false, ..settings };
+    let connection = open_writable(handle, path, Some(location), settings)?;
     if size == 0 {
         sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
     }
     Ok(connection)
 }
 
-/// Fails unless the file may be opened for writing. One in an earlier format is verified whatever
-/// its size, since it is about to be upgraded.
+/// Fails unless the file may be opened for writing. A file in an earlier format is verified whatever its
+/// size, since it is about to be upgraded.
 fn identify(path: &Path, verify: bool) -> Result<()> {
-    let settings = Settings { cache_size: PASS_CACHE, verify, read_only: true, exclusive: true };
-    let format = untouched(path, settings)?.format(path)?;
+    let format = open_unmodified(path, StoreSettings { verify, ..VERIFYING })?.format(path)?;
     match format {
         Some(..FORMAT_VERSION) if !verify => identify(path, true),
         _ => Ok(()),
     }
 }
 
-/// The file's size, after emptying one that was never finished. A fault shows when it is opened.
+/// Returns the file's size, after truncating a file whose creation was interrupted. I/O errors are
+/// ignored here, because opening the file reports them.
 fn usable_size(path: &Path) -> u64 {
-    let is_unfinished = |file: &Backend| is_unfinished(file).unwrap_or(false);
+    let is_unfinished = |file: &FileHandle| is_unfinished(file).unwrap_or(false);
     if let Ok((file, _)) = open_handle(path, File::options().write(true))
         && is_unfinished(&file)
     {
-        // Its maker may still be at work, or have finished since.
-        if file.keep_out_writers() && is_unfinished(&file) {
+        // The process that is creating the file may still be at work, or may have just finished.
+        if file.lock_out_writers() && is_unfinished(&file) {
             let _ = file.set_len(0);
         }
         let _ = file.close();
@@ -165,31 +173,23 @@ fn usable_size(path: &Path) -> u64 {
     path.metadata().map_or(0, |file| file.len())
 }
 
-pub(super) fn memory(settings: Settings) -> Result<Connection> {
-    let builder = builder(Settings { exclusive: true, verify: false, ..settings });
+pub(super) fn memory(settings: StoreSettings) -> Result<Connection> {
+    let builder = builder(StoreSettings::exclusive(settings.cache_size));
     let database = builder.create_with_backend(InMemoryBackend::new()).map_err(convert)?;
     write_format(&database)?;
-    Ok(Connection { database: Opened::Writable(database), file: None })
+    Ok(Connection { database: RedbHandle::Writable(database), file: None })
 }
 
-#[cfg(test)]
-pub(super) fn simulated(
-    disk: impl StorageBackend,
-    name: &Path,
-    settings: Settings,
-) -> Result<Connection> {
-    writable(Backend::new(disk), name, None, settings)
-}
-
-fn open_handle(path: &Path, options: &mut OpenOptions) -> Result<(Backend, Location)> {
+fn open_handle(path: &Path, options: &mut OpenOptions) -> Result<(FileHandle, Location)> {
     let opened = options.read(true).open(path).and_then(|file| {
         let location = Location::new(&file, path)?;
-        Ok((Backend::new(FileBackend::new(file)), location))
+        Ok((FileHandle::new(FileBackend::new(file)), location))
     });
     opened.map_err(|cause| cannot_open(path, cause))
 }
 
-pub(super) fn builder(Settings { cache_size, verify, exclusive, .. }: Settings) -> Builder {
+pub(super) fn builder(settings: StoreSettings) -> Builder {
+    let StoreSettings { cache_size, verify, exclusive, .. } = settings;
     let mode =
         if exclusive { ConcurrencyMode::ExclusiveWriter } else { ConcurrencyMode::SingleWriter };
     let mut builder = Builder::new();
@@ -198,75 +198,75 @@ pub(super) fn builder(Settings { cache_size, verify, exclusive, .. }: Settings) 
     builder
 }
 
-/// Also returns whether the database is exclusive. Sharing takes locks on ranges of bytes, and where
-/// there are none, the file is not shared.
-fn build<D>(
-    settings: Settings,
+/// Calls `open`, and also returns whether the database is exclusive. Sharing a file needs byte-range
+/// locks, so this falls back to exclusive mode where there are none.
+fn open_redb<D>(
+    settings: StoreSettings,
     open: impl Fn(&Builder) -> Result<D, DatabaseError>,
 ) -> Result<(D, bool), DatabaseError> {
     match open(&builder(settings)) {
         Err(DatabaseError::Storage(StorageError::Unsupported)) if !settings.exclusive => {
-            build(Settings { exclusive: true, ..settings }, open)
+            open_redb(StoreSettings { exclusive: true, ..settings }, open)
         }
         outcome => Ok((outcome?, settings.exclusive)),
     }
 }
 
-fn writable(
-    backend: Backend,
+pub(super) fn open_writable(
+    handle: FileHandle,
     path: &Path,
     location: Option<Location>,
-    settings: Settings,
+    settings: StoreSettings,
 ) -> Result<Connection> {
     let (database, is_exclusive) =
-        build(settings, |builder| builder.create_with_backend(backend.clone()))
-            .map_err(|error| refusal(error, path))?;
+        open_redb(settings, |builder| builder.create_with_backend(handle.clone()))
+            .map_err(|error| open_error(error, path))?;
     if read_format(&database.begin_read().map_err(convert)?, path)?.is_none() {
         write_format(&database)?;
-        backend.mark_commit_complete();
+        handle.mark_commit_complete();
     }
-    let access = if is_exclusive { Access::Exclusive } else { Access::SharedWriter };
-    let file = DatabaseFile::new(backend, access, path, location);
-    Ok(Connection::new(Opened::Writable(database), file))
+    let mode = if is_exclusive { SharingMode::Exclusive } else { SharingMode::SharedWriter };
+    let file = DatabaseFile::new(handle, mode, path, location);
+    Ok(Connection::new(RedbHandle::Writable(database), file))
 }
 
 /// Opens the file without changing a byte of it.
-fn untouched(path: &Path, settings: Settings) -> Result<Connection> {
-    let (backend, location) = open_handle(path, &mut File::options())?;
-    let (database, backend, access) =
-        match build(settings, |builder| builder.open_read_only_with_backend(backend.clone())) {
-            Ok((database, _)) => (Opened::ReadOnly(database), backend, Access::Follower),
-            // Not closed cleanly, so it cannot be read until it is recovered.
+fn open_unmodified(path: &Path, settings: StoreSettings) -> Result<Connection> {
+    let (handle, location) = open_handle(path, &mut File::options())?;
+    let (database, handle, mode) =
+        match open_redb(settings, |builder| builder.open_read_only_with_backend(handle.clone())) {
+            Ok((database, _)) => (RedbHandle::ReadOnly(database), handle, SharingMode::Follower),
+            // The file was not closed cleanly, so redb must recover it before it can be read.
             Err(DatabaseError::RepairAborted) => {
-                let overlay = locked_overlay(&backend, path, 0)?;
-                let builder = builder(Settings { exclusive: true, ..settings });
+                let overlay = locked_overlay(&handle, path, 0)?;
+                let builder = builder(StoreSettings { exclusive: true, ..settings });
                 let database = builder.create_with_backend(overlay.clone());
-                let database = database.map_err(|error| refusal(error, path))?;
-                (Opened::Recovered(database), overlay, Access::Exclusive)
+                let database = database.map_err(|error| open_error(error, path))?;
+                (RedbHandle::Recovered(database), overlay, SharingMode::Exclusive)
             }
-            Err(error) => return Err(refusal(error, path)),
+            Err(error) => return Err(open_error(error, path)),
         };
-    Ok(Connection::new(database, DatabaseFile::new(backend, access, path, Some(location))))
+    Ok(Connection::new(database, DatabaseFile::new(handle, mode, path, Some(location))))
 }
 
 /// Opens the last commit of a file that is too damaged to be recovered, to save what can be read.
-fn unrecovered(path: &Path, settings: Settings) -> Result<Connection> {
-    let (backend, location) = open_handle(path, &mut File::options())?;
-    let overlay = locked_overlay(&backend, path, RECOVERY_REQUIRED | COMMIT_UNPUBLISHED)?;
+fn open_unrecovered(path: &Path, settings: StoreSettings) -> Result<Connection> {
+    let (handle, location) = open_handle(path, &mut File::options())?;
+    let overlay = locked_overlay(&handle, path, RECOVERY_REQUIRED | COMMIT_UNPUBLISHED)?;
     let database = builder(settings).open_read_only_with_backend(overlay.clone());
-    let file = DatabaseFile::new(overlay, Access::Exclusive, path, Some(location));
-    Ok(Connection::new(Opened::Damaged(database.map_err(convert)?), file))
+    let file = DatabaseFile::new(overlay, SharingMode::Exclusive, path, Some(location));
+    Ok(Connection::new(RedbHandle::Damaged(database.map_err(convert)?), file))
 }
 
-/// An overlay whose header lacks `hidden_flags`. It keeps out writers until it is closed. redb's own
-/// locks would keep out other readers too.
-fn locked_overlay(file: &Backend, path: &Path, hidden_flags: u8) -> Result<Backend> {
-    if !file.keep_out_writers() {
+/// Returns an overlay of the file with `hidden_flags` cleared in its header. Writers are locked out
+/// until the overlay is closed. redb's own locks would keep out other readers too.
+fn locked_overlay(file: &FileHandle, path: &Path, hidden_flags: u8) -> Result<FileHandle> {
+    if !file.lock_out_writers() {
         return Err(Error::Locked { path: path.to_owned() });
     }
     let mut header = header::read(file).map_err(convert)?;
     header[FLAGS] &= !hidden_flags;
-    Ok(Backend::new(Overlay::with_header(file, &header).map_err(convert)?.closing_file()))
+    Ok(FileHandle::new(Overlay::with_header(file, &header).map_err(convert)?.closing_file()))
 }
 
 /// A new file survives power loss only once its directory entry does.
@@ -276,30 +276,23 @@ pub(super) fn sync_directory(path: &Path) -> io::Result<()> {
     }
     let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
     match File::open(directory.unwrap_or(Path::new("."))).and_then(|file| file.sync_all()) {
-        // Some file systems and sandboxes offer no way to do it.
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::PermissionDenied
-                    | io::ErrorKind::InvalidInput
-                    | io::ErrorKind::Unsupported
-            ) =>
-        {
+        // Some file systems and sandboxes cannot sync a directory.
+        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput | Unsupported) => {
             Ok(())
         }
         outcome => outcome,
     }
 }
 
-fn refusal(error: DatabaseError, path: &Path) -> Error {
+fn open_error(error: DatabaseError, path: &Path) -> Error {
     match error {
         DatabaseError::DatabaseAlreadyOpen | DatabaseError::LockProtocolMismatch => {
             Error::Locked { path: path.to_owned() }
         }
-        DatabaseError::UpgradeRequired(_) => not_ours(path, "it is a file of an older redb"),
+        DatabaseError::UpgradeRequired(_) => not_a_database(path, "it is a file of an older redb"),
         DatabaseError::Storage(StorageError::Io(cause)) => match cause.kind() {
-            io::ErrorKind::InvalidData => not_ours(path, "it starts like some other kind of file"),
-            io::ErrorKind::UnexpectedEof => convert(StorageError::Io(cause)),
+            InvalidData => not_a_database(path, "it starts like some other kind of file"),
+            UnexpectedEof => convert(StorageError::Io(cause)),
             _ => cannot_open(path, cause),
         },
         error => convert(error),

@@ -1,27 +1,27 @@
-//! A view of a file that keeps writes in memory, so that redb can recover and read a file
-//! without changing it.
+//! A layer over a file that keeps writes in memory, so that redb can recover and read the file without
+//! changing it.
 
 use std::io;
 use std::ops::Bound;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use redb::{BackendError, StorageBackend};
+use redb::StorageBackend;
 
-use super::file_handle::{Backend, grant_every_lock};
-use super::header::{self, Header};
+use super::file_handle::{BackendResult, FileHandle, grant_every_lock};
+use super::header::{self, FileHeader};
 
-/// None of the locks that redb takes on it reaches the file.
+/// The locks that redb takes on an overlay do not reach the file.
 #[derive(Debug)]
 pub(super) struct Overlay {
-    file: Backend,
-    state: Mutex<State>,
-    /// Closing the overlay releases the locks of `file`.
+    file: FileHandle,
+    state: Mutex<OverlayState>,
+    /// Whether closing the overlay closes `file`, which releases its locks.
     closes_file: bool,
 }
 
 #[derive(Debug)]
-struct State {
-    /// How much of the file still shows through.
+struct OverlayState {
+    /// How many bytes of the file are still visible, after any truncation of the overlay.
     file_len: u64,
     len: u64,
     /// Offsets and data, oldest first. Recovery writes only a few pages.
@@ -29,29 +29,30 @@ struct State {
 }
 
 impl Overlay {
-    /// Shows the file with this header in place of its own.
-    pub(super) fn with_header(file: &Backend, header: &Header) -> io::Result<Self> {
+    /// Returns an overlay that shows the file with `header` in place of its own.
+    pub(super) fn with_header(file: &FileHandle, header: &FileHeader) -> io::Result<Self> {
         let len = file.len()?;
-        let state = Mutex::new(State { file_len: len, len, writes: vec![(0, header.to_vec())] });
+        let state =
+            Mutex::new(OverlayState { file_len: len, len, writes: vec![(0, header.to_vec())] });
         Ok(Self { file: file.clone(), state, closes_file: false })
     }
 
-    /// For a file that nothing else uses.
+    /// Makes the overlay close the file. Nothing else may be using the file.
     pub(super) fn closing_file(self) -> Self {
         Self { closes_file: true, ..self }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, OverlayState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl StorageBackend for Overlay {
-    fn len(&self) -> Result<u64, BackendError> {
+    fn len(&self) -> BackendResult<u64> {
         Ok(self.state().len)
     }
 
-    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+    fn read(&self, offset: u64, out: &mut [u8]) -> BackendResult<()> {
         let state = self.state();
         let end = offset.saturating_add(out.len() as u64);
         if end > state.len {
@@ -74,7 +75,7 @@ impl StorageBackend for Overlay {
         Ok(())
     }
 
-    fn set_len(&self, len: u64) -> Result<(), BackendError> {
+    fn set_len(&self, len: u64) -> BackendResult<()> {
         let mut state = self.state();
         state.len = len;
         state.file_len = state.file_len.min(len);
@@ -84,15 +85,15 @@ impl StorageBackend for Overlay {
         Ok(())
     }
 
-    fn close(&self) -> Result<(), BackendError> {
+    fn close(&self) -> BackendResult<()> {
         if self.closes_file { self.file.close() } else { Ok(()) }
     }
 
-    fn sync_data(&self) -> Result<(), BackendError> {
+    fn sync_data(&self) -> BackendResult<()> {
         Ok(())
     }
 
-    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
+    fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
         self.state().writes.push((offset, data.to_vec()));
         Ok(())
     }

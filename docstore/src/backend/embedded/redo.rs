@@ -1,17 +1,17 @@
-//! What the writers that share a transaction have changed. When a later one fails, the transaction
-//! is rolled back, and this puts the earlier ones into a new one.
+//! The redo log: the changes of the writers that share a transaction. When one writer fails, the
+//! transaction is aborted, and the earlier writers' changes are replayed in a new transaction.
 
 use super::table::TableId;
 
-/// Recording ends at this many bytes, and so does the sharing.
-const LIMIT: usize = 1 << 20;
+/// Recording stops at this many bytes, after which no further writer can join the transaction.
+const MAX_BYTES: usize = 1 << 20;
 
 #[derive(Default)]
-pub(super) struct Redo {
+pub(super) struct RedoLog {
     pub(super) is_recording: bool,
-    steps: Vec<RedoEntry>,
+    entries: Vec<RedoEntry>,
     size: usize,
-    /// How many of the steps are those of writers that succeeded.
+    /// How many of the entries belong to writers that succeeded.
     kept: usize,
 }
 
@@ -22,25 +22,25 @@ pub(super) enum RedoEntry {
     Drop(TableId),
 }
 
-impl Redo {
+impl RedoLog {
     pub(super) fn set(&mut self, table: TableId, key: &[u8], value: Option<&[u8]>) {
         let size = key.len() + value.map_or(0, <[u8]>::len);
         self.record(size, || RedoEntry::Set(table, key.to_vec(), value.map(<[u8]>::to_vec)));
     }
 
-    pub(super) fn record(&mut self, size: usize, step: impl FnOnce() -> RedoEntry) {
+    pub(super) fn record(&mut self, size: usize, entry: impl FnOnce() -> RedoEntry) {
         if self.is_recording {
             self.size += size + size_of::<RedoEntry>();
-            self.is_recording = self.size <= LIMIT;
-            self.steps.extend(self.is_recording.then(step));
+            self.is_recording = self.size <= MAX_BYTES;
+            self.entries.extend(self.is_recording.then(entry));
         }
     }
 
     pub(super) fn keep(&mut self) {
-        self.kept = self.steps.len();
+        self.kept = self.entries.len();
     }
 
     pub(super) fn into_kept(self) -> impl Iterator<Item = RedoEntry> {
-        self.steps.into_iter().take(self.kept)
+        self.entries.into_iter().take(self.kept)
     }
 }

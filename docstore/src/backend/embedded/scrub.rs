@@ -1,7 +1,7 @@
-//! Clears the file of what removed entries have left behind.
+//! Scrubbing: erases every trace of removed entries from the file.
 //!
-//! A compaction alone does not: a removed key lives on as a separator in the tree or as the bound of a
-//! packed block, and removed values in the unused parts of pages and in free pages.
+//! Compaction alone does not do this. A removed key can survive as a separator in the B-tree or as the
+//! bound of a packed block, and a removed value in a free page or the unused part of a page.
 
 use super::backup::copy;
 use super::packed::tight_bound;
@@ -11,24 +11,24 @@ use super::transaction::Transaction;
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
-/// In the meta table while a scrub is due. It is removed last, so an interrupted scrub runs again.
+/// A key in the meta table while a scrub is due. It is removed last, so an interrupted scrub reruns.
 pub(crate) const SCRUB_KEY: &[u8] = b"scrub";
 
-/// A page holds one such value, and no more.
+/// A value that overwrites one free page: a page has room for exactly one.
 const FILLER: [u8; 3000] = [0; 3000];
 
-/// Filler pages beyond those that the file had room for. A compaction moves them into the pages that
-/// were freed unwritten while the filler's own tree grew.
+/// How many filler pages to add once the file has grown. Compaction moves them into the pages that were
+/// freed, without being written, while the filler's own tree grew.
 const SPARE_PAGES: u64 = 16;
 
-/// Compacts the file, and scrubs it if that is due. `tables` are all but the meta table, each with
-/// whether it is packed. The caller must keep out writers.
+/// Compacts the file, and scrubs it if a scrub is due. `tables` lists every table except the meta table,
+/// each with whether it is packed. The caller must keep out writers.
 pub(crate) fn compact(store: &Store, tables: &[(TableId, bool)]) -> Result<()> {
     store.compact()?;
     if store.file_len()?.is_none() || store.snapshot()?.table(META)?.get(SCRUB_KEY)?.is_none() {
         return Ok(());
     }
-    tables.iter().try_for_each(|&(table, is_packed)| rewrite(store, table, is_packed))?;
+    tables.iter().try_for_each(|&(table, is_packed)| rebuild(store, table, is_packed))?;
     store.compact()?;
     let is_unused = |id: &TableId| tables.iter().all(|(table, _)| table != id);
     if let Some(filler) = (1..=TableId::MAX).rev().find(is_unused) {
@@ -43,17 +43,15 @@ pub(crate) fn compact(store: &Store, tables: &[(TableId, bool)]) -> Result<()> {
 fn write(store: &Store, work: impl FnOnce(&mut Transaction<'_>) -> Result<()>) -> Result<()> {
     let mut open = store.begin(false)?;
     let outcome = work(&mut open.enter());
-    match outcome {
-        Ok(()) => open.commit(Durability::Immediate),
-        Err(error) => {
-            let _ = open.abort();
-            Err(error)
-        }
+    if outcome.is_err() {
+        let _ = open.abort();
+        return outcome;
     }
+    open.commit(Durability::Immediate)
 }
 
-/// Builds the table anew from its entries, in new pages.
-fn rewrite(store: &Store, table: TableId, is_packed: bool) -> Result<()> {
+/// Rebuilds the table from its entries, in new pages.
+fn rebuild(store: &Store, table: TableId, is_packed: bool) -> Result<()> {
     let mut snapshot = store.snapshot()?;
     snapshot.expect_tables(table);
     write(store, move |transaction| {
@@ -70,7 +68,7 @@ fn rewrite(store: &Store, table: TableId, is_packed: bool) -> Result<()> {
     })
 }
 
-/// redb does not tell which pages are free, but it grows the file only when none is left.
+/// Inserts filler until the file grows. redb does not list its free pages, but it uses them all first.
 fn fill_free_pages(store: &Store, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
     let mut add_page = |number: u64| transaction.insert(table, &number.to_be_bytes(), &FILLER);
     add_page(0)?;

@@ -1,5 +1,5 @@
-//! A disk for tests. It notes every operation, fails the one that it is told to, and shows what a
-//! power loss could have left at any point.
+//! A simulated disk for tests. It logs every operation, can fail a chosen operation, and can produce the
+//! file that a power loss might have left at any point.
 
 use std::io;
 use std::ops::Bound;
@@ -7,10 +7,10 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
-use redb::{BackendError, StorageBackend};
+use redb::StorageBackend;
 
-use super::file_handle::grant_every_lock;
-use super::open::{self, Settings};
+use super::file_handle::{BackendResult, FileHandle, grant_every_lock};
+use super::open::{StoreSettings, open_writable};
 use super::store::Store;
 use crate::error::Result;
 
@@ -18,42 +18,42 @@ use crate::error::Result;
 const SECTOR: usize = 512;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Disk(Arc<Mutex<State>>);
+pub(crate) struct Disk(Arc<Mutex<DiskState>>);
 
 #[derive(Debug, Default)]
-struct State {
+struct DiskState {
     /// What a read sees.
     bytes: Vec<u8>,
-    log: Vec<Operation>,
+    log: Vec<DiskOp>,
     fault: Option<(usize, Fault)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fault {
     /// One operation fails.
-    Passing,
-    /// It and all later ones do.
+    Transient,
+    /// The operation and all later ones fail, as on a full disk.
     Full,
 }
 
 impl Fault {
     pub(crate) fn error(self) -> io::Error {
         match self {
-            Self::Passing => io::Error::other("the disk failed"),
+            Self::Transient => io::Error::other("the disk failed"),
             Self::Full => io::ErrorKind::StorageFull.into(),
         }
     }
 }
 
 #[derive(Debug)]
-enum Operation {
+enum DiskOp {
     Write(usize, Vec<u8>),
     Resize(usize),
     Sync,
     Failed,
 }
 
-impl Operation {
+impl DiskOp {
     fn apply(&self, bytes: &mut Vec<u8>) {
         match self {
             Self::Write(offset, data) => overwrite(bytes, *offset, data),
@@ -63,7 +63,7 @@ impl Operation {
     }
 }
 
-/// What lies beyond the end is lost.
+/// Data beyond the end of `bytes` is dropped.
 fn overwrite(bytes: &mut [u8], offset: usize, data: &[u8]) {
     let room = bytes.get_mut(offset..).unwrap_or_default();
     let len = room.len().min(data.len());
@@ -77,8 +77,8 @@ impl Disk {
         disk
     }
 
-    /// A disk that holds this file, synced.
-    pub(crate) fn holding(file: &[u8]) -> Self {
+    /// Returns a disk that holds this file, already synced.
+    pub(crate) fn with_file(file: &[u8]) -> Self {
         let disk = Self::default();
         disk.set_len(file.len() as u64).and(disk.write(0, file)).and(disk.sync_data()).unwrap();
         disk
@@ -87,46 +87,48 @@ impl Disk {
     /// Changes the first byte of each occurrence of `text`, without an operation in the log.
     pub(crate) fn damage(&self, text: &[u8]) {
         let bytes = &mut self.state().bytes;
-        let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(text)));
-        assert!(!places.is_empty(), "the text is not on the disk");
-        places.into_iter().for_each(|at| bytes[at] ^= 1);
+        let offsets = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(text)));
+        assert!(!offsets.is_empty(), "the text is not on the disk");
+        offsets.into_iter().for_each(|at| bytes[at] ^= 1);
     }
 
-    pub(crate) fn store(&self, settings: Settings) -> Result<Store> {
+    pub(crate) fn store(&self, settings: StoreSettings) -> Result<Store> {
         let name = Path::new("the test disk");
-        Ok(Store::new(open::simulated(self.clone(), name, settings)?, name))
+        Ok(Store::new(open_writable(FileHandle::new(self.clone()), name, None, settings)?, name))
     }
 
-    /// How many writes, changes of size and syncs it has been asked for.
+    /// Returns how many writes, resizes and syncs have been requested.
     pub(crate) fn operations(&self) -> usize {
         self.state().log.len()
     }
 
-    /// The file if the power stays on.
+    /// Returns the file as it is if the power stays on.
     pub(crate) fn content(&self) -> Vec<u8> {
         self.state().bytes.clone()
     }
 
-    /// The file after a power loss that follows this many operations. Of what was not synced, any
-    /// sectors arrive, in any order.
-    pub(crate) fn cut_off(&self, operations: usize, random: &mut Rng) -> Vec<u8> {
+    /// Returns the file after a power loss that follows this many operations. A random subset of the
+    /// unsynced sectors is written, in random order.
+    pub(crate) fn after_power_loss(&self, operations: usize, random: &mut Rng) -> Vec<u8> {
         let state = self.state();
         let log = &state.log[..operations];
-        let synced = log.iter().rposition(|one| matches!(one, Operation::Sync)).unwrap_or(0);
+        let synced = log.iter().rposition(|op| matches!(op, DiskOp::Sync)).unwrap_or(0);
         let mut bytes = Vec::new();
         log[..synced].iter().for_each(|operation| operation.apply(&mut bytes));
 
-        let (mut sizes, mut sectors) = (Vec::new(), Vec::new());
+        let (mut resizes, mut sectors) = (Vec::new(), Vec::new());
         for operation in &log[synced..] {
             match operation {
-                Operation::Write(offset, data) => {
+                DiskOp::Write(offset, data) => {
                     sectors.extend((*offset..).step_by(SECTOR).zip(data.chunks(SECTOR)));
                 }
-                Operation::Resize(_) => sizes.push(operation),
-                Operation::Sync | Operation::Failed => {}
+                DiskOp::Resize(_) => resizes.push(operation),
+                DiskOp::Sync | DiskOp::Failed => {}
             }
         }
-        sizes[..random.usize(..=sizes.len())].iter().for_each(|size| size.apply(&mut bytes));
+        resizes[..random.usize(..=resizes.len())]
+            .iter()
+            .for_each(|resize| resize.apply(&mut bytes));
         random.shuffle(&mut sectors);
         // Losing a single sector is the hardest to notice.
         let all = sectors.len();
@@ -137,21 +139,19 @@ impl Disk {
         bytes
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, DiskState> {
         self.0.lock().unwrap()
     }
 
-    fn perform(&self, operation: Operation) -> Result<(), BackendError> {
+    fn perform(&self, operation: DiskOp) -> BackendResult<()> {
         let state = &mut *self.state();
         let number = state.log.len();
-        let fault =
-            state.fault.filter(|&(at, it)| at == number || at < number && it == Fault::Full);
+        let strikes = |at, fault| at == number || at < number && fault == Fault::Full;
+        let fault = state.fault.filter(|&(at, fault)| strikes(at, fault));
         let done = match operation {
             _ if fault.is_none() => operation,
-            Operation::Write(offset, data) => {
-                Operation::Write(offset, data[..data.len() / 2].into())
-            }
-            _ => Operation::Failed,
+            DiskOp::Write(offset, data) => DiskOp::Write(offset, data[..data.len() / 2].into()),
+            _ => DiskOp::Failed,
         };
         done.apply(&mut state.bytes);
         state.log.push(done);
@@ -159,30 +159,28 @@ impl Disk {
     }
 }
 
-type Answer<T> = Result<T, BackendError>;
-
 impl StorageBackend for Disk {
-    fn len(&self) -> Answer<u64> {
+    fn len(&self) -> BackendResult<u64> {
         Ok(self.state().bytes.len() as u64)
     }
 
-    fn read(&self, offset: u64, out: &mut [u8]) -> Answer<()> {
+    fn read(&self, offset: u64, out: &mut [u8]) -> BackendResult<()> {
         let state = self.state();
         let found = state.bytes.get(offset as usize..offset as usize + out.len());
         out.copy_from_slice(found.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
         Ok(())
     }
 
-    fn set_len(&self, len: u64) -> Answer<()> {
-        self.perform(Operation::Resize(len as usize))
+    fn set_len(&self, len: u64) -> BackendResult<()> {
+        self.perform(DiskOp::Resize(len as usize))
     }
 
-    fn sync_data(&self) -> Answer<()> {
-        self.perform(Operation::Sync)
+    fn sync_data(&self) -> BackendResult<()> {
+        self.perform(DiskOp::Sync)
     }
 
-    fn write(&self, offset: u64, data: &[u8]) -> Answer<()> {
-        self.perform(Operation::Write(offset as usize, data.to_vec()))
+    fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
+        self.perform(DiskOp::Write(offset as usize, data.to_vec()))
     }
 
     grant_every_lock!();

@@ -1,4 +1,4 @@
-//! Reading a table, in the same way from a snapshot and from a write transaction.
+//! Reads a table, through the same interface for a snapshot and for a write transaction.
 
 use std::hint::black_box;
 use std::ops::Deref;
@@ -9,7 +9,7 @@ use redb::{
     TableDefinition,
 };
 
-use super::error::{convert, guarded};
+use super::error::{catch_panic, convert};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
@@ -19,8 +19,8 @@ pub(crate) type TableId = u16;
 pub(crate) const META: TableId = 0;
 
 type Raw = &'static [u8];
-pub(super) type ReadOnly = redb::ReadOnlyTable<Raw, Raw>;
-pub(super) type Writable<'t> = redb::Table<'t, Raw, Raw>;
+pub(super) type ReadOnlyTable = redb::ReadOnlyTable<Raw, Raw>;
+pub(super) type WritableTable<'t> = redb::Table<'t, Raw, Raw>;
 
 pub(super) fn with_definition<T>(
     id: TableId,
@@ -32,12 +32,12 @@ pub(super) fn with_definition<T>(
     }
 }
 
-/// A key or a value, left in its page where possible.
-pub(crate) struct Bytes<'a>(Holder<'a>);
+/// A key or a value, borrowed from its page where possible.
+pub(crate) struct Bytes<'a>(Backing<'a>);
 
-enum Holder<'a> {
+enum Backing<'a> {
     Page(AccessGuard<'a, Raw>),
-    SharedPage(OwnedAccessGuard<Raw>),
+    Owned(OwnedAccessGuard<Raw>),
     Copied(Vec<u8>),
 }
 
@@ -47,69 +47,57 @@ impl Deref for Bytes<'_> {
     #[inline]
     fn deref(&self) -> &[u8] {
         match &self.0 {
-            Holder::Page(guard) => guard.value(),
-            Holder::SharedPage(guard) => guard.value(),
-            Holder::Copied(bytes) => bytes,
+            Backing::Page(guard) => guard.value(),
+            Backing::Owned(guard) => guard.value(),
+            Backing::Copied(bytes) => bytes,
         }
     }
 }
 
 impl From<Vec<u8>> for Bytes<'_> {
     fn from(bytes: Vec<u8>) -> Self {
-        Self(Holder::Copied(bytes))
+        Self(Backing::Copied(bytes))
     }
 }
 
-pub(crate) struct Entry<'a> {
+pub(crate) struct TableEntry<'a> {
     pub(crate) key: Bytes<'a>,
     pub(crate) value: Bytes<'a>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Table<'a>(Access<'a>);
+pub(crate) struct Table<'a>(pub(super) TableHandle<'a>);
 
 #[derive(Clone)]
-enum Access<'a> {
-    Read(&'a ReadOnly),
-    Shared(Arc<ReadOnly>),
-    Write(&'a Writable<'a>),
+pub(super) enum TableHandle<'a> {
+    Read(&'a ReadOnlyTable),
+    Shared(Arc<ReadOnlyTable>),
+    Write(&'a WritableTable<'a>),
     Empty,
 }
 
 impl<'a> Table<'a> {
-    /// Stands for one that does not exist.
-    pub(crate) const EMPTY: Self = Self(Access::Empty);
-
-    pub(super) fn read(table: &'a ReadOnly) -> Self {
-        Self(Access::Read(table))
-    }
-
-    pub(super) fn shared(table: Arc<ReadOnly>) -> Self {
-        Self(Access::Shared(table))
-    }
-
-    pub(super) fn write(table: &'a Writable<'a>) -> Self {
-        Self(Access::Write(table))
-    }
+    /// Stands in for a table that does not exist.
+    pub(crate) const EMPTY: Self = Self(TableHandle::Empty);
 
     pub(crate) fn len(&self) -> Result<u64> {
         match &self.0 {
-            Access::Read(table) => table.len(),
-            Access::Shared(table) => table.len(),
-            Access::Write(table) => table.len(),
-            Access::Empty => Ok(0),
+            TableHandle::Read(table) => table.len(),
+            TableHandle::Shared(table) => table.len(),
+            TableHandle::Write(table) => table.len(),
+            TableHandle::Empty => Ok(0),
         }
         .map_err(convert)
     }
 
-    /// The bytes of its pages. It reads them all.
+    /// Returns the total size of the table's pages in bytes. This reads every page.
     pub(crate) fn size(&self) -> Result<u64> {
-        guarded(|| {
+        catch_panic(|| {
             let stats = match &self.0 {
-                Access::Read(table) => table.stats(),
-                Access::Shared(table) => table.stats(),
-                Access::Write(table) => table.stats(),
-                Access::Empty => return Ok(0),
+                TableHandle::Read(table) => table.stats(),
+                TableHandle::Shared(table) => table.stats(),
+                TableHandle::Write(table) => table.stats(),
+                TableHandle::Empty => return Ok(0),
             };
             let stats = stats.map_err(convert)?;
             Ok(stats.stored_bytes() + stats.metadata_bytes() + stats.fragmented_bytes())
@@ -117,42 +105,42 @@ impl<'a> Table<'a> {
     }
 
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
-        guarded(|| {
+        catch_panic(|| {
             let found = match &self.0 {
-                Access::Read(table) => table.get(key).map(|found| found.map(Holder::Page)),
-                Access::Shared(table) => table.get_owned(key).map(|f| f.map(Holder::SharedPage)),
-                Access::Write(table) => table.get(key).map(|found| found.map(Holder::Page)),
-                Access::Empty => Ok(None),
+                TableHandle::Read(table) => table.get(key).map(|found| found.map(Backing::Page)),
+                TableHandle::Shared(table) => table.get_owned(key).map(|f| f.map(Backing::Owned)),
+                TableHandle::Write(table) => table.get(key).map(|found| found.map(Backing::Page)),
+                TableHandle::Empty => Ok(None),
             };
             let found = found.map_err(convert)?.map(Bytes);
-            // Slicing the page panics if its offsets are damaged: let that happen in here.
+            // Slicing the page panics if its offsets are damaged, so do it inside `catch_panic`.
             let value = found.as_deref().unwrap_or_default();
-            // A decoder would wait for these cache lines one after another.
+            // Prefetch the first cache lines, which a decoder would otherwise wait for one by one.
             black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
             Ok(found)
         })
     }
 
-    /// The first entry whose key is not below `key`.
-    pub(super) fn first_from(&self, key: &[u8]) -> Result<Option<Entry<'a>>> {
+    /// Returns the first entry whose key is at least `key`.
+    pub(super) fn first_from(&self, key: &[u8]) -> Result<Option<TableEntry<'a>>> {
         self.scan(vec![KeyRange::Span { start: key.to_vec(), end: None }], false).next()
     }
 
-    /// Visits the ranges, which must be in order and apart, from either end.
+    /// Returns a scan of the ranges, which must be in ascending order and must not overlap.
     pub(crate) fn scan(&self, mut ranges: Vec<KeyRange>, backward: bool) -> Scan<'a> {
         if !backward {
             ranges.reverse();
         }
-        Scan { table: self.clone(), ranges, cursor: None, backward, is_lost: false }
+        Scan { table: self.clone(), ranges, cursor: None, backward, is_broken: false }
     }
 
     fn cursor(&self, range: &KeyRange) -> Result<Cursor<'a>> {
         let bounds = range.bounds();
         match &self.0 {
-            Access::Read(table) => table.range(bounds).map(Cursor::Borrowed),
-            Access::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
-            Access::Write(table) => table.range(bounds).map(Cursor::Borrowed),
-            Access::Empty => Ok(Cursor::Empty),
+            TableHandle::Read(table) => table.range(bounds).map(Cursor::Borrowed),
+            TableHandle::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
+            TableHandle::Write(table) => table.range(bounds).map(Cursor::Borrowed),
+            TableHandle::Empty => Ok(Cursor::Empty),
         }
         .map_err(convert)
     }
@@ -166,76 +154,77 @@ enum Cursor<'a> {
 
 pub(crate) struct Scan<'a> {
     table: Table<'a>,
-    /// What is left to visit. The last is the current one.
+    /// The ranges still to visit. The last is the current range.
     ranges: Vec<KeyRange>,
     cursor: Option<Cursor<'a>>,
     backward: bool,
-    /// A failure came from the tree and not from one entry, so it cannot go on.
-    is_lost: bool,
+    /// Whether the last error came from the B-tree rather than from one entry, so the scan cannot
+    /// resume.
+    is_broken: bool,
 }
 
 impl<'a> Scan<'a> {
-    pub(crate) fn next(&mut self) -> Result<Option<Entry<'a>>> {
+    pub(crate) fn next(&mut self) -> Result<Option<TableEntry<'a>>> {
         self.find(|_, _| Ok(true))
     }
 
-    pub(crate) fn is_lost(&self) -> bool {
-        self.is_lost
+    pub(crate) fn is_broken(&self) -> bool {
+        self.is_broken
     }
 
-    /// Passes over up to `count` entries, and says how many there were.
+    /// Skips up to `count` entries, and returns how many were skipped.
     pub(crate) fn skip(&mut self, count: usize) -> Result<usize> {
-        let mut passed = 0;
+        let mut skipped = 0;
         if count > 0 {
             self.find(|_, _| {
-                passed += 1;
-                Ok(passed == count)
+                skipped += 1;
+                Ok(skipped == count)
             })?;
         }
-        Ok(passed)
+        Ok(skipped)
     }
 
-    /// Moves to the next entry whose key and value `wanted` accepts.
+    /// Advances to the next entry whose key and value `accept` returns true for, and returns that entry.
     pub(crate) fn find(
         &mut self,
-        mut wanted: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<Option<Entry<'a>>> {
+        mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
+    ) -> Result<Option<TableEntry<'a>>> {
         macro_rules! search {
-            ($entries:ident, $holder:path) => {
+            ($entries:ident, $backing:path) => {
                 while let Some(entry) =
                     if self.backward { $entries.next_back() } else { $entries.next() }
                 {
                     let (key, value) = entry.map_err(convert)?;
                     let found = key.value();
-                    // Callers rely on a key's prefix, and on going forward from the last key.
+                    // Callers rely on each key having the range's prefix, and resume after the last key.
                     if self.ranges.last().is_some_and(|range| !range.contains(found)) {
                         return Err(Error::corrupt("the keys of a page are out of order"));
                     }
-                    self.is_lost = false;
-                    if wanted(found, value.value())? {
-                        let (key, value) = (Bytes($holder(key)), Bytes($holder(value)));
-                        return Ok(Some(Entry { key, value }));
+                    self.is_broken = false;
+                    if accept(found, value.value())? {
+                        let (key, value) = (Bytes($backing(key)), Bytes($backing(value)));
+                        return Ok(Some(TableEntry { key, value }));
                     }
-                    self.is_lost = true;
+                    self.is_broken = true;
                 }
             };
         }
 
-        self.is_lost = true;
-        guarded(|| {
+        self.is_broken = true;
+        catch_panic(|| {
             loop {
                 match &mut self.cursor {
-                    Some(Cursor::Borrowed(entries)) => search!(entries, Holder::Page),
-                    Some(Cursor::Shared(entries)) => search!(entries, Holder::SharedPage),
+                    Some(Cursor::Borrowed(entries)) => search!(entries, Backing::Page),
+                    Some(Cursor::Shared(entries)) => search!(entries, Backing::Owned),
                     Some(Cursor::Empty) => {}
                     None => {
                         match self.ranges.pop() {
                             None => return Ok(None),
                             Some(KeyRange::One(key)) => {
                                 if let Some(value) = self.table.get(&key)?
-                                    && wanted(&key, &value)?
+                                    && accept(&key, &value)?
                                 {
-                                    return Ok(Some(Entry { key: key.into(), value }));
+                                    return Ok(Some(TableEntry { key: key.into(), value }));
                                 }
                             }
                             Some(range) if range.is_empty() => {}
@@ -253,8 +242,8 @@ impl<'a> Scan<'a> {
         })
     }
 
-    /// Jumps over the keys that start with `prefix`, as the last entry's did, and returns a
-    /// scan of all those keys in the opposite direction.
+    /// Skips the remaining keys that start with `prefix`, as the last returned key must. Returns a scan
+    /// of all the keys with that prefix, in the opposite direction.
     pub(crate) fn split_off_reversed(&mut self, prefix: &[u8]) -> Self {
         let skipped = KeyRange::prefix(prefix.to_vec());
         if self.cursor.take().is_some()

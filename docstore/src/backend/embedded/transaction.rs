@@ -1,5 +1,5 @@
-//! A write transaction. Each table is opened once, and a failed change spoils the whole
-//! transaction, so that half a write can never be committed.
+//! Changes to tables in a write transaction. Each table is opened once. A failed change poisons the
+//! whole transaction, so that half a write can never be committed.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -7,63 +7,64 @@ use std::ops::Bound;
 
 use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
 
-use super::error::{convert, guarded};
-use super::redo::{Redo, RedoEntry};
-use super::table::{Table, TableId, Writable, with_definition};
-use super::undo::{Journal, Replaced};
+use super::error::{catch_panic, convert};
+use super::redo::{RedoEntry, RedoLog};
+use super::table::{Table, TableHandle, TableId, WritableTable, with_definition};
+use super::undo::{UndoEntry, UndoLog};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
-/// One writer's part of it.
+/// One writer's access to an `OpenTransaction`.
 pub(crate) struct Transaction<'t> {
-    tables: Tables<'t>,
+    tables: OpenTables<'t>,
     changed: bool,
-    progress: &'t mut Progress,
-    journal: Journal,
+    state: &'t mut TransactionState,
+    undo: UndoLog,
 }
 
-/// What the writers of one transaction pass on to each other.
+/// The state that the successive writers of one transaction share.
 #[derive(Default)]
-pub(super) struct Progress {
-    /// Why a change failed, if one did.
-    spoiled: Option<String>,
-    /// The latest writer has begun a change, even if a savepoint has undone it.
+pub(super) struct TransactionState {
+    /// The error message of the change that poisoned the transaction, if any.
+    poison: Option<String>,
+    /// Whether the latest writer has begun a change, even one that a savepoint has since undone.
     pub(super) is_dirty: bool,
-    pub(super) redo: Redo,
+    pub(super) redo: RedoLog,
 }
 
-struct Tables<'t> {
+struct OpenTables<'t> {
     transaction: &'t WriteTransaction,
-    open: Vec<Option<Writable<'t>>>,
+    open: Vec<Option<WritableTable<'t>>>,
 }
 
-/// New values by their keys. `None` removes a key.
+/// New values by key. `None` removes the key.
 pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
-/// A state to go back to. Savepoints must end in the reverse order of their making.
+/// A savepoint's position in the undo log. Savepoints must end in the reverse order of their creation.
 pub(crate) struct UndoPoint {
-    place: usize,
+    position: usize,
     changed: bool,
 }
 
 impl<'t> Transaction<'t> {
-    pub(super) fn new(transaction: &'t WriteTransaction, progress: &'t mut Progress) -> Self {
-        let tables = Tables { transaction, open: Vec::new() };
-        Self { tables, changed: false, progress, journal: Journal::default() }
+    pub(super) fn new(transaction: &'t WriteTransaction, state: &'t mut TransactionState) -> Self {
+        let tables = OpenTables { transaction, open: Vec::new() };
+        Self { tables, changed: false, state, undo: UndoLog::default() }
     }
 
-    /// Opens a table for `table`, creating it if need be.
+    /// Opens a table so that `table` can read it, and creates the table if it does not exist.
     pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
         if self.tables.get(id).is_none() {
             self.tables.writable(id)?;
-            self.progress.redo.record(0, || RedoEntry::Open(id));
+            self.state.redo.record(0, || RedoEntry::Open(id));
         }
         Ok(())
     }
 
-    /// Reads a table that was opened before.
+    /// Returns a table for reading. The table must already be open.
     pub(crate) fn table(&self, id: TableId) -> Table<'_> {
-        Table::write(self.tables.get(id).expect("the engine opens a table before reading it"))
+        let table = self.tables.get(id).expect("the engine opens a table before reading it");
+        Table(TableHandle::Write(table))
     }
 
     pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
@@ -74,7 +75,7 @@ impl<'t> Transaction<'t> {
         self.set(id, key, None)
     }
 
-    /// Removes keys that no savepoint can want back, and so keeps nothing of their values.
+    /// Removes a range of keys without logging their values. No savepoint may need them restored.
     pub(crate) fn discard(&mut self, id: TableId, range: KeyRange) -> Result<()> {
         self.change(|this| {
             let mut keys = Vec::new();
@@ -87,33 +88,33 @@ impl<'t> Transaction<'t> {
     }
 
     pub(super) fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        let keep = self.journal.is_recording();
+        let keep = self.undo.is_recording();
         self.change(|this| {
             let old = this.replace(id, key, value, keep)?;
-            this.journal.record(id, key, old);
+            this.undo.record(id, key, old);
             Ok(())
         })
     }
 
-    /// Until it ends, every value that is replaced or removed is kept in memory, and no table
-    /// may be dropped.
+    /// Opens a savepoint. Until it ends, every value that is replaced or removed is kept in memory, and
+    /// no table may be dropped.
     pub(crate) fn savepoint(&mut self) -> UndoPoint {
-        UndoPoint { place: self.journal.open(), changed: self.changed }
+        UndoPoint { position: self.undo.open(), changed: self.changed }
     }
 
-    /// Ends a savepoint, and keeps or undoes the changes since.
-    pub(crate) fn end(&mut self, savepoint: UndoPoint, keep: bool) {
+    /// Ends a savepoint, and keeps or undoes the changes made since it was opened.
+    pub(crate) fn end_savepoint(&mut self, savepoint: UndoPoint, keep: bool) {
         if !keep {
-            // If this fails the transaction is spoiled, which undoes those changes too.
+            // If undoing fails, the transaction is poisoned, which discards those changes too.
             let _ = self.change(|this| {
-                for Replaced { table, key, value } in this.journal.take_since(savepoint.place) {
+                for UndoEntry { table, key, value } in this.undo.take_since(savepoint.position) {
                     this.replace(table, &key, value.as_deref(), false)?;
                 }
                 this.changed = savepoint.changed;
                 Ok(())
             });
         }
-        self.journal.close();
+        self.undo.close();
     }
 
     /// Inserts or replaces entries, given in ascending order of key.
@@ -123,16 +124,16 @@ impl<'t> Transaction<'t> {
         entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
     ) -> Result<()> {
         let mut entries = entries.peekable();
-        if self.journal.is_recording() {
+        if self.undo.is_recording() {
             return entries.try_for_each(|(key, value)| self.insert(id, key, value));
         }
         let count = entries.len() as u64;
         let Some(&(first, _)) = entries.peek() else { return Ok(()) };
         self.change(|this| {
-            let (table, redo) = (this.tables.writable(id)?, &mut this.progress.redo);
+            let (table, redo) = (this.tables.writable(id)?, &mut this.state.redo);
             let mut entries =
                 entries.inspect(|(key, value)| redo.set(id, key, Some(value))).peekable();
-            // A cursor pays off on runs of keys that fall into one gap of the table.
+            // A cursor is faster for runs of keys that fall between the same two existing keys.
             let in_runs = count >= 8
                 && (count / 4 >= table.len().map_err(convert)?
                     || table.last().map_err(convert)?.is_some_and(|(key, _)| key.value() < first));
@@ -173,18 +174,18 @@ impl<'t> Transaction<'t> {
             }
             let transaction = this.tables.transaction;
             with_definition(id, |table| transaction.delete_table(table)).map_err(convert)?;
-            this.progress.redo.record(0, || RedoEntry::Drop(id));
+            this.state.redo.record(0, || RedoEntry::Drop(id));
             Ok(())
         })
     }
 
-    /// Whether there is anything to commit. Fails if a change did.
+    /// Returns whether there is anything to commit. Fails if the transaction is poisoned.
     pub(crate) fn finish(&self) -> Result<bool> {
-        self.require_sound().map(|()| self.changed)
+        self.require_unpoisoned().map(|()| self.changed)
     }
 
-    fn require_sound(&self) -> Result<()> {
-        match &self.progress.spoiled {
+    fn require_unpoisoned(&self) -> Result<()> {
+        match &self.state.poison {
             None => Ok(()),
             Some(cause) => Err(Error::Io {
                 action: "the transaction was rolled back after an earlier failure".to_owned(),
@@ -194,12 +195,12 @@ impl<'t> Transaction<'t> {
     }
 
     pub(super) fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.require_sound()?;
-        (self.changed, self.progress.is_dirty) = (true, true);
-        guarded(|| work(self)).inspect_err(|error| self.progress.spoiled = Some(error.to_string()))
+        self.require_unpoisoned()?;
+        (self.changed, self.state.is_dirty) = (true, true);
+        catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
     }
 
-    /// Sets or removes a key, and gives its old value if that is to be kept.
+    /// Sets or removes a key. With `keep`, it returns the old value.
     fn replace(
         &mut self,
         id: TableId,
@@ -208,7 +209,7 @@ impl<'t> Transaction<'t> {
         keep: bool,
     ) -> Result<Option<Vec<u8>>> {
         let table = self.tables.writable(id)?;
-        self.progress.redo.set(id, key, value);
+        self.state.redo.set(id, key, value);
         let old = match value {
             Some(value) => table.insert(key, value),
             None => table.remove(key),
@@ -217,12 +218,12 @@ impl<'t> Transaction<'t> {
     }
 }
 
-impl<'t> Tables<'t> {
-    fn get(&self, id: TableId) -> Option<&Writable<'t>> {
+impl<'t> OpenTables<'t> {
+    fn get(&self, id: TableId) -> Option<&WritableTable<'t>> {
         self.open.get(usize::from(id))?.as_ref()
     }
 
-    fn writable(&mut self, id: TableId) -> Result<&mut Writable<'t>> {
+    fn writable(&mut self, id: TableId) -> Result<&mut WritableTable<'t>> {
         let position = usize::from(id);
         if self.open.len() <= position {
             self.open.resize_with(position + 1, || None);
@@ -230,19 +231,19 @@ impl<'t> Tables<'t> {
         let transaction = self.transaction;
         match &mut self.open[position] {
             Some(table) => Ok(table),
-            slot => Ok(slot.insert(guarded(|| {
+            slot => Ok(slot.insert(catch_panic(|| {
                 with_definition(id, |table| transaction.open_table(table)).map_err(convert)
             })?)),
         }
     }
 }
 
-impl Drop for Tables<'_> {
+impl Drop for OpenTables<'_> {
     fn drop(&mut self) {
         // Closing a table takes a lock that a panic on a damaged page may have poisoned. The
         // commit or abort that follows reports the same failure.
         for table in self.open.drain(..) {
-            let _ = guarded(|| {
+            let _ = catch_panic(|| {
                 drop(table);
                 Ok(())
             });

@@ -4,26 +4,26 @@ use std::iter::Peekable;
 use std::ops::Range;
 
 use super::block::Block;
-use crate::backend::embedded::table::TableId;
+use crate::backend::embedded::table::{Table, TableId};
 use crate::backend::embedded::transaction::Transaction;
 use crate::error::Result;
 
 /// The bound of the last block. No key starts with this byte.
 const TOP: &[u8] = &[0xFF];
-/// A block with more keys, or with more bytes before its last one, is cut into even parts.
-const MOST_KEYS: usize = 64;
-const MOST_BYTES: usize = 1536;
-/// A block that shrinks below this goes into the next.
-const LEAST_BYTES: usize = MOST_BYTES / 16;
+/// A block with more keys, or with more bytes before its last key, is split into even parts.
+const MAX_KEYS: usize = 64;
+const MAX_BYTES: usize = 1536;
+/// A block that shrinks below this size is merged into the next block.
+const MIN_BYTES: usize = MAX_BYTES / 16;
 
-/// Byte strings in one buffer.
+/// A list of byte strings that share one buffer.
 #[derive(Default)]
-struct Strings {
+struct ByteArena {
     bytes: Vec<u8>,
     spans: Vec<Range<usize>>,
 }
 
-impl Strings {
+impl ByteArena {
     fn push(&mut self, write: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
         let start = self.bytes.len();
         write(&mut self.bytes).map(|()| self.spans.push(start..self.bytes.len()))
@@ -40,7 +40,7 @@ impl Strings {
 }
 
 impl Transaction<'_> {
-    /// Both lists must be in ascending order, and no key may be in both. The table must be open.
+    /// Removes and adds keys in an open table. Both lists must be ascending, and no key may be in both.
     pub(crate) fn edit_packed<'k>(
         &mut self,
         id: TableId,
@@ -48,14 +48,14 @@ impl Transaction<'_> {
         added: impl Iterator<Item = &'k [u8]>,
     ) -> Result<()> {
         let (mut removed, mut added) = (removed.peekable(), added.peekable());
-        let (mut old, mut bound) = (Strings::default(), Vec::new());
+        let (mut old, mut bound) = (ByteArena::default(), Vec::new());
         while let Some(&first) = removed.peek().into_iter().chain(added.peek()).min() {
             old.clear();
             self.change(|this| {
-                this.unpack(id, first, &mut old, &mut bound)?;
+                unpack(&this.table(id), first, &mut old, &mut bound)?;
                 let keys = merge(&old, &bound, &mut removed, &mut added);
                 let size = keys.iter().map(|key| key.len()).sum::<usize>();
-                if keys.is_empty() || size < LEAST_BYTES.min(old.bytes.len()) && bound != TOP {
+                if keys.is_empty() || size < MIN_BYTES.min(old.bytes.len()) && bound != TOP {
                     this.remove(id, &bound)?;
                     return this.prepend(id, keys);
                 }
@@ -71,44 +71,26 @@ impl Transaction<'_> {
         Ok(())
     }
 
-    /// Reads the keys and the bound of the block in which `key` belongs.
-    fn unpack(
-        &self,
-        id: TableId,
-        key: &[u8],
-        keys: &mut Strings,
-        bound: &mut Vec<u8>,
-    ) -> Result<()> {
-        let found = self.table(id).first_from(key)?;
-        // In a damaged table the bound may be too low, and the edit would never get past the key.
-        found.as_ref().map_or(TOP, |block| &block.key).max(key).clone_into(bound);
-        let Some(found) = found else { return Ok(()) };
-        let block = Block::read(&found.value)?;
-        keys.bytes.reserve(MOST_BYTES);
-        keys.spans.reserve(block.len());
-        (0..block.len()).try_for_each(|place| keys.push(|out| block.push_key(place, out)))
-    }
-
-    /// Puts keys that have no block at the start of the one after them.
+    /// Inserts the keys of a removed block at the start of the following block.
     fn prepend(&mut self, id: TableId, keys: Vec<&[u8]>) -> Result<()> {
         let Some(first) = keys.first() else { return Ok(()) };
-        let (mut next, mut bound) = (Strings::default(), Vec::new());
-        self.unpack(id, first, &mut next, &mut bound)?;
+        let (mut next, mut bound) = (ByteArena::default(), Vec::new());
+        unpack(&self.table(id), first, &mut next, &mut bound)?;
         self.pack(id, &Vec::from_iter(keys.into_iter().chain(next.iter())), &bound)
     }
 
-    /// The last part gets the bound, and each other one its own last key.
+    /// Stores the keys as blocks. The last block gets `bound`, and the others their own last key.
     fn pack(&mut self, id: TableId, keys: &[&[u8]], bound: &[u8]) -> Result<()> {
         let size = keys[..keys.len() - 1].iter().map(|key| key.len()).sum::<usize>();
-        let parts = keys.len().div_ceil(MOST_KEYS).max(size.div_ceil(MOST_BYTES));
-        let mut blocks = Strings::default();
+        let parts = keys.len().div_ceil(MAX_KEYS).max(size.div_ceil(MAX_BYTES));
+        let mut blocks = ByteArena::default();
         blocks.bytes.reserve(size + 3 * keys.len() + 64);
         let (mut bounds, mut rest) = (Vec::with_capacity(parts), keys);
         while !rest.is_empty() {
             let mut before = 0;
             let fitting = rest.iter().take(keys.len().div_ceil(parts)).take_while(|key| {
                 before += key.len();
-                before - key.len() <= MOST_BYTES
+                before - key.len() <= MAX_BYTES
             });
             let part;
             (part, rest) = rest.split_at(fitting.count());
@@ -122,7 +104,19 @@ impl Transaction<'_> {
     }
 }
 
-/// A bound for the block that is no removed key. Format 1 left such keys as bounds.
+/// Reads the keys and the bound of the block in which `key` belongs.
+fn unpack(table: &Table<'_>, key: &[u8], keys: &mut ByteArena, bound: &mut Vec<u8>) -> Result<()> {
+    let found = table.first_from(key)?;
+    // In a damaged table the bound may be too low, and the edit would never get past the key.
+    found.as_ref().map_or(TOP, |block| &block.key).max(key).clone_into(bound);
+    let Some(found) = found else { return Ok(()) };
+    let block = Block::read(&found.value)?;
+    keys.bytes.reserve(MAX_BYTES);
+    keys.spans.reserve(block.len());
+    (0..block.len()).try_for_each(|index| keys.push(|out| block.push_key(index, out)))
+}
+
+/// Returns a bound for the block that is not a removed key. Format 1 left removed keys as bounds.
 pub(crate) fn tight_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
     if bound == TOP {
         return Ok(bound.to_vec());
@@ -131,17 +125,17 @@ pub(crate) fn tight_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
     block.push_key(block.len() - 1, &mut last).map(|()| last)
 }
 
-/// The old keys after the edits up to `bound`, which are taken from the lists.
+/// Returns the `old` keys with the edits up to `bound` applied. Those edits are consumed from the lists.
 fn merge<'a, 'k: 'a>(
-    old: &'a Strings,
+    old: &'a ByteArena,
     bound: &[u8],
     removed: &mut Peekable<impl Iterator<Item = &'k [u8]>>,
     added: &mut Peekable<impl Iterator<Item = &'k [u8]>>,
 ) -> Vec<&'a [u8]> {
     let mut old = Vec::from_iter(old.iter());
     while let Some(key) = removed.next_if(|key| *key <= bound) {
-        if let Ok(place) = old.binary_search(&key) {
-            old.remove(place);
+        if let Ok(index) = old.binary_search(&key) {
+            old.remove(index);
         }
     }
     if added.peek().is_none_or(|key| *key > bound) {

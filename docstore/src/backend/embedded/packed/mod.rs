@@ -1,8 +1,8 @@
-//! A sorted set of keys, kept many to an entry of a table.
+//! Packed tables: a sorted set of keys, stored many to a table entry.
 //!
-//! redb spends more on an entry than a short key is worth, and cannot count entries without
-//! visiting each. So the keys lie in blocks. A block's own key is its bound: no key in it is above
-//! that, and every key in the next one is.
+//! redb's overhead for an entry is large next to a short key, and redb cannot count entries without
+//! visiting each. So the keys are grouped into blocks. A block is stored under its *bound*: no key in
+//! the block is greater than the bound, and every key in the next block is.
 
 mod block;
 mod edit;

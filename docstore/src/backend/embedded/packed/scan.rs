@@ -1,23 +1,23 @@
-//! Visits the keys in some ranges of a packed table, from either end.
+//! Scans the keys in some ranges of a packed table, in either direction.
 
 use std::ops::Range;
 
 use super::block::Block;
-use crate::backend::embedded::table::{Bytes, Entry, Scan, Table};
+use crate::backend::embedded::table::{Bytes, Scan, Table, TableEntry};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
 pub(crate) struct PackedScan<'a> {
     table: Table<'a>,
-    /// What is left to visit. The last is the current one.
+    /// The ranges still to visit. The last is the current range.
     ranges: Vec<KeyRange>,
     backward: bool,
-    /// The current range's blocks that are still to come, once it is open.
+    /// The remaining blocks of the current range, once its scan has started.
     blocks: Option<Scan<'a>>,
-    /// The current block, and the places of its keys that are still to come.
+    /// The current block, and the positions of its keys that are still to visit.
     block: Bytes<'a>,
-    places: Range<usize>,
-    /// The range ends in the current block.
+    pending: Range<usize>,
+    /// Whether the current range ends in the current block.
     is_last: bool,
     key: Vec<u8>,
 }
@@ -34,12 +34,12 @@ impl<'a> PackedScan<'a> {
             ranges.reverse();
         }
         let (block, key) = (Vec::new().into(), Vec::new());
-        Self { table, ranges, backward, blocks: None, block, places: 0..0, is_last: false, key }
+        Self { table, ranges, backward, blocks: None, block, pending: 0..0, is_last: false, key }
     }
 
-    /// Moves on until the current block has a key to give, and says whether one has.
+    /// Advances until the current block has a key to visit. Returns false at the end of the scan.
     fn fill(&mut self) -> Result<bool> {
-        while self.places.is_empty() {
+        while self.pending.is_empty() {
             if std::mem::take(&mut self.is_last) {
                 self.blocks = None;
                 self.ranges.pop();
@@ -56,29 +56,29 @@ impl<'a> PackedScan<'a> {
             if let (None, Some(blocks)) = (&found, &mut self.blocks) {
                 found = blocks.next()?;
             }
-            let Some(Entry { key: bound, value }) = found else {
+            let Some(TableEntry { key: bound, value }) = found else {
                 self.is_last = true;
                 continue;
             };
             let block = Block::read(&value)?;
             let ends_here = end.as_ref().filter(|end| end[..] <= bound[..]);
             let below_end = ends_here.map_or(Ok(block.len()), |end| block.count_below(end))?;
-            self.places = block.count_below(start)?..below_end;
-            self.is_last = if self.backward { self.places.start > 0 } else { ends_here.is_some() };
+            self.pending = block.count_below(start)?..below_end;
+            self.is_last = if self.backward { self.pending.start > 0 } else { ends_here.is_some() };
             self.block = value;
         }
         Ok(true)
     }
 
-    pub(super) fn find(&mut self, mut wanted: impl FnMut(&[u8]) -> Result<bool>) -> Result<bool> {
+    pub(super) fn find(&mut self, mut accept: impl FnMut(&[u8]) -> Result<bool>) -> Result<bool> {
         while self.fill()? {
             let block = Block::read(&self.block)?;
-            while let Some(place) =
-                if self.backward { self.places.next_back() } else { self.places.next() }
+            while let Some(index) =
+                if self.backward { self.pending.next_back() } else { self.pending.next() }
             {
                 self.key.clear();
-                block.push_key(place, &mut self.key)?;
-                if wanted(&self.key)? {
+                block.push_key(index, &mut self.key)?;
+                if accept(&self.key)? {
                     return Ok(true);
                 }
             }
@@ -86,18 +86,18 @@ impl<'a> PackedScan<'a> {
         Ok(false)
     }
 
-    /// It takes each block's keys at once.
+    /// Skips up to `count` keys, a block at a time, and returns how many were skipped.
     pub(super) fn skip(&mut self, count: usize) -> Result<usize> {
-        let mut passed = 0;
-        while passed < count && self.fill()? {
-            let step = self.places.len().min(count - passed);
+        let mut skipped = 0;
+        while skipped < count && self.fill()? {
+            let step = self.pending.len().min(count - skipped);
             match self.backward {
-                true => self.places.end -= step,
-                false => self.places.start += step,
+                true => self.pending.end -= step,
+                false => self.pending.start += step,
             }
-            passed += step;
+            skipped += step;
         }
-        Ok(passed)
+        Ok(skipped)
     }
 
     pub(super) fn split_off_reversed(&mut self, prefix: &[u8]) -> Self {
@@ -105,7 +105,7 @@ impl<'a> PackedScan<'a> {
             current.trim_through(prefix, self.backward);
         }
         self.ranges.pop_if(|current| current.is_empty());
-        (self.blocks, self.places, self.is_last) = (None, 0..0, false);
+        (self.blocks, self.pending, self.is_last) = (None, 0..0, false);
         Self::new(self.table.clone(), vec![KeyRange::prefix(prefix.to_vec())], !self.backward)
     }
 }

@@ -1,4 +1,4 @@
-//! Reads a table in the same way whether or not it is packed. A packed key has an empty value.
+//! Reads packed and plain tables through one interface. A packed key reads as having an empty value.
 
 use super::block::Block;
 use super::scan::PackedScan;
@@ -23,10 +23,10 @@ impl<'a> SetTable<'a> {
             return self.table.get(key);
         }
         let Some(block) = self.table.first_from(key)? else { return Ok(None) };
-        Ok(Block::read(&block.value)?.has(key)?.then(|| Vec::new().into()))
+        Ok(Block::read(&block.value)?.contains(key)?.then(|| Vec::new().into()))
     }
 
-    /// As `Table::scan`.
+    /// Returns a scan of the ranges, like `Table::scan`.
     pub(crate) fn scan(&self, ranges: Vec<KeyRange>, backward: bool) -> SetScan<'a> {
         match self.is_packed {
             true => SetScan::Packed(PackedScan::new(self.table.clone(), ranges, backward)),
@@ -35,16 +35,16 @@ impl<'a> SetTable<'a> {
     }
 }
 
-/// The methods are those of `Scan`.
+/// These methods behave like those of `Scan`.
 impl SetScan<'_> {
-    /// Says whether it found one.
+    /// Returns whether an entry was accepted.
     pub(crate) fn find(
         &mut self,
-        mut wanted: impl FnMut(&[u8], &[u8]) -> Result<bool>,
+        mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
     ) -> Result<bool> {
         match self {
-            Self::Plain(scan) => Ok(scan.find(wanted)?.is_some()),
-            Self::Packed(scan) => scan.find(|key| wanted(key, &[])),
+            Self::Plain(scan) => Ok(scan.find(accept)?.is_some()),
+            Self::Packed(scan) => scan.find(|key| accept(key, &[])),
         }
     }
 

@@ -5,14 +5,14 @@ use fastrand::Rng;
 
 use super::block::Block;
 use super::set::SetTable;
-use crate::backend::embedded::open::Settings;
+use crate::backend::embedded::open::StoreSettings;
 use crate::backend::embedded::store::Store;
 use crate::backend::embedded::transaction::Transaction;
 use crate::model::key::KeyRange;
 
 const TABLE: u16 = 1;
 
-/// Some are the start of others, and a few are longer than a block.
+/// Returns a random key. Some keys are prefixes of others, and a few are longer than a block.
 fn key(random: &mut Rng) -> Vec<u8> {
     let mut key = Vec::from_iter((0..random.usize(1..8)).map(|_| random.u8(..4)));
     key.resize(key.len() + if random.u8(..60) == 0 { random.usize(..3000) } else { 0 }, 1);
@@ -20,9 +20,7 @@ fn key(random: &mut Rng) -> Vec<u8> {
 }
 
 fn with_table(work: impl Fn(&mut Transaction<'_>)) {
-    let settings =
-        Settings { cache_size: 1 << 24, verify: false, read_only: false, exclusive: true };
-    let store = Store::open(None, settings).unwrap();
+    let store = Store::open(None, StoreSettings::exclusive(1 << 24)).unwrap();
     let mut open = store.begin(false).unwrap();
     let mut transaction = open.enter();
     transaction.open(TABLE).unwrap();
@@ -44,9 +42,9 @@ fn compare(table: &SetTable<'_>, model: &BTreeSet<Vec<u8>>, random: &mut Rng) {
         _ => KeyRange::Span { start: pair[0].clone(), end: pair.get(1).cloned() },
     });
     for ranges in [Vec::from_iter(ranges), vec![KeyRange::ALL]] {
-        let is_wanted = |key: &&Vec<u8>| ranges.iter().any(|one| one.bounds().contains(&&key[..]));
-        let (mut expected, backward) =
-            (Vec::from_iter(model.iter().filter(is_wanted)), random.bool());
+        let in_ranges = |key: &&Vec<u8>| ranges.iter().any(|r| r.bounds().contains(&&key[..]));
+        let mut expected = Vec::from_iter(model.iter().filter(in_ranges));
+        let backward = random.bool();
         if backward {
             expected.reverse();
         }
@@ -100,11 +98,11 @@ fn a_garbled_block_is_read_without_a_panic() {
     Block::write(&[b"key-a", b"key-bb", b"key-c"], &mut sound);
     for _ in 0..2000 {
         let mut bytes = sound[..random.usize(1..=sound.len())].to_vec();
-        let place = random.usize(..bytes.len());
-        bytes[place] = random.u8(..12);
+        let index = random.usize(..bytes.len());
+        bytes[index] = random.u8(..12);
         let read = Block::read(&bytes).and_then(|block| {
-            block.has(b"key-bb")?;
-            (0..block.len()).try_for_each(|place| block.push_key(place, &mut Vec::new()))
+            block.contains(b"key-bb")?;
+            (0..block.len()).try_for_each(|index| block.push_key(index, &mut Vec::new()))
         });
         refused += usize::from(read.is_err());
     }
