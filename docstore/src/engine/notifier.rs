@@ -1,5 +1,5 @@
-//! Wakes those who wait for the next write. It holds one waker for each of them and no data, so a
-//! slow reader costs a writer nothing.
+//! Wakes the tasks and threads that are waiting for the next write. It holds one waker for each and no
+//! data, so a slow reader costs a writer nothing.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,14 +8,14 @@ use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-/// How often a follower looks for the commits of another process.
-const LOOK_EVERY: Duration = Duration::from_millis(50);
+/// How often a follower checks for the commits of another process.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
 pub(super) struct Notifier {
     wakers: Mutex<HashMap<u64, Waker>>,
-    listeners: AtomicU64,
-    ringer: OnceLock<()>,
+    next_id: AtomicU64,
+    poller: OnceLock<()>,
 }
 
 impl Notifier {
@@ -24,72 +24,67 @@ impl Notifier {
     }
 
     pub(super) fn listener(self: &Arc<Self>) -> Listener {
-        Listener {
-            signal: Arc::clone(self),
-            number: self.listeners.fetch_add(1, Ordering::Relaxed),
-        }
+        Listener { notifier: Arc::clone(self), id: self.next_id.fetch_add(1, Ordering::Relaxed) }
     }
 
-    /// Rings at intervals from now on, for writes that this process does not hear of.
-    pub(super) fn keep_ringing(self: &Arc<Self>) {
-        self.ringer.get_or_init(|| {
-            let signal = Arc::downgrade(self);
+    /// Starts a thread that wakes the listeners at intervals, since other processes' writes do not.
+    pub(super) fn start_polling(self: &Arc<Self>) {
+        self.poller.get_or_init(|| {
+            let notifier = Arc::downgrade(self);
             thread::spawn(move || {
-                while signal.upgrade().map(|signal| signal.ring()).is_some() {
-                    thread::sleep(LOOK_EVERY);
+                while notifier.upgrade().map(|notifier| notifier.notify_all()).is_some() {
+                    thread::sleep(POLL_INTERVAL);
                 }
             });
         });
     }
 
-    /// A waker may run the app's code, so the caller must hold no lock.
-    pub(super) fn ring(&self) {
+    /// Wakes every listener. A waker may run the app's code, so the caller must hold no lock.
+    pub(super) fn notify_all(&self) {
         let wakers = std::mem::take(&mut *self.wakers());
         wakers.into_values().for_each(Waker::wake);
     }
 }
 
 pub(crate) struct Listener {
-    signal: Arc<Notifier>,
-    number: u64,
+    notifier: Arc<Notifier>,
+    id: u64,
 }
 
 impl Listener {
-    /// Call it before looking at the data: a write after that look then wakes the waker.
-    pub(crate) fn arm(&self, waker: &Waker) {
+    /// Registers the waker. Call this before reading the data, so that a later write cannot be missed.
+    pub(crate) fn register_waker(&self, waker: &Waker) {
         let waker = waker.clone();
-        let _replaced = self.signal.wakers().insert(self.number, waker);
+        let _replaced = self.notifier.wakers().insert(self.id, waker);
     }
 }
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        let _removed = self.signal.wakers().remove(&self.number);
+        let _removed = self.notifier.wakers().remove(&self.id);
     }
 }
 
-struct Unpark(Thread);
+struct ThreadWaker(Thread);
 
-impl Wake for Unpark {
+impl Wake for ThreadWaker {
     fn wake(self: Arc<Self>) {
         self.0.unpark();
     }
 }
 
-/// Polls on this thread until there is an outcome, or else until the deadline.
+/// Calls `poll` on this thread until it is ready. Returns `None` if the deadline passes first.
 pub(crate) fn block_on<O>(
     deadline: Option<Instant>,
     poll: &mut dyn FnMut(&Waker) -> Poll<O>,
 ) -> Option<O> {
-    let waker = Waker::from(Arc::new(Unpark(thread::current())));
+    let waker = Waker::from(Arc::new(ThreadWaker(thread::current())));
     loop {
         if let Poll::Ready(outcome) = poll(&waker) {
             return Some(outcome);
         }
         match deadline {
-            Some(deadline) => {
-                thread::park_timeout(deadline.checked_duration_since(Instant::now())?)
-            }
+            Some(end) => thread::park_timeout(end.checked_duration_since(Instant::now())?),
             None => thread::park(),
         }
     }

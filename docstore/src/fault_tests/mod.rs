@@ -1,7 +1,7 @@
-//! Cuts off the power at each operation of a disk in turn, or makes that operation fail. The file
-//! must then open with every acknowledged write, no part of any other, and nothing for `check`.
+//! Simulates a power loss or a failure at each disk operation in turn. The file must then open with
+//! every acknowledged write and no part of any other, and `check` must find no problem.
 //!
-//! A run takes a seeded share of the operations. `DOCSTORE_FAULTS=N` takes each of them N times.
+//! By default a seeded sample of the operations is tried. `DOCSTORE_FAULTS=N` tries each N times.
 
 mod upgrade;
 mod workload;
@@ -12,22 +12,22 @@ use std::{env, fs, thread};
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use self::workload::STARTS;
+use self::workload::LAUNCHES;
 use crate::backend::simulated_disk::{Disk, Fault};
 use crate::{Db, Durability, Error, Options, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Way {
+enum OpenMode {
     Shared,
     Exclusive,
     Deferred,
 }
 
-const WAYS: [Way; 3] = [Way::Shared, Way::Exclusive, Way::Deferred];
+const MODES: [OpenMode; 3] = [OpenMode::Shared, OpenMode::Exclusive, OpenMode::Deferred];
 
-impl Way {
+impl OpenMode {
     fn open(self, disk: &Disk) -> Result<Db> {
-        // So small that large transactions write pages before they commit.
+        // The cache is so small that large transactions write pages before they commit.
         let options = Options::default().cache_size(128 << 10);
         let options = match self {
             Self::Shared => options,
@@ -38,33 +38,34 @@ impl Way {
     }
 }
 
-/// A step that has returned `Ok`.
-struct Done {
+/// A step of the workload that has returned `Ok`, with the database's state after it.
+struct Milestone {
     name: &'static str,
     operations: usize,
     content: Value,
     is_durable: bool,
 }
 
-/// Runs the workload until a step fails. The first that is done is the empty file.
-fn run(way: Way, disk: &Disk) -> (Vec<Done>, Result<()>) {
+/// Runs the workload until a step fails. The first completed step stands for the empty file.
+fn run(mode: OpenMode, disk: &Disk) -> (Vec<Milestone>, Result<()>) {
     let mut done =
-        vec![Done { name: "nothing", operations: 0, content: json!({}), is_durable: true }];
-    let outcome = STARTS.iter().try_for_each(|steps| {
-        let db = way.open(disk)?;
+        vec![Milestone { name: "nothing", operations: 0, content: json!({}), is_durable: true }];
+    let outcome = LAUNCHES.iter().try_for_each(|steps| {
+        let db = mode.open(disk)?;
         for &(name, step) in *steps {
             step(&db)?;
-            let is_durable = way != Way::Deferred || name == "flush";
+            let is_durable = mode != OpenMode::Deferred || name == "flush";
             let operations = disk.operations();
             // Reading can fail too: it may have to write pages, to make room in the cache.
             let content = content(&db);
             let known = content.as_ref().ok().cloned().unwrap_or_default();
-            done.push(Done { name, operations, content: known, is_durable });
+            done.push(Milestone { name, operations, content: known, is_durable });
             content?;
         }
         db.close()?;
         let content = done[done.len() - 1].content.clone();
-        done.push(Done { name: "close", operations: disk.operations(), content, is_durable: true });
+        let operations = disk.operations();
+        done.push(Milestone { name: "close", operations, content, is_durable: true });
         Ok(())
     });
     (done, outcome)
@@ -86,44 +87,42 @@ fn content(db: &Db) -> Result<Value> {
     Ok(all)
 }
 
-/// Opens the bytes as a real file, sees that it is sound and takes a write, and gives its content.
-fn reopened(bytes: &[u8], place: &str) -> Value {
+/// Opens the bytes as a real file, asserts that it is sound and writable, and returns its content.
+fn reopen(bytes: &[u8], label: &str) -> Value {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, bytes).unwrap();
-    let db = Db::open(&file).unwrap_or_else(|error| panic!("{place}: {error}"));
-    let found = content(&db).unwrap_or_else(|error| panic!("{place}: {error}"));
+    let db = Db::open(&file).unwrap_or_else(|error| panic!("{label}: {error}"));
+    let found = content(&db).unwrap_or_else(|error| panic!("{label}: {error}"));
     let written = db.raw("later").and_then(|later| later.insert(&mut json!({})));
     let report =
-        written.and_then(|()| db.check()).unwrap_or_else(|error| panic!("{place}: {error}"));
-    assert!(report.is_ok(), "{place}: {report}");
+        written.and_then(|()| db.check()).unwrap_or_else(|error| panic!("{label}: {error}"));
+    assert!(report.is_ok(), "{label}: {report}");
     found
 }
 
-/// With `count` steps done, the file must be as the last durable one left it, or a later one up to
-/// the step that was under way.
-fn assert_kept(all: &[Done], count: usize, bytes: &[u8], place: &str) {
+/// Asserts that, with `count` steps completed, the file is as the last durable step left it, or as a
+/// later step did, up to the one that was in progress.
+fn assert_recovers(all: &[Milestone], count: usize, bytes: &[u8], label: &str) {
     let durable = all[..count].iter().rposition(|step| step.is_durable).unwrap();
-    let place = format!("{place}, after \"{}\"", all[count - 1].name);
-    let (found, allowed) = (reopened(bytes, &place), &all[durable..all.len().min(count + 1)]);
-    assert!(
-        allowed.iter().any(|step| step.content == found),
-        "{place}: a write is lost or partial"
-    );
+    let label = format!("{label}, after \"{}\"", all[count - 1].name);
+    let (found, allowed) = (reopen(bytes, &label), &all[durable..all.len().min(count + 1)]);
+    let is_allowed = allowed.iter().any(|step| step.content == found);
+    assert!(is_allowed, "{label}: a write is lost or partial");
 }
 
-/// The operations to try, of those up to `last`. `share` is how many a quick run takes.
-fn points(last: usize, share: usize, random: &mut Rng) -> Vec<usize> {
+/// Returns the operations at which to inject a fault, up to `last`. A quick run takes `samples` of them.
+fn fault_points(last: usize, samples: usize, random: &mut Rng) -> Vec<usize> {
     match env::var("DOCSTORE_FAULTS") {
         Ok(times) => {
             (0..=last).cycle().take((last + 1) * times.parse::<usize>().unwrap()).collect()
         }
-        Err(_) => (0..share).map(|_| random.usize(..=last)).collect(),
+        Err(_) => (0..samples).map(|_| random.usize(..=last)).collect(),
     }
 }
 
-fn whole_run(way: Way) -> (Disk, Vec<Done>) {
+fn whole_run(mode: OpenMode) -> (Disk, Vec<Milestone>) {
     let disk = Disk::default();
-    let (done, outcome) = run(way, &disk);
+    let (done, outcome) = run(mode, &disk);
     outcome.unwrap();
     (disk, done)
 }
@@ -131,80 +130,80 @@ fn whole_run(way: Way) -> (Disk, Vec<Done>) {
 #[test]
 fn a_power_loss_keeps_every_acknowledged_write_and_no_part_of_another() {
     let random = &mut Rng::with_seed(1);
-    for way in WAYS {
-        let (disk, done) = whole_run(way);
-        let mut points = points(disk.operations(), 25, random);
-        // The making of the file, and the moments at which a missing sync would show.
+    for mode in MODES {
+        let (disk, done) = whole_run(mode);
+        let mut points = fault_points(disk.operations(), 25, random);
+        // Always try the creation of the file, and the moments at which a missing sync would show.
         points.extend((0..6).chain(done.iter().map(|step| step.operations)));
         for &point in &points {
             let count = done.partition_point(|step| step.operations <= point);
-            let place = format!("{way:?}, cut off after {point} operations");
-            assert_kept(&done, count, &disk.cut_off(point, random), &place);
+            let label = format!("{mode:?}, cut off after {point} operations");
+            assert_recovers(&done, count, &disk.after_power_loss(point, random), &label);
         }
-        println!("{way:?}: {} power losses in {} operations", points.len(), disk.operations());
+        println!("{mode:?}: {} power losses in {} operations", points.len(), disk.operations());
     }
 }
 
 #[test]
 fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
     let random = &mut Rng::with_seed(2);
-    for way in WAYS {
-        let (whole, all) = whole_run(way);
-        let mut points = points(whole.operations() - 1, 8, random);
+    for mode in MODES {
+        let (whole, all) = whole_run(mode);
+        let mut points = fault_points(whole.operations() - 1, 8, random);
         points.truncate(whole.operations());
         let mut reported = 0;
         for &point in &points {
-            let fault = if random.bool() { Fault::Full } else { Fault::Passing };
-            let (disk, place) =
-                (Disk::failing(point, fault), format!("{way:?}, {fault:?} at operation {point}"));
-            let (done, outcome) = run(way, &disk);
+            let fault = if random.bool() { Fault::Full } else { Fault::Transient };
+            let disk = Disk::failing(point, fault);
+            let label = format!("{mode:?}, {fault:?} at operation {point}");
+            let (done, outcome) = run(mode, &disk);
             if let Err(error) = &outcome {
-                assert!(error.to_string().contains(&fault.error().to_string()), "{place}: {error}");
+                assert!(error.to_string().contains(&fault.error().to_string()), "{label}: {error}");
                 reported += 1;
             }
             match outcome {
                 Err(Error::Io { .. }) => {}
                 Err(Error::Migration { cause, .. })
                     if matches!(cause.downcast_ref(), Some(Error::Io { .. })) => {}
-                Err(error) => panic!("{place}: {error}"),
+                Err(error) => panic!("{label}: {error}"),
                 // A read may write back a page that no commit has synced. If that fails, redb keeps
                 // the page for later.
-                Ok(()) if way != Way::Shared && fault == Fault::Passing => {}
+                Ok(()) if mode != OpenMode::Shared && fault == Fault::Transient => {}
                 // Random numbers in the file make some runs a little shorter.
-                Ok(()) => assert!(disk.operations() <= point, "{place}: no error"),
+                Ok(()) => assert!(disk.operations() <= point, "{label}: no error"),
             }
-            for bytes in [disk.content(), disk.cut_off(disk.operations(), random)] {
-                assert_kept(&all, done.len(), &bytes, &place);
+            for bytes in [disk.content(), disk.after_power_loss(disk.operations(), random)] {
+                assert_recovers(&all, done.len(), &bytes, &label);
             }
         }
-        println!("{way:?}: {} failed operations, {reported} errors", points.len());
+        println!("{mode:?}: {} failed operations, {reported} errors", points.len());
     }
 }
 
 /// The disk has no path, so only the database's own handle can show the damage.
 #[test]
 fn damage_is_found_without_opening_the_file_again() {
-    for way in WAYS {
+    for mode in MODES {
         let disk = Disk::default();
-        let db = way.open(&disk).unwrap();
+        let db = mode.open(&disk).unwrap();
         db.raw("log").unwrap().insert(&mut json!({"text": "Needle"})).unwrap();
-        assert!(db.check().unwrap().is_ok(), "{way:?}");
+        assert!(db.check().unwrap().is_ok(), "{mode:?}");
         disk.damage(b"Needle");
-        assert!(!db.check().unwrap().is_ok(), "{way:?}");
-        assert!(matches!(db.compact(), Err(Error::Corrupt { .. })), "{way:?}");
+        assert!(!db.check().unwrap().is_ok(), "{mode:?}");
+        assert!(matches!(db.compact(), Err(Error::Corrupt { .. })), "{mode:?}");
     }
 }
 
-/// The fault strikes the first operation after the opening.
+/// Returns a database whose first disk operation after opening fails.
 fn about_to_fail(fault: Fault) -> Db {
     let healthy = Disk::default();
-    let _open = Way::Shared.open(&healthy).unwrap();
-    Way::Shared.open(&Disk::failing(healthy.operations(), fault)).unwrap()
+    let _open = OpenMode::Shared.open(&healthy).unwrap();
+    OpenMode::Shared.open(&Disk::failing(healthy.operations(), fault)).unwrap()
 }
 
 #[test]
 fn after_a_failed_write_the_next_says_to_open_the_database_again() {
-    let db = about_to_fail(Fault::Passing);
+    let db = about_to_fail(Fault::Transient);
     let insert = || db.raw("log").and_then(|log| log.insert(&mut json!({}))).unwrap_err();
     assert!(insert().to_string().contains("the disk failed"));
     assert!(insert().to_string().contains("open it again"));
@@ -226,7 +225,7 @@ fn a_transaction_that_meets_a_full_disk_names_it_even_if_the_closure_ignores_the
 #[test]
 fn a_power_loss_amid_writers_that_commit_together_keeps_each_ones_result() {
     let (disk, acknowledged) = (Disk::default(), Mutex::new(Vec::new()));
-    let db = Way::Shared.open(&disk).unwrap();
+    let db = OpenMode::Shared.open(&disk).unwrap();
     let is_refused = |id: u64| id % 5 == 4;
     let write = |id: u64| {
         let outcome = db.write(|tx| {
@@ -244,17 +243,17 @@ fn a_power_loss_amid_writers_that_commit_together_keeps_each_ones_result() {
         }
     });
     let (random, acknowledged) = (&mut Rng::with_seed(3), acknowledged.lock().unwrap());
-    let points = points(disk.operations(), 30, random);
+    let points = fault_points(disk.operations(), 30, random);
     for &point in &points {
-        let place = format!("cut off after {point} operations");
-        let found = reopened(&disk.cut_off(point, random), &place);
+        let label = format!("cut off after {point} operations");
+        let found = reopen(&disk.after_power_loss(point, random), &label);
         let [left, right] = ["left", "right"].map(|name| {
             let documents = found[name][0].as_array().into_iter().flatten();
-            Vec::from_iter(documents.map(|one| one[0]["id"].as_u64().unwrap()))
+            Vec::from_iter(documents.map(|entry| entry[0]["id"].as_u64().unwrap()))
         });
-        assert!(left == right && !left.iter().any(|&id| is_refused(id)), "{place}");
+        assert!(left == right && !left.iter().any(|&id| is_refused(id)), "{label}");
         let mut due = acknowledged.iter().filter(|(operations, _)| *operations <= point);
-        assert!(due.all(|(_, id)| left.contains(id)), "{place}: a write is lost");
+        assert!(due.all(|(_, id)| left.contains(id)), "{label}: a write is lost");
     }
     println!("together: {} power losses in {} operations", points.len(), disk.operations());
 }

@@ -1,4 +1,4 @@
-//! What an app does to its file over three starts. Each step changes the content at most once.
+//! What an app does to its file over three launches. Each step changes the content at most once.
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -46,12 +46,12 @@ fn their_note(id: u32) -> Note {
 }
 
 fn content(len: usize) -> std::io::Cursor<Vec<u8>> {
-    std::io::Cursor::new((0..len).map(|place| (place % 251) as u8).collect())
+    std::io::Cursor::new((0..len).map(|offset| (offset % 251) as u8).collect())
 }
 
-pub(super) type Action = (&'static str, fn(&Db) -> Result<()>);
+pub(super) type WorkloadStep = (&'static str, fn(&Db) -> Result<()>);
 
-pub(super) const STARTS: [&[Action]; 3] = [
+pub(super) const LAUNCHES: [&[WorkloadStep]; 3] = [
     &[
         ("register", |db| db.register::<Item>().map(drop)),
         ("insert", |db| db.register()?.insert(&mut item(1))),

@@ -1,9 +1,9 @@
-//! Lets writers in one at a time, and commits together those that are waiting.
+//! Group commit: runs writers one at a time, and commits those that were waiting with a single sync.
 //!
-//! Most of a durable write's time goes to the sync. So a writer that sees another waiting leaves
-//! its transaction open for that one, and returns when it is committed. They are then a *group*. When
-//! a writer fails after changing something, the transaction is begun again with the changes of those
-//! before it.
+//! The sync takes most of a durable write's time. So a writer that sees another waiting leaves its
+//! transaction open for that writer, and returns once it is committed. The writers of one transaction
+//! are a *group*. If one fails after changing something, the earlier writers' changes are replayed in a
+//! new transaction.
 
 #[cfg(test)]
 mod tests;
@@ -16,64 +16,66 @@ use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use super::writer::IssuedIds;
-use crate::backend::{Durability, Open, Store, Transaction};
+use crate::backend::{Durability, OpenTransaction, Store, Transaction};
 use crate::error::{Error, Result};
 
-/// A group that is older than this takes no more writers. The unit tests must not depend on it.
-const GROUP_TIME: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else { 10 });
-/// How long a writer may wait for those of the last group to come back.
+/// A group older than this takes no more writers. It is long in unit tests, so that timing cannot
+/// matter.
+const MAX_GROUP_AGE: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else { 10 });
+/// How long a writer may wait for the previous group's writers to start their next writes.
 const LINGER: Duration = Duration::from_micros(200);
 
-/// What the queue needs of the database.
-pub(super) trait Host {
+/// What the write queue needs from the database.
+pub(super) trait QueueHost {
     fn store(&self) -> &Store;
-    /// Readers get a fresh snapshot.
-    fn publish(&self);
+    /// Drops the cached snapshot, so that the next reader takes a fresh one.
+    fn invalidate_snapshot(&self);
 }
 
-/// It returns `Ok(true)` only after `Transaction::finish`.
-pub(super) type Work<'w> = dyn FnMut(Transaction<'_>, &mut IssuedIds) -> Result<bool> + 'w;
+/// A write. It returns whether to commit, and may return true only after `Transaction::finish`.
+pub(super) type WriteFn<'w> = dyn FnMut(Transaction<'_>, &mut IssuedIds) -> Result<bool> + 'w;
 
-type Part<'w> = dyn FnMut(Transaction<'_>) -> Result<bool> + 'w;
+/// A `WriteFn` with its ids supplied and its panics caught.
+type WorkFn<'w> = dyn FnMut(Transaction<'_>) -> Result<bool> + 'w;
 
-pub(super) struct Queue {
+pub(super) struct WriteQueue {
     durability: Durability,
-    state: Mutex<State>,
-    /// How many writers have come for `state`. Each will take over the group that it finds.
+    state: Mutex<QueueState>,
+    /// How many writers are waiting to lock `state`. Each will take over the group that it finds there.
     waiting: AtomicUsize,
     writing_thread: Mutex<Option<ThreadId>>,
 }
 
 #[derive(Default)]
-struct State {
+struct QueueState {
     issued: IssuedIds,
-    group: Option<Group>,
-    /// It lives until the writers of the last group have all woken.
-    last: Weak<Verdict>,
+    group: Option<CommitGroup>,
+    /// The previous group's result, which stays alive until all of that group's writers have woken.
+    previous: Weak<CommitResult>,
 }
 
-/// Writes that have not reached the disk, and that readers cannot see.
-struct Group {
-    open: Open,
-    since: Instant,
-    verdict: Arc<Verdict>,
+/// Writes in an uncommitted transaction. They are not on disk, and readers cannot see them.
+struct CommitGroup {
+    open: OpenTransaction,
+    started: Instant,
+    result: Arc<CommitResult>,
 }
 
-/// Whether a group's writes are on the disk, and why not.
-type Verdict = OnceLock<Result<(), (io::ErrorKind, String)>>;
+/// The result of a group's commit, for which its writers wait. `Error` itself cannot be cloned.
+type CommitResult = OnceLock<Result<(), (io::ErrorKind, String)>>;
 
-/// What these locks guard stays valid if the app panics while one is held.
+/// Ignores poisoning: the guarded data stays valid if the app panics while a lock is held.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Queue {
+impl WriteQueue {
     pub(super) fn new(durability: Durability) -> Self {
         let (state, waiting, writing_thread) = Default::default();
         Self { durability, state, waiting, writing_thread }
     }
 
-    /// Fails where waiting for the writer would mean waiting for this very thread.
+    /// Fails if this thread is already writing, since waiting for the writer would then deadlock.
     pub(super) fn refuse_nested_write(&self, store: &Store) -> Result<()> {
         if *lock(&self.writing_thread) == Some(thread::current().id()) {
             return Err(Error::NestedWrite { path: store.path().to_owned() });
@@ -84,28 +86,28 @@ impl Queue {
     /// Runs `work` while no write is under way, and all earlier ones are committed.
     pub(super) fn between_writes<O>(
         &self,
-        host: &dyn Host,
+        host: &dyn QueueHost,
         work: impl FnOnce() -> Result<O>,
     ) -> Result<O> {
         self.refuse_nested_write(host.store())?;
         let mut state = lock(&self.state);
         if let Some(group) = state.group.take() {
-            // Its writers hear of a failure.
+            // The group's own writers receive any error.
             let _ = self.commit(host, group);
         }
         work()
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
-    pub(super) fn write(&self, host: &dyn Host, work: &mut Work<'_>) -> Result<()> {
+    pub(super) fn write(&self, host: &dyn QueueHost, work: &mut WriteFn<'_>) -> Result<()> {
         self.refuse_nested_write(host.store())?;
         self.waiting.fetch_add(1, Ordering::SeqCst);
         let mut state = lock(&self.state);
         self.waiting.fetch_sub(1, Ordering::SeqCst);
-        let State { issued, group, last } = &mut *state;
+        let QueueState { issued, group, previous } = &mut *state;
 
         *lock(&self.writing_thread) = Some(thread::current().id());
-        // Dropped during a panic, a transaction would leak its pages until the next open.
+        // Catch the panic: a transaction dropped while unwinding leaks its pages until the next open.
         let mut panic = None;
         let mut work = |transaction: Transaction<'_>| {
             let outcome = catch_unwind(AssertUnwindSafe(|| work(transaction, issued)));
@@ -114,56 +116,56 @@ impl Queue {
                 Ok(false)
             })
         };
-        let mut own = match group.take() {
-            Some(joined) => join(host.store(), joined, group, &mut work),
-            None => self.lead(host.store(), group, &mut work),
+        let mut own_result = match group.take() {
+            Some(joined) => join_group(host.store(), joined, group, &mut work),
+            None => self.start_group(host.store(), &mut work).map(|new| *group = new),
         };
         *lock(&self.writing_thread) = None;
 
-        // Even a refusal waits, since its cause may be a write of the group.
+        // Even a failed write waits for the commit, since an uncommitted write may have caused its
+        // error.
         if let Some(group) = group.take() {
-            let verdict = Arc::clone(&group.verdict);
-            let synced = if self.is_awaited(&group, last) {
+            let result = Arc::clone(&group.result);
+            let synced = if self.has_successor(&group, previous) {
                 state.group = Some(group);
                 drop(state);
-                verdict.wait().clone().map_err(|(kind, cause)| Error::Io {
+                result.wait().clone().map_err(|(kind, cause)| Error::Io {
                     action: "cannot commit the transactions that ended together".to_owned(),
                     cause: io::Error::new(kind, cause),
                 })
             } else {
-                *last = Arc::downgrade(&verdict);
+                *previous = Arc::downgrade(&result);
                 self.commit(host, group)
             };
-            own = own.and(synced);
+            own_result = own_result.and(synced);
         }
-        panic.map_or(own, |panic| resume_unwind(panic))
+        panic.map_or(own_result, |panic| resume_unwind(panic))
     }
 
-    /// Writes in a new transaction, which starts a group if it is to be committed.
-    fn lead(&self, store: &Store, group: &mut Option<Group>, work: &mut Part<'_>) -> Result<()> {
-        let since = Instant::now();
+    /// Runs `work` in a new transaction, and returns that as a group if there is something to commit.
+    fn start_group(&self, store: &Store, work: &mut WorkFn<'_>) -> Result<Option<CommitGroup>> {
+        let started = Instant::now();
         let mut open = store.begin(self.durability == Durability::Immediate)?;
         let outcome = work(open.enter());
         if !matches!(outcome, Ok(true)) {
-            // Nothing is committed either way, and its error would hide the one that caused it.
+            // Nothing is committed either way, and an error from the abort would hide the original one.
             let _ = open.abort();
-            return outcome.map(drop);
+            return outcome.map(|_| None);
         }
-        open.keep();
-        *group = Some(Group { open, since, verdict: Arc::default() });
-        Ok(())
+        open.keep_changes();
+        Ok(Some(CommitGroup { open, started, result: Arc::default() }))
     }
 
-    /// Whether another writer is there to take over the group.
-    fn is_awaited(&self, group: &Group, last: &Weak<Verdict>) -> bool {
-        if !group.open.has_room() || group.since.elapsed() > GROUP_TIME {
+    /// Returns whether another writer is waiting to take over the group.
+    fn has_successor(&self, group: &CommitGroup, previous: &Weak<CommitResult>) -> bool {
+        if !group.open.is_replayable() || group.started.elapsed() > MAX_GROUP_AGE {
             return false;
         }
-        // Busy writers return at once. Were the first of them to commit alone, each group would
-        // cost two syncs.
+        // Busy writers come back at once, so wait briefly for them. If the first to come back committed
+        // alone, each group would cost two syncs.
         let start = Instant::now();
         while self.waiting.load(Ordering::SeqCst) == 0 {
-            if last.strong_count() == 0 || start.elapsed() > LINGER {
+            if previous.strong_count() == 0 || start.elapsed() > LINGER {
                 return false;
             }
             thread::yield_now();
@@ -171,36 +173,36 @@ impl Queue {
         true
     }
 
-    fn commit(&self, host: &dyn Host, group: Group) -> Result<()> {
-        // Left in place, the snapshot would keep the commit from reusing pages.
-        host.publish();
+    fn commit(&self, host: &dyn QueueHost, group: CommitGroup) -> Result<()> {
+        // The cached snapshot would keep the commit from reusing pages.
+        host.invalidate_snapshot();
         let outcome = group.open.commit(self.durability);
-        host.publish();
-        pronounce(&group.verdict, outcome.as_ref().err());
+        host.invalidate_snapshot();
+        report(&group.result, outcome.as_ref().err());
         outcome
     }
 }
 
-/// Writes in a group's transaction, and hands the group back unless that is lost.
-fn join(
+/// Runs `work` in a group's transaction, and puts the group in `group` unless its transaction is lost.
+fn join_group(
     store: &Store,
-    Group { mut open, since, verdict }: Group,
-    group: &mut Option<Group>,
-    work: &mut Part<'_>,
+    CommitGroup { mut open, started, result }: CommitGroup,
+    group: &mut Option<CommitGroup>,
+    work: &mut WorkFn<'_>,
 ) -> Result<()> {
     let outcome = work(open.enter());
     if let Ok(true) = outcome {
-        open.keep();
+        open.keep_changes();
     } else {
-        open = store.rewind(open).inspect_err(|error| pronounce(&verdict, Some(error)))?;
+        open = store.undo_last_writer(open).inspect_err(|error| report(&result, Some(error)))?;
     }
-    *group = Some(Group { open, since, verdict });
+    *group = Some(CommitGroup { open, started, result });
     outcome.map(drop)
 }
 
-/// Wakes the writers of a group.
-fn pronounce(verdict: &Verdict, failure: Option<&Error>) {
-    let _ = verdict.set(match failure {
+/// Sets a group's result, which wakes its writers.
+fn report(result: &CommitResult, failure: Option<&Error>) {
+    let _ = result.set(match failure {
         None => Ok(()),
         Some(error @ Error::Io { cause, .. }) => Err((cause.kind(), error.to_string())),
         Some(error) => Err((io::ErrorKind::Other, error.to_string())),

@@ -1,19 +1,19 @@
 use super::*;
-use crate::backend::{META, Settings};
+use crate::backend::{META, StoreSettings};
 use crate::model::key::KeyRange;
 
-/// It notes the keys that a new snapshot would have, whenever those change.
-struct Witness {
+/// Records the keys that a new snapshot would have, whenever they change.
+struct RecordingHost {
     store: Store,
     published: Mutex<Vec<Vec<u8>>>,
 }
 
-impl Host for Witness {
+impl QueueHost for RecordingHost {
     fn store(&self) -> &Store {
         &self.store
     }
 
-    fn publish(&self) {
+    fn invalidate_snapshot(&self) {
         let (snapshot, mut keys) = (self.store.snapshot().unwrap(), Vec::new());
         let own = KeyRange::Span { start: vec![0], end: Some(b"a".to_vec()) };
         let mut rows = snapshot.table(META).unwrap().scan(vec![own], false);
@@ -32,19 +32,18 @@ enum End {
     Commit,
     Fail,
     Panic,
-    /// A change fails half way.
-    Spoil,
-    /// It fails after more changes than a group keeps.
+    /// A change fails halfway, which poisons the transaction.
+    Poison,
+    /// The writer fails after more changes than the redo log holds.
     FailLarge,
 }
 
-/// Each writer stores its position, and all queue up behind the first. Gives how each ended, and
-/// what was published.
-fn together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
-    let settings =
-        Settings { cache_size: 1 << 20, verify: false, read_only: false, exclusive: true };
-    let host = Witness { store: Store::open(None, settings).unwrap(), published: Mutex::default() };
-    let (queue, entered) = (Queue::new(Durability::Immediate), OnceLock::new());
+/// Runs writers that each store their position, all queued behind the first. Returns how each ended, and
+/// the sets of keys that readers could see.
+fn run_together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
+    let store = Store::open(None, StoreSettings::exclusive(1 << 20)).unwrap();
+    let host = RecordingHost { store, published: Mutex::default() };
+    let (queue, entered) = (WriteQueue::new(Durability::Immediate), OnceLock::new());
     let write = |position: usize| {
         queue.write(&host, &mut |mut transaction, _| {
             transaction.insert(META, &[position as u8], &[])?;
@@ -62,8 +61,8 @@ fn together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
                     Err(Error::Busy { path: "".into() })
                 }
                 End::Panic => panic!("the writer gave up"),
-                // The key that it has just stored is no block.
-                End::Spoil => {
+                // This fails because the value just stored under the key is not a valid block.
+                End::Poison => {
                     let keys = [&[position as u8][..]];
                     transaction.edit_packed(META, keys.into_iter(), [].into_iter()).map(|()| true)
                 }
@@ -80,7 +79,7 @@ fn together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
             Ok(Ok(())) => End::Commit,
             Ok(Err(Error::Closed {})) => End::Fail,
             Ok(Err(Error::Busy { .. })) => End::FailLarge,
-            Ok(Err(_)) => End::Spoil,
+            Ok(Err(_)) => End::Poison,
             Err(_) => End::Panic,
         }))
     });
@@ -91,11 +90,11 @@ fn together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
 fn waiting_writers_are_published_at_once_and_each_keeps_its_own_result() {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..100 {
-        let ends = [End::Commit, End::Commit, End::Fail, End::Panic, End::Spoil, End::FailLarge];
+        let ends = [End::Commit, End::Commit, End::Fail, End::Panic, End::Poison, End::FailLarge];
         let mut writers = vec![End::Commit];
         writers.extend((0..random.usize(1..7)).filter_map(|_| random.choice(ends)));
         let kept = (0..).zip(&writers).filter(|(_, end)| **end == End::Commit);
         let kept = Vec::from_iter(kept.map(|(position, _)| position));
-        assert_eq!(together(&writers), (writers, vec![kept]));
+        assert_eq!(run_together(&writers), (writers, vec![kept]));
     }
 }
