@@ -1,4 +1,4 @@
-//! What differs between two schemas, and what each difference asks of the stored documents.
+//! The differences between two schemas, and what each difference requires of the stored documents.
 
 use std::fmt;
 
@@ -6,17 +6,17 @@ use crate::error::Refusal;
 use crate::model::history::Layout;
 use crate::model::schema::IdKind;
 
-/// What a change of a struct takes. The variants are in order of severity.
+/// What is needed to apply a change to a struct. The variants are in order of severity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Safety {
-    /// `register` makes it, whatever the documents hold.
+    /// `register` applies the change, whatever the documents hold.
     #[default]
     Safe,
-    /// `register` makes it if every stored document passes.
+    /// `register` applies the change if every stored document passes a check.
     Checked,
-    /// It needs a [`Migration`](crate::Migration), unless the collection is empty.
+    /// The change needs a [`Migration`](crate::Migration), unless the collection is empty.
     Breaking,
 }
 
@@ -26,9 +26,9 @@ pub enum Safety {
 pub struct SchemaChange {
     /// The collection, by its newer name.
     pub collection: String,
-    /// The field by stored names, unless the change is to an index or to the whole collection.
+    /// The field's path by stored names. `None` for a change to an index or to the whole collection.
     pub field: Option<String>,
-    /// What it takes.
+    /// What is needed to apply the change.
     pub safety: Safety,
     /// What happens to the field or the collection: `changes from u32 to u64`.
     pub description: String,
@@ -56,56 +56,50 @@ impl fmt::Display for SchemaChange {
 pub(super) struct Diff {
     pub(super) collection: String,
     pub(super) changes: Vec<SchemaChange>,
-    /// That of the newer schema.
+    /// The layout of the new schema.
     pub(super) layout: Layout,
-    /// What any document at all would be refused for.
-    pub(super) breaks: Vec<Refusal>,
+    /// The breaking changes, which are refused unless the collection is empty.
+    pub(super) breaking: Vec<Refusal>,
     pub(super) checks: Checks,
-    /// The app has changed which values of some field are equal.
+    /// Whether the app has changed which values of some field are equal.
     pub(super) redefines_equality: bool,
 }
 
-/// What the documents are read for.
+/// What must be checked in the stored documents before the new schema is accepted.
 #[derive(Default)]
 pub(super) struct Checks {
-    /// Each with the words for the documents that fail it.
-    pub(super) demands: Vec<(Demand, Refusal)>,
-    /// The type must be able to read them.
+    /// Each requirement, with the refusal that reports the documents that fail it.
+    pub(super) requirements: Vec<(Requirement, Refusal)>,
+    /// The new type must be able to deserialise every document.
     pub(super) decodes: bool,
-    /// These of their fields are to be stored as the type reads them.
-    pub(super) settles: Vec<String>,
-    /// They were schemaless, and must have no value that the type would drop.
-    pub(super) strays: bool,
-    /// They must obey the rules and references.
+    /// The top-level fields that must be rewritten as the new type serialises them.
+    pub(super) rewrite_fields: Vec<String>,
+    /// The documents were schemaless, and must have no value that the type would drop.
+    pub(super) unknown_fields: bool,
+    /// The documents must satisfy the rules and references.
     pub(super) constraints: bool,
 }
 
-/// A `form` is a position in the newer layout.
-pub(super) enum Demand {
-    /// The field with this number has a value of its shape.
-    Fits {
-        form: usize,
-        number: u32,
-    },
-    NoVariant {
-        form: usize,
-        name: String,
-    },
-    /// The field with this number holds none of these integers.
-    NoCode {
-        form: usize,
-        number: u32,
-        codes: Vec<i64>,
-    },
-    /// The id can be one of this kind.
+/// A condition on each document. `form` is a position in the new layout, and `number` a slot's number.
+#[derive(PartialEq)]
+pub(super) enum Requirement {
+    /// The field's value fits its shape.
+    Fits { form: usize, number: u32 },
+    /// No value of the enum is this removed variant.
+    NoVariant { form: usize, name: String },
+    /// The field holds none of these integers, whose variants were removed or renumbered.
+    NoCode { form: usize, number: u32, codes: Vec<i64> },
+    /// The id can be converted to this kind.
     IdFits(IdKind),
-    /// Under the older schema, it is not soft-deleted.
-    NotHidden,
+    /// The document is not soft-deleted under the old schema.
+    NotSoftDeleted,
 }
 
 impl Checks {
     pub(super) fn is_empty(&self) -> bool {
-        self.demands.is_empty() && self.settles.is_empty() && !(self.decodes || self.constraints)
+        self.requirements.is_empty()
+            && self.rewrite_fields.is_empty()
+            && !(self.decodes || self.constraints)
     }
 }
 
@@ -114,29 +108,28 @@ impl Diff {
         Self { collection: collection.to_owned(), ..Self::default() }
     }
 
-    pub(super) fn note(
-        &mut self,
-        field: Option<String>,
-        safety: Safety,
-        description: impl Into<String>,
-    ) {
-        let (collection, description) = (self.collection.clone(), description.into());
+    pub(super) fn add(&mut self, field: Option<String>, safety: Safety, text: impl Into<String>) {
+        let (collection, description) = (self.collection.clone(), text.into());
         self.changes.push(SchemaChange { collection, field, safety, description });
     }
 
-    pub(super) fn note_once(&mut self, field: Option<String>, safety: Safety, description: &str) {
-        if self.changes.iter().all(|one| (&one.field, &*one.description) != (&field, description)) {
-            self.note(field, safety, description);
-        }
+    pub(super) fn add_safe(&mut self, field: Option<String>, description: impl Into<String>) {
+        self.add(field, Safety::Safe, description);
     }
 
-    pub(super) fn demand(&mut self, demand: Demand, description: &str, refusal: Refusal) {
-        self.note(refusal.field.clone(), Safety::Checked, description);
-        self.checks.demands.push((demand, refusal));
+    /// Adds a change that is accepted only if the new type can deserialise every document.
+    pub(super) fn add_checked(&mut self, field: Option<String>, description: &str) {
+        self.checks.decodes = true;
+        self.add(field, Safety::Checked, description);
+    }
+
+    pub(super) fn require(&mut self, requirement: Requirement, text: &str, refusal: Refusal) {
+        self.add(refusal.field.clone(), Safety::Checked, text);
+        self.checks.requirements.push((requirement, refusal));
     }
 
     pub(super) fn refuse(&mut self, description: &str, refusal: Refusal) {
-        self.note(refusal.field.clone(), Safety::Breaking, description);
-        self.breaks.push(refusal);
+        self.add(refusal.field.clone(), Safety::Breaking, description);
+        self.breaking.push(refusal);
     }
 }

@@ -1,14 +1,11 @@
-//! Resolves the fields of an index against a schema, and refuses those that it cannot hold.
+//! Resolves the fields of an index against a schema, and rejects fields that the index cannot hold.
 
 use crate::engine::catalog::{Collection, Column, Observed, TextField};
 use crate::model::document::{Collation, Resolved, Selector};
 use crate::model::path::FieldPath;
 use crate::model::schema::{IndexSchema, SearchField, Shape};
 
-pub(super) fn roots(
-    fields: &[FieldPath],
-    collection: &Collection,
-) -> Result<Vec<Selector>, String> {
+pub(super) fn roots(paths: &[FieldPath], collection: &Collection) -> Result<Vec<Selector>, String> {
     let root = |path: &FieldPath| {
         let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
         let has_paths = |shape: &Shape| {
@@ -20,14 +17,11 @@ pub(super) fn roots(
         }
         Ok(selector)
     };
-    fields.iter().map(root).collect()
+    paths.iter().map(root).collect()
 }
 
-pub(super) fn text_field(
-    field: &SearchField,
-    collection: &Collection,
-) -> Result<TextField, String> {
-    let SearchField { path, weight, stem } = field.clone();
+pub(super) fn text_field(spec: &SearchField, collection: &Collection) -> Result<TextField, String> {
+    let SearchField { path, weight, stem } = spec.clone();
     let Resolved { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
     if !shape.holds_only(Shape::is_text) {
         return Err(format!(
@@ -43,7 +37,7 @@ pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Ve
         let Resolved { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
         let ordered = match shape.innermost() {
             Shape::Unit | Shape::Map(..) => false,
-            Shape::Type(position) => schema.types.get(*position).is_some_and(|one| one.is_enum),
+            Shape::Type(position) => schema.types.get(*position).is_some_and(|ty| ty.is_enum),
             _ => true,
         };
         if !ordered {
@@ -52,7 +46,7 @@ pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Ve
                  field inside it, with #[doc(index(fields(\"{path}.<name>\")))] on the struct"
             ));
         }
-        let holds_ids = schema.references.iter().any(|one| one.path.names_only() == *path);
+        let holds_ids = schema.references.iter().any(|field| field.path.names_only() == *path);
         // A `Vec<u8>` is a hash or a blob far more often than a list of small numbers.
         let each = match shape.required() {
             Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),

@@ -1,20 +1,20 @@
-//! Finds the stored field that each field of a struct stands for.
+//! Matches each field of a struct, or variant of an enum, with the stored slot that holds its values.
 
 use std::mem::discriminant;
 
 use crate::model::history::{Form, Layout, Slot};
 use crate::model::schema::{FieldSchema, Shape, TypeSchema};
 
-type Matches<'a> = dyn Fn(&FieldSchema, &Slot) -> bool + 'a;
+type SlotMatcher<'a> = dyn Fn(&FieldSchema, &Slot) -> bool + 'a;
 
-/// For each field, its slot in `old`. No slot is given twice.
-pub(super) fn pair<'o>(
+/// Returns each field's slot in `old`, if it has one. No slot is returned twice.
+pub(super) fn match_fields<'o>(
     layout: &Layout,
     old: &'o Form,
     types: &[TypeSchema],
     fields: &[&FieldSchema],
 ) -> Vec<Option<&'o Slot>> {
-    // A `renamed_from` that has been applied must not take a later field of the old name.
+    // A `renamed_from` that has been applied must not capture a later field that reuses the old name.
     let is_renamed = |field: &FieldSchema, slot: &Slot| {
         let name = &slot.field.name;
         field.renamed_from.contains(name)
@@ -23,9 +23,9 @@ pub(super) fn pair<'o>(
                 .is_none_or(|own| !slot.is_retired && !own.former.contains(name))
     };
     let has_name = |field: &FieldSchema, slot: &Slot| slot.field.name == field.name;
-    // An older build knows the field by a name that it has had.
+    // An older build knows the field by one of its former names.
     let had_name = |field: &FieldSchema, slot: &Slot| slot.former.contains(&field.name);
-    let rounds: &[&Matches<'_>] =
+    let rounds: &[&SlotMatcher<'_>] =
         if old.is_enum { &[&has_name] } else { &[&is_renamed, &has_name, &had_name] };
 
     let mut found: Vec<Option<&Slot>> = vec![None; fields.len()];
@@ -33,7 +33,8 @@ pub(super) fn pair<'o>(
         for (position, field) in fields.iter().enumerate() {
             let is_free = |slot: &Slot| found.iter().flatten().all(|one| one.number != slot.number);
             let fits = |slot: &Slot| {
-                !old.hides(slot) || Likeness { layout, types, met: Vec::new() }.field(slot, field)
+                !old.hides(slot)
+                    || SameType { layout, types, visited: Vec::new() }.field(slot, field)
             };
             let mut slots = old.slots.iter();
             found[position] = found[position]
@@ -43,14 +44,14 @@ pub(super) fn pair<'o>(
     found
 }
 
-/// Tells whether a removed field has come back with the very same type.
-struct Likeness<'a> {
+/// Decides whether a retired field has come back with exactly the same type.
+struct SameType<'a> {
     layout: &'a Layout,
     types: &'a [TypeSchema],
-    met: Vec<(usize, usize)>,
+    visited: Vec<(usize, usize)>,
 }
 
-impl Likeness<'_> {
+impl SameType<'_> {
     fn field(&mut self, Slot { field: old, .. }: &Slot, new: &FieldSchema) -> bool {
         (&old.serde.parsed_as, &old.serde.tags) == (&new.serde.parsed_as, &new.serde.tags)
             && self.shape(&old.shape, &new.shape)
@@ -60,7 +61,7 @@ impl Likeness<'_> {
         let (old_parts, new_parts) = (old.parts(), new.parts());
         match (old, new) {
             (Shape::Type(old), Shape::Type(new)) => self.form(*old, *new),
-            // Format 1 described such a type otherwise, and its name has been compared.
+            // Format 1 described such a type differently, and `field` has already compared its name.
             (Shape::Text | Shape::Any, _) if new.has_meaning() => true,
             _ if old_parts.is_empty() => old == new,
             _ => {
@@ -71,10 +72,10 @@ impl Likeness<'_> {
     }
 
     fn form(&mut self, old: usize, new: usize) -> bool {
-        if self.met.contains(&(old, new)) {
+        if self.visited.contains(&(old, new)) {
             return true;
         }
-        self.met.push((old, new));
+        self.visited.push((old, new));
         let Some((old, new)) = self.layout.0.get(old).zip(self.types.get(new)) else {
             return false;
         };

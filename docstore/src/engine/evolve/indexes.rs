@@ -1,5 +1,5 @@
-//! Brings a collection's indexes in line with its schema. It drops none, and marks those that
-//! must be built.
+//! Brings a collection's indexes in line with its schema. No index is dropped here, and an index that
+//! must be built is marked with the table `UNBUILT`.
 
 use super::columns::{columns, roots, text_field};
 use super::path_mapping::PathMapping;
@@ -13,16 +13,16 @@ use crate::model::document::{Collation, Selector};
 use crate::model::schema::PathIndexSchema;
 use crate::model::text;
 
-/// For a collection that has no index yet. Gives their names.
-pub(crate) fn declare_anew(collection: &mut Collection) -> Result<Vec<String>> {
+/// Adds the declared indexes to a collection that has none yet, and returns their names.
+pub(crate) fn declare_all_indexes(collection: &mut Collection) -> Result<Vec<String>> {
     declare(collection, &[])
 }
 
-/// Gives the names of those that are new. With `redefines_equality`, the app has changed which values
-/// are equal, and a unique index must hold by the new rule.
-pub(super) fn carry_over(
+/// Maps the stored indexes to the new schema, and returns the names of the indexes that are new. With
+/// `redefines_equality`, the app has changed which values are equal, and unique indexes must obey that.
+pub(super) fn evolve_indexes(
     collection: &mut Collection,
-    tracks: &PathMapping<'_>,
+    mapping: &PathMapping<'_>,
     redefines_equality: bool,
 ) -> Result<Vec<String>> {
     let Collection { indexes, search, path_indexes, names, .. } = collection;
@@ -31,25 +31,24 @@ pub(super) fn carry_over(
         let was_retired = std::mem::take(&mut index.is_retired);
         for column in &mut index.columns {
             let path = column.selector.path();
-            let Some(followed) = tracks.follow(&path) else {
-                // Another field may have the name now, and owes this index nothing.
+            let Some(mapped) = mapping.follow(&path) else {
+                // Another field may have taken the name, and this index must not constrain it.
                 (index.table, index.unique) = (UNBUILT, false);
                 continue;
             };
-            index.is_retired |= followed.is_retired;
-            if !followed.apply(&mut column.selector, names) {
+            index.is_retired |= mapped.is_retired;
+            if !mapped.apply(&mut column.selector, names) {
                 index.table = UNBUILT;
             }
             moved.extend((column.selector.path() != path).then(|| index.name.clone()));
         }
-        // A field that comes back is unique only if it says so.
+        // A retired field that comes back is unique only if it is declared so again.
         if index.unique && was_retired && !index.is_retired && !index.is_runtime {
             (index.table, index.unique) = (UNBUILT, false);
         }
     }
     let follow = |selector: &mut Selector, table: &mut TableId| {
-        if !tracks.follow(&selector.path()).is_some_and(|followed| followed.apply(selector, names))
-        {
+        if !mapping.follow(&selector.path()).is_some_and(|path| path.apply(selector, names)) {
             *table = UNBUILT;
         }
     };
@@ -59,26 +58,26 @@ pub(super) fn carry_over(
     for PathIndex { roots, table, .. } in path_indexes {
         roots.iter_mut().for_each(|root| follow(root, table));
     }
-    refit(collection, !redefines_equality);
+    update_columns(collection, !redefines_equality);
     declare(collection, &moved)
 }
 
-/// `moved` names the stored indexes that have followed a renamed field.
+/// Adds the declared indexes. `moved` names the stored indexes that have followed a renamed field.
 fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>> {
     collection.rules()?;
     let mut added = Vec::new();
-    declare_indexes(collection, moved, &mut added)
+    declare_secondary(collection, moved, &mut added)
         .and_then(|()| declare_paths(collection, &mut added))
         .and_then(|()| declare_search(collection, &mut added))
         .map_err(|reason| Error::schema(collection.name(), reason))?;
-    renew_versions(collection);
+    mark_outdated(collection);
     collection.search.iter().try_for_each(|index| Analyser::new(collection, index).map(drop))?;
     Ok(added)
 }
 
-/// Marks for building the indexes whose keys or words this build would make otherwise.
-pub(crate) fn renew_versions(collection: &mut Collection) {
-    refit(collection, true);
+/// Marks for rebuilding the indexes for which this build would produce different keys or words.
+pub(crate) fn mark_outdated(collection: &mut Collection) {
+    update_columns(collection, true);
     for index in &mut collection.indexes {
         let folds = |column: &Column| column.selector.collation == Collation::Caseless;
         let folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
@@ -92,11 +91,13 @@ pub(crate) fn renew_versions(collection: &mut Collection) {
     }
 }
 
-/// An index serves queries only if it reads its fields as they do, so this marks the others for
-/// building. `keeps_duplicates` lets a unique one hold values that have become equal.
-fn refit(collection: &mut Collection, keeps_duplicates: bool) {
+/// Marks for rebuilding each index that reads its fields differently from queries, which cannot use it.
+/// `keeps_duplicates` lets a unique index keep values that have become equal.
+fn update_columns(collection: &mut Collection, keeps_duplicates: bool) {
     for position in 0..collection.indexes.len() {
-        let Some(new) = refitted(&collection.indexes[position], collection) else { continue };
+        let Some(new) = new_columns(&collection.indexes[position], collection) else {
+            continue;
+        };
         let index = &mut collection.indexes[position];
         let is_recollated = |(old, new): (&Column, &Column)| {
             old.selector.steps == new.selector.steps
@@ -109,39 +110,39 @@ fn refit(collection: &mut Collection, keeps_duplicates: bool) {
     }
 }
 
-/// The columns that the index would have if it were made now, where those differ from its own. A
-/// stale index keeps taking a list as it did, since that decides what is unique.
-fn refitted(index: &SecondaryIndex, collection: &Collection) -> Option<Vec<Column>> {
+/// Returns the columns that the index would have if it were created today, if they differ from its own.
+/// A stale index keeps its treatment of lists, since that decides what is unique.
+fn new_columns(index: &SecondaryIndex, collection: &Collection) -> Option<Vec<Column>> {
     let mut new = columns(&index.schema(), collection).ok().filter(|_| !index.is_retired)?;
-    if !index.is_runtime && collection.schema.indexes.iter().all(|it| it.name != index.name) {
+    if !index.is_runtime && collection.schema.indexes.iter().all(|new| new.name != index.name) {
         new.iter_mut().zip(&index.columns).for_each(|(new, old)| new.each = old.each);
     }
     (new != index.columns).then_some(new)
 }
 
-/// The names of the indexes that are outdated, or have keys that no query would look for, as those of
-/// times in format 1.
-pub(crate) fn indexes_to_renew(collection: &Collection) -> impl Iterator<Item = &str> {
+/// Returns the names of the indexes that are outdated, or whose keys no query would look for, such as
+/// the keys of times in format 1.
+pub(crate) fn indexes_to_rebuild(collection: &Collection) -> impl Iterator<Item = &str> {
     let is_unused =
-        |index: &&SecondaryIndex| index.is_current() && refitted(index, collection).is_some();
+        |index: &&SecondaryIndex| index.is_current() && new_columns(index, collection).is_some();
     let unused = collection.indexes.iter().filter(is_unused).map(|index| &*index.name);
     collection.outdated_indexes().chain(unused)
 }
 
-/// A name for an index that was made at run time, now that a declaration wants its own.
-pub(super) fn other_name(name: &str, collection: &Collection) -> String {
+/// Returns a free name for a run-time index whose name a declared index needs.
+pub(super) fn free_name(name: &str, collection: &Collection) -> String {
     let schema = &collection.schema;
     let declared = schema.indexes.iter().map(|index| index.name.clone());
     let declared = declared.chain(schema.path_indexes.iter().map(|index| index.name.clone()));
-    let taken = Vec::from_iter(declared.chain(collection.list_indexes().map(|(_, one)| one.name)));
+    let taken = Vec::from_iter(declared.chain(collection.list_indexes().map(|(_, old)| old.name)));
     let mut names = (2..).map(|number| format!("{name}_{number}"));
     names.find(|name| !taken.contains(name)).expect("not all numbers are taken")
 }
 
-/// Whether a declared index is the heir of a stored one.
-type Matches<'a> = dyn Fn(&SecondaryIndex, &SecondaryIndex) -> bool + 'a;
+/// Decides whether a stored index (first argument) continues as a declared index (second argument).
+type IndexMatcher<'a> = dyn Fn(&SecondaryIndex, &SecondaryIndex) -> bool + 'a;
 
-fn declare_indexes(
+fn declare_secondary(
     collection: &mut Collection,
     moved: &[String],
     added: &mut Vec<String>,
@@ -155,29 +156,29 @@ fn declare_indexes(
     for position in 0..collection.indexes.len() {
         let old = &collection.indexes[position];
         if old.is_runtime && declared.iter().any(|new| new.name == old.name && !is_same(old, new)) {
-            collection.indexes[position].name = other_name(&old.name, collection);
+            collection.indexes[position].name = free_name(&old.name, collection);
         }
     }
-    let rounds: [&Matches<'_>; 3] = [
+    let rounds: [&IndexMatcher<'_>; 3] = [
         &|stored, new| is_same(stored, new) && stored.name == new.name,
-        // A default name holds those of the fields, so it changes with them.
+        // A default name contains the names of the fields, so it changes with them.
         &|stored, new| is_same(stored, new) && moved.contains(&stored.name),
         &|stored, new| stored.name == new.name,
     ];
     let stored = std::mem::take(&mut collection.indexes);
-    let mut heirs: Vec<Option<usize>> = vec![None; stored.len()];
+    let mut successors: Vec<Option<usize>> = vec![None; stored.len()];
     for matches in rounds {
         for (position, index) in declared.iter().enumerate() {
-            let mut free = (0..stored.len()).filter(|&old| heirs[old].is_none());
+            let mut free = (0..stored.len()).filter(|&old| successors[old].is_none());
             if let Some(old) = free.find(|&old| matches(&stored[old], index))
-                && !heirs.contains(&Some(position))
+                && !successors.contains(&Some(position))
             {
-                heirs[old] = Some(position);
+                successors[old] = Some(position);
             }
         }
     }
-    for (old, heir) in stored.into_iter().zip(&heirs) {
-        collection.indexes.extend(match heir.map(|position| &declared[position]) {
+    for (old, successor) in stored.into_iter().zip(&successors) {
+        collection.indexes.extend(match successor.map(|position| &declared[position]) {
             Some(new) if is_same(&old, new) => {
                 Some(SecondaryIndex { name: new.name.clone(), ..old })
             }
@@ -185,8 +186,7 @@ fn declare_indexes(
             None => declared.iter().all(|new| new.name != old.name).then_some(old),
         });
     }
-    for (_, index) in (0..).zip(declared).filter(|(position, _)| !heirs.contains(&Some(*position)))
-    {
+    for (_, index) in (0..).zip(declared).filter(|(at, _)| !successors.contains(&Some(*at))) {
         added.push(index.name.clone());
         collection.indexes.push(index);
     }
@@ -199,21 +199,21 @@ fn declare_paths(collection: &mut Collection, added: &mut Vec<String>) -> Result
             return Err(format!("{name} is the name of a path index; rename the other"));
         }
         let roots = roots(&fields, collection).map_err(|why| format!("index {name}: {why}"))?;
-        let spare = other_name(&name, collection);
+        let spare = free_name(&name, collection);
         let Collection { schema, path_indexes: stored, .. } = collection;
         let is_displaced = |old: &&mut PathIndex| old.name == name && old.roots != roots;
         if let Some(old) = stored.iter_mut().filter(|old| old.is_runtime).find(is_displaced) {
             old.name = spare;
         }
-        // A default name holds that of the field, so it changes with it.
-        let is_left = |old: &PathIndex| {
+        // A default name contains the name of the field, so it changes with the field.
+        let is_undeclared = |old: &PathIndex| {
             !old.is_runtime && schema.path_indexes.iter().all(|new| new.name != old.name)
         };
-        let heir = stored.iter().position(|old| old.name == name);
-        let heir =
-            heir.or_else(|| stored.iter().position(|old| old.roots == roots && is_left(old)));
+        let same_name = stored.iter().position(|old| old.name == name);
+        let renamed = || stored.iter().position(|old| old.roots == roots && is_undeclared(old));
+        let existing = same_name.or_else(renamed);
         let new = PathIndex { name: name.clone(), roots, table: UNBUILT, is_runtime: false };
-        match heir.map(|position| &mut stored[position]) {
+        match existing.map(|position| &mut stored[position]) {
             Some(old) if old.roots == new.roots => old.name = name,
             Some(old) => *old = new,
             None => {

@@ -1,9 +1,8 @@
-//! Compares a type's schema with the stored one, and works out what registering it takes. It
-//! only reads: `write` carries out the result, and a dry run reports it.
+//! Schema evolution: compares a type's schema with the stored one, and works out what registering the
+//! type requires. This module only reads: `ddl` carries out the result, and `plan` reports it.
 //!
-//! Each module uses only those before it: `change`, `verdict`, `pairing`, `types`, `tracks`,
-//! `recognition`, `compare`, `columns`, `indexes`, `runtime`, `naming`, `fit`, `settle`, `strays`, `examine`,
-//! `clashes`, `draft`, `plan`.
+//! `draft` drives the steps: `compare` lists the changes, `indexes` decides which indexes to build, and
+//! `validate` checks the stored documents if a change calls for that.
 
 mod change;
 mod columns;
@@ -26,12 +25,12 @@ mod validate;
 pub use self::change::{Safety, SchemaChange};
 pub(crate) use self::compare::{changes_between, first_layout};
 pub(crate) use self::draft::{Draft, Registration, is_registered, read_as};
-pub(crate) use self::indexes::{declare_anew, indexes_to_renew, renew_versions};
+pub(crate) use self::indexes::{declare_all_indexes, indexes_to_rebuild, mark_outdated};
 pub use self::plan::RegisterPlan;
 pub(crate) use self::plan::plan;
 pub(crate) use self::recognition::{as_in_format_1, keep_stored_comparisons};
-pub(crate) use self::rename::{locate, rename};
+pub(crate) use self::rename::{find_former_name, rename};
 pub(crate) use self::rewrite::{Reread, Rewrite};
 pub use self::runtime_indexes::NewIndex;
-pub(crate) use self::runtime_indexes::{add_index, inherit, remove_runtime_text};
+pub(crate) use self::runtime_indexes::{add_index, inherit_runtime_indexes, remove_runtime_search};
 pub(crate) use self::validate::verify_constraints;

@@ -22,9 +22,9 @@ pub struct RegisterPlan {
     pub changes: Vec<SchemaChange>,
     /// The names of the indexes that would be built for the first time.
     pub built: Vec<String>,
-    /// Those of the indexes that would be built again.
+    /// The names of the indexes that would be rebuilt.
     pub rebuilt: Vec<String>,
-    /// Those of the indexes that would be [stale](crate::StaleIndex).
+    /// The names of the indexes that would be [stale](crate::StaleIndex).
     pub stale: Vec<String>,
     /// How many documents would be rewritten.
     pub rewritten: u64,
@@ -33,17 +33,18 @@ pub struct RegisterPlan {
 }
 
 impl RegisterPlan {
-    /// Whether `register` would succeed.
+    /// Returns whether `register` would succeed.
     pub fn is_ok(&self) -> bool {
         self.refusals.is_empty()
     }
 
-    /// The changes that the documents are checked for.
+    /// Returns the changes for which the stored documents are checked.
     pub fn checks(&self) -> impl Iterator<Item = &SchemaChange> {
         self.changes.iter().filter(|change| change.safety == Safety::Checked)
     }
 
-    /// For a type that is refused before any document is read.
+    /// Returns the plan for a type that is refused before any document is read. Other errors pass
+    /// through.
     pub(crate) fn refusing(error: Error) -> Result<Self> {
         let Error::Schema { collection, refusals, .. } = error else { return Err(error) };
         Ok(Self { collection, refusals, ..Self::default() })
@@ -60,9 +61,8 @@ impl fmt::Display for RegisterPlan {
         let noun = |count| if count == 1 { "document" } else { "documents" };
         write!(f, "{} ({} {}) {outcome}", self.collection, self.documents, noun(self.documents))?;
         self.changes.iter().try_for_each(|change| write!(f, "\n  {change}"))?;
-        for (verb, names) in
-            [("build", &self.built), ("rebuild", &self.rebuilt), ("stale", &self.stale)]
-        {
+        let indexes = [("build", &self.built), ("rebuild", &self.rebuilt), ("stale", &self.stale)];
+        for (verb, names) in indexes {
             names.iter().try_for_each(|name| write!(f, "\n  {verb:9} {name}"))?;
         }
         if self.rewritten > 0 {
@@ -83,28 +83,26 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     let draft = Draft::new(&snapshot.catalog, new)?;
     let reader =
         CollectionReader::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
-    let findings = draft.examine(&reader, new.reread)?;
+    let report = draft.scan(&reader, new.reread)?;
     let mut collection = Collection::clone(&draft.collection);
     for (table, name) in collection.index_tables() {
         if draft.new_indexes.iter().any(|new| new == name) {
             plan.built.push(name.to_owned());
-        } else if *table == UNBUILT || findings.rewritten > 0 || draft.changes_keys() {
+        } else if *table == UNBUILT || report.rewritten > 0 || draft.changes_keys() {
             plan.rebuilt.push(name.to_owned());
         }
     }
-    (plan.stale, plan.rewritten) = (stale(&collection), findings.rewritten);
-    plan.refusals = findings.misfits;
-    plan.refusals.extend(findings.broken.into_iter().map(|(refusal, _)| refusal));
+    (plan.stale, plan.rewritten) = (stale(&collection), report.rewritten);
+    plan.refusals = report.type_errors;
+    plan.refusals.extend(report.violated.into_iter().map(|(refusal, _)| refusal));
     if draft.stored.is_some() {
         let documents = reader.table(collection.table)?;
         plan.documents = documents.len()?;
-        let settling = (plan.rewritten > 0).then(|| draft.settling(new.reread));
-        let unique = collection
-            .indexes
-            .iter()
-            .filter(|one| one.claims_values() && draft.diff.breaks.is_empty());
-        for index in unique.filter(|index| index.table == UNBUILT || settling.is_some()) {
-            plan.refusals.extend(find_duplicates(&collection, &documents, index, settling)?);
+        let rewrite = (plan.rewritten > 0).then(|| draft.rewrite(new.reread));
+        let is_viable = draft.diff.breaking.is_empty();
+        let unique = collection.indexes.iter().filter(|index| is_viable && index.claims_values());
+        for index in unique.filter(|index| index.table == UNBUILT || rewrite.is_some()) {
+            plan.refusals.extend(find_duplicates(&collection, &documents, index, rewrite)?);
         }
     }
     Ok(RegisterPlan { changes: draft.diff.changes, ..plan })

@@ -3,8 +3,8 @@
 use crate::engine::catalog::{Catalog, Collection};
 use crate::model::schema::rename_index;
 
-/// The name under which the file has the collection, if that is one of its former ones.
-pub(crate) fn locate<'n>(
+/// Returns the former name under which the file stores the collection, if there is one.
+pub(crate) fn find_former_name<'n>(
     catalog: &Catalog,
     name: &str,
     former: &'n [String],
@@ -23,22 +23,19 @@ pub(crate) fn locate<'n>(
     }
 }
 
-/// Its indexes and the references to it follow.
+/// Renames a collection, its indexes, and the references to it.
 pub(crate) fn rename(catalog: &mut Catalog, from: &str, to: &str) {
-    let is_touched = |one: &Collection| {
-        one.name() == from || one.schema.references.iter().any(|one| one.collection == from)
-    };
-    let touched: Vec<_> = catalog.collections().filter(|one| is_touched(one)).cloned().collect();
+    let refers = |c: &Collection| c.schema.references.iter().any(|to| to.collection == from);
+    let touched = catalog.collections().filter(|other| other.name() == from || refers(other));
+    let touched = Vec::from_iter(touched.cloned());
     catalog.remove(from);
     for stored in touched {
         let mut collection = Collection::clone(&stored);
         collection.schema.rename_collection(from, to);
         if stored.name() == from {
-            collection.indexes.iter_mut().for_each(|one| rename_index(&mut one.name, from, to));
-            collection
-                .path_indexes
-                .iter_mut()
-                .for_each(|one| rename_index(&mut one.name, from, to));
+            let rename = |name: &mut String| rename_index(name, from, to);
+            collection.indexes.iter_mut().for_each(|index| rename(&mut index.name));
+            collection.path_indexes.iter_mut().for_each(|index| rename(&mut index.name));
             collection.search.iter_mut().for_each(|index| index.name = format!("fts_{to}"));
             collection.add_former_names(&[from.to_owned()]);
         }
@@ -46,14 +43,14 @@ pub(crate) fn rename(catalog: &mut Catalog, from: &str, to: &str) {
     }
 }
 
-/// Keeps an older build from starting an empty collection beside its renamed documents.
+/// Keeps an older build from creating an empty collection under a name that has been renamed away.
 pub(super) fn refuse_former_name(
     catalog: &Catalog,
     name: &str,
     registered: &[&str],
 ) -> Result<(), String> {
-    let mut others = catalog.collections().filter(|one| !registered.contains(&one.name()));
-    match others.find(|one| one.former_names.iter().any(|former| former == name)) {
+    let mut others = catalog.collections().filter(|other| !registered.contains(&other.name()));
+    match others.find(|other| other.former_names.iter().any(|former| former == name)) {
         None => Ok(()),
         Some(renamed) => Err(format!(
             "it has been renamed to {0}, so a newer build of the app has used this file; use \

@@ -1,31 +1,29 @@
-//! Finds the demands on fields and variants that a document fails.
+//! Finds the requirements on fields and variants that a document fails.
 
-use super::change::Demand;
+use super::change::Requirement;
 use crate::error::Refusal;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Value};
 use crate::model::document::Types;
-use crate::model::history::{Form, Layout};
+use crate::model::history::Layout;
 use crate::model::schema::{Shape, TUPLE_LIMIT};
 
-pub(super) struct Fitting<'a> {
+/// Whether a value fits its shape.
+type FitResult = Result<bool, Damaged>;
+
+pub(super) struct RequirementChecker<'a> {
     pub(super) layout: &'a Layout,
-    /// Those of the layout.
+    /// The layout's forms, as types.
     pub(super) types: Types<'a>,
-    pub(super) demands: &'a [(Demand, Refusal)],
-    /// For each demand.
+    pub(super) requirements: &'a [(Requirement, Refusal)],
+    /// Whether the document has failed each requirement.
     pub(super) failed: &'a mut [bool],
 }
 
-impl Fitting<'_> {
-    /// Visits each struct and enum in the value, and says whether the way to them fits the shape.
-    /// What only the type can judge, such as the spelling of a time, passes.
-    pub(super) fn value(
-        &mut self,
-        value: Value<'_>,
-        shape: &Shape,
-        depth: usize,
-    ) -> Result<bool, Damaged> {
-        // An untagged or flattened enum is a level here, and none in the record.
+impl RequirementChecker<'_> {
+    /// Checks each struct and enum in the value, and returns whether the rest of the value fits the
+    /// shape. Anything that only the Rust type can judge, such as the syntax of a time, passes.
+    pub(super) fn value(&mut self, value: Value<'_>, shape: &Shape, depth: usize) -> FitResult {
+        // An untagged or flattened enum counts as a level here, but not in the record.
         if depth > 4 * MAX_DEPTH {
             return Err(Damaged);
         }
@@ -53,34 +51,27 @@ impl Fitting<'_> {
                 fits
             }
             (&Shape::Type(position), _) => match (self.layout.form(shape), value) {
-                (Some(form), _) if form.is_enum => {
-                    self.variant(value, form, position, depth + 1)?
-                }
-                (Some(form), Value::Map(map)) => self.fields(map, form, position, depth + 1)?,
+                (Some(form), _) if form.is_enum => self.variant(value, position, depth + 1)?,
+                (Some(_), Value::Map(map)) => self.fields(map, position, depth + 1)?,
                 _ => false,
             },
             _ => true,
         })
     }
 
-    fn fields(
-        &mut self,
-        map: Map<'_>,
-        form: &Form,
-        position: usize,
-        depth: usize,
-    ) -> Result<bool, Damaged> {
+    fn fields(&mut self, map: Map<'_>, position: usize, depth: usize) -> FitResult {
+        let form = &self.layout.0[position];
         for slot in form.slots.iter().filter(|slot| !slot.is_retired) {
             let field = &slot.field;
             let fits = match map.get(&field.name, self.types.names.token(&field.name))? {
                 Some(value) => {
-                    self.codes(value, position, slot.number)?;
+                    self.check_codes(value, position, slot.number)?;
                     self.value(value, &field.shape, depth)?
                 }
                 None => field.serde.foreign || field.when_missing().is_some(),
             };
             if !fits {
-                self.fail(|demand| demand.is_on_field(position, slot.number));
+                self.fail(|req| *req == Requirement::Fits { form: position, number: slot.number });
             }
         }
         for shape in &form.representation.flattened {
@@ -89,22 +80,22 @@ impl Fitting<'_> {
         Ok(true)
     }
 
-    /// Fails the demand on the field's integers, if there is one and the value has such an integer.
-    fn codes(&mut self, value: Value<'_>, position: usize, slot: u32) -> Result<(), Damaged> {
-        for (place, (demand, _)) in self.demands.iter().enumerate() {
-            if let Demand::NoCode { form, number, codes } = demand
+    /// Fails the field's `NoCode` requirement, if it has one and the value holds a listed integer.
+    fn check_codes(&mut self, value: Value<'_>, position: usize, slot: u32) -> Result<(), Damaged> {
+        let slots = &self.layout.0[position].slots;
+        for (index, (requirement, _)) in self.requirements.iter().enumerate() {
+            if let Requirement::NoCode { form, number, codes } = requirement
                 && (*form, *number) == (position, slot)
-                && let Some(field) =
-                    self.layout.0[position].slots.iter().find(|it| it.number == slot)
+                && let Some(slot) = slots.iter().find(|other| other.number == slot)
             {
-                self.failed[place] |= self.holds(value, &field.field.shape, codes)?;
+                self.failed[index] |= self.holds_code(value, &slot.field.shape, codes)?;
             }
         }
         Ok(())
     }
 
-    /// It stops at structs and enums, whose fields have demands of their own.
-    fn holds(&self, value: Value<'_>, shape: &Shape, codes: &[i64]) -> Result<bool, Damaged> {
+    /// Returns whether the value holds one of `codes`. Structs and enums in it are checked separately.
+    fn holds_code(&self, value: Value<'_>, shape: &Shape, codes: &[i64]) -> Result<bool, Damaged> {
         let mut parts = Vec::new();
         match (shape.required(), value) {
             (shape @ (Shape::List(_) | Shape::Tuple(_)), Value::List(mut list)) => {
@@ -118,59 +109,49 @@ impl Fitting<'_> {
                 }
             }
             (_, Value::Unsigned(code)) => {
-                return Ok(code.try_into().is_ok_and(|it| codes.contains(&it)));
+                return Ok(code.try_into().is_ok_and(|code| codes.contains(&code)));
             }
             (_, Value::Negative(code)) => return Ok(codes.contains(&code)),
             _ => {}
         }
         parts.into_iter().try_fold(false, |found, (part, shape)| {
-            Ok(found || self.holds(part, shape.unwrap_or(&Shape::Any), codes)?)
+            Ok(found || self.holds_code(part, shape.unwrap_or(&Shape::Any), codes)?)
         })
     }
 
-    fn variant(
-        &mut self,
-        value: Value<'_>,
-        form: &Form,
-        position: usize,
-        depth: usize,
-    ) -> Result<bool, Damaged> {
+    fn variant(&mut self, value: Value<'_>, position: usize, depth: usize) -> FitResult {
+        let form = &self.layout.0[position];
         let Some(found) = self.types.variant_of(&self.types.types[position], value)? else {
-            // A variant that was removed is counted under its own demand, and not the field's.
+            // A removed variant is counted under its own requirement, not the field's.
             let (tag, names) = (form.representation.tag.as_deref(), self.types.names);
             let is_named = |name: &str| match (value, tag) {
                 (Value::Map(map), Some(tag)) => {
-                    matches!(map.get(tag, names.token(tag)), Ok(Some(it)) if it.is_named(name))
+                    matches!(map.get(tag, names.token(tag)), Ok(Some(tag)) if tag.is_named(name))
                 }
                 (Value::Map(map), None) => matches!(map.get(name, names.token(name)), Ok(Some(_))),
                 _ => value.is_named(name),
             };
-            return Ok(self.fail(|demand| {
-                matches!(demand, Demand::NoVariant { form, name } if *form == position && is_named(name))
+            return Ok(self.fail(|requirement| match requirement {
+                Requirement::NoVariant { form, name } => *form == position && is_named(name),
+                _ => false,
             }));
         };
         let (slot, content) = (&form.slots[found.rank], found.content);
-        self.codes(content, position, slot.number)?;
+        self.check_codes(content, position, slot.number)?;
         if !self.value(content, &slot.field.shape, depth)? {
-            self.fail(|demand| demand.is_on_field(position, slot.number));
+            self.fail(|req| *req == Requirement::Fits { form: position, number: slot.number });
         }
         Ok(true)
     }
 
-    /// Says whether there is such a demand.
-    fn fail(&mut self, is_broken: impl Fn(&Demand) -> bool) -> bool {
-        let found = self.demands.iter().position(|(demand, _)| is_broken(demand));
-        found.inspect(|&place| self.failed[place] = true).is_some()
+    /// Marks the first matching requirement as failed, and returns whether there was one.
+    fn fail(&mut self, is_failed: impl Fn(&Requirement) -> bool) -> bool {
+        let found = self.requirements.iter().position(|(requirement, _)| is_failed(requirement));
+        found.inspect(|&index| self.failed[index] = true).is_some()
     }
 }
 
-impl Demand {
-    fn is_on_field(&self, position: usize, slot: u32) -> bool {
-        matches!(*self, Self::Fits { form, number } if (form, number) == (position, slot))
-    }
-}
-
-/// Whether a number of this shape has exactly this value. Serde would round to a float.
+/// Returns whether the shape can hold this number exactly. Serde would round it to fit a float.
 fn is_exact(value: Value<'_>, shape: &Shape) -> bool {
     if let Value::F64(number) = value {
         let is_narrow = number.is_nan() || f64::from(number as f32) == number;
@@ -179,16 +160,11 @@ fn is_exact(value: Value<'_>, shape: &Shape) -> bool {
     let Some((is_negative, magnitude)) = value.integer_parts() else {
         return matches!((value, shape), (Value::F32(_), Shape::Float(_)));
     };
-    let width = |number: u128| u128::BITS - number.leading_zeros();
+    let width = u128::BITS - magnitude.leading_zeros();
+    let significant_bits = width.saturating_sub(magnitude.trailing_zeros());
     match *shape {
         Shape::Unsigned(_) | Shape::Signed(_) => shape.holds_integer((is_negative, magnitude)),
-        _ => {
-            let digits = if *shape == Shape::Float(32) {
-                f32::MANTISSA_DIGITS
-            } else {
-                f64::MANTISSA_DIGITS
-            };
-            width(magnitude).saturating_sub(magnitude.trailing_zeros()) <= digits
-        }
+        Shape::Float(32) => significant_bits <= f32::MANTISSA_DIGITS,
+        _ => significant_bits <= f64::MANTISSA_DIGITS,
     }
 }

@@ -1,5 +1,5 @@
-//! Stores values as the type reads them, where the schema cannot say how that is: the default of
-//! a foreign struct's new field, a variant's alias, or text that has become a time.
+//! Rewrites stored values by passing them through the app's type, where the schema cannot describe the
+//! result: the default of a foreign struct's new field, a variant's alias, or text that became a time.
 
 use crate::engine::PatchProgram;
 use crate::engine::catalog::Collection;
@@ -7,21 +7,21 @@ use crate::error::Result;
 use crate::model::codec::{CodecError, Damaged, Header, Literal, Value};
 use crate::model::patch::{changed_fields, differences};
 
-/// Reads the document with this key and record as the app's type. If it is given a buffer, it
-/// encodes the struct again into that, without a name table.
+/// Deserialises the document with this key and record as the app's type. Given a buffer, it also encodes
+/// the value again into the buffer, without a name table.
 pub(crate) type Reread =
     fn(&Collection, &[u8], &[u8], Option<&mut Vec<u8>>) -> Result<(), CodecError>;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rewrite<'a> {
     pub(super) reread: Reread,
-    /// The only ones of a document's own fields that may change.
+    /// The top-level fields that may change.
     pub(super) fields: &'a [String],
 }
 
 impl Rewrite<'_> {
-    /// The record with the fields that the type would store otherwise, if there are any. The inner
-    /// error is the type's reason for not reading it.
+    /// Returns the rewritten record, or `None` if the type would store the fields as they are. The inner
+    /// error means that the type cannot deserialise the record.
     pub(crate) fn run(
         self,
         collection: &Collection,
@@ -38,12 +38,12 @@ impl Rewrite<'_> {
             let mut before = Vec::new();
             Header::plain(0).push(&mut before);
             before.extend_from_slice(fields.bytes());
-            let mut found = differences(&before, &after)?;
-            found.retain(|one| one.old.is_some() || !one.new.is_some_and(|new| new.is_null()));
-            found.retain(|one| {
-                self.fields.iter().any(|name| one.path.steps[0].name() == Some(name))
+            let mut diffs = differences(&before, &after)?;
+            diffs.retain(|diff| diff.old.is_some() || !diff.new.is_some_and(|new| new.is_null()));
+            diffs.retain(|diff| {
+                self.fields.iter().any(|name| diff.path.steps[0].name() == Some(name))
             });
-            changed_fields(&found, &after)
+            changed_fields(&diffs, &after)
         })?;
         if patch.0.is_empty() {
             return Ok(Ok(None));

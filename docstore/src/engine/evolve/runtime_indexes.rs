@@ -1,8 +1,8 @@
-//! Indexes that are asked for at run time. They stand in the catalog beside the declared ones, and
-//! are no part of the schema.
+//! Indexes that are created at run time. They are stored in the catalog beside the declared indexes, and
+//! are not part of the schema.
 
 use super::columns::{columns, roots, text_field};
-use super::indexes::{other_name, renew_versions};
+use super::indexes::{free_name, mark_outdated};
 use crate::engine::catalog::{
     Collection, IndexKind, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT,
 };
@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::model::path::{FieldPath, Step};
 use crate::model::schema::{IndexSchema, SearchField, rename_index};
 
-/// An index for [`RawCollection::create_index`](crate::RawCollection::create_index) to make. Its
+/// An index for [`RawCollection::create_index`](crate::RawCollection::create_index) to create. Its
 /// fields are written as for [`path`](crate::path), without wildcards.
 ///
 /// ```
@@ -35,48 +35,49 @@ pub struct NewIndex {
 }
 
 impl NewIndex {
-    /// On the values of these fields, in this order. A list gives an entry for each element.
+    /// Indexes the values of these fields, in this order. A list gets an entry for each element.
     pub fn on(fields: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self::parse(IndexKind::Values, fields)
     }
 
-    /// Adds these fields to the collection's one search index.
+    /// Adds these fields to the collection's single search index.
     pub fn search(fields: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self::parse(IndexKind::Search, fields)
     }
 
-    /// On every path inside these fields.
+    /// Indexes every path inside these fields.
     pub fn paths(fields: impl IntoIterator<Item: AsRef<str>>) -> Self {
         Self::parse(IndexKind::Paths, fields)
     }
 
-    /// On every path of the documents.
+    /// Indexes every path of the documents.
     pub fn all_paths() -> Self {
         Self::new(IndexKind::Paths, vec![FieldPath::default()])
     }
 
-    /// Its name, in place of the one that is made from its fields. Not for [`search`](Self::search).
+    /// Sets the index's name, which by default is made from its fields. Not for
+    /// [`search`](Self::search).
     pub fn name(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
     }
 
-    /// No two documents may share all the values. Only for [`on`](Self::on).
+    /// Forbids two documents to have equal values in all the fields. Only for [`on`](Self::on).
     pub fn unique(self) -> Self {
         Self { unique: true, ..self }
     }
 
-    /// Its text does not tell cases apart. Only for [`on`](Self::on).
+    /// Makes the index ignore the case of text. Only for [`on`](Self::on).
     pub fn ignore_case(mut self) -> Self {
         self.fields.iter_mut().for_each(|path| path.ignore_case = true);
         self
     }
 
-    /// How many times a word in these fields counts. Only for [`search`](Self::search).
+    /// Sets how many times a word in these fields counts. Only for [`search`](Self::search).
     pub fn weight(self, weight: f64) -> Self {
         Self { weight: Some(weight), ..self }
     }
 
-    /// The language in which to stem their words, such as `"english"`. Only for
+    /// Sets the language in which words are stemmed, such as `"english"`. Only for
     /// [`search`](Self::search), and with the Cargo feature `stemming`.
     pub fn stem(self, language: impl Into<String>) -> Self {
         Self { stem: Some(language.into()), ..self }
@@ -91,8 +92,9 @@ impl NewIndex {
         Self { kind, fields, name: None, unique: false, weight: None, stem: None }
     }
 
-    fn fault(&self) -> Option<&'static str> {
+    fn problem(&self) -> Option<&'static str> {
         let is_caseless = self.fields.iter().any(FieldPath::ignores_case);
+        let has_search_options = self.weight.is_some() || self.stem.is_some();
         let is_repeat = |(at, path)| self.fields[..at].contains(path);
         Some(match self.kind {
             _ if self.fields.is_empty() => "an index needs at least one field",
@@ -100,9 +102,7 @@ impl NewIndex {
             IndexKind::Search | IndexKind::Paths if self.unique || is_caseless => {
                 "only an ordinary index can be unique or ignore case"
             }
-            IndexKind::Values | IndexKind::Paths
-                if self.weight.is_some() || self.stem.is_some() =>
-            {
+            IndexKind::Values | IndexKind::Paths if has_search_options => {
                 "only a search index has weights and stems"
             }
             IndexKind::Search if self.name.is_some() => "the search index cannot be given a name",
@@ -135,10 +135,10 @@ impl NewIndex {
     }
 }
 
-/// Gives the index's name. It has no table yet, unless the collection had just this index.
+/// Adds the index and returns its name. The index is unbuilt, unless an identical one already existed.
 pub(crate) fn add_index(collection: &mut Collection, new: &NewIndex) -> Result<String, String> {
-    if let Some(fault) = new.fault() {
-        return Err(fault.to_owned());
+    if let Some(problem) = new.problem() {
+        return Err(problem.to_owned());
     }
     // A selector that was stored without a name's token would miss the records that have it.
     new.keys().for_each(|key| collection.names.add(&key));
@@ -150,10 +150,8 @@ pub(crate) fn add_index(collection: &mut Collection, new: &NewIndex) -> Result<S
         IndexKind::Values => {
             let schema =
                 IndexSchema { name: name.clone(), fields: new.fields.clone(), unique: new.unique };
-            let index = SecondaryIndex {
-                is_runtime: true,
-                ..SecondaryIndex::unbuilt(&schema, columns(&schema, collection)?)
-            };
+            let mut index = SecondaryIndex::unbuilt(&schema, columns(&schema, collection)?);
+            index.is_runtime = true;
             let is_same = |old: &&mut SecondaryIndex| {
                 (&old.name, &old.columns, old.unique) == (&name, &index.columns, index.unique)
             };
@@ -165,39 +163,30 @@ pub(crate) fn add_index(collection: &mut Collection, new: &NewIndex) -> Result<S
         }
         IndexKind::Paths => {
             let roots = roots(&new.fields, collection)?;
-            match collection
-                .path_indexes
-                .iter_mut()
-                .find(|old| old.name == name && old.roots == roots)
-            {
+            let index = PathIndex { name: name.clone(), roots, table: UNBUILT, is_runtime: true };
+            let is_same = |old: &&mut PathIndex| old.name == name && old.roots == index.roots;
+            match collection.path_indexes.iter_mut().find(is_same) {
                 Some(old) => old.is_runtime = true,
                 None if is_taken => return taken(),
-                None => {
-                    let index =
-                        PathIndex { name: name.clone(), roots, table: UNBUILT, is_runtime: true };
-                    collection.path_indexes.push(index);
-                }
+                None => collection.path_indexes.push(index),
             }
         }
         IndexKind::Search if is_taken && collection.search.is_none() => return taken(),
-        IndexKind::Search => add_text(collection, new, &name)?,
+        IndexKind::Search => add_to_search(collection, new, &name)?,
         IndexKind::View => unreachable!("a view is no `NewIndex`"),
     }
-    renew_versions(collection);
+    mark_outdated(collection);
     Ok(name)
 }
 
-fn add_text(collection: &mut Collection, new: &NewIndex, name: &str) -> Result<(), String> {
+fn add_to_search(collection: &mut Collection, new: &NewIndex, name: &str) -> Result<(), String> {
     let (fields, analyser) = Default::default();
     let empty = SearchIndex { name: name.to_owned(), fields, table: UNBUILT, analyser };
     let mut index = collection.search.clone().unwrap_or(empty);
+    let weight = new.weight.unwrap_or(1.0);
     for path in &new.fields {
-        let wanted = SearchField {
-            path: path.clone(),
-            weight: new.weight.unwrap_or(1.0),
-            stem: new.stem.clone(),
-        };
-        let field = TextField { is_runtime: true, ..text_field(&wanted, collection)? };
+        let requested = SearchField { path: path.clone(), weight, stem: new.stem.clone() };
+        let field = TextField { is_runtime: true, ..text_field(&requested, collection)? };
         match index.fields.iter_mut().find(|old| old.selector == field.selector) {
             Some(old) if (old.weight, &old.stem) == (field.weight, &field.stem) => *old = field,
             Some(_) => {
@@ -213,32 +202,30 @@ fn add_text(collection: &mut Collection, new: &NewIndex, name: &str) -> Result<(
         return Err(format!("{name} would have more than {} fields", SearchIndex::MAX_FIELDS));
     }
     let analyser = SearchIndex::analyser_for(&index.fields).to_owned();
-    if let Err(Error::Schema { reason, .. }) =
-        Analyser::new(collection, &SearchIndex { analyser, ..index.clone() })
-    {
+    let candidate = SearchIndex { analyser, ..index.clone() };
+    if let Err(Error::Schema { reason, .. }) = Analyser::new(collection, &candidate) {
         return Err(reason);
     }
     collection.search = Some(index);
     Ok(())
 }
 
-/// Leaves in the search index only the declared fields, and says whether it had others.
-pub(crate) fn remove_runtime_text(collection: &mut Collection) -> bool {
+/// Removes the undeclared fields from the search index, and returns whether there were any.
+pub(crate) fn remove_runtime_search(collection: &mut Collection) -> bool {
     let (Some(index), declared) = (&mut collection.search, &collection.schema.search) else {
         return false;
     };
-    let is_declared =
-        |field: &TextField| declared.iter().any(|one| one.path == field.selector.path());
+    let is_declared = |old: &TextField| declared.iter().any(|new| new.path == old.selector.path());
     let had_others = index.fields.extract_if(.., |field| !is_declared(field)).count() > 0;
     if had_others {
         index.table = UNBUILT;
-        renew_versions(collection);
+        mark_outdated(collection);
     }
     had_others
 }
 
-/// Gives a migrated collection the run-time indexes that it had, where it still has their fields.
-pub(crate) fn inherit(collection: &mut Collection, old: &Collection) {
+/// Re-creates the run-time indexes of `old` on a migrated collection, where their fields still exist.
+pub(crate) fn inherit_runtime_indexes(collection: &mut Collection, old: &Collection) {
     let named = |name: &str, new: NewIndex| {
         let mut name = name.to_owned();
         rename_index(&mut name, old.name(), collection.name());
@@ -260,7 +247,7 @@ pub(crate) fn inherit(collection: &mut Collection, old: &Collection) {
     for mut new in Vec::from_iter(values.chain(paths).chain(text)) {
         if add_index(collection, &new).is_err() && new.name.is_some() {
             // The new struct may have taken the name.
-            new.name = new.name.map(|name| other_name(&name, collection));
+            new.name = new.name.map(|name| free_name(&name, collection));
             let _ = add_index(collection, &new);
         }
     }

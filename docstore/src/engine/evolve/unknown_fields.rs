@@ -1,5 +1,5 @@
-//! Finds the values of a schemaless document that a struct has no field for. The struct would
-//! not see them, and the first write would lose them.
+//! Finds the values in a schemaless document for which a struct has no field. The struct would not see
+//! those values, and its first write would lose them.
 
 use std::collections::BTreeSet;
 
@@ -7,27 +7,28 @@ use crate::model::codec::{Damaged, Literal, MAX_DEPTH, Names, Value, describe};
 use crate::model::document::{Doc, Types};
 use crate::model::schema::{FieldSchema, Schema, Shape};
 
-/// Their paths.
-pub(super) fn strays(doc: &Doc<'_>, schema: &Schema) -> Result<BTreeSet<String>, Damaged> {
-    let mut walk = Walk { schema, names: doc.names, path: Vec::new(), found: BTreeSet::new() };
-    walk.value(Value::Map(doc.fields), &Shape::Type(0), 0)?;
-    // Under the name of the struct's id, there may only be a copy of the id.
-    let (beside, id) = (doc.field(&schema.id.field)?, doc.id()?);
+/// Returns the paths of the unknown fields.
+pub(super) fn unknown_fields(doc: &Doc<'_>, schema: &Schema) -> Result<BTreeSet<String>, Damaged> {
+    let mut finder =
+        FieldFinder { schema, names: doc.names, path: Vec::new(), found: BTreeSet::new() };
+    finder.value(Value::Map(doc.fields), &Shape::Type(0), 0)?;
+    // A field named like the struct's id may only hold a copy of the id.
+    let (stored, id) = (doc.field(&schema.id.field)?, doc.id()?);
     let copy = |value| Literal::copy_of(value, doc.names);
-    if !beside.is_null() && copy(beside)? != copy(id.value())? {
-        walk.found.insert(schema.id.field.clone());
+    if !stored.is_null() && copy(stored)? != copy(id.value())? {
+        finder.found.insert(schema.id.field.clone());
     }
-    Ok(walk.found)
+    Ok(finder.found)
 }
 
-struct Walk<'a> {
+struct FieldFinder<'a> {
     schema: &'a Schema,
     names: &'a Names,
     path: Vec<String>,
     found: BTreeSet<String>,
 }
 
-impl Walk<'_> {
+impl FieldFinder<'_> {
     fn value(&mut self, value: Value<'_>, shape: &Shape, depth: usize) -> Result<(), Damaged> {
         match (shape.required(), value) {
             _ if depth > MAX_DEPTH => return Err(Damaged),
@@ -49,13 +50,13 @@ impl Walk<'_> {
                 let members = types.members(owner, map)?;
                 let is_open = members.open || members.unmatched.is_some();
                 while let Some(key) = map.next_key(self.names)?.map(|key| key.value()) {
-                    let takes = |field: &&&FieldSchema| {
+                    let matches_key = |field: &&&FieldSchema| {
                         let mut names = [&field.name].into_iter().chain(&field.renamed_from);
                         names.any(|name| key.is_named(name))
                     };
                     let value = map.next_value()?;
                     self.path.push(describe(key, self.names).trim_matches('"').to_owned());
-                    match members.fields.iter().find(takes) {
+                    match members.fields.iter().find(matches_key) {
                         Some(field) => self.value(value, &field.shape, depth + 1)?,
                         None if members.tags.iter().any(|(tag, _)| key.is_named(tag)) => {}
                         None if is_open || value.is_null() => {}
