@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::handle::Db;
-use crate::backend::{Durability, Settings, Store};
+use crate::backend::{Durability, Store, StoreSettings};
 use crate::engine::Engine;
 use crate::error::Result;
 
@@ -95,11 +95,11 @@ impl Options {
         self.start_on(Store::open(path, self.settings())?)
     }
 
-    pub(crate) fn settings(&self) -> Settings {
+    pub(crate) fn settings(&self) -> StoreSettings {
         let Self { cache_size, verify_on_open: verify, read_only, .. } = *self;
         // redb shares only what is on the disk.
         let exclusive = self.exclusive || self.durability == Durability::Deferred;
-        Settings { cache_size, verify, read_only, exclusive }
+        StoreSettings { cache_size, verify, read_only, exclusive }
     }
 
     pub(crate) fn start_on(&self, store: Store) -> Result<Db> {

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
 use super::ddl;
-use super::evolve::{RefinedSchemas, indexes_to_renew};
-use super::group_commit::{Host, Queue};
+use super::evolve::{RefinedSchemas, indexes_to_rebuild};
+use super::group_commit::{QueueHost, WriteQueue};
 use super::notifier::{Listener, Notifier};
 use super::reader::Snapshot;
 use super::write_access::WriteAccess;
@@ -27,7 +27,7 @@ pub(crate) struct Engine {
     catalog: Mutex<Arc<Catalog>>,
     schema_guard: SchemaGuard,
     refined_schemas: RefinedSchemas,
-    queue: Queue,
+    queue: WriteQueue,
     store: Store,
     shared: WriterShared,
     signal: Arc<Notifier>,
@@ -42,7 +42,7 @@ impl Engine {
             catalog: Mutex::default(),
             schema_guard: SchemaGuard::default(),
             refined_schemas: RefinedSchemas::default(),
-            queue: Queue::new(durability),
+            queue: WriteQueue::new(durability),
             store,
             shared: WriterShared {
                 max_document_size,
@@ -65,7 +65,7 @@ impl Engine {
     /// It is woken after each write, and when the database is closed.
     pub(crate) fn listener(&self) -> Listener {
         if self.store.is_follower() {
-            self.signal.keep_ringing();
+            self.signal.start_polling();
         }
         self.signal.listener()
     }
@@ -104,7 +104,7 @@ impl Engine {
             let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
             *known = self.refined_schemas.apply(Arc::clone(&known));
             drop(known);
-            self.publish();
+            self.invalidate_snapshot();
         }
     }
 
@@ -179,7 +179,7 @@ impl Engine {
     fn renew(&self, is_wanted: fn(&Collection) -> bool) -> Result<()> {
         let catalog = Arc::clone(&self.snapshot()?.catalog);
         for collection in catalog.collections().filter(|one| is_wanted(one)) {
-            for index in indexes_to_renew(collection) {
+            for index in indexes_to_rebuild(collection) {
                 let _ = self.write_as_is(&mut |mut writer| {
                     ddl::renew_index(&mut writer, collection.name(), index)
                         .and_then(|()| writer.finish())
@@ -233,10 +233,10 @@ impl Engine {
         self.refuse_nested_write()?;
         let _ring = Ring(&self.signal);
         self.queue.between_writes(self, || {
-            self.publish();
+            self.invalidate_snapshot();
             let closed = self.store.close();
             // A reader may have come in between.
-            self.publish();
+            self.invalidate_snapshot();
             closed
         })
     }
@@ -260,12 +260,12 @@ impl WriteAccess for Engine {
     }
 }
 
-impl Host for Engine {
+impl QueueHost for Engine {
     fn store(&self) -> &Store {
         &self.store
     }
 
-    fn publish(&self) {
+    fn invalidate_snapshot(&self) {
         *self.latest.write().unwrap_or_else(PoisonError::into_inner) = None;
     }
 }
@@ -275,6 +275,6 @@ struct Ring<'a>(&'a Notifier);
 
 impl Drop for Ring<'_> {
     fn drop(&mut self) {
-        self.0.ring();
+        self.0.notify_all();
     }
 }

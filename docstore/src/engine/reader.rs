@@ -11,7 +11,7 @@ use crate::model::schema::Schema;
 
 /// The data and the catalog as one commit left them.
 pub(crate) struct Snapshot {
-    pub(super) tables: backend::Snapshot,
+    pub(super) tables: backend::StoreSnapshot,
     pub(crate) catalog: Arc<Catalog>,
 }
 
@@ -79,7 +79,7 @@ enum Tables<'a> {
     Snapshot(&'a Snapshot),
     Shared(Arc<Snapshot>),
     Transaction(&'a Transaction<'a>, &'a Catalog),
-    Draft(&'a backend::Snapshot, &'a Catalog),
+    Draft(&'a backend::StoreSnapshot, &'a Catalog),
     Absent(Arc<Catalog>),
 }
 
@@ -96,7 +96,7 @@ impl<'a> CollectionReader<'a> {
 
     /// Committed data under a catalog that is not stored.
     pub(super) fn of_draft(
-        tables: &'a backend::Snapshot,
+        tables: &'a backend::StoreSnapshot,
         catalog: &'a Catalog,
         collection: Arc<Collection>,
     ) -> Self {

@@ -145,7 +145,7 @@ impl<'t> Writer<'t> {
     pub(super) fn end_savepoint(&mut self, savepoint: Savepoint, keep: bool) {
         self.open_savepoints -= 1;
         if let Some(undo) = savepoint.undo {
-            self.transaction.end(undo, keep);
+            self.transaction.end_savepoint(undo, keep);
         }
         if !keep {
             (self.catalog, *self.issued) = (savepoint.catalog, savepoint.issued);

@@ -103,7 +103,7 @@ impl<T: Stored> Subscription<T> {
 
     fn poll(&mut self, waker: &Waker) -> Poll<Option<Result<FeedEntry<T>>>> {
         if self.buffered.is_empty() && self.changes.limit > 0 {
-            self.listener.arm(waker);
+            self.listener.register_waker(waker);
             let (db, name) = (self.changes.scope.clone(), self.changes.name.clone());
             if let Err(error) = db.source().read_named(&name, &mut |reader| self.fill(reader)) {
                 self.changes.limit = 0;

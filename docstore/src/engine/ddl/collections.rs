@@ -3,7 +3,7 @@
 use super::tables::{build_and_store, drop_documents};
 use crate::engine::attachments::{self, owner_prefix};
 use crate::engine::catalog::{Catalog, Collection, UNBUILT};
-use crate::engine::evolve::renew_versions;
+use crate::engine::evolve::mark_outdated;
 use crate::engine::{CollectionReader, Writer, derived_data};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
@@ -99,6 +99,6 @@ pub(crate) fn create_replica(
     collection.reset_derived();
     collection.feed.iter_mut().for_each(|feed| feed.table = UNBUILT);
     collection.table = UNBUILT;
-    renew_versions(&mut collection);
+    mark_outdated(&mut collection);
     build_and_store(writer, collection)
 }

@@ -6,7 +6,7 @@ use crate::engine::catalog::{
     Collection, IndexKind, IndexOrigin, StaleIndex, UNBUILT, ViewFunction, ViewIndex, map_derived,
 };
 use crate::engine::evolve::{
-    NewIndex, add_index, indexes_to_renew, remove_runtime_text, renew_versions,
+    NewIndex, add_index, indexes_to_rebuild, mark_outdated, remove_runtime_search,
 };
 use crate::engine::{BuildMode, Snapshot, Writer, views};
 use crate::error::{Error, Result};
@@ -51,7 +51,7 @@ pub(crate) fn drop_index(writer: &mut Writer<'_>, name: &str, index: &str) -> Re
     let mut collection = Collection::clone(stored);
     if info.origin != IndexOrigin::Declared {
         collection.remove_derived(table);
-    } else if !(info.kind == IndexKind::Search && remove_runtime_text(&mut collection)) {
+    } else if !(info.kind == IndexKind::Search && remove_runtime_search(&mut collection)) {
         let reason = format!("its struct declares {index}; remove the attribute, and register it");
         return Err(Error::collection(name, reason));
     }
@@ -83,7 +83,7 @@ pub(crate) fn refresh_view(
 
 /// Rebuilds an outdated index. Like a repair, it leaves out the malformed records.
 pub(crate) fn renew_index(writer: &mut Writer<'_>, collection: &str, index: &str) -> Result<()> {
-    let is_outdated = indexes_to_renew(writer.catalog.get(collection)?).any(|one| one == index);
+    let is_outdated = indexes_to_rebuild(writer.catalog.get(collection)?).any(|one| one == index);
     if is_outdated { rebuild_index(writer, collection, index, true) } else { Ok(()) }
 }
 
@@ -96,7 +96,7 @@ pub(crate) fn rebuild_index(
 ) -> Result<()> {
     let stored = writer.catalog.get(collection)?;
     let mut collection = Collection::clone(stored);
-    renew_versions(&mut collection);
+    mark_outdated(&mut collection);
     // Another index may be outdated too, and fail to build.
     for (new, old) in collection.indexes.iter_mut().zip(&stored.indexes) {
         if old.name != index {

@@ -26,7 +26,7 @@ pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Resul
 
     let mut collection = Collection::clone(&draft.collection);
     if rewritten > 0 {
-        rewrite_records(writer, &collection, draft.settling(new.reread))?;
+        rewrite_records(writer, &collection, draft.rewrite(new.reread))?;
     }
     if rewritten > 0 || draft.changes_keys() {
         collection.reset_derived();

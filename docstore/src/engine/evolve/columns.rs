@@ -22,7 +22,7 @@ pub(super) fn roots(paths: &[FieldPath], collection: &Collection) -> Result<Vec<
 
 pub(super) fn text_field(spec: &SearchField, collection: &Collection) -> Result<TextField, String> {
     let SearchField { path, weight, stem } = spec.clone();
-    let Resolved { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
+    let ResolvedPath { selector, shape, .. } = collection.resolve(&path)?.without_wildcard()?;
     if !shape.holds_only(Shape::is_text) {
         return Err(format!(
             "`{path}` is marked fts but is not stored as text; use `index` instead"

@@ -44,10 +44,10 @@ pub(super) fn of_shapes(
     let all = |pairs: &mut dyn Iterator<Item = _>| {
         pairs.map(|(old, new)| compare(old, new)).fold(SAFE, Compatibility::and)
     };
-    let was_enum = layout.form(old).map(|form| form.is_enum);
+    let was_enum = layout.type_of(old).map(|form| form.is_enum);
     let ty = if let Type(at) = new { types.get(*at) } else { None };
     let is_enum = ty.map(|ty| ty.is_enum);
-    let was_tagged = layout.form(old).and_then(|form| form.representation.tag.as_ref());
+    let was_tagged = layout.type_of(old).and_then(|form| form.representation.tag.as_ref());
     let is_tagged = ty.and_then(|ty| ty.representation.tag.as_ref());
     // A float holds every integer of up to half its bits.
     let exact = |integer: u8, float: u8| safe_if(integer <= float / 2);
@@ -60,7 +60,7 @@ pub(super) fn of_shapes(
         (Any, _) => REWRITE,
         // An enum may lose our derive, as in an older build, provided its documents need no upgrade.
         (Type(_), Any | Type(_))
-            if layout.form(old).is_some_and(|form| form.representation.is_derived)
+            if layout.type_of(old).is_some_and(|form| form.representation.is_derived)
                 && (*new == Any || was_tagged.is_some_and(|tag| is_adjacently_tagged(ty, tag)))
                 && !layout.reaches(old, &|_, form| has_changed(form)) =>
         {
@@ -117,7 +117,7 @@ fn is_adjacently_tagged(ty: Option<&TypeSchema>, tag: &str) -> bool {
 }
 
 /// Returns whether an older document may have different fields from the form.
-fn has_changed(form: &Form) -> bool {
+fn has_changed(form: &TypeLayout) -> bool {
     let mut slots = form.slots.iter().filter(|_| !form.is_enum);
     slots.any(|slot| {
         slot.is_retired
@@ -127,7 +127,7 @@ fn has_changed(form: &Form) -> bool {
 }
 
 /// Compares types that have the same shape but accept different values of it, as `String` and `Uuid` do.
-pub(super) fn of_accepted_values(old: &Serde, new: &Serde) -> Compatibility {
+pub(super) fn of_accepted_values(old: &SerdeInfo, new: &SerdeInfo) -> Compatibility {
     let (was, is) = (&old.findings, &new.findings);
     let is_stricter = new.parsed_as.iter().any(|name| !old.parsed_as.contains(name))
         || old.tags.iter().any(|tag| !new.tags.contains(tag))
@@ -152,9 +152,9 @@ pub(super) fn of_outlines(old: &Outline, new: &Outline) -> Compatibility {
 
 /// Returns the integers that stand for a different variant than before, or for none. A variant that was
 /// only renamed counts as the same variant.
-pub(super) fn lost_codes(old: &[Codes], new: &[Codes]) -> Vec<i64> {
-    let expand = |all: &[Codes]| {
-        let codes = |run: &Codes| (run.first..=run.last).take(1 << 16);
+pub(super) fn lost_codes(old: &[CodeRange], new: &[CodeRange]) -> Vec<i64> {
+    let expand = |all: &[CodeRange]| {
+        let codes = |run: &CodeRange| (run.first..=run.last).take(1 << 16);
         let runs = all.iter().map(|run| codes(run).map(|code| (code, run.name.clone())));
         BTreeSet::from_iter(runs.flatten())
     };

@@ -73,7 +73,7 @@ impl Draft {
                 rename::refuse_former_name(&catalog, name, new.registered).map_err(refuse)?;
                 diff.add_safe(None, "is a new collection");
                 let mut collection = Collection::new(schema);
-                collection.history.enter(schema, first_layout(schema));
+                collection.history.set_current(schema, first_layout(schema));
                 (indexes::declare_all_indexes(&mut collection)?, collection)
             }
             Some(stored) => {

@@ -62,7 +62,7 @@ impl SameType<'_> {
         match (old, new) {
             (Shape::Type(old), Shape::Type(new)) => self.form(*old, *new),
             // Format 1 described such a type differently, and `field` has already compared its name.
-            (Shape::Text | Shape::Any, _) if new.has_meaning() => true,
+            (Shape::Text | Shape::Any, _) if new.has_semantic_order() => true,
             _ if old_parts.is_empty() => old == new,
             _ => {
                 (discriminant(old), old_parts.len()) == (discriminant(new), new_parts.len())

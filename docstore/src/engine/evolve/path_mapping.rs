@@ -131,10 +131,14 @@ impl PathMapping<'_> {
 }
 
 /// Returns the named variant and its enum, which is this shape or an enum flattened into it.
-fn variant<'l>(layout: &'l Layout, shape: &Shape, name: &str) -> Option<(&'l Form, &'l Slot)> {
-    let form = layout.form(shape.through_lists().0)?;
+fn variant<'l>(
+    layout: &'l Layout,
+    shape: &Shape,
+    name: &str,
+) -> Option<(&'l TypeLayout, &'l Slot)> {
+    let form = layout.type_of(shape.through_lists().0)?;
     let flattened = form.representation.flattened.iter().map(Shape::required);
-    let flattened = flattened.filter_map(|shape| layout.form(shape));
+    let flattened = flattened.filter_map(|shape| layout.type_of(shape));
     let mut enums = [form].into_iter().chain(flattened).filter(|form| form.is_enum);
     enums.find_map(|form| Some((form, form.named(name)?)))
 }

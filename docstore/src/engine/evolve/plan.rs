@@ -84,25 +84,29 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
     let reader =
         CollectionReader::of_draft(&snapshot.tables, &draft.catalog, Arc::clone(&draft.collection));
     let report = draft.scan(&reader, new.reread)?;
-    let mut collection = Collection::clone(&draft.collection);
-    for (table, name) in collection.index_tables() {
-        if draft.new_indexes.iter().any(|new| new == name) {
-            plan.built.push(name.to_owned());
-        } else if *table == UNBUILT || report.rewritten > 0 || draft.changes_keys() {
-            plan.rebuilt.push(name.to_owned());
+    let collection = &*draft.collection;
+    for (table, index) in collection.list_indexes().filter(|(_, it)| it.kind != IndexKind::View) {
+        if draft.new_indexes.contains(&index.name) {
+            plan.built.push(index.name);
+        } else if table == UNBUILT || report.rewritten > 0 || draft.changes_keys() {
+            plan.rebuilt.push(index.name);
         }
     }
-    (plan.stale, plan.rewritten) = (stale(&collection), report.rewritten);
+    (plan.stale, plan.rewritten) = (stale(collection), report.rewritten);
     plan.refusals = report.type_errors;
     plan.refusals.extend(report.violated.into_iter().map(|(refusal, _)| refusal));
     if draft.stored.is_some() {
         let documents = reader.table(collection.table)?;
         plan.documents = documents.len()?;
         let rewrite = (plan.rewritten > 0).then(|| draft.rewrite(new.reread));
+        let rewritten = |key: &[u8], record: &[u8]| match rewrite {
+            Some(rewrite) => Ok(rewrite.run(collection, key, record)?.ok().flatten()),
+            None => Ok(None),
+        };
         let is_viable = draft.diff.breaking.is_empty();
         let unique = collection.indexes.iter().filter(|index| is_viable && index.claims_values());
         for index in unique.filter(|index| index.table == UNBUILT || rewrite.is_some()) {
-            plan.refusals.extend(find_duplicates(&collection, &documents, index, rewrite)?);
+            plan.refusals.extend(find_duplicates(collection, &documents, index, Some(&rewritten))?);
         }
     }
     Ok(RegisterPlan { changes: draft.diff.changes, ..plan })

@@ -20,7 +20,7 @@ pub(super) fn keep_comparisons(stored: &Schema, new: &mut Schema) {
     for_each_pair(stored, new, &mut |old, new| {
         if new.has_own_type.0 && !(old.serde.declares_comparison || new.serde.declares_comparison) {
             replace_parts(&old.shape, &mut new.shape, &|old, new| {
-                old.has_meaning() && matches!(new, Shape::Text | Shape::Any)
+                old.has_semantic_order() && matches!(new, Shape::Text | Shape::Any)
             });
         }
     });

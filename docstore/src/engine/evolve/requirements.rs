@@ -3,7 +3,7 @@
 use super::change::Requirement;
 use crate::error::Refusal;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Value};
-use crate::model::document::Types;
+use crate::model::document::TypeContext;
 use crate::model::history::Layout;
 use crate::model::schema::{Shape, TUPLE_LIMIT};
 
@@ -13,7 +13,7 @@ type FitResult = Result<bool, Damaged>;
 pub(super) struct RequirementChecker<'a> {
     pub(super) layout: &'a Layout,
     /// The layout's forms, as types.
-    pub(super) types: Types<'a>,
+    pub(super) types: TypeContext<'a>,
     pub(super) requirements: &'a [(Requirement, Refusal)],
     /// Whether the document has failed each requirement.
     pub(super) failed: &'a mut [bool],
@@ -50,7 +50,7 @@ impl RequirementChecker<'_> {
                 }
                 fits
             }
-            (&Shape::Type(position), _) => match (self.layout.form(shape), value) {
+            (&Shape::Type(position), _) => match (self.layout.type_of(shape), value) {
                 (Some(form), _) if form.is_enum => self.variant(value, position, depth + 1)?,
                 (Some(_), Value::Map(map)) => self.fields(map, position, depth + 1)?,
                 _ => false,
@@ -136,7 +136,7 @@ impl RequirementChecker<'_> {
                 _ => false,
             }));
         };
-        let (slot, content) = (&form.slots[found.rank], found.content);
+        let (slot, content) = (&form.slots[found.position], found.content);
         self.check_codes(content, position, slot.number)?;
         if !self.value(content, &slot.field.shape, depth)? {
             self.fail(|req| *req == Requirement::Fits { form: position, number: slot.number });

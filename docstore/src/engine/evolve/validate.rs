@@ -128,7 +128,7 @@ fn failed_requirements(
     }
     if is_on_fields {
         let layout = collection.history.layout();
-        let types = Types { types, names: &collection.names };
+        let types = TypeContext { types, names: &collection.names };
         let mut checker = RequirementChecker { layout, types, requirements, failed: &mut failed };
         let root = layout.root();
         collection.read(key, record, |doc| checker.value(Value::Map(doc.fields), root, 0))?;
@@ -143,12 +143,12 @@ impl ScanReport {
             return Err(Error::refused(collection, self.type_errors));
         }
         let first = self.violated.into_iter().next();
-        first.map_or(Ok(self.rewritten), |(refusal, error)| Err(error.among(refusal)))
+        first.map_or(Ok(self.rewritten), |(refusal, error)| Err(error.with_refusal(refusal)))
     }
 
     /// Counts an unreadable document under its field. The field's first error supplies the message.
     fn add_unreadable(&mut self, error: &CodecError, id: impl FnOnce() -> String) {
-        let (path, cause) = error.split();
+        let (path, cause) = error.path_and_message();
         let field = (!path.is_empty()).then_some(path);
         let is_new = self.type_errors.iter().all(|old| old.field != field);
         if is_new && self.type_errors.len() < MAX_REFUSALS {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::layout::{self, CONFLICTED, EPOCH, FeedId, HEAD_KEY, Head, Position, last_number};
 use super::status::Status;
-use crate::backend::{Bytes, Edits, Entry, Scan, Table};
+use crate::backend::{Bytes, Edits, Scan, Table, TableEntry};
 use crate::engine::CollectionReader;
 use crate::engine::catalog::{Collection, UNBUILT};
 use crate::error::{Error, Result};
@@ -182,13 +182,13 @@ impl<'a> Leaves<'a> {
     }
 
     /// A key and a record, and the revision if it is a loser's.
-    pub(crate) fn next(&mut self) -> Result<Option<(Entry<'a>, Option<Revision>)>> {
+    pub(crate) fn next(&mut self) -> Result<Option<(TableEntry<'a>, Option<Revision>)>> {
         if let Some(row) = self.documents.next()? {
             return Ok(Some((row, None)));
         }
         let Some((log, (key, leaf, place))) = self.log.as_ref().zip(self.losers.pop()) else {
             return Ok(None);
         };
-        Ok(Some((Entry { key: key.into(), value: log.loser(&place)? }, Some(leaf))))
+        Ok(Some((TableEntry { key: key.into(), value: log.loser(&place)? }, Some(leaf))))
     }
 }

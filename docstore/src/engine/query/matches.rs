@@ -7,7 +7,7 @@ use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
 use super::sorter::SortOrder;
 use super::source::RowSource;
-use crate::backend::{Bytes, Entry, Table};
+use crate::backend::{Bytes, Table, TableEntry};
 use crate::engine::catalog::Collection;
 use crate::engine::index::path::entry_id;
 use crate::engine::search::Pattern;
@@ -115,7 +115,7 @@ impl<'a> MatchStream<'a> {
                         Ok(is_all || self.residual.accepts(&self.collection, key, record)?)
                     })?;
                     let whole =
-                        |Entry { key, value }| Match { key, record: Some(value), score: 0.0 };
+                        |TableEntry { key, value }| Match { key, record: Some(value), score: 0.0 };
                     return Ok(entry.map(whole));
                 }
                 RowSource::Index(index, scan) => {

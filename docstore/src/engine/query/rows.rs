@@ -132,7 +132,7 @@ impl<'a> Rows<'a> {
     /// Returns whether the stream can continue with the next document after an error.
     pub(crate) fn can_continue(&self) -> bool {
         self.sorting.is_none()
-            && matches!(&self.matches.source, RowSource::Documents(scan) if !scan.is_lost())
+            && matches!(&self.matches.source, RowSource::Documents(scan) if !scan.is_broken())
     }
 
     pub(super) fn position_of(&self, row: &Row<'_>) -> Result<SortPosition> {

@@ -64,7 +64,7 @@ impl Endpoint<'_> {
     fn wait(&self, seen: &[Position], timeout: Duration) -> Result<bool> {
         let listener = self.engine.listener();
         let changed = block_on(Some(Instant::now() + timeout), &mut |waker| {
-            listener.arm(waker);
+            listener.register_waker(waker);
             match self.describe() {
                 Ok(all) if all.iter().map(Description::position).eq(seen.iter().copied()) => {
                     Poll::Pending

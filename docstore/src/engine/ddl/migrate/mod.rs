@@ -19,7 +19,7 @@ use super::feed::backfill_feed;
 use super::tables::{build_and_store, build_tables, drop_unused_tables};
 use crate::backend::META;
 use crate::engine::catalog::{AppliedMigration, Catalog, Collection, read_counter};
-use crate::engine::evolve::{self, declare_anew, verify_constraints};
+use crate::engine::evolve::{self, declare_all_indexes, verify_constraints};
 use crate::engine::write::{self, Batch, PutMode};
 use crate::engine::{BuildMode, Writer, attachments, for_each_chunk};
 use crate::error::{Error, Result};
@@ -158,13 +158,13 @@ fn restore_declarations(writer: &mut Writer<'_>, schema: &Schema, before: &Catal
     let mut collection = Collection::clone(writer.catalog.get(&schema.collection)?);
     collection.declare(schema);
     collection.declare_feed();
-    declare_anew(&mut collection)?;
+    declare_all_indexes(&mut collection)?;
     let is_renamed = |old: &&Arc<Collection>| {
         !writer.has(old.name()) && collection.former_names.iter().any(|name| name == old.name())
     };
     let old = before.find(&schema.collection).or_else(|| before.collections().find(is_renamed));
     if let Some(old) = old {
-        evolve::inherit(&mut collection, old);
+        evolve::inherit_runtime_indexes(&mut collection, old);
     }
     build_and_store(writer, collection)?;
     backfill_feed(writer, &schema.collection, true)

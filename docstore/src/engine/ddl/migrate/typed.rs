@@ -4,7 +4,7 @@ use super::{
     Cause, Convert, MigrationRun, Pending, copy_collection, rename_collection, source_collection,
 };
 use crate::engine::catalog::Collection;
-use crate::engine::evolve::{first_layout, locate, read_as};
+use crate::engine::evolve::{find_former_name, first_layout, read_as};
 use crate::engine::{PatchProgram, Writer};
 use crate::error::{Error, Result};
 use crate::model::codec::{Literal, Value};
@@ -23,7 +23,7 @@ pub(super) fn typed_step(
     convert: &mut Convert<'_>,
 ) -> Result<()> {
     let to = to()?;
-    let former = locate(&writer.catalog, &from.collection, &from.renamed_from)
+    let former = find_former_name(&writer.catalog, &from.collection, &from.renamed_from)
         .map_err(|reason| Error::schema(&from.collection, reason))?;
     let Some(source) = &source_collection(writer, run, former.unwrap_or(&from.collection))? else {
         return Ok(());

@@ -28,7 +28,7 @@ impl TypeComparison<'_> {
             InitialValue::Function(function) => function().ok(),
         };
         let (version, shape) = (self.next.version, slot.field.shape.clone());
-        slot.initial = value.map(|value| Frozen { version, shape, value });
+        slot.initial = value.map(|value| FrozenValue { version, shape, value });
     }
 
     pub(super) fn added(&mut self, owner: TypePair<'_>, field: &FieldSchema) -> Slot {
@@ -178,7 +178,12 @@ impl TypeComparison<'_> {
     }
 
     /// Returns the retired slot that keeps the field's values, if they can be kept.
-    pub(super) fn removed(&mut self, owner: TypePair<'_>, form: &Form, old: &Slot) -> Option<Slot> {
+    pub(super) fn removed(
+        &mut self,
+        owner: TypePair<'_>,
+        form: &TypeLayout,
+        old: &Slot,
+    ) -> Option<Slot> {
         let name = &old.field.name;
         let aliased = owner.new.fields.iter().find(|variant| variant.renamed_from.contains(name));
         if form.is_enum && owner.new.representation.is_derived && aliased.is_some() {
@@ -243,7 +248,9 @@ fn describe(field: &FieldSchema, is_enum: &dyn Fn(usize) -> bool) -> String {
         }
     }
     let mut details = [&field.serde.parsed_as[..], &field.serde.tags].concat();
-    details.retain(|detail| !text.contains(&**detail) || !field.shape.innermost().has_meaning());
+    details.retain(|detail| {
+        !text.contains(&**detail) || !field.shape.innermost().has_semantic_order()
+    });
     details.extend(field.serde.findings.flags.iter().cloned());
     if details.is_empty() { text } else { format!("{text} ({})", details.join(", ")) }
 }

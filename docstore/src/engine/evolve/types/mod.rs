@@ -60,7 +60,7 @@ struct TypeComparison<'a> {
 struct TypePair<'a> {
     position: usize,
     source: StoredType,
-    old: Option<&'a Form>,
+    old: Option<&'a TypeLayout>,
     new: &'a TypeSchema,
     path: &'a FieldPath,
 }
@@ -148,7 +148,7 @@ impl TypeComparison<'_> {
         // The keys of a flattened enum are top-level keys of the document.
         let flattened = layout.0.iter().take(1).flat_map(|root| &root.representation.flattened);
         let mut pending = Vec::from_iter(flattened.filter(|shape| reaches_any(shape)));
-        while let Some(form) = pending.pop().map(|shape| layout.form(shape.required())) {
+        while let Some(form) = pending.pop().map(|shape| layout.type_of(shape.required())) {
             let Some(form) = form else { continue };
             names.extend(form.representation.tag.clone());
             pending.extend(&form.representation.flattened);
@@ -202,7 +202,12 @@ impl TypeComparison<'_> {
         Shape::Type(position)
     }
 
-    fn compare_whole_type(&mut self, owner: TypePair<'_>, old: &Form, matched: &[Option<&Slot>]) {
+    fn compare_whole_type(
+        &mut self,
+        owner: TypePair<'_>,
+        old: &TypeLayout,
+        matched: &[Option<&Slot>],
+    ) {
         let index = |slot: &Slot| old.slots.iter().position(|other| other.number == slot.number);
         let live = matched.iter().flatten().filter(|slot| !slot.is_retired);
         let (before, now) = (&old.representation, &owner.new.representation);

@@ -6,27 +6,28 @@ use std::hash::{BuildHasher, RandomState};
 use super::entries::IndexEntries;
 use crate::backend::Table;
 use crate::engine::catalog::{Collection, SecondaryIndex};
-use crate::engine::evolve::Rewrite;
 use crate::error::{Refusal, Result};
 use crate::model::key::KeyRange;
 
 /// The values are split by their hash into parts of about this many documents, one for each pass.
 const PASS: u64 = 250_000;
 
-/// With `settling`, each document is taken as it will be once it is settled.
+/// Takes a document's key and record, and returns the record that will replace it, if any.
+type Replacement<'a> = dyn Fn(&[u8], &[u8]) -> Result<Option<Vec<u8>>> + 'a;
+
+/// Returns a refusal that counts and names the documents with a duplicate value, if there are any.
 pub(crate) fn find_duplicates(
     collection: &Collection,
     documents: &Table<'_>,
     index: &SecondaryIndex,
-    settling: Option<Rewrite<'_>>,
+    replacement: Option<&Replacement<'_>>,
 ) -> Result<Option<Refusal>> {
     let (passes, hasher) = (documents.len()?.div_ceil(PASS), RandomState::new());
     let (mut entries, mut failing) = (IndexEntries::default(), BTreeSet::new());
     for pass in 0..passes {
         let (mut claims, mut rows) = (Vec::new(), documents.scan(vec![KeyRange::ALL], false));
         while let Some(row) = rows.next()? {
-            let rewritten = settling.map(|settling| settling.run(collection, &row.key, &row.value));
-            let rewritten = rewritten.transpose()?.and_then(Result::ok).flatten();
+            let rewritten = replacement.map_or(Ok(None), |new| new(&row.key, &row.value))?;
             entries.clear();
             entries.add(collection, index, &row.key, rewritten.as_deref().unwrap_or(&row.value))?;
             entries.sort();
