@@ -1,10 +1,8 @@
-//! Layer 2: the catalog, index upkeep, the planner and the executor. Only the codec meets a
-//! document's Rust type. The rest works on encoded records and on the schema in the file.
+//! The database engine: one folder for each ability, around a small core.
 //!
-//! Each module uses only those before it: `codec`, `text`, `path`, `schema`, `document`, `rules`,
-//! `history`, `catalog`, `entries`, `reader`, `references`, `search`, `outdated`, `paths`, `query`,
-//! `patch`, `feed`, `attachments`, `mapping`, `replica`, `check`, `evolve`, `write`, `signal`,
-//! `queue`, `reliance`, `database`.
+//! The core is `database` (the open database), `catalog` (what the file says about itself), `reader` and
+//! `writer` (transactions), and `derived` (the interface of indexes and views). The engine never sees a
+//! document's Rust type: it works on encoded records, and on the schema that the catalog stores.
 
 pub(crate) mod attachments;
 pub(crate) mod catalog;

@@ -61,7 +61,7 @@ impl<'a> Value<'a> {
             Self::Text(text) => text == name.as_bytes(),
             Self::Unsigned(number) => name.parse() == Ok(number) && number.to_string() == name,
             Self::Negative(number) => name.parse() == Ok(number) && number.to_string() == name,
-            Self::Id(bytes) => crate::Id::from_bytes(*bytes).with_text(|text| text == name),
+            Self::Id(bytes) => crate::id::Id::from_bytes(*bytes).with_text(|text| text == name),
             _ => false,
         }
     }
