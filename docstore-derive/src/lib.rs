@@ -9,6 +9,7 @@ mod attr;
 mod check;
 mod errors;
 mod expand;
+mod manual;
 
 use proc_macro::TokenStream;
 use syn::{DeriveInput, parse_macro_input};
@@ -88,4 +89,10 @@ fn derive(item: &DeriveInput, kind: Kind) -> TokenStream {
     let mut output = errors.into_tokens();
     output.extend(expand::expand(&input));
     output.into()
+}
+
+#[doc(hidden)]
+#[proc_macro]
+pub fn manual(_: TokenStream) -> TokenStream {
+    manual::modules().into()
 }

@@ -25,8 +25,16 @@
 //! # Ok::<_, docstore::Error>(())
 //! ```
 //!
-//! Start at [`Db`]. The attributes are listed with the [`Document`](macro@Document) derive, and
-//! the conditions with [`Field`]. Documents without a struct are in a [`RawCollection`].
+//! # Where to go next
+//!
+//! The [manual] explains each ability with examples. Begin with
+//! [getting started](manual::getting_started), and then read about
+//! [declaring documents](manual::declaring), [storing them](manual::storing),
+//! [queries](manual::queries) and [changing a struct](manual::schema_changes).
+//!
+//! In this reference, start at [`Db`], [`Collection`] and [`Query`]. The attributes are listed with the
+//! [`Document`](macro@Document) derive, and the conditions with [`Field`]. Documents without a struct
+//! are in a [`RawCollection`].
 //!
 //! The Cargo feature `stemming` adds stemmers to [`Search`], and `edn` and `markdown` add those
 //! formats to [`parse`]. The API has types and traits of three other crates: serde 1, serde_json 1
@@ -51,8 +59,7 @@ pub mod parse;
 pub mod replication;
 mod revision;
 
-pub use crate::api::field::Field;
-pub use crate::api::field::path;
+pub use crate::api::field::{Field, path};
 pub use crate::api::{
     AttachmentReader, Changes, Collection, CollectionOptions, CollectionSize, Db, DeleteKind,
     Deletion, Document, DocumentId, Embedded, FeedEntry, FieldChange, Filter, Grouped, Hit,
@@ -69,9 +76,7 @@ pub use crate::engine::evolve::{NewIndex, RegisterPlan, Safety, SchemaChange};
 pub use crate::engine::query::QueryPlan;
 pub use crate::engine::revisions::RevisionInfo;
 pub use crate::engine::search::Highlight;
-pub use crate::error::Refusal;
-pub use crate::error::{Error, Result};
-pub use crate::error::{Violation, Violations};
+pub use crate::error::{Error, Refusal, Result, Violation, Violations};
 pub use crate::id::{Id, ParseIdError};
 pub use crate::revision::{ParseRevisionError, Revision};
 pub use docstore_derive::{Document, Embedded};
@@ -81,6 +86,13 @@ pub use jiff::Timestamp;
 pub use schema::Schema;
 /// The crate of the JSON values that raw collections, filters and patches take.
 pub use serde_json;
+
+/// The manual, one module for each page. Begin with [`getting_started`](manual::getting_started).
+// The pages are the files in `docs`. Their code is tested by the `examples` crate.
+#[cfg(all(doc, not(doctest)))]
+pub mod manual {
+    docstore_derive::manual!();
+}
 
 /// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
 ///
