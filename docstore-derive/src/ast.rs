@@ -202,7 +202,7 @@ impl<'a> Input<'a> {
     /// Whether the struct or one of its own fields declares an index, a rule or a reference.
     pub fn has_declarations(&self) -> bool {
         let declares = |field: &Field<'_>| {
-            field.attrs.index_key().is_some() || field.attrs.model.constraints().next().is_some()
+            field.attrs.index_key().is_some() || field.attrs.constraints.checks().next().is_some()
         };
         !self.attrs.indexes.is_empty() || self.fields.iter().any(declares)
     }

@@ -29,7 +29,8 @@ struct SourceFile {
 
 impl SourceFile {
     fn parse(module: &str, source: &str) -> Self {
-        let (module, mut paths) = (Vec::from_iter(module.split("::").map(String::from)), Vec::new());
+        let (module, mut paths) =
+            (Vec::from_iter(module.split("::").map(String::from)), Vec::new());
         collect_paths(source.parse().unwrap(), &module, &[], &mut paths);
         Self { module, paths }
     }

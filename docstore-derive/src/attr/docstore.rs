@@ -4,9 +4,9 @@ use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, LitStr, Meta, Token};
 
+use super::constraints::ConstraintAttrs;
 use super::fts::Fts;
 use super::keys::{Key, Place, keys, split};
-use super::model::ModelAttrs;
 use super::replicated::Replicated;
 use crate::errors::Errors;
 
@@ -45,7 +45,7 @@ pub struct FieldAttrs {
     pub path_index: Option<(Span, Option<LitStr>)>,
     pub opaque: Option<Span>,
     pub renamed_from: Vec<LitStr>,
-    pub model: ModelAttrs,
+    pub constraints: ConstraintAttrs,
 }
 
 /// A field's membership in a composite index, from `index_together` or `unique_together`.
@@ -143,7 +143,7 @@ impl FieldAttrs {
                 "ignore_case" => &mut parsed.ignore_case,
                 "opaque" => &mut parsed.opaque,
                 _ => {
-                    parsed.model.add(&key, errors);
+                    parsed.constraints.add(&key, errors);
                     continue;
                 }
             };

@@ -60,7 +60,7 @@ fn id_at_two_depths(input: &Input<'_>, errors: &mut Errors) {
 fn managed_field_in_nested_variant(input: &Input<'_>, errors: &mut Errors) {
     let nested = input.variants.iter().filter(|variant| input.is_wrapped(variant));
     let fields = nested.flat_map(|variant| input.fields_of(variant));
-    for (key, span) in fields.flat_map(|field| &field.attrs.model.managed) {
+    for (key, span) in fields.flat_map(|field| &field.attrs.constraints.managed) {
         let message = format!(
             "`{key}` must be stored at the top of the document; write `#[serde(tag = \"…\")]` on the \
              enum, without `content`"

@@ -1,8 +1,8 @@
 //! Finds the mistakes that are visible in the source of one type. Each check is one function, and has a
 //! test case of the same name in `docstore-macros-tests`. A check's comment says why it is a mistake.
 
+mod constraints;
 mod enums;
-mod model;
 mod renames;
 mod replicated;
 
@@ -10,7 +10,7 @@ use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::{Data, LitStr};
 
-pub use self::model::ON_DELETE;
+pub use self::constraints::ON_DELETE;
 pub use self::replicated::{WHY_NO_REFERENCE, WHY_NO_SEQUENCE, WHY_NOT_UNIQUE};
 use crate::ast::{Field, Input, Kind, find_id, stored};
 use crate::errors::{Errors, nearest};
@@ -50,7 +50,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
     unknown_comparison(input, errors);
     bad_weight(input, errors);
     unknown_language(input, errors);
-    model::check(input, errors);
+    constraints::check(input, errors);
     renames::check(input, errors);
     if input.kind == Kind::Document {
         transparent_document(input, errors);
@@ -274,7 +274,7 @@ fn unknown_comparison(input: &Input<'_>, errors: &mut Errors) {
             () if field.serde.skip_serializing || field.serde.flatten => {
                 format!("`{ident}` has no stored value of its own to compare; remove this key")
             }
-            () if is_id || field.attrs.model.references.is_some() => {
+            () if is_id || field.attrs.constraints.references.is_some() => {
                 "ids compare as they are stored; remove this key".to_owned()
             }
             () => continue,

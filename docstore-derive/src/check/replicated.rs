@@ -38,7 +38,9 @@ fn unique_on_replicated(input: &Input<'_>, errors: &mut Errors) {
 }
 
 fn reference_on_replicated(input: &Input<'_>, errors: &mut Errors) {
-    for (span, _) in input.fields.iter().filter_map(|field| field.attrs.model.references.as_ref()) {
+    for (span, _) in
+        input.fields.iter().filter_map(|field| field.attrs.constraints.references.as_ref())
+    {
         let message = format!(
             "a replicated type cannot enforce a reference: {WHY_NO_REFERENCE}; keep the id, with \
              `index` in place of this key"

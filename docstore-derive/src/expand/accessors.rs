@@ -151,7 +151,7 @@ impl Accessors<'_> {
     /// Whether a variant's field belongs to the document as a whole, as the id and managed fields do.
     fn is_document_level(&self, field: &Field<'_>, siblings: &[Field<'_>]) -> bool {
         let is_id = find_id(siblings).is_some_and(|id| id.ident == field.ident);
-        self.input.kind == Kind::Document && (is_id || !field.attrs.model.managed.is_empty())
+        self.input.kind == Kind::Document && (is_id || !field.attrs.constraints.managed.is_empty())
     }
 
     /// Returns the methods for the fields that every variant stores at the same path.

@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use syn::{LitStr, WherePredicate, parse_quote};
 
-use super::{model, optional};
+use super::{constraints, optional};
 use crate::ast::{Field, Input};
 use crate::attr::{DefaultValue, Group, IndexAttr};
 use crate::check::COMPARISONS;
@@ -83,7 +83,7 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     }));
 
     let marks = marks.iter().map(|mark| quote!(__docstore::Mark::#mark));
-    let marks: Vec<_> = marks.chain(model::marks(input, field)).collect();
+    let marks: Vec<_> = marks.chain(constraints::marks(input, field)).collect();
 
     // Only the settings that differ from the defaults are emitted, to keep the generated code small.
     let mut settings = Vec::new();
@@ -104,15 +104,17 @@ pub fn field_def(input: &Input<'_>, field: &Field<'_>) -> TokenStream {
     let old_names = attrs.renamed_from.iter().map(LitStr::value).chain(serde.aliases.clone());
     let old_names: Vec<_> = old_names.collect();
     settings.extend((!old_names.is_empty()).then(|| quote!(renamed_from: &[#(#old_names),*])));
-    settings.extend(attrs.model.default.as_ref().filter(|_| !serde.skip_deserializing).map(|_| {
-        let read = serde.deserialize_with.as_ref().map_or_else(
-            || quote!(__docstore::Deserialize::deserialize),
-            |function| quote!(#function),
-        );
-        let encoded = encode(field, &quote!(&#read(__decoder)?));
-        let convert = optional(Some(quote!(|__decoder| #encoded)));
-        quote!(convert: #convert)
-    }));
+    settings.extend(attrs.constraints.default.as_ref().filter(|_| !serde.skip_deserializing).map(
+        |_| {
+            let read = serde.deserialize_with.as_ref().map_or_else(
+                || quote!(__docstore::Deserialize::deserialize),
+                |function| quote!(#function),
+            );
+            let encoded = encode(field, &quote!(&#read(__decoder)?));
+            let convert = optional(Some(quote!(|__decoder| #encoded)));
+            quote!(convert: #convert)
+        },
+    ));
 
     let name = &serde.name;
     let base = quote!(__docstore::FieldDef::new(#name, #field_type));

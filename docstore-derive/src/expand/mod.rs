@@ -2,8 +2,8 @@
 
 mod accessors;
 mod assertions;
+mod constraints;
 mod definition;
-mod model;
 mod registry;
 mod variants;
 
@@ -162,7 +162,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let is_wrapped = input.variants.iter().any(|variant| input.is_wrapped(variant));
     let (parameters, _, bounds) = generics.split_for_impl();
     let (collection, old_names) = (input.collection(), &input.attrs.renamed_from);
-    let (visitors, callbacks) = (model::visitors(input, ""), model::callbacks(input));
+    let (visitors, callbacks) = (constraints::visitors(input, ""), constraints::callbacks(input));
     quote! {
         #[automatically_derived]
         impl #parameters __crate::Document for #self_type #bounds {
@@ -213,10 +213,10 @@ fn embedded(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let names = input.stored_fields().map(|field| &field.serde.name).chain(&input.serde.tag);
     let names =
         optional((!may_be_plain && !input.has_other_names()).then(|| quote!(&[#(#names),*])));
-    let (declares, visitors) = (input.has_declarations(), model::visitors(input, "_nested"));
+    let (declares, visitors) = (input.has_declarations(), constraints::visitors(input, "_nested"));
     let unique = input.attrs.indexes.iter().any(|index| index.unique)
         || input.fields.iter().any(|field| field.attrs.unique_keys().next().is_some());
-    let refers = input.fields.iter().any(|field| field.attrs.model.references.is_some());
+    let refers = input.fields.iter().any(|field| field.attrs.constraints.references.is_some());
     let inspected = input.stored_fields().filter(|it| !it.is_generic && it.attrs.opaque.is_none());
     let types = inspected.map(|field| &field.ty);
     let registration = registry::expand(input, generics);

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::{definition, model, optional};
+use super::{constraints, definition, optional};
 use crate::ast::{Field, Input, Style, Variant, find_id, stored};
 
 /// Returns the method call that adds the enum's variants to a `StructDef`.
@@ -69,9 +69,16 @@ pub fn visitors(input: &Input<'_>) -> (TokenStream, TokenStream) {
             (pattern(input, variant, "__own"), pattern(input, variant, "__other"));
         let (mut adopted, mut visited) = (TokenStream::new(), TokenStream::new());
         for (position, field) in stored(input.fields_of(variant)).enumerate() {
-            adopted.extend(model::adopt(field, &own_fields[position], &other_fields[position]));
-            let visit =
-                model::visit_links(field, variant.style == Style::Struct, &own_fields[position]);
+            adopted.extend(constraints::adopt(
+                field,
+                &own_fields[position],
+                &other_fields[position],
+            ));
+            let visit = constraints::visit_links(
+                field,
+                variant.style == Style::Struct,
+                &own_fields[position],
+            );
             visited.extend(match variant.style {
                 Style::Tuple => quote! {
                     if let ::core::option::Option::Some(__links) = &mut __links.position(#position) { #visit }

@@ -4,7 +4,7 @@
 //! A check expands to a constant that panics at compile time with its message. A constant cannot name a
 //! generic parameter, so generic fields are checked at run time by `register`.
 
-mod model;
+mod constraints;
 mod replicated;
 
 use proc_macro2::{Span, TokenStream};
@@ -24,7 +24,7 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
             out.extend(fts_on_non_text(field));
             out.extend(ignore_case_on_non_text(field));
             out.extend(unknown_nested_path(input, field));
-            out.extend(model::of_field(field));
+            out.extend(constraints::of_field(field));
         }
     }
     out.extend(input.stored_fields().filter_map(stemming_without_its_feature));
@@ -32,7 +32,10 @@ pub fn expand(input: &Input<'_>) -> TokenStream {
     match input.kind {
         Kind::Document => {
             out.extend(variant_of_unseen_struct(input));
-            out.extend([algorithm_on_non_string_id(input), model::callback_without_its_key(input)]);
+            out.extend([
+                algorithm_on_non_string_id(input),
+                constraints::callback_without_its_key(input),
+            ]);
             out.extend(replicated::expand(input));
         }
         Kind::Embedded => out.extend(document_key_on_embedded(input)),

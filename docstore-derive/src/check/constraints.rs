@@ -1,4 +1,4 @@
-//! Checks for the data model keys: managed fields, rules and references.
+//! Checks for the constraint keys: managed fields, rules and references.
 
 use crate::ast::{Field, Input, Kind, find_id};
 use crate::attr::Bounds;
@@ -30,7 +30,7 @@ pub fn check(input: &Input<'_>, errors: &mut Errors) {
 fn managed_twice(fields: &[Field<'_>], errors: &mut Errors) {
     let mut seen = Vec::new();
     for field in fields {
-        for (key, span) in &field.attrs.model.managed {
+        for (key, span) in &field.attrs.constraints.managed {
             let clash = seen.iter().find(|(other, ident)| *other == key || *ident == &field.ident);
             if let Some((other, ident)) = clash {
                 errors.add(*span, format!("`{ident}` is already `{other}`; remove this key"));
@@ -42,14 +42,15 @@ fn managed_twice(fields: &[Field<'_>], errors: &mut Errors) {
 
 fn default_on_id(input: &Input<'_>, fields: &[Field<'_>], errors: &mut Errors) {
     let id = find_id(fields).filter(|_| input.kind == Kind::Document);
-    if let Some((span, _)) = id.and_then(|id| id.attrs.model.default.as_ref()) {
+    if let Some((span, _)) = id.and_then(|id| id.attrs.constraints.default.as_ref()) {
         errors.add(*span, "an unset id is generated, so it takes no `default`; remove this key");
     }
 }
 
 fn rule_on_unstored_field(field: &Field<'_>, errors: &mut Errors) {
     let Field { ident, serde, attrs, .. } = field;
-    let Some((key, span)) = attrs.model.filled_by().or(attrs.model.constraints().next()) else {
+    let Some((key, span)) = attrs.constraints.filled_by().or(attrs.constraints.checks().next())
+    else {
         return;
     };
     if serde.skip_serializing {
@@ -67,7 +68,8 @@ fn rule_on_unstored_field(field: &Field<'_>, errors: &mut Errors) {
 /// docstore writes the stored value itself, so the struct must be able to read that value back.
 fn filled_field_not_read_back(field: &Field<'_>, errors: &mut Errors) {
     let Field { serde, attrs, .. } = field;
-    let Some((key, span)) = attrs.model.filled_by().filter(|_| !serde.skip_serializing) else {
+    let Some((key, span)) = attrs.constraints.filled_by().filter(|_| !serde.skip_serializing)
+    else {
         return;
     };
     let is_adapted = serde.serialize_with.is_some() || serde.deserialize_with.is_some();
@@ -82,8 +84,8 @@ fn filled_field_not_read_back(field: &Field<'_>, errors: &mut Errors) {
 }
 
 fn rule_on_managed_field(field: &Field<'_>, errors: &mut Errors) {
-    if let Some((managed, _)) = field.attrs.model.managed.first() {
-        for (key, span) in field.attrs.model.constraints() {
+    if let Some((managed, _)) = field.attrs.constraints.managed.first() {
+        for (key, span) in field.attrs.constraints.checks() {
             errors.add(span, format!("`{managed}` sets this field; remove `{key}`"));
         }
     }
@@ -91,12 +93,12 @@ fn rule_on_managed_field(field: &Field<'_>, errors: &mut Errors) {
 
 fn bad_length(field: &Field<'_>, errors: &mut Errors) {
     let is_good = |text: &str| text.parse::<u64>().is_ok();
-    check_bounds(&field.attrs.model.length, is_good, "a whole number from 0", errors);
+    check_bounds(&field.attrs.constraints.length, is_good, "a whole number from 0", errors);
 }
 
 fn bad_range(field: &Field<'_>, errors: &mut Errors) {
     let is_good = |text: &str| text.parse().is_ok_and(f64::is_finite);
-    check_bounds(&field.attrs.model.range, is_good, "a finite number", errors);
+    check_bounds(&field.attrs.constraints.range, is_good, "a finite number", errors);
 }
 
 fn check_bounds(
@@ -118,14 +120,14 @@ fn check_bounds(
 }
 
 fn bad_pattern(field: &Field<'_>, errors: &mut Errors) {
-    let Some((_, pattern)) = &field.attrs.model.pattern else { return };
+    let Some((_, pattern)) = &field.attrs.constraints.pattern else { return };
     if let Err(error) = regex_syntax::ast::parse::Parser::new().parse(&pattern.value()) {
         errors.add(pattern.span(), format!("this is not a regular expression: {}", error.kind()));
     }
 }
 
 fn unknown_on_delete(field: &Field<'_>, errors: &mut Errors) {
-    let Some((_, action)) = &field.attrs.model.on_delete else { return };
+    let Some((_, action)) = &field.attrs.constraints.on_delete else { return };
     if !ON_DELETE.iter().any(|(known, _)| *known == action.value()) {
         let message = format!(
             "unknown action {:?}; write \"restrict\", \"cascade\" or \"set_null\"",
@@ -137,14 +139,14 @@ fn unknown_on_delete(field: &Field<'_>, errors: &mut Errors) {
 
 /// Deleting the target would always be refused, because it would break the `nonzero` rule.
 fn set_null_with_nonzero(field: &Field<'_>, errors: &mut Errors) {
-    if let Some(span) = field.attrs.model.set_null().and(field.attrs.model.nonzero) {
+    if let Some(span) = field.attrs.constraints.set_null().and(field.attrs.constraints.nonzero) {
         errors.add(span, "\"set_null\" empties a field that `nonzero` keeps filled; remove one");
     }
 }
 
 /// The stored value is looked up as an id, and the field's index must find it exactly.
 fn reference_not_stored_plainly(field: &Field<'_>, errors: &mut Errors) {
-    let Some((span, _)) = field.attrs.model.references else { return };
+    let Some((span, _)) = field.attrs.constraints.references else { return };
     if field.serde.serialize_with.is_some() {
         errors.add(span, "a reference is stored as the id itself; remove serde's `with`");
     } else if let Some(span) = field.attrs.ignore_case {

@@ -1,4 +1,4 @@
-//! Parses the data model keys: managed fields (which docstore sets itself), rules and references.
+//! Parses the constraint keys: managed fields (which docstore sets itself), rules and references.
 
 use proc_macro2::Span;
 use syn::{Expr, ExprUnary, Lit, LitStr, Meta, Type, UnOp};
@@ -7,7 +7,7 @@ use super::keys::{Key, literal, split};
 use crate::errors::Errors;
 
 #[derive(Default)]
-pub struct ModelAttrs {
+pub struct ConstraintAttrs {
     /// `created_at`, `updated_at`, `revision` or `soft_delete`.
     pub managed: Vec<(String, Span)>,
     pub nonzero: Option<Span>,
@@ -27,7 +27,7 @@ pub struct Bounds {
     pub max: Option<(Span, String)>,
 }
 
-impl ModelAttrs {
+impl ConstraintAttrs {
     pub fn add(&mut self, key: &Key, errors: &mut Errors) {
         let text = |example, errors: &mut Errors| Some((key.span, key.text(example, errors)?));
         match &*key.name {
@@ -48,7 +48,7 @@ impl ModelAttrs {
     }
 
     /// Returns the name and span of each rule or reference key on the field.
-    pub fn constraints(&self) -> impl Iterator<Item = (&'static str, Span)> {
+    pub fn checks(&self) -> impl Iterator<Item = (&'static str, Span)> {
         let all = [
             ("nonzero", self.nonzero),
             ("default", self.default.as_ref().map(|(span, _)| *span)),

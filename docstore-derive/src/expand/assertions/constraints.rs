@@ -13,7 +13,7 @@ pub fn of_field(field: &Field<'_>) -> TokenStream {
 }
 
 fn managed_field_of_wrong_type(field: &Field<'_>) -> Option<TokenStream> {
-    let ((key, span), probe) = (field.attrs.model.managed.first()?, probe(field));
+    let ((key, span), probe) = (field.attrs.constraints.managed.first()?, probe(field));
     let (property, wanted) = match &**key {
         "revision" => (quote!(REVISION), "a `docstore::Revision`"),
         "soft_delete" => (quote!(DELETION), "an `Option<docstore::Deletion>`"),
@@ -24,7 +24,7 @@ fn managed_field_of_wrong_type(field: &Field<'_>) -> Option<TokenStream> {
 }
 
 fn rule_on_wrong_type(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {
-    field.attrs.model.constraints().filter_map(|(key, span)| {
+    field.attrs.constraints.checks().filter_map(|(key, span)| {
         let (property, wanted) = match key {
             "nonzero" | "default" => {
                 ("HAS_ZERO", "an `Option`, or a value that can be zero or empty")
@@ -42,8 +42,8 @@ fn rule_on_wrong_type(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {
 }
 
 fn on_delete_without_reference(field: &Field<'_>) -> Option<TokenStream> {
-    let (model, probe) = (&field.attrs.model, probe(field));
-    let (span, _) = model.on_delete.as_ref().filter(|_| model.references.is_none())?;
+    let (constraints, probe) = (&field.attrs.constraints, probe(field));
+    let (span, _) = constraints.on_delete.as_ref().filter(|_| constraints.references.is_none())?;
     let message = format!(
         "`on_delete` needs a reference; make `{}` a `Link`, or add `references = \"Type\"`",
         field.ident
@@ -57,7 +57,7 @@ fn set_null_on_required_field(field: &Field<'_>) -> Option<TokenStream> {
         "\"set_null\" needs a field that can go without; make `{}` an `Option` or a list",
         field.ident
     );
-    Some(require(quote!(#probe::CAN_BE_EMPTIED), field.attrs.model.set_null()?, message))
+    Some(require(quote!(#probe::CAN_BE_EMPTIED), field.attrs.constraints.set_null()?, message))
 }
 
 /// Without its key, an impl of `Hooks` or `Validate` would silently never run.

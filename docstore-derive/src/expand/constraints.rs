@@ -8,34 +8,34 @@ use crate::ast::{Field, Input};
 use crate::attr::Bounds;
 use crate::check::ON_DELETE;
 
-/// Returns an expression of type `Mark` for each data model key on the field.
+/// Returns an expression of type `Mark` for each constraint key on the field.
 pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
-    let model = &field.attrs.model;
+    let constraints = &field.attrs.constraints;
     let mut marks = Vec::new();
-    marks.extend(model.managed.iter().map(|(key, _)| match &**key {
+    marks.extend(constraints.managed.iter().map(|(key, _)| match &**key {
         "created_at" => quote!(Managed(__docstore::Managed::CreatedAt)),
         "updated_at" => quote!(Managed(__docstore::Managed::UpdatedAt)),
         "revision" => quote!(Managed(__docstore::Managed::Revision)),
         _ => quote!(Managed(__docstore::Managed::SoftDelete)),
     }));
-    marks.extend(model.default.iter().map(|(_, text)| quote!(Default(#text))));
-    marks.extend(model.nonzero.map(|_| quote!(Nonzero)));
-    marks.extend(model.length.iter().map(|length| {
+    marks.extend(constraints.default.iter().map(|(_, text)| quote!(Default(#text))));
+    marks.extend(constraints.nonzero.map(|_| quote!(Nonzero)));
+    marks.extend(constraints.length.iter().map(|length| {
         let bounds = bounds(length, |text| text.parse::<u64>().ok().map(|number| quote!(#number)));
         quote!(Length(#bounds))
     }));
-    marks.extend(model.range.iter().map(|range| {
+    marks.extend(constraints.range.iter().map(|range| {
         let bounds = bounds(range, |text| Some(quote!(#text)));
         quote!(Range(#bounds))
     }));
-    marks.extend(model.pattern.iter().map(|(_, pattern)| quote!(Pattern(#pattern))));
-    marks.extend(model.on_delete.iter().filter_map(|(_, action)| {
+    marks.extend(constraints.pattern.iter().map(|(_, pattern)| quote!(Pattern(#pattern))));
+    marks.extend(constraints.on_delete.iter().filter_map(|(_, action)| {
         let (_, variant) = ON_DELETE.iter().find(|(name, _)| *name == action.value())?;
         let variant = format_ident!("{variant}");
         Some(quote!(OnDelete(__crate::schema::OnDelete::#variant)))
     }));
     let mut marks: Vec<_> = marks.iter().map(|mark| quote!(__docstore::Mark::#mark)).collect();
-    if let Some((_, Some(target))) = &model.references {
+    if let Some((_, Some(target))) = &constraints.references {
         let (ty, target) = (&field.ty, input.replace_self(target.to_token_stream()));
         marks.push(quote!(__docstore::reference::<#ty, #target>()));
     }
@@ -77,7 +77,7 @@ fn probe(Field { ty, attrs, serde, .. }: &Field<'_>) -> Option<TokenStream> {
 
 /// Returns code that moves the values docstore filled in from `stored` to `own`, both `&mut` references.
 pub fn adopt(field: &Field<'_>, own: &TokenStream, stored: &TokenStream) -> TokenStream {
-    match (field.attrs.model.filled_by(), probe(field)) {
+    match (field.attrs.constraints.filled_by(), probe(field)) {
         (Some(_), _) => quote!(::core::mem::swap(#own, #stored);),
         (None, Some(probe)) => quote!(#probe.adopt(#own, #stored);),
         (None, None) => TokenStream::new(),
