@@ -129,11 +129,12 @@ pub mod field {
 
 /// The parts of a [`Schema`].
 pub mod schema {
+    pub use crate::model::comparison::Comparison;
     pub use crate::model::path::FieldPath;
     pub use crate::model::schema::{
-        Comparison, DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema,
-        IndexSchema, ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema,
-        SearchField, Shape, TypeSchema,
+        DefaultValue, Feed, FieldRule, FieldSchema, IdGenerator, IdKind, IdSchema, IndexSchema,
+        ManagedFields, OnDelete, PathIndexSchema, ReferenceSchema, Rule, Schema, SearchField,
+        Shape, TypeSchema,
     };
 }
 

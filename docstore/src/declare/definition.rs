@@ -5,8 +5,9 @@ use std::any::{TypeId, type_name};
 use super::foreign::Trace;
 use super::variants::EnumDef;
 use crate::model::codec::{CodecError, Decoder, Literal};
+use crate::model::comparison::Comparison;
 use crate::model::path::Step;
-use crate::model::schema::{Comparison, Feed, IdGenerator, IdKind, OnDelete};
+use crate::model::schema::{Feed, IdGenerator, IdKind, OnDelete};
 
 /// A collection's name, and the names that it was `renamed_from`.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,6 +2,7 @@
 //! this layer reads or writes a database.
 
 pub(crate) mod codec;
+pub(crate) mod comparison;
 pub(crate) mod document;
 pub(crate) mod filter;
 pub(crate) mod history;

@@ -7,7 +7,7 @@ use std::mem::take;
 use serde::{Deserialize, Serialize};
 
 use super::codec::{CodecError, Literal, Value};
-use super::schema::Comparison;
+use super::comparison::Comparison;
 
 /// The characters that a backslash escapes in a path's text. Before any other, a backslash is literal.
 const ESCAPED: [char; 4] = ['.', '*', '$', '\\'];

@@ -11,8 +11,9 @@ use serde::Serialize;
 use crate::declare::generated::Nested;
 use crate::declare::known_shape_in;
 use crate::model::codec::{CodecError, Decoder, Literal};
+use crate::model::comparison::Comparison;
 use crate::model::path::FieldPath;
-use crate::model::schema::{Comparison, Shape};
+use crate::model::schema::Shape;
 
 type EncodeFn<T> = fn(&T) -> Result<Literal, CodecError>;
 pub(super) type DecodeFn<T> = fn(Decoder<'_>) -> Result<T, CodecError>;

@@ -3,7 +3,8 @@
 //! Rust does not guarantee the output of `type_name`. So each entry is tested against its crate, and a
 //! field whose type stops being recognised keeps the comparison that is stored in the file.
 
-use crate::model::schema::{Comparison, Shape};
+use crate::model::comparison::Comparison;
+use crate::model::schema::Shape;
 
 pub(crate) fn known_shape(type_name: &str) -> Option<Shape> {
     let path = type_name.split('<').next()?;

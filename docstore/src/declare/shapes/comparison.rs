@@ -3,7 +3,8 @@
 use super::ShapeBuilder;
 use crate::declare::definition::{FieldDef, Mark};
 use crate::declare::foreign::known_shape_in;
-use crate::model::schema::{Comparison, Shape};
+use crate::model::comparison::Comparison;
+use crate::model::schema::Shape;
 
 impl ShapeBuilder {
     /// Returns the shape of a field, with its `compare` attribute applied.

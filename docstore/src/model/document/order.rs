@@ -9,8 +9,9 @@ use super::time::{TimeKinds, nanoseconds};
 use super::typed_order::push_by_tree;
 use crate::id::Id;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
+use crate::model::comparison::Comparison;
 use crate::model::key;
-use crate::model::schema::{Comparison, Shape, TypeSchema, TypeTree};
+use crate::model::schema::{Shape, TypeSchema, TypeTree};
 use crate::model::text::fold_case;
 
 /// How a field's values compare. The collation comes from the schema and is not stored with each value,

@@ -8,7 +8,8 @@ use super::text_formats::{address_key, uuid, version_key};
 use super::time::{TimeKinds, nanoseconds};
 use crate::id::Id;
 use crate::model::codec::{Damaged, MAX_DEPTH, Map, Names, Value};
-use crate::model::schema::{Comparison, FieldSchema, Shape, TUPLE_LIMIT, TypeSchema};
+use crate::model::comparison::Comparison;
+use crate::model::schema::{FieldSchema, Shape, TUPLE_LIMIT, TypeSchema};
 
 /// Bounds recursion. An untagged enum may hold another without a level of nesting in the value, and in a
 /// damaged schema such a chain may be endless.

@@ -6,10 +6,11 @@ use super::walk::PathStack;
 use crate::error::Violations;
 use crate::id::Id;
 use crate::model::codec::{Damaged, Literal, Names, Value};
+use crate::model::comparison::Comparison;
 use crate::model::document::{
     Collation, ExactDecimal, TimeKinds, duration, nanoseconds, push_key, uuid,
 };
-use crate::model::schema::{Comparison, Shape};
+use crate::model::schema::Shape;
 
 pub(super) enum Constraint {
     Nonzero,

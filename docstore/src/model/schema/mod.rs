@@ -19,7 +19,7 @@ pub use self::constraints::{
 };
 pub(crate) use self::constraints::{Filler, TimeForm};
 pub(crate) use self::serde_info::{CodeRange, Outline, ProbeFindings, SerdeInfo};
-pub use self::shape::{Comparison, FieldSchema, Shape, TypeSchema};
+pub use self::shape::{FieldSchema, Shape, TypeSchema};
 pub(crate) use self::shape::{InitialValue, Representation, TUPLE_LIMIT};
 pub(crate) use self::type_tree::TypeTree;
 use super::codec::IdField;

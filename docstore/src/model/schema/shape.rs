@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::constraints::Filler;
 use super::serde_info::{Outline, SerdeInfo};
 use crate::model::codec::{CodecError, Literal};
+use crate::model::comparison::Comparison;
 
 /// Longer tuples and arrays are described by their first elements.
 pub(crate) const TUPLE_LIMIT: usize = 32;
@@ -170,23 +171,6 @@ pub enum Shape {
     Map(Box<Shape>, Box<Shape>),
     /// The struct or enum at this position of [`Schema::types`](super::Schema::types).
     Type(usize),
-}
-
-/// The kind of value that a text represents. Invalid texts compare as text, after all valid ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Comparison {
-    /// A decimal number.
-    Number,
-    /// A date, a date and time with or without an offset, or an ISO 8601 duration.
-    Time,
-    /// A version, by the precedence of Semantic Versioning.
-    Version,
-    /// An IP address, with or without a port.
-    Address,
-    /// A UUID, whose text already sorts in the order of its value.
-    Uuid,
 }
 
 impl Shape {

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::serde_info::SerdeInfo;
-use super::shape::{Comparison, FieldSchema, Representation, Shape, TypeSchema};
+use super::shape::{FieldSchema, Representation, Shape, TypeSchema};
+use crate::model::comparison::Comparison;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "TreeData", into = "TreeData")]
