@@ -8,16 +8,16 @@ use super::collection::{Collection, key};
 use super::document::Document;
 use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
-use super::scope::{Name, Origin, Scope, Source, WriteScope};
+use super::scope::{KeyFn, Name, Origin, ReadSource, Scope, WriteScope};
 use crate::engine::attachments::{self, Attachment, Upload};
-use crate::engine::{CollectionReader, Snapshot, write};
+use crate::engine::{Snapshot, write};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
     /// The attachments of a document, in order of name. A missing or soft-deleted one has none.
     pub fn attachments(&self, id: impl ValueFor<T::Id>) -> Result<Vec<Attachment>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| attachments::list(reader, &key))
+        self.read(&mut |reader| attachments::list(reader, &key))
     }
 
     /// Opens one of them for reading.
@@ -34,22 +34,16 @@ impl<T: Document, S: Scope> Collection<T, S> {
 pub(super) fn open<S: Scope>(
     scope: S,
     collection: Name,
-    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
+    key: &KeyFn<'_>,
     name: &str,
 ) -> Result<Option<AttachmentReader<S>>> {
-    let place = Place { snapshot: scope.source().snapshot()?, scope, collection };
-    let found = place.source().read_named(&place.collection, &mut |reader| {
+    let pinned = PinnedScope { snapshot: scope.source().snapshot()?, scope, collection };
+    let found = pinned.source().read_named(&pinned.collection, &mut |reader| {
         attachments::find(reader, &key(reader)?, name)
     })?;
+    let Some((info, number)) = found else { return Ok(None) };
     let (position, chunk, chunk_start) = Default::default();
-    Ok(found.map(|(info, number)| AttachmentReader {
-        place,
-        info,
-        number,
-        position,
-        chunk,
-        chunk_start,
-    }))
+    Ok(Some(AttachmentReader { pinned, info, number, position, chunk, chunk_start }))
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
@@ -83,10 +77,8 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         media_type: &str,
         mut content: impl Read,
     ) -> Result<Attachment> {
-        let key = key::<T>(id);
-        self.scope
-            .sink()
-            .transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
+        let (key, sink) = (key::<T>(id), self.scope.sink());
+        sink.transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
     }
 
     /// Removes an attachment, and says whether there was one.
@@ -137,7 +129,7 @@ fn stream(
 ///
 /// It holds 256 KiB at a time. While it lives, the file cannot reuse the space of what changes.
 pub struct AttachmentReader<S = Db> {
-    place: Place<S>,
+    pinned: PinnedScope<S>,
     info: Attachment,
     number: u64,
     position: u64,
@@ -145,18 +137,17 @@ pub struct AttachmentReader<S = Db> {
     chunk_start: u64,
 }
 
-struct Place<S> {
+struct PinnedScope<S> {
     /// `None` inside a write transaction. Declared first, to be dropped before the database.
     snapshot: Option<Arc<Snapshot>>,
     scope: S,
     collection: Name,
 }
 
-impl<S: Scope> Place<S> {
-    fn source(&self) -> Source<'_> {
-        self.snapshot
-            .as_ref()
-            .map_or_else(|| self.scope.source(), |one| Source(Origin::Snapshot(one)))
+impl<S: Scope> PinnedScope<S> {
+    fn source(&self) -> ReadSource<'_> {
+        let Some(snapshot) = &self.snapshot else { return self.scope.source() };
+        ReadSource(Origin::Snapshot(snapshot))
     }
 }
 
@@ -169,12 +160,12 @@ impl<S> AttachmentReader<S> {
 
 impl<S: Scope> BufRead for AttachmentReader<S> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        let Self { place, info, number, position, chunk, chunk_start } = self;
+        let Self { pinned, info, number, position, chunk, chunk_start } = self;
         if *position >= info.size {
             return Ok(&[]);
         }
         if position.checked_sub(*chunk_start).is_none_or(|inside| inside >= chunk.len() as u64) {
-            let read = place.source().read(&place.collection, &mut |reader| {
+            let read = pinned.source().read(&pinned.collection, &mut |reader| {
                 attachments::read_chunk(reader, *number, *position, chunk)
             });
             *chunk_start = read.map_err(io::Error::other)?;

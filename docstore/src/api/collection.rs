@@ -1,20 +1,23 @@
 //! Operations on documents by id.
 
-use std::fmt;
 use std::marker::PhantomData;
+use std::{fmt, slice};
 
-use super::deletion::{Deletion, usual_removal};
+use super::deletion::{Deletion, default_removal};
 use super::document::{Document, key_of};
 use super::field::ValueFor;
 use super::field::sealed::WithRef;
 use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
-use super::scope::{Name, Scope, Sink, WriteScope};
+use super::record;
+use super::scope::{Name, ReadFn, Scope, Sink, WriteScope};
 use super::select::Select;
-use super::{record, writes};
+use super::writes::{self, RemovalFn};
 use crate::engine::write::{PutMode, PutTarget, Removal};
-use crate::engine::{CollectionReader, Visibility, catalog};
+use crate::engine::{CollectionReader, Visibility};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 
 /// The documents of type `T`.
@@ -58,12 +61,12 @@ impl<T: Document, S: Scope> Collection<T, S> {
     ///
     /// Fails with [`Error::Decode`](crate::Error::Decode) if it no longer fits `T`.
     pub fn get(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
-        record::get(self.scope.source(), &key::<T>(id), Visibility::Live)
+        self.fetch(&key::<T>(id), Visibility::Live)
     }
 
     /// The document with this id, even if it is soft-deleted.
     pub fn get_with_deleted(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
-        record::get(self.scope.source(), &key::<T>(id), Visibility::All)
+        self.fetch(&key::<T>(id), Visibility::All)
     }
 
     /// One field of that document, or a tuple of them. Nothing else is decoded.
@@ -73,20 +76,26 @@ impl<T: Document, S: Scope> Collection<T, S> {
         fields: F,
     ) -> Result<Option<F::Output>> {
         let (key, output) = (key::<T>(id), output::fields(fields));
-        self.scope.source().read(T::COLLECTION, &mut |reader| output::one(&output, reader, &key))
+        self.read(&mut |reader| output::by_key(&output, reader, &key))
     }
 
     /// Whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let key = key::<T>(id);
-        self.scope
-            .source()
-            .read(T::COLLECTION, &mut |reader| Ok(reader.get(&key, Visibility::Live)?.is_some()))
+        self.read(&mut |reader| Ok(reader.get(&key, Visibility::Live)?.is_some()))
     }
 
     /// Starts a query. As it stands, it gives every document in order of id.
     pub fn query(&self) -> Query<T, S> {
         Query::new(self.scope.clone(), Name::Typed(T::COLLECTION), output::document())
+    }
+
+    fn fetch(&self, key: &[u8], visible: Visibility) -> Result<Option<T>> {
+        self.read(&mut |reader| record::get_in(reader, key, visible))
+    }
+
+    pub(super) fn read<O>(&self, work: &mut ReadFn<'_, O>) -> Result<O> {
+        self.scope.source().read(T::COLLECTION, work)
     }
 }
 
@@ -98,7 +107,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Validation`](crate::Error::Validation) if a rule is broken, and with
     /// [`Error::Reference`](crate::Error::Reference) if a reference has no target.
     pub fn insert(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), PutMode::Insert)
+        self.put(slice::from_mut(document), PutMode::Insert)
     }
 
     /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
@@ -112,7 +121,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Conflict`](crate::Error::Conflict) if that has another revision, and as an insert
     /// does.
     pub fn update(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), PutMode::Update)
+        self.put(slice::from_mut(document), PutMode::Update)
     }
 
     /// Updates all the documents, or none if one is refused. No id may come twice.
@@ -128,7 +137,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// A copy that has a revision is never inserted: if its document has been deleted, that is
     /// [`Error::Conflict`](crate::Error::Conflict).
     pub fn save(&self, document: &mut T) -> Result<()> {
-        self.put(std::slice::from_mut(document), PutMode::Save)
+        self.put(slice::from_mut(document), PutMode::Save)
     }
 
     /// Replaces the document that has the same value in a unique field, or in the tuple of all
@@ -138,13 +147,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// if the struct has one. Fails with
     /// [`Error::Query`](crate::Error::Query) if the fields have no unique index.
     pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
-        let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
-        let mode = writes::put(
-            self.scope.sink(),
-            std::slice::from_mut(document),
-            PutTarget::Upsert(&paths),
-        )?;
-        Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
+        upsert(unique, |target| writes::put(self.scope.sink(), slice::from_mut(document), target))
     }
 
     /// Changes some fields of the document with this id, and returns it as it is then.
@@ -154,9 +157,9 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// [`Error::Overflow`](crate::Error::Overflow), and as an update does.
     pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
         let (key, mut patched) = (key::<T>(id), None);
-        let (choose, keep) =
-            (&|_: &CollectionReader<'_>| Ok(vec![key.clone()]), &mut |one| patched = Some(one));
-        writes::patch(self.scope.sink(), choose, Visibility::Live, &patch.inner, keep)?;
+        let find_keys = &|_: &CollectionReader<'_>| Ok(vec![key.clone()]);
+        let keep = &mut |document| patched = Some(document);
+        writes::patch(self.scope.sink(), find_keys, Visibility::Live, &patch.inner, keep)?;
         Ok(patched.expect("the document was accepted"))
     }
 
@@ -166,7 +169,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Fails with [`Error::Reference`](crate::Error::Reference) if another document refers to it,
     /// unless that reference has an `on_delete` that gives way.
     pub fn delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
-        self.remove(id, &usual_removal)
+        self.remove(id, &default_removal)
     }
 
     /// Soft-deletes the document, and records who did so or why.
@@ -202,12 +205,8 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         self.remove(id, &|_| Removal::Restore)
     }
 
-    fn remove(
-        &self,
-        id: impl ValueFor<T::Id>,
-        removal: &dyn Fn(&catalog::Collection) -> Removal,
-    ) -> Result<bool> {
-        remove_one(self.scope.sink(), T::COLLECTION, &key::<T>(id), removal)
+    fn remove(&self, id: impl ValueFor<T::Id>, removal: &RemovalFn<'_>) -> Result<bool> {
+        remove_one(self.scope.sink(), &Name::Typed(T::COLLECTION), &key::<T>(id), removal)
     }
 
     fn put(&self, documents: &mut [T], mode: PutMode) -> Result<()> {
@@ -225,13 +224,18 @@ pub enum Upserted {
     Updated,
 }
 
-fn remove_one(
-    sink: Sink<'_>,
-    collection: &'static str,
-    key: &[u8],
-    removal: &dyn Fn(&catalog::Collection) -> Removal,
-) -> Result<bool> {
-    Ok(writes::remove(sink, &Name::Typed(collection), &|_| Ok(vec![key.to_vec()]), removal)? > 0)
+/// Calls `put` with the target of an upsert by the `unique` fields, and reports what it did.
+pub(super) fn upsert<T>(
+    unique: impl Select<T>,
+    put: impl FnOnce(PutTarget<'_>) -> Result<PutMode>,
+) -> Result<Upserted> {
+    let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
+    let mode = put(PutTarget::Upsert(&paths))?;
+    Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
+}
+
+fn remove_one(sink: Sink<'_>, name: &Name, key: &[u8], removal: &RemovalFn<'_>) -> Result<bool> {
+    Ok(writes::remove(sink, name, &|_| Ok(vec![key.to_vec()]), removal)? > 0)
 }
 
 pub(super) fn key<T: Document>(id: impl WithRef<T::Id>) -> Vec<u8> {

@@ -8,7 +8,8 @@ use super::document::{Document, registered_type};
 use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
 use super::record::{self, declaration};
-use super::scope::sealed::Writes;
+use super::scope::Sink;
+use super::scope::sealed::HasSink;
 use super::writes;
 use crate::engine::catalog::StaleIndex;
 use crate::engine::check::{self, CheckReport, RepairReport};
@@ -47,12 +48,12 @@ impl Db {
     /// or the documents do not fit `T`; and with [`Error::UniqueViolation`], [`Error::Validation`]
     /// or [`Error::Reference`] if they break a new unique index, rule or reference.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
-        let mut claim = registered_type::<T>();
+        let mut registered = registered_type::<T>();
         if const { T::__HOOKS.is_some() } {
-            claim.on_removal = Some(writes::run_removal_hook::<T>);
+            registered.on_removal = Some(writes::run_removal_hook::<T>);
         }
-        claim.validator = Some(record::validator::<T>);
-        self.0.registry.register(&self.0.engine, claim, declaration::<T>())?;
+        registered.validator = Some(record::validator::<T>);
+        self.0.registry.register(&self.0.engine, registered, declaration::<T>())?;
         Ok(Collection::new(self.clone()))
     }
 
@@ -108,7 +109,7 @@ impl Db {
         work: impl FnOnce(&WriteTx<'_>) -> Result<O, E>,
     ) -> Result<O, E> {
         let (mut work, mut outcome) = (Some(work), None);
-        self.write_while(&mut |tx| {
+        self.write_dyn(&mut |tx| {
             outcome = work.take().map(|work| work(tx));
             matches!(outcome, Some(Ok(_)))
         })?;
@@ -116,7 +117,7 @@ impl Db {
     }
 
     /// Commits if `work` returns true.
-    fn write_while(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
+    fn write_dyn(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
         self.0.engine.write(&mut |mut writer| {
             let (registry, shared) = (&self.0.registry, RefCell::new(&mut writer));
             Ok(work(&WriteTx { registry, writer: &shared }) && writer.finish()?)
@@ -131,9 +132,8 @@ impl Db {
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
     pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
-        self.sink()
-            .writer
-            .with(|writer| ddl::drop_stale_indexes(writer, &self.0.registry.collections()))
+        let Sink { registry, writer } = self.sink();
+        writer.with(|writer| ddl::drop_stale_indexes(writer, &registry.collections()))
     }
 
     /// Reads every collection in the file, registered or not, and reports pages that fail their
@@ -183,5 +183,23 @@ impl Db {
     /// writes are lost because it was deleted or replaced.
     pub fn close(&self) -> Result<()> {
         self.0.engine.close()
+    }
+}
+
+impl ReadTx<'_> {
+    /// The collection of `T`, as this transaction sees it.
+    ///
+    /// Fails with [`Error::NotRegistered`] unless `T` is registered.
+    pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {
+        self.registry.require(registered_type::<T>()).map(|()| Collection::new(*self))
+    }
+}
+
+impl WriteTx<'_> {
+    /// The collection of `T`, to read and write inside this transaction.
+    ///
+    /// Fails with [`Error::NotRegistered`] unless `T` is registered.
+    pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {
+        self.registry.require(registered_type::<T>()).map(|()| Collection::new(*self))
     }
 }

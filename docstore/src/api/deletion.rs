@@ -65,7 +65,7 @@ impl Deletion {
 }
 
 /// What a plain `delete` does in this collection.
-pub(super) fn usual_removal(collection: &Collection) -> Removal {
+pub(super) fn default_removal(collection: &Collection) -> Removal {
     match collection.schema.managed.soft_delete {
         Some(_) => Deletion::now().removal(),
         None => Removal::Hard,

@@ -4,8 +4,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::scope::sealed::{Reads, Writes};
-use super::scope::{Origin, Scope, Sink, Source, WriteScope};
+use super::scope::sealed::{HasSink, HasSource};
+use super::scope::{Origin, ReadSource, Scope, Sink, WriteScope};
 use crate::declare::Registry;
 use crate::engine::{Engine, Snapshot, WriteAccess};
 use crate::error::Result;
@@ -31,16 +31,16 @@ use crate::error::Result;
 /// # Ok::<_, docstore::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Db(pub(super) Arc<Shared>);
+pub struct Db(pub(super) Arc<DbInner>);
 
-pub(super) struct Shared {
+pub(super) struct DbInner {
     pub(super) engine: Engine,
     pub(super) registry: Registry,
 }
 
 impl Db {
     pub(super) fn new(engine: Engine) -> Self {
-        Self(Arc::new(Shared { engine, registry: Registry::default() }))
+        Self(Arc::new(DbInner { engine, registry: Registry::default() }))
     }
 }
 
@@ -48,13 +48,13 @@ impl Scope for Db {}
 
 impl WriteScope for Db {}
 
-impl Reads for Db {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Latest(&self.0.engine))
+impl HasSource for Db {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Latest(&self.0.engine))
     }
 }
 
-impl Writes for Db {
+impl HasSink for Db {
     fn sink(&self) -> Sink<'_> {
         Sink { registry: &self.0.registry, writer: &self.0.engine }
     }
@@ -75,9 +75,9 @@ pub struct ReadTx<'a> {
 
 impl Scope for ReadTx<'_> {}
 
-impl Reads for ReadTx<'_> {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Snapshot(self.snapshot))
+impl HasSource for ReadTx<'_> {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Snapshot(self.snapshot))
     }
 }
 
@@ -92,13 +92,13 @@ impl Scope for WriteTx<'_> {}
 
 impl WriteScope for WriteTx<'_> {}
 
-impl Reads for WriteTx<'_> {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Writer(self.writer))
+impl HasSource for WriteTx<'_> {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Writer(self.writer))
     }
 }
 
-impl Writes for WriteTx<'_> {
+impl HasSink for WriteTx<'_> {
     fn sink(&self) -> Sink<'_> {
         Sink { registry: self.registry, writer: self.writer }
     }

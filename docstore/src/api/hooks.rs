@@ -137,14 +137,14 @@ pub trait Hooks: Clone {
 pub struct HookTable<T> {
     pub(super) clone: fn(&T) -> T,
     /// These two are given the old document, unless it is an insert.
-    pub(super) before_put: fn(&mut T, Option<&T>, &WriteTx<'_>) -> Named,
-    pub(super) after_put: fn(&T, Option<&T>, &WriteTx<'_>) -> Named,
+    pub(super) before_put: fn(&mut T, Option<&T>, &WriteTx<'_>) -> HookOutcome,
+    pub(super) after_put: fn(&T, Option<&T>, &WriteTx<'_>) -> HookOutcome,
     /// It is given no kind for a restore, and whether the removal is done.
-    pub(super) removal: fn(&T, Option<DeleteKind>, bool, &WriteTx<'_>) -> Named,
+    pub(super) removal: fn(&T, Option<DeleteKind>, bool, &WriteTx<'_>) -> HookOutcome,
 }
 
 /// The name of the hook that ran, and its result.
-pub(super) type Named = (&'static str, HookResult);
+pub(super) type HookOutcome = (&'static str, HookResult);
 
 impl<T> HookTable<T> {
     /// For generated code.

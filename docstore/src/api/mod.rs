@@ -33,7 +33,6 @@ mod search;
 mod select;
 mod stored;
 mod tracked;
-mod transaction;
 mod view;
 mod writes;
 

@@ -3,7 +3,6 @@
 use serde::de::DeserializeOwned;
 
 use super::document::{Document, declared_schema, id_of};
-use super::scope::Source;
 use crate::declare::Declaration;
 use crate::engine::catalog::Collection;
 use crate::engine::write::{Batch, Candidate};
@@ -43,39 +42,19 @@ pub(super) fn validator<T: Document>(
     violations: &mut Violations,
 ) -> Result<()> {
     let Candidate { collection, given, id, record, .. } = candidate;
-    match read::<T>(collection, &collection.key(id), record) {
-        Ok(document) => document.__validate(violations),
-        Err(error) => {
-            return Err(error.into_error(
-                T::COLLECTION,
-                given.as_text(),
-                "it does not fit the struct: ",
-            ));
-        }
-    }
+    let document = read::<T>(collection, &collection.key(id), record).map_err(|error| {
+        error.into_error(T::COLLECTION, given.as_text(), "it does not fit the struct: ")
+    })?;
+    document.__validate(violations);
     Ok(())
 }
 
 /// A record that needs no name table, to compare with another or to go back to.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
-    let mut out = Vec::new();
-    encode_document(
-        document,
-        Names::none(),
-        IdField::new(id_field, T::__ID_IS_IN_VARIANT),
-        RecordHeader::plain(0),
-        &mut out,
-    )
-    .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
+    let (id, mut out) = (IdField::new(id_field, T::__ID_IS_IN_VARIANT), Vec::new());
+    encode_document(document, Names::none(), id, RecordHeader::plain(0), &mut out)
+        .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
     Ok(out)
-}
-
-pub(super) fn get<T: Document>(
-    source: Source<'_>,
-    key: &[u8],
-    visible: Visibility,
-) -> Result<Option<T>> {
-    source.read(T::COLLECTION, &mut |reader| get_in(reader, key, visible))
 }
 
 pub(super) fn get_in<T: Document>(
@@ -140,7 +119,7 @@ pub(super) fn decode_patched<T: Document>(
 }
 
 #[cold]
-pub(super) fn unreadable_total(collection: &Collection, error: &CodecError) -> Error {
+pub(super) fn unreadable_value(collection: &Collection, error: &CodecError) -> Error {
     collection
         .bad_query(format!("a stored value does not fit the type that it is read as: {error}"))
 }

@@ -9,9 +9,9 @@ use super::document::Document;
 use super::field::ValueFor;
 use super::handle::WriteTx;
 use super::raw::{self, RawCollection};
-use super::scope::sealed::{Reads, Writes};
-use super::scope::{Name, Scope, Sink, WriteScope};
-use super::stored::{At, Stored};
+use super::scope::sealed::{HasSink, HasSource};
+use super::scope::{KeyFn, Name, Scope, Sink, WriteScope};
+use super::stored::{KeyIn, Stored};
 use super::writes;
 use crate::engine::revisions::{self, RevisionInfo};
 use crate::engine::write::{PutMode, PutTarget};
@@ -25,26 +25,25 @@ fn at_revision<T: Stored>(
     revision: Revision,
 ) -> Result<Option<T>> {
     let record = revisions::body(reader, key, revision)?;
-    record.map(|record| T::__read(At(&reader.collection, key), &record)).transpose()
+    record.map(|record| T::__read(KeyIn(&reader.collection, key), &record)).transpose()
 }
 
 fn conflicts<T: Stored>(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
-    let read =
-        |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&reader.collection, key), &record)?));
+    let read = |(leaf, record): (_, Vec<u8>)| {
+        Ok((leaf, T::__read(KeyIn(&reader.collection, key), &record)?))
+    };
     revisions::conflicts(reader, key)?.into_iter().map(read).collect()
 }
 
 fn conflicted<T: Stored>(reader: &CollectionReader<'_>) -> Result<Vec<T::Id>> {
-    revisions::conflicted(reader)?
-        .iter()
-        .map(|key| T::__read_id(At(&reader.collection, key)))
-        .collect()
+    let keys = revisions::conflicted(reader)?;
+    keys.iter().map(|key| T::__read_id(KeyIn(&reader.collection, key))).collect()
 }
 
 /// `put` gives the merged document its id back, and writes it.
 fn resolve<T: Stored>(
     (sink, name): (Sink<'_>, &Name),
-    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
+    key: &KeyFn<'_>,
     merge: impl FnOnce(T, Vec<T>) -> T,
     put: impl Fn(&WriteTx<'_>, &mut T, T::Id) -> Result<()>,
 ) -> Result<Option<T>> {
@@ -57,12 +56,9 @@ fn resolve<T: Stored>(
             if others.is_empty() {
                 return Ok(None);
             }
-            let at = At(&reader.collection, key);
-            Ok(Some((
-                T::__read_id(at)?,
-                T::__read(at, &reader.require(key, Visibility::All)?)?,
-                others,
-            )))
+            let at = KeyIn(&reader.collection, key);
+            let id = T::__read_id(at)?;
+            Ok(Some((id, T::__read(at, &reader.require(key, Visibility::All)?)?, others)))
         })?;
         let Some(((id, winner, others), merge)) = leaves.zip(merge.take()) else { return Ok(None) };
         let mut merged = merge(winner, others);
@@ -75,31 +71,31 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// The winning revision of a document, which is a tombstone if that has been deleted.
     pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::winner(reader, &key))
+        self.read(&mut |reader| revisions::winner(reader, &key))
     }
 
     /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
     pub fn get_revision(&self, id: impl ValueFor<T::Id>, revision: Revision) -> Result<Option<T>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| at_revision(reader, &key, revision))
+        self.read(&mut |reader| at_revision(reader, &key, revision))
     }
 
     /// All known revisions of a document: the winner and its ancestors, newest first, and then each
     /// other branch in the same way.
     pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::history(reader, &key))
+        self.read(&mut |reader| revisions::history(reader, &key))
     }
 
     /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
     pub fn conflicts(&self, id: impl ValueFor<T::Id>) -> Result<Vec<(Revision, T)>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| conflicts(reader, &key))
+        self.read(&mut |reader| conflicts(reader, &key))
     }
 
     /// The ids of the documents that have conflicts.
     pub fn conflicted(&self) -> Result<Vec<T::Id>> {
-        self.scope.source().read(T::COLLECTION, &mut conflicted::<T>)
+        self.read(&mut conflicted::<T>)
     }
 }
 
@@ -166,14 +162,13 @@ impl<S: WriteScope> RawCollection<S> {
         merge: impl FnOnce(Value, Vec<Value>) -> Value,
     ) -> Result<Option<Value>> {
         resolve((self.scope.sink(), &self.name), &raw::key(id), merge, |tx, merged, id| {
-            let field = tx
-                .source()
-                .read(&self.name, &mut |reader| Ok(reader.collection.schema.id.field.clone()))?;
+            let field =
+                tx.writer.with(|writer| Ok(writer.open(&self.name)?.schema.id.field.clone()))?;
             if let Value::Object(entries) = merged {
                 entries.insert(field, id);
             }
-            let how = PutTarget::ById(PutMode::Resolve);
-            writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), how).map(drop)
+            let target = PutTarget::ById(PutMode::Resolve);
+            writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), target).map(drop)
         })
     }
 }

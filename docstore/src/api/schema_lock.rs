@@ -79,14 +79,14 @@ impl SchemaLock {
     ///
     /// Fails with [`Error::SchemaLock`] if the file is missing, or is something else.
     pub fn changes(&self) -> Result<Vec<SchemaChange>> {
-        self.refuse_twins()?;
+        self.refuse_duplicates()?;
         let Content { file_format, collections, .. } = self.read()?;
         Ok(changes_between(&collections, &self.schemas, file_format.is_none()))
     }
 
     /// Writes the types to the file, as JSON.
     pub fn write(&self) -> Result<()> {
-        self.refuse_twins()?;
+        self.refuse_duplicates()?;
         let content = Content {
             docstore_schema_lock: FORMAT,
             file_format: Some(FILE_FORMAT),
@@ -103,12 +103,12 @@ impl SchemaLock {
             }
             _ => self.io("read", cause),
         })?;
-        let way_out = format!("restore it, or write it anew with {UPDATE}=1");
-        let text = text_of(bytes)
-            .ok_or_else(|| self.refuse(format!("it is not UTF-8 or UTF-16 text; {way_out}")))?;
+        let remedy = format!("restore it, or write it anew with {UPDATE}=1");
+        let text = decode_text(bytes)
+            .ok_or_else(|| self.refuse(format!("it is not UTF-8 or UTF-16 text; {remedy}")))?;
         let malformed = |error| match text.lines().any(|line| line.starts_with("<<<<<<<")) {
-            true => self.refuse(format!("it has a merge conflict; {way_out}")),
-            false => self.refuse(format!("it is not a schema lock ({error}); {way_out}")),
+            true => self.refuse(format!("it has a merge conflict; {remedy}")),
+            false => self.refuse(format!("it is not a schema lock ({error}); {remedy}")),
         };
         let content: Content<serde::de::IgnoredAny> =
             serde_json::from_str(&text).map_err(malformed)?;
@@ -118,7 +118,7 @@ impl SchemaLock {
         serde_json::from_str(&text).map_err(malformed)
     }
 
-    fn refuse_twins(&self) -> Result<()> {
+    fn refuse_duplicates(&self) -> Result<()> {
         match self.schemas.windows(2).find(|pair| pair[0].collection == pair[1].collection) {
             None => Ok(()),
             Some(pair) => Err(self.refuse(format!(
@@ -139,13 +139,13 @@ impl SchemaLock {
 
 /// The text, however an editor has saved it. JSON starts with an ASCII character, so a zero byte
 /// beside that shows UTF-16 even without a byte order mark.
-fn text_of(bytes: Vec<u8>) -> Option<String> {
-    let wide = |unit: fn([u8; 2]) -> u16| {
+fn decode_text(bytes: Vec<u8>) -> Option<String> {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit))).ok()
     };
     let text = match bytes[..] {
-        [0xFF, 0xFE, ..] | [_, 0, ..] => wide(u16::from_le_bytes)?,
-        [0xFE, 0xFF, ..] | [0, ..] => wide(u16::from_be_bytes)?,
+        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xFE, 0xFF, ..] | [0, ..] => utf16(u16::from_be_bytes)?,
         _ => String::from_utf8(bytes).ok()?,
     };
     Some(text.trim_start_matches('\u{FEFF}').to_owned())

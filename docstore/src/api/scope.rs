@@ -11,18 +11,18 @@ use crate::error::Result;
 /// [`ReadTx`](crate::ReadTx) or a [`WriteTx`](crate::WriteTx).
 ///
 /// A function that takes `&Collection<T, impl Scope>` works in and out of transactions.
-pub trait Scope: Clone + sealed::Reads {}
+pub trait Scope: Clone + sealed::HasSource {}
 
 /// A [`Scope`] that can also write: a [`Db`](crate::Db) or a [`WriteTx`](crate::WriteTx).
 #[diagnostic::on_unimplemented(note = "to write in a transaction, start it with `db.write`")]
-pub trait WriteScope: Scope + sealed::Writes {}
+pub trait WriteScope: Scope + sealed::HasSink {}
 
 pub(super) mod sealed {
-    pub trait Reads {
-        fn source(&self) -> super::Source<'_>;
+    pub trait HasSource {
+        fn source(&self) -> super::ReadSource<'_>;
     }
 
-    pub trait Writes {
+    pub trait HasSink {
         fn sink(&self) -> super::Sink<'_>;
     }
 }
@@ -45,12 +45,20 @@ impl Deref for Name {
     }
 }
 
+/// What a write needs: the registered types, and access to a writer.
 pub struct Sink<'a> {
     pub(super) registry: &'a Registry,
     pub(super) writer: &'a dyn WriteAccess,
 }
 
-pub struct Source<'a>(pub(super) Origin<'a>);
+/// A callback that reads one collection.
+pub(super) type ReadFn<'a, O> = dyn FnMut(&CollectionReader<'_>) -> Result<O> + 'a;
+
+/// Encodes an id as a key. A raw id can be encoded only once its collection's kind of id is known.
+pub(super) type KeyFn<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>> + 'a;
+
+/// Where a read finds its data: in the latest commit, a fixed snapshot or an open write transaction.
+pub struct ReadSource<'a>(pub(super) Origin<'a>);
 
 pub(super) enum Origin<'a> {
     Latest(&'a Engine),
@@ -58,12 +66,8 @@ pub(super) enum Origin<'a> {
     Writer(&'a dyn WriteAccess),
 }
 
-impl Source<'_> {
-    pub(super) fn read<O>(
-        self,
-        collection: &str,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
-    ) -> Result<O> {
+impl ReadSource<'_> {
+    pub(super) fn read<O>(self, collection: &str, work: &mut ReadFn<'_, O>) -> Result<O> {
         let mut output = None;
         self.visit(collection, &mut |reader| {
             output = Some(work(reader)?);
@@ -73,11 +77,7 @@ impl Source<'_> {
     }
 
     /// It is not generic, so that an app compiles it once.
-    fn visit(
-        self,
-        collection: &str,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<()>,
-    ) -> Result<()> {
+    fn visit(self, collection: &str, work: &mut ReadFn<'_, ()>) -> Result<()> {
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.reader(collection)?),
             Origin::Snapshot(snapshot) => work(&snapshot.reader(collection)?),
@@ -88,11 +88,7 @@ impl Source<'_> {
     }
 
     /// Like `read`, but a raw collection need not exist.
-    pub(super) fn read_named<O>(
-        self,
-        name: &Name,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
-    ) -> Result<O> {
+    pub(super) fn read_named<O>(self, name: &Name, work: &mut ReadFn<'_, O>) -> Result<O> {
         let Name::Raw(name) = name else { return self.read(name, work) };
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.reader_or_empty(name)?),

@@ -95,11 +95,11 @@ impl<T> Hit<T> {
     /// the string with [`nth`](Field::nth).
     pub fn ranges<D, V, Form>(&self, field: Field<D, V, Form>) -> Vec<Range<usize>> {
         let position =
-            |step: &Step| if let Step::Position(place) = step { Some(*place) } else { None };
+            |step: &Step| if let Step::Position(index) = step { Some(*index) } else { None };
         let positions: Vec<_> = field.path.steps.iter().filter_map(position).collect();
-        let inside = |one: &&Highlight| {
-            one.positions == positions && one.field.steps().eq(field.path.steps())
-        };
-        self.highlights.iter().filter(inside).map(|one| one.range.clone()).collect()
+        let in_field = self.highlights.iter().filter(|highlight| {
+            highlight.positions == positions && highlight.field.steps().eq(field.path.steps())
+        });
+        in_field.map(|highlight| highlight.range.clone()).collect()
     }
 }

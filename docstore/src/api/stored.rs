@@ -15,24 +15,24 @@ pub trait Stored: Sized + 'static {
     type Id;
 
     #[doc(hidden)]
-    fn __read_id(at: At<'_>) -> Result<Self::Id>;
+    fn __read_id(at: KeyIn<'_>) -> Result<Self::Id>;
 
     #[doc(hidden)]
-    fn __read(at: At<'_>, record: &[u8]) -> Result<Self>;
+    fn __read(at: KeyIn<'_>, record: &[u8]) -> Result<Self>;
 }
 
 /// A collection and a key in it. No app can name it, which seals `Stored`.
 #[derive(Clone, Copy)]
-pub struct At<'a>(pub(super) &'a Collection, pub(super) &'a [u8]);
+pub struct KeyIn<'a>(pub(super) &'a Collection, pub(super) &'a [u8]);
 
 impl<T: Document> Stored for T {
     type Id = T::Id;
 
-    fn __read_id(At(collection, key): At<'_>) -> Result<T::Id> {
+    fn __read_id(KeyIn(collection, key): KeyIn<'_>) -> Result<T::Id> {
         IdType::from_doc_id(collection.id(key)?).ok_or_else(|| collection.damaged(key))
     }
 
-    fn __read(At(collection, key): At<'_>, record: &[u8]) -> Result<Self> {
+    fn __read(KeyIn(collection, key): KeyIn<'_>, record: &[u8]) -> Result<Self> {
         record::decode(collection, key, record)
     }
 }
@@ -40,11 +40,11 @@ impl<T: Document> Stored for T {
 impl Stored for Value {
     type Id = Self;
 
-    fn __read_id(At(collection, key): At<'_>) -> Result<Self> {
+    fn __read_id(KeyIn(collection, key): KeyIn<'_>) -> Result<Self> {
         Ok(collection.id(key)?.to_json())
     }
 
-    fn __read(At(collection, key): At<'_>, record: &[u8]) -> Result<Self> {
+    fn __read(KeyIn(collection, key): KeyIn<'_>, record: &[u8]) -> Result<Self> {
         collection.to_json(key, record)
     }
 }

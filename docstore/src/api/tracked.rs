@@ -99,21 +99,19 @@ impl<T: Document> Tracked<T> {
     pub fn changes(&self) -> Result<Vec<FieldChange>> {
         let current = record::image(&self.document, &self.id_field)?;
         let change = |path: String, old: Option<Value<'_>>, new: Option<Value<'_>>| {
-            let json =
-                |value: Option<Value<'_>>| value.map(|one| to_json(one, Names::none())).transpose();
+            let json = |value: Option<Value<'_>>| {
+                value.map(|value| to_json(value, Names::none())).transpose()
+            };
             Ok(FieldChange { path, old: json(old)?, new: json(new)? })
         };
         let [old, new] = [&self.id, self.document.__id()];
         let id = (old != new).then(|| {
-            change(
-                self.id_field.clone(),
-                Some(old.to_doc_id().value()),
-                Some(new.to_doc_id().value()),
-            )
+            let (old, new) = (old.to_doc_id(), new.to_doc_id());
+            change(self.id_field.clone(), Some(old.value()), Some(new.value()))
         });
         let found = self.differences(&current).and_then(|found| {
             let fields =
-                found.into_iter().map(|one| change(one.path.to_string(), one.old, one.new));
+                found.into_iter().map(|diff| change(diff.path.to_string(), diff.old, diff.new));
             id.into_iter().chain(fields).collect()
         });
         found.map_err(|Damaged| Error::corrupt("a tracked document cannot be read"))
@@ -122,12 +120,8 @@ impl<T: Document> Tracked<T> {
     /// Drops the changes. As on loading, the fields that serde skips get their defaults.
     pub fn revert(&mut self) -> Result<()> {
         let id = self.id.to_doc_id();
-        let original = decode_document(
-            &self.original,
-            Names::none(),
-            IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT),
-            id.value(),
-        );
+        let id_field = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
+        let original = decode_document(&self.original, Names::none(), id_field, id.value());
         self.document = original.map_err(|error| Error::Decode {
             collection: T::COLLECTION.to_owned(),
             id: id.to_string(),
@@ -146,7 +140,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// Like [`get`](Self::get), and keeps track of changes.
     pub fn get_tracked(&self, id: impl ValueFor<T::Id>) -> Result<Option<Tracked<T>>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| {
+        self.read(&mut |reader| {
             let found = record::get_in(reader, &key, Visibility::Live)?;
             found.map(|document| Tracked::new(document, &reader.collection)).transpose()
         })
@@ -160,14 +154,10 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Fails with [`Error::InvalidId`] if the id is among the changes.
     pub fn update_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
         if tracked.id != *tracked.document.__id() {
-            return Err(Error::InvalidId {
-                collection: T::COLLECTION.to_owned(),
-                id: tracked.document.__id().to_string(),
-                reason: format!(
-                    "the document was loaded as \"{}\", and an id cannot change",
-                    tracked.id
-                ),
-            });
+            let (loaded, id) = (&tracked.id, tracked.document.__id().to_string());
+            let reason =
+                format!("the document was loaded as \"{loaded}\", and an id cannot change");
+            return Err(Error::InvalidId { collection: T::COLLECTION.to_owned(), id, reason });
         }
         let is_changed = tracked.is_changed();
         if is_changed {
@@ -181,7 +171,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
 impl<T: Document, S: Scope> Query<T, S> {
     /// Gives each result as a [`Tracked`].
     pub fn tracked(self) -> Query<T, S, Tracked<T>> {
-        self.wrapping(|inner| {
+        self.map_output(|inner| {
             Arc::new(move |collection, request| {
                 let read = inner(collection, request)?;
                 Ok(Box::new(move |reader, row| {

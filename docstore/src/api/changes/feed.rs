@@ -11,7 +11,7 @@ use crate::api::filter::Filter;
 use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
 use crate::api::scope::{Name, Scope};
-use crate::api::stored::{At, Stored};
+use crate::api::stored::{KeyIn, Stored};
 use crate::engine::CollectionReader;
 use crate::engine::feed::{Changed, ChangesScan, FeedReader};
 use crate::error::Result;
@@ -104,15 +104,15 @@ impl<T: Stored, S: Scope> Changes<T, S> {
         reader: &CollectionReader<'_>,
         changed: &Changed<'_>,
     ) -> Result<FeedEntry<T>> {
-        let (at, record) = (At(&reader.collection, changed.key()), changed.live(reader)?);
-        let wanted = record.filter(|_| self.with_documents);
+        let (at, record) = (KeyIn(&reader.collection, changed.key()), changed.live(reader)?);
+        let included = record.filter(|_| self.with_documents);
         Ok(FeedEntry {
             sequence: changed.sequence(),
             id: T::__read_id(at)?,
             deleted: record.is_none(),
             revision: changed.winner(),
             has_conflicts: changed.has_conflicts(),
-            document: wanted.map(|record| T::__read(at, record)).transpose()?,
+            document: included.map(|record| T::__read(at, record)).transpose()?,
         })
     }
 }
@@ -158,7 +158,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
 
     /// The sequence at which the feed ends, or zero.
     pub fn last_sequence(&self) -> Result<u64> {
-        self.scope.source().read(T::COLLECTION, &mut last_sequence)
+        self.read(&mut last_sequence)
     }
 }
 

@@ -8,7 +8,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use super::feed::{Changes, FeedEntry};
-use crate::api::scope::sealed::Reads;
+use crate::api::scope::sealed::HasSource;
 use crate::api::stored::Stored;
 use crate::engine::feed::{FeedReader, Position};
 use crate::engine::{CollectionReader, Listener, block_on};
@@ -120,13 +120,13 @@ impl<T: Stored> Subscription<T> {
     }
 
     fn fill(&mut self, reader: &CollectionReader<'_>) -> Result<()> {
-        let log = FeedReader::of(reader)?;
-        if !log.has_passed(self.position)? {
+        let feed = FeedReader::of(reader)?;
+        if !feed.has_passed(self.position)? {
             let reason = "its feed was dropped and begun anew; subscribe again, from 0";
             return Err(reader.collection.bad_query(reason.to_owned()));
         }
         let (mut scan, mut bytes) = (self.changes.scan(reader)?, 0);
-        (self.position, scan.budget) = (log.position()?, MAX_SCANNED);
+        (self.position, scan.budget) = (feed.position()?, MAX_SCANNED);
         while self.changes.limit > 0
             && self.buffered.len() < MAX_BUFFERED
             && bytes < MAX_BUFFERED_BYTES

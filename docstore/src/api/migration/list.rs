@@ -27,7 +27,7 @@ impl<'a> Migrations<'a> {
     }
 
     /// How many of them the file has had, which must be the first ones.
-    fn position(&self, applied: &[String]) -> Result<usize> {
+    fn count_applied(&self, applied: &[String]) -> Result<usize> {
         let names: Vec<_> = self.list.iter().map(|migration| &migration.name).collect();
         if let Some((_, name)) = (0..).zip(&names).find(|(at, name)| names[..*at].contains(name)) {
             return Err(refusal(name, "it is in the list twice; give each its own name"));
@@ -72,7 +72,7 @@ impl Db {
     /// stay. It also fails if the file has had a migration that is not in the list.
     pub fn migrate<'a>(&self, migrations: impl Into<Migrations<'a>>) -> Result<Vec<String>> {
         let (mut migrations, _lock) = (migrations.into(), self.0.registry.lock(&self.0.engine)?);
-        let pending = migrations.position(&self.applied_migrations()?)?..migrations.list.len();
+        let pending = migrations.count_applied(&self.applied_migrations()?)?..migrations.list.len();
         let names = migrations.run(self, pending.collect(), true)?;
         self.0.registry.set_knows_migrations();
         Ok(names)
@@ -87,10 +87,11 @@ impl Db {
         name: &str,
     ) -> Result<Vec<String>> {
         let (mut migrations, _lock) = (migrations.into(), self.0.registry.lock(&self.0.engine)?);
-        let (list, end) = (&migrations.list, migrations.position(&self.applied_migrations()?)?);
+        let (list, end) =
+            (&migrations.list, migrations.count_applied(&self.applied_migrations()?)?);
         let start = list.iter().position(|migration| migration.name == name);
         let undone = start.ok_or_else(|| refusal(name, "it is not in the list"))?.min(end)..end;
-        let is_one_way = |one: &&Migration<'_>| one.down.is_empty() && !one.up.is_empty();
+        let is_one_way = |entry: &&Migration<'_>| entry.down.is_empty() && !entry.up.is_empty();
         if let Some(migration) = list[undone.clone()].iter().find(is_one_way) {
             return Err(refusal(&migration.name, "it has no way down; give it a `down` step"));
         }

@@ -76,8 +76,7 @@ impl<'a> Migration<'a> {
         collection: &str,
         edit: impl FnMut(&mut Value) -> MigrationResult<()> + 'a,
     ) -> Self {
-        self.up
-            .push(MigrationStep::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
+        self.up.push(MigrationStep::Raw { collection: collection.into(), edit: Box::new(edit) });
         self
     }
 
@@ -103,8 +102,7 @@ impl<'a> Migration<'a> {
         collection: &str,
         edit: impl FnMut(&mut Value) -> MigrationResult<()> + 'a,
     ) -> Self {
-        self.down
-            .push(MigrationStep::Raw { collection: collection.to_owned(), edit: Box::new(edit) });
+        self.down.push(MigrationStep::Raw { collection: collection.into(), edit: Box::new(edit) });
         self
     }
 }

@@ -9,11 +9,11 @@ use serde::de::DeserializeOwned;
 use super::output::{self, Output};
 use crate::api::filter::{Filter, Sort};
 use crate::api::handle::Db;
-use crate::api::scope::{Name, Scope};
+use crate::api::scope::{Name, ReadFn, Scope};
 use crate::api::search::{Hit, Search};
 use crate::api::select::Select;
+use crate::engine::Visibility;
 use crate::engine::query::Request;
-use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 /// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
@@ -59,7 +59,7 @@ impl<T: 'static, S: Scope> Query<T, S> {
     ///
     /// A field that lies inside an `Option` needs [`or_none`](crate::Field::or_none).
     pub fn select<F: Select<T>>(self, fields: F) -> Query<T, S, F::Output> {
-        self.giving(output::fields(fields))
+        self.with_output(output::fields(fields))
     }
 
     /// Reads a struct that has some of the document's fields, under their stored names, and
@@ -68,7 +68,7 @@ impl<T: 'static, S: Scope> Query<T, S> {
     where
         T: DeserializeOwned,
     {
-        self.giving(output::part::<T, O>())
+        self.with_output(output::subset::<T, O>())
     }
 }
 
@@ -118,43 +118,29 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// Gives each result with its score and highlights. Without a search, those are zero and none.
     pub fn hits(self) -> Query<T, S, Hit<O>> {
-        self.wrapping(output::hits)
+        self.map_output(output::hits)
     }
 
     /// Makes other results out of those that it gives.
-    pub(crate) fn wrapping<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
+    pub(crate) fn map_output<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
         let output = wrap(Arc::clone(&self.output));
-        self.giving(output)
+        self.with_output(output)
     }
 
-    fn giving<N>(self, output: Output<N>) -> Query<T, S, N> {
-        Query {
-            scope: self.scope,
-            name: self.name,
-            request: self.request,
-            output,
-            document: PhantomData,
-        }
+    fn with_output<N>(self, output: Output<N>) -> Query<T, S, N> {
+        let Self { scope, name, request, document, .. } = self;
+        Query { scope, name, request, output, document }
     }
 
-    pub(super) fn read<R>(
-        &self,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<R>,
-    ) -> Result<R> {
+    pub(super) fn read<R>(&self, work: &mut ReadFn<'_, R>) -> Result<R> {
         self.scope.source().read_named(&self.name, work)
     }
 }
 
 impl<T, S: Clone, O> Clone for Query<T, S, O> {
     fn clone(&self) -> Self {
-        let Self { scope, name, request, output, document } = self;
-        Self {
-            scope: scope.clone(),
-            name: name.clone(),
-            request: request.clone(),
-            output: Arc::clone(output),
-            document: *document,
-        }
+        let (scope, name, request) = (self.scope.clone(), self.name.clone(), self.request.clone());
+        Self { scope, name, request, output: Arc::clone(&self.output), ..*self }
     }
 }
 

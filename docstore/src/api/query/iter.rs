@@ -27,18 +27,18 @@ enum State<O> {
     Rows(Box<Rows<'static>>, CollectionReader<'static>, RowDecoder<O>),
     /// Keys and scores. A cursor cannot stay open in a table that is being written, and would
     /// meet again the documents that the loop moves ahead of it.
-    Keys(vec::IntoIter<(Vec<u8>, f64)>, Box<Keyed<O>>),
+    Keys(vec::IntoIter<(Vec<u8>, f64)>, Box<KeyLookup<O>>),
     Ended,
 }
 
-struct Keyed<O> {
+struct KeyLookup<O> {
     output: Output<O>,
     request: Request,
     /// With the collection that it was made for. A write may give that further names.
     decoder: (RowDecoder<O>, Arc<Collection>),
 }
 
-impl<O> Keyed<O> {
+impl<O> KeyLookup<O> {
     fn read(&mut self, reader: &CollectionReader<'_>, key: &[u8], score: f64) -> Result<Option<O>> {
         let Some(record) = reader.get(key, self.request.visible)? else { return Ok(None) };
         if !Arc::ptr_eq(&self.decoder.1, &reader.collection) {
@@ -69,9 +69,12 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
             None => self.read(&mut |reader| {
                 let decoder =
                     ((self.output)(&reader.collection, request)?, Arc::clone(&reader.collection));
-                let keyed =
-                    Keyed { output: Arc::clone(&self.output), request: request.clone(), decoder };
-                Ok(State::Keys(query::keys(reader, request)?.into_iter(), Box::new(keyed)))
+                let lookup = KeyLookup {
+                    output: Arc::clone(&self.output),
+                    request: request.clone(),
+                    decoder,
+                };
+                Ok(State::Keys(query::keys(reader, request)?.into_iter(), Box::new(lookup)))
             })?,
         };
         Ok(Iter { state, name: self.name.clone(), scope: self.scope.clone() })
@@ -83,11 +86,9 @@ impl<O, S: Scope> Iterator for Iter<O, S> {
 
     fn next(&mut self) -> Option<Result<O>> {
         match &mut self.state {
-            State::Keys(keys, keyed) => keys.find_map(|(key, score)| {
-                let source = self.scope.source();
-                source
-                    .read_named(&self.name, &mut |reader| keyed.read(reader, &key, score))
-                    .transpose()
+            State::Keys(keys, lookup) => keys.find_map(|(key, score)| {
+                let read = &mut |reader: &CollectionReader<'_>| lookup.read(reader, &key, score);
+                self.scope.source().read_named(&self.name, read).transpose()
             }),
             State::Rows(rows, reader, decoder) => match rows.next() {
                 Ok(row) => row.map(|row| decoder(reader, &row)),

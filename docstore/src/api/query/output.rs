@@ -35,20 +35,20 @@ pub(crate) fn json() -> Output<serde_json::Value> {
 }
 
 /// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
-pub(super) fn part<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
+pub(super) fn subset<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
     Arc::new(|collection, _| {
-        let [wanted, aliases] =
+        let [selected, aliases] =
             [serde_names::<O>(), serde_names::<T>()].map(Option::unwrap_or_default);
-        require_fields(collection, wanted, aliases).map(|()| whole())
+        require_fields(collection, selected, aliases).map(|()| whole())
     })
 }
 
 /// An optional field under a wrong name would silently be `None` every time.
-fn require_fields(collection: &Collection, wanted: &[&str], aliases: &[&str]) -> Result<()> {
+fn require_fields(collection: &Collection, selected: &[&str], aliases: &[&str]) -> Result<()> {
     let schema = &collection.schema;
     let stored: Vec<_> = schema.fields().iter().map(|field| &*field.name).collect();
     let is_open = schema.types.first().is_none_or(|document| document.open);
-    match wanted.iter().find(|name| !stored.contains(name) && !aliases.contains(name)) {
+    match selected.iter().find(|name| !stored.contains(name) && !aliases.contains(name)) {
         Some(name) if !is_open => Err(collection.bad_query(format!(
             "there is no field `{name}` to select; the stored names are {}",
             stored.join(", ")
@@ -73,7 +73,7 @@ pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
 }
 
 /// The result for the live document under one key.
-pub(crate) fn one<O>(
+pub(crate) fn by_key<O>(
     output: &Output<O>,
     reader: &CollectionReader<'_>,
     key: &[u8],
@@ -86,14 +86,14 @@ pub(crate) fn one<O>(
 pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
     Arc::new(move |collection, request| {
         let read = inner(collection, request)?;
-        let searches = !request.search.is_empty();
+        let has_search = !request.search.is_empty();
         let pattern =
-            searches.then(|| Pattern::compile(&request.search, collection)).transpose()?;
+            has_search.then(|| Pattern::compile(&request.search, collection)).transpose()?;
         Ok(Box::new(move |reader, row| {
-            let highlights = pattern
-                .as_ref()
-                .map(|one| one.highlights(&reader.collection, &row.key, &row.record));
-            let highlights = highlights.transpose()?.unwrap_or_default();
+            let highlights = match &pattern {
+                Some(pattern) => pattern.highlights(&reader.collection, &row.key, &row.record)?,
+                None => Vec::new(),
+            };
             Ok(Hit { document: read(reader, row)?, score: row.score, highlights })
         }))
     })

@@ -19,13 +19,13 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// All the results.
     pub fn all(&self) -> Result<Vec<O>> {
         let mut all = Vec::with_capacity(self.request.window.limit.unwrap_or(0).min(64));
-        self.within(self.request.window, &mut |one| all.push(one)).map(|()| all)
+        self.for_each(self.request.window, &mut |item| all.push(item)).map(|()| all)
     }
 
     /// The first result.
     pub fn first(&self) -> Result<Option<O>> {
         let mut first = None;
-        self.within(self.request.window.first(), &mut |one| first = Some(one)).map(|()| first)
+        self.for_each(self.request.window.first(), &mut |item| first = Some(item)).map(|()| first)
     }
 
     /// How many results there are, within `skip` and `limit`.
@@ -35,9 +35,8 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// Whether there is any result.
     pub fn exists(&self) -> Result<bool> {
-        Ok(self
-            .read(&mut |reader| query::count(reader, &self.request, self.request.window.first()))?
-            > 0)
+        let window = self.request.window.first();
+        Ok(self.read(&mut |reader| query::count(reader, &self.request, window))? > 0)
     }
 
     /// Up to `size` results: the first ones, or those after the page whose
@@ -61,7 +60,7 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
         self.read(&mut |reader| query::explain(reader, &self.request))
     }
 
-    fn within(&self, window: Window, take: &mut dyn FnMut(O)) -> Result<()> {
+    fn for_each(&self, window: Window, take: &mut dyn FnMut(O)) -> Result<()> {
         self.read(&mut |reader| {
             let read = (self.output)(&reader.collection, &self.request)?;
             query::each_row(reader, &self.request, window, &mut |row| {

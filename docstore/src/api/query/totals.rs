@@ -75,7 +75,7 @@ impl<T: 'static, S: Scope> Query<T, S> {
             let groups = query::groups(reader, &self.request, keys, measures)?.into_iter();
             let read = groups.map(|group| {
                 read(&mut Cells::of_values(&group.values))
-                    .map_err(|error| record::unreadable_total(&reader.collection, &error))
+                    .map_err(|error| record::unreadable_value(&reader.collection, &error))
             });
             read.collect()
         })

@@ -3,12 +3,11 @@
 use serde_json::Value;
 
 use super::builder::Query;
-use crate::api::deletion::{Deletion, usual_removal};
+use crate::api::deletion::{Deletion, default_removal};
 use crate::api::document::Document;
 use crate::api::patch::Patch;
 use crate::api::scope::WriteScope;
-use crate::api::writes;
-use crate::engine::catalog::Collection;
+use crate::api::writes::{self, RemovalFn};
 use crate::engine::query::{self, Request};
 use crate::engine::write::Removal;
 use crate::engine::{CollectionReader, Visibility};
@@ -19,13 +18,8 @@ impl<T: Document, S: WriteScope> Query<T, S> {
     /// as [`Collection::patch`](crate::Collection::patch) does.
     pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
-        writes::patch::<T>(
-            sink,
-            &|reader| keys(reader, request),
-            request.visible,
-            &patch.inner,
-            &mut drop,
-        )
+        let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
+        writes::patch::<T>(sink, find_keys, request.visible, &patch.inner, &mut drop)
     }
 }
 
@@ -33,8 +27,10 @@ impl<S: WriteScope> Query<Value, S> {
     /// Patches the results of a raw query, all or none, and counts them.
     pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
-        let choose = &|reader: &CollectionReader<'_>| keys(reader, request);
-        writes::patch_json(sink, &self.name, choose, request.visible, &patch.inner, &mut |_| Ok(()))
+        let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
+        writes::patch_json(sink, &self.name, find_keys, request.visible, &patch.inner, &mut |_| {
+            Ok(())
+        })
     }
 }
 
@@ -43,7 +39,7 @@ impl<S: WriteScope> Query<Value, S> {
 impl<T, S: WriteScope> Query<T, S> {
     /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
     pub fn delete(&self) -> Result<usize> {
-        self.remove(&self.request, &usual_removal)
+        self.remove(&self.request, &default_removal)
     }
 
     /// Soft-deletes the results, and records who did so or why.
@@ -67,7 +63,7 @@ impl<T, S: WriteScope> Query<T, S> {
         self.remove(&request, &|_| Removal::Restore)
     }
 
-    fn remove(&self, request: &Request, removal: &dyn Fn(&Collection) -> Removal) -> Result<usize> {
+    fn remove(&self, request: &Request, removal: &RemovalFn<'_>) -> Result<usize> {
         writes::remove(self.scope.sink(), &self.name, &|reader| keys(reader, request), removal)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::documents::{RawCollection, key};
 use crate::api::attachments::{self, AttachmentReader};
 use crate::api::field::ValueFor;
-use crate::api::scope::sealed::Reads;
+use crate::api::scope::sealed::HasSource;
 use crate::api::scope::{Scope, WriteScope};
 use crate::engine::attachments::{Attachment, list};
 use crate::engine::{Visibility, write};

@@ -2,7 +2,7 @@
 
 use super::documents::RawCollection;
 use crate::api::handle::{Db, ReadTx, WriteTx};
-use crate::api::scope::sealed::Writes;
+use crate::api::scope::sealed::HasSink;
 use crate::api::scope::{Name, Scope, Sink};
 use crate::engine::ddl::{self, check_name};
 use crate::error::{Error, Result};

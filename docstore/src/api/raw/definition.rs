@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::documents::RawCollection;
-use crate::api::scope::sealed::Writes;
+use crate::api::scope::sealed::HasSink;
 use crate::api::scope::{Scope, WriteScope};
 use crate::engine::catalog::IndexInfo;
 use crate::engine::evolve::NewIndex;
@@ -83,9 +83,9 @@ impl RawCollection {
     /// Fails with [`Error::Collection`](crate::Error::Collection) if the collection has what cannot
     /// be replicated, if conflicts would be lost, or if its registered type asks for another feed.
     pub fn set_feed(&self, feed: Option<Feed>) -> Result<()> {
-        let shared = &self.scope.0;
-        let _registering = shared.registry.lock(&shared.engine)?;
-        let is_registered = shared.registry.collections().contains(&self.name());
+        let db = &self.scope.0;
+        let _registering = db.registry.lock(&db.engine)?;
+        let is_registered = db.registry.collections().contains(&self.name());
         if let Some(declared) = self.schema()?.and_then(|schema| schema.feed)
             && is_registered
             && !feed.is_some_and(|feed| feed.covers(declared))

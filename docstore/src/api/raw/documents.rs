@@ -4,17 +4,16 @@ use std::{fmt, slice};
 
 use serde_json::Value;
 
-use crate::api::collection::Upserted;
-use crate::api::deletion::{Deletion, usual_removal};
+use crate::api::collection::{Upserted, upsert};
+use crate::api::deletion::{Deletion, default_removal};
 use crate::api::field::ValueFor;
 use crate::api::handle::Db;
 use crate::api::patch::Patch;
 use crate::api::query::{Query, output};
-use crate::api::scope::{Name, Scope, WriteScope};
+use crate::api::scope::{KeyFn, Name, ReadFn, Scope, WriteScope};
 use crate::api::select::Select;
-use crate::api::writes;
-use crate::engine::catalog::Collection;
-use crate::engine::write::{PutMode, PutTarget, Removal};
+use crate::api::writes::{self, RemovalFn};
+use crate::engine::write::{Candidate, PutMode, PutTarget, Removal};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
@@ -81,7 +80,7 @@ impl<S: Scope> RawCollection<S> {
         paths: F,
     ) -> Result<Option<F::Output>> {
         let (key, output) = (key(id), output::fields(paths));
-        self.read(&mut |reader| output::one(&output, reader, &key(reader)?))
+        self.read(&mut |reader| output::by_key(&output, reader, &key(reader)?))
     }
 
     /// Whether [`get`](Self::get) would find a document.
@@ -95,24 +94,15 @@ impl<S: Scope> RawCollection<S> {
         Query::new(self.scope.clone(), self.name.clone(), output::json())
     }
 
-    fn fetch(
-        &self,
-        key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
-        visible: Visibility,
-    ) -> Result<Option<Value>> {
+    fn fetch(&self, key: &KeyFn<'_>, visible: Visibility) -> Result<Option<Value>> {
         self.read(&mut |reader| {
             let key = key(reader)?;
-            reader
-                .get(&key, visible)?
-                .map(|record| reader.collection.to_json(&key, &record))
-                .transpose()
+            let record = reader.get(&key, visible)?;
+            record.map(|record| reader.collection.to_json(&key, &record)).transpose()
         })
     }
 
-    pub(crate) fn read<O>(
-        &self,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<O>,
-    ) -> Result<O> {
+    pub(crate) fn read<O>(&self, work: &mut ReadFn<'_, O>) -> Result<O> {
         self.scope.source().read_named(&self.name, work)
     }
 }
@@ -152,42 +142,31 @@ impl<S: WriteScope> RawCollection<S> {
     /// Replaces the document that has the same value at a path with a unique index, or at the tuple
     /// of all its paths. If there is none, it inserts.
     pub fn upsert(&self, unique: impl Select<Value>, document: &mut Value) -> Result<Upserted> {
-        let paths: Vec<_> = unique.parts().into_iter().map(|column| column.path).collect();
-        let mode = writes::put_json(
-            self.scope.sink(),
-            &self.name,
-            slice::from_mut(document),
-            PutTarget::Upsert(&paths),
-        )?;
-        Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
+        let documents = slice::from_mut(document);
+        upsert(unique, |target| writes::put_json(self.scope.sink(), &self.name, documents, target))
     }
 
     /// Changes some values of the document with this id, and returns it as it is then.
     pub fn patch(&self, id: impl ValueFor<Value>, patch: &Patch<Value>) -> Result<Value> {
         let (key, mut patched) = (key(id), Value::Null);
-        let choose = |reader: &CollectionReader<'_>| {
+        let find_keys = |reader: &CollectionReader<'_>| {
             let key = key(reader)?;
             reader.require(&key, Visibility::Live)?;
             Ok(vec![key])
         };
-        writes::patch_json(
-            self.scope.sink(),
-            &self.name,
-            &choose,
-            Visibility::Live,
-            &patch.inner,
-            &mut |new| {
-                patched = new.collection.to_json(&new.collection.key(new.id), new.record)?;
-                Ok(())
-            },
-        )?;
+        let keep = &mut |new: &Candidate<'_>| {
+            patched = new.collection.to_json(&new.collection.key(new.id), new.record)?;
+            Ok(())
+        };
+        let sink = self.scope.sink();
+        writes::patch_json(sink, &self.name, &find_keys, Visibility::Live, &patch.inner, keep)?;
         Ok(patched)
     }
 
     /// Deletes the document with this id, and says whether there was one. If the collection has
     /// soft deletes, the document is only hidden.
     pub fn delete(&self, id: impl ValueFor<Value>) -> Result<bool> {
-        self.remove(id, &usual_removal)
+        self.remove(id, &default_removal)
     }
 
     /// Soft-deletes the document, and records who did so or why.
@@ -211,18 +190,9 @@ impl<S: WriteScope> RawCollection<S> {
         self.remove(id, &|_| Removal::Restore)
     }
 
-    fn remove(
-        &self,
-        id: impl ValueFor<Value>,
-        removal: &dyn Fn(&Collection) -> Removal,
-    ) -> Result<bool> {
-        let key = key(id);
-        Ok(writes::remove(
-            self.scope.sink(),
-            &self.name,
-            &|reader| Ok(vec![key(reader)?]),
-            removal,
-        )? > 0)
+    fn remove(&self, id: impl ValueFor<Value>, removal: &RemovalFn<'_>) -> Result<bool> {
+        let (key, sink) = (key(id), self.scope.sink());
+        Ok(writes::remove(sink, &self.name, &|reader| Ok(vec![key(reader)?]), removal)? > 0)
     }
 
     fn put(&self, documents: &mut [Value], mode: PutMode) -> Result<()> {

@@ -13,9 +13,9 @@ use crate::api::collection::Collection;
 use crate::api::document::Document;
 use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
-use crate::api::scope::sealed::{Reads, Writes};
+use crate::api::scope::sealed::{HasSink, HasSource};
 use crate::api::scope::{Name, Scope};
-use crate::api::stored::{At, Stored};
+use crate::api::stored::{KeyIn, Stored};
 use crate::declare::shape_of;
 use crate::engine::catalog::{self, ViewFunction, ViewSignature};
 use crate::engine::ddl::{self, check_name};
@@ -56,7 +56,7 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
         ViewSignature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
     let map = Box::new(move |collection: &catalog::Collection, key: &[u8], record: &[u8]| {
         let mut rows = Vec::new();
-        map(&T::__read(At(collection, key), record)?, &mut |key, value| {
+        map(&T::__read(KeyIn(collection, key), record)?, &mut |key, value| {
             rows.push(Literal::of(&key).and_then(|key| Ok((key, Literal::of(&value)?))));
         });
         rows.into_iter().collect::<Result<_, CodecError>>().map_err(|error| {

@@ -20,13 +20,13 @@ pub(super) mod sealed {
 }
 
 macro_rules! prefixes {
-    ($([$($parameters:tt)*] $prefix:ty => $key:ty, |$it:pat_param| $encode:expr;)*) => {$(
+    ($([$($parameters:tt)*] $prefix:ty => $key:ty, |$value:pat_param| $encode:expr;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($parameters)*> PrefixOf<$key> for $prefix {}
 
         impl<$($parameters)*> sealed::Prefix<$key> for $prefix {
             fn encode(self) -> Result<Literal, CodecError> {
-                let $it = self;
+                let $value = self;
                 $encode
             }
         }

@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::{Bound, RangeBounds};
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -11,10 +12,10 @@ use serde::de::DeserializeOwned;
 use super::prefix::{PrefixOf, part};
 use crate::api::field::ValueFor;
 use crate::api::handle::Db;
-use crate::api::record::unreadable_total;
+use crate::api::record::unreadable_value;
 use crate::api::scope::{Name, Scope};
-use crate::api::stored::{At, Stored};
-use crate::engine;
+use crate::api::stored::{KeyIn, Stored};
+use crate::engine::CollectionReader;
 use crate::engine::catalog::{Collection, ViewFunction};
 use crate::engine::views::{KeyBounds, ViewScan};
 use crate::error::Result;
@@ -50,17 +51,9 @@ pub struct ViewQuery<T, K, V, S = Db> {
 
 impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
     pub(super) fn new(scope: S, name: Name, function: Arc<ViewFunction>) -> Self {
+        let (bounds, limit) = (Ok(Vec::new()), usize::MAX);
         let (is_descending, skip, types) = Default::default();
-        Self {
-            scope,
-            name,
-            function,
-            bounds: Ok(Vec::new()),
-            is_descending,
-            skip,
-            limit: usize::MAX,
-            types,
-        }
+        Self { scope, name, function, bounds, is_descending, skip, limit, types }
     }
 
     /// Keeps the rows with this key.
@@ -68,10 +61,8 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
     where
         K: Serialize,
     {
-        self.within(
-            part(key)
-                .map(|key| KeyBounds::Range(Bound::Included(key.clone()), Bound::Included(key))),
-        )
+        let only = |key: Literal| KeyBounds::Range(Included(key.clone()), Included(key));
+        self.restrict(part(key).map(only))
     }
 
     /// Keeps the rows whose keys are in this range, such as `"a".."c"` or `10..`.
@@ -80,20 +71,20 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         K: Serialize,
     {
         let encode = |bound: Bound<&B>| match bound {
-            Bound::Included(key) => part(key.clone()).map(Bound::Included),
-            Bound::Excluded(key) => part(key.clone()).map(Bound::Excluded),
-            Bound::Unbounded => Ok(Bound::Unbounded),
+            Included(key) => part(key.clone()).map(Included),
+            Excluded(key) => part(key.clone()).map(Excluded),
+            Unbounded => Ok(Unbounded),
         };
         let low = encode(range.start_bound());
-        self.within(low.and_then(|low| Ok(KeyBounds::Range(low, encode(range.end_bound())?))))
+        self.restrict(low.and_then(|low| Ok(KeyBounds::Range(low, encode(range.end_bound())?))))
     }
 
     /// Keeps the rows whose keys start with this text, or with these parts, such as `("a",)`.
     pub fn prefix(self, prefix: impl PrefixOf<K>) -> Self {
-        self.within(prefix.encode().map(KeyBounds::Prefix))
+        self.restrict(prefix.encode().map(KeyBounds::Prefix))
     }
 
-    fn within(mut self, bounds: Result<KeyBounds, CodecError>) -> Self {
+    fn restrict(mut self, bounds: Result<KeyBounds, CodecError>) -> Self {
         match (&mut self.bounds, bounds) {
             (Ok(all), Ok(bounds)) => all.push(bounds),
             (all, Err(error)) => *all = Err(format!("the key cannot be serialised: {error}")),
@@ -129,12 +120,9 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
             while found.len() < self.limit
                 && let Some(row) = rows.next()?
             {
-                let id = T::__read_id(At(collection, &row.document))?;
-                found.push(ViewRow {
-                    id,
-                    key: read(collection, &row.key)?,
-                    value: read(collection, &row.value)?,
-                });
+                let id = T::__read_id(KeyIn(collection, &row.document))?;
+                let (key, value) = (read(collection, &row.key)?, read(collection, &row.value)?);
+                found.push(ViewRow { id, key, value });
             }
             Ok(found)
         })
@@ -150,7 +138,7 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         skip: usize,
         work: &mut dyn FnMut(&Collection, ViewScan<'_>) -> Result<O>,
     ) -> Result<O> {
-        let read = &mut |reader: &engine::CollectionReader<'_>| {
+        let read = &mut |reader: &CollectionReader<'_>| {
             let bounds =
                 self.bounds.as_ref().map_err(|why| reader.collection.bad_query(why.clone()))?;
             let mut rows = ViewScan::new(reader, &self.function, bounds, self.is_descending)?;
@@ -163,9 +151,9 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
 
 pub(super) fn read<O: DeserializeOwned>(collection: &Collection, literal: &Literal) -> Result<O> {
     let value = literal.value().map_err(CodecError::from);
-    let decoded =
-        value.and_then(|value| decode_value(value, Names::none(), |it| O::deserialize(it)));
-    decoded.map_err(|error| unreadable_total(collection, &error))
+    let decoded = value
+        .and_then(|value| decode_value(value, Names::none(), |decoder| O::deserialize(decoder)));
+    decoded.map_err(|error| unreadable_value(collection, &error))
 }
 
 impl<T, K, V, S: Clone> Clone for ViewQuery<T, K, V, S> {

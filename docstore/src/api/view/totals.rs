@@ -68,7 +68,7 @@ impl<T, K, V, G, S: Scope> Clone for ViewGroups<T, K, V, G, S> {
 impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
     /// Each key, and how many rows have it.
     pub fn count(&self) -> Result<Vec<(G, usize)>> {
-        self.each(&|_, total| Ok(total.count))
+        self.reduce_groups(&|_, total| Ok(total.count))
     }
 
     /// Each key, and the [sum](ViewQuery::sum) of its values.
@@ -76,10 +76,13 @@ impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
     where
         V: Numeric<N>,
     {
-        self.each(&|collection, total| self.query.sum_of::<N>(collection, total))
+        self.reduce_groups(&|collection, total| self.query.sum_of::<N>(collection, total))
     }
 
-    fn each<O>(&self, reduce: &dyn Fn(&Collection, &Total) -> Result<O>) -> Result<Vec<(G, O)>> {
+    fn reduce_groups<O>(
+        &self,
+        reduce: &dyn Fn(&Collection, &Total) -> Result<O>,
+    ) -> Result<Vec<(G, O)>> {
         let Self { query, level, .. } = self;
         query.run(0, &mut |collection, rows| {
             let (mut groups, mut found) =
@@ -87,9 +90,9 @@ impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
             for position in 0..query.skip.saturating_add(query.limit) {
                 let Some(RowGroup { key, total }) = groups.next()? else { break };
                 if position >= query.skip {
-                    let alone = || key.elements().ok()?.pop().filter(|_| *level == Some(1));
+                    let only_part = || key.elements().ok()?.pop().filter(|_| *level == Some(1));
                     let key = read(collection, &key)
-                        .or_else(|error| read(collection, &alone().ok_or(error)?))?;
+                        .or_else(|error| read(collection, &only_part().ok_or(error)?))?;
                     found.push((key, reduce(collection, &total)?));
                 }
             }

@@ -2,7 +2,7 @@
 
 use crate::api::document::{Document, id_of};
 use crate::api::handle::WriteTx;
-use crate::api::hooks::{HookTable, Named};
+use crate::api::hooks::{HookOutcome, HookTable};
 use crate::error::{Error, Result};
 
 pub(super) fn before_put<T: Document>(
@@ -11,7 +11,7 @@ pub(super) fn before_put<T: Document>(
     old: Option<&T>,
     tx: &WriteTx<'_>,
 ) -> Result<()> {
-    outcome((hooks.before_put)(new, old, tx), new)?;
+    check((hooks.before_put)(new, old, tx), new)?;
     match old.filter(|old| old.__id() != new.__id()) {
         None => Ok(()),
         Some(old) => Err(Error::InvalidId {
@@ -25,7 +25,7 @@ pub(super) fn before_put<T: Document>(
     }
 }
 
-pub(super) fn outcome<T: Document>((hook, result): Named, document: &T) -> Result<()> {
+pub(super) fn check<T: Document>((hook, result): HookOutcome, document: &T) -> Result<()> {
     result.map_err(|cause| {
         Error::from_app(cause, |cause| {
             let (collection, id) = (T::COLLECTION.to_owned(), id_of(document).as_text());

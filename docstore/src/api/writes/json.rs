@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Choose, is_absent};
+use super::{FindKeys, is_missing};
 use crate::api::scope::{Name, Sink};
 use crate::engine::write::{self, Candidate, PutMode, PutTarget, Validator};
 use crate::engine::{Visibility, Writer, ddl};
@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::patch::Patch;
 
 /// What a write has for one of the caller's documents.
-enum Filled {
+enum JsonWriteBack {
     Id(String, Value),
     /// As it is stored, where that may differ in more than the id.
     Whole(Value),
@@ -24,12 +24,12 @@ pub(crate) fn put_json(
     target: PutTarget<'_>,
 ) -> Result<PutMode> {
     let validator = sink.registry.validator(name);
-    let (mode, filled) = sink.transact(|tx| {
+    let (mode, write_backs) = sink.transact(|tx| {
         let write = |writer: &mut Writer<'_>| write(writer, name, documents, target, validator);
-        match tx
-            .writer
-            .with(|writer| Ok(write::prepared_collection(&writer.catalog, name, documents)))?
-        {
+        let prepare = |writer: &mut Writer<'_>| {
+            Ok(write::prepared_collection(&writer.catalog, name, documents))
+        };
+        match tx.writer.with(prepare)? {
             None => tx.writer.with(write),
             Some(prepared) => tx.writer.atomically(name, || {
                 tx.writer.with(|writer| {
@@ -38,10 +38,10 @@ pub(crate) fn put_json(
             }),
         }
     })?;
-    for (document, filled) in documents.iter_mut().zip(filled) {
-        match filled {
-            Filled::Id(field, id) => document[field] = id,
-            Filled::Whole(stored) => *document = stored,
+    for (document, write_back) in documents.iter_mut().zip(write_backs) {
+        match write_back {
+            JsonWriteBack::Id(field, id) => document[field] = id,
+            JsonWriteBack::Whole(stored) => *document = stored,
         }
     }
     Ok(mode)
@@ -53,7 +53,7 @@ fn write(
     documents: &[Value],
     target: PutTarget<'_>,
     validator: Option<Validator>,
-) -> Result<(PutMode, Vec<Filled>)> {
+) -> Result<(PutMode, Vec<JsonWriteBack>)> {
     let encode = &|writer: &mut Writer<'_>, mode| write::json_batch(writer, name, documents, mode);
     let (batch, mode, holder) = target.resolve(writer, encode)?;
     if let Some(id) = holder {
@@ -62,38 +62,38 @@ fn write(
         document[&batch.collection.schema.id.field] = id.to_json();
         return write(writer, name, &[document], PutTarget::ById(mode), validator);
     }
-    let mut filled = Vec::new();
+    let mut write_backs = Vec::new();
     write::put(writer, &batch, mode, &mut |candidate, violations| {
         let Candidate { collection, id, record, .. } = candidate;
-        filled.push(match collection.schema.is_schemaless() {
-            true => Filled::Id(collection.schema.id.field.clone(), id.to_json()),
-            false => Filled::Whole(collection.to_json(&collection.key(id), record)?),
+        write_backs.push(match collection.schema.is_schemaless() {
+            true => JsonWriteBack::Id(collection.schema.id.field.clone(), id.to_json()),
+            false => JsonWriteBack::Whole(collection.to_json(&collection.key(id), record)?),
         });
         validator.map_or(Ok(()), |validator| validator(candidate, violations))
     })?;
-    Ok((mode, filled))
+    Ok((mode, write_backs))
 }
 
 /// Gives each patched document to `result`, maybe before the write fails, and counts them.
 pub(crate) fn patch_json(
     sink: Sink<'_>,
     name: &Name,
-    choose: &Choose<'_>,
+    find_keys: &FindKeys<'_>,
     visible: Visibility,
     patch: &Patch,
-    result: &mut dyn FnMut(&Candidate<'_>) -> Result<()>,
+    each: &mut dyn FnMut(&Candidate<'_>) -> Result<()>,
 ) -> Result<usize> {
     let validator = sink.registry.validator(name);
     sink.transact(|tx| {
-        if is_absent(tx, name, choose)? {
+        if is_missing(tx, name, find_keys)? {
             return Ok(0);
         }
         tx.writer.with(|writer| {
-            let keys = choose(&writer.reader(name)?)?;
+            let keys = find_keys(&writer.reader(name)?)?;
             let batch = write::patched_batch(writer, name, &keys, visible, patch)?;
             let batch = write::coerced_batch(writer, batch, PutMode::Edit)?;
             write::put(writer, &batch, PutMode::Edit, &mut |candidate, violations| {
-                result(candidate)?;
+                each(candidate)?;
                 validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;
             Ok(keys.len())

@@ -15,16 +15,21 @@ pub(crate) use self::remove::{purge, remove, run_removal_hook};
 use super::handle::WriteTx;
 use super::scope::Name;
 use crate::engine::CollectionReader;
+use crate::engine::catalog::Collection;
+use crate::engine::write::Removal;
 use crate::error::Result;
 
 /// Finds the keys of the documents to change.
-pub(super) type Choose<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<Vec<u8>>> + 'a;
+pub(super) type FindKeys<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<Vec<u8>>> + 'a;
+
+/// Chooses between a soft delete, a hard delete and a restore, once the collection is known.
+pub(super) type RemovalFn<'a> = dyn Fn(&Collection) -> Removal + 'a;
 
 /// Whether it is a raw collection that does not exist. A faulty choice is an error even then.
-fn is_absent(tx: &WriteTx<'_>, name: &Name, choose: &Choose<'_>) -> Result<bool> {
+fn is_missing(tx: &WriteTx<'_>, name: &Name, find_keys: &FindKeys<'_>) -> Result<bool> {
     match name {
         Name::Raw(name) if !tx.writer.with(|writer| Ok(writer.has(name)))? => {
-            choose(&CollectionReader::absent(name)).map(|_| true)
+            find_keys(&CollectionReader::absent(name)).map(|_| true)
         }
         _ => Ok(false),
     }

@@ -3,7 +3,7 @@
 use std::slice;
 
 use super::targets::NewTargets;
-use super::{Choose, hook};
+use super::{FindKeys, hook};
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
@@ -17,25 +17,24 @@ use crate::model::patch::Patch;
 /// Gives each patched document to `result`, maybe before the write fails, and counts them.
 pub(crate) fn patch<T: Document>(
     sink: Sink<'_>,
-    choose: &Choose<'_>,
+    find_keys: &FindKeys<'_>,
     visible: Visibility,
     patch: &Patch,
-    result: &mut dyn FnMut(T),
+    each: &mut dyn FnMut(T),
 ) -> Result<usize> {
     sink.transact(|tx| {
-        let keys = tx.writer.with(|writer| choose(&writer.reader(T::COLLECTION)?))?;
+        let keys = tx.writer.with(|writer| find_keys(&writer.reader(T::COLLECTION)?))?;
         let patched = |writer: &mut Writer<'_>| {
             write::patched_batch(writer, T::COLLECTION, &keys, visible, patch)
         };
         if const { T::__HOOKS.is_some() }
             && let Some(hooks) = &T::__HOOKS
         {
-            tx.writer
-                .atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, result))?;
+            tx.writer.atomically(T::COLLECTION, || with_hooks(hooks, tx, &keys, &patched, each))?;
         } else {
             tx.writer.with(|writer| {
                 let batch = patched(writer)?;
-                write(writer, &batch, result)
+                write(writer, &batch, each)
             })?;
         }
         Ok(keys.len())
@@ -47,9 +46,9 @@ fn with_hooks<T: Document>(
     tx: &WriteTx<'_>,
     keys: &[Vec<u8>],
     patched: &dyn Fn(&mut Writer<'_>) -> Result<Batch<'static>>,
-    result: &mut dyn FnMut(T),
+    each: &mut dyn FnMut(T),
 ) -> Result<()> {
-    let olds: Vec<T> = tx.writer.with(|writer| {
+    let originals: Vec<T> = tx.writer.with(|writer| {
         let reader = writer.reader(T::COLLECTION)?;
         let old = |key: &Vec<u8>| {
             record::decode(&reader.collection, key, &reader.require(key, Visibility::All)?)
@@ -59,14 +58,14 @@ fn with_hooks<T: Document>(
     let preview = tx.writer.with(patched)?;
     let id_field = &preview.collection.schema.id.field;
     let mut amendments = Vec::new();
-    for ((key, (_, record)), old) in keys.iter().zip(preview.iter()).zip(&olds) {
+    for ((key, (_, record)), old) in keys.iter().zip(preview.iter()).zip(&originals) {
         let mut new: T = record::decode_patched(&preview.collection, key, record)?;
         let before = record::image(&new, id_field)?;
         hook::before_put(hooks, &mut new, Some(old), tx)?;
         NewTargets::insert_all(slice::from_mut(&mut new), tx)?;
         amendments.push((before, record::image(&new, id_field)?));
     }
-    let mut news = Vec::new();
+    let mut written = Vec::new();
     tx.writer.with(|writer| {
         // Patched anew, since a hook may have written to any of these documents.
         let (current, mut batch) = (patched(writer)?, Batch::new(writer, T::COLLECTION)?);
@@ -75,11 +74,11 @@ fn with_hooks<T: Document>(
         {
             batch.push_amended(key, record, [before, after])?;
         }
-        write(writer, &batch, &mut |new: T| news.push(new))
+        write(writer, &batch, &mut |new: T| written.push(new))
     })?;
-    for (new, old) in news.into_iter().zip(&olds) {
-        hook::outcome((hooks.after_put)(&new, Some(old), tx), &new)?;
-        result(new);
+    for (new, old) in written.into_iter().zip(&originals) {
+        hook::check((hooks.after_put)(&new, Some(old), tx), &new)?;
+        each(new);
     }
     Ok(())
 }
@@ -87,13 +86,13 @@ fn with_hooks<T: Document>(
 fn write<T: Document>(
     writer: &mut Writer<'_>,
     batch: &Batch<'_>,
-    result: &mut dyn FnMut(T),
+    each: &mut dyn FnMut(T),
 ) -> Result<()> {
     let written = write::put(writer, batch, PutMode::Edit, &mut |candidate, violations| {
         let key = candidate.collection.key(candidate.id);
         let document: T = record::decode_patched(candidate.collection, &key, candidate.record)?;
         document.__validate(violations);
-        result(document);
+        each(document);
         Ok(())
     });
     written.map(drop)

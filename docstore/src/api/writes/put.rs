@@ -13,14 +13,14 @@ use crate::error::Result;
 use crate::model::document::DocId;
 
 /// What a write has for the structs, each with its position.
-struct Filled<T> {
+struct WriteBack<T> {
     mode: PutMode,
     ids: Vec<(usize, DocId<'static>)>,
     stored: Vec<(usize, T)>,
 }
 
-impl<T: Document> Filled<T> {
-    fn give(self, documents: &mut [T]) -> PutMode {
+impl<T: Document> WriteBack<T> {
+    fn apply(self, documents: &mut [T]) -> PutMode {
         for (position, id) in self.ids {
             set_id(&mut documents[position], id);
         }
@@ -49,7 +49,7 @@ pub(crate) fn put<T: Document>(
         return Ok(mode);
     }
     let mut targets = NewTargets::new(documents);
-    let filled = sink.transact(|tx| {
+    let write_back = sink.transact(|tx| {
         let write = |documents: &[T]| tx.writer.with(|writer| write(writer, documents, target));
         match targets.find(tx)? {
             false => write(targets.documents),
@@ -59,7 +59,7 @@ pub(crate) fn put<T: Document>(
         }
     })?;
     targets.keep();
-    Ok(filled.give(documents))
+    Ok(write_back.apply(documents))
 }
 
 fn with_hooks<T: Document>(
@@ -72,13 +72,12 @@ fn with_hooks<T: Document>(
     let (mut mode, holder) = match target {
         PutTarget::ById(mode) => (mode, None),
         PutTarget::Upsert(_) => tx.writer.with(|writer| {
-            target
-                .resolve(writer, &|writer, _| encode(writer, documents))
-                .map(|(_, mode, id)| (mode, id))
+            let (_, mode, id) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
+            Ok((mode, id))
         })?,
     };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
-    let olds = tx.writer.with(|writer| {
+    let originals = tx.writer.with(|writer| {
         let reader = writer.reader(T::COLLECTION)?;
         let old = |document: &T| {
             let key = key_of::<T>(document.__id());
@@ -86,17 +85,15 @@ fn with_hooks<T: Document>(
                 PutMode::Insert => Ok(None),
                 PutMode::Save => record::get_in::<T>(&reader, &key, Visibility::Live),
                 PutMode::Resolve => record::get_in::<T>(&reader, &key, Visibility::All),
-                _ => record::decode(
-                    &reader.collection,
-                    &key,
-                    &reader.require(&key, Visibility::Live)?,
-                )
-                .map(Some),
+                _ => {
+                    let stored = reader.require(&key, Visibility::Live)?;
+                    record::decode(&reader.collection, &key, &stored).map(Some)
+                }
             }
         };
         documents.iter().map(old).collect::<Result<Vec<_>>>()
     })?;
-    for (document, old) in documents.iter_mut().zip(&olds) {
+    for (document, old) in documents.iter_mut().zip(&originals) {
         let id = document.__id().clone();
         hook::before_put(hooks, document, old.as_ref(), tx)?;
         // Under the id that an insert's hook chose, a save must not replace another document.
@@ -105,9 +102,9 @@ fn with_hooks<T: Document>(
         }
     }
     NewTargets::insert_all(documents, tx)?;
-    tx.writer.with(|writer| write(writer, documents, PutTarget::ById(mode)))?.give(documents);
-    for (document, old) in documents.iter().zip(&olds) {
-        hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
+    tx.writer.with(|writer| write(writer, documents, PutTarget::ById(mode)))?.apply(documents);
+    for (document, old) in documents.iter().zip(&originals) {
+        hook::check((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }
     Ok(mode)
 }
@@ -124,7 +121,7 @@ fn write<T: Document>(
     writer: &mut Writer<'_>,
     documents: &[T],
     target: PutTarget<'_>,
-) -> Result<Filled<T>> {
+) -> Result<WriteBack<T>> {
     let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
     let (mut stored, mut position) = (Vec::new(), 0);
     let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
@@ -137,5 +134,5 @@ fn write<T: Document>(
         Ok(())
     })?;
     ids.extend(holder.map(|id| (0, id)));
-    Ok(Filled { mode, ids, stored })
+    Ok(WriteBack { mode, ids, stored })
 }

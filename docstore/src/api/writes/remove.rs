@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Choose, hook, is_absent};
+use super::{FindKeys, RemovalFn, hook, is_missing};
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
@@ -18,133 +18,130 @@ use crate::error::Result;
 pub(crate) fn remove(
     sink: Sink<'_>,
     collection: &Name,
-    choose: &Choose<'_>,
-    removal: &dyn Fn(&Collection) -> Removal,
+    find_keys: &FindKeys<'_>,
+    removal: &RemovalFn<'_>,
 ) -> Result<usize> {
     sink.transact(|tx| {
-        if is_absent(tx, collection, choose)? {
+        if is_missing(tx, collection, find_keys)? {
             return Ok(0);
         }
         let (keys, removal) = tx.writer.with(|writer| {
             let reader = writer.reader(collection)?;
-            Ok((choose(&reader)?, removal(&reader.collection)))
+            Ok((find_keys(&reader)?, removal(&reader.collection)))
         })?;
-        let carry_out = |writer: &mut Writer<'_>, reach: &Cascade| {
-            write::remove(writer, reach, &removal).map(|()| reach.roots)
+        let apply = |writer: &mut Writer<'_>, cascade: &Cascade| {
+            write::remove(writer, cascade, &removal).map(|()| cascade.roots)
         };
-        Run { tx, removal: &removal, carry_out: &carry_out }.start(collection, &keys)
+        Remover { tx, removal: &removal, apply: &apply }.run(collection, &keys)
     })
 }
 
 /// Counts the chosen documents that had anything to erase. To hooks, a purge is a hard delete.
-pub(crate) fn purge(sink: Sink<'_>, collection: &Name, choose: &Choose<'_>) -> Result<usize> {
+pub(crate) fn purge(sink: Sink<'_>, collection: &Name, find_keys: &FindKeys<'_>) -> Result<usize> {
     sink.transact(|tx| {
-        if is_absent(tx, collection, choose)? {
+        if is_missing(tx, collection, find_keys)? {
             return Ok(0);
         }
-        let keys = tx.writer.with(|writer| choose(&writer.reader(collection)?))?;
-        let carry_out = |writer: &mut Writer<'_>, reach: &Cascade| {
-            write::purge(writer, collection, &keys, reach)
+        let keys = tx.writer.with(|writer| find_keys(&writer.reader(collection)?))?;
+        let apply = |writer: &mut Writer<'_>, cascade: &Cascade| {
+            write::purge(writer, collection, &keys, cascade)
         };
-        Run { tx, removal: &Removal::Hard, carry_out: &carry_out }.start(collection, &keys)
+        Remover { tx, removal: &Removal::Hard, apply: &apply }.run(collection, &keys)
     })
 }
 
-struct Run<'a> {
+struct Remover<'a> {
     tx: &'a WriteTx<'a>,
     removal: &'a Removal,
     /// Makes the change between the hooks, and counts the documents.
-    carry_out: &'a dyn Fn(&mut Writer<'_>, &Cascade) -> Result<usize>,
+    apply: &'a dyn Fn(&mut Writer<'_>, &Cascade) -> Result<usize>,
 }
 
 /// A document whose type has hooks.
-struct Hooked<'r> {
+struct HookCall<'r> {
     hook: RemovalHook,
     collection: &'r Collection,
     key: &'r [u8],
 }
 
-impl Run<'_> {
-    fn start(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
-        let find = || {
-            self.tx
-                .writer
-                .with(|writer| write::find_cascade(writer, collection, keys, self.removal))
-        };
-        let reach = find()?;
-        if self.hooked(&reach).next().is_some() {
-            return self.tx.writer.atomically(collection, || self.with_hooks(reach, &find));
+impl Remover<'_> {
+    fn run(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
+        let Self { tx, removal, .. } = self;
+        let find =
+            || tx.writer.with(|writer| write::find_cascade(writer, collection, keys, removal));
+        let cascade = find()?;
+        if self.hook_calls(&cascade).next().is_some() {
+            return tx.writer.atomically(collection, || self.with_hooks(cascade, &find));
         }
-        self.tx.writer.with(|writer| (self.carry_out)(writer, &reach))
+        tx.writer.with(|writer| (self.apply)(writer, &cascade))
     }
 
-    fn hooked<'r>(&self, reach: &'r Cascade) -> impl Iterator<Item = Hooked<'r>> {
-        reach.documents.iter().filter_map(|(collection, key)| {
-            Some(Hooked {
-                hook: self.tx.registry.removal_hook(collection.name())?,
-                collection,
-                key,
-            })
+    fn hook_calls<'r>(&self, cascade: &'r Cascade) -> impl Iterator<Item = HookCall<'r>> {
+        cascade.documents.iter().filter_map(|(collection, key)| {
+            let hook = self.tx.registry.removal_hook(collection.name())?;
+            Some(HookCall { hook, collection, key })
         })
     }
 
-    fn with_hooks(&self, mut reach: Cascade, find: &dyn Fn() -> Result<Cascade>) -> Result<usize> {
+    fn with_hooks(
+        &self,
+        mut cascade: Cascade,
+        find: &dyn Fn() -> Result<Cascade>,
+    ) -> Result<usize> {
         // A hook can change who refers to whom, so look again until all have been told.
-        let mut told = HashSet::new();
+        let mut notified = HashSet::new();
         loop {
-            let known = told.len();
-            for one in self.hooked(&reach) {
-                if told.insert((one.collection.name().to_owned(), one.key.to_vec())) {
-                    self.call(&one, false, self.record(&one, self.removal.applies_to())?)?;
+            let known = notified.len();
+            for call in self.hook_calls(&cascade) {
+                if notified.insert((call.collection.name().to_owned(), call.key.to_vec())) {
+                    self.run_hook(&call, false, self.record(&call, self.removal.applies_to())?)?;
                 }
             }
-            if told.len() == known {
+            if notified.len() == known {
                 break;
             }
-            reach = find()?;
+            cascade = find()?;
         }
         let records = || {
-            let records = self.hooked(&reach).map(|one| self.record(&one, Visibility::All));
+            let records = self.hook_calls(&cascade).map(|call| self.record(&call, Visibility::All));
             records.collect::<Result<Vec<_>>>()
         };
         let before = (!matches!(self.removal, Removal::Restore)).then(records).transpose()?;
-        let count = self.tx.writer.with(|writer| (self.carry_out)(writer, &reach))?;
-        let mut done = self.hooked(&reach).zip(before.map_or_else(records, Ok)?);
-        done.try_for_each(|(one, record)| self.call(&one, true, record))?;
+        let count = self.tx.writer.with(|writer| (self.apply)(writer, &cascade))?;
+        let mut done = self.hook_calls(&cascade).zip(before.map_or_else(records, Ok)?);
+        done.try_for_each(|(call, record)| self.run_hook(&call, true, record))?;
         Ok(count)
     }
 
-    fn record(&self, one: &Hooked<'_>, visible: Visibility) -> Result<Option<Vec<u8>>> {
+    fn record(&self, call: &HookCall<'_>, visible: Visibility) -> Result<Option<Vec<u8>>> {
         self.tx.writer.with(|writer| {
-            Ok(writer
-                .reader(one.collection.name())?
-                .get_well_formed(one.key, visible)?
-                .map(|record| record.to_vec()))
+            let reader = writer.reader(call.collection.name())?;
+            Ok(reader.get_well_formed(call.key, visible)?.map(|record| record.to_vec()))
         })
     }
 
     /// Without a record, the document is malformed, or an earlier hook has dealt with it.
-    fn call(&self, one: &Hooked<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
-        let (&Hooked { hook, collection, key }, Some(record)) = (one, &record) else {
+    fn run_hook(&self, call: &HookCall<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
+        let (&HookCall { hook, collection, key }, Some(record)) = (call, &record) else {
             return Ok(());
         };
-        let removed = RemovalEvent { removal: self.removal, is_done, collection, key, record };
-        hook(self.tx.registry, self.tx.writer, removed)
+        let event = RemovalEvent { removal: self.removal, is_done, collection, key, record };
+        hook(self.tx.registry, self.tx.writer, event)
     }
 }
 
 pub(crate) fn run_removal_hook<T: Document>(
     registry: &Registry,
     writer: &dyn WriteAccess,
-    removed: RemovalEvent<'_>,
+    event: RemovalEvent<'_>,
 ) -> Result<()> {
     let Some(hooks) = &T::__HOOKS else { return Ok(()) };
-    let document: T = record::decode(removed.collection, removed.key, removed.record)?;
-    let kind = match removed.removal {
+    let document: T = record::decode(event.collection, event.key, event.record)?;
+    let kind = match event.removal {
         Removal::Hard => Some(DeleteKind::Hard),
         Removal::Soft(_) => Some(DeleteKind::Soft),
         Removal::Restore => None,
     };
     let tx = WriteTx { registry, writer };
-    hook::outcome((hooks.removal)(&document, kind, removed.is_done, &tx), &document)
+    hook::check((hooks.removal)(&document, kind, event.is_done, &tx), &document)
 }

@@ -15,12 +15,12 @@ type Replacements = HashMap<usize, Box<dyn AnyLink>>;
 /// Documents whose links go back to what they were when this is dropped, unless it is kept.
 pub(super) struct NewTargets<'d, T: Document> {
     pub(super) documents: &'d mut [T],
-    found: Found,
+    state: LinkState,
 }
 
 /// The work, which is compiled once for all types.
 #[derive(Default)]
-struct Found {
+struct LinkState {
     paths: Vec<FieldPath>,
     /// In the order met, and each once, however many links share it.
     pending: Vec<Box<dyn AnyLink>>,
@@ -28,11 +28,11 @@ struct Found {
 }
 
 /// Gives each link on a path to a visitor.
-trait Linked {
+trait HasLinks {
     fn links(&mut self, path: &FieldPath, visit: &mut dyn FnMut(&mut dyn AnyLink));
 }
 
-impl<T: Document> Linked for &mut [T] {
+impl<T: Document> HasLinks for &mut [T] {
     fn links(&mut self, path: &FieldPath, visit: &mut dyn FnMut(&mut dyn AnyLink)) {
         for document in &mut **self {
             document.__links(&mut Links::new(&path.steps, visit));
@@ -42,7 +42,7 @@ impl<T: Document> Linked for &mut [T] {
 
 impl<'d, T: Document> NewTargets<'d, T> {
     pub(super) fn new(documents: &'d mut [T]) -> Self {
-        Self { documents, found: Found::default() }
+        Self { documents, state: LinkState::default() }
     }
 
     /// Inserts the new targets of documents that need not be put back.
@@ -54,39 +54,40 @@ impl<'d, T: Document> NewTargets<'d, T> {
 
     /// Says whether there are any.
     pub(super) fn find(&mut self, tx: &WriteTx<'_>) -> Result<bool> {
-        self.found.find(T::COLLECTION, &mut self.documents, tx)
+        self.state.find(T::COLLECTION, &mut self.documents, tx)
     }
 
     pub(super) fn insert(&mut self, tx: &WriteTx<'_>) -> Result<()> {
-        self.found.insert(&mut self.documents, tx)
+        self.state.insert(&mut self.documents, tx)
     }
 
     pub(super) fn keep(mut self) {
-        self.found.originals.clear();
+        self.state.originals.clear();
     }
 }
 
 impl<T: Document> Drop for NewTargets<'_, T> {
     fn drop(&mut self) {
-        self.found.replace(&mut self.documents, &self.found.originals);
+        self.state.replace(&mut self.documents, &self.state.originals);
     }
 }
 
-impl Found {
-    fn find(&mut self, name: &str, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<bool> {
+impl LinkState {
+    fn find(&mut self, name: &str, documents: &mut dyn HasLinks, tx: &WriteTx<'_>) -> Result<bool> {
         let collection = tx.writer.with(|writer| writer.open(name))?;
-        self.paths = collection.schema.references.iter().map(|one| one.path.names_only()).collect();
-        let mut met = HashSet::new();
+        let references = collection.schema.references.iter();
+        self.paths = references.map(|reference| reference.path.names_only()).collect();
+        let mut seen = HashSet::new();
         for path in &self.paths {
             documents.links(path, &mut |link| {
                 self.pending
-                    .extend(link.clone_if_new().filter(|link| met.insert(link.target_address())));
+                    .extend(link.clone_if_new().filter(|link| seen.insert(link.target_address())));
             });
         }
         Ok(!self.pending.is_empty())
     }
 
-    fn insert(&mut self, documents: &mut dyn Linked, tx: &WriteTx<'_>) -> Result<()> {
+    fn insert(&mut self, documents: &mut dyn HasLinks, tx: &WriteTx<'_>) -> Result<()> {
         let mut inserted = Replacements::new();
         for link in self.pending.drain(..) {
             let stored = link.insert_target(tx.registry, tx.writer)?;
@@ -99,7 +100,7 @@ impl Found {
         Ok(())
     }
 
-    fn replace(&self, documents: &mut dyn Linked, with: &Replacements) {
+    fn replace(&self, documents: &mut dyn HasLinks, with: &Replacements) {
         for path in self.paths.iter().filter(|_| !with.is_empty()) {
             documents.links(path, &mut |link| {
                 if let Some(other) = link.target_address().and_then(|address| with.get(&address)) {
