@@ -14,13 +14,14 @@ use crate::engine::{Snapshot, write};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// The attachments of a document, in order of name. A missing or soft-deleted one has none.
+    /// Lists the attachments of a document, in order of name. A missing or soft-deleted document has
+    /// none.
     pub fn attachments(&self, id: impl ValueFor<T::Id>) -> Result<Vec<Attachment>> {
         let key = key::<T>(id);
         self.read(&mut |reader| attachments::list(reader, &key))
     }
 
-    /// Opens one of them for reading.
+    /// Opens an attachment for reading, or returns `None` if there is no such attachment.
     pub fn attachment(
         &self,
         id: impl ValueFor<T::Id>,
@@ -47,11 +48,11 @@ pub(super) fn open<S: Scope>(
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Reads `content` to its end, and stores it on a document in place of any attachment of
-    /// that name. Other writers wait meanwhile. The document itself does not change.
+    /// Stores `content` as an attachment of a document, replacing any attachment of that name. Other
+    /// writers wait while `content` is read to its end. The document itself does not change.
     ///
-    /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if
-    /// the name or media type cannot be used, and with [`Error::Io`] if `content` fails.
+    /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if the
+    /// name or media type is invalid, and with [`Error::Io`] if reading `content` fails.
     ///
     /// ```
     /// use std::io::{Seek, SeekFrom, read_to_string};
@@ -81,7 +82,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         sink.transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
     }
 
-    /// Removes an attachment, and says whether there was one.
+    /// Removes an attachment, and returns whether it existed.
     pub fn detach(&self, id: impl ValueFor<T::Id>, name: &str) -> Result<bool> {
         let key = key::<T>(id);
         self.scope.sink().writer.with(|writer| write::detach(writer, T::COLLECTION, &key, name))
@@ -103,7 +104,8 @@ pub(super) fn attach(
     })
 }
 
-/// The writer is free while `content` is read, since that may be another attachment.
+/// Uploads `content` in chunks. The writer is not borrowed while `content` is read, since `content` may
+/// be another attachment that reads through the same transaction.
 fn stream(
     tx: &WriteTx<'_>,
     mut upload: Upload<'_>,
@@ -125,9 +127,9 @@ fn stream(
     }
 }
 
-/// The content of an attachment as it was when it was opened, whatever is written meanwhile.
+/// Reads an attachment's content as it was when the reader was opened, whatever is written meanwhile.
 ///
-/// It holds 256 KiB at a time. While it lives, the file cannot reuse the space of what changes.
+/// The reader buffers 256 KiB at a time. While it lives, the file cannot reuse the space of changed data.
 pub struct AttachmentReader<S = Db> {
     pinned: PinnedScope<S>,
     info: Attachment,
@@ -152,7 +154,7 @@ impl<S: Scope> PinnedScope<S> {
 }
 
 impl<S> AttachmentReader<S> {
-    /// Its name, media type, size and hash.
+    /// Returns the attachment's name, media type, size and hash.
     pub fn info(&self) -> &Attachment {
         &self.info
     }

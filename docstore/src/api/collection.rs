@@ -1,4 +1,4 @@
-//! Operations on documents by id.
+//! `Collection`, and its operations on documents by id.
 
 use std::marker::PhantomData;
 use std::{fmt, slice};
@@ -20,14 +20,14 @@ use crate::engine::{CollectionReader, Visibility};
 use crate::error::Error;
 use crate::error::Result;
 
-/// The documents of type `T`.
+/// The stored documents of type `T`.
 ///
-/// [`Db::register`] gives a `Collection<T>`, on which each call is a transaction of its own. It
-/// is cheap to clone and can be shared between threads. A transaction gives one that runs inside
-/// it, and lacks only `reader`.
+/// [`Db::register`] returns a `Collection<T>`, on which each call is its own transaction. It is cheap to
+/// clone and can be shared between threads. [`WriteTx::collection`](crate::WriteTx::collection) and
+/// [`ReadTx::collection`](crate::ReadTx::collection) return one that works inside their transaction, and
+/// has every method except `view`. `S` is this [`Scope`].
 ///
-/// A write that fails changes nothing: not the file, not the struct, and not the rest of its
-/// transaction.
+/// A failed write changes nothing: not the file, your struct, or the other writes in its transaction.
 ///
 /// ```
 /// # use docstore::{Db, Document};
@@ -57,19 +57,19 @@ impl<T: Document, S: Scope> Collection<T, S> {
         Self { scope, document: PhantomData }
     }
 
-    /// The document with this id, unless it is soft-deleted.
+    /// Returns the document with this id, or `None` if it is missing or soft-deleted.
     ///
-    /// Fails with [`Error::Decode`](crate::Error::Decode) if it no longer fits `T`.
+    /// Fails with [`Error::Decode`] if the stored document no longer fits `T`.
     pub fn get(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
         self.fetch(&key::<T>(id), Visibility::Live)
     }
 
-    /// The document with this id, even if it is soft-deleted.
+    /// Returns the document with this id, even if it is soft-deleted.
     pub fn get_with_deleted(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
         self.fetch(&key::<T>(id), Visibility::All)
     }
 
-    /// One field of that document, or a tuple of them. Nothing else is decoded.
+    /// Returns one field, or a tuple of fields, of the document with this id. Nothing else is decoded.
     pub fn get_path<F: Select<T>>(
         &self,
         id: impl ValueFor<T::Id>,
@@ -79,13 +79,13 @@ impl<T: Document, S: Scope> Collection<T, S> {
         self.read(&mut |reader| output::by_key(&output, reader, &key))
     }
 
-    /// Whether [`get`](Self::get) would find a document.
+    /// Returns whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let key = key::<T>(id);
         self.read(&mut |reader| Ok(reader.get(&key, Visibility::Live)?.is_some()))
     }
 
-    /// Starts a query. As it stands, it gives every document in order of id.
+    /// Starts a query. Without filters or sorts, it returns every document in order of id.
     pub fn query(&self) -> Query<T, S> {
         Query::new(self.scope.clone(), Name::Typed(T::COLLECTION), output::document())
     }
@@ -100,61 +100,57 @@ impl<T: Document, S: Scope> Collection<T, S> {
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Adds a document, and fills in an unset id, the managed fields and the defaults.
+    /// Adds a document, and fills in an unset id, the defaults, and managed fields such as `created_at`.
     ///
-    /// Fails with [`Error::AlreadyExists`](crate::Error::AlreadyExists) if the id is taken, with
-    /// [`Error::UniqueViolation`](crate::Error::UniqueViolation) if a unique value is, with
-    /// [`Error::Validation`](crate::Error::Validation) if a rule is broken, and with
-    /// [`Error::Reference`](crate::Error::Reference) if a reference has no target.
+    /// Fails with [`Error::AlreadyExists`] if the id is taken, [`Error::UniqueViolation`] if a unique
+    /// value is taken, [`Error::Validation`] if a rule is broken, and [`Error::Reference`] if a reference
+    /// has no target.
     pub fn insert(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Insert)
     }
 
-    /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
+    /// Inserts all the documents, or none if one is refused. This is much faster than a loop of inserts.
     pub fn insert_many(&self, documents: &mut [T]) -> Result<()> {
         self.put(documents, PutMode::Insert)
     }
 
-    /// Replaces the document that has the same id.
+    /// Replaces the stored document that has the same id.
     ///
-    /// Fails with [`Error::NotFound`](crate::Error::NotFound) if there is none, with
-    /// [`Error::Conflict`](crate::Error::Conflict) if that has another revision, and as an insert
-    /// does.
+    /// Fails with [`Error::NotFound`] if there is none, with [`Error::Conflict`] if the stored document
+    /// has a different revision, and otherwise as [`insert`](Self::insert) does.
     pub fn update(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Update)
     }
 
-    /// Updates all the documents, or none if one is refused. No id may come twice.
+    /// Updates all the documents, or none if one is refused. Each id may occur only once.
     ///
-    /// It is faster than one at a time, and judges unique values on the outcome, so documents may
-    /// swap theirs.
+    /// This is faster than a loop of updates. Uniqueness is checked on the final state, so documents may
+    /// swap their unique values.
     pub fn update_many(&self, documents: &mut [T]) -> Result<()> {
         self.put(documents, PutMode::Update)
     }
 
     /// Updates the document if its id is stored, and inserts it if not.
     ///
-    /// A copy that has a revision is never inserted: if its document has been deleted, that is
-    /// [`Error::Conflict`](crate::Error::Conflict).
+    /// A struct whose revision field is set is never inserted. If its document has been deleted, the save
+    /// fails with [`Error::Conflict`].
     pub fn save(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Save)
     }
 
-    /// Replaces the document that has the same value in a unique field, or in the tuple of all
-    /// fields of a unique index. If there is none, or a value is null, it inserts.
+    /// Replaces the document that has the same value in a unique field, or in the tuple of all fields of
+    /// a unique index. Inserts the document if there is no such match, or if one of the values is null.
     ///
-    /// A replaced document keeps its id, which goes into the struct. The revision is checked only
-    /// if the struct has one. Fails with
-    /// [`Error::Query`](crate::Error::Query) if the fields have no unique index.
+    /// A replaced document keeps its id, which is copied into the struct. The revision is checked only if
+    /// it is set in the struct. Fails with [`Error::Query`] if the fields have no unique index.
     pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
         upsert(unique, |target| writes::put(self.scope.sink(), slice::from_mut(document), target))
     }
 
-    /// Changes some fields of the document with this id, and returns it as it is then.
+    /// Changes some fields of the document with this id, and returns the patched document.
     ///
-    /// Fails with [`Error::NotFound`](crate::Error::NotFound) if there is none, with
-    /// [`Error::Patch`](crate::Error::Patch) if the patch does not fit it, with
-    /// [`Error::Overflow`](crate::Error::Overflow), and as an update does.
+    /// Fails with [`Error::NotFound`] if there is none, [`Error::Patch`] if the patch does not fit it,
+    /// [`Error::Overflow`] if a number overflows, and otherwise as [`update`](Self::update) does.
     pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
         let (key, mut patched) = (key::<T>(id), None);
         let find_keys = &|_: &CollectionReader<'_>| Ok(vec![key.clone()]);
@@ -163,18 +159,18 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         Ok(patched.expect("the document was accepted"))
     }
 
-    /// Deletes the document with this id, and says whether there was one. If `T` has a
-    /// `soft_delete` field, the document is only hidden.
+    /// Deletes the document with this id, and returns whether it existed. If `T` has a `soft_delete`
+    /// field, the document is only hidden.
     ///
-    /// Fails with [`Error::Reference`](crate::Error::Reference) if another document refers to it,
-    /// unless that reference has an `on_delete` that gives way.
+    /// Fails with [`Error::Reference`] if another document refers to this one, unless the `on_delete` of
+    /// that reference allows the delete.
     pub fn delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         self.remove(id, &default_removal)
     }
 
-    /// Soft-deletes the document, and records who did so or why.
+    /// Soft-deletes the document, records who deleted it or why, and returns whether it existed.
     ///
-    /// Fails with [`Error::Query`](crate::Error::Query) if `T` has no `soft_delete` field.
+    /// Fails with [`Error::Query`] if `T` has no `soft_delete` field.
     pub fn delete_with(&self, id: impl ValueFor<T::Id>, deletion: Deletion) -> Result<bool> {
         self.remove(id, &|_| deletion.removal())
     }
@@ -185,22 +181,21 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         self.remove(id, &|_| Removal::Hard)
     }
 
-    /// Erases a document, even one that is already deleted, and says whether there was anything to
+    /// Erases a document, even one that is already deleted, and returns whether there was anything to
     /// erase. [`Db::compact`] then clears its bytes from the file.
     ///
-    /// In a replicated collection, it deletes every conflict too, and erases all past content and
-    /// attachments. Replication spreads that, and erases every edit that a replica makes before the
-    /// purge reaches it. In any other collection it is a [`hard_delete`](Self::hard_delete).
+    /// In a replicated collection, a purge also deletes every conflict, and erases all past content and
+    /// attachments. Replication spreads the purge, which erases every edit that a replica made before
+    /// receiving it. In any other collection, this is a [`hard_delete`](Self::hard_delete).
     pub fn purge(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         let (key, name) = (key::<T>(id), Name::Typed(T::COLLECTION));
         Ok(writes::purge(self.scope.sink(), &name, &|_| Ok(vec![key.clone()]))? > 0)
     }
 
-    /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.
+    /// Undoes a soft delete and its cascade, and returns whether the document was soft-deleted.
     ///
-    /// Fails with [`Error::Query`](crate::Error::Query) if `T` has no `soft_delete` field, and with
-    /// [`Error::Reference`](crate::Error::Reference) if a target of a `restrict` reference is
-    /// still soft-deleted.
+    /// Fails with [`Error::Query`] if `T` has no `soft_delete` field, and with [`Error::Reference`] if a
+    /// target of a `restrict` reference is still soft-deleted.
     pub fn restore(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         self.remove(id, &|_| Removal::Restore)
     }
@@ -218,9 +213,9 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Upserted {
-    /// It added a document.
+    /// The document was added.
     Inserted,
-    /// It replaced one.
+    /// The document replaced a stored one.
     Updated,
 }
 

@@ -1,4 +1,4 @@
-//! What can be done with a whole database.
+//! The operations on a whole database: opening, registering types, transactions and maintenance.
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -19,34 +19,34 @@ use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
 impl Db {
-    /// Opens the database in a file, and creates it if the file is missing or empty. A file of an earlier
-    /// format is upgraded, and older builds then refuse it.
+    /// Opens a database file, and creates the database if the file is missing or empty. A file of an
+    /// earlier format is upgraded, after which older builds refuse to open it.
     ///
-    /// Fails with [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Locked`], and
-    /// then leaves the file untouched.
+    /// Fails with [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Locked`], and then leaves
+    /// the file untouched.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::options().open(path)
     }
 
-    /// Makes an empty database that lives in memory until it is dropped.
+    /// Creates an empty database that lives in memory until it is dropped.
     pub fn in_memory() -> Result<Self> {
         Self::options().in_memory()
     }
 
-    /// The default settings, to change before opening.
+    /// Returns the default settings, which you can change before opening a database.
     pub fn options() -> Options {
         Options::default()
     }
 
-    /// Makes `T` the type of its collection, and creates the collection if need be.
+    /// Registers `T` as the type of its collection, and returns the collection, creating it if needed.
     ///
-    /// It compares `T` with the stored schema, checks the documents where a change calls for that,
-    /// and builds new and changed indexes: all or nothing. No index is dropped, and if nothing
-    /// changed, nothing is written.
+    /// Registering compares `T` with the stored schema, checks the documents if a change requires it, and
+    /// builds new and changed indexes, all atomically. It never drops an index, and writes nothing if
+    /// nothing has changed.
     ///
-    /// Fails with [`Error::Schema`] if the declaration is wrong, another type has the collection,
-    /// or the documents do not fit `T`; and with [`Error::UniqueViolation`], [`Error::Validation`]
-    /// or [`Error::Reference`] if they break a new unique index, rule or reference.
+    /// Fails with [`Error::Schema`] if the declaration is invalid, another type is registered for the
+    /// collection, or the documents do not fit `T`. Fails with [`Error::UniqueViolation`],
+    /// [`Error::Validation`] or [`Error::Reference`] if they break a new unique index, rule or reference.
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
         let mut registered = registered_type::<T>();
         if const { T::__HOOKS.is_some() } {
@@ -57,20 +57,19 @@ impl Db {
         Ok(Collection::new(self.clone()))
     }
 
-    /// Says what [`register`](Self::register) would do, and changes nothing. It runs the checks,
-    /// and lists in the plan what they refuse. Another type may have the collection meanwhile.
+    /// Returns what [`register`](Self::register) would do and what its checks would refuse, without
+    /// changing anything. This works even while another type is registered for the collection.
     pub fn plan<T: Document>(&self) -> Result<RegisterPlan> {
         self.0.registry.plan(&self.0.engine, declaration::<T>())
     }
 
-    /// Every schema that a collection has had, in the order of their first use. It is empty if the
+    /// Returns every schema that a collection has had, in order of first use. The list is empty if the
     /// file has no such collection.
     pub fn schema_versions(&self, collection: &str) -> Result<Vec<Schema>> {
         Ok(self.0.engine.snapshot()?.schemas(collection))
     }
 
-    /// Runs `work` on one snapshot of all collections. It neither waits for a writer nor holds
-    /// one up.
+    /// Runs `work` on one snapshot of all collections. Readers and writers do not wait for each other.
     pub fn read<O, E: From<Error>>(
         &self,
         work: impl FnOnce(&ReadTx<'_>) -> Result<O, E>,
@@ -78,13 +77,13 @@ impl Db {
         work(&ReadTx { registry: &self.0.registry, snapshot: &self.0.engine.snapshot()? })
     }
 
-    /// Runs `work` in a transaction, which commits if it returns `Ok` and rolls back if it
-    /// returns `Err` or panics. Other writers wait meanwhile, and so may those just before it,
-    /// which share its sync. So `work` must not wait for another thread's write to return.
+    /// Runs `work` in a transaction, which commits if `work` returns `Ok`, and rolls back on `Err` or a
+    /// panic. Later writers wait meanwhile, and so may earlier writers that share its commit. So `work`
+    /// must never wait for another thread's write to return.
     ///
-    /// Inside, write through `tx`: another write on this thread fails with
-    /// [`Error::NestedWrite`]. After a rollback, structs keep the ids, times and revisions that
-    /// they were given.
+    /// Inside `work`, write through `tx`: any other write on this thread fails with
+    /// [`Error::NestedWrite`]. After a rollback, your structs keep the ids, times and revisions that were
+    /// filled in.
     ///
     /// ```
     /// # use docstore::{Db, Document, Error};
@@ -116,7 +115,7 @@ impl Db {
         outcome.expect("the work ran, since the transaction began")
     }
 
-    /// Commits if `work` returns true.
+    /// The non-generic part of `write`. Commits if `work` returns true.
     fn write_dyn(&self, work: &mut dyn FnMut(&WriteTx<'_>) -> bool) -> Result<()> {
         self.0.engine.write(&mut |mut writer| {
             let (registry, shared) = (&self.0.registry, RefCell::new(&mut writer));
@@ -124,7 +123,7 @@ impl Db {
         })
     }
 
-    /// The indexes in the file that the registered types no longer declare. Changes nothing.
+    /// Lists the stale indexes: those in the file that the registered types no longer declare.
     pub fn stale_indexes(&self) -> Result<Vec<StaleIndex>> {
         let registered = self.0.registry.collections();
         Ok(ddl::stale_indexes(&*self.0.engine.snapshot()?, &registered))
@@ -136,32 +135,35 @@ impl Db {
         writer.with(|writer| ddl::drop_stale_indexes(writer, &registry.collections()))
     }
 
-    /// Reads every collection in the file, registered or not, and reports pages that fail their
+    /// Checks every collection in the file, registered or not. The report lists pages that fail their
     /// checksum, malformed documents, broken rules and references, and indexes, views, feeds and
-    /// attachments that disagree with the documents. It flushes deferred writes, and changes no content.
+    /// attachments that disagree with the documents. A check flushes deferred writes, and changes no
+    /// content.
     pub fn check(&self) -> Result<CheckReport> {
         let engine = &self.0.engine;
         check::check(engine.snapshot(), engine.functions(), engine.verify())
     }
 
-    /// Runs a [`check`](Self::check), and makes anew what it finds wrong and what follows from the
-    /// documents: indexes, id sequences, and the counts of shared attachments. No document is
-    /// changed or removed, not even a malformed one. If a page fails its checksum, nothing is changed.
+    /// Runs a [`check`](Self::check), and rebuilds the faulty data that can be derived from the
+    /// documents: indexes, views, id sequences, and the reference counts of shared attachments. A view
+    /// that this `Db` has not defined is rebuilt by the next call of [`view`](Collection::view). No
+    /// document is changed or removed, even a malformed one. If a page fails its checksum, nothing is
+    /// changed.
     pub fn repair(&self) -> Result<RepairReport> {
         check::repair(&|| self.check(), &self.0.engine)
     }
 
-    /// Copies one snapshot into a new, compact file. Writers go on meanwhile.
+    /// Copies one snapshot of the database into a new, compact file, while writers continue.
     ///
-    /// The file appears only once it is whole. Fails with [`Error::Io`] if it exists, and with
-    /// [`Error::Corrupt`] if a page of this one fails its checksum.
+    /// The backup appears only once it is complete. Fails with [`Error::Io`] if `path` exists, and with
+    /// [`Error::Corrupt`] if a page of the database fails its checksum.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.0.engine.backup(path.as_ref())
     }
 
-    /// Packs the data and gives the free space back to the file system. Readers and writers wait
-    /// meanwhile, and later inserts are slower until the full pages have split. After a
-    /// [`purge`](crate::Collection::purge) it also rewrites every table and overwrites the free pages.
+    /// Packs the data and returns the free space to the file system. Readers and writers wait meanwhile,
+    /// and later inserts are slower until the full pages have split. After a
+    /// [`purge`](Collection::purge), it also rewrites every table and overwrites the free pages.
     ///
     /// Fails with [`Error::Busy`] if an iterator, an attachment's reader or a [`read`](Self::read)
     /// stays open, in any process, and with [`Error::Corrupt`] if a page fails its checksum.
@@ -169,9 +171,8 @@ impl Db {
         self.0.engine.compact()
     }
 
-    /// Brings all writes so far to the disk. Needed only with
-    /// [`Durability::Deferred`](crate::Durability::Deferred). Like a write, it fails with
-    /// [`Error::Io`] if the file was deleted or replaced.
+    /// Syncs all writes so far to the disk. Only [`Durability::Deferred`](crate::Durability::Deferred)
+    /// needs this. Like a write, it fails with [`Error::Io`] if the file was deleted or replaced.
     pub fn flush(&self) -> Result<()> {
         self.0.engine.flush()
     }
@@ -179,15 +180,15 @@ impl Db {
     /// Waits for the current writer, then closes and unlocks the file. Every handle then fails
     /// with [`Error::Closed`]. Closing again does nothing.
     ///
-    /// Fails with [`Error::Io`], and closes all the same, if the file was overwritten, or if unflushed
-    /// writes are lost because it was deleted or replaced.
+    /// Fails with [`Error::Io`] if the file was overwritten, or if unflushed writes are lost because the
+    /// file was deleted or replaced. The database is closed even then.
     pub fn close(&self) -> Result<()> {
         self.0.engine.close()
     }
 }
 
 impl ReadTx<'_> {
-    /// The collection of `T`, as this transaction sees it.
+    /// Returns the collection of `T`, as this transaction sees it.
     ///
     /// Fails with [`Error::NotRegistered`] unless `T` is registered.
     pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {
@@ -196,7 +197,7 @@ impl ReadTx<'_> {
 }
 
 impl WriteTx<'_> {
-    /// The collection of `T`, to read and write inside this transaction.
+    /// Returns the collection of `T`, to read and write inside this transaction.
     ///
     /// Fails with [`Error::NotRegistered`] unless `T` is registered.
     pub fn collection<T: Document>(&self) -> Result<Collection<T, Self>> {

@@ -1,4 +1,4 @@
-//! The record of a soft delete.
+//! `Deletion`, the value that marks a document as soft-deleted.
 
 use docstore_derive::Embedded;
 use jiff::Timestamp;
@@ -10,8 +10,8 @@ use crate::engine::write::Removal;
 use crate::model::codec::Literal;
 use crate::model::document;
 
-/// When a document was soft-deleted, and maybe by whom and why. A field of type
-/// `Option<Deletion>` that is marked `#[doc(soft_delete)]` turns soft deletes on.
+/// When a document was soft-deleted, and optionally by whom and why. To turn soft deletes on, give the
+/// document a field of type `Option<Deletion>` that is marked `#[doc(soft_delete)]`.
 ///
 /// ```
 /// use docstore::{Db, Deletion, Document};
@@ -33,27 +33,27 @@ use crate::model::document;
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, Embedded)]
 #[non_exhaustive]
 pub struct Deletion {
-    /// When.
+    /// When the document was deleted.
     pub at: Timestamp,
-    /// By whom.
+    /// Who deleted it.
     pub by: Option<String>,
-    /// Why.
+    /// Why it was deleted.
     pub reason: Option<String>,
 }
 
 impl Deletion {
-    /// A deletion at this moment.
+    /// Creates a deletion with the current time.
     pub fn now() -> Self {
         Self { at: document::now(), by: None, reason: None }
     }
 
-    /// The same, by someone.
+    /// Sets who deleted the document.
     #[must_use]
     pub fn by(self, who: impl Into<String>) -> Self {
         Self { by: Some(who.into()), ..self }
     }
 
-    /// The same, for a reason.
+    /// Sets why the document was deleted.
     #[must_use]
     pub fn reason(self, why: impl Into<String>) -> Self {
         Self { reason: Some(why.into()), ..self }
@@ -64,7 +64,7 @@ impl Deletion {
     }
 }
 
-/// What a plain `delete` does in this collection.
+/// Returns what a plain `delete` does: a soft delete if the collection has them, or else a hard one.
 pub(super) fn default_removal(collection: &Collection) -> Removal {
     match collection.schema.managed.soft_delete {
         Some(_) => Deletion::now().removal(),

@@ -32,7 +32,8 @@ use crate::model::json_syntax::parse_filter;
 #[must_use]
 pub struct Filter<T> {
     pub(crate) inner: filter::Filter,
-    /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
+    /// The nesting depth. It is limited while building, since even dropping a deep filter overflows the
+    /// stack.
     pub(super) depth: usize,
     document: PhantomData<fn(&T)>,
 }
@@ -47,7 +48,7 @@ impl<T> Filter<T> {
         Self { inner, depth, document: PhantomData }
     }
 
-    /// Reads a filter in MongoDB's form. Its keys are written as for [`path`](crate::path).
+    /// Parses a filter in MongoDB's syntax. Its keys are paths, written as for [`path`](crate::path).
     ///
     /// The operators are `$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $options $all
     /// $elemMatch` on a value, `$and $or $nor` on filters, and `$not` on both. Any other fails the
@@ -68,7 +69,7 @@ impl<T> Filter<T> {
         Self::new(inner, depth)
     }
 
-    /// Both must hold.
+    /// Returns a filter that matches if both filters match.
     pub fn and(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
             filter::Filter::All(parts) => (parts, self.depth),
@@ -78,7 +79,7 @@ impl<T> Filter<T> {
         Self::new(filter::Filter::All(parts), depth.max(other.depth + 1))
     }
 
-    /// At least one must hold.
+    /// Returns a filter that matches if either filter matches.
     pub fn or(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
             filter::Filter::Any(parts) => (parts, self.depth),
@@ -89,7 +90,7 @@ impl<T> Filter<T> {
     }
 }
 
-/// Plain negation: it matches exactly the documents that the filter does not.
+/// `!filter` matches exactly the documents that `filter` does not match.
 impl<T> Not for Filter<T> {
     type Output = Self;
 

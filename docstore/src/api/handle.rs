@@ -1,5 +1,5 @@
-//! The scopes: `Db`, and the handles of its transactions. Their public methods are in `db` and
-//! `transaction`, above the collections and queries that hold one.
+//! The three scopes: `Db`, `ReadTx` and `WriteTx`. Their main methods are in `db.rs`, because those
+//! return collections, which in turn hold a scope.
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,10 +10,10 @@ use crate::declare::Registry;
 use crate::engine::{Engine, Snapshot, WriteAccess};
 use crate::error::Result;
 
-/// An open database. Clones are cheap, share everything, and can go to other threads.
+/// An open database. Clones are cheap, refer to the same database, and can be sent to other threads.
 ///
-/// Any number of threads read while one at a time writes. The file closes when the last `Db`,
-/// collection, query and iterator is dropped, or at [`close`](Self::close).
+/// Any number of threads can read while one at a time writes. The file closes when the last `Db`,
+/// collection, query and iterator is dropped, or when you call [`close`](Self::close).
 ///
 /// ```
 /// use docstore::{Db, Document};
@@ -66,7 +66,7 @@ impl fmt::Debug for Db {
     }
 }
 
-/// One unchanging view of the whole database, given by [`Db::read`].
+/// A read transaction, from [`Db::read`]. It sees one unchanging snapshot of the whole database.
 #[derive(Clone, Copy)]
 pub struct ReadTx<'a> {
     pub(super) registry: &'a Registry,
@@ -81,7 +81,7 @@ impl HasSource for ReadTx<'_> {
     }
 }
 
-/// A transaction that reads its own writes, given by [`Db::write`] and to [hooks](crate::Hooks).
+/// A write transaction, from [`Db::write`] or in a [hook](crate::Hooks). It reads its own writes.
 #[derive(Clone, Copy)]
 pub struct WriteTx<'a> {
     pub(super) registry: &'a Registry,
@@ -117,7 +117,7 @@ impl fmt::Debug for WriteTx<'_> {
 }
 
 impl Sink<'_> {
-    /// Runs `work` in the open transaction, or else in one of its own.
+    /// Runs `work` in the open transaction, or in a new transaction if the scope is a `Db`.
     pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;
         self.writer.in_transaction(&mut |writer| {

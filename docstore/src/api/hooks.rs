@@ -1,10 +1,10 @@
-//! The app's own code around a write.
+//! `Hooks` and `Validate`: the app's own code that runs around a write.
 
 use super::handle::WriteTx;
 use crate::declare::generated::Probe;
 use crate::error::Violations;
 
-/// Checks that no declared rule can express. Mark the struct `#[doc(validate)]`.
+/// Custom checks on a document, which declared rules cannot express. Mark the struct `#[doc(validate)]`.
 ///
 /// ```
 /// use docstore::{Db, Document, Error, Validate, Violations};
@@ -35,34 +35,35 @@ use crate::error::Violations;
     label = "implement it, or remove this key"
 )]
 pub trait Validate {
-    /// Refuses the write by adding violations, which join those of the declared rules.
+    /// Checks the document. Add a violation to refuse the write.
     ///
-    /// `self` is the document as it would be read back: it has its id, managed fields and
-    /// defaults, and nothing of the fields that serde skips.
+    /// `self` is the document as it would be read back: its id, managed fields and defaults are filled
+    /// in, and the fields that serde skips have lost their values. Its violations are reported together
+    /// with those of the declared rules.
     fn validate(&self, violations: &mut Violations);
 }
 
-/// What a hook returns. A [`docstore::Error`](crate::Error) reaches the caller as it is, and any
-/// other inside [`Error::Hook`](crate::Error::Hook).
+/// What a hook returns. A [`docstore::Error`](crate::Error) reaches the caller unchanged, and any other
+/// error is wrapped in [`Error::Hook`](crate::Error::Hook).
 pub type HookResult = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 
 /// Whether a document is being hidden or removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DeleteKind {
-    /// It can be restored.
+    /// The document is hidden, and can be restored.
     Soft,
-    /// It goes for good. It may have been soft-deleted before.
+    /// The document is removed permanently. It may have been soft-deleted before.
     Hard,
 }
 
 /// Code that runs around each write of a document, inside its transaction. Mark the struct
 /// `#[doc(hooks)]`, and implement the methods that you need.
 ///
-/// An error or a panic undoes the write and all that its hooks wrote through `tx`. Hooks work on
-/// a clone, which replaces the caller's struct only once the write has succeeded.
+/// An error or a panic undoes the write and everything that its hooks wrote through `tx`. Hooks work on a
+/// clone, which replaces the caller's struct only once the write has succeeded.
 ///
-/// The transaction can still be rolled back after a hook has run, so send no mail from one.
+/// The transaction can still roll back after a hook has run, so avoid side effects such as sending mail.
 ///
 /// ```
 /// use docstore::{Db, Document, HookResult, Hooks, WriteTx};
@@ -92,42 +93,42 @@ pub enum DeleteKind {
 )]
 #[expect(unused_variables, reason = "the names are for those who implement the methods")]
 pub trait Hooks: Clone {
-    /// It has no generated id, managed fields or defaults yet.
+    /// Runs before an insert. The generated id, managed fields and defaults are not filled in yet.
     fn before_insert(&mut self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `self` is stored, with all that was filled in.
+    /// Runs after an insert. `self` is the stored document, with everything filled in.
     fn after_insert(&self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `old` is the stored document. The hook may change all of `self` but its id.
+    /// Runs before an update of the stored document `old`. It may change anything in `self` but the id.
     fn before_update(&mut self, old: &Self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `self` has replaced `old`.
+    /// Runs after an update, in which `self` has replaced `old`.
     fn after_update(&self, old: &Self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// It runs before references are checked, so it can remove those that are in the way.
+    /// Runs before a delete. References are checked later, so it can remove those that block the delete.
     fn before_delete(&self, kind: DeleteKind, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `self` is the document as it was before.
+    /// Runs after a delete. `self` is the document as it was before the delete.
     fn after_delete(&self, kind: DeleteKind, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `self` is still soft-deleted.
+    /// Runs before a restore, while `self` is still soft-deleted.
     fn before_restore(&self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
 
-    /// `self` is the restored document.
+    /// Runs after a restore. `self` is the restored document.
     fn after_restore(&self, tx: &WriteTx<'_>) -> HookResult {
         Ok(())
     }
@@ -136,10 +137,10 @@ pub trait Hooks: Clone {
 /// A type's hooks, for code that has no `Hooks` bound.
 pub struct HookTable<T> {
     pub(super) clone: fn(&T) -> T,
-    /// These two are given the old document, unless it is an insert.
+    /// `before_put` and `after_put` receive the old document, or `None` for an insert.
     pub(super) before_put: fn(&mut T, Option<&T>, &WriteTx<'_>) -> HookOutcome,
     pub(super) after_put: fn(&T, Option<&T>, &WriteTx<'_>) -> HookOutcome,
-    /// It is given no kind for a restore, and whether the removal is done.
+    /// Receives the kind of delete (`None` for a restore), and whether to run the `after_` hook.
     pub(super) removal: fn(&T, Option<DeleteKind>, bool, &WriteTx<'_>) -> HookOutcome,
 }
 
@@ -147,7 +148,7 @@ pub struct HookTable<T> {
 pub(super) type HookOutcome = (&'static str, HookResult);
 
 impl<T> HookTable<T> {
-    /// For generated code.
+    /// Builds the table. Only generated code calls this.
     pub const fn of() -> Self
     where
         T: Hooks,

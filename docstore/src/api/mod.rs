@@ -1,11 +1,5 @@
-//! Layer 1: the typed API. Its generic code encodes, decodes, calls the app's hooks, and forwards
-//! to the engine.
-//!
-//! Each module uses only those before it: `lend`, `registry`, `scope`, `handle`, `declare`,
-//! `hooks`, `document`, `filter`, `field`, `select`, `aggregate`, `search`, `patch`, `json`,
-//! `deletion`, `record`, `writes`, `query`, `collection`, `transaction`, `link`, `tracked`,
-//! `attachments`, `raw`, `stored`, `changes`, `revisions`, `view`, `replication`, `options`, `db`,
-//! `migration`, `lock`.
+//! The public API. Its generic code encodes, decodes, calls the app's hooks, and forwards to the engine.
+//! `handle` defines `Db`, and each other module adds the methods of one ability to `Db` or `Collection`.
 
 pub(crate) mod aggregate;
 mod attachments;

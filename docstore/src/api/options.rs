@@ -40,43 +40,42 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The most bytes of the file to keep in memory. The default is 256 MiB.
+    /// Sets how many bytes of the file may be kept in memory. The default is 256 MiB.
     pub fn cache_size(self, bytes: usize) -> Self {
         Self { cache_size: bytes, ..self }
     }
 
-    /// When writes reach the disk. The default is [`Durability::Immediate`].
+    /// Sets when writes reach the disk. The default is [`Durability::Immediate`].
     pub fn durability(self, durability: Durability) -> Self {
         Self { durability, ..self }
     }
 
-    /// The largest document that may be written, in encoded bytes. The default is 64 MiB, and
-    /// a setting above 1 GiB counts as 1 GiB. Reading has no limit.
+    /// Sets the size of the largest document that may be written, in encoded bytes. The default is 64
+    /// MiB, and a setting above 1 GiB counts as 1 GiB. Reading has no limit.
     pub fn max_document_size(self, bytes: usize) -> Self {
         Self { max_document_size: bytes.min(1 << 30), ..self }
     }
 
-    /// Whether to check the checksum of every page before using the file, and refuse a damaged
-    /// one with [`Error::Corrupt`](crate::Error::Corrupt). Turn it on for a file that came from
-    /// elsewhere.
+    /// Sets whether to verify every page's checksum on opening, and refuse a damaged file with
+    /// [`Error::Corrupt`](crate::Error::Corrupt). Turn this on for a file that came from elsewhere.
     ///
-    /// It reads the whole file, so it is off by default. A file of up to 32 MiB is then checked
-    /// all the same before it is opened for writing. If damaged, it can be read, and writes fail.
+    /// This reads the whole file, so it is off by default. Even then, a file of up to 32 MiB is verified
+    /// when it is opened for writing. If such a file is damaged, it can be read, but writes fail.
     pub fn verify_on_open(self, verify: bool) -> Self {
         Self { verify_on_open: verify, ..self }
     }
 
-    /// Whether to leave the file just as it is. It must then exist, and a write fails with
-    /// [`Error::ReadOnly`](crate::Error::ReadOnly).
+    /// Sets whether to open the file without ever changing it. The file must then exist, and a write
+    /// fails with [`Error::ReadOnly`](crate::Error::ReadOnly).
     ///
-    /// Another process may write to it meanwhile, and each read sees that one's latest commit. A
-    /// file that a crash left is recovered in memory, and no writer can open it until this closes.
+    /// Another process may write to the file meanwhile, and each read sees its latest commit. A file left
+    /// by a crash is recovered in memory, and no writer can open it until this database is closed.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
 
-    /// Whether a writer keeps other processes from reading the file. A commit then takes one sync
-    /// in place of two. It is off by default, and [`Durability::Deferred`] turns it on.
+    /// Sets whether a writer keeps other processes from reading the file. A commit then takes one disk
+    /// sync instead of two. This is off by default, and [`Durability::Deferred`] turns it on.
     pub fn exclusive(self, exclusive: bool) -> Self {
         Self { exclusive, ..self }
     }
@@ -97,7 +96,7 @@ impl Options {
 
     pub(crate) fn settings(&self) -> StoreSettings {
         let Self { cache_size, verify_on_open: verify, read_only, .. } = *self;
-        // redb shares only what is on the disk.
+        // Deferred writes are not on the disk yet, so redb could not show them to other processes.
         let exclusive = self.exclusive || self.durability == Durability::Deferred;
         StoreSettings { cache_size, verify, read_only, exclusive }
     }
@@ -105,7 +104,7 @@ impl Options {
     pub(crate) fn start_on(&self, store: Store) -> Result<Db> {
         let engine = Engine::new(store, self.durability, self.max_document_size);
         engine.upgrade_format()?;
-        // A damaged catalog also shows now, and not at the first use.
+        // This also reads the catalog, so damage to it is reported here and not at the first use.
         engine.renew_indexes()?;
         Ok(Db::new(engine))
     }

@@ -15,8 +15,8 @@ use crate::model::path::FieldPath;
 /// Changes to documents of type `D`, for [`Collection::patch`](crate::Collection::patch) and
 /// [`Query::patch`](crate::Query::patch).
 ///
-/// They are made in order on the stored document, inside the transaction, so concurrent patches
-/// lose no update. Fields that they do not name stay, even those that `D` lacks.
+/// The changes are applied in order to the stored document, inside the transaction, so concurrent patches
+/// lose no update. Fields that the patch does not name are kept, even those that `D` lacks.
 ///
 /// ```
 /// use docstore::{Db, Document, Patch};
@@ -42,12 +42,12 @@ pub struct Patch<D> {
 }
 
 impl<D> Patch<D> {
-    /// A patch that changes nothing yet.
+    /// Creates an empty patch.
     pub fn new() -> Self {
         Self { inner: patch::Patch::default(), document: PhantomData }
     }
 
-    /// Replaces the value. A missing map or struct on the way is made; a list position must exist.
+    /// Sets a field. Missing maps and structs along its path are created, but a list position must exist.
     pub fn set<T>(self, field: Field<D, T, impl HasValue>, value: impl ValueFor<T>) -> Self {
         self.with(field.path, value.with_ref(field.encode).map(Edit::Set))
     }
@@ -58,8 +58,8 @@ impl<D> Patch<D> {
         self.with(field.path, Ok(Edit::Unset))
     }
 
-    /// Adds to a number, counting null as zero. A result that the field's type cannot hold is
-    /// [`Error::Overflow`](crate::Error::Overflow).
+    /// Adds to a number, counting null as zero. The write fails with
+    /// [`Error::Overflow`](crate::Error::Overflow) if the result does not fit the field's type.
     pub fn increment<N: Arithmetic>(
         self,
         field: Field<D, impl Numeric<N>>,
@@ -68,7 +68,7 @@ impl<D> Patch<D> {
         self.with(field.path, amount.with_ref(Literal::of).map(Edit::Increment))
     }
 
-    /// Subtracts from a number, as [`increment`](Self::increment) adds.
+    /// Like [`increment`](Self::increment), but subtracts.
     pub fn decrement<N: Arithmetic>(
         self,
         field: Field<D, impl Numeric<N>>,
@@ -94,7 +94,7 @@ impl<D> Patch<D> {
         self.with(field.path, element.with_ref(Literal::of).map(Edit::Remove))
     }
 
-    /// Sets these entries of a map, and keeps its others. Null counts as empty.
+    /// Sets these entries of a map, and keeps its other entries. Null counts as empty.
     pub fn merge<M: Map>(
         self,
         field: Field<D, M>,
@@ -134,7 +134,7 @@ impl<D> fmt::Debug for Patch<D> {
 }
 
 impl Patch<serde_json::Value> {
-    /// Reads a patch in one of two forms. A fault in it fails the write with
+    /// Parses a patch in one of the two forms below. An invalid patch fails the write with
     /// [`Error::Patch`](crate::Error::Patch).
     ///
     /// - MongoDB's operators `$set $unset $inc $push $pull`, each with an object from

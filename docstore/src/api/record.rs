@@ -1,4 +1,4 @@
-//! Between the app's structs and stored records.
+//! Converts between the app's documents and stored records, and reports the errors of doing so.
 
 use serde::de::DeserializeOwned;
 
@@ -27,8 +27,8 @@ pub(super) fn encode<T: Document>(
         .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 
-/// Serde lets a type write what it cannot read, as with a skipped field that has no default.
-/// Finding that out before the write costs one decode; finding it out later costs the document.
+/// Decodes a record before it is written. Serde lets a type write what it cannot read, as with a skipped
+/// field that has no default, and such a document would be lost.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given, id, record, .. } = candidate;
     decode_document(record, &collection.names, collection.schema.id.location(), id.value()).map_err(
@@ -36,7 +36,7 @@ pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     )
 }
 
-/// How a raw write is held to the collection's type, where that is registered.
+/// Checks a raw write against the collection's registered type, and runs that type's `Validate`.
 pub(super) fn validator<T: Document>(
     candidate: &Candidate<'_>,
     violations: &mut Violations,
@@ -49,7 +49,7 @@ pub(super) fn validator<T: Document>(
     Ok(())
 }
 
-/// A record that needs no name table, to compare with another or to go back to.
+/// Encodes a document as an image: a record that needs no name table, to compare or restore later.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
     let (id, mut out) = (IdField::new(id_field, T::__ID_IS_IN_VARIANT), Vec::new());
     encode_document(document, Names::none(), id, RecordHeader::plain(0), &mut out)
@@ -88,7 +88,7 @@ pub(super) fn declaration<T: Document>() -> Declaration {
     Declaration { schema: || declared_schema::<T>().checked(), reread: reread::<T> }
 }
 
-/// How `register` tries a stored document on the type: see `Reread`.
+/// The `Reread` callback, with which `register` tests whether a stored document fits `T`.
 fn reread<T: Document>(
     collection: &Collection,
     key: &[u8],
@@ -102,7 +102,7 @@ fn reread<T: Document>(
     })
 }
 
-/// Like a new document, a patched one is written only if it can be read back.
+/// Decodes a patched record. Like a new document, it is written only if it can be read back.
 pub(super) fn decode_patched<T: Document>(
     collection: &Collection,
     key: &[u8],

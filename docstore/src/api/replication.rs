@@ -33,9 +33,9 @@ fn serve(Db(db): &Db, only: Option<&str>, request: Request) -> ExchangeResult {
 }
 
 impl<S: Replica, T: Replica> Replication<S, T> {
-    /// Of `D`'s collection, takes only the documents whose winners match this filter and all earlier
-    /// ones, and all tombstones and purges. A document that no longer matches stays in the target as
-    /// it was, unless you choose to [`evict`](Self::evict) it.
+    /// Limits `D`'s collection to the documents whose winning revisions match this filter and any earlier
+    /// filters. Tombstones and purges are always copied. A document that no longer matches stays
+    /// unchanged in the target, unless you choose to [`evict`](Self::evict) it.
     pub fn filter<D: Document>(self, filter: Filter<D>) -> Self {
         self.with_filter(D::COLLECTION.to_owned(), filter.inner)
     }

@@ -40,7 +40,7 @@ fn conflicted<T: Stored>(reader: &CollectionReader<'_>) -> Result<Vec<T::Id>> {
     keys.iter().map(|key| T::__read_id(KeyIn(&reader.collection, key))).collect()
 }
 
-/// `put` gives the merged document its id back, and writes it.
+/// Merges a document's conflicts. `put` must set the merged document's id, and write the document.
 fn resolve<T: Stored>(
     (sink, name): (Sink<'_>, &Name),
     key: &KeyFn<'_>,
@@ -66,45 +66,47 @@ fn resolve<T: Stored>(
     })
 }
 
-/// These fail with [`Error::Query`](crate::Error::Query) unless the collection is replicated.
+/// These methods fail with [`Error::Query`](crate::Error::Query) unless the collection is replicated.
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// The winning revision of a document, which is a tombstone if that has been deleted.
+    /// Returns a document's winner: the revision that reads return, or a tombstone if it is deleted.
     pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
         let key = key::<T>(id);
         self.read(&mut |reader| revisions::winner(reader, &key))
     }
 
-    /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
+    /// Returns the document as of a revision, if that is still [available](RevisionInfo::is_available).
     pub fn get_revision(&self, id: impl ValueFor<T::Id>, revision: Revision) -> Result<Option<T>> {
         let key = key::<T>(id);
         self.read(&mut |reader| at_revision(reader, &key, revision))
     }
 
-    /// All known revisions of a document: the winner and its ancestors, newest first, and then each
+    /// Lists all known revisions of a document: the winner and its ancestors, newest first, and then each
     /// other branch in the same way.
     pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
         let key = key::<T>(id);
         self.read(&mut |reader| revisions::history(reader, &key))
     }
 
-    /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
+    /// Lists a document's conflicts, best first: the concurrent edits that lost to the winner. Queries do
+    /// not see them.
     pub fn conflicts(&self, id: impl ValueFor<T::Id>) -> Result<Vec<(Revision, T)>> {
         let key = key::<T>(id);
         self.read(&mut |reader| conflicts(reader, &key))
     }
 
-    /// The ids of the documents that have conflicts.
+    /// Lists the ids of the documents that have conflicts.
     pub fn conflicted(&self) -> Result<Vec<T::Id>> {
         self.read(&mut conflicted::<T>)
     }
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Ends a document's conflicts in one transaction. `merge` gets the winner and the others, and
-    /// what it returns is stored as an update. Returns that, or `None` if there was no conflict.
+    /// Resolves a document's conflicts in one transaction. `merge` receives the winner and the conflicts,
+    /// and its result is stored as an update. Returns the stored document, or `None` if there was no
+    /// conflict.
     ///
-    /// The document keeps the attachments of all. Where two differ under one name, the loser's gets
-    /// a name such as `conflict-9f2c41d0-photo.png`.
+    /// The document keeps the attachments of all the merged revisions. If two differ but share a name,
+    /// the loser's is renamed, as in `conflict-9f2c41d0-photo.png`.
     pub fn resolve(
         &self,
         id: impl ValueFor<T::Id>,

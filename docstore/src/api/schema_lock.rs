@@ -1,4 +1,4 @@
-//! The schemas of the last release, in a file beside the app's source.
+//! The schema lock: a checked-in file that holds the schemas of the app's last release.
 
 use std::path::PathBuf;
 use std::{env, fs, io};
@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
 const FORMAT: u32 = 1;
-/// That of the database file, which decides how much a schema says of each type.
+/// The database's file format, which decides how much detail a schema records about each type.
 const FILE_FORMAT: u32 = 2;
 const UPDATE: &str = "DOCSTORE_UPDATE_SCHEMA";
 
@@ -39,25 +39,27 @@ pub struct SchemaLock {
 #[derive(Serialize, Deserialize)]
 struct Content<Collections> {
     docstore_schema_lock: u32,
-    /// A lock of format 1 lacks it.
+    /// Absent from a lock that was written for file format 1.
     file_format: Option<u32>,
     collections: Collections,
 }
 
 impl SchemaLock {
-    /// A relative path starts at the working directory, which in a test is the package's root.
+    /// Creates a lock for these schemas. A relative path starts at the working directory, which in a test
+    /// is the package's root.
     pub fn new(path: impl Into<PathBuf>, schemas: impl IntoIterator<Item = Schema>) -> Self {
         let mut schemas = Vec::from_iter(schemas);
         schemas.sort_by(|a, b| a.collection.cmp(&b.collection));
         Self { path: path.into(), schemas }
     }
 
-    /// With `DOCSTORE_UPDATE_SCHEMA=1` in the environment, it writes the file instead.
+    /// Asserts that the types match the file. With `DOCSTORE_UPDATE_SCHEMA=1` in the environment, writes
+    /// the file instead.
     ///
     /// # Panics
     ///
-    /// If the types differ from the file, with a list that marks each change safe, checked or
-    /// breaking; and if the file cannot be read.
+    /// Panics if the file cannot be read, or if the types differ from it. The message marks each change
+    /// as safe, checked or breaking.
     #[track_caller]
     pub fn assert(&self) {
         let is_update = env::var_os(UPDATE).is_some_and(|value| value == "1");
@@ -75,9 +77,9 @@ impl SchemaLock {
         );
     }
 
-    /// How the types differ from the file.
+    /// Lists how the types differ from the file.
     ///
-    /// Fails with [`Error::SchemaLock`] if the file is missing, or is something else.
+    /// Fails with [`Error::SchemaLock`] if the file is missing, or is not a schema lock.
     pub fn changes(&self) -> Result<Vec<SchemaChange>> {
         self.refuse_duplicates()?;
         let Content { file_format, collections, .. } = self.read()?;
@@ -137,8 +139,8 @@ impl SchemaLock {
     }
 }
 
-/// The text, however an editor has saved it. JSON starts with an ASCII character, so a zero byte
-/// beside that shows UTF-16 even without a byte order mark.
+/// Decodes UTF-8 or UTF-16, since an editor may have saved either. JSON starts with an ASCII character,
+/// so a zero among the first two bytes indicates UTF-16 even without a byte order mark.
 fn decode_text(bytes: Vec<u8>) -> Option<String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit))).ok()

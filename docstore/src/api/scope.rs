@@ -10,7 +10,7 @@ use crate::error::Result;
 /// What a [`Collection`](crate::Collection) reads from: a [`Db`](crate::Db), a
 /// [`ReadTx`](crate::ReadTx) or a [`WriteTx`](crate::WriteTx).
 ///
-/// A function that takes `&Collection<T, impl Scope>` works in and out of transactions.
+/// A function that takes `&Collection<T, impl Scope>` works both inside and outside transactions.
 pub trait Scope: Clone + sealed::HasSource {}
 
 /// A [`Scope`] that can also write: a [`Db`](crate::Db) or a [`WriteTx`](crate::WriteTx).
@@ -27,7 +27,7 @@ pub(super) mod sealed {
     }
 }
 
-/// The collection of a query or an attachment's reader.
+/// The name of a collection. A typed collection must exist, while a missing raw one reads as empty.
 #[derive(Clone)]
 pub(crate) enum Name {
     Typed(&'static str),
@@ -76,7 +76,7 @@ impl ReadSource<'_> {
         Ok(output.expect("the work ran, since it returned Ok"))
     }
 
-    /// It is not generic, so that an app compiles it once.
+    /// The non-generic part of `read`, which is compiled only once.
     fn visit(self, collection: &str, work: &mut ReadFn<'_, ()>) -> Result<()> {
         match self.0 {
             Origin::Latest(engine) => work(&engine.snapshot()?.reader(collection)?),
@@ -97,7 +97,7 @@ impl ReadSource<'_> {
         }
     }
 
-    /// The snapshot to read, or `None` inside a write transaction.
+    /// Returns the snapshot to read, or `None` inside a write transaction.
     pub(super) fn snapshot(self) -> Result<Option<Arc<Snapshot>>> {
         match self.0 {
             Origin::Latest(engine) => engine.snapshot().map(Some),

@@ -1,4 +1,4 @@
-//! What to search for, and what a search tells about each result.
+//! Full-text search: the terms to search for, and the score and highlights of each result.
 
 use std::ops::Range;
 
@@ -9,8 +9,8 @@ use crate::model::path::Step;
 /// What [`Query::search`](crate::Query::search) looks for in the `fts` fields. Plain text
 /// converts to [`Search::all`].
 ///
-/// Text is only ever words: no character in it is an operator. An emoji, an e-mail address and
-/// `C++` are each one word. Text without any word finds nothing.
+/// The text is read as plain words: no character is an operator. An emoji, an e-mail address and `C++`
+/// are each one word. Text without any word finds nothing.
 ///
 /// ```
 /// # use docstore::{Db, Document};
@@ -36,32 +36,32 @@ use crate::model::path::Step;
 pub struct Search(pub(super) Vec<Clause>);
 
 impl Search {
-    /// Every word, in any order and any of the fields.
+    /// Matches documents that have all the words, in any order and in any of the fields.
     pub fn all(words: impl AsRef<str>) -> Self {
         Self(Vec::new()).with(Matching::All, words.as_ref())
     }
 
-    /// At least one of the words.
+    /// Matches documents that have at least one of the words.
     pub fn any(words: impl AsRef<str>) -> Self {
         Self(Vec::new()).with(Matching::Any, words.as_ref())
     }
 
-    /// The words in a row, in one string.
+    /// Matches documents that have the words consecutively, within one string.
     pub fn phrase(words: impl AsRef<str>) -> Self {
         Self(Vec::new()).with(Matching::Phrase, words.as_ref())
     }
 
-    /// Every word, where the last may be only the start of one: for searching as a user types.
+    /// Like [`all`](Self::all), but the last word may be incomplete. Use this to search as a user types.
     pub fn prefix(words: impl AsRef<str>) -> Self {
         Self(Vec::new()).with(Matching::Prefix, words.as_ref())
     }
 
-    /// Leaves out the documents that have any of these words.
+    /// Excludes the documents that have any of these words.
     pub fn without(self, words: impl AsRef<str>) -> Self {
         self.with(Matching::NoneOf, words.as_ref())
     }
 
-    /// Leaves out the documents that have these words in a row.
+    /// Excludes the documents that have these words consecutively.
     pub fn without_phrase(self, words: impl AsRef<str>) -> Self {
         self.with(Matching::NotPhrase, words.as_ref())
     }
@@ -84,15 +84,15 @@ impl<T: AsRef<str>> From<T> for Search {
 pub struct Hit<T> {
     /// The document, or what was selected from it.
     pub document: T,
-    /// Its BM25 score, where more is better. Only scores from one search compare.
+    /// The BM25 score, where higher is better. Only scores from the same search are comparable.
     pub score: f64,
     /// Where the words were found, in order and without overlap.
     pub highlights: Vec<Highlight>,
 }
 
 impl<T> Hit<T> {
-    /// The highlights in one string of the document, as its byte ranges. Under a list, name
-    /// the string with [`nth`](Field::nth).
+    /// Returns the byte ranges of the highlights in one string field. For a string inside a list, choose
+    /// the element with [`nth`](Field::nth).
     pub fn ranges<D, V, Form>(&self, field: Field<D, V, Form>) -> Vec<Range<usize>> {
         let position =
             |step: &Step| if let Step::Position(index) = step { Some(*index) } else { None };

@@ -1,4 +1,4 @@
-//! What feeds, revisions and views need of a document, be it a struct or JSON.
+//! `Stored`, which lets feeds, revisions and views read a document either as a struct or as JSON.
 
 use serde_json::Value;
 
@@ -8,8 +8,8 @@ use super::record;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
 
-/// What a collection's documents are read as: a [`Document`], or in a
-/// [`RawCollection`](crate::RawCollection) a `serde_json::Value`.
+/// The type that a collection's documents are read as: a [`Document`], or a `serde_json::Value` in a
+/// [`RawCollection`](crate::RawCollection).
 pub trait Stored: Sized + 'static {
     /// The type of an id.
     type Id;
@@ -21,7 +21,7 @@ pub trait Stored: Sized + 'static {
     fn __read(at: KeyIn<'_>, record: &[u8]) -> Result<Self>;
 }
 
-/// A collection and a key in it. No app can name it, which seals `Stored`.
+/// A collection and a key in it. Apps cannot name this type, so they cannot implement `Stored`.
 #[derive(Clone, Copy)]
 pub struct KeyIn<'a>(pub(super) &'a Collection, pub(super) &'a [u8]);
 

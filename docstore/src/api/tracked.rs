@@ -1,4 +1,4 @@
-//! A document that remembers how it was loaded.
+//! Change tracking: a document that remembers its state when it was loaded.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -19,11 +19,11 @@ use crate::model::codec::{
 };
 use crate::model::patch::{Difference, differences_with_order};
 
-/// A document that can tell how it differs from when it was loaded or last saved. It
-/// dereferences to the document.
+/// A document that tracks its changes since it was loaded or last saved, from [`Collection::get_tracked`]
+/// or [`Query::tracked`]. It dereferences to the document.
 ///
-/// Only what would be stored counts, and not the fields that serde skips. The order of a map counts,
-/// unless it is a hash map.
+/// Only what would be stored is compared, so fields that serde skips are ignored. Reordering a map is a
+/// change, unless it is a hash map.
 ///
 /// ```
 /// use docstore::{Db, Document};
@@ -49,7 +49,7 @@ pub struct Tracked<T: Document> {
     document: T,
     id: T::Id,
     id_field: String,
-    /// Encoded from the struct and not copied from the file, where it may have other fields.
+    /// Returns the document, with its changes.
     original: Vec<u8>,
 }
 
@@ -57,11 +57,11 @@ pub struct Tracked<T: Document> {
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct FieldChange {
-    /// The value's place, by stored names and positions: `lines[2].quantity`.
+    /// The value's path, by stored names and list positions, such as `lines[2].quantity`.
     pub path: String,
-    /// What it was. `None` is no such field or key.
+    /// The old value, or `None` if the field or key did not exist.
     pub old: Option<serde_json::Value>,
-    /// What it is, likewise.
+    /// The new value, or `None` if the field or key has been removed.
     pub new: Option<serde_json::Value>,
 }
 
@@ -71,7 +71,7 @@ impl<T: Document> Tracked<T> {
         Ok(Self { original: record::image(&document, &id_field)?, document, id, id_field })
     }
 
-    /// Encoding the document again, to learn which maps are ordered, is left until one is reordered.
+    /// Finding out which maps are ordered takes another encoding, so it waits until a map is reordered.
     fn differences<'a>(&'a self, current: &'a [u8]) -> Result<Vec<Difference<'a>>, Damaged> {
         let mut ordered = None;
         let id = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
@@ -84,7 +84,7 @@ impl<T: Document> Tracked<T> {
         })
     }
 
-    /// Whether anything differs. So it does if the document can no longer be encoded.
+    /// Returns whether the document has changed. A document that cannot be encoded counts as changed.
     pub fn is_changed(&self) -> bool {
         let is_same = |current: Vec<u8>| {
             current == self.original
@@ -94,8 +94,8 @@ impl<T: Document> Tracked<T> {
             || !record::image(&self.document, &self.id_field).is_ok_and(is_same)
     }
 
-    /// The innermost values that differ. A list whose length changed is one change. Numbers that
-    /// JSON cannot hold are given as text.
+    /// Lists the innermost values that have changed. A list whose length changed is one change. Numbers
+    /// that JSON cannot hold are returned as text.
     pub fn changes(&self) -> Result<Vec<FieldChange>> {
         let current = record::image(&self.document, &self.id_field)?;
         let change = |path: String, old: Option<Value<'_>>, new: Option<Value<'_>>| {
@@ -117,7 +117,7 @@ impl<T: Document> Tracked<T> {
         found.map_err(|Damaged| Error::corrupt("a tracked document cannot be read"))
     }
 
-    /// Drops the changes. As on loading, the fields that serde skips get their defaults.
+    /// Discards the changes. As on loading, the fields that serde skips get their defaults.
     pub fn revert(&mut self) -> Result<()> {
         let id = self.id.to_doc_id();
         let id_field = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
@@ -137,7 +137,7 @@ impl<T: Document> Tracked<T> {
 }
 
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// Like [`get`](Self::get), and keeps track of changes.
+    /// Like [`get`](Self::get), but returns a document that tracks its changes.
     pub fn get_tracked(&self, id: impl ValueFor<T::Id>) -> Result<Option<Tracked<T>>> {
         let key = key::<T>(id);
         self.read(&mut |reader| {
@@ -148,10 +148,10 @@ impl<T: Document, S: Scope> Collection<T, S> {
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// [Updates](Self::update) the document if it has changed, and says whether it had. Changes
-    /// then count from what was saved.
+    /// [Updates](Self::update) the document if it has changed, and returns whether it did. Later changes
+    /// are tracked against the saved state.
     ///
-    /// Fails with [`Error::InvalidId`] if the id is among the changes.
+    /// Fails with [`Error::InvalidId`] if the id has changed.
     pub fn update_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
         if tracked.id != *tracked.document.__id() {
             let (loaded, id) = (&tracked.id, tracked.document.__id().to_string());
@@ -169,7 +169,7 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
 }
 
 impl<T: Document, S: Scope> Query<T, S> {
-    /// Gives each result as a [`Tracked`].
+    /// Returns each result as a [`Tracked`] document.
     pub fn tracked(self) -> Query<T, S, Tracked<T>> {
         self.map_output(|inner| {
             Arc::new(move |collection, request| {

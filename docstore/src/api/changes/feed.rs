@@ -22,24 +22,24 @@ use crate::revision::Revision;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FeedEntry<T: Stored> {
-    /// Its place in the feed. Give it to [`Changes::since`] to go on after it.
+    /// The entry's sequence number. Pass it to [`Changes::since`] to resume after this entry.
     pub sequence: u64,
     /// The document's id.
     pub id: T::Id,
-    /// Whether the document is gone, or soft-deleted.
+    /// Whether the document is removed or soft-deleted.
     pub deleted: bool,
     /// The winning revision, if the collection is replicated.
     pub revision: Option<Revision>,
     /// Whether the document has [conflicts](Collection::conflicts).
     pub has_conflicts: bool,
-    /// The document, if that was [asked for](Changes::with_documents) and it is not deleted.
+    /// The document, if it was [requested](Changes::with_documents) and is not deleted.
     pub document: Option<T>,
 }
 
-/// Which entries of a changes feed to read, from [`Collection::changes`].
+/// A query on a changes feed, from [`Collection::changes`].
 ///
-/// A feed has one entry for each document that was ever written. A write moves it to the end, so a
-/// reader gets the latest state of all that has changed, and not each state on the way.
+/// A feed has one entry for each document that was ever written. A write moves that entry to the end, so
+/// you get the latest state of each changed document, without the intermediate states.
 #[must_use = "it does nothing until it is run, with `all` or `subscribe`"]
 pub struct Changes<T, S = Db> {
     pub(super) scope: S,
@@ -57,18 +57,18 @@ impl<T: Stored, S: Scope> Changes<T, S> {
         Self { scope, name, since, limit: usize::MAX, filters, with_documents, document }
     }
 
-    /// Leaves out the entries up to this sequence. The first entry has 1.
+    /// Keeps the entries after this sequence number. The first entry has number 1.
     pub fn since(self, sequence: u64) -> Self {
         Self { since: sequence, ..self }
     }
 
-    /// Gives at most `count` entries.
+    /// Returns at most `count` entries.
     pub fn limit(self, count: usize) -> Self {
         Self { limit: count, ..self }
     }
 
-    /// Keeps the documents that now match this filter, and all earlier ones. One that is gone has
-    /// nothing to test, and is always kept.
+    /// Keeps the documents that currently match this filter. With several filters, all must match. A
+    /// removed document cannot be tested, so its entry is always kept.
     pub fn filter(mut self, filter: Filter<T>) -> Self {
         self.filters.push(filter.inner);
         self
@@ -79,7 +79,7 @@ impl<T: Stored, S: Scope> Changes<T, S> {
         Self { with_documents: true, ..self }
     }
 
-    /// The entries, in order of sequence.
+    /// Returns the entries, in order of sequence number.
     ///
     /// Fails with [`Error::Query`](crate::Error::Query) if the collection keeps no feed, or if the
     /// feed ends before [`since`](Self::since).
@@ -156,7 +156,7 @@ impl<T: Document, S: Scope> Collection<T, S> {
         Changes::new(self.scope.clone(), Name::Typed(T::COLLECTION))
     }
 
-    /// The sequence at which the feed ends, or zero.
+    /// Returns the feed's latest sequence number, or zero if the feed is empty.
     pub fn last_sequence(&self) -> Result<u64> {
         self.read(&mut last_sequence)
     }
@@ -168,7 +168,7 @@ impl<S: Scope> RawCollection<S> {
         Changes::new(self.scope.clone(), self.name.clone())
     }
 
-    /// The sequence at which the feed ends, or zero.
+    /// Returns the feed's latest sequence number, or zero if the feed is empty.
     pub fn last_sequence(&self) -> Result<u64> {
         self.read(&mut last_sequence)
     }

@@ -1,6 +1,4 @@
-//! The changes feed: read up to its end, or followed as it grows.
-//!
-//! Each module uses only those before it: `feed`, `subscription`.
+//! The changes feed. `Changes` reads up to its end, and a `Subscription` follows it as it grows.
 
 mod feed;
 mod subscription;

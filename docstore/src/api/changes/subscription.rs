@@ -1,5 +1,5 @@
-//! Follows a feed. Writers hand nothing over: they only wake the subscription, which reads on from
-//! its own sequence. So catching up and being live are the same thing.
+//! Follows a feed as it grows. Writers only wake a subscription, which then reads on from its own
+//! sequence number. So catching up and following live writes use the same code.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -14,18 +14,20 @@ use crate::engine::feed::{FeedReader, Position};
 use crate::engine::{CollectionReader, Listener, block_on};
 use crate::error::{Error, Result};
 
-/// How much one look at the feed takes in, which bounds both the memory and the time of a poll.
+/// The limits on one read of the feed, which bound both the memory and the time of a poll.
 const MAX_BUFFERED: usize = 64;
 const MAX_BUFFERED_BYTES: usize = 1 << 20;
 const MAX_SCANNED: usize = 1_000;
 
-/// The entries of a feed, those so far and those to come, from [`Changes::subscribe`].
+/// The existing and future entries of a feed, from [`Changes::subscribe`].
 ///
-/// As an iterator it blocks, and [`recv`](Self::recv) serves async code on any runtime. It ends when
-/// the database is [closed](crate::Db::close), at its limit, and after an error that is about the
-/// feed. After one that is about a single document, it goes on.
+/// As an iterator, a subscription blocks until there is an entry. Async code on any runtime can use
+/// [`recv`](Self::recv). It ends when the database is [closed](crate::Db::close), at its
+/// [`limit`](Changes::limit), or after an error about the feed. An error about one document does not end
+/// it.
 ///
-/// It holds no snapshot and at most 64 entries, however far behind it is. It keeps the database open.
+/// A subscription keeps the database open. However far behind, it holds at most 64 entries and no
+/// snapshot.
 ///
 /// ```
 /// use docstore::{Db, Document};
@@ -45,13 +47,14 @@ const MAX_SCANNED: usize = 1_000;
 pub struct Subscription<T: Stored> {
     changes: Changes<T>,
     listener: Listener,
-    /// The feed's at the last look.
+    /// Where the feed ended when it was last read.
     position: Position,
     buffered: VecDeque<Result<FeedEntry<T>>>,
 }
 
 impl<T: Stored> Changes<T> {
-    /// Gives these entries, and then waits for more. Fails as [`all`](Self::all) does.
+    /// Returns a subscription that yields these entries, then waits for more. Fails as [`all`](Self::all)
+    /// does.
     pub fn subscribe(self) -> Result<Subscription<T>> {
         let position = self.scope.source().read_named(&self.name, &mut |reader| {
             self.scan(reader).and_then(|_| FeedReader::of(reader)?.position())
@@ -62,30 +65,31 @@ impl<T: Stored> Changes<T> {
 }
 
 impl<T: Stored> Subscription<T> {
-    /// The next entry, or `None` at the end. Dropping the future loses nothing.
+    /// Waits for the next entry, or returns `None` at the end. Dropping the future loses no entry.
     pub async fn recv(&mut self) -> Option<Result<FeedEntry<T>>> {
         poll_fn(|context| self.poll_recv(context)).await
     }
 
-    /// [`recv`](Self::recv) in the form of a `Stream`'s `poll_next`.
+    /// Like [`recv`](Self::recv), in the form of a `Stream`'s `poll_next`.
     pub fn poll_recv(&mut self, context: &mut Context<'_>) -> Poll<Option<Result<FeedEntry<T>>>> {
         self.poll(context.waker()).map(until_closed)
     }
 
-    /// Whether no entry will come any more.
+    /// Returns whether the subscription has ended, so that no more entries will come.
     pub fn has_ended(&self) -> bool {
         self.buffered.is_empty() && self.changes.limit == 0
     }
 
-    /// The next entry, or `None` if none comes in time or it [has ended](Self::has_ended).
+    /// Waits for the next entry. Returns `None` on a timeout, or if the subscription [has
+    /// ended](Self::has_ended).
     ///
-    /// Fails with [`Error::Closed`] when it finds the database closed.
+    /// Fails with [`Error::Closed`] if the database is closed.
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Option<FeedEntry<T>>> {
         self.wait(Instant::now().checked_add(timeout)).transpose()
     }
 
     fn wait(&mut self, deadline: Option<Instant>) -> Option<Result<FeedEntry<T>>> {
-        // While this thread writes, nothing can be committed.
+        // Nothing can commit while this thread is inside a write transaction, so waiting would deadlock.
         if let Err(error) = self.changes.scope.0.engine.refuse_nested_write() {
             return Some(Err(error));
         }
@@ -93,7 +97,7 @@ impl<T: Stored> Subscription<T> {
             loop {
                 let since = self.changes.since;
                 match self.poll(waker) {
-                    // A long run of unwanted entries is not a reason to time out.
+                    // The scan is still skipping entries that the filters reject, so do not time out yet.
                     Poll::Pending if self.changes.since > since => {}
                     outcome => return outcome,
                 }

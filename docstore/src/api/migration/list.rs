@@ -8,7 +8,7 @@ use crate::engine::WriteAccess;
 use crate::engine::ddl::{self, MigrationProgress, MigrationRun};
 use crate::error::{Error, Result};
 
-/// All of an app's migrations, oldest first. An array or a `Vec` of them converts to one.
+/// All of an app's migrations, oldest first. An array or a `Vec` of [`Migration`]s converts to this type.
 #[must_use]
 pub struct Migrations<'a> {
     list: Vec<Migration<'a>>,
@@ -16,7 +16,7 @@ pub struct Migrations<'a> {
 }
 
 impl<'a> Migrations<'a> {
-    /// New ones go at the end.
+    /// Creates the list. Always add a new migration at the end.
     pub fn new(list: impl IntoIterator<Item = Migration<'a>>) -> Self {
         Self { list: list.into_iter().collect(), progress: Box::new(|_| {}) }
     }
@@ -26,7 +26,7 @@ impl<'a> Migrations<'a> {
         Self { progress: Box::new(report), ..self }
     }
 
-    /// How many of them the file has had, which must be the first ones.
+    /// Returns how many migrations the file has had, and checks that they are the first in the list.
     fn count_applied(&self, applied: &[String]) -> Result<usize> {
         let names: Vec<_> = self.list.iter().map(|migration| &migration.name).collect();
         if let Some((_, name)) = (0..).zip(&names).find(|(at, name)| names[..*at].contains(name)) {
@@ -46,7 +46,7 @@ impl<'a> Migrations<'a> {
         }
     }
 
-    /// Runs them at these positions, each in its own transaction, and gives their names.
+    /// Runs the migrations at these positions, each in its own transaction, and returns their names.
     fn run(&mut self, db: &Db, positions: Vec<usize>, is_up: bool) -> Result<Vec<String>> {
         let (registered, mut names) = (&db.0.registry.collections(), Vec::new());
         for position in positions {
@@ -65,11 +65,11 @@ fn refusal(name: &str, cause: &str) -> Error {
 }
 
 impl Db {
-    /// Runs the migrations that the file has not had, in order, and returns their names. Call it at
-    /// every start, before `register`. On a new file it only records them.
+    /// Runs the migrations that the file has not had yet, in order, and returns their names. Call this at
+    /// every program start, before `register`. A new file only records them as applied.
     ///
-    /// Fails with [`Error::Migration`]. The one that failed has changed nothing, and those before it
-    /// stay. It also fails if the file has had a migration that is not in the list.
+    /// Fails with [`Error::Migration`] if a migration fails. That migration then changes nothing, and the
+    /// earlier ones stay applied. Also fails if the file has had a migration that is not in the list.
     pub fn migrate<'a>(&self, migrations: impl Into<Migrations<'a>>) -> Result<Vec<String>> {
         let (mut migrations, _lock) = (migrations.into(), self.0.registry.lock(&self.0.engine)?);
         let pending = migrations.count_applied(&self.applied_migrations()?)?..migrations.list.len();
@@ -80,7 +80,7 @@ impl Db {
 
     /// Undoes the migration of this name and all later ones, latest first, and returns their names.
     ///
-    /// Fails before it changes anything if one of them has no way down.
+    /// Fails without changing anything if one of them has no [`down`](Migration::down) step.
     pub fn migrate_back<'a>(
         &self,
         migrations: impl Into<Migrations<'a>>,
@@ -98,7 +98,7 @@ impl Db {
         migrations.run(self, undone.rev().collect(), false)
     }
 
-    /// The names of the migrations that the file has had, in order.
+    /// Returns the names of the migrations that have been applied to the file, in order.
     pub fn applied_migrations(&self) -> Result<Vec<String>> {
         Ok(self.0.engine.snapshot()?.migrations())
     }

@@ -13,10 +13,10 @@ use crate::engine::write::Candidate;
 /// [`Error::Migration`](crate::Error::Migration).
 pub type MigrationResult<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-/// A named change of stored documents, which [`Db::migrate`](crate::Db::migrate) runs once.
+/// A named change to stored documents, which [`Db::migrate`](crate::Db::migrate) applies to a file once.
 ///
-/// Its steps run in the order given, in one transaction. Indexes, rules and references are checked
-/// after the last. Hooks and `Validate` do not run.
+/// Its steps run in the order given, in one transaction. Indexes, rules and references are checked after
+/// the last step. Hooks and `Validate` do not run.
 ///
 /// ```
 /// use docstore::{Db, Document, Migration};
@@ -50,7 +50,7 @@ pub struct Migration<'a> {
 }
 
 impl<'a> Migration<'a> {
-    /// The file records the name, so it must never change.
+    /// Creates a migration without steps. The file records the name, so the name must never change.
     pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into(), up: Vec::new(), down: Vec::new() }
     }
@@ -58,8 +58,8 @@ impl<'a> Migration<'a> {
     /// Adds a step that turns every document of `Old`'s collection, soft-deleted ones too, into a
     /// `New`. The id may change, and so may the collection's name.
     ///
-    /// A managed field that `convert` leaves unset keeps its value, and attachments follow their
-    /// document. Stored fields that `Old` lacks are dropped.
+    /// A managed field, such as `created_at`, keeps its value if `convert` leaves it unset. Attachments
+    /// follow their document. Stored fields that `Old` lacks are dropped.
     pub fn up<Old: Document, New: Document>(
         mut self,
         mut convert: impl FnMut(Old) -> MigrationResult<New> + 'a,
@@ -68,9 +68,9 @@ impl<'a> Migration<'a> {
         self
     }
 
-    /// Adds a step that edits every document of a collection as JSON, with no old struct.
+    /// Adds a step that edits every document of a collection as JSON, so that no old struct is needed.
     ///
-    /// The id must stay. The next `register` checks the result against its type.
+    /// The id must not change. The next `register` checks the edited documents against its type.
     pub fn up_raw(
         mut self,
         collection: &str,
@@ -80,8 +80,9 @@ impl<'a> Migration<'a> {
         self
     }
 
-    /// Adds a step that removes for good the documents that `keep` turns down. Nothing cascades: a
-    /// reference to one of them fails the migration, unless another step removes it.
+    /// Adds a step that permanently removes the documents for which `keep` returns false. Nothing
+    /// cascades: a reference to a removed document fails the migration, unless another step removes the
+    /// reference.
     pub fn retain<T: Document>(mut self, mut keep: impl FnMut(&T) -> bool + 'a) -> Self {
         self.up.push(typed(move |document: T| Ok(keep(&document).then_some(document))));
         self

@@ -16,11 +16,11 @@ use crate::engine::Visibility;
 use crate::engine::query::Request;
 use crate::error::Result;
 
-/// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
-/// run, and it can be run again.
+/// A query on documents of type `T`, whose results are of type `O`. It reads nothing until you run it,
+/// with [`all`](Self::all) or [`count`](Self::count) for example, and you can run it again.
 ///
-/// Results come in the order of the sorts, or without any in that of the search, and then by id.
-/// An index changes only their speed.
+/// Results are ordered by the sorts, or by search score if there is no sort, and then by id. An index
+/// changes only a query's speed, never its results.
 ///
 /// ```
 /// # use docstore::{Db, Document};
@@ -55,15 +55,15 @@ impl<T: 'static, S: Scope> Query<T, S> {
         Self { scope, name, request: Request::default(), output, document: PhantomData }
     }
 
-    /// Reads one field, or a tuple of them, and decodes nothing else.
+    /// Makes each result one field, or a tuple of fields. Nothing else is decoded.
     ///
     /// A field that lies inside an `Option` needs [`or_none`](crate::Field::or_none).
     pub fn select<F: Select<T>>(self, fields: F) -> Query<T, S, F::Output> {
         self.with_output(output::fields(fields))
     }
 
-    /// Reads a struct that has some of the document's fields, under their stored names, and
-    /// decodes nothing else.
+    /// Makes each result a struct that has some of the document's fields, under their stored names.
+    /// Nothing else is decoded.
     pub fn select_as<O: DeserializeOwned + 'static>(self) -> Query<T, S, O>
     where
         T: DeserializeOwned,
@@ -73,55 +73,55 @@ impl<T: 'static, S: Scope> Query<T, S> {
 }
 
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
-    /// Keeps the documents that match this filter, and all earlier ones.
+    /// Keeps the documents that match this filter. With several filters, all must match.
     pub fn filter(mut self, filter: Filter<T>) -> Self {
         self.request.filters.push(filter.inner);
         self
     }
 
-    /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`],
-    /// and all earlier ones. Unless there is a sort, the best match comes first.
+    /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`]. With
+    /// several searches, all must match. Unless there is a sort, the best match comes first.
     pub fn search(mut self, search: impl Into<Search>) -> Self {
         self.request.search.extend(search.into().0);
         self
     }
 
-    /// Sorts by a field. Each further call orders the ties of those before it.
+    /// Sorts by a field. Each further call breaks the ties of the earlier ones.
     pub fn sort(mut self, sort: Sort<T>) -> Self {
         self.request.sort.push(sort.inner);
         self
     }
 
-    /// Leaves out the first `count` results.
+    /// Skips the first `count` results.
     pub fn skip(mut self, count: usize) -> Self {
         self.request.window.skip = count;
         self
     }
 
-    /// Gives at most `count` results, after those skipped.
+    /// Returns at most `count` results, after any that are skipped.
     pub fn limit(mut self, count: usize) -> Self {
         self.request.window.limit = Some(count);
         self
     }
 
-    /// Takes in the soft-deleted documents too.
+    /// Includes soft-deleted documents.
     pub fn with_deleted(mut self) -> Self {
         self.request.visible = Visibility::All;
         self
     }
 
-    /// Takes in only the soft-deleted documents.
+    /// Keeps only the soft-deleted documents.
     pub fn only_deleted(mut self) -> Self {
         self.request.visible = Visibility::Deleted;
         self
     }
 
-    /// Gives each result with its score and highlights. Without a search, those are zero and none.
+    /// Adds its score and highlights to each result. Without a search, they are zero and empty.
     pub fn hits(self) -> Query<T, S, Hit<O>> {
         self.map_output(output::hits)
     }
 
-    /// Makes other results out of those that it gives.
+    /// Changes how the results are decoded, by wrapping the current `Output`.
     pub(crate) fn map_output<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
         let output = wrap(Arc::clone(&self.output));
         self.with_output(output)

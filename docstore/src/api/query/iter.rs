@@ -12,10 +12,10 @@ use crate::engine::catalog::Collection;
 use crate::engine::query::{self, Request, Row, Rows};
 use crate::error::Result;
 
-/// The results of [`Query::iter`].
+/// An iterator over a query's results, from [`Query::iter`].
 ///
-/// A document that does not fit `O` gives an error, and the rest still follow. While the
-/// iterator lives, the file cannot reuse the space of documents that change.
+/// A document that does not fit `O` yields an error, and iteration continues. While the iterator lives,
+/// the file cannot reuse the space of documents that change.
 pub struct Iter<O, S = Db> {
     state: State<O>,
     name: Name,
@@ -25,8 +25,8 @@ pub struct Iter<O, S = Db> {
 
 enum State<O> {
     Rows(Box<Rows<'static>>, CollectionReader<'static>, RowDecoder<O>),
-    /// Keys and scores. A cursor cannot stay open in a table that is being written, and would
-    /// meet again the documents that the loop moves ahead of it.
+    /// Inside a write transaction, the keys and scores are collected first. A cursor cannot stay open in
+    /// a table that is being written, and would revisit documents that the app moves ahead of it.
     Keys(vec::IntoIter<(Vec<u8>, f64)>, Box<KeyLookup<O>>),
     Ended,
 }
@@ -34,7 +34,7 @@ enum State<O> {
 struct KeyLookup<O> {
     output: Output<O>,
     request: Request,
-    /// With the collection that it was made for. A write may give that further names.
+    /// The decoder, and the version of the collection that it is for. A write may add field names.
     decoder: (RowDecoder<O>, Arc<Collection>),
 }
 
@@ -50,11 +50,11 @@ impl<O> KeyLookup<O> {
 }
 
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
-    /// The results, read one at a time. Writing meanwhile is fine.
+    /// Returns an iterator that reads the results one at a time. You may write while iterating.
     ///
-    /// The iterator shows the documents as they are now. Inside [`Db::write`], only the choice
-    /// and order of documents is fixed now: each is read when its turn comes, and left out if
-    /// it was deleted.
+    /// The iterator sees the documents as they are at this call. Inside [`Db::write`], only the set of
+    /// documents and their order are fixed at this call: each document is read when the iterator reaches
+    /// it, and skipped if it has been deleted.
     pub fn iter(&self) -> Result<Iter<O, S>> {
         let request = &self.request;
         let state = match self.scope.source().snapshot()? {

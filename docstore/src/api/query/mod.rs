@@ -1,7 +1,4 @@
 //! Queries: building one, and the ways to run it.
-//!
-//! Each module uses only those before it: `output`, `builder`, `iter`, `results`, `changing`,
-//! `totals`.
 
 mod builder;
 mod iter;

@@ -1,4 +1,4 @@
-//! What a query makes of each row: the document, a part of it, or a hit.
+//! How a query turns each row into a result: the document, some of its fields, or a search hit.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::error::Result;
 pub(crate) type RowDecoder<O> =
     Box<dyn Fn(&CollectionReader<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 
-/// Makes the reader for one run of a query.
+/// Creates the `RowDecoder` for one run of a query.
 pub(crate) type Output<O> =
     Arc<dyn Fn(&Collection, &Request) -> Result<RowDecoder<O>> + Send + Sync>;
 
@@ -29,12 +29,13 @@ pub(crate) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
     Arc::new(|_, _| Ok(whole()))
 }
 
-/// Decoding into a `Value` would refuse bytes, and lose what is not a finite number.
+/// Converts records to JSON directly. Deserialising a `Value` would refuse bytes, and lose NaN and
+/// infinity.
 pub(crate) fn json() -> Output<serde_json::Value> {
     Arc::new(|_, _| Ok(Box::new(|reader, row| reader.collection.to_json(&row.key, &row.record))))
 }
 
-/// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
+/// Reads a subset of `T`'s fields. Serde ignores the fields that `O` lacks, so they are skipped unread.
 pub(super) fn subset<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
     Arc::new(|collection, _| {
         let [selected, aliases] =
@@ -43,7 +44,7 @@ pub(super) fn subset<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Ou
     })
 }
 
-/// An optional field under a wrong name would silently be `None` every time.
+/// Refuses unknown field names, since a misnamed optional field would silently always be `None`.
 fn require_fields(collection: &Collection, selected: &[&str], aliases: &[&str]) -> Result<()> {
     let schema = &collection.schema;
     let stored: Vec<_> = schema.fields().iter().map(|field| &*field.name).collect();
@@ -72,7 +73,7 @@ pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     })
 }
 
-/// The result for the live document under one key.
+/// Returns the result for the document with this key, unless it is missing or soft-deleted.
 pub(crate) fn by_key<O>(
     output: &Output<O>,
     reader: &CollectionReader<'_>,

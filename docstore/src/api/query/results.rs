@@ -5,7 +5,7 @@ use crate::api::scope::Scope;
 use crate::engine::query::{self, QueryPlan, Window};
 use crate::error::Result;
 
-/// Some results of a query, from [`Query::page`].
+/// One page of a query's results, from [`Query::page`].
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Page<O> {
@@ -16,31 +16,31 @@ pub struct Page<O> {
 }
 
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
-    /// All the results.
+    /// Runs the query, and returns all its results.
     pub fn all(&self) -> Result<Vec<O>> {
         let mut all = Vec::with_capacity(self.request.window.limit.unwrap_or(0).min(64));
         self.for_each(self.request.window, &mut |item| all.push(item)).map(|()| all)
     }
 
-    /// The first result.
+    /// Returns the first result, or `None` if there are no results.
     pub fn first(&self) -> Result<Option<O>> {
         let mut first = None;
         self.for_each(self.request.window.first(), &mut |item| first = Some(item)).map(|()| first)
     }
 
-    /// How many results there are, within `skip` and `limit`.
+    /// Returns the number of results, after `skip` and `limit` are applied.
     pub fn count(&self) -> Result<usize> {
         self.read(&mut |reader| query::count(reader, &self.request, self.request.window))
     }
 
-    /// Whether there is any result.
+    /// Returns whether there is any result.
     pub fn exists(&self) -> Result<bool> {
         let window = self.request.window.first();
         Ok(self.read(&mut |reader| query::count(reader, &self.request, window))? > 0)
     }
 
-    /// Up to `size` results: the first ones, or those after the page whose
-    /// [`next`](Page::next) is `cursor`. The query must have no `skip` or `limit`.
+    /// Returns a page of up to `size` results. Pass `None` for the first page, and a page's
+    /// [`next`](Page::next) cursor for the page after it. The query must have no `skip` or `limit`.
     ///
     /// A document that does not change is on exactly one page, whatever is written in between.
     /// Fails with [`Error::InvalidCursor`](crate::Error::InvalidCursor) if the cursor is garbled,
@@ -55,7 +55,7 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
         })
     }
 
-    /// How the query would run now, without running it.
+    /// Returns the plan that the query would use, without running it.
     pub fn explain(&self) -> Result<QueryPlan> {
         self.read(&mut |reader| query::explain(reader, &self.request))
     }

@@ -13,24 +13,23 @@ use crate::engine::query::{self, Cells, Column, Measure};
 use crate::error::Result;
 use crate::model::codec::CodecError;
 
-/// All of these go by the query's results, so they obey its `skip` and `limit`. Under a list,
-/// every element counts.
+/// These methods aggregate the query's results, so they obey its `skip` and `limit`. For a field inside a
+/// list, every element counts.
 impl<T: 'static, S: Scope> Query<T, S> {
-    /// The sum of the values that are not null, which is zero if there are none.
+    /// Returns the sum of the non-null values, or zero if there are none.
     ///
-    /// It is exact, and for floats rounded once. One that its type cannot hold is
-    /// [`Error::Overflow`](crate::Error::Overflow).
+    /// The sum is exact, and for floats it is rounded only once. Fails with
+    /// [`Error::Overflow`](crate::Error::Overflow) if it does not fit its type.
     pub fn sum<N: Arithmetic>(&self, field: Field<T, impl Numeric<N>>) -> Result<N::Sum> {
         self.aggregate(aggregate::sum(field))
     }
 
-    /// The mean of the values that are not null, if there are any. It is an `f64`, or for a decimal
-    /// field a decimal.
+    /// Returns the mean of the non-null values, if any, as an `f64` or, for a decimal field, a decimal.
     pub fn avg<N: Arithmetic>(&self, field: Field<T, impl Numeric<N>>) -> Result<Option<N::Mean>> {
         self.aggregate(aggregate::avg(field))
     }
 
-    /// The least value that is not null, if there is any.
+    /// Returns the smallest non-null value, if any.
     pub fn min<F: Ranked<Kind, V> + 'static, Kind, V: 'static>(
         &self,
         field: Field<T, F, impl Reads<F>>,
@@ -38,7 +37,7 @@ impl<T: 'static, S: Scope> Query<T, S> {
         self.aggregate(aggregate::min(field))
     }
 
-    /// The greatest value that is not null, if there is any.
+    /// Returns the largest non-null value, if any.
     pub fn max<F: Ranked<Kind, V> + 'static, Kind, V: 'static>(
         &self,
         field: Field<T, F, impl Reads<F>>,
@@ -46,13 +45,13 @@ impl<T: 'static, S: Scope> Query<T, S> {
         self.aggregate(aggregate::max(field))
     }
 
-    /// The different values of a field or a tuple of fields, in ascending order. Null is among
-    /// them only where the type is an `Option`.
+    /// Returns the distinct values of a field or a tuple of fields, in ascending order. Null is included
+    /// only if the field's type is an `Option`.
     pub fn distinct<F: Select<T>>(&self, fields: F) -> Result<Vec<F::Output>> {
         self.groups(&fields.parts(), &[], &|cells| fields.read(cells))
     }
 
-    /// Works out several [aggregates](crate::aggregate) in one pass.
+    /// Computes several [aggregates](crate::aggregate) in one pass.
     pub fn aggregate<A: Aggregates<T>>(&self, aggregates: A) -> Result<A::Output> {
         let mut groups = self.groups(&[], &aggregates.parts(), &|cells| aggregates.read(cells))?;
         Ok(groups.pop().expect("without keys there is one group"))
@@ -96,12 +95,12 @@ impl<T, K: Clone, S: Scope> Clone for Grouped<T, K, S> {
 }
 
 impl<T: 'static, K: Select<T>, S: Scope> Grouped<T, K, S> {
-    /// Each group's key, and how many documents it has.
+    /// Returns each group's key and its number of documents.
     pub fn count(&self) -> Result<Vec<(K::Output, usize)>> {
         self.aggregate(aggregate::count())
     }
 
-    /// Each group's key, and its [aggregates](crate::aggregate).
+    /// Returns each group's key and its [aggregates](crate::aggregate).
     pub fn aggregate<A: Aggregates<T>>(
         &self,
         aggregates: A,

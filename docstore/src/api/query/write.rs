@@ -14,8 +14,8 @@ use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 impl<T: Document, S: WriteScope> Query<T, S> {
-    /// Patches the results, which may be soft-deleted ones, all or none, and counts them. It fails
-    /// as [`Collection::patch`](crate::Collection::patch) does.
+    /// Patches all the results or none, including any soft-deleted ones that the query selects, and
+    /// returns their number. Fails as [`Collection::patch`](crate::Collection::patch) does.
     pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
         let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
@@ -24,7 +24,7 @@ impl<T: Document, S: WriteScope> Query<T, S> {
 }
 
 impl<S: WriteScope> Query<Value, S> {
-    /// Patches the results of a raw query, all or none, and counts them.
+    /// Patches all the results of a raw query or none, and returns their number.
     pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
         let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
@@ -34,20 +34,21 @@ impl<S: WriteScope> Query<Value, S> {
     }
 }
 
-/// Each changes all the results or none, and counts those that it changed. It fails as the
-/// method of that name on [`Collection`](crate::Collection) does.
+/// Each of these methods changes all the results or none, and returns how many it changed. It fails as
+/// the method of the same name on [`Collection`](crate::Collection) does.
 impl<T, S: WriteScope> Query<T, S> {
     /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
     pub fn delete(&self) -> Result<usize> {
         self.remove(&self.request, &default_removal)
     }
 
-    /// Soft-deletes the results, and records who did so or why.
+    /// Soft-deletes the results, and records who deleted them or why.
     pub fn delete_with(&self, deletion: Deletion) -> Result<usize> {
         self.remove(&self.request, &|_| deletion.removal())
     }
 
-    /// Removes the results for good. After [`only_deleted`](Self::only_deleted), it empties the bin.
+    /// Removes the results permanently. Add [`only_deleted`](Self::only_deleted) to remove hidden
+    /// documents.
     pub fn hard_delete(&self) -> Result<usize> {
         self.remove(&self.request, &|_| Removal::Hard)
     }
@@ -57,7 +58,7 @@ impl<T, S: WriteScope> Query<T, S> {
         writes::purge(self.scope.sink(), &self.name, &|reader| keys(reader, &self.request))
     }
 
-    /// Restores the results that it has after [`only_deleted`](Self::only_deleted).
+    /// Restores the matching soft-deleted documents. [`only_deleted`](Self::only_deleted) is implied.
     pub fn restore(&self) -> Result<usize> {
         let request = Request { visible: Visibility::Deleted, ..self.request.clone() };
         self.remove(&request, &|_| Removal::Restore)

@@ -14,13 +14,13 @@ use crate::engine::{Visibility, write};
 use crate::error::Result;
 
 impl<S: Scope> RawCollection<S> {
-    /// The attachments of a document, in order of name.
+    /// Lists the attachments of a document, in order of name.
     pub fn attachments(&self, id: impl ValueFor<Value>) -> Result<Vec<Attachment>> {
         let key = key(id);
         self.read(&mut |reader| list(reader, &key(reader)?))
     }
 
-    /// Opens one of them for reading.
+    /// Opens an attachment for reading, or returns `None` if there is no such attachment.
     pub fn attachment(
         &self,
         id: impl ValueFor<Value>,
@@ -31,7 +31,7 @@ impl<S: Scope> RawCollection<S> {
 }
 
 impl<S: WriteScope> RawCollection<S> {
-    /// See [`Collection::attach`](crate::Collection::attach).
+    /// Like [`Collection::attach`](crate::Collection::attach).
     pub fn attach(
         &self,
         id: impl ValueFor<Value>,
@@ -49,7 +49,7 @@ impl<S: WriteScope> RawCollection<S> {
         })
     }
 
-    /// Removes an attachment, and says whether there was one.
+    /// Removes an attachment, and returns whether it existed.
     pub fn detach(&self, id: impl ValueFor<Value>, name: &str) -> Result<bool> {
         let key = key(id);
         self.scope.sink().writer.with(|writer| {

@@ -1,4 +1,4 @@
-//! Finds, lists, makes and drops collections by name.
+//! Opens, lists, creates and drops collections by name.
 
 use super::documents::RawCollection;
 use crate::api::handle::{Db, ReadTx, WriteTx};
@@ -8,7 +8,7 @@ use crate::engine::ddl::{self, check_name};
 use crate::error::{Error, Result};
 use crate::model::schema::IdGenerator;
 
-/// The ids of a schemaless collection, for [`Db::create_collection`].
+/// How a schemaless collection identifies its documents, for [`Db::create_collection`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CollectionOptions {
@@ -23,12 +23,12 @@ impl Default for CollectionOptions {
 }
 
 impl CollectionOptions {
-    /// The key under which a document has its id. The default is `id`.
+    /// Sets the name of the field that holds a document's id. The default is `id`.
     pub fn id_field(self, name: impl Into<String>) -> Self {
         Self { id_field: name.into(), ..self }
     }
 
-    /// What makes an id for a document that has none. The default is [`IdGenerator::Ulid`].
+    /// Sets how to generate an id for a document that has none. The default is [`IdGenerator::Ulid`].
     pub fn ids(self, generator: IdGenerator) -> Self {
         Self { ids: generator, ..self }
     }
@@ -45,20 +45,20 @@ fn raw<S: Scope>(scope: S, name: &str) -> Result<RawCollection<S>> {
 }
 
 impl Db {
-    /// Any collection as JSON, whether it has a struct, has none, or does not exist yet. This
-    /// writes nothing.
+    /// Returns a handle that reads and writes a collection as JSON. The collection may have a struct, be
+    /// schemaless, or not exist yet. This call writes nothing.
     ///
-    /// Fails with [`Error::Collection`] unless the name is letters, digits, `_` and `-`.
+    /// Fails with [`Error::Collection`] unless the name consists of letters, digits, `_` and `-`.
     pub fn raw(&self, name: &str) -> Result<RawCollection> {
         raw(self.clone(), name)
     }
 
-    /// The names of all collections in the file, in order.
+    /// Returns the names of all collections in the file, in order.
     pub fn collections(&self) -> Result<Vec<String>> {
         Ok(self.0.engine.snapshot()?.collections())
     }
 
-    /// Makes a schemaless collection. With the default options, the first write would do as well.
+    /// Creates a schemaless collection. A first write does so too, with the default options.
     ///
     /// Fails with [`Error::Collection`] if it exists.
     pub fn create_collection(
@@ -69,8 +69,8 @@ impl Db {
         options.create(self.sink(), name).and_then(|()| self.raw(name))
     }
 
-    /// Makes an empty collection with the schema and indexes of a replicated one in another
-    /// database, to [replicate](crate::replication) into where its struct is not at hand.
+    /// Creates an empty collection with the schema and indexes of a replicated collection in another
+    /// database. Use it as a target of [replication](crate::replication) when you do not have the struct.
     ///
     /// Fails with [`Error::Collection`] if it exists, and with [`Error::Replication`] if the
     /// original is not replicated.
@@ -81,8 +81,8 @@ impl Db {
         self.raw(original.name())
     }
 
-    /// Removes a collection for good, with its indexes and attachments, and says whether there was
-    /// one.
+    /// Removes a collection permanently, with its indexes and attachments, and returns whether it
+    /// existed.
     ///
     /// Fails with [`Error::Collection`] if a type is registered for it, or if another collection
     /// refers to it and is not empty.

@@ -1,4 +1,4 @@
-//! What the file says about one collection: its schema, indexes, feed, sequence and size.
+//! Reads and changes a collection's definition: its schema, indexes, feed and id sequence.
 
 use std::collections::BTreeMap;
 
@@ -15,47 +15,46 @@ use crate::model::schema::{Feed, Schema};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CollectionSize {
-    /// Those of the documents, without attachments.
+    /// The size of the documents, without attachments.
     pub documents: u64,
-    /// Those of the changes feed, with the revisions.
+    /// The size of the changes feed, including the revisions.
     pub feed: u64,
-    /// Those of each index, by its name.
+    /// The size of each index, by name.
     pub indexes: BTreeMap<String, u64>,
 }
 
 impl<S: Scope> RawCollection<S> {
-    /// The stored schema, or `None` if the collection does not exist.
+    /// Returns the stored schema, or `None` if the collection does not exist.
     pub fn schema(&self) -> Result<Option<Schema>> {
         self.read(&mut |reader| Ok(reader.exists().then(|| reader.collection.schema.clone())))
     }
 
-    /// Its indexes of every kind and origin.
+    /// Lists the collection's indexes, of every kind and origin.
     pub fn indexes(&self) -> Result<Vec<IndexInfo>> {
         self.read(&mut |reader| {
             Ok(reader.collection.list_indexes().map(|(_, index)| index).collect())
         })
     }
 
-    /// What it records of its writes. That may be more than its struct asks for.
+    /// Returns the kind of feed that the collection keeps, which may be more than its struct declares.
     pub fn feed(&self) -> Result<Option<Feed>> {
         self.read(&mut |reader| Ok(reader.collection.feed()))
     }
 
-    /// The space that it takes. This reads all its pages.
+    /// Returns the space that the collection takes. This reads all its pages.
     pub fn size(&self) -> Result<CollectionSize> {
         let (documents, feed, indexes) = self.read(&mut |reader| reader.sizes())?;
         Ok(CollectionSize { documents, feed, indexes })
     }
 
-    /// The number that its id sequence has reached, or zero.
+    /// Returns the number that the collection's id sequence has reached, or zero.
     pub fn id_sequence(&self) -> Result<u64> {
         self.read(&mut |reader| reader.sequence())
     }
 }
 
 impl<S: WriteScope> RawCollection<S> {
-    /// Makes the ids that are counted from now on come after this number. The sequence never moves
-    /// back.
+    /// Advances the id sequence, so that it generates only ids above `last`. It never moves back.
     pub fn advance_id_sequence(&self, last: u64) -> Result<()> {
         self.scope.sink().writer.with(|writer| {
             ddl::ensure_collection(writer, &self.name)?;
@@ -65,10 +64,10 @@ impl<S: WriteScope> RawCollection<S> {
     }
 }
 
-/// Each is a transaction of its own.
+/// Each of these methods is its own transaction.
 impl RawCollection {
-    /// Builds an index over the documents, and returns its name. If the collection has just that
-    /// index, nothing is built. Every writer keeps it up, and it never becomes stale.
+    /// Builds an index over the documents, and returns its name. If an identical index exists, nothing is
+    /// built. Every writer maintains the index, and it never becomes [stale](crate::Db::stale_indexes).
     ///
     /// Fails with [`Error::UniqueViolation`](crate::Error::UniqueViolation) if documents share a
     /// unique value, and with [`Error::Collection`](crate::Error::Collection) if the name is taken
@@ -77,11 +76,11 @@ impl RawCollection {
         self.scope.sink().writer.with(|writer| ddl::create_index(writer, &self.name, &index))
     }
 
-    /// Starts a changes feed or revision trees, with an entry for each document. `None` drops them
-    /// for good, with all past revisions, tombstones and checkpoints.
+    /// Starts keeping a changes feed or revision trees, with an entry for each stored document. `None`
+    /// drops them permanently, with all past revisions, tombstones and checkpoints.
     ///
-    /// Fails with [`Error::Collection`](crate::Error::Collection) if the collection has what cannot
-    /// be replicated, if conflicts would be lost, or if its registered type asks for another feed.
+    /// Fails with [`Error::Collection`] if the collection uses a feature that cannot be replicated, if
+    /// conflicts would be lost, or if its registered type declares another feed.
     pub fn set_feed(&self, feed: Option<Feed>) -> Result<()> {
         let db = &self.scope.0;
         let _registering = db.registry.lock(&db.engine)?;
@@ -96,10 +95,10 @@ impl RawCollection {
         self.scope.sink().writer.with(|writer| ddl::set_feed(writer, &self.name, feed))
     }
 
-    /// Drops an index or a view, and says whether there was one. A search index that the struct
-    /// declares only loses the fields that were added to it.
+    /// Drops an index or a view, and returns whether it existed. A search index that the struct declares
+    /// loses only the fields that were added at run time.
     ///
-    /// Fails with [`Error::Collection`](crate::Error::Collection) if the struct declares all of it.
+    /// Fails with [`Error::Collection`] if the struct declares the whole index.
     pub fn drop_index(&self, name: &str) -> Result<bool> {
         self.scope.sink().writer.with(|writer| ddl::drop_index(writer, &self.name, name))
     }

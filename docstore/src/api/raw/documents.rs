@@ -17,14 +17,14 @@ use crate::engine::write::{Candidate, PutMode, PutTarget, Removal};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
-/// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction.
+/// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction's `raw`.
 ///
 /// It has the methods of a [`Collection`](crate::Collection), which fail in the same ways. Its
 /// queries take [`path`](crate::path) in place of fields, and
 /// [`Filter::from_json`](crate::Filter::from_json).
 ///
-/// A collection that does not exist reads as empty, and the first write makes it. It is then
-/// *schemaless*: any object can be a document, and its `id` is text or an integer. One without an
+/// A collection that does not exist reads as empty, and the first write creates it. It is then
+/// *schemaless*: any object can be a document, and its `id` is text or an integer. A document without an
 /// `id` gets a ULID.
 ///
 /// Where the collection has a struct, a write must fit the stored schema and its rules, or it
@@ -47,19 +47,19 @@ pub struct RawCollection<S = Db> {
     pub(crate) name: Name,
 }
 
-/// Gives an id's key once the collection is known. Fails if it has other ids.
+/// Returns a `KeyFn` for an id. It fails if the collection has another kind of id.
 pub(crate) fn key(id: impl ValueFor<Value>) -> impl Fn(&CollectionReader<'_>) -> Result<Vec<u8>> {
     let id = id.with_ref(Value::clone);
     move |reader| reader.collection.json_id(&id).map(|id| reader.collection.key(&id))
 }
 
 impl<S: Scope> RawCollection<S> {
-    /// The collection's name.
+    /// Returns the collection's name.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The document with this id, unless it is soft-deleted.
+    /// Returns the document with this id, or `None` if it is missing or soft-deleted.
     ///
     /// Fails with [`Error::InvalidId`](crate::Error::InvalidId) if the collection cannot have such
     /// an id.
@@ -67,13 +67,13 @@ impl<S: Scope> RawCollection<S> {
         self.fetch(&key(id), Visibility::Live)
     }
 
-    /// The document with this id, even if it is soft-deleted.
+    /// Returns the document with this id, even if it is soft-deleted.
     pub fn get_with_deleted(&self, id: impl ValueFor<Value>) -> Result<Option<Value>> {
         self.fetch(&key(id), Visibility::All)
     }
 
-    /// The value at one [`path`](crate::path) of that document, or at a tuple of them. Nothing else
-    /// is decoded.
+    /// Returns the value at one [`path`](crate::path), or at a tuple of paths, of the document with this
+    /// id. Nothing else is decoded.
     pub fn get_path<F: Select<Value>>(
         &self,
         id: impl ValueFor<Value>,
@@ -83,13 +83,13 @@ impl<S: Scope> RawCollection<S> {
         self.read(&mut |reader| output::by_key(&output, reader, &key(reader)?))
     }
 
-    /// Whether [`get`](Self::get) would find a document.
+    /// Returns whether [`get`](Self::get) would find a document.
     pub fn exists(&self, id: impl ValueFor<Value>) -> Result<bool> {
         let key = key(id);
         self.read(&mut |reader| Ok(reader.get(&key(reader)?, Visibility::Live)?.is_some()))
     }
 
-    /// Starts a query. As it stands, it gives every document in order of id.
+    /// Starts a query. Without filters or sorts, it returns every document in order of id.
     pub fn query(&self) -> Query<Value, S> {
         Query::new(self.scope.clone(), self.name.clone(), output::json())
     }
@@ -113,7 +113,7 @@ impl<S: WriteScope> RawCollection<S> {
         self.put(slice::from_mut(document), PutMode::Insert)
     }
 
-    /// Inserts all the documents, or none if one is refused. Much faster than one at a time.
+    /// Inserts all the documents, or none if one is refused. This is much faster than a loop of inserts.
     pub fn insert_many(&self, documents: &mut [Value]) -> Result<()> {
         self.put(documents, PutMode::Insert)
     }
@@ -124,7 +124,7 @@ impl<S: WriteScope> RawCollection<S> {
         self.put(documents, PutMode::Import)
     }
 
-    /// Updates all the documents, or none if one is refused. No id may come twice.
+    /// Updates all the documents, or none if one is refused. Each id may occur only once.
     pub fn update_many(&self, documents: &mut [Value]) -> Result<()> {
         self.put(documents, PutMode::Update)
     }
@@ -139,14 +139,14 @@ impl<S: WriteScope> RawCollection<S> {
         self.put(slice::from_mut(document), PutMode::Save)
     }
 
-    /// Replaces the document that has the same value at a path with a unique index, or at the tuple
-    /// of all its paths. If there is none, it inserts.
+    /// Replaces the document that has the same value at a path with a unique index, or at the tuple of
+    /// all that index's paths. Inserts the document if there is no such match.
     pub fn upsert(&self, unique: impl Select<Value>, document: &mut Value) -> Result<Upserted> {
         let documents = slice::from_mut(document);
         upsert(unique, |target| writes::put_json(self.scope.sink(), &self.name, documents, target))
     }
 
-    /// Changes some values of the document with this id, and returns it as it is then.
+    /// Changes some values of the document with this id, and returns the patched document.
     pub fn patch(&self, id: impl ValueFor<Value>, patch: &Patch<Value>) -> Result<Value> {
         let (key, mut patched) = (key(id), Value::Null);
         let find_keys = |reader: &CollectionReader<'_>| {
@@ -163,13 +163,13 @@ impl<S: WriteScope> RawCollection<S> {
         Ok(patched)
     }
 
-    /// Deletes the document with this id, and says whether there was one. If the collection has
-    /// soft deletes, the document is only hidden.
+    /// Deletes the document with this id, and returns whether it existed. If the collection has soft
+    /// deletes, the document is only hidden.
     pub fn delete(&self, id: impl ValueFor<Value>) -> Result<bool> {
         self.remove(id, &default_removal)
     }
 
-    /// Soft-deletes the document, and records who did so or why.
+    /// Soft-deletes the document, records who deleted it or why, and returns whether it existed.
     pub fn delete_with(&self, id: impl ValueFor<Value>, deletion: Deletion) -> Result<bool> {
         self.remove(id, &|_| deletion.removal())
     }
@@ -185,7 +185,7 @@ impl<S: WriteScope> RawCollection<S> {
         Ok(writes::purge(self.scope.sink(), &self.name, &|reader| Ok(vec![key(reader)?]))? > 0)
     }
 
-    /// Undoes a soft delete and its cascade, and says whether the document was soft-deleted.
+    /// Undoes a soft delete and its cascade, and returns whether the document was soft-deleted.
     pub fn restore(&self, id: impl ValueFor<Value>) -> Result<bool> {
         self.remove(id, &|_| Removal::Restore)
     }

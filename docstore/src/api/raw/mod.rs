@@ -1,6 +1,4 @@
-//! Collections as JSON, by name and without a struct.
-//!
-//! Each module uses only those before it: `documents`, `attachments`, `definition`, `catalog`.
+//! Raw access: collections as JSON, by name and without a struct.
 
 mod attachments;
 mod catalog;

@@ -1,4 +1,4 @@
-//! Gives a database a view's function, and brings the stored rows up to date.
+//! Defines a view: registers its map function, and brings its stored rows up to date.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -24,8 +24,8 @@ use crate::error::{Error, Result};
 use crate::model::codec::{CodecError, Literal};
 use crate::model::schema::TypeTree;
 
-/// Keys of type `K` and values of type `V` that a function emits for each document, kept in order.
-/// It comes from [`Collection::view`], and is cheap to clone.
+/// A map/reduce index, from [`Collection::view`]. It holds the rows that a function emits for each
+/// document, each with a key of type `K` and a value of type `V`, in order of key. Clones are cheap.
 pub struct View<T, K, V> {
     db: Db,
     name: Name,
@@ -34,12 +34,12 @@ pub struct View<T, K, V> {
 }
 
 impl<T, K, V> View<T, K, V> {
-    /// Starts a query. As it stands, it gives every row.
+    /// Starts a query over all the rows.
     pub fn query(&self) -> ViewQuery<T, K, V> {
         self.query_in(&self.db)
     }
 
-    /// Starts a query in a transaction of the view's database.
+    /// Starts a query inside a transaction, which must be of the view's own database.
     pub fn query_in<S: Scope>(&self, tx: &S) -> ViewQuery<T, K, V, S> {
         ViewQuery::new(tx.clone(), self.name.clone(), Arc::clone(&self.function))
     }
@@ -77,18 +77,19 @@ fn install(db: &Db, collection: &Name, function: &Arc<ViewFunction>) -> Result<(
         return Ok(());
     }
     match db.sink().writer.with(|writer| ddl::refresh_view(writer, collection, function)) {
-        // Each read then maps what the file lacks.
+        // On a read-only file, each query maps the pending documents in memory.
         Err(Error::ReadOnly { .. }) => Ok(()),
         outcome => outcome,
     }
 }
 
 impl<T: Document> Collection<T> {
-    /// Makes a view, or takes up the stored one of this name and version. Call it at each start.
+    /// Creates a view, or opens the stored view of this name and version. Call this at each program
+    /// start.
     ///
-    /// `map` may call `emit` any number of times, and must depend on the document alone. Change
-    /// `version` whenever it changes, and the view is built anew. Documents that were written while
-    /// the function was not at hand, as by the command line, are mapped now.
+    /// `map` may call `emit` any number of times, and must depend only on the document. Change `version`
+    /// whenever `map` changes, so that the view is rebuilt. Documents that were written while `map` was
+    /// unavailable, as on the command line, are mapped by this call.
     ///
     /// ```
     /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]

@@ -1,6 +1,4 @@
-//! Views: keys and values that a function of the app emits for each document.
-//!
-//! Each module uses only those before it: `prefix`, `query`, `totals`, `define`.
+//! Map/reduce views: sorted keys and values that a function of the app emits for each document.
 
 mod define;
 mod prefix;

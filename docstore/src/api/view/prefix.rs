@@ -5,8 +5,8 @@ use serde::Serialize;
 use crate::api::field::ValueFor;
 use crate::model::codec::{CodecError, Literal};
 
-/// The start of a key of type `K`: text for a `String`, a shorter tuple for a tuple of up to four,
-/// and an array or a `Vec` for a `Vec`.
+/// A prefix of a view's key of type `K`: text for a `String`, a shorter tuple for a tuple of up to four
+/// elements, and an array or a `Vec` for a `Vec`.
 #[diagnostic::on_unimplemented(
     message = "a key of type `{K}` cannot start with `{Self}`",
     label = "write text for a `String`, or the first parts of a tuple as a tuple, such as `(\"a\",)`"

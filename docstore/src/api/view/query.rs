@@ -25,7 +25,7 @@ use crate::model::codec::{CodecError, Literal, Names, decode_value};
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct ViewRow<I, K, V> {
-    /// The id of the document that it is from.
+    /// The id of the document that the row was emitted for.
     pub id: I,
     /// The key.
     pub key: K,
@@ -35,13 +35,13 @@ pub struct ViewRow<I, K, V> {
 
 /// A query on a [`View`](crate::View). Rows come in order of key, and then of id.
 ///
-/// Keys are ordered as in an index, and tuples and lists part by part.
+/// Keys are ordered as in an index. Tuples and lists are compared element by element.
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct ViewQuery<T, K, V, S = Db> {
     scope: S,
     name: Name,
     pub(super) function: Arc<ViewFunction>,
-    /// Or why one could not be serialised.
+    /// An `Err` says why a bound could not be serialised, and is reported when the query runs.
     bounds: Result<Vec<KeyBounds>, String>,
     is_descending: bool,
     pub(super) skip: usize,
@@ -79,7 +79,7 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         self.restrict(low.and_then(|low| Ok(KeyBounds::Range(low, encode(range.end_bound())?))))
     }
 
-    /// Keeps the rows whose keys start with this text, or with these parts, such as `("a",)`.
+    /// Keeps the rows whose keys start with this text, or with these elements, such as `("a",)`.
     pub fn prefix(self, prefix: impl PrefixOf<K>) -> Self {
         self.restrict(prefix.encode().map(KeyBounds::Prefix))
     }
@@ -93,22 +93,22 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         self
     }
 
-    /// Turns the order around.
+    /// Orders the rows by descending key.
     pub fn desc(self) -> Self {
         Self { is_descending: true, ..self }
     }
 
-    /// Leaves out the first `count` rows, or groups.
+    /// Skips the first `count` rows or groups.
     pub fn skip(self, count: usize) -> Self {
         Self { skip: count, ..self }
     }
 
-    /// Gives at most `count` rows or groups, after those skipped.
+    /// Returns at most `count` rows or groups, after any that are skipped.
     pub fn limit(self, count: usize) -> Self {
         Self { limit: count, ..self }
     }
 
-    /// The rows.
+    /// Runs the query, and returns its rows.
     pub fn all(&self) -> Result<Vec<ViewRow<T::Id, K, V>>>
     where
         T: Stored,
@@ -128,7 +128,7 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         })
     }
 
-    /// How many rows there are.
+    /// Returns the number of rows, after `skip` and `limit` are applied.
     pub fn count(&self) -> Result<usize> {
         self.run(self.skip, &mut |_, mut rows| rows.skip(self.limit))
     }

@@ -1,4 +1,4 @@
-//! Counts and sums of a view's rows, in all or by key.
+//! Counts and sums of a view's rows, overall or grouped by key.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,9 +14,9 @@ use crate::engine::views::{GroupScan, RowGroup, Total};
 use crate::error::Result;
 
 impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
-    /// The exact sum of the values, rounded once. Nulls count as nothing.
+    /// Returns the exact sum of the values, ignoring nulls. A sum of floats is rounded only once.
     ///
-    /// Fails with [`Error::Overflow`](crate::Error::Overflow) if it does not fit its type.
+    /// Fails with [`Error::Overflow`](crate::Error::Overflow) if the sum does not fit its type.
     pub fn sum<N: Arithmetic>(&self) -> Result<N::Sum>
     where
         V: Numeric<N>,
@@ -39,19 +39,19 @@ impl<T, K, V, S: Scope> ViewQuery<T, K, V, S> {
         read(collection, &total.sum(collection, &self.function, &N::SUM)?)
     }
 
-    /// Gathers the rows that have the same key.
+    /// Groups the rows that have the same key.
     pub fn group(self) -> ViewGroups<T, K, V, K, S> {
         ViewGroups { query: self, level: None, key: PhantomData }
     }
 
-    /// Gathers the rows whose keys, which are tuples or lists, have the same first `level` parts.
-    /// `G` is a tuple or a `Vec` of those, or at level 1 also the part itself.
+    /// Groups the rows by the first `level` elements of their keys, which must be tuples or lists. `G` is
+    /// a tuple or a `Vec` of those elements. At level 1, it may also be the element itself.
     pub fn group_level<G>(self, level: usize) -> ViewGroups<T, K, V, G, S> {
         ViewGroups { query: self, level: Some(level), key: PhantomData }
     }
 }
 
-/// A view's rows in groups, each with a key of type `G`. They come in the order of the rows.
+/// A view's rows in groups, each with a key of type `G`. Groups come in the order of the rows.
 #[must_use = "it does nothing until it is run, with `count` or `sum`"]
 pub struct ViewGroups<T, K, V, G, S = Db> {
     query: ViewQuery<T, K, V, S>,
@@ -66,12 +66,12 @@ impl<T, K, V, G, S: Scope> Clone for ViewGroups<T, K, V, G, S> {
 }
 
 impl<T, K, V, G: DeserializeOwned, S: Scope> ViewGroups<T, K, V, G, S> {
-    /// Each key, and how many rows have it.
+    /// Returns each group's key and its number of rows.
     pub fn count(&self) -> Result<Vec<(G, usize)>> {
         self.reduce_groups(&|_, total| Ok(total.count))
     }
 
-    /// Each key, and the [sum](ViewQuery::sum) of its values.
+    /// Returns each group's key and the [sum](ViewQuery::sum) of its values.
     pub fn sum<N: Arithmetic>(&self) -> Result<Vec<(G, N::Sum)>>
     where
         V: Numeric<N>,

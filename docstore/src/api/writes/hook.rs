@@ -1,4 +1,4 @@
-//! Calls one hook, and turns what it did wrong into our error.
+//! Calls one hook, and converts its error, or its change of an id, into an `Error`.
 
 use crate::api::document::{Document, id_of};
 use crate::api::handle::WriteTx;

@@ -9,14 +9,14 @@ use crate::engine::{Visibility, Writer, ddl};
 use crate::error::Result;
 use crate::model::patch::Patch;
 
-/// What a write has for one of the caller's documents.
+/// What a successful write copies back into one of the caller's documents.
 enum JsonWriteBack {
     Id(String, Value),
-    /// As it is stored, where that may differ in more than the id.
+    /// The whole stored document, for a collection whose schema may fill in more than the id.
     Whole(Value),
 }
 
-/// Gives the mode that it came to.
+/// Writes the documents, and returns the mode used. For an upsert, that tells whether it inserted.
 pub(crate) fn put_json(
     sink: Sink<'_>,
     name: &str,
@@ -74,7 +74,7 @@ fn write(
     Ok((mode, write_backs))
 }
 
-/// Gives each patched document to `result`, maybe before the write fails, and counts them.
+/// Patches documents, and returns their number. `each` receives them even if the write fails later.
 pub(crate) fn patch_json(
     sink: Sink<'_>,
     name: &Name,

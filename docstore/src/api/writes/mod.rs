@@ -1,5 +1,5 @@
-//! The typed side of a write: it encodes, calls hooks and `Validate`, inserts new link targets,
-//! and changes the caller's struct only once all of that has succeeded.
+//! The side of a write that runs the app's code: it encodes documents, calls hooks and `Validate`, and
+//! inserts new link targets. The caller's documents are changed only once all of that has succeeded.
 
 mod hook;
 mod json;
@@ -25,7 +25,7 @@ pub(super) type FindKeys<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<Vec<u
 /// Chooses between a soft delete, a hard delete and a restore, once the collection is known.
 pub(super) type RemovalFn<'a> = dyn Fn(&Collection) -> Removal + 'a;
 
-/// Whether it is a raw collection that does not exist. A faulty choice is an error even then.
+/// Returns whether `name` is a missing raw collection. An invalid id or filter is an error even then.
 fn is_missing(tx: &WriteTx<'_>, name: &Name, find_keys: &FindKeys<'_>) -> Result<bool> {
     match name {
         Name::Raw(name) if !tx.writer.with(|writer| Ok(writer.has(name)))? => {

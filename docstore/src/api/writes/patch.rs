@@ -1,4 +1,4 @@
-//! Patches.
+//! Patches of typed documents.
 
 use std::slice;
 
@@ -14,7 +14,7 @@ use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::patch::Patch;
 
-/// Gives each patched document to `result`, maybe before the write fails, and counts them.
+/// Patches documents, and returns their number. `each` receives them even if the write fails later.
 pub(crate) fn patch<T: Document>(
     sink: Sink<'_>,
     find_keys: &FindKeys<'_>,
@@ -67,7 +67,7 @@ fn with_hooks<T: Document>(
     }
     let mut written = Vec::new();
     tx.writer.with(|writer| {
-        // Patched anew, since a hook may have written to any of these documents.
+        // Apply the patch again, since a hook may have written to any of these documents.
         let (current, mut batch) = (patched(writer)?, Batch::new(writer, T::COLLECTION)?);
         for ((key, (_, record)), (before, after)) in
             keys.iter().zip(current.iter()).zip(&amendments)

@@ -12,7 +12,7 @@ use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
 
-/// What a write has for the structs, each with its position.
+/// What a successful write copies back into the caller's structs, by their position in the batch.
 struct WriteBack<T> {
     mode: PutMode,
     ids: Vec<(usize, DocId<'static>)>,
@@ -31,13 +31,13 @@ impl<T: Document> WriteBack<T> {
     }
 }
 
-/// Gives the mode that it came to.
+/// Writes the documents, and returns the mode used. For an upsert, that tells whether it inserted.
 pub(crate) fn put<T: Document>(
     sink: Sink<'_>,
     documents: &mut [T],
     target: PutTarget<'_>,
 ) -> Result<PutMode> {
-    // As a constant, the test keeps what follows from being compiled for every other type.
+    // The constant condition keeps this branch from being compiled for types without hooks.
     if const { T::__HOOKS.is_some() }
         && let Some(hooks) = &T::__HOOKS
     {
@@ -96,7 +96,7 @@ fn with_hooks<T: Document>(
     for (document, old) in documents.iter_mut().zip(&originals) {
         let id = document.__id().clone();
         hook::before_put(hooks, document, old.as_ref(), tx)?;
-        // Under the id that an insert's hook chose, a save must not replace another document.
+        // If `before_insert` changed the id, a save must not replace another document with that id.
         if id != *document.__id() {
             mode = PutMode::Insert;
         }

@@ -14,7 +14,7 @@ use crate::engine::write::{self, Cascade, Removal};
 use crate::engine::{Visibility, WriteAccess, Writer};
 use crate::error::Result;
 
-/// Counts the chosen documents that it changed, and not those of a cascade.
+/// Deletes or restores documents, and returns how many changed, not counting those of a cascade.
 pub(crate) fn remove(
     sink: Sink<'_>,
     collection: &Name,
@@ -36,7 +36,7 @@ pub(crate) fn remove(
     })
 }
 
-/// Counts the chosen documents that had anything to erase. To hooks, a purge is a hard delete.
+/// Purges documents, and returns how many had anything to erase. Hooks see a purge as a hard delete.
 pub(crate) fn purge(sink: Sink<'_>, collection: &Name, find_keys: &FindKeys<'_>) -> Result<usize> {
     sink.transact(|tx| {
         if is_missing(tx, collection, find_keys)? {
@@ -53,11 +53,11 @@ pub(crate) fn purge(sink: Sink<'_>, collection: &Name, find_keys: &FindKeys<'_>)
 struct Remover<'a> {
     tx: &'a WriteTx<'a>,
     removal: &'a Removal,
-    /// Makes the change between the hooks, and counts the documents.
+    /// Makes the change, between the `before_` and `after_` hooks. Returns the number of documents.
     apply: &'a dyn Fn(&mut Writer<'_>, &Cascade) -> Result<usize>,
 }
 
-/// A document whose type has hooks.
+/// A document of the cascade whose type has hooks.
 struct HookCall<'r> {
     hook: RemovalHook,
     collection: &'r Collection,
@@ -88,7 +88,7 @@ impl Remover<'_> {
         mut cascade: Cascade,
         find: &dyn Fn() -> Result<Cascade>,
     ) -> Result<usize> {
-        // A hook can change who refers to whom, so look again until all have been told.
+        // A hook can change references, so find the cascade again until every hook in it has run.
         let mut notified = HashSet::new();
         loop {
             let known = notified.len();
@@ -120,7 +120,7 @@ impl Remover<'_> {
         })
     }
 
-    /// Without a record, the document is malformed, or an earlier hook has dealt with it.
+    /// `record` is `None` if the document is malformed, or an earlier hook has deleted or restored it.
     fn run_hook(&self, call: &HookCall<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
         let (&HookCall { hook, collection, key }, Some(record)) = (call, &record) else {
             return Ok(());

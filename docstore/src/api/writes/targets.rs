@@ -9,25 +9,25 @@ use crate::declare::generated::Links;
 use crate::error::Result;
 use crate::model::path::FieldPath;
 
-/// Links, each under the address of the target that another link holds.
+/// Replacement links, keyed by the memory address of the target of the link that they replace.
 type Replacements = HashMap<usize, Box<dyn AnyLink>>;
 
-/// Documents whose links go back to what they were when this is dropped, unless it is kept.
+/// Documents that may link to new targets. Dropping this restores their links, unless `keep` is called.
 pub(super) struct NewTargets<'d, T: Document> {
     pub(super) documents: &'d mut [T],
     state: LinkState,
 }
 
-/// The work, which is compiled once for all types.
+/// The non-generic part of `NewTargets`, which is compiled once for all types.
 #[derive(Default)]
 struct LinkState {
     paths: Vec<FieldPath>,
-    /// In the order met, and each once, however many links share it.
+    /// One link to each new target, in the order found, however many links share that target.
     pending: Vec<Box<dyn AnyLink>>,
     originals: Replacements,
 }
 
-/// Gives each link on a path to a visitor.
+/// Documents whose links at a path can be visited.
 trait HasLinks {
     fn links(&mut self, path: &FieldPath, visit: &mut dyn FnMut(&mut dyn AnyLink));
 }
@@ -45,14 +45,14 @@ impl<'d, T: Document> NewTargets<'d, T> {
         Self { documents, state: LinkState::default() }
     }
 
-    /// Inserts the new targets of documents that need not be put back.
+    /// Inserts the new targets of documents whose links need not be restored on failure.
     pub(super) fn insert_all(documents: &'d mut [T], tx: &WriteTx<'_>) -> Result<()> {
         let mut targets = Self::new(documents);
         targets.find(tx)?;
         targets.insert(tx).map(|()| targets.keep())
     }
 
-    /// Says whether there are any.
+    /// Finds the new targets, and returns whether there are any.
     pub(super) fn find(&mut self, tx: &WriteTx<'_>) -> Result<bool> {
         self.state.find(T::COLLECTION, &mut self.documents, tx)
     }
