@@ -53,22 +53,11 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if the
     /// name or media type is invalid, and with [`Error::Io`] if reading `content` fails.
-    ///
-    /// ```
-    /// use std::io::{Seek, SeekFrom, read_to_string};
-    ///
-    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
-    /// struct Note {
-    ///     id: u64,
-    /// }
-    ///
-    /// let notes = docstore::Db::in_memory()?.register::<Note>()?;
-    /// notes.insert(&mut Note { id: 0 })?;
-    /// assert_eq!(notes.attach(1, "a.txt", "text/plain", "hello world".as_bytes())?.size, 11);
-    ///
-    /// let mut reader = notes.attachment(1, "a.txt")?.ok_or("it is gone")?;
-    /// reader.seek(SeekFrom::Start(6))?;
-    /// assert_eq!(read_to_string(reader)?, "world");
+    #[doc = product_example!()]
+    /// let attachment = products.attach(1, "manual.txt", "text/plain", "Keep dry.".as_bytes())?;
+    /// assert_eq!(attachment.size, 9);
+    /// let reader = products.attachment(1, "manual.txt")?.unwrap();
+    /// assert_eq!(std::io::read_to_string(reader)?, "Keep dry.");
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn attach(
@@ -133,12 +122,14 @@ fn stream(
 pub struct AttachmentReader<S = Db> {
     pinned: PinnedScope<S>,
     info: Attachment,
+    /// The number under which the content's chunks are stored.
     number: u64,
     position: u64,
     chunk: Vec<u8>,
     chunk_start: u64,
 }
 
+/// A scope that keeps reading from the snapshot that it started with.
 struct PinnedScope<S> {
     /// `None` inside a write transaction. Declared first, to be dropped before the database.
     snapshot: Option<Arc<Snapshot>>,

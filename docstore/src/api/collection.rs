@@ -11,7 +11,7 @@ use super::handle::Db;
 use super::patch::Patch;
 use super::query::{Query, output};
 use super::record;
-use super::scope::{Name, ReadFn, Scope, Sink, WriteScope};
+use super::scope::{Name, ReadFn, Scope, WriteScope, WriteSink};
 use super::select::Select;
 use super::writes::{self, RemovalFn};
 use crate::engine::write::{PutMode, PutTarget, Removal};
@@ -28,25 +28,6 @@ use crate::error::Result;
 /// has every method except `view`. `S` is this [`Scope`].
 ///
 /// A failed write changes nothing: not the file, your struct, or the other writes in its transaction.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// let mut saw = Product { id: 0, name: "Saw".into(), price: 20.0 };
-/// products.insert(&mut saw)?; // fills in the id
-/// saw.price = 18.5;
-/// products.update(&mut saw)?;
-/// assert_eq!(products.get(saw.id)?.as_ref(), Some(&saw));
-/// assert!(products.delete(saw.id)?);
-/// # Ok::<_, docstore::Error>(())
-/// ```
 pub struct Collection<T, S = Db> {
     pub(crate) scope: S,
     document: PhantomData<fn() -> T>,
@@ -60,6 +41,11 @@ impl<T: Document, S: Scope> Collection<T, S> {
     /// Returns the document with this id, or `None` if it is missing or soft-deleted.
     ///
     /// Fails with [`Error::Decode`] if the stored document no longer fits `T`.
+    #[doc = product_example!()]
+    /// assert_eq!(products.get(3)?.unwrap().name, "Hammer");
+    /// assert_eq!(products.get(4)?, None);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn get(&self, id: impl ValueFor<T::Id>) -> Result<Option<T>> {
         self.fetch(&key::<T>(id), Visibility::Live)
     }
@@ -86,6 +72,11 @@ impl<T: Document, S: Scope> Collection<T, S> {
     }
 
     /// Starts a query. Without filters or sorts, it returns every document in order of id.
+    #[doc = product_example!()]
+    /// let cheap = products.query().filter(f.price().lt(20.0)).sort(f.price().asc()).all()?;
+    /// assert_eq!(cheap[0].name, "Hammer");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn query(&self) -> Query<T, S> {
         Query::new(self.scope.clone(), Name::Typed(T::COLLECTION), output::document())
     }
@@ -105,11 +96,23 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     /// Fails with [`Error::AlreadyExists`] if the id is taken, [`Error::UniqueViolation`] if a unique
     /// value is taken, [`Error::Validation`] if a rule is broken, and [`Error::Reference`] if a reference
     /// has no target.
+    #[doc = product_example!()]
+    /// let mut axe = Product { id: 0, name: "Axe".into(), price: 25.0, in_stock: true };
+    /// products.insert(&mut axe)?;
+    /// assert_eq!(axe.id, 4);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn insert(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Insert)
     }
 
     /// Inserts all the documents, or none if one is refused. This is much faster than a loop of inserts.
+    #[doc = product_example!()]
+    /// let mut new = ["Axe", "File"].map(|name| Product { name: name.into(), ..Product::default() });
+    /// products.insert_many(&mut new)?;
+    /// assert_eq!((new[0].id, new[1].id), (4, 5));
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn insert_many(&self, documents: &mut [T]) -> Result<()> {
         self.put(documents, PutMode::Insert)
     }
@@ -118,6 +121,13 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// Fails with [`Error::NotFound`] if there is none, with [`Error::Conflict`] if the stored document
     /// has a different revision, and otherwise as [`insert`](Self::insert) does.
+    #[doc = product_example!()]
+    /// let mut saw = products.get(1)?.unwrap();
+    /// saw.price = 20.0;
+    /// products.update(&mut saw)?;
+    /// assert_eq!(products.get(1)?, Some(saw));
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn update(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Update)
     }
@@ -134,6 +144,13 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// A struct whose revision field is set is never inserted. If its document has been deleted, the save
     /// fails with [`Error::Conflict`].
+    #[doc = product_example!()]
+    /// let mut axe = Product { id: 0, name: "Axe".into(), price: 25.0, in_stock: true };
+    /// products.save(&mut axe)?; // inserts, and fills in the id
+    /// products.save(&mut axe)?; // updates
+    /// assert_eq!(products.query().count()?, 4);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn save(&self, document: &mut T) -> Result<()> {
         self.put(slice::from_mut(document), PutMode::Save)
     }
@@ -143,6 +160,12 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// A replaced document keeps its id, which is copied into the struct. The revision is checked only if
     /// it is set in the struct. Fails with [`Error::Query`] if the fields have no unique index.
+    #[doc = product_example!()]
+    /// let mut hammer = Product { id: 0, name: "Hammer".into(), price: 12.0, in_stock: true };
+    /// assert_eq!(products.upsert(f.name(), &mut hammer)?, Upserted::Updated); // `name` is unique
+    /// assert_eq!(hammer.id, 3);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn upsert(&self, unique: impl Select<T>, document: &mut T) -> Result<Upserted> {
         upsert(unique, |target| writes::put(self.scope.sink(), slice::from_mut(document), target))
     }
@@ -151,6 +174,11 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// Fails with [`Error::NotFound`] if there is none, [`Error::Patch`] if the patch does not fit it,
     /// [`Error::Overflow`] if a number overflows, and otherwise as [`update`](Self::update) does.
+    #[doc = product_example!()]
+    /// let hammer = products.patch(3, &Patch::new().set(f.price(), 12.0))?;
+    /// assert_eq!(hammer.price, 12.0);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn patch(&self, id: impl ValueFor<T::Id>, patch: &Patch<T>) -> Result<T> {
         let (key, mut patched) = (key::<T>(id), None);
         let find_keys = &|_: &CollectionReader<'_>| Ok(vec![key.clone()]);
@@ -164,6 +192,11 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
     ///
     /// Fails with [`Error::Reference`] if another document refers to this one, unless the `on_delete` of
     /// that reference allows the delete.
+    #[doc = product_example!()]
+    /// assert!(products.delete(3)?);
+    /// assert_eq!(products.get(3)?, None);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn delete(&self, id: impl ValueFor<T::Id>) -> Result<bool> {
         self.remove(id, &default_removal)
     }
@@ -229,7 +262,12 @@ pub(super) fn upsert<T>(
     Ok(if mode == PutMode::Insert { Upserted::Inserted } else { Upserted::Updated })
 }
 
-fn remove_one(sink: Sink<'_>, name: &Name, key: &[u8], removal: &RemovalFn<'_>) -> Result<bool> {
+fn remove_one(
+    sink: WriteSink<'_>,
+    name: &Name,
+    key: &[u8],
+    removal: &RemovalFn<'_>,
+) -> Result<bool> {
     Ok(writes::remove(sink, name, &|_| Ok(vec![key.to_vec()]), removal)? > 0)
 }
 

@@ -8,7 +8,7 @@ use super::document::{Document, registered_type};
 use super::handle::{Db, ReadTx, WriteTx};
 use super::options::Options;
 use super::record::{self, declaration};
-use super::scope::Sink;
+use super::scope::WriteSink;
 use super::scope::sealed::HasSink;
 use super::writes;
 use crate::engine::catalog::StaleIndex;
@@ -24,6 +24,13 @@ impl Db {
     ///
     /// Fails with [`Error::NotADatabase`], [`Error::NewerFormat`] or [`Error::Locked`], and then leaves
     /// the file untouched.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// let db = docstore::Db::open(folder.path().join("shop.db"))?;
+    /// assert!(db.collections()?.is_empty());
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::options().open(path)
     }
@@ -47,6 +54,11 @@ impl Db {
     /// Fails with [`Error::Schema`] if the declaration is invalid, another type is registered for the
     /// collection, or the documents do not fit `T`. Fails with [`Error::UniqueViolation`],
     /// [`Error::Validation`] or [`Error::Reference`] if they break a new unique index, rule or reference.
+    #[doc = product_example!()]
+    /// let products = db.register::<Product>()?; // do this at each program start
+    /// assert_eq!(products.query().count()?, 3);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn register<T: Document>(&self) -> Result<Collection<T>> {
         let mut registered = registered_type::<T>();
         if const { T::__HOOKS.is_some() } {
@@ -70,6 +82,11 @@ impl Db {
     }
 
     /// Runs `work` on one snapshot of all collections. Readers and writers do not wait for each other.
+    #[doc = product_example!()]
+    /// let count = db.read(|tx| tx.collection::<Product>()?.query().count())?;
+    /// assert_eq!(count, 3);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn read<O, E: From<Error>>(
         &self,
         work: impl FnOnce(&ReadTx<'_>) -> Result<O, E>,
@@ -84,23 +101,12 @@ impl Db {
     /// Inside `work`, write through `tx`: any other write on this thread fails with
     /// [`Error::NestedWrite`]. After a rollback, your structs keep the ids, times and revisions that were
     /// filled in.
-    ///
-    /// ```
-    /// # use docstore::{Db, Document, Error};
-    /// #[derive(serde::Serialize, serde::Deserialize, Document)]
-    /// struct Account {
-    ///     id: u64,
-    ///     balance: i64,
-    /// }
-    ///
-    /// let db = Db::in_memory()?;
-    /// let accounts = db.register::<Account>()?;
+    #[doc = product_example!()]
     /// db.write(|tx| {
-    ///     let accounts = tx.collection::<Account>()?;
-    ///     accounts.insert(&mut Account { id: 0, balance: 50 })?;
-    ///     accounts.insert(&mut Account { id: 0, balance: -50 })
+    ///     tx.collection::<Product>()?.delete(1)?;
+    ///     tx.collection::<Product>()?.delete(2)
     /// })?;
-    /// assert_eq!(accounts.query().count()?, 2);
+    /// assert_eq!(products.query().count()?, 1);
     /// # Ok::<_, Error>(())
     /// ```
     pub fn write<O, E: From<Error>>(
@@ -131,7 +137,7 @@ impl Db {
 
     /// Drops the [stale indexes](Self::stale_indexes) in one transaction, and returns them.
     pub fn drop_stale_indexes(&self) -> Result<Vec<StaleIndex>> {
-        let Sink { registry, writer } = self.sink();
+        let WriteSink { registry, writer } = self.sink();
         writer.with(|writer| ddl::drop_stale_indexes(writer, &registry.collections()))
     }
 
@@ -139,6 +145,11 @@ impl Db {
     /// checksum, malformed documents, broken rules and references, and indexes, views, feeds and
     /// attachments that disagree with the documents. A check flushes deferred writes, and changes no
     /// content.
+    #[doc = product_example!()]
+    /// let report = db.check()?;
+    /// assert!(report.is_ok(), "{report}");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn check(&self) -> Result<CheckReport> {
         let engine = &self.0.engine;
         check::check(engine.snapshot(), engine.functions(), engine.verify())
@@ -157,6 +168,13 @@ impl Db {
     ///
     /// The backup appears only once it is complete. Fails with [`Error::Io`] if `path` exists, and with
     /// [`Error::Corrupt`] if a page of the database fails its checksum.
+    #[doc = product_example!()]
+    /// # let folder = tempfile::tempdir()?;
+    /// let path = folder.path().join("backup.db");
+    /// db.backup(&path)?;
+    /// assert_eq!(Db::open(&path)?.register::<Product>()?.query().count()?, 3);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.0.engine.backup(path.as_ref())
     }

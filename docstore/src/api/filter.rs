@@ -10,24 +10,10 @@ use crate::model::json_syntax::parse_filter;
 
 /// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
 /// [`and`](Self::and), [`or`](Self::or) and `!`.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
-/// let f = Product::fields();
+#[doc = product_example!()]
 /// let filter = f.name().starts_with("Cordless").and(!f.price().between(50.0, 100.0));
 /// assert_eq!(products.query().filter(filter).count()?, 1);
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, Error>(())
 /// ```
 #[must_use]
 pub struct Filter<T> {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::scope::sealed::{HasSink, HasSource};
-use super::scope::{Origin, ReadSource, Scope, Sink, WriteScope};
+use super::scope::{Origin, ReadSource, Scope, WriteScope, WriteSink};
 use crate::declare::Registry;
 use crate::engine::{Engine, Snapshot, WriteAccess};
 use crate::error::Result;
@@ -55,8 +55,8 @@ impl HasSource for Db {
 }
 
 impl HasSink for Db {
-    fn sink(&self) -> Sink<'_> {
-        Sink { registry: &self.0.registry, writer: &self.0.engine }
+    fn sink(&self) -> WriteSink<'_> {
+        WriteSink { registry: &self.0.registry, writer: &self.0.engine }
     }
 }
 
@@ -99,8 +99,8 @@ impl HasSource for WriteTx<'_> {
 }
 
 impl HasSink for WriteTx<'_> {
-    fn sink(&self) -> Sink<'_> {
-        Sink { registry: self.registry, writer: self.writer }
+    fn sink(&self) -> WriteSink<'_> {
+        WriteSink { registry: self.registry, writer: self.writer }
     }
 }
 
@@ -116,7 +116,7 @@ impl fmt::Debug for WriteTx<'_> {
     }
 }
 
-impl Sink<'_> {
+impl WriteSink<'_> {
     /// Runs `work` in the open transaction, or in a new transaction if the scope is a `Db`.
     pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;

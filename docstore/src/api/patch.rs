@@ -17,23 +17,10 @@ use crate::model::path::FieldPath;
 ///
 /// The changes are applied in order to the stored document, inside the transaction, so concurrent patches
 /// lose no update. Fields that the patch does not name are kept, even those that `D` lacks.
-///
-/// ```
-/// use docstore::{Db, Document, Patch};
-///
-/// #[derive(Default, serde::Serialize, serde::Deserialize, Document)]
-/// struct Post {
-///     id: u64,
-///     views: u32,
-///     tags: Vec<String>,
-/// }
-///
-/// let posts = Db::in_memory()?.register::<Post>()?;
-/// posts.insert(&mut Post::default())?;
-/// let f = Post::fields();
-/// let post = posts.patch(1, &Patch::new().increment(f.views(), 1).append(f.tags(), "seen"))?;
-/// assert_eq!((post.views, &*post.tags[0]), (1, "seen"));
-/// # Ok::<_, docstore::Error>(())
+#[doc = product_example!()]
+/// let drill = products.patch(2, &Patch::new().increment(f.price(), 1.0).set(f.in_stock(), true))?;
+/// assert_eq!((drill.price, drill.in_stock), (100.0, true));
+/// # Ok::<_, Error>(())
 /// ```
 #[must_use = "a patch does nothing until it is given to `patch`"]
 pub struct Patch<D> {

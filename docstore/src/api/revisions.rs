@@ -10,7 +10,7 @@ use super::field::ValueFor;
 use super::handle::WriteTx;
 use super::raw::{self, RawCollection};
 use super::scope::sealed::{HasSink, HasSource};
-use super::scope::{KeyFn, Name, Scope, Sink, WriteScope};
+use super::scope::{KeyFn, Name, Scope, WriteScope, WriteSink};
 use super::stored::{KeyIn, Stored};
 use super::writes;
 use crate::engine::revisions::{self, RevisionInfo};
@@ -42,7 +42,7 @@ fn conflicted<T: Stored>(reader: &CollectionReader<'_>) -> Result<Vec<T::Id>> {
 
 /// Merges a document's conflicts. `put` must set the merged document's id, and write the document.
 fn resolve<T: Stored>(
-    (sink, name): (Sink<'_>, &Name),
+    (sink, name): (WriteSink<'_>, &Name),
     key: &KeyFn<'_>,
     merge: impl FnOnce(T, Vec<T>) -> T,
     put: impl Fn(&WriteTx<'_>, &mut T, T::Id) -> Result<()>,

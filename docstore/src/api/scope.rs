@@ -23,7 +23,7 @@ pub(super) mod sealed {
     }
 
     pub trait HasSink {
-        fn sink(&self) -> super::Sink<'_>;
+        fn sink(&self) -> super::WriteSink<'_>;
     }
 }
 
@@ -46,7 +46,7 @@ impl Deref for Name {
 }
 
 /// What a write needs: the registered types, and access to a writer.
-pub struct Sink<'a> {
+pub struct WriteSink<'a> {
     pub(super) registry: &'a Registry,
     pub(super) writer: &'a dyn WriteAccess,
 }

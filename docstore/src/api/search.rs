@@ -11,25 +11,10 @@ use crate::model::path::Step;
 ///
 /// The text is read as plain words: no character is an operator. An emoji, an e-mail address and `C++`
 /// are each one word. Text without any word finds nothing.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
-/// use docstore::Search;
-///
+#[doc = product_example!()]
 /// let typed_so_far = Search::prefix("cordless dr").without("hammer impact");
 /// assert_eq!(products.query().search(typed_so_far).all()?[0].name, "Cordless drill");
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, Error>(())
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]

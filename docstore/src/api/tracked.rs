@@ -24,25 +24,13 @@ use crate::model::patch::{Difference, differences_with_order};
 ///
 /// Only what would be stored is compared, so fields that serde skips are ignored. Reordering a map is a
 /// change, unless it is a hash map.
-///
-/// ```
-/// use docstore::{Db, Document};
-///
-/// #[derive(serde::Serialize, serde::Deserialize, Document)]
-/// struct Item {
-///     id: u64,
-///     price: u32,
-/// }
-///
-/// let items = Db::in_memory()?.register::<Item>()?;
-/// items.insert(&mut Item { id: 0, price: 10 })?;
-///
-/// let mut item = items.get_tracked(1)?.expect("it was inserted");
-/// assert!(!items.update_if_changed(&mut item)?);
-/// item.price = 12;
-/// assert_eq!(item.changes()?[0].to_string(), "price: 10 -> 12");
-/// assert!(items.update_if_changed(&mut item)?);
-/// # Ok::<_, docstore::Error>(())
+#[doc = product_example!()]
+/// let mut saw = products.get_tracked(1)?.unwrap();
+/// assert!(!products.update_if_changed(&mut saw)?);
+/// saw.price = 19.5;
+/// assert_eq!(saw.changes()?[0].to_string(), "price: 18.5 -> 19.5");
+/// assert!(products.update_if_changed(&mut saw)?);
+/// # Ok::<_, Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Tracked<T: Document> {

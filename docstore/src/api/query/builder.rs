@@ -21,25 +21,11 @@ use crate::error::Result;
 ///
 /// Results are ordered by the sorts, or by search score if there is no sort, and then by id. An index
 /// changes only a query's speed, never its results.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
-/// let f = Product::fields();
+#[doc = product_example!()]
 /// let cheap = products.query().filter(f.price().lt(20.0));
 /// assert_eq!(cheap.count()?, 2);
 /// assert_eq!(cheap.sort(f.price().asc()).select(f.name()).all()?, ["Hammer", "Cordless saw"]);
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, Error>(())
 /// ```
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct Query<T, S = Db, O = T> {
@@ -58,6 +44,11 @@ impl<T: 'static, S: Scope> Query<T, S> {
     /// Makes each result one field, or a tuple of fields. Nothing else is decoded.
     ///
     /// A field that lies inside an `Option` needs [`or_none`](crate::Field::or_none).
+    #[doc = product_example!()]
+    /// let prices = products.query().select((f.id(), f.price())).all()?;
+    /// assert_eq!(prices, [(1, 18.5), (2, 99.0), (3, 9.0)]);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn select<F: Select<T>>(self, fields: F) -> Query<T, S, F::Output> {
         self.with_output(output::fields(fields))
     }
@@ -74,6 +65,11 @@ impl<T: 'static, S: Scope> Query<T, S> {
 
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// Keeps the documents that match this filter. With several filters, all must match.
+    #[doc = product_example!()]
+    /// let found = products.query().filter(f.price().gt(10.0)).filter(f.in_stock().eq(true)).all()?;
+    /// assert_eq!(found[0].name, "Cordless saw");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn filter(mut self, filter: Filter<T>) -> Self {
         self.request.filters.push(filter.inner);
         self
@@ -81,12 +77,22 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
 
     /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`]. With
     /// several searches, all must match. Unless there is a sort, the best match comes first.
+    #[doc = product_example!()]
+    /// let found = products.query().search("drill").all()?; // `name` is marked `fts`
+    /// assert_eq!(found[0].name, "Cordless drill");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn search(mut self, search: impl Into<Search>) -> Self {
         self.request.search.extend(search.into().0);
         self
     }
 
     /// Sorts by a field. Each further call breaks the ties of the earlier ones.
+    #[doc = product_example!()]
+    /// let dearest_first = products.query().sort(f.price().desc()).sort(f.name().asc()).all()?;
+    /// assert_eq!(dearest_first[0].name, "Cordless drill");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn sort(mut self, sort: Sort<T>) -> Self {
         self.request.sort.push(sort.inner);
         self
@@ -99,6 +105,11 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     }
 
     /// Returns at most `count` results, after any that are skipped.
+    #[doc = product_example!()]
+    /// let second = products.query().skip(1).limit(1).select(f.name()).all()?;
+    /// assert_eq!(second, ["Cordless drill"]);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn limit(mut self, count: usize) -> Self {
         self.request.window.limit = Some(count);
         self

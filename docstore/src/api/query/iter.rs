@@ -55,6 +55,12 @@ impl<T, S: Scope, O: 'static> Query<T, S, O> {
     /// The iterator sees the documents as they are at this call. Inside [`Db::write`], only the set of
     /// documents and their order are fixed at this call: each document is read when the iterator reaches
     /// it, and skipped if it has been deleted.
+    #[doc = product_example!()]
+    /// for product in products.query().iter()? {
+    ///     assert!(product?.price > 0.0);
+    /// }
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn iter(&self) -> Result<Iter<O, S>> {
         let request = &self.request;
         let state = match self.scope.source().snapshot()? {

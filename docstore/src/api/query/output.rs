@@ -14,6 +14,7 @@ use crate::engine::search::Pattern;
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
+/// Turns one row into one result.
 pub(crate) type RowDecoder<O> =
     Box<dyn Fn(&CollectionReader<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 

@@ -60,6 +60,11 @@ impl<T: 'static, S: Scope> Query<T, S> {
     /// Groups the results by a field or a tuple of fields.
     ///
     /// A field that lies inside an `Option` needs [`or_none`](Field::or_none).
+    #[doc = product_example!()]
+    /// let counts = products.query().group_by(f.in_stock()).count()?;
+    /// assert_eq!(counts, [(false, 1), (true, 2)]);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn group_by<K: Select<T>>(&self, keys: K) -> Grouped<T, K, S> {
         Grouped { query: self.clone(), keys }
     }

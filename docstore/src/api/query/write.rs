@@ -16,6 +16,11 @@ use crate::error::Result;
 impl<T: Document, S: WriteScope> Query<T, S> {
     /// Patches all the results or none, including any soft-deleted ones that the query selects, and
     /// returns their number. Fails as [`Collection::patch`](crate::Collection::patch) does.
+    #[doc = product_example!()]
+    /// let sold_out = products.query().filter(f.in_stock().eq(false));
+    /// assert_eq!(sold_out.patch(&Patch::new().set(f.in_stock(), true))?, 1);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
         let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
@@ -38,6 +43,11 @@ impl<S: WriteScope> Query<Value, S> {
 /// the method of the same name on [`Collection`](crate::Collection) does.
 impl<T, S: WriteScope> Query<T, S> {
     /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
+    #[doc = product_example!()]
+    /// let sold_out = products.query().filter(f.in_stock().eq(false));
+    /// assert_eq!(sold_out.delete()?, 1);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn delete(&self) -> Result<usize> {
         self.remove(&self.request, &default_removal)
     }

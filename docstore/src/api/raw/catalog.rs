@@ -3,7 +3,7 @@
 use super::documents::RawCollection;
 use crate::api::handle::{Db, ReadTx, WriteTx};
 use crate::api::scope::sealed::HasSink;
-use crate::api::scope::{Name, Scope, Sink};
+use crate::api::scope::{Name, Scope, WriteSink};
 use crate::engine::ddl::{self, check_name};
 use crate::error::{Error, Result};
 use crate::model::schema::IdGenerator;
@@ -33,7 +33,7 @@ impl CollectionOptions {
         Self { ids: generator, ..self }
     }
 
-    fn create(&self, sink: Sink<'_>, name: &str) -> Result<()> {
+    fn create(&self, sink: WriteSink<'_>, name: &str) -> Result<()> {
         sink.writer.with(|writer| ddl::create_collection(writer, name, &self.id_field, self.ids))
     }
 }
@@ -49,6 +49,11 @@ impl Db {
     /// schemaless, or not exist yet. This call writes nothing.
     ///
     /// Fails with [`Error::Collection`] unless the name consists of letters, digits, `_` and `-`.
+    #[doc = product_example!()]
+    /// let hammer = db.raw("products")?.get(3)?.unwrap();
+    /// assert_eq!(hammer["name"], "Hammer");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn raw(&self, name: &str) -> Result<RawCollection> {
         raw(self.clone(), name)
     }

@@ -19,7 +19,7 @@ use crate::error::Result;
 
 /// The documents of any collection as JSON objects, from [`Db::raw`] or a transaction's `raw`.
 ///
-/// It has the methods of a [`Collection`](crate::Collection), which fail in the same ways. Its
+/// This has the methods of a [`Collection`](crate::Collection), which fail in the same ways. Its
 /// queries take [`path`](crate::path) in place of fields, and
 /// [`Filter::from_json`](crate::Filter::from_json).
 ///

@@ -90,21 +90,12 @@ impl<T: Document> Collection<T> {
     /// `map` may call `emit` any number of times, and must depend only on the document. Change `version`
     /// whenever `map` changes, so that the view is rebuilt. Documents that were written while `map` was
     /// unavailable, as on the command line, are mapped by this call.
-    ///
-    /// ```
-    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
-    /// struct Sale {
-    ///     id: u64,
-    ///     town: String,
-    ///     cents: u32,
-    /// }
-    ///
-    /// let sales = docstore::Db::in_memory()?.register::<Sale>()?;
-    /// let takings = sales.view("takings", 1, |sale, emit| emit(sale.town.to_lowercase(), sale.cents))?;
-    /// sales.insert(&mut Sale { id: 0, town: "Lund".into(), cents: 250 })?;
-    /// sales.insert(&mut Sale { id: 0, town: "LUND".into(), cents: 100 })?;
-    /// assert_eq!(takings.query().key("lund").sum()?, 350);
-    /// # Ok::<_, docstore::Error>(())
+    #[doc = product_example!()]
+    /// let prices = products.view("prices", 1, |product, emit| {
+    ///     emit(product.name.to_lowercase(), product.price);
+    /// })?;
+    /// assert_eq!(prices.query().prefix("cordless").sum()?, 117.5);
+    /// # Ok::<_, Error>(())
     /// ```
     pub fn view<K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned>(
         &self,

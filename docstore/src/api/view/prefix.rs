@@ -48,6 +48,7 @@ prefixes! {
         (P, Q, R) => (A, B, C, D), |(p, q, r)| list([part(p), part(q), part(r)]);
 }
 
+/// Encodes a key, or one element of a key.
 pub(super) fn part<K: Serialize>(value: impl ValueFor<K>) -> Result<Literal, CodecError> {
     value.with_ref(Literal::of)
 }

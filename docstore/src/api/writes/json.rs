@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{FindKeys, is_missing};
-use crate::api::scope::{Name, Sink};
+use crate::api::scope::{Name, WriteSink};
 use crate::engine::write::{self, Candidate, PutMode, PutTarget, Validator};
 use crate::engine::{Visibility, Writer, ddl};
 use crate::error::Result;
@@ -18,7 +18,7 @@ enum JsonWriteBack {
 
 /// Writes the documents, and returns the mode used. For an upsert, that tells whether it inserted.
 pub(crate) fn put_json(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     name: &str,
     documents: &mut [Value],
     target: PutTarget<'_>,
@@ -76,7 +76,7 @@ fn write(
 
 /// Patches documents, and returns their number. `each` receives them even if the write fails later.
 pub(crate) fn patch_json(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     name: &Name,
     find_keys: &FindKeys<'_>,
     visible: Visibility,

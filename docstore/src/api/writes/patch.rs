@@ -8,7 +8,7 @@ use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
-use crate::api::scope::Sink;
+use crate::api::scope::WriteSink;
 use crate::engine::write::{self, Batch, PutMode};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
@@ -16,7 +16,7 @@ use crate::model::patch::Patch;
 
 /// Patches documents, and returns their number. `each` receives them even if the write fails later.
 pub(crate) fn patch<T: Document>(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     find_keys: &FindKeys<'_>,
     visible: Visibility,
     patch: &Patch,
@@ -41,6 +41,8 @@ pub(crate) fn patch<T: Document>(
     })
 }
 
+/// Patches documents whose type has hooks. `before_update` sees a preview of the patched document, and
+/// what it changes is applied on top of the patch.
 fn with_hooks<T: Document>(
     hooks: &HookTable<T>,
     tx: &WriteTx<'_>,

@@ -6,7 +6,7 @@ use crate::api::document::{Document, key_of, set_id};
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
-use crate::api::scope::Sink;
+use crate::api::scope::WriteSink;
 use crate::engine::write::{self, Batch, PutMode, PutTarget};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
@@ -33,7 +33,7 @@ impl<T: Document> WriteBack<T> {
 
 /// Writes the documents, and returns the mode used. For an upsert, that tells whether it inserted.
 pub(crate) fn put<T: Document>(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     documents: &mut [T],
     target: PutTarget<'_>,
 ) -> Result<PutMode> {
@@ -62,6 +62,7 @@ pub(crate) fn put<T: Document>(
     Ok(write_back.apply(documents))
 }
 
+/// Writes documents whose type has hooks: all the `before_` hooks, the write, then the `after_` hooks.
 fn with_hooks<T: Document>(
     hooks: &HookTable<T>,
     tx: &WriteTx<'_>,

@@ -7,7 +7,7 @@ use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
 use crate::api::record;
-use crate::api::scope::{Name, Sink};
+use crate::api::scope::{Name, WriteSink};
 use crate::declare::{Registry, RemovalEvent, RemovalHook};
 use crate::engine::catalog::Collection;
 use crate::engine::write::{self, Cascade, Removal};
@@ -16,7 +16,7 @@ use crate::error::Result;
 
 /// Deletes or restores documents, and returns how many changed, not counting those of a cascade.
 pub(crate) fn remove(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     collection: &Name,
     find_keys: &FindKeys<'_>,
     removal: &RemovalFn<'_>,
@@ -37,7 +37,11 @@ pub(crate) fn remove(
 }
 
 /// Purges documents, and returns how many had anything to erase. Hooks see a purge as a hard delete.
-pub(crate) fn purge(sink: Sink<'_>, collection: &Name, find_keys: &FindKeys<'_>) -> Result<usize> {
+pub(crate) fn purge(
+    sink: WriteSink<'_>,
+    collection: &Name,
+    find_keys: &FindKeys<'_>,
+) -> Result<usize> {
     sink.transact(|tx| {
         if is_missing(tx, collection, find_keys)? {
             return Ok(0);
@@ -50,6 +54,7 @@ pub(crate) fn purge(sink: Sink<'_>, collection: &Name, find_keys: &FindKeys<'_>)
     })
 }
 
+/// Runs one delete, purge or restore, and the hooks of the documents in its cascade.
 struct Remover<'a> {
     tx: &'a WriteTx<'a>,
     removal: &'a Removal,
@@ -130,6 +135,7 @@ impl Remover<'_> {
     }
 }
 
+/// The `RemovalHook` of `T`. A cascade finds it in the registry, by the collection's name.
 pub(crate) fn run_removal_hook<T: Document>(
     registry: &Registry,
     writer: &dyn WriteAccess,
