@@ -8,19 +8,20 @@ use super::collection::{Collection, key};
 use super::document::Document;
 use super::field::ValueFor;
 use super::handle::{Db, WriteTx};
-use super::scope::{Name, Origin, Scope, Source, WriteScope};
+use super::scope::{KeyFn, Name, Origin, ReadSource, Scope, WriteScope};
 use crate::engine::attachments::{self, Attachment, Upload};
-use crate::engine::{CollectionReader, Snapshot, write};
+use crate::engine::{Snapshot, write};
 use crate::error::{Error, Result};
 
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// The attachments of a document, in order of name. A missing or soft-deleted one has none.
+    /// Lists the attachments of a document, in order of name. A missing or soft-deleted document has
+    /// none.
     pub fn attachments(&self, id: impl ValueFor<T::Id>) -> Result<Vec<Attachment>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| attachments::list(reader, &key))
+        self.read(&mut |reader| attachments::list(reader, &key))
     }
 
-    /// Opens one of them for reading.
+    /// Opens an attachment for reading, or returns `None` if there is no such attachment.
     pub fn attachment(
         &self,
         id: impl ValueFor<T::Id>,
@@ -34,46 +35,29 @@ impl<T: Document, S: Scope> Collection<T, S> {
 pub(super) fn open<S: Scope>(
     scope: S,
     collection: Name,
-    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
+    key: &KeyFn<'_>,
     name: &str,
 ) -> Result<Option<AttachmentReader<S>>> {
-    let place = Place { snapshot: scope.source().snapshot()?, scope, collection };
-    let found = place.source().read_named(&place.collection, &mut |reader| {
+    let pinned = PinnedScope { snapshot: scope.source().snapshot()?, scope, collection };
+    let found = pinned.source().read_named(&pinned.collection, &mut |reader| {
         attachments::find(reader, &key(reader)?, name)
     })?;
+    let Some((info, number)) = found else { return Ok(None) };
     let (position, chunk, chunk_start) = Default::default();
-    Ok(found.map(|(info, number)| AttachmentReader {
-        place,
-        info,
-        number,
-        position,
-        chunk,
-        chunk_start,
-    }))
+    Ok(Some(AttachmentReader { pinned, info, number, position, chunk, chunk_start }))
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Reads `content` to its end, and stores it on a document in place of any attachment of
-    /// that name. Other writers wait meanwhile. The document itself does not change.
+    /// Stores `content` as an attachment of a document, replacing any attachment of that name. Other
+    /// writers wait while `content` is read to its end. The document itself does not change.
     ///
-    /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if
-    /// the name or media type cannot be used, and with [`Error::Io`] if `content` fails.
-    ///
-    /// ```
-    /// use std::io::{Seek, SeekFrom, read_to_string};
-    ///
-    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
-    /// struct Note {
-    ///     id: u64,
-    /// }
-    ///
-    /// let notes = docstore::Db::in_memory()?.register::<Note>()?;
-    /// notes.insert(&mut Note { id: 0 })?;
-    /// assert_eq!(notes.attach(1, "a.txt", "text/plain", "hello world".as_bytes())?.size, 11);
-    ///
-    /// let mut reader = notes.attachment(1, "a.txt")?.ok_or("it is gone")?;
-    /// reader.seek(SeekFrom::Start(6))?;
-    /// assert_eq!(read_to_string(reader)?, "world");
+    /// Fails with [`Error::NotFound`] if there is no such document, with [`Error::Attachment`] if the
+    /// name or media type is invalid, and with [`Error::Io`] if reading `content` fails.
+    #[doc = product_example!()]
+    /// let attachment = products.attach(1, "manual.txt", "text/plain", "Keep dry.".as_bytes())?;
+    /// assert_eq!(attachment.size, 9);
+    /// let reader = products.attachment(1, "manual.txt")?.unwrap();
+    /// assert_eq!(std::io::read_to_string(reader)?, "Keep dry.");
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn attach(
@@ -83,13 +67,11 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
         media_type: &str,
         mut content: impl Read,
     ) -> Result<Attachment> {
-        let key = key::<T>(id);
-        self.scope
-            .sink()
-            .transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
+        let (key, sink) = (key::<T>(id), self.scope.sink());
+        sink.transact(|tx| attach(tx, T::COLLECTION, &key, name, media_type, &mut content))
     }
 
-    /// Removes an attachment, and says whether there was one.
+    /// Removes an attachment, and returns whether it existed.
     pub fn detach(&self, id: impl ValueFor<T::Id>, name: &str) -> Result<bool> {
         let key = key::<T>(id);
         self.scope.sink().writer.with(|writer| write::detach(writer, T::COLLECTION, &key, name))
@@ -111,7 +93,8 @@ pub(super) fn attach(
     })
 }
 
-/// The writer is free while `content` is read, since that may be another attachment.
+/// Uploads `content` in chunks. The writer is not borrowed while `content` is read, since `content` may
+/// be another attachment that reads through the same transaction.
 fn stream(
     tx: &WriteTx<'_>,
     mut upload: Upload<'_>,
@@ -133,35 +116,36 @@ fn stream(
     }
 }
 
-/// The content of an attachment as it was when it was opened, whatever is written meanwhile.
+/// Reads an attachment's content as it was when the reader was opened, whatever is written meanwhile.
 ///
-/// It holds 256 KiB at a time. While it lives, the file cannot reuse the space of what changes.
+/// The reader buffers 256 KiB at a time. While it lives, the file cannot reuse the space of changed data.
 pub struct AttachmentReader<S = Db> {
-    place: Place<S>,
+    pinned: PinnedScope<S>,
     info: Attachment,
+    /// The number under which the content's chunks are stored.
     number: u64,
     position: u64,
     chunk: Vec<u8>,
     chunk_start: u64,
 }
 
-struct Place<S> {
+/// A scope that keeps reading from the snapshot that it started with.
+struct PinnedScope<S> {
     /// `None` inside a write transaction. Declared first, to be dropped before the database.
     snapshot: Option<Arc<Snapshot>>,
     scope: S,
     collection: Name,
 }
 
-impl<S: Scope> Place<S> {
-    fn source(&self) -> Source<'_> {
-        self.snapshot
-            .as_ref()
-            .map_or_else(|| self.scope.source(), |one| Source(Origin::Snapshot(one)))
+impl<S: Scope> PinnedScope<S> {
+    fn source(&self) -> ReadSource<'_> {
+        let Some(snapshot) = &self.snapshot else { return self.scope.source() };
+        ReadSource(Origin::Snapshot(snapshot))
     }
 }
 
 impl<S> AttachmentReader<S> {
-    /// Its name, media type, size and hash.
+    /// Returns the attachment's name, media type, size and hash.
     pub fn info(&self) -> &Attachment {
         &self.info
     }
@@ -169,12 +153,12 @@ impl<S> AttachmentReader<S> {
 
 impl<S: Scope> BufRead for AttachmentReader<S> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        let Self { place, info, number, position, chunk, chunk_start } = self;
+        let Self { pinned, info, number, position, chunk, chunk_start } = self;
         if *position >= info.size {
             return Ok(&[]);
         }
         if position.checked_sub(*chunk_start).is_none_or(|inside| inside >= chunk.len() as u64) {
-            let read = place.source().read(&place.collection, &mut |reader| {
+            let read = pinned.source().read(&pinned.collection, &mut |reader| {
                 attachments::read_chunk(reader, *number, *position, chunk)
             });
             *chunk_start = read.map_err(io::Error::other)?;

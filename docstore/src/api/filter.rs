@@ -10,29 +10,16 @@ use crate::model::json_syntax::parse_filter;
 
 /// A condition on documents of type `T`, made by a [`Field`](crate::Field) and joined with
 /// [`and`](Self::and), [`or`](Self::or) and `!`.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
-/// let f = Product::fields();
+#[doc = product_example!()]
 /// let filter = f.name().starts_with("Cordless").and(!f.price().between(50.0, 100.0));
 /// assert_eq!(products.query().filter(filter).count()?, 1);
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, Error>(())
 /// ```
 #[must_use]
 pub struct Filter<T> {
     pub(crate) inner: filter::Filter,
-    /// Bounded as the filter is built, since even dropping a deep one would overflow the stack.
+    /// The nesting depth. It is limited while building, since even dropping a deep filter overflows the
+    /// stack.
     pub(super) depth: usize,
     document: PhantomData<fn(&T)>,
 }
@@ -47,7 +34,7 @@ impl<T> Filter<T> {
         Self { inner, depth, document: PhantomData }
     }
 
-    /// Reads a filter in MongoDB's form. Its keys are written as for [`path`](crate::path).
+    /// Parses a filter in MongoDB's syntax. Its keys are paths, written as for [`path`](crate::path).
     ///
     /// The operators are `$eq $ne $gt $gte $lt $lte $in $nin $exists $regex $options $all
     /// $elemMatch` on a value, `$and $or $nor` on filters, and `$not` on both. Any other fails the
@@ -68,7 +55,7 @@ impl<T> Filter<T> {
         Self::new(inner, depth)
     }
 
-    /// Both must hold.
+    /// Returns a filter that matches if both filters match.
     pub fn and(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
             filter::Filter::All(parts) => (parts, self.depth),
@@ -78,7 +65,7 @@ impl<T> Filter<T> {
         Self::new(filter::Filter::All(parts), depth.max(other.depth + 1))
     }
 
-    /// At least one must hold.
+    /// Returns a filter that matches if either filter matches.
     pub fn or(self, other: Self) -> Self {
         let (mut parts, depth) = match self.inner {
             filter::Filter::Any(parts) => (parts, self.depth),
@@ -89,7 +76,7 @@ impl<T> Filter<T> {
     }
 }
 
-/// Plain negation: it matches exactly the documents that the filter does not.
+/// `!filter` matches exactly the documents that `filter` does not match.
 impl<T> Not for Filter<T> {
     type Output = Self;
 

@@ -1,19 +1,19 @@
-//! The scopes: `Db`, and the handles of its transactions. Their public methods are in `db` and
-//! `transaction`, above the collections and queries that hold one.
+//! The three scopes: `Db`, `ReadTx` and `WriteTx`. Their main methods are in `db.rs`, because those
+//! return collections, which in turn hold a scope.
 
 use std::fmt;
 use std::sync::Arc;
 
-use super::scope::sealed::{Reads, Writes};
-use super::scope::{Origin, Scope, Sink, Source, WriteScope};
+use super::scope::sealed::{HasSink, HasSource};
+use super::scope::{Origin, ReadSource, Scope, WriteScope, WriteSink};
 use crate::declare::Registry;
 use crate::engine::{Engine, Snapshot, WriteAccess};
 use crate::error::Result;
 
-/// An open database. Clones are cheap, share everything, and can go to other threads.
+/// An open database. Clones are cheap, refer to the same database, and can be sent to other threads.
 ///
-/// Any number of threads read while one at a time writes. The file closes when the last `Db`,
-/// collection, query and iterator is dropped, or at [`close`](Self::close).
+/// Any number of threads can read while one at a time writes. The file closes when the last `Db`,
+/// collection, query and iterator is dropped, or when you call [`close`](Self::close).
 ///
 /// ```
 /// use docstore::{Db, Document};
@@ -31,16 +31,16 @@ use crate::error::Result;
 /// # Ok::<_, docstore::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Db(pub(super) Arc<Shared>);
+pub struct Db(pub(super) Arc<DbInner>);
 
-pub(super) struct Shared {
+pub(super) struct DbInner {
     pub(super) engine: Engine,
     pub(super) registry: Registry,
 }
 
 impl Db {
     pub(super) fn new(engine: Engine) -> Self {
-        Self(Arc::new(Shared { engine, registry: Registry::default() }))
+        Self(Arc::new(DbInner { engine, registry: Registry::default() }))
     }
 }
 
@@ -48,15 +48,15 @@ impl Scope for Db {}
 
 impl WriteScope for Db {}
 
-impl Reads for Db {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Latest(&self.0.engine))
+impl HasSource for Db {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Latest(&self.0.engine))
     }
 }
 
-impl Writes for Db {
-    fn sink(&self) -> Sink<'_> {
-        Sink { registry: &self.0.registry, writer: &self.0.engine }
+impl HasSink for Db {
+    fn sink(&self) -> WriteSink<'_> {
+        WriteSink { registry: &self.0.registry, writer: &self.0.engine }
     }
 }
 
@@ -66,7 +66,7 @@ impl fmt::Debug for Db {
     }
 }
 
-/// One unchanging view of the whole database, given by [`Db::read`].
+/// A read transaction, from [`Db::read`]. It sees one unchanging snapshot of the whole database.
 #[derive(Clone, Copy)]
 pub struct ReadTx<'a> {
     pub(super) registry: &'a Registry,
@@ -75,13 +75,13 @@ pub struct ReadTx<'a> {
 
 impl Scope for ReadTx<'_> {}
 
-impl Reads for ReadTx<'_> {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Snapshot(self.snapshot))
+impl HasSource for ReadTx<'_> {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Snapshot(self.snapshot))
     }
 }
 
-/// A transaction that reads its own writes, given by [`Db::write`] and to [hooks](crate::Hooks).
+/// A write transaction, from [`Db::write`] or in a [hook](crate::Hooks). It reads its own writes.
 #[derive(Clone, Copy)]
 pub struct WriteTx<'a> {
     pub(super) registry: &'a Registry,
@@ -92,15 +92,15 @@ impl Scope for WriteTx<'_> {}
 
 impl WriteScope for WriteTx<'_> {}
 
-impl Reads for WriteTx<'_> {
-    fn source(&self) -> Source<'_> {
-        Source(Origin::Writer(self.writer))
+impl HasSource for WriteTx<'_> {
+    fn source(&self) -> ReadSource<'_> {
+        ReadSource(Origin::Writer(self.writer))
     }
 }
 
-impl Writes for WriteTx<'_> {
-    fn sink(&self) -> Sink<'_> {
-        Sink { registry: self.registry, writer: self.writer }
+impl HasSink for WriteTx<'_> {
+    fn sink(&self) -> WriteSink<'_> {
+        WriteSink { registry: self.registry, writer: self.writer }
     }
 }
 
@@ -116,8 +116,8 @@ impl fmt::Debug for WriteTx<'_> {
     }
 }
 
-impl Sink<'_> {
-    /// Runs `work` in the open transaction, or else in one of its own.
+impl WriteSink<'_> {
+    /// Runs `work` in the open transaction, or in a new transaction if the scope is a `Db`.
     pub(super) fn transact<O>(&self, mut work: impl FnMut(&WriteTx<'_>) -> Result<O>) -> Result<O> {
         let mut output = None;
         self.writer.in_transaction(&mut |writer| {

@@ -1,9 +1,8 @@
-//! Between the app's structs and stored records.
+//! Converts between the app's documents and stored records, and reports the errors of doing so.
 
 use serde::de::DeserializeOwned;
 
 use super::document::{Document, declared_schema, id_of};
-use super::scope::Source;
 use crate::declare::Declaration;
 use crate::engine::catalog::Collection;
 use crate::engine::write::{Batch, Candidate};
@@ -28,8 +27,8 @@ pub(super) fn encode<T: Document>(
         .map_err(|error| error.into_error(collection.name(), id_of(document).as_text(), ""))
 }
 
-/// Serde lets a type write what it cannot read, as with a skipped field that has no default.
-/// Finding that out before the write costs one decode; finding it out later costs the document.
+/// Decodes a record before it is written. Serde lets a type write what it cannot read, as with a skipped
+/// field that has no default, and such a document would be lost.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given, id, record, .. } = candidate;
     decode_document(record, &collection.names, collection.schema.id.location(), id.value()).map_err(
@@ -37,45 +36,25 @@ pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     )
 }
 
-/// How a raw write is held to the collection's type, where that is registered.
+/// Checks a raw write against the collection's registered type, and runs that type's `Validate`.
 pub(super) fn validator<T: Document>(
     candidate: &Candidate<'_>,
     violations: &mut Violations,
 ) -> Result<()> {
     let Candidate { collection, given, id, record, .. } = candidate;
-    match read::<T>(collection, &collection.key(id), record) {
-        Ok(document) => document.__validate(violations),
-        Err(error) => {
-            return Err(error.into_error(
-                T::COLLECTION,
-                given.as_text(),
-                "it does not fit the struct: ",
-            ));
-        }
-    }
+    let document = read::<T>(collection, &collection.key(id), record).map_err(|error| {
+        error.into_error(T::COLLECTION, given.as_text(), "it does not fit the struct: ")
+    })?;
+    document.__validate(violations);
     Ok(())
 }
 
-/// A record that needs no name table, to compare with another or to go back to.
+/// Encodes a document as an image: a record that needs no name table, to compare or restore later.
 pub(super) fn image<T: Document>(document: &T, id_field: &str) -> Result<Vec<u8>> {
-    let mut out = Vec::new();
-    encode_document(
-        document,
-        Names::none(),
-        IdField::new(id_field, T::__ID_IS_IN_VARIANT),
-        RecordHeader::plain(0),
-        &mut out,
-    )
-    .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
+    let (id, mut out) = (IdField::new(id_field, T::__ID_IS_IN_VARIANT), Vec::new());
+    encode_document(document, Names::none(), id, RecordHeader::plain(0), &mut out)
+        .map_err(|error| error.into_error(T::COLLECTION, id_of(document).as_text(), ""))?;
     Ok(out)
-}
-
-pub(super) fn get<T: Document>(
-    source: Source<'_>,
-    key: &[u8],
-    visible: Visibility,
-) -> Result<Option<T>> {
-    source.read(T::COLLECTION, &mut |reader| get_in(reader, key, visible))
 }
 
 pub(super) fn get_in<T: Document>(
@@ -109,7 +88,7 @@ pub(super) fn declaration<T: Document>() -> Declaration {
     Declaration { schema: || declared_schema::<T>().checked(), reread: reread::<T> }
 }
 
-/// How `register` tries a stored document on the type: see `Reread`.
+/// The `Reread` callback, with which `register` tests whether a stored document fits `T`.
 fn reread<T: Document>(
     collection: &Collection,
     key: &[u8],
@@ -123,7 +102,7 @@ fn reread<T: Document>(
     })
 }
 
-/// Like a new document, a patched one is written only if it can be read back.
+/// Decodes a patched record. Like a new document, it is written only if it can be read back.
 pub(super) fn decode_patched<T: Document>(
     collection: &Collection,
     key: &[u8],
@@ -140,7 +119,7 @@ pub(super) fn decode_patched<T: Document>(
 }
 
 #[cold]
-pub(super) fn unreadable_total(collection: &Collection, error: &CodecError) -> Error {
+pub(super) fn unreadable_value(collection: &Collection, error: &CodecError) -> Error {
     collection
         .bad_query(format!("a stored value does not fit the type that it is read as: {error}"))
 }

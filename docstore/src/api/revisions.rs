@@ -9,9 +9,9 @@ use super::document::Document;
 use super::field::ValueFor;
 use super::handle::WriteTx;
 use super::raw::{self, RawCollection};
-use super::scope::sealed::{Reads, Writes};
-use super::scope::{Name, Scope, Sink, WriteScope};
-use super::stored::{At, Stored};
+use super::scope::sealed::{HasSink, HasSource};
+use super::scope::{KeyFn, Name, Scope, WriteScope, WriteSink};
+use super::stored::{KeyIn, Stored};
 use super::writes;
 use crate::engine::revisions::{self, RevisionInfo};
 use crate::engine::write::{PutMode, PutTarget};
@@ -25,26 +25,25 @@ fn at_revision<T: Stored>(
     revision: Revision,
 ) -> Result<Option<T>> {
     let record = revisions::body(reader, key, revision)?;
-    record.map(|record| T::__read(At(&reader.collection, key), &record)).transpose()
+    record.map(|record| T::__read(KeyIn(&reader.collection, key), &record)).transpose()
 }
 
 fn conflicts<T: Stored>(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<(Revision, T)>> {
-    let read =
-        |(leaf, record): (_, Vec<u8>)| Ok((leaf, T::__read(At(&reader.collection, key), &record)?));
+    let read = |(leaf, record): (_, Vec<u8>)| {
+        Ok((leaf, T::__read(KeyIn(&reader.collection, key), &record)?))
+    };
     revisions::conflicts(reader, key)?.into_iter().map(read).collect()
 }
 
 fn conflicted<T: Stored>(reader: &CollectionReader<'_>) -> Result<Vec<T::Id>> {
-    revisions::conflicted(reader)?
-        .iter()
-        .map(|key| T::__read_id(At(&reader.collection, key)))
-        .collect()
+    let keys = revisions::conflicted(reader)?;
+    keys.iter().map(|key| T::__read_id(KeyIn(&reader.collection, key))).collect()
 }
 
-/// `put` gives the merged document its id back, and writes it.
+/// Merges a document's conflicts. `put` must set the merged document's id, and write the document.
 fn resolve<T: Stored>(
-    (sink, name): (Sink<'_>, &Name),
-    key: &dyn Fn(&CollectionReader<'_>) -> Result<Vec<u8>>,
+    (sink, name): (WriteSink<'_>, &Name),
+    key: &KeyFn<'_>,
     merge: impl FnOnce(T, Vec<T>) -> T,
     put: impl Fn(&WriteTx<'_>, &mut T, T::Id) -> Result<()>,
 ) -> Result<Option<T>> {
@@ -57,12 +56,9 @@ fn resolve<T: Stored>(
             if others.is_empty() {
                 return Ok(None);
             }
-            let at = At(&reader.collection, key);
-            Ok(Some((
-                T::__read_id(at)?,
-                T::__read(at, &reader.require(key, Visibility::All)?)?,
-                others,
-            )))
+            let at = KeyIn(&reader.collection, key);
+            let id = T::__read_id(at)?;
+            Ok(Some((id, T::__read(at, &reader.require(key, Visibility::All)?)?, others)))
         })?;
         let Some(((id, winner, others), merge)) = leaves.zip(merge.take()) else { return Ok(None) };
         let mut merged = merge(winner, others);
@@ -70,45 +66,47 @@ fn resolve<T: Stored>(
     })
 }
 
-/// These fail with [`Error::Query`](crate::Error::Query) unless the collection is replicated.
+/// These methods fail with [`Error::Query`](crate::Error::Query) unless the collection is replicated.
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// The winning revision of a document, which is a tombstone if that has been deleted.
+    /// Returns a document's winner: the revision that reads return, or a tombstone if it is deleted.
     pub fn revision(&self, id: impl ValueFor<T::Id>) -> Result<Option<Revision>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::winner(reader, &key))
+        self.read(&mut |reader| revisions::winner(reader, &key))
     }
 
-    /// The document as it was at a revision, if that is [available](RevisionInfo::is_available).
+    /// Returns the document as of a revision, if that is still [available](RevisionInfo::is_available).
     pub fn get_revision(&self, id: impl ValueFor<T::Id>, revision: Revision) -> Result<Option<T>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| at_revision(reader, &key, revision))
+        self.read(&mut |reader| at_revision(reader, &key, revision))
     }
 
-    /// All known revisions of a document: the winner and its ancestors, newest first, and then each
+    /// Lists all known revisions of a document: the winner and its ancestors, newest first, and then each
     /// other branch in the same way.
     pub fn history(&self, id: impl ValueFor<T::Id>) -> Result<Vec<RevisionInfo>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| revisions::history(reader, &key))
+        self.read(&mut |reader| revisions::history(reader, &key))
     }
 
-    /// The edits that were made beside the winner and have lost to it, best first. No query sees them.
+    /// Lists a document's conflicts, best first: the concurrent edits that lost to the winner. Queries do
+    /// not see them.
     pub fn conflicts(&self, id: impl ValueFor<T::Id>) -> Result<Vec<(Revision, T)>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| conflicts(reader, &key))
+        self.read(&mut |reader| conflicts(reader, &key))
     }
 
-    /// The ids of the documents that have conflicts.
+    /// Lists the ids of the documents that have conflicts.
     pub fn conflicted(&self) -> Result<Vec<T::Id>> {
-        self.scope.source().read(T::COLLECTION, &mut conflicted::<T>)
+        self.read(&mut conflicted::<T>)
     }
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// Ends a document's conflicts in one transaction. `merge` gets the winner and the others, and
-    /// what it returns is stored as an update. Returns that, or `None` if there was no conflict.
+    /// Resolves a document's conflicts in one transaction. `merge` receives the winner and the conflicts,
+    /// and its result is stored as an update. Returns the stored document, or `None` if there was no
+    /// conflict.
     ///
-    /// The document keeps the attachments of all. Where two differ under one name, the loser's gets
-    /// a name such as `conflict-9f2c41d0-photo.png`.
+    /// The document keeps the attachments of all the merged revisions. If two differ but share a name,
+    /// the loser's is renamed, as in `conflict-9f2c41d0-photo.png`.
     pub fn resolve(
         &self,
         id: impl ValueFor<T::Id>,
@@ -166,14 +164,13 @@ impl<S: WriteScope> RawCollection<S> {
         merge: impl FnOnce(Value, Vec<Value>) -> Value,
     ) -> Result<Option<Value>> {
         resolve((self.scope.sink(), &self.name), &raw::key(id), merge, |tx, merged, id| {
-            let field = tx
-                .source()
-                .read(&self.name, &mut |reader| Ok(reader.collection.schema.id.field.clone()))?;
+            let field =
+                tx.writer.with(|writer| Ok(writer.open(&self.name)?.schema.id.field.clone()))?;
             if let Value::Object(entries) = merged {
                 entries.insert(field, id);
             }
-            let how = PutTarget::ById(PutMode::Resolve);
-            writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), how).map(drop)
+            let target = PutTarget::ById(PutMode::Resolve);
+            writes::put_json(tx.sink(), &self.name, slice::from_mut(merged), target).map(drop)
         })
     }
 }

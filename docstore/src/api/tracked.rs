@@ -1,4 +1,4 @@
-//! A document that remembers how it was loaded.
+//! Change tracking: a document that remembers its state when it was loaded.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -19,37 +19,25 @@ use crate::model::codec::{
 };
 use crate::model::patch::{Difference, differences_with_order};
 
-/// A document that can tell how it differs from when it was loaded or last saved. It
-/// dereferences to the document.
+/// A document that tracks its changes since it was loaded or last saved, from [`Collection::get_tracked`]
+/// or [`Query::tracked`]. It dereferences to the document.
 ///
-/// Only what would be stored counts, and not the fields that serde skips. The order of a map counts,
-/// unless it is a hash map.
-///
-/// ```
-/// use docstore::{Db, Document};
-///
-/// #[derive(serde::Serialize, serde::Deserialize, Document)]
-/// struct Item {
-///     id: u64,
-///     price: u32,
-/// }
-///
-/// let items = Db::in_memory()?.register::<Item>()?;
-/// items.insert(&mut Item { id: 0, price: 10 })?;
-///
-/// let mut item = items.get_tracked(1)?.expect("it was inserted");
-/// assert!(!items.update_if_changed(&mut item)?);
-/// item.price = 12;
-/// assert_eq!(item.changes()?[0].to_string(), "price: 10 -> 12");
-/// assert!(items.update_if_changed(&mut item)?);
-/// # Ok::<_, docstore::Error>(())
+/// Only what would be stored is compared, so fields that serde skips are ignored. Reordering a map is a
+/// change, unless it is a hash map.
+#[doc = product_example!()]
+/// let mut saw = products.get_tracked(1)?.unwrap();
+/// assert!(!products.update_if_changed(&mut saw)?);
+/// saw.price = 19.5;
+/// assert_eq!(saw.changes()?[0].to_string(), "price: 18.5 -> 19.5");
+/// assert!(products.update_if_changed(&mut saw)?);
+/// # Ok::<_, Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Tracked<T: Document> {
     document: T,
     id: T::Id,
     id_field: String,
-    /// Encoded from the struct and not copied from the file, where it may have other fields.
+    /// Returns the document, with its changes.
     original: Vec<u8>,
 }
 
@@ -57,11 +45,11 @@ pub struct Tracked<T: Document> {
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct FieldChange {
-    /// The value's place, by stored names and positions: `lines[2].quantity`.
+    /// The value's path, by stored names and list positions, such as `lines[2].quantity`.
     pub path: String,
-    /// What it was. `None` is no such field or key.
+    /// The old value, or `None` if the field or key did not exist.
     pub old: Option<serde_json::Value>,
-    /// What it is, likewise.
+    /// The new value, or `None` if the field or key has been removed.
     pub new: Option<serde_json::Value>,
 }
 
@@ -71,7 +59,7 @@ impl<T: Document> Tracked<T> {
         Ok(Self { original: record::image(&document, &id_field)?, document, id, id_field })
     }
 
-    /// Encoding the document again, to learn which maps are ordered, is left until one is reordered.
+    /// Finding out which maps are ordered takes another encoding, so it waits until a map is reordered.
     fn differences<'a>(&'a self, current: &'a [u8]) -> Result<Vec<Difference<'a>>, Damaged> {
         let mut ordered = None;
         let id = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
@@ -84,7 +72,7 @@ impl<T: Document> Tracked<T> {
         })
     }
 
-    /// Whether anything differs. So it does if the document can no longer be encoded.
+    /// Returns whether the document has changed. A document that cannot be encoded counts as changed.
     pub fn is_changed(&self) -> bool {
         let is_same = |current: Vec<u8>| {
             current == self.original
@@ -94,40 +82,34 @@ impl<T: Document> Tracked<T> {
             || !record::image(&self.document, &self.id_field).is_ok_and(is_same)
     }
 
-    /// The innermost values that differ. A list whose length changed is one change. Numbers that
-    /// JSON cannot hold are given as text.
+    /// Lists the innermost values that have changed. A list whose length changed is one change. Numbers
+    /// that JSON cannot hold are returned as text.
     pub fn changes(&self) -> Result<Vec<FieldChange>> {
         let current = record::image(&self.document, &self.id_field)?;
         let change = |path: String, old: Option<Value<'_>>, new: Option<Value<'_>>| {
-            let json =
-                |value: Option<Value<'_>>| value.map(|one| to_json(one, Names::none())).transpose();
+            let json = |value: Option<Value<'_>>| {
+                value.map(|value| to_json(value, Names::none())).transpose()
+            };
             Ok(FieldChange { path, old: json(old)?, new: json(new)? })
         };
         let [old, new] = [&self.id, self.document.__id()];
         let id = (old != new).then(|| {
-            change(
-                self.id_field.clone(),
-                Some(old.to_doc_id().value()),
-                Some(new.to_doc_id().value()),
-            )
+            let (old, new) = (old.to_doc_id(), new.to_doc_id());
+            change(self.id_field.clone(), Some(old.value()), Some(new.value()))
         });
         let found = self.differences(&current).and_then(|found| {
             let fields =
-                found.into_iter().map(|one| change(one.path.to_string(), one.old, one.new));
+                found.into_iter().map(|diff| change(diff.path.to_string(), diff.old, diff.new));
             id.into_iter().chain(fields).collect()
         });
         found.map_err(|Damaged| Error::corrupt("a tracked document cannot be read"))
     }
 
-    /// Drops the changes. As on loading, the fields that serde skips get their defaults.
+    /// Discards the changes. As on loading, the fields that serde skips get their defaults.
     pub fn revert(&mut self) -> Result<()> {
         let id = self.id.to_doc_id();
-        let original = decode_document(
-            &self.original,
-            Names::none(),
-            IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT),
-            id.value(),
-        );
+        let id_field = IdField::new(&self.id_field, T::__ID_IS_IN_VARIANT);
+        let original = decode_document(&self.original, Names::none(), id_field, id.value());
         self.document = original.map_err(|error| Error::Decode {
             collection: T::COLLECTION.to_owned(),
             id: id.to_string(),
@@ -143,10 +125,10 @@ impl<T: Document> Tracked<T> {
 }
 
 impl<T: Document, S: Scope> Collection<T, S> {
-    /// Like [`get`](Self::get), and keeps track of changes.
+    /// Like [`get`](Self::get), but returns a document that tracks its changes.
     pub fn get_tracked(&self, id: impl ValueFor<T::Id>) -> Result<Option<Tracked<T>>> {
         let key = key::<T>(id);
-        self.scope.source().read(T::COLLECTION, &mut |reader| {
+        self.read(&mut |reader| {
             let found = record::get_in(reader, &key, Visibility::Live)?;
             found.map(|document| Tracked::new(document, &reader.collection)).transpose()
         })
@@ -154,20 +136,16 @@ impl<T: Document, S: Scope> Collection<T, S> {
 }
 
 impl<T: Document, S: WriteScope> Collection<T, S> {
-    /// [Updates](Self::update) the document if it has changed, and says whether it had. Changes
-    /// then count from what was saved.
+    /// [Updates](Self::update) the document if it has changed, and returns whether it did. Later changes
+    /// are tracked against the saved state.
     ///
-    /// Fails with [`Error::InvalidId`] if the id is among the changes.
+    /// Fails with [`Error::InvalidId`] if the id has changed.
     pub fn update_if_changed(&self, tracked: &mut Tracked<T>) -> Result<bool> {
         if tracked.id != *tracked.document.__id() {
-            return Err(Error::InvalidId {
-                collection: T::COLLECTION.to_owned(),
-                id: tracked.document.__id().to_string(),
-                reason: format!(
-                    "the document was loaded as \"{}\", and an id cannot change",
-                    tracked.id
-                ),
-            });
+            let (loaded, id) = (&tracked.id, tracked.document.__id().to_string());
+            let reason =
+                format!("the document was loaded as \"{loaded}\", and an id cannot change");
+            return Err(Error::InvalidId { collection: T::COLLECTION.to_owned(), id, reason });
         }
         let is_changed = tracked.is_changed();
         if is_changed {
@@ -179,9 +157,9 @@ impl<T: Document, S: WriteScope> Collection<T, S> {
 }
 
 impl<T: Document, S: Scope> Query<T, S> {
-    /// Gives each result as a [`Tracked`].
+    /// Returns each result as a [`Tracked`] document.
     pub fn tracked(self) -> Query<T, S, Tracked<T>> {
-        self.wrapping(|inner| {
+        self.map_output(|inner| {
             Arc::new(move |collection, request| {
                 let read = inner(collection, request)?;
                 Ok(Box::new(move |reader, row| {

@@ -9,37 +9,23 @@ use serde::de::DeserializeOwned;
 use super::output::{self, Output};
 use crate::api::filter::{Filter, Sort};
 use crate::api::handle::Db;
-use crate::api::scope::{Name, Scope};
+use crate::api::scope::{Name, ReadFn, Scope};
 use crate::api::search::{Hit, Search};
 use crate::api::select::Select;
+use crate::engine::Visibility;
 use crate::engine::query::Request;
-use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
-/// A query on documents of type `T`, whose results are of type `O`. Nothing is read until it is
-/// run, and it can be run again.
+/// A query on documents of type `T`, whose results are of type `O`. It reads nothing until you run it,
+/// with [`all`](Self::all) or [`count`](Self::count) for example, and you can run it again.
 ///
-/// Results come in the order of the sorts, or without any in that of the search, and then by id.
-/// An index changes only their speed.
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
-/// let f = Product::fields();
+/// Results are ordered by the sorts, or by search score if there is no sort, and then by id. An index
+/// changes only a query's speed, never its results.
+#[doc = product_example!()]
 /// let cheap = products.query().filter(f.price().lt(20.0));
 /// assert_eq!(cheap.count()?, 2);
 /// assert_eq!(cheap.sort(f.price().asc()).select(f.name()).all()?, ["Hammer", "Cordless saw"]);
-/// # Ok::<_, docstore::Error>(())
+/// # Ok::<_, Error>(())
 /// ```
 #[must_use = "a query does nothing until it is run, with `all` or `count` for example"]
 pub struct Query<T, S = Db, O = T> {
@@ -55,106 +41,117 @@ impl<T: 'static, S: Scope> Query<T, S> {
         Self { scope, name, request: Request::default(), output, document: PhantomData }
     }
 
-    /// Reads one field, or a tuple of them, and decodes nothing else.
+    /// Makes each result one field, or a tuple of fields. Nothing else is decoded.
     ///
     /// A field that lies inside an `Option` needs [`or_none`](crate::Field::or_none).
+    #[doc = product_example!()]
+    /// let prices = products.query().select((f.id(), f.price())).all()?;
+    /// assert_eq!(prices, [(1, 18.5), (2, 99.0), (3, 9.0)]);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn select<F: Select<T>>(self, fields: F) -> Query<T, S, F::Output> {
-        self.giving(output::fields(fields))
+        self.with_output(output::fields(fields))
     }
 
-    /// Reads a struct that has some of the document's fields, under their stored names, and
-    /// decodes nothing else.
+    /// Makes each result a struct that has some of the document's fields, under their stored names.
+    /// Nothing else is decoded.
     pub fn select_as<O: DeserializeOwned + 'static>(self) -> Query<T, S, O>
     where
         T: DeserializeOwned,
     {
-        self.giving(output::part::<T, O>())
+        self.with_output(output::subset::<T, O>())
     }
 }
 
 impl<T, S: Scope, O: 'static> Query<T, S, O> {
-    /// Keeps the documents that match this filter, and all earlier ones.
+    /// Keeps the documents that match this filter. With several filters, all must match.
+    #[doc = product_example!()]
+    /// let found = products.query().filter(f.price().gt(10.0)).filter(f.in_stock().eq(true)).all()?;
+    /// assert_eq!(found[0].name, "Cordless saw");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn filter(mut self, filter: Filter<T>) -> Self {
         self.request.filters.push(filter.inner);
         self
     }
 
-    /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`],
-    /// and all earlier ones. Unless there is a sort, the best match comes first.
+    /// Keeps the documents whose `fts` fields have all these words, or match this [`Search`]. With
+    /// several searches, all must match. Unless there is a sort, the best match comes first.
+    #[doc = product_example!()]
+    /// let found = products.query().search("drill").all()?; // `name` is marked `fts`
+    /// assert_eq!(found[0].name, "Cordless drill");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn search(mut self, search: impl Into<Search>) -> Self {
         self.request.search.extend(search.into().0);
         self
     }
 
-    /// Sorts by a field. Each further call orders the ties of those before it.
+    /// Sorts by a field. Each further call breaks the ties of the earlier ones.
+    #[doc = product_example!()]
+    /// let dearest_first = products.query().sort(f.price().desc()).sort(f.name().asc()).all()?;
+    /// assert_eq!(dearest_first[0].name, "Cordless drill");
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn sort(mut self, sort: Sort<T>) -> Self {
         self.request.sort.push(sort.inner);
         self
     }
 
-    /// Leaves out the first `count` results.
+    /// Skips the first `count` results.
     pub fn skip(mut self, count: usize) -> Self {
         self.request.window.skip = count;
         self
     }
 
-    /// Gives at most `count` results, after those skipped.
+    /// Returns at most `count` results, after any that are skipped.
+    #[doc = product_example!()]
+    /// let second = products.query().skip(1).limit(1).select(f.name()).all()?;
+    /// assert_eq!(second, ["Cordless drill"]);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn limit(mut self, count: usize) -> Self {
         self.request.window.limit = Some(count);
         self
     }
 
-    /// Takes in the soft-deleted documents too.
+    /// Includes soft-deleted documents.
     pub fn with_deleted(mut self) -> Self {
         self.request.visible = Visibility::All;
         self
     }
 
-    /// Takes in only the soft-deleted documents.
+    /// Keeps only the soft-deleted documents.
     pub fn only_deleted(mut self) -> Self {
         self.request.visible = Visibility::Deleted;
         self
     }
 
-    /// Gives each result with its score and highlights. Without a search, those are zero and none.
+    /// Adds its score and highlights to each result. Without a search, they are zero and empty.
     pub fn hits(self) -> Query<T, S, Hit<O>> {
-        self.wrapping(output::hits)
+        self.map_output(output::hits)
     }
 
-    /// Makes other results out of those that it gives.
-    pub(crate) fn wrapping<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
+    /// Changes how the results are decoded, by wrapping the current `Output`.
+    pub(crate) fn map_output<N>(self, wrap: impl FnOnce(Output<O>) -> Output<N>) -> Query<T, S, N> {
         let output = wrap(Arc::clone(&self.output));
-        self.giving(output)
+        self.with_output(output)
     }
 
-    fn giving<N>(self, output: Output<N>) -> Query<T, S, N> {
-        Query {
-            scope: self.scope,
-            name: self.name,
-            request: self.request,
-            output,
-            document: PhantomData,
-        }
+    fn with_output<N>(self, output: Output<N>) -> Query<T, S, N> {
+        let Self { scope, name, request, document, .. } = self;
+        Query { scope, name, request, output, document }
     }
 
-    pub(super) fn read<R>(
-        &self,
-        work: &mut dyn FnMut(&CollectionReader<'_>) -> Result<R>,
-    ) -> Result<R> {
+    pub(super) fn read<R>(&self, work: &mut ReadFn<'_, R>) -> Result<R> {
         self.scope.source().read_named(&self.name, work)
     }
 }
 
 impl<T, S: Clone, O> Clone for Query<T, S, O> {
     fn clone(&self) -> Self {
-        let Self { scope, name, request, output, document } = self;
-        Self {
-            scope: scope.clone(),
-            name: name.clone(),
-            request: request.clone(),
-            output: Arc::clone(output),
-            document: *document,
-        }
+        let (scope, name, request) = (self.scope.clone(), self.name.clone(), self.request.clone());
+        Self { scope, name, request, output: Arc::clone(&self.output), ..*self }
     }
 }
 

@@ -1,4 +1,4 @@
-//! What a query makes of each row: the document, a part of it, or a hit.
+//! How a query turns each row into a result: the document, some of its fields, or a search hit.
 
 use std::sync::Arc;
 
@@ -14,10 +14,11 @@ use crate::engine::search::Pattern;
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
+/// Turns one row into one result.
 pub(crate) type RowDecoder<O> =
     Box<dyn Fn(&CollectionReader<'_>, &Row<'_>) -> Result<O> + Send + Sync>;
 
-/// Makes the reader for one run of a query.
+/// Creates the `RowDecoder` for one run of a query.
 pub(crate) type Output<O> =
     Arc<dyn Fn(&Collection, &Request) -> Result<RowDecoder<O>> + Send + Sync>;
 
@@ -29,26 +30,27 @@ pub(crate) fn document<T: DeserializeOwned + 'static>() -> Output<T> {
     Arc::new(|_, _| Ok(whole()))
 }
 
-/// Decoding into a `Value` would refuse bytes, and lose what is not a finite number.
+/// Converts records to JSON directly. Deserialising a `Value` would refuse bytes, and lose NaN and
+/// infinity.
 pub(crate) fn json() -> Output<serde_json::Value> {
     Arc::new(|_, _| Ok(Box::new(|reader, row| reader.collection.to_json(&row.key, &row.record))))
 }
 
-/// Serde passes over the fields that `O` lacks, and the decoder skips them unread.
-pub(super) fn part<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
+/// Reads a subset of `T`'s fields. Serde ignores the fields that `O` lacks, so they are skipped unread.
+pub(super) fn subset<T: DeserializeOwned, O: DeserializeOwned + 'static>() -> Output<O> {
     Arc::new(|collection, _| {
-        let [wanted, aliases] =
+        let [selected, aliases] =
             [serde_names::<O>(), serde_names::<T>()].map(Option::unwrap_or_default);
-        require_fields(collection, wanted, aliases).map(|()| whole())
+        require_fields(collection, selected, aliases).map(|()| whole())
     })
 }
 
-/// An optional field under a wrong name would silently be `None` every time.
-fn require_fields(collection: &Collection, wanted: &[&str], aliases: &[&str]) -> Result<()> {
+/// Refuses unknown field names, since a misnamed optional field would silently always be `None`.
+fn require_fields(collection: &Collection, selected: &[&str], aliases: &[&str]) -> Result<()> {
     let schema = &collection.schema;
     let stored: Vec<_> = schema.fields().iter().map(|field| &*field.name).collect();
     let is_open = schema.types.first().is_none_or(|document| document.open);
-    match wanted.iter().find(|name| !stored.contains(name) && !aliases.contains(name)) {
+    match selected.iter().find(|name| !stored.contains(name) && !aliases.contains(name)) {
         Some(name) if !is_open => Err(collection.bad_query(format!(
             "there is no field `{name}` to select; the stored names are {}",
             stored.join(", ")
@@ -72,8 +74,8 @@ pub(crate) fn fields<T, F: Select<T>>(fields: F) -> Output<F::Output> {
     })
 }
 
-/// The result for the live document under one key.
-pub(crate) fn one<O>(
+/// Returns the result for the document with this key, unless it is missing or soft-deleted.
+pub(crate) fn by_key<O>(
     output: &Output<O>,
     reader: &CollectionReader<'_>,
     key: &[u8],
@@ -86,14 +88,14 @@ pub(crate) fn one<O>(
 pub(super) fn hits<O: 'static>(inner: Output<O>) -> Output<Hit<O>> {
     Arc::new(move |collection, request| {
         let read = inner(collection, request)?;
-        let searches = !request.search.is_empty();
+        let has_search = !request.search.is_empty();
         let pattern =
-            searches.then(|| Pattern::compile(&request.search, collection)).transpose()?;
+            has_search.then(|| Pattern::compile(&request.search, collection)).transpose()?;
         Ok(Box::new(move |reader, row| {
-            let highlights = pattern
-                .as_ref()
-                .map(|one| one.highlights(&reader.collection, &row.key, &row.record));
-            let highlights = highlights.transpose()?.unwrap_or_default();
+            let highlights = match &pattern {
+                Some(pattern) => pattern.highlights(&reader.collection, &row.key, &row.record)?,
+                None => Vec::new(),
+            };
             Ok(Hit { document: read(reader, row)?, score: row.score, highlights })
         }))
     })

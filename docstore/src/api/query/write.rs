@@ -3,55 +3,62 @@
 use serde_json::Value;
 
 use super::builder::Query;
-use crate::api::deletion::{Deletion, usual_removal};
+use crate::api::deletion::{Deletion, default_removal};
 use crate::api::document::Document;
 use crate::api::patch::Patch;
 use crate::api::scope::WriteScope;
-use crate::api::writes;
-use crate::engine::catalog::Collection;
+use crate::api::writes::{self, RemovalFn};
 use crate::engine::query::{self, Request};
 use crate::engine::write::Removal;
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
 impl<T: Document, S: WriteScope> Query<T, S> {
-    /// Patches the results, which may be soft-deleted ones, all or none, and counts them. It fails
-    /// as [`Collection::patch`](crate::Collection::patch) does.
+    /// Patches all the results or none, including any soft-deleted ones that the query selects, and
+    /// returns their number. Fails as [`Collection::patch`](crate::Collection::patch) does.
+    #[doc = product_example!()]
+    /// let sold_out = products.query().filter(f.in_stock().eq(false));
+    /// assert_eq!(sold_out.patch(&Patch::new().set(f.in_stock(), true))?, 1);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn patch(&self, patch: &Patch<T>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
-        writes::patch::<T>(
-            sink,
-            &|reader| keys(reader, request),
-            request.visible,
-            &patch.inner,
-            &mut drop,
-        )
+        let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
+        writes::patch::<T>(sink, find_keys, request.visible, &patch.inner, &mut drop)
     }
 }
 
 impl<S: WriteScope> Query<Value, S> {
-    /// Patches the results of a raw query, all or none, and counts them.
+    /// Patches all the results of a raw query or none, and returns their number.
     pub fn patch(&self, patch: &Patch<Value>) -> Result<usize> {
         let (sink, request) = (self.scope.sink(), &self.request);
-        let choose = &|reader: &CollectionReader<'_>| keys(reader, request);
-        writes::patch_json(sink, &self.name, choose, request.visible, &patch.inner, &mut |_| Ok(()))
+        let find_keys = &|reader: &CollectionReader<'_>| keys(reader, request);
+        writes::patch_json(sink, &self.name, find_keys, request.visible, &patch.inner, &mut |_| {
+            Ok(())
+        })
     }
 }
 
-/// Each changes all the results or none, and counts those that it changed. It fails as the
-/// method of that name on [`Collection`](crate::Collection) does.
+/// Each of these methods changes all the results or none, and returns how many it changed. It fails as
+/// the method of the same name on [`Collection`](crate::Collection) does.
 impl<T, S: WriteScope> Query<T, S> {
     /// Deletes the results. If `T` has a `soft_delete` field, they are only hidden.
+    #[doc = product_example!()]
+    /// let sold_out = products.query().filter(f.in_stock().eq(false));
+    /// assert_eq!(sold_out.delete()?, 1);
+    /// # Ok::<_, Error>(())
+    /// ```
     pub fn delete(&self) -> Result<usize> {
-        self.remove(&self.request, &usual_removal)
+        self.remove(&self.request, &default_removal)
     }
 
-    /// Soft-deletes the results, and records who did so or why.
+    /// Soft-deletes the results, and records who deleted them or why.
     pub fn delete_with(&self, deletion: Deletion) -> Result<usize> {
         self.remove(&self.request, &|_| deletion.removal())
     }
 
-    /// Removes the results for good. After [`only_deleted`](Self::only_deleted), it empties the bin.
+    /// Removes the results permanently. Add [`only_deleted`](Self::only_deleted) to remove hidden
+    /// documents.
     pub fn hard_delete(&self) -> Result<usize> {
         self.remove(&self.request, &|_| Removal::Hard)
     }
@@ -61,13 +68,13 @@ impl<T, S: WriteScope> Query<T, S> {
         writes::purge(self.scope.sink(), &self.name, &|reader| keys(reader, &self.request))
     }
 
-    /// Restores the results that it has after [`only_deleted`](Self::only_deleted).
+    /// Restores the matching soft-deleted documents. [`only_deleted`](Self::only_deleted) is implied.
     pub fn restore(&self) -> Result<usize> {
         let request = Request { visible: Visibility::Deleted, ..self.request.clone() };
         self.remove(&request, &|_| Removal::Restore)
     }
 
-    fn remove(&self, request: &Request, removal: &dyn Fn(&Collection) -> Removal) -> Result<usize> {
+    fn remove(&self, request: &Request, removal: &RemovalFn<'_>) -> Result<usize> {
         writes::remove(self.scope.sink(), &self.name, &|reader| keys(reader, request), removal)
     }
 }

@@ -1,4 +1,4 @@
-//! Gives a database a view's function, and brings the stored rows up to date.
+//! Defines a view: registers its map function, and brings its stored rows up to date.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -13,9 +13,9 @@ use crate::api::collection::Collection;
 use crate::api::document::Document;
 use crate::api::handle::Db;
 use crate::api::raw::RawCollection;
-use crate::api::scope::sealed::{Reads, Writes};
+use crate::api::scope::sealed::{HasSink, HasSource};
 use crate::api::scope::{Name, Scope};
-use crate::api::stored::{At, Stored};
+use crate::api::stored::{KeyIn, Stored};
 use crate::declare::shape_of;
 use crate::engine::catalog::{self, ViewFunction, ViewSignature};
 use crate::engine::ddl::{self, check_name};
@@ -24,8 +24,8 @@ use crate::error::{Error, Result};
 use crate::model::codec::{CodecError, Literal};
 use crate::model::schema::TypeTree;
 
-/// Keys of type `K` and values of type `V` that a function emits for each document, kept in order.
-/// It comes from [`Collection::view`], and is cheap to clone.
+/// A map/reduce index, from [`Collection::view`]. It holds the rows that a function emits for each
+/// document, each with a key of type `K` and a value of type `V`, in order of key. Clones are cheap.
 pub struct View<T, K, V> {
     db: Db,
     name: Name,
@@ -34,12 +34,12 @@ pub struct View<T, K, V> {
 }
 
 impl<T, K, V> View<T, K, V> {
-    /// Starts a query. As it stands, it gives every row.
+    /// Starts a query over all the rows.
     pub fn query(&self) -> ViewQuery<T, K, V> {
         self.query_in(&self.db)
     }
 
-    /// Starts a query in a transaction of the view's database.
+    /// Starts a query inside a transaction, which must be of the view's own database.
     pub fn query_in<S: Scope>(&self, tx: &S) -> ViewQuery<T, K, V, S> {
         ViewQuery::new(tx.clone(), self.name.clone(), Arc::clone(&self.function))
     }
@@ -56,7 +56,7 @@ fn define<T: Stored, K: Serialize + DeserializeOwned, V: Serialize + Deserialize
         ViewSignature { name, version, key_tree: TypeTree::if_needed(&key, &types), key, value };
     let map = Box::new(move |collection: &catalog::Collection, key: &[u8], record: &[u8]| {
         let mut rows = Vec::new();
-        map(&T::__read(At(collection, key), record)?, &mut |key, value| {
+        map(&T::__read(KeyIn(collection, key), record)?, &mut |key, value| {
             rows.push(Literal::of(&key).and_then(|key| Ok((key, Literal::of(&value)?))));
         });
         rows.into_iter().collect::<Result<_, CodecError>>().map_err(|error| {
@@ -77,33 +77,25 @@ fn install(db: &Db, collection: &Name, function: &Arc<ViewFunction>) -> Result<(
         return Ok(());
     }
     match db.sink().writer.with(|writer| ddl::refresh_view(writer, collection, function)) {
-        // Each read then maps what the file lacks.
+        // On a read-only file, each query maps the pending documents in memory.
         Err(Error::ReadOnly { .. }) => Ok(()),
         outcome => outcome,
     }
 }
 
 impl<T: Document> Collection<T> {
-    /// Makes a view, or takes up the stored one of this name and version. Call it at each start.
+    /// Creates a view, or opens the stored view of this name and version. Call this at each program
+    /// start.
     ///
-    /// `map` may call `emit` any number of times, and must depend on the document alone. Change
-    /// `version` whenever it changes, and the view is built anew. Documents that were written while
-    /// the function was not at hand, as by the command line, are mapped now.
-    ///
-    /// ```
-    /// #[derive(serde::Serialize, serde::Deserialize, docstore::Document)]
-    /// struct Sale {
-    ///     id: u64,
-    ///     town: String,
-    ///     cents: u32,
-    /// }
-    ///
-    /// let sales = docstore::Db::in_memory()?.register::<Sale>()?;
-    /// let takings = sales.view("takings", 1, |sale, emit| emit(sale.town.to_lowercase(), sale.cents))?;
-    /// sales.insert(&mut Sale { id: 0, town: "Lund".into(), cents: 250 })?;
-    /// sales.insert(&mut Sale { id: 0, town: "LUND".into(), cents: 100 })?;
-    /// assert_eq!(takings.query().key("lund").sum()?, 350);
-    /// # Ok::<_, docstore::Error>(())
+    /// `map` may call `emit` any number of times, and must depend only on the document. Change `version`
+    /// whenever `map` changes, so that the view is rebuilt. Documents that were written while `map` was
+    /// unavailable, as on the command line, are mapped by this call.
+    #[doc = product_example!()]
+    /// let prices = products.view("prices", 1, |product, emit| {
+    ///     emit(product.name.to_lowercase(), product.price);
+    /// })?;
+    /// assert_eq!(prices.query().prefix("cordless").sum()?, 117.5);
+    /// # Ok::<_, Error>(())
     /// ```
     pub fn view<K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned>(
         &self,

@@ -5,8 +5,8 @@ use serde::Serialize;
 use crate::api::field::ValueFor;
 use crate::model::codec::{CodecError, Literal};
 
-/// The start of a key of type `K`: text for a `String`, a shorter tuple for a tuple of up to four,
-/// and an array or a `Vec` for a `Vec`.
+/// A prefix of a view's key of type `K`: text for a `String`, a shorter tuple for a tuple of up to four
+/// elements, and an array or a `Vec` for a `Vec`.
 #[diagnostic::on_unimplemented(
     message = "a key of type `{K}` cannot start with `{Self}`",
     label = "write text for a `String`, or the first parts of a tuple as a tuple, such as `(\"a\",)`"
@@ -20,13 +20,13 @@ pub(super) mod sealed {
 }
 
 macro_rules! prefixes {
-    ($([$($parameters:tt)*] $prefix:ty => $key:ty, |$it:pat_param| $encode:expr;)*) => {$(
+    ($([$($parameters:tt)*] $prefix:ty => $key:ty, |$value:pat_param| $encode:expr;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($parameters)*> PrefixOf<$key> for $prefix {}
 
         impl<$($parameters)*> sealed::Prefix<$key> for $prefix {
             fn encode(self) -> Result<Literal, CodecError> {
-                let $it = self;
+                let $value = self;
                 $encode
             }
         }
@@ -48,6 +48,7 @@ prefixes! {
         (P, Q, R) => (A, B, C, D), |(p, q, r)| list([part(p), part(q), part(r)]);
 }
 
+/// Encodes a key, or one element of a key.
 pub(super) fn part<K: Serialize>(value: impl ValueFor<K>) -> Result<Literal, CodecError> {
     value.with_ref(Literal::of)
 }

@@ -6,21 +6,21 @@ use crate::api::document::{Document, key_of, set_id};
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
-use crate::api::scope::Sink;
+use crate::api::scope::WriteSink;
 use crate::engine::write::{self, Batch, PutMode, PutTarget};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
 
-/// What a write has for the structs, each with its position.
-struct Filled<T> {
+/// What a successful write copies back into the caller's structs, by their position in the batch.
+struct WriteBack<T> {
     mode: PutMode,
     ids: Vec<(usize, DocId<'static>)>,
     stored: Vec<(usize, T)>,
 }
 
-impl<T: Document> Filled<T> {
-    fn give(self, documents: &mut [T]) -> PutMode {
+impl<T: Document> WriteBack<T> {
+    fn apply(self, documents: &mut [T]) -> PutMode {
         for (position, id) in self.ids {
             set_id(&mut documents[position], id);
         }
@@ -31,13 +31,13 @@ impl<T: Document> Filled<T> {
     }
 }
 
-/// Gives the mode that it came to.
+/// Writes the documents, and returns the mode used. For an upsert, that tells whether it inserted.
 pub(crate) fn put<T: Document>(
-    sink: Sink<'_>,
+    sink: WriteSink<'_>,
     documents: &mut [T],
     target: PutTarget<'_>,
 ) -> Result<PutMode> {
-    // As a constant, the test keeps what follows from being compiled for every other type.
+    // The constant condition keeps this branch from being compiled for types without hooks.
     if const { T::__HOOKS.is_some() }
         && let Some(hooks) = &T::__HOOKS
     {
@@ -49,7 +49,7 @@ pub(crate) fn put<T: Document>(
         return Ok(mode);
     }
     let mut targets = NewTargets::new(documents);
-    let filled = sink.transact(|tx| {
+    let write_back = sink.transact(|tx| {
         let write = |documents: &[T]| tx.writer.with(|writer| write(writer, documents, target));
         match targets.find(tx)? {
             false => write(targets.documents),
@@ -59,9 +59,10 @@ pub(crate) fn put<T: Document>(
         }
     })?;
     targets.keep();
-    Ok(filled.give(documents))
+    Ok(write_back.apply(documents))
 }
 
+/// Writes documents whose type has hooks: all the `before_` hooks, the write, then the `after_` hooks.
 fn with_hooks<T: Document>(
     hooks: &HookTable<T>,
     tx: &WriteTx<'_>,
@@ -72,13 +73,12 @@ fn with_hooks<T: Document>(
     let (mut mode, holder) = match target {
         PutTarget::ById(mode) => (mode, None),
         PutTarget::Upsert(_) => tx.writer.with(|writer| {
-            target
-                .resolve(writer, &|writer, _| encode(writer, documents))
-                .map(|(_, mode, id)| (mode, id))
+            let (_, mode, id) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
+            Ok((mode, id))
         })?,
     };
     holder.into_iter().for_each(|id| set_id(&mut documents[0], id));
-    let olds = tx.writer.with(|writer| {
+    let originals = tx.writer.with(|writer| {
         let reader = writer.reader(T::COLLECTION)?;
         let old = |document: &T| {
             let key = key_of::<T>(document.__id());
@@ -86,28 +86,26 @@ fn with_hooks<T: Document>(
                 PutMode::Insert => Ok(None),
                 PutMode::Save => record::get_in::<T>(&reader, &key, Visibility::Live),
                 PutMode::Resolve => record::get_in::<T>(&reader, &key, Visibility::All),
-                _ => record::decode(
-                    &reader.collection,
-                    &key,
-                    &reader.require(&key, Visibility::Live)?,
-                )
-                .map(Some),
+                _ => {
+                    let stored = reader.require(&key, Visibility::Live)?;
+                    record::decode(&reader.collection, &key, &stored).map(Some)
+                }
             }
         };
         documents.iter().map(old).collect::<Result<Vec<_>>>()
     })?;
-    for (document, old) in documents.iter_mut().zip(&olds) {
+    for (document, old) in documents.iter_mut().zip(&originals) {
         let id = document.__id().clone();
         hook::before_put(hooks, document, old.as_ref(), tx)?;
-        // Under the id that an insert's hook chose, a save must not replace another document.
+        // If `before_insert` changed the id, a save must not replace another document with that id.
         if id != *document.__id() {
             mode = PutMode::Insert;
         }
     }
     NewTargets::insert_all(documents, tx)?;
-    tx.writer.with(|writer| write(writer, documents, PutTarget::ById(mode)))?.give(documents);
-    for (document, old) in documents.iter().zip(&olds) {
-        hook::outcome((hooks.after_put)(document, old.as_ref(), tx), document)?;
+    tx.writer.with(|writer| write(writer, documents, PutTarget::ById(mode)))?.apply(documents);
+    for (document, old) in documents.iter().zip(&originals) {
+        hook::check((hooks.after_put)(document, old.as_ref(), tx), document)?;
     }
     Ok(mode)
 }
@@ -124,7 +122,7 @@ fn write<T: Document>(
     writer: &mut Writer<'_>,
     documents: &[T],
     target: PutTarget<'_>,
-) -> Result<Filled<T>> {
+) -> Result<WriteBack<T>> {
     let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
     let (mut stored, mut position) = (Vec::new(), 0);
     let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
@@ -137,5 +135,5 @@ fn write<T: Document>(
         Ok(())
     })?;
     ids.extend(holder.map(|id| (0, id)));
-    Ok(Filled { mode, ids, stored })
+    Ok(WriteBack { mode, ids, stored })
 }
