@@ -1,6 +1,6 @@
-//! Works out the edits that put documents at the end of a feed.
+//! Computes the edits that move documents to the end of a feed.
 
-use super::layout::{self, EPOCH, HEAD_KEY, Head, SEQUENCE, numbered};
+use super::layout::{self, EPOCH, HEAD_KEY, Head, SEQUENCE, numbered_key};
 use super::reader::{FeedReader, FeedState};
 use crate::backend::{Edits, Transaction};
 use crate::engine::CollectionReader;
@@ -9,59 +9,59 @@ use crate::error::Result;
 use crate::model::key::KeyRange;
 use crate::model::schema::Feed;
 
-/// A checkpoint from before this many is of no use, and its replication compares everything.
+/// How many epochs a feed keeps. A replication whose checkpoint is older compares every document.
 const MAX_EPOCHS: usize = 256;
 
 pub(crate) struct FeedEdits {
     head: Head,
-    /// Those that start the epoch. They are made only if something is noted.
-    opening: Edits,
+    /// The edits that start a new epoch. They are added to `edits` by the first `append`.
+    epoch_edits: Edits,
     pub(crate) edits: Edits,
 }
 
 impl FeedEdits {
     /// `session` is random, and new each time that a database is opened.
-    pub(crate) fn new(log: &FeedReader<'_>, session: u64) -> Result<Self> {
-        let (mut head, mut opening) = (log.head()?, Edits::new());
+    pub(crate) fn new(feed: &FeedReader<'_>, session: u64) -> Result<Self> {
+        let (mut head, mut epoch_edits) = (feed.head()?, Edits::new());
         if head.position.sequence == 0 {
-            head.birth = rand::random();
+            head.salt = rand::random();
         }
-        if head.position.epoch != session ^ head.birth {
-            head.position.epoch = session ^ head.birth;
-            let mut epochs = log.table.scan(vec![KeyRange::prefix(vec![EPOCH])], true);
+        if head.position.epoch != session ^ head.salt {
+            head.position.epoch = session ^ head.salt;
+            let mut epochs = feed.table.scan(vec![KeyRange::prefix(vec![EPOCH])], true);
             epochs.skip(MAX_EPOCHS - 1)?;
             while let Some(old) = epochs.next()? {
-                opening.insert(old.key.to_vec(), None);
+                epoch_edits.insert(old.key.to_vec(), None);
             }
             let epoch = head.position.epoch.to_be_bytes().to_vec();
-            opening.insert(numbered(EPOCH, head.position.sequence), Some(epoch));
+            epoch_edits.insert(numbered_key(EPOCH, head.position.sequence), Some(epoch));
         }
-        Ok(Self { head, opening, edits: Edits::new() })
+        Ok(Self { head, epoch_edits, edits: Edits::new() })
     }
 
-    /// Stores the lineage under the next sequence. It has the sequence that it had so far.
-    pub(crate) fn note(&mut self, lineage: &FeedState) {
-        self.forget(lineage);
+    /// Moves the document from its current sequence, `state.sequence`, to the end of the feed.
+    pub(crate) fn append(&mut self, state: &FeedState) {
+        self.remove(state);
         let sequence = self.head.position.sequence.saturating_add(1);
         self.head.position.sequence = sequence;
-        self.edits.append(&mut self.opening);
+        self.edits.append(&mut self.epoch_edits);
         self.edits.insert(HEAD_KEY.to_vec(), Some(self.head.to_bytes()));
-        self.edits.insert(numbered(SEQUENCE, sequence), Some(lineage.id.bytes().to_vec()));
-        self.store(lineage, sequence);
+        self.edits.insert(numbered_key(SEQUENCE, sequence), Some(state.id.bytes().to_vec()));
+        self.store(state, sequence);
     }
 
-    /// Stores the lineage with this sequence, and leaves the order of the feed as it is.
-    pub(crate) fn store(&mut self, lineage: &FeedState, sequence: u64) {
+    /// Stores the document's state with this sequence, without changing the order of the feed.
+    pub(crate) fn store(&mut self, state: &FeedState, sequence: u64) {
         let mut entry = sequence.to_be_bytes().to_vec();
-        lineage.status.push(&mut entry);
-        lineage.tree.push(&mut entry);
-        self.edits.insert(layout::document_key(&lineage.id), Some(entry));
+        state.status.push(&mut entry);
+        state.tree.push(&mut entry);
+        self.edits.insert(layout::document_key(&state.id), Some(entry));
     }
 
-    pub(crate) fn forget(&mut self, lineage: &FeedState) {
-        if lineage.sequence > 0 {
-            self.edits.insert(numbered(SEQUENCE, lineage.sequence), None);
-            self.edits.insert(layout::document_key(&lineage.id), None);
+    pub(crate) fn remove(&mut self, state: &FeedState) {
+        if state.sequence > 0 {
+            self.edits.insert(numbered_key(SEQUENCE, state.sequence), None);
+            self.edits.insert(layout::document_key(&state.id), None);
         }
     }
 }
@@ -79,7 +79,7 @@ pub(crate) fn append_changes<'k>(
     let feed = FeedReader::of(reader)?;
     let mut appended = FeedEdits::new(&feed, session)?;
     for key in keys {
-        appended.note(&feed.by_key(key)?);
+        appended.append(&feed.by_key(key)?);
     }
     Ok(appended.edits)
 }

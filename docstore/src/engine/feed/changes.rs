@@ -1,6 +1,6 @@
-//! Walks a feed in order of sequence.
+//! Scans a feed in order of sequence.
 
-use super::layout::{FeedId, SEQUENCE, last_number, numbered};
+use super::layout::{FeedId, SEQUENCE, last_number, numbered_key};
 use super::reader::{FeedReader, FeedState};
 use crate::backend::{Bytes, Scan};
 use crate::engine::CollectionReader;
@@ -10,51 +10,50 @@ use crate::model::filter::Filter;
 use crate::model::key::{KeyRange, successor};
 use crate::revision::Revision;
 
-/// A document as its last write left it.
-pub(crate) struct Changed<'a> {
-    pub(crate) lineage: FeedState,
-    /// `None` if it is gone. It may be soft-deleted.
+/// One row of a feed: a document as its last write left it.
+pub(crate) struct FeedRow<'a> {
+    pub(crate) state: FeedState,
+    /// `None` if the document has been removed. A soft-deleted document still has a record.
     pub(crate) record: Option<Bytes<'a>>,
-    /// It matches the filter, or is gone.
+    /// Whether the document matches the scan's filter. A removed document passes any filter.
     pub(crate) passes: bool,
 }
 
-impl Changed<'_> {
+impl FeedRow<'_> {
     pub(crate) fn sequence(&self) -> u64 {
-        self.lineage.sequence
+        self.state.sequence
     }
 
     pub(crate) fn key(&self) -> &[u8] {
-        &self.lineage.key
+        &self.state.key
     }
 
-    /// The record, unless the document is deleted in either way.
-    pub(crate) fn live(&self, reader: &CollectionReader<'_>) -> Result<Option<&[u8]>> {
+    /// Returns the record, unless the document is removed or soft-deleted.
+    pub(crate) fn live_record(&self, reader: &CollectionReader<'_>) -> Result<Option<&[u8]>> {
         let Some(record) = &self.record else { return Ok(None) };
         Ok((!reader.collection.is_deleted(self.key(), record)?).then_some(record))
     }
 
-    /// The bytes of its record.
-    pub(crate) fn size(&self) -> usize {
+    pub(crate) fn record_len(&self) -> usize {
         self.record.as_ref().map_or(0, |record| record.len())
     }
 
     pub(crate) fn winner(&self) -> Option<Revision> {
-        self.lineage.tree.leaves().first().map(|leaf| leaf.revision)
+        self.state.tree.leaves().first().map(|leaf| leaf.revision)
     }
 
     pub(crate) fn has_conflicts(&self) -> bool {
-        self.lineage.tree.has_conflicts()
+        self.state.tree.has_conflicts()
     }
 }
 
 pub(crate) struct ChangesScan<'a> {
-    log: FeedReader<'a>,
-    rows: Scan<'a>,
+    feed: FeedReader<'a>,
+    entries: Scan<'a>,
     filter: Residual,
-    /// The sequence up to which the feed has been looked at.
+    /// The last sequence that the scan has examined.
     pub(crate) reached: u64,
-    /// How many more may be looked at.
+    /// How many more rows the scan may examine.
     pub(crate) budget: usize,
 }
 
@@ -64,70 +63,65 @@ impl<'a> ChangesScan<'a> {
         since: u64,
         filters: &[Filter],
     ) -> Result<Self> {
-        let log = FeedReader::of(reader)?;
-        let last = log.position()?.sequence;
+        let feed = FeedReader::of(reader)?;
+        let last = feed.position()?.sequence;
         if since > last {
             return Err(reader.collection.bad_query(format!(
                 "the changes since {since} are asked for, and the feed ends at {last}; if the file \
                  was restored or replaced, start again from 0"
             )));
         }
-        let start = [numbered(SEQUENCE, since), vec![0]].concat();
-        Self::new(
-            log,
-            vec![KeyRange::Span { start, end: successor(vec![SEQUENCE]) }],
-            since,
-            filters,
-        )
+        let start = [numbered_key(SEQUENCE, since), vec![0]].concat();
+        let range = KeyRange::Span { start, end: successor(vec![SEQUENCE]) };
+        Self::new(feed, vec![range], since, filters)
     }
 
-    /// The entries that still have these sequences, which are in order.
+    /// Scans the rows that still have these sequences, which must be in ascending order.
     pub(crate) fn at(
         reader: &CollectionReader<'a>,
         sequences: &[u64],
         filters: &[Filter],
     ) -> Result<Self> {
-        let keys = sequences.iter().map(|&sequence| KeyRange::Point(numbered(SEQUENCE, sequence)));
+        let keys = sequences.iter().map(|&at| KeyRange::Point(numbered_key(SEQUENCE, at)));
         Self::new(FeedReader::of(reader)?, keys.collect(), 0, filters)
     }
 
     fn new(
-        log: FeedReader<'a>,
+        feed: FeedReader<'a>,
         ranges: Vec<KeyRange>,
         reached: u64,
         filters: &[Filter],
     ) -> Result<Self> {
-        let (rows, filter) =
-            (log.table.scan(ranges, false), Residual::of(filters, &log.collection)?);
-        Ok(Self { log, rows, filter, reached, budget: usize::MAX })
+        let entries = feed.table.scan(ranges, false);
+        let filter = Residual::of(filters, &feed.collection)?;
+        Ok(Self { feed, entries, filter, reached, budget: usize::MAX })
     }
 
-    /// `None` at the end of the feed or of the budget. A document that is gone passes any filter.
-    pub(crate) fn next(&mut self) -> Result<Option<Changed<'a>>> {
-        self.find(|changed| changed.passes)
+    /// Returns the next row that passes the filter, or `None` at the end of the feed or the budget.
+    pub(crate) fn next(&mut self) -> Result<Option<FeedRow<'a>>> {
+        self.find(|row| row.passes)
     }
 
-    /// The next entry that `is_wanted` accepts, whether or not it passes the filter.
+    /// Returns the next row that `is_wanted` accepts, whether or not it passes the filter.
     pub(crate) fn find(
         &mut self,
-        is_wanted: impl Fn(&Changed<'_>) -> bool,
-    ) -> Result<Option<Changed<'a>>> {
+        is_wanted: impl Fn(&FeedRow<'_>) -> bool,
+    ) -> Result<Option<FeedRow<'a>>> {
         while self.budget > 0 {
-            let Some(row) = self.rows.next()? else {
-                self.reached = self.log.position()?.sequence;
+            let Some(entry) = self.entries.next()? else {
+                self.reached = self.feed.position()?.sequence;
                 break;
             };
             self.budget -= 1;
-            self.reached = last_number(&row.key).map_err(|fault| self.log.damaged(fault))?;
-            let Some(lineage) = self.log.by_id(FeedId::stored(&row.value))? else { continue };
-            let (record, collection) =
-                (self.log.documents.get(&lineage.key)?, &self.log.collection);
-            // A malformed record passes too, so that whoever needs its content reports it.
-            let test =
-                |record| self.filter.accepts(collection, &lineage.key, record).unwrap_or(true);
-            let changed = Changed { passes: record.as_deref().is_none_or(test), lineage, record };
-            if is_wanted(&changed) {
-                return Ok(Some(changed));
+            let feed = &self.feed;
+            self.reached = last_number(&entry.key).map_err(|fault| feed.damaged(fault))?;
+            let Some(state) = feed.by_id(FeedId::stored(&entry.value))? else { continue };
+            let (record, collection) = (feed.documents.get(&state.key)?, &feed.collection);
+            // A malformed record passes too, so that the code that needs its content reports it.
+            let test = |record| self.filter.accepts(collection, &state.key, record).unwrap_or(true);
+            let row = FeedRow { passes: record.as_deref().is_none_or(test), state, record };
+            if is_wanted(&row) {
+                return Ok(Some(row));
             }
         }
         Ok(None)

@@ -1,4 +1,4 @@
-//! The keys and values of a feed's table. `docs/file-format.md` gives the bytes.
+//! The keys and values of a feed's table. `docs/file-format.md` specifies the bytes.
 
 use crate::engine::catalog::Collection;
 use crate::model::codec::Damaged;
@@ -18,7 +18,7 @@ pub(crate) const ARCHIVE: u8 = 7;
 const STAGED_ANCESTORS: u8 = 8;
 const EVICTING_FILTER: u8 = 9;
 
-/// An id as a schemaless collection would key it. So the feed outlasts a change of the id's type.
+/// A document id, encoded as a schemaless collection's key so that it survives a change of id type.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FeedId(Vec<u8>);
 
@@ -42,7 +42,7 @@ impl FeedId {
         DocId::from_key(IdKind::Any, &self.0)
     }
 
-    /// The document's key, if the collection can have this very id.
+    /// Returns the document's key, or `None` if the collection cannot have exactly this id.
     pub(crate) fn key(&self, collection: &Collection) -> Result<Option<Vec<u8>>, Damaged> {
         let kind = collection.schema.id.kind;
         let id = DocId::from_value_checked(kind, self.id()?.value());
@@ -52,10 +52,10 @@ impl FeedId {
     }
 }
 
-/// A state of a feed.
+/// A point in the history of a feed.
 ///
-/// Each open database writes under an epoch of its own. So the copies of a file that go on
-/// separately may have the same sequences, but never the same positions.
+/// An epoch is a random number that changes each time the database is opened. Copies of a file that are
+/// written separately may therefore reach the same sequence, but never the same position.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Position {
     pub(crate) epoch: u64,
@@ -65,27 +65,27 @@ pub(crate) struct Position {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Head {
     pub(super) position: Position,
-    /// Random, and part of each epoch, to tell this feed from the others of the same database.
-    pub(super) birth: u64,
+    /// A random number mixed into each epoch, so that the feeds of one database have different epochs.
+    pub(super) salt: u64,
 }
 
 impl Head {
     pub(super) fn read(bytes: &[u8]) -> Result<Self, Damaged> {
-        let (&[sequence, epoch, birth], []) = bytes.as_chunks() else { return Err(Damaged) };
-        let [sequence, epoch, birth] = [sequence, epoch, birth].map(u64::from_be_bytes);
-        Ok(Self { position: Position { epoch, sequence }, birth })
+        let (&[sequence, epoch, salt], []) = bytes.as_chunks() else { return Err(Damaged) };
+        let [sequence, epoch, salt] = [sequence, epoch, salt].map(u64::from_be_bytes);
+        Ok(Self { position: Position { epoch, sequence }, salt })
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
-        [self.position.sequence, self.position.epoch, self.birth].map(u64::to_be_bytes).concat()
+        [self.position.sequence, self.position.epoch, self.salt].map(u64::to_be_bytes).concat()
     }
 }
 
-pub(crate) fn numbered(kind: u8, number: u64) -> Vec<u8> {
+pub(crate) fn numbered_key(kind: u8, number: u64) -> Vec<u8> {
     [&[kind], &number.to_be_bytes()[..]].concat()
 }
 
-/// The number that a key or a value ends with.
+/// Returns the number at the end of a key or a value.
 pub(super) fn last_number(bytes: &[u8]) -> Result<u64, Damaged> {
     bytes.last_chunk().copied().map(u64::from_be_bytes).ok_or(Damaged)
 }
@@ -94,7 +94,7 @@ pub(super) fn document_key(id: &FeedId) -> Vec<u8> {
     [&[DOCUMENT], id.bytes()].concat()
 }
 
-/// The entries of all documents.
+/// Returns the key range of all documents' states.
 pub(crate) fn documents() -> KeyRange {
     KeyRange::prefix(vec![DOCUMENT])
 }
@@ -103,7 +103,7 @@ fn revision_key(kind: u8, id: &FeedId, revision: Revision) -> Vec<u8> {
     [&[kind], id.bytes(), &revision.to_bytes()].concat()
 }
 
-/// All keys of one kind and document. No id is a prefix of another.
+/// Returns the range of one document's keys of one kind. No id is a prefix of another id.
 fn revision_keys(kind: u8, id: &FeedId) -> KeyRange {
     KeyRange::prefix([&[kind], id.bytes()].concat())
 }
@@ -132,7 +132,7 @@ pub(crate) fn staged_ancestors_of(id: &FeedId) -> KeyRange {
     revision_keys(STAGED_ANCESTORS, id)
 }
 
-/// Those of all revisions but the winners.
+/// Returns the key range of all revisions' records. The winners' records are in the documents' table.
 pub(crate) fn bodies() -> KeyRange {
     KeyRange::prefix(vec![BODY])
 }
@@ -141,15 +141,12 @@ pub(crate) fn conflicted_key(id: &FeedId) -> Vec<u8> {
     [&[CONFLICTED], id.bytes()].concat()
 }
 
-/// `filter` is the hash of the replication's filter, and the position is the source's.
+/// `filter` is the hash of the replication's filter, and `at` is a position of the source's feed.
 pub(crate) fn checkpoint_key(filter: &[u8; 32], at: Position) -> Vec<u8> {
     [&[CHECKPOINT], &filter[..], &at.epoch.to_be_bytes(), &at.sequence.to_be_bytes()].concat()
 }
 
-pub(crate) fn checkpoints() -> KeyRange {
-    KeyRange::prefix(vec![CHECKPOINT])
-}
-
+/// Returns the key range of the checkpoints whose filter hash starts with these bytes.
 pub(crate) fn checkpoints_of(filter: &[u8]) -> KeyRange {
     KeyRange::prefix([&[CHECKPOINT], filter].concat())
 }

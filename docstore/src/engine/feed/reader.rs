@@ -19,37 +19,34 @@ pub(crate) struct FeedReader<'a> {
     pub(crate) table: Table<'a>,
 }
 
-/// What the feed knows of one document.
+/// A document's entry in the feed, decoded.
 #[derive(Clone)]
 pub(crate) struct FeedState {
     pub(crate) id: FeedId,
-    /// In the documents' table.
+    /// The document's key in the collection's table.
     pub(crate) key: Vec<u8>,
-    /// Zero if it was never written.
+    /// The sequence of the document's last write, or zero if it was never written.
     pub(crate) sequence: u64,
     /// Empty unless the collection is replicated.
     pub(crate) tree: RevisionTree,
     pub(crate) status: Status,
 }
 
-/// A losing leaf, as its document's key, its revision, and the key of its record.
+/// A losing leaf: its document's key, its revision, and the key of its record in the feed's table.
 type Loser = (Vec<u8>, Revision, Vec<u8>);
 
 impl<'a> FeedReader<'a> {
     pub(crate) fn of(reader: &CollectionReader<'a>) -> Result<Self> {
         let collection = Arc::clone(&reader.collection);
-        let Some(feed) = &collection.feed else { return Err(lacks(reader, "changes")) };
+        let feed = collection.feed.as_ref().ok_or_else(|| not_enabled(reader, "changes"))?;
         let (documents, table) = (reader.table(collection.table)?, reader.table(feed.table)?);
         Ok(Self { collection, documents, table })
     }
 
-    /// That of a collection that must be replicated.
-    pub(crate) fn with_trees(reader: &CollectionReader<'a>) -> Result<Self> {
-        if reader.collection.is_replicated() {
-            Self::of(reader)
-        } else {
-            Err(lacks(reader, "replicated"))
-        }
+    /// Like `of`, but fails unless the collection is replicated.
+    pub(crate) fn of_replicated(reader: &CollectionReader<'a>) -> Result<Self> {
+        let is_replicated = reader.collection.is_replicated();
+        if is_replicated { Self::of(reader) } else { Err(not_enabled(reader, "replicated")) }
     }
 
     #[cold]
@@ -66,7 +63,7 @@ impl<'a> FeedReader<'a> {
         Ok(self.head()?.position)
     }
 
-    /// Where each epoch that is remembered ends, latest first.
+    /// Returns the last position of each epoch that the feed keeps, latest first.
     pub(crate) fn epochs(&self) -> Result<Vec<Position>> {
         let (mut sequence, mut ends) = (self.position()?.sequence, Vec::new());
         self.table.scan(vec![KeyRange::prefix(vec![EPOCH])], true).find(|start, epoch| {
@@ -78,35 +75,35 @@ impl<'a> FeedReader<'a> {
         Ok(ends)
     }
 
-    /// Whether the feed is, or once was, in this state.
+    /// Returns whether the feed is at this position, or was at some earlier time.
     pub(crate) fn has_passed(&self, at: Position) -> Result<bool> {
         let covers = |end: &Position| end.epoch == at.epoch && end.sequence >= at.sequence;
         Ok(at.sequence == 0 || covers(&self.position()?) || self.epochs()?.iter().any(covers))
     }
 
     pub(crate) fn by_key(&self, key: &[u8]) -> Result<FeedState> {
-        self.lineage(FeedId::of(&self.collection.id(key)?), key.to_vec())
+        self.state(FeedId::of(&self.collection.id(key)?), key.to_vec())
     }
 
-    /// `None` for an id that is not of the collection's type.
+    /// Returns the document's state, or `None` if the id is not of the collection's id type.
     pub(crate) fn by_id(&self, id: FeedId) -> Result<Option<FeedState>> {
         let key = id.key(&self.collection).map_err(|fault| self.damaged(fault))?;
-        key.map(|key| self.lineage(id, key)).transpose()
+        key.map(|key| self.state(id, key)).transpose()
     }
 
-    /// `key` is taken on trust.
-    pub(crate) fn lineage(&self, id: FeedId, key: Vec<u8>) -> Result<FeedState> {
+    /// Reads a document's state. `key` is not checked against `id`.
+    pub(crate) fn state(&self, id: FeedId, key: Vec<u8>) -> Result<FeedState> {
         let read = |bytes: Bytes<'_>| {
             let (&sequence, mut rest) = bytes.split_first_chunk().ok_or(Damaged)?;
             Ok((u64::from_be_bytes(sequence), Status::take(&mut rest)?, RevisionTree::read(rest)?))
         };
         let entry = self.table.get(&layout::document_key(&id))?.map(read).transpose();
-        let (sequence, status, tree) =
-            entry.map_err(|fault| self.damaged(fault))?.unwrap_or_default();
+        let entry = entry.map_err(|fault| self.damaged(fault))?;
+        let (sequence, status, tree) = entry.unwrap_or_default();
         Ok(FeedState { id, key, sequence, tree, status })
     }
 
-    /// The edits that remove a range of the feed's table.
+    /// Returns the edits that remove a range of the feed's table.
     pub(crate) fn removal(&self, range: KeyRange) -> Result<Edits> {
         let mut edits = Edits::new();
         self.table.scan(vec![range], false).find(|key, _| {
@@ -116,20 +113,20 @@ impl<'a> FeedReader<'a> {
         Ok(edits)
     }
 
-    /// The record of a revision, if it is kept. Its `revision` field may be out of date.
-    pub(crate) fn record(&self, of: &FeedState, revision: Revision) -> Result<Option<Bytes<'a>>> {
-        match of.tree.live_winner() == Some(revision) {
-            true => self.documents.get(&of.key),
-            false => self.table.get(&layout::body_key(&of.id, revision)),
+    /// Returns the record of a revision, if it is kept. Its `revision` field may be out of date.
+    pub(crate) fn record(&self, state: &FeedState, at: Revision) -> Result<Option<Bytes<'a>>> {
+        match state.tree.live_winner() == Some(at) {
+            true => self.documents.get(&state.key),
+            false => self.table.get(&layout::body_key(&state.id, at)),
         }
     }
 
-    /// That of a leaf that is not deleted.
-    pub(crate) fn leaf_record(&self, of: &FeedState, leaf: Revision) -> Result<Bytes<'a>> {
-        self.record(of, leaf)?.ok_or_else(|| self.collection.damaged(&of.key))
+    /// Returns the record of a live leaf, which must exist.
+    pub(crate) fn leaf_record(&self, state: &FeedState, leaf: Revision) -> Result<Bytes<'a>> {
+        self.record(state, leaf)?.ok_or_else(|| self.collection.damaged(&state.key))
     }
 
-    /// The documents that have conflicts, in order of `FeedId`.
+    /// Returns the ids of the documents that have conflicts, in order.
     pub(crate) fn conflicted(&self) -> Result<Vec<FeedId>> {
         let mut ids = Vec::new();
         self.table.scan(vec![KeyRange::prefix(vec![CONFLICTED])], false).find(|key, _| {
@@ -142,21 +139,20 @@ impl<'a> FeedReader<'a> {
     pub(crate) fn losers(&self) -> Result<Vec<Loser>> {
         let mut all = Vec::new();
         for id in self.conflicted()? {
-            let FeedState { id, key, tree, .. } =
-                self.by_id(id)?.ok_or_else(|| self.damaged(Damaged))?;
-            let place = |leaf| (key.clone(), leaf, layout::body_key(&id, leaf));
-            all.extend(tree.losers().into_iter().map(place));
+            let state = self.by_id(id)?.ok_or_else(|| self.damaged(Damaged))?;
+            let loser = |leaf| (state.key.clone(), leaf, layout::body_key(&state.id, leaf));
+            all.extend(state.tree.losers().into_iter().map(loser));
         }
         Ok(all)
     }
 
-    /// The record under a key from `losers`.
-    pub(crate) fn loser(&self, place: &[u8]) -> Result<Bytes<'a>> {
-        self.table.get(place)?.ok_or_else(|| self.damaged(Damaged))
+    /// Returns the record under a key from `losers`.
+    pub(crate) fn loser_record(&self, body_key: &[u8]) -> Result<Bytes<'a>> {
+        self.table.get(body_key)?.ok_or_else(|| self.damaged(Damaged))
     }
 }
 
-fn lacks(reader: &CollectionReader<'_>, key: &str) -> Error {
+fn not_enabled(reader: &CollectionReader<'_>, key: &str) -> Error {
     let what = if key == "changes" { "keeps no changes feed" } else { "is not replicated" };
     reader.collection.bad_query(match reader.collection.schema.is_schemaless() {
         _ if !reader.exists() => "it does not exist".to_owned(),
@@ -165,30 +161,30 @@ fn lacks(reader: &CollectionReader<'_>, key: &str) -> Error {
     })
 }
 
-/// A collection's documents, and then its losing leaves, each of which may yet become a document.
-pub(crate) struct Leaves<'a> {
+/// Scans a collection's documents and then its losing leaves, each of which may still become a winner.
+pub(crate) struct LeafScan<'a> {
     documents: Scan<'a>,
-    log: Option<FeedReader<'a>>,
+    feed: Option<FeedReader<'a>>,
     losers: Vec<Loser>,
 }
 
-impl<'a> Leaves<'a> {
+impl<'a> LeafScan<'a> {
     pub(crate) fn of(reader: &CollectionReader<'a>) -> Result<Self> {
         let documents = reader.table(reader.collection.table)?.scan(vec![KeyRange::ALL], false);
         let feed = reader.collection.feed.as_ref().filter(|feed| feed.table != UNBUILT);
-        let log = feed.map(|_| FeedReader::of(reader)).transpose()?;
-        let losers = log.as_ref().map_or(Ok(Vec::new()), FeedReader::losers)?;
-        Ok(Self { documents, log, losers })
+        let feed = feed.map(|_| FeedReader::of(reader)).transpose()?;
+        let losers = feed.as_ref().map_or(Ok(Vec::new()), FeedReader::losers)?;
+        Ok(Self { documents, feed, losers })
     }
 
-    /// A key and a record, and the revision if it is a loser's.
+    /// Returns the next key and record, with the revision if the record is a losing leaf's.
     pub(crate) fn next(&mut self) -> Result<Option<(TableEntry<'a>, Option<Revision>)>> {
         if let Some(row) = self.documents.next()? {
             return Ok(Some((row, None)));
         }
-        let Some((log, (key, leaf, place))) = self.log.as_ref().zip(self.losers.pop()) else {
+        let (Some(feed), Some((key, leaf, at))) = (&self.feed, self.losers.pop()) else {
             return Ok(None);
         };
-        Ok(Some((TableEntry { key: key.into(), value: log.loser(&place)? }, Some(leaf))))
+        Ok(Some((TableEntry { key: key.into(), value: feed.loser_record(&at)? }, Some(leaf))))
     }
 }

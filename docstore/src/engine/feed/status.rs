@@ -1,25 +1,24 @@
-//! What a document's entry in the feed holds beside its tree. For most documents that is nothing.
+//! What a document's feed entry notes about purges, evictions and orphans. Usually that is nothing.
 
 use crate::model::codec::{Damaged, push_part, take_part};
 use crate::revision::Revision;
 
-/// A tree starts with 0 or 1, so this byte tells that a status comes first.
+/// The first byte of a status. An entry without a status starts with its tree, and so with 0 or 1.
 const MARKER: u8 = 2;
 
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Status {
-    /// How often the document has been purged. Content that was written under a lower count is
-    /// erased, wherever it is.
+    /// How many times the document has been purged. Every replica erases content with a lower count.
     pub(crate) purges: u64,
-    /// The last change was a purge made in this file, so another would find nothing to erase.
+    /// The last change was a purge made in this file, so another purge would find nothing to erase.
     pub(crate) is_just_purged: bool,
-    /// A filter has taken the document out of this file, and no live revision has come since.
+    /// A filter has evicted the document from this file, and no live revision has arrived since.
     pub(crate) is_evicted: bool,
     /// An eviction has been announced since the last change, so no other replica may rely on this copy.
     pub(crate) is_leaving: bool,
-    /// The archived revisions that have no known child. They were evicted, and may come again.
+    /// The evicted leaves: archived revisions with no known child, which may be received again.
     pub(crate) evicted: Vec<Revision>,
-    /// The archived revisions that have a parent which is not known here.
+    /// The archived revisions whose parents are not known in this file.
     pub(crate) orphans: Vec<Revision>,
 }
 
@@ -54,7 +53,7 @@ impl Status {
         }
     }
 
-    /// Whether the entry has a reason to exist even if its tree is empty.
+    /// Returns whether a purge or an eviction explains why the entry's tree may be empty.
     pub(crate) fn explains_absence(&self) -> bool {
         self.purges > 0 || self.is_evicted
     }

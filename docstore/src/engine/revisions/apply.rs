@@ -1,5 +1,5 @@
-//! Adds revisions to their trees, and stores each new winner as the document. Local writes and those
-//! of other replicas both end here.
+//! Computes the edits that add revisions to their trees and make each new winner the document. Local
+//! writes and revisions from other replicas both pass through here.
 
 use std::borrow::Cow;
 
@@ -8,7 +8,6 @@ use super::read::with_revision;
 use super::tree_editor::TreeEditor;
 use crate::backend::Edits;
 use crate::engine::attachments::{Attached, EntriesByKey, leaf_prefix, owned_by};
-use crate::engine::catalog::Collection;
 use crate::engine::feed::{
     FeedEdits, FeedId, FeedReader, FeedState, bodies_of, body_key, conflicted_key,
     staged_ancestors_of,
@@ -21,29 +20,29 @@ use crate::revision::Revision;
 
 /// A revision that its tree does not have yet.
 pub(crate) struct NewRevision {
-    /// It and any of its ancestors, newest first.
+    /// The revision and any number of its ancestors, newest first.
     pub(crate) line: Vec<RevisionState>,
     /// `None` for a tombstone.
     pub(crate) record: Option<Vec<u8>>,
     pub(crate) attached: Attached,
 }
 
-/// One document's tree as it is stored, and what is to be added.
+/// One document's stored state, and what is to be added to its tree.
 pub(crate) struct TreeUpdate {
     pub(crate) before: FeedState,
     pub(crate) new_revisions: Vec<NewRevision>,
-    /// Lines that each start at a revision whose parent was not known.
+    /// Lines that each start at an orphan, and supply its ancestors.
     pub(crate) ancestors: Vec<Vec<RevisionState>>,
     pub(crate) erasure: Option<Erasure>,
 }
 
-/// Why all the content that a document has had so far is removed. That of the arrivals is kept.
+/// The reason to remove all of a document's earlier content. The update's new revisions keep theirs.
 pub(crate) enum Erasure {
-    /// The app purges it.
+    /// The app purges the document.
     Purge,
-    /// Another replica has purged it, and has this count of purges.
+    /// Another replica has purged the document, and has this purge count.
     ReplicatedPurge(u64),
-    /// It leaves by a filter. Those of its leaves that are among these may come again.
+    /// A filter evicts the document. Those of its leaves that are in this list may be received again.
     Eviction(Vec<Revision>),
 }
 
@@ -57,15 +56,15 @@ impl TreeUpdate {
     }
 
     fn new_revision(&self, revision: Revision) -> Option<&NewRevision> {
-        self.new_revisions.iter().find(|new_revision| new_revision.line[0].revision == revision)
+        self.new_revisions.iter().find(|new| new.line[0].revision == revision)
     }
 
-    /// Where the attachments of the live leaves belong in this state of the tree.
-    fn place(
+    /// Adds the live leaves' attachments to `entries`, under the keys that they have in this state.
+    fn locate_attachments(
         &self,
         reader: &CollectionReader<'_>,
         state: &FeedState,
-        placed: &mut EntriesByKey,
+        entries: &mut EntriesByKey,
     ) -> Result<()> {
         for leaf in state.tree.live_leaves() {
             let attached = match self.new_revision(leaf) {
@@ -74,19 +73,19 @@ impl TreeUpdate {
             };
             let prefix = leaf_prefix(state, reader, leaf);
             let key = |name: String| [&prefix, name.as_bytes()].concat();
-            placed.extend(attached.into_iter().map(|(name, entry)| (key(name), entry)));
+            entries.extend(attached.into_iter().map(|(name, entry)| (key(name), entry)));
         }
         Ok(())
     }
 
-    /// Ends the live leaves that the document had before, unless an arrival has done so.
+    /// Evicts, or adds a tombstone to, each earlier live leaf that no new revision has superseded.
     fn erase(
         &self,
-        log: &FeedReader<'_>,
+        feed: &FeedReader<'_>,
         editor: &mut TreeEditor<'_>,
         erasure: &Erasure,
     ) -> Result<()> {
-        let FeedState { tree, status, .. } = &mut editor.lineage;
+        let FeedState { tree, status, .. } = &mut editor.state;
         let old = self.before.tree.leaves().iter().copied();
         let live = Vec::from_iter(old.filter(|it| !it.is_deleted && tree.has_leaf(it.revision)));
         let mut parents = Vec::from_iter(live.iter().copied().map(Some));
@@ -110,72 +109,66 @@ impl TreeUpdate {
         status.evicted.clear();
         status.is_evicted = false;
         for parent in parents {
-            editor.add_leaf(&child_line(log, &editor.lineage, parent, None)?)?;
+            editor.add_leaf(&child_line(feed, &editor.state, parent, None)?)?;
         }
         Ok(())
     }
 
-    /// Gives the tree as it will be, and the change to the document if it gets another winner.
-    fn work_out(
+    /// Returns the document's new state, and the change to the document if its winner changes.
+    fn apply(
         &self,
-        (collection, log): (&Collection, &FeedReader<'_>),
-        logger: &mut FeedEdits,
+        feed: &FeedReader<'_>,
+        feed_edits: &mut FeedEdits,
     ) -> Result<(FeedState, Option<Change<'static>>)> {
-        let before @ FeedState { id, key, .. } = &self.before;
-        let mut editor = TreeEditor::new(log, before.clone());
-        editor.lineage.status.is_just_purged &=
+        let (before @ FeedState { id, key, .. }, collection) = (&self.before, &*feed.collection);
+        let mut editor = TreeEditor::new(feed, before.clone());
+        editor.state.status.is_just_purged &=
             self.new_revisions.is_empty() && self.erasure.is_none();
         self.ancestors.iter().try_for_each(|line| editor.add_ancestors(line))?;
-        self.new_revisions
-            .iter()
-            .try_for_each(|new_revision| editor.add_leaf(&new_revision.line))?;
+        self.new_revisions.iter().try_for_each(|new| editor.add_leaf(&new.line))?;
         if let Some(erasure) = &self.erasure {
-            self.erase(log, &mut editor, erasure)?;
-            logger.edits.extend(log.removal(bodies_of(id))?);
-            logger.edits.extend(log.removal(staged_ancestors_of(id))?);
+            self.erase(feed, &mut editor, erasure)?;
+            feed_edits.edits.extend(feed.removal(bodies_of(id))?);
+            feed_edits.edits.extend(feed.removal(staged_ancestors_of(id))?);
         }
         let history = collection.feed().and_then(Feed::history).unwrap_or(u32::MAX);
-        let (after, pruned) = editor.finish(history, &mut logger.edits)?;
-        logger.note(&after);
-        let edits = &mut logger.edits;
+        let (after, pruned) = editor.finish(history, &mut feed_edits.edits)?;
+        feed_edits.append(&after);
+        let edits = &mut feed_edits.edits;
         let has_conflicts = after.tree.has_conflicts();
         if has_conflicts != before.tree.has_conflicts() {
             edits.insert(conflicted_key(id), has_conflicts.then(Vec::new));
         }
 
-        let (deposed, winner, mut change) =
-            (before.tree.live_winner(), after.tree.live_winner(), None);
+        let (old_winner, winner) = (before.tree.live_winner(), after.tree.live_winner());
+        let mut change = None;
         for NewRevision { line, record, .. } in &self.new_revisions {
             if record.is_some() && winner != Some(line[0].revision) {
                 edits.insert(body_key(id, line[0].revision), record.clone());
             }
         }
-        if winner != deposed {
-            let old = log.documents.get(key)?.map(|record| record.to_vec());
-            // A malformed record is of no use as history. A conflict needs its content all the same.
-            let is_kept = |deposed: &Revision| {
+        if winner != old_winner {
+            let old = feed.documents.get(key)?.map(|record| record.to_vec());
+            // A malformed record is useless as history, but a losing leaf must have a record.
+            let is_kept = |revision: &Revision| {
                 !old.as_ref().is_some_and(|old| collection.is_malformed(old))
-                    || after.tree.losers().contains(deposed)
+                    || after.tree.losers().contains(revision)
             };
-            let kept = deposed.filter(|deposed| self.erasure.is_none() && is_kept(deposed));
-            edits.extend(kept.map(|deposed| (body_key(id, deposed), old.clone())));
-            let mut crown = |winner| {
-                let record = match self.new_revision(winner).and_then(|one| one.record.as_ref()) {
-                    Some(record) => with_revision(collection, key, record, winner)?.into_owned(),
-                    None => {
-                        edits.insert(body_key(id, winner), None);
-                        let record = log.leaf_record(before, winner)?;
-                        with_revision(collection, key, &record, winner)?.into_owned()
-                    }
-                };
-                Result::Ok(Cow::Owned(record))
+            let kept = old_winner.filter(|revision| self.erasure.is_none() && is_kept(revision));
+            edits.extend(kept.map(|revision| (body_key(id, revision), old.clone())));
+            let promote = |winner| {
+                if let Some(NewRevision { record: Some(record), .. }) = self.new_revision(winner) {
+                    return with_revision(collection, key, record, winner).map(Cow::into_owned);
+                }
+                edits.insert(body_key(id, winner), None);
+                let record = feed.leaf_record(before, winner)?;
+                with_revision(collection, key, &record, winner).map(Cow::into_owned)
             };
-            let new = winner.map(&mut crown).transpose()?;
+            let new = winner.map(promote).transpose()?.map(Cow::Owned);
             change = Some(Change { key: key.clone(), old, new });
         }
-        let may_have_body =
-            |&old: &Revision| before.tree.has(old) || self.new_revision(old).is_some();
-        edits.extend(pruned.into_iter().filter(may_have_body).map(|old| (body_key(id, old), None)));
+        let is_known = |&old: &Revision| before.tree.has(old) || self.new_revision(old).is_some();
+        edits.extend(pruned.into_iter().filter(is_known).map(|old| (body_key(id, old), None)));
         Ok((after, change))
     }
 }
@@ -199,18 +192,18 @@ impl RevisionEdits {
     ) -> Result<Self> {
         updates.retain(|update| !update.is_empty());
         updates.sort_unstable_by(|a, b| a.before.key.cmp(&b.before.key));
-        let log = FeedReader::of(reader)?;
-        let (mut logger, mut changes) = (FeedEdits::new(&log, session)?, Vec::new());
+        let feed = FeedReader::of(reader)?;
+        let (mut feed_edits, mut changes) = (FeedEdits::new(&feed, session)?, Vec::new());
         let (mut old, mut new, mut purged) = (EntriesByKey::new(), EntriesByKey::new(), Vec::new());
         for update in &updates {
-            let (after, change) = update.work_out((&reader.collection, &log), &mut logger)?;
+            let (after, change) = update.apply(&feed, &mut feed_edits)?;
             changes.extend(change);
-            update.place(reader, &update.before, &mut old)?;
-            update.place(reader, &after, &mut new)?;
+            update.locate_attachments(reader, &update.before, &mut old)?;
+            update.locate_attachments(reader, &after, &mut new)?;
             if let Some(Erasure::Purge | Erasure::ReplicatedPurge(_)) = update.erasure {
                 purged.push(after.id);
             }
         }
-        Ok(Self { changes, feed: logger.edits, attachments: [old, new], purged })
+        Ok(Self { changes, feed: feed_edits.edits, attachments: [old, new], purged })
     }
 }

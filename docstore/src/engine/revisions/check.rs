@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::read::with_revision;
-use crate::engine::feed::{self, ARCHIVE, FeedId, FeedReader, FeedState, SEQUENCE, numbered};
+use crate::engine::feed::{self, ARCHIVE, FeedId, FeedReader, FeedState, SEQUENCE, numbered_key};
 use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Value};
@@ -11,37 +11,39 @@ use crate::model::key::KeyRange;
 use crate::model::revision_tree::RevisionNode;
 use crate::revision::Revision;
 
+/// Reports a problem of the document that is being checked.
+type Reporter<'a> = &'a mut dyn FnMut(&str);
+
 pub(crate) fn check(reader: &CollectionReader<'_>, report: &mut ReportProblem<'_>) -> Result<()> {
-    let log = FeedReader::of(reader)?;
-    let mut rows = log.documents.scan(vec![KeyRange::ALL], false);
+    let feed = FeedReader::of(reader)?;
+    let mut rows = feed.documents.scan(vec![KeyRange::ALL], false);
     while let Some(row) = rows.next()? {
-        if log.by_key(&row.key)?.sequence == 0 {
+        if feed.by_key(&row.key)?.sequence == 0 {
             report(Some(&row.key), "it is missing from the changes feed");
         }
     }
 
-    let (last, mut entries, mut bodies, mut conflicted) =
-        (log.position()?.sequence, 0, 0, Vec::new());
-    let mut archived = 0;
-    let mut rows = log.table.scan(vec![feed::documents()], false);
+    let (last, mut conflicted) = (feed.position()?.sequence, Vec::new());
+    let (mut entries, mut bodies, mut archived) = (0, 0, 0);
+    let mut rows = feed.table.scan(vec![feed::documents()], false);
     while let Some(row) = rows.next()? {
         let id = FeedId::stored(&row.key[1..]);
-        let key = id.key(&reader.collection).map_err(|fault| log.damaged(fault))?;
-        let lineage = log.lineage(id, key.clone().unwrap_or_default())?;
+        let key = id.key(&reader.collection).map_err(|fault| feed.damaged(fault))?;
+        let state = feed.state(id, key.clone().unwrap_or_default())?;
         let mut report = |description: &str| report(key.as_deref(), description);
-        let listed = log.table.get(&numbered(SEQUENCE, lineage.sequence))?;
-        if listed.as_deref() != Some(lineage.id.bytes()) || lineage.sequence > last {
+        let listed = feed.table.get(&numbered_key(SEQUENCE, state.sequence))?;
+        if listed.as_deref() != Some(state.id.bytes()) || state.sequence > last {
             report("it is not at its sequence in the changes feed");
         }
         entries += 1;
         if reader.collection.is_replicated() {
-            bodies += verify_tree(&log, &lineage, &mut report)?;
-            archived += verify_archive(&log, &lineage, &mut report)?;
-            conflicted.extend(lineage.tree.has_conflicts().then_some(lineage.id));
+            bodies += check_tree(&feed, &state, &mut report)?;
+            archived += check_archive(&feed, &state, &mut report)?;
+            conflicted.extend(state.tree.has_conflicts().then_some(state.id));
         }
     }
 
-    let count = |range| log.table.scan(vec![range], false).skip(usize::MAX);
+    let count = |range| feed.table.scan(vec![range], false).skip(usize::MAX);
     if count(KeyRange::prefix(vec![SEQUENCE]))? != entries {
         report(None, "the changes feed has entries of no document");
     }
@@ -51,21 +53,17 @@ pub(crate) fn check(reader: &CollectionReader<'_>, report: &mut ReportProblem<'_
     if count(KeyRange::prefix(vec![ARCHIVE]))? != archived {
         report(None, "some archived revisions belong to no document");
     }
-    if log.conflicted()? != conflicted {
+    if feed.conflicted()? != conflicted {
         report(None, "the list of documents with conflicts is wrong");
     }
     Ok(())
 }
 
-/// Gives the number of records that it has in the feed's table.
-fn verify_tree(
-    log: &FeedReader<'_>,
-    lineage: &FeedState,
-    report: &mut dyn FnMut(&str),
-) -> Result<usize> {
-    let (collection, FeedState { key, tree, .. }, mut bodies) = (&log.collection, lineage, 0);
-    match (tree.live_winner(), log.documents.get(key)?) {
-        (None, None) if tree.leaves().is_empty() && !lineage.status.explains_absence() => {
+/// Returns the number of records that the document has in the feed's table.
+fn check_tree(feed: &FeedReader<'_>, state: &FeedState, report: Reporter<'_>) -> Result<usize> {
+    let (collection, FeedState { key, tree, .. }, mut bodies) = (&feed.collection, state, 0);
+    match (tree.live_winner(), feed.documents.get(key)?) {
+        (None, None) if tree.leaves().is_empty() && !state.status.explains_absence() => {
             report("it has no revision")
         }
         (None, None) => {}
@@ -74,7 +72,7 @@ fn verify_tree(
         }
         (Some(_), None) => report("it is missing, and its winning revision is not a tombstone"),
         (Some(winner), Some(record)) => {
-            // A malformed record has been noted already.
+            // A malformed record has been reported already.
             if let Ok(Cow::Owned(_)) = with_revision(collection, key, &record, winner) {
                 report("its `revision` field is not its winning revision");
             }
@@ -82,7 +80,7 @@ fn verify_tree(
     }
     let losers = tree.losers();
     for revision in tree.nodes().iter().map(|node| node.state.revision) {
-        let Some(record) = log.table.get(&feed::body_key(&lineage.id, revision))? else {
+        let Some(record) = feed.table.get(&feed::body_key(&state.id, revision))? else {
             if losers.contains(&revision) {
                 report(&format!("the content of its conflict {revision} is missing"));
             }
@@ -98,19 +96,14 @@ fn verify_tree(
 }
 
 /// Returns the number of the document's archived revisions.
-fn verify_archive(
-    log: &FeedReader<'_>,
-    lineage: &FeedState,
-    report: &mut dyn FnMut(&str),
-) -> Result<usize> {
-    let FeedState { id, tree, status, .. } = lineage;
+fn check_archive(feed: &FeedReader<'_>, state: &FeedState, report: Reporter<'_>) -> Result<usize> {
+    let FeedState { id, tree, status, .. } = state;
     let (mut count, mut orphans, mut evicted) = (0, Vec::new(), 0);
-    let mut rows = log.table.scan(vec![feed::archive_of(id)], false);
+    let mut rows = feed.table.scan(vec![feed::archive_of(id)], false);
     while let Some(row) = rows.next()? {
         count += 1;
         let revision = Revision::from_bytes(&row.key[1 + id.bytes().len()..]).ok_or(Damaged);
-        let Ok(node) = revision.and_then(|revision| RevisionNode::read(revision, &row.value))
-        else {
+        let Ok(node) = revision.and_then(|found| RevisionNode::read(found, &row.value)) else {
             report("one of its archived revisions is malformed");
             continue;
         };
@@ -118,7 +111,7 @@ fn verify_archive(
         if tree.has_leaf(revision) {
             report(&format!("its leaf {revision} is archived"));
         }
-        if !node.parent.map_or(Ok(true), |parent| log.knows(lineage, parent))? {
+        if !node.parent.map_or(Ok(true), |parent| feed.knows(state, parent))? {
             report(&format!("the parent of its archived revision {revision} is missing"));
         }
         orphans.extend(node.is_orphan().then_some(revision));

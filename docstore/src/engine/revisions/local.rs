@@ -1,4 +1,4 @@
-//! Makes the revisions of local writes.
+//! Creates the revisions of local writes, each named by a hash of its parent and its content.
 
 use sha2::{Digest, Sha256};
 
@@ -14,8 +14,8 @@ use crate::model::codec::{Value, push_canonical, push_part};
 use crate::model::revision_tree::RevisionState;
 use crate::revision::Revision;
 
-/// The revision of this record and these attachments, or of a tombstone. `docs/file-format.md` gives
-/// the bytes that are hashed.
+/// Computes the revision of a record and its attachments, or of a tombstone if there is no content.
+/// `docs/file-format.md` specifies the bytes that are hashed.
 pub(crate) fn digest(
     collection: &Collection,
     FeedState { id, key, status, .. }: &FeedState,
@@ -33,13 +33,12 @@ pub(crate) fn digest(
     if let Some((record, attached)) = content {
         collection.read(key, record, |doc| {
             let mut fields = read::content(collection, doc)?;
-            // So a build whose struct has one more `Option` gives the same edit the same revision.
+            // Null optional fields are left out, so that adding an `Option` field changes no revision.
             let optional = collection.schema.fields().iter().filter(|field| field.serde.optional);
-            let is_optional =
-                |key: Value<'_>| optional.clone().any(|field| key.is_named(&field.name));
-            fields
-                .entries
-                .retain(|&(key, value)| !(matches!(value, Value::Null(0)) && is_optional(key)));
+            let is_omitted = |&(key, value): &(Value<'_>, Value<'_>)| {
+                matches!(value, Value::Null(0)) && optional.clone().any(|it| key.is_named(&it.name))
+            };
+            fields.entries.retain(|entry| !is_omitted(entry));
             push_canonical(&mut bytes, &fields, 0)
         })?;
         for (name, entry) in attached {
@@ -51,22 +50,20 @@ pub(crate) fn digest(
     Ok(Revision::hashed(parent.generation().saturating_add(1), Sha256::digest(bytes).into()))
 }
 
-/// A new revision, followed by its parent. Without content, it is a tombstone.
+/// Returns a new revision followed by its parent. Without content, the revision is a tombstone.
 pub(super) fn child_line(
-    log: &FeedReader<'_>,
-    lineage: &FeedState,
+    feed: &FeedReader<'_>,
+    state: &FeedState,
     parent: Option<RevisionState>,
     content: Option<(&[u8], &Attached)>,
 ) -> Result<Vec<RevisionState>> {
-    let mut revision = digest(&log.collection, lineage, parent.map(|it| it.revision), content)?;
-    // The past of an orphan or an evicted leaf may have this very edit, and must not swallow it.
-    while log.knows(lineage, revision)? {
+    let mut revision = digest(&feed.collection, state, parent.map(|it| it.revision), content)?;
+    // The ancestry of an orphan or an evicted leaf may contain the same edit. The new one must differ.
+    while feed.knows(state, revision)? {
         revision = Revision::hashed(revision.generation(), Sha256::digest(revision.tag()).into());
     }
-    Ok([RevisionState { revision, is_deleted: content.is_none() }]
-        .into_iter()
-        .chain(parent)
-        .collect())
+    let child = RevisionState { revision, is_deleted: content.is_none() };
+    Ok([child].into_iter().chain(parent).collect())
 }
 
 impl TreeUpdate {
@@ -78,47 +75,44 @@ impl TreeUpdate {
         record: &[u8],
         resolves: bool,
     ) -> Result<Self> {
-        let log = FeedReader::of(reader)?;
-        let mut update = Self::of(log.by_key(key)?);
+        let feed = FeedReader::of(reader)?;
+        let mut update = Self::of(feed.by_key(key)?);
         let before = &update.before;
         let parent = before.tree.leaves().first().copied();
         let mut attached = owned_by(reader, &owner_prefix(reader.collection.table, key))?;
         let losers = if resolves { before.tree.losers() } else { Vec::new() };
         for &loser in &losers {
-            merge(&mut attached, owned_by(reader, &leaf_prefix(before, reader, loser))?, loser);
+            let others = owned_by(reader, &leaf_prefix(before, reader, loser))?;
+            merge_attachments(&mut attached, others, loser);
         }
-        update.add_child(&log, parent, Some((record, attached)))?;
-        losers.into_iter().try_for_each(|loser| update.add_tombstone(&log, loser))?;
+        update.add_child(&feed, parent, Some((record, attached)))?;
+        losers.into_iter().try_for_each(|loser| update.add_tombstone(&feed, loser))?;
         Ok(update)
     }
 
-    /// Without content, the child is a tombstone.
+    /// Adds a child of `parent`. Without content, the child is a tombstone.
     pub(crate) fn add_child(
         &mut self,
-        log: &FeedReader<'_>,
+        feed: &FeedReader<'_>,
         parent: Option<RevisionState>,
         content: Option<(&[u8], Attached)>,
     ) -> Result<()> {
         let borrowed = content.as_ref().map(|(record, attached)| (*record, attached));
-        let line = child_line(log, &self.before, parent, borrowed)?;
-        let (record, attached) =
-            content.map(|(record, attached)| (record.to_vec(), attached)).unzip();
-        self.new_revisions.push(NewRevision {
-            line,
-            record,
-            attached: attached.unwrap_or_default(),
-        });
+        let line = child_line(feed, &self.before, parent, borrowed)?;
+        let record = borrowed.map(|(record, _)| record.to_vec());
+        let attached = content.map(|(_, attached)| attached).unwrap_or_default();
+        self.new_revisions.push(NewRevision { line, record, attached });
         Ok(())
     }
 
-    /// Ends a live leaf.
-    pub(crate) fn add_tombstone(&mut self, log: &FeedReader<'_>, revision: Revision) -> Result<()> {
-        self.add_child(log, Some(RevisionState { revision, is_deleted: false }), None)
+    /// Adds a tombstone as the child of a live leaf.
+    pub(crate) fn add_tombstone(&mut self, feed: &FeedReader<'_>, leaf: Revision) -> Result<()> {
+        self.add_child(feed, Some(RevisionState { revision: leaf, is_deleted: false }), None)
     }
 }
 
-/// The app merges only the documents, so no attachment of a loser may get lost.
-fn merge(attached: &mut Attached, others: Attached, loser: Revision) {
+/// Keeps all of a loser's attachments, since the app merges only documents. A clash is renamed.
+fn merge_attachments(attached: &mut Attached, others: Attached, loser: Revision) {
     for (mut name, entry) in others {
         if attached.get(&name).is_some_and(|own| own.sha256 != entry.sha256) {
             name = format!("conflict-{}-{name}", hex::encode(&loser.tag()[..4]));

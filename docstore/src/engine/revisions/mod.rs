@@ -1,4 +1,8 @@
-//! Revisions.
+//! The revision trees of replicated documents. This module only reads and computes edits. A write is a
+//! `TreeUpdate`, which becomes `RevisionEdits`, which `write::store_revisions` applies.
+//!
+//! A *line* is a revision followed by its ancestors, newest first. An *orphan* is a revision whose
+//! parent is not known in this file. A leaf is *live* unless it is a tombstone.
 
 mod apply;
 mod archive;

@@ -1,4 +1,4 @@
-//! The revisions of a replicated document, as the app and other replicas read them.
+//! Reads the revisions of a replicated document, for the app and for other replicas.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -7,7 +7,7 @@ use crate::engine::catalog::Collection;
 use crate::engine::feed::FeedReader;
 use crate::engine::{CollectionReader, PatchProgram};
 use crate::error::Result;
-use crate::model::codec::{Damaged, Literal, MapEntries, Value};
+use crate::model::codec::{Damaged, Literal, MapEntries};
 use crate::model::document::Doc;
 use crate::model::patch::{Edit, Patch};
 use crate::model::path::FieldPath;
@@ -19,73 +19,74 @@ use crate::revision::Revision;
 pub struct RevisionInfo {
     /// The revision.
     pub revision: Revision,
-    /// The one that it was made from, unless it is a first one or that has been pruned.
+    /// The revision's parent, or `None` if it is a first revision or its parent has been pruned.
     pub parent: Option<Revision>,
-    /// Whether it is a tombstone.
+    /// Whether the revision is a tombstone.
     pub deleted: bool,
-    /// Whether nothing has been made from it.
+    /// Whether the revision has no child.
     pub is_leaf: bool,
-    /// Whether its content is here. Replication brings only that of leaves.
+    /// Whether this database has the revision's content. Replication copies only the content of leaves.
     pub is_available: bool,
 }
 
-/// The winning revision, be it a tombstone.
+/// Returns the winning revision, even if it is a tombstone.
 pub(crate) fn winner(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Option<Revision>> {
-    Ok(FeedReader::with_trees(reader)?.by_key(key)?.tree.leaves().first().map(|leaf| leaf.revision))
+    let state = FeedReader::of_replicated(reader)?.by_key(key)?;
+    Ok(state.tree.leaves().first().map(|leaf| leaf.revision))
 }
 
-/// The winner and its ancestors, and then the other branches. Each is newest first.
+/// Returns the winner and its ancestors, and then the other branches, each newest first.
 pub(crate) fn history(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Vec<RevisionInfo>> {
-    let log = FeedReader::with_trees(reader)?;
-    let (lineage, mut met, mut all) = (log.by_key(key)?, HashSet::new(), Vec::new());
-    for leaf in lineage.tree.leaves() {
-        let mut line = lineage.tree.ancestry(leaf.revision).peekable();
-        while let Some(mark) = line.next().filter(|mark| met.insert(mark.revision)) {
-            all.push(RevisionInfo {
-                revision: mark.revision,
+    let feed = FeedReader::of_replicated(reader)?;
+    let (state, mut seen, mut history) = (feed.by_key(key)?, HashSet::new(), Vec::new());
+    for leaf in state.tree.leaves() {
+        let mut line = state.tree.ancestry(leaf.revision).peekable();
+        while let Some(node) = line.next().filter(|node| seen.insert(node.revision)) {
+            history.push(RevisionInfo {
+                revision: node.revision,
                 parent: line.peek().map(|parent| parent.revision),
-                deleted: mark.is_deleted,
-                is_leaf: mark == *leaf,
-                is_available: log.record(&lineage, mark.revision)?.is_some(),
+                deleted: node.is_deleted,
+                is_leaf: node == *leaf,
+                is_available: feed.record(&state, node.revision)?.is_some(),
             });
         }
     }
-    Ok(all)
+    Ok(history)
 }
 
-/// The record of any revision whose content is kept.
+/// Returns the record of a revision, if its content is kept.
 pub(crate) fn body(
     reader: &CollectionReader<'_>,
     key: &[u8],
     revision: Revision,
 ) -> Result<Option<Vec<u8>>> {
-    let log = FeedReader::with_trees(reader)?;
-    let Some(record) = log.record(&log.by_key(key)?, revision)? else { return Ok(None) };
+    let feed = FeedReader::of_replicated(reader)?;
+    let Some(record) = feed.record(&feed.by_key(key)?, revision)? else { return Ok(None) };
     Ok(Some(with_revision(&reader.collection, key, &record, revision)?.into_owned()))
 }
 
-/// The losing leaves with their records, best first.
+/// Returns the losing leaves with their records, highest rank first.
 pub(crate) fn conflicts(
     reader: &CollectionReader<'_>,
     key: &[u8],
 ) -> Result<Vec<(Revision, Vec<u8>)>> {
-    let log = FeedReader::with_trees(reader)?;
-    let lineage = log.by_key(key)?;
+    let feed = FeedReader::of_replicated(reader)?;
+    let state = feed.by_key(key)?;
     let read = |leaf| {
-        let record = log.leaf_record(&lineage, leaf)?;
+        let record = feed.leaf_record(&state, leaf)?;
         Ok((leaf, with_revision(&reader.collection, key, &record, leaf)?.into_owned()))
     };
-    lineage.tree.losers().into_iter().map(read).collect()
+    state.tree.losers().into_iter().map(read).collect()
 }
 
-/// The keys of the documents that have conflicts.
+/// Returns the keys of the documents that have conflicts.
 pub(crate) fn conflicted(reader: &CollectionReader<'_>) -> Result<Vec<Vec<u8>>> {
-    let log = FeedReader::with_trees(reader)?;
-    let keys = log.conflicted()?.into_iter().map(|id| id.key(&reader.collection)?.ok_or(Damaged));
-    keys.collect::<Result<_, _>>().map_err(|fault| log.damaged(fault))
+    let feed = FeedReader::of_replicated(reader)?;
+    let keys = feed.conflicted()?.into_iter().map(|id| id.key(&reader.collection)?.ok_or(Damaged));
+    keys.collect::<Result<_, _>>().map_err(|fault| feed.damaged(fault))
 }
 
-/// The record with this in its `revision` field, if the collection has one.
+/// Returns the record with its `revision` field set to this revision, if the collection has that field.
 pub(crate) fn with_revision<'r>(
     collection: &Collection,
     key: &[u8],
@@ -104,14 +105,14 @@ pub(crate) fn with_revision<'r>(
     Ok(stamped.into())
 }
 
-/// The fields that a revision is made of: all but the id and the `revision` field.
+/// Returns the fields that make up a revision's content: all but the id and the `revision` field.
 pub(crate) fn content<'d>(
     collection: &Collection,
     doc: &Doc<'d>,
 ) -> Result<MapEntries<'d>, Damaged> {
-    let (mut fields, own) =
-        (MapEntries::of(doc.fields, doc.names)?, &collection.schema.managed.revision);
-    let is_own = |key: Value<'_>| own.as_ref().is_some_and(|name| key.is_named(name));
-    fields.entries.retain(|&(key, _)| !is_own(key));
+    let mut fields = MapEntries::of(doc.fields, doc.names)?;
+    if let Some(name) = &collection.schema.managed.revision {
+        fields.entries.retain(|(key, _)| !key.is_named(name));
+    }
     Ok(fields)
 }
