@@ -1,4 +1,4 @@
-//! Makes a record of a body that comes from another replica, whose schema may be older or newer.
+//! Converts a revision's body from another replica, whose schema may be older or newer, to a record.
 
 use super::endpoint::fingerprint;
 use super::wire::Sha;
@@ -12,36 +12,32 @@ use crate::model::document::Coercer;
 use crate::model::schema::Shape;
 use crate::revision::Revision;
 
-/// For the revisions of one message.
+/// Converts and validates the revisions of one bulk put.
 pub(super) struct IncomingCheck<'c> {
-    /// It stays empty, and knows the collection and the limit on size.
+    /// An empty batch, which supplies the collection and the size limit.
     batch: &'c Batch<'c>,
-    /// The version of this collection's schema that is the sender's, if there is one.
-    same: Option<u32>,
+    /// The version of the local schema that equals the sender's schema, if there is one.
+    sender_version: Option<u32>,
 }
 
 impl<'c> IncomingCheck<'c> {
     pub(super) fn new(batch: &'c Batch<'c>, schema: &Sha) -> Self {
-        let is_same = |&number: &u32| {
-            batch
-                .collection
-                .history
-                .version(number)
-                .is_some_and(|it| fingerprint(&it.schema) == *schema)
-        };
-        Self { batch, same: versions(&batch.collection).find(is_same) }
+        let version = |number| batch.collection.history.version(number);
+        let is_same = |&at: &u32| version(at).is_some_and(|it| fingerprint(&it.schema) == *schema);
+        Self { batch, sender_version: versions(&batch.collection).find(is_same) }
     }
 
-    /// Fails as a local write of the same document would. No hook runs, and no field is filled in.
+    /// Returns the body as a record, or fails as a local write would. No hook runs, and no field is
+    /// filled.
     pub(super) fn record(
         &self,
         (key, revision): (&[u8], Revision),
         body: Map<'_>,
-        accept: &mut CheckCandidate<'_>,
+        validate: &mut CheckCandidate<'_>,
     ) -> Result<Vec<u8>> {
         let collection = &*self.batch.collection;
         let id = &collection.id(key)?;
-        let record = match self.same {
+        let record = match self.sender_version {
             Some(version) => self.encode(key, body, version, false),
             None => self.encode(key, body, collection.history.current(), true).or_else(|error| {
                 let mut older = versions(collection).skip(1);
@@ -53,36 +49,31 @@ impl<'c> IncomingCheck<'c> {
 
         let (rules, mut violations) = (collection.rules()?, Violations::default());
         collection.read(key, record, |doc| {
-            let fields = collection.schema.fields().iter();
-            for field in
-                fields.filter(|one| collection.schema.managed.names().any(|it| it == one.name))
-            {
+            let is_managed = |name: &str| collection.schema.managed.names().any(|it| it == name);
+            for field in collection.schema.fields().iter().filter(|field| is_managed(&field.name)) {
                 if !matches!(field.shape, Shape::Option(_)) && doc.field(&field.name)?.is_null() {
                     violations.add(&field.name, "is missing");
                 }
             }
             rules.check(doc, &mut violations)
         })?;
-        accept(
-            &Candidate { collection, given: id, id, record, is_stamped: false },
-            &mut violations,
-        )?;
+        let candidate = Candidate { collection, given: id, id, record, is_stamped: false };
+        validate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
             return Err(invalid(collection, key, violations));
         }
         // Even a loser must fit the indexes, since it may win later.
         let mut entries = IndexEntries::default();
-        collection
-            .indexes
-            .iter()
-            .try_for_each(|index| entries.add(collection, index, key, record))?;
+        for index in &collection.indexes {
+            entries.add(collection, index, key, record)?;
+        }
         Ok(record.to_vec())
     }
 
-    /// The body as a record of one version of the schema.
-    fn encode(&self, key: &[u8], body: Map<'_>, version: u32, conforms: bool) -> Result<Vec<u8>> {
-        let (collection, damaged) =
-            (&*self.batch.collection, |Damaged| self.batch.collection.damaged(key));
+    /// Encodes the body under one version of the schema. If `coerces`, values are converted to fit it.
+    fn encode(&self, key: &[u8], body: Map<'_>, version: u32, coerces: bool) -> Result<Vec<u8>> {
+        let collection = &*self.batch.collection;
+        let damaged = |Damaged| collection.damaged(key);
         let schema = &collection.history.version(version).expect("it is in use").schema;
         let (names, id_field, header) =
             (&collection.names, &*schema.id.field, RecordHeader::plain(version));
@@ -99,19 +90,17 @@ impl<'c> IncomingCheck<'c> {
         }
 
         let mut record = Vec::new();
-        // With an old document, the conformer leaves nothing to the defaults.
-        let conformer = Coercer::new(schema, Names::none(), Some(Map::EMPTY), false);
+        // Passing an old document stops the coercer from filling in defaults.
+        let coercer = Coercer::new(schema, Names::none(), Some(Map::EMPTY), false);
         fields.entries.push((Value::Text(id_field.as_bytes()), Value::NULL));
-        let encoded = match conforms && !schema.is_schemaless() {
-            true => {
-                encode_document(&conformer.document(body), names, id_field, header, &mut record)
-            }
+        let encoded = match coerces && !schema.is_schemaless() {
+            true => encode_document(&coercer.document(body), names, id_field, header, &mut record),
             false => encode_document(&fields, names, id_field, header, &mut record),
         };
         if let Err(error) = encoded {
-            return refuse(&conformer.error_path(), error.path_and_message().1);
+            return refuse(&coercer.error_path(), error.path_and_message().1);
         }
-        // `register` has checked the stored documents of an older version, but not this one.
+        // `register` has checked the stored records of older versions, but has not seen this record.
         if version != collection.history.current() {
             let upgraded = collection.upgraded(&record).map_err(damaged)?;
             let fit = conform(collection, key, None, &upgraded.record, &mut Vec::new());
@@ -123,12 +112,11 @@ impl<'c> IncomingCheck<'c> {
     }
 }
 
-/// Those that a record may be stored under: the current one, and then the others, latest first.
+/// Returns the schema versions that a record may be stored under: the current one, then latest first.
 fn versions(Collection { history, .. }: &Collection) -> impl Iterator<Item = u32> {
     let is_typed = |&number: &u32| {
-        history
-            .version(number)
-            .is_some_and(|it| !it.schema.is_schemaless() && !it.layout.is_unknown())
+        let version = history.version(number);
+        version.is_some_and(|it| !it.schema.is_schemaless() && !it.layout.is_unknown())
     };
     let others = history.in_use().rev().filter(|&number| number != history.current());
     [history.current()].into_iter().chain(others.filter(is_typed))

@@ -1,5 +1,5 @@
-//! The messages, as plain data. Their form is part of the protocol, and they use nothing that
-//! needs a self-describing format.
+//! The messages of the protocol. The names and order of their fields and variants are the wire format.
+//! They use no serde feature that needs a self-describing format.
 
 use serde::{Deserialize, Serialize};
 
@@ -11,32 +11,32 @@ use crate::model::revision_tree::RevisionState;
 use crate::revision::Revision;
 
 /// The most documents, revisions or pieces in one message.
-pub(crate) const MAX_ITEMS: usize = 10_000;
+pub(super) const MAX_ITEMS: usize = 10_000;
 
 /// The most refused documents in a checkpoint.
-pub(crate) const MAX_REFUSED: usize = 1_000;
+pub(super) const MAX_REFUSED: usize = 1_000;
 
-/// An answer takes no further revision or content once it has this many bytes.
+/// An answer stops adding revisions or attachment content once it has this many bytes.
 pub(super) const BYTE_BUDGET: usize = 4 << 20;
 
-/// A revision comes with its ancestors up to a generation that is a multiple of this. The cuts stay
-/// in place as the document grows, so a transfer that was broken off can use what it has sent.
+/// A revision is sent with its ancestors, back to a generation that is a multiple of this. These cuts
+/// stay in place as the history grows, so an interrupted transfer can reuse what it has sent.
 pub(super) const LINE_STRIDE: u64 = 1_000;
 
-/// The same for each stretch of older ancestors.
+/// Like `LINE_STRIDE`, for each segment of older ancestors.
 pub(super) const ANCESTORS_STRIDE: u64 = 10_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Ask {
+pub(super) enum RequestKind {
     Describe,
-    /// Until the replicated collections, in order of name, are no longer at these positions.
+    /// Waits until the replicated collections, in order of name, are no longer at these positions.
     Wait {
         seen: Vec<Position>,
         milliseconds: u32,
     },
-    /// `expects` is the collection's position in the last reply. A file that has not passed it has
-    /// taken the place of the one that the replication began with.
+    /// Runs an operation on one collection. `expects` is the collection's position in the last response.
+    /// A feed that has never been at that position was restored or replaced during the replication.
     In {
         collection: String,
         expects: Position,
@@ -46,62 +46,62 @@ pub(crate) enum Ask {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Reply {
-    Collections(Vec<Description>),
+pub(super) enum ResponseKind {
+    Collections(Vec<CollectionInfo>),
     Waited { has_changed: bool },
     At { position: Position, answer: Answer },
 }
 
 /// A replicated collection.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Description {
-    pub(crate) name: String,
-    /// Where its epochs end, latest first.
-    pub(crate) epochs: Vec<Position>,
-    pub(crate) migrations: Vec<String>,
+pub(super) struct CollectionInfo {
+    pub(super) name: String,
+    /// The last position of each epoch of its feed, latest first.
+    pub(super) epochs: Vec<Position>,
+    pub(super) migrations: Vec<String>,
 }
 
-impl Description {
-    pub(crate) fn position(&self) -> Position {
+impl CollectionInfo {
+    pub(super) fn position(&self) -> Position {
         self.epochs.first().copied().unwrap_or_default()
     }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Operation {
-    /// The latest one that a source with these epochs can go on from.
+pub(super) enum Operation {
+    /// Finds the latest checkpoint from which a source with these epochs can resume.
     FindCheckpoint {
         filter: Sha,
         epochs: Vec<Position>,
     },
-    /// `filter` is a list of filters as JSON, whose reader bounds their nesting. A document that
-    /// it excludes is listed only `with_excluded`, or if it has been purged.
+    /// Lists the feed. `filter` is a list of filters as JSON, because the JSON parser limits their
+    /// nesting. An excluded document is listed only if `with_excluded` is set or it has been purged.
     Changes {
         since: u64,
         limit: u32,
         filter: String,
         with_excluded: bool,
     },
-    /// The entries that still have these sequences.
+    /// Like `Changes`, but lists the rows that still have these sequences.
     ChangesAt {
         sequences: Vec<u64>,
         filter: String,
         with_excluded: bool,
     },
-    RevisionDiff(Vec<Leaves>),
-    BulkGet(Vec<Wanted>),
-    /// `schema` is the fingerprint of the one that the bodies have.
+    RevisionDiff(Vec<LeafSet>),
+    BulkGet(Vec<RevisionRequest>),
+    /// `schema` is the fingerprint of the schema that the bodies follow.
     BulkPut {
         schema: Sha,
-        revisions: Vec<Revised>,
+        revisions: Vec<WireRevision>,
     },
-    GetContent(Vec<Place>),
-    PutContent(Vec<Piece>),
-    /// The past of each of these revisions.
+    GetContent(Vec<ContentRequest>),
+    PutContent(Vec<ContentPiece>),
+    /// Fetches the ancestors of each revision.
     GetAncestors(Vec<(WireId, Revision)>),
-    PutAncestors(Vec<Ancestors>),
-    /// Brings each document up to this count of purges.
+    PutAncestors(Vec<WireAncestry>),
+    /// Raises each document's purge count to this number.
     Purge(Vec<(WireId, u64)>),
     /// Announces the eviction of each document that still has this sequence.
     MarkLeaving(Vec<(WireId, u64)>),
@@ -121,7 +121,7 @@ pub(crate) enum Operation {
 }
 
 impl Operation {
-    pub(crate) fn is_write(&self) -> bool {
+    pub(super) fn is_write(&self) -> bool {
         matches!(
             self,
             Self::BulkPut { .. }
@@ -135,47 +135,47 @@ impl Operation {
     }
 }
 
-/// A list has one item for each of the step's, in order. `Revisions`, `Content` and `Ancestors`
-/// may stop short.
+/// The result of an `Operation`. A list has one item for each item of the operation, in order, except
+/// that `Revisions`, `Content` and `Ancestors` may stop early.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Answer {
+pub(super) enum Answer {
     Checkpoint(Option<Checkpoint>),
-    /// `reached` is the last sequence that was looked at.
+    /// `reached` is the last sequence that was examined.
     Changes {
-        entries: Vec<Listed>,
+        entries: Vec<WireChange>,
         reached: u64,
     },
-    Missing(Vec<Lack>),
+    Missing(Vec<RevsDiff>),
     Revisions {
         schema: Sha,
-        found: Vec<Fetched>,
+        found: Vec<FetchOutcome>,
     },
-    Stored(Vec<Outcome>),
-    /// `None` where the revision is no longer a leaf.
+    Stored(Vec<PutOutcome>),
+    /// An item is `None` if its revision is no longer a leaf.
     Content(Vec<Option<Blob>>),
     Ancestors(Vec<Ancestry>),
-    /// The revision whose ancestors are to come next, if any are.
+    /// For each segment, the revision whose ancestors must be sent next, if there is one.
     LacksAncestors(Vec<Option<Revision>>),
-    /// How many documents.
+    /// The number of documents that were evicted.
     Evicted(u32),
     Done,
 }
 
-/// What a target has got from a source.
+/// How far a target has replicated a source's feed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Checkpoint {
-    /// The source's latest position. An entry moves when its document is written, so `since` means
-    /// nothing for a copy of the source that parted from it before this.
-    pub(crate) at: Position,
-    /// It has all that the entries up to here listed, except those at `refused`.
-    pub(crate) since: u64,
-    pub(crate) refused: Vec<u64>,
+pub(super) struct Checkpoint {
+    /// The source's latest position. A row moves when its document is written, so `since` is not valid
+    /// for a copy of the source that diverged before this position.
+    pub(super) at: Position,
+    /// The target has every revision that the feed listed up to this sequence, except at `refused`.
+    pub(super) since: u64,
+    pub(super) refused: Vec<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum WireId {
+pub(super) enum WireId {
     Text(String),
     Unsigned(u64),
     Negative(i64),
@@ -190,7 +190,7 @@ impl WireId {
         }
     }
 
-    pub(crate) fn id(&self) -> DocId<'_> {
+    pub(super) fn id(&self) -> DocId<'_> {
         match self {
             Self::Text(text) => DocId::Text(text.into()),
             Self::Unsigned(number) => DocId::Integer((*number).into()),
@@ -198,135 +198,136 @@ impl WireId {
         }
     }
 
-    pub(crate) fn in_feed(&self) -> FeedId {
+    pub(super) fn feed_id(&self) -> FeedId {
         FeedId::of(&self.id())
     }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Leaves {
-    pub(crate) id: WireId,
-    pub(crate) revisions: Vec<Revision>,
-    /// How often the document has been purged.
-    pub(crate) purges: u64,
+pub(super) struct LeafSet {
+    pub(super) id: WireId,
+    pub(super) revisions: Vec<Revision>,
+    /// How many times the document has been purged.
+    pub(super) purges: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Listed {
-    pub(crate) sequence: u64,
-    pub(crate) leaves: Leaves,
-    pub(crate) selection: Selection,
+pub(super) struct WireChange {
+    pub(super) sequence: u64,
+    pub(super) leaves: LeafSet,
+    pub(super) selection: Selection,
 }
 
-/// What a filter makes of a document.
+/// The result of a replication's filter for one document.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Selection {
-    /// It matches, or is deleted.
+pub(super) enum Selection {
+    /// The document matches the filter, or is deleted.
     Included,
     Excluded,
-    /// It has been evicted from the source, which has at most tombstones of it.
+    /// The document has been evicted from the source, which has at most tombstones of it.
     Evicted,
 }
 
-/// How a replica's document stands to some leaves of another's.
+/// The answer to a revs diff: how a replica's document compares with another replica's leaves.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Lack {
-    /// Those that it neither has nor knows a child of. None, if it has had more purges.
-    pub(crate) missing: Vec<Revision>,
-    /// Its own leaves.
-    pub(crate) leaves: Vec<RevisionState>,
-    /// Its revisions whose parents it does not know.
-    pub(crate) orphans: Vec<Revision>,
-    pub(crate) purges: u64,
-    /// Its place in its own feed, or zero.
-    pub(crate) sequence: u64,
-    /// It may be about to evict the document.
-    pub(crate) is_leaving: bool,
+pub(super) struct RevsDiff {
+    /// The offered leaves that the replica neither has nor knows a child of. Empty if the replica has
+    /// the higher purge count.
+    pub(super) missing: Vec<Revision>,
+    /// The replica's own leaves.
+    pub(super) leaves: Vec<RevisionState>,
+    /// The replica's revisions whose parents it does not know.
+    pub(super) orphans: Vec<Revision>,
+    pub(super) purges: u64,
+    /// The document's sequence in the replica's feed, or zero.
+    pub(super) sequence: u64,
+    /// The replica may be about to evict the document.
+    pub(super) is_leaving: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Wanted {
-    pub(crate) id: WireId,
-    pub(crate) revision: Revision,
-    /// Its ancestors are wanted only up to one of these.
-    pub(crate) known: Vec<Revision>,
+pub(super) struct RevisionRequest {
+    pub(super) id: WireId,
+    pub(super) revision: Revision,
+    /// The revision's ancestors are needed only back to one of these.
+    pub(super) known: Vec<Revision>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Fetched {
-    Found(Revised),
-    /// It is no longer a leaf, so its document has a later entry in the feed.
+pub(super) enum FetchOutcome {
+    Found(WireRevision),
+    /// The revision is no longer a leaf, so its document has a later row in the feed.
     Superseded,
     Unreadable(String),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Revised {
-    pub(crate) id: WireId,
+pub(super) struct WireRevision {
+    pub(super) id: WireId,
     /// The revision and its ancestors, newest first.
-    pub(crate) line: Vec<RevisionState>,
+    pub(super) line: Vec<RevisionState>,
     /// The sender knows older ancestors than those in `line`.
-    pub(crate) has_more: bool,
-    /// How often the sender's document has been purged.
-    pub(crate) purges: u64,
-    /// Its fields as a map in the stored encoding, with every name written out. A tombstone has none.
-    pub(crate) body: Option<Blob>,
-    pub(crate) attachments: Vec<Stub>,
+    pub(super) has_more: bool,
+    /// The sender's purge count for the document.
+    pub(super) purges: u64,
+    /// The fields as a map in the stored encoding, with every name written out. `None` for a tombstone.
+    pub(super) body: Option<Blob>,
+    pub(super) attachments: Vec<AttachmentStub>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Ancestors {
-    pub(crate) id: WireId,
-    pub(crate) ancestry: Ancestry,
+pub(super) struct WireAncestry {
+    pub(super) id: WireId,
+    pub(super) ancestry: Ancestry,
 }
 
-/// A document that is to leave the target. The source has each of its live leaves, or a descendant.
+/// A document to evict from the target. The source has each of its live leaves, or a descendant.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Eviction {
-    pub(crate) id: WireId,
-    /// Its place in the target's feed. If it has been written since, it stays.
-    pub(crate) sequence: u64,
-    /// Those of its leaves that are leaves at the source too. Only these may come again.
-    pub(crate) current: Vec<Revision>,
+pub(super) struct Eviction {
+    pub(super) id: WireId,
+    /// The document's sequence in the target's feed. A document that has been written since is kept.
+    pub(super) sequence: u64,
+    /// The document's leaves that are also leaves at the source. Only these may be received again.
+    pub(super) current: Vec<Revision>,
 }
 
 /// An attachment without its content.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Stub {
-    pub(crate) name: String,
-    pub(crate) media_type: String,
-    pub(crate) size: u64,
-    pub(crate) sha256: Sha,
+pub(super) struct AttachmentStub {
+    pub(super) name: String,
+    pub(super) media_type: String,
+    pub(super) size: u64,
+    pub(super) sha256: Sha,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Outcome {
+pub(super) enum PutOutcome {
     Stored,
     Known,
     Refused(String),
-    /// The content of the attachments with these names, from these offsets on.
+    /// The target first needs the content of these attachments, each from this offset on.
     Lacks(Vec<(String, u64)>),
-    /// The ancestors of this one of its ancestors.
+    /// The target first needs the ancestors of this ancestor.
     LacksAncestors(Revision),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Place {
-    pub(crate) id: WireId,
-    pub(crate) revision: Revision,
-    pub(crate) name: String,
-    pub(crate) offset: u64,
+pub(super) struct ContentRequest {
+    pub(super) id: WireId,
+    pub(super) revision: Revision,
+    pub(super) name: String,
+    pub(super) offset: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Piece {
-    /// The document that it is for, and how often the sender has purged that.
-    pub(crate) id: WireId,
-    pub(crate) purges: u64,
-    pub(crate) sha256: Sha,
-    pub(crate) offset: u64,
-    pub(crate) bytes: Blob,
+pub(super) struct ContentPiece {
+    /// The document that the content belongs to. `purges` is the sender's purge count for it.
+    pub(super) id: WireId,
+    pub(super) purges: u64,
+    pub(super) sha256: Sha,
+    pub(super) offset: u64,
+    pub(super) bytes: Blob,
 }

@@ -1,7 +1,9 @@
-//! Keeps copies of a database in step. Start at [`Replication`].
+//! Keeps copies of a database in step, by copying the revisions that one has and another lacks.
+//!
+//! Start at [`Replication`]. To replicate over a network, implement [`Replica`].
 
-// The driver leads a replication, and knows both replicas only by their messages. The endpoint is the
-// other side: a database that answers those messages.
+// The `driver` runs a replication, and knows both replicas only through the requests in `message`. An
+// `endpoint` is the other side: a database that answers those requests.
 
 mod driver;
 mod endpoint;
@@ -13,8 +15,7 @@ mod report;
 mod validate;
 mod wire;
 
-pub use self::driver::Replication;
-pub use self::driver::Running;
+pub use self::driver::{Replication, Running};
 pub(crate) use self::endpoint::Endpoint;
 pub use self::envelope::{Request, Response};
 pub use self::replica::{ExchangeResult, Replica};

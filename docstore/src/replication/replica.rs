@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use super::envelope::{Request, Response};
 
-/// What [`Replica::exchange`] returns. A [`docstore::Error`](crate::Error) in it is passed on as it
-/// is, and any other error as [`Error::Transport`](crate::Error::Transport).
+/// The result of [`Replica::exchange`]. A [`docstore::Error`](crate::Error) is passed on unchanged, and
+/// any other error is wrapped in [`Error::Transport`](crate::Error::Transport).
 pub type ExchangeResult = Result<Response, Box<dyn std::error::Error + Send + Sync>>;
 
 /// One end of a [`Replication`](super::Replication).
 ///
-/// A [`Db`](crate::Db) is one for all its replicated collections, and a
-/// [`Collection`](crate::Collection) or [`RawCollection`](crate::RawCollection) for itself alone. To
-/// reach one elsewhere, implement this: send the request, have the other side give it to its own
-/// replica, and bring back the response.
+/// A [`Db`](crate::Db) is a replica of all its replicated collections. A
+/// [`Collection`](crate::Collection) or [`RawCollection`](crate::RawCollection) is a replica of that
+/// collection alone. To reach a remote replica, implement this trait: send the request, have the other
+/// side pass it to its own replica, and return the response.
 pub trait Replica {
-    /// Answers one request, all or nothing. A request may be lost, repeated or late without harm.
+    /// Answers one request atomically. A request may be lost, repeated or delayed without harm.
     ///
-    /// A continuous replication sends one that waits for a change, for up to its
+    /// A continuous replication sends requests that wait for a change, for up to its
     /// [`long_poll`](super::Replication::long_poll).
     fn exchange(&self, request: Request) -> ExchangeResult;
 }

@@ -10,41 +10,40 @@ use crate::revision::Revision;
 pub struct Report {
     /// How many revisions the target has stored.
     pub sent: u64,
-    /// How many the source has, if the replication goes both ways.
+    /// How many revisions the source has stored, if the replication goes both ways.
     pub received: u64,
-    /// How many documents a purge was passed on for, either way.
+    /// How many purges of a document were passed on, in either direction.
     pub purged: u64,
-    /// How many documents were not taken, because the receiving side has had a purge of them that
-    /// the sending side had not.
+    /// How many documents were not copied, because the receiver has had a purge that the sender has not.
     pub blocked_by_purge: u64,
-    /// How many documents have left the target, by [`evict`](super::Replication::evict).
+    /// How many documents [`evict`](super::Replication::evict) has removed from the target.
     pub evicted: u64,
     /// How many documents were compared.
     pub compared: u64,
-    /// How many bytes of attachments were carried.
+    /// How many bytes of attachments were transferred.
     pub attachment_bytes: u64,
     /// The revisions that could not be stored. Each later run tries them again.
     pub refused: Vec<RefusedRevision>,
-    /// The collections that were left out, since the other replica does not replicate them.
+    /// The collections that were skipped, because only one side replicates them.
     pub unmatched: Vec<String>,
 }
 
 impl Report {
-    /// Whether nothing was refused or left out.
+    /// Returns whether no revision was refused and no collection was skipped.
     pub fn is_complete(&self) -> bool {
         self.refused.is_empty() && self.unmatched.is_empty()
     }
 
-    /// Whether any document was changed or held back.
-    pub(super) fn has_news(&self) -> bool {
+    /// Returns whether any document was changed, blocked or refused.
+    pub(super) fn has_activity(&self) -> bool {
         self.sent + self.received + self.purged + self.blocked_by_purge + self.evicted > 0
             || !self.refused.is_empty()
     }
 
-    /// A replication that goes both ways may have met a thing twice.
-    pub(super) fn without_repeats(mut self) -> Self {
-        self.refused.sort_by(|a, b| a.place().cmp(&b.place()));
-        self.refused.dedup_by(|a, b| a.place() == b.place());
+    /// Removes duplicates, which arise when a replication goes both ways.
+    pub(super) fn deduplicated(mut self) -> Self {
+        self.refused.sort_by(|a, b| a.sort_key().cmp(&b.sort_key()));
+        self.refused.dedup_by(|a, b| a.sort_key() == b.sort_key());
         self.unmatched.sort_unstable();
         self.unmatched.dedup();
         self
@@ -69,24 +68,24 @@ impl fmt::Display for Report {
     }
 }
 
-/// A revision that a replica could not take, as when it breaks a rule of that replica's schema.
+/// A revision that a replica could not store, for example because it breaks a rule of its schema.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct RefusedRevision {
-    /// The collection.
+    /// The name of the collection.
     pub collection: String,
-    /// The document.
+    /// The id of the document.
     pub id: String,
     /// The revision.
     pub revision: Revision,
-    /// Whether it was on its way back, from the target to the source.
+    /// Whether the revision was being copied from the target back to the source.
     pub is_inbound: bool,
-    /// Why it was refused.
+    /// Why the revision was refused.
     pub reason: String,
 }
 
 impl RefusedRevision {
-    fn place(&self) -> impl Ord {
+    fn sort_key(&self) -> impl Ord {
         (self.is_inbound, &self.collection, &self.id, self.revision)
     }
 }
@@ -94,8 +93,8 @@ impl RefusedRevision {
 impl fmt::Display for RefusedRevision {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { collection, id, revision, is_inbound, reason } = self;
-        let (side, generation) =
-            (if *is_inbound { "source" } else { "target" }, revision.generation());
+        let side = if *is_inbound { "source" } else { "target" };
+        let generation = revision.generation();
         write!(f, "the {side} lacks generation {generation} of {id:?} in {collection}: {reason}")
     }
 }

@@ -1,19 +1,19 @@
-//! Refuses a step that no replica would send, before any of it is carried out.
+//! Rejects a malformed operation before any part of it is carried out.
 
 use std::collections::{HashMap, HashSet};
 
-use super::message::{MAX_ITEMS, MAX_REFUSED, Operation, Revised};
+use super::message::{MAX_ITEMS, MAX_REFUSED, Operation, WireRevision};
 use super::wire::Sha;
 use crate::engine::attachments::fault;
 use crate::error::{Error, Result};
 use crate::model::codec::{Names, Value};
 use crate::model::revision_tree::RevisionState;
 
-/// It leaves room for any number of further edits, and of purges.
+/// The limit on generations and purge counts, which leaves room for any number of further writes.
 const MAX_GENERATION: u64 = 1 << 62;
 
 #[cold]
-pub(crate) fn malformed(reason: impl Into<String>) -> Error {
+pub(super) fn malformed(reason: impl Into<String>) -> Error {
     Error::InvalidMessage { reason: reason.into() }
 }
 
@@ -22,7 +22,7 @@ fn require(holds: bool, reason: &str) -> Result<(), String> {
 }
 
 impl Operation {
-    pub(crate) fn validate(&self) -> Result<()> {
+    pub(super) fn validate(&self) -> Result<()> {
         let count = match self {
             Self::FindCheckpoint { epochs, .. } => epochs.len(),
             Self::Changes { limit, .. } => *limit as usize,
@@ -43,10 +43,10 @@ impl Operation {
         }
         match self {
             Self::Changes { limit, .. } => require(*limit > 0, "it asks for no changes"),
-            Self::BulkPut { revisions, .. } => all_revised(revisions),
-            Self::PutAncestors(all) => all.iter().try_for_each(|one| {
-                require(one.ancestry.line.len() > 1, "a list of ancestors has none")?;
-                validate_line(&one.ancestry.line)
+            Self::BulkPut { revisions, .. } => validate_revisions(revisions),
+            Self::PutAncestors(all) => all.iter().try_for_each(|segment| {
+                require(segment.ancestry.line.len() > 1, "a list of ancestors has none")?;
+                validate_line(&segment.ancestry.line)
             }),
             Self::Purge(all) => all.iter().try_for_each(|&(_, purges)| validate_purges(purges)),
             Self::SaveCheckpoint { checkpoint, .. } => require(
@@ -62,7 +62,7 @@ impl Operation {
 
 fn validate_line(line: &[RevisionState]) -> Result<(), String> {
     let head = line.first().ok_or("the revision is missing")?;
-    require(line.iter().all(|mark| mark.revision.is_hashed()), "a revision has no SHA-256")?;
+    require(line.iter().all(|state| state.revision.is_hashed()), "a revision has no SHA-256")?;
     require(head.revision.generation() <= MAX_GENERATION, "the generation is too large")?;
     require(RevisionState::is_chain(line), "the ancestors are not one generation apart")
 }
@@ -71,22 +71,22 @@ fn validate_purges(purges: u64) -> Result<(), String> {
     require(purges <= MAX_GENERATION, "the count of purges is too large")
 }
 
-fn all_revised(revisions: &[Revised]) -> Result<(), String> {
-    let (mut met, mut purges) = (HashSet::new(), HashMap::new());
-    revisions.iter().try_for_each(|one| {
-        let is_new = met.insert((one.id.in_feed(), one.line.first().map(|it| it.revision)));
-        let agrees = *purges.entry(one.id.in_feed()).or_insert(one.purges) == one.purges;
+fn validate_revisions(revisions: &[WireRevision]) -> Result<(), String> {
+    let (mut seen, mut purge_counts) = (HashSet::new(), HashMap::new());
+    revisions.iter().try_for_each(|revision @ WireRevision { id, line, purges, .. }| {
+        let is_new = seen.insert((id.feed_id(), line.first().map(|leaf| leaf.revision)));
+        let agrees = purge_counts.entry(id.feed_id()).or_insert(*purges) == purges;
         let checked = require(is_new, "it is listed twice")
             .and_then(|()| require(agrees, "the count of purges differs from another revision's"))
-            .and_then(|()| one.validate());
+            .and_then(|()| revision.validate());
         checked.map_err(|reason| {
-            let id: String = one.id.id().to_string().chars().take(64).collect();
+            let id: String = id.id().to_string().chars().take(64).collect();
             format!("in a revision of document {id:?}, {reason}")
         })
     })
 }
 
-impl Revised {
+impl WireRevision {
     fn validate(&self) -> Result<(), String> {
         let Self { line, body, attachments, purges, .. } = self;
         validate_line(line)?;
@@ -96,9 +96,9 @@ impl Revised {
             None => require(head.is_deleted, "the body is missing")?,
             Some(_) if head.is_deleted => return Err("a tombstone has a body".to_owned()),
             Some(body) => {
-                let is_sound = |map: Value<'_>| map.validate(Names::none(), 0).is_ok();
+                let is_valid = |map: Value<'_>| map.validate(Names::none(), 0).is_ok();
                 let map = Value::whole(&body.0).ok().filter(|map| matches!(map, Value::Map(_)));
-                require(map.is_some_and(is_sound), "the body is not a well-formed document")?;
+                require(map.is_some_and(is_valid), "the body is not a well-formed document")?;
             }
         }
         require(attachments.is_empty() || body.is_some(), "a tombstone has attachments")?;

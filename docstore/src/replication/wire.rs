@@ -1,4 +1,4 @@
-//! How bytes and large numbers go into a message, so that any serde format carries them whole.
+//! Serialises bytes, hashes and large numbers so that any serde format carries them without loss.
 
 use std::fmt;
 
@@ -11,9 +11,9 @@ use sha2::{Digest, Sha256};
 use crate::engine::feed::Position;
 use crate::hex;
 
-/// Base64 in a format for humans.
+/// Bytes, which a human-readable format carries as base64.
 #[derive(Clone)]
-pub(crate) struct Blob(pub(crate) Vec<u8>);
+pub(super) struct Blob(pub(crate) Vec<u8>);
 
 impl Serialize for Blob {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
@@ -43,10 +43,8 @@ impl de::Visitor<'_> for BlobVisitor {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Blob, E> {
-        STANDARD
-            .decode(text)
-            .map(Blob)
-            .map_err(|cause| E::custom(format!("invalid base64: {cause}")))
+        let invalid = |cause| E::custom(format!("invalid base64: {cause}"));
+        STANDARD.decode(text).map(Blob).map_err(invalid)
     }
 
     fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Blob, E> {
@@ -60,17 +58,17 @@ impl fmt::Debug for Blob {
     }
 }
 
-/// A SHA-256, in hexadecimal.
+/// A SHA-256 hash, serialised in hexadecimal.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Sha(pub(crate) [u8; 32]);
+pub(super) struct Sha(pub(crate) [u8; 32]);
 
 impl Sha {
-    pub(crate) fn of(bytes: &[u8]) -> Self {
+    pub(super) fn of(bytes: &[u8]) -> Self {
         Self(Sha256::digest(bytes).into())
     }
 
-    /// For data whose maps have text for keys.
-    pub(crate) fn of_json(data: &impl Serialize) -> Self {
+    /// Hashes the JSON form of `data`, whose maps must have string keys.
+    pub(super) fn of_json(data: &impl Serialize) -> Self {
         Self::of(&serde_json::to_vec(data).expect("it is plain JSON data"))
     }
 }
@@ -95,7 +93,7 @@ impl fmt::Debug for Sha {
     }
 }
 
-/// As text, since an epoch has more bits than some JSON readers keep.
+/// A position is sent as text, because an epoch has more bits than some JSON parsers keep.
 impl Serialize for Position {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         out.collect_str(&format_args!("{}-{:016x}", self.sequence, self.epoch))

@@ -1,44 +1,43 @@
-//! Carries the names of old revisions, a bounded stretch at a time.
+//! Copies the ancestry of revisions, without content, in segments of bounded length.
 
-use super::peer::{Peer, unexpected};
+use super::peer::{Peer, ensure, unexpected};
 use crate::error::Result;
-use crate::replication::message::{Ancestors, Answer, MAX_ITEMS, Operation, WireId};
+use crate::replication::message::{Answer, MAX_ITEMS, Operation, WireAncestry, WireId};
 use crate::revision::Revision;
 
-/// Sends the past of each revision, as far back as the source knows it and the target lacks it.
+/// Sends the ancestors of each revision, as far back as the source knows them and the target does not.
 pub(super) fn send_ancestors(
     source: &mut Peer<'_>,
     target: &mut Peer<'_>,
-    mut open: Vec<(WireId, Revision)>,
+    mut pending: Vec<(WireId, Revision)>,
 ) -> Result<()> {
-    while !open.is_empty() {
-        let asked = Vec::from_iter(open.iter().take(MAX_ITEMS).cloned());
+    while !pending.is_empty() {
+        let asked = Vec::from_iter(pending.iter().take(MAX_ITEMS).cloned());
         let count = 1..=asked.len();
-        let found = match source.ask(Operation::GetAncestors(asked))? {
+        let found = match source.call(Operation::GetAncestors(asked))? {
             Answer::Ancestors(found) if count.contains(&found.len()) => found,
             _ => return Err(unexpected()),
         };
-        let mut stretches = Vec::new();
-        for ((id, revision), ancestry) in open.drain(..found.len()).zip(found) {
+        let mut segments = Vec::new();
+        for ((id, revision), ancestry) in pending.drain(..found.len()).zip(found) {
             match &ancestry.line[..] {
                 [first, ..] if first.revision != revision => return Err(unexpected()),
-                [_, _, ..] => stretches.push(Ancestors { id, ancestry }),
+                [_, _, ..] => segments.push(WireAncestry { id, ancestry }),
                 _ => {}
             }
         }
-        if stretches.is_empty() {
+        if segments.is_empty() {
             continue;
         }
-        let lacking = match target.ask(Operation::PutAncestors(stretches.clone()))? {
-            Answer::LacksAncestors(lacking) if lacking.len() == stretches.len() => lacking,
+        let lacking = match target.call(Operation::PutAncestors(segments.clone()))? {
+            Answer::LacksAncestors(lacking) if lacking.len() == segments.len() => lacking,
             _ => return Err(unexpected()),
         };
-        for (Ancestors { id, ancestry }, next) in stretches.into_iter().zip(lacking) {
-            // Each round must get further into the past, or this would never end.
-            if next.is_some_and(|it| it.generation() >= ancestry.line[0].revision.generation()) {
-                return Err(unexpected());
-            }
-            open.extend(next.map(|next| (id, next)));
+        for (WireAncestry { id, ancestry }, next) in segments.into_iter().zip(lacking) {
+            // Each round must reach an older generation, or the loop would never end.
+            let generation = ancestry.line[0].revision.generation();
+            ensure(next.is_none_or(|next| next.generation() < generation))?;
+            pending.extend(next.map(|next| (id, next)));
         }
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! What to replicate, and running that once.
+//! `Replication`: the settings of a replication, and a single run of it.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -10,11 +10,11 @@ use crate::engine::feed::Position;
 use crate::error::{Error, Result};
 use crate::model::filter;
 use crate::replication::endpoint::MAX_WAIT;
-use crate::replication::message::{Description, MAX_ITEMS};
+use crate::replication::message::{CollectionInfo, MAX_ITEMS};
 use crate::replication::replica::Replica;
 use crate::replication::report::Report;
 
-/// Copies to a target the revisions that it lacks of a source, with their attachments.
+/// Copies the revisions that a target lacks from a source, with their attachments.
 ///
 /// ```
 /// use docstore::replication::Replication;
@@ -42,11 +42,11 @@ pub struct Replication<S, T> {
     pub(super) settings: Settings,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Settings {
     pub(super) is_both_ways: bool,
     evicts: bool,
-    /// Empty for all.
+    /// The collections to replicate. An empty set means all of them.
     collections: BTreeSet<String>,
     filters: Vec<(String, filter::Filter)>,
     batch_size: usize,
@@ -54,22 +54,10 @@ pub(super) struct Settings {
 }
 
 impl<S: Replica, T: Replica> Replication<S, T> {
-    /// As it stands, it goes one way, and takes every collection that both replicate.
+    /// Creates a one-way replication of every collection that both sides replicate.
     pub fn new(source: S, target: T) -> Self {
-        let (is_both_ways, evicts, collections, filters) = Default::default();
         let (batch_size, long_poll) = (500, Duration::from_secs(1));
-        Self {
-            source,
-            target,
-            settings: Settings {
-                is_both_ways,
-                evicts,
-                collections,
-                filters,
-                batch_size,
-                long_poll,
-            },
-        }
+        Self { source, target, settings: Settings { batch_size, long_poll, ..Settings::default() } }
     }
 
     /// Also copies from the target to the source.
@@ -78,7 +66,7 @@ impl<S: Replica, T: Replica> Replication<S, T> {
         self
     }
 
-    /// Takes this collection, and of the others only those that are named too.
+    /// Limits the replication to this collection, and to any others that are named by further calls.
     pub fn collection(mut self, name: impl Into<String>) -> Self {
         self.settings.collections.insert(name.into());
         self
@@ -89,9 +77,9 @@ impl<S: Replica, T: Replica> Replication<S, T> {
         self
     }
 
-    /// Removes from the target each document that the filter excludes at the source, with its past
-    /// content and attachments. That is no delete: it never reaches the source, and the document
-    /// comes back when it matches again.
+    /// Removes from the target each document that the filter excludes at the source, with its earlier
+    /// content and attachments. An eviction is not a delete: it never reaches the source, and the
+    /// document comes back when it matches again.
     ///
     /// A document stays as long as it has an edit that the source has not seen. With
     /// [`both_ways`](Self::both_ways), an edit of a document that the source has goes back even if
@@ -101,43 +89,45 @@ impl<S: Replica, T: Replica> Replication<S, T> {
         self
     }
 
-    /// The most documents in one message, from 1 to 10,000. The default is 500. A message also ends
+    /// Sets the most documents in one message, from 1 to 10,000. The default is 500. A message also ends
     /// once it has 4 MiB.
     pub fn batch_size(mut self, documents: usize) -> Self {
         self.settings.batch_size = documents.clamp(1, MAX_ITEMS);
         self
     }
 
-    /// How long one request of a continuous replication waits for a change, from 10 ms to a minute.
+    /// Sets how long one request of a continuous replication waits for a change, from 10 ms to a minute.
     /// Stopping takes up to that long. The default is a second.
     pub fn long_poll(mut self, duration: Duration) -> Self {
         self.settings.long_poll = duration.clamp(Duration::from_millis(10), MAX_WAIT);
         self
     }
 
-    /// Replicates until there is nothing left to copy. After an error, the batches so far are kept,
-    /// and the next run goes on from them. A refused revision is no error, but in the report.
+    /// Replicates until there is nothing left to copy. After an error, the finished batches are kept,
+    /// and the next run resumes after them. A refused revision is not an error, but is listed in the
+    /// report.
     ///
-    /// Fails with [`Error::Replication`] if there is no collection to take, if one that was named is
-    /// not replicated on both sides, or if they have not had the same migrations.
+    /// Fails with [`Error::Replication`] if there is no collection to replicate, if a named collection
+    /// is not replicated on both sides, or if the two sides have not had the same migrations.
     pub fn run(&self) -> Result<Report> {
-        // What comes in lengthens the source's feed. Going out again moves that checkpoint past it.
-        let ways = if self.settings.is_both_ways { &[false, true, false][..] } else { &[false] };
+        // Inbound revisions extend the source's feed. The third pass moves the checkpoint past them.
+        let passes = if self.settings.is_both_ways { &[false, true, false][..] } else { &[false] };
         let mut report = Report::default();
-        for &is_inbound in ways {
+        for &is_inbound in passes {
             self.settings.one_way(self.ends(is_inbound), is_inbound, &mut report, &|| false)?;
         }
-        Ok(report.without_repeats())
+        Ok(report.deduplicated())
     }
 
-    /// Where the revisions come from, and where they go.
+    /// Returns the sending and the receiving replica of one direction.
     pub(super) fn ends(&self, is_inbound: bool) -> [&dyn Replica; 2] {
         if is_inbound { [&self.target, &self.source] } else { [&self.source, &self.target] }
     }
 }
 
 impl Settings {
-    /// Gives the positions that all collections of `from` had before.
+    /// Replicates in one direction. Returns the positions that all collections of `from` had at the
+    /// start.
     pub(super) fn one_way(
         &self,
         [from, to]: [&dyn Replica; 2],
@@ -154,6 +144,7 @@ impl Settings {
                 target: Peer::new(to, target),
                 batch_size: self.batch_size,
                 is_inbound,
+                filter: serde_json::to_string(&filters).expect("it is plain JSON data"),
                 on_excluded: match (self.evicts, is_inbound) {
                     (false, _) => OnExcluded::Skip,
                     (true, false) => OnExcluded::Evict,
@@ -162,23 +153,21 @@ impl Settings {
                 report,
                 refused: BTreeSet::new(),
             };
-            let filter = serde_json::to_string(&filters).expect("it is plain JSON data");
-            transfer.catch_up(&source.epochs, &filter, should_stop)?;
+            transfer.catch_up(&source.epochs, should_stop)?;
         }
-        Ok(sources.iter().map(Description::position).collect())
+        Ok(sources.iter().map(CollectionInfo::position).collect())
     }
 
+    /// Pairs the collections to replicate by name. Adds those that the target lacks to `unmatched`.
     fn pairs<'d>(
         &self,
-        sources: &'d [Description],
-        targets: &'d [Description],
+        sources: &'d [CollectionInfo],
+        targets: &'d [CollectionInfo],
         unmatched: &mut Vec<String>,
-    ) -> Result<Vec<(&'d Description, &'d Description)>> {
+    ) -> Result<Vec<(&'d CollectionInfo, &'d CollectionInfo)>> {
         let mut pairs = Vec::new();
-        let is_wanted = |one: &&Description| {
-            self.collections.is_empty() || self.collections.contains(&one.name)
-        };
-        for source in sources.iter().filter(is_wanted) {
+        let is_wanted = |name| self.collections.is_empty() || self.collections.contains(name);
+        for source in sources.iter().filter(|source| is_wanted(&source.name)) {
             match targets.iter().find(|target| target.name == source.name) {
                 Some(target) if target.migrations != source.migrations => {
                     let reason = format!(
@@ -195,16 +184,12 @@ impl Settings {
         let way_out =
             "mark its struct #[doc(replicated)] and register it on both sides, or use `set_feed`";
         let mut named = self.collections.iter().chain(self.filters.iter().map(|(name, _)| name));
-        if let Some(name) = named.find(|&name| pairs.iter().all(|(source, _)| source.name != *name))
-        {
-            let is_left_out = !self.collections.is_empty() && !self.collections.contains(name);
-            return Err(Error::replication(
-                name,
-                match is_left_out {
-                    true => "it has a filter, and is not among the named collections".to_owned(),
-                    false => format!("it is not replicated on both sides; {way_out}"),
-                },
-            ));
+        if let Some(name) = named.find(|&name| pairs.iter().all(|pair| pair.0.name != *name)) {
+            let reason = match is_wanted(name) {
+                true => format!("it is not replicated on both sides; {way_out}"),
+                false => "it has a filter, and is not among the named collections".to_owned(),
+            };
+            return Err(Error::replication(name, reason));
         }
         if pairs.is_empty() {
             let reason = format!("no collection is replicated on both sides; {way_out}");

@@ -1,4 +1,5 @@
-//! Driver.
+//! The active side of a replication, which sends requests to both replicas. For each collection, `pass`
+//! reads the source's feed from the checkpoint on, and `transfer` copies each batch of changes.
 
 mod ancestors;
 mod attachments;

@@ -1,21 +1,23 @@
-//! Talks to one replica, and trusts nothing about the form of its replies.
+//! Sends requests to one replica, and checks that each response has the expected form.
 
 use crate::engine::feed::Position;
 use crate::error::{Error, Result};
-use crate::replication::envelope::{Request, Sealed};
-use crate::replication::message::{Answer, Ask, Description, Lack, Leaves, Operation, Reply};
+use crate::replication::envelope::{Checksummed, Request};
+use crate::replication::message::{
+    Answer, CollectionInfo, LeafSet, Operation, RequestKind, ResponseKind, RevsDiff,
+};
 use crate::replication::replica::Replica;
 use crate::replication::validate::malformed;
 
-pub(super) fn ask(replica: &dyn Replica, ask: Ask) -> Result<Reply> {
-    let response = replica.exchange(Request(Sealed::new(ask)));
+pub(super) fn exchange(replica: &dyn Replica, request: RequestKind) -> Result<ResponseKind> {
+    let response = replica.exchange(Request(Checksummed::new(request)));
     let failure = |cause| Error::from_app(cause, |cause| Error::Transport { cause });
-    response.map_err(failure)?.0.open()
+    response.map_err(failure)?.0.verify()
 }
 
-pub(super) fn collections(replica: &dyn Replica) -> Result<Vec<Description>> {
-    let Reply::Collections(all) = ask(replica, Ask::Describe)? else { return Err(unexpected()) };
-    Ok(all)
+pub(super) fn collections(replica: &dyn Replica) -> Result<Vec<CollectionInfo>> {
+    let response = exchange(replica, RequestKind::Describe)?;
+    if let ResponseKind::Collections(all) = response { Ok(all) } else { Err(unexpected()) }
 }
 
 #[cold]
@@ -23,23 +25,28 @@ pub(super) fn unexpected() -> Error {
     malformed("the response does not answer the request")
 }
 
+/// Fails with `unexpected` unless a response is valid.
+pub(super) fn ensure(is_valid: bool) -> Result<()> {
+    if is_valid { Ok(()) } else { Err(unexpected()) }
+}
+
 /// One collection of a replica.
 pub(super) struct Peer<'a> {
     replica: &'a dyn Replica,
     pub(super) collection: &'a str,
-    /// As of its last reply.
+    /// The position of the collection's feed in the last response.
     pub(super) position: Position,
 }
 
 impl<'a> Peer<'a> {
-    pub(super) fn new(replica: &'a dyn Replica, description: &'a Description) -> Self {
+    pub(super) fn new(replica: &'a dyn Replica, description: &'a CollectionInfo) -> Self {
         Self { replica, collection: &description.name, position: description.position() }
     }
 
-    pub(super) fn ask(&mut self, step: Operation) -> Result<Answer> {
+    pub(super) fn call(&mut self, operation: Operation) -> Result<Answer> {
         let (collection, expects) = (self.collection.to_owned(), self.position);
-        match ask(self.replica, Ask::In { collection, expects, step })? {
-            Reply::At { position, answer } if position.sequence >= expects.sequence => {
+        match exchange(self.replica, RequestKind::In { collection, expects, step: operation })? {
+            ResponseKind::At { position, answer } if position.sequence >= expects.sequence => {
                 self.position = position;
                 Ok(answer)
             }
@@ -47,19 +54,19 @@ impl<'a> Peer<'a> {
         }
     }
 
-    /// How the replica's documents stand to these leaves.
-    pub(super) fn diff(&mut self, offered: Vec<Leaves>) -> Result<Vec<Lack>> {
+    /// Runs a revs diff: compares the replica's documents with these leaves.
+    pub(super) fn revs_diff(&mut self, offered: Vec<LeafSet>) -> Result<Vec<RevsDiff>> {
         let count = offered.len();
         if count == 0 {
             return Ok(Vec::new());
         }
-        match self.ask(Operation::RevisionDiff(offered))? {
-            Answer::Missing(lacks) if lacks.len() == count => Ok(lacks),
+        match self.call(Operation::RevisionDiff(offered))? {
+            Answer::Missing(diffs) if diffs.len() == count => Ok(diffs),
             _ => Err(unexpected()),
         }
     }
 
-    pub(super) fn tell(&mut self, step: Operation) -> Result<()> {
-        if let Answer::Done = self.ask(step)? { Ok(()) } else { Err(unexpected()) }
+    pub(super) fn execute(&mut self, operation: Operation) -> Result<()> {
+        ensure(matches!(self.call(operation)?, Answer::Done))
     }
 }

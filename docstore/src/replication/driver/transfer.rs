@@ -1,50 +1,43 @@
-//! Gives a target the revisions that it lacks of one batch of changes: diff, bulk get and bulk put.
+//! Copies the revisions that the target lacks of one batch of changes: revs diff, bulk get, bulk put.
 
 use std::collections::BTreeSet;
+use std::mem::take;
 
 use super::ancestors::send_ancestors;
-use super::attachments::Cargo;
-use super::peer::{Peer, unexpected};
+use super::attachments::DownloadQueue;
+use super::peer::{Peer, ensure, unexpected};
 use crate::error::Result;
 use crate::replication::message::{
-    Answer, Fetched, Lack, Listed, Operation, Outcome, Revised, Selection, Wanted, WireId,
+    Answer, FetchOutcome, Operation, PutOutcome, RevisionRequest, RevsDiff, Selection, WireChange,
+    WireId, WireRevision,
 };
 use crate::replication::report::{RefusedRevision, Report};
 use crate::replication::wire::Sha;
 use crate::revision::Revision;
 
-/// How often a revision is put before its ancestors or attachments are given up. Each of the two
-/// usually takes one put more.
+/// How many bulk puts a revision gets before it is refused. Missing ancestors and missing attachments
+/// usually cost one extra put each.
 const ATTEMPTS: usize = 5;
 
-/// What becomes of a document that the filter excludes.
+/// What happens to a document that the filter excludes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum OnExcluded {
     Skip,
     Evict,
-    /// It is sent if the target has any revision of it. This is the way back of `Evict`, on which an
-    /// edit that takes a document out of the filter must still reach the replica that keeps it.
+    /// Sends the document if the target has any revision of it. This is the return direction of `Evict`:
+    /// an edit that takes a document out of the filter must still reach the replica that keeps it.
     SendIfPresent,
 }
 
-impl OnExcluded {
-    /// The name of a replication's checkpoints.
-    pub(super) fn digest(self, filter: &str) -> Sha {
-        let suffix = match self {
-            Self::Skip => "",
-            Self::Evict => " evict",
-            Self::SendIfPresent => " or present",
-        };
-        Sha::of([filter, suffix].concat().as_bytes())
-    }
-}
-
+/// The replication of one collection in one direction.
 pub(super) struct Transfer<'a> {
     pub(super) source: Peer<'a>,
     pub(super) target: Peer<'a>,
     pub(super) batch_size: usize,
-    /// It goes from the replication's target back to its source.
+    /// The transfer goes from the replication's target back to its source.
     pub(super) is_inbound: bool,
+    /// The filters as JSON, as in `Operation::Changes`.
+    pub(super) filter: String,
     pub(super) on_excluded: OnExcluded,
     pub(super) report: &'a mut Report,
     /// The sequences of the entries that have had a revision refused.
@@ -52,65 +45,71 @@ pub(super) struct Transfer<'a> {
 }
 
 impl Transfer<'_> {
-    /// Returns how the target stood to each entry before.
-    pub(super) fn run(&mut self, entries: &[Listed]) -> Result<Vec<Lack>> {
+    /// Returns the hash under which the target stores this transfer's checkpoints.
+    pub(super) fn filter_hash(&self) -> Sha {
+        let suffix = match self.on_excluded {
+            OnExcluded::Skip => "",
+            OnExcluded::Evict => " evict",
+            OnExcluded::SendIfPresent => " or present",
+        };
+        Sha::of([&self.filter, suffix].concat().as_bytes())
+    }
+
+    /// Copies one batch, and returns the target's revs diff for each entry from before the copy.
+    pub(super) fn copy_batch(&mut self, entries: &[WireChange]) -> Result<Vec<RevsDiff>> {
         self.report.compared += entries.len() as u64;
-        let lacks = self.target.diff(entries.iter().map(|entry| entry.leaves.clone()).collect())?;
+        let diffs =
+            self.target.revs_diff(entries.iter().map(|entry| entry.leaves.clone()).collect())?;
         let (mut orphans, mut wanted, mut purges) = (Vec::new(), Vec::new(), Vec::new());
-        for (Listed { sequence, leaves, selection }, lack) in entries.iter().zip(&lacks) {
-            if !lack.missing.iter().all(|revision| leaves.revisions.contains(revision)) {
-                return Err(unexpected());
-            }
-            if leaves.purges > lack.purges {
+        for (WireChange { sequence, leaves, selection }, diff) in entries.iter().zip(&diffs) {
+            ensure(diff.missing.iter().all(|revision| leaves.revisions.contains(revision)))?;
+            if leaves.purges > diff.purges {
                 purges.push((leaves.id.clone(), leaves.purges));
             }
             let is_wanted_anyway =
-                self.on_excluded == OnExcluded::SendIfPresent && !lack.leaves.is_empty();
+                self.on_excluded == OnExcluded::SendIfPresent && !diff.leaves.is_empty();
             if *selection == Selection::Excluded && !is_wanted_anyway {
                 continue;
             }
-            self.report.blocked_by_purge += u64::from(leaves.purges < lack.purges);
-            orphans.extend(lack.orphans.iter().map(|&orphan| (leaves.id.clone(), orphan)));
-            for &revision in &lack.missing {
-                let known = lack.leaves.iter().map(|leaf| leaf.revision).collect();
-                wanted.push((*sequence, Wanted { id: leaves.id.clone(), revision, known }));
+            self.report.blocked_by_purge += u64::from(leaves.purges < diff.purges);
+            orphans.extend(diff.orphans.iter().map(|&orphan| (leaves.id.clone(), orphan)));
+            for &revision in &diff.missing {
+                let known = diff.leaves.iter().map(|leaf| leaf.revision).collect();
+                let id = leaves.id.clone();
+                wanted.push((*sequence, RevisionRequest { id, revision, known }));
             }
         }
         // The source may know that a leaf of the target is an ancestor of one of its orphans.
         send_ancestors(&mut self.source, &mut self.target, orphans)?;
         self.send(&wanted)?;
-        // A revision brings its purge along. This is for those that were excluded or refused.
+        // A revision carries its purge count. This covers documents that were excluded or refused.
         let purged = purges.len() as u64;
         if purged > 0 {
-            self.target.tell(Operation::Purge(purges))?;
+            self.target.execute(Operation::Purge(purges))?;
         }
         self.report.purged += purged;
-        Ok(lacks)
+        Ok(diffs)
     }
 
-    fn send(&mut self, mut rest: &[(u64, Wanted)]) -> Result<()> {
+    fn send(&mut self, mut rest: &[(u64, RevisionRequest)]) -> Result<()> {
         while !rest.is_empty() {
             let asked = Vec::from_iter(rest.iter().take(self.batch_size).map(|(_, it)| it.clone()));
             let count = 1..=asked.len();
-            let (schema, found) = match self.source.ask(Operation::BulkGet(asked))? {
-                Answer::Revisions { schema, found } if count.contains(&found.len()) => {
-                    (schema, found)
-                }
-                _ => return Err(unexpected()),
-            };
-            let (answered, mut revisions);
-            ((answered, rest), revisions) = (rest.split_at(found.len()), Vec::new());
-            for ((sequence, Wanted { id, revision, .. }), fetched) in answered.iter().zip(found) {
+            let answer = self.source.call(Operation::BulkGet(asked))?;
+            let Answer::Revisions { schema, found } = answer else { return Err(unexpected()) };
+            ensure(count.contains(&found.len()))?;
+            let (answered, mut revisions) = (&rest[..found.len()], Vec::new());
+            rest = &rest[found.len()..];
+            for (&(sequence, ref request), fetched) in answered.iter().zip(found) {
+                let (id, revision) = (&request.id, request.revision);
                 match fetched {
-                    Fetched::Found(revised) => {
-                        let head = revised.line.first().map(|mark| mark.revision);
-                        if (&revised.id, head) != (id, Some(*revision)) {
-                            return Err(unexpected());
-                        }
-                        revisions.push((*sequence, revised));
+                    FetchOutcome::Found(sent) => {
+                        let leaf = sent.line.first().map(|leaf| leaf.revision);
+                        ensure(sent.id == *id && leaf == Some(revision))?;
+                        revisions.push((sequence, sent));
                     }
-                    Fetched::Superseded => {}
-                    Fetched::Unreadable(reason) => self.refuse(*sequence, id, *revision, reason),
+                    FetchOutcome::Superseded => {}
+                    FetchOutcome::Unreadable(reason) => self.refuse(sequence, id, revision, reason),
                 }
             }
             self.put(schema, revisions)?;
@@ -118,47 +117,45 @@ impl Transfer<'_> {
         Ok(())
     }
 
-    fn put(&mut self, schema: Sha, mut open: Vec<(u64, Revised)>) -> Result<()> {
+    fn put(&mut self, schema: Sha, mut pending: Vec<(u64, WireRevision)>) -> Result<()> {
         for attempt in 1..=ATTEMPTS {
-            if open.is_empty() {
+            if pending.is_empty() {
                 break;
             }
-            let revisions = open.iter().map(|(_, revised)| revised.clone()).collect();
-            let outcomes = match self.target.ask(Operation::BulkPut { schema, revisions })? {
-                Answer::Stored(outcomes) if outcomes.len() == open.len() => outcomes,
+            let revisions = pending.iter().map(|(_, sent)| sent.clone()).collect();
+            let outcomes = match self.target.call(Operation::BulkPut { schema, revisions })? {
+                Answer::Stored(outcomes) if outcomes.len() == pending.len() => outcomes,
                 _ => return Err(unexpected()),
             };
-            let (mut cargo, mut ancestors) = (Cargo::default(), Vec::new());
-            for ((sequence, revised), outcome) in
-                std::mem::take(&mut open).into_iter().zip(outcomes)
-            {
-                let (id, revision) = (&revised.id, revised.line[0].revision);
+            let (mut downloads, mut ancestors) = (DownloadQueue::default(), Vec::new());
+            for ((sequence, sent), outcome) in take(&mut pending).into_iter().zip(outcomes) {
+                let (id, revision) = (&sent.id, sent.line[0].revision);
                 match outcome {
-                    Outcome::Stored if self.is_inbound => self.report.received += 1,
-                    Outcome::Stored => self.report.sent += 1,
-                    Outcome::Known => {}
-                    Outcome::Refused(reason) => self.refuse(sequence, id, revision, reason),
-                    Outcome::Lacks(_) if attempt == ATTEMPTS => {
+                    PutOutcome::Stored if self.is_inbound => self.report.received += 1,
+                    PutOutcome::Stored => self.report.sent += 1,
+                    PutOutcome::Known => {}
+                    PutOutcome::Refused(reason) => self.refuse(sequence, id, revision, reason),
+                    PutOutcome::Lacks(_) if attempt == ATTEMPTS => {
                         let reason = "an attachment keeps arriving without its size and SHA-256";
                         self.refuse(sequence, id, revision, reason.to_owned());
                     }
-                    Outcome::LacksAncestors(_) if attempt == ATTEMPTS => {
+                    PutOutcome::LacksAncestors(_) if attempt == ATTEMPTS => {
                         let reason = "its older ancestors do not arrive; run `check` on the sender";
                         self.refuse(sequence, id, revision, reason.to_owned());
                     }
-                    Outcome::LacksAncestors(oldest) => {
+                    PutOutcome::LacksAncestors(oldest) => {
                         ancestors.push((id.clone(), oldest));
-                        open.push((sequence, revised));
+                        pending.push((sequence, sent));
                     }
-                    Outcome::Lacks(lacking) => {
-                        cargo.add(&revised, lacking)?;
-                        open.push((sequence, revised));
+                    PutOutcome::Lacks(lacking) => {
+                        downloads.add(&sent, lacking)?;
+                        pending.push((sequence, sent));
                     }
                 }
             }
             send_ancestors(&mut self.source, &mut self.target, ancestors)?;
-            self.report.attachment_bytes += cargo.carry(&mut self.source, &mut self.target)?;
-            open.retain(|(_, revised)| !cargo.is_superseded(revised));
+            self.report.attachment_bytes += downloads.copy(&mut self.source, &mut self.target)?;
+            pending.retain(|(_, sent)| !downloads.is_superseded(sent));
         }
         Ok(())
     }

@@ -1,5 +1,5 @@
-//! Evicts documents: removes their content and their live leaves without adding a tombstone, so that
-//! no other replica takes it for a delete. The names of their revisions stay in the archive.
+//! Evicts documents: removes their content and their live leaves without adding a tombstone, so that no
+//! other replica mistakes the eviction for a delete. Their revisions stay in the archive.
 
 use std::collections::BTreeMap;
 
@@ -11,32 +11,32 @@ use crate::error::Result;
 use crate::replication::message::{Eviction, WireId};
 use crate::replication::wire::Sha;
 
-/// The document, if it is live and has not been written since it had this sequence.
-fn unchanged(log: &FeedReader<'_>, id: &WireId, sequence: u64) -> Result<Option<FeedState>> {
-    let lineage = log.by_id(id.in_feed())?;
-    Ok(lineage.filter(|it| it.sequence == sequence && it.tree.live_winner().is_some()))
+/// Returns the document's state, if it is live and has not been written since it had this sequence.
+fn unchanged(feed: &FeedReader<'_>, id: &WireId, sequence: u64) -> Result<Option<FeedState>> {
+    let state = feed.by_id(id.feed_id())?;
+    Ok(state.filter(|it| it.sequence == sequence && it.tree.live_winner().is_some()))
 }
 
-/// The mark is no change of the document, so it keeps its place in the feed.
+/// Announces evictions. This is not a change to the documents, so they keep their sequences.
 pub(super) fn mark_leaving(
     writer: &mut Writer<'_>,
     name: &str,
     all: &[(WireId, u64)],
 ) -> Result<()> {
     let collection = writer.open(name)?;
-    let log = FeedReader::of(&writer.reader_of(&collection))?;
-    let mut logger = FeedEdits::new(&log, writer.shared.session)?;
+    let feed = FeedReader::of(&writer.reader_of(&collection))?;
+    let mut feed_edits = FeedEdits::new(&feed, writer.shared.session)?;
     for (id, sequence) in all {
-        if let Some(mut lineage) = unchanged(&log, id, *sequence)? {
-            lineage.status.is_leaving = true;
-            logger.store(&lineage, *sequence);
+        if let Some(mut state) = unchanged(&feed, id, *sequence)? {
+            state.status.is_leaving = true;
+            feed_edits.store(&state, *sequence);
         }
     }
-    drop(log);
-    feed::write(&mut writer.transaction, &collection, &logger.edits)
+    drop(feed);
+    feed::write(&mut writer.transaction, &collection, &feed_edits.edits)
 }
 
-/// Returns how many of the documents have left.
+/// Returns how many of the documents were evicted.
 pub(super) fn evict(
     writer: &mut Writer<'_>,
     name: &str,
@@ -44,14 +44,14 @@ pub(super) fn evict(
     all: &[Eviction],
 ) -> Result<u32> {
     let collection = writer.open(name)?;
-    let (log, mut updates) = (FeedReader::of(&writer.reader_of(&collection))?, BTreeMap::new());
+    let (feed, mut updates) = (FeedReader::of(&writer.reader_of(&collection))?, BTreeMap::new());
     for Eviction { id, sequence, current } in all {
-        if let Some(lineage) = unchanged(&log, id, *sequence)? {
+        if let Some(state) = unchanged(&feed, id, *sequence)? {
             let erasure = Some(Erasure::Eviction(current.clone()));
-            updates.insert(lineage.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(lineage) });
+            updates.insert(state.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(state) });
         }
     }
-    drop(log);
+    drop(feed);
     let count = updates.len() as u32;
     if count > 0 {
         write::store_revisions(writer, &collection, updates.into_values().collect())?;

@@ -6,25 +6,25 @@ mod evict;
 mod read;
 mod write;
 
-pub(crate) use self::read::fingerprint;
-use self::read::{answer, describe, log_at};
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+pub(super) use self::read::fingerprint;
+use self::read::{answer, feed_at};
 use self::write::apply_operation;
-use super::envelope::{Request, Response, Sealed};
-use super::message::{Ask, Description, Operation, Reply};
-use crate::engine::feed::Position;
+use super::envelope::{Checksummed, Request, Response};
+use super::message::{CollectionInfo, Operation, RequestKind, ResponseKind};
+use crate::engine::feed::{FeedReader, Position};
 use crate::engine::write::Validator;
 use crate::engine::{Engine, WriteAccess, Writer, block_on};
 use crate::error::{Error, Result};
-
-use std::task::Poll;
-use std::time::{Duration, Instant};
 
 /// The longest that a request may block its thread.
 pub(crate) const MAX_WAIT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Endpoint<'a> {
     pub(crate) engine: &'a Engine,
-    /// The one collection that it serves, or `None` for all replicated collections.
+    /// The only collection to serve, or `None` for all replicated collections.
     pub(crate) only: Option<&'a str>,
     /// Returns the validator of a collection's registered type, if it has one.
     pub(crate) validator: &'a dyn Fn(&str) -> Option<Validator>,
@@ -33,31 +33,43 @@ pub(crate) struct Endpoint<'a> {
 impl Endpoint<'_> {
     pub(crate) fn serve(&self, Request(request): Request) -> Result<Response> {
         // The checksum is verified second, since validation says more about what is wrong.
-        if let Ask::In { step, .. } = &request.content {
+        if let RequestKind::In { step, .. } = &request.content {
             step.validate()?;
         }
-        let reply = match request.open()? {
-            Ask::Describe => Reply::Collections(self.describe()?),
-            Ask::Wait { seen, milliseconds } => {
+        let reply = match request.verify()? {
+            RequestKind::Describe => ResponseKind::Collections(self.describe()?),
+            RequestKind::Wait { seen, milliseconds } => {
                 let timeout = Duration::from_millis(milliseconds.into()).min(MAX_WAIT);
-                Reply::Waited { has_changed: self.wait(&seen, timeout)? }
+                ResponseKind::Waited { has_changed: self.wait(&seen, timeout)? }
             }
-            Ask::In { collection, .. } if self.only.is_some_and(|only| only != collection) => {
-                return Err(Error::replication(
-                    &collection,
-                    "the replica serves another collection",
-                ));
+            RequestKind::In { collection, .. } if !self.serves(&collection) => {
+                let reason = "the replica serves another collection";
+                return Err(Error::replication(&collection, reason));
             }
-            Ask::In { collection, expects, step } => match step.is_write() {
+            RequestKind::In { collection, expects, step } => match step.is_write() {
                 true => self.write(&collection, expects, &step)?,
                 false => self.read(&collection, expects, &step)?,
             },
         };
-        Ok(Response(Sealed::new(reply)))
+        Ok(Response(Checksummed::new(reply)))
     }
 
-    fn describe(&self) -> Result<Vec<Description>> {
-        describe(&*self.engine.snapshot()?, self.only)
+    fn serves(&self, collection: &str) -> bool {
+        self.only.is_none_or(|only| only == collection)
+    }
+
+    /// Lists the replicated collections that are served, in order of name.
+    fn describe(&self) -> Result<Vec<CollectionInfo>> {
+        let (snapshot, mut all) = (self.engine.snapshot()?, Vec::new());
+        for collection in snapshot.catalog.collections() {
+            let name = collection.name();
+            if collection.is_replicated() && self.serves(name) {
+                let migrations = snapshot.catalog.migrations_of(collection);
+                let epochs = FeedReader::of(&snapshot.reader(name)?)?.epochs()?;
+                all.push(CollectionInfo { name: name.to_owned(), epochs, migrations });
+            }
+        }
+        Ok(all)
     }
 
     /// Waits until the feeds' positions differ from `seen`, and returns whether they do.
@@ -66,7 +78,7 @@ impl Endpoint<'_> {
         let changed = block_on(Some(Instant::now() + timeout), &mut |waker| {
             listener.register_waker(waker);
             match self.describe() {
-                Ok(all) if all.iter().map(Description::position).eq(seen.iter().copied()) => {
+                Ok(all) if all.iter().map(CollectionInfo::position).eq(seen.iter().copied()) => {
                     Poll::Pending
                 }
                 outcome => Poll::Ready(outcome.map(|_| true)),
@@ -75,23 +87,24 @@ impl Endpoint<'_> {
         changed.unwrap_or(Ok(false))
     }
 
-    fn read(&self, name: &str, expects: Position, operation: &Operation) -> Result<Reply> {
+    fn read(&self, name: &str, expects: Position, operation: &Operation) -> Result<ResponseKind> {
         let snapshot = self.engine.snapshot()?;
         let reader = snapshot.reader_or_empty(name)?;
-        let feed = log_at(&reader, expects)?;
-        Ok(Reply::At { position: feed.position()?, answer: answer(&reader, &feed, operation)? })
+        let feed = feed_at(&reader, expects)?;
+        let position = feed.position()?;
+        Ok(ResponseKind::At { position, answer: answer(&reader, &feed, operation)? })
     }
 
-    fn write(&self, name: &str, expects: Position, operation: &Operation) -> Result<Reply> {
+    fn write(&self, name: &str, expects: Position, operation: &Operation) -> Result<ResponseKind> {
         let position =
-            |writer: &mut Writer<'_>| log_at(&writer.reader_or_empty(name)?, expects)?.position();
+            |writer: &mut Writer<'_>| feed_at(&writer.reader_or_empty(name)?, expects)?.position();
         let mut reply = None;
         let mut work = |writer: &mut Writer<'_>| {
             let validator = position(writer).map(|_| (self.validator)(name))?;
             let answer = apply_operation(writer, name, operation, &mut |candidate, violations| {
                 validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;
-            position(writer).map(|position| reply = Some(Reply::At { position, answer }))
+            position(writer).map(|position| reply = Some(ResponseKind::At { position, answer }))
         };
         self.engine.in_transaction(&mut |transaction| transaction.access(&mut work))?;
         Ok(reply.expect("the work ran, since it returned Ok"))

@@ -1,9 +1,9 @@
-//! Carries out the steps of a replication that write.
+//! Carries out the operations that write.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::ancestors::{put_ancestors, whole_line};
+use super::ancestors::{complete_line, put_ancestors};
 use super::checkpoint::save_checkpoint;
 use super::evict::{evict, mark_leaving};
 use crate::engine::attachments::{self, Attached, Entry};
@@ -15,21 +15,23 @@ use crate::engine::{Writer, ddl};
 use crate::error::{Error, Result};
 use crate::model::codec::{Names, Value, to_json};
 use crate::replication::incoming::IncomingCheck;
-use crate::replication::message::{Answer, Operation, Outcome, Piece, Revised, WireId};
+use crate::replication::message::{
+    Answer, AttachmentStub, ContentPiece, Operation, PutOutcome, WireId, WireRevision,
+};
 use crate::replication::validate::malformed;
 use crate::replication::wire::Sha;
 
-/// The step has been validated, and the collection is replicated. The transaction must be rolled
-/// back if this fails.
-pub(crate) fn apply_operation(
+/// The operation must have been validated, and the collection must be replicated. The caller must roll
+/// back the transaction if this fails.
+pub(super) fn apply_operation(
     writer: &mut Writer<'_>,
     name: &str,
-    step: &Operation,
-    accept: &mut CheckCandidate<'_>,
+    operation: &Operation,
+    validate: &mut CheckCandidate<'_>,
 ) -> Result<Answer> {
-    match step {
+    match operation {
         Operation::BulkPut { schema, revisions } => {
-            return bulk_put(writer, name, schema, revisions, accept).map(Answer::Stored);
+            return bulk_put(writer, name, schema, revisions, validate).map(Answer::Stored);
         }
         Operation::PutContent(pieces) => put_content(writer, name, pieces)?,
         Operation::PutAncestors(all) => {
@@ -53,9 +55,9 @@ fn bulk_put(
     writer: &mut Writer<'_>,
     name: &str,
     schema: &Sha,
-    revisions: &[Revised],
-    accept: &mut CheckCandidate<'_>,
-) -> Result<Vec<Outcome>> {
+    revisions: &[WireRevision],
+    validate: &mut CheckCandidate<'_>,
+) -> Result<Vec<PutOutcome>> {
     if writer.open(name)?.schema.is_schemaless() {
         let bodies = revisions.iter().filter_map(body);
         let bodies = Vec::from_iter(bodies.filter_map(|it| to_json(it, Names::none()).ok()));
@@ -63,113 +65,111 @@ fn bulk_put(
             .map_or(Ok(()), |collection| ddl::build_and_store(writer, collection))?;
     }
     let batch = Batch::new(writer, name)?;
-    let (gate, mut updates, mut outcomes) =
-        (IncomingCheck::new(&batch, schema), BTreeMap::new(), Vec::new());
-    for revised in revisions {
-        outcomes.push(
-            match accept_revision(writer, &batch.collection, &gate, revised, &mut updates, accept) {
-                Err(
-                    error @ (Error::Validation { .. }
-                    | Error::InvalidId { .. }
-                    | Error::Limit { .. }
-                    | Error::Encode { .. }),
-                ) => Outcome::Refused(error.to_string()),
-                outcome => outcome?,
-            },
-        );
+    let (collection, check) = (&batch.collection, IncomingCheck::new(&batch, schema));
+    let (mut updates, mut outcomes) = (BTreeMap::new(), Vec::new());
+    for revision in revisions {
+        let outcome = accept_revision(writer, collection, &check, revision, &mut updates, validate);
+        outcomes.push(match outcome {
+            Err(
+                error @ (Error::Validation { .. }
+                | Error::InvalidId { .. }
+                | Error::Limit { .. }
+                | Error::Encode { .. }),
+            ) => PutOutcome::Refused(error.to_string()),
+            outcome => outcome?,
+        });
     }
-    write::store_revisions(writer, &batch.collection, updates.into_values().collect())?;
-    for (revised, outcome) in revisions.iter().zip(&outcomes) {
-        if revised.has_more && matches!(outcome, Outcome::Stored) {
-            let staged = staged_ancestors_of(&revised.id.in_feed());
-            let edits = FeedReader::of(&writer.reader_of(&batch.collection))?.removal(staged)?;
-            feed::write(&mut writer.transaction, &batch.collection, &edits)?;
+    write::store_revisions(writer, collection, updates.into_values().collect())?;
+    for (revision, outcome) in revisions.iter().zip(&outcomes) {
+        if revision.has_more && matches!(outcome, PutOutcome::Stored) {
+            let staged = staged_ancestors_of(&revision.id.feed_id());
+            let edits = FeedReader::of(&writer.reader_of(collection))?.removal(staged)?;
+            feed::write(&mut writer.transaction, collection, &edits)?;
         }
     }
     Ok(outcomes)
 }
 
-/// Adds the revision to the growths, if it can be stored.
+/// Adds the revision to `updates`, if it can be stored.
 fn accept_revision(
     writer: &mut Writer<'_>,
     collection: &Arc<Collection>,
-    gate: &IncomingCheck<'_>,
-    revised @ Revised { id, line, attachments, purges, .. }: &Revised,
+    check: &IncomingCheck<'_>,
+    incoming @ WireRevision { id, line, attachments, purges, .. }: &WireRevision,
     updates: &mut BTreeMap<FeedId, TreeUpdate>,
-    accept: &mut CheckCandidate<'_>,
-) -> Result<Outcome> {
-    let log = FeedReader::of(&writer.reader_of(collection))?;
-    let lineage = log.by_id(id.in_feed())?.ok_or_else(|| Error::InvalidId {
+    validate: &mut CheckCandidate<'_>,
+) -> Result<PutOutcome> {
+    let feed = FeedReader::of(&writer.reader_of(collection))?;
+    let state = feed.by_id(id.feed_id())?.ok_or_else(|| Error::InvalidId {
         collection: collection.name().to_owned(),
         id: id.id().to_string(),
         reason: format!("it is no id of type {}", collection.schema.id.kind),
     })?;
-    let (revision, id) = (line[0].revision, collection.id(&lineage.key)?);
-    if *purges < lineage.status.purges || !log.lacks(&lineage, revision)? {
-        return Ok(Outcome::Known);
+    let (revision, id) = (line[0].revision, collection.id(&state.key)?);
+    if *purges < state.status.purges || !feed.lacks(&state, revision)? {
+        return Ok(PutOutcome::Known);
     }
-    let line = whole_line(&log, &lineage, line, revised.has_more)?;
-    drop(log);
+    let line = complete_line(&feed, &state, line, incoming.has_more)?;
+    drop(feed);
     let ids = IdAssigner::new(writer, collection, [&id].into_iter())?;
-    let record = match body(revised) {
-        Some(Value::Map(body)) => Some(gate.record((&lineage.key, revision), body, accept)?),
+    let record = match body(incoming) {
+        Some(Value::Map(body)) => Some(check.record((&state.key, revision), body, validate)?),
         _ => None,
     };
     let line = match line {
         Ok(line) => line,
-        Err(oldest) => return Ok(Outcome::LacksAncestors(oldest)),
+        Err(oldest) => return Ok(PutOutcome::LacksAncestors(oldest)),
     };
 
     let (mut attached, mut lacking) = (Attached::new(), Vec::new());
-    for stub in attachments {
-        let entry =
-            Entry { sha256: stub.sha256.0, size: stub.size, media_type: stub.media_type.clone() };
+    for AttachmentStub { name, media_type, size, sha256 } in attachments {
+        let entry = Entry { sha256: sha256.0, size: *size, media_type: media_type.clone() };
         match attachments::received_len(writer, &entry)? {
-            (len, false) => lacking.push((stub.name.clone(), len)),
+            (len, false) => lacking.push((name.clone(), len)),
             (len, true) if len == entry.size => {}
             _ => return Err(malformed("an attachment's size is not that of its content")),
         }
-        attached.insert(stub.name.clone(), entry);
+        attached.insert(name.clone(), entry);
     }
     if !lacking.is_empty() {
-        return Ok(Outcome::Lacks(lacking));
+        return Ok(PutOutcome::Lacks(lacking));
     }
     ids.commit(writer)?;
-    let update = updates.entry(lineage.id.clone()).or_insert_with(|| TreeUpdate::of(lineage));
+    let update = updates.entry(state.id.clone()).or_insert_with(|| TreeUpdate::of(state));
     if *purges > update.before.status.purges {
         update.erasure = Some(Erasure::ReplicatedPurge(*purges));
     }
     update.new_revisions.push(NewRevision { line, record, attached });
-    Ok(Outcome::Stored)
+    Ok(PutOutcome::Stored)
 }
 
-fn body(revised: &Revised) -> Option<Value<'_>> {
-    Value::whole(&revised.body.as_ref()?.0).ok()
+fn body(incoming: &WireRevision) -> Option<Value<'_>> {
+    Value::whole(&incoming.body.as_ref()?.0).ok()
 }
 
-/// Brings each document up to another replica's count of purges. One that was never here gets an
-/// entry too, so that this replica passes the purge on, and refuses the old content.
+/// Raises each document's purge count to another replica's. A document that was never here gets a feed
+/// entry too, so that this replica passes the purge on and refuses the old content.
 fn receive_purges(writer: &mut Writer<'_>, name: &str, all: &[(WireId, u64)]) -> Result<()> {
     let collection = writer.open(name)?;
-    let (log, mut updates) = (FeedReader::of(&writer.reader_of(&collection))?, BTreeMap::new());
+    let (feed, mut updates) = (FeedReader::of(&writer.reader_of(&collection))?, BTreeMap::new());
     for (id, purges) in all {
-        if let Some(lineage) = log.by_id(id.in_feed())?
-            && lineage.status.purges < *purges
+        if let Some(state) = feed.by_id(id.feed_id())?
+            && state.status.purges < *purges
         {
             let erasure = Some(Erasure::ReplicatedPurge(*purges));
-            updates.insert(lineage.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(lineage) });
+            updates.insert(state.id.clone(), TreeUpdate { erasure, ..TreeUpdate::of(state) });
         }
     }
-    drop(log);
+    drop(feed);
     write::store_revisions(writer, &collection, updates.into_values().collect())
 }
 
-/// Stages pieces of attachments' content until a revision takes them.
-fn put_content(writer: &mut Writer<'_>, name: &str, pieces: &[Piece]) -> Result<()> {
+/// Stages pieces of attachment content until a revision that uses the content is stored.
+fn put_content(writer: &mut Writer<'_>, name: &str, pieces: &[ContentPiece]) -> Result<()> {
     let table = attachments::ensure_table(writer, name)?;
     let collection = writer.open(name)?;
-    for Piece { id, purges, sha256, offset, bytes } in pieces {
-        let state = FeedReader::of(&writer.reader_of(&collection))?.by_id(id.in_feed())?;
+    for ContentPiece { id, purges, sha256, offset, bytes } in pieces {
+        let state = FeedReader::of(&writer.reader_of(&collection))?.by_id(id.feed_id())?;
         // A late piece must not bring back what a purge has erased.
         if let Some(state) = state.filter(|state| state.status.purges <= *purges) {
             let piece = (&sha256.0, *offset, &bytes.0[..]);
