@@ -1,4 +1,4 @@
-//! One collection's entry in the catalog, and the way from its records to documents.
+//! One collection's entry in the catalog, with the methods that read its records as documents.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
@@ -19,49 +19,50 @@ use crate::model::schema::{IdGenerator, Schema};
 pub(crate) struct Collection {
     pub(crate) schema: Schema,
     pub(crate) history: History,
-    /// The names that it has had, or would have had in an older file.
+    /// The earlier names of the collection, including those that it would have had in an older file.
     pub(crate) former_names: Vec<String>,
     pub(crate) names: Names,
     pub(crate) table: TableId,
-    /// Those of the schema, stale ones, and those made at run time.
+    /// The secondary indexes: declared, stale, and created at run time.
     pub(crate) indexes: Vec<SecondaryIndex>,
     pub(crate) search: Option<SearchIndex>,
     pub(crate) path_indexes: Vec<PathIndex>,
-    /// It stays when a struct stops declaring it, since other replicas and readers rely on it.
+    /// The feed stays when a struct stops declaring it, since other replicas and readers rely on it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) feed: Option<FeedTable>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) views: Vec<ViewIndex>,
     #[serde(skip)]
-    compiled: Compiled,
+    compiled: CompiledCache,
 }
 
-/// Filled on first use. A copy starts empty, since a collection is copied in order to change it.
+/// Values computed on first use. A clone starts empty, since a collection is cloned in order to change
+/// it.
 #[derive(Default)]
-struct Compiled {
+struct CompiledCache {
     rules: OnceLock<Result<Rules, String>>,
     upgrades: OnceLock<UpgradeCache>,
 }
 
-impl Clone for Compiled {
+impl Clone for CompiledCache {
     fn clone(&self) -> Self {
         Self::default()
     }
 }
 
-impl PartialEq for Compiled {
+impl PartialEq for CompiledCache {
     fn eq(&self, _: &Self) -> bool {
         true
     }
 }
 
-/// A record that has the fields of the current schema, whenever it was written.
-pub(crate) struct Upgraded<'a> {
+/// A record that has the fields of the current schema, whichever version wrote it.
+pub(crate) struct UpgradedRecord<'a> {
     collection: &'a Collection,
     pub(crate) record: Cow<'a, [u8]>,
 }
 
-impl Upgraded<'_> {
+impl UpgradedRecord<'_> {
     #[inline]
     pub(crate) fn doc<'d>(&'d self, key: &'d [u8]) -> Result<Doc<'d>, Damaged> {
         let Collection { schema, names, .. } = self.collection;
@@ -70,7 +71,7 @@ impl Upgraded<'_> {
 }
 
 impl Collection {
-    /// It has no version, table or index yet.
+    /// Returns a collection that has no schema version, table or index yet.
     pub(crate) fn new(schema: &Schema) -> Self {
         let mut collection = Self {
             schema: schema.clone(),
@@ -83,28 +84,27 @@ impl Collection {
             path_indexes: Vec::new(),
             feed: None,
             views: Vec::new(),
-            compiled: Compiled::default(),
+            compiled: CompiledCache::default(),
         };
         collection.declare(schema);
         collection
     }
 
-    /// One whose documents may have any fields. It has no table yet.
+    /// Returns a collection whose documents may have any fields. It has no table yet.
     pub(crate) fn schemaless(name: &str, id_field: &str, ids: IdGenerator) -> Self {
         let schema = Schema::schemaless(name, id_field, ids);
         let mut collection = Self::new(&schema);
-        collection
-            .history
-            .set_current(&schema, Layout(vec![TypeLayout { open: true, ..TypeLayout::default() }]));
+        let layout = Layout(vec![TypeLayout { open: true, ..TypeLayout::default() }]);
+        collection.history.set_current(&schema, layout);
         collection
     }
 
-    /// What a raw collection is unless it is made otherwise.
-    pub(crate) fn usual(name: &str) -> Self {
+    /// Returns the schemaless collection that a raw write creates by default.
+    pub(crate) fn default_raw(name: &str) -> Self {
         Self::schemaless(name, "id", IdGenerator::Ulid)
     }
 
-    /// Makes this the schema, and gives its names their tokens.
+    /// Sets the schema, and adds the names that it uses to the name table.
     pub(crate) fn declare(&mut self, schema: &Schema) {
         let fields = schema.types.iter().flat_map(|owner| &owner.fields);
         let indexed = schema.indexes.iter().flat_map(|index| &index.fields);
@@ -113,7 +113,7 @@ impl Collection {
         for name in names.chain(indexed.flat_map(FieldPath::steps)) {
             self.names.add(name);
         }
-        (self.schema, self.compiled) = (schema.clone(), Compiled::default());
+        (self.schema, self.compiled) = (schema.clone(), CompiledCache::default());
         self.add_former_names(&schema.renamed_from);
     }
 
@@ -128,11 +128,11 @@ impl Collection {
         &self.schema.collection
     }
 
-    /// The search index, unless it is missing or stale.
+    /// Returns the search index. Fails if the index is missing or stale.
     pub(crate) fn search_index(&self) -> Result<&SearchIndex> {
-        let is_wanted =
-            |one: &&SearchIndex| !self.schema.search.is_empty() || one.has_runtime_field();
-        self.search.as_ref().filter(is_wanted).ok_or_else(|| {
+        let is_declared = !self.schema.search.is_empty();
+        let index = self.search.as_ref().filter(|index| is_declared || index.has_runtime_field());
+        index.ok_or_else(|| {
             self.bad_query(match self.schema.is_schemaless() {
                 true => "there is nothing to search; add a search index".to_owned(),
                 false => "there is nothing to search; mark a text field #[doc(fts)]".to_owned(),
@@ -141,25 +141,24 @@ impl Collection {
     }
 
     pub(crate) fn rules(&self) -> Result<&Rules> {
-        let compiled =
-            self.compiled.rules.get_or_init(|| Rules::compile(&self.schema, &self.names));
-        compiled.as_ref().map_err(|reason| Error::schema(self.name(), reason.clone()))
+        let rules = self.compiled.rules.get_or_init(|| Rules::compile(&self.schema, &self.names));
+        rules.as_ref().map_err(|reason| Error::schema(self.name(), reason.clone()))
     }
 
-    /// Whether any part of a record cannot be read.
+    /// Returns whether any part of a record cannot be read.
     pub(crate) fn is_malformed(&self, record: &[u8]) -> bool {
         let fields = self.upgraded(record).and_then(|_| Map::of_record(record));
         fields.and_then(|fields| Value::Map(fields).validate(&self.names, 0)).is_err()
     }
 
-    /// Whether the document is soft-deleted.
+    /// Returns whether the document is soft-deleted.
     #[inline]
     pub(crate) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
         let Some(field) = &self.schema.managed.soft_delete else { return Ok(false) };
         self.read(key, record, |doc| Ok(!doc.field(field)?.is_null()))
     }
 
-    /// Follows a path from the document. Fails if the schema rules it out.
+    /// Resolves a path from the root of a document. Fails if the schema rules the path out.
     pub(crate) fn resolve(&self, path: &FieldPath) -> Result<ResolvedPath<'_>, String> {
         ResolvedPath::new(path, None, &self.schema, &self.names)
     }
@@ -169,25 +168,25 @@ impl Collection {
         Error::Query { collection: self.name().to_owned(), reason }
     }
 
-    /// Whether the ids that the app chooses move the sequence on.
-    pub(crate) fn counts_integers(&self) -> bool {
+    /// Returns whether the ids are integers. An id that the app chooses then advances the sequence too.
+    pub(crate) fn has_integer_ids(&self) -> bool {
         let id = &self.schema.id;
         id.kind.range().is_some() || id.generator == Some(IdGenerator::Sequence)
     }
 
-    /// Where the meta table keeps the last id of this collection's sequence.
+    /// Returns the key in the meta table of the last number of this collection's id sequence.
     pub(crate) fn sequence_key(&self) -> Vec<u8> {
         format!("sequence/{}", self.table).into_bytes()
     }
 
-    /// That of a record that is encoded from a struct now.
+    /// Returns the header of a record that is encoded with the current schema.
     #[inline]
     pub(crate) fn header(&self) -> RecordHeader {
         RecordHeader::plain(self.history.current())
     }
 
     #[inline]
-    pub(crate) fn upgraded<'a>(&'a self, record: &'a [u8]) -> Result<Upgraded<'a>, Damaged> {
+    pub(crate) fn upgraded<'a>(&'a self, record: &'a [u8]) -> Result<UpgradedRecord<'a>, Damaged> {
         self.upgraded_with(record, RetiredFields::Hide)
     }
 
@@ -196,32 +195,32 @@ impl Collection {
         &'a self,
         record: &'a [u8],
         retired: RetiredFields,
-    ) -> Result<Upgraded<'a>, Damaged> {
+    ) -> Result<UpgradedRecord<'a>, Damaged> {
         if RecordHeader::split(record)?.0 == self.header() {
             return Ok(self.as_stored(record));
         }
         let record = self.history.upgrade(self.upgrades(), &self.names, record, retired)?;
-        Ok(Upgraded { collection: self, record })
+        Ok(UpgradedRecord { collection: self, record })
     }
 
     fn upgrades(&self) -> &UpgradeCache {
         self.compiled.upgrades.get_or_init(|| self.history.upgrade_cache())
     }
 
-    /// Whether the selector finds the same in a record of any age, without an upgrade.
+    /// Returns whether the selector is *steady*: it finds the same values with or without an upgrade.
     pub(crate) fn is_steady(&self, selector: &Selector) -> bool {
-        let first = selector.steps.first().and_then(|hop| hop.step.name());
+        let first = selector.steps.first().and_then(|first| first.step.name());
         let is_steady = |name| self.history.is_steady(self.upgrades(), &self.names, name);
         selector.is_id || self.history.versions().len() == 1 || first.is_some_and(is_steady)
     }
 
-    /// For a reader whose selectors are all steady.
+    /// Wraps a record without upgrading it. The record must be current, or be read by steady selectors.
     #[inline]
-    pub(crate) fn as_stored<'a>(&'a self, record: &'a [u8]) -> Upgraded<'a> {
-        Upgraded { collection: self, record: Cow::Borrowed(record) }
+    pub(crate) fn as_stored<'a>(&'a self, record: &'a [u8]) -> UpgradedRecord<'a> {
+        UpgradedRecord { collection: self, record: Cow::Borrowed(record) }
     }
 
-    /// Gives a document to `read`, and names it if it turns out to be damaged.
+    /// Calls `read` with the upgraded document. If the record is malformed, the error names the document.
     #[inline]
     pub(crate) fn read<O>(
         &self,
@@ -249,11 +248,21 @@ impl Collection {
     }
 
     #[cold]
+    pub(crate) fn invalid_id(&self, id: String, reason: String) -> Error {
+        Error::InvalidId { collection: self.name().to_owned(), id, reason }
+    }
+
+    #[cold]
+    pub(crate) fn over_limit(&self, reason: String) -> Error {
+        Error::Limit { collection: self.name().to_owned(), reason }
+    }
+
+    #[cold]
     pub(crate) fn not_found(&self, key: &[u8], deleted: bool) -> Error {
         Error::NotFound { collection: self.name().to_owned(), id: self.id_text(key), deleted }
     }
 
-    /// An id for a message, even if its key is damaged.
+    /// Formats an id for a message, even if its key is damaged.
     pub(crate) fn id_text(&self, key: &[u8]) -> String {
         DocId::from_key(self.schema.id.kind, key)
             .map_or_else(|Damaged| key.escape_ascii().to_string(), |id| id.to_string())

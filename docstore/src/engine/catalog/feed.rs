@@ -1,4 +1,4 @@
-//! Which collections keep a feed, and what a replicated one must go without.
+//! A collection's feed in the catalog, and the features that a replicated collection cannot have.
 
 use super::Catalog;
 use super::collection::Collection;
@@ -15,20 +15,21 @@ impl Collection {
         matches!(self.feed(), Some(Feed::Replicated { .. }))
     }
 
-    /// Whether its feed records all that its schema asks for.
+    /// Returns whether the stored feed records all that the schema asks for.
     pub(crate) fn has_declared_feed(&self) -> bool {
-        self.schema.feed.is_none_or(|wanted| self.feed().is_some_and(|own| own.covers(wanted)))
+        self.schema.feed.is_none_or(|declared| self.feed().is_some_and(|own| own.covers(declared)))
     }
 
     pub(crate) fn declare_feed(&mut self) {
         if let Some(kind) = self.schema.feed.filter(|_| !self.has_declared_feed()) {
-            self.keep_feed(kind);
+            self.set_feed(kind);
         }
     }
 
-    pub(crate) fn keep_feed(&mut self, kind: Feed) {
+    pub(crate) fn set_feed(&mut self, kind: Feed) {
         self.feed.get_or_insert(FeedTable { kind, table: UNBUILT }).kind = kind;
-        // A stale index cannot be dropped before `register`, and must not stand in its way.
+        // A unique index rules out replication, and a stale one cannot be dropped before `register`
+        // succeeds. So a stale unique index is rebuilt as a plain one.
         let stale = Vec::from_iter(self.stale_indexes().map(|(_, index)| index.name));
         for index in &mut self.indexes {
             if kind.history().is_some() && index.unique && stale.contains(&index.name) {
@@ -37,11 +38,11 @@ impl Collection {
         }
     }
 
-    fn obstacle(&self, catalog: &Catalog) -> Option<String> {
-        let counts = [IdGenerator::Sequence, IdGenerator::Seq10, IdGenerator::Seq36].map(Some);
+    fn replication_obstacle(&self, catalog: &Catalog) -> Option<String> {
+        let sequences = [IdGenerator::Sequence, IdGenerator::Seq10, IdGenerator::Seq36].map(Some);
         let referrer = catalog.collections().find_map(|other| {
             let mut references = other.schema.references.iter();
-            Some((other.name(), references.find(|one| one.collection == self.name())?))
+            Some((other.name(), references.find(|field| field.collection == self.name())?))
         });
         Some(if self.feed()?.history()? < 2 {
             "its history must hold at least 2 revisions".to_owned()
@@ -63,7 +64,7 @@ impl Collection {
                  a plain id",
                 reference.path.names_only()
             )
-        } else if counts.contains(&self.schema.id.generator) {
+        } else if sequences.contains(&self.schema.id.generator) {
             "its ids cannot be counted: two replicas would give out the same number; use ULIDs or \
              cuid2, or choose the ids yourself"
                 .to_owned()
@@ -74,16 +75,17 @@ impl Collection {
 }
 
 impl Catalog {
-    /// A replicated collection that promises what cannot hold across replicas, and the reason.
-    pub(crate) fn unreplicable(&self) -> Option<(&str, String)> {
-        self.collections().filter(|one| one.is_replicated()).find_map(|collection| {
-            let (name, obstacle) = (collection.name(), collection.obstacle(self)?);
+    /// Finds a replicated collection with a constraint that cannot hold across replicas. Returns its name
+    /// and the message for the error.
+    pub(crate) fn find_unreplicable(&self) -> Option<(&str, String)> {
+        self.collections().filter(|entry| entry.is_replicated()).find_map(|collection| {
+            let (name, obstacle) = (collection.name(), collection.replication_obstacle(self)?);
             let is_left_over = collection.schema.feed != collection.feed();
-            let other_way = match is_left_over && !collection.schema.is_schemaless() {
+            let advice = match is_left_over && !collection.schema.is_schemaless() {
                 true => ". Its struct does not ask for replication, which `set_feed(None)` ends",
                 false => "",
             };
-            Some((name, format!("{name} is replicated, so {obstacle}{other_way}")))
+            Some((name, format!("{name} is replicated, so {obstacle}{advice}")))
         })
     }
 }

@@ -11,15 +11,15 @@ use crate::model::schema::Schema;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct IndexInfo {
-    /// Its name, which no other index of the collection has.
+    /// The name, which no other index of the collection has.
     pub name: String,
-    /// What it holds.
+    /// What the index holds.
     pub kind: IndexKind,
-    /// Its fields, in order. A view has none, nor has a path index on the whole document.
+    /// The indexed fields, in order. A view has none, nor has a path index on the whole document.
     pub fields: Vec<FieldPath>,
-    /// Whether it is unique.
+    /// Whether the index is unique.
     pub unique: bool,
-    /// Who asked for it.
+    /// Where the index was defined.
     pub origin: IndexOrigin,
 }
 
@@ -27,41 +27,41 @@ pub struct IndexInfo {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum IndexKind {
-    /// The values of its fields, in order.
+    /// The values of the indexed fields, in order.
     Values,
-    /// The words of its fields.
+    /// The words in the indexed fields.
     Search,
-    /// Every path inside its fields.
+    /// Every path inside the indexed fields.
     Paths,
-    /// What the function of a [`View`](crate::View) emits. Its name is `view_` and the view's.
+    /// The rows that a [`View`](crate::View) emits. The index is named `view_` plus the view's name.
     View,
 }
 
-/// Who asked for an index.
+/// Where an index was defined.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum IndexOrigin {
-    /// The struct that was registered last.
+    /// The most recently registered struct declares the index.
     Declared,
-    /// [`RawCollection::create_index`](crate::RawCollection::create_index), or a view.
+    /// [`RawCollection::create_index`](crate::RawCollection::create_index) made it, or it is a view.
     Runtime,
-    /// An earlier struct: see [`StaleIndex`].
+    /// Only an earlier struct declared the index: see [`StaleIndex`].
     Stale,
 }
 
 /// An index in the file that its collection's registered type no longer declares.
 ///
-/// It is kept up, used and enforced until it is dropped.
+/// The index is still updated, used and enforced until it is dropped.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct StaleIndex {
-    /// The collection.
+    /// The collection's name.
     pub collection: String,
     /// The index's name.
     pub name: String,
-    /// Its fields, in order.
+    /// The indexed fields, in order.
     pub fields: Vec<FieldPath>,
-    /// Whether it is unique.
+    /// Whether the index is unique.
     pub unique: bool,
 }
 

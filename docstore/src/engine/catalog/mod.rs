@@ -1,7 +1,7 @@
-//! The file's description of itself: each collection's schema, names, tables and indexes.
+//! The catalog, in which the file describes itself: each collection's schema, names, tables and indexes.
 //!
-//! It lives in the meta table, so it commits and rolls back with the data. A generation number
-//! there tells whether a copy in memory is the one that a transaction would read.
+//! The catalog is stored in the meta table, so it commits and rolls back with the data. Each change
+//! increments a *generation* number there, which shows whether a copy in memory is still current.
 
 mod collection;
 mod derived;
@@ -17,10 +17,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::collection::{Collection, Upgraded};
+pub(crate) use self::collection::{Collection, UpgradedRecord};
 pub(crate) use self::derived::map_derived;
 pub(crate) use self::index::{
-    Column, Observed, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT, ViewIndex,
+    IndexColumn, IndexFlags, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT, ViewIndex,
     ViewSignature,
 };
 pub use self::index_info::{IndexInfo, IndexKind, IndexOrigin, StaleIndex};
@@ -40,27 +40,26 @@ const COLLECTION_PREFIX: &str = "collection/";
 pub(crate) struct Catalog {
     generation: u64,
     collections: BTreeMap<String, Arc<Collection>>,
-    /// The table of all attachments, once there has been one.
+    /// The table of all attachments. It is created with the first attachment.
     pub(crate) attachments: Option<TableId>,
-    /// Those that have run, in order.
+    /// The migrations that have run, in order.
     pub(super) migrations: Vec<AppliedMigration>,
 }
 
-/// A migration that the file has had.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct AppliedMigration {
     pub(super) name: String,
-    /// Those that its steps name, whether or not the file had them.
+    /// The collections that the migration's steps name, whether or not the file had them.
     pub(super) collections: Vec<String>,
 }
 
 impl Catalog {
-    /// Reads the catalog from the meta table, unless `known` is current.
-    pub(super) fn load(meta: &Table<'_>, known: &Arc<Self>) -> Result<Arc<Self>> {
+    /// Reads the catalog from the meta table, or returns `cached` if that is current.
+    pub(super) fn load(meta: &Table<'_>, cached: &Arc<Self>) -> Result<Arc<Self>> {
         let generation = read_counter(meta, GENERATION_KEY)?;
-        // Zero is also what a lost counter reads as.
-        if generation == known.generation && generation != 0 {
-            return Ok(Arc::clone(known));
+        // A lost counter also reads as zero, so that generation proves nothing.
+        if generation == cached.generation && generation != 0 {
+            return Ok(Arc::clone(cached));
         }
         let mut collections = BTreeMap::new();
         let mut rows = meta.scan(vec![KeyRange::prefix(COLLECTION_PREFIX.into())], false);
@@ -71,7 +70,7 @@ impl Catalog {
             };
             let collection: Collection =
                 serde_json::from_slice(&row.value).map_err(|error| damaged(error.to_string()))?;
-            let sizes = 1..=Observed::MAX_COLUMNS;
+            let sizes = 1..=IndexFlags::MAX_COLUMNS;
             if !collection.indexes.iter().all(|index| sizes.contains(&index.columns.len())) {
                 return Err(damaged("an index has no fields, or too many".to_owned()));
             }
@@ -93,15 +92,15 @@ impl Catalog {
         let migrations = migrations
             .unwrap_or(Ok(Vec::new()))
             .map_err(|_| Error::corrupt("the list of migrations is malformed"))?;
-        let (catalog, mut used) =
-            (Self { generation, collections, attachments, migrations }, HashSet::from([META]));
+        let catalog = Self { generation, collections, attachments, migrations };
+        let mut used = HashSet::from([META]);
         if !catalog.tables().all(|table| used.insert(table)) {
             return Err(Error::corrupt("the catalog gives one table two uses"));
         }
         Ok(Arc::new(catalog))
     }
 
-    /// Every table but the meta table, each with whether it is packed.
+    /// Returns every table except the meta table, each with whether it is packed.
     pub(super) fn tables_with_packing(&self) -> Vec<(TableId, bool)> {
         let indexes = self.collections().flat_map(|collection| &collection.indexes);
         let packed = indexes.filter(|index| index.is_packed()).map(|index| index.table);
@@ -116,12 +115,12 @@ impl Catalog {
         collection
     }
 
-    /// In memory only.
+    /// Removes a collection, in memory only.
     pub(super) fn remove(&mut self, name: &str) {
         self.collections.remove(name);
     }
 
-    /// Writes the collections and migrations in which it differs from the transaction's catalog.
+    /// Writes the collections and migrations that differ from `stored`, the transaction's catalog.
     pub(super) fn store(&mut self, transaction: &mut Transaction<'_>, stored: &Self) -> Result<()> {
         let key = |name: &str| format!("{COLLECTION_PREFIX}{name}").into_bytes();
         for name in stored.collections.keys().filter(|name| self.find(name).is_none()) {
@@ -137,7 +136,7 @@ impl Catalog {
             let names = serde_json::to_vec(&self.migrations).expect("they are text");
             transaction.insert(META, MIGRATIONS_KEY, &names)?;
         }
-        self.advance(transaction)
+        self.next_generation(transaction)
     }
 
     pub(super) fn store_attachments(
@@ -147,10 +146,10 @@ impl Catalog {
     ) -> Result<()> {
         transaction.insert(META, ATTACHMENTS_KEY, &u64::from(table).to_be_bytes())?;
         self.attachments = Some(table);
-        self.advance(transaction)
+        self.next_generation(transaction)
     }
 
-    fn advance(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
+    fn next_generation(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
         self.generation = self.generation.wrapping_add(1);
         transaction.insert(META, GENERATION_KEY, &self.generation.to_be_bytes())
     }
@@ -159,7 +158,7 @@ impl Catalog {
         self.collections.get(name)
     }
 
-    /// A registered collection is missing only from a snapshot older than its registration.
+    /// Like `find`, for a registered collection. Only a snapshot older than the registration lacks it.
     pub(super) fn get(&self, name: &str) -> Result<&Arc<Collection>> {
         self.find(name).ok_or_else(|| Error::Query {
             collection: name.to_owned(),
@@ -167,12 +166,12 @@ impl Catalog {
         })
     }
 
-    /// The names of the migrations that had a step for this collection.
+    /// Returns the names of the migrations that had a step for this collection.
     pub(crate) fn migrations_of(&self, collection: &Collection) -> Vec<String> {
         let is_own =
             |name: &String| name == collection.name() || collection.former_names.contains(name);
-        let own = self.migrations.iter().filter(|one| one.collections.iter().any(is_own));
-        own.map(|one| one.name.clone()).collect()
+        let own = self.migrations.iter().filter(|applied| applied.collections.iter().any(is_own));
+        own.map(|applied| applied.name.clone()).collect()
     }
 
     pub(crate) fn collections(&self) -> impl Iterator<Item = &Arc<Collection>> {
@@ -189,11 +188,9 @@ impl Catalog {
     }
 }
 
-/// A number in the meta table. One that was never written is zero.
+/// Reads a counter from the meta table. A counter that was never written is zero.
 pub(super) fn read_counter(meta: &Table<'_>, key: &[u8]) -> Result<u64> {
     let Some(stored) = meta.get(key)? else { return Ok(0) };
-    let bytes = (*stored).try_into();
-    bytes
-        .map(u64::from_be_bytes)
-        .map_err(|_| Error::corrupt(format!("the counter {} is malformed", key.escape_ascii())))
+    let malformed = |_| Error::corrupt(format!("the counter {} is malformed", key.escape_ascii()));
+    (*stored).try_into().map(u64::from_be_bytes).map_err(malformed)
 }

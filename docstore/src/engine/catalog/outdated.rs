@@ -16,7 +16,7 @@ impl Collection {
         others.map(|index| &*index.name).chain(search.map(|index| &*index.name))
     }
 
-    /// A copy in which the outdated indexes are abandoned, unless that would change nothing.
+    /// Returns a copy in which the outdated indexes are abandoned, or `None` if that changes nothing.
     pub(crate) fn with_outdated_abandoned(&self) -> Option<Self> {
         self.outdated_indexes().next()?;
         let mut changed = self.clone();

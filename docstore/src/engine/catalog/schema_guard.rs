@@ -1,5 +1,5 @@
-//! Notices, in a follower, that the writing process has changed the schema of a registered type. The
-//! struct would otherwise read other fields than it names.
+//! Detects, in a follower, that the writing process has changed the schema of a registered type. The
+//! struct would otherwise read the wrong fields.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -7,7 +7,7 @@ use super::Catalog;
 use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
-/// For each registered type, the schema and the migrations that its collection had at registration. A
+/// The schema and the migrations that the collection of each registered type had at registration. A
 /// migration can change what values mean and leave the schema as it is.
 #[derive(Default)]
 pub(crate) struct SchemaGuard(Mutex<Vec<(Schema, Vec<String>)>>);

@@ -1,5 +1,5 @@
-//! The functions of views. The file cannot hold them, so only the database that was given one
-//! has it.
+//! The map functions of views. The file cannot store them, so each open database keeps those that the app
+//! has passed to it.
 
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -9,20 +9,20 @@ use super::index::ViewSignature;
 use crate::error::Result;
 use crate::model::codec::Literal;
 
-/// Takes a document's key and record, and gives the keys and values that it emits.
-type Map = dyn Fn(&Collection, &[u8], &[u8]) -> Result<Vec<(Literal, Literal)>> + Send + Sync;
+/// Takes a document's key and record, and returns the keys and values that the view emits for it.
+type MapFn = dyn Fn(&Collection, &[u8], &[u8]) -> Result<Vec<(Literal, Literal)>> + Send + Sync;
 
 pub(crate) struct ViewFunction {
     pub(crate) signature: ViewSignature,
-    pub(crate) map: Box<Map>,
+    pub(crate) map: Box<MapFn>,
 }
 
-/// By collection.
+/// The view functions of a database, by collection name.
 #[derive(Default)]
 pub(crate) struct ViewFunctions(RwLock<HashMap<String, Vec<Arc<ViewFunction>>>>);
 
 impl ViewFunctions {
-    /// It takes the place of any of the same name.
+    /// Adds a function, replacing the collection's function of the same name.
     pub(crate) fn add(&self, collection: &str, function: &Arc<ViewFunction>) {
         let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let own = all.entry(collection.to_owned()).or_default();
@@ -30,12 +30,8 @@ impl ViewFunctions {
         own.push(Arc::clone(function));
     }
 
-    pub(crate) fn find(
-        &self,
-        collection: &str,
-        signature: &ViewSignature,
-    ) -> Option<Arc<ViewFunction>> {
+    pub(crate) fn find(&self, collection: &str, view: &ViewSignature) -> Option<Arc<ViewFunction>> {
         let all = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        all.get(collection)?.iter().find(|one| one.signature == *signature).cloned()
+        all.get(collection)?.iter().find(|function| function.signature == *view).cloned()
     }
 }
