@@ -1,4 +1,4 @@
-//! The state that all handles of one database share: the writers, and the latest snapshot.
+//! `Engine`, the state that all handles of one database share: the write queue and the latest snapshot.
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -20,23 +20,24 @@ use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
 pub(crate) struct Engine {
-    /// Shared by all readers until the next commit. Declared first, to be dropped first.
+    /// The snapshot that all readers share until the next commit. Declared first, to be dropped first.
     latest: RwLock<Option<Arc<Snapshot>>>,
-    /// The last catalog that was read. Each writer reads it before it makes the next generation,
-    /// so one that was rolled back cannot pass for that.
+    /// The last catalog that was loaded. Each writer refreshes this cache before it makes the next
+    /// generation, so a rolled-back catalog with the same number cannot be mistaken for the new one.
     catalog: Mutex<Arc<Catalog>>,
     schema_guard: SchemaGuard,
     refined_schemas: RefinedSchemas,
     queue: WriteQueue,
     store: Store,
     shared: WriterShared,
-    signal: Arc<Notifier>,
-    /// Rebuilding the outdated indexes has been tried.
-    has_renewed: AtomicBool,
+    notifier: Arc<Notifier>,
+    /// Whether `rebuild_outdated_indexes` has run, successfully or not.
+    has_tried_rebuild: AtomicBool,
 }
 
 impl Engine {
     pub(crate) fn new(store: Store, durability: Durability, max_document_size: usize) -> Self {
+        let functions = ViewFunctions::default();
         Self {
             latest: RwLock::default(),
             catalog: Mutex::default(),
@@ -44,13 +45,9 @@ impl Engine {
             refined_schemas: RefinedSchemas::default(),
             queue: WriteQueue::new(durability),
             store,
-            shared: WriterShared {
-                max_document_size,
-                session: rand::random(),
-                functions: ViewFunctions::default(),
-            },
-            signal: Arc::default(),
-            has_renewed: AtomicBool::new(false),
+            shared: WriterShared { max_document_size, session: rand::random(), functions },
+            notifier: Arc::default(),
+            has_tried_rebuild: AtomicBool::new(false),
         }
     }
 
@@ -62,25 +59,25 @@ impl Engine {
         &self.shared.functions
     }
 
-    /// It is woken after each write, and when the database is closed.
+    /// Returns a listener that is woken after each write, and when the database is closed.
     pub(crate) fn listener(&self) -> Listener {
         if self.store.is_follower() {
-            self.signal.start_polling();
+            self.notifier.start_polling();
         }
-        self.signal.listener()
+        self.notifier.listener()
     }
 
     pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>> {
         if let Some(snapshot) = &*self.latest.read().unwrap_or_else(PoisonError::into_inner) {
             return Ok(Arc::clone(snapshot));
         }
-        // Nothing says when another process commits, and a snapshot that is kept would stop it from
-        // reusing pages.
+        // A follower is not told when the writing process commits, and a cached snapshot would stop that
+        // process from reusing pages.
         if self.store.is_follower() {
             let snapshot = self.fresh_snapshot()?;
             return self.schema_guard.require(&snapshot.catalog).map(|()| snapshot);
         }
-        // Taken under the lock, so that a commit cannot end between taking and storing it.
+        // The snapshot is taken under the lock, so that no commit can finish before it is cached.
         let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
         if let Some(snapshot) = &*latest {
             return Ok(Arc::clone(snapshot));
@@ -89,21 +86,21 @@ impl Engine {
         Ok(Arc::clone(latest.insert(snapshot)))
     }
 
-    /// Notes that a type is registered for the collection as this snapshot has it.
-    pub(crate) fn rely_on(&self, snapshot: &Snapshot, collection: &str) {
+    /// In a follower, makes later snapshots fail if the schema differs from the one in this snapshot.
+    pub(crate) fn guard_schema(&self, snapshot: &Snapshot, collection: &str) {
         if self.store.is_follower() {
             self.schema_guard.add(&snapshot.catalog, collection);
         }
     }
 
-    /// In a file that cannot be written, reads a collection by this schema if that only knows more of
-    /// the same struct than format 1 recorded. The file is left as it is.
-    pub(crate) fn refine(&self, schema: &Schema) {
+    /// In a read-only file, reads the collection with this schema if it describes the same struct in more
+    /// detail than format 1 recorded. The file is not changed.
+    pub(crate) fn refine_schema(&self, schema: &Schema) {
         if !self.store.is_writable() {
             self.refined_schemas.add(schema);
-            let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
-            *known = self.refined_schemas.apply(Arc::clone(&known));
-            drop(known);
+            let mut cached = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
+            *cached = self.refined_schemas.apply(Arc::clone(&cached));
+            drop(cached);
             self.invalidate_snapshot();
         }
     }
@@ -112,7 +109,7 @@ impl Engine {
         let mut tables = self.store.snapshot()?;
         let meta = tables.table(META)?;
         if self.store.is_follower() {
-            // It fails once a later build has upgraded the file.
+            // This call fails once a later build has upgraded the file.
             backend::is_outdated(&meta, self.path())?;
         }
         let catalog = self.load_catalog(&meta)?;
@@ -122,23 +119,23 @@ impl Engine {
     }
 
     fn load_catalog(&self, meta: &backend::Table<'_>) -> Result<Arc<Catalog>> {
-        let mut known = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
-        let loaded = Catalog::load(meta, &known)?;
-        if !Arc::ptr_eq(&loaded, &known) {
-            *known = self.refined_schemas.apply(loaded);
+        let mut cached = self.catalog.lock().unwrap_or_else(PoisonError::into_inner);
+        let loaded = Catalog::load(meta, &cached)?;
+        if !Arc::ptr_eq(&loaded, &cached) {
+            *cached = self.refined_schemas.apply(loaded);
         }
-        Ok(Arc::clone(&known))
+        Ok(Arc::clone(&cached))
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
     pub(crate) fn write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
         self.refuse_nested_write()?;
-        self.renew_all_indexes()?;
-        self.write_as_is(work)
+        self.rebuild_outdated_indexes()?;
+        self.queue_write(work)
     }
 
-    fn write_as_is(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
-        let _ring = Ring(&self.signal);
+    fn queue_write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
+        let _notify = NotifyOnDrop(&self.notifier);
         self.queue.write(self, &mut |mut transaction, issued| {
             transaction.open(META)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
@@ -165,22 +162,23 @@ impl Engine {
         self.queue.between_writes(self, || self.store.write_out_deferred())
     }
 
-    /// Rebuilds the outdated indexes of the schemaless collections, which nothing registers.
-    pub(crate) fn renew_indexes(&self) -> Result<()> {
-        self.renew(|collection| collection.schema.is_schemaless())
+    /// Rebuilds the outdated indexes of the schemaless collections, which are never registered.
+    pub(crate) fn rebuild_schemaless_indexes(&self) -> Result<()> {
+        self.rebuild_indexes(|collection| collection.schema.is_schemaless())
     }
 
-    /// Rebuilds every outdated index, on the first call.
-    pub(crate) fn renew_all_indexes(&self) -> Result<()> {
-        if self.has_renewed.swap(true, Ordering::Relaxed) { Ok(()) } else { self.renew(|_| true) }
+    /// Rebuilds every outdated index. Only the first call does anything.
+    pub(crate) fn rebuild_outdated_indexes(&self) -> Result<()> {
+        let has_run = self.has_tried_rebuild.swap(true, Ordering::Relaxed);
+        if has_run { Ok(()) } else { self.rebuild_indexes(|_| true) }
     }
 
     /// An index that cannot be rebuilt, as in a read-only file, stays outdated and unused.
-    fn renew(&self, is_wanted: fn(&Collection) -> bool) -> Result<()> {
+    fn rebuild_indexes(&self, is_wanted: fn(&Collection) -> bool) -> Result<()> {
         let catalog = Arc::clone(&self.snapshot()?.catalog);
-        for collection in catalog.collections().filter(|one| is_wanted(one)) {
+        for collection in catalog.collections().filter(|collection| is_wanted(collection)) {
             for index in indexes_to_rebuild(collection) {
-                let _ = self.write_as_is(&mut |mut writer| {
+                let _ = self.queue_write(&mut |mut writer| {
                     ddl::renew_index(&mut writer, collection.name(), index)
                         .and_then(|()| writer.finish())
                 });
@@ -205,7 +203,8 @@ impl Engine {
         })
     }
 
-    /// Like `compact`, it verifies first: the copy of a damaged page would have a good checksum.
+    /// Copies the database. Like `compact`, it verifies first: a copied damaged page gets a good
+    /// checksum.
     pub(crate) fn backup(&self, path: &Path) -> Result<()> {
         self.verify()?;
         let Snapshot { tables, catalog } = &*self.snapshot()?;
@@ -231,7 +230,7 @@ impl Engine {
 
     pub(crate) fn close(&self) -> Result<()> {
         self.refuse_nested_write()?;
-        let _ring = Ring(&self.signal);
+        let _notify = NotifyOnDrop(&self.notifier);
         self.queue.between_writes(self, || {
             self.invalidate_snapshot();
             let closed = self.store.close();
@@ -241,7 +240,7 @@ impl Engine {
         })
     }
 
-    /// Fails where waiting for the writer would mean waiting for this very thread.
+    /// Fails if this thread is the writer, since waiting for the writer would then deadlock.
     pub(crate) fn refuse_nested_write(&self) -> Result<()> {
         self.queue.refuse_nested_write(&self.store)
     }
@@ -270,10 +269,10 @@ impl QueueHost for Engine {
     }
 }
 
-/// Rings however a write ends, and once the next writer can start.
-struct Ring<'a>(&'a Notifier);
+/// Wakes the listeners however a write ends, and only once the next writer can start.
+struct NotifyOnDrop<'a>(&'a Notifier);
 
-impl Drop for Ring<'_> {
+impl Drop for NotifyOnDrop<'_> {
     fn drop(&mut self) {
         self.0.notify_all();
     }

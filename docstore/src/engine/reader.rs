@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::catalog::{Catalog, Collection, SecondaryIndex, read_counter};
-use crate::backend::{self, META, SetTable, Table, TableId, Transaction};
+use crate::backend::{Bytes, META, SetTable, StoreSnapshot, Table, TableId, Transaction};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 use crate::model::schema::Schema;
 
 /// The data and the catalog as one commit left them.
 pub(crate) struct Snapshot {
-    pub(super) tables: backend::StoreSnapshot,
+    pub(super) tables: StoreSnapshot,
     pub(crate) catalog: Arc<Catalog>,
 }
 
 impl Snapshot {
     pub(crate) fn reader(&self, collection: &str) -> Result<CollectionReader<'_>> {
         let collection = Arc::clone(self.catalog.get(collection)?);
-        Ok(CollectionReader { collection, tables: Tables::Snapshot(self) })
+        Ok(CollectionReader { collection, tables: TableSource::Snapshot(self) })
     }
 
     /// Like `reader`, but a missing collection reads as an empty, schemaless one.
@@ -34,33 +34,28 @@ impl Snapshot {
         self.catalog.collections().map(|collection| collection.name().to_owned()).collect()
     }
 
-    /// The names of those that have run, in order.
+    /// Returns the names of the migrations that have run, in order.
     pub(crate) fn migrations(&self) -> Vec<String> {
-        self.catalog.migrations.iter().map(|one| one.name.clone()).collect()
+        self.catalog.migrations.iter().map(|migration| migration.name.clone()).collect()
     }
 
-    /// Every schema that the collection has had.
+    /// Returns every distinct schema that the collection has had.
     pub(crate) fn schemas(&self, collection: &str) -> Vec<Schema> {
-        let versions =
-            self.catalog.find(collection).into_iter().flat_map(|one| one.history.versions());
-        let mut schemas = Vec::new();
-        for version in versions {
+        let (collection, mut schemas) = (self.catalog.find(collection), Vec::new());
+        for version in collection.iter().flat_map(|collection| collection.history.versions()) {
             schemas.extend((!schemas.contains(&version.schema)).then(|| version.schema.clone()));
         }
         schemas
     }
 
-    /// A view whose tables need no borrow, for an iterator that the app keeps.
-    pub(crate) fn shared_reader(
-        self: Arc<Self>,
-        collection: &str,
-    ) -> Result<CollectionReader<'static>> {
-        let collection = Arc::clone(self.catalog.get(collection)?);
-        Ok(CollectionReader { collection, tables: Tables::Shared(self) })
+    /// Returns a reader that owns its snapshot, for an iterator that the app keeps.
+    pub(crate) fn shared_reader(self: Arc<Self>, name: &str) -> Result<CollectionReader<'static>> {
+        let collection = Arc::clone(self.catalog.get(name)?);
+        Ok(CollectionReader { collection, tables: TableSource::Shared(self) })
     }
 }
 
-/// Which documents of a collection with soft deletes a read is about.
+/// Which documents a read sees in a collection with soft deletes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
 pub(crate) enum Visibility {
     #[default]
@@ -71,70 +66,69 @@ pub(crate) enum Visibility {
 
 pub(crate) struct CollectionReader<'a> {
     pub(crate) collection: Arc<Collection>,
-    tables: Tables<'a>,
+    tables: TableSource<'a>,
 }
 
 #[derive(Clone)]
-enum Tables<'a> {
+enum TableSource<'a> {
     Snapshot(&'a Snapshot),
     Shared(Arc<Snapshot>),
     Transaction(&'a Transaction<'a>, &'a Catalog),
-    Draft(&'a backend::StoreSnapshot, &'a Catalog),
+    Draft(&'a StoreSnapshot, &'a Catalog),
     Absent(Arc<Catalog>),
 }
 
 impl<'a> CollectionReader<'a> {
-    /// The collection's tables, the documents that it refers to and the attachments must be
-    /// open in the transaction.
+    /// Returns a reader in a write transaction. The collection's tables, the document tables of its
+    /// reference targets, and the attachments' table must be open.
     pub(super) fn of_transaction(
         transaction: &'a Transaction<'a>,
         catalog: &'a Catalog,
         collection: Arc<Collection>,
     ) -> Self {
-        Self { collection, tables: Tables::Transaction(transaction, catalog) }
+        Self { collection, tables: TableSource::Transaction(transaction, catalog) }
     }
 
-    /// Committed data under a catalog that is not stored.
+    /// Returns a reader of committed data under a draft catalog, which has not been stored.
     pub(super) fn of_draft(
-        tables: &'a backend::StoreSnapshot,
+        tables: &'a StoreSnapshot,
         catalog: &'a Catalog,
         collection: Arc<Collection>,
     ) -> Self {
-        Self { collection, tables: Tables::Draft(tables, catalog) }
+        Self { collection, tables: TableSource::Draft(tables, catalog) }
     }
 
-    /// A raw collection that nothing has been written to.
+    /// Returns an empty reader for a raw collection that does not exist yet.
     pub(crate) fn absent(name: &str) -> Self {
-        Self {
-            collection: Arc::new(Collection::usual(name)),
-            tables: Tables::Absent(Arc::default()),
-        }
+        let collection = Arc::new(Collection::default_raw(name));
+        Self { collection, tables: TableSource::Absent(Arc::default()) }
     }
 
     pub(crate) fn exists(&self) -> bool {
-        !matches!(self.tables, Tables::Absent(_))
+        !matches!(self.tables, TableSource::Absent(_))
     }
 
-    /// The last number that the id sequence has reached.
+    /// Returns the last number of the id sequence.
     pub(crate) fn sequence(&self) -> Result<u64> {
         read_counter(&self.table(META)?, &self.collection.sequence_key())
     }
 
-    /// The bytes in the file of the documents, of the feed, and of each index.
+    /// Returns the sizes in the file, in bytes, of the documents, the feed, and each index by name.
     pub(crate) fn sizes(&self) -> Result<(u64, u64, BTreeMap<String, u64>)> {
-        let feed = self.collection.feed.as_ref().map_or(Ok(0), |one| self.table(one.table)?.size());
+        let size = |table| self.table(table)?.size();
+        let feed = self.collection.feed.as_ref().map_or(Ok(0), |feed| size(feed.table));
         let indexes = self.collection.list_indexes();
-        let indexes = indexes.map(|(table, index)| Ok((index.name, self.table(table)?.size()?)));
-        Ok((self.table(self.collection.table)?.size()?, feed?, indexes.collect::<Result<_>>()?))
+        let indexes = indexes.map(|(table, index)| Ok((index.name, size(table)?)));
+        Ok((size(self.collection.table)?, feed?, indexes.collect::<Result<_>>()?))
     }
 
     pub(crate) fn table(&self, id: TableId) -> Result<Table<'a>> {
         match &self.tables {
-            Tables::Snapshot(snapshot) => snapshot.tables.table(id),
-            Tables::Shared(snapshot) => snapshot.tables.shared_table(id),
-            Tables::Transaction(transaction, _) => Ok(transaction.table(id)),
-            Tables::Draft(tables, _) => tables.table(id),
-            Tables::Absent(_) => Ok(Table::EMPTY),
+            TableSource::Snapshot(snapshot) => snapshot.tables.table(id),
+            TableSource::Shared(snapshot) => snapshot.tables.shared_table(id),
+            TableSource::Transaction(transaction, _) => Ok(transaction.table(id)),
+            TableSource::Draft(tables, _) => tables.table(id),
+            TableSource::Absent(_) => Ok(Table::EMPTY),
         }
     }
 
@@ -144,42 +138,37 @@ impl<'a> CollectionReader<'a> {
 
     pub(crate) fn catalog(&self) -> &Catalog {
         match &self.tables {
-            Tables::Snapshot(snapshot) => &snapshot.catalog,
-            Tables::Shared(snapshot) => &snapshot.catalog,
-            Tables::Transaction(_, catalog) | Tables::Draft(_, catalog) => catalog,
-            Tables::Absent(catalog) => catalog,
+            TableSource::Snapshot(snapshot) => &snapshot.catalog,
+            TableSource::Shared(snapshot) => &snapshot.catalog,
+            TableSource::Transaction(_, catalog) | TableSource::Draft(_, catalog) => catalog,
+            TableSource::Absent(catalog) => catalog,
         }
     }
 
-    /// A collection that this one refers to, if it exists yet. It serves only for `get`.
+    /// Returns a reader of a collection that this one refers to, if it exists. Use it only for `get`.
     pub(crate) fn target(&self, name: &str) -> Option<Self> {
         let mut references = self.collection.schema.references.iter();
-        let collection =
-            self.catalog().find(name).filter(|_| references.any(|r| r.collection == name));
-        Some(Self { collection: Arc::clone(collection?), tables: self.tables.clone() })
+        references.find(|reference| reference.collection == name)?;
+        let collection = Arc::clone(self.catalog().find(name)?);
+        Some(Self { collection, tables: self.tables.clone() })
     }
 
-    /// The record under an id's key.
-    pub(crate) fn get(
-        &self,
-        key: &[u8],
-        visible: Visibility,
-    ) -> Result<Option<backend::Bytes<'a>>> {
-        let found = self.table(self.collection.table)?.get(key)?;
-        let Some(record) = found else { return Ok(None) };
-        Ok(self.shows(key, &record, visible).then_some(record))
+    /// Returns the record under an id's key, if the document is visible.
+    pub(crate) fn get(&self, key: &[u8], visible: Visibility) -> Result<Option<Bytes<'a>>> {
+        let record = self.table(self.collection.table)?.get(key)?;
+        Ok(record.filter(|record| self.is_visible(key, record, visible)))
     }
 
-    /// Like `get`, but a malformed record counts as none.
+    /// Like `get`, but a malformed record counts as missing.
     pub(crate) fn get_well_formed(
         &self,
         key: &[u8],
         visible: Visibility,
-    ) -> Result<Option<backend::Bytes<'a>>> {
+    ) -> Result<Option<Bytes<'a>>> {
         Ok(self.get(key, visible)?.filter(|record| !self.collection.is_malformed(record)))
     }
 
-    /// Gives `visit` the key and record of each document that is not malformed, soft-deleted or not.
+    /// Calls `visit` with the key and record of each well-formed document, including soft-deleted ones.
     pub(super) fn each_well_formed(
         &self,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
@@ -194,21 +183,20 @@ impl<'a> CollectionReader<'a> {
         visited.map(drop)
     }
 
-    /// A record that is too malformed to tell counts as live, so that reading it reports the
-    /// damage, and deleting it works.
+    /// Returns whether a read sees the record. A record whose `soft_delete` field cannot be read counts
+    /// as live, so that reading it reports the damage, and deleting it works.
     #[inline]
-    pub(super) fn shows(&self, key: &[u8], record: &[u8], visible: Visibility) -> bool {
+    pub(super) fn is_visible(&self, key: &[u8], record: &[u8], visible: Visibility) -> bool {
         let is_deleted = || self.collection.is_deleted(key, record).unwrap_or(false);
         visible == Visibility::All || is_deleted() == (visible == Visibility::Deleted)
     }
 
-    /// Like `get`, for a write that needs the document.
-    pub(crate) fn require(&self, key: &[u8], visible: Visibility) -> Result<backend::Bytes<'a>> {
-        match self.get(key, visible)? {
-            Some(record) => Ok(record),
-            None => {
-                Err(self.collection.not_found(key, self.get(key, Visibility::Deleted)?.is_some()))
-            }
-        }
+    /// Like `get`, but fails with `NotFound` if the document is missing or not visible.
+    pub(crate) fn require(&self, key: &[u8], visible: Visibility) -> Result<Bytes<'a>> {
+        let Some(record) = self.get(key, visible)? else {
+            let is_deleted = self.get(key, Visibility::Deleted)?.is_some();
+            return Err(self.collection.not_found(key, is_deleted));
+        };
+        Ok(record)
     }
 }

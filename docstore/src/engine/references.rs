@@ -1,5 +1,5 @@
-//! Follows references in the file: forward to see that a target is there, and backward through
-//! the field's index to find who refers to a document.
+//! Follows references: forward to check that a target exists, and backward through the field's index to
+//! find the *referrers* of a document, which are the documents that refer to it.
 
 use std::collections::HashSet;
 
@@ -12,20 +12,20 @@ use crate::model::document::{DocId, push_key};
 use crate::model::key::{self, KeyRange};
 use crate::model::rules::Reference;
 
-/// A reference whose target is not to be had.
-pub(super) struct Dangling {
+/// A reference whose target is missing or soft-deleted.
+pub(super) struct DanglingReference {
     pub(super) field: String,
     pub(super) reason: String,
 }
 
-impl Dangling {
+impl DanglingReference {
     pub(super) fn into_error(self, collection: &Collection, id: Option<String>) -> Error {
         let (Self { field, reason }, collection) = (self, collection.name().to_owned());
         Error::Reference { collection, id, field, reason, blocks_delete: false, refusal: None }
     }
 }
 
-/// One reference field of the collection in view.
+/// One reference field of a collection, with a reader of its target collection if that exists.
 pub(crate) struct ReferenceField<'v, 'a> {
     reader: &'v CollectionReader<'a>,
     pub(super) reference: &'v Reference,
@@ -35,43 +35,43 @@ pub(crate) struct ReferenceField<'v, 'a> {
 impl<'v, 'a> ReferenceField<'v, 'a> {
     pub(super) fn all(reader: &'v CollectionReader<'a>) -> Result<Vec<Self>> {
         let references = reader.collection.rules()?.references.iter();
-        let follower = |reference: &'v Reference| Self {
-            reader,
-            reference,
-            target: reader.target(&reference.target),
-        };
-        Ok(references.map(follower).collect())
+        Ok(references.map(|reference| Self::new(reader, reference)).collect())
     }
 
-    /// For each id in the field, the target's key, unless it cannot be an id of that collection.
-    fn held(&self, key: &[u8], record: &[u8]) -> Result<Vec<Option<Vec<u8>>>> {
+    fn new(reader: &'v CollectionReader<'a>, reference: &'v Reference) -> Self {
+        Self { reader, reference, target: reader.target(&reference.target) }
+    }
+
+    /// Returns the key of each id in the field, or `None` where the target collection cannot have that
+    /// id.
+    fn id_keys(&self, key: &[u8], record: &[u8]) -> Result<Vec<Option<Vec<u8>>>> {
         let kind = self.target.as_ref().map(|target| target.collection.schema.id.kind);
-        let mut held = Vec::new();
+        let mut keys = Vec::new();
         self.reader.collection.read(key, record, |doc| {
             self.reference.each_id(doc, &mut |id, _| {
-                held.push(kind.and_then(|kind| Some(DocId::from_value(kind, id)?.to_key(kind))));
+                keys.push(kind.and_then(|kind| Some(DocId::from_value(kind, id)?.to_key(kind))));
             })
         })?;
-        Ok(held)
+        Ok(keys)
     }
 
     pub(super) fn target_keys(&self, key: &[u8], record: &[u8]) -> Result<HashSet<Vec<u8>>> {
-        Ok(self.held(key, record)?.into_iter().flatten().collect())
+        Ok(self.id_keys(key, record)?.into_iter().flatten().collect())
     }
 
-    /// The document's first id whose target is not visible, passing over those that are `known`.
-    pub(super) fn dangling(
+    /// Returns the document's first reference whose target is neither visible nor exempt from the check.
+    pub(super) fn find_dangling(
         &self,
         key: &[u8],
         record: &[u8],
         visible: Visibility,
-        known: &dyn Fn(&[u8]) -> bool,
-    ) -> Result<Option<Dangling>> {
-        for (position, wanted) in self.held(key, record)?.into_iter().enumerate() {
-            let fault = match self.target.as_ref().zip(wanted) {
-                Some((_, wanted)) if known(&wanted) => continue,
-                Some((target, wanted)) if target.get(&wanted, visible)?.is_some() => continue,
-                Some((target, wanted)) if target.get(&wanted, Visibility::All)?.is_some() => {
+        is_exempt: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Option<DanglingReference>> {
+        for (position, id_key) in self.id_keys(key, record)?.into_iter().enumerate() {
+            let fault = match self.target.as_ref().zip(id_key) {
+                Some((_, id_key)) if is_exempt(&id_key) => continue,
+                Some((target, id_key)) if target.get(&id_key, visible)?.is_some() => continue,
+                Some((target, id_key)) if target.get(&id_key, Visibility::All)?.is_some() => {
                     "is soft-deleted; restore that first"
                 }
                 _ => "does not exist; insert that first",
@@ -84,14 +84,13 @@ impl<'v, 'a> ReferenceField<'v, 'a> {
             })?;
             let ((field, id), target) = (described.swap_remove(position), &self.reference.target);
             let reason = format!("refers to document {id} of collection {target}, which {fault}");
-            return Ok(Some(Dangling { field, reason }));
+            return Ok(Some(DanglingReference { field, reason }));
         }
         Ok(None)
     }
 }
 
-/// Gives `visit` the key of each document in view that refers to `target`. A document may
-/// come more than once.
+/// Calls `visit` with the key of each document that refers to `target`, possibly more than once.
 pub(crate) fn each_referrer(
     reader: &CollectionReader<'_>,
     reference: &Reference,
@@ -110,28 +109,18 @@ pub(crate) fn each_referrer(
         Error::corrupt(format!("`{}` of {} has no index", selector.path(), collection.name()))
     })?;
     if !index.is_current() {
-        return each_referrer_in_documents(reader, reference, target, visit);
+        // The index is outdated, so scan the documents.
+        let field = ReferenceField::new(reader, reference);
+        let id_key = field.target.as_ref().map(|reader| reader.collection.key(target));
+        return reader.each_well_formed(|key, record| {
+            if field.id_keys(key, record)?.contains(&id_key) { visit(key) } else { Ok(()) }
+        });
     }
     let mut prefix = Vec::new();
     push_key(&mut prefix, target.value(), &selector.collation, &collection.names)
         .map_err(|Damaged| Error::corrupt("an id has no key"))?;
     key::shorten(&mut prefix, 0);
     let mut entries = reader.entries(index)?.scan(vec![KeyRange::prefix(prefix)], false);
-    entries
-        .find(|key, value| visit(secondary::split(index, key, value)?[1]).map(|()| false))
-        .map(drop)
-}
-
-/// The same without the field's index, which is outdated.
-fn each_referrer_in_documents(
-    reader: &CollectionReader<'_>,
-    reference: &Reference,
-    target: &DocId<'_>,
-    visit: &mut dyn FnMut(&[u8]) -> Result<()>,
-) -> Result<()> {
-    let field = ReferenceField { reader, reference, target: reader.target(&reference.target) };
-    let wanted = field.target.as_ref().map(|reader| reader.collection.key(target));
-    reader.each_well_formed(|key, record| {
-        if field.held(key, record)?.contains(&wanted) { visit(key) } else { Ok(()) }
-    })
+    entries.find(|key, value| visit(secondary::split(index, key, value)?[1]).map(|()| false))?;
+    Ok(())
 }
