@@ -1,4 +1,4 @@
-//! Adds and removes an attachment. Either is a write of the document: it enters the feed, and makes a
+//! Adds and removes attachments. Both count as a write of the document: they enter the feed, and make a
 //! new revision in a replicated collection.
 
 use super::store::store_revisions;

@@ -1,30 +1,31 @@
-//! Encoded documents that are written together or not at all.
+//! `Batch`, a list of encoded documents that are written together or not at all.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
-use crate::error::{self, Error, Result};
+use crate::error::{self, Result};
 use crate::model::document::DocId;
 
 const MAX_ID_LEN: usize = 1024;
 
+/// What a put requires of the stored documents.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum PutMode {
     /// The documents must be new.
     Insert,
-    /// As `Insert`, but they come from an export, and keep every field that they have.
+    /// Like `Insert`, but the documents come from an export and keep every field that they have.
     Import,
-    /// They must exist, and have the stored revision.
+    /// The documents must exist, and carry the stored revision.
     Update,
-    /// Either will do.
+    /// Each document is updated if it exists, and otherwise inserted.
     Save,
-    /// As `Update`, but a document without a revision replaces any.
+    /// Like `Update`, but a document whose revision is unset replaces any stored revision.
     Replace,
-    /// They were made from the stored records, which may be soft-deleted.
+    /// The documents were made from the stored records, which may be soft-deleted.
     Edit,
-    /// They were merged from all live leaves of a replicated document, and end the losing ones.
+    /// Each document merges the live leaves of a replicated one. The losing leaves get tombstones.
     Resolve,
 }
 
@@ -34,8 +35,8 @@ impl PutMode {
     }
 }
 
-/// Appends a record to the buffer. It is told the most bytes allowed.
-type Encode<'a> = dyn FnMut(&Collection, (&mut Vec<u8>, usize)) -> Result<()> + 'a;
+/// Appends one record to the buffer. The number beside the buffer is the size limit of a record.
+type EncodeRecord<'a> = dyn FnMut(&Collection, (&mut Vec<u8>, usize)) -> Result<()> + 'a;
 
 pub(crate) struct Batch<'d> {
     pub(crate) collection: Arc<Collection>,
@@ -54,15 +55,13 @@ impl<'d> Batch<'d> {
         })
     }
 
-    pub(crate) fn push(&mut self, id: DocId<'d>, encode: &mut Encode<'_>) -> Result<()> {
+    pub(crate) fn push(&mut self, id: DocId<'d>, encode: &mut EncodeRecord<'_>) -> Result<()> {
         if let DocId::Text(id) = &id
             && id.len() > MAX_ID_LEN
         {
-            return Err(Error::InvalidId {
-                collection: self.collection.name().to_owned(),
-                id: id.chars().take(32).chain(['…']).collect(),
-                reason: format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len()),
-            });
+            let reason = format!("it is {} bytes, and the limit is {MAX_ID_LEN}", id.len());
+            let shortened = id.chars().take(32).chain(['…']).collect();
+            return Err(self.collection.invalid_id(shortened, reason));
         }
         let start = self.records.len();
         encode(&self.collection, (&mut self.records, self.max_document_size))?;
@@ -83,13 +82,10 @@ impl<'d> Batch<'d> {
         let (size, limit) = (record.len(), self.max_document_size);
         if size > limit {
             let document = error::document(&id.as_text());
-            return Err(Error::Limit {
-                collection: self.collection.name().to_owned(),
-                reason: format!(
-                    "{document} is {size} bytes, and the limit is {limit}; raise it with \
-                     Options::max_document_size"
-                ),
-            });
+            return Err(self.collection.over_limit(format!(
+                "{document} is {size} bytes, and the limit is {limit}; raise it with \
+                 Options::max_document_size"
+            )));
         }
         Ok(())
     }

@@ -1,7 +1,6 @@
-//! Works out what a delete or a restore would change, and whether references allow it. It only
-//! reads.
-//!
-//! Cascades are followed with a list and not by recursion, so a chain may have any length.
+//! Finds the documents that a delete or a restore affects, and checks that references allow it. Nothing
+//! here writes. Cascades are followed with a work list and not by recursion, so a chain may have any
+//! length.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -16,13 +15,13 @@ use crate::model::schema::OnDelete;
 
 pub(crate) enum Removal {
     Hard,
-    /// With the value for the `soft_delete` field.
+    /// Holds the value to store in the `soft_delete` field.
     Soft(Literal),
     Restore,
 }
 
 impl Removal {
-    /// The documents that it can change.
+    /// Returns which documents this kind of removal can change.
     pub(crate) fn applies_to(&self) -> Visibility {
         match self {
             Self::Hard => Visibility::All,
@@ -37,13 +36,13 @@ pub(super) type Keys = BTreeSet<Vec<u8>>;
 /// The documents that a removal changes.
 #[derive(Default)]
 pub(crate) struct Cascade {
-    /// Those that were asked for come first, and each other one after the one that led to it.
+    /// The requested documents come first. Every other one follows the document that cascaded to it.
     pub(crate) documents: Vec<(Arc<Collection>, Vec<u8>)>,
-    /// How many were asked for and found.
-    pub(crate) roots: usize,
+    /// The number of requested documents that were found, including those in `malformed`.
+    pub(crate) root_count: usize,
     pub(super) by_collection: BTreeMap<String, Keys>,
-    /// The malformed documents that a soft delete was asked for. They cannot be marked as deleted,
-    /// so they are removed for good. `roots` counts them too.
+    /// The requested documents of a soft delete that cannot be marked as deleted, and so are
+    /// hard-deleted.
     pub(super) malformed: Option<Box<Cascade>>,
 }
 
@@ -58,12 +57,12 @@ impl Cascade {
         }
     }
 
-    pub(super) fn has(&self, collection: &str, key: &[u8]) -> bool {
+    pub(super) fn contains(&self, collection: &str, key: &[u8]) -> bool {
         self.by_collection.get(collection).is_some_and(|keys| keys.contains(key))
     }
 }
 
-/// Finds the documents under these keys, and those that a cascade leads to. Changes nothing.
+/// Returns the documents under these keys, and all those that the removal cascades to.
 pub(crate) fn find_cascade(
     writer: &mut Writer<'_>,
     collection: &str,
@@ -76,198 +75,191 @@ pub(crate) fn find_cascade(
         let reason = "it has no soft deletes; add a field marked #[doc(soft_delete)]";
         return Err(collection.bad_query(reason.to_owned()));
     }
-    let (mut reach, mut malformed) = (Cascade::default(), Cascade::default());
+    let (mut cascade, mut malformed) = (Cascade::default(), Cascade::default());
     let reader = writer.reader_of(&collection);
     for key in keys {
         let Some(record) = reader.get(key, removal.applies_to())? else { continue };
         match removal {
             Removal::Soft(_) if collection.is_malformed(&record) => &mut malformed,
-            _ => &mut reach,
+            _ => &mut cascade,
         }
         .add(&collection, key);
     }
-    reach.roots = reach.documents.len() + malformed.documents.len();
-    reach.malformed = (!malformed.documents.is_empty()).then(|| Box::new(malformed));
+    cascade.root_count = cascade.documents.len() + malformed.documents.len();
+    cascade.malformed = (!malformed.documents.is_empty()).then(|| Box::new(malformed));
 
-    let referring = open_referring(writer, &reach)?;
-    // A soft delete must be undoable, so it leaves the documents that it could only remove.
-    let follows = |one: &&Arc<Collection>| is_hard || one.schema.managed.soft_delete.is_some();
-    let readers: Vec<_> =
-        referring.iter().filter(follows).map(|one| writer.reader_of(one)).collect();
-    let cascades = fields(&readers, OnDelete::Cascade)?;
+    let mut referring = open_referring(writer, &cascade)?;
+    // A soft delete must be undoable, so it skips the collections that have only hard deletes.
+    referring.retain(|collection| is_hard || collection.schema.managed.soft_delete.is_some());
+    let readers = Vec::from_iter(referring.iter().map(|collection| writer.reader_of(collection)));
+    let fields = reference_fields(&readers, OnDelete::Cascade)?;
     let mut next = 0;
     while let Some((target, key)) =
-        reach.documents.get(next).filter(|_| !cascades.is_empty()).cloned()
+        cascade.documents.get(next).filter(|_| !fields.is_empty()).cloned()
     {
         next += 1;
         // A restore brings back only what was deleted together with the target.
-        let together = match removal {
-            Removal::Restore => Some(deletion(&writer.reader_of(&target), &key)?),
+        let deleted_at = match removal {
+            Removal::Restore => Some(deletion_time(&writer.reader_of(&target), &key)?),
             _ => None,
         };
-        for (reader, reference) in cascades.iter().filter(|(_, one)| one.target == target.name()) {
+        for (reader, reference) in fields.iter().filter(|field| field.1.target == target.name()) {
             each_referrer(reader, reference, &target.id(&key)?, &mut |referrer| {
                 // Only a hard delete can change a malformed document.
-                let goes = match (is_hard, &together) {
+                let is_affected = match (is_hard, &deleted_at) {
                     (true, _) => reader.get(referrer, Visibility::All)?.is_some(),
                     _ if reader.get_well_formed(referrer, removal.applies_to())?.is_none() => false,
-                    (_, Some(together)) => deletion(reader, referrer)? == *together,
+                    (_, Some(deleted_at)) => deletion_time(reader, referrer)? == *deleted_at,
                     (_, None) => true,
                 };
-                if goes {
-                    reach.add(&reader.collection, referrer);
+                if is_affected {
+                    cascade.add(&reader.collection, referrer);
                 }
                 Ok(())
             })?;
         }
     }
-    Ok(reach)
+    Ok(cascade)
 }
 
-/// Every collection that has references, or none if no reference leads into the reach. So
-/// a collection that nothing refers to does not pay for the others.
-fn open_referring(writer: &mut Writer<'_>, reach: &Cascade) -> Result<Vec<Arc<Collection>>> {
+/// Opens every collection that has references, or none if nothing can refer to the cascade. A delete in a
+/// collection that nothing refers to therefore does not pay for the references of others.
+fn open_referring(writer: &mut Writer<'_>, cascade: &Cascade) -> Result<Vec<Arc<Collection>>> {
     let catalog = Arc::clone(&writer.catalog);
-    let mut references = catalog.collections().flat_map(|one| &one.schema.references);
-    if !references.any(|one| reach.by_collection.contains_key(&one.collection)) {
+    let mut references = catalog.collections().flat_map(|collection| &collection.schema.references);
+    if !references.any(|reference| cascade.by_collection.contains_key(&reference.collection)) {
         return Ok(Vec::new());
     }
-    let referring = catalog.collections().filter(|one| !one.schema.references.is_empty());
-    referring.map(|one| writer.open(one.name())).collect()
+    let referring = catalog.collections().filter(|other| !other.schema.references.is_empty());
+    referring.map(|collection| writer.open(collection.name())).collect()
 }
 
-/// The documents that stay and lose a reference. Fails if one that stays forbids the delete.
-pub(super) fn referrers_to_clear(
+/// A document outside a cascade that refers to `target`, a document inside it.
+struct Referrer<'a> {
+    reader: &'a CollectionReader<'a>,
+    reference: &'a Reference,
+    key: &'a [u8],
+    target: &'a DocId<'a>,
+}
+
+impl Referrer<'_> {
+    #[cold]
+    fn blocks_delete(&self, advice: &str) -> Error {
+        let (id, collection) = (self.target.to_string(), &self.reference.target);
+        Error::Reference {
+            collection: self.reader.collection.name().to_owned(),
+            id: Some(self.reader.collection.id_text(self.key)),
+            field: self.reference.selector.path().to_string(),
+            reason: format!(
+                "keeps document {id:?} of collection {collection} from being deleted; {advice}"
+            ),
+            blocks_delete: true,
+            refusal: None,
+        }
+    }
+}
+
+/// Visits the referrers whose field has one of these actions, in the order of `actions`.
+fn each_outside_referrer(
     writer: &mut Writer<'_>,
-    reach: &Cascade,
-    removal: &Removal,
-) -> Result<BTreeMap<String, Keys>> {
-    let readers: Vec<_> =
-        open_referring(writer, reach)?.iter().map(|one| writer.reader_of(one)).collect();
-    let mut fields_met = fields(&readers, OnDelete::Restrict)?;
-    if let Removal::Hard = removal {
-        fields_met.extend(fields(&readers, OnDelete::SetNull)?);
-    }
-    let mut bereft = BTreeMap::<_, Keys>::new();
-    for (reader, reference) in fields_met {
-        let name = reader.collection.name();
-        for (target, key) in
-            reach.documents.iter().filter(|(one, _)| one.name() == reference.target)
-        {
-            let target = target.id(key)?;
-            each_referrer(reader, reference, &target, &mut |referrer| {
-                if reach.has(name, referrer)
-                    || reader.get(referrer, removal.applies_to())?.is_none()
+    cascade: &Cascade,
+    actions: &[OnDelete],
+    visit: &mut dyn FnMut(Referrer<'_>) -> Result<()>,
+) -> Result<()> {
+    let referring = open_referring(writer, cascade)?;
+    let readers = Vec::from_iter(referring.iter().map(|collection| writer.reader_of(collection)));
+    for &action in actions {
+        for (reader, reference) in reference_fields(&readers, action)? {
+            let documents = cascade.documents.iter();
+            for (target, key) in documents.filter(|(target, _)| target.name() == reference.target) {
+                let target = &target.id(key)?;
+                each_referrer(reader, reference, target, &mut |key| match cascade
+                    .contains(reader.collection.name(), key)
                 {
-                    return Ok(());
-                }
-                if reference.on_delete == OnDelete::Restrict {
-                    return Err(restricted(reader, reference, referrer, &target)?);
-                }
-                // A malformed document cannot be edited, and no reader sees its reference.
-                if reader.get_well_formed(referrer, Visibility::All)?.is_some() {
-                    bereft.entry(name.to_owned()).or_default().insert(referrer.to_vec());
-                }
-                Ok(())
-            })?;
-        }
-    }
-    Ok(bereft)
-}
-
-/// Fails if removing these malformed documents for good would cascade. The app asked for a soft
-/// delete, and expects to be able to restore what that reaches.
-pub(super) fn refuse_cascades(writer: &mut Writer<'_>, malformed: &Cascade) -> Result<()> {
-    let readers: Vec<_> =
-        open_referring(writer, malformed)?.iter().map(|one| writer.reader_of(one)).collect();
-    for (reader, reference) in fields(&readers, OnDelete::Cascade)? {
-        let targets = malformed.documents.iter();
-        for (target, key) in targets.filter(|(one, _)| one.name() == reference.target) {
-            let target = target.id(key)?;
-            each_referrer(reader, reference, &target, &mut |referrer| {
-                let way_out = "the latter is malformed and cannot be soft-deleted, so replace \
-                               it, or hard-delete it together with its cascade";
-                match malformed.has(reader.collection.name(), referrer) {
                     true => Ok(()),
-                    false => Err(blocked(reader, reference, referrer, &target, way_out)),
-                }
-            })?;
-        }
-    }
-    Ok(())
-}
-
-/// A reference that would have kept its target from being deleted needs it back.
-pub(super) fn require_restored_targets(writer: &mut Writer<'_>, reach: &Cascade) -> Result<()> {
-    for (collection, keys) in &reach.by_collection {
-        let reader = writer.reader(collection)?;
-        let mut fields = ReferenceField::all(&reader)?;
-        fields.retain(|field| field.reference.on_delete == OnDelete::Restrict);
-        for (field, key) in fields.iter().flat_map(|field| keys.iter().map(move |key| (field, key)))
-        {
-            let comes_too = |target: &[u8]| reach.has(&field.reference.target, target);
-            let record = reader.require(key, Visibility::All)?;
-            if let Some(dangling) = field.dangling(key, &record, Visibility::Live, &comes_too)? {
-                let id = Some(reader.collection.id_text(key));
-                return Err(dangling.into_error(&reader.collection, id));
+                    false => visit(Referrer { reader, reference, key, target }),
+                })?;
             }
         }
     }
     Ok(())
 }
 
-/// The reference fields of one kind.
-pub(super) fn fields<'v, 'a>(
+/// Returns the documents that stay but lose a reference. Fails if one that stays restricts the delete.
+pub(super) fn referrers_to_clear(
+    writer: &mut Writer<'_>,
+    cascade: &Cascade,
+    removal: &Removal,
+) -> Result<BTreeMap<String, Keys>> {
+    let actions: &[_] = match removal {
+        Removal::Hard => &[OnDelete::Restrict, OnDelete::SetNull],
+        _ => &[OnDelete::Restrict],
+    };
+    let mut to_clear = BTreeMap::<_, Keys>::new();
+    each_outside_referrer(writer, cascade, actions, &mut |referrer| {
+        let Referrer { reader, reference, key, .. } = referrer;
+        if reader.get(key, removal.applies_to())?.is_none() {
+            return Ok(());
+        }
+        if reference.on_delete == OnDelete::Restrict {
+            return Err(referrer.blocks_delete(match reader.get(key, Visibility::Deleted)? {
+                Some(_) => "the former is soft-deleted, so hard-delete it first",
+                None => "change or delete the former first, or declare `on_delete`",
+            }));
+        }
+        // A malformed document cannot be edited, and no reader sees its reference.
+        if reader.get_well_formed(key, Visibility::All)?.is_some() {
+            to_clear.entry(reader.collection.name().to_owned()).or_default().insert(key.to_vec());
+        }
+        Ok(())
+    })?;
+    Ok(to_clear)
+}
+
+/// Fails if hard-deleting these malformed documents would cascade. The app asked for a soft delete, and
+/// expects to be able to restore the documents that it cascades to.
+pub(super) fn refuse_cascades(writer: &mut Writer<'_>, malformed: &Cascade) -> Result<()> {
+    let advice = "the latter is malformed and cannot be soft-deleted, so replace it, or \
+                  hard-delete it together with its cascade";
+    let refuse = &mut |referrer: Referrer<'_>| Err(referrer.blocks_delete(advice));
+    each_outside_referrer(writer, malformed, &[OnDelete::Cascade], refuse)
+}
+
+/// Fails if a restored document has a `Restrict` reference whose target would not be live afterwards.
+pub(super) fn require_restored_targets(writer: &mut Writer<'_>, cascade: &Cascade) -> Result<()> {
+    for (collection, keys) in &cascade.by_collection {
+        let reader = writer.reader(collection)?;
+        let mut fields = ReferenceField::all(&reader)?;
+        fields.retain(|field| field.reference.on_delete == OnDelete::Restrict);
+        for (field, key) in fields.iter().flat_map(|field| keys.iter().map(move |key| (field, key)))
+        {
+            let restored = |target: &[u8]| cascade.contains(&field.reference.target, target);
+            let record = reader.require(key, Visibility::All)?;
+            if let Some(found) = field.find_dangling(key, &record, Visibility::Live, &restored)? {
+                let id = Some(reader.collection.id_text(key));
+                return Err(found.into_error(&reader.collection, id));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Returns the reference fields with this `on_delete` action, each with the reader of its collection.
+pub(super) fn reference_fields<'v, 'a>(
     readers: &'v [CollectionReader<'a>],
     on_delete: OnDelete,
 ) -> Result<Vec<(&'v CollectionReader<'a>, &'v Reference)>> {
     let mut found = Vec::new();
     for reader in readers {
-        let references = reader.collection.rules()?.references.iter();
-        found.extend(references.filter(|one| one.on_delete == on_delete).map(|one| (reader, one)));
+        let all = reader.collection.rules()?.references.iter();
+        found.extend(all.filter(|field| field.on_delete == on_delete).map(|field| (reader, field)));
     }
     Ok(found)
 }
 
-/// The value of a document's `soft_delete` field.
-fn deletion(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Literal> {
+/// Returns the value of a document's `soft_delete` field.
+fn deletion_time(reader: &CollectionReader<'_>, key: &[u8]) -> Result<Literal> {
     let field = reader.collection.schema.managed.soft_delete.as_deref().unwrap_or_default();
     let record = reader.require(key, Visibility::All)?;
     reader.collection.read(key, &record, |doc| Literal::copy_of(doc.field(field)?, doc.names))
-}
-
-#[cold]
-fn restricted(
-    reader: &CollectionReader<'_>,
-    reference: &Reference,
-    referrer: &[u8],
-    target: &DocId<'_>,
-) -> Result<Error> {
-    let way_out = match reader.get(referrer, Visibility::Deleted)? {
-        Some(_) => "the former is soft-deleted, so hard-delete it first",
-        None => "change or delete the former first, or declare `on_delete`",
-    };
-    Ok(blocked(reader, reference, referrer, target, way_out))
-}
-
-#[cold]
-fn blocked(
-    reader: &CollectionReader<'_>,
-    reference: &Reference,
-    referrer: &[u8],
-    target: &DocId<'_>,
-    way_out: &str,
-) -> Error {
-    Error::Reference {
-        collection: reader.collection.name().to_owned(),
-        id: Some(reader.collection.id_text(referrer)),
-        field: reference.selector.path().to_string(),
-        reason: format!(
-            "keeps document {:?} of collection {} from being deleted; {way_out}",
-            target.to_string(),
-            reference.target
-        ),
-        blocks_delete: true,
-        refusal: None,
-    }
 }

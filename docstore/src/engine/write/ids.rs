@@ -1,11 +1,11 @@
-//! Gives ids to new documents. A generated id is never one that is or was in use by number.
+//! Generates the ids of new documents. A sequence never repeats a number, and skips the ids in use.
 
 use std::collections::HashSet;
 
 use crate::backend::{META, Table};
 use crate::engine::Writer;
 use crate::engine::catalog::{Collection, read_counter};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::id::Id;
 use crate::model::document::DocId;
 use crate::model::key::KeyRange;
@@ -13,28 +13,28 @@ use crate::model::schema::{IdGenerator, IdKind};
 
 const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 
-/// The ids of one write, and where they leave the collection's sequence.
+/// Generates the ids of one write, and tracks how far the write advances the collection's sequence.
 pub(crate) struct IdAssigner<'a> {
     collection: &'a Collection,
-    /// The text ids that the app chose in this write, which a sequence must step over.
-    chosen: HashSet<&'a str>,
+    /// The text ids that the app chose in this write, which the sequence must skip.
+    chosen_ids: HashSet<&'a str>,
     stored: u64,
     last: u64,
     last_generated: u64,
 }
 
 impl<'a> IdAssigner<'a> {
-    /// Starts the sequence after the ids that the app chose.
+    /// Starts the sequence after the largest integer among `ids`, which the app chose.
     pub(crate) fn new(
         writer: &Writer<'_>,
         collection: &'a Collection,
         ids: impl Iterator<Item = &'a DocId<'a>>,
     ) -> Result<Self> {
         let schema = &collection.schema.id;
-        let counts_text = counted(schema.generator).is_some();
+        let has_text_sequence = text_sequence(schema.generator).is_some();
         let mut assigner =
-            Self { collection, chosen: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
-        if counts_text || collection.counts_integers() {
+            Self { collection, chosen_ids: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
+        if has_text_sequence || collection.has_integer_ids() {
             let meta = writer.transaction.table(META);
             assigner.stored = read_counter(&meta, &collection.sequence_key())?;
             let issued = writer.issued.get(&collection.table).copied();
@@ -42,17 +42,17 @@ impl<'a> IdAssigner<'a> {
         }
         for id in ids {
             match id {
-                DocId::Integer(id) if collection.counts_integers() => {
+                DocId::Integer(id) if collection.has_integer_ids() => {
                     assigner.last = assigner.last.max((*id).max(0) as u64);
                 }
-                DocId::Text(id) if counts_text => _ = assigner.chosen.insert(id),
+                DocId::Text(id) if has_text_sequence => _ = assigner.chosen_ids.insert(id),
                 _ => {}
             }
         }
         Ok(assigner)
     }
 
-    /// Makes an id in place of the unset one.
+    /// Returns a new id to replace the unset one.
     pub(super) fn generate(
         &mut self,
         documents: &Table<'_>,
@@ -62,7 +62,7 @@ impl<'a> IdAssigner<'a> {
         let (radix, width) = match (schema.generator, schema.kind) {
             (None, _) => {
                 let reason = format!("`{}` is marked noauto, so set it first", schema.field);
-                return Err(self.invalid(unset.to_string(), reason));
+                return Err(self.collection.invalid_id(unset.to_string(), reason));
             }
             (_, IdKind::Ulid) => return Ok(DocId::Ulid(Id::generate())),
             (_, IdKind::Integer { max }) => return Ok(DocId::Integer(self.next(max)?.into())),
@@ -70,7 +70,7 @@ impl<'a> IdAssigner<'a> {
                 return Ok(DocId::Integer(self.next(u64::MAX)?.into()));
             }
             (Some(IdGenerator::Cuid2), _) => return Ok(DocId::Text(cuid2().into())),
-            (generator, _) => match counted(generator) {
+            (generator, _) => match text_sequence(generator) {
                 Some(digits) => digits,
                 None => return Ok(DocId::Text(Id::generate().to_string().into())),
             },
@@ -80,7 +80,7 @@ impl<'a> IdAssigner<'a> {
             let digit =
                 |place| char::from(DIGITS[(number / u64::pow(radix, place) % radix) as usize]);
             let text: String = (0..width).rev().map(digit).collect();
-            if !self.chosen.contains(&*text) {
+            if !self.chosen_ids.contains(&*text) {
                 let id = DocId::Text(text.into());
                 if documents.get(&self.collection.key(&id))?.is_none() {
                     return Ok(id);
@@ -89,7 +89,7 @@ impl<'a> IdAssigner<'a> {
         }
     }
 
-    /// Records the sequence, once the write has succeeded.
+    /// Stores the position of the sequence. Call this once the write has succeeded.
     pub(crate) fn commit(self, writer: &mut Writer<'_>) -> Result<()> {
         if self.last_generated > 0 {
             writer.issued.insert(self.collection.table, self.last_generated);
@@ -102,61 +102,49 @@ impl<'a> IdAssigner<'a> {
 
     fn next(&mut self, max: u64) -> Result<u64> {
         if self.last >= max {
-            return Err(Error::Limit {
-                collection: self.collection.name().to_owned(),
-                reason: format!(
-                    "the id sequence has reached its largest number, {max}; set the id yourself, \
-                     or use a wider id type"
-                ),
-            });
+            return Err(self.collection.over_limit(format!(
+                "the id sequence has reached its largest number, {max}; set the id yourself, or \
+                 use a wider id type"
+            )));
         }
         self.last += 1;
         self.last_generated = self.last;
         Ok(self.last)
     }
-
-    fn invalid(&self, id: String, reason: String) -> Error {
-        Error::InvalidId { collection: self.collection.name().to_owned(), id, reason }
-    }
 }
 
-/// Moves the sequence past the largest stored id that it could have made.
+/// Advances the sequence to the largest stored id that the sequence could have generated.
 pub(crate) fn resume_sequence(writer: &mut Writer<'_>, collection: &Collection) -> Result<()> {
-    let (digits, mut last) = (counted(collection.schema.id.generator), 0);
-    if digits.is_none() && !collection.counts_integers() {
+    let (digits, mut last) = (text_sequence(collection.schema.id.generator), 0);
+    if digits.is_none() && !collection.has_integer_ids() {
         return Ok(());
     }
-    writer.transaction.table(collection.table).scan(vec![KeyRange::ALL], false).find(
-        |key, _| {
-            let number = match (collection.id(key), digits) {
-                (Ok(DocId::Integer(id)), None) => id.try_into().ok(),
-                (Ok(DocId::Text(id)), Some((radix, width))) if id.len() == width as usize => {
-                    u32::from_str_radix(&id, radix as u32).ok().map(u64::from)
-                }
-                _ => None,
-            };
-            last = last.max(number.unwrap_or(0));
-            Ok(false)
-        },
-    )?;
+    let every_key = vec![KeyRange::ALL];
+    writer.transaction.table(collection.table).scan(every_key, false).find(|key, _| {
+        let number = match (collection.id(key), digits) {
+            (Ok(DocId::Integer(id)), None) => id.try_into().ok(),
+            (Ok(DocId::Text(id)), Some((radix, width))) if id.len() == width as usize => {
+                u32::from_str_radix(&id, radix as u32).ok().map(u64::from)
+            }
+            _ => None,
+        };
+        last = last.max(number.unwrap_or(0));
+        Ok(false)
+    })?;
     advance_sequence(writer, collection, last)
 }
 
-/// The sequence never moves back.
-pub(crate) fn advance_sequence(
-    writer: &mut Writer<'_>,
-    collection: &Collection,
-    last: u64,
-) -> Result<()> {
-    let key = collection.sequence_key();
+/// Advances the sequence to `last`, unless it is further on already.
+pub(crate) fn advance_sequence(writer: &mut Writer<'_>, of: &Collection, last: u64) -> Result<()> {
+    let key = of.sequence_key();
     if read_counter(&writer.transaction.table(META), &key).is_ok_and(|stored| stored >= last) {
         return Ok(());
     }
     writer.transaction.insert(META, &key, &last.to_be_bytes())
 }
 
-/// The radix and the width of text ids that count.
-fn counted(generator: Option<IdGenerator>) -> Option<(u64, u32)> {
+/// Returns the radix and the width of the ids, if the generator is a sequence that is written as text.
+fn text_sequence(generator: Option<IdGenerator>) -> Option<(u64, u32)> {
     match generator? {
         IdGenerator::Seq10 => Some((10, 10)),
         IdGenerator::Seq36 => Some((36, 7)),
@@ -164,8 +152,8 @@ fn counted(generator: Option<IdGenerator>) -> Option<(u64, u32)> {
     }
 }
 
-/// The cuid2 format. Its reference generator hashes several weak sources together; with a
-/// cryptographic generator at hand, the digits can be drawn directly.
+/// Returns an id in the cuid2 format. The reference generator hashes several weak sources together; with
+/// a cryptographic generator at hand, the digits can be drawn directly.
 fn cuid2() -> String {
     let digit = |place| DIGITS[rand::random_range(if place == 0 { 10 } else { 0 }..DIGITS.len())];
     (0..24).map(digit).map(char::from).collect()

@@ -1,5 +1,5 @@
-//! Turns JSON documents into a batch. Where the collection has a struct, they are held to its
-//! stored schema, so that the app can read them.
+//! Encodes JSON documents into a batch. In a collection that has a struct, the documents are coerced to
+//! the stored schema, so that the app can read them.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -19,22 +19,20 @@ use crate::model::document::{Coercer, DocId};
 use crate::model::history::RetiredFields;
 
 impl Collection {
-    /// The id that a JSON value stands for. Null is none yet.
+    /// Converts a JSON value to an id of this collection. Null means that the document has no id yet.
     pub(crate) fn json_id(&self, id: &Json) -> Result<DocId<'static>> {
         let kind = self.schema.id.kind;
         let literal = Literal::of(id).ok();
         let value = literal.as_ref().and_then(|literal| literal.value().ok());
         let found = value.and_then(|value| DocId::from_value_checked(kind, value));
-        found.or(id.is_null().then_some(DocId::Missing)).ok_or_else(|| Error::InvalidId {
-            collection: self.name().to_owned(),
-            id: id.as_str().map_or_else(|| sketch(literal), |id| id.chars().take(64).collect()),
-            reason: format!("the collection's ids are of type {kind}, and this is {}", kind_of(id)),
+        found.or(id.is_null().then_some(DocId::Missing)).ok_or_else(|| {
+            let text = id.as_str().map(|id| id.chars().take(64).collect());
+            let text = text.or_else(|| literal.map(|literal| format!("{literal:?}")));
+            let reason =
+                format!("the collection's ids are of type {kind}, and this is {}", kind_of(id));
+            self.invalid_id(text.unwrap_or_else(|| "…".to_owned()), reason)
         })
     }
-}
-
-fn sketch(value: Option<Literal>) -> String {
-    value.map_or_else(|| "…".to_owned(), |value| format!("{value:?}"))
 }
 
 fn kind_of(value: &Json) -> &'static str {
@@ -48,45 +46,44 @@ fn kind_of(value: &Json) -> &'static str {
     }
 }
 
-/// The encoder expects the id, and leaves it out.
+/// Serialises an object with a null under its id field. The encoder requires that field, and omits it.
 struct WithId<'a>(&'a str, &'a Map<String, Json>);
 
 impl Serialize for WithId<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let others =
-            self.1.iter().map(|(key, value)| (&**key, value)).filter(|one| one.0 != self.0);
-        out.collect_map(others.chain([(self.0, &Json::Null)]))
+        let entries = self.1.iter().map(|(key, value)| (&**key, value));
+        out.collect_map(entries.filter(|(key, _)| *key != self.0).chain([(self.0, &Json::Null)]))
     }
 }
 
-fn learn(names: &mut Cow<'_, Names>, value: &Json, depth: usize) {
+fn learn_names(names: &mut Cow<'_, Names>, value: &Json, depth: usize) {
     match value {
         _ if depth == MAX_DEPTH => {}
-        Json::Array(elements) => elements.iter().for_each(|one| learn(names, one, depth + 1)),
+        Json::Array(items) => items.iter().for_each(|item| learn_names(names, item, depth + 1)),
         Json::Object(entries) => {
             for (key, value) in entries {
                 if names.would_learn(key) {
                     names.to_mut().add(key);
                 }
-                learn(names, value, depth + 1);
+                learn_names(names, value, depth + 1);
             }
         }
         _ => {}
     }
 }
 
-/// The collection as it must be stored before these documents are, if that is a change: it is
-/// new, or schemaless and has names to learn.
+/// Returns the catalog entry to store before these documents are written, if one is needed: the
+/// collection is new, or it is schemaless and the documents add keys to its name table.
 pub(crate) fn prepared_collection(
     catalog: &Catalog,
     name: &str,
     documents: &[Json],
 ) -> Option<Collection> {
     let stored = catalog.find(name);
-    let collection = stored.cloned().unwrap_or_else(|| Arc::new(Collection::usual(name)));
+    let collection = stored.cloned().unwrap_or_else(|| Arc::new(Collection::default_raw(name)));
     let mut names = Cow::Borrowed(&collection.names);
     if collection.schema.is_schemaless() {
-        documents.iter().for_each(|document| learn(&mut names, document, 0));
+        documents.iter().for_each(|document| learn_names(&mut names, document, 0));
     }
     (stored.is_none() || matches!(names, Cow::Owned(_))).then(|| {
         let mut prepared = Collection::clone(&collection);
@@ -117,16 +114,12 @@ pub(crate) fn json_batch(
         let old = if replaces { reader.get_well_formed(&key, visible)? } else { None };
         batch.push(id.clone(), &mut |_, out| {
             let encoded = match &old {
-                // What was left alone keeps its stored form, which JSON may be unable to hold.
+                // An unchanged value keeps its stored form, which JSON may be unable to represent.
                 Some(old) => {
                     let before = &collection.to_json(&key, old)?;
                     collection.read(&key, old, |doc| {
-                        let edited = EditedJson {
-                            stored: Value::Map(doc.fields),
-                            names,
-                            before,
-                            after: document,
-                        };
+                        let stored = Value::Map(doc.fields);
+                        let edited = EditedJson { stored, names, before, after: document };
                         Ok(encode_limited(&edited, names, id_field, header, out))
                     })?
                 }
@@ -139,7 +132,7 @@ pub(crate) fn json_batch(
     coerced_batch(writer, batch, mode)
 }
 
-/// The batch with each value in the form that the collection's struct would give it.
+/// Returns the batch with each value converted to the form that the collection's struct would write.
 pub(crate) fn coerced_batch(
     writer: &mut Writer<'_>,
     batch: Batch<'static>,
@@ -149,7 +142,7 @@ pub(crate) fn coerced_batch(
     if collection.schema.is_schemaless() {
         return Ok(batch);
     }
-    let (mut conformed, count) = (Batch::new(writer, collection.name())?, batch.iter().len());
+    let (mut coerced, count) = (Batch::new(writer, collection.name())?, batch.iter().len());
     let reader = writer.reader_of(&batch.collection);
     for (position, (id, record)) in batch.iter().enumerate() {
         let key = collection.key(id);
@@ -157,40 +150,36 @@ pub(crate) fn coerced_batch(
             PutMode::Insert | PutMode::Import => None,
             _ => reader.get_well_formed(&key, Visibility::All)?,
         };
-        conformed.push(id.clone(), &mut |_, (out, _)| {
-            let outcome = conform(collection, &key, old.as_deref(), record, out);
+        coerced.push(id.clone(), &mut |_, (out, _)| {
+            let outcome = coerce_record(collection, &key, old.as_deref(), record, out);
             let Err((path, error)) = outcome.map_err(|Damaged| collection.damaged(&key))? else {
                 return Ok(());
             };
             let mut violations = Violations::default();
             violations.add(path, error.path_and_message().1);
-            Err(Error::validation(
-                collection.name(),
-                id.as_text(),
-                (count > 1).then_some(position),
-                violations.0,
-            ))
+            let position = (count > 1).then_some(position);
+            Err(Error::validation(collection.name(), id.as_text(), position, violations.0))
         })?;
     }
-    Ok(conformed)
+    Ok(coerced)
 }
 
-/// The inner error is the field that does not fit, and why.
-pub(crate) fn conform(
+/// Appends the coerced record to `out`. The inner error holds the path that does not fit, and the reason.
+pub(crate) fn coerce_record(
     collection: &Collection,
     key: &[u8],
     old: Option<&[u8]>,
     record: &[u8],
     out: &mut Vec<u8>,
 ) -> Result<Result<(), (String, CodecError)>, Damaged> {
-    let (Collection { schema, names, .. }, (header, _)) =
-        (collection, RecordHeader::split(record)?);
+    let Collection { schema, names, .. } = collection;
+    let (header, _) = RecordHeader::split(record)?;
     let retired = if header.has_retired { RetiredFields::Keep } else { RetiredFields::Hide };
     let old = old.map(|old| collection.upgraded_with(old, retired)).transpose()?;
     let old = old.as_ref().map(|old| old.doc(key)).transpose()?.map(|doc| doc.fields);
-    let (conformer, record) =
-        (Coercer::new(schema, names, old, header.has_retired), collection.as_stored(record));
-    let document = conformer.document(record.doc(key)?.fields);
+    let coercer = Coercer::new(schema, names, old, header.has_retired);
+    let record = collection.as_stored(record);
+    let document = coercer.document(record.doc(key)?.fields);
     Ok(encode_document(&document, names, &schema.id.field, header, out)
-        .map_err(|error| (conformer.error_path(), error)))
+        .map_err(|error| (coercer.error_path(), error)))
 }

@@ -1,4 +1,4 @@
-//! Gives a document its managed fields and defaults, and refuses a stale copy.
+//! Sets a document's managed fields and defaults, and refuses a copy whose revision is out of date.
 
 use jiff::Timestamp;
 
@@ -14,7 +14,7 @@ use crate::model::rules::is_zero;
 use crate::model::schema::{Shape, TimeForm};
 use crate::revision::Revision;
 
-/// For one batch, whose documents all get the same time.
+/// Sets the fields of one batch. The clock is read once, so all its documents get the same time.
 pub(super) struct ManagedFieldSetter<'c> {
     collection: &'c Collection,
     pub(super) mode: PutMode,
@@ -26,10 +26,10 @@ impl<'c> ManagedFieldSetter<'c> {
         Self { collection, mode, now: None }
     }
 
-    /// The record to store in place of `new`, if any field is to be set.
-    pub(super) fn stamp(
+    /// Returns the record to store in place of `new`, or `None` if no field has to be set.
+    pub(super) fn apply(
         &mut self,
-        given: &DocId<'_>,
+        given_id: &DocId<'_>,
         key: &[u8],
         old: Option<&[u8]>,
         new: &[u8],
@@ -49,7 +49,7 @@ impl<'c> ManagedFieldSetter<'c> {
             Some(_) => Vec::new(),
         };
         let is_import = self.mode == PutMode::Import;
-        values.retain(|(path, _)| !(is_import && has(&doc, path)));
+        values.retain(|(path, _)| !(is_import && has_value(&doc, path)));
         let mut set = |name: &String, value| {
             values.push((FieldPath::default().join([name.clone()]), value));
         };
@@ -57,17 +57,17 @@ impl<'c> ManagedFieldSetter<'c> {
         if let Some(name) = &managed.revision {
             let stored = old.map(|old| revision(&old, name)).transpose().map_err(damaged)?;
             let copy = revision(&doc, name).map_err(damaged)?;
-            if !self.is_fresh(given, copy, stored) {
+            if !self.is_up_to_date(given_id, copy, stored) {
                 let (id, collection) = (collection.id_text(key), collection.name().to_owned());
                 return Err(Error::Conflict { collection, id, stored });
             }
-            // That of a replicated document is made last, from all its other fields.
+            // A replicated document's revision is computed from all its other fields, so `put` sets it.
             if (!is_import || copy.is_unset()) && !collection.is_replicated() {
                 set(name, Literal::of(&stored.unwrap_or_default().next()).expect("it is text"));
             }
         }
         if let Some(name) = &managed.created_at {
-            // The app's own time counts where none is stored, as when it imports documents.
+            // The app's own time is kept if none is stored, as when the app imports documents.
             match (time(old, name).map_err(damaged)?, time(Some(doc), name).map_err(damaged)?) {
                 (Some(stored), _) => set(name, stored),
                 (None, None) if old.is_none() => set(name, TimeForm::Text.encode(self.now())),
@@ -77,7 +77,7 @@ impl<'c> ManagedFieldSetter<'c> {
         if let Some(name) = &managed.updated_at
             && !(is_import && time(Some(doc), name).map_err(damaged)?.is_some())
         {
-            // The copy that resolves a conflict may be of a later edit than the stored winner.
+            // The copy that resolves a conflict may come from a later edit than the stored winner.
             let earlier = [old, (self.mode == PutMode::Resolve).then_some(doc)];
             let mut now = self.now();
             for version in earlier.into_iter().flatten() {
@@ -95,17 +95,16 @@ impl<'c> ManagedFieldSetter<'c> {
         if values.is_empty() {
             return Ok(None);
         }
-        let patch =
-            Patch(values.into_iter().map(|(path, value)| (path, Edit::Set(value))).collect());
-        let mut stamped = Vec::with_capacity(new.len() + 64);
-        PatchProgram::compile(&patch, collection)?.run(key, new, &mut stamped)?;
-        Ok(Some(stamped))
+        let edits = values.into_iter().map(|(path, value)| (path, Edit::Set(value))).collect();
+        let mut modified = Vec::with_capacity(new.len() + 64);
+        PatchProgram::compile(&Patch(edits), collection)?.run(key, new, &mut modified)?;
+        Ok(Some(modified))
     }
 
-    fn is_fresh(&self, given: &DocId<'_>, copy: Revision, stored: Option<Revision>) -> bool {
+    fn is_up_to_date(&self, id: &DocId<'_>, copy: Revision, stored: Option<Revision>) -> bool {
         match (self.mode, stored) {
             // Saving a copy of a document that is gone would undo someone's delete.
-            (PutMode::Save, None) => copy.is_unset() || given.is_unset(),
+            (PutMode::Save, None) => copy.is_unset() || id.is_unset(),
             (_, None) | (PutMode::Resolve, _) => true,
             (PutMode::Replace, Some(_)) if copy.is_unset() => true,
             (_, Some(stored)) => copy == stored,
@@ -117,15 +116,15 @@ impl<'c> ManagedFieldSetter<'c> {
     }
 }
 
-/// The next instant after a stored time, which may come from a clock that was ahead.
+/// Returns the next instant after a stored time, which may come from a clock that was ahead.
 fn just_after(time: Value<'_>, names: &Names) -> Timestamp {
     let Some(stored) = nanoseconds(time, names, TimeKinds::Instants) else { return Timestamp::MIN };
     let next = (stored + 1).clamp(0, Timestamp::MAX.as_nanosecond());
     Timestamp::from_nanosecond(next).unwrap_or(Timestamp::MAX)
 }
 
-/// Whether the document has a value at the path, be it null.
-fn has(doc: &Doc<'_>, path: &FieldPath) -> bool {
+/// Returns whether the document has a value at the path. Null counts as a value.
+fn has_value(doc: &Doc<'_>, path: &FieldPath) -> bool {
     let step = |value, step: &Step| match (value, step) {
         (Value::Map(map), Step::Name(name)) => map.get(name, doc.names.token(name)).ok()?,
         (Value::List(list), Step::Position(position)) => list.nth(*position).ok()?,
@@ -134,13 +133,13 @@ fn has(doc: &Doc<'_>, path: &FieldPath) -> bool {
     path.steps.iter().try_fold(Value::Map(doc.fields), step).is_some()
 }
 
-/// Unset in a document that is older than the field.
+/// Returns the revision in this field, which is unset in a document that is older than the field.
 fn revision(doc: &Doc<'_>, name: &str) -> Result<Revision, Damaged> {
     let Value::Text(text) = doc.field(name)? else { return Ok(Revision::default()) };
     Ok(String::from_utf8_lossy(text).parse().unwrap_or_default())
 }
 
-/// The field's time, if it is set.
+/// Returns the time in this field, if it is set.
 fn time(doc: Option<Doc<'_>>, name: &str) -> Result<Option<Literal>, Damaged> {
     let Some(doc) = doc else { return Ok(None) };
     let value = doc.field(name)?;

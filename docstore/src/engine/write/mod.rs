@@ -1,6 +1,21 @@
-//! The one write path. A write to one collection is checked in full before its first byte is
-//! changed, and a write of several steps runs under a `Mark`. Either way, a refused one leaves
-//! the rest of its transaction as it was.
+//! The write path, which all inserts, updates and deletes of documents take.
+//!
+//! An insert or update is called a *put*. Its documents are encoded into a `Batch` (`batch.rs`), and an
+//! upsert finds the id to write to (`upsert.rs`). `put.rs` then runs the batch through numbered steps:
+//! - 1 and 2 generate a missing id (`ids.rs`) and fetch the old record.
+//! - 3 and 4 set managed fields and defaults (`managed_fields.rs`), and make a replicated revision.
+//! - 5 to 7 check the rules, keep retired values (`retired_fields.rs`) and check the references.
+//! - 8 checks the unique indexes, and stores the records, derived data and feed (`store.rs`).
+//!
+//! The other kinds of write join these steps:
+//! - A patch (`patch.rs`) or a JSON write (`json.rs`) builds its batch in its own way, and is then a put.
+//! - A delete or restore first finds every document that it affects (`cascade.rs`). `delete.rs` takes a
+//!   hard delete straight to step 8. Soft deletes, restores and cleared references are patches.
+//! - In a replicated collection, step 8 starts at `store_revisions`, which updates the revision trees.
+//!   Revisions from other replicas, purges (`purge.rs`) and attachment changes (`attach.rs`) enter there.
+//!
+//! A refused write leaves its transaction as it was: a write to one collection is checked in full before
+//! anything is stored, and a write that stores several times runs inside a savepoint.
 
 mod attach;
 mod batch;
@@ -21,7 +36,7 @@ pub(crate) use self::batch::{Batch, PutMode};
 pub(crate) use self::cascade::{Cascade, Removal, find_cascade};
 pub(crate) use self::delete::remove;
 pub(crate) use self::ids::{IdAssigner, advance_sequence, resume_sequence};
-pub(crate) use self::json::{coerced_batch, conform, json_batch, prepared_collection};
+pub(crate) use self::json::{coerce_record, coerced_batch, json_batch, prepared_collection};
 pub(crate) use self::patch::patched_batch;
 pub(crate) use self::purge::purge;
 pub(crate) use self::put::{Candidate, CheckCandidate, Validator, put};

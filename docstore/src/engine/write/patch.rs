@@ -1,4 +1,4 @@
-//! Makes batches from stored records, by a patch or by the changes to a struct.
+//! Builds batches from stored records, by applying a patch or the changes made to a struct.
 
 use std::sync::Arc;
 
@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
 use crate::model::patch::{Patch, changed_fields, differences};
 
-/// The documents under these distinct keys as the app's patch leaves them, to be put as one
-/// batch. So unique values are judged on the outcome, and a patch may shift them along.
+/// Returns a batch of the documents under these distinct keys, with the app's patch applied. Uniqueness
+/// is checked on the batch as a whole, so a patch may add one to every value of a unique field.
 pub(crate) fn patched_batch(
     writer: &mut Writer<'_>,
     collection: &str,
@@ -41,9 +41,9 @@ impl Batch<'_> {
         self.push(self.collection.id(key)?, &mut |_, out| program.run_limited(key, record, out))
     }
 
-    /// Adds a record with the changes that were made to a struct read from it, which is given as
-    /// it was encoded before and after. Its other fields stay, even those that the struct lacks.
-    pub(crate) fn push_amended(
+    /// Adds `record` with the changes that the app made to a struct read from it. `before` and `after`
+    /// are the two encodings of that struct. Other fields are kept, even those that the struct lacks.
+    pub(crate) fn push_diff(
         &mut self,
         key: &[u8],
         record: &[u8],
@@ -51,7 +51,7 @@ impl Batch<'_> {
     ) -> Result<()> {
         let collection = Arc::clone(&self.collection);
         let mut patch = differences(before, after)
-            .and_then(|all| changed_fields(&all, after))
+            .and_then(|changes| changed_fields(&changes, after))
             .map_err(|Damaged| collection.damaged(key))?;
         patch.0.retain(|(path, _)| !collection.schema.managed.contains(path));
         self.push_patched(key, record, &PatchProgram::compile(&patch, &collection)?)

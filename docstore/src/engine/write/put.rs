@@ -17,15 +17,15 @@ use crate::model::document::DocId;
 /// A document as it is about to be stored.
 pub(crate) struct Candidate<'a> {
     pub(crate) collection: &'a Collection,
-    /// The id that it came with, which may be unset.
-    pub(crate) given: &'a DocId<'a>,
+    /// The id that the caller supplied, which may be unset.
+    pub(crate) given_id: &'a DocId<'a>,
     pub(crate) id: &'a DocId<'a>,
     pub(crate) record: &'a [u8],
-    /// It got managed fields or defaults.
-    pub(crate) is_stamped: bool,
+    /// Whether the write has set managed fields or defaults in the record.
+    pub(crate) is_modified: bool,
 }
 
-/// Sees each document of a batch in turn, and may refuse it or add to its violations.
+/// A callback for each document of a batch. It may add violations, or fail the write with an error.
 pub(crate) type CheckCandidate<'a> = dyn FnMut(&Candidate<'_>, &mut Violations) -> Result<()> + 'a;
 
 /// Decodes a candidate into the collection's registered type, and runs that type's `Validate`.
@@ -44,47 +44,47 @@ pub(crate) fn put(
     let (mut assigned, count) = (Vec::new(), batch.iter().len());
     let (mut changes, mut tree_updates) = (Vec::with_capacity(count), Vec::new());
     let documents = writer.transaction.table(collection.table);
-    for (position, (given, record)) in batch.iter().enumerate() {
+    for (position, (given_id, record)) in batch.iter().enumerate() {
         // 1. Generate an id if the document has none.
-        let wants_id = mode.may_insert() && collection.schema.id.kind.needs_generating(given);
-        let generated = wants_id.then(|| ids.generate(&documents, given)).transpose()?;
-        let id = generated.as_ref().unwrap_or(given);
+        let wants_id = mode.may_insert() && collection.schema.id.kind.needs_generating(given_id);
+        let generated = wants_id.then(|| ids.generate(&documents, given_id)).transpose()?;
+        let id = generated.as_ref().unwrap_or(given_id);
         let key = collection.key(id);
 
         // 2. Fetch the old record, and check that the mode allows for it.
         let old = documents.get(&key)?.map(|record| record.to_vec());
-        let before = check_old_record(collection, mode, &key, old.as_deref())?;
+        let valid_old = check_old_record(collection, mode, &key, old.as_deref())?;
 
         // 3. Set the managed fields and defaults, and refuse a stale revision.
         let mut violations = Violations::default();
         // The revision of a malformed record is unknown, so any copy may replace it.
-        managed.mode = if before.is_none() && old.is_some() { PutMode::Replace } else { mode };
-        let stamped = managed.stamp(given, &key, before, record, &mut violations)?;
-        let mut new = stamped.map_or(Cow::Borrowed(record), Cow::Owned);
+        managed.mode = if valid_old.is_none() && old.is_some() { PutMode::Replace } else { mode };
+        let modified = managed.apply(given_id, &key, valid_old, record, &mut violations)?;
+        let mut new = modified.map_or(Cow::Borrowed(record), Cow::Owned);
 
         // 4. In a replicated collection, make the new revision from the content.
         if collection.is_replicated() {
             let update = TreeUpdate::for_write(&reader, &key, &new, mode == PutMode::Resolve)?;
             let revision = update.new_revisions[0].line[0].revision;
-            if let Cow::Owned(stamped) = with_revision(collection, &key, &new, revision)? {
-                new = Cow::Owned(stamped);
+            if let Cow::Owned(revised) = with_revision(collection, &key, &new, revision)? {
+                new = Cow::Owned(revised);
             }
             tree_updates.push(update);
         }
 
         // 5. Check the size, the declared rules, and whatever the caller checks.
-        batch.check_size(given, &new)?;
+        batch.check_size(given_id, &new)?;
         collection.read(&key, &new, |doc| rules.check(doc, &mut violations))?;
-        let is_stamped = matches!(new, Cow::Owned(_));
-        let candidate = Candidate { collection, given, id, record: &new, is_stamped };
+        let is_modified = matches!(new, Cow::Owned(_));
+        let candidate = Candidate { collection, given_id, id, record: &new, is_modified };
         check_candidate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
-            let (id, position) = (given.as_text(), (count > 1).then_some(position));
+            let (id, position) = (given_id.as_text(), (count > 1).then_some(position));
             return Err(Error::validation(collection.name(), id, position, violations.0));
         }
 
-        // 6. Keep the old values of the fields that this build's struct lacks.
-        let merged = before.map_or(Ok(None), |old| with_retired(collection, old, &new));
+        // 6. Keep the old values of the retired fields, which this build's struct lacks.
+        let merged = valid_old.map_or(Ok(None), |old| with_retired(collection, old, &new));
         let new = merged.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
         if let Some(update) = tree_updates.last_mut() {
             update.new_revisions[0].record = Some(new.to_vec());
@@ -114,14 +114,14 @@ fn check_old_record<'r>(
     key: &[u8],
     old: Option<&'r [u8]>,
 ) -> Result<Option<&'r [u8]>> {
-    let before = old.filter(|old| mode == PutMode::Edit || !collection.is_malformed(old));
-    let deleted = before.map_or(Ok(false), |old| collection.is_deleted(key, old))?;
+    let valid = old.filter(|old| mode == PutMode::Edit || !collection.is_malformed(old));
+    let deleted = valid.map_or(Ok(false), |old| collection.is_deleted(key, old))?;
     match (old, mode) {
         (Some(_), PutMode::Insert | PutMode::Import) => {
             Err(already_exists(collection, key, deleted))
         }
         (None, _) if mode.may_insert() => Ok(None),
-        (Some(_), _) if !deleted || matches!(mode, PutMode::Edit | PutMode::Resolve) => Ok(before),
+        (Some(_), _) if !deleted || matches!(mode, PutMode::Edit | PutMode::Resolve) => Ok(valid),
         _ => Err(collection.not_found(key, deleted)),
     }
 }
@@ -139,8 +139,8 @@ fn sort_changes(collection: &Collection, mode: PutMode, changes: &mut [Change<'_
     }
 }
 
-/// A target may be in the same batch. An id that the document held before is let be, since
-/// its target may have been soft-deleted since.
+/// Fails if a reference has no target, either stored or inserted by this batch. An id that the old record
+/// held is not checked again, since its target may have been soft-deleted in the meantime.
 fn require_targets(
     reader: &CollectionReader<'_>,
     changes: &[Change<'_>],
@@ -156,12 +156,12 @@ fn require_targets(
         };
         for Change { key, old, new } in changes {
             // A malformed record holds no id.
-            let before = old.as_ref().and_then(|old| field.target_keys(key, old).ok());
-            let known = |target: &[u8]| {
-                before.as_ref().is_some_and(|before| before.contains(target)) || is_inserted(target)
+            let old_targets = old.as_ref().and_then(|old| field.target_keys(key, old).ok());
+            let is_exempt = |target: &[u8]| {
+                old_targets.as_ref().is_some_and(|old| old.contains(target)) || is_inserted(target)
             };
             let new = new.as_deref().unwrap_or_default();
-            if let Some(dangling) = field.dangling(key, new, visible, &known)? {
+            if let Some(dangling) = field.find_dangling(key, new, visible, &is_exempt)? {
                 let had_id = assigned.iter().all(|(_, id)| collection.key(id) != *key);
                 let id = had_id.then(|| collection.id_text(key));
                 return Err(dangling.into_error(collection, id));

@@ -1,5 +1,5 @@
-//! Lets a replaced document keep the values of its removed fields, at any depth, for a build that has
-//! them. This is how an older build keeps what a newer one has added.
+//! Copies the values of retired fields, at any depth, from a document's old record into its new one. This
+//! is how an older build keeps the fields that a newer build has added.
 
 use std::cell::Cell;
 use std::collections::{HashMap, VecDeque};
@@ -15,7 +15,7 @@ use crate::model::document::{Collation, TypeContext, push_key};
 use crate::model::history::{Layout, RetiredFields, TypeLayout};
 use crate::model::schema::Shape;
 
-/// `new` with those values of `old` that it lacks, if there are any.
+/// Returns `new` with the retired values of `old` added, or `None` if there are none to add.
 pub(super) fn with_retired(
     collection: &Collection,
     old: &[u8],
@@ -27,59 +27,54 @@ pub(super) fn with_retired(
         return Ok(None);
     }
     let (old, types) = (collection.upgraded_with(old, RetiredFields::Keep)?, layout.types());
-    let carrier = Carrier {
+    let context = MergeContext {
         layout,
         types: TypeContext { types: &types, names },
         id_field: &schema.id.field,
-        has_carried: Cell::new(false),
+        has_copied: Cell::new(false),
     };
     let (old, new) = (Value::Map(Map::of_record(&old.record)?), Value::Map(Map::of_record(new)?));
-    let merged = Merged {
-        carrier: &carrier,
-        from: Source::Old(old),
-        new,
-        shape: layout.root(),
-        is_document: true,
-    };
-    let (header, mut record) =
-        (RecordHeader { has_retired: true, ..collection.header() }, Vec::new());
-    encode_document(&merged, names, carrier.id_field, header, &mut record).map_err(|_| Damaged)?;
-    Ok(carrier.has_carried.get().then_some(record))
+    let (from, shape) = (MergeSource::Old(old), layout.root());
+    let merged = MergedValue { context: &context, from, new, shape, is_document: true };
+    let header = RecordHeader { has_retired: true, ..collection.header() };
+    let mut record = Vec::new();
+    encode_document(&merged, names, context.id_field, header, &mut record).map_err(|_| Damaged)?;
+    Ok(context.has_copied.get().then_some(record))
 }
 
-struct Carrier<'a> {
+struct MergeContext<'a> {
     layout: &'a Layout,
     types: TypeContext<'a>,
     id_field: &'a str,
-    has_carried: Cell<bool>,
+    has_copied: Cell<bool>,
 }
 
-/// Where the values of removed fields come from.
+/// Where the values of retired fields come from.
 #[derive(Clone, Copy)]
-enum Source<'a> {
+enum MergeSource<'a> {
     Old(Value<'a>),
-    /// They are left out, which gives the value as the struct sees it.
+    /// Retired fields are left out, which yields the value as the struct sees it.
     Nowhere,
 }
 
-/// Serialises as the new value, with the removed fields of its source.
-struct Merged<'a> {
-    carrier: &'a Carrier<'a>,
-    from: Source<'a>,
+/// Serialises as the new value plus the retired fields of its source.
+struct MergedValue<'a> {
+    context: &'a MergeContext<'a>,
+    from: MergeSource<'a>,
     new: Value<'a>,
     shape: &'a Shape,
     is_document: bool,
 }
 
-impl Serialize for Merged<'_> {
+impl Serialize for MergedValue<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let (Carrier { layout, types, .. }, damaged) =
-            (self.carrier, Damaged::for_serde::<S::Error>);
-        let hides = |_, form: &TypeLayout| form.slots.iter().any(|slot| form.hides(slot));
-        let mut forms = Vec::new();
+        let MergeContext { layout, types, .. } = self.context;
+        let damaged = Damaged::for_serde::<S::Error>;
+        let hides = |_, ty: &TypeLayout| ty.slots.iter().any(|slot| ty.hides(slot));
+        let mut layouts = Vec::new();
         let shape = match self.new {
             Value::List(_) | Value::Map(_) if layout.reaches(self.shape, &hides) => {
-                self.unwrap(self.shape, &mut forms, 0).map_err(damaged)?
+                self.resolve_shape(self.shape, &mut layouts, 0).map_err(damaged)?
             }
             _ => &Shape::Any,
         };
@@ -88,13 +83,13 @@ impl Serialize for Merged<'_> {
                 out.collect_seq(self.elements(list, shape).map_err(damaged)?)
             }
             (_, Value::Map(map))
-                if self.is_document || !forms.is_empty() || matches!(shape, Shape::Map(..)) =>
+                if self.is_document || !layouts.is_empty() || matches!(shape, Shape::Map(..)) =>
             {
                 let mut out = out.serialize_map(None)?;
                 if self.is_document {
-                    out.serialize_entry(self.carrier.id_field, &())?;
+                    out.serialize_entry(self.context.id_field, &())?;
                 }
-                for (key, value) in self.entries(map, shape, &forms).map_err(damaged)? {
+                for (key, value) in self.entries(map, shape, &layouts).map_err(damaged)? {
                     out.serialize_entry(&Replay(key, types.names), &value)?;
                 }
                 out.end()
@@ -104,46 +99,47 @@ impl Serialize for Merged<'_> {
     }
 }
 
-impl<'a> Merged<'a> {
-    /// `old` is what the new value stands for, if anything.
+impl<'a> MergedValue<'a> {
+    /// Returns the merge of a nested value. `old` is its counterpart in the old record, if it has one.
     fn part(&self, old: Option<Value<'a>>, new: Value<'a>, shape: &'a Shape) -> Self {
         let (from, shape) = match (self.from, old) {
-            (Source::Nowhere, _) => (Source::Nowhere, shape),
-            (_, Some(old)) => (Source::Old(old), shape),
-            (_, None) => (Source::Nowhere, &Shape::Any),
+            (MergeSource::Nowhere, _) => (MergeSource::Nowhere, shape),
+            (_, Some(old)) => (MergeSource::Old(old), shape),
+            (_, None) => (MergeSource::Nowhere, &Shape::Any),
         };
         Self { from, new, shape, is_document: false, ..*self }
     }
 
-    /// Goes past the enums whose variants have no level of their own, and gathers the forms whose keys
-    /// lie in the value's map. Nothing is carried from one variant to another.
-    fn unwrap(
+    /// Returns the shape of the value, looking through enum variants that add no level of nesting.
+    /// Collects in `layouts` the types whose fields are keys of the value's map. Nothing is copied
+    /// between variants.
+    fn resolve_shape(
         &self,
         shape: &'a Shape,
-        forms: &mut Vec<&'a TypeLayout>,
+        layouts: &mut Vec<&'a TypeLayout>,
         depth: usize,
     ) -> Result<&'a Shape, Damaged> {
-        let (Carrier { layout, types, .. }, shape) = (self.carrier, shape.required());
-        let Some((form, owner)) = layout.type_of(shape).zip(types.get(shape)) else {
+        let (MergeContext { layout, types, .. }, shape) = (self.context, shape.required());
+        let Some((ty, owner)) = layout.type_of(shape).zip(types.get(shape)) else {
             return Ok(shape);
         };
         if depth > MAX_DEPTH {
             return Err(Damaged);
         }
-        if form.is_enum {
+        if ty.is_enum {
             let Some(variant) = types.variant_of(owner, self.new)? else { return Ok(&Shape::Any) };
-            if let Source::Old(old) = self.from
+            if let MergeSource::Old(old) = self.from
                 && types.variant_of(owner, old)?.is_none_or(|old| old.position != variant.position)
             {
                 return Ok(&Shape::Any);
             }
             if !owner.representation.nests(variant.schema) {
-                return self.unwrap(&variant.schema.shape, forms, depth + 1);
+                return self.resolve_shape(&variant.schema.shape, layouts, depth + 1);
             }
         }
-        forms.push(form);
-        for flattened in &form.representation.flattened {
-            self.unwrap(flattened, forms, depth + 1)?;
+        layouts.push(ty);
+        for flattened in &ty.representation.flattened {
+            self.resolve_shape(flattened, layouts, depth + 1)?;
         }
         Ok(shape)
     }
@@ -152,39 +148,32 @@ impl<'a> Merged<'a> {
         &self,
         new: Map<'a>,
         shape: &'a Shape,
-        forms: &[&'a TypeLayout],
+        layouts: &[&'a TypeLayout],
     ) -> Result<Vec<(Value<'a>, Self)>, Damaged> {
-        let names = self.carrier.types.names;
-        let old = if let Source::Old(Value::Map(old)) = self.from { old } else { Map::EMPTY };
-        let ranked = MapEntries::of(old, names)?.entries.into_iter();
-        let ranked = ranked.map(|(key, value)| Ok((plain_key(key, names)?, (key, value))));
-        let ranked = ranked.collect::<Result<Vec<_>, Damaged>>()?;
-        let mut unmatched: HashMap<_, _> =
-            ranked.iter().map(|(rank, (_, old))| (rank, *old)).collect();
-        // Its shape, and whether it is hidden.
+        let names = self.context.types.names;
+        let old = if let MergeSource::Old(Value::Map(old)) = self.from { old } else { Map::EMPTY };
+        let keyed = MapEntries::of(old, names)?.entries.into_iter();
+        let keyed = keyed.map(|(key, value)| Ok((plain_key(key, names)?, (key, value))));
+        let keyed = keyed.collect::<Result<Vec<_>, Damaged>>()?;
+        let mut unmatched: HashMap<_, _> = keyed.iter().map(|(id, (_, old))| (id, *old)).collect();
+        let other = if let Shape::Map(_, values) = shape { values } else { &Shape::Any };
+        // Returns the shape of the field with this key, and whether reads hide the field.
         let field = |key: Value<'_>| {
-            let slots =
-                forms.iter().flat_map(|form| form.slots.iter().map(move |slot| (form, slot)));
+            let slots = layouts.iter().flat_map(|ty| ty.slots.iter().map(move |slot| (ty, slot)));
             let named = slots.filter(|(_, slot)| key.is_named(&slot.field.name));
-            let found = named
-                .map(|(form, slot)| (&slot.field.shape, form.hides(slot)))
-                .min_by_key(|it| it.1);
-            found.unwrap_or((
-                if let Shape::Map(_, values) = shape { values } else { &Shape::Any },
-                false,
-            ))
+            let found = named.map(|(ty, slot)| (&slot.field.shape, ty.hides(slot)));
+            found.min_by_key(|&(_, is_hidden)| is_hidden).unwrap_or((other, false))
         };
         let mut entries = Vec::new();
         for (key, value) in MapEntries::of(new, names)?.entries {
             let (old, (shape, is_hidden)) = (unmatched.remove(&plain_key(key, names)?), field(key));
-            if !is_hidden || matches!(self.from, Source::Old(_)) {
+            if !is_hidden || matches!(self.from, MergeSource::Old(_)) {
                 entries.push((key, self.part(old, value, shape)));
             }
         }
-        for (_, (key, value)) in
-            ranked.iter().filter(|(rank, (key, _))| unmatched.contains_key(rank) && field(*key).1)
-        {
-            self.carrier.has_carried.set(true);
+        let dropped = keyed.iter().filter(|(id, _)| unmatched.contains_key(id));
+        for (_, (key, value)) in dropped.filter(|(_, (key, _))| field(*key).1) {
+            self.context.has_copied.set(true);
             entries.push((*key, self.part(None, *value, &Shape::Any)));
         }
         Ok(entries)
@@ -195,19 +184,17 @@ impl<'a> Merged<'a> {
             std::iter::from_fn(|| list.next().transpose()).collect::<Result<Vec<_>, _>>()
         };
         let old =
-            if let Source::Old(Value::List(old)) = self.from { all(old)? } else { Vec::new() };
-        let (new, shape_at) =
-            (all(new)?, |at| shape.part(at).or(shape.part(0)).unwrap_or(&Shape::Any));
+            if let MergeSource::Old(Value::List(old)) = self.from { all(old)? } else { Vec::new() };
+        let new = all(new)?;
+        let shape_at = |at| shape.part(at).or(shape.part(0)).unwrap_or(&Shape::Any);
         let sources = match shape {
             Shape::Tuple(_) => (0..new.len()).map(Some).collect(),
             _ if old.is_empty() => vec![None; new.len()],
             _ => {
-                let traits = |all: &[Value<'a>]| {
-                    all.iter()
-                        .map(|it| self.traits(*it, shape_at(0)))
-                        .collect::<Result<Vec<_>, _>>()
+                let fingerprints = |list: &[Value<'a>]| -> Result<Vec<_>, _> {
+                    list.iter().map(|element| self.fingerprint(*element, shape_at(0))).collect()
                 };
-                pair_elements(&traits(&old)?, &traits(&new)?)
+                pair_elements(&fingerprints(&old)?, &fingerprints(&new)?)
             }
         };
         let part = |(at, (new, source)): (usize, (_, Option<usize>))| {
@@ -216,25 +203,23 @@ impl<'a> Merged<'a> {
         Ok(new.into_iter().zip(sources).enumerate().map(part).collect())
     }
 
-    /// The fields that the struct sees of an element, each as the key of its name and value.
-    fn traits(&self, element: Value<'a>, shape: &'a Shape) -> Result<Vec<Vec<u8>>, Damaged> {
-        let visible =
-            Self { from: Source::Nowhere, new: element, shape, is_document: false, ..*self };
-        let visible = Literal::of(&visible).map_err(|_| Damaged)?;
-        let (mut traits, mut open) = (Vec::new(), vec![(Vec::new(), visible.value()?)]);
-        while let Some((path, value)) = open.pop() {
-            let Value::Map(map) = value else {
-                traits.extend(
-                    (!value.is_null()).then_some([path, plain_key(value, Names::none())?].concat()),
-                );
-                continue;
-            };
-            for (key, value) in MapEntries::of(map, Names::none())?.entries {
-                open.push(([&path[..], &plain_key(key, Names::none())?].concat(), value));
+    /// Returns an element's *fingerprint*: a sorted list with one key for each non-null value that the
+    /// struct sees, made from the value's path and the value itself.
+    fn fingerprint(&self, new: Value<'a>, shape: &'a Shape) -> Result<Vec<Vec<u8>>, Damaged> {
+        let visible = Self { from: MergeSource::Nowhere, new, shape, is_document: false, ..*self };
+        let (visible, names) = (Literal::of(&visible).map_err(|_| Damaged)?, Names::none());
+        let (mut keys, mut pending) = (Vec::new(), vec![(Vec::new(), visible.value()?)]);
+        while let Some((path, value)) = pending.pop() {
+            if let Value::Map(map) = value {
+                for (key, value) in MapEntries::of(map, names)?.entries {
+                    pending.push(([&path[..], &plain_key(key, names)?].concat(), value));
+                }
+            } else if !value.is_null() {
+                keys.push([path, plain_key(value, names)?].concat());
             }
         }
-        traits.sort_unstable();
-        Ok(traits)
+        keys.sort_unstable();
+        Ok(keys)
     }
 }
 
@@ -243,21 +228,21 @@ fn plain_key(value: Value<'_>, names: &Names) -> Result<Vec<u8>, Damaged> {
     push_key(&mut key, value, &Collation::Plain, names).map(|()| key)
 }
 
-/// For each new element of a list, the old one that it stands for. Elements have no identity, so that
-/// is the first of these: an equal one; the one with which it shares the most values that no other
-/// old element has; the one in its position, if the list is as long as it was.
+/// Returns, for each new element of a list, the position of its old counterpart. Elements have no
+/// identity, so their fingerprints are matched in three rounds: an equal old element; the old element
+/// that shares the most values which no other old element has; the same position, if the length is
+/// unchanged.
 fn pair_elements(old: &[Vec<Vec<u8>>], new: &[Vec<Vec<u8>>]) -> Vec<Option<usize>> {
-    let (mut equal, mut sole) = (HashMap::<_, VecDeque<_>>::new(), HashMap::new());
-    for (position, traits) in old.iter().enumerate() {
-        equal.entry(traits).or_default().push_back(position);
-        for one in traits {
-            sole.entry(one).and_modify(|owner| *owner = None).or_insert(Some(position));
+    let (mut equal, mut sole_owner) = (HashMap::<_, VecDeque<_>>::new(), HashMap::new());
+    for (position, fingerprint) in old.iter().enumerate() {
+        equal.entry(fingerprint).or_default().push_back(position);
+        for key in fingerprint {
+            sole_owner.entry(key).and_modify(|owner| *owner = None).or_insert(Some(position));
         }
     }
-    // An element that stays where it is comes before an equal one that has moved.
-    let mut sources = Vec::from_iter(
-        (0..new.len()).map(|at| (old.len() == new.len() && old[at] == new[at]).then_some(at)),
-    );
+    // An element that keeps its position takes priority over an equal one that has moved.
+    let in_place = |at: usize| (old.len() == new.len() && old[at] == new[at]).then_some(at);
+    let mut sources = Vec::from_iter((0..new.len()).map(in_place));
     let mut is_taken = Vec::from_iter((0..old.len()).map(|at| sources.get(at) == Some(&Some(at))));
     let mut round = |find: &mut dyn FnMut(usize, &[bool]) -> Option<usize>| {
         for (at, source) in sources.iter_mut().enumerate().filter(|(_, source)| source.is_none()) {
@@ -269,9 +254,8 @@ fn pair_elements(old: &[Vec<Vec<u8>>], new: &[Vec<Vec<u8>>]) -> Vec<Option<usize
         std::iter::from_fn(|| positions.pop_front()).find(|&position| !is_taken[position])
     });
     round(&mut |at, is_taken| {
-        let mut owners = Vec::from_iter(
-            new[at].iter().filter_map(|one| *sole.get(one)?).filter(|&it| !is_taken[it]),
-        );
+        let owners = new[at].iter().filter_map(|key| *sole_owner.get(key)?);
+        let mut owners = Vec::from_iter(owners.filter(|&owner| !is_taken[owner]));
         owners.sort_unstable();
         owners.chunk_by(|a, b| a == b).max_by_key(|run| (run.len(), run[0] == at)).map(|run| run[0])
     });

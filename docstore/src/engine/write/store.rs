@@ -36,11 +36,11 @@ pub(crate) fn store_changes(
         }
     }
     let keys = changes.iter().map(|change| &change.key[..]);
-    let appended = feed::append_changes(&reader, writer.shared.session, keys)?;
+    let feed_edits = feed::append_changes(&reader, writer.shared.session, keys)?;
 
     // Nothing can be refused from here on. An I/O error makes the whole transaction fail.
     let (transaction, mut records) = (&mut writer.transaction, Vec::with_capacity(changes.len()));
-    feed::write(transaction, collection, &appended)?;
+    feed::write(transaction, collection, &feed_edits)?;
     for change in changes {
         match change.new.as_deref() {
             Some(record) => records.push((&change.key[..], record)),

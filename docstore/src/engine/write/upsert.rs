@@ -12,8 +12,8 @@ use crate::model::path::FieldPath;
 #[derive(Clone, Copy)]
 pub(crate) enum PutTarget<'a> {
     ById(PutMode),
-    /// For one document: the live document with the same values at these paths, which must have a unique
-    /// index. If there is none, the put is an insert.
+    /// Replaces the live document with the same values at these paths, which must have a unique index, or
+    /// inserts if there is none. The batch must hold exactly one document.
     Upsert(&'a [FieldPath]),
 }
 
@@ -58,27 +58,26 @@ fn find_holder(
     }
 }
 
-/// The unique index on exactly these fields, in any order.
+/// Returns the unique index on exactly these fields, in any order.
 fn unique_index<'c>(
     collection: &'c Collection,
     paths: &[FieldPath],
 ) -> Result<&'c SecondaryIndex, String> {
     let resolved = paths.iter().map(|path| collection.resolve(path).map(|found| found.selector));
-    let wanted = resolved.collect::<Result<Vec<_>, _>>()?;
+    let selectors = resolved.collect::<Result<Vec<_>, _>>()?;
     let fits = |index: &&SecondaryIndex, exactly: bool| {
         index.unique
-            && index.columns.len() == wanted.len()
+            && index.columns.len() == selectors.len()
             && index.columns.iter().all(|column| {
-                let mut same =
-                    wanted.iter().zip(paths).filter(|(one, _)| one.steps == column.selector.steps);
-                same.any(|(one, path)| *one == column.selector || !(exactly || path.ignore_case))
+                selectors.iter().zip(paths).any(|(selector, path)| {
+                    selector.steps == column.selector.steps
+                        && (*selector == column.selector || !(exactly || path.ignore_case))
+                })
             })
     };
-    // A plain field also stands for an index that ignores its case.
-    let found = [true, false]
-        .into_iter()
-        .find_map(|exactly| collection.indexes.iter().find(|index| fits(index, exactly)));
-    found.ok_or_else(|| {
+    // If no index matches exactly, a case-sensitive path also matches an index that ignores case.
+    let find = |exactly| collection.indexes.iter().find(|index| fits(index, exactly));
+    find(true).or_else(|| find(false)).ok_or_else(|| {
         format!("upsert needs a unique index on exactly {paths:?}; declare one with `unique` or `unique_together`, or create one")
     })
 }
