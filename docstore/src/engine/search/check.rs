@@ -1,17 +1,17 @@
 //! Compares a search index with the documents, one segment at a time.
 //!
-//! The words that the index has for a document, and those that it should have, are each added
-//! up as hashes. That names the document without turning the index around.
+//! For each document, the hashes of its stored terms are summed and compared with the sum for its actual
+//! terms. This finds a mismatched document without regrouping the postings by document.
 //!
-//! An index that another analyser built has other words. Of such an index, only the agreement
-//! of its parts with each other is checked, and that its documents exist.
+//! An outdated index has other terms, so the check covers only its internal consistency and that its
+//! documents exist.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::analyser::Analyser;
 use super::layout::{self, LengthReader, SearchTable, Term};
-use crate::engine::catalog::SearchIndex;
-use crate::engine::{CollectionReader, ReportProblem};
+use crate::engine::CheckContext;
+use crate::engine::catalog::{ABANDONED, SearchIndex, with_version};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -19,19 +19,21 @@ fn hash(term: Term<'_>) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(term)
 }
 
-/// Gives each problem to `report`, with the key of its document, and counts the postings.
-pub(super) fn check(
-    reader: &CollectionReader<'_>,
-    index: &SearchIndex,
-    report: &mut ReportProblem<'_>,
-) -> Result<u64> {
-    let collection = &*reader.collection;
+pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Result<()> {
+    let CheckContext { reader, report, entries, .. } = context;
+    let (collection, is_current) = (&*reader.collection, index.is_current());
+    if !is_current && index.analyser == ABANDONED {
+        return Ok(());
+    }
+    let mut report = |key: Option<&[u8]>, problem: &str| match is_current {
+        true => report(key, problem),
+        false => report(key, &with_version(problem, &index.analyser)),
+    };
     let analyser = Analyser::new(collection, index)?;
-    let (documents, stored) =
-        (reader.table(collection.table)?, SearchTable(reader.table(index.table)?));
-    let is_current = index.is_current();
-    let words_of = |id: &[u8], record: &[u8]| {
-        // A malformed record has been noted already.
+    let documents = reader.table(collection.table)?;
+    let stored = SearchTable(reader.table(index.table)?);
+    let len_and_sum = |id: &[u8], record: &[u8]| {
+        // The check of the documents reports a malformed record.
         if !is_current || collection.is_malformed(record) {
             return None;
         }
@@ -60,13 +62,12 @@ pub(super) fn check(
             && (next..=layout::number(segment, u16::MAX)).contains(&number)
         {
             let (id, len) = (stored.id_of(number)?, lengths.of(number)?);
-            let found = (len, std::mem::take(&mut sums[usize::from(number as u16)]));
+            let sum = std::mem::take(&mut sums[usize::from(number as u16)]);
             match documents.get(&id)? {
                 None => report(Some(&id), "an entry points to a missing document"),
                 Some(record) => {
-                    let has_no_words = found.1 == 0;
-                    let differs =
-                        words_of(&id, &record).map_or(has_no_words, |words| words != found);
+                    let actual = len_and_sum(&id, &record);
+                    let differs = actual.map_or(sum == 0, |actual| actual != (len, sum));
                     if differs || stored.number_of(&id)? != Some(number) {
                         report(Some(&id), "the words do not match the document");
                     }
@@ -88,10 +89,11 @@ pub(super) fn check(
     let mut rows = documents.scan(vec![KeyRange::ALL], false);
     while is_current && let Some(row) = rows.next()? {
         if stored.number_of(&row.key)?.is_none()
-            && words_of(&row.key, &row.value).is_some_and(|(len, _)| len > 0)
+            && len_and_sum(&row.key, &row.value).is_some_and(|(len, _)| len > 0)
         {
             report(Some(&row.key), "its words are missing");
         }
     }
-    Ok(postings)
+    *entries = postings;
+    Ok(())
 }

@@ -1,8 +1,8 @@
-//! Full-text search: the index, its upkeep, and finding and scoring documents in it.
+//! Full-text search: maintains the inverted index, and finds and scores documents with it.
 //!
-//! The index holds how often each word is in each field of a document, and not where. So an
-//! edit changes only the entries of the words that it adds or removes. Words in a row, and
-//! highlights, are found on the document.
+//! The index stores how often each word occurs in each field of a document, but not where. So an edit
+//! changes only the postings of the words that it adds or removes. Phrases and highlights are found by
+//! reading the document.
 
 mod analyser;
 mod check;
@@ -19,7 +19,7 @@ pub use self::pattern::Highlight;
 pub(crate) use self::pattern::{Clause, Matching, Pattern};
 pub(crate) use self::scorer::{Scorer, Statistics};
 use self::update::{SearchEdits, SearchUpdate};
-use super::catalog::{ABANDONED, Collection, SearchIndex, with_version};
+use super::catalog::{Collection, SearchIndex};
 use super::derived::{BuildContext, CheckContext, DerivedData, PreparedUpdate, UpdateContext};
 use crate::backend::Transaction;
 use crate::error::Result;
@@ -27,16 +27,15 @@ use crate::model::key::KeyRange;
 
 impl DerivedData for SearchIndex {
     fn update<'a>(&'a self, context: &UpdateContext<'_>) -> Result<PreparedUpdate<'a>> {
-        let (reader, mut edits) = (context.reader, SearchEdits::default());
+        let (reader, table, mut edits) = (context.reader, self.table, SearchEdits::default());
         if self.is_current() {
-            let mut update =
-                SearchUpdate::new(&reader.collection, self, reader.table(self.table)?)?;
+            let mut update = SearchUpdate::new(&reader.collection, self, reader.table(table)?)?;
             for change in context.changes {
-                update.change(&change.key, change.old.as_deref(), change.new.as_deref())?;
+                update.add(&change.key, change.old.as_deref(), change.new.as_deref())?;
             }
             edits = update.finish()?;
         }
-        Ok(PreparedUpdate::Ready(Box::new(move |transaction, _| edits.write(transaction, self))))
+        Ok(PreparedUpdate::Ready(Box::new(move |transaction, _| edits.write(transaction, table))))
     }
 
     fn remove_unread(
@@ -49,36 +48,28 @@ impl DerivedData for SearchIndex {
             return Ok(());
         }
         let update = SearchUpdate::new(collection, self, transaction.table(self.table))?;
-        update.remove_unread(keys)?.write(transaction, self)
+        update.remove_unread(keys)?.write(transaction, self.table)
     }
 
     fn build(&mut self, context: &mut BuildContext<'_, '_>) -> Result<()> {
         let (collection, mut rest) = (context.collection, Some(KeyRange::ALL));
         while let Some(range) = rest {
-            let mut update =
-                SearchUpdate::new(collection, self, context.transaction.table(self.table))?;
+            let table = context.transaction.table(self.table);
+            let mut update = SearchUpdate::new(collection, self, table)?;
             rest = context.read_documents(range, |key, record| {
                 // A new analyser rebuilds every search index, so one malformed document must not stop
                 // the build. `check` reports the document.
                 if !collection.is_malformed(record) {
-                    update.change(key, None, Some(record))?;
+                    update.add(key, None, Some(record))?;
                 }
                 Ok(update.size())
             })?;
-            update.finish()?.write(context.transaction, self)?;
+            update.finish()?.write(context.transaction, self.table)?;
         }
         Ok(())
     }
 
     fn check(&self, context: &mut CheckContext<'_>) -> Result<()> {
-        let CheckContext { reader, report, entries, .. } = context;
-        *entries = match &*self.analyser {
-            _ if self.is_current() => check::check(reader, self, report)?,
-            ABANDONED => 0,
-            version => check::check(reader, self, &mut |key, problem| {
-                report(key, &with_version(problem, version))
-            })?,
-        };
-        Ok(())
+        check::check(self, context)
     }
 }

@@ -1,19 +1,18 @@
-//! Works out what changed documents change in a search index. It only reads, so that a write
-//! can still be refused.
+//! Computes the edits that changed documents make to a search index. Only `SearchEdits::write` writes.
 
 use foldhash::HashMap;
 
 use super::analyser::Analyser;
 use super::layout::{self, LENGTHS_PER_BLOCK, LengthReader, Posting, SearchTable, TOTAL_KEY, Term};
-use crate::backend::{Table, Transaction};
+use crate::backend::{Table, TableId, Transaction};
 use crate::engine::catalog::{Collection, SearchIndex};
 use crate::error::Result;
 use crate::model::codec::Damaged;
 use crate::model::document::Doc;
 
-/// A block that reaches twice this many postings is cut into blocks of this many. Changing a
-/// posting rewrites one block, however common its word.
-const BLOCK: usize = 256;
+/// A block that reaches twice this many postings is split into blocks of this many. So changing a posting
+/// rewrites only one small block, however common the word is.
+const BLOCK_LEN: usize = 256;
 
 #[derive(Default)]
 pub(super) struct SearchEdits {
@@ -23,16 +22,12 @@ pub(super) struct SearchEdits {
 }
 
 impl SearchEdits {
-    pub(super) fn write(
-        &self,
-        transaction: &mut Transaction<'_>,
-        index: &SearchIndex,
-    ) -> Result<()> {
-        self.removed.iter().try_for_each(|key| transaction.remove(index.table, key))?;
+    pub(super) fn write(&self, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
+        self.removed.iter().try_for_each(|key| transaction.remove(table, key))?;
         // Each kind of entry is inserted separately, since only the last can be appended to the table.
         self.inserted.chunk_by(|a, b| a.0[0] == b.0[0]).try_for_each(|kind| {
             let entries = kind.iter().map(|(key, value)| (&key[..], &value[..]));
-            transaction.insert_sorted(index.table, entries)
+            transaction.insert_sorted(table, entries)
         })
     }
 }
@@ -41,28 +36,28 @@ pub(super) struct SearchUpdate<'a> {
     collection: &'a Collection,
     analyser: Analyser,
     stored: SearchTable<'a>,
-    /// The first number above all that were in use, and the first that is still free.
-    fresh: u64,
+    /// The first document number that this update assigns, and the next one to assign.
+    first_new: u64,
     next: u64,
-    terms: Terms,
-    /// Numbers, with the new length of each.
+    terms: TermChanges,
+    /// The number and the new length in words of each document whose length changes.
     lengths: Vec<(u64, u32)>,
-    growth: i64,
-    writes: SearchEdits,
+    total_change: i64,
+    edits: SearchEdits,
 }
 
-/// Where in the lists a word is, and its stem.
-type Places = (usize, Option<usize>);
+/// The positions in `TermChanges::lists` of a word's term, and of its stem's.
+type Slots = (usize, Option<usize>);
 
-/// Most words fit into the table itself, which saves following a pointer to compare them.
+/// A word as a hash map key. Most words are stored inline, so that comparing them follows no pointer.
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Word {
+enum WordKey {
     /// Padded with zeros, which no word has.
     Short([u64; 2]),
     Long(Box<str>),
 }
 
-impl Word {
+impl WordKey {
     #[inline]
     fn new(word: &str) -> Self {
         let number =
@@ -75,22 +70,23 @@ impl Word {
 }
 
 #[derive(Default)]
-struct Terms {
-    /// For each field, the words met so far, and then the variants.
-    words: Vec<[HashMap<Word, Places>; 2]>,
+struct TermChanges {
+    /// A cache for each field: one map for its words, and one for their variants.
+    words: Vec<[HashMap<WordKey, Slots>; 2]>,
     stems: HashMap<Vec<u8>, usize>,
+    /// Each encoded term, with the documents that had or have it.
     lists: Vec<(Vec<u8>, Vec<Counts>)>,
     size: usize,
 }
 
-/// How often a document had a term, and how often it has it now.
+/// How often a term occurs in the document with this number, before and after the write.
 struct Counts {
     number: u64,
     old_and_new: [u32; 2],
 }
 
-impl Terms {
-    /// Counts the words of the old (0) or new (1) version of a document.
+impl TermChanges {
+    /// Counts the terms of the old (0) or new (1) version of a document, and returns its length in words.
     fn count(
         &mut self,
         analyser: &Analyser,
@@ -100,9 +96,9 @@ impl Terms {
     ) -> Result<u32, Damaged> {
         let Some(doc) = doc else { return Ok(0) };
         analyser.tokens(doc, |field, word, is_variant| {
-            let known = self.words[field][usize::from(is_variant)].get(&Word::new(word)).copied();
+            let known = self.words[field][usize::from(is_variant)].get(&WordKey::new(word));
             let (plain, stem) =
-                known.unwrap_or_else(|| self.learn(analyser, field, word, is_variant));
+                known.copied().unwrap_or_else(|| self.intern(analyser, field, word, is_variant));
             for list in [plain].into_iter().chain(stem) {
                 let list = &mut self.lists[list].1;
                 if list.last().is_none_or(|last| last.number != number) {
@@ -114,7 +110,7 @@ impl Terms {
         })
     }
 
-    fn learn(&mut self, analyser: &Analyser, field: usize, word: &str, is_variant: bool) -> Places {
+    fn intern(&mut self, analyser: &Analyser, field: usize, word: &str, is_variant: bool) -> Slots {
         let term = |text: &str, is_stem| {
             Term { text: text.as_bytes(), field, is_stem, is_variant }.to_bytes()
         };
@@ -127,7 +123,7 @@ impl Terms {
         let stem = analyser.stem(field, word).map(|stem| {
             *self.stems.entry(term(&stem, true)).or_insert_with_key(|term| add(term.clone()))
         });
-        self.words[field][usize::from(is_variant)].insert(Word::new(word), (plain, stem));
+        self.words[field][usize::from(is_variant)].insert(WordKey::new(word), (plain, stem));
         (plain, stem)
     }
 }
@@ -139,30 +135,23 @@ impl<'a> SearchUpdate<'a> {
         table: Table<'a>,
     ) -> Result<Self> {
         let stored = SearchTable(table);
-        let fresh = stored.number_from(0, true)?.map_or(0, |last| last + 1);
+        let first_new = stored.number_from(0, true)?.map_or(0, |last| last + 1);
+        let words = vec![Default::default(); index.fields.len()];
         Ok(Self {
             collection,
             analyser: Analyser::new(collection, index)?,
             stored,
-            fresh,
-            next: fresh,
-            terms: Terms {
-                words: vec![Default::default(); index.fields.len()],
-                ..Terms::default()
-            },
+            first_new,
+            next: first_new,
+            terms: TermChanges { words, ..TermChanges::default() },
             lengths: Vec::new(),
-            growth: 0,
-            writes: SearchEdits::default(),
+            total_change: 0,
+            edits: SearchEdits::default(),
         })
     }
 
-    /// Takes in one document's record before and after. No document may come twice.
-    pub(super) fn change(
-        &mut self,
-        id: &[u8],
-        old: Option<&[u8]>,
-        new: Option<&[u8]>,
-    ) -> Result<()> {
+    /// Adds the change from a document's old record to its new one. Each document may be added only once.
+    pub(super) fn add(&mut self, id: &[u8], old: Option<&[u8]>, new: Option<&[u8]>) -> Result<()> {
         let collection = self.collection;
         let damaged = |Damaged| collection.damaged(id);
         let old = old.map(|record| collection.upgraded(record)).transpose().map_err(damaged)?;
@@ -183,27 +172,27 @@ impl<'a> SearchUpdate<'a> {
 
         if known.is_none() && new_len > 0 {
             self.next += 1;
-            self.writes.inserted.push((layout::number_key(id), layout::number_bytes(number)));
-            self.writes.inserted.push((layout::id_key(number).to_vec(), id.to_vec()));
+            self.edits.inserted.push((layout::number_key(id), layout::number_bytes(number)));
+            self.edits.inserted.push((layout::id_key(number).to_vec(), id.to_vec()));
         } else if known.is_some() && new_len == 0 {
-            self.writes.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
+            self.edits.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
         }
         if old_len != new_len {
             self.lengths.push((number, new_len));
-            self.growth += i64::from(new_len) - i64::from(old_len);
+            self.total_change += i64::from(new_len) - i64::from(old_len);
         }
         Ok(())
     }
 
-    /// What removes these documents from the index, without reading them. It reads all the postings
-    /// of their segments instead. No other change may have been taken in.
+    /// Returns the edits that remove these documents. Scans all postings of their segments instead of
+    /// reading their records. The update must have no other changes.
     pub(super) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<SearchEdits> {
         let (mut numbers, mut lengths) = (Vec::new(), LengthReader::new(&self.stored));
         for id in ids {
             let Some(number) = self.stored.number_of(id)? else { continue };
-            self.writes.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
+            self.edits.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
             self.lengths.push((number, 0));
-            self.growth -= i64::from(lengths.of(number)?);
+            self.total_change -= i64::from(lengths.of(number)?);
             numbers.push(number);
         }
         drop(lengths);
@@ -232,42 +221,42 @@ impl<'a> SearchUpdate<'a> {
         Ok(texts)
     }
 
-    /// Roughly the memory in use.
+    /// Returns roughly the memory in use, in bytes.
     pub(super) fn size(&self) -> usize {
-        self.terms.size + 100 * self.writes.inserted.len()
+        self.terms.size + 100 * self.edits.inserted.len()
     }
 
     pub(super) fn finish(mut self) -> Result<SearchEdits> {
-        if self.growth != 0 {
-            let total = self.stored.total()?.saturating_add_signed(self.growth);
-            self.writes.inserted.push((TOTAL_KEY.to_vec(), total.to_be_bytes().to_vec()));
+        if self.total_change != 0 {
+            let total = self.stored.total()?.saturating_add_signed(self.total_change);
+            self.edits.inserted.push((TOTAL_KEY.to_vec(), total.to_be_bytes().to_vec()));
         }
-        self.write_lengths()?;
+        self.edit_lengths()?;
         for (term, mut list) in std::mem::take(&mut self.terms).lists {
             list.retain(|counts| counts.old_and_new[0] != counts.old_and_new[1]);
             list.sort_unstable_by_key(|counts| counts.number);
             let mut rest = &list[..];
             while !rest.is_empty() {
-                rest = self.write_block(&term, rest)?;
+                rest = self.edit_block(&term, rest)?;
             }
         }
-        // By a copy of each key's start first, since following the pointers is what takes time.
+        // Sort by an inline copy of each key's first bytes, since following pointers dominates the time.
         let start = |key: &[u8]| {
             let (mut start, len) = ([0; 16], key.len().min(16));
             start[..len].copy_from_slice(&key[..len]);
             u128::from_be_bytes(start)
         };
-        let mut inserted =
-            Vec::from_iter(self.writes.inserted.into_iter().map(|it| (start(&it.0), it)));
+        let inserted = self.edits.inserted.into_iter().map(|entry| (start(&entry.0), entry));
+        let mut inserted = Vec::from_iter(inserted);
         inserted.sort_unstable();
-        self.writes.inserted = inserted.into_iter().map(|(_, entry)| entry).collect();
-        Ok(self.writes)
+        self.edits.inserted = inserted.into_iter().map(|(_, entry)| entry).collect();
+        Ok(self.edits)
     }
 
-    fn write_lengths(&mut self) -> Result<()> {
+    fn edit_lengths(&mut self) -> Result<()> {
         self.lengths.sort_unstable();
-        for run in self.lengths.chunk_by(|a, b| a.0 / LENGTHS_PER_BLOCK == b.0 / LENGTHS_PER_BLOCK)
-        {
+        let block_of = |number| number / LENGTHS_PER_BLOCK;
+        for run in self.lengths.chunk_by(|a, b| block_of(a.0) == block_of(b.0)) {
             let key = layout::lengths_key(run[0].0);
             let stored = self.stored.0.get(&key)?;
             let stored = stored.as_deref().unwrap_or_default();
@@ -277,10 +266,10 @@ impl<'a> SearchUpdate<'a> {
                 lengths[(number % LENGTHS_PER_BLOCK) as usize] = length;
             }
             match lengths.iter().rposition(|&length| length > 0) {
-                None => self.writes.removed.push(key),
+                None => self.edits.removed.push(key),
                 Some(last) => {
                     let block = lengths[..=last].iter().flat_map(|length| length.to_le_bytes());
-                    self.writes.inserted.push((key, block.collect()));
+                    self.edits.inserted.push((key, block.collect()));
                 }
             }
         }
@@ -288,16 +277,16 @@ impl<'a> SearchUpdate<'a> {
     }
 
     /// Rewrites the block in which the first change belongs, and returns the changes beyond it.
-    fn write_block<'c>(&mut self, term: &[u8], changes: &'c [Counts]) -> Result<&'c [Counts]> {
+    fn edit_block<'c>(&mut self, term: &[u8], changes: &'c [Counts]) -> Result<&'c [Counts]> {
         let (segment, first) = layout::split_number(changes[0].number);
         let prefix = layout::postings_prefix(segment, term);
-        let is_new = layout::number(segment, 0) >= self.fresh;
+        let is_new = layout::number(segment, 0) >= self.first_new;
         let block = if is_new { None } else { self.stored.block(&prefix, first)? };
         let last = block.as_ref().map_or(u16::MAX, |(last, _)| *last);
         let inside = changes.partition_point(|next| next.number <= layout::number(segment, last));
         let (changes, beyond) = changes.split_at(inside);
 
-        // The new counts come first, so that they are the ones that stay.
+        // The new counts come first, so that `dedup_by_key` keeps them and drops the stored ones.
         let new = changes.iter().map(|counts| (counts.number as u16, counts.old_and_new[1]));
         let mut postings: Vec<Posting> = new.collect();
         if let Some((_, block)) = &block {
@@ -309,14 +298,14 @@ impl<'a> SearchUpdate<'a> {
 
         let key = |last: u16| [&prefix[..], &last.to_be_bytes()].concat();
         let mut rest = &postings[..];
-        while rest.len() >= 2 * BLOCK {
+        while rest.len() >= 2 * BLOCK_LEN {
             let full;
-            (full, rest) = rest.split_at(BLOCK);
-            self.writes.inserted.push((key(full[BLOCK - 1].0), layout::encode_postings(full)));
+            (full, rest) = rest.split_at(BLOCK_LEN);
+            self.edits.inserted.push((key(full[BLOCK_LEN - 1].0), layout::encode_postings(full)));
         }
         match rest {
-            [] => self.writes.removed.push(key(last)),
-            _ => self.writes.inserted.push((key(last), layout::encode_postings(rest))),
+            [] => self.edits.removed.push(key(last)),
+            _ => self.edits.inserted.push((key(last), layout::encode_postings(rest))),
         }
         Ok(beyond)
     }

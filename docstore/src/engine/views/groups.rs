@@ -1,6 +1,6 @@
 //! The reduce step: counts and sums a view's rows, overall or grouped by key.
 
-use super::layout::Row;
+use super::layout::MappedRow;
 use super::rows::ViewScan;
 use super::update::damaged;
 use crate::engine::catalog::{Collection, ViewFunction, ViewSignature};
@@ -19,7 +19,7 @@ pub(crate) struct Total {
 
 impl Total {
     /// `values` is the shape of the view's values.
-    pub(crate) fn add(&mut self, row: &Row, values: &Shape) {
+    pub(crate) fn add(&mut self, row: &MappedRow, values: &Shape) {
         self.count += 1;
         self.has_non_number |= !row.value.value().is_ok_and(|value| {
             value.is_null() || self.sum.add_as(value, values, Names::none(), false)
@@ -58,7 +58,7 @@ pub(crate) struct GroupScan<'a> {
     /// How many leading elements of a list key define a group, or `None` for the whole key.
     level: Option<usize>,
     /// The first row of the next group, once it has been read.
-    peeked: Option<Row>,
+    peeked: Option<MappedRow>,
 }
 
 impl<'a> GroupScan<'a> {
@@ -79,17 +79,17 @@ impl<'a> GroupScan<'a> {
         }
     }
 
-    fn row(&mut self) -> Result<Option<Row>> {
+    fn row(&mut self) -> Result<Option<MappedRow>> {
         let row = self.rows.next()?.map(|row| self.truncate_key(row));
         row.transpose().map_err(|Damaged| damaged(&self.rows.collection))
     }
 
-    fn truncate_key(&self, row: Row) -> Result<Row, Damaged> {
+    fn truncate_key(&self, row: MappedRow) -> Result<MappedRow, Damaged> {
         let (Some(level), Value::List(_)) = (self.level, row.key.value()?) else { return Ok(row) };
         let mut elements = row.key.elements()?;
         elements.truncate(level);
         let (key, mut order) = (Literal::list(&elements).map_err(|_| Damaged)?, Vec::new());
         self.signature.push_order(&mut order, key.value()?)?;
-        Ok(Row { key, order, ..row })
+        Ok(MappedRow { key, order, ..row })
     }
 }

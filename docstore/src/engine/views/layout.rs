@@ -1,4 +1,5 @@
-//! The keys and values of a view's table. `docs/file-format.md` gives the bytes.
+//! The keys and values of a view's table: the rows, the list of what each document emitted, and the
+//! markers of pending documents. `docs/file-format.md` specifies the bytes.
 
 use crate::engine::catalog::ViewSignature;
 use crate::model::codec::{
@@ -13,16 +14,16 @@ pub(super) const EMITTED: u8 = 2;
 const PENDING: u8 = 3;
 
 /// One key and value that the function emitted.
-pub(crate) struct Row {
-    /// The key as it is ordered.
+pub(crate) struct MappedRow {
+    /// The emitted key, encoded so that its bytes sort as the key does.
     pub(crate) order: Vec<u8>,
-    /// The key of its document.
+    /// The key of the document that the row was emitted for.
     pub(crate) document: Vec<u8>,
     pub(crate) key: Literal,
     pub(crate) value: Literal,
 }
 
-/// Rows with equal keys go by document, and then in the order of their emitting.
+/// Rows with equal keys sort by document, and then in the order in which they were emitted.
 pub(super) fn row_key(order: &[u8], document: &[u8], ordinal: usize) -> Vec<u8> {
     [&[ROW], order, document, &(ordinal as u32).to_be_bytes()].concat()
 }
@@ -35,17 +36,17 @@ pub(super) fn pending_key(document: &[u8]) -> Vec<u8> {
     [&[PENDING], document].concat()
 }
 
-/// The marks of the documents that are still to be mapped.
-pub(crate) fn pending() -> KeyRange {
+/// Returns the range of the pending documents' markers.
+pub(super) fn pending() -> KeyRange {
     KeyRange::prefix(vec![PENDING])
 }
 
-/// The document that a mark is for.
-pub(crate) fn pending_id(mark: &[u8]) -> &[u8] {
-    &mark[1..]
+/// Returns the key of a marker's document.
+pub(super) fn pending_id(marker: &[u8]) -> &[u8] {
+    &marker[1..]
 }
 
-impl Row {
+impl MappedRow {
     pub(super) fn read(key: &[u8], mut value: &[u8]) -> Result<Self, Damaged> {
         let order_len = take_varint(&mut value)? as usize;
         let inner = key.get(1..key.len().saturating_sub(4)).ok_or(Damaged)?;
@@ -55,7 +56,7 @@ impl Row {
         Ok(Self { order: order.to_vec(), document: document.to_vec(), key, value })
     }
 
-    /// Its value in the table.
+    /// Returns the row's value in the table.
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         let mut out = Vec::new();
         push_varint(&mut out, self.order.len());
@@ -65,7 +66,7 @@ impl Row {
     }
 }
 
-/// The keys of a document's rows, from the list of what it emitted.
+/// Returns the table keys of a document's rows, from the list of what the document emitted.
 pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8>>, Damaged> {
     let mut keys = Vec::new();
     while !emitted.is_empty() {
@@ -75,7 +76,7 @@ pub(super) fn row_keys(document: &[u8], mut emitted: &[u8]) -> Result<Vec<Vec<u8
 }
 
 impl ViewSignature {
-    /// The shape of the keys, and the types in it.
+    /// Returns the shape of the emitted keys, and the types that the shape refers to.
     pub(super) fn key_type(&self) -> (&Shape, TypeContext<'_>) {
         let tree = self.key_tree.as_ref();
         let types = TypeContext { types: tree.map_or(&[], TypeTree::types), names: Names::none() };

@@ -1,11 +1,9 @@
-//! The app's views: rows that a function emits for each document.
+//! Map/reduce views: the rows that a function of the app emits for each document. `rows` and `groups`
+//! read them.
 //!
-//! A write takes out a document's old rows. If the function is not at hand, it marks the document
-//! as pending, and a reader, who has the function, maps those documents itself. So no row is ever
-//! stale.
-//!
-//! Each module uses only those before it: `layout`, `function`, `upkeep`, `rows`, `groups`,
-//! `verify`.
+//! A write replaces a document's rows. If the function is not registered or fails, the write removes the
+//! rows and marks the document as *pending*. A query always has the function, and maps the pending
+//! documents itself, so it never sees an out-of-date row.
 
 mod check;
 mod groups;
@@ -15,8 +13,8 @@ mod update;
 
 pub(crate) use self::groups::{GroupScan, RowGroup, Total};
 pub(crate) use self::rows::{KeyBounds, ViewScan, is_current};
+use self::update::add_edits;
 pub(crate) use self::update::map_pending;
-use self::update::update;
 use super::catalog::{Collection, ViewIndex};
 use super::chunked_scan::copy_cost;
 use super::derived::{
@@ -29,10 +27,10 @@ use crate::model::key::KeyRange;
 impl DerivedData for ViewIndex {
     fn update<'a>(&'a self, context: &UpdateContext<'_>) -> Result<PreparedUpdate<'a>> {
         let (collection, table) = (&*context.reader.collection, context.reader.table(self.table)?);
-        let (function, mut edits) =
-            (context.functions.find(collection.name(), &self.signature), Edits::new());
+        let function = context.functions.find(collection.name(), &self.signature);
+        let (function, mut edits) = (function.as_deref(), Edits::new());
         for Change { key, new, .. } in context.changes {
-            update((collection, &table), function.as_deref(), (key, new.as_deref()), &mut edits)?;
+            add_edits((collection, &table), function, (key, new.as_deref()), &mut edits)?;
         }
         Ok(PreparedUpdate::Ready(Box::new(move |transaction, _| {
             transaction.edit(self.table, &edits)
@@ -48,11 +46,11 @@ impl DerivedData for ViewIndex {
         let (collection, mut rest) = (context.collection, Some(KeyRange::ALL));
         let function = context.functions.find(collection.name(), &self.signature);
         while let Some(range) = rest {
-            let (table, mut edits, mut size) =
-                (context.transaction.table(self.table), Edits::new(), 0);
+            let table = context.transaction.table(self.table);
+            let (function, mut edits, mut size) = (function.as_deref(), Edits::new(), 0);
             rest = context.read_documents(range, |key, record| {
                 size += copy_cost(record);
-                update((collection, &table), function.as_deref(), (key, Some(record)), &mut edits)?;
+                add_edits((collection, &table), function, (key, Some(record)), &mut edits)?;
                 Ok(size)
             })?;
             context.transaction.edit(self.table, &edits)?;
@@ -61,8 +59,6 @@ impl DerivedData for ViewIndex {
     }
 
     fn check(&self, context: &mut CheckContext<'_>) -> Result<()> {
-        let CheckContext { reader, functions, report, entries } = context;
-        let function = functions.find(reader.collection.name(), &self.signature);
-        check::check(reader, self, function.as_deref(), report).map(|count| *entries = count)
+        check::check(self, context)
     }
 }

@@ -4,7 +4,7 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
-use super::layout::{self, ROW, Row, pending, pending_id};
+use super::layout::{self, MappedRow, ROW, pending, pending_id};
 use super::update::damaged;
 use crate::backend::{Scan, Table};
 use crate::engine::CollectionReader;
@@ -75,9 +75,9 @@ pub(crate) struct ViewScan<'a> {
     pub(super) collection: Arc<Collection>,
     stored: Scan<'a>,
     /// The next stored row, once it has been read.
-    peeked: Option<Row>,
+    peeked: Option<MappedRow>,
     /// The rows that were mapped for this read, in reverse order, ready to be popped.
-    mapped: Vec<Row>,
+    mapped: Vec<MappedRow>,
     is_descending: bool,
 }
 
@@ -100,7 +100,7 @@ impl<'a> ViewScan<'a> {
         let (documents, table) = (reader.table(collection.table)?, table_of(reader, signature)?);
         let mut mapped = Vec::new();
         let mut map = |document: &[u8], record: &[u8]| {
-            let is_wanted = |row: &Row| {
+            let is_wanted = |row: &MappedRow| {
                 let key = KeyRange::Point(layout::row_key(&row.order, document, 0));
                 range.as_ref().is_some_and(|range| range.intersection(&key).is_some())
             };
@@ -126,12 +126,12 @@ impl<'a> ViewScan<'a> {
         Ok(Self { collection, stored, peeked: None, mapped, is_descending })
     }
 
-    pub(crate) fn next(&mut self) -> Result<Option<Row>> {
+    pub(crate) fn next(&mut self) -> Result<Option<MappedRow>> {
         if self.peeked.is_none() {
-            let row = self.stored.next()?.map(|row| Row::read(&row.key, &row.value));
+            let row = self.stored.next()?.map(|row| MappedRow::read(&row.key, &row.value));
             self.peeked = row.transpose().map_err(|Damaged| damaged(&self.collection))?;
         }
-        let is_first = |mapped: &mut Row| {
+        let is_first = |mapped: &mut MappedRow| {
             let stored = self.peeked.as_ref();
             stored.is_none_or(|stored| (sort_key(mapped) < sort_key(stored)) != self.is_descending)
         };
@@ -148,6 +148,6 @@ impl<'a> ViewScan<'a> {
     }
 }
 
-fn sort_key(row: &Row) -> (&[u8], &[u8]) {
+fn sort_key(row: &MappedRow) -> (&[u8], &[u8]) {
     (&row.order, &row.document)
 }

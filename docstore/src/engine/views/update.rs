@@ -1,6 +1,6 @@
-//! Works out the edits that a changed document makes in a view's table.
+//! Computes the edits that a changed document makes to a view's table, and maps pending documents.
 
-use super::layout::{Row, emitted_key, pending, pending_id, pending_key, row_key, row_keys};
+use super::layout::{MappedRow, emitted_key, pending, pending_id, pending_key, row_key, row_keys};
 use crate::backend::{Edits, Table, TableId};
 use crate::engine::catalog::{Collection, ViewFunction};
 use crate::engine::{Writer, for_each_chunk};
@@ -12,20 +12,9 @@ pub(super) fn damaged(collection: &Collection) -> Error {
     Error::corrupt(format!("a view of collection {} is malformed", collection.name()))
 }
 
-/// The keys and values that stand for one document's rows.
-fn entries(document: &[u8], rows: &[Row]) -> Vec<(Vec<u8>, Vec<u8>)> {
-    let (mut entries, mut emitted) = (Vec::new(), Vec::new());
-    for row in rows {
-        entries.push((row_key(&row.order, document, entries.len()), row.to_bytes()));
-        push_part(&mut emitted, &row.order);
-    }
-    entries.extend((!rows.is_empty()).then(|| (emitted_key(document), emitted)));
-    entries
-}
-
 /// Adds the edits for one document, whose new record is `record`. If the function is missing or fails, the
-/// document is left pending. That must not hold up a write, and reading the view reports the failure.
-pub(super) fn update(
+/// document is left pending. A failure must not stop the write; a query of the view reports it instead.
+pub(super) fn add_edits(
     (collection, table): (&Collection, &Table<'_>),
     function: Option<&ViewFunction>,
     (document, record): (&[u8], Option<&[u8]>),
@@ -39,17 +28,21 @@ pub(super) fn update(
         Some(record) => function.map(|function| function.rows(collection, document, record)),
         None => Some(Ok(Vec::new())),
     };
-    let (mark, is_pending) = (pending_key(document), !matches!(rows, Some(Ok(_))));
-    if is_pending != table.get(&mark)?.is_some() {
-        edits.insert(mark, is_pending.then(Vec::new));
+    let (marker, is_pending) = (pending_key(document), !matches!(rows, Some(Ok(_))));
+    if is_pending != table.get(&marker)?.is_some() {
+        edits.insert(marker, is_pending.then(Vec::new));
     }
-    if let Some(Ok(rows)) = rows {
-        edits.extend(entries(document, &rows).into_iter().map(|(key, value)| (key, Some(value))));
+    let Some(Ok(rows)) = rows else { return Ok(()) };
+    let mut emitted = Vec::new();
+    for (ordinal, row) in rows.iter().enumerate() {
+        edits.insert(row_key(&row.order, document, ordinal), Some(row.to_bytes()));
+        push_part(&mut emitted, &row.order);
     }
+    edits.extend((!rows.is_empty()).then(|| (emitted_key(document), Some(emitted))));
     Ok(())
 }
 
-/// Runs the function on the documents that are pending, since they were written without it.
+/// Runs the function on the pending documents, and stores their rows.
 pub(crate) fn map_pending(
     writer: &mut Writer<'_>,
     collection: &Collection,
@@ -58,9 +51,9 @@ pub(crate) fn map_pending(
     for_each_chunk(writer, table, pending(), |writer, markers| {
         let (transaction, mut edits) = (&mut writer.transaction, Edits::new());
         for key in markers.iter().map(|(marker, _)| pending_id(marker)) {
-            let (record, rows) =
-                (transaction.table(collection.table).get(key)?, transaction.table(table));
-            update((collection, &rows), Some(function), (key, record.as_deref()), &mut edits)?;
+            let record = transaction.table(collection.table).get(key)?;
+            let rows = transaction.table(table);
+            add_edits((collection, &rows), Some(function), (key, record.as_deref()), &mut edits)?;
         }
         transaction.edit(table, &edits)
     })
@@ -72,14 +65,14 @@ impl ViewFunction {
         collection: &Collection,
         document: &[u8],
         record: &[u8],
-    ) -> Result<Vec<Row>> {
+    ) -> Result<Vec<MappedRow>> {
         if collection.is_deleted(document, record)? {
             return Ok(Vec::new());
         }
         let row = |(key, value): (Literal, Literal)| {
             let mut order = Vec::new();
             self.signature.push_order(&mut order, key.value()?)?;
-            Ok(Row { order, document: document.to_vec(), key, value })
+            Ok(MappedRow { order, document: document.to_vec(), key, value })
         };
         let rows = (self.map)(collection, document, record)?.into_iter().map(row);
         rows.collect::<Result<_, _>>().map_err(|Damaged| collection.damaged(document))

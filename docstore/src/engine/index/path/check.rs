@@ -2,46 +2,43 @@
 
 use super::layout::ENTRY;
 use super::update::PathUpdate;
+use crate::engine::CheckContext;
 use crate::engine::catalog::PathIndex;
-use crate::engine::{CollectionReader, ReportProblem};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
-/// How many bytes of the dictionary are kept from one document to the next.
+/// How many bytes of the dictionary are cached from one document to the next.
 const MAX_CACHED: usize = 16 << 20;
 
-/// Gives each problem to `report`, with the key of its document, and counts the entries.
-pub(super) fn check(
-    reader: &CollectionReader<'_>,
-    index: &PathIndex,
-    report: &mut ReportProblem<'_>,
-) -> Result<u64> {
+pub(super) fn check(index: &PathIndex, context: &mut CheckContext<'_>) -> Result<()> {
+    let CheckContext { reader, report, entries, .. } = context;
     let (collection, table) = (&*reader.collection, reader.table(index.table)?);
     let start = || PathUpdate::new(collection, index, table.clone());
-    let (mut upkeep, mut is_whole, mut expected, mut found) = (start()?, true, 0, 0);
-    let mut rows = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
-    while let Some(row) = rows.next()? {
-        // A malformed record has been noted already, and has no entries.
-        let _ = upkeep.change(&row.key, None, Some(&row.value));
-        upkeep.added.sort();
+    let (mut update, mut is_complete, mut expected, mut found) = (start()?, true, 0, 0);
+    let mut documents = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+    while let Some(document) = documents.next()? {
+        // A malformed record has no entries, and the check of the documents reports it.
+        let _ = update.add(&document.key, None, Some(&document.value));
+        update.added.sort();
         let missing = expected - found;
-        for entry in upkeep.added.iter() {
+        for entry in update.added.iter() {
             expected += 1;
             found += u64::from(table.get(entry.stored().0)?.is_some());
         }
         if expected - found > missing {
-            report(Some(&row.key), "an entry is missing");
+            report(Some(&document.key), "an entry is missing");
         }
-        upkeep.added.clear();
-        if upkeep.size() > MAX_CACHED {
-            is_whole &= std::mem::replace(&mut upkeep, start()?).is_dictionary_whole();
+        update.added.clear();
+        if update.size() > MAX_CACHED {
+            is_complete &= std::mem::replace(&mut update, start()?).is_dictionary_complete();
         }
     }
-    if !(is_whole && upkeep.is_dictionary_whole()) {
+    if !(is_complete && update.is_dictionary_complete()) {
         report(None, "the dictionary does not match the documents' paths");
     }
     if table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).skip(usize::MAX)? as u64 != found {
         report(None, "some entries belong to no document");
     }
-    Ok(expected)
+    *entries = expected;
+    Ok(())
 }

@@ -1,8 +1,8 @@
-//! Path indexes: an entry for every value in some fields, under the number of its path.
-//! `docs/file-format.md` gives the bytes.
+//! Path indexes: an entry for every value at any depth inside the indexed fields. A dictionary in the same
+//! table numbers the paths, and each entry starts with its path's number. See `docs/file-format.md`.
 //!
-//! Lists are transparent: an element lies at the path of its list. Lists and maps have entries
-//! too, without their content, so a path is in the dictionary exactly while it has an entry.
+//! A list's elements have the path of the list. Lists and maps have entries too, without their content,
+//! so a path is in the dictionary exactly while it has an entry.
 
 mod check;
 mod layout;
@@ -23,10 +23,10 @@ impl DerivedData for PathIndex {
         let reader = context.reader;
         let mut update = PathUpdate::new(&reader.collection, self, reader.table(self.table)?)?;
         for change in context.changes {
-            update.change(&change.key, change.old.as_deref(), change.new.as_deref())?;
+            update.add(&change.key, change.old.as_deref(), change.new.as_deref())?;
         }
-        let edits = update.finish()?;
-        Ok(PreparedUpdate::Ready(Box::new(move |transaction, _| edits.write(transaction, self))))
+        let (edits, table) = (update.finish()?, self.table);
+        Ok(PreparedUpdate::Ready(Box::new(move |transaction, _| edits.write(transaction, table))))
     }
 
     fn remove_unread(
@@ -36,7 +36,7 @@ impl DerivedData for PathIndex {
         keys: &[&[u8]],
     ) -> Result<()> {
         let update = PathUpdate::new(collection, self, transaction.table(self.table))?;
-        update.remove_unread(keys)?.write(transaction, self)
+        update.remove_unread(keys)?.write(transaction, self.table)
     }
 
     fn build(&mut self, context: &mut BuildContext<'_, '_>) -> Result<()> {
@@ -45,14 +45,14 @@ impl DerivedData for PathIndex {
             let table = context.transaction.table(self.table);
             let mut update = PathUpdate::new(context.collection, self, table)?;
             rest = context.read_documents(range, |key, record| {
-                update.change(key, None, Some(record)).map(|()| update.size())
+                update.add(key, None, Some(record)).map(|()| update.size())
             })?;
-            update.finish()?.write(context.transaction, self)?;
+            update.finish()?.write(context.transaction, self.table)?;
         }
         Ok(())
     }
 
     fn check(&self, context: &mut CheckContext<'_>) -> Result<()> {
-        check::check(context.reader, self, context.report).map(|count| context.entries = count)
+        check::check(self, context)
     }
 }

@@ -1,9 +1,9 @@
-//! Works out what changed documents do to a path index. It only reads.
+//! Computes the edits that changed documents make to a path index. Only `PathEdits::write` writes.
 
 use std::collections::{BTreeSet, HashMap};
 
 use super::layout::{self, COUNTER_KEY, ENTRY, LIST_KEY, MAP_KEY, NODE, PathNode, TOP};
-use crate::backend::{Table, Transaction};
+use crate::backend::{Table, TableId, Transaction};
 use crate::engine::catalog::{Collection, PathIndex, read_counter};
 use crate::engine::index::secondary::IndexEntries;
 use crate::error::{Error, Result};
@@ -15,15 +15,22 @@ pub(super) struct PathUpdate<'a> {
     collection: &'a Collection,
     index: &'a PathIndex,
     table: Table<'a>,
-    /// The position in `paths` of each dictionary key that has been met.
-    places: HashMap<Vec<u8>, usize>,
-    /// Each as it is to be, and as it is stored.
-    paths: Vec<(PathNode, Option<PathNode>)>,
-    stored_counter: u64,
-    counter: u64,
+    cache: DictionaryCache,
     removed: IndexEntries,
     pub(super) added: IndexEntries,
     scratch: Vec<u8>,
+}
+
+/// The paths that an update has looked up or added.
+#[derive(Default)]
+struct DictionaryCache {
+    /// The position in `nodes` of each dictionary key.
+    slots: HashMap<Vec<u8>, usize>,
+    /// Each path's node after the update, and its stored node, if any.
+    nodes: Vec<(PathNode, Option<PathNode>)>,
+    /// The last path number in use, before the update and so far.
+    stored_counter: u64,
+    counter: u64,
 }
 
 pub(super) struct PathEdits {
@@ -32,17 +39,16 @@ pub(super) struct PathEdits {
     /// Keys and values for the dictionary, in order.
     paths: Vec<(Vec<u8>, Vec<u8>)>,
     /// The number and key of each path that may have lost its last entry.
-    thinned: Vec<(u32, Vec<u8>)>,
+    maybe_unused: Vec<(u32, Vec<u8>)>,
 }
 
 impl PathEdits {
-    pub(super) fn write(&self, transaction: &mut Transaction<'_>, index: &PathIndex) -> Result<()> {
-        let table = index.table;
+    pub(super) fn write(&self, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
         self.removed.iter().try_for_each(|entry| transaction.remove(table, entry.stored().0))?;
         let dictionary = self.paths.iter().map(|(key, value)| (&key[..], &value[..]));
         transaction.insert_sorted(table, dictionary)?;
         transaction.insert_sorted(table, self.added.iter().map(|entry| entry.stored()))?;
-        for (number, key) in &self.thinned {
+        for (number, key) in &self.maybe_unused {
             let entries = vec![KeyRange::prefix(layout::entry_prefix(*number))];
             // An entry that cannot be read may still need its path.
             if matches!(transaction.table(table).scan(entries, false).skip(1), Ok(0)) {
@@ -53,9 +59,9 @@ impl PathEdits {
     }
 }
 
-/// One document, on its way in or out.
+/// One side of a change: the document's id, and whether the record is the new one or the old one.
 #[derive(Clone, Copy)]
-struct Walk<'k> {
+struct Side<'k> {
     id: &'k [u8],
     is_new: bool,
 }
@@ -67,34 +73,19 @@ impl<'a> PathUpdate<'a> {
         table: Table<'a>,
     ) -> Result<Self> {
         let counter = read_counter(&table, COUNTER_KEY)?;
-        let (places, paths, removed, added, scratch) = Default::default();
-        let stored_counter = counter;
-        Ok(Self {
-            collection,
-            index,
-            table,
-            places,
-            paths,
-            stored_counter,
-            counter,
-            removed,
-            added,
-            scratch,
-        })
+        let cache = DictionaryCache { stored_counter: counter, counter, ..Default::default() };
+        let (removed, added, scratch) = Default::default();
+        Ok(Self { collection, index, table, cache, removed, added, scratch })
     }
 
-    pub(super) fn change(
-        &mut self,
-        id: &[u8],
-        old: Option<&[u8]>,
-        new: Option<&[u8]>,
-    ) -> Result<()> {
-        old.map_or(Ok(()), |record| self.document(Walk { id, is_new: false }, record))?;
-        new.map_or(Ok(()), |record| self.document(Walk { id, is_new: true }, record))
+    /// Adds the change from a document's old record to its new one.
+    pub(super) fn add(&mut self, id: &[u8], old: Option<&[u8]>, new: Option<&[u8]>) -> Result<()> {
+        old.map_or(Ok(()), |record| self.add_document(Side { id, is_new: false }, record))?;
+        new.map_or(Ok(()), |record| self.add_document(Side { id, is_new: true }, record))
     }
 
-    /// What removes the documents with these sorted ids from the index, without reading them. It
-    /// reads the whole index instead. No other change may have been taken in.
+    /// Returns the edits that remove the documents with these sorted ids. Scans the whole index instead
+    /// of reading their records. The update must have no other changes.
     pub(super) fn remove_unread(mut self, ids: &[&[u8]]) -> Result<PathEdits> {
         let (table, mut numbers) = (self.table.clone(), BTreeSet::new());
         table.scan(vec![KeyRange::prefix(vec![ENTRY])], false).find(|entry, _| {
@@ -106,61 +97,61 @@ impl<'a> PathUpdate<'a> {
             }
             Ok(false)
         })?;
-        // A path that has been met leaves the dictionary with its last entry.
+        // `finish` considers only cached paths for removal from the dictionary.
         table.scan(vec![KeyRange::prefix(vec![NODE])], false).find(|key, node| {
             if numbers.contains(&PathNode::read(node)?.number) {
-                self.place(key.to_vec())?;
+                self.slot_of(key.to_vec())?;
             }
             Ok(false)
         })?;
         self.finish()
     }
 
-    /// Roughly the memory in use.
+    /// Returns roughly the memory in use, in bytes.
     pub(super) fn size(&self) -> usize {
-        self.added.size() + self.removed.size() + 128 * self.paths.len()
+        self.added.size() + self.removed.size() + 128 * self.cache.nodes.len()
     }
 
     pub(super) fn finish(mut self) -> Result<PathEdits> {
         self.removed.sort();
         self.added.sort();
-        self.added.cancel(&mut self.removed);
+        self.added.remove_common(&mut self.removed);
         let numbers = self.removed.iter().map(|entry| Ok(layout::entry_number(entry.values())?.0));
         let numbers = numbers.collect::<Result<BTreeSet<_>>>()?;
-        let (mut paths, mut thinned) = (Vec::new(), Vec::new());
-        for (key, place) in self.places {
-            let (node, stored) = self.paths[place];
+        let (mut paths, mut maybe_unused) = (Vec::new(), Vec::new());
+        for (key, slot) in self.cache.slots {
+            let (node, stored) = self.cache.nodes[slot];
             paths.extend((Some(node) != stored).then(|| (key.clone(), node.to_bytes())));
-            thinned.extend(numbers.contains(&node.number).then_some((node.number, key)));
+            maybe_unused.extend(numbers.contains(&node.number).then_some((node.number, key)));
         }
-        if self.counter != self.stored_counter {
-            paths.push((COUNTER_KEY.to_vec(), self.counter.to_be_bytes().to_vec()));
+        if self.cache.counter != self.cache.stored_counter {
+            paths.push((COUNTER_KEY.to_vec(), self.cache.counter.to_be_bytes().to_vec()));
         }
         paths.sort_unstable();
-        Ok(PathEdits { removed: self.removed, added: self.added, paths, thinned })
+        Ok(PathEdits { removed: self.removed, added: self.added, paths, maybe_unused })
     }
 
-    /// Whether the stored dictionary has all the paths that were met, and all that is at them.
-    pub(super) fn is_dictionary_whole(&self) -> bool {
-        let is_counted = |node: &PathNode| u64::from(node.number) <= self.stored_counter;
-        self.paths.iter().all(|(node, stored)| Some(*node) == *stored && is_counted(node))
+    /// Returns whether the stored dictionary has every cached path, with correct flags and number.
+    pub(super) fn is_dictionary_complete(&self) -> bool {
+        let is_counted = |node: &PathNode| u64::from(node.number) <= self.cache.stored_counter;
+        self.cache.nodes.iter().all(|(node, stored)| Some(*node) == *stored && is_counted(node))
     }
 
-    fn document(&mut self, walk: Walk<'_>, record: &[u8]) -> Result<()> {
+    fn add_document(&mut self, side: Side<'_>, record: &[u8]) -> Result<()> {
         let (collection, index) = (self.collection, self.index);
-        let damaged = |Damaged| collection.damaged(walk.id);
+        let damaged = |Damaged| collection.damaged(side.id);
         let record = collection.upgraded(record).map_err(damaged)?;
-        let doc = record.doc(walk.id).map_err(damaged)?;
-        // From here on, a damaged record cannot leave half its entries behind.
+        let doc = record.doc(side.id).map_err(damaged)?;
+        // Validate first, so that a malformed record cannot leave some of its entries behind.
         Value::Map(doc.fields).validate(doc.names, 0).map_err(damaged)?;
-        self.entry(walk, TOP, Value::NULL).map_err(damaged)?;
+        self.add_entry(side, TOP, Value::NULL).map_err(damaged)?;
         for (position, root) in index.roots.iter().enumerate() {
-            let place = self.place(layout::root_key(position))?;
-            self.paths[place].0.is_repeated |=
+            let slot = self.slot_of(layout::root_key(position))?;
+            self.cache.nodes[slot].0.is_repeated |=
                 root.single(&doc, false, |_| ()).map_err(damaged)?.is_none();
             let mut outcome = Ok(());
             let visited = root.any(&doc, false, &mut |value| {
-                outcome = self.value(walk, place, value, false, 0);
+                outcome = self.add_value(side, slot, value, false, 0);
                 Ok(outcome.is_err())
             });
             visited.map_err(damaged).and(outcome)?;
@@ -168,32 +159,32 @@ impl<'a> PathUpdate<'a> {
         Ok(())
     }
 
-    fn value(
+    fn add_value(
         &mut self,
-        walk: Walk<'_>,
-        place: usize,
+        side: Side<'_>,
+        slot: usize,
         value: Value<'_>,
         is_element: bool,
         depth: usize,
     ) -> Result<()> {
-        let (collection, number) = (self.collection, self.paths[place].0.number);
-        let (damaged, names) = (|Damaged| collection.damaged(walk.id), &collection.names);
-        self.entry(walk, number, value).map_err(damaged)?;
+        let (collection, number) = (self.collection, self.cache.nodes[slot].0.number);
+        let (damaged, names) = (|Damaged| collection.damaged(side.id), &collection.names);
+        self.add_entry(side, number, value).map_err(damaged)?;
         match value {
             _ if depth > MAX_DEPTH => return Err(damaged(Damaged)),
             Value::List(mut list) => {
-                let node = &mut self.paths[place].0;
+                let node = &mut self.cache.nodes[slot].0;
                 node.has_list = true;
                 node.has_list_in_list |= is_element;
                 while let Some(element) = list.next().map_err(damaged)? {
-                    self.value(walk, place, element, true, depth + 1)?;
+                    self.add_value(side, slot, element, true, depth + 1)?;
                 }
             }
             Value::Map(mut map) => {
                 while let Some(key) = map.next_key(names).map_err(damaged)? {
                     let key = layout::node_key(number, key.value(), names).map_err(damaged)?;
-                    let (child, value) = (self.place(key)?, map.next_value().map_err(damaged)?);
-                    self.value(walk, child, value, false, depth + 1)?;
+                    let (child, value) = (self.slot_of(key)?, map.next_value().map_err(damaged)?);
+                    self.add_value(side, child, value, false, depth + 1)?;
                 }
             }
             _ => {}
@@ -201,7 +192,7 @@ impl<'a> PathUpdate<'a> {
         Ok(())
     }
 
-    fn entry(&mut self, walk: Walk<'_>, number: u32, value: Value<'_>) -> Result<(), Damaged> {
+    fn add_entry(&mut self, side: Side<'_>, number: u32, value: Value<'_>) -> Result<(), Damaged> {
         let out = &mut self.scratch;
         out.clear();
         layout::push_entry_prefix(out, number);
@@ -212,26 +203,24 @@ impl<'a> PathUpdate<'a> {
             _ => push_key(out, value, &Collation::Plain, &self.collection.names)?,
         }
         key::shorten(out, start);
-        if walk.is_new { &mut self.added } else { &mut self.removed }.push(out, walk.id)
+        if side.is_new { &mut self.added } else { &mut self.removed }.push(out, side.id)
     }
 
-    /// Finds a path in the dictionary, or gives it a number.
-    fn place(&mut self, key: Vec<u8>) -> Result<usize> {
-        if let Some(&place) = self.places.get(&key) {
-            return Ok(place);
+    /// Returns a path's position in the cache. A path that is not in the dictionary gets a new number.
+    fn slot_of(&mut self, key: Vec<u8>) -> Result<usize> {
+        if let Some(&slot) = self.cache.slots.get(&key) {
+            return Ok(slot);
         }
         let stored = PathNode::find(&self.table, &key)?;
-        self.counter = self.counter.saturating_add(stored.is_none().into());
-        let number = u32::try_from(self.counter).map_err(|_| Error::Limit {
+        let DictionaryCache { slots, nodes, counter, .. } = &mut self.cache;
+        *counter = counter.saturating_add(stored.is_none().into());
+        let (name, max) = (&self.index.name, u32::MAX);
+        let number = u32::try_from(*counter).map_err(|_| Error::Limit {
             collection: self.collection.name().to_owned(),
-            reason: format!(
-                "index {} has numbered {} paths; drop it and make it again",
-                self.index.name,
-                u32::MAX
-            ),
+            reason: format!("index {name} has numbered {max} paths; drop it and make it again"),
         })?;
-        self.places.insert(key, self.paths.len());
-        self.paths.push((stored.unwrap_or(PathNode { number, ..PathNode::default() }), stored));
-        Ok(self.paths.len() - 1)
+        slots.insert(key, nodes.len());
+        nodes.push((stored.unwrap_or(PathNode { number, ..PathNode::default() }), stored));
+        Ok(nodes.len() - 1)
     }
 }

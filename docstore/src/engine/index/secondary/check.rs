@@ -23,14 +23,14 @@ pub(super) fn check(index: &SecondaryIndex, context: &mut CheckContext<'_>) -> R
         expected.add(collection, index, key, record).map(|()| expected.sort()).is_ok()
     };
     let (mut expected, mut found) = (IndexEntries::default(), 0);
-    let mut rows = documents.scan(vec![KeyRange::ALL], false);
-    while let Some(row) = rows.next()? {
+    let mut scan = documents.scan(vec![KeyRange::ALL], false);
+    while let Some(row) = scan.next()? {
         let is_well_formed = compute(&mut expected, &row.key, &row.value);
         for (key, value) in expected.iter().filter(|_| is_well_formed).map(|entry| entry.stored()) {
             *entries += 1;
             match table.get(key)? {
                 Some(stored) if *stored == *value => found += 1,
-                Some(other) => report(Some(&row.key), &held_by(reader, &other)),
+                Some(other) => report(Some(&row.key), &describe_holder(reader, &other)),
                 None => report(Some(&row.key), "an entry is missing"),
             }
         }
@@ -41,7 +41,7 @@ pub(super) fn check(index: &SecondaryIndex, context: &mut CheckContext<'_>) -> R
     if table.scan(vec![KeyRange::ALL], false).skip(usize::MAX)? == found {
         return Ok(());
     }
-    let surplus = table.scan(vec![KeyRange::ALL], false).find(|key, value| {
+    table.scan(vec![KeyRange::ALL], false).find(|key, value| {
         let [_, id] = entries::split(index, key, value)?;
         match documents.get(id)?.map(|record| compute(&mut expected, id, &record)) {
             None => report(Some(id), "an entry points to a missing document"),
@@ -49,15 +49,15 @@ pub(super) fn check(index: &SecondaryIndex, context: &mut CheckContext<'_>) -> R
             Some(_) => report(Some(id), "an entry does not match the document"),
         }
         Ok(false)
-    });
-    surplus.map(drop)
+    })?;
+    Ok(())
 }
 
-fn held_by(reader: &CollectionReader<'_>, other: &[u8]) -> String {
+fn describe_holder(reader: &CollectionReader<'_>, other: &[u8]) -> String {
     format!("its unique value is held by {:?}", reader.collection.id_text(other))
 }
 
-/// Checks what holds for an outdated index whatever its keys are, and counts its entries.
+/// Checks an outdated index as far as is possible without recomputing its keys, and counts its entries.
 fn check_outdated(
     reader: &CollectionReader<'_>,
     index: &SecondaryIndex,
@@ -83,22 +83,21 @@ fn check_outdated(
     Ok(stored)
 }
 
-/// Names the documents that share a unique value, by reading all of them, and counts the documents.
+/// Reads all documents, reports those that share a unique value, and returns how many are well formed.
 fn check_unique(
     reader: &CollectionReader<'_>,
     index: &SecondaryIndex,
     report: &mut ReportProblem<'_>,
 ) -> Result<u64> {
-    let (mut documents, mut claims) = (0, Vec::new());
+    let (mut documents, mut holders) = (0, Vec::new());
     each_document(reader, index, |entries| {
         documents += 1;
-        let own = entries.iter().filter(|entry| entry.is_unique);
-        claims.extend(own.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
-        Ok(())
+        let unique = entries.unique();
+        holders.extend(unique.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
     })?;
-    claims.sort_unstable();
-    for pair in claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        report(Some(&pair[1].1), &held_by(reader, &pair[0].1));
+    holders.sort_unstable();
+    for pair in holders.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
+        report(Some(&pair[1].1), &describe_holder(reader, &pair[0].1));
     }
     Ok(documents)
 }

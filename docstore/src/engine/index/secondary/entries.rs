@@ -1,26 +1,23 @@
-//! The index entries that documents call for. Writes, index builds and `check` all get them
-//! from here.
+//! Computes the entries that a document should have in an index, for writes, builds and checks alike.
 //!
-//! An entry is the keys of the indexed values followed by the id's key. It is stored whole as
-//! a key with an empty value, unless it claims a unique value: then the id is the value, and
-//! one lookup finds it.
+//! An entry is the keys of the indexed values followed by the id's key. It is stored as a table key with
+//! an empty value. For a unique value, the id is the table value instead, so that one lookup finds it.
 
 use std::cmp::Ordering;
 
 use super::{lists, sort};
-use crate::backend::SetTable;
 use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Map, RecordHeader, describe};
 use crate::model::document::{Doc, push_key};
-use crate::model::key::{self, KeyRange};
+use crate::model::key;
 
 /// Entries of one index, packed into one buffer.
 #[derive(Default)]
 pub(crate) struct IndexEntries {
     bytes: Vec<u8>,
     spans: Vec<Span>,
-    pub(crate) seen: Observed,
+    pub(super) seen: Observed,
 }
 
 #[derive(Clone, Copy)]
@@ -29,17 +26,17 @@ struct Span {
     values_len: u16,
     len: u16,
     is_unique: bool,
-    claims: bool,
+    id_is_value: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct IndexEntry<'a> {
     bytes: &'a [u8],
     values_len: usize,
-    /// No other document may have these values.
-    pub(super) is_unique: bool,
-    /// The values are its key in the table, so no other document does have them.
-    pub(crate) claims: bool,
+    /// Whether no other document may have these values.
+    is_unique: bool,
+    /// Whether the values alone are the table key: `is_unique`, in an index without duplicates.
+    pub(super) id_is_value: bool,
 }
 
 impl<'a> IndexEntry<'a> {
@@ -51,20 +48,17 @@ impl<'a> IndexEntry<'a> {
         &self.bytes[self.values_len..]
     }
 
-    /// The key and value in the index's table.
+    /// Returns the entry's key and value in the index's table.
     pub(crate) fn stored(&self) -> (&'a [u8], &'a [u8]) {
-        if self.claims { (self.values(), self.id()) } else { (self.bytes, &[]) }
+        if self.id_is_value { (self.values(), self.id()) } else { (self.bytes, &[]) }
     }
 }
 
 impl Span {
     fn entry(self, bytes: &[u8]) -> IndexEntry<'_> {
-        IndexEntry {
-            bytes: &bytes[self.start..][..self.len.into()],
-            values_len: self.values_len.into(),
-            is_unique: self.is_unique,
-            claims: self.claims,
-        }
+        let Self { start, values_len, len, is_unique, id_is_value } = self;
+        let bytes = &bytes[start..][..len.into()];
+        IndexEntry { bytes, values_len: values_len.into(), is_unique, id_is_value }
     }
 }
 
@@ -98,8 +92,8 @@ impl IndexEntries {
         Ok(())
     }
 
-    /// The usual case, without allocation: pushes one value for each column, and says whether
-    /// one was null. Gives up with `None` at a list.
+    /// Handles the usual case without allocating: pushes one value for each column, and returns whether
+    /// any is null. Returns `None` on meeting a list.
     fn push_single(
         &mut self,
         index: &SecondaryIndex,
@@ -120,27 +114,27 @@ impl IndexEntries {
         Ok(Some(has_null))
     }
 
-    /// Adds one that claims nothing.
+    /// Adds a non-unique entry from its encoded parts.
     pub(crate) fn push(&mut self, values: &[u8], id: &[u8]) -> Result<(), Damaged> {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(values);
         self.finish_entry(start, None, id)
     }
 
-    /// `index` is missing for an entry that is exempt from uniqueness.
+    /// Appends the id to the values at `start`. `index` is `None` if uniqueness does not apply.
     fn finish_entry(
         &mut self,
         start: usize,
         index: Option<&SecondaryIndex>,
         id: &[u8],
     ) -> Result<(), Damaged> {
-        let (is_unique, claims) =
-            index.map_or((false, false), |it| (it.unique, it.claims_values()));
+        let is_unique = index.is_some_and(|index| index.unique);
+        let id_is_value = index.is_some_and(SecondaryIndex::claims_values);
         let values_len = self.bytes.len() - start;
         self.bytes.extend_from_slice(id);
-        // The limits on columns, values and ids keep a sound entry far below this.
+        // The limits on columns, values and ids keep a well-formed entry far below this.
         let len = u16::try_from(values_len + id.len()).map_err(|_| Damaged)?;
-        self.spans.push(Span { start, values_len: values_len as u16, len, is_unique, claims });
+        self.spans.push(Span { start, values_len: values_len as u16, len, is_unique, id_is_value });
         Ok(())
     }
 
@@ -152,7 +146,7 @@ impl IndexEntries {
     }
 
     /// Removes from two sorted sets the entries that are in both.
-    pub(crate) fn cancel(&mut self, other: &mut Self) {
+    pub(crate) fn remove_common(&mut self, other: &mut Self) {
         if other.spans.is_empty() {
             return;
         }
@@ -170,7 +164,7 @@ impl IndexEntries {
         other.spans.extend(others);
     }
 
-    /// Whether an entry of a sorted set has these values.
+    /// Returns whether an entry has these values. The entries must be sorted.
     pub(super) fn has_values(&self, values: &[u8]) -> bool {
         self.spans.binary_search_by(|span| span.entry(&self.bytes).values().cmp(values)).is_ok()
     }
@@ -179,7 +173,11 @@ impl IndexEntries {
         self.spans.iter().map(|span| span.entry(&self.bytes))
     }
 
-    /// Roughly the memory in use.
+    pub(super) fn unique(&self) -> impl Iterator<Item = IndexEntry<'_>> {
+        self.iter().filter(|entry| entry.is_unique)
+    }
+
+    /// Returns roughly the memory in use, in bytes.
     pub(crate) fn size(&self) -> usize {
         self.bytes.len() + size_of_val(&self.spans[..])
     }
@@ -190,9 +188,9 @@ impl IndexEntries {
     }
 }
 
-/// Whether two records of one document are sure to have the same entries: both are current,
-/// and the fields that the index starts from have the same bytes.
-pub(crate) fn is_untouched(
+/// Returns whether two records of one document are certain to have the same entries: both are in the
+/// current schema version, and each top-level field that the index reads has the same bytes.
+pub(super) fn has_same_entries(
     collection: &Collection,
     index: &SecondaryIndex,
     old: &[u8],
@@ -209,24 +207,7 @@ pub(crate) fn is_untouched(
     index.columns.iter().all(is_same)
 }
 
-/// The keys of the documents that have these values, none of which is null, in a unique index.
-pub(super) fn holders(
-    index: &SecondaryIndex,
-    table: &SetTable<'_>,
-    values: &[u8],
-) -> Result<Vec<Vec<u8>>> {
-    if index.claims_values() {
-        return Ok(Vec::from_iter(table.get(values)?.map(|holder| holder.to_vec())));
-    }
-    let mut found = Vec::new();
-    table.scan(vec![KeyRange::prefix(values.to_vec())], false).find(|key, _| {
-        found.push(key[values.len()..].to_vec());
-        Ok(false)
-    })?;
-    Ok(found)
-}
-
-/// Splits what an index's table holds into the values and the id.
+/// Splits a key and value of an index's table into the indexed values and the id.
 #[inline]
 pub(crate) fn split<'a>(
     index: &SecondaryIndex,
@@ -246,7 +227,7 @@ pub(crate) fn split<'a>(
     Ok([&key[..key.len() - id.len()], id])
 }
 
-/// Words the values of one of a document's entries, as in `email "a@example.com"`.
+/// Describes the values of one of a document's entries for an error, as in `email "a@example.com"`.
 pub(super) fn describe_values(
     index: &SecondaryIndex,
     doc: &Doc<'_>,
@@ -254,16 +235,16 @@ pub(super) fn describe_values(
 ) -> Result<String, Damaged> {
     let mut parts = Vec::new();
     for column in &index.columns {
-        let wanted;
-        (wanted, values) = values.split_at(key::shortened_len(values).ok_or(Damaged)?);
+        let expected;
+        (expected, values) = values.split_at(key::shortened_len(values).ok_or(Damaged)?);
         column.selector.any(doc, column.each, &mut |value| {
-            let mut found = Vec::new();
-            push_key(&mut found, value, &column.selector.collation, doc.names)?;
-            key::shorten(&mut found, 0);
-            if found == wanted {
+            let mut encoded = Vec::new();
+            push_key(&mut encoded, value, &column.selector.collation, doc.names)?;
+            key::shorten(&mut encoded, 0);
+            if encoded == expected {
                 parts.push(format!("{} {}", column.selector.path(), describe(value, doc.names)));
             }
-            Ok(found == wanted)
+            Ok(encoded == expected)
         })?;
     }
     Ok(parts.join(" and "))

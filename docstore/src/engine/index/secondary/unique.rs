@@ -2,11 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::entries::{self, IndexEntries, IndexEntry, describe_values};
+use super::entries::{IndexEntries, IndexEntry, describe_values};
 use crate::backend::Table;
 use crate::engine::CollectionReader;
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::error::{Error, Result};
+use crate::model::key::KeyRange;
 
 /// The new entry, and the key of the other document.
 type Clash<'e> = (IndexEntry<'e>, Vec<u8>);
@@ -44,7 +45,7 @@ fn first_clash<'e>(
     holder: impl Fn(&[u8]) -> Result<Option<Vec<u8>>>,
 ) -> Result<Option<Clash<'e>>> {
     let mut previous: Option<IndexEntry<'_>> = None;
-    for entry in added.iter().filter(|entry| entry.is_unique) {
+    for entry in added.unique() {
         if let Some(other) = previous.filter(|other| other.values() == entry.values()) {
             return Ok(Some((entry, other.id().to_vec())));
         }
@@ -56,7 +57,7 @@ fn first_clash<'e>(
     Ok(None)
 }
 
-/// Returns the error for a clash. `record` is that of the new entry's document.
+/// Returns the error for a clash. `record` is the record of the new entry's document.
 #[cold]
 pub(super) fn unique_violation(
     (collection, documents): (&Collection, &Table<'_>),
@@ -66,56 +67,59 @@ pub(super) fn unique_violation(
 ) -> Result<Error> {
     let value =
         collection.read(entry.id(), record, |doc| describe_values(index, doc, entry.values()))?;
-    let holder = documents.get(other)?;
+    let is_deleted = |record: &[u8]| collection.is_deleted(other, record).unwrap_or(false);
     Ok(Error::UniqueViolation {
         collection: collection.name().to_owned(),
         index: index.name.clone(),
         id: collection.id_text(entry.id()),
         other_id: collection.id_text(other).into(),
         value: value.into(),
-        deleted: holder
-            .is_some_and(|holder| collection.is_deleted(other, &holder).unwrap_or(false)),
+        deleted: documents.get(other)?.as_deref().is_some_and(is_deleted),
         refusal: None,
     })
 }
 
-/// The unique values among the sorted `wanted` that stored documents have, each with the key of
-/// its document. It reads every document if the index is outdated.
+/// Returns each unique value of the sorted `wanted` that a stored document has, with that document's key.
+/// Reads every document if the index is outdated.
 pub(crate) fn unique_holders(
     reader: &CollectionReader<'_>,
     index: &SecondaryIndex,
     wanted: &IndexEntries,
 ) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
-    let (mut claims, mut found) = (wanted.iter().filter(|entry| entry.is_unique), Vec::new());
+    let (mut unique, mut found) = (wanted.unique(), Vec::new());
     if index.is_current() {
         let table = reader.entries(index)?;
-        for values in claims.map(|entry| entry.values()) {
-            let holders = entries::holders(index, &table, values)?.into_iter();
-            found.extend(holders.map(|holder| (values.to_vec(), holder)));
+        for values in unique.map(|entry| entry.values()) {
+            if index.claims_values() {
+                found.extend(table.get(values)?.map(|holder| (values.to_vec(), holder.to_vec())));
+                continue;
+            }
+            table.scan(vec![KeyRange::prefix(values.to_vec())], false).find(|key, _| {
+                found.push((values.to_vec(), key[values.len()..].to_vec()));
+                Ok(false)
+            })?;
         }
-    } else if claims.next().is_some() {
+    } else if unique.next().is_some() {
         each_document(reader, index, |entries| {
-            let held =
-                entries.iter().filter(|one| one.is_unique && wanted.has_values(one.values()));
+            let held = entries.unique().filter(|entry| wanted.has_values(entry.values()));
             found.extend(held.map(|entry| (entry.values().to_vec(), entry.id().to_vec())));
-            Ok(())
         })?;
     }
     Ok(found)
 }
 
-/// Gives `visit` the entries that each document should have in an index, sorted. It passes over
-/// malformed documents.
+/// Calls `visit` with the sorted entries that each well-formed document should have in the index.
 pub(super) fn each_document(
     reader: &CollectionReader<'_>,
     index: &SecondaryIndex,
-    mut visit: impl FnMut(&IndexEntries) -> Result<()>,
+    mut visit: impl FnMut(&IndexEntries),
 ) -> Result<()> {
     let mut entries = IndexEntries::default();
     reader.each_well_formed(|key, record| {
         entries.clear();
         entries.add(&reader.collection, index, key, record)?;
         entries.sort();
-        visit(&entries)
+        visit(&entries);
+        Ok(())
     })
 }
