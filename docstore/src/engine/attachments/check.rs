@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use sha2::{Digest, Sha256};
 
-use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Content, Entry, Staged};
+use super::layout::{self, CHUNK, CONTENT, COUNTER_KEY, Entry, StagedContent, StoredContent};
 use crate::backend::Table;
 use crate::engine::Snapshot;
 use crate::engine::catalog::{Collection, read_counter};
@@ -13,31 +13,32 @@ use crate::error::Result;
 use crate::model::key::{self, KeyRange};
 use crate::model::schema::IdKind;
 
-/// Gets a problem, and the collection and key of the document that it is about, if any.
-type Note<'n> = dyn FnMut(Option<(&Collection, &[u8])>, &str) + 'n;
+/// Receives the collection and key of a problem's document, if any, and a description.
+type OnProblem<'n> = dyn FnMut(Option<(&Collection, &[u8])>, &str) + 'n;
 
-struct Verified {
-    /// `None` if the bytes do not have their hash.
+struct UseTally {
+    /// `None` if the stored bytes do not match the hash.
     size: Option<u64>,
-    recorded_uses: u64,
+    /// The use count in the table, and the number of entries found so far.
+    recorded: u64,
     uses: u64,
 }
 
-/// Gives the number of attachments.
-pub(crate) fn check(snapshot: &Snapshot, report: &mut Note<'_>) -> Result<u64> {
+/// Reports each problem, and returns the number of attachments.
+pub(crate) fn check(snapshot: &Snapshot, report: &mut OnProblem<'_>) -> Result<u64> {
     let Some(table) = snapshot.catalog.attachments else { return Ok(0) };
     let table = snapshot.tables.table(table)?;
-    let mut contents = contents(&table, report)?;
+    let mut contents = hash_all(&table, report)?;
     let (mut rows, mut count) = (table.scan(vec![layout::entries()], false), 0);
     while let Some(row) = rows.next()? {
         count += 1;
-        let Some(Owner { collection, key, name, exists }) = owner(snapshot, &row.key)? else {
+        let Some(Owner { collection, key, name, exists }) = find_owner(snapshot, &row.key)? else {
             report(None, "an attachment belongs to no collection");
             continue;
         };
         let name = String::from_utf8_lossy(name);
         let mut report =
-            |fault| report(Some((collection, &key)), &format!("attachment {name:?} {fault}"));
+            |problem| report(Some((collection, &key)), &format!("attachment {name:?} {problem}"));
         if !exists {
             report("belongs to a missing document");
         }
@@ -54,18 +55,16 @@ pub(crate) fn check(snapshot: &Snapshot, report: &mut Note<'_>) -> Result<u64> {
             report("does not have its size and SHA-256");
         }
     }
-    for Verified { recorded_uses, uses, .. } in contents.into_values() {
-        if uses != recorded_uses {
-            report(
-                None,
-                &format!("content is counted for {recorded_uses} attachments, and {uses} use it"),
-            );
+    for UseTally { recorded, uses, .. } in contents.into_values() {
+        if uses != recorded {
+            let text = format!("content is counted for {recorded} attachments, and {uses} use it");
+            report(None, &text);
         }
     }
     Ok(count)
 }
 
-/// The document, or the losing leaf of one, that an entry is on.
+/// The document or losing leaf that an entry belongs to, and the attachment's name.
 struct Owner<'a> {
     collection: &'a Collection,
     key: Vec<u8>,
@@ -73,7 +72,7 @@ struct Owner<'a> {
     exists: bool,
 }
 
-fn owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>>> {
+fn find_owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>>> {
     let split = |table, kind| {
         let rest = entry.strip_prefix(&layout::owner_prefix(table, &[])[..])?;
         rest.split_at_checked(id_len(kind, rest)?)
@@ -88,11 +87,11 @@ fn owner<'a>(snapshot: &'a Snapshot, entry: &'a [u8]) -> Result<Option<Owner<'a>
             continue;
         };
         let reader = snapshot.reader(collection.name())?;
-        let Some(lineage) = FeedReader::of(&reader)?.by_id(FeedId::stored(id))? else { break };
-        let mut losers = lineage.tree.losers().into_iter();
+        let Some(state) = FeedReader::of(&reader)?.by_id(FeedId::stored(id))? else { break };
+        let mut losers = state.tree.losers().into_iter();
         let name = losers.find_map(|leaf| rest.strip_prefix(&leaf.to_bytes()[..]));
         let (exists, name) = (name.is_some(), name.unwrap_or_default());
-        return Ok(Some(Owner { collection, key: lineage.key, name, exists }));
+        return Ok(Some(Owner { collection, key: state.key, name, exists }));
     }
     Ok(None)
 }
@@ -106,46 +105,46 @@ fn id_len(kind: IdKind, bytes: &[u8]) -> Option<usize> {
     }
 }
 
-pub(crate) struct Digested {
-    /// The SHA-256 and the size, unless the content has a gap.
-    pub(crate) whole: Option<([u8; 32], u64)>,
+pub(super) struct ContentDigest {
+    /// The SHA-256 and the size, or `None` if a chunk is missing.
+    pub(super) hash: Option<([u8; 32], u64)>,
     chunks: usize,
 }
 
-/// Reads the content with this number.
-pub(crate) fn digest(table: &Table<'_>, number: u64) -> Result<Digested> {
-    let (mut hasher, mut size, mut chunks, mut is_whole) = (Sha256::new(), 0, 0, true);
+/// Reads and hashes the content with this number.
+pub(super) fn digest(table: &Table<'_>, number: u64) -> Result<ContentDigest> {
+    let (mut hasher, mut size, mut chunks, mut is_contiguous) = (Sha256::new(), 0, 0, true);
     table.scan(vec![layout::chunks(number)], false).find(|key, chunk| {
-        is_whole &= layout::chunk_offset(key)? == size;
+        is_contiguous &= layout::chunk_offset(key)? == size;
         hasher.update(chunk);
         size += chunk.len() as u64;
         chunks += 1;
         Ok(false)
     })?;
-    Ok(Digested { whole: is_whole.then(|| (hasher.finalize().into(), size)), chunks })
+    Ok(ContentDigest { hash: is_contiguous.then(|| (hasher.finalize().into(), size)), chunks })
 }
 
-/// Hashes all content, and gives it by the hash that it should have.
-fn contents(table: &Table<'_>, report: &mut Note<'_>) -> Result<HashMap<Vec<u8>, Verified>> {
+/// Hashes all stored content, and returns the results by the hash under which each is stored.
+fn hash_all(table: &Table<'_>, report: &mut OnProblem<'_>) -> Result<HashMap<Vec<u8>, UseTally>> {
     let last_number = read_counter(table, COUNTER_KEY)?;
-    let (mut found, mut chunks_in_use) = (HashMap::new(), 0);
-    for (_, staged) in Staged::all(table)? {
+    let (mut checked, mut chunks_in_use) = (HashMap::new(), 0);
+    for (_, staged) in StagedContent::all(table)? {
         chunks_in_use += table.scan(vec![layout::chunks(staged.number)], false).skip(usize::MAX)?;
     }
     let mut rows = table.scan(vec![KeyRange::prefix(vec![CONTENT])], false);
     while let Some(row) = rows.next()? {
-        let content = Content::read(&row.value)?;
+        let content = StoredContent::read(&row.value)?;
         if content.number > last_number {
             report(None, "an attachment's content is ahead of the counter");
         }
-        let Digested { whole, chunks } = digest(table, content.number)?;
+        let ContentDigest { hash, chunks } = digest(table, content.number)?;
         chunks_in_use += chunks;
         let sha256 = row.key.get(1..).unwrap_or_default();
-        let size = whole.filter(|(found, _)| found == sha256).map(|(_, size)| size);
-        found.insert(sha256.to_vec(), Verified { size, recorded_uses: content.uses, uses: 0 });
+        let size = hash.filter(|(actual, _)| actual == sha256).map(|(_, size)| size);
+        checked.insert(sha256.to_vec(), UseTally { size, recorded: content.uses, uses: 0 });
     }
     if table.scan(vec![KeyRange::prefix(vec![CHUNK])], false).skip(usize::MAX)? != chunks_in_use {
         report(None, "some stored bytes belong to no attachment");
     }
-    Ok(found)
+    Ok(checked)
 }

@@ -1,6 +1,5 @@
-//! The keys and values of the attachments' table.
-//!
-//! Content is known by a number while it is written, since its hash comes last.
+//! The keys and values of the attachments' table. `docs/file-format.md` specifies the bytes. Content is
+//! stored in chunks under a *content number*, since its hash is known only after it has been written.
 
 use super::Attachment;
 use crate::backend::{Table, TableId};
@@ -8,13 +7,13 @@ use crate::error::{Error, Result};
 use crate::hex;
 use crate::model::key::KeyRange;
 
-pub(crate) const COUNTER_KEY: &[u8] = &[0];
+pub(super) const COUNTER_KEY: &[u8] = &[0];
 const ENTRY: u8 = 1;
 pub(super) const CONTENT: u8 = 2;
 pub(super) const CHUNK: u8 = 3;
 const STAGED: u8 = 4;
 
-/// One name on one document.
+/// One attachment of a document or of a losing leaf. Its key holds the owner and the name.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Entry {
     pub(crate) sha256: [u8; 32],
@@ -22,28 +21,28 @@ pub(crate) struct Entry {
     pub(crate) media_type: String,
 }
 
-/// Bytes that some entries share.
-pub(crate) struct Content {
+/// Complete content, keyed by its hash. `uses` is the number of entries that refer to it.
+pub(crate) struct StoredContent {
     pub(crate) number: u64,
     pub(crate) uses: u64,
 }
 
-/// Bytes from another replica that no entry uses yet. They may lack their end.
-pub(crate) struct Staged {
+/// Content that is arriving from another replica, keyed by its hash. No entry refers to it yet.
+pub(super) struct StagedContent {
     pub(crate) number: u64,
-    /// When the last piece came, in seconds since 1970.
+    /// When the last piece arrived, in seconds since 1970.
     pub(crate) time: u64,
-    /// The document that the last piece was for, as its feed's `owner_prefix`. Format 1 has none.
+    /// The `owner_prefix`, in the feed's table, of the last piece's document. Empty in file format 1.
     pub(crate) owner: Vec<u8>,
 }
 
-/// What the keys of one document's entries start with. No id's key is a prefix of another's.
+/// Returns the prefix of the keys of one document's entries. No id's key is a prefix of another's.
 pub(crate) fn owner_prefix(documents: TableId, id: &[u8]) -> Vec<u8> {
     [&[ENTRY], &documents.to_be_bytes()[..], id].concat()
 }
 
-/// Those of all documents.
-pub(crate) fn entries() -> KeyRange {
+/// Returns the range of all documents' entries.
+pub(super) fn entries() -> KeyRange {
     KeyRange::prefix(vec![ENTRY])
 }
 
@@ -51,19 +50,19 @@ pub(crate) fn entry_key(documents: TableId, id: &[u8], name: &str) -> Vec<u8> {
     [&owner_prefix(documents, id), name.as_bytes()].concat()
 }
 
-pub(crate) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {
+pub(super) fn content_key(sha256: &[u8; 32]) -> Vec<u8> {
     [&[CONTENT], &sha256[..]].concat()
 }
 
-pub(crate) fn staged_key(sha256: &[u8; 32]) -> Vec<u8> {
+pub(super) fn staged_key(sha256: &[u8; 32]) -> Vec<u8> {
     [&[STAGED], &sha256[..]].concat()
 }
 
-pub(crate) fn chunk_key(number: u64, offset: u64) -> Vec<u8> {
+pub(super) fn chunk_key(number: u64, offset: u64) -> Vec<u8> {
     [&[CHUNK], &number.to_be_bytes()[..], &offset.to_be_bytes()].concat()
 }
 
-pub(crate) fn chunks(number: u64) -> KeyRange {
+pub(super) fn chunks(number: u64) -> KeyRange {
     KeyRange::prefix([&[CHUNK], &number.to_be_bytes()[..]].concat())
 }
 
@@ -98,7 +97,7 @@ impl Entry {
     }
 }
 
-impl Content {
+impl StoredContent {
     pub(crate) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
         table.get(&content_key(sha256))?.map(|bytes| Self::read(&bytes)).transpose()
     }
@@ -112,13 +111,13 @@ impl Content {
     }
 }
 
-impl Staged {
+impl StagedContent {
     pub(crate) fn find(table: &Table<'_>, sha256: &[u8; 32]) -> Result<Option<Self>> {
         table.get(&staged_key(sha256))?.map(|bytes| Self::read(&bytes)).transpose()
     }
 
-    /// Each with its key.
-    pub(crate) fn all(table: &Table<'_>) -> Result<Vec<(Vec<u8>, Self)>> {
+    /// Returns all staged content, each with its key.
+    pub(super) fn all(table: &Table<'_>) -> Result<Vec<(Vec<u8>, Self)>> {
         let mut all = Vec::new();
         table.scan(vec![KeyRange::prefix(vec![STAGED])], false).find(|key, bytes| {
             all.push((key.to_vec(), Self::read(bytes)?));

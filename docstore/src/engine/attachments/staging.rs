@@ -1,13 +1,15 @@
-//! Gathers an attachment's content from another replica, piece by piece and over any number of
-//! transactions, until a revision takes it.
+//! Stages content from another replica: stores it piece by piece, over any number of transactions, until
+//! an incoming revision refers to it.
 
 use std::collections::HashSet;
 
 use super::check::digest;
 use super::content_len;
-use super::layout::{Content, Entry, Staged, chunk_key, chunks, owner_prefix, staged_key};
+use super::layout::{
+    Entry, StagedContent, StoredContent, chunk_key, chunks, owner_prefix, staged_key,
+};
 use super::upload::Upload;
-use super::write::next_content_number;
+use super::write::next_number;
 use crate::backend::{TableId, Transaction};
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
@@ -15,10 +17,10 @@ use crate::engine::feed::FeedId;
 use crate::error::Result;
 use crate::model::document::now;
 
-/// After this many seconds without a piece, a transfer has been given up.
-const PATIENCE: u64 = 24 * 60 * 60;
+/// A transfer counts as abandoned after this many seconds without a new piece.
+const TRANSFER_TIMEOUT: u64 = 24 * 60 * 60;
 
-fn seconds() -> u64 {
+fn unix_time() -> u64 {
     now().as_second().max(0) as u64
 }
 
@@ -35,19 +37,19 @@ pub(crate) fn stage(
     (sha256, offset, bytes): (&[u8; 32], u64, &[u8]),
 ) -> Result<()> {
     let stored = transaction.table(table);
-    let number = Staged::find(&stored, sha256)?.map(|staged| staged.number);
+    let number = StagedContent::find(&stored, sha256)?.map(|staged| staged.number);
     let mut len = number.map_or(Ok(0), |number| content_len(&stored, number))?;
     let new = len.checked_sub(offset).and_then(|known| bytes.get(known.try_into().ok()?..));
     let new = new.unwrap_or_default();
-    if new.is_empty() || Content::find(&stored, sha256)?.is_some() {
+    if new.is_empty() || StoredContent::find(&stored, sha256)?.is_some() {
         return Ok(());
     }
-    let number = number.map_or_else(|| next_content_number(transaction, table), Ok)?;
+    let number = number.map_or_else(|| next_number(transaction, table), Ok)?;
     for chunk in new.chunks(Upload::CHUNK_LEN) {
         transaction.insert(table, &chunk_key(number, len), chunk)?;
         len += chunk.len() as u64;
     }
-    let staged = Staged { number, time: seconds(), owner: owner(collection, id) };
+    let staged = StagedContent { number, time: unix_time(), owner: owner(collection, id) };
     transaction.insert(table, &staged_key(sha256), &staged.to_bytes())
 }
 
@@ -57,22 +59,22 @@ pub(crate) fn received_len(writer: &mut Writer<'_>, entry: &Entry) -> Result<(u6
     let nothing = Ok((0, entry.size == 0));
     let Some(table) = writer.catalog.attachments else { return nothing };
     let stored = writer.transaction.table(table);
-    if let Some(content) = Content::find(&stored, &entry.sha256)? {
+    if let Some(content) = StoredContent::find(&stored, &entry.sha256)? {
         return Ok((content_len(&stored, content.number)?, true));
     }
-    let Some(staged) = Staged::find(&stored, &entry.sha256)? else { return nothing };
+    let Some(staged) = StagedContent::find(&stored, &entry.sha256)? else { return nothing };
     let len = content_len(&stored, staged.number)?;
-    if len < entry.size || digest(&stored, staged.number)?.whole == Some((entry.sha256, len)) {
+    if len < entry.size || digest(&stored, staged.number)?.hash == Some((entry.sha256, len)) {
         return Ok((len, len >= entry.size));
     }
-    unstage(writer, table, &staged_key(&entry.sha256), &staged).and(nothing)
+    unstage(writer, table, &staged_key(&entry.sha256), staged.number).and(nothing)
 }
 
 pub(crate) fn drop_abandoned_content(writer: &mut Writer<'_>) -> Result<()> {
-    drop_staged(writer, |staged| staged.time.abs_diff(seconds()) > PATIENCE)
+    drop_staged(writer, |staged| staged.time.abs_diff(unix_time()) > TRANSFER_TIMEOUT)
 }
 
-/// Drops what is arriving for these documents, and what may be because it names no document.
+/// Drops the staged content of these documents, and any that names no document and so may be theirs.
 pub(crate) fn drop_staged_for(
     writer: &mut Writer<'_>,
     collection: &Collection,
@@ -82,14 +84,14 @@ pub(crate) fn drop_staged_for(
     drop_staged(writer, |staged| staged.owner.is_empty() || owners.contains(&staged.owner))
 }
 
-fn drop_staged(writer: &mut Writer<'_>, is_unwanted: impl Fn(&Staged) -> bool) -> Result<()> {
+fn drop_staged(writer: &mut Writer<'_>, unwanted: impl Fn(&StagedContent) -> bool) -> Result<()> {
     let Some(table) = writer.catalog.attachments else { return Ok(()) };
-    let mut all = Staged::all(&writer.transaction.table(table))?;
-    all.retain(|(_, staged)| is_unwanted(staged));
-    all.iter().try_for_each(|(key, staged)| unstage(writer, table, key, staged))
+    let mut all = StagedContent::all(&writer.transaction.table(table))?;
+    all.retain(|(_, staged)| unwanted(staged));
+    all.iter().try_for_each(|(key, staged)| unstage(writer, table, key, staged.number))
 }
 
-fn unstage(writer: &mut Writer<'_>, table: TableId, key: &[u8], staged: &Staged) -> Result<()> {
-    writer.remove_at_commit(table, chunks(staged.number));
+fn unstage(writer: &mut Writer<'_>, table: TableId, key: &[u8], number: u64) -> Result<()> {
+    writer.remove_at_commit(table, chunks(number));
     writer.transaction.remove(table, key)
 }

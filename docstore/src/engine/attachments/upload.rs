@@ -2,9 +2,9 @@
 
 use sha2::{Digest, Sha256};
 
-use super::layout::{Content, Entry, chunk_key, chunks, content_key, entry_key};
-use super::write::{ensure_table, next_content_number, remove_entries};
-use super::{Attachment, fault};
+use super::layout::{Entry, StoredContent, chunk_key, chunks, content_key, entry_key};
+use super::write::{ensure_table, next_number, remove_entries};
+use super::{Attachment, invalid_reason};
 use crate::backend::TableId;
 use crate::engine::{Visibility, Writer};
 use crate::error::{Error, Result};
@@ -35,22 +35,14 @@ impl<'a> Upload<'a> {
     ) -> Result<Self> {
         let reader = writer.reader(collection)?;
         reader.require(key, Visibility::Live)?;
-        if let Some(reason) = fault(name, media_type) {
+        if let Some(reason) = invalid_reason(name, media_type) {
             let (collection, id) = (collection.to_owned(), reader.collection.id_text(key));
             return Err(Error::Attachment { collection, id, reason });
         }
         let table = ensure_table(writer, collection)?;
-        let number = next_content_number(&mut writer.transaction, table)?;
-        Ok(Self {
-            collection,
-            key,
-            name,
-            media_type,
-            table,
-            number,
-            size: 0,
-            hasher: Sha256::new(),
-        })
+        let number = next_number(&mut writer.transaction, table)?;
+        let hasher = Sha256::new();
+        Ok(Self { collection, key, name, media_type, table, number, size: 0, hasher })
     }
 
     pub(crate) fn append(&mut self, writer: &mut Writer<'_>, chunk: &[u8]) -> Result<()> {
@@ -60,7 +52,7 @@ impl<'a> Upload<'a> {
         Ok(())
     }
 
-    /// Puts the content on the document, in place of any attachment of the same name.
+    /// Attaches the content to the document, replacing any attachment of the same name.
     pub(crate) fn finish(&self, writer: &mut Writer<'_>) -> Result<Attachment> {
         let &Self { collection, key, name, media_type, table, number, size, .. } = self;
         // The app's `Read` ran meanwhile, and may have deleted the document through the transaction.
@@ -68,11 +60,11 @@ impl<'a> Upload<'a> {
         reader.require(key, Visibility::Live)?;
         let entry_key = entry_key(reader.collection.table, key, name);
         let sha256 = self.hasher.clone().finalize().into();
-        let mut content = Content { number, uses: 1 };
-        if let Some(same) = Content::find(&writer.transaction.table(table), &sha256)? {
+        let mut content = StoredContent { number, uses: 1 };
+        if let Some(same) = StoredContent::find(&writer.transaction.table(table), &sha256)? {
             // These chunks are newer than every open savepoint, so none needs a copy of them.
             writer.transaction.discard(table, chunks(number))?;
-            content = Content { number: same.number, uses: same.uses.saturating_add(1) };
+            content = StoredContent { number: same.number, uses: same.uses.saturating_add(1) };
         }
         writer.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;
         remove_entries(writer, KeyRange::Point(entry_key.clone()))?;

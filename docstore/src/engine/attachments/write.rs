@@ -1,4 +1,4 @@
-//! Writes attachments, and counts the uses of their content.
+//! Adds, moves and removes entries, and keeps the use count of their content. Unused content is removed.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -6,7 +6,8 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::layout::{
-    COUNTER_KEY, Content, Entry, Staged, chunks, content_key, entries, owner_prefix, staged_key,
+    COUNTER_KEY, Entry, StagedContent, StoredContent, chunks, content_key, entries, owner_prefix,
+    staged_key,
 };
 use super::missing_content;
 use crate::backend::{TableId, Transaction};
@@ -15,10 +16,10 @@ use crate::engine::catalog::{Collection, read_counter};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
-/// Attachments' entries by their keys.
+/// Entries by their keys in the attachments' table.
 pub(crate) type EntriesByKey = BTreeMap<Vec<u8>, Entry>;
 
-/// The content of each new entry is stored, staged in full, or empty.
+/// Replaces `old` with `new`. The content of each new entry must be stored, fully staged, or empty.
 pub(crate) fn replace_entries(
     writer: &mut Writer<'_>,
     collection: &str,
@@ -26,10 +27,10 @@ pub(crate) fn replace_entries(
     mut new: EntriesByKey,
 ) -> Result<()> {
     new.retain(|key, entry| old.get(key) != Some(entry) || old.remove(key).is_none());
-    // Content that passes from one entry to another must not be without a use in between.
+    // Add uses first, or content that passes from one entry to another would be removed in between.
     for entry in new.values() {
         let table = ensure_table(writer, collection)?;
-        add_use(writer, table, &entry.sha256)?;
+        add_use(&mut writer.transaction, table, &entry.sha256)?;
     }
     old.into_keys().try_for_each(|key| remove_entries(writer, KeyRange::Point(key)).map(drop))?;
     new.iter().try_for_each(|(key, entry)| {
@@ -38,24 +39,23 @@ pub(crate) fn replace_entries(
     })
 }
 
-fn add_use(writer: &mut Writer<'_>, table: TableId, sha256: &[u8; 32]) -> Result<()> {
-    let stored = writer.transaction.table(table);
-    let content = match (Content::find(&stored, sha256)?, Staged::find(&stored, sha256)?) {
-        (Some(content), _) => Content { uses: content.uses.saturating_add(1), ..content },
-        (None, Some(Staged { number, .. })) => {
-            writer.transaction.remove(table, &staged_key(sha256))?;
-            Content { number, uses: 1 }
+fn add_use(transaction: &mut Transaction<'_>, table: TableId, sha256: &[u8; 32]) -> Result<()> {
+    let stored = transaction.table(table);
+    let found = (StoredContent::find(&stored, sha256)?, StagedContent::find(&stored, sha256)?);
+    let (number, uses) = match found {
+        (Some(content), _) => (content.number, content.uses.saturating_add(1)),
+        (None, Some(staged)) => {
+            transaction.remove(table, &staged_key(sha256))?;
+            (staged.number, 1)
         }
         _ if Sha256::digest([])[..] != *sha256 => return Err(missing_content()),
-        _ => Content { number: next_content_number(&mut writer.transaction, table)?, uses: 1 },
+        _ => (next_number(transaction, table)?, 1),
     };
-    writer.transaction.insert(table, &content_key(sha256), &content.to_bytes())
+    transaction.insert(table, &content_key(sha256), &StoredContent { number, uses }.to_bytes())
 }
 
-pub(super) fn next_content_number(
-    transaction: &mut Transaction<'_>,
-    table: TableId,
-) -> Result<u64> {
+/// Allocates a content number.
+pub(super) fn next_number(transaction: &mut Transaction<'_>, table: TableId) -> Result<u64> {
     let number = read_counter(&transaction.table(table), COUNTER_KEY)?.saturating_add(1);
     transaction.insert(table, COUNTER_KEY, &number.to_be_bytes()).map(|()| number)
 }
@@ -68,13 +68,7 @@ pub(crate) fn detach_all(
     remove_entries(writer, KeyRange::prefix(owner_prefix(collection.table, key))).map(drop)
 }
 
-pub(crate) fn has_any(writer: &Writer<'_>, collection: &Collection) -> Result<bool> {
-    let Some(table) = writer.catalog.attachments else { return Ok(false) };
-    let all = KeyRange::prefix(owner_prefix(collection.table, &[]));
-    Ok(writer.transaction.table(table).scan(vec![all], false).skip(1)? > 0)
-}
-
-/// Each document is given as its collection and its key.
+/// Moves all entries from one document to another. Each is given as its collection and its key.
 pub(crate) fn move_all(
     writer: &mut Writer<'_>,
     from: (&Collection, &[u8]),
@@ -82,25 +76,21 @@ pub(crate) fn move_all(
 ) -> Result<()> {
     let Some(table) = writer.catalog.attachments else { return Ok(()) };
     let (prefix, mut entries) = (owner_prefix(from.0.table, from.1), Vec::new());
-    let mut rows =
-        writer.transaction.table(table).scan(vec![KeyRange::prefix(prefix.clone())], false);
-    rows.find(|key, entry| {
+    let range = KeyRange::prefix(prefix.clone());
+    writer.transaction.table(table).scan(vec![range], false).find(|key, entry| {
         entries.push((key.to_vec(), entry.to_vec()));
         Ok(false)
     })?;
-    drop(rows);
     for (key, entry) in entries {
         let name = key.get(prefix.len()..).unwrap_or_default();
-        writer.transaction.insert(
-            table,
-            &[&owner_prefix(to.0.table, to.1), name].concat(),
-            &entry,
-        )?;
+        let new_key = [&owner_prefix(to.0.table, to.1), name].concat();
+        writer.transaction.insert(table, &new_key, &entry)?;
         writer.transaction.remove(table, &key)?;
     }
     Ok(())
 }
 
+/// Removes the entries in the range, and returns how many there were.
 pub(crate) fn remove_entries(writer: &mut Writer<'_>, range: KeyRange) -> Result<usize> {
     let Some(table) = writer.catalog.attachments else { return Ok(0) };
     let mut entries = Vec::new();
@@ -109,11 +99,11 @@ pub(crate) fn remove_entries(writer: &mut Writer<'_>, range: KeyRange) -> Result
         Ok(false)
     })?;
     for (key, sha256) in &entries {
-        let content = Content::find(&writer.transaction.table(table), sha256)?;
-        let Content { number, uses } = content.ok_or_else(missing_content)?;
+        let content = StoredContent::find(&writer.transaction.table(table), sha256)?;
+        let StoredContent { number, uses } = content.ok_or_else(missing_content)?;
         writer.transaction.remove(table, key)?;
         if uses > 1 {
-            let content = Content { number, uses: uses - 1 };
+            let content = StoredContent { number, uses: uses - 1 };
             writer.transaction.insert(table, &content_key(sha256), &content.to_bytes())?;
         } else {
             writer.transaction.remove(table, &content_key(sha256))?;
@@ -146,9 +136,9 @@ pub(crate) fn recount_uses(writer: &mut Writer<'_>) -> Result<()> {
         Ok(false)
     })?;
     for (sha256, uses) in counts {
-        let stored = Content::find(&writer.transaction.table(table), &sha256)?;
+        let stored = StoredContent::find(&writer.transaction.table(table), &sha256)?;
         if let Some(stored) = stored.filter(|stored| stored.uses != uses) {
-            let content = Content { uses, ..stored };
+            let content = StoredContent { uses, ..stored };
             writer.transaction.insert(table, &content_key(&sha256), &content.to_bytes())?;
         }
     }

@@ -1,5 +1,5 @@
-//! Verifies that every record is well formed and obeys its schema, and that the indexes, views,
-//! feeds and attachments agree with the documents.
+//! `Db::check` and `Db::repair`. A check verifies that every record is well formed and obeys its schema,
+//! and that the indexes, views, feeds and attachments agree with the documents.
 
 mod repair;
 mod report;
@@ -10,16 +10,17 @@ pub use self::repair::RepairReport;
 pub(crate) use self::repair::repair;
 pub use self::report::{CheckReport, Problem};
 use super::catalog::ViewFunctions;
-use super::derived::{CheckContext, derived_data};
+use super::derived::{CheckContext, ReportProblem, derived_data};
 use super::reader::{CollectionReader, Snapshot, Visibility};
 use super::references::ReferenceField;
 use super::{attachments, revisions};
+use crate::backend::TableEntry;
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Map, Value};
 use crate::model::document::DocId;
 use crate::model::key::KeyRange;
 
-/// `pages` is the outcome of checking the file's checksums.
+/// Checks the whole database. `pages` is the result of verifying the file's checksums.
 pub(crate) fn check(
     snapshot: Result<Arc<Snapshot>>,
     functions: &ViewFunctions,
@@ -67,7 +68,7 @@ fn check_collection(
     report: &mut CheckReport,
 ) -> Result<()> {
     let collection = Some(&*reader.collection);
-    // Damage that stops the check of one table is a problem to report, and the other tables follow.
+    // Damage that stops the check of one table is reported, and the other tables are still checked.
     let report_damage = |report: &mut CheckReport, index: Option<&str>, outcome| match outcome {
         Err(Error::Corrupt { reason } | Error::Schema { reason, .. }) => {
             report.add(collection, index, None, &reason);
@@ -77,22 +78,18 @@ fn check_collection(
     };
     let outcome = check_documents(reader, report);
     report_damage(report, None, outcome)?;
-    for ((_, data), (_, info)) in
-        derived_data(&reader.collection).zip(reader.collection.list_indexes())
-    {
+    let indexes = reader.collection.list_indexes();
+    for ((_, data), (_, info)) in derived_data(&reader.collection).zip(indexes) {
         let name = Some(&*info.name);
-        let add =
-            &mut |key: Option<&[u8]>, problem: &str| report.add(collection, name, key, problem);
+        let add: &mut ReportProblem<'_> = &mut |key, text| report.add(collection, name, key, text);
         let mut context = CheckContext { reader, functions, report: add, entries: 0 };
         let outcome = data.check(&mut context);
-        let entries = context.entries;
-        report.index_entries += entries;
+        report.index_entries += context.entries;
         report_damage(report, name, outcome)?;
     }
     if reader.collection.feed.is_some() {
-        let outcome = revisions::check(reader, &mut |key, problem| {
-            report.add(collection, None, key, problem)
-        });
+        let add: &mut ReportProblem<'_> = &mut |key, text| report.add(collection, None, key, text);
+        let outcome = revisions::check(reader, add);
         report_damage(report, None, outcome)?;
     }
     Ok(())
@@ -101,16 +98,16 @@ fn check_collection(
 fn check_documents(reader: &CollectionReader<'_>, report: &mut CheckReport) -> Result<()> {
     let (collection, last_id) = (&*reader.collection, reader.sequence()?);
     let (rules, references) = (collection.rules()?, ReferenceField::all(reader)?);
-    let mut rows = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
-    while let Some(row) = rows.next()? {
+    let mut documents = reader.table(collection.table)?.scan(vec![KeyRange::ALL], false);
+    while let Some(TableEntry { key, value: record }) = documents.next()? {
         report.documents += 1;
         let mut violations = Violations::default();
-        let id = collection.upgraded(&row.value).and_then(|record| {
-            Value::Map(Map::of_record(&row.value)?).validate(&collection.names, 0)?;
-            rules.check(&record.doc(&row.key)?, &mut violations)?;
-            DocId::from_key(collection.schema.id.kind, &row.key)
+        let id = collection.upgraded(&record).and_then(|upgraded| {
+            Value::Map(Map::of_record(&record)?).validate(&collection.names, 0)?;
+            rules.check(&upgraded.doc(&key)?, &mut violations)?;
+            DocId::from_key(collection.schema.id.kind, &key)
         });
-        let mut add = |problem: &str| report.add(Some(collection), None, Some(&row.key), problem);
+        let mut add = |problem: &str| report.add(Some(collection), None, Some(&key), problem);
         let Ok(id) = id else {
             add("the record is malformed");
             continue;
@@ -120,9 +117,7 @@ fn check_documents(reader: &CollectionReader<'_>, report: &mut CheckReport) -> R
         }
         violations.0.iter().for_each(|violation| add(&violation.to_string()));
         for field in &references {
-            if let Some(found) =
-                field.dangling(&row.key, &row.value, Visibility::All, &|_| false)?
-            {
+            if let Some(found) = field.dangling(&key, &record, Visibility::All, &|_| false)? {
                 add(&format!("`{}` {}", found.field, found.reason));
             }
         }

@@ -1,5 +1,5 @@
-//! Makes anew what follows from the documents: indexes, id sequences, and the counts of the uses of
-//! attachments' content. It never changes or removes a document or an attachment.
+//! Rebuilds what can be computed from the documents: indexes, views, id sequences, and the use counts of
+//! attachments' content. A repair never changes or removes a document or an attachment.
 
 use std::fmt;
 
@@ -11,11 +11,11 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RepairReport {
-    /// What was made anew, in words.
+    /// A description of each thing that was rebuilt.
     pub repaired: Vec<String>,
-    /// What could not be, and why.
+    /// Each thing that could not be rebuilt, with the reason.
     pub failed: Vec<String>,
-    /// What a check finds now.
+    /// What a check finds after the repair.
     pub remaining: CheckReport,
 }
 
@@ -27,23 +27,25 @@ impl fmt::Display for RepairReport {
     }
 }
 
-/// Each repair is a transaction, so that one that fails does not hold up the others.
+/// Runs each repair in a transaction of its own, so that a failure does not stop the other repairs.
 pub(crate) fn repair(
     check: &dyn Fn() -> Result<CheckReport>,
     database: &dyn WriteAccess,
 ) -> Result<RepairReport> {
     let found = check()?;
     let mut report = RepairReport::default();
-    // What is made from a damaged page would look sound.
-    for place in found.places.iter().filter(|_| !found.has_bad_page) {
-        let what = describe(place);
+    // Nothing is rebuilt if a page is damaged, since data derived from it would pass the next check.
+    for (collection, index) in found.places.iter().filter(|_| !found.has_bad_page) {
+        let what = match (collection, index) {
+            (Some(name), Some(index)) => format!("index {index} of collection {name}"),
+            (Some(name), None) => format!("the id sequence of collection {name}"),
+            (None, _) => "the counts of attachments' content".to_owned(),
+        };
         let outcome = database.with(|writer| {
-            match place {
-                (Some(collection), Some(index)) => {
-                    ddl::rebuild_index(writer, collection, index, false)?
-                }
-                (Some(collection), None) => {
-                    let collection = writer.open(collection)?;
+            match (collection, index) {
+                (Some(name), Some(index)) => ddl::rebuild_index(writer, name, index, false)?,
+                (Some(name), None) => {
+                    let collection = writer.open(name)?;
                     write::resume_sequence(writer, &collection)?;
                 }
                 (None, _) => attachments::recount_uses(writer)?,
@@ -62,12 +64,4 @@ pub(crate) fn repair(
     }
     report.remaining = if report.repaired.is_empty() { found } else { check()? };
     Ok(report)
-}
-
-fn describe(place: &(Option<String>, Option<String>)) -> String {
-    match place {
-        (Some(collection), Some(index)) => format!("index {index} of collection {collection}"),
-        (Some(collection), None) => format!("the id sequence of collection {collection}"),
-        (None, _) => "the counts of attachments' content".to_owned(),
-    }
 }

@@ -1,4 +1,4 @@
-//! The report of a check.
+//! The public types that describe what a check found.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -13,13 +13,13 @@ const MAX_PROBLEMS: usize = 1_000;
 pub struct CheckReport {
     /// How many documents were read.
     pub documents: u64,
-    /// How many index entries there should be. A word of a document is one.
+    /// How many index entries there should be. In a search index, each word of a document counts as one.
     pub index_entries: u64,
     /// How many attachments were read.
     pub attachments: u64,
     /// The first 1,000 problems.
     pub problems: Vec<Problem>,
-    /// The collection and the index of every problem, also beyond those.
+    /// The collection and the index of every problem, including those that `problems` omits.
     pub(super) places: BTreeSet<(Option<String>, Option<String>)>,
     pub(super) has_bad_page: bool,
 }
@@ -32,14 +32,14 @@ pub struct Problem {
     pub collection: Option<String>,
     /// The index, if the problem is in one.
     pub index: Option<String>,
-    /// The document, if the problem is with one.
+    /// The id of the document, if the problem concerns one.
     pub id: Option<String>,
     /// What is wrong.
     pub description: String,
 }
 
 impl CheckReport {
-    /// Whether nothing is wrong.
+    /// Returns whether the check found no problem.
     pub fn is_ok(&self) -> bool {
         self.problems.is_empty()
     }
@@ -51,7 +51,7 @@ impl CheckReport {
         key: Option<&[u8]>,
         description: &str,
     ) {
-        let place = (collection.map(|one| one.name().to_owned()), index.map(str::to_owned));
+        let place = (collection.map(|owner| owner.name().to_owned()), index.map(str::to_owned));
         self.places.insert(place.clone());
         if self.problems.len() < MAX_PROBLEMS {
             self.problems.push(Problem {
@@ -67,11 +67,9 @@ impl CheckReport {
 impl fmt::Display for CheckReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { documents, index_entries, attachments, .. } = self;
-        write!(
-            f,
-            "{documents} documents, {index_entries} index entries, {attachments} attachments: "
-        )?;
-        f.write_str(if self.is_ok() { "no problems" } else { "damaged" })?;
+        write!(f, "{documents} documents, {index_entries} index entries, ")?;
+        let summary = if self.is_ok() { "no problems" } else { "damaged" };
+        write!(f, "{attachments} attachments: {summary}")?;
         self.problems.iter().try_for_each(|problem| write!(f, "\n{problem}"))
     }
 }
@@ -82,12 +80,8 @@ impl fmt::Display for Problem {
             Some(collection) => write!(f, "collection {collection}")?,
             None => f.write_str("the file")?,
         }
-        if let Some(index) = &self.index {
-            write!(f, ", index {index}")?;
-        }
-        if let Some(id) = &self.id {
-            write!(f, ", document {id:?}")?;
-        }
+        self.index.iter().try_for_each(|index| write!(f, ", index {index}"))?;
+        self.id.iter().try_for_each(|id| write!(f, ", document {id:?}"))?;
         write!(f, ": {}", self.description)
     }
 }
