@@ -1,4 +1,4 @@
-//! Makes and drops collections, indexes and feeds at run time.
+//! Creates and drops collections at run time, without a registered struct.
 
 use super::tables::{build_and_store, drop_documents};
 use crate::engine::attachments::{self, owner_prefix};
@@ -11,12 +11,13 @@ use crate::model::schema::IdGenerator;
 
 const MAX_NAME_LEN: usize = 128;
 
-/// Names are typed on command lines and become file names.
+/// Validates the name of a collection, index or view. The rules are strict because names are typed on
+/// command lines and become file names.
 pub(crate) fn check_name(collection: &str, name: &str) -> Result<()> {
-    let is_good = (1..=MAX_NAME_LEN).contains(&name.len())
+    let is_valid = (1..=MAX_NAME_LEN).contains(&name.len())
         && !name.starts_with('-')
         && name.chars().all(|letter| letter.is_alphanumeric() || matches!(letter, '_' | '-'));
-    if is_good {
+    if is_valid {
         return Ok(());
     }
     let reason = format!(
@@ -39,19 +40,19 @@ pub(crate) fn create_collection(
     build_and_store(writer, Collection::schemaless(name, id_field, ids))
 }
 
-/// Makes the collection if it is missing.
+/// Creates a schemaless collection with the default settings, unless one of this name exists.
 pub(crate) fn ensure_collection(writer: &mut Writer<'_>, name: &str) -> Result<()> {
     if writer.has(name) { Ok(()) } else { build_and_store(writer, Collection::usual(name)) }
 }
 
-/// Says whether there was one. The transaction must be rolled back if this fails.
+/// Drops a collection with its derived data, feed and attachments, and returns whether it existed.
 pub(crate) fn drop_collection(writer: &mut Writer<'_>, name: &str) -> Result<bool> {
-    let mut catalog = Catalog::clone(&writer.catalog);
     if !writer.has(name) {
         return Ok(false);
     }
+    let mut catalog = Catalog::clone(&writer.catalog);
     for other in catalog.collections().filter(|other| other.name() != name) {
-        let reference = other.schema.references.iter().find(|one| one.collection == name);
+        let reference = other.schema.references.iter().find(|field| field.collection == name);
         let Some(reference) = reference else { continue };
         if writer.reader(other.name())?.table(other.table)?.len()? > 0 {
             let (other, path) = (other.name(), reference.path.names_only());
@@ -72,14 +73,13 @@ pub(crate) fn drop_collection(writer: &mut Writer<'_>, name: &str) -> Result<boo
     writer.store_catalog(catalog).map(|()| true)
 }
 
-/// Makes an empty collection like one of another file. The transaction must be rolled back if
-/// this fails.
+/// Creates an empty collection with the definition of `original`, which is in another file.
 pub(crate) fn create_replica(
     writer: &mut Writer<'_>,
     original: &CollectionReader<'_>,
 ) -> Result<()> {
-    let (mut collection, name) =
-        (Collection::clone(&original.collection), original.collection.name());
+    let mut collection = Collection::clone(&original.collection);
+    let name = original.collection.name();
     if !collection.is_replicated() {
         return Err(Error::replication(name, "it is not replicated"));
     }

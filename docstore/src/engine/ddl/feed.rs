@@ -1,11 +1,11 @@
-//! Brings a feed in line with documents that were stored without it: before it was turned on, or by
-//! a migration.
+//! Turns a collection's feed on or off, and backfills it: records the documents that were written or
+//! deleted without updating the feed, either before it was turned on or by a migration.
 
 use std::borrow::Cow;
 
 use super::collections::ensure_collection;
 use super::tables::redefine;
-use crate::engine::attachments::{owned_by, owner_prefix};
+use crate::engine::attachments::{entries_of, owner_prefix};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{self, FeedEdits, FeedId, FeedReader, FeedState};
 use crate::engine::revisions::{TreeUpdate, digest, with_revision};
@@ -14,7 +14,6 @@ use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 use crate::model::schema::Feed;
 
-/// The transaction must be rolled back if this fails.
 pub(crate) fn set_feed(writer: &mut Writer<'_>, name: &str, feed: Option<Feed>) -> Result<()> {
     if writer.catalog.find(name).and_then(|stored| stored.feed()) == feed {
         return Ok(());
@@ -37,76 +36,78 @@ pub(crate) fn set_feed(writer: &mut Writer<'_>, name: &str, feed: Option<Feed>) 
     backfill_feed(writer, name, false)
 }
 
-/// `is_rewritten` says that a migration may have changed or dropped any document.
-pub(super) fn backfill_feed(writer: &mut Writer<'_>, name: &str, is_rewritten: bool) -> Result<()> {
+/// Brings the feed up to date. `is_migrated` means that any document may have been changed or dropped.
+pub(super) fn backfill_feed(writer: &mut Writer<'_>, name: &str, is_migrated: bool) -> Result<()> {
     let collection = writer.open(name)?;
     let Some(feed) = &collection.feed else { return Ok(()) };
     for_each_chunk(writer, feed.table, feed::documents(), |writer, entries| {
-        backfill_deleted(writer, name, entries, is_rewritten)
+        backfill_deleted(writer, name, entries, is_migrated)
     })?;
-    for_each_chunk(writer, collection.table, KeyRange::ALL, |writer, rows| {
-        backfill_stored(writer, name, rows, is_rewritten)
+    for_each_chunk(writer, collection.table, KeyRange::ALL, |writer, documents| {
+        backfill_stored(writer, name, documents, is_migrated)
     })
 }
 
+/// Records the deletion of each document or leaf that these feed entries list but that has no record.
 fn backfill_deleted(
     writer: &mut Writer<'_>,
     name: &str,
     entries: &[KeyValue],
-    is_rewritten: bool,
+    is_migrated: bool,
 ) -> Result<()> {
     let collection = writer.open(name)?;
-    let log = FeedReader::of(&writer.reader_of(&collection))?;
-    let (mut logger, mut updates) = (FeedEdits::new(&log, writer.shared.session)?, Vec::new());
+    let feed = FeedReader::of(&writer.reader_of(&collection))?;
+    let (mut appender, mut updates) = (FeedEdits::new(&feed, writer.shared.session)?, Vec::new());
     for id in entries.iter().map(|(key, _)| FeedId::stored(&key[1..])) {
-        let Some(lineage) = log.by_id(id.clone())? else {
-            logger.edits.extend(log.removal(feed::archive_of(&id))?);
-            logger.forget(&log.lineage(id, Vec::new())?);
+        let Some(state) = feed.by_id(id.clone())? else {
+            appender.edits.extend(feed.removal(feed::archive_of(&id))?);
+            appender.forget(&feed.lineage(id, Vec::new())?);
             continue;
         };
-        let is_gone = log.documents.get(&lineage.key)?.is_none();
+        let is_deleted = feed.documents.get(&state.key)?.is_none();
         if !collection.is_replicated() {
-            if is_gone && is_rewritten {
-                logger.note(&lineage);
+            if is_deleted && is_migrated {
+                appender.note(&state);
             }
             continue;
         }
-        let mut update = TreeUpdate::of(lineage.clone());
-        if is_gone && lineage.tree.leaves().is_empty() && !lineage.status.explains_absence() {
-            update.add_child(&log, None, None)?;
+        let mut update = TreeUpdate::of(state.clone());
+        if is_deleted && state.tree.leaves().is_empty() && !state.status.explains_absence() {
+            update.add_child(&feed, None, None)?;
         }
-        for leaf in lineage.tree.live_leaves().filter(|_| is_rewritten) {
-            if log.record(&lineage, leaf)?.is_none() {
-                update.add_tombstone(&log, leaf)?;
+        for leaf in state.tree.live_leaves().filter(|_| is_migrated) {
+            if feed.record(&state, leaf)?.is_none() {
+                update.add_tombstone(&feed, leaf)?;
             }
         }
         updates.push(update);
     }
-    drop(log);
-    feed::write(&mut writer.transaction, &collection, &logger.edits)?;
+    drop(feed);
+    feed::write(&mut writer.transaction, &collection, &appender.edits)?;
     write::store_revisions(writer, &collection, updates)
 }
 
+/// Gives each new or changed document a feed entry or, in a replicated collection, a revision.
 fn backfill_stored(
     writer: &mut Writer<'_>,
     name: &str,
-    rows: &[KeyValue],
-    is_rewritten: bool,
+    documents: &[KeyValue],
+    is_migrated: bool,
 ) -> Result<()> {
     let collection = writer.open(name)?;
     let reader = writer.reader_of(&collection);
-    let log = FeedReader::of(&reader)?;
-    let mut logger = FeedEdits::new(&log, writer.shared.session)?;
+    let feed = FeedReader::of(&reader)?;
+    let mut appender = FeedEdits::new(&feed, writer.shared.session)?;
     let (mut updates, mut stamped) = (Vec::new(), Vec::new());
-    for (key, record) in rows {
-        let lineage = log.by_key(key)?;
-        match lineage.tree.live_winner() {
+    for (key, record) in documents {
+        let state = feed.by_key(key)?;
+        match state.tree.live_winner() {
             _ if !collection.is_replicated() => {
-                if is_rewritten || lineage.sequence == 0 {
-                    logger.note(&lineage);
+                if is_migrated || state.sequence == 0 {
+                    appender.note(&state);
                 }
             }
-            Some(winner) if !is_rewritten || is_as_hashed(&reader, &lineage, record)? => {
+            Some(winner) if !is_migrated || matches_winner(&reader, &state, record)? => {
                 if let new @ Cow::Owned(_) = with_revision(&collection, key, record, winner)? {
                     let (key, old) = (key.clone(), Some(record.clone()));
                     stamped.push(Change { key, old, new: Some(new) });
@@ -115,18 +116,17 @@ fn backfill_stored(
             _ => updates.push(TreeUpdate::for_write(&reader, key, record, false)?),
         }
     }
-    drop((log, reader));
-    feed::write(&mut writer.transaction, &collection, &logger.edits)?;
+    drop((feed, reader));
+    feed::write(&mut writer.transaction, &collection, &appender.edits)?;
     write::store_changes(writer, &collection, &stamped)?;
     let collection = writer.open(name)?;
     write::store_revisions(writer, &collection, updates)
 }
 
-/// Whether the record is what the winning revision was made from.
-fn is_as_hashed(reader: &CollectionReader<'_>, lineage: &FeedState, record: &[u8]) -> Result<bool> {
-    let (collection, winner) = (&reader.collection, lineage.tree.live_winner());
-    let parent =
-        winner.and_then(|winner| lineage.tree.ancestry(winner).nth(1)).map(|it| it.revision);
-    let attached = owned_by(reader, &owner_prefix(collection.table, &lineage.key))?;
-    Ok(Some(digest(collection, lineage, parent, Some((record, &attached)))?) == winner)
+/// Returns whether the record and its attachments hash to the document's winning revision.
+fn matches_winner(reader: &CollectionReader<'_>, state: &FeedState, record: &[u8]) -> Result<bool> {
+    let (collection, winner) = (&reader.collection, state.tree.live_winner());
+    let parent = winner.and_then(|winner| Some(state.tree.ancestry(winner).nth(1)?.revision));
+    let attached = entries_of(reader, &owner_prefix(collection.table, &state.key))?;
+    Ok(Some(digest(collection, state, parent, Some((record, &attached)))?) == winner)
 }

@@ -1,4 +1,4 @@
-//! Lists and drops the stale indexes of the registered collections.
+//! Creates, drops and rebuilds the indexes and views of a collection, outside of a registration.
 
 use super::collections::{check_name, ensure_collection};
 use super::tables::redefine;
@@ -33,7 +33,7 @@ pub(crate) fn drop_stale_indexes(
     Ok(dropped)
 }
 
-/// Gives its name. The transaction must be rolled back if this fails.
+/// Creates and builds an index that no struct declares, and returns its name.
 pub(crate) fn create_index(writer: &mut Writer<'_>, name: &str, new: &NewIndex) -> Result<String> {
     new.name.iter().try_for_each(|index| check_name(name, index))?;
     ensure_collection(writer, name)?;
@@ -42,10 +42,10 @@ pub(crate) fn create_index(writer: &mut Writer<'_>, name: &str, new: &NewIndex) 
     redefine(writer, collection, BuildMode::Strict).map(|()| index)
 }
 
-/// Says whether there was one. The transaction must be rolled back if this fails.
+/// Drops an index, and returns whether it existed. Fails for an index that the struct declares.
 pub(crate) fn drop_index(writer: &mut Writer<'_>, name: &str, index: &str) -> Result<bool> {
     let Some(stored) = writer.catalog.find(name) else { return Ok(false) };
-    let Some((table, info)) = stored.list_indexes().find(|(_, one)| one.name == index) else {
+    let Some((table, info)) = stored.list_indexes().find(|(_, info)| info.name == index) else {
         return Ok(false);
     };
     let mut collection = Collection::clone(stored);
@@ -81,23 +81,24 @@ pub(crate) fn refresh_view(
     redefine(writer, collection, BuildMode::Strict)
 }
 
-/// Rebuilds an outdated index. Like a repair, it leaves out the malformed records.
-pub(crate) fn renew_index(writer: &mut Writer<'_>, collection: &str, index: &str) -> Result<()> {
-    let is_outdated = indexes_to_rebuild(writer.catalog.get(collection)?).any(|one| one == index);
-    if is_outdated { rebuild_index(writer, collection, index, true) } else { Ok(()) }
+/// Rebuilds an index if it is outdated. As in a repair, malformed records are left out.
+pub(crate) fn rebuild_if_outdated(writer: &mut Writer<'_>, name: &str, index: &str) -> Result<()> {
+    let is_outdated = indexes_to_rebuild(writer.catalog.get(name)?).any(|other| other == index);
+    if is_outdated { rebuild_index(writer, name, index, true) } else { Ok(()) }
 }
 
-/// Without `keeps_duplicates`, a unique index that has some is not rebuilt, and the error names them.
+/// Rebuilds one index or view. Duplicates in a unique index fail the build, unless `keeps_duplicates` is
+/// set and the index already allows them (see `SecondaryIndex::has_duplicates`).
 pub(crate) fn rebuild_index(
     writer: &mut Writer<'_>,
-    collection: &str,
+    name: &str,
     index: &str,
     keeps_duplicates: bool,
 ) -> Result<()> {
-    let stored = writer.catalog.get(collection)?;
+    let stored = writer.catalog.get(name)?;
     let mut collection = Collection::clone(stored);
     mark_outdated(&mut collection);
-    // Another index may be outdated too, and fail to build.
+    // Leave the other indexes as they are: one of them may be outdated too, and fail to build.
     for (new, old) in collection.indexes.iter_mut().zip(&stored.indexes) {
         if old.name != index {
             new.clone_from(old);
@@ -111,10 +112,9 @@ pub(crate) fn rebuild_index(
     let all =
         map_derived!(collection, iter_mut, |data| (data.info(&stored.schema), &mut data.table));
     all.filter(|(info, _)| info.name == index).for_each(|(_, table)| *table = UNBUILT);
-    // Without its function, a view is built when the app next asks for it.
-    let name = collection.name().to_owned();
-    let view = collection.views.extract_if(.., |it| it.signature.index_name() == index).next();
-    let function = view.and_then(|view| writer.shared.functions.find(&name, &view.signature));
+    // A view whose function is not registered is only dropped. It is built when the app next opens it.
+    let view = collection.views.extract_if(.., |view| view.signature.index_name() == index).next();
+    let function = view.and_then(|view| writer.shared.functions.find(name, &view.signature));
     redefine(writer, collection, BuildMode::Repair)?;
-    function.map_or(Ok(()), |function| refresh_view(writer, &name, &function))
+    function.map_or(Ok(()), |function| refresh_view(writer, name, &function))
 }

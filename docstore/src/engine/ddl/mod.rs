@@ -1,4 +1,7 @@
-//! Data definition.
+//! Data definition: creates, changes and drops collections, indexes, views and feeds. `register` applies
+//! a struct's schema as `evolve` has planned it, and `migrate` runs the app's migrations.
+//!
+//! A function here that fails leaves the transaction half-changed, so the caller must roll it back.
 
 mod collections;
 mod feed;
@@ -12,7 +15,7 @@ pub(crate) use self::collections::{
 };
 pub(crate) use self::feed::set_feed;
 pub(crate) use self::indexes::{
-    create_index, drop_index, drop_stale_indexes, rebuild_index, refresh_view, renew_index,
+    create_index, drop_index, drop_stale_indexes, rebuild_if_outdated, rebuild_index, refresh_view,
     stale_indexes,
 };
 pub use self::migrate::MigrationProgress;

@@ -1,4 +1,5 @@
-//! Carries out a registration: checks the documents, settles them if need be, and builds indexes.
+//! Registers a struct: checks the stored documents against its schema, rewrites them if necessary, and
+//! builds and drops tables to match. `evolve` works out the new definition.
 
 use std::sync::Arc;
 
@@ -14,13 +15,13 @@ use crate::model::document::DocId;
 use crate::model::key::KeyRange;
 use crate::model::schema::IdKind;
 
-/// The transaction must be rolled back if this fails.
 pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Result<()> {
     let (draft, name) = (Draft::new(&writer.catalog, new)?, &*new.schema.collection);
     if let Some(old) = draft.renamed.iter().find(|old| new.registered.contains(&&***old)) {
         let reason = format!("{old} would be renamed, but another type has it; register only one");
         return Err(Error::schema(name, reason));
     }
+    // The documents are checked and rewritten under the new catalog, before that is stored.
     let before = std::mem::replace(&mut writer.catalog, Arc::new(draft.catalog.clone()));
     let rewritten = draft.check(&writer.reader(name)?, new.reread)?;
 
@@ -45,11 +46,9 @@ pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Resul
     let mut catalog = draft.catalog;
     catalog.put(collection);
     writer.store_catalog(catalog)?;
-    let state = |one: &Collection| (one.feed.clone(), one.schema.managed.revision.clone());
-    match draft.stored.is_some_and(|stored| state(&stored) != state(&draft.collection)) {
-        true => backfill_feed(writer, name, false),
-        false => Ok(()),
-    }
+    let feed_of = |of: &Collection| (of.feed.clone(), of.schema.managed.revision.clone());
+    let feed_differs = draft.stored.is_some_and(|old| feed_of(&old) != feed_of(&draft.collection));
+    if feed_differs { backfill_feed(writer, name, false) } else { Ok(()) }
 }
 
 /// Moves the records to a table whose keys are ids of another kind.
@@ -57,8 +56,8 @@ fn rekey(writer: &mut Writer<'_>, collection: &mut Collection, kind: IdKind) -> 
     let (old, mut new) = (collection.clone(), Collection::usual(collection.name()));
     build_tables(writer, &mut new, BuildMode::Strict)?;
     (collection.schema.id.kind, collection.table) = (kind, new.table);
-    for_each_chunk(writer, old.table, KeyRange::ALL, |writer, rows| {
-        rows.iter().try_for_each(|(key, record)| {
+    for_each_chunk(writer, old.table, KeyRange::ALL, |writer, documents| {
+        documents.iter().try_for_each(|(key, record)| {
             let id = DocId::from_value(kind, old.id(key)?.value());
             let new_key = id.ok_or_else(|| old.damaged(key))?.to_key(kind);
             writer.transaction.insert(collection.table, &new_key, record)?;
@@ -70,29 +69,28 @@ fn rekey(writer: &mut Writer<'_>, collection: &mut Collection, kind: IdKind) -> 
     drop_documents(writer, &old)
 }
 
-/// Changes records without their index entries, so every index must be built again.
+/// Rewrites the records of the documents and losing leaves. The caller must rebuild every index.
 fn rewrite_records(
     writer: &mut Writer<'_>,
     collection: &Collection,
-    settling: Rewrite<'_>,
+    rewrite: Rewrite<'_>,
 ) -> Result<()> {
-    let settled = |key: &[u8], record: &[u8]| {
+    let rewritten = |key: &[u8], record: &[u8]| {
         let unreadable = |error| Error::schema(collection.name(), format!("{error}"));
-        settling.run(collection, key, record)?.map_err(unreadable)
+        rewrite.run(collection, key, record)?.map_err(unreadable)
     };
-    for_each_chunk(writer, collection.table, KeyRange::ALL, |writer, rows| {
-        rows.iter().try_for_each(|(key, record)| match settled(key, record)? {
+    for_each_chunk(writer, collection.table, KeyRange::ALL, |writer, documents| {
+        documents.iter().try_for_each(|(key, record)| match rewritten(key, record)? {
             Some(new) => writer.transaction.insert(collection.table, key, &new),
             None => Ok(()),
         })
     })?;
-    let Some(feed) = collection.feed.as_ref().filter(|feed| feed.table != UNBUILT) else {
-        return Ok(());
-    };
-    let (log, mut edits) = (FeedReader::of(&writer.reader(collection.name())?)?, Edits::new());
-    for (key, _, place) in log.losers()? {
-        edits.extend(settled(&key, &log.loser(&place)?)?.map(|new| (place, Some(new))));
+    let feed = collection.feed.as_ref().filter(|feed| feed.table != UNBUILT);
+    let Some(feed) = feed else { return Ok(()) };
+    let (reader, mut edits) = (FeedReader::of(&writer.reader(collection.name())?)?, Edits::new());
+    for (key, _, body_key) in reader.losers()? {
+        edits.extend(rewritten(&key, &reader.loser(&body_key)?)?.map(|new| (body_key, Some(new))));
     }
-    drop(log);
+    drop(reader);
     writer.transaction.edit(feed.table, &edits)
 }

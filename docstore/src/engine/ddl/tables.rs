@@ -12,8 +12,8 @@ pub(super) fn build_tables(
     collection: &mut Collection,
     mode: BuildMode,
 ) -> Result<()> {
-    let (own, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
-    let mut free = writer.catalog.free_tables().filter(|table| !own.contains(table));
+    let (existing, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
+    let mut free = writer.catalog.free_tables().filter(|table| !existing.contains(table));
     let feed = collection.feed.iter_mut().map(|feed| &mut feed.table);
     let derived = map_derived!(collection, iter_mut, |data| &mut data.table);
     for table in [&mut collection.table].into_iter().chain(feed).chain(derived) {
@@ -28,7 +28,7 @@ pub(super) fn build_tables(
     let mut context =
         BuildContext { transaction, collection: &collection.clone(), functions, mode };
     map_derived!(collection, iter_mut, |data| (data.table, data as &mut dyn DerivedData))
-        .filter(|(table, _)| !own.contains(table))
+        .filter(|(table, _)| !existing.contains(table))
         .try_for_each(|(_, data)| data.build(&mut context))
 }
 
@@ -70,7 +70,7 @@ pub(super) fn drop_unused_tables(
     feed.map_or(Ok(()), |feed| writer.transaction.drop_table(feed.table))
 }
 
-/// Drops the documents' table. Its id sequence goes too, since the table's number will be reused.
+/// Drops the documents' table. The id sequence is removed too, since the table's number will be reused.
 pub(super) fn drop_documents(writer: &mut Writer<'_>, collection: &Collection) -> Result<()> {
     writer.issued.remove(&collection.table);
     writer.transaction.remove(META, &collection.sequence_key())?;

@@ -1,4 +1,4 @@
-//! Hands a collection's feed on to the one that a step has copied it into.
+//! Moves the feed of a collection to the copy that a migration step has made of it.
 
 use std::collections::HashSet;
 
@@ -8,8 +8,8 @@ use crate::engine::feed::{self, FeedId, FeedReader};
 use crate::engine::{Writer, for_each_chunk};
 use crate::error::Result;
 
-/// Converts the conflicts as the documents were, and drops the content of past revisions, which
-/// could no longer be read. `reconcile` does the rest after the last step.
+/// Converts the records of losing leaves like the documents, and drops the records of past revisions,
+/// which the new schema could not read. `backfill_feed` records the changes after the last step.
 pub(super) fn transfer_feed(
     writer: &mut Writer<'_>,
     run: &MigrationRun<'_>,
@@ -18,11 +18,9 @@ pub(super) fn transfer_feed(
 ) -> Result<()> {
     let Some(feed) = &old.feed else { return Ok(()) };
     let mut kept = HashSet::new();
-    let log = FeedReader::of(&writer.reader_of(&old.clone().into()))?;
-    let losers = log.losers()?;
-    drop(log);
-    for (key, revision, place) in losers {
-        let stored = writer.transaction.table(feed.table).get(&place)?.map(|it| it.to_vec());
+    let losers = FeedReader::of(&writer.reader_of(&old.clone().into()))?.losers()?;
+    for (key, revision, body_key) in losers {
+        let stored = writer.transaction.table(feed.table).get(&body_key)?.map(|body| body.to_vec());
         let (stored, mut record) = (stored.ok_or_else(|| old.damaged(&key))?, Vec::new());
         let failure = |cause| {
             run.failure(new.name(), Some(format!("{} at {revision}", old.id_text(&key))), cause)
@@ -31,16 +29,15 @@ pub(super) fn transfer_feed(
             continue;
         };
         if FeedId::of(&id) != FeedId::of(&old.id(&key)?) {
-            return Err(failure(
-                "its id cannot change while it has conflicts; resolve them first".into(),
-            ));
+            let cause = "its id cannot change while it has conflicts; resolve them first";
+            return Err(failure(cause.into()));
         }
-        writer.transaction.insert(feed.table, &place, &record)?;
-        kept.insert(place);
+        writer.transaction.insert(feed.table, &body_key, &record)?;
+        kept.insert(body_key);
     }
-    for_each_chunk(writer, feed.table, feed::bodies(), |writer, rows| {
-        let mut past = rows.iter().filter(|(place, _)| !kept.contains(place));
-        past.try_for_each(|(place, _)| writer.transaction.remove(feed.table, place))
+    for_each_chunk(writer, feed.table, feed::bodies(), |writer, bodies| {
+        let mut past = bodies.iter().filter(|(body_key, _)| !kept.contains(body_key));
+        past.try_for_each(|(body_key, _)| writer.transaction.remove(feed.table, body_key))
     })?;
     let mut new = Collection::clone(writer.catalog.get(new.name())?);
     new.feed = Some(feed.clone());

@@ -1,6 +1,5 @@
-//! Runs one migration. Each step copies a collection's documents into a new table, with no index
-//! or constraint. Those return after the last step, so steps may pass through states that break
-//! them.
+//! Runs one migration. Each step copies a collection's documents into a new table without indexes or
+//! constraints. These are restored after the last step, so the states in between may violate them.
 
 mod feed;
 mod raw;
@@ -28,43 +27,39 @@ use crate::model::history::Layout;
 use crate::model::key::KeyRange;
 use crate::model::schema::Schema;
 
-pub(crate) type Cause = Box<dyn std::error::Error + Send + Sync>;
+type Cause = Box<dyn std::error::Error + Send + Sync>;
 
-/// Takes the old collection and a document's key and record. Appends a record for the new
-/// collection and gives its id, or else drops the document.
-type Convert<'a> = dyn FnMut(
-        &Collection,
-        &[u8],
-        &[u8],
-        &Collection,
-        &mut Vec<u8>,
-    ) -> Result<Option<DocId<'static>>, Cause>
-    + 'a;
+/// The id of a converted document, or `None` to drop the document.
+type ConvertedId = Result<Option<DocId<'static>>, Cause>;
 
-type Edit<'a> = dyn FnMut(&mut Json) -> Result<(), Cause> + 'a;
+/// Takes the old collection, a document's key and record, and the new collection. Appends the new record.
+type Convert<'a> =
+    dyn FnMut(&Collection, &[u8], &[u8], &Collection, &mut Vec<u8>) -> ConvertedId + 'a;
+
+type EditJson<'a> = dyn FnMut(&mut Json) -> Result<(), Cause> + 'a;
 
 pub(crate) enum MigrationStep<'a> {
     Typed { from: fn() -> Schema, to: fn() -> Result<Schema>, convert: Box<Convert<'a>> },
-    Raw { collection: String, edit: Box<Edit<'a>> },
+    Raw { collection: String, edit: Box<EditJson<'a>> },
 }
 
-/// How far a migration has come, for [`Migrations::on_progress`](crate::Migrations::on_progress).
+/// The progress of a migration, passed to [`Migrations::on_progress`](crate::Migrations::on_progress).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct MigrationProgress<'a> {
     /// The migration's name.
     pub migration: &'a str,
-    /// The collection that it is reading.
+    /// The collection that is being converted.
     pub collection: &'a str,
-    /// How many of its documents have been converted.
+    /// How many of the collection's documents have been converted.
     pub done: u64,
-    /// How many it has.
+    /// How many documents the collection has.
     pub total: u64,
 }
 
 pub(crate) struct MigrationRun<'a> {
     pub(crate) name: &'a str,
-    /// If not, it undoes the file's last migration.
+    /// False if the run undoes the file's last migration.
     pub(crate) is_up: bool,
     pub(crate) registered: &'a [&'a str],
     pub(crate) progress: &'a mut dyn FnMut(MigrationProgress<'_>),
@@ -76,25 +71,39 @@ impl MigrationRun<'_> {
         Error::Migration { name, collection, id, cause: cause.into() }
     }
 
-    /// Names the migration in an error, unless that is about the file as a whole.
-    fn blame(&self, collection: &str, error: Error) -> Error {
+    /// Wraps an error so that it names the migration, unless it does already or concerns the whole file.
+    fn wrap(&self, collection: &str, error: Error) -> Error {
         match error {
             Error::Migration { .. } | Error::Io { .. } | Error::Corrupt { .. } => error,
             error => self.failure(collection, None, error),
         }
     }
+
+    /// Returns the current name of a step's collection, if the file has it. When a migration is undone,
+    /// the collection may have been renamed since the step was written.
+    fn find_source(&self, catalog: &Catalog, name: &str) -> Result<Option<String>> {
+        let had_name = |other: &&Arc<Collection>| other.former_names.iter().any(|old| old == name);
+        let renamed = || catalog.collections().find(had_name).filter(|_| !self.is_up);
+        match catalog.find(name).or_else(renamed).map(|collection| collection.name()) {
+            // A handle that the app holds would go on writing the old struct.
+            Some(name) if self.registered.contains(&name) => {
+                Err(self.failure(name, None, "it is already registered; migrate before `register`"))
+            }
+            name => Ok(name.map(str::to_owned)),
+        }
+    }
 }
 
-/// The schema that each copied collection is to get back.
-type Pending = BTreeMap<String, Schema>;
+/// The full schema of each copied collection, by name, to be restored after the last step.
+type PendingSchemas = BTreeMap<String, Schema>;
 
-/// The transaction must be rolled back if this fails.
+/// Runs the steps, restores indexes and constraints, and records the migration in the catalog.
 pub(crate) fn migrate(
     writer: &mut Writer<'_>,
     run: &mut MigrationRun<'_>,
     steps: &mut [MigrationStep<'_>],
 ) -> Result<()> {
-    let (mut pending, before) = (Pending::new(), Arc::clone(&writer.catalog));
+    let (mut pending, before) = (PendingSchemas::new(), Arc::clone(&writer.catalog));
     let mut collections = Vec::new();
     for step in steps {
         let (name, outcome) = match step {
@@ -108,52 +117,32 @@ pub(crate) fn migrate(
                 (collection.clone(), raw_step(writer, run, &mut pending, collection, edit))
             }
         };
-        outcome.map_err(|error| run.blame(&name, error))?;
+        outcome.map_err(|error| run.wrap(&name, error))?;
         collections.push(name);
     }
     for (name, schema) in &pending {
-        restore_declarations(writer, schema, &before).map_err(|error| run.blame(name, error))?;
+        restore_declarations(writer, schema, &before).map_err(|error| run.wrap(name, error))?;
     }
     let mut catalog = Catalog::clone(&writer.catalog);
     for Collection { schema, .. } in catalog.collections().map(Arc::as_ref) {
         let name = &schema.collection;
-        if schema.references.iter().any(|one| pending.contains_key(&one.collection))
+        if schema.references.iter().any(|field| pending.contains_key(&field.collection))
             || pending.contains_key(name) && schema.rules.len() + schema.references.len() > 0
         {
-            verify_constraints(&writer.reader(name)?).map_err(|error| run.blame(name, error))?;
+            verify_constraints(&writer.reader(name)?).map_err(|error| run.wrap(name, error))?;
         }
     }
     collections.sort_unstable();
     collections.dedup();
-    match run.is_up {
-        true => {
-            catalog.migrations.push(AppliedMigration { name: run.name.to_owned(), collections })
-        }
-        false => _ = catalog.migrations.pop(),
+    if run.is_up {
+        catalog.migrations.push(AppliedMigration { name: run.name.to_owned(), collections });
+    } else {
+        catalog.migrations.pop();
     }
     writer.store_catalog(catalog)
 }
 
-/// The collection that a step is for, if the file has it. On the way down, it may have been
-/// renamed since the step was written.
-fn source_collection(
-    writer: &Writer<'_>,
-    run: &MigrationRun<'_>,
-    name: &str,
-) -> Result<Option<String>> {
-    let had_name =
-        |one: &&Arc<Collection>| !run.is_up && one.former_names.iter().any(|old| old == name);
-    let found = writer.catalog.find(name).or_else(|| writer.catalog.collections().find(had_name));
-    match found.map(|collection| collection.name()) {
-        // A handle that the app holds would go on writing the old struct.
-        Some(name) if run.registered.contains(&name) => {
-            Err(run.failure(name, None, "it is already registered; migrate before `register`"))
-        }
-        name => Ok(name.map(str::to_owned)),
-    }
-}
-
-/// Builds the declared indexes, and those that were made at run time before the migration.
+/// Gives a copied collection its full schema and feed, and builds its declared and run-time indexes.
 fn restore_declarations(writer: &mut Writer<'_>, schema: &Schema, before: &Catalog) -> Result<()> {
     let mut collection = Collection::clone(writer.catalog.get(&schema.collection)?);
     collection.declare(schema);
@@ -170,21 +159,7 @@ fn restore_declarations(writer: &mut Writer<'_>, schema: &Schema, before: &Catal
     backfill_feed(writer, &schema.collection, true)
 }
 
-fn rename_collection(
-    writer: &mut Writer<'_>,
-    pending: &mut Pending,
-    from: &str,
-    to: &str,
-) -> Result<()> {
-    let mut catalog = Catalog::clone(&writer.catalog);
-    evolve::rename(&mut catalog, from, to);
-    pending.values_mut().for_each(|schema| schema.rename_collection(from, to));
-    let moved = pending.remove(from);
-    pending.extend(moved.map(|schema| (to.to_owned(), schema)));
-    writer.store_catalog(catalog)
-}
-
-/// Replaces `old` by a collection with the converted documents. `layout` is theirs.
+/// Replaces `old` with a collection of the converted documents, whose records have `layout`.
 fn copy_collection(
     writer: &mut Writer<'_>,
     run: &mut MigrationRun<'_>,
@@ -193,16 +168,16 @@ fn copy_collection(
     convert: &mut Convert<'_>,
 ) -> Result<()> {
     let name = &schema.collection;
-    // `old` is how the step's struct sees it, and may lack its views.
+    // `old` is the collection as the step's struct sees it, and may lack the stored views.
     let stored = writer.open(name)?;
     let new = create_successor(writer, run, old, schema, layout)?;
     let (mut done, total) = (0, writer.transaction.table(old.table).len()?);
     let mut record = Vec::new();
-    let has_attachments = attachments::has_any(writer, old)?;
+    let has_attachments = attachments::has_any(&writer.reader_of(&stored))?;
     (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
-    for_each_chunk(writer, old.table, KeyRange::ALL, |writer, rows| {
-        let (mut batch, mut sources) = (Batch::new(writer, name)?, Vec::new());
-        for (key, stored) in rows {
+    for_each_chunk(writer, old.table, KeyRange::ALL, |writer, documents| {
+        let (mut batch, mut moves) = (Batch::new(writer, name)?, Vec::new());
+        for (key, stored) in documents {
             record.clear();
             let id = convert(old, key, stored, &new, &mut record)
                 .map_err(|cause| run.failure(name, Some(old.id_text(key)), cause))?;
@@ -210,21 +185,21 @@ fn copy_collection(
                 attachments::detach_all(writer, old, key)?;
                 continue;
             };
-            sources.push((key, new.key(&id)));
+            moves.push((key, new.key(&id)));
             batch.push(id, &mut |_, (out, _)| {
                 out.extend_from_slice(&record);
                 Ok(())
             })?;
         }
         for (position, id) in write::put(writer, &batch, PutMode::Insert, &mut |_, _| Ok(()))? {
-            sources[position].1 = new.key(&id);
+            moves[position].1 = new.key(&id);
         }
-        // No struct of the app has these numbers, so a rollback may give them out again.
+        // The app has not seen these generated ids, so they may be issued again after a rollback.
         writer.issued.remove(&new.table);
-        for (old_key, new_key) in sources.iter().filter(|_| has_attachments) {
+        for (old_key, new_key) in moves.iter().filter(|_| has_attachments) {
             attachments::move_all(writer, (old, old_key), (&new, new_key))?;
         }
-        done += rows.len() as u64;
+        done += documents.len() as u64;
         (run.progress)(MigrationProgress { migration: run.name, collection: name, done, total });
         Ok(())
     })?;
@@ -233,7 +208,7 @@ fn copy_collection(
     drop_unused_tables(writer, &stored, &kept)
 }
 
-/// Stores an empty collection in the place of `old`, whose tables stay open.
+/// Stores an empty collection without indexes or constraints in place of `old`, whose tables stay open.
 fn create_successor(
     writer: &mut Writer<'_>,
     run: &MigrationRun<'_>,
@@ -243,9 +218,9 @@ fn create_successor(
 ) -> Result<Arc<Collection>> {
     let mut new = Collection::new(schema);
     let (indexes, search, path_indexes, managed, rules, references) = Default::default();
-    let schema_alone =
+    let bare =
         Schema { indexes, search, path_indexes, managed, rules, references, ..schema.clone() };
-    new.declare(&schema_alone);
+    new.declare(&bare);
     new.add_former_names(&old.former_names);
     new.history = old.history.clone();
     new.history.restart(schema, layout, run.is_up.then_some(run.name));

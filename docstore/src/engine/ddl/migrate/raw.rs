@@ -1,9 +1,9 @@
-//! A step that edits each document as JSON. Its result has no known types, so the next
+//! A migration step that edits each document as JSON. The types in the result are unknown, so the next
 //! `register` checks every document.
 
 use std::collections::BTreeSet;
 
-use super::{Cause, Edit, MigrationRun, Pending, copy_collection, source_collection};
+use super::{Cause, Convert, EditJson, MigrationRun, PendingSchemas, copy_collection};
 use crate::engine::Writer;
 use crate::engine::catalog::Collection;
 use crate::error::Result;
@@ -15,36 +15,31 @@ use crate::model::schema::{Schema, Shape};
 pub(super) fn raw_step(
     writer: &mut Writer<'_>,
     run: &mut MigrationRun<'_>,
-    pending: &mut Pending,
+    pending: &mut PendingSchemas,
     name: &str,
-    edit: &mut Edit<'_>,
+    edit: &mut EditJson<'_>,
 ) -> Result<()> {
-    let Some(name) = &source_collection(writer, run, name)? else { return Ok(()) };
+    let Some(name) = &run.find_source(&writer.catalog, name)? else { return Ok(()) };
     let old = writer.open(name)?;
     let mut schema = pending.get(name).unwrap_or(&old.schema).clone();
-    let mut touched = BTreeSet::new();
-    copy_collection(
-        writer,
-        run,
-        &old,
-        (&schema, Layout::default()),
-        &mut |old, key, record, new, out| {
-            edit_one((old, key, record), edit, &mut touched, new, out)?;
-            Ok(Some(old.id(key)?))
-        },
-    )?;
-    forget(&mut schema, &touched);
+    let mut changed = BTreeSet::new();
+    let convert: &mut Convert<'_> = &mut |old, key, record, new, out| {
+        edit_document((old, key, record), edit, &mut changed, new, out)?;
+        Ok(Some(old.id(key)?))
+    };
+    copy_collection(writer, run, &old, (&schema, Layout::default()), convert)?;
+    loosen_schema(&mut schema, &changed);
     let mut new = Collection::clone(writer.catalog.get(name)?);
     new.history.amend(&schema);
     pending.insert(name.to_owned(), schema);
     writer.store_collection(new)
 }
 
-/// Adds to `touched` the fields of the schema that the edit changes.
-fn edit_one(
+/// Appends the edited record to `out`, and adds each declared field that the edit changed to `changed`.
+fn edit_document(
     (old, key, record): (&Collection, &[u8], &[u8]),
-    edit: &mut Edit<'_>,
-    touched: &mut BTreeSet<String>,
+    edit: &mut EditJson<'_>,
+    changed: &mut BTreeSet<String>,
     new: &Collection,
     out: &mut Vec<u8>,
 ) -> Result<(), Cause> {
@@ -59,26 +54,26 @@ fn edit_one(
         return Err(cause.into());
     }
     let fields = old.schema.fields().iter().map(|field| &field.name);
-    touched.extend(fields.filter(|name| before.get(name) != after.get(name)).cloned());
+    changed.extend(fields.filter(|name| before.get(name) != after.get(name)).cloned());
     let edited = EditedJson { stored, names, before: &before, after: &after };
     Ok(encode_document(&edited, &new.names, id_field, new.header(), out)?)
 }
 
-/// Keeps the indexes and references of the fields that were left alone, since they bind other
-/// collections' writes whether or not this one is registered again.
-fn forget(schema: &mut Schema, touched: &BTreeSet<String>) {
-    let holds = |path: &FieldPath| path.steps().next().is_none_or(|name| !touched.contains(name));
+/// Removes all rules, and the types, indexes and references of the changed fields. The others stay, since
+/// they constrain writes to other collections even if this one is never registered again.
+fn loosen_schema(schema: &mut Schema, changed: &BTreeSet<String>) {
+    let is_kept = |path: &FieldPath| path.steps().next().is_none_or(|top| !changed.contains(top));
     schema.rules.clear();
-    schema.indexes.retain(|index| index.fields.iter().all(holds));
-    schema.search.retain(|field| holds(&field.path));
+    schema.indexes.retain(|index| index.fields.iter().all(is_kept));
+    schema.search.retain(|field| is_kept(&field.path));
     let is_indexed = |path: FieldPath| {
         path.steps().eq([&*schema.id.field])
-            || schema.indexes.iter().any(|one| one.fields.first() == Some(&path))
+            || schema.indexes.iter().any(|index| index.fields.first() == Some(&path))
     };
     schema.references.retain(|reference| is_indexed(reference.path.names_only()));
     if let Some(document) = schema.types.first_mut() {
         document.open = true;
-        let changed = document.fields.iter_mut().filter(|field| touched.contains(&field.name));
-        changed.for_each(|field| field.shape = Shape::Any);
+        let fields = document.fields.iter_mut().filter(|field| changed.contains(&field.name));
+        fields.for_each(|field| field.shape = Shape::Any);
     }
 }

@@ -1,10 +1,10 @@
-//! A step from an old struct to a new one.
+//! A migration step that converts each document from an old struct to a new one.
 
-use super::{
-    Cause, Convert, MigrationRun, Pending, copy_collection, rename_collection, source_collection,
-};
-use crate::engine::catalog::Collection;
-use crate::engine::evolve::{find_former_name, first_layout, read_as};
+use std::iter::zip;
+
+use super::{Cause, Convert, MigrationRun, PendingSchemas, copy_collection};
+use crate::engine::catalog::{Catalog, Collection};
+use crate::engine::evolve::{self, find_former_name, first_layout, read_as};
 use crate::engine::{PatchProgram, Writer};
 use crate::error::{Error, Result};
 use crate::model::codec::{Literal, Value};
@@ -17,7 +17,7 @@ use crate::model::schema::{ManagedFields, Schema, Shape};
 pub(super) fn typed_step(
     writer: &mut Writer<'_>,
     run: &mut MigrationRun<'_>,
-    pending: &mut Pending,
+    pending: &mut PendingSchemas,
     from: &Schema,
     to: fn() -> Result<Schema>,
     convert: &mut Convert<'_>,
@@ -25,16 +25,20 @@ pub(super) fn typed_step(
     let to = to()?;
     let former = find_former_name(&writer.catalog, &from.collection, &from.renamed_from)
         .map_err(|reason| Error::schema(&from.collection, reason))?;
-    let Some(source) = &source_collection(writer, run, former.unwrap_or(&from.collection))? else {
-        return Ok(());
-    };
+    let source = run.find_source(&writer.catalog, former.unwrap_or(&from.collection))?;
+    let Some(source) = &source else { return Ok(()) };
     let name = &*to.collection;
     if source != name {
-        if writer.catalog.find(name).is_some() {
+        if writer.has(name) {
             let cause = format!("its documents are to go to {name}, which the file has already");
             return Err(run.failure(source, None, cause));
         }
-        rename_collection(writer, pending, source, name)?;
+        let mut catalog = Catalog::clone(&writer.catalog);
+        evolve::rename(&mut catalog, source, name);
+        pending.values_mut().for_each(|schema| schema.rename_collection(source, name));
+        let moved = pending.remove(source);
+        pending.extend(moved.map(|schema| (name.to_owned(), schema)));
+        writer.store_catalog(catalog)?;
     }
     let (mut from, reader) = (from.clone(), writer.reader(name)?);
     from.collection = name.to_owned();
@@ -45,34 +49,30 @@ pub(super) fn typed_step(
     let stored = reader.collection;
     let managed = pending.get(name).unwrap_or(&stored.schema).managed.clone();
     let sees_deletes = from.managed.soft_delete.is_some();
-    copy_collection(
-        writer,
-        run,
-        &old,
-        (&to, first_layout(&to)),
-        &mut |old, key, record, new, out| {
-            let id = convert(old, key, record, new, out)?;
-            if id.is_some() {
-                let kept = Kept { old: &managed, new: &to.managed, sees_deletes };
-                kept.fill_in((&stored, record), key, new, out)?;
-            }
-            Ok(id)
-        },
-    )?;
+    let mapping = ManagedFieldMapping { old: &managed, new: &to.managed, sees_deletes };
+    let convert: &mut Convert<'_> = &mut |old, key, record, new, out| {
+        let id = convert(old, key, record, new, out)?;
+        if id.is_some() {
+            mapping.copy_values((&stored, record), key, new, out)?;
+        }
+        Ok(id)
+    };
+    copy_collection(writer, run, &old, (&to, first_layout(&to)), convert)?;
     pending.insert(name.to_owned(), to.clone());
     Ok(())
 }
 
-/// The managed fields, which keep their values where the app's function leaves them unset.
-struct Kept<'a> {
+/// The managed fields before and after the step.
+struct ManagedFieldMapping<'a> {
     old: &'a ManagedFields,
     new: &'a ManagedFields,
-    /// The old struct has the `soft_delete` field.
+    /// Whether the old struct has the `soft_delete` field.
     sees_deletes: bool,
 }
 
-impl Kept<'_> {
-    fn fill_in(
+impl ManagedFieldMapping<'_> {
+    /// Gives each managed field that the app left unset in the converted record, `out`, its old value.
+    fn copy_values(
         &self,
         (stored, record): (&Collection, &[u8]),
         key: &[u8],
@@ -80,13 +80,11 @@ impl Kept<'_> {
         out: &mut Vec<u8>,
     ) -> Result<(), Cause> {
         let mut patch = Patch::default();
-        for ((kind, old_name), (_, new_name)) in
-            self.old.by_key().into_iter().zip(self.new.by_key())
-        {
+        for ((kind, old_name), (_, new_name)) in zip(self.old.by_key(), self.new.by_key()) {
             let Some(old_name) = old_name else { continue };
-            let Some(value) = set_value(stored, key, record, old_name)? else { continue };
+            let Some(value) = value_if_set(stored, key, record, old_name)? else { continue };
             match new_name {
-                Some(name) if set_value(new, key, out, name)?.is_none() => {
+                Some(name) if value_if_set(new, key, out, name)?.is_none() => {
                     patch.0.push((FieldPath::default().join([name.to_owned()]), Edit::Set(value)));
                 }
                 None if kind == "soft_delete" && !self.sees_deletes => {
@@ -105,7 +103,7 @@ impl Kept<'_> {
     }
 }
 
-fn set_value(
+fn value_if_set(
     collection: &Collection,
     key: &[u8],
     record: &[u8],
