@@ -105,7 +105,7 @@ impl Options {
         let engine = Engine::new(store, self.durability, self.max_document_size);
         engine.upgrade_format()?;
         // This also reads the catalog, so damage to it is reported here and not at the first use.
-        engine.renew_indexes()?;
+        engine.rebuild_schemaless_indexes()?;
         Ok(Db::new(engine))
     }
 }

@@ -80,12 +80,12 @@ impl Registry {
             );
             return Err(Error::schema(ty.collection, reason));
         }
-        engine.renew_all_indexes()?;
+        engine.rebuild_outdated_indexes()?;
         self.with_registration(engine, declaration, &mut |new| {
-            engine.refine(new.schema);
+            engine.refine_schema(new.schema);
             let snapshot = engine.snapshot()?;
             if is_registered(&snapshot, new.schema) {
-                engine.rely_on(&snapshot, ty.collection);
+                engine.guard_schema(&snapshot, ty.collection);
                 return Ok(());
             }
             drop(snapshot);

@@ -179,7 +179,7 @@ impl Engine {
         for collection in catalog.collections().filter(|collection| is_wanted(collection)) {
             for index in indexes_to_rebuild(collection) {
                 let _ = self.queue_write(&mut |mut writer| {
-                    ddl::renew_index(&mut writer, collection.name(), index)
+                    ddl::rebuild_if_outdated(&mut writer, collection.name(), index)
                         .and_then(|()| writer.finish())
                 });
             }

@@ -112,7 +112,7 @@ impl<'t> Writer<'t> {
 
     /// Stores a changed copy of the catalog.
     pub(super) fn store_catalog(&mut self, mut catalog: Catalog) -> Result<()> {
-        if let Some((name, reason)) = catalog.unreplicable() {
+        if let Some((name, reason)) = catalog.find_unreplicable() {
             return Err(Error::collection(name, reason));
         }
         catalog.store(&mut self.transaction, &self.catalog)?;

@@ -5,7 +5,7 @@ use super::wire::Sha;
 use crate::engine::catalog::Collection;
 use crate::engine::index::secondary::IndexEntries;
 use crate::engine::revisions::with_revision;
-use crate::engine::write::{Batch, Candidate, CheckCandidate, conform};
+use crate::engine::write::{Batch, Candidate, CheckCandidate, coerce_record};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Map, MapEntries, Names, RecordHeader, Value, encode_document};
 use crate::model::document::Coercer;
@@ -57,7 +57,7 @@ impl<'c> IncomingCheck<'c> {
             }
             rules.check(doc, &mut violations)
         })?;
-        let candidate = Candidate { collection, given: id, id, record, is_stamped: false };
+        let candidate = Candidate { collection, given_id: id, id, record, is_modified: false };
         validate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
             return Err(invalid(collection, key, violations));
@@ -103,7 +103,7 @@ impl<'c> IncomingCheck<'c> {
         // `register` has checked the stored records of older versions, but has not seen this record.
         if version != collection.history.current() {
             let upgraded = collection.upgraded(&record).map_err(damaged)?;
-            let fit = conform(collection, key, None, &upgraded.record, &mut Vec::new());
+            let fit = coerce_record(collection, key, None, &upgraded.record, &mut Vec::new());
             if let Err((path, error)) = fit.map_err(damaged)? {
                 return refuse(&path, error.path_and_message().1);
             }

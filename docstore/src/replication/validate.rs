@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::message::{MAX_ITEMS, MAX_REFUSED, Operation, WireRevision};
 use super::wire::Sha;
-use crate::engine::attachments::fault;
+use crate::engine::attachments::invalid_reason;
 use crate::error::{Error, Result};
 use crate::model::codec::{Names, Value};
 use crate::model::revision_tree::RevisionState;
@@ -105,7 +105,7 @@ impl WireRevision {
         let is_sorted = attachments.is_sorted_by(|a, b| a.name < b.name);
         require(is_sorted, "the attachments are not in order of name")?;
         attachments.iter().try_for_each(|stub| {
-            fault(&stub.name, &stub.media_type).map_or(Ok(()), Err)?;
+            invalid_reason(&stub.name, &stub.media_type).map_or(Ok(()), Err)?;
             require(stub.size > 0 || stub.sha256 == Sha::of(&[]), "empty content has another hash")
         })
     }

@@ -13,7 +13,7 @@ use crate::api::raw::RawCollection;
 use crate::api::scope::{Name, Scope};
 use crate::api::stored::{KeyIn, Stored};
 use crate::engine::CollectionReader;
-use crate::engine::feed::{Changed, ChangesScan, FeedReader};
+use crate::engine::feed::{ChangesScan, FeedReader, FeedRow};
 use crate::error::Result;
 use crate::model::filter;
 use crate::revision::Revision;
@@ -102,9 +102,9 @@ impl<T: Stored, S: Scope> Changes<T, S> {
     pub(super) fn entry(
         &self,
         reader: &CollectionReader<'_>,
-        changed: &Changed<'_>,
+        changed: &FeedRow<'_>,
     ) -> Result<FeedEntry<T>> {
-        let (at, record) = (KeyIn(&reader.collection, changed.key()), changed.live(reader)?);
+        let (at, record) = (KeyIn(&reader.collection, changed.key()), changed.live_record(reader)?);
         let included = record.filter(|_| self.with_documents);
         Ok(FeedEntry {
             sequence: changed.sequence(),

@@ -137,7 +137,7 @@ impl<T: Stored> Subscription<T> {
             && let Some(changed) = scan.next()?
         {
             self.buffered.push_back(self.changes.entry(reader, &changed));
-            (bytes, self.changes.limit) = (bytes + changed.size(), self.changes.limit - 1);
+            (bytes, self.changes.limit) = (bytes + changed.record_len(), self.changes.limit - 1);
         }
         self.changes.since = scan.reached;
         Ok(())

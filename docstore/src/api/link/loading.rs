@@ -76,7 +76,7 @@ impl<T: Document, S: Scope> Query<T, S> {
     /// [`Link::get`] returns them. Call it once for each field. A soft-deleted target is not loaded.
     pub fn load<L: Linked>(self, field: Field<T, L>) -> Self {
         let path = field.path.names_only();
-        self.wrapping(|inner| {
+        self.map_output(|inner| {
             Arc::new(move |collection, request| {
                 let mut references = collection.schema.references.iter();
                 if !references.any(|reference| reference.path.names_only() == path) {

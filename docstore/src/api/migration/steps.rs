@@ -118,7 +118,8 @@ fn typed<'a, From: Document, To: Document>(
             let Some(new) = convert(record::decode(old, key, record)?)? else { return Ok(None) };
             record::encode(&new, collection, (out, usize::MAX))?;
             let id = &id_of(&new);
-            let candidate = Candidate { collection, given: id, id, record: out, is_stamped: false };
+            let candidate =
+                Candidate { collection, given_id: id, id, record: out, is_modified: false };
             record::read_back::<To>(&candidate)?;
             Ok(Some(id.clone().into_owned()))
         }),

@@ -74,7 +74,7 @@ fn with_hooks<T: Document>(
         for ((key, (_, record)), (before, after)) in
             keys.iter().zip(current.iter()).zip(&amendments)
         {
-            batch.push_amended(key, record, [before, after])?;
+            batch.push_diff(key, record, [before, after])?;
         }
         write(writer, &batch, &mut |new: T| written.push(new))
     })?;

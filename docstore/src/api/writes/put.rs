@@ -128,7 +128,7 @@ fn write<T: Document>(
     let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
         let copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
-        if candidate.is_stamped {
+        if candidate.is_modified {
             stored.push((position, copy));
         }
         position += 1;

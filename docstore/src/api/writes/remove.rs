@@ -30,7 +30,7 @@ pub(crate) fn remove(
             Ok((find_keys(&reader)?, removal(&reader.collection)))
         })?;
         let apply = |writer: &mut Writer<'_>, cascade: &Cascade| {
-            write::remove(writer, cascade, &removal).map(|()| cascade.roots)
+            write::remove(writer, cascade, &removal).map(|()| cascade.root_count)
         };
         Remover { tx, removal: &removal, apply: &apply }.run(collection, &keys)
     })

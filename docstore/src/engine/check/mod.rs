@@ -112,12 +112,12 @@ fn check_documents(reader: &CollectionReader<'_>, report: &mut CheckReport) -> R
             add("the record is malformed");
             continue;
         };
-        if collection.counts_integers() && matches!(id, DocId::Integer(id) if id > last_id.into()) {
+        if collection.has_integer_ids() && matches!(id, DocId::Integer(id) if id > last_id.into()) {
             add("the id is ahead of the id sequence");
         }
         violations.0.iter().for_each(|violation| add(&violation.to_string()));
         for field in &references {
-            if let Some(found) = field.dangling(&key, &record, Visibility::All, &|_| false)? {
+            if let Some(found) = field.find_dangling(&key, &record, Visibility::All, &|_| false)? {
                 add(&format!("`{}` {}", found.field, found.reason));
             }
         }

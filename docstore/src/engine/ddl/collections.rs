@@ -42,7 +42,7 @@ pub(crate) fn create_collection(
 
 /// Creates a schemaless collection with the default settings, unless one of this name exists.
 pub(crate) fn ensure_collection(writer: &mut Writer<'_>, name: &str) -> Result<()> {
-    if writer.has(name) { Ok(()) } else { build_and_store(writer, Collection::usual(name)) }
+    if writer.has(name) { Ok(()) } else { build_and_store(writer, Collection::default_raw(name)) }
 }
 
 /// Drops a collection with its derived data, feed and attachments, and returns whether it existed.

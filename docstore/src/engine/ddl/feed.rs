@@ -29,7 +29,7 @@ pub(crate) fn set_feed(writer: &mut Writer<'_>, name: &str, feed: Option<Feed>) 
         None if !FeedReader::of(&reader)?.conflicted()?.is_empty() => {
             return refuse("it has conflicts, which would be lost; resolve them first");
         }
-        Some(kind) => collection.keep_feed(kind),
+        Some(kind) => collection.set_feed(kind),
         None => collection.feed = None,
     }
     redefine(writer, collection, BuildMode::Strict)?;
@@ -61,13 +61,13 @@ fn backfill_deleted(
     for id in entries.iter().map(|(key, _)| FeedId::stored(&key[1..])) {
         let Some(state) = feed.by_id(id.clone())? else {
             appender.edits.extend(feed.removal(feed::archive_of(&id))?);
-            appender.forget(&feed.lineage(id, Vec::new())?);
+            appender.remove(&feed.state(id, Vec::new())?);
             continue;
         };
         let is_deleted = feed.documents.get(&state.key)?.is_none();
         if !collection.is_replicated() {
             if is_deleted && is_migrated {
-                appender.note(&state);
+                appender.append(&state);
             }
             continue;
         }
@@ -104,7 +104,7 @@ fn backfill_stored(
         match state.tree.live_winner() {
             _ if !collection.is_replicated() => {
                 if is_migrated || state.sequence == 0 {
-                    appender.note(&state);
+                    appender.append(&state);
                 }
             }
             Some(winner) if !is_migrated || matches_winner(&reader, &state, record)? => {

@@ -53,7 +53,7 @@ pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Resul
 
 /// Moves the records to a table whose keys are ids of another kind.
 fn rekey(writer: &mut Writer<'_>, collection: &mut Collection, kind: IdKind) -> Result<()> {
-    let (old, mut new) = (collection.clone(), Collection::usual(collection.name()));
+    let (old, mut new) = (collection.clone(), Collection::default_raw(collection.name()));
     build_tables(writer, &mut new, BuildMode::Strict)?;
     (collection.schema.id.kind, collection.table) = (kind, new.table);
     for_each_chunk(writer, old.table, KeyRange::ALL, |writer, documents| {
@@ -89,7 +89,9 @@ fn rewrite_records(
     let Some(feed) = feed else { return Ok(()) };
     let (reader, mut edits) = (FeedReader::of(&writer.reader(collection.name())?)?, Edits::new());
     for (key, _, body_key) in reader.losers()? {
-        edits.extend(rewritten(&key, &reader.loser(&body_key)?)?.map(|new| (body_key, Some(new))));
+        edits.extend(
+            rewritten(&key, &reader.loser_record(&body_key)?)?.map(|new| (body_key, Some(new))),
+        );
     }
     drop(reader);
     writer.transaction.edit(feed.table, &edits)

@@ -1,6 +1,6 @@
 //! Resolves the fields of an index against a schema, and rejects fields that the index cannot hold.
 
-use crate::engine::catalog::{Collection, Column, Observed, TextField};
+use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, TextField};
 use crate::model::document::{Collation, ResolvedPath, Selector};
 use crate::model::path::FieldPath;
 use crate::model::schema::{IndexSchema, SearchField, Shape};
@@ -31,7 +31,10 @@ pub(super) fn text_field(spec: &SearchField, collection: &Collection) -> Result<
     Ok(TextField { selector, weight, stem, is_runtime: false })
 }
 
-pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Vec<Column>, String> {
+pub(super) fn columns(
+    index: &IndexSchema,
+    collection: &Collection,
+) -> Result<Vec<IndexColumn>, String> {
     let schema = &collection.schema;
     let column = |path: &FieldPath| {
         let ResolvedPath { selector, shape, .. } = collection.resolve(path)?.without_wildcard()?;
@@ -52,10 +55,14 @@ pub(super) fn columns(index: &IndexSchema, collection: &Collection) -> Result<Ve
             Shape::List(element) => holds_ids || **element != Shape::Unsigned(8),
             shape => *shape == Shape::Any,
         };
-        Ok(Column { selector, each })
+        Ok(IndexColumn { selector, each })
     };
-    if index.fields.len() > Observed::MAX_COLUMNS {
-        return Err(format!("index {} has more than {} fields", index.name, Observed::MAX_COLUMNS));
+    if index.fields.len() > IndexFlags::MAX_COLUMNS {
+        return Err(format!(
+            "index {} has more than {} fields",
+            index.name,
+            IndexFlags::MAX_COLUMNS
+        ));
     }
     let columns: Result<Vec<_>, String> = index.fields.iter().map(column).collect();
     let columns = columns.map_err(|reason| format!("index {}: {reason}", index.name))?;

@@ -93,7 +93,7 @@ impl Draft {
         };
         collection.declare_feed();
         let collection = catalog.put(collection);
-        if let Some((_, reason)) = catalog.unreplicable() {
+        if let Some((_, reason)) = catalog.find_unreplicable() {
             return Err(refuse(reason));
         }
         Ok(Self { catalog, collection, stored, renamed, new_indexes, diff })

@@ -5,7 +5,7 @@ use super::columns::{columns, roots, text_field};
 use super::path_mapping::PathMapping;
 use crate::backend::TableId;
 use crate::engine::catalog::{
-    Collection, Column, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT,
+    Collection, IndexColumn, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT,
 };
 use crate::engine::search::Analyser;
 use crate::error::{Error, Result};
@@ -79,7 +79,7 @@ fn declare(collection: &mut Collection, moved: &[String]) -> Result<Vec<String>>
 pub(crate) fn mark_outdated(collection: &mut Collection) {
     update_columns(collection, true);
     for index in &mut collection.indexes {
-        let folds = |column: &Column| column.selector.collation == Collation::Caseless;
+        let folds = |column: &IndexColumn| column.selector.collation == Collation::Caseless;
         let folding = index.columns.iter().any(folds).then(|| text::case_version().to_owned());
         if std::mem::replace(&mut index.folding, folding) != index.folding {
             index.table = UNBUILT;
@@ -99,7 +99,7 @@ fn update_columns(collection: &mut Collection, keeps_duplicates: bool) {
             continue;
         };
         let index = &mut collection.indexes[position];
-        let is_recollated = |(old, new): (&Column, &Column)| {
+        let is_recollated = |(old, new): (&IndexColumn, &IndexColumn)| {
             old.selector.steps == new.selector.steps
                 && (old.each == new.each || old.selector.collation != new.selector.collation)
         };
@@ -112,7 +112,7 @@ fn update_columns(collection: &mut Collection, keeps_duplicates: bool) {
 
 /// Returns the columns that the index would have if it were created today, if they differ from its own.
 /// A stale index keeps its treatment of lists, since that decides what is unique.
-fn new_columns(index: &SecondaryIndex, collection: &Collection) -> Option<Vec<Column>> {
+fn new_columns(index: &SecondaryIndex, collection: &Collection) -> Option<Vec<IndexColumn>> {
     let mut new = columns(&index.schema(), collection).ok().filter(|_| !index.is_retired)?;
     if !index.is_runtime && collection.schema.indexes.iter().all(|new| new.name != index.name) {
         new.iter_mut().zip(&index.columns).for_each(|(new, old)| new.each = old.each);

@@ -104,7 +104,7 @@ pub(crate) fn plan(snapshot: &Snapshot, new: &Registration<'_>) -> Result<Regist
             None => Ok(None),
         };
         let is_viable = draft.diff.breaking.is_empty();
-        let unique = collection.indexes.iter().filter(|index| is_viable && index.claims_values());
+        let unique = collection.indexes.iter().filter(|index| is_viable && index.has_unique_keys());
         for index in unique.filter(|index| index.table == UNBUILT || rewrite.is_some()) {
             plan.refusals.extend(find_duplicates(collection, &documents, index, Some(&rewritten))?);
         }

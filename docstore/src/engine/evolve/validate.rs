@@ -5,7 +5,7 @@ use super::requirements::RequirementChecker;
 use super::rewrite::{Reread, Rewrite};
 use super::unknown_fields::unknown_fields;
 use crate::engine::catalog::Collection;
-use crate::engine::feed::Leaves;
+use crate::engine::feed::LeafScan;
 use crate::engine::{CollectionReader, ReferenceField, Visibility};
 use crate::error::{Error, Refusal, Result, Violation, Violations};
 use crate::model::codec::{CodecError, Value};
@@ -46,7 +46,7 @@ pub(super) fn validate(
     let mut unmet: Vec<_> =
         checks.requirements.iter().map(|(_, refusal)| refusal.clone()).collect();
     let types = collection.history.layout().types();
-    let mut rows = Leaves::of(reader)?;
+    let mut rows = LeafScan::of(reader)?;
     while let Some((row, loser)) = rows.next()? {
         let key = &*row.key;
         let id = || match loser {
@@ -85,7 +85,7 @@ pub(super) fn validate(
         collection.read(key, record, |doc| rules.check(doc, &mut violations))?;
         report.add_violations(collection.name(), &violations.0, id);
         for field in &references {
-            if let Some(found) = field.dangling(key, record, Visibility::All, &|_| false)? {
+            if let Some(found) = field.find_dangling(key, record, Visibility::All, &|_| false)? {
                 let problem = format!("has no target in collection {}", field.reference.target);
                 let way_out =
                     "insert the targets or change those documents, or do so in a migration";

@@ -6,7 +6,7 @@ use super::predicate::{KeyTest, Predicate};
 use super::sorter::{SortKey, SortOrder};
 use crate::backend::SetTable;
 use crate::engine::CollectionReader;
-use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
+use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, SecondaryIndex};
 use crate::error::Result;
 use crate::model::document::{Collation, Selector};
 use crate::model::key::{self, KeyRange};
@@ -102,7 +102,7 @@ impl AccessPath {
         let columns = self.scans.iter().map(|scan| match scan.target {
             ScanTarget::Documents => 0,
             ScanTarget::Index(position) => collection.indexes[position].columns.len(),
-            ScanTarget::Paths(_) => Observed::MAX_COLUMNS,
+            ScanTarget::Paths(_) => IndexFlags::MAX_COLUMNS,
         });
         let columns: usize = columns.sum();
         (
@@ -250,7 +250,7 @@ fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
 }
 
 /// Returns whether every document that passes the test has an entry among the test's keys.
-fn serves(column: &Column, test: &KeyTest) -> bool {
+fn serves(column: &IndexColumn, test: &KeyTest) -> bool {
     test.selector == column.selector
         && (test.each == column.each || (column.each && !test.keys.may_hold_a_list()))
 }
@@ -298,7 +298,7 @@ fn by_index(
 
     let binds_all = access.equalities + usize::from(last.is_some()) == index.columns.len();
     let starting_with = |values: Vec<u8>, has_null: bool| {
-        let is_lookup = index.claims_values() && binds_all && !has_null;
+        let is_lookup = index.has_unique_keys() && binds_all && !has_null;
         if is_lookup { KeyRange::Point(values) } else { KeyRange::prefix(values) }
     };
     let joined = |key: &[u8]| [&prefix, key].concat();
@@ -313,7 +313,7 @@ fn by_index(
     };
     let target = ScanTarget::Index(position);
     access.scans = vec![RangeScan { target, ranges, except: Vec::new() }];
-    (access.prefix, access.is_unique) = (prefix, index.claims_values() && !has_null);
+    (access.prefix, access.is_unique) = (prefix, index.has_unique_keys() && !has_null);
     let provides_order = set_order(&mut access, index, order);
     (provides_order || !access.used.is_empty()).then_some(access)
 }
@@ -330,7 +330,7 @@ fn set_order(access: &mut AccessPath, index: &SecondaryIndex, order: Option<&Sor
     }
     let Some(order) = order else { return false };
 
-    let provides = |column: &Column, key: &SortKey| {
+    let provides = |column: &IndexColumn, key: &SortKey| {
         column.selector == key.selector && (column.each || !key.each)
     };
     let is_constant = |key: &SortKey| {

@@ -38,7 +38,7 @@ impl<'v> UniqueLookup<'v> {
         let index = reader.collection.indexes.iter().find(|index| {
             matches!(&index.columns[..], [column] if column.selector == found.selector && !column.each)
                 && index.is_current()
-                && index.claims_values()
+                && index.has_unique_keys()
                 && !(index.is_retired || index.seen.has_list(0))
         })?;
         // Any number of documents may have a null.
@@ -53,7 +53,7 @@ impl<'v> UniqueLookup<'v> {
         let Some(key) = reader.table(self.index.table)?.get(&self.value)? else { return Ok(None) };
         let record = reader.table(reader.collection.table)?.get(&key)?;
         let record = record.ok_or_else(|| reader.collection.indexed_but_missing(&key))?;
-        let is_visible = reader.shows(&key, &record, self.visible);
+        let is_visible = reader.is_visible(&key, &record, self.visible);
         Ok(is_visible.then_some(Row { key, record, score: 0.0 }))
     }
 }

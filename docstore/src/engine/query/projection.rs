@@ -4,7 +4,7 @@ use std::slice;
 
 use serde::de::Error as _;
 
-use crate::engine::catalog::{Collection, Upgraded};
+use crate::engine::catalog::{Collection, UpgradedRecord};
 use crate::error::Result;
 use crate::model::codec::{CodecError, Damaged, Decoder, Literal, Names, Replay, decode_value};
 use crate::model::document::{Doc, ResolvedPath, Selector};
@@ -55,7 +55,7 @@ impl Projection {
     pub(crate) fn cells<'a>(
         &'a self,
         key: &'a [u8],
-        record: &'a Upgraded<'_>,
+        record: &'a UpgradedRecord<'_>,
     ) -> Result<Cells<'a>, Damaged> {
         Ok(Cells(CellSource::Document(record.doc(key)?, self.0.iter())))
     }

@@ -7,7 +7,7 @@ use super::local::child_line;
 use super::read::with_revision;
 use super::tree_editor::TreeEditor;
 use crate::backend::Edits;
-use crate::engine::attachments::{Attached, EntriesByKey, leaf_prefix, owned_by};
+use crate::engine::attachments::{EntriesByKey, EntriesByName, entries_of, leaf_prefix};
 use crate::engine::feed::{
     FeedEdits, FeedId, FeedReader, FeedState, bodies_of, body_key, conflicted_key,
     staged_ancestors_of,
@@ -24,7 +24,7 @@ pub(crate) struct NewRevision {
     pub(crate) line: Vec<RevisionState>,
     /// `None` for a tombstone.
     pub(crate) record: Option<Vec<u8>>,
-    pub(crate) attached: Attached,
+    pub(crate) attached: EntriesByName,
 }
 
 /// One document's stored state, and what is to be added to its tree.
@@ -69,7 +69,7 @@ impl TreeUpdate {
         for leaf in state.tree.live_leaves() {
             let attached = match self.new_revision(leaf) {
                 Some(new_revision) => new_revision.attached.clone(),
-                None => owned_by(reader, &leaf_prefix(&self.before, reader, leaf))?,
+                None => entries_of(reader, &leaf_prefix(&self.before, reader, leaf))?,
             };
             let prefix = leaf_prefix(state, reader, leaf);
             let key = |name: String| [&prefix, name.as_bytes()].concat();

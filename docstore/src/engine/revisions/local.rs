@@ -5,7 +5,9 @@ use sha2::{Digest, Sha256};
 use super::apply::{NewRevision, TreeUpdate};
 use super::read;
 use crate::engine::CollectionReader;
-use crate::engine::attachments::{Attached, MAX_NAME_LEN, leaf_prefix, owned_by, owner_prefix};
+use crate::engine::attachments::{
+    EntriesByName, MAX_NAME_LEN, entries_of, leaf_prefix, owner_prefix,
+};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{FeedReader, FeedState};
 use crate::error::Result;
@@ -20,7 +22,7 @@ pub(crate) fn digest(
     collection: &Collection,
     FeedState { id, key, status, .. }: &FeedState,
     parent: Option<Revision>,
-    content: Option<(&[u8], &Attached)>,
+    content: Option<(&[u8], &EntriesByName)>,
 ) -> Result<Revision> {
     let parent = parent.unwrap_or_default();
     let mut bytes = [id.bytes(), &parent.to_bytes()].concat();
@@ -55,7 +57,7 @@ pub(super) fn child_line(
     feed: &FeedReader<'_>,
     state: &FeedState,
     parent: Option<RevisionState>,
-    content: Option<(&[u8], &Attached)>,
+    content: Option<(&[u8], &EntriesByName)>,
 ) -> Result<Vec<RevisionState>> {
     let mut revision = digest(&feed.collection, state, parent.map(|it| it.revision), content)?;
     // The ancestry of an orphan or an evicted leaf may contain the same edit. The new one must differ.
@@ -79,10 +81,10 @@ impl TreeUpdate {
         let mut update = Self::of(feed.by_key(key)?);
         let before = &update.before;
         let parent = before.tree.leaves().first().copied();
-        let mut attached = owned_by(reader, &owner_prefix(reader.collection.table, key))?;
+        let mut attached = entries_of(reader, &owner_prefix(reader.collection.table, key))?;
         let losers = if resolves { before.tree.losers() } else { Vec::new() };
         for &loser in &losers {
-            let others = owned_by(reader, &leaf_prefix(before, reader, loser))?;
+            let others = entries_of(reader, &leaf_prefix(before, reader, loser))?;
             merge_attachments(&mut attached, others, loser);
         }
         update.add_child(&feed, parent, Some((record, attached)))?;
@@ -95,7 +97,7 @@ impl TreeUpdate {
         &mut self,
         feed: &FeedReader<'_>,
         parent: Option<RevisionState>,
-        content: Option<(&[u8], Attached)>,
+        content: Option<(&[u8], EntriesByName)>,
     ) -> Result<()> {
         let borrowed = content.as_ref().map(|(record, attached)| (*record, attached));
         let line = child_line(feed, &self.before, parent, borrowed)?;
@@ -112,7 +114,7 @@ impl TreeUpdate {
 }
 
 /// Keeps all of a loser's attachments, since the app merges only documents. A clash is renamed.
-fn merge_attachments(attached: &mut Attached, others: Attached, loser: Revision) {
+fn merge_attachments(attached: &mut EntriesByName, others: EntriesByName, loser: Revision) {
     for (mut name, entry) in others {
         if attached.get(&name).is_some_and(|own| own.sha256 != entry.sha256) {
             name = format!("conflict-{}-{name}", hex::encode(&loser.tag()[..4]));

@@ -9,7 +9,7 @@ mod write;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-pub(super) use self::read::fingerprint;
+pub(crate) use self::read::fingerprint;
 use self::read::{answer, feed_at};
 use self::write::apply_operation;
 use super::envelope::{Checksummed, Request, Response};

@@ -2,7 +2,9 @@
 
 use super::checkpoint::find_checkpoint;
 use crate::engine::CollectionReader;
-use crate::engine::attachments::{self, Content, Entry, leaf_prefix, missing_content, owned_by};
+use crate::engine::attachments::{
+    self, Entry, StoredContent, entries_of, leaf_prefix, missing_content,
+};
 use crate::engine::feed::{ChangesScan, FeedReader, FeedRow, FeedState, Position};
 use crate::engine::revisions::{self, Ancestry};
 use crate::error::{Error, Result};
@@ -194,7 +196,7 @@ fn read_revision(
         Literal::of(&revisions::content(collection, doc)?).map_err(|_| Damaged)
     })?;
     let mut attachments = Vec::new();
-    for (name, entry) in owned_by(reader, &leaf_prefix(state, reader, *revision))? {
+    for (name, entry) in entries_of(reader, &leaf_prefix(state, reader, *revision))? {
         let Entry { sha256, size, media_type } = entry;
         attachments.push(AttachmentStub { name, media_type, size, sha256: Sha(sha256) });
     }
@@ -210,12 +212,12 @@ fn content(
     room: &mut usize,
 ) -> Result<Option<Blob>> {
     let Some(state) = with_leaf(feed, id, revision)? else { return Ok(None) };
-    let entry = owned_by(reader, &leaf_prefix(&state, reader, revision))?.remove(name);
+    let entry = entries_of(reader, &leaf_prefix(&state, reader, revision))?.remove(name);
     let entry = entry.filter(|entry| start < entry.size);
     let (entry, table) = entry.zip(reader.catalog().attachments).ok_or_else(|| {
         malformed(format!("revision {revision} has no such attachment, or no such offset in it"))
     })?;
-    let stored = Content::find(&reader.table(table)?, &entry.sha256)?;
+    let stored = StoredContent::find(&reader.table(table)?, &entry.sha256)?;
     let number = stored.ok_or_else(missing_content)?.number;
     let (mut bytes, mut chunk, mut offset) = (Vec::new(), Vec::new(), start);
     while offset < entry.size && bytes.len() < *room {

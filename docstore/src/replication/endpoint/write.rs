@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::ancestors::{complete_line, put_ancestors};
 use super::checkpoint::save_checkpoint;
 use super::evict::{evict, mark_leaving};
-use crate::engine::attachments::{self, Attached, Entry};
+use crate::engine::attachments::{self, EntriesByName, Entry};
 use crate::engine::catalog::Collection;
 use crate::engine::feed::{self, FeedId, FeedReader, staged_ancestors_of};
 use crate::engine::revisions::{Erasure, NewRevision, TreeUpdate};
@@ -121,7 +121,7 @@ fn accept_revision(
         Err(oldest) => return Ok(PutOutcome::LacksAncestors(oldest)),
     };
 
-    let (mut attached, mut lacking) = (Attached::new(), Vec::new());
+    let (mut attached, mut lacking) = (EntriesByName::new(), Vec::new());
     for AttachmentStub { name, media_type, size, sha256 } in attachments {
         let entry = Entry { sha256: sha256.0, size: *size, media_type: media_type.clone() };
         match attachments::received_len(writer, &entry)? {

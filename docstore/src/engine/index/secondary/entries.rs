@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use super::{lists, sort};
-use crate::engine::catalog::{Collection, Column, Observed, SecondaryIndex};
+use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, SecondaryIndex};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Map, RecordHeader, describe};
 use crate::model::document::{Doc, push_key};
@@ -17,7 +17,7 @@ use crate::model::key;
 pub(crate) struct IndexEntries {
     bytes: Vec<u8>,
     spans: Vec<Span>,
-    pub(super) seen: Observed,
+    pub(super) seen: IndexFlags,
 }
 
 #[derive(Clone, Copy)]
@@ -72,7 +72,7 @@ impl IndexEntries {
         record: &[u8],
     ) -> Result<()> {
         let damaged = |Damaged| collection.damaged(key);
-        let record = collection.upgraded_with(record, index.reads()).map_err(damaged)?;
+        let record = collection.upgraded_with(record, index.retired_fields()).map_err(damaged)?;
         let doc = record.doc(key).map_err(damaged)?;
         let start = self.bytes.len();
         // A null exempts the document from uniqueness, but a query on the other fields must
@@ -129,7 +129,7 @@ impl IndexEntries {
         id: &[u8],
     ) -> Result<(), Damaged> {
         let is_unique = index.is_some_and(|index| index.unique);
-        let id_is_value = index.is_some_and(SecondaryIndex::claims_values);
+        let id_is_value = index.is_some_and(SecondaryIndex::has_unique_keys);
         let values_len = self.bytes.len() - start;
         self.bytes.extend_from_slice(id);
         // The limits on columns, values and ids keep a well-formed entry far below this.
@@ -202,8 +202,9 @@ pub(super) fn has_same_entries(
         Map::of_record(record).ok().filter(|_| is_current)
     };
     let (Some(old), Some(new)) = (fields(old), fields(new)) else { return false };
-    let is_same =
-        |column: &Column| column.selector.is_id || column.selector.has_same_first_field(old, new);
+    let is_same = |column: &IndexColumn| {
+        column.selector.is_id || column.selector.has_same_first_field(old, new)
+    };
     index.columns.iter().all(is_same)
 }
 

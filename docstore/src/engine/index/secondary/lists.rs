@@ -3,7 +3,7 @@
 //! Fields under the same list stay together, with one entry for each element. Separate lists yield every
 //! combination. An empty list counts as one null, so that the document stays in the index.
 
-use crate::engine::catalog::{Collection, Observed, SecondaryIndex};
+use crate::engine::catalog::{Collection, IndexFlags, SecondaryIndex};
 use crate::error::Error;
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::{Doc, SelectorStep, push_key};
@@ -49,7 +49,7 @@ impl ExpandError {
 }
 
 /// Returns the document's entries, each with its columns in order.
-pub(super) fn expand(index: &SecondaryIndex, doc: &Doc<'_>, seen: &mut Observed) -> Expansion {
+pub(super) fn expand(index: &SecondaryIndex, doc: &Doc<'_>, seen: &mut IndexFlags) -> Expansion {
     let mut expander = Expander { index, doc, seen, combinations: 0 };
     let (ids, fields): (Vec<_>, Vec<_>) =
         (0..index.columns.len()).partition(|&column| index.columns[column].selector.is_id);
@@ -65,7 +65,7 @@ pub(super) fn expand(index: &SecondaryIndex, doc: &Doc<'_>, seen: &mut Observed)
 struct Expander<'a> {
     index: &'a SecondaryIndex,
     doc: &'a Doc<'a>,
-    seen: &'a mut Observed,
+    seen: &'a mut IndexFlags,
     /// How many entries have come from multiplying lists.
     combinations: usize,
 }

@@ -95,7 +95,7 @@ impl DerivedData for SecondaryIndex {
             })?;
             edits.added.sort();
             let table = |table| context.transaction.table(table);
-            if self.claims_values()
+            if self.has_unique_keys()
                 && let Some(clash) = find_clash(&table(self.table), &edits.added, &edits.removed)?
             {
                 let documents = table(collection.table);

@@ -90,7 +90,7 @@ pub(crate) fn unique_holders(
     if index.is_current() {
         let table = reader.entries(index)?;
         for values in unique.map(|entry| entry.values()) {
-            if index.claims_values() {
+            if index.has_unique_keys() {
                 found.extend(table.get(values)?.map(|holder| (values.to_vec(), holder.to_vec())));
                 continue;
             }
