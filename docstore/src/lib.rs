@@ -45,6 +45,7 @@
 // The derives name the crate, also inside it.
 extern crate self as docstore;
 
+#[macro_use]
 mod api;
 mod backend;
 mod declare;
@@ -95,23 +96,10 @@ pub mod manual {
 }
 
 /// The aggregates, for [`Query::aggregate`] and [`Grouped::aggregate`].
-///
-/// ```
-/// # use docstore::{Db, Document};
-/// # #[derive(Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, Document)]
-/// # struct Product {
-/// #     id: u64,
-/// #     #[docstore(fts)]
-/// #     name: String,
-/// #     price: f64,
-/// # }
-/// # let products = Db::in_memory()?.register::<Product>()?;
-/// # for (name, price) in [("Cordless saw", 18.5), ("Cordless drill", 99.0), ("Hammer", 9.0)] {
-/// #     products.insert(&mut Product { id: 0, name: name.into(), price })?;
-/// # }
+#[doc = product_example!()]
 /// use docstore::aggregate::{count, sum};
 ///
-/// assert_eq!(products.query().aggregate((count(), sum(Product::fields().price())))?, (3, 126.5));
+/// assert_eq!(products.query().aggregate((count(), sum(f.price())))?, (3, 126.5));
 /// # Ok::<_, docstore::Error>(())
 /// ```
 pub mod aggregate {

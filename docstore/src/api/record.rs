@@ -30,9 +30,9 @@ pub(super) fn encode<T: Document>(
 /// Decodes a record before it is written. Serde lets a type write what it cannot read, as with a skipped
 /// field that has no default, and such a document would be lost.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
-    let Candidate { collection, given_id: given, id, record, .. } = candidate;
+    let Candidate { collection, given_id, id, record, .. } = candidate;
     decode_document(record, &collection.names, collection.schema.id.location(), id.value()).map_err(
-        |error| error.into_error(T::COLLECTION, given.as_text(), "it could not be read back: "),
+        |error| error.into_error(T::COLLECTION, given_id.as_text(), "it could not be read back: "),
     )
 }
 
@@ -41,9 +41,9 @@ pub(super) fn validator<T: Document>(
     candidate: &Candidate<'_>,
     violations: &mut Violations,
 ) -> Result<()> {
-    let Candidate { collection, given_id: given, id, record, .. } = candidate;
+    let Candidate { collection, given_id, id, record, .. } = candidate;
     let document = read::<T>(collection, &collection.key(id), record).map_err(|error| {
-        error.into_error(T::COLLECTION, given.as_text(), "it does not fit the struct: ")
+        error.into_error(T::COLLECTION, given_id.as_text(), "it does not fit the struct: ")
     })?;
     document.__validate(violations);
     Ok(())

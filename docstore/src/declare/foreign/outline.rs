@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use super::error_log::LoggedError;
 use super::known_types::TEXTS;
 use super::runner::Runner;
-use super::sample::{MapEntry, Sample};
+use super::sample::{Sample, SampleEntry};
 use super::trace::{Idents, Trace};
 use crate::declare::type_inventory::{declaring_enum, declaring_struct, declaring_untagged};
 use crate::model::schema::Outline;
@@ -102,7 +102,7 @@ impl Explorer<'_> {
         self.ask(site, Sample::MISMATCH, pick)
     }
 
-    fn missing(&mut self, site: &Site<'_>, entries: Vec<MapEntry>) -> Vec<&'static str> {
+    fn missing(&mut self, site: &Site<'_>, entries: Vec<SampleEntry>) -> Vec<&'static str> {
         let pick = |e| if let LoggedError::MissingField(name) = e { Some(name) } else { None };
         self.ask(site, Sample::Map(entries), pick)
     }
@@ -240,7 +240,7 @@ impl Explorer<'_> {
     }
 
     /// Outlines a variant of an internally tagged enum, whose fields are stored beside the tag.
-    fn internal_variant(&mut self, site: &Site<'_>, step: &str, tag: MapEntry) -> Sample {
+    fn internal_variant(&mut self, site: &Site<'_>, step: &str, tag: SampleEntry) -> Sample {
         let with_tag = |content| match content {
             Sample::Map(entries) => Sample::Map([vec![tag.clone()], entries].concat()),
             Sample::List(elements) => Sample::List([vec![tag.1.clone()], elements].concat()),
@@ -260,7 +260,7 @@ impl Explorer<'_> {
     }
 
     /// Outlines a variant of an adjacently tagged enum, whose content has a key of its own.
-    fn adjacent_variant(&mut self, site: &Site<'_>, step: &str, tag: MapEntry) -> Vec<Sample> {
+    fn adjacent_variant(&mut self, site: &Site<'_>, step: &str, tag: SampleEntry) -> Vec<Sample> {
         // Field number 1 is the content. It goes before the tag so that serde buffers it.
         let with = |content| Sample::Map(vec![(Sample::Integer(1), content), tag.clone()]);
         let samples = self.value(&site.inner(step, &|content| (site.put)(with(content))));

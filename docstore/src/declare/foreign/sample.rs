@@ -5,7 +5,7 @@ use serde::de::{self, IntoDeserializer, Visitor};
 
 use super::error_log::{Abort, Result};
 
-pub(super) type MapEntry = (Sample, Sample);
+pub(super) type SampleEntry = (Sample, Sample);
 
 #[derive(Clone)]
 pub(super) enum Sample {
@@ -14,7 +14,7 @@ pub(super) enum Sample {
     Integer(i64),
     Text(String),
     List(Vec<Sample>),
-    Map(Vec<MapEntry>),
+    Map(Vec<SampleEntry>),
     /// A null inside this many newtypes.
     Wrapped(u8),
 }

@@ -1,5 +1,5 @@
 //! Compares a schema's types with the stored layout, field by field, and builds the next layout. In a
-//! layout, a *form* is a struct or an enum, and a *slot* is one of its numbered fields or variants.
+//! layout, a *form* (`TypeLayout`) is a struct or an enum, and a *slot* is a numbered field or variant.
 
 mod fields;
 

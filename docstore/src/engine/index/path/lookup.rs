@@ -32,8 +32,8 @@ pub(crate) fn lookup(
     let inside =
         roots.find_map(|(at, root)| Some((at, selector.steps.strip_prefix(&root.steps[..])?)));
     // The index holds only stored values, with the plain collation and without defaults.
-    let is_plain = |hop: &SelectorStep| {
-        hop.default.is_none() && !matches!(hop.step, Step::Key(_) | Step::Variant(_))
+    let is_plain = |part: &SelectorStep| {
+        part.default.is_none() && !matches!(part.step, Step::Key(_) | Step::Variant(_))
     };
     let inside = inside.filter(|(_, steps)| {
         steps.iter().all(is_plain) && selector.collation == Collation::Plain && !selector.is_id

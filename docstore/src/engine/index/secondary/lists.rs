@@ -89,7 +89,7 @@ impl Expander<'_> {
         }
         let (mut entries, mut left, mut through) = (Vec::new(), columns.to_vec(), Vec::new());
         if let Value::List(mut list) = value {
-            let is_named = |hop: &SelectorStep| hop.step.name().is_some();
+            let is_named = |part: &SelectorStep| part.step.name().is_some();
             through.extend(left.extract_if(.., |i| steps(*i).get(taken).is_some_and(is_named)));
             through.iter().for_each(|&column| self.seen.add_list(column));
             while let Some(element) = list.next()?.filter(|_| !through.is_empty()) {
