@@ -16,7 +16,8 @@ pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
         "created_at" => quote!(Managed(__docstore::Managed::CreatedAt)),
         "updated_at" => quote!(Managed(__docstore::Managed::UpdatedAt)),
         "revision" => quote!(Managed(__docstore::Managed::Revision)),
-        _ => quote!(Managed(__docstore::Managed::SoftDelete)),
+        "soft_delete" => quote!(Managed(__docstore::Managed::SoftDelete)),
+        _ => unreachable!("`{key}` is not a managed field"),
     }));
     marks.extend(constraints.default.iter().map(|(_, text)| quote!(Default(#text))));
     marks.extend(constraints.nonzero.map(|_| quote!(Nonzero)));

@@ -1,14 +1,15 @@
 //! The public API. Its generic code encodes, decodes, calls the app's hooks, and forwards to the engine.
 //! `handle` defines `Db`, and each other module adds the methods of one ability to `Db` or `Collection`.
 
+#[macro_use]
+mod doc_example;
+
 pub(crate) mod aggregate;
 mod attachments;
 mod changes;
 mod collection;
 mod db;
 mod deletion;
-#[macro_use]
-mod doc_example;
 mod document;
 pub(crate) mod field;
 mod filter;

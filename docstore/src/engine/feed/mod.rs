@@ -11,7 +11,6 @@ mod status;
 
 pub(crate) use self::append::{FeedEdits, append_changes, write};
 pub(crate) use self::changes::{ChangesScan, FeedRow};
-pub(crate) use self::layout::*;
 pub(crate) use self::layout::{
     ARCHIVE, FeedId, Position, SEQUENCE, archive_key, archive_of, bodies, bodies_of, body_key,
     checkpoint_key, checkpoints_of, conflicted_key, documents, evicting_filter_key,

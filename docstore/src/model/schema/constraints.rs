@@ -24,11 +24,12 @@ pub struct ManagedFields {
 impl ManagedFields {
     /// Returns each attribute key, with the name of the field that is marked with it.
     pub(crate) fn by_key(&self) -> [(&'static str, Option<&str>); 4] {
+        let Self { created_at, updated_at, revision, soft_delete } = self;
         [
-            ("created_at", self.created_at.as_deref()),
-            ("updated_at", self.updated_at.as_deref()),
-            ("revision", self.revision.as_deref()),
-            ("soft_delete", self.soft_delete.as_deref()),
+            ("created_at", created_at.as_deref()),
+            ("updated_at", updated_at.as_deref()),
+            ("revision", revision.as_deref()),
+            ("soft_delete", soft_delete.as_deref()),
         ]
     }
 

@@ -218,9 +218,21 @@ fn create_successor(
 ) -> Result<Arc<Collection>> {
     let mut new = Collection::new(schema);
     let (indexes, search, path_indexes, managed, rules, references) = Default::default();
-    let bare =
-        Schema { indexes, search, path_indexes, managed, rules, references, ..schema.clone() };
-    new.declare(&bare);
+    // Every field is named, so that the compiler asks what becomes of a new one.
+    let Schema { collection, renamed_from, id, feed, types, .. } = schema.clone();
+    new.declare(&Schema {
+        collection,
+        renamed_from,
+        id,
+        feed,
+        types,
+        indexes,
+        search,
+        path_indexes,
+        managed,
+        rules,
+        references,
+    });
     new.add_former_names(&old.former_names);
     new.history = old.history.clone();
     new.history.restart(schema, layout, run.is_up.then_some(run.name));
