@@ -71,9 +71,9 @@ pub(crate) enum PreparedUpdate<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum BuildMode {
-    /// A malformed record fails the build.
+    /// An error in any document fails the build.
     Strict,
-    /// A malformed record is left out of the index.
+    /// A document whose record turns out to be malformed is left out.
     Repair,
 }
 

@@ -45,8 +45,11 @@ impl DerivedData for SecondaryIndex {
             return Err(unique_violation((&reader.collection, &documents), self, &clash, record)?);
         }
         Ok(PreparedUpdate::Ready(Box::new(move |transaction, collection| {
+            if !self.is_current() {
+                return Ok(());
+            }
             let seen = self.seen.union(edits.added.seen);
-            if self.is_current() && seen != self.seen {
+            if seen != self.seen {
                 let indexes = collection.to_mut().indexes.iter_mut();
                 indexes.filter(|index| index.table == self.table).for_each(|own| own.seen = seen);
             }

@@ -53,7 +53,6 @@ impl EntryEdits {
         Ok(keys)
     }
 
-    /// Writes the edits, unless the index is outdated.
     pub(super) fn write(
         &self,
         transaction: &mut Transaction<'_>,
@@ -61,9 +60,7 @@ impl EntryEdits {
     ) -> Result<()> {
         let mut removed = self.removed.iter().map(|entry| entry.stored().0);
         let added = self.added.iter().map(|entry| entry.stored());
-        if !index.is_current() {
-            Ok(())
-        } else if index.is_packed() {
+        if index.is_packed() {
             transaction.edit_packed(index.table, removed, added.map(|(key, _)| key))
         } else {
             removed.try_for_each(|key| transaction.remove(index.table, key))?;
