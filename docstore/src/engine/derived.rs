@@ -50,6 +50,16 @@ pub(crate) struct Change<'a> {
     pub(crate) key: Vec<u8>,
     pub(crate) old: Option<Vec<u8>>,
     pub(crate) new: Option<Cow<'a, [u8]>>,
+    /// Finding this out reads the whole old record, so a write does it only once.
+    pub(crate) old_is_malformed: bool,
+}
+
+impl Change<'_> {
+    /// Returns the change that removes the document. Set `new` to replace it instead.
+    pub(crate) fn from_old(collection: &Collection, key: Vec<u8>, old: Option<Vec<u8>>) -> Self {
+        let old_is_malformed = old.as_ref().is_some_and(|old| collection.is_malformed(old));
+        Self { key, old, new: None, old_is_malformed }
+    }
 }
 
 pub(crate) struct UpdateContext<'a> {

@@ -109,8 +109,8 @@ fn backfill_stored(
             }
             Some(winner) if !is_migrated || matches_winner(&reader, &state, record)? => {
                 if let new @ Cow::Owned(_) = with_revision(&collection, key, record, winner)? {
-                    let (key, old) = (key.clone(), Some(record.clone()));
-                    stamped.push(Change { key, old, new: Some(new) });
+                    let change = Change::from_old(&collection, key.clone(), Some(record.clone()));
+                    stamped.push(Change { new: Some(new), ..change });
                 }
             }
             _ => updates.push(TreeUpdate::for_write(&reader, key, record, false)?),

@@ -149,13 +149,13 @@ impl TreeUpdate {
         }
         if winner != old_winner {
             let old = feed.documents.get(key)?.map(|record| record.to_vec());
+            let removal = Change::from_old(collection, key.clone(), old);
             // A malformed record is useless as history, but a losing leaf must have a record.
             let is_kept = |revision: &Revision| {
-                !old.as_ref().is_some_and(|old| collection.is_malformed(old))
-                    || after.tree.losers().contains(revision)
+                !removal.old_is_malformed || after.tree.losers().contains(revision)
             };
             let kept = old_winner.filter(|revision| self.erasure.is_none() && is_kept(revision));
-            edits.extend(kept.map(|revision| (body_key(id, revision), old.clone())));
+            edits.extend(kept.map(|revision| (body_key(id, revision), removal.old.clone())));
             let promote = |winner| {
                 if let Some(NewRevision { record: Some(record), .. }) = self.new_revision(winner) {
                     return with_revision(collection, key, record, winner).map(Cow::into_owned);
@@ -165,7 +165,7 @@ impl TreeUpdate {
                 with_revision(collection, key, &record, winner).map(Cow::into_owned)
             };
             let new = winner.map(promote).transpose()?.map(Cow::Owned);
-            change = Some(Change { key: key.clone(), old, new });
+            change = Some(Change { new, ..removal });
         }
         let is_known = |&old: &Revision| before.tree.has(old) || self.new_revision(old).is_some();
         edits.extend(pruned.into_iter().filter(is_known).map(|old| (body_key(id, old), None)));

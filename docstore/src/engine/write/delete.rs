@@ -61,7 +61,7 @@ fn hard_delete(writer: &mut Writer<'_>, collection: &str, keys: &Keys) -> Result
     let reader = writer.reader_of(&collection);
     let change = |key: &Vec<u8>| {
         let old = Some(reader.require(key, Visibility::All)?.to_vec());
-        Ok(Change { key: key.clone(), old, new: None })
+        Ok(Change::from_old(&collection, key.clone(), old))
     };
     let changes = keys.iter().map(change).collect::<Result<Vec<_>>>()?;
     store_changes(writer, &collection, &changes)?;

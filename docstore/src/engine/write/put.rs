@@ -53,20 +53,22 @@ pub(crate) fn put(
 
         // 2. Fetch the old record, and check that the mode allows for it.
         let old = documents.get(&key)?.map(|record| record.to_vec());
-        let valid_old = check_old_record(collection, mode, &key, old.as_deref())?;
+        let change = Change::from_old(collection, key, old);
+        let (key, valid_old) = (&change.key, check_old_record(collection, mode, &change)?);
 
         // 3. Set the managed fields and defaults, and refuse a stale revision.
         let mut violations = Violations::default();
         // The revision of a malformed record is unknown, so any copy may replace it.
-        managed.mode = if valid_old.is_none() && old.is_some() { PutMode::Replace } else { mode };
-        let modified = managed.apply(given_id, &key, valid_old, record, &mut violations)?;
+        managed.mode =
+            if valid_old.is_none() && change.old.is_some() { PutMode::Replace } else { mode };
+        let modified = managed.apply(given_id, key, valid_old, record, &mut violations)?;
         let mut new = modified.map_or(Cow::Borrowed(record), Cow::Owned);
 
         // 4. In a replicated collection, make the new revision from the content.
         if collection.is_replicated() {
-            let update = TreeUpdate::for_write(&reader, &key, &new, mode == PutMode::Resolve)?;
+            let update = TreeUpdate::for_write(&reader, key, &new, mode == PutMode::Resolve)?;
             let revision = update.new_revisions[0].line[0].revision;
-            if let Cow::Owned(revised) = with_revision(collection, &key, &new, revision)? {
+            if let Cow::Owned(revised) = with_revision(collection, key, &new, revision)? {
                 new = Cow::Owned(revised);
             }
             tree_updates.push(update);
@@ -74,7 +76,7 @@ pub(crate) fn put(
 
         // 5. Check the size, the declared rules, and whatever the caller checks.
         batch.check_size(given_id, &new)?;
-        collection.read(&key, &new, |doc| rules.check(doc, &mut violations))?;
+        collection.read(key, &new, |doc| rules.check(doc, &mut violations))?;
         let is_modified = matches!(new, Cow::Owned(_));
         let candidate = Candidate { collection, given_id, id, record: &new, is_modified };
         check_candidate(&candidate, &mut violations)?;
@@ -85,12 +87,12 @@ pub(crate) fn put(
 
         // 6. Keep the old values of the retired fields, which this build's struct lacks.
         let merged = valid_old.map_or(Ok(None), |old| with_retired(collection, old, &new));
-        let new = merged.map_err(|Damaged| collection.damaged(&key))?.map_or(new, Cow::Owned);
+        let new = merged.map_err(|Damaged| collection.damaged(key))?.map_or(new, Cow::Owned);
         if let Some(update) = tree_updates.last_mut() {
             update.new_revisions[0].record = Some(new.to_vec());
         }
         assigned.extend(generated.map(|id| (position, id)));
-        changes.push(Change { key, old, new: Some(new) });
+        changes.push(Change { new: Some(new), ..change });
     }
 
     // 7. Check the batch as a whole: no id comes twice, and every reference has its target.
@@ -111,10 +113,9 @@ pub(crate) fn put(
 fn check_old_record<'r>(
     collection: &Collection,
     mode: PutMode,
-    key: &[u8],
-    old: Option<&'r [u8]>,
+    Change { key, old, old_is_malformed, .. }: &'r Change<'_>,
 ) -> Result<Option<&'r [u8]>> {
-    let valid = old.filter(|old| mode == PutMode::Edit || !collection.is_malformed(old));
+    let valid = old.as_deref().filter(|_| mode == PutMode::Edit || !old_is_malformed);
     let deleted = valid.map_or(Ok(false), |old| collection.is_deleted(key, old))?;
     match (old, mode) {
         (Some(_), PutMode::Insert | PutMode::Import) => {
@@ -154,7 +155,7 @@ fn require_targets(
             field.reference.target == collection.name()
                 && found.is_ok_and(|position| changes[position].old.is_none())
         };
-        for Change { key, old, new } in changes {
+        for Change { key, old, new, .. } in changes {
             // A malformed record holds no id.
             let old_targets = old.as_ref().and_then(|old| field.target_keys(key, old).ok());
             let is_exempt = |target: &[u8]| {

@@ -18,9 +18,8 @@ pub(crate) fn store_changes(
     collection: &Arc<Collection>,
     changes: &[Change<'_>],
 ) -> Result<()> {
-    let is_malformed =
-        |change: &&Change<'_>| change.old.as_ref().is_some_and(|old| collection.is_malformed(old));
-    let malformed = Vec::from_iter(changes.iter().filter(is_malformed).map(|it| it.key.clone()));
+    let malformed = changes.iter().filter(|change| change.old_is_malformed);
+    let malformed = Vec::from_iter(malformed.map(|change| change.key.clone()));
     if !malformed.is_empty() {
         return store_unread(writer, collection, changes, &malformed);
     }
@@ -63,10 +62,11 @@ fn store_unread(
     changes: &[Change<'_>],
     keys: &[Vec<u8>],
 ) -> Result<()> {
-    let changes = Vec::from_iter(changes.iter().map(|Change { key, old, new }| Change {
+    let changes = Vec::from_iter(changes.iter().map(|Change { key, old, new, .. }| Change {
         key: key.clone(),
         old: old.as_ref().filter(|_| keys.binary_search(key).is_err()).cloned(),
         new: new.as_deref().map(Cow::Borrowed),
+        old_is_malformed: false,
     }));
     let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
     writer.atomically(collection.name(), |writer| {
