@@ -1,10 +1,10 @@
 //! Creates and drops collections at run time, without a registered struct.
 
-use super::tables::{build_and_store, drop_documents};
+use super::tables::{build_and_store, drop_unused_tables};
 use crate::engine::attachments::{self, owner_prefix};
 use crate::engine::catalog::{Catalog, Collection, UNBUILT};
 use crate::engine::evolve::mark_outdated;
-use crate::engine::{CollectionReader, Writer, derived_data};
+use crate::engine::{CollectionReader, Writer};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 use crate::model::schema::IdGenerator;
@@ -62,13 +62,10 @@ pub(crate) fn drop_collection(writer: &mut Writer<'_>, name: &str) -> Result<boo
     }
     let collection = writer.open(name)?;
     attachments::detach_all(writer, &collection, &[])?;
-    derived_data(&collection)
-        .try_for_each(|(table, data)| data.drop(&mut writer.transaction, table))?;
     if let Some(feed) = &collection.feed {
         attachments::remove_entries(writer, KeyRange::prefix(owner_prefix(feed.table, &[])))?;
-        writer.transaction.drop_table(feed.table)?;
     }
-    drop_documents(writer, &collection)?;
+    drop_unused_tables(writer, &collection, None)?;
     catalog.remove(name);
     writer.store_catalog(catalog).map(|()| true)
 }

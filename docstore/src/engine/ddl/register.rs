@@ -34,7 +34,7 @@ pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Resul
     }
     writer.catalog = before;
     if let Some(stored) = &draft.stored {
-        drop_unused_tables(writer, stored, &collection)?;
+        drop_unused_tables(writer, stored, Some(&collection))?;
         if draft.changes_keys() {
             rekey(writer, &mut collection, new.schema.id.kind)?;
         }

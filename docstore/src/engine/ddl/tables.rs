@@ -48,18 +48,18 @@ pub(super) fn redefine(
     if collection == *stored {
         return Ok(());
     }
-    drop_unused_tables(writer, &stored, &collection)?;
+    drop_unused_tables(writer, &stored, Some(&collection))?;
     build_tables(writer, &mut collection, mode)?;
     writer.store_collection(collection)
 }
 
-/// Drops the tables that `old` has and `new` lacks.
+/// Drops the tables that `old` has and `new` lacks. Without `new`, that is all of them.
 pub(super) fn drop_unused_tables(
     writer: &mut Writer<'_>,
     old: &Collection,
-    new: &Collection,
+    new: Option<&Collection>,
 ) -> Result<()> {
-    let is_unused = |table| new.tables().all(|kept| kept != table);
+    let is_unused = |table| new.is_none_or(|new| new.tables().all(|kept| kept != table));
     if is_unused(old.table) {
         drop_documents(writer, old)?;
     }

@@ -205,7 +205,7 @@ fn copy_collection(
     })?;
     transfer_feed(writer, run, (old, &new), convert)?;
     let kept = writer.open(name)?;
-    drop_unused_tables(writer, &stored, &kept)
+    drop_unused_tables(writer, &stored, Some(&kept))
 }
 
 /// Stores an empty collection without indexes or constraints in place of `old`, whose tables stay open.
