@@ -248,7 +248,7 @@ impl Engine {
 
 impl WriteAccess for Engine {
     fn access(&self, work: &mut dyn FnMut(&mut Writer<'_>) -> Result<()>) -> Result<()> {
-        self.write(&mut |mut writer| work(&mut writer).and_then(|()| writer.finish()))
+        self.in_transaction(&mut |transaction| transaction.access(work))
     }
 
     fn in_transaction(&self, work: &mut dyn FnMut(&dyn WriteAccess) -> Result<()>) -> Result<()> {

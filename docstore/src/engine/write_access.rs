@@ -52,7 +52,7 @@ impl dyn WriteAccess + '_ {
 
 impl Writer<'_> {
     /// Calls `WriteAccess::atomically` for work that keeps the writer borrowed throughout.
-    pub(super) fn atomically<O>(
+    pub(crate) fn atomically<O>(
         &mut self,
         collection: &str,
         work: impl FnOnce(&mut Self) -> Result<O>,

@@ -24,19 +24,14 @@ pub(crate) fn put_json(
     target: PutTarget<'_>,
 ) -> Result<PutMode> {
     let validator = sink.registry.validator(name);
-    let (mode, write_backs) = sink.transact(|tx| {
-        let write = |writer: &mut Writer<'_>| write(writer, name, documents, target, validator);
-        let prepare = |writer: &mut Writer<'_>| {
-            Ok(write::prepared_collection(&writer.catalog, name, documents))
+    let write = |writer: &mut Writer<'_>| write(writer, name, documents, target, validator);
+    let (mode, write_backs) = sink.writer.with(|writer| {
+        let Some(prepared) = write::prepared_collection(&writer.catalog, name, documents) else {
+            return write(writer);
         };
-        match tx.writer.with(prepare)? {
-            None => tx.writer.with(write),
-            Some(prepared) => tx.writer.atomically(name, || {
-                tx.writer.with(|writer| {
-                    ddl::build_and_store(writer, prepared.clone()).and_then(|()| write(writer))
-                })
-            }),
-        }
+        writer.atomically(name, |writer| {
+            ddl::build_and_store(writer, prepared).and_then(|()| write(writer))
+        })
     })?;
     for (document, write_back) in documents.iter_mut().zip(write_backs) {
         match write_back {

@@ -98,15 +98,12 @@ impl Endpoint<'_> {
     fn write(&self, name: &str, expects: Position, operation: &Operation) -> Result<ResponseKind> {
         let position =
             |writer: &mut Writer<'_>| feed_at(&writer.reader_or_empty(name)?, expects)?.position();
-        let mut reply = None;
-        let mut work = |writer: &mut Writer<'_>| {
+        <dyn WriteAccess>::with(self.engine, |writer| {
             let validator = position(writer).map(|_| (self.validator)(name))?;
             let answer = apply_operation(writer, name, operation, &mut |candidate, violations| {
                 validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;
-            position(writer).map(|position| reply = Some(ResponseKind::At { position, answer }))
-        };
-        self.engine.in_transaction(&mut |transaction| transaction.access(&mut work))?;
-        Ok(reply.expect("the work ran, since it returned Ok"))
+            Ok(ResponseKind::At { position: position(writer)?, answer })
+        })
     }
 }
