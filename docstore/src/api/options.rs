@@ -1,11 +1,13 @@
 //! The settings of an open database. None is stored in the file.
 
+use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 use super::handle::Db;
-use crate::backend::{Durability, Store, StoreSettings};
+use crate::backend::{Durability, Sharing, Store, StoreSettings};
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Settings for opening a database, from [`Db::options`].
 ///
@@ -23,7 +25,10 @@ pub struct Options {
     max_document_size: usize,
     verify_on_open: bool,
     read_only: bool,
+    salvage: bool,
     exclusive: bool,
+    multi_process: bool,
+    busy_timeout: Duration,
 }
 
 impl Default for Options {
@@ -34,7 +39,10 @@ impl Default for Options {
             max_document_size: 64 << 20,
             verify_on_open: false,
             read_only: false,
+            salvage: false,
             exclusive: false,
+            multi_process: false,
+            busy_timeout: Duration::from_secs(5),
         }
     }
 }
@@ -68,21 +76,48 @@ impl Options {
     /// Sets whether to open the file without ever changing it. The file must then exist, and a write
     /// fails with [`Error::ReadOnly`](crate::Error::ReadOnly).
     ///
-    /// Another process may write to the file meanwhile, and each read sees its latest commit. A file left
-    /// by a crash is recovered in memory, and no writer can open it until this database is closed.
+    /// Other processes may write to the file meanwhile, and each read sees their latest commit. A reader
+    /// never keeps a writer from opening the file.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
 
-    /// Sets whether a writer keeps other processes from reading the file. A commit then takes one disk
-    /// sync instead of two. This is off by default, and [`Durability::Deferred`] turns it on.
+    /// Sets whether to open a file whose log is damaged, instead of failing with
+    /// [`Error::Corrupt`](crate::Error::Corrupt). The file is then [read-only](Self::read_only), and
+    /// reads see an older state: the commits from the damaged one on are missing.
+    pub fn salvage(self, salvage: bool) -> Self {
+        Self { salvage, ..self }
+    }
+
+    /// Sets whether a writer keeps other processes from opening the file to read it. This is off by
+    /// default, and [`Durability::Deferred`] turns it on, unless `multi_process` is on.
     pub fn exclusive(self, exclusive: bool) -> Self {
         Self { exclusive, ..self }
     }
 
+    /// Sets whether other processes may write to the file too. Each of them must turn this on, and their
+    /// write transactions then take turns. It is off by default, and cannot be combined with `exclusive`.
+    ///
+    /// Each read then has to check the file for new commits, which takes two system calls.
+    pub fn multi_process(self, multi_process: bool) -> Self {
+        Self { multi_process, ..self }
+    }
+
+    /// Sets how long a write waits for its turn with [`multi_process`](Self::multi_process), before it
+    /// fails with [`Error::Locked`](crate::Error::Locked). The default is 5 seconds.
+    pub fn busy_timeout(self, timeout: Duration) -> Self {
+        Self { busy_timeout: timeout, ..self }
+    }
+
     /// Like [`Db::open`], with these settings.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
-        self.start(Some(path.as_ref()))
+        let path = path.as_ref();
+        if self.exclusive && self.multi_process && !self.read_only {
+            let reason = "the options exclusive and multi_process are both on; turn one off";
+            let cause = io::Error::new(io::ErrorKind::InvalidInput, reason);
+            return Err(Error::Io { action: format!("cannot open {}", path.display()), cause });
+        }
+        self.start(Some(path))
     }
 
     /// Like [`Db::in_memory`], with these settings, except those that are about a file.
@@ -95,10 +130,22 @@ impl Options {
     }
 
     pub(crate) fn settings(&self) -> StoreSettings {
-        let Self { cache_size, verify_on_open: verify, read_only, .. } = *self;
-        // Deferred writes are not on the disk yet, so redb could not show them to other processes.
-        let exclusive = self.exclusive || self.durability == Durability::Deferred;
-        StoreSettings { cache_size, verify, read_only, exclusive }
+        let Self { cache_size, verify_on_open: verify, salvage, busy_timeout, .. } = *self;
+        let sharing = match self {
+            Self { multi_process: true, .. } => Sharing::Writers,
+            Self { exclusive: true, .. } | Self { durability: Durability::Deferred, .. } => {
+                Sharing::Nobody
+            }
+            _ => Sharing::Readers,
+        };
+        StoreSettings {
+            cache_size,
+            verify,
+            read_only: self.read_only || salvage,
+            salvage,
+            sharing,
+            busy_timeout,
+        }
     }
 
     pub(crate) fn start_on(&self, store: Store) -> Result<Db> {

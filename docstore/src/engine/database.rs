@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
 use super::ddl;
@@ -61,7 +61,7 @@ impl Engine {
 
     /// Returns a listener that is woken after each write, and when the database is closed.
     pub(crate) fn listener(&self) -> Listener {
-        if self.store.is_follower() {
+        if self.store.is_shared() {
             self.notifier.start_polling();
         }
         self.notifier.listener()
@@ -73,7 +73,7 @@ impl Engine {
         }
         // A follower is not told when the writing process commits, and a cached snapshot would stop that
         // process from reusing pages.
-        if self.store.is_follower() {
+        if self.store.is_shared() {
             let snapshot = self.fresh_snapshot()?;
             return self.schema_guard.require(&snapshot.catalog).map(|()| snapshot);
         }
@@ -88,7 +88,7 @@ impl Engine {
 
     /// In a follower, makes later snapshots fail if the schema differs from the one in this snapshot.
     pub(crate) fn guard_schema(&self, snapshot: &Snapshot, collection: &str) {
-        if self.store.is_follower() {
+        if self.store.is_shared() {
             self.schema_guard.add(&snapshot.catalog, collection);
         }
     }
@@ -106,15 +106,14 @@ impl Engine {
     }
 
     fn fresh_snapshot(&self) -> Result<Arc<Snapshot>> {
-        let mut tables = self.store.snapshot()?;
+        let tables = self.store.snapshot()?;
         let meta = tables.table(META)?;
-        if self.store.is_follower() {
+        if self.store.is_shared() {
             // This call fails once a later build has upgraded the file.
             backend::is_outdated(&meta, self.path())?;
         }
         let catalog = self.load_catalog(&meta)?;
         drop(meta);
-        tables.expect_tables(catalog.tables().max().unwrap_or(META));
         Ok(Arc::new(Snapshot { tables, catalog }))
     }
 
@@ -158,8 +157,7 @@ impl Engine {
             // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
             // since it only adds structures, which are read beside those of format 1.
             writer.finish()
-        })?;
-        self.queue.between_writes(self, || self.store.write_out_deferred())
+        })
     }
 
     /// Rebuilds the outdated indexes of the schemaless collections, which are never registered.
@@ -188,19 +186,17 @@ impl Engine {
     }
 
     pub(crate) fn flush(&self) -> Result<()> {
-        self.queue.between_writes(self, || self.store.begin(false)?.commit(Durability::Immediate))
+        let since = Instant::now();
+        self.queue.between_writes(self, || self.store.begin(since)?.commit(Durability::Immediate))
     }
 
-    /// Fails with `Corrupt` if a page of the file fails its checksum. Deferred commits are written
-    /// out first: the cache may have put their pages in the file, where no header describes them yet.
+    /// Fails with `Corrupt` if a page of the file or a record of its log fails its checksum. A sound
+    /// log is then copied into the pages, so that later damage to it can lose nothing.
     pub(crate) fn verify(&self) -> Result<()> {
-        self.store.verify(|work| match self.refuse_nested_write() {
-            Ok(()) => self
-                .queue
-                .between_writes(self, || self.store.write_out_deferred().and_then(|()| work())),
-            // This thread is the writer, so nothing can be written out.
-            Err(_) => work(),
-        })
+        self.store.verify()?;
+        // A file that cannot be written can still be checked and backed up. The next write reports why.
+        let _ = self.queue.if_idle(self, || self.store.checkpoint());
+        Ok(())
     }
 
     /// Copies the database. Like `compact`, it verifies first: a copied damaged page gets a good
@@ -214,6 +210,7 @@ impl Engine {
     pub(crate) fn compact(&self) -> Result<()> {
         self.verify()?;
         self.queue.between_writes(self, || {
+            let _turn = self.store.keep_turn()?;
             // New readers wait for this lock, and those that have begun get a moment to finish.
             let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
             *latest = None;
@@ -265,7 +262,8 @@ impl QueueHost for Engine {
     }
 
     fn invalidate_snapshot(&self) {
-        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = None;
+        let _freed_outside_lock =
+            self.latest.write().unwrap_or_else(PoisonError::into_inner).take();
     }
 }
 

@@ -412,11 +412,13 @@ pub enum Error {
         reason: String,
     },
 
-    /// The file already has a writer, or has a writer that does not allow readers.
+    /// The file already has a writer that does not share it, or another process was writing for longer
+    /// than the [busy timeout](crate::Options::busy_timeout).
     #[error(
-        "{} is locked: it is already open in this or another process. To write, close it there, or \
-         clone the Db that has it. To read meanwhile, open it read-only, and let its writer use \
-         neither Options::exclusive nor Durability::Deferred",
+        "{} is locked: it is already open in this or another process. To write, clone the Db that \
+         has it, or turn on Options::multi_process in every writer; with that, a write waits up to \
+         Options::busy_timeout for its turn. To read meanwhile, open it read-only, and let its \
+         writer use neither Options::exclusive nor Durability::Deferred",
         .path.display()
     )]
     #[non_exhaustive]

@@ -3,11 +3,12 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
+use std::time::Instant;
 
-use super::open::{StoreSettings, sync_directory};
+use super::connection::StoreSettings;
+use super::open::sync_directory;
 use super::store::{Durability, Store, StoreSnapshot};
-use super::table::TableId;
-use super::transaction::Transaction;
+use super::tree::{TableId, TreeTransaction};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
@@ -38,8 +39,9 @@ pub(crate) fn backup(
         if let Some(permissions) = source.permissions() {
             let _ = file.set_permissions(permissions);
         }
-        let mut open = store.begin(false)?;
-        tables.iter().try_for_each(|&table| copy(snapshot, table, &mut open.enter()))?;
+        let mut open = store.begin(Instant::now())?;
+        open.enter()
+            .on_trees(|trees| tables.iter().try_for_each(|&id| copy(snapshot, id, trees)))?;
         open.commit(Durability::Immediate)?;
         store.compact().and_then(|()| store.close())?;
         let renamed = refuse_existing().and_then(|()| fs::rename(partial, path));
@@ -48,9 +50,14 @@ pub(crate) fn backup(
     write().inspect_err(|_| _ = fs::remove_file(partial))
 }
 
-pub(super) fn copy(from: &StoreSnapshot, table: TableId, to: &mut Transaction<'_>) -> Result<()> {
+pub(super) fn copy(
+    from: &StoreSnapshot,
+    table: TableId,
+    to: &mut TreeTransaction<'_>,
+) -> Result<()> {
     to.open(table)?;
-    let mut rows = from.table(table)?.scan(vec![KeyRange::ALL], false);
+    let from = from.table(table)?;
+    let mut rows = from.tree.scan(vec![KeyRange::ALL], false);
     loop {
         let (mut chunk, mut size) = (Vec::new(), 0);
         let last = rows.find(|key, value| {
@@ -60,7 +67,7 @@ pub(super) fn copy(from: &StoreSnapshot, table: TableId, to: &mut Transaction<'_
         })?;
         to.insert_sorted(table, chunk.iter().map(|(key, value)| (&key[..], &value[..])))?;
         if last.is_none() {
-            return Ok(());
+            return from.changes.map_or(Ok(()), |changes| to.fold_table(table, &changes));
         }
     }
 }

@@ -6,9 +6,10 @@ use std::path::Path;
 use redb::{Database, ReadTransaction, ReadableTable, StorageBackend, TableError};
 
 use super::error::convert;
-use super::header;
-use super::table::{META, Table, with_definition};
+use super::file::header;
+use super::table::Table;
 use super::transaction::Transaction;
+use super::tree::{META, with_definition};
 use crate::error::{Error, Result};
 
 const FORMAT_KEY: &[u8] = b"format";
@@ -51,11 +52,13 @@ fn supported_version(stored: &[u8], path: &Path) -> Result<u64> {
 }
 
 pub(crate) fn set_current_format(transaction: &mut Transaction<'_>) -> Result<()> {
-    transaction.insert(META, FORMAT_KEY, &FORMAT_VERSION.to_be_bytes())
+    // An older build knows no log, so it must find the version in the trees.
+    transaction.on_trees(|trees| trees.insert(META, FORMAT_KEY, &FORMAT_VERSION.to_be_bytes()))
 }
 
 pub(super) fn write_format(database: &Database) -> Result<()> {
-    let transaction = database.begin_write().map_err(convert)?;
+    let mut transaction = database.begin_write().map_err(convert)?;
+    transaction.set_quick_repair(true);
     with_definition(META, |meta| transaction.open_table(meta))
         .map_err(convert)?
         .insert(FORMAT_KEY, FORMAT_VERSION.to_be_bytes().as_slice())

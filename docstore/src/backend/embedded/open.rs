@@ -1,272 +1,299 @@
-//! Opens or creates a database. An existing file is first identified read-only, because merely opening
-//! it for writing changes its header.
+//! Opens or creates a database. A file that is refused is never changed.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io;
-use std::io::ErrorKind::{InvalidData, InvalidInput, PermissionDenied, UnexpectedEof, Unsupported};
+use std::io::ErrorKind::{
+    InvalidData, InvalidInput, PermissionDenied, UnexpectedEof, Unsupported, WouldBlock,
+};
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::backends::{FileBackend, InMemoryBackend};
-use redb::{
-    Builder, ConcurrencyMode, Database, DatabaseError, ReadOnlyDatabase, ReadTransaction,
-    ReadableDatabase, StorageBackend, StorageError,
-};
+use redb::backends::InMemoryBackend;
+use redb::{ConcurrencyMode, Database, DatabaseError, ReadableDatabase, StorageBackend};
 
+use super::checksums::{open_unverified, verify, verify_all_tables, verify_our_tables};
+use super::connection::{Connection, RedbHandle, Sharing, StoreSettings, builder};
 use super::error::{catch_panic, convert};
-use super::file::{DatabaseFile, SharingMode};
-use super::file_handle::FileHandle;
-use super::file_identity::Location;
+use super::file::header::{
+    self, COMMIT_COMPLETE, CURRENT_COMMIT, FLAGS, FileHeader, RECOVERY_REQUIRED,
+};
+use super::file::{
+    DatabaseFile, Deadline, FileHandle, FollowerFile, LockByte, Overlay, Turn, WriterFile,
+    cannot_open,
+};
 use super::format::{FORMAT_VERSION, is_unfinished, not_a_database, read_format, write_format};
-use super::header::{self, COMMIT_UNPUBLISHED, FLAGS, RECOVERY_REQUIRED};
-use super::overlay::Overlay;
+use super::log::LogLayout;
+use super::version::Version;
 use crate::error::{Error, Result};
 
 /// A file up to this size has its checksums verified before it is opened for writing. redb trusts its
 /// pages, so a commit that reads a damaged page may spread the damage or abort the process.
 const MAX_AUTO_VERIFY_SIZE: u64 = 32 << 20;
 
-/// The settings for verifying a file's checksums. One pass over the file needs only a small cache.
-pub(super) const VERIFYING: StoreSettings =
-    StoreSettings { cache_size: 4 << 20, verify: true, read_only: true, exclusive: true };
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct StoreSettings {
-    pub(crate) cache_size: usize,
-    /// Refuse the file if any page fails its checksum.
-    pub(crate) verify: bool,
-    pub(crate) read_only: bool,
-    /// Keep other processes from reading the file while it is open for writing.
-    pub(crate) exclusive: bool,
+/// A database that is open, but whose log may not have been read yet.
+pub(super) struct Opened {
+    pub(super) connection: Connection,
+    /// What identifying the file has already read of the log.
+    pub(super) version: Version,
+    /// Whether this is a writer, and no other process was writing. It must recover the log.
+    pub(super) is_first_writer: bool,
+    /// Keeps other writing processes from opening the file until the first has recovered it.
+    pub(super) turn: Option<Turn>,
 }
 
-impl StoreSettings {
-    /// Returns the settings of a writer that neither shares nor verifies its file.
-    pub(crate) const fn exclusive(cache_size: usize) -> Self {
-        Self { cache_size, verify: false, read_only: false, exclusive: true }
+impl Opened {
+    fn new(database: RedbHandle, file: Option<DatabaseFile>) -> Self {
+        let connection = Connection { database, file: file.map(Arc::new) };
+        Self { connection, version: Version::default(), is_first_writer: false, turn: None }
     }
 }
 
-pub(super) enum RedbHandle {
-    Writable(Database),
-    /// Follows the commits of another process.
-    ReadOnly(ReadOnlyDatabase),
-    /// Recovered from a crash in an `Overlay`, which leaves the file unchanged. It is only read.
-    Recovered(Database),
-    /// A page fails its checksum, so the file can be neither written nor recovered.
-    Damaged(ReadOnlyDatabase),
-}
-
-impl RedbHandle {
-    pub(super) fn begin_read(&self) -> Result<ReadTransaction> {
-        match self {
-            Self::Writable(database) | Self::Recovered(database) => database.begin_read(),
-            Self::ReadOnly(database) | Self::Damaged(database) => database.begin_read(),
-        }
-        .map_err(convert)
-    }
-
-    pub(super) fn close(self) -> Result<()> {
-        match self {
-            Self::Writable(database) | Self::Recovered(database) => database.close(),
-            Self::ReadOnly(database) | Self::Damaged(database) => database.close(),
-        }
-        .map_err(convert)
-    }
-}
-
-/// An open database and its file. An in-memory database has no file.
-pub(super) struct Connection {
-    pub(super) database: RedbHandle,
-    pub(super) file: Option<Arc<DatabaseFile>>,
-}
-
-impl Connection {
-    fn new(database: RedbHandle, file: DatabaseFile) -> Self {
-        Self { database, file: Some(Arc::new(file)) }
-    }
-
-    fn format(&self, path: &Path) -> Result<Option<u64>> {
-        read_format(&self.database.begin_read()?, path)
-    }
-}
-
-pub(super) fn file(path: &Path, settings: StoreSettings) -> Result<Connection> {
-    let open = if settings.read_only { open_to_read } else { open_to_write };
-    catch_panic(|| open(path, settings))
-}
-
-fn open_to_read(path: &Path, settings: StoreSettings) -> Result<Connection> {
-    if path.metadata().map_err(|cause| cannot_open(path, cause))?.len() == 0 {
-        return Err(not_a_database(path, "it is empty"));
-    }
-    if settings.verify {
-        let verify = |exclusive| open_unmodified(path, StoreSettings { exclusive, ..VERIFYING });
-        match verify(true) {
-            // A writer has the file open, so the verification must skip redb's own tables.
-            Err(Error::Locked { .. }) => verify(false),
-            outcome => outcome,
-        }?;
-    }
-    let settings = StoreSettings { verify: false, exclusive: false, ..settings };
-    let connection = match catch_panic(|| open_unmodified(path, settings)) {
-        Err(damage @ Error::Corrupt { .. }) => open_unrecovered(path, settings).map_err(|_| damage),
-        outcome => outcome,
-    }?;
-    match connection.format(path)? {
-        Some(_) => Ok(connection),
-        None => Err(not_a_database(path, "it is an empty redb file")),
-    }
-}
-
-fn open_to_write(path: &Path, settings: StoreSettings) -> Result<Connection> {
-    let size = usable_size(path);
-    if size > 0 {
-        match catch_panic(|| identify(path, settings.verify || size <= MAX_AUTO_VERIFY_SIZE)) {
-            Err(damage @ Error::Corrupt { .. }) if !settings.verify => {
-                return match open_to_read(path, settings) {
-                    Ok(Connection { database: RedbHandle::ReadOnly(database), file }) => {
-                        Ok(Connection { database: RedbHandle::Damaged(database), file })
-                    }
-                    Ok(Connection { database: RedbHandle::Damaged(_), .. }) => Err(Error::corrupt(
-                        "the file was not closed, and cannot be recovered; restore a backup, or \
-                         open it read-only and export what can be read",
-                    )),
-                    _ => Err(damage),
-                };
-            }
-            outcome => outcome?,
-        }
-    }
-    let (handle, location) = open_handle(path, File::options().write(true).create(true))?;
-    let settings = StoreSettings { verify: false, ..settings };
-    let connection = open_writable(handle, path, Some(location), settings)?;
-    if size == 0 {
-        sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
-    }
-    Ok(connection)
-}
-
-/// Fails unless the file may be opened for writing. A file in an earlier format is verified whatever its
-/// size, since it is about to be upgraded.
-fn identify(path: &Path, verify: bool) -> Result<()> {
-    let format = open_unmodified(path, StoreSettings { verify, ..VERIFYING })?.format(path)?;
-    match format {
-        Some(..FORMAT_VERSION) if !verify => identify(path, true),
-        _ => Ok(()),
-    }
-}
-
-/// Returns the file's size, after truncating a file whose creation was interrupted. I/O errors are
-/// ignored here, because opening the file reports them.
-fn usable_size(path: &Path) -> u64 {
-    let is_unfinished = |file: &FileHandle| is_unfinished(file).unwrap_or(false);
-    if let Ok((file, _)) = open_handle(path, File::options().write(true))
-        && is_unfinished(&file)
-    {
-        // The process that is creating the file may still be at work, or may have just finished.
-        if file.lock_out_writers() && is_unfinished(&file) {
-            let _ = file.set_len(0);
-        }
-        let _ = file.close();
-    }
-    path.metadata().map_or(0, |file| file.len())
-}
-
-pub(super) fn memory(settings: StoreSettings) -> Result<Connection> {
-    let builder = builder(StoreSettings::exclusive(settings.cache_size));
+pub(super) fn memory(settings: StoreSettings) -> Result<Opened> {
+    let builder = builder(settings.cache_size, ConcurrencyMode::ExclusiveWriter);
     let database = builder.create_with_backend(InMemoryBackend::new()).map_err(convert)?;
     write_format(&database)?;
-    Ok(Connection { database: RedbHandle::Writable(database), file: None })
+    Ok(Opened::new(RedbHandle::Writable(database, None), None))
 }
 
-fn open_handle(path: &Path, options: &mut OpenOptions) -> Result<(FileHandle, Location)> {
-    let opened = options.read(true).open(path).and_then(|file| {
-        let location = Location::new(&file, path)?;
-        Ok((FileHandle::new(FileBackend::new(file)), location))
-    });
-    opened.map_err(|cause| cannot_open(path, cause))
+pub(super) fn path(path: &Path, settings: StoreSettings) -> Result<Opened> {
+    let is_writer = !settings.read_only;
+    let file = DatabaseFile::open(path, File::options().write(is_writer).create(is_writer))?;
+    let is_new = file.len()? == 0;
+    let opened = self::file(file, settings)?;
+    if is_new {
+        sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
+    }
+    Ok(opened)
 }
 
-pub(super) fn builder(settings: StoreSettings) -> Builder {
-    let StoreSettings { cache_size, verify, exclusive, .. } = settings;
-    let mode =
-        if exclusive { ConcurrencyMode::ExclusiveWriter } else { ConcurrencyMode::SingleWriter };
-    let mut builder = Builder::new();
-    builder.set_cache_size(cache_size).set_check_integrity_on_open(verify);
-    builder.set_concurrency_mode(mode);
-    builder
-}
-
-/// Calls `open`, and also returns whether the database is exclusive. Sharing a file needs byte-range
-/// locks, so this falls back to exclusive mode where there are none.
-fn open_redb<D>(
-    settings: StoreSettings,
-    open: impl Fn(&Builder) -> Result<D, DatabaseError>,
-) -> Result<(D, bool), DatabaseError> {
-    match open(&builder(settings)) {
-        Err(DatabaseError::Storage(StorageError::Unsupported)) if !settings.exclusive => {
-            open_redb(StoreSettings { exclusive: true, ..settings }, open)
+pub(super) fn file(file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
+    catch_panic(|| {
+        if settings.read_only {
+            open_to_read(file, settings)
+        } else {
+            open_to_write(file, settings)
         }
-        outcome => Ok((outcome?, settings.exclusive)),
+    })
+}
+
+fn open_to_read(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
+    if file.len()? == 0 {
+        return Err(not_a_database(&file.name, "it is empty"));
+    }
+    if file.locks.is_held_elsewhere(LockByte::NoReaders) {
+        return Err(file.locked());
+    }
+    let database = follow(&mut file, settings)?;
+    if settings.verify {
+        verify(
+            &file,
+            &|| database.begin_read(),
+            !file.locks.is_held_elsewhere(LockByte::RedbOpen),
+        )?;
+    }
+    match read_format(&database.begin_read()?, &file.name)? {
+        Some(_) => Ok(Opened::new(database, Some(file))),
+        None => Err(not_a_database(&file.name, "it is an empty redb file")),
     }
 }
 
-pub(super) fn open_writable(
-    handle: FileHandle,
-    path: &Path,
-    location: Option<Location>,
-    settings: StoreSettings,
-) -> Result<Connection> {
-    let (database, is_exclusive) =
-        open_redb(settings, |builder| builder.create_with_backend(handle.clone()))
-            .map_err(|error| open_error(error, path))?;
-    if read_format(&database.begin_read().map_err(convert)?, path)?.is_none() {
-        write_format(&database)?;
-        handle.mark_commit_complete();
+/// Opens the file read-only, whether it is closed, open in another process, or was left by a crash.
+fn follow(file: &mut DatabaseFile, settings: StoreSettings) -> Result<RedbHandle> {
+    if !file.locks.are_supported() {
+        return open_alone(file, settings);
     }
-    let mode = if is_exclusive { SharingMode::Exclusive } else { SharingMode::SharedWriter };
-    let file = DatabaseFile::new(handle, mode, path, location);
-    Ok(Connection::new(RedbHandle::Writable(database), file))
+    let interrupted = header::read(&file.handle).ok().filter(|header| {
+        let is_sound = |header: &FileHeader| verify_our_tables(&file.handle, header, &[]).is_ok();
+        let mut previous = *header;
+        previous[FLAGS] ^= CURRENT_COMMIT;
+        header[FLAGS] & (RECOVERY_REQUIRED | COMMIT_COMPLETE) == RECOVERY_REQUIRED
+            && !is_sound(header)
+            && is_sound(&previous)
+    });
+    file.handle = FileHandle::new(FollowerFile { file: file.handle.clone(), interrupted });
+    let builder = builder(settings.cache_size, ConcurrencyMode::SingleWriter);
+    let database = builder.open_read_only_with_backend(file.handle.clone());
+    database.map(RedbHandle::ReadOnly).map_err(|error| open_error(error, &file.name))
 }
 
-/// Opens the file without changing a byte of it.
-fn open_unmodified(path: &Path, settings: StoreSettings) -> Result<Connection> {
-    let (handle, location) = open_handle(path, &mut File::options())?;
-    let (database, handle, mode) =
-        match open_redb(settings, |builder| builder.open_read_only_with_backend(handle.clone())) {
-            Ok((database, _)) => (RedbHandle::ReadOnly(database), handle, SharingMode::Follower),
-            // The file was not closed cleanly, so redb must recover it before it can be read.
-            Err(DatabaseError::RepairAborted) => {
-                let overlay = locked_overlay(&handle, path, 0)?;
-                let builder = builder(StoreSettings { exclusive: true, ..settings });
-                let database = builder.create_with_backend(overlay.clone());
-                let database = database.map_err(|error| open_error(error, path))?;
-                (RedbHandle::Recovered(database), overlay, SharingMode::Exclusive)
+/// Opens the file read-only where there are no byte-range locks, so no writer can share it.
+fn open_alone(file: &DatabaseFile, settings: StoreSettings) -> Result<RedbHandle> {
+    let builder = builder(settings.cache_size, ConcurrencyMode::ExclusiveWriter);
+    let opened = match builder.open_read_only_with_backend(file.handle.clone()) {
+        Err(DatabaseError::RepairAborted) => {
+            let overlay = header::read(&file.handle)
+                .and_then(|header| Overlay::with_header(&file.handle, &header));
+            builder.create_with_backend(overlay.map_err(convert)?).map(RedbHandle::Recovered)
+        }
+        outcome => outcome.map(RedbHandle::ReadOnly),
+    };
+    opened.map_err(|error| open_error(error, &file.name))
+}
+
+fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
+    let deadline = Deadline::after(settings.busy_timeout);
+    let (is_first_writer, turn) = lock_for_writing(&file, settings, deadline)?;
+    let mut version = Version::default();
+    let mut database = None;
+    if is_first_writer && usable_size(&file)? > 0 {
+        let verifies = settings.verify || file.len()? <= MAX_AUTO_VERIFY_SIZE;
+        if !verifies && settings.sharing != Sharing::Writers {
+            database = catch_panic(|| open_closed_file(&file, settings, deadline)).ok().flatten();
+        }
+        if database.is_none() {
+            match catch_panic(|| identify(&file, verifies)) {
+                Err(damage @ Error::Corrupt { .. }) if !settings.verify => {
+                    file.locks.release_all();
+                    let database = open_damaged(&mut file, settings, damage)?;
+                    return Ok(Opened::new(database, Some(file)));
+                }
+                outcome => version = Version::recovered(&file, outcome?)?,
             }
-            Err(error) => return Err(open_error(error, path)),
-        };
-    Ok(Connection::new(database, DatabaseFile::new(handle, mode, path, Some(location))))
-}
-
-/// Opens the last commit of a file that is too damaged to be recovered, to save what can be read.
-fn open_unrecovered(path: &Path, settings: StoreSettings) -> Result<Connection> {
-    let (handle, location) = open_handle(path, &mut File::options())?;
-    let overlay = locked_overlay(&handle, path, RECOVERY_REQUIRED | COMMIT_UNPUBLISHED)?;
-    let database = builder(settings).open_read_only_with_backend(overlay.clone());
-    let file = DatabaseFile::new(overlay, SharingMode::Exclusive, path, Some(location));
-    Ok(Connection::new(RedbHandle::Damaged(database.map_err(convert)?), file))
-}
-
-/// Returns an overlay of the file with `hidden_flags` cleared in its header. Writers are locked out
-/// until the overlay is closed. redb's own locks would keep out other readers too.
-fn locked_overlay(file: &FileHandle, path: &Path, hidden_flags: u8) -> Result<FileHandle> {
-    if !file.lock_out_writers() {
-        return Err(Error::Locked { path: path.to_owned() });
+        }
     }
-    let mut header = header::read(file).map_err(convert)?;
-    header[FLAGS] &= !hidden_flags;
-    Ok(FileHandle::new(Overlay::with_header(file, &header).map_err(convert)?.closing_file()))
+    let (database, writer) = match database {
+        Some(opened) => opened,
+        None => open_redb(&file, settings, WriterFile::new(file.handle.clone(), false, deadline))?,
+    };
+    writer.accept().map_err(|cause| file.cannot_write(cause))?;
+    if read_format(&database.begin_read().map_err(convert)?, &file.name)?.is_none() {
+        write_format(&database)?;
+    }
+    if settings.sharing == Sharing::Writers {
+        file.handle.watch_stamp(is_first_writer).map_err(|cause| file.cannot_write(cause))?;
+    }
+    let database = RedbHandle::Writable(database, Some(writer));
+    if settings.verify && !is_first_writer {
+        verify(&file, &|| database.begin_read(), false)?;
+    }
+    Ok(Opened { version, is_first_writer, turn, ..Opened::new(database, Some(file)) })
+}
+
+/// Fails with `Locked` if another writer does not let this one in. Returns whether this is the only
+/// writer, and with `multi_process`, the turn that keeps it so for now.
+fn lock_for_writing(
+    file: &DatabaseFile,
+    settings: StoreSettings,
+    deadline: Deadline,
+) -> Result<(bool, Option<Turn>)> {
+    let (locks, failed) = (&file.locks, |cause| cannot_open(&file.name, cause));
+    let is_shared = settings.sharing == Sharing::Writers;
+    if is_shared && !locks.are_supported() {
+        let reason = "multi_process needs byte-range locks, which this system does not have";
+        return Err(failed(io::Error::new(Unsupported, reason)));
+    }
+    if !locks.try_lock(LockByte::Open, is_shared).map_err(failed)? {
+        return Err(file.locked());
+    }
+    let mut turn = None;
+    if is_shared {
+        // The first writer may start a long transaction as soon as it is live.
+        let waited = deadline.poll(|| match locks.is_held_elsewhere(LockByte::Live) {
+            true => Ok(Some(None)),
+            false => Ok(locks.try_turn()?.map(Some)),
+        });
+        turn = waited.map_err(failed)?.ok_or_else(|| file.locked())?;
+        if turn.is_none() || locks.is_held_elsewhere(LockByte::Live) {
+            return Ok((false, None));
+        }
+        // A process that is closing may still commit to the trees.
+        let is_alone =
+            || Ok::<_, Error>((!locks.is_held_elsewhere(LockByte::RedbOpen)).then_some(()));
+        deadline.poll(is_alone)?;
+    }
+    // A writer of format 1 holds only redb's locks.
+    if locks.is_held_elsewhere(LockByte::RedbOpen) {
+        return Err(file.locked());
+    }
+    if settings.sharing == Sharing::Nobody {
+        locks.try_lock(LockByte::NoReaders, false).map_err(failed)?;
+    }
+    Ok((true, turn))
+}
+
+/// Returns the file's size, after truncating a file whose creation was interrupted.
+fn usable_size(file: &DatabaseFile) -> Result<u64> {
+    // An error is ignored here, because opening the file reports it.
+    if is_unfinished(&file.handle).unwrap_or(false) {
+        file.handle.set_len(0).map_err(|cause| file.cannot_write(cause.into()))?;
+    }
+    file.len()
+}
+
+/// Opens the file in one step, if it was closed and is in the current format. redb's change to the
+/// header is held back meanwhile.
+fn open_closed_file(
+    file: &DatabaseFile,
+    settings: StoreSettings,
+    deadline: Deadline,
+) -> Result<Option<(Database, WriterFile)>> {
+    if header::read(&file.handle).map_err(convert)?[FLAGS] & !CURRENT_COMMIT != COMMIT_COMPLETE {
+        return Ok(None);
+    }
+    let opened = open_redb(file, settings, WriterFile::new(file.handle.clone(), true, deadline))?;
+    let read = opened.0.begin_read().map_err(convert)?;
+    let is_ready = read_format(&read, &file.name)? == Some(FORMAT_VERSION)
+        && LogLayout::read(&read)?.is_none();
+    drop(read);
+    Ok(is_ready.then_some(opened))
+}
+
+/// Fails unless the file may be opened for writing, and returns the layout of its log. A file in an
+/// earlier format is verified whatever its size, since it is about to be upgraded.
+fn identify(file: &DatabaseFile, verifies: bool) -> Result<Option<LogLayout>> {
+    let header = header::read(&file.handle).or_else(|error| match error.kind() {
+        // redb tells a file of another kind from one that was cut short.
+        UnexpectedEof => builder(0, ConcurrencyMode::ExclusiveWriter)
+            .open_read_only_with_backend(file.handle.clone())
+            .map_or_else(|error| Err(open_error(error, &file.name)), |_| Err(convert(error))),
+        _ => Err(cannot_open(&file.name, error)),
+    })?;
+    // Only the checksums can tell whether a commit without this flag is whole.
+    let verifies = verifies || header[FLAGS] & COMMIT_COMPLETE == 0;
+    let database =
+        if verifies { verify_all_tables(file, &header) } else { open_unverified(file, &header) }?;
+    let read = database.begin_read()?;
+    match read_format(&read, &file.name)? {
+        Some(..FORMAT_VERSION) if !verifies => identify(file, true),
+        _ => LogLayout::read(&read),
+    }
+}
+
+/// Opens a damaged file that was closed, so that it can be read but not written.
+fn open_damaged(
+    file: &mut DatabaseFile,
+    settings: StoreSettings,
+    damage: Error,
+) -> Result<RedbHandle> {
+    let is_closed =
+        header::read(&file.handle).is_ok_and(|header| header[FLAGS] & RECOVERY_REQUIRED == 0);
+    let readable = catch_panic(|| {
+        let database = follow(file, settings)?;
+        Ok(read_format(&database.begin_read()?, &file.name)?.map(|_| database))
+    });
+    match readable {
+        Ok(Some(RedbHandle::ReadOnly(database))) if is_closed => Ok(RedbHandle::Damaged(database)),
+        Ok(Some(_)) if !is_closed => Err(Error::corrupt(
+            "the file was not closed, and cannot be recovered; restore a backup, or open it \
+             read-only and export what can be read",
+        )),
+        _ => Err(damage),
+    }
+}
+
+fn open_redb(
+    file: &DatabaseFile,
+    settings: StoreSettings,
+    writer: WriterFile,
+) -> Result<(Database, WriterFile)> {
+    // Even a writer that admits no reader must put up with those that are there already.
+    let mode = match settings.sharing {
+        Sharing::Writers => ConcurrencyMode::MultiWriter,
+        _ if file.locks.are_supported() => ConcurrencyMode::SingleWriter,
+        _ => ConcurrencyMode::ExclusiveWriter,
+    };
+    let database = builder(settings.cache_size, mode).create_with_backend(writer.clone());
+    Ok((database.map_err(|error| open_error(error, &file.name))?, writer))
 }
 
 /// A new file survives power loss only once its directory entry does.
@@ -284,21 +311,17 @@ pub(super) fn sync_directory(path: &Path) -> io::Result<()> {
     }
 }
 
-fn open_error(error: DatabaseError, path: &Path) -> Error {
-    match error {
-        DatabaseError::DatabaseAlreadyOpen | DatabaseError::LockProtocolMismatch => {
-            Error::Locked { path: path.to_owned() }
-        }
-        DatabaseError::UpgradeRequired(_) => not_a_database(path, "it is a file of an older redb"),
-        DatabaseError::Storage(StorageError::Io(cause)) => match cause.kind() {
+pub(super) fn open_error(error: impl Into<redb::Error>, path: &Path) -> Error {
+    let locked = || Error::Locked { path: path.to_owned() };
+    match error.into() {
+        redb::Error::DatabaseAlreadyOpen | redb::Error::LockProtocolMismatch => locked(),
+        redb::Error::UpgradeRequired(_) => not_a_database(path, "it is a file of an older redb"),
+        redb::Error::Io(cause) => match cause.kind() {
             InvalidData => not_a_database(path, "it starts like some other kind of file"),
-            UnexpectedEof => convert(StorageError::Io(cause)),
+            UnexpectedEof => convert(cause),
+            WouldBlock => locked(),
             _ => cannot_open(path, cause),
         },
         error => convert(error),
     }
-}
-
-fn cannot_open(path: &Path, cause: io::Error) -> Error {
-    Error::Io { action: format!("cannot open {}", path.display()), cause }
 }

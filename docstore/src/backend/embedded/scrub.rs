@@ -3,11 +3,12 @@
 //! Compaction alone does not do this. A removed key can survive as a separator in the B-tree or as the
 //! bound of a packed block, and a removed value in a free page or the unused part of a page.
 
+use std::time::Instant;
+
 use super::backup::copy;
 use super::packed::tight_bound;
 use super::store::{Durability, Store};
-use super::table::{META, TableId};
-use super::transaction::Transaction;
+use super::tree::{META, TableId, TreeTransaction};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -40,20 +41,15 @@ pub(crate) fn compact(store: &Store, tables: &[(TableId, bool)]) -> Result<()> {
     store.compact()
 }
 
-fn write(store: &Store, work: impl FnOnce(&mut Transaction<'_>) -> Result<()>) -> Result<()> {
-    let mut open = store.begin(false)?;
-    let outcome = work(&mut open.enter());
-    if outcome.is_err() {
-        let _ = open.abort();
-        return outcome;
-    }
+fn write(store: &Store, work: impl FnOnce(&mut TreeTransaction<'_>) -> Result<()>) -> Result<()> {
+    let mut open = store.begin(Instant::now())?;
+    open.enter().on_trees(work)?;
     open.commit(Durability::Immediate)
 }
 
 /// Rebuilds the table from its entries, in new pages.
 fn rebuild(store: &Store, table: TableId, is_packed: bool) -> Result<()> {
-    let mut snapshot = store.snapshot()?;
-    snapshot.expect_tables(table);
+    let snapshot = store.snapshot()?;
     write(store, move |transaction| {
         transaction.drop_table(table)?;
         if !is_packed {
@@ -69,7 +65,11 @@ fn rebuild(store: &Store, table: TableId, is_packed: bool) -> Result<()> {
 }
 
 /// Inserts filler until the file grows. redb does not list its free pages, but it uses them all first.
-fn fill_free_pages(store: &Store, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
+fn fill_free_pages(
+    store: &Store,
+    transaction: &mut TreeTransaction<'_>,
+    table: TableId,
+) -> Result<()> {
     let mut add_page = |number: u64| transaction.insert(table, &number.to_be_bytes(), &FILLER);
     add_page(0)?;
     let (len, mut count) = (store.file_len()?.unwrap_or_default(), 1);

@@ -9,8 +9,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 use redb::StorageBackend;
 
-use super::file_handle::{BackendResult, FileHandle, grant_every_lock};
-use super::open::{StoreSettings, open_writable};
+use super::connection::StoreSettings;
+use super::file::{BackendResult, DatabaseFile, grant_every_lock};
+use super::open;
 use super::store::Store;
 use crate::error::Result;
 
@@ -93,8 +94,8 @@ impl Disk {
     }
 
     pub(crate) fn store(&self, settings: StoreSettings) -> Result<Store> {
-        let name = Path::new("the test disk");
-        Ok(Store::new(open_writable(FileHandle::new(self.clone()), name, None, settings)?, name))
+        let file = DatabaseFile::new(self.clone(), self.clone(), Path::new("the test disk"));
+        Store::new(open::file(file, settings)?, settings)
     }
 
     /// Returns how many writes, resizes and syncs have been requested.

@@ -1,166 +1,69 @@
-//! Reads a table, through the same interface for a snapshot and for a write transaction.
+//! A table as a snapshot or a transaction sees it: redb's tree, with the layer's changes applied.
 
-use std::hint::black_box;
-use std::ops::Deref;
-use std::sync::Arc;
+use std::borrow::Cow;
 
-use redb::{
-    AccessGuard, OwnedAccessGuard, OwnedRange, ReadableTable, ReadableTableMetadata,
-    TableDefinition,
-};
-
-use super::error::{catch_panic, convert};
-use crate::error::{Error, Result};
+use super::bytes::{Backing, Bytes, TableEntry};
+use super::layer::{ChangeCursor, TableChanges, TableKind};
+use super::tree::{Tree, TreeScan};
+use crate::error::Result;
 use crate::model::key::KeyRange;
 
-pub(crate) type TableId = u16;
-
-/// The table of the format version, the catalog and the id sequences.
-pub(crate) const META: TableId = 0;
-
-type Raw = &'static [u8];
-pub(super) type ReadOnlyTable = redb::ReadOnlyTable<Raw, Raw>;
-pub(super) type WritableTable<'t> = redb::Table<'t, Raw, Raw>;
-
-pub(super) fn with_definition<T>(
-    id: TableId,
-    open: impl FnOnce(TableDefinition<'_, Raw, Raw>) -> T,
-) -> T {
-    match id {
-        META => open(TableDefinition::new("docstore")),
-        _ => open(TableDefinition::new(&format!("docstore.{id}"))),
-    }
-}
-
-/// A key or a value, borrowed from its page where possible.
-pub(crate) struct Bytes<'a>(Backing<'a>);
-
-enum Backing<'a> {
-    Page(AccessGuard<'a, Raw>),
-    Owned(OwnedAccessGuard<Raw>),
-    Copied(Vec<u8>),
-}
-
-impl Deref for Bytes<'_> {
-    type Target = [u8];
-
-    #[inline]
-    fn deref(&self) -> &[u8] {
-        match &self.0 {
-            Backing::Page(guard) => guard.value(),
-            Backing::Owned(guard) => guard.value(),
-            Backing::Copied(bytes) => bytes,
-        }
-    }
-}
-
-impl From<Vec<u8>> for Bytes<'_> {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self(Backing::Copied(bytes))
-    }
-}
-
-pub(crate) struct TableEntry<'a> {
-    pub(crate) key: Bytes<'a>,
-    pub(crate) value: Bytes<'a>,
-}
-
 #[derive(Clone)]
-pub(crate) struct Table<'a>(pub(super) TableHandle<'a>);
-
-#[derive(Clone)]
-pub(super) enum TableHandle<'a> {
-    Read(&'a ReadOnlyTable),
-    Shared(Arc<ReadOnlyTable>),
-    Write(&'a WritableTable<'a>),
-    Empty,
+pub(crate) struct Table<'a> {
+    pub(super) tree: Tree<'a>,
+    pub(super) changes: Option<Cow<'a, TableChanges>>,
 }
 
 impl<'a> Table<'a> {
     /// Stands in for a table that does not exist.
-    pub(crate) const EMPTY: Self = Self(TableHandle::Empty);
+    pub(crate) const EMPTY: Self = Self { tree: Tree::Empty, changes: None };
 
     pub(crate) fn len(&self) -> Result<u64> {
-        match &self.0 {
-            TableHandle::Read(table) => table.len(),
-            TableHandle::Shared(table) => table.len(),
-            TableHandle::Write(table) => table.len(),
-            TableHandle::Empty => Ok(0),
+        match self.changes.as_ref().map(|changes| changes.kind) {
+            Some(TableKind::Plain { len }) => Ok(len),
+            _ => self.tree.len(),
         }
-        .map_err(convert)
     }
 
-    /// Returns the total size of the table's pages in bytes. This reads every page.
+    /// Returns the size of the table's pages and of its changes, in bytes. This reads every page.
     pub(crate) fn size(&self) -> Result<u64> {
-        catch_panic(|| {
-            let stats = match &self.0 {
-                TableHandle::Read(table) => table.stats(),
-                TableHandle::Shared(table) => table.stats(),
-                TableHandle::Write(table) => table.stats(),
-                TableHandle::Empty => return Ok(0),
-            };
-            let stats = stats.map_err(convert)?;
-            Ok(stats.stored_bytes() + stats.metadata_bytes() + stats.fragmented_bytes())
-        })
+        let changes = self.changes.iter().flat_map(|changes| changes.entries());
+        let sizes = changes.filter_map(|(key, value)| Some((key.len() + value?.len()) as u64));
+        Ok(self.tree.size()? + sizes.sum::<u64>())
     }
 
+    #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
-        catch_panic(|| {
-            let found = match &self.0 {
-                TableHandle::Read(table) => table.get(key).map(|found| found.map(Backing::Page)),
-                TableHandle::Shared(table) => table.get_owned(key).map(|f| f.map(Backing::Owned)),
-                TableHandle::Write(table) => table.get(key).map(|found| found.map(Backing::Page)),
-                TableHandle::Empty => Ok(None),
-            };
-            let found = found.map_err(convert)?.map(Bytes);
-            // Slicing the page panics if its offsets are damaged, so do it inside `catch_panic`.
-            let value = found.as_deref().unwrap_or_default();
-            // Prefetch the first cache lines, which a decoder would otherwise wait for one by one.
-            black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
-            Ok(found)
-        })
+        match self.changes.as_ref().and_then(|changes| changes.get(key)) {
+            Some(value) => Ok(Bytes::changed(value)),
+            None => self.tree.get(key),
+        }
     }
 
-    /// Returns the first entry whose key is at least `key`.
-    pub(super) fn first_from(&self, key: &[u8]) -> Result<Option<TableEntry<'a>>> {
-        self.scan(vec![KeyRange::Span { start: key.to_vec(), end: None }], false).next()
+    /// Returns a cursor over the changes in the ranges, if there are any.
+    pub(super) fn changes_in(&self, ranges: &[KeyRange], backward: bool) -> Option<ChangeCursor> {
+        Some(self.changes.as_ref()?.cursor(ranges, backward)).filter(|found| found.peek().is_some())
     }
 
     /// Returns a scan of the ranges, which must be in ascending order and must not overlap.
-    pub(crate) fn scan(&self, mut ranges: Vec<KeyRange>, backward: bool) -> Scan<'a> {
-        if !backward {
-            ranges.reverse();
-        }
-        Scan { table: self.clone(), ranges, cursor: None, backward, is_broken: false }
+    pub(crate) fn scan(&self, ranges: Vec<KeyRange>, backward: bool) -> Scan<'a> {
+        let merge = self.changes_in(&ranges, backward).map(|cursor| Merge { cursor, held: None });
+        let (tree, changes) = (self.tree.scan(ranges, backward), self.changes.clone());
+        Scan { tree, changes, merge: merge.map(Box::new) }
     }
-
-    fn cursor(&self, range: &KeyRange) -> Result<Cursor<'a>> {
-        let bounds = range.bounds();
-        match &self.0 {
-            TableHandle::Read(table) => table.range(bounds).map(Cursor::Borrowed),
-            TableHandle::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
-            TableHandle::Write(table) => table.range(bounds).map(Cursor::Borrowed),
-            TableHandle::Empty => Ok(Cursor::Empty),
-        }
-        .map_err(convert)
-    }
-}
-
-enum Cursor<'a> {
-    Borrowed(redb::Range<'a, Raw, Raw>),
-    Shared(OwnedRange<Raw, Raw>),
-    Empty,
 }
 
 pub(crate) struct Scan<'a> {
-    table: Table<'a>,
-    /// The ranges still to visit. The last is the current range.
-    ranges: Vec<KeyRange>,
-    cursor: Option<Cursor<'a>>,
-    backward: bool,
-    /// Whether the last error came from the B-tree rather than from one entry, so the scan cannot
-    /// resume.
-    is_broken: bool,
+    tree: TreeScan<'a>,
+    changes: Option<Cow<'a, TableChanges>>,
+    /// `None` once no change is left to merge.
+    merge: Option<Box<Merge<'a>>>,
+}
+
+struct Merge<'a> {
+    cursor: ChangeCursor,
+    /// An entry that was read from the tree, and must wait for the changes that come before it.
+    held: Option<TableEntry<'a>>,
 }
 
 impl<'a> Scan<'a> {
@@ -168,8 +71,10 @@ impl<'a> Scan<'a> {
         self.find(|_, _| Ok(true))
     }
 
+    /// Returns whether the last error came from the B-tree rather than from one entry, so the scan
+    /// cannot resume.
     pub(crate) fn is_broken(&self) -> bool {
-        self.is_broken
+        self.tree.is_broken
     }
 
     /// Skips up to `count` entries, and returns how many were skipped.
@@ -185,72 +90,69 @@ impl<'a> Scan<'a> {
     }
 
     /// Advances to the next entry whose key and value `accept` returns true for, and returns that entry.
+    #[inline]
     pub(crate) fn find(
         &mut self,
         mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
     ) -> Result<Option<TableEntry<'a>>> {
-        macro_rules! search {
-            ($entries:ident, $backing:path) => {
-                while let Some(entry) =
-                    if self.backward { $entries.next_back() } else { $entries.next() }
-                {
-                    let (key, value) = entry.map_err(convert)?;
-                    let found = key.value();
-                    // Callers rely on each key having the range's prefix, and resume after the last key.
-                    if self.ranges.last().is_some_and(|range| !range.contains(found)) {
-                        return Err(Error::corrupt("the keys of a page are out of order"));
-                    }
-                    self.is_broken = false;
-                    if accept(found, value.value())? {
-                        let (key, value) = (Bytes($backing(key)), Bytes($backing(value)));
-                        return Ok(Some(TableEntry { key, value }));
-                    }
-                    self.is_broken = true;
-                }
-            };
+        if self.merge.is_some()
+            && let Some(found) = self.find_merged(&mut accept)?
+        {
+            return Ok(Some(found));
         }
+        self.tree.find(accept)
+    }
 
-        self.is_broken = true;
-        catch_panic(|| {
-            loop {
-                match &mut self.cursor {
-                    Some(Cursor::Borrowed(entries)) => search!(entries, Backing::Page),
-                    Some(Cursor::Shared(entries)) => search!(entries, Backing::Owned),
-                    Some(Cursor::Empty) => {}
-                    None => {
-                        match self.ranges.pop() {
-                            None => return Ok(None),
-                            Some(KeyRange::Point(key)) => {
-                                if let Some(value) = self.table.get(&key)?
-                                    && accept(&key, &value)?
-                                {
-                                    return Ok(Some(TableEntry { key: key.into(), value }));
-                                }
-                            }
-                            Some(range) if range.is_empty() => {}
-                            Some(range) => {
-                                self.cursor = Some(self.table.cursor(&range)?);
-                                self.ranges.push(range);
-                            }
-                        }
-                        continue;
-                    }
-                }
-                self.cursor = None;
-                self.ranges.pop();
+    /// Like `find`, but also returns `None` once the last change has been passed.
+    #[allow(clippy::type_complexity)]
+    fn find_merged(
+        &mut self,
+        accept: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool>,
+    ) -> Result<Option<TableEntry<'a>>> {
+        let Some(Merge { cursor, held }) = self.merge.as_deref_mut() else { return Ok(None) };
+        loop {
+            if let Some(entry) = held.take_if(|entry| cursor.is_ahead_of(&entry.key))
+                && accept(&entry.key, &entry.value)?
+            {
+                return Ok(Some(entry));
             }
-        })
+            let Some(change) = cursor.peek().cloned() else { break };
+            if held.is_none() {
+                let mut has_reached_change = false;
+                let found = self.tree.find(|key, value| {
+                    has_reached_change = !cursor.is_ahead_of(key);
+                    if has_reached_change { Ok(true) } else { accept(key, value) }
+                })?;
+                if found.is_some() && !has_reached_change {
+                    return Ok(found);
+                }
+                *held = found;
+            }
+            held.take_if(|replaced| *replaced.key == *change.key());
+            cursor.advance();
+            if change.value().get().map_or(Ok(false), |value| accept(change.key(), value))? {
+                let value = Bytes::changed(change.value());
+                let key = Bytes(Backing::ChangedKey(change));
+                return Ok(value.map(|value| TableEntry { key, value }));
+            }
+        }
+        self.merge = None;
+        Ok(None)
     }
 
     /// Skips the remaining keys that start with `prefix`, as the last returned key must. Returns a scan
     /// of all the keys with that prefix, in the opposite direction.
     pub(crate) fn split_off_reversed(&mut self, prefix: &[u8]) -> Self {
-        let skipped = KeyRange::prefix(prefix.to_vec());
-        if self.cursor.take().is_some()
-            && let Some(current) = self.ranges.last_mut()
-        {
-            current.trim_through(prefix, self.backward);
+        let mut is_tree_past = false;
+        if let Some(Merge { cursor, held }) = self.merge.as_deref_mut() {
+            cursor.skip_prefix(prefix);
+            held.take_if(|entry| entry.key.starts_with(prefix));
+            is_tree_past = held.is_some();
         }
-        self.table.scan(vec![skipped], !self.backward)
+        if !is_tree_past {
+            self.tree.skip_prefix(prefix);
+        }
+        let table = Table { tree: self.tree.tree.clone(), changes: self.changes.clone() };
+        table.scan(vec![KeyRange::prefix(prefix.to_vec())], !self.tree.backward)
     }
 }

@@ -1,191 +1,93 @@
-//! Changes to tables in a write transaction. Each table is opened once. A failed change poisons the
-//! whole transaction, so that half a write can never be committed.
+//! One writer's changes to tables. A failed change poisons the whole transaction, so that half a write
+//! can never be committed.
+//!
+//! Changes go to the transaction's own version of the layer, and to its record for the log. A
+//! transaction that outgrows the log, or drops a table, becomes *direct*: it starts a write transaction
+//! of redb, and from then on the layer only collects small changes, to apply them to the trees in order.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io;
-use std::ops::Bound;
+use std::sync::OnceLock;
 
-use redb::{CursorError, ReadableTable, ReadableTableMetadata, WriteTransaction};
+use redb::WriteTransaction;
 
-use super::error::{catch_panic, convert};
-use super::redo::{RedoEntry, RedoLog};
-use super::table::{Table, TableHandle, TableId, WritableTable, with_definition};
-use super::undo::{UndoEntry, UndoLog};
+use super::changes::Change;
+use super::error::catch_panic;
+use super::layer::{Layer, TableKind};
+use super::log;
+use super::shared::Shared;
+use super::table::Table;
+use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
+/// A transaction with a larger record is direct.
+const MAX_RECORD: usize = 1 << 20;
+/// A direct transaction applies its changes to the trees whenever they take this much memory.
+const MAX_BUFFERED: usize = if cfg!(test) { 64 << 10 } else { 8 << 20 };
+/// A batch of this many entries goes straight to its tree.
+const LARGE_BATCH: usize = 2048;
+/// In a direct transaction, so does a batch or a value of this size.
+const DIRECT_BATCH: usize = 128;
+const DIRECT_VALUE: usize = 16 << 10;
+
 /// One writer's access to an `OpenTransaction`.
 pub(crate) struct Transaction<'t> {
-    tables: OpenTables<'t>,
-    changed: bool,
+    source: Source<'t>,
     state: &'t mut TransactionState,
-    undo: UndoLog,
+    /// Present once the transaction is direct.
+    trees: Option<TreeTransaction<'t>>,
+    /// The tables that this writer opened before the transaction became direct.
+    opened: Vec<TableId>,
+    changed: bool,
+    savepoints: usize,
+}
+
+/// Where a transaction finds the trees.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'t> {
+    pub(super) store: &'t Shared,
+    pub(super) snapshot: &'t TreeSnapshot,
+    pub(super) direct: &'t OnceLock<WriteTransaction>,
 }
 
 /// The state that the successive writers of one transaction share.
-#[derive(Default)]
 pub(super) struct TransactionState {
+    pub(super) layer: Layer,
+    /// The number that the commit will have.
+    pub(super) commit: u64,
+    /// The changes so far, after room for a header. It is incomplete once `is_logged` is false.
+    pub(super) record: Vec<u8>,
+    /// Whether the transaction may still be committed to the log.
+    pub(super) is_logged: bool,
+    /// The tables that were opened but do not exist yet. Only a direct commit can create them.
+    pub(super) new_tables: Vec<TableId>,
+    /// The memory taken by the changes that have not been applied to the trees.
+    pub(super) buffered: usize,
     /// The error message of the change that poisoned the transaction, if any.
-    poison: Option<String>,
-    /// Whether the latest writer has begun a change, even one that a savepoint has since undone.
-    pub(super) is_dirty: bool,
-    pub(super) redo: RedoLog,
-}
-
-struct OpenTables<'t> {
-    transaction: &'t WriteTransaction,
-    open: Vec<Option<WritableTable<'t>>>,
+    pub(super) poison: Option<String>,
 }
 
 /// New values by key. `None` removes the key.
 pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
-/// A savepoint's position in the undo log. Savepoints must end in the reverse order of their creation.
+/// The state at the start of a savepoint. Savepoints must end in the reverse order of their creation.
 pub(crate) struct UndoPoint {
-    position: usize,
+    layer: Layer,
+    record_len: usize,
+    undo_position: u64,
     changed: bool,
 }
 
-impl<'t> Transaction<'t> {
-    pub(super) fn new(transaction: &'t WriteTransaction, state: &'t mut TransactionState) -> Self {
-        let tables = OpenTables { transaction, open: Vec::new() };
-        Self { tables, changed: false, state, undo: UndoLog::default() }
+impl TransactionState {
+    pub(super) fn new(layer: Layer, commit: u64) -> Self {
+        let (record, new_tables) = (log::new_record(), Vec::new());
+        Self { layer, commit, record, is_logged: true, new_tables, buffered: 0, poison: None }
     }
 
-    /// Opens a table so that `table` can read it, and creates the table if it does not exist.
-    pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
-        if self.tables.get(id).is_none() {
-            self.tables.writable(id)?;
-            self.state.redo.record(0, || RedoEntry::Open(id));
-        }
-        Ok(())
-    }
-
-    /// Returns a table for reading. The table must already be open.
-    pub(crate) fn table(&self, id: TableId) -> Table<'_> {
-        let table = self.tables.get(id).expect("the engine opens a table before reading it");
-        Table(TableHandle::Write(table))
-    }
-
-    pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
-        self.set(id, key, Some(value))
-    }
-
-    pub(crate) fn remove(&mut self, id: TableId, key: &[u8]) -> Result<()> {
-        self.set(id, key, None)
-    }
-
-    /// Removes a range of keys without logging their values. No savepoint may need them restored.
-    pub(crate) fn discard(&mut self, id: TableId, range: KeyRange) -> Result<()> {
-        self.change(|this| {
-            let mut keys = Vec::new();
-            this.table(id).scan(vec![range], false).find(|key, _| {
-                keys.push(key.to_vec());
-                Ok(false)
-            })?;
-            keys.iter().try_for_each(|key| this.replace(id, key, None, false).map(drop))
-        })
-    }
-
-    pub(super) fn set(&mut self, id: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        let keep = self.undo.is_recording();
-        self.change(|this| {
-            let old = this.replace(id, key, value, keep)?;
-            this.undo.record(id, key, old);
-            Ok(())
-        })
-    }
-
-    /// Opens a savepoint. Until it ends, every value that is replaced or removed is kept in memory, and
-    /// no table may be dropped.
-    pub(crate) fn savepoint(&mut self) -> UndoPoint {
-        UndoPoint { position: self.undo.open(), changed: self.changed }
-    }
-
-    /// Ends a savepoint, and keeps or undoes the changes made since it was opened.
-    pub(crate) fn end_savepoint(&mut self, savepoint: UndoPoint, keep: bool) {
-        if !keep {
-            // If undoing fails, the transaction is poisoned, which discards those changes too.
-            let _ = self.change(|this| {
-                for UndoEntry { table, key, value } in this.undo.take_since(savepoint.position) {
-                    this.replace(table, &key, value.as_deref(), false)?;
-                }
-                this.changed = savepoint.changed;
-                Ok(())
-            });
-        }
-        self.undo.close();
-    }
-
-    /// Inserts or replaces entries, given in ascending order of key.
-    pub(crate) fn insert_sorted<'e>(
-        &mut self,
-        id: TableId,
-        entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
-    ) -> Result<()> {
-        let mut entries = entries.peekable();
-        if self.undo.is_recording() {
-            return entries.try_for_each(|(key, value)| self.insert(id, key, value));
-        }
-        let count = entries.len() as u64;
-        let Some(&(first, _)) = entries.peek() else { return Ok(()) };
-        self.change(|this| {
-            let (table, redo) = (this.tables.writable(id)?, &mut this.state.redo);
-            let mut entries =
-                entries.inspect(|(key, value)| redo.set(id, key, Some(value))).peekable();
-            // A cursor is faster for runs of keys that fall between the same two existing keys.
-            let in_runs = count >= 8
-                && (count / 4 >= table.len().map_err(convert)?
-                    || table.last().map_err(convert)?.is_some_and(|(key, _)| key.value() < first));
-            while let Some((key, value)) = entries.next() {
-                table.insert(key, value).map_err(convert)?;
-                if in_runs {
-                    let mut cursor =
-                        table.lower_bound_mut(Bound::Excluded(key)).map_err(convert)?;
-                    while let Some(&(key, value)) = entries.peek() {
-                        match cursor.insert_before(key, value) {
-                            Ok(()) => entries.next(),
-                            Err(CursorError::UnorderedKey) => break,
-                            Err(error) => return Err(convert(error)),
-                        };
-                    }
-                    cursor.close().map_err(convert)?;
-                }
-            }
-            Ok(())
-        })
-    }
-
-    pub(crate) fn edit(&mut self, id: TableId, edits: &Edits) -> Result<()> {
-        let mut inserted = Vec::with_capacity(edits.len());
-        for (key, value) in edits {
-            match value {
-                Some(value) => inserted.push((&key[..], &value[..])),
-                None => self.remove(id, key)?,
-            }
-        }
-        self.insert_sorted(id, inserted.into_iter())
-    }
-
-    pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
-        self.change(|this| {
-            if let Some(slot) = this.tables.open.get_mut(usize::from(id)) {
-                *slot = None;
-            }
-            let transaction = this.tables.transaction;
-            with_definition(id, |table| transaction.delete_table(table)).map_err(convert)?;
-            this.state.redo.record(0, || RedoEntry::Drop(id));
-            Ok(())
-        })
-    }
-
-    /// Returns whether there is anything to commit. Fails if the transaction is poisoned.
-    pub(crate) fn finish(&self) -> Result<bool> {
-        self.require_unpoisoned().map(|()| self.changed)
-    }
-
-    fn require_unpoisoned(&self) -> Result<()> {
-        match &self.state.poison {
+    pub(super) fn require_unpoisoned(&self) -> Result<()> {
+        match &self.poison {
             None => Ok(()),
             Some(cause) => Err(Error::Io {
                 action: "the transaction was rolled back after an earlier failure".to_owned(),
@@ -193,60 +95,270 @@ impl<'t> Transaction<'t> {
             }),
         }
     }
+}
 
-    pub(super) fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.require_unpoisoned()?;
-        (self.changed, self.state.is_dirty) = (true, true);
-        catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
+impl<'t> Transaction<'t> {
+    pub(super) fn new(source: Source<'t>, state: &'t mut TransactionState) -> Self {
+        let (trees, opened) =
+            (source.direct.get().map(TreeTransaction::new), Vec::with_capacity(8));
+        Self { source, state, trees, opened, changed: false, savepoints: 0 }
     }
 
-    /// Sets or removes a key. With `keep`, it returns the old value.
-    fn replace(
+    /// Opens a table so that `table` can read it, and creates the table if it does not exist.
+    pub(crate) fn open(&mut self, id: TableId) -> Result<()> {
+        if let Some(trees) = &mut self.trees {
+            return trees.open(id);
+        }
+        if !self.opened.contains(&id) {
+            if self.source.snapshot.open(id)?.is_none() {
+                self.state.new_tables.push(id);
+            }
+            self.opened.push(id);
+        }
+        Ok(())
+    }
+
+    /// Returns a table for reading. The table must already be open.
+    pub(crate) fn table(&self, id: TableId) -> Table<'_> {
+        let tree = match &self.trees {
+            Some(trees) => trees.tree(id),
+            None => {
+                debug_assert!(self.opened.contains(&id), "a table is opened before it is read");
+                self.source.snapshot.opened(id).map_or(Tree::Empty, |table| Tree::Read(table))
+            }
+        };
+        Table { tree, changes: self.state.layer.table(id).map(Cow::Borrowed) }
+    }
+
+    pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
+        self.change(|this| this.set(id, key, Some(value)))
+    }
+
+    pub(crate) fn remove(&mut self, id: TableId, key: &[u8]) -> Result<()> {
+        self.change(|this| this.set(id, key, None))
+    }
+
+    /// Removes a range of keys. No savepoint may need them restored.
+    pub(crate) fn discard(&mut self, id: TableId, range: KeyRange) -> Result<()> {
+        /// The values may be large, so only a few are worth the extra reads of a buffered removal.
+        const FEW: usize = 8;
+        self.change(|this| {
+            let mut keys = Vec::new();
+            this.table(id).scan(vec![range.clone()], false).find(|key, _| {
+                keys.push(key.to_vec());
+                Ok(keys.len() > FEW)
+            })?;
+            match keys.len() > FEW {
+                true => this.tree_of(id)?.discard(id, range),
+                false => keys.iter().try_for_each(|key| this.set(id, key, None)),
+            }
+        })
+    }
+
+    /// Inserts or replaces entries, given in ascending order of key.
+    pub(crate) fn insert_sorted<'e>(
         &mut self,
         id: TableId,
-        key: &[u8],
-        value: Option<&[u8]>,
-        keep: bool,
-    ) -> Result<Option<Vec<u8>>> {
-        let table = self.tables.writable(id)?;
-        self.state.redo.set(id, key, value);
-        let old = match value {
-            Some(value) => table.insert(key, value),
-            None => table.remove(key),
-        };
-        Ok(old.map_err(convert)?.filter(|_| keep).map(|old| old.value().to_vec()))
-    }
-}
-
-impl<'t> OpenTables<'t> {
-    fn get(&self, id: TableId) -> Option<&WritableTable<'t>> {
-        self.open.get(usize::from(id))?.as_ref()
-    }
-
-    fn writable(&mut self, id: TableId) -> Result<&mut WritableTable<'t>> {
-        let position = usize::from(id);
-        if self.open.len() <= position {
-            self.open.resize_with(position + 1, || None);
+        mut entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
+    ) -> Result<()> {
+        if entries.len() == 0 {
+            return Ok(());
         }
-        let transaction = self.transaction;
-        match &mut self.open[position] {
-            Some(table) => Ok(table),
-            slot => Ok(slot.insert(catch_panic(|| {
-                with_definition(id, |table| transaction.open_table(table)).map_err(convert)
-            })?)),
+        self.change(|this| {
+            while !this.is_large(entries.len()) {
+                let Some((key, value)) = entries.next() else { return Ok(()) };
+                this.set(id, key, Some(value))?;
+            }
+            this.tree_of(id)?.insert_sorted(id, entries)
+        })
+    }
+
+    /// Removes entries, given in ascending order of key.
+    pub(crate) fn remove_sorted<'k>(
+        &mut self,
+        id: TableId,
+        mut keys: impl ExactSizeIterator<Item = &'k [u8]>,
+    ) -> Result<()> {
+        if keys.len() == 0 {
+            return Ok(());
+        }
+        self.change(|this| match this.is_large(keys.len()) {
+            true => {
+                this.tree_of(id).and_then(|trees| keys.try_for_each(|key| trees.remove(id, key)))
+            }
+            false => keys.try_for_each(|key| this.set(id, key, None)),
+        })
+    }
+
+    pub(crate) fn edit(&mut self, id: TableId, edits: &Edits) -> Result<()> {
+        let (mut removed, mut inserted) = (Vec::new(), Vec::with_capacity(edits.len()));
+        for (key, value) in edits {
+            match value {
+                Some(value) => inserted.push((&key[..], &value[..])),
+                None => removed.push(&key[..]),
+            }
+        }
+        self.remove_sorted(id, removed.into_iter())?;
+        self.insert_sorted(id, inserted.into_iter())
+    }
+
+    /// Removes and adds keys in a packed table. Both lists must be ascending, and no key may be in both.
+    pub(crate) fn edit_packed<'k>(
+        &mut self,
+        table: TableId,
+        removed: impl ExactSizeIterator<Item = &'k [u8]>,
+        added: impl ExactSizeIterator<Item = &'k [u8]>,
+    ) -> Result<()> {
+        let count = removed.len() + added.len();
+        if count == 0 {
+            return Ok(());
+        }
+        self.change(|this| {
+            if this.is_large(count) {
+                return this.tree_of(table)?.edit_packed(table, removed, added);
+            }
+            this.open(table)?;
+            for (key, is_present) in
+                removed.map(|key| (key, false)).chain(added.map(|key| (key, true)))
+            {
+                this.log(Change::Key { table, key, is_present });
+                this.buffer((table, TableKind::Packed), key, is_present.then_some(&[]))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// No savepoint may be open.
+    pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
+        self.change(|this| {
+            this.state.layer.take(id);
+            this.trees()?.drop_table(id)
+        })
+    }
+
+    /// Opens a savepoint. Until it ends, no table may be dropped.
+    pub(crate) fn savepoint(&mut self) -> UndoPoint {
+        self.savepoints += 1;
+        UndoPoint {
+            layer: self.state.layer.clone(),
+            record_len: self.state.record.len(),
+            undo_position: self.trees.as_mut().map_or(0, TreeTransaction::start_undo_log),
+            changed: self.changed,
         }
     }
-}
 
-impl Drop for OpenTables<'_> {
-    fn drop(&mut self) {
-        // Closing a table takes a lock that a panic on a damaged page may have poisoned. The
-        // commit or abort that follows reports the same failure.
-        for table in self.open.drain(..) {
-            let _ = catch_panic(|| {
-                drop(table);
+    /// Ends a savepoint, and keeps or undoes the changes made since it was opened.
+    pub(crate) fn end_savepoint(&mut self, savepoint: UndoPoint, keep: bool) {
+        if !keep {
+            // If undoing fails, the transaction is poisoned, which discards those changes too.
+            let _ = self.change(|this| {
+                this.trees.as_mut().map_or(Ok(()), |trees| trees.undo(savepoint.undo_position))?;
+                this.state.record.truncate(savepoint.record_len);
+                (this.state.layer, this.changed) = (savepoint.layer, savepoint.changed);
                 Ok(())
             });
         }
+        self.savepoints -= 1;
+        if let (0, Some(trees)) = (self.savepoints, &mut self.trees) {
+            trees.end_undo_log();
+        }
+    }
+
+    /// Returns whether there is anything to commit. Fails if the transaction is poisoned.
+    pub(crate) fn finish(&self) -> Result<bool> {
+        self.state.require_unpoisoned().map(|()| self.changed)
+    }
+
+    /// Makes the transaction direct, applies every change so far, and lets `work` change the trees.
+    pub(super) fn on_trees(
+        &mut self,
+        work: impl FnOnce(&mut TreeTransaction<'t>) -> Result<()>,
+    ) -> Result<()> {
+        self.change(|this| this.fold().and_then(work))
+    }
+
+    #[cfg(test)]
+    pub(crate) fn fail_change(&mut self) -> Result<()> {
+        self.change(|_| Err(Error::corrupt("a change failed")))
+    }
+
+    fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.state.require_unpoisoned()?;
+        self.changed = true;
+        catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
+    }
+
+    fn is_large(&self, entries: usize) -> bool {
+        entries >= if self.state.is_logged { LARGE_BATCH } else { DIRECT_BATCH }
+    }
+
+    fn set(&mut self, table: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        let limit = if self.state.is_logged { MAX_RECORD } else { DIRECT_VALUE };
+        if value.is_some_and(|value| value.len() >= limit) {
+            return self.tree_of(table)?.set(table, key, value);
+        }
+        self.open(table)?;
+        let (existed, len) = {
+            let current = self.table(table);
+            (current.get(key)?.is_some(), current.len()?)
+        };
+        if !existed && value.is_none() {
+            return Ok(());
+        }
+        let len = len.saturating_add(value.is_some().into()).saturating_sub(existed.into());
+        self.log(Change::Entry { table, key, value, len });
+        self.buffer((table, TableKind::Plain { len }), key, value)
+    }
+
+    fn log(&mut self, change: Change<'_>) {
+        if self.state.is_logged {
+            change.push(&mut self.state.record);
+            self.state.is_logged = self.state.record.len() <= MAX_RECORD;
+        }
+    }
+
+    fn buffer(
+        &mut self,
+        table: (TableId, TableKind),
+        key: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<()> {
+        self.state.buffered += self.state.layer.set(table, key, value, self.state.commit);
+        if self.state.buffered > MAX_BUFFERED { self.fold().map(drop) } else { Ok(()) }
+    }
+
+    /// Makes the transaction direct, and returns its trees.
+    fn trees(&mut self) -> Result<&mut TreeTransaction<'t>> {
+        if self.trees.is_none() {
+            self.state.is_logged = false;
+            let transaction = self.source.store.begin_direct()?;
+            let trees = self
+                .trees
+                .insert(TreeTransaction::new(self.source.direct.get_or_init(|| transaction)));
+            if self.savepoints > 0 {
+                trees.start_undo_log();
+            }
+            self.opened.iter().chain(&self.state.new_tables).try_for_each(|&id| trees.open(id))?;
+        }
+        Ok(self.trees.as_mut().expect("they were just opened"))
+    }
+
+    /// Like `trees`, and applies the layer's changes to one table, whose tree may then be changed.
+    fn tree_of(&mut self, id: TableId) -> Result<&mut TreeTransaction<'t>> {
+        self.trees()?.open(id)?;
+        let changes = self.state.layer.take(id);
+        let trees = self.trees()?;
+        changes.map_or(Ok(()), |changes| trees.fold_table(id, &changes))?;
+        Ok(trees)
+    }
+
+    /// Like `trees`, and applies all the layer's changes.
+    fn fold(&mut self) -> Result<&mut TreeTransaction<'t>> {
+        self.trees()?;
+        let layer = std::mem::take(&mut self.state.layer);
+        self.state.buffered = 0;
+        let trees = self.trees()?;
+        trees.fold(&layer)?;
+        Ok(trees)
     }
 }

@@ -2,8 +2,7 @@
 //!
 //! The sync takes most of a durable write's time. So a writer that sees another waiting leaves its
 //! transaction open for that writer, and returns once it is committed. The writers of one transaction
-//! are a *group*. If one fails after changing something, the earlier writers' changes are replayed in a
-//! new transaction.
+//! are a *group*. If one fails, only its own changes are undone.
 
 #[cfg(test)]
 mod tests;
@@ -11,7 +10,7 @@ mod tests;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, TryLockError, Weak};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
@@ -98,9 +97,22 @@ impl WriteQueue {
         work()
     }
 
+    /// Runs `work` if no write is under way or uncommitted. It never waits for a writer.
+    pub(super) fn if_idle<O>(&self, host: &dyn QueueHost, work: impl FnOnce() -> O) -> Option<O> {
+        let state = match self.state.try_lock() {
+            Err(TryLockError::WouldBlock) => return None,
+            Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
+            Ok(state) => state,
+        };
+        let output = state.group.is_none().then(work);
+        host.invalidate_snapshot();
+        output
+    }
+
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
     pub(super) fn write(&self, host: &dyn QueueHost, work: &mut WriteFn<'_>) -> Result<()> {
         self.refuse_nested_write(host.store())?;
+        let since = Instant::now();
         self.waiting.fetch_add(1, Ordering::SeqCst);
         let mut state = lock(&self.state);
         self.waiting.fetch_sub(1, Ordering::SeqCst);
@@ -116,9 +128,9 @@ impl WriteQueue {
                 Ok(false)
             })
         };
-        let mut own_result = match group.take() {
-            Some(joined) => join_group(host.store(), joined, group, &mut work),
-            None => self.start_group(host.store(), &mut work).map(|new| *group = new),
+        let mut own_result = match group {
+            Some(group) => join_group(&mut group.open, &mut work),
+            None => start_group(host.store(), since, &mut work).map(|new| *group = new),
         };
         *lock(&self.writing_thread) = None;
 
@@ -142,23 +154,12 @@ impl WriteQueue {
         panic.map_or(own_result, |panic| resume_unwind(panic))
     }
 
-    /// Runs `work` in a new transaction, and returns that as a group if there is something to commit.
-    fn start_group(&self, store: &Store, work: &mut WorkFn<'_>) -> Result<Option<CommitGroup>> {
-        let started = Instant::now();
-        let mut open = store.begin(self.durability == Durability::Immediate)?;
-        let outcome = work(open.enter());
-        if !matches!(outcome, Ok(true)) {
-            // Nothing is committed either way, and an error from the abort would hide the original one.
-            let _ = open.abort();
-            return outcome.map(|_| None);
-        }
-        open.keep_changes();
-        Ok(Some(CommitGroup { open, started, result: Arc::default() }))
-    }
-
     /// Returns whether another writer is waiting to take over the group.
     fn has_successor(&self, group: &CommitGroup, previous: &Weak<CommitResult>) -> bool {
-        if !group.open.is_replayable() || group.started.elapsed() > MAX_GROUP_AGE {
+        if self.durability == Durability::Deferred
+            || !group.open.can_be_shared()
+            || group.started.elapsed() > MAX_GROUP_AGE
+        {
             return false;
         }
         // Busy writers come back at once, so wait briefly for them. If the first to come back committed
@@ -174,8 +175,6 @@ impl WriteQueue {
     }
 
     fn commit(&self, host: &dyn QueueHost, group: CommitGroup) -> Result<()> {
-        // The cached snapshot would keep the commit from reusing pages.
-        host.invalidate_snapshot();
         let outcome = group.open.commit(self.durability);
         host.invalidate_snapshot();
         report(&group.result, outcome.as_ref().err());
@@ -183,20 +182,26 @@ impl WriteQueue {
     }
 }
 
-/// Runs `work` in a group's transaction, and puts the group in `group` unless its transaction is lost.
-fn join_group(
+/// Runs `work` in a new transaction, and returns that as a group if there is something to commit.
+fn start_group(
     store: &Store,
-    CommitGroup { mut open, started, result }: CommitGroup,
-    group: &mut Option<CommitGroup>,
+    since: Instant,
     work: &mut WorkFn<'_>,
-) -> Result<()> {
-    let outcome = work(open.enter());
-    if let Ok(true) = outcome {
-        open.keep_changes();
-    } else {
-        open = store.undo_last_writer(open).inspect_err(|error| report(&result, Some(error)))?;
+) -> Result<Option<CommitGroup>> {
+    let (mut open, started) = (store.begin(since)?, Instant::now());
+    if !work(open.enter())? {
+        return Ok(None);
     }
-    *group = Some(CommitGroup { open, started, result });
+    Ok(Some(CommitGroup { open, started, result: Arc::default() }))
+}
+
+/// Runs `work` in a group's transaction, and undoes its changes unless it wants them committed.
+fn join_group(open: &mut OpenTransaction, work: &mut WorkFn<'_>) -> Result<()> {
+    open.keep_changes();
+    let outcome = work(open.enter());
+    if !matches!(outcome, Ok(true)) {
+        open.undo_last_writer();
+    }
     outcome.map(drop)
 }
 

@@ -34,7 +34,7 @@ enum End {
     Panic,
     /// A change fails halfway, which poisons the transaction.
     Poison,
-    /// The writer fails after more changes than the redo log holds.
+    /// The writer fails after more changes than the log takes.
     FailLarge,
 }
 
@@ -61,11 +61,7 @@ fn run_together(writers: &[End]) -> (Vec<End>, Vec<Vec<u8>>) {
                     Err(Error::Busy { path: "".into() })
                 }
                 End::Panic => panic!("the writer gave up"),
-                // This fails because the value just stored under the key is not a valid block.
-                End::Poison => {
-                    let keys = [&[position as u8][..]];
-                    transaction.edit_packed(META, keys.into_iter(), [].into_iter()).map(|()| true)
-                }
+                End::Poison => transaction.fail_change().map(|()| true),
             }
         })
     };

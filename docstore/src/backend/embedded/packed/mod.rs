@@ -6,6 +6,7 @@
 
 mod block;
 mod edit;
+mod merge;
 mod scan;
 mod set;
 #[cfg(test)]

@@ -1,19 +1,20 @@
-//! Scans the keys in some ranges of a packed table, in either direction.
+//! Scans the keys in some ranges of a packed table's tree, in either direction.
 
 use std::ops::Range;
 
 use super::block::Block;
-use crate::backend::embedded::table::{Bytes, Scan, Table, TableEntry};
+use crate::backend::embedded::bytes::{Bytes, TableEntry};
+use crate::backend::embedded::tree::{Tree, TreeScan};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
-pub(crate) struct PackedScan<'a> {
-    table: Table<'a>,
+pub(super) struct BlockScan<'a> {
+    tree: Tree<'a>,
     /// The ranges still to visit. The last is the current range.
     ranges: Vec<KeyRange>,
     backward: bool,
     /// The remaining blocks of the current range, once its scan has started.
-    blocks: Option<Scan<'a>>,
+    blocks: Option<TreeScan<'a>>,
     /// The current block, and the positions of its keys that are still to visit.
     block: Bytes<'a>,
     pending: Range<usize>,
@@ -22,8 +23,8 @@ pub(crate) struct PackedScan<'a> {
     key: Vec<u8>,
 }
 
-impl<'a> PackedScan<'a> {
-    pub(super) fn new(table: Table<'a>, mut ranges: Vec<KeyRange>, backward: bool) -> Self {
+impl<'a> BlockScan<'a> {
+    pub(super) fn new(tree: Tree<'a>, mut ranges: Vec<KeyRange>, backward: bool) -> Self {
         for range in &mut ranges {
             if let KeyRange::Point(key) = range {
                 *range = KeyRange::Span { end: Some([key, &[0][..]].concat()), start: key.clone() };
@@ -34,7 +35,7 @@ impl<'a> PackedScan<'a> {
             ranges.reverse();
         }
         let (block, key) = (Vec::new().into(), Vec::new());
-        Self { table, ranges, backward, blocks: None, block, pending: 0..0, is_last: false, key }
+        Self { tree, ranges, backward, blocks: None, block, pending: 0..0, is_last: false, key }
     }
 
     /// Advances until the current block has a key to visit. Returns false at the end of the scan.
@@ -49,12 +50,12 @@ impl<'a> PackedScan<'a> {
             if self.blocks.is_none() {
                 // The range's last keys may lie in a block whose bound is beyond it.
                 let upper = end.clone().filter(|_| self.backward);
-                found = upper.as_ref().map_or(Ok(None), |end| self.table.first_from(end))?;
+                found = upper.as_ref().map_or(Ok(None), |end| self.tree.first_from(end))?;
                 let bounds = KeyRange::Span { start: start.clone(), end: upper };
-                self.blocks = Some(self.table.scan(vec![bounds], self.backward));
+                self.blocks = Some(self.tree.scan(vec![bounds], self.backward));
             }
             if let (None, Some(blocks)) = (&found, &mut self.blocks) {
-                found = blocks.next()?;
+                found = blocks.find(|_, _| Ok(true))?;
             }
             let Some(TableEntry { key: bound, value }) = found else {
                 self.is_last = true;
@@ -70,14 +71,37 @@ impl<'a> PackedScan<'a> {
         Ok(true)
     }
 
-    pub(super) fn find(&mut self, mut accept: impl FnMut(&[u8]) -> Result<bool>) -> Result<bool> {
-        while self.fill()? {
+    /// Like `fill`, and returns how many keys of the current block come before `stop`. Zero means that
+    /// the scan has reached `stop` or its end.
+    #[inline]
+    fn fill_before(&mut self, stop: Option<&[u8]>) -> Result<usize> {
+        if !self.fill()? {
+            return Ok(0);
+        }
+        let Some(stop) = stop else { return Ok(self.pending.len()) };
+        let block = Block::read(&self.block)?;
+        let below = block.count_below(stop)?;
+        let before = match self.backward {
+            true => self.pending.end.saturating_sub(below + usize::from(block.contains(stop)?)),
+            false => below.saturating_sub(self.pending.start),
+        };
+        Ok(before.min(self.pending.len()))
+    }
+
+    /// Passes keys until `accept` returns true for one, or the next key would not come before `stop`.
+    #[inline]
+    pub(super) fn find(
+        &mut self,
+        stop: Option<&[u8]>,
+        mut accept: impl FnMut(&[u8]) -> Result<bool>,
+    ) -> Result<bool> {
+        while let count @ 1.. = self.fill_before(stop)? {
             let block = Block::read(&self.block)?;
-            while let Some(index) =
-                if self.backward { self.pending.next_back() } else { self.pending.next() }
-            {
+            for _ in 0..count {
+                let index =
+                    if self.backward { self.pending.next_back() } else { self.pending.next() };
                 self.key.clear();
-                block.push_key(index, &mut self.key)?;
+                block.push_key(index.unwrap_or_default(), &mut self.key)?;
                 if accept(&self.key)? {
                     return Ok(true);
                 }
@@ -86,11 +110,13 @@ impl<'a> PackedScan<'a> {
         Ok(false)
     }
 
-    /// Skips up to `count` keys, a block at a time, and returns how many were skipped.
-    pub(super) fn skip(&mut self, count: usize) -> Result<usize> {
+    /// Skips up to `count` keys that come before `stop`, a block at a time, and returns how many.
+    pub(super) fn skip(&mut self, stop: Option<&[u8]>, count: usize) -> Result<usize> {
         let mut skipped = 0;
-        while skipped < count && self.fill()? {
-            let step = self.pending.len().min(count - skipped);
+        while skipped < count
+            && let available @ 1.. = self.fill_before(stop)?
+        {
+            let step = available.min(count - skipped);
             match self.backward {
                 true => self.pending.end -= step,
                 false => self.pending.start += step,
@@ -100,12 +126,27 @@ impl<'a> PackedScan<'a> {
         Ok(skipped)
     }
 
-    pub(super) fn split_off_reversed(&mut self, prefix: &[u8]) -> Self {
+    /// Returns the next key of the current block, without passing it.
+    pub(super) fn peek(&mut self) -> Result<Option<&[u8]>> {
+        let mut pending = self.pending.clone();
+        let Some(index) = (if self.backward { pending.next_back() } else { pending.next() }) else {
+            return Ok(None);
+        };
+        self.key.clear();
+        Block::read(&self.block)?.push_key(index, &mut self.key)?;
+        Ok(Some(&self.key))
+    }
+
+    /// Skips the remaining keys that start with `prefix`. The scan must have reached that prefix.
+    pub(super) fn skip_prefix(&mut self, prefix: &[u8]) {
+        // If the block is malformed, the scan will read it again and report that.
+        if self.peek().is_ok_and(|next| next.is_some_and(|key| !key.starts_with(prefix))) {
+            return;
+        }
         if let Some(current) = self.ranges.last_mut() {
             current.trim_through(prefix, self.backward);
         }
         self.ranges.pop_if(|current| current.is_empty());
         (self.blocks, self.pending, self.is_last) = (None, 0..0, false);
-        Self::new(self.table.clone(), vec![KeyRange::prefix(prefix.to_vec())], !self.backward)
     }
 }

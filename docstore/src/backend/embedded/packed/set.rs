@@ -1,8 +1,9 @@
 //! Reads packed and plain tables through one interface. A packed key reads as having an empty value.
 
 use super::block::Block;
-use super::scan::PackedScan;
-use crate::backend::embedded::table::{Bytes, Scan, Table};
+use super::merge::PackedScan;
+use crate::backend::embedded::bytes::Bytes;
+use crate::backend::embedded::table::{Scan, Table};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -22,7 +23,10 @@ impl<'a> SetTable<'a> {
         if !self.is_packed {
             return self.table.get(key);
         }
-        let Some(block) = self.table.first_from(key)? else { return Ok(None) };
+        if let Some(value) = self.table.changes.as_ref().and_then(|changes| changes.get(key)) {
+            return Ok(Bytes::changed(value));
+        }
+        let Some(block) = self.table.tree.first_from(key)? else { return Ok(None) };
         Ok(Block::read(&block.value)?.contains(key)?.then(|| Vec::new().into()))
     }
 

@@ -3,9 +3,9 @@ use std::ops::RangeBounds;
 
 use fastrand::Rng;
 
-use super::block::Block;
+use super::block::{Block, BlockBuffer};
 use super::set::SetTable;
-use crate::backend::embedded::open::StoreSettings;
+use crate::backend::embedded::connection::StoreSettings;
 use crate::backend::embedded::store::Store;
 use crate::backend::embedded::transaction::Transaction;
 use crate::model::key::KeyRange;
@@ -21,7 +21,7 @@ fn key(random: &mut Rng) -> Vec<u8> {
 
 fn with_table(work: impl Fn(&mut Transaction<'_>)) {
     let store = Store::open(None, StoreSettings::exclusive(1 << 24)).unwrap();
-    let mut open = store.begin(false).unwrap();
+    let mut open = store.begin(std::time::Instant::now()).unwrap();
     let mut transaction = open.enter();
     transaction.open(TABLE).unwrap();
     work(&mut transaction);
@@ -102,6 +102,8 @@ fn a_garbled_block_is_read_without_a_panic() {
         bytes[index] = random.u8(..12);
         let read = Block::read(&bytes).and_then(|block| {
             block.contains(b"key-bb")?;
+            let edits: [&[&[u8]]; 2] = [&[b"key-bb"], &[b"key-b", b"key-d"]];
+            block.write_edited(edits, [64, 1000], &mut BlockBuffer::default())?;
             (0..block.len()).try_for_each(|index| block.push_key(index, &mut Vec::new()))
         });
         refused += usize::from(read.is_err());

@@ -2,21 +2,19 @@
 //! changing it.
 
 use std::io;
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use redb::StorageBackend;
 
-use super::file_handle::{BackendResult, FileHandle, grant_every_lock};
+use super::handle::{BackendResult, FileHandle, grant_every_lock};
 use super::header::{self, FileHeader};
 
 /// The locks that redb takes on an overlay do not reach the file.
 #[derive(Debug)]
-pub(super) struct Overlay {
+pub(crate) struct Overlay {
     file: FileHandle,
     state: Mutex<OverlayState>,
-    /// Whether closing the overlay closes `file`, which releases its locks.
-    closes_file: bool,
 }
 
 #[derive(Debug)]
@@ -30,16 +28,19 @@ struct OverlayState {
 
 impl Overlay {
     /// Returns an overlay that shows the file with `header` in place of its own.
-    pub(super) fn with_header(file: &FileHandle, header: &FileHeader) -> io::Result<Self> {
+    pub(crate) fn with_header(file: &FileHandle, header: &FileHeader) -> io::Result<Self> {
         let len = file.len()?;
         let state =
             Mutex::new(OverlayState { file_len: len, len, writes: vec![(0, header.to_vec())] });
-        Ok(Self { file: file.clone(), state, closes_file: false })
+        Ok(Self { file: file.clone(), state })
     }
 
-    /// Makes the overlay close the file. Nothing else may be using the file.
-    pub(super) fn closing_file(self) -> Self {
-        Self { closes_file: true, ..self }
+    /// Shows zeros in place of these bytes.
+    pub(crate) fn hiding(self, ranges: &[Range<u64>]) -> Self {
+        let zeros =
+            ranges.iter().map(|range| (range.start, vec![0; (range.end - range.start) as usize]));
+        self.state().writes.extend(zeros);
+        self
     }
 
     fn state(&self) -> MutexGuard<'_, OverlayState> {
@@ -83,10 +84,6 @@ impl StorageBackend for Overlay {
             data.truncate(usize::try_from(len.saturating_sub(*start)).unwrap_or(usize::MAX));
         }
         Ok(())
-    }
-
-    fn close(&self) -> BackendResult<()> {
-        if self.closes_file { self.file.close() } else { Ok(()) }
     }
 
     fn sync_data(&self) -> BackendResult<()> {

@@ -1,27 +1,37 @@
 //! The header at the start of a redb file, as redb's design document specifies it. The header describes
 //! the last two commits, and its flags byte says which of them is current.
 
-use std::io;
+use std::time::Duration;
+use std::{io, thread};
 
 use redb::StorageBackend;
 
-pub(super) const LEN: usize = 320;
+pub(crate) const LEN: usize = 320;
 /// The offset of the flags byte. It follows the magic number, which starts the file.
-pub(super) const FLAGS: usize = 9;
+pub(crate) const FLAGS: usize = 9;
 
+/// Selects which of the two commits is current.
+pub(crate) const CURRENT_COMMIT: u8 = 1;
 /// A writer has the file open, or never closed it.
-pub(super) const RECOVERY_REQUIRED: u8 = 2;
+pub(crate) const RECOVERY_REQUIRED: u8 = 2;
 /// The current commit is known to be entirely on disk. redb sets this flag after a commit with two
 /// syncs. Without the flag, recovery treats a bad checksum as a commit that a crash interrupted, and
 /// silently reverts to the previous commit.
-pub(super) const COMMIT_COMPLETE: u8 = 4;
+pub(crate) const COMMIT_COMPLETE: u8 = 4;
 /// The current commit awaits its last sync, so other processes read the previous commit.
-pub(super) const COMMIT_UNPUBLISHED: u8 = 8;
+pub(crate) const COMMIT_UNPUBLISHED: u8 = 8;
 
-pub(super) type FileHeader = [u8; LEN];
+pub(crate) type FileHeader = [u8; LEN];
 
-pub(super) fn read(backend: &impl StorageBackend) -> io::Result<FileHeader> {
+pub(crate) fn read(backend: &impl StorageBackend) -> io::Result<FileHeader> {
     let mut header = [0; LEN];
+    // Windows briefly refuses the read while another process writes the header.
+    for _ in 0..if cfg!(windows) { 100 } else { 0 } {
+        if backend.read(0, &mut header).is_ok() {
+            return Ok(header);
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
     backend.read(0, &mut header)?;
     Ok(header)
 }

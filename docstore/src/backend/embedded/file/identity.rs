@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path, PathBuf};
 
 /// An open file, and the path that it was opened by.
-pub(super) struct Location {
+pub(crate) struct Location {
     /// Used only for its metadata.
     file: File,
     /// Absolute, so that it stays valid if the working directory changes.
@@ -17,19 +17,19 @@ pub(super) struct Location {
 }
 
 impl Location {
-    pub(super) fn new(file: &File, path: &Path) -> io::Result<Self> {
+    pub(crate) fn new(file: &File, path: &Path) -> io::Result<Self> {
         let identity = identity(&file.metadata()?);
         Ok(Self { file: file.try_clone()?, path: path::absolute(path)?, identity })
     }
 
-    pub(super) fn permissions(&self) -> Option<Permissions> {
+    pub(crate) fn permissions(&self) -> Option<Permissions> {
         self.file.metadata().ok().map(|file| file.permissions())
     }
 
     /// Fails if the file has no links left, or if another file has taken its path. A file that was only
     /// renamed or moved passes, since its writes can be read under the new name.
-    pub(super) fn require_present(&self) -> io::Result<()> {
-        let at_path = self.path.metadata().map(|file| identity(&file));
+    pub(crate) fn require_present(&self) -> io::Result<()> {
+        let at_path = identity_at(&self.path);
         if at_path.as_ref().is_ok_and(|found| *found == self.identity) {
             return Ok(());
         }
@@ -60,6 +60,22 @@ fn identity(file: &Metadata) -> FileId {
     return (file.dev(), file.ino());
     #[cfg(not(unix))]
     return file.created().ok();
+}
+
+/// Asks for the inode number alone. Once a file's times have been read, Linux stores a new time at the
+/// next write, and that can make the sync of a commit half as slow again.
+#[cfg(target_os = "linux")]
+fn identity_at(path: &Path) -> io::Result<FileId> {
+    use rustix::fs::{AtFlags, CWD, StatxFlags, makedev, statx};
+    match statx(CWD, path, AtFlags::empty(), StatxFlags::INO) {
+        Ok(file) => Ok((makedev(file.stx_dev_major, file.stx_dev_minor), file.stx_ino)),
+        Err(_) => path.metadata().map(|file| identity(&file)),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn identity_at(path: &Path) -> io::Result<FileId> {
+    path.metadata().map(|file| identity(&file))
 }
 
 #[cfg(unix)]

@@ -1,0 +1,239 @@
+//! An uncommitted write transaction, and its two ways to commit.
+//!
+//! A small transaction appends its record to the log, and publishes its layer. A direct one commits its
+//! transaction of redb, which also takes in everything that the log holds, and starts the log afresh.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use redb::WriteTransaction;
+
+use super::checkpoint;
+use super::error::{catch_panic, convert};
+use super::file::header::{COMMIT_UNPUBLISHED, FLAGS};
+use super::file::{DatabaseFile, Turn};
+use super::layer::Layer;
+use super::log::{Ending, Log, LogLayout};
+use super::shared::Shared;
+use super::store::Durability;
+use super::transaction::{Source, Transaction, TransactionState};
+use super::tree::TreeSnapshot;
+use super::version::Purpose;
+use crate::error::Result;
+
+/// A database in memory has no log, and applies its layer to the trees after this many bytes of changes.
+const MAX_UNFOLDED_IN_MEMORY: usize = if cfg!(test) { 16 << 10 } else { 1 << 20 };
+
+/// An uncommitted write transaction. Several writers, on any threads, may `enter` it in turn. Dropping
+/// it rolls it back.
+pub(crate) struct OpenTransaction {
+    store: Arc<Shared>,
+    file: Option<Arc<DatabaseFile>>,
+    trees: Arc<TreeSnapshot>,
+    direct: OnceLock<WriteTransaction>,
+    state: TransactionState,
+    kept: KeptChanges,
+    _turn: Option<Arc<Turn>>,
+}
+
+/// The changes of the writers that have succeeded so far.
+struct KeptChanges {
+    layer: Layer,
+    record_len: usize,
+    new_tables: usize,
+    buffered: usize,
+}
+
+impl KeptChanges {
+    fn of(state: &TransactionState) -> Self {
+        let TransactionState { layer, record, new_tables, buffered, .. } = state;
+        Self {
+            layer: layer.clone(),
+            record_len: record.len(),
+            new_tables: new_tables.len(),
+            buffered: *buffered,
+        }
+    }
+}
+
+impl OpenTransaction {
+    /// The store must have no other transaction open. `since` is when the app's call began.
+    pub(super) fn begin(store: &Arc<Shared>, since: Instant) -> Result<Self> {
+        let file = store.writable_file()?;
+        let turn = store.take_turn(since)?;
+        if let (Some(file), true) = (&file, store.is_shared()) {
+            catch_up(store, file)?;
+        }
+        let mut version = store.version();
+        let trees = version.trees(store)?;
+        store.lease_snapshot(&mut version);
+        version.is_writing = true;
+        let state = TransactionState::new(version.log.layer.clone(), version.log.commit + 1);
+        let (store, kept) = (Arc::clone(store), KeptChanges::of(&state));
+        Ok(Self { store, file, trees, direct: OnceLock::new(), state, kept, _turn: turn })
+    }
+
+    pub(crate) fn enter(&mut self) -> Transaction<'_> {
+        let source = Source { store: &self.store, snapshot: &self.trees, direct: &self.direct };
+        Transaction::new(source, &mut self.state)
+    }
+
+    /// Marks the changes so far as ones that `undo_last_writer` must preserve.
+    pub(crate) fn keep_changes(&mut self) {
+        self.kept = KeptChanges::of(&self.state);
+    }
+
+    /// Returns whether another writer may enter, because its changes could be undone alone.
+    pub(crate) fn can_be_shared(&self) -> bool {
+        self.state.is_logged
+    }
+
+    /// Undoes the changes since the last `keep_changes`, at which `can_be_shared` must have been true.
+    pub(crate) fn undo_last_writer(&mut self) {
+        self.abort_direct();
+        let (state, kept) = (&mut self.state, &self.kept);
+        state.record.truncate(kept.record_len);
+        state.new_tables.truncate(kept.new_tables);
+        (state.layer, state.buffered) = (kept.layer.clone(), kept.buffered);
+        (state.is_logged, state.poison) = (true, None);
+    }
+
+    fn abort_direct(&mut self) {
+        // A failure would only hide the error that caused the rollback, and the next write meets it.
+        let _ = self.direct.take().map(|direct| catch_panic(|| direct.abort().map_err(convert)));
+    }
+
+    /// Commits, or rolls back if a change has failed or the file is gone. With `Immediate`, earlier
+    /// deferred commits are synced too.
+    pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
+        self.state.require_unpoisoned()?;
+        let Some(file) = self.file.clone() else { return self.commit_in_memory() };
+        file.require_intact().and_then(|()| file.require_present())?;
+        if !(self.is_small() && self.commit_to_log(&file, durability)?) {
+            self.commit_direct(true)?;
+        }
+        file.set_unflushed(durability == Durability::Deferred);
+        Ok(())
+    }
+
+    fn is_small(&self) -> bool {
+        self.state.is_logged && self.state.new_tables.is_empty()
+    }
+
+    fn commit_in_memory(mut self) -> Result<()> {
+        let mut version = self.store.version();
+        let unfolded = version.log.tail.position.offset as usize + self.state.record.len();
+        if !self.is_small() || unfolded > MAX_UNFOLDED_IN_MEMORY {
+            drop(version);
+            return self.commit_direct(false);
+        }
+        version.log.tail.position.offset = unfolded as u32;
+        version.publish(&mut self.state);
+        Ok(())
+    }
+
+    /// Returns false if the log cannot take the transaction.
+    fn commit_to_log(&mut self, file: &DatabaseFile, durability: Durability) -> Result<bool> {
+        let (store, record) = (&self.store, &mut self.state.record);
+        let current = || {
+            let version = store.version();
+            (version.layout, version.log.tail)
+        };
+        if !Log::has_changes(record) {
+            if let ((Some(layout), tail), Durability::Immediate) = (current(), durability)
+                && tail.synced < tail.position.address()
+            {
+                store.version().log.tail =
+                    Log { file: &file.handle, layout: &layout }.sync(tail)?;
+            }
+            return Ok(true);
+        }
+        if current().0.is_none() && store.checkpointer.is_log_wanted() {
+            checkpoint::create_log(store, file)?;
+        }
+        let (Some(mut layout), tail) = current() else { return Ok(false) };
+        let (segment, offset) = (tail.position.segment, tail.position.offset);
+        let has_room =
+            |layout: &LogLayout, at| Log { file: &file.handle, layout }.has_room(at, record);
+        if !has_room(&layout, (segment, offset)) {
+            free_other_extent(store)?;
+            layout = current().0.unwrap_or(layout);
+            if segment >= u32::MAX - 1 || !has_room(&layout, (segment + 1, 0)) {
+                return Ok(false);
+            }
+        }
+        let (tail, new_segment) =
+            Log { file: &file.handle, layout: &layout }.append(tail, record, durability)?;
+        let mut version = store.version();
+        if let Some(start) = new_segment {
+            version.log.end_segment(layout.salt, start);
+        }
+        version.log.tail = tail;
+        version.publish(&mut self.state);
+        version.log.full_segment.iter().for_each(|full| store.checkpointer.start(store, full));
+        Ok(true)
+    }
+
+    /// Commits through redb, even to a file that has been deleted. Afterwards the log is empty, and
+    /// without `keeps_log` the file has none.
+    pub(super) fn commit_direct(&mut self, keeps_log: bool) -> Result<()> {
+        self.enter().on_trees(|_| Ok(()))?;
+        let layout = catch_panic(|| {
+            let (Some(direct), Some(file)) = (self.direct.get(), &self.file) else {
+                return Ok(None);
+            };
+            let layout = match LogLayout::read_latest(direct)? {
+                Some(old) if keeps_log && !checkpoint::is_outgrown(&old, file)? => {
+                    Some(LogLayout::new(old.extents))
+                }
+                _ => None,
+            };
+            LogLayout::drop_tables(direct, layout.as_ref())?;
+            layout.iter().try_for_each(|layout| layout.store(direct)).map(|()| layout)
+        })?;
+        let direct = self.direct.take();
+        catch_panic(|| direct.map_or(Ok(()), |direct| direct.commit().map_err(convert)))?;
+        // The commit has happened, so it must not fail. Whoever needs the trees next tries again.
+        let mut version = self.store.version();
+        version.restart(layout);
+        if let (Some(layout), Some(file)) = (&layout, &self.file) {
+            let _ = Log { file: &file.handle, layout }.write_end(version.log.tail);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for OpenTransaction {
+    fn drop(&mut self) {
+        self.abort_direct();
+        let mut version = self.store.version();
+        version.is_writing = false;
+        version.trim();
+    }
+}
+
+/// Reads what other processes have committed, and finishes what one that was killed has left undone.
+fn catch_up(store: &Shared, file: &DatabaseFile) -> Result<()> {
+    file.require_intact()?;
+    let mut version = store.version();
+    let mut ending = version.catch_up(store, file, Purpose::Write)?;
+    // This may be a direct commit that was never published. The next checkpoint would adopt it, so no
+    // record may be written on top of the state before it. Starting a transaction of redb publishes it.
+    if version.header.is_some_and(|header| header[FLAGS] & COMMIT_UNPUBLISHED != 0) {
+        drop(version);
+        store.checkpointer.wait();
+        checkpoint::update_trees(store, |_| Ok(false))?;
+        version = store.version();
+        ending = version.catch_up(store, file, Purpose::Write)?.max(ending);
+    }
+    if ending == Ending::Clean { Ok(()) } else { version.confirm_log(file) }
+}
+
+/// Waits for the checkpoint of the previous segment, or runs it.
+fn free_other_extent(store: &Shared) -> Result<()> {
+    if store.version().log.full_segment.is_some() {
+        store.checkpointer.wait();
+    }
+    let full = store.version().log.full_segment.clone();
+    full.map_or(Ok(()), |full| checkpoint::run(store, &full))
+}
