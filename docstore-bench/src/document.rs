@@ -106,15 +106,16 @@ pub fn write_sku(id: u64, out: &mut String) {
     out.extend("SKU-".chars().chain((0..8).rev().map(digit)));
 }
 
+pub fn words(random: &mut Rng, count: usize) -> Vec<String> {
+    (0..count).map(|_| WORDS[random.usize(..WORDS.len())].to_owned()).collect()
+}
+
 pub fn products() -> impl Iterator<Item = Product> {
     products_from(1)
 }
 
 pub fn products_from(first_id: u64) -> impl Iterator<Item = Product> {
     let mut random = Rng::with_seed(first_id);
-    let words = |random: &mut Rng, count| -> Vec<String> {
-        (0..count).map(|_| WORDS[random.usize(..WORDS.len())].to_owned()).collect()
-    };
     (first_id..).map(move |id| {
         let (random, mut sku) = (&mut random, String::new());
         write_sku(id, &mut sku);

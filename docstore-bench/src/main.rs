@@ -1,10 +1,12 @@
 //! The benchmarks. Each prints Markdown tables, and `docs/benchmarks.md` describes the methods.
 
+mod app;
 mod attachments;
 mod build_time;
 mod comparison;
 mod document;
 mod evolve;
+mod harness;
 mod memory;
 mod model;
 mod paths;
@@ -18,6 +20,9 @@ mod systems;
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
+use crate::harness::Selection;
+use crate::report::Report;
+
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
@@ -25,6 +30,8 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
   (none)        speed and size, beside SQLite, native_db and redb    --docs --runs --only --json
                                                                      --peers --text --chart
   sizes         the same work, beside that on a tenth of the size    --docs --runs --only --json
+                                                                     --peers
+  app           an app's struct and requests, beside SQLite          --docs --runs --only --json
                                                                      --peers
   build         what 50 derived structs add to a build               --runs
   search FILE   matches and ranking, beside FTS5
@@ -37,7 +44,7 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
 
   --docs N      how many documents
   --runs N      how many times
-  --only A,B    only the works that have A or B in their names, after the bulk insert
+  --only A,B    only the works that have A or B in their names, and any that they need
   --peers A,B   only the peers that have A or B in their names
   --json        print JSON
   --text FILE   also time searches in this dictionary
@@ -57,6 +64,21 @@ impl Options {
         let Some(text) = self.0.remove(name) else { return Ok(default) };
         let number = text.parse().ok().filter(|&number| number > 0);
         Ok(number.ok_or(format!("{name} takes a whole number above zero, and not {text:?}"))?)
+    }
+
+    /// Consumes `--only` and `--peers`.
+    fn selection(&mut self) -> Selection {
+        let [workloads, peers] =
+            ["--only", "--peers"].map(|name| self.0.remove(name).unwrap_or_default());
+        Selection { workloads, peers }
+    }
+
+    /// Consumes `--json`, and returns the function that prints a report in the chosen format.
+    fn printer(&mut self) -> fn(&Report) {
+        match self.0.remove("--json") {
+            Some(_) => |report| println!("{:#}", report.to_json()),
+            None => |report| print!("{report}"),
+        }
     }
 
     /// Returns an error if any option has not been consumed.
@@ -97,6 +119,11 @@ fn run() -> Result<()> {
     match &Vec::from_iter(operands.iter().map(String::as_str))[..] {
         [] => compare(options, true),
         ["sizes"] => compare(options, false),
+        ["app"] => {
+            let (print, selection) = (options.printer(), options.selection());
+            let (docs, runs) = options.sizes(Some(100_000), Some(3))?;
+            app::run(docs, runs, &selection).map(|report| print(&report))
+        }
         ["build"] => build_time::run(sizes(None, Some(3))?.1),
         ["search", corpus] => sizes(None, None).and_then(|_| search::verify(corpus.as_ref())),
         ["memory"] => memory::run(sizes(Some(2_000_000), None)?.0),
@@ -119,27 +146,23 @@ fn run() -> Result<()> {
 
 /// Compares docstore with the other systems, or else with itself on a tenth of the documents.
 fn compare(mut options: Options, with_peers: bool) -> Result<()> {
-    let [json, only, peers] = ["--json", "--only", "--peers"].map(|name| options.0.remove(name));
+    let (print, selection) = (options.printer(), options.selection());
     let [text, chart] =
         ["--text", "--chart"].map(|name| with_peers.then(|| options.0.remove(name))?);
     let (docs, runs) =
         options.sizes(Some(if with_peers { 200_000 } else { 2_000_000 }), Some(5))?;
-    if text.is_some() && peers.is_some() {
+    if text.is_some() && !selection.peers.is_empty() {
         return Err("--text needs all the peers, so leave out --peers".into());
     }
     let corpus = text.map(|file| search::Corpus::read(file.as_ref())).transpose()?;
     let run_comparison = if with_peers { comparison::peers } else { comparison::sizes };
-    let [workloads, peers] = [only, peers].map(Option::unwrap_or_default);
-    let mut report = run_comparison(docs, runs, &comparison::Selection { workloads, peers })?;
+    let mut report = run_comparison(docs, runs, &selection)?;
     match corpus {
         Some(corpus) => search::measure(corpus, runs, &mut report)?,
         None if with_peers => eprintln!("searches are left out; --text FILE gives them a text"),
         None => {}
     }
-    match json {
-        Some(_) => println!("{:#}", report.to_json()),
-        None => print!("{report}"),
-    }
+    print(&report);
     chart.map_or(Ok(()), |file| {
         let written = std::fs::write(&file, report::chart(&report));
         Ok(written.map_err(|cause| format!("cannot write {file}: {cause}"))?)

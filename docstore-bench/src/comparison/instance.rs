@@ -7,25 +7,30 @@ use tempfile::TempDir;
 
 use crate::Result;
 use crate::document::{self, COUNTRIES, Product};
+use crate::harness::{Subject, mix};
 use crate::systems::{Driver, System};
 
-pub struct Instance<'p> {
+pub struct Instance {
     pub driver: Driver,
     /// The products as they were first inserted.
-    pub products: &'p [Product],
+    pub products: &'static [Product],
     /// The open database, or `None` while the file is closed.
     open: Option<Box<dyn System>>,
     folder: TempDir,
 }
 
-pub struct Outcome {
-    pub cost: f64,
-    /// A digest of the result, which must be the same for every system.
-    pub answer: u64,
+impl Subject for Instance {
+    fn name(&self) -> &'static str {
+        self.driver.name
+    }
+
+    fn docs(&self) -> usize {
+        self.products.len()
+    }
 }
 
-impl<'p> Instance<'p> {
-    pub fn new(driver: Driver, products: &'p [Product]) -> Result<Self> {
+impl Instance {
+    pub fn new(driver: Driver, products: &'static [Product]) -> Result<Self> {
         Ok(Self { driver, products, open: None, folder: tempfile::tempdir()? })
     }
 
@@ -73,8 +78,4 @@ pub fn digest<'a>(products: impl IntoIterator<Item = &'a Product>) -> u64 {
 /// Returns a digest of only the prices, for results whose ties the systems order differently.
 pub fn prices(products: &[Product]) -> u64 {
     products.iter().map(|product| product.price.to_bits()).fold(0, mix)
-}
-
-pub fn mix(sum: u64, value: u64) -> u64 {
-    sum.wrapping_mul(1_000_003).wrapping_add(value)
 }

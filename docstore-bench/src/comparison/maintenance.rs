@@ -1,8 +1,9 @@
 //! The workloads on a whole file: opening it, compacting it, and adding an index.
 
-use super::instance::{Outcome, digest, mix};
+use super::instance::digest;
 use super::{Workload, beats};
 use crate::document::COUNTRIES;
+use crate::harness::{Outcome, mix};
 use crate::stats::timed;
 use crate::systems::SQLITE;
 
@@ -20,7 +21,7 @@ pub const ALL: &[Workload] = &[
             let (cost, system) = timed(1, || instance.system())?;
             Ok(Some(Outcome { cost, answer: digest(&system.get(1)?) }))
         },
-        goals: &[],
+        goals: &[beats(SQLITE, 1.0)],
     },
     Workload {
         name: "compacted file",

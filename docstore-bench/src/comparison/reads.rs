@@ -2,13 +2,13 @@
 
 use fastrand::Rng;
 
-use super::instance::{Instance, Outcome, digest, mix, prices};
+use super::instance::{Instance, digest, prices};
 use super::{Workload, beats, within};
 use crate::Result;
 use crate::document::{self, CATEGORIES, COUNTRIES};
+use crate::harness::{Outcome, mix, per_item, time_reads};
 use crate::report::Goal;
-use crate::stats::timed;
-use crate::systems::{BARE_REDB, NATIVE_DB, SQLITE, System};
+use crate::systems::{BARE_REDB, COLUMNS, NATIVE_DB, SQLITE, System};
 
 const LOOKUP: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 1.5), within(BARE_REDB, 1.2)];
 const SCAN: &[Goal] = &[beats(SQLITE, 2.0), beats(NATIVE_DB, 2.0)];
@@ -49,7 +49,7 @@ pub const ALL: &[Workload] = &[
                 Ok(prices(&system.top(&category, document::price(random))?))
             })
         },
-        goals: LOOKUP,
+        goals: &[LOOKUP[0], LOOKUP[1], LOOKUP[2], beats(COLUMNS, 1.2)],
     },
     Workload {
         name: "count by index",
@@ -73,7 +73,7 @@ pub const ALL: &[Workload] = &[
                 measure(instance, round, 1, |system, _| Ok(digest(&system.low_stock(10)?)));
             per_item(instance.products.len(), outcome)
         },
-        goals: SCAN,
+        goals: &[SCAN[0], SCAN[1], beats(COLUMNS, 1.2)],
     },
     Workload {
         name: "group and sum",
@@ -89,25 +89,12 @@ pub const ALL: &[Workload] = &[
     },
 ];
 
-/// Times `calls` calls. Before the first round, it makes untimed passes to warm the system's cache.
 fn measure(
-    instance: &mut Instance<'_>,
+    instance: &mut Instance,
     round: u32,
     calls: usize,
     mut call: impl FnMut(&dyn System, &mut Rng) -> Result<u64>,
 ) -> Result<Option<Outcome>> {
     let system = instance.system()?;
-    let mut pass = |seed: u32| {
-        let random = &mut Rng::with_seed(seed.into());
-        timed(calls, || (0..calls).try_fold(0, |sum, _| Ok(mix(sum, call(system, random)?))))
-    };
-    if round == 0 {
-        (0..if calls > 5 { 5 } else { 1 }).try_for_each(|seed| pass(seed).map(drop))?;
-    }
-    pass(round).map(|(cost, answer)| Some(Outcome { cost, answer }))
-}
-
-/// Converts a cost in microseconds for `count` items to nanoseconds per item.
-fn per_item(count: usize, outcome: Result<Option<Outcome>>) -> Result<Option<Outcome>> {
-    Ok(outcome?.map(|all| Outcome { cost: all.cost * 1e3 / count as f64, ..all }))
+    time_reads(round, calls, |random| call(system, random)).map(Some)
 }

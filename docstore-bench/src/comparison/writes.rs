@@ -1,16 +1,17 @@
 //! The write workloads: inserts, updates and deletes. Their result is a digest of the state they leave.
 
-use std::{slice, thread};
+use std::slice;
 
 use fastrand::Rng;
 
-use super::instance::{Instance, Outcome};
-use super::{Workload, beats, within};
+use super::instance::Instance;
+use super::{Workload, beats};
 use crate::Result;
 use crate::document::{self, Product};
+use crate::harness::{Outcome, in_threads};
 use crate::report::Goal;
 use crate::stats::timed;
-use crate::systems::{BARE_REDB, Changed, NATIVE_DB, SQLITE, System};
+use crate::systems::{COLUMNS, Changed, NATIVE_DB, SQLITE, System};
 
 /// A batch changes one document in this many.
 const BATCH_DIVISOR: usize = 20;
@@ -20,7 +21,7 @@ const SERIAL: usize = 50;
 const PER_THREAD: usize = 20;
 const ROUNDS: u32 = 5;
 
-const BATCH: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 3.0)];
+const BATCH: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 3.0), beats(COLUMNS, 1.2)];
 
 pub const LOAD: &[Workload] = &[Workload {
     name: "bulk insert",
@@ -68,7 +69,7 @@ pub const CHANGES: &[Workload] = &[
                 insert_each(system, &mut products)
             })
         },
-        goals: &[within(BARE_REDB, 1.1)],
+        goals: &[beats(SQLITE, 1.8)],
     },
     Workload {
         name: "durable inserts from 16 threads",
@@ -79,13 +80,7 @@ pub const CHANGES: &[Workload] = &[
             let before = ROUNDS as usize * SERIAL + round as usize * count;
             let mut products = new_products(instance, before, count);
             measure(instance, count, round + 1 == ROUNDS, |system| {
-                thread::scope(|scope| {
-                    let shares = products.chunks_mut(PER_THREAD);
-                    let threads = shares.map(|share| scope.spawn(|| insert_each(system, share)));
-                    Vec::from_iter(threads)
-                        .into_iter()
-                        .try_for_each(|thread| thread.join().map_err(|_| "a thread panicked")?)
-                })
+                in_threads(&mut products, PER_THREAD, |share| insert_each(system, share))
             })
         },
         goals: &[beats(SQLITE, 3.0)],
@@ -94,7 +89,7 @@ pub const CHANGES: &[Workload] = &[
 
 /// Times a write. Computing the state's digest is slow, so that is done only if `is_checked`.
 fn measure(
-    instance: &mut Instance<'_>,
+    instance: &mut Instance,
     count: usize,
     is_checked: bool,
     work: impl FnOnce(&dyn System) -> Result<()>,
@@ -105,7 +100,7 @@ fn measure(
 }
 
 /// Returns documents from all over the collection, in order of id. No two batches overlap.
-fn batch(instance: &Instance<'_>, number: usize) -> Vec<Product> {
+fn batch(instance: &Instance, number: usize) -> Vec<Product> {
     let mut all = Vec::from_iter(instance.products);
     Rng::with_seed(3).shuffle(&mut all);
     let size = all.len() / BATCH_DIVISOR;
@@ -114,7 +109,7 @@ fn batch(instance: &Instance<'_>, number: usize) -> Vec<Product> {
     chosen.iter().copied().cloned().collect()
 }
 
-fn update(instance: &mut Instance<'_>, number: usize, changed: Changed) -> Result<Option<Outcome>> {
+fn update(instance: &mut Instance, number: usize, changed: Changed) -> Result<Option<Outcome>> {
     let (mut products, random) = (batch(instance, number), &mut Rng::with_seed(number as u64));
     for product in &mut products {
         match changed {
@@ -128,7 +123,7 @@ fn update(instance: &mut Instance<'_>, number: usize, changed: Changed) -> Resul
 }
 
 /// Generates `count` new documents, whose ids follow those of `before` other new documents.
-fn new_products(instance: &Instance<'_>, before: usize, count: usize) -> Vec<Product> {
+fn new_products(instance: &Instance, before: usize, count: usize) -> Vec<Product> {
     let first = (instance.products.len() + before) as u64 + 1;
     document::products_from(first).take(count).collect()
 }

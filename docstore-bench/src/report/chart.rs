@@ -1,6 +1,6 @@
 //! Draws the ratios that have a goal as an SVG bar chart, on a logarithmic scale.
 
-use super::{Cell, Report};
+use super::{Cell, Report, rounded};
 
 const WIDTH: f64 = 880.0;
 /// The x coordinate of a ratio of 1, and the width of each doubling.
@@ -26,7 +26,8 @@ fn bar(cell: &Cell<'_>, goal: f64, y: f64) -> String {
     let (end, mark) = (position(cell.ratio), position(goal));
     let colour = if cell.is_missed() { MISSED } else { MET };
     let (x, width, height) = (end.min(PARITY_X), (end - PARITY_X).abs().max(1.0), BAR - 2.0);
-    let ratio = format!("{:.2}×{}", cell.ratio, if cell.is_missed() { ", missed" } else { "" });
+    let ratio =
+        format!("{:.2}×{}", rounded(cell.ratio), if cell.is_missed() { ", missed" } else { "" });
     [
         label(position(TICKS[0]) - 10.0, y + 11.0, "end", cell.system),
         format!(

@@ -18,7 +18,7 @@ pub struct Goal {
 
 pub struct Report {
     title: String,
-    runs: u32,
+    pub runs: u32,
     /// The names of the systems, with docstore first.
     systems: Vec<String>,
     rows: Vec<Row>,
@@ -41,9 +41,15 @@ struct Cell<'r> {
     goal: Option<f64>,
 }
 
+/// Rounds a ratio to the precision at which it is shown.
+fn rounded(ratio: f64) -> f64 {
+    (ratio * 100.0).round() / 100.0
+}
+
 impl Cell<'_> {
+    /// Compares the figures as they are shown, so that the verdict never contradicts them.
     fn is_missed(&self) -> bool {
-        self.goal.is_some_and(|min_ratio| self.ratio < min_ratio)
+        self.goal.is_some_and(|min_ratio| rounded(self.ratio) < rounded(min_ratio))
     }
 }
 
@@ -112,11 +118,13 @@ impl fmt::Display for Report {
                 match &cell {
                     None => {}
                     Some(Cell { summary, .. }) if position == 0 => write!(f, " {summary}")?,
-                    Some(Cell { summary, ratio, .. }) => write!(f, " {summary} **{ratio:.2}×**")?,
+                    Some(Cell { summary, ratio, .. }) => {
+                        write!(f, " {summary} **{:.2}×**", rounded(*ratio))?
+                    }
                 }
                 if let Some(cell @ Cell { goal: Some(min_ratio), .. }) = cell {
                     let sign = if cell.is_missed() { "misses" } else { "≥" };
-                    write!(f, " {sign} {}", (min_ratio * 100.0).round() / 100.0)?;
+                    write!(f, " {sign} {}", rounded(min_ratio))?;
                 }
                 write!(f, " |")?;
             }

@@ -123,7 +123,7 @@ pub fn measure(corpus: Corpus, runs: u32, report: &mut Report) -> Result<()> {
         ("search for a common word", TWICE, words(usize::MAX, 20)),
         ("search for two words", TWICE, of_kind(1)),
         ("search for a prefix", &[], of_kind(3)),
-        ("search for a phrase", &[], of_kind(5)),
+        ("search for a phrase", &[Goal { peer: SQLITE.name, min_ratio: 1.5 }], of_kind(5)),
     ];
     let edited = entries.iter().step_by(entries.len().div_ceil(UPDATES));
     let edit = |one: &Entry| Entry { body: one.body.clone() + &vocabulary[0].1, ..one.clone() };
