@@ -64,7 +64,7 @@ pub fn run() -> Result<()> {
         "With a cache of {CACHE_MIB} MiB.\n\n| work | peak memory, time | file afterwards |\n|---|---:|---:|"
     );
     for (name, _) in WORKLOADS {
-        let output = subprocess::run(CHILD, &database, name)?;
+        let output = subprocess::measure(CHILD, &database, name)?;
         println!("| {name} | {output} | {} MiB |", database.metadata()?.len().div_ceil(1 << 20));
     }
     Ok(())

@@ -93,7 +93,7 @@ pub fn run(docs: u32, runs: u32) -> Result<()> {
         for ((name, _), row) in WORKLOADS.iter().zip(&mut rows) {
             std::fs::copy(&original, &copy)?;
             std::fs::File::open(&copy)?.sync_all()?;
-            *row = format!(" {} |{row}", subprocess::run(CHILD, &copy, name)?);
+            *row = format!(" {} |{row}", subprocess::measure(CHILD, &copy, name)?);
         }
     }
     subprocess::print_header([sizes[2], sizes[1], sizes[0]].map(u64::from));

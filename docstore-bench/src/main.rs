@@ -3,6 +3,7 @@
 mod app;
 mod attachments;
 mod build_time;
+mod command;
 mod comparison;
 mod document;
 mod evolve;
@@ -33,9 +34,11 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
                                                                      --peers
   app           an app's struct and requests, beside SQLite          --docs --runs --only --json
                                                                      --peers
+  latency       the slowest inserts, and the cost of an old reader   --docs --runs
   build         what 50 derived structs add to a build               --runs
   search FILE   matches and ranking, beside FTS5
-  memory        peak memory of streams, counts and aggregates        --docs
+  memory        peak memory of streams, counts and large writes      --docs
+  command FILE  peak memory and time of this `docstore` binary       --docs
   attachments   peak memory with an attachment of 1 GiB
   model         the cost of managed fields, rules and references     --runs
   paths         the cost and the gain of a path index                --docs --runs
@@ -124,6 +127,10 @@ fn run() -> Result<()> {
             let (docs, runs) = options.sizes(Some(100_000), Some(3))?;
             app::run(docs, runs, &selection).map(|report| print(&report))
         }
+        ["latency"] => {
+            sizes(Some(100_000), Some(3)).and_then(|(docs, runs)| app::latency::run(docs, runs))
+        }
+        ["command", binary] => command::run(binary.as_ref(), sizes(Some(3_000_000), None)?.0),
         ["build"] => build_time::run(sizes(None, Some(3))?.1),
         ["search", corpus] => sizes(None, None).and_then(|_| search::verify(corpus.as_ref())),
         ["memory"] => memory::run(sizes(Some(2_000_000), None)?.0),
@@ -134,9 +141,10 @@ fn run() -> Result<()> {
             sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| evolve::run(docs, runs))
         }
         ["recover"] => {
-            sizes(Some(2_000_000), Some(5)).and_then(|(docs, runs)| recover::run(docs, runs))
+            sizes(Some(2_000_000), Some(3)).and_then(|(docs, runs)| recover::run(docs, runs))
         }
         [recover::CHILD, database, work] => recover::crash(database.as_ref(), work),
+        [app::latency::CHILD, database, work] => app::latency::measure(database.as_ref(), work),
         [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
         [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
         [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),

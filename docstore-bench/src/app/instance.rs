@@ -12,7 +12,7 @@ use crate::document::category;
 use crate::harness::{Subject, mix};
 use crate::systems::{DOCSTORE, SQLITE};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Contender {
     Docstore,
     Sqlite,
@@ -22,6 +22,7 @@ pub enum Contender {
 
 impl Contender {
     pub const ALL: [Self; 3] = [Self::Docstore, Self::Sqlite, Self::Bound];
+    pub const DATABASES: [Self; 2] = [Self::Docstore, Self::Sqlite];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -38,6 +39,13 @@ impl Contender {
             Self::Sqlite => systems::sqlite::open(path, settings).map(Some),
             Self::Bound => Ok(None),
         }
+    }
+
+    /// Opens a database in a child process, which knows its contender only by name.
+    pub fn open_named(name: &str, path: &Path, settings: Settings) -> Result<Box<dyn System>> {
+        let contender = Self::ALL.into_iter().find(|one| one.name() == name);
+        let system = contender.map(|one| one.open(path, settings)).transpose()?.flatten();
+        Ok(system.ok_or("there is no such database")?)
     }
 }
 
@@ -89,6 +97,10 @@ impl Instance {
 
     pub fn path(&self) -> PathBuf {
         self.folder.path().join("app.db")
+    }
+
+    pub fn database(&self) -> Result<&dyn System> {
+        Ok(self.system.as_deref().ok_or("the database is closed")?)
     }
 
     pub fn reopen(&mut self, settings: Settings) -> Result<()> {

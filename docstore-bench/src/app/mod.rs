@@ -3,6 +3,7 @@
 
 mod bound;
 mod instance;
+pub mod latency;
 mod post;
 mod reads;
 mod systems;

@@ -134,7 +134,7 @@ fn measure(
         Some(bound) => {
             (0..size.syncs).try_for_each(|_| bound.commit(size.records_per_sync)).map(|()| 0)
         }
-        None => work(instance.system.as_deref().ok_or("the database is closed")?),
+        None => work(instance.database()?),
     })?;
     // The state's digest is slow to compute, so only the last round has it.
     let state = if round + 1 == ROUNDS { instance.state()? } else { 0 };

@@ -46,6 +46,11 @@ fn rounded(ratio: f64) -> f64 {
     (ratio * 100.0).round() / 100.0
 }
 
+/// Returns the verdict on a figure whose goal is an upper limit.
+pub fn at_most(figure: f64, limit: f64) -> String {
+    format!("{} {limit}", if rounded(figure) > limit { "misses" } else { "≤" })
+}
+
 impl Cell<'_> {
     /// Compares the figures as they are shown, so that the verdict never contradicts them.
     fn is_missed(&self) -> bool {

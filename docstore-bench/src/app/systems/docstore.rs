@@ -76,6 +76,13 @@ impl System for Docstore {
         Ok(self.posts.query().filter(Post::fields().topic().eq(topic)).count()? as u64)
     }
 
+    fn hold_snapshot(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<usize> {
+        self.db.read(|tx| {
+            work()?;
+            Ok(tx.collection::<Post>()?.query().with_deleted().count()?)
+        })
+    }
+
     fn fingerprint(&self) -> Result<u64> {
         self.posts.query().with_deleted().iter()?.try_fold(0_u64, |sum, post| {
             let post = post?;

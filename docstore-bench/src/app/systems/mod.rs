@@ -37,6 +37,9 @@ pub trait System: Sync {
     /// Reads the `LATEST` newest posts among those of several authors.
     fn feed(&self, authors: &[u32; FOLLOWED]) -> Result<u64>;
     fn count_topic(&self, topic: &str) -> Result<u64>;
+    /// Runs `work` while a reader holds a snapshot. Returns how many posts that reader sees afterwards,
+    /// including the soft-deleted ones.
+    fn hold_snapshot(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<usize>;
     /// Returns the sum of the fingerprints of all posts, including the soft-deleted ones.
     fn fingerprint(&self) -> Result<u64>;
 }

@@ -162,6 +162,16 @@ impl System for Sqlite {
         Ok(count as u64)
     }
 
+    fn hold_snapshot(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<usize> {
+        let mut reader = Connection::open(self.connection().path().ok_or("there is no file")?)?;
+        let snapshot = reader.transaction()?;
+        // A transaction takes its snapshot at its first read.
+        snapshot.query_row(GET, [1], |_| Ok(()))?;
+        work()?;
+        let count: i64 = snapshot.query_row("SELECT count(*) FROM posts", [], |row| row.get(0))?;
+        Ok(count as usize)
+    }
+
     fn fingerprint(&self) -> Result<u64> {
         let connection = self.connection();
         let mut statement = connection.prepare("SELECT deleted NOTNULL, json(body) FROM posts")?;
