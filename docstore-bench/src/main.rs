@@ -35,6 +35,8 @@ const USAGE: &str = "usage: docstore-bench [BENCHMARK] [OPTIONS]
   app           an app's struct and requests, beside SQLite          --docs --runs --only --json
                                                                      --peers
   latency       the slowest inserts, and the cost of an old reader   --docs --runs
+  processes     inserts from 4 processes at once, beside SQLite      --docs --runs --only --json
+                                                                     --peers
   build         what 50 derived structs add to a build               --runs
   search FILE   matches and ranking, beside FTS5
   memory        peak memory of streams, counts and large writes      --docs
@@ -122,11 +124,8 @@ fn run() -> Result<()> {
     match &Vec::from_iter(operands.iter().map(String::as_str))[..] {
         [] => compare(options, true),
         ["sizes"] => compare(options, false),
-        ["app"] => {
-            let (print, selection) = (options.printer(), options.selection());
-            let (docs, runs) = options.sizes(Some(100_000), Some(3))?;
-            app::run(docs, runs, &selection).map(|report| print(&report))
-        }
+        ["app"] => compare_app(options, app::run),
+        ["processes"] => compare_app(options, app::processes::run),
         ["latency"] => {
             sizes(Some(100_000), Some(3)).and_then(|(docs, runs)| app::latency::run(docs, runs))
         }
@@ -145,11 +144,22 @@ fn run() -> Result<()> {
         }
         [recover::CHILD, database, work] => recover::crash(database.as_ref(), work),
         [app::latency::CHILD, database, work] => app::latency::measure(database.as_ref(), work),
+        [app::processes::CHILD, database, work] => app::processes::write(database.as_ref(), work),
         [memory::CHILD, database, work] => memory::measure(database.as_ref(), work),
         [attachments::CHILD, database, work] => attachments::measure(database.as_ref(), work),
         [evolve::CHILD, database, work] => evolve::measure(database.as_ref(), work),
         _ => Err(USAGE.into()),
     }
+}
+
+/// Runs a comparison with SQLite on an app's struct.
+fn compare_app(
+    mut options: Options,
+    run: fn(u32, u32, &Selection) -> Result<Report>,
+) -> Result<()> {
+    let (print, selection) = (options.printer(), options.selection());
+    let (docs, runs) = options.sizes(Some(100_000), Some(3))?;
+    run(docs, runs, &selection).map(|report| print(&report))
 }
 
 /// Compares docstore with the other systems, or else with itself on a tenth of the documents.

@@ -1,5 +1,6 @@
 //! One column of the report with its files, for the length of one run.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -120,10 +121,14 @@ impl Instance {
         Ok(())
     }
 
-    /// Generates posts that the database does not have yet.
-    pub fn new_posts(&mut self, count: usize) -> Vec<Post> {
+    /// Returns the numbers of posts that the database does not have yet.
+    pub fn reserve(&mut self, count: usize) -> Range<usize> {
         self.generated += count;
-        post::generate(self.docs, self.generated - count..self.generated)
+        self.generated - count..self.generated
+    }
+
+    pub fn new_posts(&mut self, count: usize) -> Vec<Post> {
+        post::generate(self.docs, self.reserve(count))
     }
 
     /// Returns a digest of every document and of the index on topics, to verify the outcome of a write.

@@ -5,6 +5,7 @@ mod bound;
 mod instance;
 pub mod latency;
 mod post;
+pub mod processes;
 mod reads;
 mod systems;
 mod writes;

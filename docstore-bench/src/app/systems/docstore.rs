@@ -4,7 +4,7 @@ use std::path::Path;
 
 use docstore::{Collection, Db, Document, Durability, Filter};
 
-use super::{LATEST, Settings, System};
+use super::{BUSY_TIMEOUT, LATEST, Settings, System};
 use crate::Result;
 use crate::app::post::{FOLLOWED, Post};
 use crate::harness::mix;
@@ -17,7 +17,9 @@ struct Docstore {
 pub fn open(path: &Path, settings: Settings) -> Result<Box<dyn System>> {
     let durability =
         if settings.is_deferred { Durability::Deferred } else { Durability::Immediate };
-    let db = Db::options().cache_size(settings.cache_bytes).durability(durability).open(path)?;
+    let options = Db::options().cache_size(settings.cache_bytes).durability(durability);
+    let db =
+        options.multi_process(settings.is_multi_process).busy_timeout(BUSY_TIMEOUT).open(path)?;
     Ok(Box::new(Docstore { posts: db.register()?, db }))
 }
 

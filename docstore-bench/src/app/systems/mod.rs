@@ -4,21 +4,28 @@
 pub mod docstore;
 pub mod sqlite;
 
+use std::time::Duration;
+
 use super::post::{FOLLOWED, Post};
 use crate::Result;
 use crate::systems::CACHE_BYTES;
 
 const LATEST: usize = 20;
+/// SQLite's writers do not queue, so one may wait until all the others have finished.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub cache_bytes: usize,
     /// Whether a commit may return before it is synced.
     pub is_deferred: bool,
+    /// Whether other processes may write to the file at the same time.
+    pub is_multi_process: bool,
 }
 
 impl Settings {
-    pub const DURABLE: Self = Self { cache_bytes: CACHE_BYTES, is_deferred: false };
+    pub const DURABLE: Self =
+        Self { cache_bytes: CACHE_BYTES, is_deferred: false, is_multi_process: false };
 }
 
 /// The app's operations. Each write is one transaction, and each read returns a digest of its result.

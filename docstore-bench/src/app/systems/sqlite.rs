@@ -8,7 +8,7 @@ use std::sync::{LazyLock, Mutex, MutexGuard};
 use docstore::Timestamp;
 use rusqlite::{CachedStatement, Connection, Params, Row, params_from_iter};
 
-use super::{LATEST, Settings, System};
+use super::{BUSY_TIMEOUT, LATEST, Settings, System};
 use crate::Result;
 use crate::app::post::{Body, FOLLOWED, Post};
 use crate::harness::mix;
@@ -56,6 +56,9 @@ pub fn open(path: &Path, settings: Settings) -> Result<Box<dyn System>> {
     connection.pragma_update(None, "cache_size", -(settings.cache_bytes as i64 / 1024))?;
     if settings.is_deferred {
         connection.pragma_update(None, "synchronous", "NORMAL")?;
+    }
+    if settings.is_multi_process {
+        connection.busy_timeout(BUSY_TIMEOUT)?;
     }
     connection.execute_batch(CREATE)?;
     Ok(Box::new(Sqlite(Mutex::new(connection))))
