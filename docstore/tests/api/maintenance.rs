@@ -32,14 +32,15 @@ fn a_read_only_database_is_never_made_or_changed() {
     db.register::<Note>().unwrap().insert(&mut note("d")).unwrap();
     std::fs::write(&unclosed.path, file.bytes()).unwrap();
     drop(db);
-    for (file, keeps_out_writers) in [(file, false), (unclosed, true)] {
+    for file in [file, unclosed] {
         let before = file.bytes();
         let (db, other) = (read_only(&file).unwrap(), read_only(&file).unwrap());
         assert_eq!(other.register::<Note>().unwrap().query().count().unwrap(), 4);
         assert!(matches!(db.raw("note").unwrap().delete(1), Err(Error::ReadOnly { .. })));
         assert!(matches!(db.compact(), Err(Error::ReadOnly { .. })));
         assert!(file.bytes() == before);
-        assert_eq!(matches!(Db::open(&file.path), Err(Error::Locked { .. })), keeps_out_writers);
+        file.open().register().unwrap().insert(&mut note("e")).unwrap();
+        assert_eq!(db.raw("note").unwrap().query().count().unwrap(), 5);
     }
 }
 

@@ -57,7 +57,7 @@ pub(super) fn copy(
 ) -> Result<()> {
     to.open(table)?;
     let from = from.table(table)?;
-    let mut rows = from.tree.scan(vec![KeyRange::ALL], false);
+    let mut rows = from.tree.scan(KeyRange::ALL, false);
     loop {
         let (mut chunk, mut size) = (Vec::new(), 0);
         let last = rows.find(|key, value| {

@@ -13,7 +13,7 @@ use super::error::{catch_panic, convert};
 use super::file::header::{COMMIT_UNPUBLISHED, FLAGS};
 use super::file::{DatabaseFile, Turn};
 use super::layer::Layer;
-use super::log::{Ending, Log, LogLayout};
+use super::log::{self, Ending, Log, LogLayout};
 use super::shared::Shared;
 use super::store::Durability;
 use super::transaction::{Source, Transaction, TransactionState};
@@ -23,6 +23,9 @@ use crate::error::Result;
 
 /// A database in memory has no log, and applies its layer to the trees after this many bytes of changes.
 const MAX_UNFOLDED_IN_MEMORY: usize = if cfg!(test) { 16 << 10 } else { 1 << 20 };
+
+/// Deferred commits go to the log together, once their changes reach this size.
+const MAX_UNLOGGED: usize = if cfg!(test) { 4 << 10 } else { 24 << 10 };
 
 /// An uncommitted write transaction. Several writers, on any threads, may `enter` it in turn. Dropping
 /// it rolls it back.
@@ -107,39 +110,44 @@ impl OpenTransaction {
     /// deferred commits are synced too.
     pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
         self.state.require_unpoisoned()?;
-        let Some(file) = self.file.clone() else { return self.commit_in_memory() };
-        file.require_intact().and_then(|()| file.require_present())?;
-        if !(self.is_small() && self.commit_to_log(&file, durability)?) {
+        if let Some(file) = &self.file {
+            file.require_intact().and_then(|()| file.require_present())?;
+        }
+        let is_small = self.state.is_logged && self.state.new_tables.is_empty();
+        if !(is_small && (self.commit_to_memory(durability) || self.commit_to_log(durability)?)) {
             self.commit_direct(true)?;
         }
-        file.set_unflushed(durability == Durability::Deferred);
+        self.file.iter().for_each(|file| file.set_unflushed(durability == Durability::Deferred));
         Ok(())
     }
 
-    fn is_small(&self) -> bool {
-        self.state.is_logged && self.state.new_tables.is_empty()
-    }
-
-    fn commit_in_memory(mut self) -> Result<()> {
-        let mut version = self.store.version();
-        let unfolded = version.log.tail.position.offset as usize + self.state.record.len();
-        if !self.is_small() || unfolded > MAX_UNFOLDED_IN_MEMORY {
-            drop(version);
-            return self.commit_direct(false);
+    /// Publishes the transaction without writing it. Returns false if it must be written now.
+    fn commit_to_memory(&mut self, durability: Durability) -> bool {
+        let limit = match (&self.file, durability) {
+            (None, _) => MAX_UNFOLDED_IN_MEMORY,
+            // The other processes must be able to read every commit.
+            (Some(_), Durability::Deferred) if !self.store.is_shared() => MAX_UNLOGGED,
+            _ => return false,
+        };
+        let (mut version, changes) = (self.store.version(), log::changes_of(&self.state.record));
+        let fits = version.unlogged.len() + changes.len() <= limit;
+        if fits {
+            version.unlogged.extend_from_slice(changes);
+            version.publish(&mut self.state);
         }
-        version.log.tail.position.offset = unfolded as u32;
-        version.publish(&mut self.state);
-        Ok(())
+        fits
     }
 
     /// Returns false if the log cannot take the transaction.
-    fn commit_to_log(&mut self, file: &DatabaseFile, durability: Durability) -> Result<bool> {
-        let (store, record) = (&self.store, &mut self.state.record);
+    fn commit_to_log(&mut self, durability: Durability) -> Result<bool> {
+        let (store, Some(file)) = (&self.store, self.file.as_deref()) else { return Ok(false) };
+        let record = &mut self.state.record;
+        log::prepend_changes(record, &store.version().unlogged);
         let current = || {
             let version = store.version();
             (version.layout, version.log.tail)
         };
-        if !Log::has_changes(record) {
+        if log::changes_of(record).is_empty() {
             if let ((Some(layout), tail), Durability::Immediate) = (current(), durability)
                 && tail.synced < tail.position.address()
             {
@@ -169,6 +177,7 @@ impl OpenTransaction {
             version.log.end_segment(layout.salt, start);
         }
         version.log.tail = tail;
+        version.unlogged.clear();
         version.publish(&mut self.state);
         version.log.full_segment.iter().for_each(|full| store.checkpointer.start(store, full));
         Ok(true)

@@ -40,23 +40,34 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Returns a cursor over the changes in the ranges, if there are any.
-    pub(super) fn changes_in(&self, ranges: &[KeyRange], backward: bool) -> Option<ChangeCursor> {
-        Some(self.changes.as_ref()?.cursor(ranges, backward)).filter(|found| found.peek().is_some())
+    /// Returns a cursor over the changes in the range, if there are any.
+    #[inline]
+    pub(super) fn changes_in(&self, range: &KeyRange, backward: bool) -> Option<ChangeCursor> {
+        self.changes.as_ref()?.cursor(range, backward)
     }
 
-    /// Returns a scan of the ranges, which must be in ascending order and must not overlap.
+    /// Returns a scan of the ranges, one after the other. With `backward` it starts from the last.
     pub(crate) fn scan(&self, ranges: Vec<KeyRange>, backward: bool) -> Scan<'a> {
-        let merge = self.changes_in(&ranges, backward).map(|cursor| Merge { cursor, held: None });
-        let (tree, changes) = (self.tree.scan(ranges, backward), self.changes.clone());
-        Scan { tree, changes, merge: merge.map(Box::new) }
+        let (tree, changes) =
+            (TreeScan::new(self.tree.clone(), None, backward), self.changes.clone());
+        Scan { tree, changes, ranges: in_visiting_order(ranges, backward), merge: None }
     }
+}
+
+/// Orders the ranges so that a scan pops each in turn.
+pub(super) fn in_visiting_order(mut ranges: Vec<KeyRange>, backward: bool) -> Vec<KeyRange> {
+    if !backward {
+        ranges.reverse();
+    }
+    ranges
 }
 
 pub(crate) struct Scan<'a> {
     tree: TreeScan<'a>,
     changes: Option<Cow<'a, TableChanges>>,
-    /// `None` once no change is left to merge.
+    /// The ranges after the current one. The last comes next.
+    ranges: Vec<KeyRange>,
+    /// `None` once the current range has no change left.
     merge: Option<Box<Merge<'a>>>,
 }
 
@@ -95,15 +106,24 @@ impl<'a> Scan<'a> {
         &mut self,
         mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
     ) -> Result<Option<TableEntry<'a>>> {
-        if self.merge.is_some()
-            && let Some(found) = self.find_merged(&mut accept)?
-        {
-            return Ok(Some(found));
+        loop {
+            if self.merge.is_some()
+                && let found @ Some(_) = self.find_merged(&mut accept)?
+            {
+                return Ok(found);
+            }
+            if let found @ Some(_) = self.tree.find(&mut accept)? {
+                return Ok(found);
+            }
+            let Some(range) = self.ranges.pop() else { return Ok(None) };
+            let cursor =
+                self.changes.as_ref().and_then(|all| all.cursor(&range, self.tree.backward));
+            self.merge = cursor.map(|cursor| Box::new(Merge { cursor, held: None }));
+            self.tree.enter(range);
         }
-        self.tree.find(accept)
     }
 
-    /// Like `find`, but also returns `None` once the last change has been passed.
+    /// Like `find`, but also returns `None` once the range's last change has been passed.
     #[allow(clippy::type_complexity)]
     fn find_merged(
         &mut self,

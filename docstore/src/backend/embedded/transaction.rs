@@ -16,6 +16,7 @@ use super::changes::Change;
 use super::error::catch_panic;
 use super::layer::{Layer, TableKind};
 use super::log;
+use super::packed::SetTable;
 use super::shared::Shared;
 use super::table::Table;
 use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
@@ -221,6 +222,10 @@ impl<'t> Transaction<'t> {
             for (key, is_present) in
                 removed.map(|key| (key, false)).chain(added.map(|key| (key, true)))
             {
+                if !is_present {
+                    // A checkpoint would skip a malformed block, and leave the key in it.
+                    SetTable { table: this.table(table), is_packed: true }.get(key)?;
+                }
                 this.log(Change::Key { table, key, is_present });
                 this.buffer((table, TableKind::Packed), key, is_present.then_some(&[]))?;
             }

@@ -23,6 +23,8 @@ pub(super) struct Version {
     pub(super) header: Option<FileHeader>,
     pub(super) layout: Option<LogLayout>,
     pub(super) log: LogContent,
+    /// The changes of the deferred commits that the layer has, and the log does not yet.
+    pub(super) unlogged: Vec<u8>,
     /// The last commit that a checkpoint has copied into the trees, if the layer still has its changes.
     folded: Option<u64>,
     /// Whether this store has a write transaction open, so that no other process can commit.
@@ -78,7 +80,12 @@ impl Version {
             }
             _ => {
                 let start = layout.map(|layout| layout.start).unwrap_or_default();
+                let layer = std::mem::take(&mut self.log.layer);
                 (self.log, self.folded) = (LogContent::starting_at(start, self.log.commit), None);
+                // The file has just been given a log, which those commits will start.
+                if !self.unlogged.is_empty() {
+                    self.log.layer = layer;
+                }
             }
         }
         self.layout = layout;

@@ -1,4 +1,4 @@
-//! Visits a table's changes in some ranges of keys, in either direction.
+//! Visits a table's changes in one range of keys, in either direction.
 
 use std::sync::Arc;
 
@@ -26,27 +26,33 @@ impl ChangeRef {
             Items::Branch(_) => unreachable!("a cursor stops only at leaves"),
         }
     }
+
+    fn first_in(root: &Arc<Node>, range: &KeyRange, backward: bool) -> Option<Self> {
+        let found = match range {
+            KeyRange::Span { end, .. } if backward => {
+                root.seek(&|key| end.as_deref().is_none_or(|end| key < end), true)
+            }
+            KeyRange::Span { start, .. } | KeyRange::Point(start) => {
+                root.seek(&|key| key < &start[..], false)
+            }
+        };
+        let (leaf, index) = found.filter(|(leaf, index)| range.contains(leaf.keys.get(*index)))?;
+        Some(Self { leaf: Arc::clone(leaf), index })
+    }
 }
 
 pub(crate) struct ChangeCursor {
     root: Arc<Node>,
-    /// The ranges still to visit. The last is the current range.
-    ranges: Vec<KeyRange>,
+    range: KeyRange,
     backward: bool,
     current: Option<ChangeRef>,
 }
 
 impl ChangeCursor {
-    pub(super) fn new(root: Arc<Node>, ranges: &[KeyRange], backward: bool) -> Self {
-        let mut cursor = Self { root, ranges: Vec::new(), backward, current: None };
-        // Most ranges have no change, and then are not even copied.
-        let changed = ranges.iter().filter(|range| cursor.first_in(range).is_some());
-        cursor.ranges = changed.cloned().collect();
-        if !backward {
-            cursor.ranges.reverse();
-        }
-        cursor.enter_range();
-        cursor
+    /// Returns `None` if the range has no change, as most have not.
+    pub(super) fn new(root: &Arc<Node>, range: &KeyRange, backward: bool) -> Option<Self> {
+        let current = Some(ChangeRef::first_in(root, range, backward)?);
+        Some(Self { root: Arc::clone(root), range: range.clone(), backward, current })
     }
 
     /// Returns the next change, without passing it.
@@ -63,7 +69,7 @@ impl ChangeCursor {
     }
 
     pub(crate) fn advance(&mut self) {
-        let (Some(current), Some(range)) = (&mut self.current, self.ranges.last()) else { return };
+        let Some(current) = &mut self.current else { return };
         let next = if self.backward { current.index.wrapping_sub(1) } else { current.index + 1 };
         if next < current.leaf.keys.len() {
             current.index = next;
@@ -73,44 +79,16 @@ impl ChangeCursor {
             let next = self.root.seek(&is_before, backward);
             self.current = next.map(|(leaf, index)| ChangeRef { leaf: Arc::clone(leaf), index });
         }
-        if !self.peek().is_some_and(|next| range.contains(next.key())) {
-            self.ranges.pop();
-            self.enter_range();
-        }
+        self.current.take_if(|next| !self.range.contains(next.key()));
     }
 
     /// Passes the next changes for as long as their keys start with `prefix`.
     pub(crate) fn skip_prefix(&mut self, prefix: &[u8]) {
-        while self.peek().is_some_and(|next| next.key().starts_with(prefix)) {
-            match self.ranges.last_mut() {
-                Some(range @ KeyRange::Span { .. }) => range.trim_through(prefix, self.backward),
-                _ => drop(self.ranges.pop()),
-            }
-            self.enter_range();
+        if self.current.take_if(|next| next.key().starts_with(prefix)).is_some()
+            && matches!(self.range, KeyRange::Span { .. })
+        {
+            self.range.trim_through(prefix, self.backward);
+            self.current = ChangeRef::first_in(&self.root, &self.range, self.backward);
         }
-    }
-
-    /// Moves to the first change of the first remaining range that has one.
-    fn enter_range(&mut self) {
-        self.current = None;
-        while let Some(range) = self.ranges.last() {
-            if let Some((leaf, index)) = self.first_in(range) {
-                self.current = Some(ChangeRef { leaf: Arc::clone(leaf), index });
-                return;
-            }
-            self.ranges.pop();
-        }
-    }
-
-    fn first_in(&self, range: &KeyRange) -> Option<(&Arc<Node>, usize)> {
-        let found = match range {
-            KeyRange::Span { end, .. } if self.backward => {
-                self.root.seek(&|key| end.as_deref().is_none_or(|end| key < end), true)
-            }
-            KeyRange::Span { start, .. } | KeyRange::Point(start) => {
-                self.root.seek(&|key| key < &start[..], false)
-            }
-        };
-        found.filter(|(leaf, index)| range.contains(leaf.keys.get(*index)))
     }
 }

@@ -73,9 +73,9 @@ impl TableChanges {
         self.root.get(key).map(|change| &change.value)
     }
 
-    /// Returns a cursor over the ranges, which must be in ascending order and must not overlap.
-    pub(crate) fn cursor(&self, ranges: &[KeyRange], backward: bool) -> ChangeCursor {
-        ChangeCursor::new(Arc::clone(&self.root), ranges, backward)
+    /// Returns a cursor over the changes in the range, if there are any.
+    pub(crate) fn cursor(&self, range: &KeyRange, backward: bool) -> Option<ChangeCursor> {
+        ChangeCursor::new(&self.root, range, backward)
     }
 
     /// Returns each changed key with its new value, in ascending order.

@@ -9,11 +9,6 @@ use crate::backend::embedded::store::Durability;
 use crate::error::Result;
 
 impl Log<'_> {
-    /// Returns whether a record from `new_record` has any changes.
-    pub(crate) fn has_changes(record: &[u8]) -> bool {
-        record.len() > HEADER_LEN
-    }
-
     /// Returns whether the record, and the `End` record after it, fit at this offset of a segment.
     pub(crate) fn has_room(&self, (segment, offset): (u32, u32), record: &[u8]) -> bool {
         let len = record.len().next_multiple_of(HEADER_LEN) + HEADER_LEN;

@@ -10,7 +10,7 @@ mod record;
 mod replay;
 
 pub(super) use self::layout::{Extent, LogLayout};
-pub(super) use self::record::{Position, new_record};
+pub(super) use self::record::{Position, changes_of, new_record, prepend_changes};
 pub(super) use self::replay::Ending;
 use super::file::FileHandle;
 use super::layer::Layer;

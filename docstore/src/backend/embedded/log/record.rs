@@ -51,6 +51,16 @@ pub(crate) fn new_record() -> Vec<u8> {
     record
 }
 
+pub(crate) fn changes_of(record: &[u8]) -> &[u8] {
+    &record[HEADER_LEN..]
+}
+
+pub(crate) fn prepend_changes(record: &mut Vec<u8>, earlier: &[u8]) {
+    if !earlier.is_empty() {
+        *record = [&record[..HEADER_LEN], earlier, changes_of(record)].concat();
+    }
+}
+
 /// Returns the first bytes of every header in a segment, by which a search finds them quickly.
 pub(super) fn segment_tag(salt: u64, segment: u32) -> [u8; 4] {
     (((salt >> 32) as u32).wrapping_add(segment) | 1 << 31).to_le_bytes()

@@ -2,22 +2,24 @@
 
 use super::scan::BlockScan;
 use crate::backend::embedded::layer::{ChangeCursor, ChangeRef};
-use crate::backend::embedded::table::Table;
+use crate::backend::embedded::table::{Table, in_visiting_order};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
 pub(crate) struct PackedScan<'a> {
     table: Table<'a>,
     backward: bool,
+    /// The ranges after the current one. The last comes next.
+    ranges: Vec<KeyRange>,
     blocks: BlockScan<'a>,
     changes: Option<ChangeCursor>,
 }
 
 impl<'a> PackedScan<'a> {
     pub(super) fn new(table: Table<'a>, ranges: Vec<KeyRange>, backward: bool) -> Self {
-        let changes = table.changes_in(&ranges, backward);
-        let blocks = BlockScan::new(table.tree.clone(), ranges, backward);
-        Self { table, backward, blocks, changes }
+        let (ranges, blocks) =
+            (in_visiting_order(ranges, backward), BlockScan::new(table.tree.clone(), backward));
+        Self { table, backward, ranges, blocks, changes: None }
     }
 
     pub(super) fn find(&mut self, mut accept: impl FnMut(&[u8]) -> Result<bool>) -> Result<bool> {
@@ -26,9 +28,12 @@ impl<'a> PackedScan<'a> {
             if self.blocks.find(stop, &mut accept)? {
                 return Ok(true);
             }
-            let Some(change) = self.pass_change()? else { return Ok(false) };
-            if change.value().get().is_some() && accept(change.key())? {
-                return Ok(true);
+            match self.pass_change()? {
+                Some(change) if change.value().get().is_some() && accept(change.key())? => {
+                    return Ok(true);
+                }
+                None if !self.enter_next_range() => return Ok(false),
+                _ => {}
             }
         }
     }
@@ -40,14 +45,25 @@ impl<'a> PackedScan<'a> {
             let stop = self.changes.as_ref().and_then(ChangeCursor::peek).map(ChangeRef::key);
             skipped += self.blocks.skip(stop, count - skipped)?;
             if skipped < count {
-                let Some(change) = self.pass_change()? else { break };
-                skipped += usize::from(change.value().get().is_some());
+                match self.pass_change()? {
+                    Some(change) => skipped += usize::from(change.value().get().is_some()),
+                    None if !self.enter_next_range() => break,
+                    None => {}
+                }
             }
         }
         Ok(skipped)
     }
 
+    fn enter_next_range(&mut self) -> bool {
+        let Some(range) = self.ranges.pop() else { return false };
+        self.changes = self.table.changes_in(&range, self.backward);
+        self.blocks.enter(range);
+        true
+    }
+
     /// Returns the next change, which the blocks' scan must have reached, and passes its key in both.
+    #[inline]
     fn pass_change(&mut self) -> Result<Option<ChangeRef>> {
         let Some(changes) = &mut self.changes else { return Ok(None) };
         let Some(change) = changes.peek().cloned() else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! Scans the keys in some ranges of a packed table's tree, in either direction.
+//! Scans the keys in one range of a packed table's tree, in either direction.
 
 use std::ops::Range;
 
@@ -10,49 +10,60 @@ use crate::model::key::KeyRange;
 
 pub(super) struct BlockScan<'a> {
     tree: Tree<'a>,
-    /// The ranges still to visit. The last is the current range.
-    ranges: Vec<KeyRange>,
+    /// What is left of the range. It is never a point.
+    range: Option<KeyRange>,
     backward: bool,
-    /// The remaining blocks of the current range, once its scan has started.
+    /// The remaining blocks of the range, once its scan has started.
     blocks: Option<TreeScan<'a>>,
     /// The current block, and the positions of its keys that are still to visit.
     block: Bytes<'a>,
     pending: Range<usize>,
-    /// Whether the current range ends in the current block.
+    /// Whether the range ends in the current block.
     is_last: bool,
     key: Vec<u8>,
 }
 
 impl<'a> BlockScan<'a> {
-    pub(super) fn new(tree: Tree<'a>, mut ranges: Vec<KeyRange>, backward: bool) -> Self {
-        for range in &mut ranges {
-            if let KeyRange::Point(key) = range {
-                *range = KeyRange::Span { end: Some([key, &[0][..]].concat()), start: key.clone() };
-            }
-        }
-        ranges.retain(|range| !range.is_empty());
-        if !backward {
-            ranges.reverse();
-        }
+    /// Returns a scan that has no range yet.
+    pub(super) fn new(tree: Tree<'a>, backward: bool) -> Self {
         let (block, key) = (Vec::new().into(), Vec::new());
-        Self { tree, ranges, backward, blocks: None, block, pending: 0..0, is_last: false, key }
+        Self {
+            tree,
+            range: None,
+            backward,
+            blocks: None,
+            block,
+            pending: 0..0,
+            is_last: false,
+            key,
+        }
+    }
+
+    pub(super) fn enter(&mut self, range: KeyRange) {
+        let range = match range {
+            KeyRange::Point(key) => {
+                KeyRange::Span { end: Some([&key, &[0][..]].concat()), start: key }
+            }
+            span => span,
+        };
+        self.range = Some(range).filter(|range| !range.is_empty());
+        (self.blocks, self.pending, self.is_last) = (None, 0..0, false);
     }
 
     /// Advances until the current block has a key to visit. Returns false at the end of the scan.
     fn fill(&mut self) -> Result<bool> {
         while self.pending.is_empty() {
             if std::mem::take(&mut self.is_last) {
-                self.blocks = None;
-                self.ranges.pop();
+                (self.blocks, self.range) = (None, None);
             }
-            let Some(KeyRange::Span { start, end }) = self.ranges.last() else { return Ok(false) };
+            let Some(KeyRange::Span { start, end }) = &self.range else { return Ok(false) };
             let mut found = None;
             if self.blocks.is_none() {
                 // The range's last keys may lie in a block whose bound is beyond it.
                 let upper = end.clone().filter(|_| self.backward);
                 found = upper.as_ref().map_or(Ok(None), |end| self.tree.first_from(end))?;
                 let bounds = KeyRange::Span { start: start.clone(), end: upper };
-                self.blocks = Some(self.tree.scan(vec![bounds], self.backward));
+                self.blocks = Some(self.tree.scan(bounds, self.backward));
             }
             if let (None, Some(blocks)) = (&found, &mut self.blocks) {
                 found = blocks.find(|_, _| Ok(true))?;
@@ -143,10 +154,9 @@ impl<'a> BlockScan<'a> {
         if self.peek().is_ok_and(|next| next.is_some_and(|key| !key.starts_with(prefix))) {
             return;
         }
-        if let Some(current) = self.ranges.last_mut() {
-            current.trim_through(prefix, self.backward);
+        if let Some(mut rest) = self.range.take() {
+            rest.trim_through(prefix, self.backward);
+            self.enter(rest);
         }
-        self.ranges.pop_if(|current| current.is_empty());
-        (self.blocks, self.pending, self.is_last) = (None, 0..0, false);
     }
 }

@@ -70,11 +70,15 @@ fn a_packed_table_holds_what_a_set_would_as_it_grows_and_empties() {
             removed.insert(key(random));
             removed.retain(|key| !added.contains(key));
             edit(transaction, &removed, &added);
+            if random.u8(..4) == 0 {
+                transaction.on_trees(|_| Ok(())).unwrap();
+            }
             model.retain(|key| !removed.contains(key));
             model.extend(added);
             compare(&SetTable { table: transaction.table(TABLE), is_packed: true }, &model, random);
         }
         assert!(model.is_empty());
+        transaction.on_trees(|_| Ok(())).unwrap();
         assert_eq!(transaction.table(TABLE).len().unwrap(), 0);
     });
 }

@@ -1,0 +1,109 @@
+//! Scans one range of a tree, in either direction.
+
+use redb::{OwnedRange, ReadableTable};
+
+use super::table::Tree;
+use crate::backend::embedded::bytes::{Backing, Bytes, Raw, TableEntry};
+use crate::backend::embedded::error::{catch_panic, convert};
+use crate::error::{Error, Result};
+use crate::model::key::KeyRange;
+
+enum Cursor<'a> {
+    Borrowed(redb::Range<'a, Raw, Raw>),
+    Shared(OwnedRange<Raw, Raw>),
+}
+
+pub(crate) struct TreeScan<'a> {
+    pub(crate) tree: Tree<'a>,
+    /// `None` once the range has ended.
+    range: Option<KeyRange>,
+    cursor: Option<Cursor<'a>>,
+    pub(crate) backward: bool,
+    /// Whether the last error came from the B-tree rather than from one entry, so the scan cannot
+    /// resume.
+    pub(crate) is_broken: bool,
+}
+
+impl<'a> TreeScan<'a> {
+    pub(crate) fn new(tree: Tree<'a>, range: Option<KeyRange>, backward: bool) -> Self {
+        Self { tree, range, cursor: None, backward, is_broken: false }
+    }
+
+    /// Goes on with another range, once the last has ended.
+    pub(crate) fn enter(&mut self, range: KeyRange) {
+        self.range = Some(range);
+    }
+
+    /// Advances to the next entry whose key and value `accept` returns true for, and returns that entry.
+    #[inline]
+    pub(crate) fn find(
+        &mut self,
+        mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
+    ) -> Result<Option<TableEntry<'a>>> {
+        if let Some(KeyRange::Point(key)) =
+            self.range.take_if(|range| matches!(range, KeyRange::Point(_)))
+        {
+            let Some(value) = self.tree.get(&key).inspect_err(|_| self.is_broken = true)? else {
+                return Ok(None);
+            };
+            return Ok(accept(&key, &value)?.then(|| TableEntry { key: key.into(), value }));
+        }
+        let Some(range) = &self.range else { return Ok(None) };
+        macro_rules! search {
+            ($entries:ident, $backing:path) => {
+                while let Some(entry) =
+                    if self.backward { $entries.next_back() } else { $entries.next() }
+                {
+                    let (key, value) = entry.map_err(convert)?;
+                    let found = key.value();
+                    // Callers rely on each key having the range's prefix, and resume after the last key.
+                    if !range.contains(found) {
+                        return Err(Error::corrupt("the keys of a page are out of order"));
+                    }
+                    self.is_broken = false;
+                    if accept(found, value.value())? {
+                        let (key, value) = (Bytes($backing(key)), Bytes($backing(value)));
+                        return Ok(Some(TableEntry { key, value }));
+                    }
+                    self.is_broken = true;
+                }
+            };
+        }
+
+        self.is_broken = true;
+        let found = catch_panic(|| {
+            if self.cursor.is_none() && !range.is_empty() {
+                self.cursor = open_cursor(&self.tree, range)?;
+            }
+            match &mut self.cursor {
+                Some(Cursor::Borrowed(entries)) => search!(entries, Backing::Page),
+                Some(Cursor::Shared(entries)) => search!(entries, Backing::Owned),
+                None => {}
+            }
+            self.cursor = None;
+            Ok(None)
+        });
+        if let Ok(None) = found {
+            (self.range, self.is_broken) = (None, false);
+        }
+        found
+    }
+
+    /// Skips the remaining keys that start with `prefix`, as the last returned key must.
+    pub(crate) fn skip_prefix(&mut self, prefix: &[u8]) {
+        if let (Some(_), Some(range)) = (self.cursor.take(), &mut self.range) {
+            range.trim_through(prefix, self.backward);
+        }
+    }
+}
+
+fn open_cursor<'a>(tree: &Tree<'a>, range: &KeyRange) -> Result<Option<Cursor<'a>>> {
+    let bounds = range.bounds();
+    let cursor = match tree {
+        Tree::Read(table) => table.range(bounds).map(Cursor::Borrowed),
+        Tree::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
+        Tree::Write(table) => table.range(bounds).map(Cursor::Borrowed),
+        Tree::Empty => return Ok(None),
+    };
+    cursor.map(Some).map_err(convert)
+}
