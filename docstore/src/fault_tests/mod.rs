@@ -1,19 +1,21 @@
-//! Simulates a power loss or a failure at each disk operation in turn. The file must then open with
+//! Simulates power losses, kills and failed operations on a simulated disk. The file must then open with
 //! every acknowledged write and no part of any other, and `check` must find no problem.
 //!
-//! By default a seeded sample of the operations is tried. `DOCSTORE_FAULTS=N` tries each N times.
+//! The tests here run an app's workload through the whole engine. Those in `storage` try many more crash
+//! points on the store alone. By default a seeded sample is tried, and `DOCSTORE_FAULTS=N` tries more.
 
+mod storage;
 mod upgrade;
 mod workload;
 
 use std::sync::Mutex;
-use std::{env, fs, thread};
+use std::{env, thread};
 
 use fastrand::Rng;
 use serde_json::{Value, json};
 
 use self::workload::LAUNCHES;
-use crate::backend::simulated_disk::{Disk, Fault};
+use crate::backend::simulated_disk::{Disk, Fault, Process};
 use crate::{Db, Durability, Error, Options, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,20 +23,23 @@ enum OpenMode {
     Shared,
     Exclusive,
     Deferred,
+    MultiProcess,
 }
 
-const MODES: [OpenMode; 3] = [OpenMode::Shared, OpenMode::Exclusive, OpenMode::Deferred];
+const MODES: [OpenMode; 4] =
+    [OpenMode::Shared, OpenMode::Exclusive, OpenMode::Deferred, OpenMode::MultiProcess];
 
 impl OpenMode {
-    fn open(self, disk: &Disk) -> Result<Db> {
+    fn open(self, process: &Process) -> Result<Db> {
         // The cache is so small that large transactions write pages before they commit.
         let options = Options::default().cache_size(128 << 10);
         let options = match self {
             Self::Shared => options,
             Self::Exclusive => options.exclusive(true),
             Self::Deferred => options.durability(Durability::Deferred),
+            Self::MultiProcess => options.multi_process(true),
         };
-        options.start_on(disk.store(options.settings())?)
+        options.start_on(process.store(options.settings())?)
     }
 }
 
@@ -47,11 +52,11 @@ struct Milestone {
 }
 
 /// Runs the workload until a step fails. The first completed step stands for the empty file.
-fn run(mode: OpenMode, disk: &Disk) -> (Vec<Milestone>, Result<()>) {
+fn run(mode: OpenMode, disk: &Disk, process: &Process) -> (Vec<Milestone>, Result<()>) {
     let mut done =
         vec![Milestone { name: "nothing", operations: 0, content: json!({}), is_durable: true }];
     let outcome = LAUNCHES.iter().try_for_each(|steps| {
-        let db = mode.open(disk)?;
+        let db = mode.open(process)?;
         for &(name, step) in *steps {
             step(&db)?;
             let is_durable = mode != OpenMode::Deferred || name == "flush";
@@ -87,12 +92,26 @@ fn content(db: &Db) -> Result<Value> {
     Ok(all)
 }
 
-/// Opens the bytes as a real file, asserts that it is sound and writable, and returns its content.
+fn open_read_only(disk: &Disk) -> Result<Db> {
+    let options = Options::default().read_only(true);
+    options.start_on(disk.store(options.settings())?)
+}
+
+/// Asserts that the file is sound and writable, and that a reader finds the same content as a writer
+/// without changing it. Returns that content.
 fn reopen(bytes: &[u8], label: &str) -> Value {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    fs::write(&file, bytes).unwrap();
-    let db = Db::open(&file).unwrap_or_else(|error| panic!("{label}: {error}"));
+    let disk = Disk::with_file(bytes);
+    let read = match open_read_only(&disk) {
+        // The creation of the file was interrupted, as the writer's empty content will confirm.
+        Err(Error::NotADatabase { .. }) => Ok(json!({})),
+        opened => opened.and_then(|db| content(&db)),
+    };
+    let read = read.unwrap_or_else(|error| panic!("{label}, for a reader: {error}"));
+    assert_eq!(disk.operations(), 0, "{label}: a reader has changed the file");
+    let db =
+        OpenMode::Shared.open(&disk.process()).unwrap_or_else(|error| panic!("{label}: {error}"));
     let found = content(&db).unwrap_or_else(|error| panic!("{label}: {error}"));
+    assert!(found == read, "{label}: a reader and a writer disagree");
     let written = db.raw("later").and_then(|later| later.insert(&mut json!({})));
     let report =
         written.and_then(|()| db.check()).unwrap_or_else(|error| panic!("{label}: {error}"));
@@ -110,19 +129,20 @@ fn assert_recovers(all: &[Milestone], count: usize, bytes: &[u8], label: &str) {
     assert!(is_allowed, "{label}: a write is lost or partial");
 }
 
+/// Returns how many times as much to try as a quick run does.
+pub(crate) fn repetitions() -> usize {
+    env::var("DOCSTORE_FAULTS")
+        .map_or(1, |times| times.parse().expect("DOCSTORE_FAULTS is a number"))
+}
+
 /// Returns the operations at which to inject a fault, up to `last`. A quick run takes `samples` of them.
 fn fault_points(last: usize, samples: usize, random: &mut Rng) -> Vec<usize> {
-    match env::var("DOCSTORE_FAULTS") {
-        Ok(times) => {
-            (0..=last).cycle().take((last + 1) * times.parse::<usize>().unwrap()).collect()
-        }
-        Err(_) => (0..samples).map(|_| random.usize(..=last)).collect(),
-    }
+    (0..samples * repetitions()).map(|_| random.usize(..=last)).collect()
 }
 
 fn whole_run(mode: OpenMode) -> (Disk, Vec<Milestone>) {
     let disk = Disk::default();
-    let (done, outcome) = run(mode, &disk);
+    let (done, outcome) = run(mode, &disk, &disk.process());
     outcome.unwrap();
     (disk, done)
 }
@@ -132,7 +152,7 @@ fn a_power_loss_keeps_every_acknowledged_write_and_no_part_of_another() {
     let random = &mut Rng::with_seed(1);
     for mode in MODES {
         let (disk, done) = whole_run(mode);
-        let mut points = fault_points(disk.operations(), 25, random);
+        let mut points = fault_points(disk.operations(), 5, random);
         // Always try the creation of the file, and the moments at which a missing sync would show.
         points.extend((0..6).chain(done.iter().map(|step| step.operations)));
         for &point in &points {
@@ -149,14 +169,15 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
     let random = &mut Rng::with_seed(2);
     for mode in MODES {
         let (whole, all) = whole_run(mode);
-        let mut points = fault_points(whole.operations() - 1, 8, random);
-        points.truncate(whole.operations());
+        let points = fault_points(whole.operations() - 1, 1, random);
         let mut reported = 0;
         for &point in &points {
             let fault = if random.bool() { Fault::Full } else { Fault::Transient };
-            let disk = Disk::failing(point, fault);
+            let disk = Disk::default();
+            let process = disk.process();
+            process.fail_after(point, fault);
             let label = format!("{mode:?}, {fault:?} at operation {point}");
-            let (done, outcome) = run(mode, &disk);
+            let (done, outcome) = run(mode, &disk, &process);
             if let Err(error) = &outcome {
                 assert!(error.to_string().contains(&fault.error().to_string()), "{label}: {error}");
                 reported += 1;
@@ -185,7 +206,7 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
 fn damage_is_found_without_opening_the_file_again() {
     for mode in MODES {
         let disk = Disk::default();
-        let db = mode.open(&disk).unwrap();
+        let db = mode.open(&disk.process()).unwrap();
         db.raw("log").unwrap().insert(&mut json!({"text": "Needle"})).unwrap();
         assert!(db.check().unwrap().is_ok(), "{mode:?}");
         disk.damage(b"Needle");
@@ -196,9 +217,10 @@ fn damage_is_found_without_opening_the_file_again() {
 
 /// Returns a database whose first disk operation after opening fails.
 fn about_to_fail(fault: Fault) -> Db {
-    let healthy = Disk::default();
-    let _open = OpenMode::Shared.open(&healthy).unwrap();
-    OpenMode::Shared.open(&Disk::failing(healthy.operations(), fault)).unwrap()
+    let process = Disk::default().process();
+    let db = OpenMode::Shared.open(&process).unwrap();
+    process.fail_after(0, fault);
+    db
 }
 
 #[test]
@@ -225,7 +247,7 @@ fn a_transaction_that_meets_a_full_disk_names_it_even_if_the_closure_ignores_the
 #[test]
 fn a_power_loss_amid_writers_that_commit_together_keeps_each_ones_result() {
     let (disk, acknowledged) = (Disk::default(), Mutex::new(Vec::new()));
-    let db = OpenMode::Shared.open(&disk).unwrap();
+    let db = OpenMode::Shared.open(&disk.process()).unwrap();
     let is_refused = |id: u64| id % 5 == 4;
     let write = |id: u64| {
         let outcome = db.write(|tx| {
@@ -243,7 +265,7 @@ fn a_power_loss_amid_writers_that_commit_together_keeps_each_ones_result() {
         }
     });
     let (random, acknowledged) = (&mut Rng::with_seed(3), acknowledged.lock().unwrap());
-    let points = fault_points(disk.operations(), 30, random);
+    let points = fault_points(disk.operations(), 10, random);
     for &point in &points {
         let label = format!("cut off after {point} operations");
         let found = reopen(&disk.after_power_loss(point, random), &label);

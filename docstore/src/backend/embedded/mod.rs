@@ -16,6 +16,8 @@ mod file;
 mod format;
 mod layer;
 mod log;
+#[cfg(test)]
+mod model_tests;
 mod open;
 mod packed;
 mod scrub;

@@ -19,10 +19,10 @@ use redb::StorageBackend;
 use redb::backends::FileBackend;
 
 pub(super) use self::follower::FollowerFile;
+#[cfg(test)]
+pub(super) use self::handle::BackendResult;
 pub(super) use self::handle::FileHandle;
 use self::handle::overwritten;
-#[cfg(test)]
-pub(super) use self::handle::{BackendResult, grant_every_lock};
 use self::identity::Location;
 pub(super) use self::locks::{Deadline, LockByte, Locks, Turn};
 pub(super) use self::overlay::Overlay;
