@@ -85,6 +85,9 @@ impl RecordHeader {
         let mut bytes = [0; HEADER_LEN];
         bytes[..4].copy_from_slice(&segment_tag(salt, self.position.segment));
         bytes[4] = self.kind as u8;
+        // A header that is written again must get a new checksum, or the records that followed it before
+        // a crash would become part of the log again.
+        bytes[5..8].copy_from_slice(&rand::random::<u32>().to_le_bytes()[..3]);
         bytes[8..12].copy_from_slice(&self.len.to_le_bytes());
         bytes[12..16].copy_from_slice(&self.position.previous.to_le_bytes());
         bytes[16..24].copy_from_slice(&self.synced.to_le_bytes());
@@ -107,7 +110,7 @@ impl RecordHeader {
             return None;
         }
         let kinds = [End, Commit, DeferredCommit, NextSegment];
-        let kind = kinds.into_iter().find(|&kind| kind as u32 == word(1))?;
+        let kind = kinds.into_iter().find(|&kind| kind as u8 == bytes[4])?;
         let synced = u64::from(word(5)) << 32 | u64::from(word(4));
         let header = Self { kind, position, len: word(2), changes_checksum: word(6), synced };
         Some((header, header.next(word(7))))
