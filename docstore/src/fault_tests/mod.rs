@@ -144,6 +144,7 @@ fn whole_run(mode: OpenMode) -> (Disk, Vec<Milestone>) {
     let disk = Disk::default();
     let (done, outcome) = run(mode, &disk, &disk.process());
     outcome.unwrap();
+    assert!(disk.checkpoints() > 0, "{mode:?}: the workload never fills the log");
     (disk, done)
 }
 
@@ -152,7 +153,7 @@ fn a_power_loss_keeps_every_acknowledged_write_and_no_part_of_another() {
     let random = &mut Rng::with_seed(1);
     for mode in MODES {
         let (disk, done) = whole_run(mode);
-        let mut points = fault_points(disk.operations(), 5, random);
+        let mut points = fault_points(disk.operations(), 15, random);
         // Always try the creation of the file, and the moments at which a missing sync would show.
         points.extend((0..6).chain(done.iter().map(|step| step.operations)));
         for &point in &points {
@@ -169,7 +170,7 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
     let random = &mut Rng::with_seed(2);
     for mode in MODES {
         let (whole, all) = whole_run(mode);
-        let points = fault_points(whole.operations() - 1, 1, random);
+        let points = fault_points(whole.operations() - 1, 3, random);
         let mut reported = 0;
         for &point in &points {
             let fault = if random.bool() { Fault::Full } else { Fault::Transient };
@@ -179,7 +180,9 @@ fn a_failed_write_or_a_full_disk_gives_an_error_and_loses_nothing() {
             let label = format!("{mode:?}, {fault:?} at operation {point}");
             let (done, outcome) = run(mode, &disk, &process);
             if let Err(error) = &outcome {
-                assert!(error.to_string().contains(&fault.error().to_string()), "{label}: {error}");
+                // A call that is reading when a checkpoint fails learns only that something has failed.
+                let is_named = error.to_string().contains(&fault.error().to_string());
+                assert!(is_named || process.was_struck_in_checkpoint(), "{label}: {error}");
                 reported += 1;
             }
             match outcome {
@@ -265,7 +268,7 @@ fn a_power_loss_amid_writers_that_commit_together_keeps_each_ones_result() {
         }
     });
     let (random, acknowledged) = (&mut Rng::with_seed(3), acknowledged.lock().unwrap());
-    let points = fault_points(disk.operations(), 10, random);
+    let points = fault_points(disk.operations(), 30, random);
     for &point in &points {
         let label = format!("cut off after {point} operations");
         let found = reopen(&disk.after_power_loss(point, random), &label);

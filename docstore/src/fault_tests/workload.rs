@@ -51,13 +51,24 @@ fn content(len: usize) -> std::io::Cursor<Vec<u8>> {
 
 pub(super) type WorkloadStep = (&'static str, fn(&Db) -> Result<()>);
 
+/// A few of these fill a segment of the log, and so start a checkpoint.
+const SMALL_PATCH: WorkloadStep = ("patch a few", |db| {
+    let patch = Patch::from_json(&json!({"$inc": {"price": 1}}));
+    db.raw("items")?.query().limit(20).patch(&patch).map(drop)
+});
+
 pub(super) const LAUNCHES: [&[WorkloadStep]; 3] = [
     &[
         ("register", |db| db.register::<Item>().map(drop)),
         ("insert", |db| db.register()?.insert(&mut item(1))),
         ("insert many", |db| db.register()?.insert_many(&mut Vec::from_iter((2..150).map(item)))),
         ("update", |db| db.register()?.update(&mut Item { price: 99, ..item(5) })),
+        SMALL_PATCH,
+        SMALL_PATCH,
+        SMALL_PATCH,
         ("flush", Db::flush),
+        SMALL_PATCH,
+        SMALL_PATCH,
         ("patch", |db| {
             let patch = Patch::from_json(&json!({"$inc": {"price": 1}}));
             db.raw("items")?.query().limit(40).patch(&patch).map(drop)

@@ -13,6 +13,8 @@ pub(super) struct History {
     durable: usize,
     /// The earliest commit that a process may read.
     visible: usize,
+    /// Whether a reader may also see the commit before `visible`.
+    may_lag: bool,
     /// What a power loss may leave, from each number of operations on.
     timeline: Vec<(usize, Vec<Rc<Content>>)>,
 }
@@ -22,7 +24,7 @@ impl History {
     pub(super) fn new(disk: &Disk, content: Content) -> Self {
         let commits = vec![Rc::new(content)];
         let timeline = vec![(0, commits.clone())];
-        Self { disk: disk.clone(), commits, durable: 0, visible: 0, timeline }
+        Self { disk: disk.clone(), commits, durable: 0, visible: 0, may_lag: false, timeline }
     }
 
     /// Returns the number of the latest commit that is known to have happened.
@@ -34,6 +36,7 @@ impl History {
     pub(super) fn read(&mut self, found: &Content) {
         match self.commits.iter().rposition(|commit| **commit == *found) {
             Some(number) if number >= self.visible => self.visible = number,
+            Some(number) if self.may_lag && number + 1 == self.visible => {}
             Some(number) => panic!("commit {number} is read after commit {}", self.visible),
             None => panic!("a commit is partly present, or has come back after it was dropped"),
         }
@@ -41,6 +44,7 @@ impl History {
 
     /// Like `read`, in a write transaction. An interrupted commit that it does not see is gone for good.
     pub(super) fn read_as_writer(&mut self, found: &Content) {
+        self.may_lag = false;
         self.read(found);
         self.commits.truncate(self.visible + 1);
         self.record();
@@ -63,6 +67,12 @@ impl History {
     /// Allows the loss of the deferred commits, which a process may have kept only in its memory.
     pub(super) fn forget_deferred(&mut self) {
         self.visible = self.durable;
+    }
+
+    /// A commit is durable even if the write that shows it to other processes fails. Their reads may
+    /// then miss that one commit, until the next write transaction starts.
+    pub(super) fn allow_lag(&mut self) {
+        self.may_lag = true;
     }
 
     pub(super) fn may_survive(&self, operations: usize, found: &Content) -> bool {

@@ -1,6 +1,7 @@
 //! Crashes of the store alone: of the log, its checkpoints and recovery, in one process or several.
 //! Without documents and indexes, a crash point takes only a few milliseconds to check.
 
+mod concurrent;
 mod content;
 mod history;
 mod log_damage;
@@ -8,7 +9,7 @@ mod simulation;
 mod torn_records;
 
 use std::fmt;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
@@ -16,13 +17,13 @@ use self::content::Content;
 use self::simulation::Simulation;
 use super::repetitions;
 use crate::backend::simulated_disk::{Disk, Fault};
-use crate::backend::{Sharing, StoreSettings};
+use crate::backend::{Durability, Sharing, StoreSettings};
 use crate::error::Error;
 
 const SHARINGS: [Sharing; 3] = [Sharing::Readers, Sharing::Nobody, Sharing::Writers];
 
 fn writing(sharing: Sharing) -> StoreSettings {
-    let busy_timeout = Duration::from_secs(60);
+    let busy_timeout = Duration::from_secs(30);
     StoreSettings { sharing, busy_timeout, ..StoreSettings::exclusive(128 << 10) }
 }
 
@@ -181,4 +182,14 @@ fn a_failed_operation_gives_an_error_and_loses_no_commit() {
         let counts = simulate(sharing, &[Fault::Transient, Fault::Full], 8 * power_loss_stride());
         assert!(counts.in_checkpoints > 0 && counts.in_direct_commits > 0, "{counts}");
     }
+}
+
+#[test]
+fn after_a_failed_checkpoint_the_next_write_names_the_cause() {
+    let (process, random) = (Disk::default().process(), &mut Rng::with_seed(12));
+    let store = process.store(writing(Sharing::Readers)).unwrap();
+    process.fail_in_checkpoint(0, Fault::Full);
+    while content::commit(&store, &content::small_edits(random), Durability::Immediate).is_ok() {}
+    let error = store.begin(Instant::now()).err();
+    assert!(error.unwrap().to_string().contains(&Fault::Full.error().to_string()));
 }

@@ -84,7 +84,9 @@ impl Simulation {
             }
         }
         match process.store(writing(self.sharing)) {
-            Ok(store) => Some(Writer { process, store, last_commit: 0 }),
+            Ok(store) => {
+                self.survives(&process, Ok(())).then(|| Writer { process, store, last_commit: 0 })
+            }
             Err(error) => {
                 self.survives(&process, Err(error));
                 None
@@ -112,10 +114,8 @@ impl Simulation {
                 outcome
             }
             7..11 => self.commit(&mut writer, &[], false, Durability::Immediate),
-            11..16 => content::read(&writer.store).map(|found| {
-                if writer.process.fault() != Some(Fault::Kill) {
-                    self.history.read(&found);
-                }
+            11..16 => content::read(&writer.store).and_then(|found| {
+                writer.process.require_alive().map(|()| self.history.read(&found))
             }),
             _ => self.commit(&mut writer, &edits, false, durability),
         };
@@ -134,7 +134,7 @@ impl Simulation {
         let mut transaction = open.enter();
         content::write(&mut transaction, &[])?;
         let mut found = content::read_tables(transaction.table(PLAIN), transaction.table(PACKED))?;
-        require_alive(&writer.process)?;
+        writer.process.require_alive()?;
         self.history.read_as_writer(&found);
         if empties_table {
             transaction.drop_table(PACKED)?;
@@ -146,7 +146,7 @@ impl Simulation {
             self.history.attempt(content::edited(found, edits));
         }
         open.commit(durability)?;
-        require_alive(&writer.process)?;
+        writer.process.require_alive()?;
         self.history.acknowledge();
         writer.last_commit = self.history.latest();
         if durability == Durability::Immediate {
@@ -182,7 +182,10 @@ impl Simulation {
 
     /// Returns whether the process goes on. An error must come from the process's own fault.
     fn survives(&mut self, process: &Process, outcome: Result<()>) -> bool {
-        match (outcome.and(require_alive(process)), process.fault()) {
+        if process.fault().is_some_and(|fault| fault != Fault::Kill) {
+            self.history.allow_lag();
+        }
+        match (outcome.and(process.require_alive()), process.fault()) {
             (Ok(()), _) => return true,
             (Err(_), Some(Fault::Kill)) => self.counts.kills += 1,
             (Err(Error::Io { .. }), Some(_)) => self.counts.failed_operations += 1,
@@ -194,9 +197,4 @@ impl Simulation {
         }
         false
     }
-}
-
-/// What a killed process goes on to read or to return counts for nothing.
-fn require_alive(process: &Process) -> Result<()> {
-    if process.fault() == Some(Fault::Kill) { Err(Error::Closed {}) } else { Ok(()) }
 }

@@ -14,6 +14,7 @@ use redb::StorageBackend;
 use super::locks::{Owner, byte_range};
 use super::{Disk, DiskOp, DiskState};
 use crate::backend::embedded::connection::StoreSettings;
+use crate::backend::embedded::error::convert;
 use crate::backend::embedded::file::{BackendResult, DatabaseFile};
 use crate::backend::embedded::open;
 use crate::backend::embedded::store::Store;
@@ -152,6 +153,11 @@ impl Process {
     /// Returns the fault that has happened to the process, if any.
     pub(crate) fn fault(&self) -> Option<Fault> {
         self.disk.state().processes[self.id].struck
+    }
+
+    /// Fails if the process is dead. What its threads go on to read or to return counts for nothing.
+    pub(crate) fn require_alive(&self) -> Result<()> {
+        self.state().map(drop).map_err(convert)
     }
 
     pub(crate) fn was_struck_in_checkpoint(&self) -> bool {
