@@ -1,6 +1,7 @@
 //! Opens the database for reading or writing, and resolves the collections and ids that arguments name.
 
 use std::fs::{self, File};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
@@ -19,25 +20,43 @@ pub fn open_read_only(path: &Path) -> Result<Db> {
     Ok(options().read_only(true).open(path)?)
 }
 
+/// Opens a file whose log may be damaged, as it was before the damage.
+pub fn open_salvaged(path: &Path) -> Result<Db> {
+    Ok(options().salvage(true).open(path)?)
+}
+
 /// Opens an existing file for writing, runs `work`, and closes the file.
 pub fn write<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
     drop(open_read_only(path)?);
-    open_and_run(path, work)
+    run_and_close(open_to_share(path)?, work)
 }
 
 /// Like `write`, but creates a missing file, and removes the file that it created if `work` fails.
 pub fn write_or_create<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
-    let is_new = File::create_new(path).is_ok();
-    open_and_run(path, work).inspect_err(|error| {
+    if File::create_new(path).is_err() {
+        return run_and_close(open_to_share(path)?, work);
+    }
+    // The new file is not shared, since removing it would lose what other processes wrote.
+    let opened = options().open(path).map_err(anyhow::Error::from);
+    opened.and_then(|db| run_and_close(db, work)).inspect_err(|error| {
         // Another process may have opened the new file first.
-        if is_new && !matches!(error.downcast_ref(), Some(Error::Locked { .. })) {
+        if !matches!(error.downcast_ref(), Some(Error::Locked { .. })) {
             let _ = fs::remove_file(path);
         }
     })
 }
 
-fn open_and_run<O>(path: &Path, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
-    let db = options().open(path)?;
+/// Opens the file for writing, beside an app that allows that, where the system can.
+fn open_to_share(path: &Path) -> Result<Db> {
+    Ok(match options().multi_process(true).open(path) {
+        Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::Unsupported => {
+            options().open(path)
+        }
+        opened => opened,
+    }?)
+}
+
+fn run_and_close<O>(db: Db, work: impl FnOnce(&Db) -> Result<O>) -> Result<O> {
     let outcome = work(&db)?;
     db.close()?;
     Ok(outcome)

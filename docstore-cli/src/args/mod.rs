@@ -222,6 +222,9 @@ Run `docstore compact` afterwards to clear their bytes from the file."#)]
         db: PathBuf,
         /// The backup file, which must not exist yet
         out: PathBuf,
+        /// If the file's log is damaged, copy the older state from before the damage
+        #[arg(long)]
+        salvage: bool,
     },
 
     /// Return the file's free space to the file system

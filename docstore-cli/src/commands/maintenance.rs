@@ -51,9 +51,10 @@ fn describe_report(report: &CheckReport) -> Value {
     })
 }
 
-pub fn backup(path: &Path, out: &Path) -> Result<()> {
+pub fn backup(path: &Path, out: &Path, salvage: bool) -> Result<()> {
     let spinner = terminal::spinner("backing up");
-    database::open_read_only(path)?.backup(out)?;
+    let open = if salvage { database::open_salvaged } else { database::open_read_only };
+    open(path)?.backup(out)?;
     drop(spinner);
     output::one(json!({"backup": out.display().to_string(), "bytes": out.metadata()?.len()}))
 }

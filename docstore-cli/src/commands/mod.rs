@@ -51,7 +51,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::Replicate(replicate) => replication::replicate(&replicate),
         Command::Info { db } => info::info(&db),
         Command::Check { db, fix } => maintenance::check(&db, fix),
-        Command::Backup { db, out } => maintenance::backup(&db, &out),
+        Command::Backup { db, out, salvage } => maintenance::backup(&db, &out, salvage),
         Command::Compact { db } => maintenance::compact(&db),
         Command::Completions { shell } => {
             // The generator panics if it writes to a closed pipe, so it writes to a buffer.

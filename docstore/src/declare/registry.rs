@@ -3,7 +3,7 @@
 use std::any::{TypeId, type_name};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use crate::engine::catalog::Collection;
 use crate::engine::evolve::{
@@ -85,11 +85,18 @@ impl Registry {
             engine.refine_schema(new.schema);
             let snapshot = engine.snapshot()?;
             if is_registered(&snapshot, new.schema) {
-                engine.guard_schema(&snapshot, ty.collection);
+                engine.guard_schema(&snapshot.catalog, ty.collection);
                 return Ok(());
             }
             drop(snapshot);
-            engine.access(&mut |writer| ddl::register(writer, new)).map_err(|error| {
+            let mut registered = None;
+            let outcome = engine.access(&mut |writer| {
+                ddl::register(writer, new).map(|()| registered = Some(Arc::clone(&writer.catalog)))
+            });
+            if let (Ok(()), Some(catalog)) = (&outcome, registered) {
+                engine.guard_schema(&catalog, ty.collection);
+            }
+            outcome.map_err(|error| {
                 let Error::ReadOnly { .. } = error else { return error };
                 let reason = format!(
                     "the file does not have this struct's schema, and {error}; register it in the \

@@ -8,14 +8,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
-use super::ddl;
 use super::evolve::{RefinedSchemas, indexes_to_rebuild};
 use super::group_commit::{QueueHost, WriteQueue};
 use super::notifier::{Listener, Notifier};
 use super::reader::Snapshot;
 use super::write_access::WriteAccess;
-use super::writer::{Writer, WriterShared};
-use crate::backend::{self, Durability, META, Store};
+use super::writer::{IssuedIds, Writer, WriterShared};
+use super::{ddl, write};
+use crate::backend::{self, Durability, META, Store, Transaction, Turn};
 use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
@@ -37,7 +37,7 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub(crate) fn new(store: Store, durability: Durability, max_document_size: usize) -> Self {
-        let functions = ViewFunctions::default();
+        let (functions, session) = (ViewFunctions::default(), store.session());
         Self {
             latest: RwLock::default(),
             catalog: Mutex::default(),
@@ -45,7 +45,7 @@ impl Engine {
             refined_schemas: RefinedSchemas::default(),
             queue: WriteQueue::new(durability),
             store,
-            shared: WriterShared { max_document_size, session: rand::random(), functions },
+            shared: WriterShared { max_document_size, session, functions },
             notifier: Arc::default(),
             has_tried_rebuild: AtomicBool::new(false),
         }
@@ -71,8 +71,7 @@ impl Engine {
         if let Some(snapshot) = &*self.latest.read().unwrap_or_else(PoisonError::into_inner) {
             return Ok(Arc::clone(snapshot));
         }
-        // A follower is not told when the writing process commits, and a cached snapshot would stop that
-        // process from reusing pages.
+        // Nothing tells this process when another commits, so each read asks the store.
         if self.store.is_shared() {
             let snapshot = self.fresh_snapshot()?;
             return self.schema_guard.require(&snapshot.catalog).map(|()| snapshot);
@@ -86,10 +85,10 @@ impl Engine {
         Ok(Arc::clone(latest.insert(snapshot)))
     }
 
-    /// In a follower, makes later snapshots fail if the schema differs from the one in this snapshot.
-    pub(crate) fn guard_schema(&self, snapshot: &Snapshot, collection: &str) {
+    /// Makes later reads and writes fail if another process changes the schema that `catalog` has.
+    pub(crate) fn guard_schema(&self, catalog: &Catalog, collection: &str) {
         if self.store.is_shared() {
-            self.schema_guard.add(&snapshot.catalog, collection);
+            self.schema_guard.add(catalog, collection);
         }
     }
 
@@ -135,11 +134,43 @@ impl Engine {
 
     fn queue_write(&self, work: &mut dyn FnMut(Writer<'_>) -> Result<bool>) -> Result<()> {
         let _notify = NotifyOnDrop(&self.notifier);
-        self.queue.write(self, &mut |mut transaction, issued| {
-            transaction.open(META)?;
-            let catalog = self.load_catalog(&transaction.table(META))?;
-            work(Writer::new(transaction, catalog, issued, &self.shared))
-        })
+        if self.store.is_shared() {
+            return self.write_among_processes(work);
+        }
+        self.queue.write(self, &mut |transaction, issued| work(self.writer(transaction, issued)?))
+    }
+
+    fn writer<'t>(
+        &'t self,
+        mut transaction: Transaction<'t>,
+        issued: &'t mut IssuedIds,
+    ) -> Result<Writer<'t>> {
+        transaction.open(META)?;
+        let catalog = self.load_catalog(&transaction.table(META))?;
+        Ok(Writer::new(transaction, catalog, issued, &self.shared))
+    }
+
+    /// Like `queue_write`, where other processes write too.
+    fn write_among_processes(
+        &self,
+        work: &mut dyn FnMut(Writer<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut rollback = StoreIdsOnDrop { engine: self, turn: None };
+        let outcome = self.queue.write(self, &mut |transaction, issued| {
+            let issued_before = issued.clone();
+            let writer = self.writer(transaction, issued)?;
+            backend::is_outdated(&writer.transaction.table(META), self.path())?;
+            self.schema_guard.require(&writer.catalog)?;
+            rollback.turn = self.store.keep_turn()?;
+            let outcome = work(writer);
+            rollback.turn.take_if(|_| matches!(outcome, Ok(true)) || *issued == issued_before);
+            outcome
+        });
+        if let Err(Error::Io { .. } | Error::Locked { .. }) = outcome {
+            // The cache may hold an uncommitted catalog, whose generation another process can now use.
+            *self.catalog.lock().unwrap_or_else(PoisonError::into_inner) = Arc::default();
+        }
+        outcome
     }
 
     /// Brings a file of an earlier format to the current one, in one durable commit. A file that is
@@ -150,12 +181,12 @@ impl Engine {
         {
             return Ok(());
         }
-        self.queue.write(self, &mut |mut transaction, issued| {
-            backend::set_current_format(&mut transaction)?;
-            let catalog = self.load_catalog(&transaction.table(META))?;
-            let mut writer = Writer::new(transaction, catalog, issued, &self.shared);
-            // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
-            // since it only adds structures, which are read beside those of format 1.
+        self.queue.write(self, &mut |transaction, issued| {
+            let mut writer = self.writer(transaction, issued)?;
+            // Another process may have upgraded the file meanwhile.
+            if backend::is_outdated(&writer.transaction.table(META), self.path())? {
+                backend::set_current_format(&mut writer.transaction)?;
+            }
             writer.finish()
         })
     }
@@ -264,6 +295,29 @@ impl QueueHost for Engine {
     fn invalidate_snapshot(&self) {
         let _freed_outside_lock =
             self.latest.write().unwrap_or_else(PoisonError::into_inner).take();
+    }
+}
+
+/// Stores the ids that a rolled-back transaction has given to the app's structs. Another process would
+/// otherwise generate them again, and saving such a struct would then overwrite that one's document.
+struct StoreIdsOnDrop<'a> {
+    engine: &'a Engine,
+    /// Present if there may be such ids. It keeps the other processes out until they are stored.
+    turn: Option<Arc<Turn>>,
+}
+
+impl Drop for StoreIdsOnDrop<'_> {
+    fn drop(&mut self) {
+        let Self { engine, turn: Some(_) } = self else { return };
+        // The app gets the error of its own transaction.
+        let _ = engine.queue.write(*engine, &mut |transaction, issued| {
+            let mut writer = engine.writer(transaction, issued)?;
+            for collection in Arc::clone(&writer.catalog).collections() {
+                let last = writer.issued.get(&collection.table).copied();
+                last.map_or(Ok(()), |last| write::advance_sequence(&mut writer, collection, last))?;
+            }
+            writer.finish()
+        });
     }
 }
 

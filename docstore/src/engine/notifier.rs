@@ -8,7 +8,7 @@ use std::task::{Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-/// How often a follower checks for the commits of another process.
+/// How often a subscription checks for the commits of other processes.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Default)]

@@ -24,7 +24,7 @@ const MAX_NESTING: usize = 32;
 /// The settings and state that all writers of one open database share.
 pub(crate) struct WriterShared {
     pub(crate) max_document_size: usize,
-    /// A random number that is new each time the database is opened. Feeds make their epochs from it.
+    /// The store's session number, from which feeds make their epochs.
     pub(crate) session: u64,
     pub(crate) functions: ViewFunctions,
 }

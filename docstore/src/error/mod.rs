@@ -175,8 +175,8 @@ pub enum Error {
         refusals: Vec<Refusal>,
     },
 
-    /// The writing process has changed, migrated or dropped a collection whose type is registered with
-    /// this [read-only](crate::Options::read_only) database. Every later read fails.
+    /// Another process has changed, migrated or dropped a collection whose type is registered with this
+    /// database. Every later read and write fails.
     #[error(
         "another process has changed the schema of collection {collection}; open the database \
          again, with the struct that it now has"
@@ -415,10 +415,10 @@ pub enum Error {
     /// The file already has a writer that does not share it, or another process was writing for longer
     /// than the [busy timeout](crate::Options::busy_timeout).
     #[error(
-        "{} is locked: it is already open in this or another process. To write, clone the Db that \
-         has it, or turn on Options::multi_process in every writer; with that, a write waits up to \
-         Options::busy_timeout for its turn. To read meanwhile, open it read-only, and let its \
-         writer use neither Options::exclusive nor Durability::Deferred",
+        "{} is locked: it is already open in this or another process. To write, close it there, or \
+         clone the Db that has it, or turn on Options::multi_process in every writer; a write then \
+         waits up to Options::busy_timeout for its turn. To read meanwhile, open it read-only, and \
+         let its writer use neither Options::exclusive nor Durability::Deferred",
         .path.display()
     )]
     #[non_exhaustive]

@@ -51,10 +51,14 @@ impl<'a> Migrations<'a> {
         let (registered, mut names) = (&db.0.registry.collections(), Vec::new());
         for position in positions {
             let Migration { name, up, down } = &mut self.list[position];
-            let mut run = MigrationRun { name, is_up, registered, progress: &mut *self.progress };
+            let mut run =
+                MigrationRun { name, position, is_up, registered, progress: &mut *self.progress };
             let steps = if is_up { up } else { down };
-            db.0.engine.access(&mut |writer| ddl::migrate(writer, &mut run, steps))?;
-            names.push(name.clone());
+            let mut has_run = false;
+            db.0.engine.access(&mut |writer| {
+                ddl::migrate(writer, &mut run, steps).map(|ran| has_run = ran)
+            })?;
+            names.extend(has_run.then(|| name.clone()));
         }
         Ok(names)
     }

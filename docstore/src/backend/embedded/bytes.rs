@@ -1,14 +1,31 @@
 //! The keys and values that reads return, wherever they are kept.
 
+use std::cmp::Ordering;
 use std::ops::Deref;
 use std::sync::Arc;
 
 use redb::{AccessGuard, OwnedAccessGuard};
 
 use super::layer::{ChangeRef, Value};
+use super::tree::TreeKey;
 
-/// The type of every key and value in redb.
+/// The type of every value in redb.
 pub(super) type Raw = &'static [u8];
+
+/// Compares as slices do. Most keys differ in their first bytes, where a call of `memcmp` costs more
+/// than the comparison.
+#[inline]
+pub(super) fn compare_keys(left: &[u8], right: &[u8]) -> Ordering {
+    if let (Some((a, rest_a)), Some((b, rest_b))) =
+        (left.split_first_chunk(), right.split_first_chunk())
+    {
+        return u64::from_be_bytes(*a)
+            .cmp(&u64::from_be_bytes(*b))
+            .then_with(|| rest_a.cmp(rest_b));
+    }
+    let differing = left.iter().zip(right).find(|(a, b)| a != b);
+    differing.map_or(left.len().cmp(&right.len()), |(a, b)| a.cmp(b))
+}
 
 /// A key or a value, borrowed from its page or shared with the layer where possible.
 pub(crate) struct Bytes<'a>(pub(super) Backing<'a>);
@@ -16,6 +33,8 @@ pub(crate) struct Bytes<'a>(pub(super) Backing<'a>);
 pub(super) enum Backing<'a> {
     Page(AccessGuard<'a, Raw>),
     Owned(OwnedAccessGuard<Raw>),
+    PageKey(AccessGuard<'a, TreeKey>),
+    OwnedKey(OwnedAccessGuard<TreeKey>),
     Copied(Vec<u8>),
     ChangedKey(ChangeRef),
     ChangedValue(Arc<[u8]>),
@@ -41,6 +60,8 @@ impl Deref for Bytes<'_> {
         match &self.0 {
             Backing::Page(guard) => guard.value(),
             Backing::Owned(guard) => guard.value(),
+            Backing::PageKey(guard) => guard.value(),
+            Backing::OwnedKey(guard) => guard.value(),
             Backing::Copied(bytes) => bytes,
             Backing::ChangedKey(change) => change.key(),
             Backing::ChangedValue(bytes) => bytes,

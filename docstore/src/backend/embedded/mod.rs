@@ -32,6 +32,7 @@ pub(crate) use self::backup::backup;
 pub(crate) use self::bytes::{Bytes, TableEntry};
 pub(crate) use self::commit::OpenTransaction;
 pub(crate) use self::connection::{Sharing, StoreSettings};
+pub(crate) use self::file::Turn;
 pub(crate) use self::format::{is_outdated, set_current_format};
 pub(crate) use self::packed::{SetScan, SetTable};
 pub(crate) use self::scrub::{SCRUB_KEY, compact};

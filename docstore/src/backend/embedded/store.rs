@@ -11,7 +11,7 @@ use super::checksums::verify;
 use super::commit::OpenTransaction;
 use super::connection::{Sharing, StoreSettings};
 use super::error::catch_panic;
-use super::file::{DatabaseFile, Deadline, LockByte};
+use super::file::{DatabaseFile, Deadline, LockByte, Turn};
 use super::layer::Layer;
 use super::log::LogLayout;
 use super::open::{self, Opened};
@@ -53,11 +53,7 @@ impl Store {
             if is_first_writer {
                 version.confirm_log(file)?;
             } else {
-                version.catch_up(
-                    &store,
-                    file,
-                    if settings.salvage { Purpose::Salvage } else { Purpose::Verify },
-                )?;
+                version.catch_up(&store, file, Purpose::Verify)?;
                 store.lease_snapshot(&mut version);
             }
             if store.is_writable() {
@@ -80,6 +76,13 @@ impl Store {
     /// Returns false if the database was opened read-only, or was found to be damaged.
     pub(crate) fn is_writable(&self) -> bool {
         self.0.is_writable()
+    }
+
+    /// Returns a random number that is new whenever the file is opened to write, and the same in all
+    /// the processes that write to it together.
+    pub(crate) fn session(&self) -> u64 {
+        let shared = self.0.file().ok().flatten().and_then(|file| file.handle.stamp());
+        shared.unwrap_or_else(rand::random)
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -114,8 +117,9 @@ impl Store {
             && !version.is_writing
             && let Some(file) = self.0.file()?
         {
-            let purpose = if self.0.settings.salvage { Purpose::Salvage } else { Purpose::Read };
-            version.catch_up(&self.0, &file, purpose).inspect_err(|_| version.trees = None)?;
+            version
+                .catch_up(&self.0, &file, Purpose::Read)
+                .inspect_err(|_| version.trees = None)?;
         }
         let trees = version.trees(&self.0)?;
         self.0.lease_snapshot(&mut version);
@@ -129,7 +133,7 @@ impl Store {
     }
 
     /// Keeps the writers of other processes out until the returned value is dropped.
-    pub(crate) fn keep_turn(&self) -> Result<impl Sized + use<>> {
+    pub(crate) fn keep_turn(&self) -> Result<Option<Arc<Turn>>> {
         self.0.take_turn(Instant::now())
     }
 

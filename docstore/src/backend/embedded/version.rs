@@ -40,8 +40,6 @@ pub(super) enum Purpose {
     Write,
     /// Like `Read`, but always search for damage, as when the file is opened.
     Verify,
-    /// Like `Read`, but stop at damage without an error.
-    Salvage,
 }
 
 impl Version {
@@ -148,6 +146,7 @@ impl Version {
             let mut outcome =
                 log.map_or(Ok(Ending::Clean), |log| log.replay(&mut self.log, &is_abandoned));
             if let (Some(log), Ok(ending)) = (log, &outcome)
+                && !store.settings.salvage
                 && self.is_search_due(*ending, purpose)
                 && is_current()?
             {
@@ -166,7 +165,6 @@ impl Version {
     fn is_search_due(&self, ending: Ending, purpose: Purpose) -> bool {
         match purpose {
             Purpose::Verify => true,
-            Purpose::Salvage => false,
             _ if ending != Ending::Invalid => false,
             Purpose::Write => true,
             Purpose::Read => self.last_search.is_none_or(|last| last.elapsed() > SEARCH_INTERVAL),

@@ -1,30 +1,44 @@
-//! Detects, in a follower, that the writing process has changed the schema of a registered type. The
-//! struct would otherwise read the wrong fields.
+//! Detects that another process has changed the schema of a registered type. The struct would otherwise
+//! read and write the wrong fields.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use super::Catalog;
 use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
-/// The schema and the migrations that the collection of each registered type had at registration. A
-/// migration can change what values mean and leave the schema as it is.
 #[derive(Default)]
-pub(crate) struct SchemaGuard(Mutex<Vec<(Schema, Vec<String>)>>);
+pub(crate) struct SchemaGuard(Mutex<Expected>);
+
+#[derive(Default)]
+struct Expected {
+    /// The schema and the migrations that the collection of each registered type had at registration.
+    /// A migration can change what values mean and leave the schema as it is.
+    collections: Vec<(Schema, Vec<String>)>,
+    /// The last catalog that was found to fit.
+    approved: Weak<Catalog>,
+}
 
 impl SchemaGuard {
     pub(crate) fn add(&self, catalog: &Catalog, collection: &str) {
         let found = catalog.find(collection);
-        let expected = found.map(|found| (found.schema.clone(), catalog.migrations_of(found)));
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(expected);
+        let mut expected = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        expected
+            .collections
+            .extend(found.map(|found| (found.schema.clone(), catalog.migrations_of(found))));
+        expected.approved = Weak::new();
     }
 
     /// Fails with `SchemaChanged` if a registered type no longer fits the catalog.
-    pub(crate) fn require(&self, catalog: &Catalog) -> Result<()> {
-        for (old, migrations) in self.0.lock().unwrap_or_else(PoisonError::into_inner).iter() {
+    pub(crate) fn require(&self, catalog: &Arc<Catalog>) -> Result<()> {
+        let mut expected = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if expected.approved.as_ptr() == Arc::as_ptr(catalog) {
+            return Ok(());
+        }
+        for (old, migrations) in &expected.collections {
             let is_unchanged = catalog.find(&old.collection).is_some_and(|collection| {
                 let new = &collection.schema;
-                // Indexes and rules do not change what a read returns.
+                // Indexes and rules come from the catalog, so a change to them needs no new struct.
                 (&old.id, &old.types, &old.managed) == (&new.id, &new.types, &new.managed)
                     && catalog.migrations_of(collection) == *migrations
             });
@@ -32,6 +46,7 @@ impl SchemaGuard {
                 return Err(Error::SchemaChanged { collection: old.collection.clone() });
             }
         }
+        expected.approved = Arc::downgrade(catalog);
         Ok(())
     }
 }

@@ -16,7 +16,7 @@ use super::header::{self, FileHeader};
 pub(crate) type BackendResult<T> = Result<T, BackendError>;
 
 /// Random bytes that lie after the header, where redb stores nothing.
-type Stamp = [u8; 16];
+type Stamp = [u8; 8];
 
 #[derive(Clone, Debug)]
 pub(crate) struct FileHandle(Arc<HandleInner<dyn StorageBackend>>);
@@ -47,6 +47,10 @@ impl FileHandle {
             self.write(header::LEN as u64, &rand::random::<Stamp>())?;
         }
         self.read_stamp().map(|stamp| _ = self.0.stamp.set(stamp))
+    }
+
+    pub(crate) fn stamp(&self) -> Option<u64> {
+        self.0.stamp.get().copied().map(u64::from_le_bytes)
     }
 
     fn read_stamp(&self) -> io::Result<Stamp> {

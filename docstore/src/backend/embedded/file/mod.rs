@@ -24,7 +24,8 @@ use self::handle::overwritten;
 #[cfg(test)]
 pub(super) use self::handle::{BackendResult, grant_every_lock};
 use self::identity::Location;
-pub(super) use self::locks::{Deadline, LockByte, Locks, Turn};
+pub(crate) use self::locks::Turn;
+pub(super) use self::locks::{Deadline, LockByte, Locks};
 pub(super) use self::overlay::Overlay;
 pub(super) use self::writer::WriterFile;
 use crate::error::{Error, Result};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Change;
+use crate::backend::embedded::bytes::compare_keys;
 
 /// A node with more keys is split. Each commit copies one path of nodes, which favours small ones.
 const MAX_KEYS: usize = 24;
@@ -78,12 +79,12 @@ impl Keys {
     /// Returns the position of the child of a branch in which `key` belongs.
     #[inline]
     fn child(&self, key: &[u8]) -> usize {
-        self.partition(1, |least| least <= key) - 1
+        self.partition(1, |least| compare_keys(least, key).is_le()) - 1
     }
 
     #[inline]
     fn search(&self, key: &[u8]) -> Result<usize, usize> {
-        let index = self.partition(0, |other| other < key);
+        let index = self.partition(0, |other| compare_keys(other, key).is_lt());
         if index < self.len() && self.get(index) == key { Ok(index) } else { Err(index) }
     }
 

@@ -128,7 +128,7 @@ impl Log<'_> {
         match content.tail.position.address() < synced {
             true => Err(Error::corrupt(
                 "a record in its log fails its checksum, so the commits from that one on cannot be \
-                 read; restore a backup, or export the earlier state with `docstore export --salvage`",
+                 read; restore a backup, or copy the earlier state with `docstore backup --salvage`",
             )),
             false => Ok(()),
         }

@@ -1,11 +1,13 @@
 //! redb's B-trees, one for each table. They hold everything except the changes in the layer.
 
+mod key;
 mod scan;
 mod snapshot;
 mod table;
 mod transaction;
 mod undo;
 
+pub(crate) use self::key::TreeKey;
 pub(crate) use self::scan::TreeScan;
 pub(crate) use self::snapshot::TreeSnapshot;
 pub(crate) use self::table::{META, TableId};

@@ -1,16 +1,19 @@
 //! Scans one range of a tree, in either direction.
 
+use std::ops::Bound;
+
 use redb::{OwnedRange, ReadableTable};
 
+use super::key::TreeKey;
 use super::table::Tree;
-use crate::backend::embedded::bytes::{Backing, Bytes, Raw, TableEntry};
+use crate::backend::embedded::bytes::{Backing, Bytes, Raw, TableEntry, compare_keys};
 use crate::backend::embedded::error::{catch_panic, convert};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
 enum Cursor<'a> {
-    Borrowed(redb::Range<'a, Raw, Raw>),
-    Shared(OwnedRange<Raw, Raw>),
+    Borrowed(redb::Cursor<'a, TreeKey, Raw>),
+    Shared(OwnedRange<TreeKey, Raw>),
 }
 
 pub(crate) struct TreeScan<'a> {
@@ -48,22 +51,23 @@ impl<'a> TreeScan<'a> {
             };
             return Ok(accept(&key, &value)?.then(|| TableEntry { key: key.into(), value }));
         }
-        let Some(range) = &self.range else { return Ok(None) };
+        let Some(range @ KeyRange::Span { start, end }) = &self.range else { return Ok(None) };
         macro_rules! search {
-            ($entries:ident, $backing:path) => {
-                while let Some(entry) =
-                    if self.backward { $entries.next_back() } else { $entries.next() }
-                {
-                    let (key, value) = entry.map_err(convert)?;
+            ($next:expr, $key:path, $value:path) => {
+                while let Some((key, value)) = $next.map_err(convert)? {
                     let found = key.value();
-                    // Callers rely on each key having the range's prefix, and resume after the last key.
-                    if !range.contains(found) {
+                    let is_below = !start.is_empty() && compare_keys(found, start).is_lt();
+                    let is_above = end.as_ref().is_some_and(|end| compare_keys(found, end).is_ge());
+                    if is_below || is_above {
+                        if is_below == self.backward {
+                            break;
+                        }
+                        // Callers rely on each key having the range's prefix, and resume after the last.
                         return Err(Error::corrupt("the keys of a page are out of order"));
                     }
                     self.is_broken = false;
                     if accept(found, value.value())? {
-                        let (key, value) = (Bytes($backing(key)), Bytes($backing(value)));
-                        return Ok(Some(TableEntry { key, value }));
+                        return Ok(Some(TableEntry { key: Bytes($key(key)), value: Bytes($value(value)) }));
                     }
                     self.is_broken = true;
                 }
@@ -73,11 +77,19 @@ impl<'a> TreeScan<'a> {
         self.is_broken = true;
         let found = catch_panic(|| {
             if self.cursor.is_none() && !range.is_empty() {
-                self.cursor = open_cursor(&self.tree, range)?;
+                self.cursor = open_cursor(&self.tree, range, self.backward)?;
             }
             match &mut self.cursor {
-                Some(Cursor::Borrowed(entries)) => search!(entries, Backing::Page),
-                Some(Cursor::Shared(entries)) => search!(entries, Backing::Owned),
+                Some(Cursor::Borrowed(entries)) => search!(
+                    if self.backward { entries.prev() } else { entries.next() },
+                    Backing::PageKey,
+                    Backing::Page
+                ),
+                Some(Cursor::Shared(entries)) => search!(
+                    if self.backward { entries.next_back() } else { entries.next() }.transpose(),
+                    Backing::OwnedKey,
+                    Backing::Owned
+                ),
                 None => {}
             }
             self.cursor = None;
@@ -97,12 +109,24 @@ impl<'a> TreeScan<'a> {
     }
 }
 
-fn open_cursor<'a>(tree: &Tree<'a>, range: &KeyRange) -> Result<Option<Cursor<'a>>> {
-    let bounds = range.bounds();
+/// A cursor seeks once where a range seeks both ends, but only a range can keep its tree alive.
+fn open_cursor<'a>(
+    tree: &Tree<'a>,
+    range: &KeyRange,
+    backward: bool,
+) -> Result<Option<Cursor<'a>>> {
+    fn seek<'a>(
+        table: &'a impl ReadableTable<TreeKey, Raw>,
+        (start, end): (Bound<&[u8]>, Bound<&[u8]>),
+        backward: bool,
+    ) -> redb::Result<Cursor<'a>> {
+        if backward { table.upper_bound(end) } else { table.lower_bound(start) }
+            .map(Cursor::Borrowed)
+    }
     let cursor = match tree {
-        Tree::Read(table) => table.range(bounds).map(Cursor::Borrowed),
-        Tree::Shared(table) => table.range_owned(bounds).map(Cursor::Shared),
-        Tree::Write(table) => table.range(bounds).map(Cursor::Borrowed),
+        Tree::Read(table) => seek(*table, range.bounds(), backward),
+        Tree::Shared(table) => table.range_owned(range.bounds()).map(Cursor::Shared),
+        Tree::Write(table) => seek(*table, range.bounds(), backward),
         Tree::Empty => return Ok(None),
     };
     cursor.map(Some).map_err(convert)

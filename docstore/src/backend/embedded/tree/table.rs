@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use redb::{ReadableTable, ReadableTableMetadata, TableDefinition};
 
+use super::key::TreeKey;
 use super::scan::TreeScan;
 use crate::backend::embedded::bytes::{Backing, Bytes, Raw, TableEntry};
 use crate::backend::embedded::error::{catch_panic, convert};
@@ -16,12 +17,12 @@ pub(crate) type TableId = u16;
 /// The table of the format version, the catalog and the id sequences.
 pub(crate) const META: TableId = 0;
 
-pub(crate) type ReadOnlyTable = redb::ReadOnlyTable<Raw, Raw>;
-pub(crate) type WritableTable<'t> = redb::Table<'t, Raw, Raw>;
+pub(crate) type ReadOnlyTable = redb::ReadOnlyTable<TreeKey, Raw>;
+pub(crate) type WritableTable<'t> = redb::Table<'t, TreeKey, Raw>;
 
 pub(crate) fn with_definition<T>(
     id: TableId,
-    open: impl FnOnce(TableDefinition<'_, Raw, Raw>) -> T,
+    open: impl FnOnce(TableDefinition<'_, TreeKey, Raw>) -> T,
 ) -> T {
     match id {
         META => open(TableDefinition::new("docstore")),

@@ -59,6 +59,8 @@ pub struct MigrationProgress<'a> {
 
 pub(crate) struct MigrationRun<'a> {
     pub(crate) name: &'a str,
+    /// How many migrations come before this one.
+    pub(crate) position: usize,
     /// False if the run undoes the file's last migration.
     pub(crate) is_up: bool,
     pub(crate) registered: &'a [&'a str],
@@ -97,12 +99,27 @@ impl MigrationRun<'_> {
 /// The full schema of each copied collection, by name, to be restored after the last step.
 type PendingSchemas = BTreeMap<String, Schema>;
 
-/// Runs the steps, restores indexes and constraints, and records the migration in the catalog.
+/// Runs the steps, restores indexes and constraints, and records the migration in the catalog. Returns
+/// false if another process has done so first.
 pub(crate) fn migrate(
     writer: &mut Writer<'_>,
     run: &mut MigrationRun<'_>,
     steps: &mut [MigrationStep<'_>],
-) -> Result<()> {
+) -> Result<bool> {
+    let applied = &writer.catalog.migrations;
+    let is_applied = applied.get(run.position).is_some_and(|entry| entry.name == run.name);
+    if is_applied == run.is_up {
+        return Ok(false);
+    }
+    if applied.len() != run.position + usize::from(is_applied) {
+        let cause = "another process has run other migrations meanwhile".into();
+        return Err(Error::Migration {
+            name: run.name.to_owned(),
+            collection: None,
+            id: None,
+            cause,
+        });
+    }
     let (mut pending, before) = (PendingSchemas::new(), Arc::clone(&writer.catalog));
     let mut collections = Vec::new();
     for step in steps {
@@ -139,7 +156,7 @@ pub(crate) fn migrate(
     } else {
         catalog.migrations.pop();
     }
-    writer.store_catalog(catalog)
+    writer.store_catalog(catalog).map(|()| true)
 }
 
 /// Gives a copied collection its full schema and feed, and builds its declared and run-time indexes.
