@@ -117,6 +117,13 @@ impl TempFile {
         std::fs::read(&self.path).unwrap()
     }
 
+    /// Returns what a kill would leave of the file, if it is open and no checkpoint is running.
+    pub fn copy(&self) -> Self {
+        let copy = Self::new();
+        std::fs::write(&copy.path, self.bytes()).unwrap();
+        copy
+    }
+
     /// Edits a collection's entry in the catalog, as another build might have written it.
     pub fn replace_in_catalog(&self, collection: &str, from: &str, to: &str) {
         self.tamper("docstore", |meta| {

@@ -21,6 +21,7 @@ mod indexes;
 mod json_patches;
 mod limits;
 mod links;
+mod log;
 mod maintenance;
 mod malformed;
 mod managed;

@@ -1,5 +1,6 @@
 //! Random writes and queries against a plain model, with and without indexes.
 
+pub mod checkpoints;
 mod conditions;
 mod data;
 mod edits;
@@ -15,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use docstore::{Collection, Db, Document, Error, Scope, WriteScope};
 use fastrand::Rng;
 
+use self::checkpoints::Checkpointed;
 use self::data::{Data, Indexed, Plain, Stored};
 use self::edits::Edit;
 use self::paths::Path;
@@ -213,13 +215,14 @@ fn ask<T: Stored>(
 
 /// Returns the plans that the indexed collection used.
 fn run(seed: u64, rounds: usize) -> String {
-    let random = &mut Rng::with_seed(seed);
-    let db = Db::in_memory().unwrap();
+    let (random, mut checkpoints) = (&mut Rng::with_seed(seed), Checkpointed::new(seed));
+    let db = checkpoints.db.clone();
     let (indexed, plain) = (db.register::<Indexed>().unwrap(), db.register::<Plain>().unwrap());
     let (mut model, mut plans) = (Model::default(), String::new());
     for _ in 0..rounds {
         for _ in 0..3 {
             Write::random(random).everywhere(&mut model, &indexed, &plain);
+            checkpoints.sometimes(12);
         }
         let mut pending = model.clone();
         let committed: Result<(), Box<dyn std::error::Error>> = db.write(|tx| {

@@ -11,6 +11,7 @@ use docstore::{
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
+use super::checkpoints::Checkpointed;
 use crate::fixtures::*;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, Embedded)]
@@ -307,8 +308,9 @@ fn references_soft_deletes_and_attachments_agree_with_the_model() {
     let mut outcomes = BTreeSet::new();
     for seed in 0..super::seeds() {
         println!("seed {seed}");
+        let mut checkpoints = Checkpointed::new(seed);
         let (random, db, mut model) =
-            (&mut Rng::with_seed(seed), Db::in_memory().unwrap(), Model::new());
+            (&mut Rng::with_seed(seed), checkpoints.db.clone(), Model::new());
         let (softs, hards) = (db.register().unwrap(), db.register().unwrap());
         for _ in 0..150 {
             outcomes.extend((0..3).map(|_| step(random, &mut model, (&softs, &hards))));
@@ -321,8 +323,9 @@ fn references_soft_deletes_and_attachments_agree_with_the_model() {
             if committed.is_ok() {
                 model = pending;
             }
-            assert_sound(&db);
+            checkpoints.sometimes(2);
         }
+        assert_sound(&db);
     }
     assert_eq!(outcomes.len(), 6, "only {outcomes:?} came up");
 }

@@ -166,7 +166,8 @@ fn holds(document: &Value, filter: &Value) -> bool {
 }
 
 fn run(seed: u64) -> usize {
-    let (random, db) = (&mut Rng::with_seed(seed), Db::in_memory().unwrap());
+    let mut checkpoints = Checkpointed::new(seed);
+    let (random, db) = (&mut Rng::with_seed(seed), checkpoints.db.clone());
     let [plain, whole, parts, ordinary] =
         ["plain", "whole", "parts", "ordinary"].map(|name| db.raw(name).unwrap());
     whole.create_index(NewIndex::all_paths()).unwrap();
@@ -188,6 +189,7 @@ fn run(seed: u64) -> usize {
                     None => _ = collection.delete(id).unwrap(),
                 }
             }
+            checkpoints.sometimes(15);
             model.remove(&id);
             model.extend(document.map(|document| (id, document)));
         }

@@ -1,5 +1,5 @@
-//! Files whose commits take one sync. redb's recovery would take damage in their last commit for a
-//! crash, and go back to the commit before.
+//! Exclusive and deferred writers. Damage in their last commit must not pass for a crash, which would
+//! bring back the commit before.
 
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -31,13 +31,6 @@ fn written(options: &Options) -> (TempFile, Db) {
 
 fn count(db: &Db) -> usize {
     db.raw("note").unwrap().query().count().unwrap()
-}
-
-/// What a kill would leave of an open file.
-fn crashed(file: &TempFile) -> TempFile {
-    let copy = TempFile::new();
-    fs::write(&copy.path, file.bytes()).unwrap();
-    copy
 }
 
 #[track_caller]
@@ -80,7 +73,7 @@ fn damage_in_the_last_commit_is_found_after_closing() {
 fn damage_after_a_crash_never_brings_back_an_older_state() {
     for options in both().into_iter().chain([Db::options()]) {
         let (file, _db) = written(&options);
-        let (sound, damaged) = (crashed(&file), crashed(&file));
+        let (sound, damaged) = (file.copy(), file.copy());
         assert_eq!(count(&options.open(&sound.path).unwrap()), 3);
 
         let (bytes, reading) = (with_a_bad_page(&damaged), Db::options().read_only(true));
@@ -98,7 +91,7 @@ fn damage_after_a_crash_never_brings_back_an_older_state() {
 #[test]
 fn a_reader_of_a_crashed_file_finds_damage_that_comes_later() {
     let (file, _db) = written(&Db::options().exclusive(true));
-    let copy = crashed(&file);
+    let copy = file.copy();
     let db = Db::options().read_only(true).open(&copy.path).unwrap();
     assert_sound(&db);
     with_a_bad_page(&copy);
@@ -160,8 +153,8 @@ fn deferred_writes_are_kept_however_a_panic_ends_the_database() {
             })
         }));
         assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&"the app gave up"));
-        // The reader of a file that was not closed would keep the writer out.
-        let _reader = Db::options().read_only(true).open(&file.path).unwrap();
+        // redb opens a file read-only only if it was closed.
+        drop(redb::ReadOnlyDatabase::open(&file.path).unwrap());
         let db = file.open();
         assert_eq!(count(&db), expected);
         assert_sound(&db);

@@ -9,6 +9,7 @@ mod exclusive;
 mod moved;
 mod processes;
 mod threads;
+mod writers;
 
 /// How many times as long the random tests run.
 fn rounds() -> usize {
