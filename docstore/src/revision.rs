@@ -65,6 +65,25 @@ impl Revision {
     pub(crate) fn tag(&self) -> &[u8] {
         if self.is_hashed { &self.tag } else { &self.tag[..RANDOM_LEN] }
     }
+
+    /// Calls `read` with the revision as text, without allocating.
+    fn with_text<T>(&self, read: impl FnOnce(&str) -> T) -> T {
+        /// The most digits of a generation.
+        const DASH: usize = 20;
+
+        if self.is_unset() {
+            return read("");
+        }
+        let (mut text, mut start, mut rest) = ([b'-'; DASH + 1 + 2 * 32], DASH, self.generation);
+        while rest > 0 {
+            start -= 1;
+            (text[start], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+        }
+        for (pair, &byte) in text[DASH + 1..].as_chunks_mut().0.iter_mut().zip(self.tag()) {
+            *pair = hex::digits(byte);
+        }
+        read(str::from_utf8(&text[start..DASH + 1 + 2 * self.tag().len()]).expect("it is ASCII"))
+    }
 }
 
 /// The error from parsing text that is not a [`Revision`].
@@ -89,10 +108,7 @@ impl FromStr for Revision {
 
 impl fmt::Display for Revision {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.is_unset() {
-            true => Ok(()),
-            false => write!(f, "{}-{}", self.generation, hex::encode(self.tag())),
-        }
+        self.with_text(|text| f.write_str(text))
     }
 }
 
@@ -104,12 +120,30 @@ impl fmt::Debug for Revision {
 
 impl Serialize for Revision {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        self.with_text(|text| serializer.serialize_str(text))
     }
 }
 
 impl<'de> Deserialize<'de> for Revision {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+        deserializer.deserialize_string(RevisionVisitor)
+    }
+}
+
+struct RevisionVisitor;
+
+impl de::Visitor<'_> for RevisionVisitor {
+    type Value = Revision;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Revision, E> {
+        text.parse().map_err(E::custom)
+    }
+
+    fn visit_bytes<E: de::Error>(self, text: &[u8]) -> Result<Revision, E> {
+        self.visit_str(&String::from_utf8_lossy(text))
     }
 }

@@ -24,7 +24,8 @@ pub(crate) enum TimeKinds {
 /// Returns the nanoseconds since 1970, or in a duration. Returns `None` for a value not among `kinds`.
 pub(crate) fn nanoseconds(value: Value<'_>, names: &Names, kinds: TimeKinds) -> Option<i128> {
     match value {
-        Value::Text(text) => from_text(text, kinds)
+        Value::Text(text) => from_utc_text(text)
+            .or_else(|| from_text(text, kinds))
             .or_else(|| from_distant_text(text, kinds))
             .or_else(|| duration(text).filter(|_| kinds == TimeKinds::All)),
         Value::Map(map) => from_std(map, names),
@@ -47,6 +48,29 @@ pub(crate) fn duration(text: &[u8]) -> Option<i128> {
     let text = str::from_utf8(text).ok()?;
     let is_iso = text.trim_start_matches(['-', '+']).starts_with(['P', 'p']);
     Some(is_iso.then(|| text.parse::<SignedDuration>())?.ok()?.as_nanos())
+}
+
+/// Parses only the form of a `Timestamp`, such as `2024-06-19T15:22:45.12Z`. Every write with managed
+/// times reads this form, and the general parser takes several times as long.
+fn from_utc_text(text: &[u8]) -> Option<i128> {
+    let (head, fraction) = text.strip_suffix(b"Z")?.split_first_chunk::<19>()?;
+    let number = |digits: &[u8]| {
+        let add =
+            |sum, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + i32::from(digit - b'0'));
+        digits.iter().try_fold(0, add)
+    };
+    let nanosecond = match fraction {
+        _ if [4, 7, 10, 13, 16].map(|at| head[at]) != *b"--T::" => return None,
+        [] => 0,
+        [b'.', digits @ ..] if (1..=9).contains(&digits.len()) => {
+            number(digits)? * 10i32.pow(9 - digits.len() as u32)
+        }
+        _ => return None,
+    };
+    let pair = |at: usize| number(&head[at..at + 2]).map(|pair| pair as i8);
+    let date = Date::new(number(&head[..4])? as i16, pair(5)?, pair(8)?).ok()?;
+    let time = Time::new(pair(11)?, pair(14)?, pair(17)?, nanosecond).ok()?;
+    Some(instant(date.to_datetime(time), 0))
 }
 
 /// Parses RFC 3339, with or without a zone name.
