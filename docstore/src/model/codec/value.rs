@@ -70,16 +70,19 @@ impl<'a> Value<'a> {
     pub(crate) fn validate(self, names: &'a Names, depth: usize) -> Result<()> {
         match self {
             Self::List(_) | Self::Map(_) if depth == format::MAX_DEPTH => return Err(Damaged),
-            Self::Text(text) => _ = str::from_utf8(text).map_err(|_| Damaged)?,
-            Self::List(mut list) => {
-                while let Some(element) = list.next()? {
-                    element.validate(names, depth + 1)?;
+            Self::Text(text) => validate_text(text)?,
+            Self::List(List(mut rest)) => {
+                while !rest.is_empty() {
+                    validate_next(&mut rest, names, depth + 1)?;
                 }
             }
-            Self::Map(mut map) => {
-                while let Some(key) = map.next_key(names)? {
-                    key.value().validate(names, depth + 1)?;
-                    map.next_value()?.validate(names, depth + 1)?;
+            Self::Map(Map(mut rest)) => {
+                while !rest.is_empty() {
+                    match take_varint(&mut rest)? {
+                        0 => validate_next(&mut rest, names, depth + 1)?,
+                        token => _ = names.name(token).ok_or(Damaged)?,
+                    }
+                    validate_next(&mut rest, names, depth + 1)?;
                 }
             }
             _ => {}
@@ -118,6 +121,23 @@ impl<'a> Value<'a> {
             _ => return Err(Damaged),
         })
     }
+}
+
+/// Takes one value and validates it. Any payload that `take_value` returns suits a number or a null.
+#[inline(always)]
+fn validate_next(bytes: &mut &[u8], names: &Names, depth: usize) -> Result<()> {
+    match take_value(bytes)? {
+        (..format::SMALL_INTEGER | format::TEXT, text) => validate_text(text),
+        (tag @ (format::LIST | format::MAP), content) => {
+            Value::of(tag, content)?.validate(names, depth)
+        }
+        _ => Ok(()),
+    }
+}
+
+#[inline]
+fn validate_text(text: &[u8]) -> Result<()> {
+    if text.is_ascii() || str::from_utf8(text).is_ok() { Ok(()) } else { Err(Damaged) }
 }
 
 /// The elements of a list that are still to be read.
