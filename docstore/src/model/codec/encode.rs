@@ -1,6 +1,7 @@
 //! Encodes any `Serialize` value, with the structure that it would have in JSON.
 
 use std::any::type_name;
+use std::fmt::{self, Display, Write as _};
 use std::ops::Range;
 
 use serde::Serialize;
@@ -214,9 +215,20 @@ impl<'a> Encoder<'a> {
     }
 }
 
+struct TextSink<'a>(&'a mut Vec<u8>);
+
+impl fmt::Write for TextSink<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.extend_from_slice(text.as_bytes());
+        Ok(())
+    }
+}
+
 /// Returns whether the outermost type in `type_name` is called `name`, in any crate.
+#[inline]
 fn is_named(type_name: &str, name: &str) -> bool {
-    type_name.split('<').next().and_then(|outermost| outermost.rsplit("::").next()) == Some(name)
+    let outermost = type_name.as_bytes().split(|&byte| byte == b'<').next().unwrap_or_default();
+    outermost.strip_suffix(name.as_bytes()).is_some_and(|path| matches!(path, [] | [.., b':']))
 }
 
 #[cold]
@@ -322,6 +334,20 @@ impl<'e, 'a> ser::Serializer for &'e mut Encoder<'a> {
             Ok(len @ ..format::SMALL_INTEGER) => self.put(len, value.as_bytes()),
             _ => self.put_prefixed(format::TEXT, value.as_bytes()),
         }
+    }
+
+    /// Formats straight into the record. Serde's own method would allocate a `String` for each time.
+    fn collect_str<T: Display + ?Sized>(self, value: &T) -> Result {
+        self.out.push(0);
+        let start = self.out.len();
+        write!(TextSink(self.out), "{value}").map_err(CodecError::custom)?;
+        if let Ok(len @ ..format::SMALL_INTEGER) = u8::try_from(self.out.len() - start) {
+            self.out[start - 1] = len;
+            return Ok(());
+        }
+        let text = self.out.split_off(start);
+        self.out.pop();
+        self.put_prefixed(format::TEXT, &text)
     }
 
     fn serialize_bytes(self, value: &[u8]) -> Result {
