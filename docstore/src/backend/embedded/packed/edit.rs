@@ -1,10 +1,10 @@
 //! Adds keys to a packed table and removes others, rewriting each block that changes once.
 
-use std::iter::Peekable;
+use std::iter::from_fn;
 use std::ops::Range;
 
-use super::block::Block;
-use crate::backend::embedded::table::{Table, TableId};
+use super::block::{Block, BlockBuffer};
+use crate::backend::embedded::table::{Bytes, Table, TableId};
 use crate::backend::embedded::transaction::Transaction;
 use crate::error::Result;
 
@@ -32,11 +32,6 @@ impl ByteArena {
     fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         self.spans.iter().map(|span| &self.bytes[span.clone()])
     }
-
-    fn clear(&mut self) {
-        self.bytes.clear();
-        self.spans.clear();
-    }
 }
 
 impl Transaction<'_> {
@@ -48,34 +43,58 @@ impl Transaction<'_> {
         added: impl Iterator<Item = &'k [u8]>,
     ) -> Result<()> {
         let (mut removed, mut added) = (removed.peekable(), added.peekable());
-        let (mut old, mut bound) = (ByteArena::default(), Vec::new());
+        let (mut removed_here, mut added_here) = (Vec::new(), Vec::new());
+        let (mut edited, mut bound) = (BlockBuffer::default(), Vec::new());
         while let Some(&first) = removed.peek().into_iter().chain(added.peek()).min() {
-            old.clear();
             self.change(|this| {
-                unpack(&this.table(id), first, &mut old, &mut bound)?;
-                let keys = merge(&old, &bound, &mut removed, &mut added);
-                let size = keys.iter().map(|key| key.len()).sum::<usize>();
-                if keys.is_empty() || size < MIN_BYTES.min(old.bytes.len()) && bound != TOP {
-                    this.remove(id, &bound)?;
-                    return this.prepend(id, keys);
+                let stored = find_block(&this.table(id), first, &mut bound)?;
+                removed_here.clear();
+                removed_here.extend(from_fn(|| removed.next_if(|key| *key <= &bound[..])));
+                added_here.clear();
+                added_here.extend(from_fn(|| added.next_if(|key| *key <= &bound[..])));
+                let edits = [&removed_here[..], &added_here];
+                let block = stored.as_deref().map(Block::read).transpose()?;
+                if block.map_or(Ok(false), |block| edit_alone(block, &bound, edits, &mut edited))? {
+                    drop(stored);
+                    return this.insert(id, &bound, &edited.bytes);
                 }
-                // A removed key must not stay in the file as a bound.
-                let last = keys[keys.len() - 1];
-                if bound != TOP && last < &bound[..] {
-                    this.remove(id, &bound)?;
-                    return this.pack(id, &keys, last);
-                }
-                this.pack(id, &keys, &bound)
+                let old = unpack(block)?;
+                drop(stored);
+                this.repack(id, &old, &bound, edits)
             })?;
         }
         Ok(())
     }
 
+    /// Applies edits that may split a block, join it to the next, or change its prefix or its bound.
+    fn repack(
+        &mut self,
+        id: TableId,
+        old: &ByteArena,
+        bound: &[u8],
+        edits: [&[&[u8]]; 2],
+    ) -> Result<()> {
+        let keys = merge(old, edits);
+        let size = keys.iter().map(|key| key.len()).sum::<usize>();
+        if keys.is_empty() || size < MIN_BYTES.min(old.bytes.len()) && bound != TOP {
+            self.remove(id, bound)?;
+            return self.prepend(id, keys);
+        }
+        // A removed key must not stay in the file as a bound.
+        let last = keys[keys.len() - 1];
+        if bound != TOP && last < bound {
+            self.remove(id, bound)?;
+            return self.pack(id, &keys, last);
+        }
+        self.pack(id, &keys, bound)
+    }
+
     /// Inserts the keys of a removed block at the start of the following block.
     fn prepend(&mut self, id: TableId, keys: Vec<&[u8]>) -> Result<()> {
         let Some(first) = keys.first() else { return Ok(()) };
-        let (mut next, mut bound) = (ByteArena::default(), Vec::new());
-        unpack(&self.table(id), first, &mut next, &mut bound)?;
+        let mut bound = Vec::new();
+        let next = find_block(&self.table(id), first, &mut bound)?
+            .map_or(Ok(ByteArena::default()), |stored| unpack(Some(Block::read(&stored)?)))?;
         self.pack(id, &Vec::from_iter(keys.into_iter().chain(next.iter())), &bound)
     }
 
@@ -104,16 +123,37 @@ impl Transaction<'_> {
     }
 }
 
-/// Reads the keys and the bound of the block in which `key` belongs.
-fn unpack(table: &Table<'_>, key: &[u8], keys: &mut ByteArena, bound: &mut Vec<u8>) -> Result<()> {
+/// Returns the block in which `key` belongs, if the table has it yet, and sets `bound` to its bound.
+fn find_block<'t>(table: &Table<'t>, key: &[u8], bound: &mut Vec<u8>) -> Result<Option<Bytes<'t>>> {
     let found = table.first_from(key)?;
     // In a damaged table the bound may be too low, and the edit would never get past the key.
     found.as_ref().map_or(TOP, |block| &block.key).max(key).clone_into(bound);
-    let Some(found) = found else { return Ok(()) };
-    let block = Block::read(&found.value)?;
-    keys.bytes.reserve(MAX_BYTES);
-    keys.spans.reserve(block.len());
-    (0..block.len()).try_for_each(|index| keys.push(|out| block.push_key(index, out)))
+    Ok(found.map(|block| block.value))
+}
+
+/// Writes the edited block to `out` without unpacking its keys. Returns whether that block can simply
+/// replace the old one, as it can after most edits.
+fn edit_alone(
+    old: Block<'_>,
+    bound: &[u8],
+    edits: [&[&[u8]]; 2],
+    out: &mut BlockBuffer,
+) -> Result<bool> {
+    if !old.write_edited(edits, [MAX_KEYS, MAX_BYTES], out)? {
+        return Ok(false);
+    }
+    let new = Block::read(&out.bytes)?;
+    Ok(bound == TOP || new.size() >= MIN_BYTES.min(old.size()) && new.ends_with(bound)?)
+}
+
+fn unpack(block: Option<Block<'_>>) -> Result<ByteArena> {
+    let mut keys = ByteArena::default();
+    if let Some(block) = block {
+        keys.bytes.reserve(block.size());
+        keys.spans.reserve(block.len());
+        (0..block.len()).try_for_each(|index| keys.push(|out| block.push_key(index, out)))?;
+    }
+    Ok(keys)
 }
 
 /// Returns a bound for the block that is not a removed key. Format 1 left removed keys as bounds.
@@ -125,24 +165,16 @@ pub(crate) fn tight_bound(bound: &[u8], block: &[u8]) -> Result<Vec<u8>> {
     block.push_key(block.len() - 1, &mut last).map(|()| last)
 }
 
-/// Returns the `old` keys with the edits up to `bound` applied. Those edits are consumed from the lists.
-fn merge<'a, 'k: 'a>(
-    old: &'a ByteArena,
-    bound: &[u8],
-    removed: &mut Peekable<impl Iterator<Item = &'k [u8]>>,
-    added: &mut Peekable<impl Iterator<Item = &'k [u8]>>,
-) -> Vec<&'a [u8]> {
+/// Returns the `old` keys with the edits applied.
+fn merge<'a>(old: &'a ByteArena, [removed, added]: [&[&'a [u8]]; 2]) -> Vec<&'a [u8]> {
     let mut old = Vec::from_iter(old.iter());
-    while let Some(key) = removed.next_if(|key| *key <= bound) {
-        if let Ok(index) = old.binary_search(&key) {
+    for key in removed {
+        if let Ok(index) = old.binary_search(key) {
             old.remove(index);
         }
     }
-    if added.peek().is_none_or(|key| *key > bound) {
-        return old;
-    }
-    let (mut keys, mut rest) = (Vec::with_capacity(old.len() + 1), &old[..]);
-    while let Some(key) = added.next_if(|key| *key <= bound) {
+    let (mut keys, mut rest) = (Vec::with_capacity(old.len() + added.len()), &old[..]);
+    for &key in added {
         let (below, from) = rest.split_at(rest.partition_point(|other| *other < key));
         keys.extend_from_slice(below);
         keys.push(key);

@@ -3,7 +3,7 @@ use std::ops::RangeBounds;
 
 use fastrand::Rng;
 
-use super::block::Block;
+use super::block::{Block, BlockBuffer};
 use super::set::SetTable;
 use crate::backend::embedded::open::StoreSettings;
 use crate::backend::embedded::store::Store;
@@ -102,6 +102,8 @@ fn a_garbled_block_is_read_without_a_panic() {
         bytes[index] = random.u8(..12);
         let read = Block::read(&bytes).and_then(|block| {
             block.contains(b"key-bb")?;
+            let edits: [&[&[u8]]; 2] = [&[b"key-bb"], &[b"key-b", b"key-d"]];
+            block.write_edited(edits, [64, 1000], &mut BlockBuffer::default())?;
             (0..block.len()).try_for_each(|index| block.push_key(index, &mut Vec::new()))
         });
         refused += usize::from(read.is_err());
