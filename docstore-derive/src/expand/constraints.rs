@@ -12,13 +12,7 @@ use crate::check::ON_DELETE;
 pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
     let constraints = &field.attrs.constraints;
     let mut marks = Vec::new();
-    marks.extend(constraints.managed.iter().map(|(key, _)| match &**key {
-        "created_at" => quote!(Managed(__docstore::Managed::CreatedAt)),
-        "updated_at" => quote!(Managed(__docstore::Managed::UpdatedAt)),
-        "revision" => quote!(Managed(__docstore::Managed::Revision)),
-        "soft_delete" => quote!(Managed(__docstore::Managed::SoftDelete)),
-        _ => unreachable!("`{key}` is not a managed field"),
-    }));
+    marks.extend(managed_kinds(field).map(|kind| quote!(Managed(#kind))));
     marks.extend(constraints.default.iter().map(|(_, text)| quote!(Default(#text))));
     marks.extend(constraints.nonzero.map(|_| quote!(Nonzero)));
     marks.extend(constraints.length.iter().map(|length| {
@@ -41,6 +35,33 @@ pub fn marks(input: &Input<'_>, field: &Field<'_>) -> Vec<TokenStream> {
         marks.push(quote!(__docstore::reference::<#ty, #target>()));
     }
     marks
+}
+
+/// Returns an expression of type `Managed` for each such key on the field.
+fn managed_kinds(field: &Field<'_>) -> impl Iterator<Item = TokenStream> {
+    field.attrs.constraints.managed.iter().map(|(key, _)| match &**key {
+        "created_at" => quote!(__docstore::Managed::CreatedAt),
+        "updated_at" => quote!(__docstore::Managed::UpdatedAt),
+        "revision" => quote!(__docstore::Managed::Revision),
+        "soft_delete" => quote!(__docstore::Managed::SoftDelete),
+        _ => unreachable!("`{key}` is not a managed field"),
+    })
+}
+
+/// Generates the method `__swap_managed`, unless a flattened struct may hold some of the managed fields.
+pub fn swap_managed(input: &Input<'_>) -> Option<TokenStream> {
+    let swaps = Vec::from_iter(input.stored_fields().flat_map(|field @ Field { ident, .. }| {
+        managed_kinds(field).map(move |kind| quote!(__values.swap(#kind, &mut self.#ident);))
+    }));
+    let is_flat = !input.is_enum() && input.stored_fields().all(|field| !field.serde.flatten);
+    (is_flat && !swaps.is_empty()).then(|| {
+        quote! {
+            fn __swap_managed(&mut self, __values: &mut __docstore::ManagedValues) -> bool {
+                #(#swaps)*
+                true
+            }
+        }
+    })
 }
 
 fn bounds(bounds: &Bounds, number: impl Fn(&str) -> Option<TokenStream>) -> TokenStream {

@@ -163,6 +163,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
     let (parameters, _, bounds) = generics.split_for_impl();
     let (collection, old_names) = (input.collection(), &input.attrs.renamed_from);
     let (visitors, callbacks) = (constraints::visitors(input, ""), constraints::callbacks(input));
+    let swap_managed = constraints::swap_managed(input);
     quote! {
         #[automatically_derived]
         impl #parameters __crate::Document for #self_type #bounds {
@@ -190,6 +191,7 @@ fn document(input: &Input<'_>, generics: &Generics, fields_type: &syn::Path) -> 
             }
 
             #visitors
+            #swap_managed
             #callbacks
         }
     }

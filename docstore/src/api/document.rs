@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::hooks::HookTable;
-use crate::declare::generated::{DocumentDef, Links, Nested, Probe};
+use crate::declare::generated::{DocumentDef, Links, ManagedValues, Nested, Probe};
 use crate::declare::{self, CollectionName, DeclaredSchema, RegisteredType};
 use crate::error::Violations;
 use crate::id::Id;
@@ -60,6 +60,13 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     /// See `Nested::__adopt_nested`.
     #[doc(hidden)]
     fn __adopt(&mut self, stored: &mut Self);
+
+    /// Exchanges the managed fields with these values. Returns false, and does nothing, unless they are
+    /// all fields of the struct itself.
+    #[doc(hidden)]
+    fn __swap_managed(&mut self, _: &mut ManagedValues) -> bool {
+        false
+    }
 
     #[doc(hidden)]
     fn __links(&mut self, links: &mut Links<'_>);

@@ -14,6 +14,7 @@ mod enum_documents;
 mod foreign;
 mod indexes;
 mod link_visitor;
+mod managed_values;
 mod probe;
 mod registry;
 mod shapes;
@@ -40,6 +41,7 @@ pub(crate) mod generated {
     };
     pub use super::foreign::{Declares, Reading};
     pub use super::link_visitor::Links;
+    pub use super::managed_values::ManagedValues;
     pub use super::probe::{
         Known, Nested, Probe, ReadEncoded, ReadNothing, Unknown, ViaDebug, ViaDeserialize,
         ViaNested, ViaNothing, ViaSerialize, VisitNested, VisitNothing, may_have,

@@ -5,7 +5,7 @@ use super::wire::Sha;
 use crate::engine::catalog::Collection;
 use crate::engine::index::secondary::IndexEntries;
 use crate::engine::revisions::with_revision;
-use crate::engine::write::{Batch, Candidate, CheckCandidate, coerce_record};
+use crate::engine::write::{Batch, Candidate, CheckCandidate, Filled, coerce_record};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{Damaged, Map, MapEntries, Names, RecordHeader, Value, encode_document};
 use crate::model::document::Coercer;
@@ -57,7 +57,7 @@ impl<'c> IncomingCheck<'c> {
             }
             rules.check(doc, &mut violations)
         })?;
-        let candidate = Candidate { collection, given_id: id, id, record, is_modified: false };
+        let candidate = Candidate { collection, given_id: id, id, record, filled: Filled::Nothing };
         validate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
             return Err(invalid(collection, key, violations));

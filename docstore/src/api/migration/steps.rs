@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::api::document::{Document, declared_schema, id_of};
 use crate::api::record;
 use crate::engine::ddl::MigrationStep;
-use crate::engine::write::Candidate;
+use crate::engine::write::{Candidate, Filled};
 
 /// What a migration's function returns. An error ends the migration, and reaches the caller inside
 /// [`Error::Migration`](crate::Error::Migration).
@@ -119,7 +119,7 @@ fn typed<'a, From: Document, To: Document>(
             record::encode(&new, collection, (out, usize::MAX))?;
             let id = &id_of(&new);
             let candidate =
-                Candidate { collection, given_id: id, id, record: out, is_modified: false };
+                Candidate { collection, given_id: id, id, record: out, filled: Filled::Nothing };
             record::read_back::<To>(&candidate)?;
             Ok(Some(id.clone().into_owned()))
         }),

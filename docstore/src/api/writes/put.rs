@@ -7,7 +7,8 @@ use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::WriteSink;
-use crate::engine::write::{self, Batch, PutMode, PutTarget};
+use crate::declare::generated::ManagedValues;
+use crate::engine::write::{self, Batch, Filled, PutMode, PutTarget};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
@@ -16,6 +17,8 @@ use crate::model::document::DocId;
 struct WriteBack<T> {
     mode: PutMode,
     ids: Vec<(usize, DocId<'static>)>,
+    managed: Vec<(usize, ManagedValues)>,
+    /// Whole copies, where more than the values in `managed` was filled in.
     stored: Vec<(usize, T)>,
 }
 
@@ -23,6 +26,9 @@ impl<T: Document> WriteBack<T> {
     fn apply(self, documents: &mut [T]) -> PutMode {
         for (position, id) in self.ids {
             set_id(&mut documents[position], id);
+        }
+        for (position, mut values) in self.managed {
+            documents[position].__swap_managed(&mut values);
         }
         for (position, mut stored) in self.stored {
             documents[position].__adopt(&mut stored);
@@ -124,16 +130,21 @@ fn write<T: Document>(
     target: PutTarget<'_>,
 ) -> Result<WriteBack<T>> {
     let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
-    let (mut stored, mut position) = (Vec::new(), 0);
+    let (mut managed, mut stored, mut position) = (Vec::new(), Vec::new(), 0);
     let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
-        let copy: T = record::read_back(candidate)?;
+        let mut copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
-        if candidate.is_modified {
-            stored.push((position, copy));
+        let mut values = ManagedValues::default();
+        match candidate.filled {
+            Filled::Nothing => {}
+            Filled::ManagedFields if copy.__swap_managed(&mut values) => {
+                managed.push((position, values));
+            }
+            _ => stored.push((position, copy)),
         }
         position += 1;
         Ok(())
     })?;
     ids.extend(holder.map(|id| (0, id)));
-    Ok(WriteBack { mode, ids, stored })
+    Ok(WriteBack { mode, ids, managed, stored })
 }

@@ -1,6 +1,6 @@
 //! Generates the ids of new documents. A sequence never repeats a number, and skips the ids in use.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use crate::backend::{META, Table};
 use crate::engine::Writer;
@@ -17,7 +17,9 @@ const DIGITS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
 pub(crate) struct IdAssigner<'a> {
     collection: &'a Collection,
     /// The text ids that the app chose in this write, which the sequence must skip.
-    chosen_ids: HashSet<&'a str>,
+    chosen_ids: BTreeSet<&'a str>,
+    /// The key of the sequence in the meta table, if the collection has one.
+    sequence_key: Vec<u8>,
     stored: u64,
     last: u64,
     last_generated: u64,
@@ -32,11 +34,13 @@ impl<'a> IdAssigner<'a> {
     ) -> Result<Self> {
         let schema = &collection.schema.id;
         let has_text_sequence = text_sequence(schema.generator).is_some();
+        let (chosen_ids, sequence_key, stored, last, last_generated) = Default::default();
         let mut assigner =
-            Self { collection, chosen_ids: HashSet::new(), stored: 0, last: 0, last_generated: 0 };
+            Self { collection, chosen_ids, sequence_key, stored, last, last_generated };
         if has_text_sequence || collection.has_integer_ids() {
             let meta = writer.transaction.table(META);
-            assigner.stored = read_counter(&meta, &collection.sequence_key())?;
+            assigner.sequence_key = collection.sequence_key();
+            assigner.stored = read_counter(&meta, &assigner.sequence_key)?;
             let issued = writer.issued.get(&collection.table).copied();
             assigner.last = assigner.stored.max(issued.unwrap_or(0));
         }
@@ -97,7 +101,7 @@ impl<'a> IdAssigner<'a> {
         if self.last == self.stored {
             return Ok(());
         }
-        writer.transaction.insert(META, &self.collection.sequence_key(), &self.last.to_be_bytes())
+        writer.transaction.insert(META, &self.sequence_key, &self.last.to_be_bytes())
     }
 
     fn next(&mut self, max: u64) -> Result<u64> {

@@ -37,6 +37,7 @@ pub(crate) use self::cascade::{Cascade, Removal, find_cascade};
 pub(crate) use self::delete::remove;
 pub(crate) use self::ids::{IdAssigner, advance_sequence, resume_sequence};
 pub(crate) use self::json::{coerce_record, coerced_batch, json_batch, prepared_collection};
+pub(crate) use self::managed_fields::Filled;
 pub(crate) use self::patch::patched_batch;
 pub(crate) use self::purge::purge;
 pub(crate) use self::put::{Candidate, CheckCandidate, Validator, put};

@@ -4,15 +4,17 @@ use std::borrow::Cow;
 
 use super::batch::{Batch, PutMode};
 use super::ids::IdAssigner;
-use super::managed_fields::ManagedFieldSetter;
+use super::managed_fields::{Filled, ManagedFieldSetter, WriteTime};
 use super::retired_fields::with_retired;
 use super::store::{store_changes, store_revisions};
+use crate::backend::Table;
 use crate::engine::catalog::Collection;
 use crate::engine::revisions::{TreeUpdate, with_revision};
 use crate::engine::{Change, CollectionReader, ReferenceField, Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::Damaged;
 use crate::model::document::DocId;
+use crate::model::key::KeyRange;
 
 /// A document as it is about to be stored.
 pub(crate) struct Candidate<'a> {
@@ -21,8 +23,7 @@ pub(crate) struct Candidate<'a> {
     pub(crate) given_id: &'a DocId<'a>,
     pub(crate) id: &'a DocId<'a>,
     pub(crate) record: &'a [u8],
-    /// Whether the write has set managed fields or defaults in the record.
-    pub(crate) is_modified: bool,
+    pub(crate) filled: Filled,
 }
 
 /// A callback for each document of a batch. It may add violations, or fail the write with an error.
@@ -39,20 +40,28 @@ pub(crate) fn put(
     check_candidate: &mut CheckCandidate<'_>,
 ) -> Result<Vec<(usize, DocId<'static>)>> {
     let (collection, reader) = (&*batch.collection, writer.reader_of(&batch.collection));
-    let (rules, mut managed) = (collection.rules()?, ManagedFieldSetter::new(collection, mode));
-    let mut ids = IdAssigner::new(writer, collection, batch.iter().map(|(id, _)| id))?;
+    let (rules, time) = (collection.rules()?, WriteTime::default());
+    let mut managed = ManagedFieldSetter::new(collection, mode, &time);
+    let given_ids = batch.iter().map(|(id, _)| id);
+    let mut ids =
+        mode.may_insert().then(|| IdAssigner::new(writer, collection, given_ids)).transpose()?;
     let (mut assigned, count) = (Vec::new(), batch.iter().len());
     let (mut changes, mut tree_updates) = (Vec::with_capacity(count), Vec::new());
     let documents = writer.transaction.table(collection.table);
+    let absent_after = if mode.may_insert() && count >= 4 { last_key(&documents)? } else { None };
     for (position, (given_id, record)) in batch.iter().enumerate() {
         // 1. Generate an id if the document has none.
-        let wants_id = mode.may_insert() && collection.schema.id.kind.needs_generating(given_id);
-        let generated = wants_id.then(|| ids.generate(&documents, given_id)).transpose()?;
+        let assigner =
+            ids.as_mut().filter(|_| collection.schema.id.kind.needs_generating(given_id));
+        let generated = assigner.map(|ids| ids.generate(&documents, given_id)).transpose()?;
         let id = generated.as_ref().unwrap_or(given_id);
         let key = collection.key(id);
 
         // 2. Fetch the old record, and check that the mode allows for it.
-        let old = documents.get(&key)?.map(|record| record.to_vec());
+        let old = match &absent_after {
+            Some(last) if key > *last => None,
+            _ => documents.get(&key)?.map(|record| record.to_vec()),
+        };
         let change = Change::from_old(collection, key, old);
         let (key, valid_old) = (&change.key, check_old_record(collection, mode, &change)?);
 
@@ -61,24 +70,25 @@ pub(crate) fn put(
         // The revision of a malformed record is unknown, so any copy may replace it.
         managed.mode =
             if valid_old.is_none() && change.old.is_some() { PutMode::Replace } else { mode };
-        let modified = managed.apply(given_id, key, valid_old, record, &mut violations)?;
-        let mut new = modified.map_or(Cow::Borrowed(record), Cow::Owned);
+        let (mut new, mut filled) =
+            managed.apply(given_id, key, valid_old, record, &mut violations)?;
 
         // 4. In a replicated collection, make the new revision from the content.
         if collection.is_replicated() {
             let update = TreeUpdate::for_write(&reader, key, &new, mode == PutMode::Resolve)?;
             let revision = update.new_revisions[0].line[0].revision;
             if let Cow::Owned(revised) = with_revision(collection, key, &new, revision)? {
-                new = Cow::Owned(revised);
+                (new, filled) = (Cow::Owned(revised), filled.max(Filled::ManagedFields));
             }
             tree_updates.push(update);
         }
 
         // 5. Check the size, the declared rules, and whatever the caller checks.
         batch.check_size(given_id, &new)?;
-        collection.read(key, &new, |doc| rules.check(doc, &mut violations))?;
-        let is_modified = matches!(new, Cow::Owned(_));
-        let candidate = Candidate { collection, given_id, id, record: &new, is_modified };
+        if !collection.schema.rules.is_empty() {
+            collection.read(key, &new, |doc| rules.check(doc, &mut violations))?;
+        }
+        let candidate = Candidate { collection, given_id, id, record: &new, filled };
         check_candidate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
             let (id, position) = (given_id.as_text(), (count > 1).then_some(position));
@@ -105,7 +115,12 @@ pub(crate) fn put(
         true => store_revisions(writer, &batch.collection, tree_updates)?,
         false => store_changes(writer, &batch.collection, &changes)?,
     }
-    ids.commit(writer).map(|()| assigned)
+    ids.map_or(Ok(()), |ids| ids.commit(writer)).map(|()| assigned)
+}
+
+/// Returns the greatest key in the table. Generated ids mostly lie beyond it, and so need no lookup each.
+fn last_key(documents: &Table<'_>) -> Result<Option<Vec<u8>>> {
+    Ok(documents.scan(vec![KeyRange::ALL], true).next()?.map(|last| last.key.to_vec()))
 }
 
 /// Fails if the mode needs the document to exist and it does not, or the other way round. Returns the old

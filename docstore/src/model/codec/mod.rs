@@ -2,8 +2,8 @@
 //! containers can be skipped unread. `docs/file-format.md` specifies the bytes.
 //!
 //! `encode` and `decode` convert to and from serde types, `value` reads encoded bytes in place, and
-//! `reshape` rewrites a record without decoding it. Reading never trusts the bytes: malformed input
-//! returns `Damaged` and never panics.
+//! `reshape` and `splice` rewrite a record without decoding it. Reading never trusts the bytes: malformed
+//! input returns `Damaged` and never panics.
 
 mod canonical;
 mod decode;
@@ -18,6 +18,7 @@ mod literal;
 mod names;
 mod replay;
 pub(crate) mod reshape;
+mod splice;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -34,4 +35,5 @@ pub(crate) use self::json::{document_to_json, to_json};
 pub use self::literal::Literal;
 pub(crate) use self::names::{NameToken, Names};
 pub(crate) use self::replay::{MapEntries, Replay};
+pub(crate) use self::splice::{FieldName, FieldSpans};
 pub(crate) use self::value::{List, Map, Value};
