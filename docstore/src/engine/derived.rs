@@ -71,7 +71,8 @@ pub(crate) struct UpdateContext<'a> {
 }
 
 /// Writes an update to its table. It may also change the collection's entry in the catalog.
-type WriteUpdate<'a> = dyn Fn(&mut Transaction<'_>, &mut Cow<'_, Collection>) -> Result<()> + 'a;
+pub(crate) type WriteUpdate<'a> =
+    dyn Fn(&mut Transaction<'_>, &mut Cow<'_, Collection>) -> Result<()> + 'a;
 
 pub(crate) enum PreparedUpdate<'a> {
     Ready(Box<WriteUpdate<'a>>),

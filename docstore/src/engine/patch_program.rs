@@ -331,11 +331,14 @@ fn key_of(node: &PatchNode<'_>, collation: &Collation) -> Result<Vec<u8>, Damage
 
 /// Returns the position of the entry with this key, matching keys as a filter does.
 fn find_entry(entries: &[MapEntry<'_>], key: Value<'_>) -> Result<Option<usize>, Damaged> {
-    let wanted = key_of(&PatchNode::of(key), &Collation::Plain)?;
+    let (name, wanted) = match key {
+        Value::Text(name) => (Some(String::from_utf8_lossy(name)), Vec::new()),
+        _ => (None, key_of(&PatchNode::of(key), &Collation::Plain)?),
+    };
     for (at, (other, _)) in entries.iter().enumerate() {
-        let is_same = match key {
-            Value::Text(name) => other.read(|it, _| it.is_named(&String::from_utf8_lossy(name)))?,
-            _ => key_of(other, &Collation::Plain)? == wanted,
+        let is_same = match &name {
+            Some(name) => other.read(|other, _| other.is_named(name))?,
+            None => key_of(other, &Collation::Plain)? == wanted,
         };
         if is_same {
             return Ok(Some(at));

@@ -2,9 +2,11 @@
 
 use serde_json::Value;
 
-use super::{FindKeys, is_missing};
+use super::{FindKeys, find_in};
 use crate::api::scope::{Name, WriteSink};
-use crate::engine::write::{self, Candidate, PutMode, PutTarget, Validator};
+use crate::engine::write::{
+    self, BulkEdit, Candidate, ChunkedWrite, KeyList, PutMode, PutTarget, Validator,
+};
 use crate::engine::{Visibility, Writer, ddl};
 use crate::error::Result;
 use crate::model::patch::Patch;
@@ -73,21 +75,18 @@ fn write(
 pub(crate) fn patch_json(
     sink: WriteSink<'_>,
     name: &Name,
-    find_keys: &FindKeys<'_>,
+    find_keys: &FindKeys<'_, impl Into<KeyList>>,
     visible: Visibility,
     patch: &Patch,
     each: &mut dyn FnMut(&Candidate<'_>) -> Result<()>,
 ) -> Result<usize> {
     let validator = sink.registry.validator(name);
     sink.transact(|tx| {
-        if is_missing(tx, name, find_keys)? {
-            return Ok(0);
-        }
+        let Some(keys) = &find_in(tx, name, find_keys)? else { return Ok(0) };
+        let documents = ChunkedWrite { collection: name, keys, is_in_savepoint: false };
+        let edit = BulkEdit { documents, visible, is_json: true };
         tx.writer.with(|writer| {
-            let keys = find_keys(&writer.reader(name)?)?;
-            let batch = write::patched_batch(writer, name, &keys, visible, patch)?;
-            let batch = write::coerced_batch(writer, batch, PutMode::Edit)?;
-            write::put(writer, &batch, PutMode::Edit, &mut |candidate, violations| {
+            edit.patch(writer, patch, &mut |candidate, violations| {
                 each(candidate)?;
                 validator.map_or(Ok(()), |validator| validator(candidate, violations))
             })?;

@@ -16,21 +16,26 @@ use super::handle::WriteTx;
 use super::scope::Name;
 use crate::engine::CollectionReader;
 use crate::engine::catalog::Collection;
-use crate::engine::write::Removal;
+use crate::engine::write::{KeyList, Removal};
 use crate::error::Result;
 
-/// Finds the keys of the documents to change.
-pub(super) type FindKeys<'a> = dyn Fn(&CollectionReader<'_>) -> Result<Vec<Vec<u8>>> + 'a;
+/// Finds the keys of the documents to change, as a `KeyList` or as anything that converts to one.
+type FindKeys<'a, K> = dyn Fn(&CollectionReader<'_>) -> Result<K> + 'a;
 
 /// Chooses between a soft delete, a hard delete and a restore, once the collection is known.
 pub(super) type RemovalFn<'a> = dyn Fn(&Collection) -> Removal + 'a;
 
-/// Returns whether `name` is a missing raw collection. An invalid id or filter is an error even then.
-fn is_missing(tx: &WriteTx<'_>, name: &Name, find_keys: &FindKeys<'_>) -> Result<bool> {
-    match name {
-        Name::Raw(name) if !tx.writer.with(|writer| Ok(writer.has(name)))? => {
-            find_keys(&CollectionReader::absent(name)).map(|_| true)
+/// Returns the keys, or `None` if `name` is a missing raw collection. An invalid id or filter is an error
+/// even then.
+fn find_in(
+    tx: &WriteTx<'_>,
+    name: &Name,
+    find_keys: &FindKeys<'_, impl Into<KeyList>>,
+) -> Result<Option<KeyList>> {
+    tx.writer.with(|writer| match name {
+        Name::Raw(name) if !writer.has(name) => {
+            find_keys(&CollectionReader::absent(name)).map(|_| None)
         }
-        _ => Ok(false),
-    }
+        _ => find_keys(&writer.reader(name)?).map(|keys| Some(keys.into())),
+    })
 }

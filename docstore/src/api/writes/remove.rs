@@ -1,8 +1,8 @@
 //! Deletes, purges and restores, with the hooks of every registered type that they reach.
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
-use super::{FindKeys, RemovalFn, hook, is_missing};
+use super::{FindKeys, RemovalFn, find_in, hook};
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
 use crate::api::hooks::DeleteKind;
@@ -10,7 +10,7 @@ use crate::api::record;
 use crate::api::scope::{Name, WriteSink};
 use crate::declare::{Registry, RemovalEvent, RemovalHook};
 use crate::engine::catalog::Collection;
-use crate::engine::write::{self, Cascade, Removal};
+use crate::engine::write::{self, Cascade, DocumentSet, KeyList, Removal, SpillList};
 use crate::engine::{Visibility, WriteAccess, Writer};
 use crate::error::Result;
 
@@ -18,17 +18,20 @@ use crate::error::Result;
 pub(crate) fn remove(
     sink: WriteSink<'_>,
     collection: &Name,
-    find_keys: &FindKeys<'_>,
+    find_keys: &FindKeys<'_, impl Into<KeyList>>,
     removal: &RemovalFn<'_>,
 ) -> Result<usize> {
     sink.transact(|tx| {
-        if is_missing(tx, collection, find_keys)? {
-            return Ok(0);
+        let Some(keys) = find_in(tx, collection, find_keys)? else { return Ok(0) };
+        let removal = tx.writer.with(|writer| Ok(removal(&*writer.open(collection)?)))?;
+        if matches!(removal, Removal::Hard)
+            && tx.registry.removal_hook(collection).is_none()
+            && let Some(count) = tx
+                .writer
+                .with(|writer| write::hard_delete_unreferenced(writer, collection, &keys))?
+        {
+            return Ok(count);
         }
-        let (keys, removal) = tx.writer.with(|writer| {
-            let reader = writer.reader(collection)?;
-            Ok((find_keys(&reader)?, removal(&reader.collection)))
-        })?;
         let apply = |writer: &mut Writer<'_>, cascade: &Cascade| {
             write::remove(writer, cascade, &removal).map(|()| cascade.root_count)
         };
@@ -40,13 +43,10 @@ pub(crate) fn remove(
 pub(crate) fn purge(
     sink: WriteSink<'_>,
     collection: &Name,
-    find_keys: &FindKeys<'_>,
+    find_keys: &FindKeys<'_, impl Into<KeyList>>,
 ) -> Result<usize> {
     sink.transact(|tx| {
-        if is_missing(tx, collection, find_keys)? {
-            return Ok(0);
-        }
-        let keys = tx.writer.with(|writer| find_keys(&writer.reader(collection)?))?;
+        let Some(keys) = find_in(tx, collection, find_keys)? else { return Ok(0) };
         let apply = |writer: &mut Writer<'_>, cascade: &Cascade| {
             write::purge(writer, collection, &keys, cascade)
         };
@@ -65,27 +65,29 @@ struct Remover<'a> {
 /// A document of the cascade whose type has hooks.
 struct HookCall<'r> {
     hook: RemovalHook,
-    collection: &'r Collection,
-    key: &'r [u8],
+    collection: &'r Arc<Collection>,
+    key: Vec<u8>,
 }
 
 impl Remover<'_> {
-    fn run(&self, collection: &str, keys: &[Vec<u8>]) -> Result<usize> {
+    fn run(&self, collection: &str, keys: &KeyList) -> Result<usize> {
         let Self { tx, removal, .. } = self;
         let find =
             || tx.writer.with(|writer| write::find_cascade(writer, collection, keys, removal));
         let cascade = find()?;
-        if self.hook_calls(&cascade).next().is_some() {
+        let has_hook = |member: &Arc<Collection>| tx.registry.removal_hook(member.name()).is_some();
+        if cascade.members.collections().any(has_hook) {
             return tx.writer.atomically(collection, || self.with_hooks(cascade, &find));
         }
         tx.writer.with(|writer| (self.apply)(writer, &cascade))
     }
 
-    fn hook_calls<'r>(&self, cascade: &'r Cascade) -> impl Iterator<Item = HookCall<'r>> {
-        cascade.documents.iter().filter_map(|(collection, key)| {
+    fn hook_calls<'r>(&self, cascade: &'r Cascade) -> impl Iterator<Item = Result<HookCall<'r>>> {
+        let call = |(collection, key): (&'r Arc<Collection>, Vec<u8>)| {
             let hook = self.tx.registry.removal_hook(collection.name())?;
             Some(HookCall { hook, collection, key })
-        })
+        };
+        cascade.documents().filter_map(move |document| document.map(call).transpose())
     }
 
     fn with_hooks(
@@ -94,42 +96,50 @@ impl Remover<'_> {
         find: &dyn Fn() -> Result<Cascade>,
     ) -> Result<usize> {
         // A hook can change references, so find the cascade again until every hook in it has run.
-        let mut notified = HashSet::new();
+        let mut notified = DocumentSet::default();
         loop {
-            let known = notified.len();
+            let mut has_run = false;
             for call in self.hook_calls(&cascade) {
-                if notified.insert((call.collection.name().to_owned(), call.key.to_vec())) {
-                    self.run_hook(&call, false, self.record(&call, self.removal.applies_to())?)?;
+                let call = call?;
+                if notified.insert(call.collection, &call.key)? {
+                    self.run_hook(&call, false, &self.record(&call, self.removal.applies_to())?)?;
+                    has_run = true;
                 }
             }
-            if notified.len() == known {
+            if !has_run {
                 break;
             }
             cascade = find()?;
         }
         let records = || {
-            let records = self.hook_calls(&cascade).map(|call| self.record(&call, Visibility::All));
-            records.collect::<Result<Vec<_>>>()
+            let mut records = SpillList::default();
+            for call in self.hook_calls(&cascade) {
+                records.push([&self.record(&call?, Visibility::All)?])?;
+            }
+            Ok(records)
         };
         let before = (!matches!(self.removal, Removal::Restore)).then(records).transpose()?;
         let count = self.tx.writer.with(|writer| (self.apply)(writer, &cascade))?;
-        let mut done = self.hook_calls(&cascade).zip(before.map_or_else(records, Ok)?);
-        done.try_for_each(|(call, record)| self.run_hook(&call, true, record))?;
+        let records = before.map_or_else(records, Ok)?;
+        let mut done = self.hook_calls(&cascade).zip(records.iter());
+        done.try_for_each(|(call, record)| self.run_hook(&call?, true, &record?[0]))?;
         Ok(count)
     }
 
-    fn record(&self, call: &HookCall<'_>, visible: Visibility) -> Result<Option<Vec<u8>>> {
+    /// Returns an empty record if the document is malformed, or an earlier hook has deleted or restored it.
+    fn record(&self, call: &HookCall<'_>, visible: Visibility) -> Result<Vec<u8>> {
         self.tx.writer.with(|writer| {
             let reader = writer.reader(call.collection.name())?;
-            Ok(reader.get_well_formed(call.key, visible)?.map(|record| record.to_vec()))
+            Ok(reader.get_well_formed(&call.key, visible)?.map_or(Vec::new(), |it| it.to_vec()))
         })
     }
 
-    /// `record` is `None` if the document is malformed, or an earlier hook has deleted or restored it.
-    fn run_hook(&self, call: &HookCall<'_>, is_done: bool, record: Option<Vec<u8>>) -> Result<()> {
-        let (&HookCall { hook, collection, key }, Some(record)) = (call, &record) else {
+    /// Does nothing if `record` is empty.
+    fn run_hook(&self, call: &HookCall<'_>, is_done: bool, record: &[u8]) -> Result<()> {
+        if record.is_empty() {
             return Ok(());
-        };
+        }
+        let HookCall { hook, collection, key } = call;
         let event = RemovalEvent { removal: self.removal, is_done, collection, key, record };
         hook(self.tx.registry, self.tx.writer, event)
     }

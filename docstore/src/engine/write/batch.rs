@@ -40,6 +40,8 @@ type EncodeRecord<'a> = dyn FnMut(&Collection, (&mut Vec<u8>, usize)) -> Result<
 
 pub(crate) struct Batch<'d> {
     pub(crate) collection: Arc<Collection>,
+    /// If the batch is one chunk of a write, the position of its first document in that write.
+    pub(super) chunk_start: Option<usize>,
     max_document_size: usize,
     records: Vec<u8>,
     documents: Vec<(DocId<'d>, Range<usize>)>,
@@ -49,6 +51,7 @@ impl<'d> Batch<'d> {
     pub(crate) fn new(writer: &mut Writer<'_>, collection: &str) -> Result<Self> {
         Ok(Self {
             collection: writer.open(collection)?,
+            chunk_start: None,
             max_document_size: writer.shared.max_document_size,
             records: Vec::with_capacity(512),
             documents: Vec::new(),
@@ -72,6 +75,17 @@ impl<'d> Batch<'d> {
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&DocId<'d>, &[u8])> {
         self.documents.iter().map(|(id, record)| (id, &self.records[record.clone()]))
+    }
+
+    /// Returns the total size of the records.
+    pub(super) fn size(&self) -> usize {
+        self.records.len()
+    }
+
+    /// Returns the position that an error reports for a document, unless it is the write's only one.
+    pub(super) fn position_in_write(&self, position: usize) -> Option<usize> {
+        let start = self.chunk_start.or((self.documents.len() > 1).then_some(0));
+        start.map(|start| start + position)
     }
 
     pub(super) fn set_only_id(&mut self, id: DocId<'d>) {

@@ -2,10 +2,12 @@
 //! here writes. Cascades are followed with a work list and not by recursion, so a chain may have any
 //! length.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::engine::catalog::Collection;
+use super::document_set::DocumentSet;
+use super::spill::{KeyList, ListCursor, SpillList};
+use crate::engine::catalog::{Catalog, Collection};
 use crate::engine::{CollectionReader, ReferenceField, Visibility, Writer, each_referrer};
 use crate::error::{Error, Result};
 use crate::model::codec::Literal;
@@ -31,34 +33,36 @@ impl Removal {
     }
 }
 
-pub(super) type Keys = BTreeSet<Vec<u8>>;
-
 /// The documents that a removal changes.
 #[derive(Default)]
 pub(crate) struct Cascade {
-    /// The requested documents come first. Every other one follows the document that cascaded to it.
-    pub(crate) documents: Vec<(Arc<Collection>, Vec<u8>)>,
+    pub(crate) members: DocumentSet,
+    /// The table and the key of each member, in the order of `documents`.
+    order: SpillList<2>,
     /// The number of requested documents that were found, including those in `malformed`.
     pub(crate) root_count: usize,
-    pub(super) by_collection: BTreeMap<String, Keys>,
     /// The requested documents of a soft delete that cannot be marked as deleted, and so are
     /// hard-deleted.
     pub(super) malformed: Option<Box<Cascade>>,
 }
 
 impl Cascade {
-    fn add(&mut self, collection: &Arc<Collection>, key: &[u8]) {
-        let keys = match self.by_collection.get_mut(collection.name()) {
-            Some(keys) => keys,
-            None => self.by_collection.entry(collection.name().to_owned()).or_default(),
-        };
-        if keys.insert(key.to_vec()) {
-            self.documents.push((Arc::clone(collection), key.to_vec()));
+    /// Returns the collection and the key of each document. The requested documents come first. Every
+    /// other one follows the document that cascaded to it.
+    pub(crate) fn documents(&self) -> impl Iterator<Item = Result<(&Arc<Collection>, Vec<u8>)>> {
+        self.order.iter().map(|row| row.map(|[table, key]| (self.collection_of(&table), key)))
+    }
+
+    fn add(&mut self, collection: &Arc<Collection>, key: &[u8]) -> Result<()> {
+        match self.members.insert(collection, key)? {
+            true => self.order.push([&collection.table.to_le_bytes(), key]),
+            false => Ok(()),
         }
     }
 
-    pub(super) fn contains(&self, collection: &str, key: &[u8]) -> bool {
-        self.by_collection.get(collection).is_some_and(|keys| keys.contains(key))
+    fn collection_of(&self, table: &[u8]) -> &Arc<Collection> {
+        let found = self.members.collections().find(|one| one.table.to_le_bytes() == table);
+        found.expect("`add` recorded the collection")
     }
 }
 
@@ -66,7 +70,7 @@ impl Cascade {
 pub(crate) fn find_cascade(
     writer: &mut Writer<'_>,
     collection: &str,
-    keys: &[Vec<u8>],
+    keys: &KeyList,
     removal: &Removal,
 ) -> Result<Cascade> {
     let collection = writer.open(collection)?;
@@ -77,27 +81,28 @@ pub(crate) fn find_cascade(
     }
     let (mut cascade, mut malformed) = (Cascade::default(), Cascade::default());
     let reader = writer.reader_of(&collection);
-    for key in keys {
+    for row in keys.iter() {
+        let [key] = &row?;
         let Some(record) = reader.get(key, removal.applies_to())? else { continue };
         match removal {
             Removal::Soft(_) if collection.is_malformed(&record) => &mut malformed,
             _ => &mut cascade,
         }
-        .add(&collection, key);
+        .add(&collection, key)?;
     }
-    cascade.root_count = cascade.documents.len() + malformed.documents.len();
-    cascade.malformed = (!malformed.documents.is_empty()).then(|| Box::new(malformed));
+    cascade.root_count = cascade.order.len() + malformed.order.len();
+    cascade.malformed = (malformed.order.len() > 0).then(|| Box::new(malformed));
 
     let mut referring = open_referring(writer, &cascade)?;
     // A soft delete must be undoable, so it skips the collections that have only hard deletes.
     referring.retain(|collection| is_hard || collection.schema.managed.soft_delete.is_some());
     let readers = Vec::from_iter(referring.iter().map(|collection| writer.reader_of(collection)));
     let fields = reference_fields(&readers, OnDelete::Cascade)?;
-    let mut next = 0;
-    while let Some((target, key)) =
-        cascade.documents.get(next).filter(|_| !fields.is_empty()).cloned()
+    let mut work_list = ListCursor::default();
+    while !fields.is_empty()
+        && let Some([table, key]) = work_list.next(&cascade.order)?
     {
-        next += 1;
+        let target = Arc::clone(cascade.collection_of(&table));
         // A restore brings back only what was deleted together with the target.
         let deleted_at = match removal {
             Removal::Restore => Some(deletion_time(&writer.reader_of(&target), &key)?),
@@ -112,10 +117,7 @@ pub(crate) fn find_cascade(
                     (_, Some(deleted_at)) => deletion_time(reader, referrer)? == *deleted_at,
                     (_, None) => true,
                 };
-                if is_affected {
-                    cascade.add(&reader.collection, referrer);
-                }
-                Ok(())
+                if is_affected { cascade.add(&reader.collection, referrer) } else { Ok(()) }
             })?;
         }
     }
@@ -126,12 +128,17 @@ pub(crate) fn find_cascade(
 /// collection that nothing refers to therefore does not pay for the references of others.
 fn open_referring(writer: &mut Writer<'_>, cascade: &Cascade) -> Result<Vec<Arc<Collection>>> {
     let catalog = Arc::clone(&writer.catalog);
-    let mut references = catalog.collections().flat_map(|collection| &collection.schema.references);
-    if !references.any(|reference| cascade.by_collection.contains_key(&reference.collection)) {
+    if !cascade.members.collections().any(|member| is_referred_to(&catalog, member.name())) {
         return Ok(Vec::new());
     }
     let referring = catalog.collections().filter(|other| !other.schema.references.is_empty());
     referring.map(|collection| writer.open(collection.name())).collect()
+}
+
+/// Returns whether any collection has a reference to this one.
+pub(super) fn is_referred_to(catalog: &Catalog, name: &str) -> bool {
+    let mut references = catalog.collections().flat_map(|collection| &collection.schema.references);
+    references.any(|reference| reference.collection == name)
 }
 
 /// A document outside a cascade that refers to `target`, a document inside it.
@@ -170,11 +177,18 @@ fn each_outside_referrer(
     let readers = Vec::from_iter(referring.iter().map(|collection| writer.reader_of(collection)));
     for &action in actions {
         for (reader, reference) in reference_fields(&readers, action)? {
-            let documents = cascade.documents.iter();
-            for (target, key) in documents.filter(|(target, _)| target.name() == reference.target) {
-                let target = &target.id(key)?;
+            if !cascade.members.has_any_of(&reference.target) {
+                continue;
+            }
+            for document in cascade.documents() {
+                let (target, key) = document?;
+                if target.name() != reference.target {
+                    continue;
+                }
+                let (target, name) = (&target.id(&key)?, reader.collection.name());
                 each_referrer(reader, reference, target, &mut |key| match cascade
-                    .contains(reader.collection.name(), key)
+                    .members
+                    .contains(name, key)?
                 {
                     true => Ok(()),
                     false => visit(Referrer { reader, reference, key, target }),
@@ -190,12 +204,12 @@ pub(super) fn referrers_to_clear(
     writer: &mut Writer<'_>,
     cascade: &Cascade,
     removal: &Removal,
-) -> Result<BTreeMap<String, Keys>> {
+) -> Result<DocumentSet> {
     let actions: &[_] = match removal {
         Removal::Hard => &[OnDelete::Restrict, OnDelete::SetNull],
         _ => &[OnDelete::Restrict],
     };
-    let mut to_clear = BTreeMap::<_, Keys>::new();
+    let mut to_clear = DocumentSet::default();
     each_outside_referrer(writer, cascade, actions, &mut |referrer| {
         let Referrer { reader, reference, key, .. } = referrer;
         if reader.get(key, removal.applies_to())?.is_none() {
@@ -209,7 +223,7 @@ pub(super) fn referrers_to_clear(
         }
         // A malformed document cannot be edited, and no reader sees its reference.
         if reader.get_well_formed(key, Visibility::All)?.is_some() {
-            to_clear.entry(reader.collection.name().to_owned()).or_default().insert(key.to_vec());
+            to_clear.insert(&reader.collection, key)?;
         }
         Ok(())
     })?;
@@ -227,21 +241,26 @@ pub(super) fn refuse_cascades(writer: &mut Writer<'_>, malformed: &Cascade) -> R
 
 /// Fails if a restored document has a `Restrict` reference whose target would not be live afterwards.
 pub(super) fn require_restored_targets(writer: &mut Writer<'_>, cascade: &Cascade) -> Result<()> {
-    for (collection, keys) in &cascade.by_collection {
+    cascade.members.each_collection(|collection, keys| {
         let reader = writer.reader(collection)?;
         let mut fields = ReferenceField::all(&reader)?;
         fields.retain(|field| field.reference.on_delete == OnDelete::Restrict);
-        for (field, key) in fields.iter().flat_map(|field| keys.iter().map(move |key| (field, key)))
+        for (field, row) in fields.iter().flat_map(|field| keys.iter().map(move |row| (field, row)))
         {
-            let restored = |target: &[u8]| cascade.contains(&field.reference.target, target);
-            let record = reader.require(key, Visibility::All)?;
-            if let Some(found) = field.find_dangling(key, &record, Visibility::Live, &restored)? {
+            let [key] = &row?;
+            let (record, mut restored) = (reader.require(key, Visibility::All)?, HashSet::new());
+            for target in field.target_keys(key, &record)? {
+                let is_restored = cascade.members.contains(&field.reference.target, &target)?;
+                restored.extend(is_restored.then_some(target));
+            }
+            let is_exempt = &|target: &[u8]| restored.contains(target);
+            if let Some(found) = field.find_dangling(key, &record, Visibility::Live, is_exempt)? {
                 let id = Some(reader.collection.id_text(key));
                 return Err(found.into_error(&reader.collection, id));
             }
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 /// Returns the reference fields with this `on_delete` action, each with the reader of its collection.

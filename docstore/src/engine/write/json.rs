@@ -133,7 +133,7 @@ pub(crate) fn json_batch(
 }
 
 /// Returns the batch with each value converted to the form that the collection's struct would write.
-pub(crate) fn coerced_batch(
+pub(super) fn coerced_batch(
     writer: &mut Writer<'_>,
     batch: Batch<'static>,
     mode: PutMode,
@@ -142,7 +142,8 @@ pub(crate) fn coerced_batch(
     if collection.schema.is_schemaless() {
         return Ok(batch);
     }
-    let (mut coerced, count) = (Batch::new(writer, collection.name())?, batch.iter().len());
+    let mut coerced = Batch::new(writer, collection.name())?;
+    coerced.chunk_start = batch.chunk_start;
     let reader = writer.reader_of(&batch.collection);
     for (position, (id, record)) in batch.iter().enumerate() {
         let key = collection.key(id);
@@ -157,7 +158,7 @@ pub(crate) fn coerced_batch(
             };
             let mut violations = Violations::default();
             violations.add(path, error.path_and_message().1);
-            let position = (count > 1).then_some(position);
+            let position = batch.position_in_write(position);
             Err(Error::validation(collection.name(), id.as_text(), position, violations.0))
         })?;
     }

@@ -14,13 +14,19 @@
 //! - In a replicated collection, step 8 starts at `store_revisions`, which updates the revision trees.
 //!   Revisions from other replicas, purges (`purge.rs`) and attachment changes (`attach.rs`) enter there.
 //!
+//! Patches, deletes and purges can reach any number of documents. They list the keys first (`spill/`,
+//! `document_set.rs`), and then work in chunks (`chunks.rs`, `deferred_unique.rs`), so memory stays level.
+//!
 //! A refused write leaves its transaction as it was: a write to one collection is checked in full before
 //! anything is stored, and a write that stores several times runs inside a savepoint.
 
 mod attach;
 mod batch;
 mod cascade;
+mod chunks;
+mod deferred_unique;
 mod delete;
+mod document_set;
 mod ids;
 mod json;
 mod managed_fields;
@@ -28,18 +34,22 @@ mod patch;
 mod purge;
 mod put;
 mod retired_fields;
+mod spill;
 mod store;
 mod upsert;
 
 pub(crate) use self::attach::{detach, finish_upload};
 pub(crate) use self::batch::{Batch, PutMode};
 pub(crate) use self::cascade::{Cascade, Removal, find_cascade};
-pub(crate) use self::delete::remove;
+pub(crate) use self::chunks::ChunkedWrite;
+pub(crate) use self::delete::{hard_delete_unreferenced, remove};
+pub(crate) use self::document_set::DocumentSet;
 pub(crate) use self::ids::{IdAssigner, advance_sequence, resume_sequence};
-pub(crate) use self::json::{coerce_record, coerced_batch, json_batch, prepared_collection};
+pub(crate) use self::json::{coerce_record, json_batch, prepared_collection};
 pub(crate) use self::managed_fields::Filled;
-pub(crate) use self::patch::patched_batch;
+pub(crate) use self::patch::{BulkEdit, compile_patch};
 pub(crate) use self::purge::purge;
 pub(crate) use self::put::{Candidate, CheckCandidate, Validator, put};
+pub(crate) use self::spill::{KeyList, SpillList};
 pub(crate) use self::store::{store_changes, store_revisions};
 pub(crate) use self::upsert::PutTarget;

@@ -1,34 +1,97 @@
-//! Builds batches from stored records, by applying a patch or the changes made to a struct.
+//! Writes edited copies of stored records, made by a patch or from the changes made to a struct.
 
 use std::sync::Arc;
 
-use super::batch::Batch;
-use crate::engine::{PatchProgram, Visibility, Writer};
+use super::batch::{Batch, PutMode};
+use super::chunks::ChunkedWrite;
+use super::json::coerced_batch;
+use super::put::{CheckCandidate, PutState, put_chunk};
+use crate::engine::catalog::Collection;
+use crate::engine::{CollectionReader, PatchProgram, Visibility, Writer};
 use crate::error::{Error, Result};
 use crate::model::codec::Damaged;
 use crate::model::patch::{Patch, changed_fields, differences};
 
-/// Returns a batch of the documents under these distinct keys, with the app's patch applied. Uniqueness
-/// is checked on the batch as a whole, so a patch may add one to every value of a unique field.
-pub(crate) fn patched_batch(
-    writer: &mut Writer<'_>,
-    collection: &str,
-    keys: &[Vec<u8>],
-    visible: Visibility,
-    patch: &Patch,
-) -> Result<Batch<'static>> {
-    let mut batch = Batch::new(writer, collection)?;
-    let reader = writer.reader_of(&batch.collection);
-    let managed = &reader.collection.schema.managed;
-    if let Some((path, _)) = patch.0.iter().find(|(path, _)| managed.contains(path)) {
+/// Compiles a patch that comes from the app, and so may not change a managed field.
+pub(crate) fn compile_patch<'p>(patch: &'p Patch, of: &'p Collection) -> Result<PatchProgram<'p>> {
+    if let Some((path, _)) = patch.0.iter().find(|(path, _)| of.schema.managed.contains(path)) {
         let reason = format!("`{path}` is a managed field, which only docstore sets");
-        return Err(Error::Patch { collection: collection.to_owned(), id: None, reason });
+        return Err(Error::Patch { collection: of.name().to_owned(), id: None, reason });
     }
-    let program = PatchProgram::compile(patch, &reader.collection)?;
-    for key in keys {
-        batch.push_patched(key, &reader.require(key, visible)?, &program)?;
+    PatchProgram::compile(patch, of)
+}
+
+/// Adds to the batch an edited copy of the document with this key and record.
+type PushEdited<'a> =
+    dyn FnMut(&mut Batch<'static>, &CollectionReader<'_>, &[u8], &[u8]) -> Result<()> + 'a;
+
+/// An edit of any number of stored documents. Uniqueness is checked on the edit as a whole, so a patch may
+/// add one to every value of a unique field.
+#[derive(Clone, Copy)]
+pub(crate) struct BulkEdit<'a> {
+    pub(crate) documents: ChunkedWrite<'a>,
+    pub(crate) visible: Visibility,
+    /// Whether the new values come from JSON, and must be converted to the forms that the struct writes.
+    pub(crate) is_json: bool,
+}
+
+impl BulkEdit<'_> {
+    /// Applies the app's patch to each document.
+    pub(crate) fn patch(
+        self,
+        writer: &mut Writer<'_>,
+        patch: &Patch,
+        check_candidate: &mut CheckCandidate<'_>,
+    ) -> Result<()> {
+        let collection = writer.open(self.documents.collection)?;
+        self.apply(writer, &compile_patch(patch, &collection)?, check_candidate)
     }
-    Ok(batch)
+
+    pub(super) fn apply(
+        self,
+        writer: &mut Writer<'_>,
+        program: &PatchProgram<'_>,
+        check_candidate: &mut CheckCandidate<'_>,
+    ) -> Result<()> {
+        self.run(
+            writer,
+            &mut |batch, _, key, old| batch.push_patched(key, old, program),
+            check_candidate,
+        )
+    }
+
+    pub(crate) fn run(
+        self,
+        writer: &mut Writer<'_>,
+        push: &mut PushEdited<'_>,
+        check_candidate: &mut CheckCandidate<'_>,
+    ) -> Result<()> {
+        let (name, mut state) = (self.documents.collection, PutState::default());
+        self.documents.run(
+            writer,
+            |writer, progress| {
+                let mut batch = Batch::new(writer, name)?;
+                let reader = writer.reader_of(&batch.collection);
+                progress.fill(|key| {
+                    let (old, before) = (reader.require(&key, self.visible)?, batch.size());
+                    push(&mut batch, &reader, &key, &old)?;
+                    Ok(old.len() + batch.size() - before)
+                })?;
+                batch.chunk_start = progress.chunk_start();
+                Ok(batch)
+            },
+            |writer, mut batch, progress| {
+                if self.is_json {
+                    batch = coerced_batch(writer, batch, PutMode::Edit)?;
+                }
+                put_chunk(writer, &batch, PutMode::Edit, check_candidate, &mut state)?;
+                match batch.chunk_start.is_some() && progress.is_at_end() {
+                    true => state.deferred.store(writer, name),
+                    false => Ok(()),
+                }
+            },
+        )
+    }
 }
 
 impl Batch<'_> {

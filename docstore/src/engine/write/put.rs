@@ -1,12 +1,13 @@
-//! Inserts and updates. `put` shows the steps of a write in order.
+//! Inserts and updates. `put_chunk` shows the steps of a write in order.
 
 use std::borrow::Cow;
 
 use super::batch::{Batch, PutMode};
+use super::deferred_unique::DeferredUnique;
 use super::ids::IdAssigner;
 use super::managed_fields::{Filled, ManagedFieldSetter, WriteTime};
 use super::retired_fields::with_retired;
-use super::store::{store_changes, store_revisions};
+use super::store::{store_chunk, store_revisions};
 use crate::backend::Table;
 use crate::engine::catalog::Collection;
 use crate::engine::revisions::{TreeUpdate, with_revision};
@@ -39,9 +40,28 @@ pub(crate) fn put(
     mode: PutMode,
     check_candidate: &mut CheckCandidate<'_>,
 ) -> Result<Vec<(usize, DocId<'static>)>> {
+    put_chunk(writer, batch, mode, check_candidate, &mut PutState::default())
+}
+
+/// What the chunks of one write share.
+#[derive(Default)]
+pub(super) struct PutState {
+    time: WriteTime,
+    /// Stays empty if the write has only one chunk.
+    pub(super) deferred: DeferredUnique,
+}
+
+/// Like `put`, for a batch that may be one chunk of several.
+pub(super) fn put_chunk(
+    writer: &mut Writer<'_>,
+    batch: &Batch<'_>,
+    mode: PutMode,
+    check_candidate: &mut CheckCandidate<'_>,
+    PutState { time, deferred }: &mut PutState,
+) -> Result<Vec<(usize, DocId<'static>)>> {
     let (collection, reader) = (&*batch.collection, writer.reader_of(&batch.collection));
-    let (rules, time) = (collection.rules()?, WriteTime::default());
-    let mut managed = ManagedFieldSetter::new(collection, mode, &time);
+    let (rules, mut managed) =
+        (collection.rules()?, ManagedFieldSetter::new(collection, mode, time));
     let given_ids = batch.iter().map(|(id, _)| id);
     let mut ids =
         mode.may_insert().then(|| IdAssigner::new(writer, collection, given_ids)).transpose()?;
@@ -91,7 +111,7 @@ pub(crate) fn put(
         let candidate = Candidate { collection, given_id, id, record: &new, filled };
         check_candidate(&candidate, &mut violations)?;
         if !violations.0.is_empty() {
-            let (id, position) = (given_id.as_text(), (count > 1).then_some(position));
+            let (id, position) = (given_id.as_text(), batch.position_in_write(position));
             return Err(Error::validation(collection.name(), id, position, violations.0));
         }
 
@@ -111,9 +131,10 @@ pub(crate) fn put(
     require_targets(&reader, &changes, &assigned, targets)?;
 
     // 8. Check the unique indexes, and store the records, derived data, feed and id sequence.
+    let deferred = batch.chunk_start.map(|_| deferred);
     match collection.is_replicated() {
         true => store_revisions(writer, &batch.collection, tree_updates)?,
-        false => store_changes(writer, &batch.collection, &changes)?,
+        false => store_chunk(writer, &batch.collection, &changes, deferred)?,
     }
     ids.map_or(Ok(()), |ids| ids.commit(writer)).map(|()| assigned)
 }

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::deferred_unique::{DeferredUnique, unique_indexes};
 use crate::backend::{META, SCRUB_KEY, Transaction};
-use crate::engine::catalog::Collection;
+use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::revisions::{RevisionEdits, TreeUpdate};
 use crate::engine::{
     Change, PreparedUpdate, UpdateContext, Writer, attachments, derived_data, feed,
@@ -18,24 +19,40 @@ pub(crate) fn store_changes(
     collection: &Arc<Collection>,
     changes: &[Change<'_>],
 ) -> Result<()> {
+    store_chunk(writer, collection, changes, None)
+}
+
+/// Like `store_changes`. With `deferred`, the unique indexes only lose entries, and gain theirs later.
+pub(super) fn store_chunk(
+    writer: &mut Writer<'_>,
+    collection: &Arc<Collection>,
+    changes: &[Change<'_>],
+    deferred: Option<&mut DeferredUnique>,
+) -> Result<()> {
     let malformed = changes.iter().filter(|change| change.old_is_malformed);
     let malformed = Vec::from_iter(malformed.map(|change| change.key.clone()));
     if !malformed.is_empty() {
-        return store_unread(writer, collection, changes, &malformed);
+        return store_unread(writer, collection, changes, &malformed, deferred);
     }
     let reader = writer.reader_of(collection);
     let context = UpdateContext { reader: &reader, functions: &writer.shared.functions, changes };
     let mut updates = Vec::new();
-    for (_, data) in derived_data(collection) {
-        match data.update(&context)? {
+    for (table, data) in derived_data(collection) {
+        let is_deferred = |index: &&SecondaryIndex| deferred.is_some() && index.table == table;
+        let prepared = match unique_indexes(collection).find(is_deferred) {
+            Some(index) => index.prepare_removals(&context)?,
+            None => data.update(&context)?,
+        };
+        match prepared {
             PreparedUpdate::Ready(write) => updates.push(write),
             PreparedUpdate::Mismatch(keys) => {
-                return store_unread(writer, collection, changes, &keys);
+                return store_unread(writer, collection, changes, &keys, deferred);
             }
         }
     }
     let keys = changes.iter().map(|change| &change.key[..]);
     let feed_edits = feed::append_changes(&reader, writer.shared.session, keys)?;
+    deferred.map_or(Ok(()), |deferred| deferred.add(collection, changes))?;
 
     // Nothing can be refused from here on. An I/O error makes the whole transaction fail.
     let (transaction, mut records) = (&mut writer.transaction, Vec::with_capacity(changes.len()));
@@ -61,6 +78,7 @@ fn store_unread(
     collection: &Arc<Collection>,
     changes: &[Change<'_>],
     keys: &[Vec<u8>],
+    deferred: Option<&mut DeferredUnique>,
 ) -> Result<()> {
     let changes = Vec::from_iter(changes.iter().map(|Change { key, old, new, .. }| Change {
         key: key.clone(),
@@ -73,7 +91,7 @@ fn store_unread(
         for (_, data) in derived_data(collection) {
             data.remove_unread(&mut writer.transaction, collection, &keys)?;
         }
-        store_changes(writer, collection, &changes)
+        store_chunk(writer, collection, &changes, deferred)
     })
 }
 

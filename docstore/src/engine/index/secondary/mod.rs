@@ -14,8 +14,8 @@ pub(crate) use self::duplicates::find_duplicates;
 pub(crate) use self::entries::{IndexEntries, split};
 pub(crate) use self::lists::MAX_COMBINATIONS;
 pub(crate) use self::unique::unique_holders;
-use self::unique::{find_clash, find_clash_by_scan, unique_violation};
-use self::update::{EntryEdits, mismatched_in_any_index};
+use self::unique::{find_clash, unique_violation};
+use self::update::EntryEdits;
 use crate::backend::{SetTable, Transaction};
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::{
@@ -27,34 +27,7 @@ use crate::model::key::KeyRange;
 
 impl DerivedData for SecondaryIndex {
     fn update<'a>(&'a self, context: &UpdateContext<'_>) -> Result<PreparedUpdate<'a>> {
-        let (reader, edits) = (context.reader, EntryEdits::new(self, context)?);
-        let table = reader.table(self.table)?;
-        let clash = match self.is_current() && !self.has_duplicates {
-            true => find_clash(&table, &edits.added, &edits.removed)?,
-            false => find_clash_by_scan(reader, self, &edits.added, &edits.removed)?,
-        };
-        // A mismatch in any index takes precedence, since the clash may be with a leftover entry.
-        if clash.is_some() || !edits.mismatched(self, &table)?.is_empty() {
-            let keys = mismatched_in_any_index(context)?;
-            let Some(clash) = clash.filter(|_| keys.is_empty()) else {
-                return Ok(PreparedUpdate::Mismatch(keys));
-            };
-            let change = context.changes.iter().find(|change| change.key == clash.0.id());
-            let record = change.and_then(|change| change.new.as_deref()).unwrap_or_default();
-            let documents = reader.table(reader.collection.table)?;
-            return Err(unique_violation((&reader.collection, &documents), self, &clash, record)?);
-        }
-        Ok(PreparedUpdate::Ready(Box::new(move |transaction, collection| {
-            if !self.is_current() {
-                return Ok(());
-            }
-            let seen = self.seen.union(edits.added.seen);
-            if seen != self.seen {
-                let indexes = collection.to_mut().indexes.iter_mut();
-                indexes.filter(|index| index.table == self.table).for_each(|own| own.seen = seen);
-            }
-            edits.write(transaction, self)
-        })))
+        update::prepare(self, context, EntryEdits::new(self, context)?)
     }
 
     fn remove_unread(

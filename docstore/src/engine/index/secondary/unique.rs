@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
 /// The new entry, and the key of the other document.
-type Clash<'e> = (IndexEntry<'e>, Vec<u8>);
+pub(super) type Clash<'e> = (IndexEntry<'e>, Vec<u8>);
 
 /// Finds a clash by looking up each new value in the index's table.
 pub(super) fn find_clash<'e>(

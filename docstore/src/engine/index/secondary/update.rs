@@ -3,10 +3,71 @@
 use std::collections::BTreeSet;
 
 use super::entries::{IndexEntries, has_same_entries};
+use super::unique::{Clash, find_clash, find_clash_by_scan, unique_violation};
 use crate::backend::{Table, Transaction};
-use crate::engine::UpdateContext;
-use crate::engine::catalog::SecondaryIndex;
-use crate::error::Result;
+use crate::engine::catalog::{Collection, SecondaryIndex};
+use crate::engine::derived::WriteUpdate;
+use crate::engine::{Change, PreparedUpdate, UpdateContext};
+use crate::error::{Error, Result};
+
+/// Checks the edits against the index's table, and returns the function that writes them.
+pub(super) fn prepare<'a>(
+    index: &'a SecondaryIndex,
+    context: &UpdateContext<'_>,
+    edits: EntryEdits,
+) -> Result<PreparedUpdate<'a>> {
+    let table = context.reader.table(index.table)?;
+    let clash = match index.is_current() && !index.has_duplicates {
+        true => find_clash(&table, &edits.added, &edits.removed)?,
+        false => find_clash_by_scan(context.reader, index, &edits.added, &edits.removed)?,
+    };
+    // A mismatch in any index takes precedence, since the clash may be with a leftover entry.
+    if clash.is_some() || !edits.mismatched(index, &table)?.is_empty() {
+        let keys = mismatched_in_any_index(context)?;
+        return match clash.filter(|_| keys.is_empty()) {
+            Some(clash) => Err(violation(index, context, &clash)?),
+            None => Ok(PreparedUpdate::Mismatch(keys)),
+        };
+    }
+    Ok(PreparedUpdate::Ready(edits.into_write(index)))
+}
+
+/// These methods update a unique index in two stages, for a write that comes in several chunks.
+impl SecondaryIndex {
+    /// Like `DerivedData::update`, but only removes entries.
+    pub(crate) fn prepare_removals(
+        &self,
+        context: &UpdateContext<'_>,
+    ) -> Result<PreparedUpdate<'_>> {
+        let mut edits = EntryEdits::new(self, context)?;
+        edits.added.clear();
+        prepare(self, context, edits)
+    }
+
+    /// Checks the entries that `prepare_removals` left out. The changes have been stored already.
+    pub(crate) fn prepare_additions(
+        &self,
+        context: &UpdateContext<'_>,
+    ) -> Result<Box<WriteUpdate<'_>>> {
+        let (reader, mut edits) = (context.reader, EntryEdits::new(self, context)?);
+        edits.removed.clear();
+        let clash = match self.is_current() && !self.has_duplicates {
+            true => find_clash(&reader.table(self.table)?, &edits.added, &edits.removed)?,
+            // A scan of the documents meets the new values, which must not clash with themselves.
+            false => find_clash_by_scan(reader, self, &edits.added, &edits.added)?,
+        };
+        match clash {
+            Some(clash) => Err(violation(self, context, &clash)?),
+            None => Ok(edits.into_write(self)),
+        }
+    }
+
+    /// Returns whether the change is certain to leave the index as it is.
+    pub(crate) fn is_unaffected(&self, collection: &Collection, change: &Change<'_>) -> bool {
+        let records = change.old.as_ref().zip(change.new.as_ref());
+        records.is_some_and(|(old, new)| has_same_entries(collection, self, old, new))
+    }
+}
 
 /// The entries that one index loses, and those that it gains. Both are sorted.
 #[derive(Default)]
@@ -19,12 +80,9 @@ impl EntryEdits {
     pub(super) fn new(index: &SecondaryIndex, context: &UpdateContext<'_>) -> Result<Self> {
         let collection = &*context.reader.collection;
         let Self { mut removed, mut added } = Self::default();
-        for change in context.changes {
-            if let (Some(old), Some(new)) = (&change.old, &change.new)
-                && has_same_entries(collection, index, old, new)
-            {
-                continue;
-            }
+        for change in
+            context.changes.iter().filter(|change| !index.is_unaffected(collection, change))
+        {
             if let Some(record) = &change.old {
                 removed.add(collection, index, &change.key, record)?;
             }
@@ -40,17 +98,27 @@ impl EntryEdits {
 
     /// Returns the keys of the documents whose old record has a unique value that the table does not
     /// assign to them. Removing that entry could remove another document's.
-    pub(super) fn mismatched(
-        &self,
-        index: &SecondaryIndex,
-        table: &Table<'_>,
-    ) -> Result<Vec<Vec<u8>>> {
+    fn mismatched(&self, index: &SecondaryIndex, table: &Table<'_>) -> Result<Vec<Vec<u8>>> {
         let mut keys = Vec::new();
         for entry in self.removed.iter().filter(|entry| entry.id_is_value && index.is_current()) {
             let holder = table.get(entry.values())?;
             keys.extend((holder.as_deref() != Some(entry.id())).then(|| entry.id().to_vec()));
         }
         Ok(keys)
+    }
+
+    fn into_write(self, index: &SecondaryIndex) -> Box<WriteUpdate<'_>> {
+        if !index.is_current() || self.removed.iter().len() + self.added.iter().len() == 0 {
+            return Box::new(|_, _| Ok(()));
+        }
+        Box::new(move |transaction, collection| {
+            let seen = index.seen.union(self.added.seen);
+            if seen != index.seen {
+                let indexes = collection.to_mut().indexes.iter_mut();
+                indexes.filter(|own| own.table == index.table).for_each(|own| own.seen = seen);
+            }
+            self.write(transaction, index)
+        })
     }
 
     pub(super) fn write(
@@ -70,7 +138,19 @@ impl EntryEdits {
 }
 
 #[cold]
-pub(super) fn mismatched_in_any_index(context: &UpdateContext<'_>) -> Result<Vec<Vec<u8>>> {
+fn violation(
+    index: &SecondaryIndex,
+    context: &UpdateContext<'_>,
+    clash: &Clash<'_>,
+) -> Result<Error> {
+    let (reader, collection) = (context.reader, &*context.reader.collection);
+    let change = context.changes.iter().find(|change| change.key == clash.0.id());
+    let record = change.and_then(|change| change.new.as_deref()).unwrap_or_default();
+    unique_violation((collection, &reader.table(collection.table)?), index, clash, record)
+}
+
+#[cold]
+fn mismatched_in_any_index(context: &UpdateContext<'_>) -> Result<Vec<Vec<u8>>> {
     let (reader, mut keys) = (context.reader, BTreeSet::new());
     for index in &reader.collection.indexes {
         let edits = EntryEdits::new(index, context)?;
