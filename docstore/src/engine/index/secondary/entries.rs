@@ -75,6 +75,8 @@ impl IndexEntries {
         let record = collection.upgraded_with(record, index.retired_fields()).map_err(damaged)?;
         let doc = record.doc(key).map_err(damaged)?;
         let start = self.bytes.len();
+        // A write of one document would otherwise grow the buffer for each column.
+        self.bytes.reserve(64);
         // A null exempts the document from uniqueness, but a query on the other fields must
         // still find it.
         if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
