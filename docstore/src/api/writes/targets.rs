@@ -74,9 +74,12 @@ impl<T: Document> Drop for NewTargets<'_, T> {
 
 impl LinkState {
     fn find(&mut self, name: &str, documents: &mut dyn HasLinks, tx: &WriteTx<'_>) -> Result<bool> {
-        let collection = tx.writer.with(|writer| writer.open(name))?;
-        let references = collection.schema.references.iter();
-        self.paths = references.map(|reference| reference.path.names_only()).collect();
+        // Every write asks this, so the collection's tables are left for the write itself to open.
+        self.paths = tx.writer.with(|writer| {
+            let collection = writer.catalog.collections().find(|one| one.name() == name);
+            let references = collection.iter().flat_map(|one| &one.schema.references);
+            Ok(references.map(|reference| reference.path.names_only()).collect())
+        })?;
         let mut seen = HashSet::new();
         for path in &self.paths {
             documents.links(path, &mut |link| {

@@ -182,7 +182,10 @@ impl BlockBuffer {
         let (start, end) = (old.offset(run.start), old.offset(run.end));
         let offsets = old.offsets.get(run).ok_or_else(malformed)?;
         let suffixes = old.suffixes.get(start..end).ok_or_else(malformed)?;
-        if !offsets.is_sorted_by_key(|offset| u16::from_le_bytes(*offset)) {
+        // Without an early exit, this loop compiles to vector instructions.
+        let pairs = offsets.iter().zip(offsets.get(1..).unwrap_or_default());
+        if pairs.fold(false, |any, (a, b)| any | (u16::from_le_bytes(*a) > u16::from_le_bytes(*b)))
+        {
             return Err(malformed());
         }
         let (shift, first) = (self.suffixes.len().wrapping_sub(start) as u16, self.bytes.len());
