@@ -108,11 +108,13 @@ impl EntryEdits {
     }
 
     fn into_write(self, index: &SecondaryIndex) -> Box<WriteUpdate<'_>> {
-        if !index.is_current() || self.removed.iter().len() + self.added.iter().len() == 0 {
+        // A value may become a list of one element, which changes the flags and no entry.
+        let seen = index.seen.union(self.added.seen);
+        let has_edits = self.removed.iter().len() + self.added.iter().len() > 0;
+        if !index.is_current() || !has_edits && seen == index.seen {
             return Box::new(|_, _| Ok(()));
         }
         Box::new(move |transaction, collection| {
-            let seen = index.seen.union(self.added.seen);
             if seen != index.seen {
                 let indexes = collection.to_mut().indexes.iter_mut();
                 indexes.filter(|own| own.table == index.table).for_each(|own| own.seen = seen);
