@@ -60,7 +60,7 @@ fn write(
         return write(writer, name, &[document], PutTarget::ById(mode), validator);
     }
     let mut write_backs = Vec::new();
-    write::put(writer, &batch, mode, &mut |candidate, violations| {
+    write::put(writer, batch, mode, &mut |candidate, violations| {
         let Candidate { collection, id, record, .. } = candidate;
         write_backs.push(match collection.schema.is_schemaless() {
             true => JsonWriteBack::Id(collection.schema.id.field.clone(), id.to_json()),

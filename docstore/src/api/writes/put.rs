@@ -131,7 +131,7 @@ fn write<T: Document>(
 ) -> Result<WriteBack<T>> {
     let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
     let (mut managed, mut stored, mut position) = (Vec::new(), Vec::new(), 0);
-    let mut ids = write::put(writer, &batch, mode, &mut |candidate, violations| {
+    let mut ids = write::put(writer, batch, mode, &mut |candidate, violations| {
         let mut copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
         let mut values = ManagedValues::default();

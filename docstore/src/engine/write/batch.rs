@@ -1,5 +1,6 @@
 //! `Batch`, a list of encoded documents that are written together or not at all.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,6 +10,8 @@ use crate::error::{self, Result};
 use crate::model::document::DocId;
 
 const MAX_ID_LEN: usize = 1024;
+/// How much a new record grows when its two times and its revision are set.
+const MANAGED_GROWTH: usize = 40;
 
 /// What a put requires of the stored documents.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,14 +46,19 @@ pub(crate) struct Batch<'d> {
     /// If the batch is one chunk of a write, the position of its first document in that write.
     pub(super) chunk_start: Option<usize>,
     max_document_size: usize,
+    /// The number of spare bytes after each record. See `RecordSlot`.
+    spare: usize,
     records: Vec<u8>,
     documents: Vec<(DocId<'d>, Range<usize>)>,
 }
 
 impl<'d> Batch<'d> {
     pub(crate) fn new(writer: &mut Writer<'_>, collection: &str) -> Result<Self> {
+        let collection = writer.open(collection)?;
+        let spare = collection.schema.managed.names().next().map_or(0, |_| MANAGED_GROWTH);
         Ok(Self {
-            collection: writer.open(collection)?,
+            spare,
+            collection,
             chunk_start: None,
             max_document_size: writer.shared.max_document_size,
             records: Vec::with_capacity(512),
@@ -66,15 +74,38 @@ impl<'d> Batch<'d> {
             let shortened = id.chars().take(32).chain(['…']).collect();
             return Err(self.collection.invalid_id(shortened, reason));
         }
-        let start = self.records.len();
+        // This drops whatever a failed push has left, since `slots` expects no gaps.
+        let start = self.documents.last().map_or(0, |(_, last)| last.end + self.spare);
+        self.records.truncate(start);
         encode(&self.collection, (&mut self.records, self.max_document_size))?;
         self.check_size(&id, &self.records[start..])?;
         self.documents.push((id, start..self.records.len()));
+        self.records.resize(self.records.len() + self.spare, 0);
         Ok(())
     }
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = (&DocId<'d>, &[u8])> {
         self.documents.iter().map(|(id, record)| (id, &self.records[record.clone()]))
+    }
+
+    pub(super) fn ids(&self) -> impl ExactSizeIterator<Item = &DocId<'d>> {
+        self.documents.iter().map(|(id, _)| id)
+    }
+
+    /// Takes the buffer of records out, so that `slots` can change it while the batch is borrowed.
+    pub(super) fn take_records(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.records)
+    }
+
+    /// Divides the buffer that `take_records` returned among the documents.
+    pub(super) fn slots<'r>(
+        &self,
+        mut records: &'r mut [u8],
+    ) -> impl Iterator<Item = RecordSlot<'r>> {
+        self.documents.iter().map(move |(_, record)| {
+            let bytes = records.split_off_mut(..record.len() + self.spare);
+            RecordSlot { bytes: bytes.expect("it is this batch's buffer"), len: record.len() }
+        })
     }
 
     /// Returns the total size of the records.
@@ -102,5 +133,26 @@ impl<'d> Batch<'d> {
             )));
         }
         Ok(())
+    }
+}
+
+/// A record in a batch's buffer, with room to grow. A large batch would take twice the memory if the
+/// records with their managed fields set were kept elsewhere.
+pub(super) struct RecordSlot<'r> {
+    bytes: &'r mut [u8],
+    len: usize,
+}
+
+impl<'r> RecordSlot<'r> {
+    pub(super) fn record(&self) -> &[u8] {
+        &self.bytes[..self.len]
+    }
+
+    /// Returns the record, or its replacement, which is moved into the slot if it fits.
+    pub(super) fn into_record(self, replacement: Option<Vec<u8>>) -> Cow<'r, [u8]> {
+        let Some(record) = replacement else { return Cow::Borrowed(&self.bytes[..self.len]) };
+        let Some(room) = self.bytes.get_mut(..record.len()) else { return Cow::Owned(record) };
+        room.copy_from_slice(&record);
+        Cow::Borrowed(room)
     }
 }

@@ -84,8 +84,8 @@ impl BulkEdit<'_> {
                 if self.is_json {
                     batch = coerced_batch(writer, batch, PutMode::Edit)?;
                 }
-                put_chunk(writer, &batch, PutMode::Edit, check_candidate, &mut state)?;
-                match batch.chunk_start.is_some() && progress.is_at_end() {
+                put_chunk(writer, batch, PutMode::Edit, check_candidate, &mut state)?;
+                match progress.chunk_start().is_some() && progress.is_at_end() {
                     true => state.deferred.store(writer, name),
                     false => Ok(()),
                 }

@@ -36,7 +36,7 @@ pub(crate) type Validator = fn(&Candidate<'_>, &mut Violations) -> Result<()>;
 /// Writes a batch, all or nothing. Returns the position and the new id of each document that had no id.
 pub(crate) fn put(
     writer: &mut Writer<'_>,
-    batch: &Batch<'_>,
+    batch: Batch<'_>,
     mode: PutMode,
     check_candidate: &mut CheckCandidate<'_>,
 ) -> Result<Vec<(usize, DocId<'static>)>> {
@@ -54,22 +54,23 @@ pub(super) struct PutState {
 /// Like `put`, for a batch that may be one chunk of several.
 pub(super) fn put_chunk(
     writer: &mut Writer<'_>,
-    batch: &Batch<'_>,
+    mut batch: Batch<'_>,
     mode: PutMode,
     check_candidate: &mut CheckCandidate<'_>,
     PutState { time, deferred }: &mut PutState,
 ) -> Result<Vec<(usize, DocId<'static>)>> {
+    let mut records = batch.take_records();
     let (collection, reader) = (&*batch.collection, writer.reader_of(&batch.collection));
     let (rules, mut managed) =
         (collection.rules()?, ManagedFieldSetter::new(collection, mode, time));
-    let given_ids = batch.iter().map(|(id, _)| id);
     let mut ids =
-        mode.may_insert().then(|| IdAssigner::new(writer, collection, given_ids)).transpose()?;
-    let (mut assigned, count) = (Vec::new(), batch.iter().len());
+        mode.may_insert().then(|| IdAssigner::new(writer, collection, batch.ids())).transpose()?;
+    let (mut assigned, count) = (Vec::new(), batch.ids().len());
     let (mut changes, mut tree_updates) = (Vec::with_capacity(count), Vec::new());
     let documents = writer.transaction.table(collection.table);
-    let absent_after = if mode.may_insert() && count >= 4 { last_key(&documents)? } else { None };
-    for (position, (given_id, record)) in batch.iter().enumerate() {
+    let absent_after =
+        if mode.may_insert() && count >= 4 { Some(last_key(&documents)?) } else { None };
+    for (position, (given_id, slot)) in batch.ids().zip(batch.slots(&mut records)).enumerate() {
         // 1. Generate an id if the document has none.
         let assigner =
             ids.as_mut().filter(|_| collection.schema.id.kind.needs_generating(given_id));
@@ -91,7 +92,7 @@ pub(super) fn put_chunk(
         managed.mode =
             if valid_old.is_none() && change.old.is_some() { PutMode::Replace } else { mode };
         let (mut new, mut filled) =
-            managed.apply(given_id, key, valid_old, record, &mut violations)?;
+            managed.apply(given_id, key, valid_old, slot.record(), &mut violations)?;
 
         // 4. In a replicated collection, make the new revision from the content.
         if collection.is_replicated() {
@@ -117,7 +118,9 @@ pub(super) fn put_chunk(
 
         // 6. Keep the old values of the retired fields, which this build's struct lacks.
         let merged = valid_old.map_or(Ok(None), |old| with_retired(collection, old, &new));
-        let new = merged.map_err(|Damaged| collection.damaged(key))?.map_or(new, Cow::Owned);
+        let merged = merged.map_err(|Damaged| collection.damaged(key))?;
+        let replacement = merged.or(if let Cow::Owned(new) = new { Some(new) } else { None });
+        let new = slot.into_record(replacement);
         if let Some(update) = tree_updates.last_mut() {
             update.new_revisions[0].record = Some(new.to_vec());
         }
@@ -139,9 +142,11 @@ pub(super) fn put_chunk(
     ids.map_or(Ok(()), |ids| ids.commit(writer)).map(|()| assigned)
 }
 
-/// Returns the greatest key in the table. Generated ids mostly lie beyond it, and so need no lookup each.
-fn last_key(documents: &Table<'_>) -> Result<Option<Vec<u8>>> {
-    Ok(documents.scan(vec![KeyRange::ALL], true).next()?.map(|last| last.key.to_vec()))
+/// Returns the greatest key in the table, or an empty one. Generated ids mostly lie beyond it, and so
+/// need no lookup each.
+fn last_key(documents: &Table<'_>) -> Result<Vec<u8>> {
+    let last = documents.scan(vec![KeyRange::ALL], true).next()?;
+    Ok(last.map(|last| last.key.to_vec()).unwrap_or_default())
 }
 
 /// Fails if the mode needs the document to exist and it does not, or the other way round. Returns the old
@@ -165,6 +170,9 @@ fn check_old_record<'r>(
 
 /// Sorts the changes by key, and fails if a key comes twice.
 fn sort_changes(collection: &Collection, mode: PutMode, changes: &mut [Change<'_>]) -> Result<()> {
+    if changes.is_sorted_by(|a, b| a.key < b.key) {
+        return Ok(());
+    }
     changes.sort_unstable_by(|a, b| a.key.cmp(&b.key));
     match changes.windows(2).find(|pair| pair[0].key == pair[1].key).map(|pair| &pair[0].key) {
         None => Ok(()),

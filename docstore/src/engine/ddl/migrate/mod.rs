@@ -191,7 +191,7 @@ fn copy_collection(
                 Ok(())
             })?;
         }
-        for (position, id) in write::put(writer, &batch, PutMode::Insert, &mut |_, _| Ok(()))? {
+        for (position, id) in write::put(writer, batch, PutMode::Insert, &mut |_, _| Ok(()))? {
             moves[position].1 = new.key(&id);
         }
         // The app has not seen these generated ids, so they may be issued again after a rollback.

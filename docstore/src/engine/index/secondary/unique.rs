@@ -18,6 +18,10 @@ pub(super) fn find_clash<'e>(
     added: &'e IndexEntries,
     removed: &IndexEntries,
 ) -> Result<Option<Clash<'e>>> {
+    // A first load, or the build of an index, need not look up each of its values.
+    if added.iter().len() > 16 && table.len()? == 0 {
+        return first_clash(added, |_| Ok(None));
+    }
     first_clash(added, |values| {
         let holder = table.get(values)?.filter(|_| !removed.has_values(values));
         Ok(holder.map(|holder| holder.to_vec()))
