@@ -3,12 +3,13 @@
 
 use std::cmp::Ordering;
 
-use docstore::{Db, NewIndex, path};
+use docstore::{NewIndex, path};
 use fastrand::Rng;
 use serde_json::{Map, Value, json};
 
 use super::{ids, matching};
 use crate::fixtures::assert_sound;
+use crate::model::checkpoints::Checkpointed;
 
 fn pick<'a>(random: &mut Rng, from: &[&'a str]) -> &'a str {
     from[random.usize(..from.len())]
