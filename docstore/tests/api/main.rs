@@ -40,6 +40,7 @@ mod replication;
 mod rules;
 mod search;
 mod search_index;
+mod search_phrases;
 mod search_words;
 mod serde_paths;
 mod shapes;

@@ -66,8 +66,9 @@ fn an_update_rewrites_one_small_block_for_each_changed_word_and_no_others() {
         (Vec::from_iter(words), changed.len())
     };
     let edited = |text| Note { id: 2_500, folder: 1, ..note(text) };
-    assert_eq!(changed_by(edited("These words EVERY note has")), (vec![], 0));
-    assert_eq!(changed_by(edited("first these words every note has")), (vec!["first".into()], 3));
+    // One entry holds the positions of all the note's words.
+    assert_eq!(changed_by(edited("These words EVERY note has")), (vec![], 1));
+    assert_eq!(changed_by(edited("first these words every note has")), (vec!["first".into()], 4));
     assert_eq!(changed_by(edited("first these first every note has")).0, ["first", "words"]);
 }
 

@@ -1,5 +1,7 @@
 //! The indexes, views and feed of a collection, as the file describes them.
 
+use std::sync::LazyLock;
+
 use serde::{Deserialize, Serialize};
 
 use crate::backend::{META, TableId};
@@ -70,7 +72,7 @@ pub(crate) struct SearchIndex {
     pub(crate) name: String,
     pub(crate) fields: Vec<TextField>,
     pub(crate) table: TableId,
-    /// The version of the analyser that extracted the indexed words.
+    /// The version of the analyser that extracted the indexed words, and of their stored positions.
     pub(crate) analyser: String,
 }
 
@@ -147,14 +149,17 @@ impl SearchIndex {
     pub(crate) const MAX_FIELDS: usize = 128;
 
     pub(crate) fn analyser_for(fields: &[TextField]) -> &'static str {
-        text::analyser_version(fields.iter().any(|field| field.stem.is_some()))
+        static VERSIONS: LazyLock<[String; 2]> = LazyLock::new(|| {
+            [false, true].map(|stems| format!("{}, positions 1", text::analyser_version(stems)))
+        });
+        &VERSIONS[usize::from(fields.iter().any(|field| field.stem.is_some()))]
     }
 
     pub(crate) fn has_runtime_field(&self) -> bool {
         self.fields.iter().any(|field| field.is_runtime)
     }
 
-    /// Returns whether this build would extract the same words.
+    /// Returns whether this build would store the same words and positions.
     pub(crate) fn is_current(&self) -> bool {
         self.analyser == Self::analyser_for(&self.fields)
     }

@@ -1,4 +1,5 @@
-//! *Outdated* indexes: those built with other Unicode tables, word rules or stemmers than this build has.
+//! *Outdated* indexes: those built with other Unicode tables, word rules or stemmers than this build has,
+//! and search indexes without positions.
 //!
 //! No query or write reads an outdated index, and a database rebuilds it before its first write. If
 //! that fails, a write *abandons* the index: it stops updating the index, and records a version that no

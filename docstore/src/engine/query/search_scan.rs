@@ -1,8 +1,9 @@
 //! Reads a search's hits, either best first or in index order, in bounded memory.
 
 use std::cmp::Ordering;
+use std::collections::BinaryHeap;
 
-use crate::engine::search::Scorer;
+use crate::engine::search::{PhraseFilter, Scorer};
 use crate::error::Result;
 
 /// How many hits one pass over the index ranks, at least and at most.
@@ -63,6 +64,11 @@ impl<'a> RankedScan<'a> {
         let ceiling = self.after.as_ref().map_or(f64::INFINITY, |after| after.1);
         let mut floor = best.get(self.batch - 1).map_or(f64::NEG_INFINITY, |last| last.1);
         hits.retain(|hit| (floor..=ceiling).contains(&hit.1));
+        if !hits.is_empty()
+            && let Some(mut filter) = self.scorer.phrase_filter(segment)?
+        {
+            hits = self.best_matches(hits, ceiling, &mut filter)?;
+        }
         // A hit that ties with the previous batch may have been in it, so it cannot raise the floor.
         let mut scores: Vec<_> =
             hits.iter().map(|hit| hit.1).filter(|&score| score < ceiling).collect();
@@ -79,6 +85,41 @@ impl<'a> RankedScan<'a> {
         best.truncate(self.batch);
         Ok(())
     }
+
+    /// Returns hits that pass the filter, among them all that could enter the batch.
+    fn best_matches(
+        &self,
+        hits: Vec<(u64, f64)>,
+        ceiling: f64,
+        filter: &mut PhraseFilter<'_>,
+    ) -> Result<Vec<(u64, f64)>> {
+        // Testing the best hits first usually fills the batch early. If it does not, the rest are tested
+        // in the order of the index, which reads their positions faster.
+        let most_tries = if hits.len() > 2 * self.batch { 256 + hits.len() / 8 } else { 0 };
+        // Scores are not negative, so their bits sort as they do.
+        let mut untested = BinaryHeap::from_iter(hits.iter().map(|hit| (hit.1.to_bits(), hit.0)));
+        let (mut matches, mut missing, mut floor) = (Vec::new(), self.batch, 0);
+        let mut test = |(bits, number), floor: &mut u64, is_best: bool| {
+            let score = f64::from_bits(bits);
+            if filter.accepts(number)? {
+                matches.push((number, score));
+                if is_best && score < ceiling && missing > 0 {
+                    missing -= 1;
+                    *floor = if missing == 0 { bits } else { 0 };
+                }
+            }
+            Result::Ok(())
+        };
+        for _ in 0..most_tries {
+            let Some(hit) = untested.pop().filter(|hit| hit.0 >= floor) else { break };
+            test(hit, &mut floor, true)?;
+        }
+        let mut rest = untested.into_vec();
+        rest.retain(|hit| hit.0 >= floor);
+        rest.sort_unstable_by_key(|hit| hit.1);
+        rest.into_iter().try_for_each(|hit| test(hit, &mut floor, false))?;
+        Ok(matches)
+    }
 }
 
 /// Yields hits in the order of the index.
@@ -86,21 +127,31 @@ pub(super) struct UnrankedScan<'a> {
     scorer: Scorer<'a>,
     segments: std::vec::IntoIter<u32>,
     hits: std::vec::IntoIter<(u64, f64)>,
+    /// The test that `hits` must still pass.
+    filter: Option<Box<PhraseFilter<'a>>>,
 }
 
 impl<'a> UnrankedScan<'a> {
     pub(super) fn new(scorer: Scorer<'a>) -> Self {
-        Self { segments: scorer.segments.clone().into_iter(), scorer, hits: Vec::new().into_iter() }
+        let segments = scorer.segments.clone().into_iter();
+        Self { segments, scorer, hits: Vec::new().into_iter(), filter: None }
     }
 
     /// Returns the next hit's document number and score, without looking up its id.
     pub(super) fn advance(&mut self) -> Result<Option<(u64, f64)>> {
-        while self.hits.len() == 0
-            && let Some(segment) = self.segments.next()
-        {
-            self.hits = self.scorer.hits(segment)?.into_iter();
+        loop {
+            for hit in &mut self.hits {
+                if self.filter.as_mut().map_or(Ok(true), |filter| filter.accepts(hit.0))? {
+                    return Ok(Some(hit));
+                }
+            }
+            let Some(segment) = self.segments.next() else { return Ok(None) };
+            let hits = self.scorer.hits(segment)?;
+            if !hits.is_empty() {
+                self.filter = self.scorer.phrase_filter(segment)?.map(Box::new);
+                self.hits = hits.into_iter();
+            }
         }
-        Ok(self.hits.next())
     }
 
     pub(super) fn next(&mut self) -> Result<Option<ScoredKey>> {

@@ -7,7 +7,7 @@ use crate::engine::catalog::{Collection, SearchIndex, TextField};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::Doc;
-use crate::model::text::{Stemmer, Tokenizer};
+use crate::model::text::{Stemmer, Token, Tokenizer};
 
 pub(crate) struct Analyser {
     pub(super) fields: Vec<TextField>,
@@ -40,18 +40,18 @@ impl Analyser {
         Ok(())
     }
 
-    /// Calls `visit` with the field number of each token, its folded text, and whether it is a variant.
+    /// Calls `visit` with each token, after its field number and its string, and before its folded text.
     /// Returns the length of the document in words.
     pub(super) fn tokens(
         &self,
         doc: &Doc<'_>,
-        mut visit: impl FnMut(usize, &str, bool),
+        mut visit: impl FnMut(usize, &str, &Token, &str),
     ) -> Result<u32, Damaged> {
         let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
         self.texts(doc, &mut |field, _, text| {
             tokenizer.for_each(text, |token, folded| {
                 len += u32::from(token.role.is_word());
-                visit(field, folded, token.role.is_variant());
+                visit(field, text, token, folded);
             });
         })?;
         Ok(len)
@@ -63,7 +63,8 @@ impl Analyser {
         doc: &Doc<'_>,
         mut visit: impl FnMut(Term<'_>),
     ) -> Result<u32, Damaged> {
-        self.tokens(doc, |field, word, is_variant| {
+        self.tokens(doc, |field, _, token, word| {
+            let is_variant = token.role.is_variant();
             visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
             if let Some(stem) = self.stem(field, word) {
                 visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });

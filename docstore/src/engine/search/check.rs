@@ -1,7 +1,8 @@
 //! Compares a search index with the documents, one segment at a time.
 //!
 //! For each document, the hashes of its stored terms are summed and compared with the sum for its actual
-//! terms. This finds a mismatched document without regrouping the postings by document.
+//! terms. This finds a mismatched document without regrouping the postings by document. Its
+//! positions are encoded again, and compared with the stored bytes.
 //!
 //! An outdated index has other terms, so the check covers only its internal consistency and that its
 //! documents exist.
@@ -9,11 +10,15 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::analyser::Analyser;
-use super::layout::{self, LengthReader, SearchTable, Term};
+use super::layout::{self, LengthReader, PositionsReader, SearchTable, Term};
+use super::terms::TermChanges;
 use crate::engine::CheckContext;
 use crate::engine::catalog::{ABANDONED, SearchIndex, with_version};
 use crate::error::Result;
 use crate::model::key::KeyRange;
+
+/// The memory after which the terms that are kept to encode positions are dropped.
+const MAX_TERMS_SIZE: usize = 4 << 20;
 
 fn hash(term: Term<'_>) -> u64 {
     BuildHasherDefault::<DefaultHasher>::new().hash_one(term)
@@ -42,9 +47,18 @@ pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Resu
         let len = collection.read(id, record, |doc| analyser.terms(doc, add));
         Some((len.ok()?, sum))
     };
+    let mut terms = TermChanges::new(&analyser);
+    let mut positions_of = |id: &[u8], record: &[u8]| {
+        if terms.size() > MAX_TERMS_SIZE {
+            terms = TermChanges::new(&analyser);
+        }
+        let added = collection.read(id, record, |doc| terms.add(&analyser, 0, [None, Some(doc)]));
+        added.map(|_| terms.positions())
+    };
 
     let (mut postings, mut total, mut numbers, mut blocks) = (0, 0, 0, 0);
-    let mut lengths = LengthReader::new(&stored);
+    let (mut lengths, mut positions) = (LengthReader::new(&stored), PositionsReader::new(&stored));
+    let mut with_positions = 0;
     for segment in stored.segments()? {
         let mut sums = vec![0u64; 1 << 16];
         stored.blocks(segment, |term, last, block| {
@@ -63,6 +77,8 @@ pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Resu
         {
             let (id, len) = (stored.id_of(number)?, lengths.of(number)?);
             let sum = std::mem::take(&mut sums[usize::from(number as u16)]);
+            let stored_positions = if is_current { positions.get(number)? } else { None };
+            with_positions += u64::from(stored_positions.is_some());
             match documents.get(&id)? {
                 None => report(Some(&id), "an entry points to a missing document"),
                 Some(record) => {
@@ -70,6 +86,10 @@ pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Resu
                     let differs = actual.map_or(sum == 0, |actual| actual != (len, sum));
                     if differs || stored.number_of(&id)? != Some(number) {
                         report(Some(&id), "the words do not match the document");
+                    } else if actual.is_some()
+                        && stored_positions.as_deref() != Some(&positions_of(&id, &record)?)
+                    {
+                        report(Some(&id), "the positions of the words do not match the document");
                     }
                 }
             }
@@ -79,7 +99,10 @@ pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Resu
             report(None, "some words belong to no document");
         }
     }
-    if stored.counts()? != [numbers, blocks] {
+    let [all_numbers, all_blocks, all_positions] = stored.counts()?;
+    if (all_numbers, all_blocks) != (numbers, blocks)
+        || is_current && all_positions != with_positions
+    {
         report(None, "some entries belong to no document");
     }
     if stored.total()? != total {

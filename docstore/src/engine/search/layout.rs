@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::backend::{Bytes, Table};
+use crate::backend::{Bytes, Scan, Table};
 use crate::engine::catalog::read_counter;
 use crate::error::{Error, Result};
 use crate::model::codec::{push_varint, take_varint};
@@ -17,6 +17,9 @@ const NUMBER: u8 = 1;
 const ID: u8 = 2;
 const LENGTHS: u8 = 3;
 const POSTINGS: u8 = 4;
+const POSITIONS: u8 = 5;
+/// How many kinds of entry there are. The first byte of a key is its kind.
+pub(super) const KINDS: usize = POSITIONS as usize + 1;
 
 /// Follows the text of a term that is a variant. No token has this byte, or a zero.
 const VARIANT: u8 = 1;
@@ -48,14 +51,23 @@ pub(super) fn number_key(id: &[u8]) -> Vec<u8> {
     [&[NUMBER], id].concat()
 }
 
-pub(super) fn id_key(number: u64) -> [u8; 7] {
+fn numbered_key(kind: u8, number: u64) -> [u8; 7] {
     let [_, mut key @ ..] = number.to_be_bytes();
-    key[0] = ID;
+    key[0] = kind;
     key
 }
 
-pub(super) fn lengths_key(number: u64) -> Vec<u8> {
-    [&[LENGTHS], &number.to_be_bytes()[2..7]].concat()
+pub(super) fn id_key(number: u64) -> [u8; 7] {
+    numbered_key(ID, number)
+}
+
+pub(super) fn positions_key(number: u64) -> [u8; 7] {
+    numbered_key(POSITIONS, number)
+}
+
+pub(super) fn lengths_key(number: u64) -> [u8; 6] {
+    let [key @ .., _] = numbered_key(LENGTHS, number);
+    key
 }
 
 /// A word or a stem in one field.
@@ -70,8 +82,15 @@ pub(super) struct Term<'a> {
 
 impl<'a> Term<'a> {
     pub(super) fn to_bytes(self) -> Vec<u8> {
-        let mark = if self.is_variant { &[VARIANT][..] } else { &[] };
-        [self.text, mark, &[0, 2 * self.field as u8 + u8::from(self.is_stem)]].concat()
+        let mut bytes = Vec::with_capacity(self.text.len() + 3);
+        self.push_to(&mut bytes);
+        bytes
+    }
+
+    pub(super) fn push_to(self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self.text);
+        out.extend(self.is_variant.then_some(VARIANT));
+        out.extend([0, 2 * self.field as u8 + u8::from(self.is_stem)]);
     }
 
     pub(super) fn from_bytes(bytes: &'a [u8]) -> Result<Self> {
@@ -146,7 +165,7 @@ pub(super) fn length_in(block: &[u8], number: u64) -> u32 {
 }
 
 #[cold]
-fn malformed() -> Error {
+pub(super) fn malformed() -> Error {
     Error::corrupt("a search index has a malformed entry")
 }
 
@@ -223,22 +242,53 @@ impl<'a> SearchTable<'a> {
         visited.map(drop)
     }
 
-    /// Returns how many documents have a number, and how many blocks of postings there are.
-    pub(super) fn counts(&self) -> Result<[u64; 2]> {
+    /// Returns how many documents have a number, how many blocks of postings there are, and how many
+    /// documents have positions.
+    pub(super) fn counts(&self) -> Result<[u64; 3]> {
         let count = |kind| self.0.scan(vec![KeyRange::prefix(vec![kind])], false).skip(usize::MAX);
-        Ok([count(NUMBER)? as u64, count(POSTINGS)? as u64])
+        Ok([count(NUMBER)? as u64, count(POSTINGS)? as u64, count(POSITIONS)? as u64])
+    }
+}
+
+/// Looks up numbered entries of one kind. It steps to an entry that closely follows the previous one,
+/// which is several times faster than descending the B-tree.
+struct EntryReader<'a> {
+    table: Table<'a>,
+    previous: Option<u64>,
+    scan: Option<Scan<'a>>,
+}
+
+impl<'a> EntryReader<'a> {
+    const MAX_STEPS: u64 = 4;
+
+    fn new(stored: &SearchTable<'a>) -> Self {
+        Self { table: stored.0.clone(), previous: None, scan: None }
+    }
+
+    fn get(&mut self, number: u64, key: &[u8]) -> Result<Option<Bytes<'a>>> {
+        let steps = self.previous.replace(number).and_then(|previous| number.checked_sub(previous));
+        let scan = self.scan.take();
+        if !matches!(steps, Some(1..=Self::MAX_STEPS)) {
+            return self.table.get(key);
+        }
+        let rest = || KeyRange::Span { start: key.to_vec(), end: Some(vec![key[0] + 1]) };
+        let mut scan = scan.unwrap_or_else(|| self.table.scan(vec![rest()], false));
+        let found = scan.find(|other, _| Ok(other >= key))?.filter(|entry| *entry.key == *key);
+        // After a miss, the scan has passed an entry that may be wanted next.
+        self.scan = found.is_some().then_some(scan);
+        Ok(found.map(|entry| entry.value))
     }
 }
 
 /// Reads the lengths of documents. It caches one block, so ascending numbers are fastest.
-pub(super) struct LengthReader<'s, 'a> {
-    stored: &'s SearchTable<'a>,
+pub(super) struct LengthReader<'a> {
+    entries: EntryReader<'a>,
     block: Option<(u64, Option<Bytes<'a>>)>,
 }
 
-impl<'s, 'a> LengthReader<'s, 'a> {
-    pub(super) fn new(stored: &'s SearchTable<'a>) -> Self {
-        Self { stored, block: None }
+impl<'a> LengthReader<'a> {
+    pub(super) fn new(stored: &SearchTable<'a>) -> Self {
+        Self { entries: EntryReader::new(stored), block: None }
     }
 
     #[inline]
@@ -246,8 +296,27 @@ impl<'s, 'a> LengthReader<'s, 'a> {
         let wanted = number / LENGTHS_PER_BLOCK;
         let (_, block) = match &mut self.block {
             Some(known) if known.0 == wanted => known,
-            slot => slot.insert((wanted, self.stored.0.get(&lengths_key(number))?)),
+            slot => slot.insert((wanted, self.entries.get(wanted, &lengths_key(number))?)),
         };
         Ok(length_in(block.as_deref().unwrap_or_default(), number))
+    }
+}
+
+/// Reads the encoded positions of documents. Ascending numbers are fastest.
+pub(super) struct PositionsReader<'a>(EntryReader<'a>);
+
+impl<'a> PositionsReader<'a> {
+    pub(super) fn new(stored: &SearchTable<'a>) -> Self {
+        Self(EntryReader::new(stored))
+    }
+
+    pub(super) fn get(&mut self, number: u64) -> Result<Option<Bytes<'a>>> {
+        self.0.get(number, &positions_key(number))
+    }
+
+    /// The number must come from a posting.
+    pub(super) fn of(&mut self, number: u64) -> Result<Bytes<'a>> {
+        let lost = || Error::corrupt("a search index lacks the positions of a document's words");
+        self.get(number)?.ok_or_else(lost)
     }
 }

@@ -1,8 +1,8 @@
 //! Full-text search: maintains the inverted index, and finds and scores documents with it.
 //!
-//! The index stores how often each word occurs in each field of a document, but not where. So an edit
-//! changes only the postings of the words that it adds or removes. Phrases and highlights are found by
-//! reading the document.
+//! The postings store how often each word occurs in each field of a document. Where it occurs is stored
+//! apart from them, in one entry for each document, which only a phrase reads. So an edit changes that
+//! entry and the postings of the words that it adds or removes. Highlights are found in the document.
 
 mod analyser;
 mod check;
@@ -10,13 +10,18 @@ mod fallback;
 mod layout;
 mod occurrences;
 mod pattern;
+mod phrases;
+mod positions;
 mod postings;
 mod scorer;
+mod terms;
 mod update;
+mod word_postings;
 
 pub(crate) use self::analyser::Analyser;
 pub use self::pattern::Highlight;
 pub(crate) use self::pattern::{Clause, Matching, Pattern};
+pub(crate) use self::phrases::PhraseFilter;
 pub(crate) use self::scorer::{Scorer, Statistics};
 use self::update::{SearchEdits, SearchUpdate};
 use super::catalog::{Collection, SearchIndex};

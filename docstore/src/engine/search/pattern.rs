@@ -74,6 +74,9 @@ pub(super) struct QueryWord {
     pub(super) variants: Vec<(Spelling, Phrase)>,
     /// The word continues a run of characters in a script without spaces. Punctuation ends a run.
     pub(super) continues_run: bool,
+    /// `PhraseFilter` needs the word's terms: the word is in a phrase of several words, or is an
+    /// alternative to such a phrase.
+    pub(super) is_positional: bool,
 }
 
 #[derive(Clone)]
@@ -114,13 +117,16 @@ pub(crate) struct Pattern {
     /// A document must contain at least one phrase from each of these lists.
     pub(super) required: Vec<Vec<Phrase>>,
     pub(super) excluded: Vec<Phrase>,
+    /// Whether the index is current, so that its positions can be read.
+    has_positions: bool,
 }
 
 impl Pattern {
     pub(crate) fn compile(clauses: &[Clause], collection: &Collection) -> Result<Self> {
-        let analyser = Analyser::new(collection, collection.search_index()?)?;
-        let mut pattern =
-            Self { analyser, words: Vec::new(), required: Vec::new(), excluded: Vec::new() };
+        let index = collection.search_index()?;
+        let (analyser, has_positions) = (Analyser::new(collection, index)?, index.is_current());
+        let (words, required, excluded) = Default::default();
+        let mut pattern = Self { analyser, words, required, excluded, has_positions };
         let too_long = |limit: String| Error::Limit {
             collection: collection.name().to_owned(),
             reason: format!("a search has more than {limit}; shorten it"),
@@ -145,6 +151,13 @@ impl Pattern {
         }
         if pattern.words.len() > MAX_WORDS {
             return Err(too_long(format!("{MAX_WORDS} words")));
+        }
+        let required = pattern.required.iter().map(Vec::as_slice);
+        for phrases in required.chain(pattern.excluded.chunks(1)) {
+            let is_positional = has_positions && phrases.iter().any(|phrase| phrase.len() > 1);
+            for word in phrases.iter().cloned().flatten() {
+                pattern.words[word].is_positional = is_positional;
+            }
         }
         Ok(pattern)
     }
@@ -172,7 +185,8 @@ impl Pattern {
                 _ => phrases.push(self.words.len()..self.words.len() + 1),
             }
             let spelling = spelling(word);
-            self.words.push(QueryWord { spelling, variants: Vec::new(), continues_run });
+            let (variants, is_positional) = (Vec::new(), false);
+            self.words.push(QueryWord { spelling, variants, continues_run, is_positional });
         }
         for variant @ (token, _) in &variants {
             let up_to = |end| first + words.partition_point(|(word, _)| word.span.end <= end);
@@ -184,12 +198,12 @@ impl Pattern {
         phrases
     }
 
-    /// Returns whether a phrase has several words, in which case the index alone cannot decide a match.
+    /// Returns whether there are phrases to test on each document, which an outdated index cannot decide.
     pub(crate) fn has_phrases(&self) -> bool {
-        self.phrases().any(|phrase| phrase.len() > 1)
+        !self.has_positions && self.phrases().any(|phrase| phrase.len() > 1)
     }
 
-    fn phrases(&self) -> impl Iterator<Item = &Phrase> {
+    pub(super) fn phrases(&self) -> impl Iterator<Item = &Phrase> {
         self.required.iter().flatten().chain(&self.excluded)
     }
 

@@ -1,11 +1,14 @@
 //! Finds the documents that have a pattern's words, one segment at a time, and scores them by BM25, with
 //! the constants and the inverse document frequency (IDF) of SQLite's FTS5.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::layout::{self, Term};
-use super::pattern::{Pattern, Phrase, QueryWord, Spelling};
+use super::layout;
+use super::pattern::{Pattern, Phrase};
+use super::phrases::PhraseFilter;
 use super::postings::Postings;
+use super::word_postings::{WordPostings, merge};
 use crate::backend::Bytes;
 use crate::engine::CollectionReader;
 use crate::error::Result;
@@ -14,6 +17,8 @@ const K1: f64 = 1.2;
 const B: f64 = 0.75;
 /// The IDF of a word that half the documents or more have, for which the formula is not positive.
 const MIN_IDF: f64 = 1e-6;
+/// The most postings that are kept from counting a word's documents, to save reading them again.
+const MAX_CACHED: usize = 1 << 17;
 
 /// Everything that a score depends on, apart from the document itself.
 #[derive(Clone)]
@@ -33,10 +38,9 @@ pub(crate) struct Scorer<'a> {
     pub(crate) max_hits: usize,
     /// The sorted numbers of the only documents to consider, if the search is prefiltered.
     restriction: Option<Vec<u64>>,
+    /// Postings by word and segment.
+    cached: BTreeMap<(usize, u32), Arc<WordPostings>>,
 }
-
-/// The sorted places of the documents that have a word, each with the word's weighted frequency.
-type Frequencies = Vec<(u16, f64)>;
 
 #[derive(Clone, Copy)]
 struct PartialHit {
@@ -60,14 +64,20 @@ impl<'a> Scorer<'a> {
             statistics: Statistics { average_len, idfs: Vec::new() },
             max_hits: 0,
             restriction: None,
+            cached: BTreeMap::new(),
         };
         let Pattern { words, required, .. } = &*scorer.pattern;
         let (mut doc_counts, mut as_typed) = (vec![0; words.len()], vec![0; words.len()]);
+        let mut room = MAX_CACHED;
         for word in required.iter().flatten().cloned().flatten() {
             for &segment in &scorer.segments {
-                let [own, others] = scorer.by_spelling(&words[word], segment)?;
-                as_typed[word] += own.len();
-                doc_counts[word] += union(own, others).len();
+                let found = scorer.word_postings(word, segment)?;
+                as_typed[word] += found.as_typed;
+                doc_counts[word] += found.frequencies.len();
+                if let Some(left) = room.checked_sub(found.frequencies.capacity() + 16) {
+                    scorer.cached.insert((word, segment), found);
+                    room = left;
+                }
             }
         }
         let fewest = |phrase: &Phrase| doc_counts[phrase.clone()].iter().min().map_or(0, |&n| n);
@@ -95,8 +105,17 @@ impl<'a> Scorer<'a> {
         self.postings.id_of(number)
     }
 
+    /// Returns the test that a segment's hits must still pass, if the index has phrases to decide.
+    pub(crate) fn phrase_filter(&self, segment: u32) -> Result<Option<PhraseFilter<'a>>> {
+        let Postings::Stored(table) = &self.postings else { return Ok(None) };
+        let words = (0..).zip(&self.pattern.words).filter(|(_, word)| word.is_positional);
+        let mut words = words.map(|(word, _)| self.word_postings(word, segment)).peekable();
+        let has_words = words.peek().is_some();
+        has_words.then(|| PhraseFilter::new(Arc::clone(&self.pattern), words, table)).transpose()
+    }
+
     /// Returns the number and score of each document in the segment that has the required words. The
-    /// caller must still check that the words of a phrase are consecutive.
+    /// caller must still check with `phrase_filter` that the words of a phrase are consecutive.
     pub(crate) fn hits(&self, segment: u32) -> Result<Vec<(u64, f64)>> {
         let restricted = self.restriction.as_ref().map(|numbers| {
             let places = numbers.iter().map(|&number| layout::split_number(number));
@@ -123,8 +142,8 @@ impl<'a> Scorer<'a> {
         let mut found = found.unwrap_or_default();
         for phrase in self.pattern.excluded.iter().filter(|phrase| phrase.len() == 1) {
             if !found.is_empty() {
-                let list = self.frequencies(&self.pattern.words[phrase.start], segment)?;
-                let mut list = &list[..];
+                let list = self.word_postings(phrase.start, segment)?;
+                let mut list = &list.frequencies[..];
                 found.retain(|hit| advance_to(&mut list, hit.place).is_none());
             }
         }
@@ -136,25 +155,34 @@ impl<'a> Scorer<'a> {
         &self,
         words: Phrase,
         segment: u32,
-        mut candidates: Option<Vec<PartialHit>>,
+        candidates: Option<Vec<PartialHit>>,
     ) -> Result<Vec<PartialHit>> {
+        let idfs = &self.statistics.idfs;
+        let rarest = words.clone().max_by(|&a, &b| idfs[a].total_cmp(&idfs[b]));
+        let (mut candidates, read) = match (candidates, rarest) {
+            (None, Some(word)) => {
+                let list = self.word_postings(word, segment)?;
+                let places = list.frequencies.iter().map(|&(place, _)| place);
+                (self.new_hits(segment, places)?, Some((word, list)))
+            }
+            (candidates, _) => (candidates.unwrap_or_default(), None),
+        };
         for word in words {
-            if candidates.as_ref().is_some_and(Vec::is_empty) {
+            if candidates.is_empty() {
                 break;
             }
-            let list = self.frequencies(&self.pattern.words[word], segment)?;
-            let candidates = match &mut candidates {
-                Some(candidates) => candidates,
-                none => none.insert(self.new_hits(segment, list.iter().map(|&(at, _)| at))?),
+            let list = match &read {
+                Some((same, list)) if *same == word => Arc::clone(list),
+                _ => self.word_postings(word, segment)?,
             };
-            let (idf, mut list) = (self.statistics.idfs[word], &list[..]);
+            let (idf, mut list) = (idfs[word], &list.frequencies[..]);
             candidates.retain_mut(|hit| {
                 let Some(frequency) = advance_to(&mut list, hit.place) else { return false };
                 hit.gain += idf * (frequency * (K1 + 1.0) / (frequency + hit.norm));
                 true
             });
         }
-        Ok(candidates.unwrap_or_default())
+        Ok(candidates)
     }
 
     fn new_hits(&self, segment: u32, places: impl Iterator<Item = u16>) -> Result<Vec<PartialHit>> {
@@ -168,82 +196,12 @@ impl<'a> Scorer<'a> {
         Ok(candidates)
     }
 
-    fn frequencies(&self, word: &QueryWord, segment: u32) -> Result<Frequencies> {
-        self.by_spelling(word, segment).map(|[own, others]| union(own, others))
-    }
-
-    /// Returns the frequencies of a word as it was typed, and those of its other spellings.
-    fn by_spelling(&self, word: &QueryWord, segment: u32) -> Result<[Frequencies; 2]> {
-        let mut found = [Vec::new(), Vec::new()];
-        self.postings_of(&word.spelling, segment, |is_variant, posting| {
-            found[usize::from(is_variant)].push(posting);
-        })?;
-        for (spelling, _) in &word.variants {
-            self.postings_of(spelling, segment, |is_variant, posting| {
-                found[1].extend((!is_variant).then_some(posting));
-            })?;
+    fn word_postings(&self, word: usize, segment: u32) -> Result<Arc<WordPostings>> {
+        match self.cached.get(&(word, segment)) {
+            Some(cached) => Ok(Arc::clone(cached)),
+            None => WordPostings::read(&self.postings, &self.pattern, word, segment).map(Arc::new),
         }
-        for list in &mut found {
-            merge(list, |&(place, _)| place, |sum, other| sum.1 += other.1);
-        }
-        Ok(found)
     }
-
-    /// Calls `visit` for each matching posting, with whether its term is a variant.
-    fn postings_of(
-        &self,
-        word: &Spelling,
-        segment: u32,
-        mut visit: impl FnMut(bool, (u16, f64)),
-    ) -> Result<()> {
-        let analyser = &self.pattern.analyser;
-        // A stemmed field has each word twice, as itself and as its stem. Only one may count.
-        let is_counted = |term: Term<'_>| match (word.stems.get(term.field)?, term.is_stem) {
-            (None, _) => Some(term.text.starts_with(word.text.as_bytes())),
-            (Some(stem), true) => Some(term.text == stem.as_bytes()),
-            (Some(stem), false) => {
-                let text = str::from_utf8(term.text).ok()?;
-                let has_prefix = word.is_prefix && text.starts_with(&word.text);
-                Some(has_prefix && analyser.stem(term.field, text)? != **stem)
-            }
-        };
-        for text in word.lookup_texts() {
-            let terms = layout::term_range(text, word.is_prefix && text == word.text.as_bytes());
-            self.postings.blocks_of(segment, &terms, |term, last, block| {
-                let is_word = word.is_prefix || term.is_stem || term.text == word.text.as_bytes();
-                if !is_word || is_counted(term) != Some(true) {
-                    return Ok(());
-                }
-                let weight = analyser.fields[term.field].weight;
-                layout::decode_postings(block, last, |place, count| {
-                    visit(term.is_variant, (place, weight * f64::from(count)));
-                })
-            })?;
-        }
-        Ok(())
-    }
-}
-
-/// Other spellings count only in a document that lacks the word as it was typed. Otherwise
-/// the prefix `wi` would count twice in `Wi-Fi`, for `wi` and for `wifi`.
-fn union(mut as_typed: Frequencies, mut others: Frequencies) -> Frequencies {
-    if !others.is_empty() {
-        as_typed.append(&mut others);
-        merge(&mut as_typed, |&(place, _)| place, |_, _| {});
-    }
-    as_typed
-}
-
-/// Sorts by place, and folds the items with equal places together in their original order.
-fn merge<T>(items: &mut Vec<T>, place: impl Fn(&T) -> u16, add: impl Fn(&mut T, &T)) {
-    items.sort_by_key(&place);
-    items.dedup_by(|later, first| {
-        let same = place(later) == place(first);
-        if same {
-            add(first, later);
-        }
-        same
-    });
 }
 
 /// Skips the postings before `place`, and returns the frequency at `place`, if any.

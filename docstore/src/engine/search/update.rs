@@ -1,9 +1,8 @@
 //! Computes the edits that changed documents make to a search index. Only `SearchEdits::write` writes.
 
-use foldhash::HashMap;
-
 use super::analyser::Analyser;
-use super::layout::{self, LENGTHS_PER_BLOCK, LengthReader, Posting, SearchTable, TOTAL_KEY, Term};
+use super::layout::{self, LENGTHS_PER_BLOCK, LengthReader, Posting, SearchTable, TOTAL_KEY};
+use super::terms::{NewCount, TermChanges};
 use crate::backend::{Table, TableId, Transaction};
 use crate::engine::catalog::{Collection, SearchIndex};
 use crate::error::Result;
@@ -17,15 +16,43 @@ const BLOCK_LEN: usize = 256;
 #[derive(Default)]
 pub(super) struct SearchEdits {
     removed: Vec<Vec<u8>>,
-    /// Keys and values, in order of key.
-    inserted: Vec<(Vec<u8>, Vec<u8>)>,
+    /// The keys and values of each kind of entry, in order of key.
+    inserted: [Vec<(Vec<u8>, Vec<u8>)>; layout::KINDS],
+    /// Roughly the memory that `inserted` uses, in bytes.
+    size: usize,
 }
 
 impl SearchEdits {
+    fn insert(&mut self, key: impl Into<Vec<u8>>, value: Vec<u8>) {
+        let key = key.into();
+        self.size += 100 + value.len();
+        self.inserted[usize::from(key[0])].push((key, value));
+    }
+
+    /// Removes the entries that belong to this document alone.
+    fn remove_document(&mut self, id: &[u8], number: u64) {
+        self.removed.push(layout::number_key(id));
+        self.removed.extend([layout::id_key(number), layout::positions_key(number)].map(Vec::from));
+    }
+
+    fn sort(&mut self) {
+        // Sort by an inline copy of each key's first bytes, since following pointers dominates the time.
+        let start = |key: &[u8]| {
+            let (mut start, len) = ([0; 16], key.len().min(16));
+            start[..len].copy_from_slice(&key[..len]);
+            u128::from_be_bytes(start)
+        };
+        for kind in self.inserted.iter_mut().filter(|kind| !kind.is_sorted()) {
+            let mut entries = Vec::from_iter(kind.drain(..).map(|entry| (start(&entry.0), entry)));
+            entries.sort_unstable();
+            kind.extend(entries.into_iter().map(|(_, entry)| entry));
+        }
+    }
+
     pub(super) fn write(&self, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
         self.removed.iter().try_for_each(|key| transaction.remove(table, key))?;
         // Each kind of entry is inserted separately, since only the last can be appended to the table.
-        self.inserted.chunk_by(|a, b| a.0[0] == b.0[0]).try_for_each(|kind| {
+        self.inserted.iter().try_for_each(|kind| {
             let entries = kind.iter().map(|(key, value)| (&key[..], &value[..]));
             transaction.insert_sorted(table, entries)
         })
@@ -46,88 +73,6 @@ pub(super) struct SearchUpdate<'a> {
     edits: SearchEdits,
 }
 
-/// The positions in `TermChanges::lists` of a word's term, and of its stem's.
-type Slots = (usize, Option<usize>);
-
-/// A word as a hash map key. Most words are stored inline, so that comparing them follows no pointer.
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum WordKey {
-    /// Padded with zeros, which no word has.
-    Short([u64; 2]),
-    Long(Box<str>),
-}
-
-impl WordKey {
-    #[inline]
-    fn new(word: &str) -> Self {
-        let number =
-            |part: &[u8]| part.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        match word.as_bytes().split_at(word.len().min(8)) {
-            (low, high) if high.len() <= 8 => Self::Short([number(low), number(high)]),
-            _ => Self::Long(word.into()),
-        }
-    }
-}
-
-#[derive(Default)]
-struct TermChanges {
-    /// A cache for each field: one map for its words, and one for their variants.
-    words: Vec<[HashMap<WordKey, Slots>; 2]>,
-    stems: HashMap<Vec<u8>, usize>,
-    /// Each encoded term, with the documents that had or have it.
-    lists: Vec<(Vec<u8>, Vec<Counts>)>,
-    size: usize,
-}
-
-/// How often a term occurs in the document with this number, before and after the write.
-struct Counts {
-    number: u64,
-    old_and_new: [u32; 2],
-}
-
-impl TermChanges {
-    /// Counts the terms of the old (0) or new (1) version of a document, and returns its length in words.
-    fn count(
-        &mut self,
-        analyser: &Analyser,
-        doc: Option<&Doc<'_>>,
-        number: u64,
-        version: usize,
-    ) -> Result<u32, Damaged> {
-        let Some(doc) = doc else { return Ok(0) };
-        analyser.tokens(doc, |field, word, is_variant| {
-            let known = self.words[field][usize::from(is_variant)].get(&WordKey::new(word));
-            let (plain, stem) =
-                known.copied().unwrap_or_else(|| self.intern(analyser, field, word, is_variant));
-            for list in [plain].into_iter().chain(stem) {
-                let list = &mut self.lists[list].1;
-                if list.last().is_none_or(|last| last.number != number) {
-                    list.push(Counts { number, old_and_new: [0; 2] });
-                    self.size += size_of::<Counts>();
-                }
-                list.last_mut().expect("one was pushed").old_and_new[version] += 1;
-            }
-        })
-    }
-
-    fn intern(&mut self, analyser: &Analyser, field: usize, word: &str, is_variant: bool) -> Slots {
-        let term = |text: &str, is_stem| {
-            Term { text: text.as_bytes(), field, is_stem, is_variant }.to_bytes()
-        };
-        let mut add = |term| {
-            self.lists.push((term, Vec::new()));
-            self.size += 200;
-            self.lists.len() - 1
-        };
-        let plain = add(term(word, false));
-        let stem = analyser.stem(field, word).map(|stem| {
-            *self.stems.entry(term(&stem, true)).or_insert_with_key(|term| add(term.clone()))
-        });
-        self.words[field][usize::from(is_variant)].insert(WordKey::new(word), (plain, stem));
-        (plain, stem)
-    }
-}
-
 impl<'a> SearchUpdate<'a> {
     pub(super) fn new(
         collection: &'a Collection,
@@ -136,14 +81,14 @@ impl<'a> SearchUpdate<'a> {
     ) -> Result<Self> {
         let stored = SearchTable(table);
         let first_new = stored.number_from(0, true)?.map_or(0, |last| last + 1);
-        let words = vec![Default::default(); index.fields.len()];
+        let analyser = Analyser::new(collection, index)?;
         Ok(Self {
             collection,
-            analyser: Analyser::new(collection, index)?,
+            terms: TermChanges::new(&analyser),
+            analyser,
             stored,
             first_new,
             next: first_new,
-            terms: TermChanges { words, ..TermChanges::default() },
             lengths: Vec::new(),
             total_change: 0,
             edits: SearchEdits::default(),
@@ -165,17 +110,19 @@ impl<'a> SearchUpdate<'a> {
         }
         let known = if old.is_some() { self.stored.number_of(id)? } else { None };
         let number = known.unwrap_or(self.next);
-        let mut count = |doc: Option<Doc<'_>>, version| {
-            self.terms.count(&self.analyser, doc.as_ref(), number, version).map_err(damaged)
-        };
-        let (old_len, new_len) = (count(known.and(old), 0)?, count(new, 1)?);
+        let versions = [known.and(old.as_ref()), new.as_ref()];
+        let [old_len, new_len] =
+            self.terms.add(&self.analyser, number, versions).map_err(damaged)?;
 
         if known.is_none() && new_len > 0 {
             self.next += 1;
-            self.edits.inserted.push((layout::number_key(id), layout::number_bytes(number)));
-            self.edits.inserted.push((layout::id_key(number).to_vec(), id.to_vec()));
-        } else if known.is_some() && new_len == 0 {
-            self.edits.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
+            self.edits.insert(layout::number_key(id), layout::number_bytes(number));
+            self.edits.insert(layout::id_key(number), id.to_vec());
+        }
+        if new_len > 0 {
+            self.edits.insert(layout::positions_key(number), self.terms.positions());
+        } else if known.is_some() {
+            self.edits.remove_document(id, number);
         }
         if old_len != new_len {
             self.lengths.push((number, new_len));
@@ -190,26 +137,22 @@ impl<'a> SearchUpdate<'a> {
         let (mut numbers, mut lengths) = (Vec::new(), LengthReader::new(&self.stored));
         for id in ids {
             let Some(number) = self.stored.number_of(id)? else { continue };
-            self.edits.removed.extend([layout::number_key(id), layout::id_key(number).to_vec()]);
+            self.edits.remove_document(id, number);
             self.lengths.push((number, 0));
             self.total_change -= i64::from(lengths.of(number)?);
             numbers.push(number);
         }
-        drop(lengths);
         numbers.sort_unstable();
         let segment_of = |number: &u64| layout::split_number(*number).0;
         for numbers in numbers.chunk_by(|a, b| segment_of(a) == segment_of(b)) {
-            let (segment, lists) = (segment_of(&numbers[0]), &mut self.terms.lists);
-            self.stored.blocks(segment, |term, last, block| {
+            let (segment, stored) = (segment_of(&numbers[0]), self.stored.clone());
+            stored.blocks(segment, |term, last, block| {
                 let mut found = Vec::new();
-                layout::decode_postings(block, last, |place, count| {
+                layout::decode_postings(block, last, |place, _| {
                     let number = layout::number(segment, place);
-                    if numbers.binary_search(&number).is_ok() {
-                        found.push(Counts { number, old_and_new: [count, 0] });
-                    }
+                    found.extend(numbers.binary_search(&number).is_ok().then_some((number, 0)));
                 })?;
-                lists.extend((!found.is_empty()).then(|| (term.to_bytes(), found)));
-                Ok(())
+                if found.is_empty() { Ok(()) } else { self.edit_term(&term.to_bytes(), &found) }
             })?;
         }
         self.finish()
@@ -223,33 +166,17 @@ impl<'a> SearchUpdate<'a> {
 
     /// Returns roughly the memory in use, in bytes.
     pub(super) fn size(&self) -> usize {
-        self.terms.size + 100 * self.edits.inserted.len()
+        self.terms.size() + self.edits.size
     }
 
     pub(super) fn finish(mut self) -> Result<SearchEdits> {
         if self.total_change != 0 {
             let total = self.stored.total()?.saturating_add_signed(self.total_change);
-            self.edits.inserted.push((TOTAL_KEY.to_vec(), total.to_be_bytes().to_vec()));
+            self.edits.insert(TOTAL_KEY, total.to_be_bytes().to_vec());
         }
         self.edit_lengths()?;
-        for (term, mut list) in std::mem::take(&mut self.terms).lists {
-            list.retain(|counts| counts.old_and_new[0] != counts.old_and_new[1]);
-            list.sort_unstable_by_key(|counts| counts.number);
-            let mut rest = &list[..];
-            while !rest.is_empty() {
-                rest = self.edit_block(&term, rest)?;
-            }
-        }
-        // Sort by an inline copy of each key's first bytes, since following pointers dominates the time.
-        let start = |key: &[u8]| {
-            let (mut start, len) = ([0; 16], key.len().min(16));
-            start[..len].copy_from_slice(&key[..len]);
-            u128::from_be_bytes(start)
-        };
-        let inserted = self.edits.inserted.into_iter().map(|entry| (start(&entry.0), entry));
-        let mut inserted = Vec::from_iter(inserted);
-        inserted.sort_unstable();
-        self.edits.inserted = inserted.into_iter().map(|(_, entry)| entry).collect();
+        std::mem::take(&mut self.terms).each_term(|term, counts| self.edit_term(term, counts))?;
+        self.edits.sort();
         Ok(self.edits)
     }
 
@@ -260,40 +187,46 @@ impl<'a> SearchUpdate<'a> {
             let key = layout::lengths_key(run[0].0);
             let stored = self.stored.0.get(&key)?;
             let stored = stored.as_deref().unwrap_or_default();
-            let mut lengths: Vec<_> =
-                (0..LENGTHS_PER_BLOCK).map(|place| layout::length_in(stored, place)).collect();
+            let mut lengths = stored.as_chunks::<4>().0.to_vec();
+            lengths.resize(LENGTHS_PER_BLOCK as usize, [0; 4]);
             for &(number, length) in run {
-                lengths[(number % LENGTHS_PER_BLOCK) as usize] = length;
+                lengths[(number % LENGTHS_PER_BLOCK) as usize] = length.to_le_bytes();
             }
-            match lengths.iter().rposition(|&length| length > 0) {
-                None => self.edits.removed.push(key),
-                Some(last) => {
-                    let block = lengths[..=last].iter().flat_map(|length| length.to_le_bytes());
-                    self.edits.inserted.push((key, block.collect()));
-                }
+            match lengths.iter().rposition(|&length| length != [0; 4]) {
+                None => self.edits.removed.push(key.to_vec()),
+                Some(last) => self.edits.insert(key, lengths[..=last].as_flattened().to_vec()),
             }
         }
         Ok(())
     }
 
+    fn edit_term(&mut self, term: &[u8], mut changes: &[NewCount]) -> Result<()> {
+        while !changes.is_empty() {
+            changes = self.edit_block(term, changes)?;
+        }
+        Ok(())
+    }
+
     /// Rewrites the block in which the first change belongs, and returns the changes beyond it.
-    fn edit_block<'c>(&mut self, term: &[u8], changes: &'c [Counts]) -> Result<&'c [Counts]> {
-        let (segment, first) = layout::split_number(changes[0].number);
+    fn edit_block<'c>(&mut self, term: &[u8], changes: &'c [NewCount]) -> Result<&'c [NewCount]> {
+        let (segment, first) = layout::split_number(changes[0].0);
         let prefix = layout::postings_prefix(segment, term);
         let is_new = layout::number(segment, 0) >= self.first_new;
         let block = if is_new { None } else { self.stored.block(&prefix, first)? };
         let last = block.as_ref().map_or(u16::MAX, |(last, _)| *last);
-        let inside = changes.partition_point(|next| next.number <= layout::number(segment, last));
+        let inside = changes.partition_point(|next| next.0 <= layout::number(segment, last));
         let (changes, beyond) = changes.split_at(inside);
 
-        // The new counts come first, so that `dedup_by_key` keeps them and drops the stored ones.
-        let new = changes.iter().map(|counts| (counts.number as u16, counts.old_and_new[1]));
-        let mut postings: Vec<Posting> = new.collect();
-        if let Some((_, block)) = &block {
-            layout::decode_postings(block, last, |place, count| postings.push((place, count)))?;
-            postings.sort_by_key(|posting| posting.0);
-            postings.dedup_by_key(|posting| posting.0);
-        }
+        let stored = block.as_ref().map_or(&[][..], |(_, block)| block);
+        let mut postings = Vec::<Posting>::with_capacity(stored.len() + changes.len());
+        let mut new = changes.iter().map(|&(number, count)| (number as u16, count)).peekable();
+        layout::decode_postings(stored, last, |place, count| {
+            while let Some(earlier) = new.next_if(|new| new.0 < place) {
+                postings.push(earlier);
+            }
+            postings.push(new.next_if(|new| new.0 == place).unwrap_or((place, count)));
+        })?;
+        postings.extend(new);
         postings.retain(|posting| posting.1 > 0);
 
         let key = |last: u16| [&prefix[..], &last.to_be_bytes()].concat();
@@ -301,11 +234,11 @@ impl<'a> SearchUpdate<'a> {
         while rest.len() >= 2 * BLOCK_LEN {
             let full;
             (full, rest) = rest.split_at(BLOCK_LEN);
-            self.edits.inserted.push((key(full[BLOCK_LEN - 1].0), layout::encode_postings(full)));
+            self.edits.insert(key(full[BLOCK_LEN - 1].0), layout::encode_postings(full));
         }
         match rest {
             [] => self.edits.removed.push(key(last)),
-            _ => self.edits.inserted.push((key(last), layout::encode_postings(rest))),
+            _ => self.edits.insert(key(last), layout::encode_postings(rest)),
         }
         Ok(beyond)
     }
