@@ -115,7 +115,10 @@ fn a_phrase_reads_only_the_documents_that_it_returns() {
     });
     let notes = file.open().register::<Note>().unwrap();
     assert_eq!(phrase(&notes, "red fox"), [2]);
-    assert_eq!(notes.query().search(Search::all("red").without_phrase("red fox")).count().unwrap(), 2);
+    assert_eq!(
+        notes.query().search(Search::all("red").without_phrase("red fox")).count().unwrap(),
+        2
+    );
 }
 
 #[test]
@@ -174,7 +177,10 @@ fn the_best_matches_are_found_behind_many_better_candidates() {
     expected.sort_by_key(|&id| text(id).len());
     let query = notes.query().search(Search::phrase("red fox")).select(Note::fields().id());
     for limit in [1, 10, 120, 200, 1_000] {
-        assert_eq!(query.clone().limit(limit).all().unwrap(), expected[..limit.min(expected.len())]);
+        assert_eq!(
+            query.clone().limit(limit).all().unwrap(),
+            expected[..limit.min(expected.len())]
+        );
     }
     let (mut paged, mut cursor) = (Vec::new(), None);
     while paged.is_empty() || cursor.is_some() {
@@ -191,6 +197,32 @@ fn an_update_that_only_moves_words_changes_the_phrases() {
     notes.update(&mut Note { id: 1, ..note("fox red") }).unwrap();
     assert_eq!((phrase(&notes, "red fox"), phrase(&notes, "fox red")), (vec![], vec![1]));
     assert_sound(&db);
+}
+
+#[test]
+fn edits_inside_texts_keep_the_index_in_step_with_the_documents() {
+    let random = &mut Rng::with_seed(22);
+    let part = |random: &mut Rng| match random.u8(..40) {
+        0 => "a@b.\u{640} ".to_owned(),
+        1..20 => text(random, 4) + " ",
+        _ => text(random, 4),
+    };
+    let mut parts = vec![Vec::from_iter((0..8).map(|_| part(random))); 60];
+    let article = |(id, parts): (u32, &Vec<String>)| {
+        let lines = parts[1..].chunks(5).map(<[String]>::concat).collect();
+        Article { id, title: parts[0].clone(), lines }
+    };
+    let (db, articles) = holding((1..).zip(&parts).map(article));
+    for _ in 0..25 {
+        for parts in &mut parts {
+            let start = random.usize(1..=parts.len());
+            let end = (start + random.usize(..2)).min(parts.len());
+            parts.splice(start..end, random.bool().then(|| part(random)));
+        }
+        let mut edited = Vec::from_iter((1..).zip(&parts).map(article));
+        articles.update_many(&mut edited).unwrap();
+        assert_sound(&db);
+    }
 }
 
 #[test]

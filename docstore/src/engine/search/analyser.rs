@@ -1,4 +1,4 @@
-//! Extracts the strings, tokens and index terms from a document's `fts` fields.
+//! Extracts the strings and index terms from a document's `fts` fields.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,7 @@ use crate::engine::catalog::{Collection, SearchIndex, TextField};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, MAX_DEPTH, Value};
 use crate::model::document::Doc;
-use crate::model::text::{Stemmer, Token, Tokenizer};
+use crate::model::text::{Stemmer, Tokenizer};
 
 pub(crate) struct Analyser {
     pub(super) fields: Vec<TextField>,
@@ -40,36 +40,25 @@ impl Analyser {
         Ok(())
     }
 
-    /// Calls `visit` with each token, after its field number and its string, and before its folded text.
-    /// Returns the length of the document in words.
-    pub(super) fn tokens(
-        &self,
-        doc: &Doc<'_>,
-        mut visit: impl FnMut(usize, &str, &Token, &str),
-    ) -> Result<u32, Damaged> {
-        let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
-        self.texts(doc, &mut |field, _, text| {
-            tokenizer.for_each(text, |token, folded| {
-                len += u32::from(token.role.is_word());
-                visit(field, text, token, folded);
-            });
-        })?;
-        Ok(len)
-    }
-
-    /// Like `tokens`, but yields the terms of the index, which include stems.
+    /// Calls `visit` with each term of the index, stems included, as often as it occurs. Returns the
+    /// length of the document in words.
     pub(super) fn terms(
         &self,
         doc: &Doc<'_>,
         mut visit: impl FnMut(Term<'_>),
     ) -> Result<u32, Damaged> {
-        self.tokens(doc, |field, _, token, word| {
-            let is_variant = token.role.is_variant();
-            visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
-            if let Some(stem) = self.stem(field, word) {
-                visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });
-            }
-        })
+        let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
+        self.texts(doc, &mut |field, _, text| {
+            tokenizer.for_each(text, |token, word| {
+                let is_variant = token.role.is_variant();
+                len += u32::from(token.role.is_word());
+                visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
+                if let Some(stem) = self.stem(field, word) {
+                    visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });
+                }
+            });
+        })?;
+        Ok(len)
     }
 
     /// Returns the stem of a folded token, if the field is stemmed. An e-mail address is its own stem.

@@ -52,7 +52,7 @@ pub(super) fn check(index: &SearchIndex, context: &mut CheckContext<'_>) -> Resu
         if terms.size() > MAX_TERMS_SIZE {
             terms = TermChanges::new(&analyser);
         }
-        let added = collection.read(id, record, |doc| terms.add(&analyser, 0, [None, Some(doc)]));
+        let added = collection.read(id, record, |doc| terms.add(&analyser, 0, &[], Some(doc)));
         added.map(|_| terms.positions())
     };
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 use crate::backend::{Bytes, Scan, Table};
 use crate::engine::catalog::read_counter;
 use crate::error::{Error, Result};
-use crate::model::codec::{push_varint, take_varint};
+use crate::model::codec::{Damaged, push_varint, take_varint};
 use crate::model::key::{KeyRange, successor};
 
 pub(super) const TOTAL_KEY: &[u8] = &[0];
@@ -127,15 +127,29 @@ pub(super) fn split_postings_key(key: &[u8]) -> Result<(Term<'_>, u16)> {
     Ok((Term::from_bytes(term)?, u16::from_be_bytes([high, low])))
 }
 
+/// Appends a posting. `next` is the place after that of the previous posting, and is advanced.
+#[inline]
+fn push_posting(out: &mut Vec<u8>, next: &mut u32, (place, count): Posting) {
+    push_varint(out, ((u32::from(place) - *next) << 1 | u32::from(count > 1)) as usize);
+    if count > 1 {
+        push_varint(out, count as usize);
+    }
+    *next = u32::from(place) + 1;
+}
+
+/// The inverse of `push_posting`. The posting's place may be at most `last`.
+#[inline(always)]
+fn take_posting(block: &mut &[u8], next: &mut u32, last: u16) -> Result<Posting, Damaged> {
+    let head = take_varint(block)?;
+    let count = if head & 1 == 0 { 1 } else { take_varint(block)? };
+    let place = *next + (head >> 1);
+    *next = place + 1;
+    if place <= last.into() { Ok((place as u16, count)) } else { Err(Damaged) }
+}
+
 pub(super) fn encode_postings(postings: &[Posting]) -> Vec<u8> {
     let (mut out, mut next) = (Vec::with_capacity(postings.len() + 4), 0);
-    for &(place, count) in postings {
-        push_varint(&mut out, (usize::from(place) - next) << 1 | usize::from(count > 1));
-        if count > 1 {
-            push_varint(&mut out, count as usize);
-        }
-        next = usize::from(place) + 1;
-    }
+    postings.iter().for_each(|&posting| push_posting(&mut out, &mut next, posting));
     out
 }
 
@@ -147,16 +161,41 @@ pub(super) fn decode_postings(
 ) -> Result<()> {
     let mut next = 0;
     while !block.is_empty() {
-        let head = take_varint(&mut block).map_err(|_| malformed())?;
-        let count = if head & 1 == 0 { Ok(1) } else { take_varint(&mut block) };
-        let place = next + (head >> 1);
-        match count {
-            Ok(count) if place <= last.into() => visit(place as u16, count),
-            _ => return Err(malformed()),
-        }
-        next = place + 1;
+        let Ok((place, count)) = take_posting(&mut block, &mut next, last) else {
+            return Err(malformed());
+        };
+        visit(place, count);
     }
     Ok(())
+}
+
+/// Returns a copy of the block with one posting set, or removed if its count is zero, and the number of
+/// postings in the copy. Only that posting and the next are encoded again.
+pub(super) fn set_posting(block: &[u8], last: u16, new: Posting) -> Result<(Vec<u8>, usize)> {
+    let splice = || {
+        let (mut rest, mut next, mut len) = (block, 0, usize::from(new.1 > 0));
+        let (mut head_len, mut after_head, mut following) = (0, 0, None);
+        while following.is_none() && !rest.is_empty() {
+            let posting = take_posting(&mut rest, &mut next, last)?;
+            if posting.0 < new.0 {
+                (head_len, after_head, len) = (block.len() - rest.len(), next, len + 1);
+            } else if posting.0 > new.0 {
+                (following, len) = (Some(posting), len + 1);
+            }
+        }
+        let mut out = Vec::with_capacity(block.len() + 8);
+        out.extend_from_slice(&block[..head_len]);
+        for posting in (new.1 > 0).then_some(new).into_iter().chain(following) {
+            push_posting(&mut out, &mut after_head, posting);
+        }
+        out.extend_from_slice(rest);
+        while !rest.is_empty() {
+            take_posting(&mut rest, &mut next, last)?;
+            len += 1;
+        }
+        Ok((out, len))
+    };
+    splice().map_err(|Damaged| malformed())
 }
 
 pub(super) fn length_in(block: &[u8], number: u64) -> u32 {

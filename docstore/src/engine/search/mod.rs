@@ -15,6 +15,7 @@ mod positions;
 mod postings;
 mod scorer;
 mod terms;
+mod text_edit;
 mod update;
 mod word_postings;
 

@@ -7,17 +7,16 @@ use foldhash::HashMap;
 use super::analyser::Analyser;
 use super::layout::Term;
 use super::positions::{Code, PositionsWriter, hash_code, may_be_in_run};
+use super::text_edit::changed_ranges;
 use crate::model::codec::Damaged;
 use crate::model::document::Doc;
+use crate::model::text::{Token, Tokenizer};
 
 /// A document's number, and how often a term occurs in the document after the write.
 pub(super) type NewCount = (u64, u32);
 
 /// The indexes in `TermChanges::terms` of a word's term, and of its stem's.
 type Slots = (u32, Option<u32>);
-
-const OLD: usize = 0;
-const NEW: usize = 1;
 
 /// A word as a hash map key. Most words are stored inline, so that comparing them follows no pointer.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -30,8 +29,14 @@ enum WordKey {
 impl WordKey {
     #[inline]
     fn new(word: &str) -> Self {
-        let number =
-            |part: &[u8]| part.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        // The reads overlap, which is faster than a loop over the bytes.
+        let number = |part: &[u8]| match (part.first_chunk(), part.last_chunk()) {
+            (Some(&low), Some(&high)) => {
+                let [low, high] = [low, high].map(|half| u64::from(u32::from_le_bytes(half)));
+                low | high << (8 * (part.len() - 4))
+            }
+            _ => part.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)),
+        };
         match word.as_bytes().split_at(word.len().min(8)) {
             (low, high) if high.len() <= 8 => Self::Short([number(low), number(high)]),
             _ => Self::Long(word.into()),
@@ -52,7 +57,9 @@ struct KnownTerm {
 struct DocumentTerm {
     term: u32,
     code: Code,
-    old_and_new: [u32; 2],
+    /// How often the term occurs in the new version, and how much more often than in the old.
+    count: u32,
+    growth: i32,
 }
 
 #[derive(Default)]
@@ -73,19 +80,54 @@ impl TermChanges {
         Self { words: vec![Default::default(); analyser.fields.len()], ..Self::default() }
     }
 
-    /// Compares the old and the new version of a document, and returns the length in words of each.
+    /// Compares the strings of a document's old version, each after its field number, with the new
+    /// version. Returns the length in words of the old and the new version.
     pub(super) fn add(
         &mut self,
         analyser: &Analyser,
         number: u64,
-        [old, new]: [Option<&Doc<'_>>; 2],
+        old: &[(usize, String)],
+        new: Option<&Doc<'_>>,
     ) -> Result<[u32; 2], Damaged> {
         self.current.clear();
         self.positions.start_document();
-        let lengths = [self.count::<OLD>(analyser, old)?, self.count::<NEW>(analyser, new)?];
-        let changed = self.current.iter().filter(|it| it.old_and_new[OLD] != it.old_and_new[NEW]);
-        self.changes.extend(changed.map(|it| (it.term, it.old_and_new[NEW], number)));
-        Ok(lengths)
+        let (mut tokenizer, mut old_len, mut new_len) = (Tokenizer::default(), 0, 0);
+        // The parts of the old strings that the new ones lack.
+        let mut removed = Vec::from_iter(old.iter().map(|(field, text)| (*field, &text[..])));
+        // Each new string is compared with the next old one of its field.
+        let mut unpaired = &mut removed[..];
+        let mut add_text = |field, _: &[usize], text: &str| {
+            let earlier = unpaired.partition_point(|(other, _)| *other < field);
+            unpaired = &mut std::mem::take(&mut unpaired)[earlier..];
+            let mut added = 0..text.len();
+            if unpaired.first().is_some_and(|(other, _)| *other == field)
+                && let Some((_, old)) = unpaired.split_off_first_mut()
+            {
+                let [old_range, new_range] = changed_ranges(old, text);
+                (*old, added) = (&old[old_range], new_range);
+            }
+            tokenizer.for_each(text, |token, word| {
+                let is_added = added.contains(&token.range.start);
+                new_len += u32::from(token.role.is_word());
+                old_len += u32::from(token.role.is_word() && !is_added);
+                let slots = self.slots(analyser, field, token, word);
+                self.add_token(slots, text, token, word, is_added);
+            });
+        };
+        new.map(|doc| analyser.texts(doc, &mut add_text)).transpose()?;
+        for (field, text) in removed {
+            tokenizer.for_each(text, |token, word| {
+                old_len += u32::from(token.role.is_word());
+                let (plain, stem) = self.slots(analyser, field, token, word);
+                for term in [plain].into_iter().chain(stem) {
+                    let entry = self.entry(term);
+                    self.current[entry].growth -= 1;
+                }
+            });
+        }
+        let changed = self.current.iter().filter(|entry| entry.growth != 0);
+        self.changes.extend(changed.map(|entry| (entry.term, entry.count, number)));
+        Ok([old_len, new_len])
     }
 
     /// Returns the encoded positions of the new version of the document that was added last.
@@ -93,44 +135,47 @@ impl TermChanges {
         self.positions.encode()
     }
 
-    fn count<const VERSION: usize>(
-        &mut self,
-        analyser: &Analyser,
-        doc: Option<&Doc<'_>>,
-    ) -> Result<u32, Damaged> {
-        let Some(doc) = doc else { return Ok(0) };
-        analyser.tokens(doc, |field, text, token, word| {
-            let is_variant = token.role.is_variant();
-            let known = self.words[field][usize::from(is_variant)].get(&WordKey::new(word));
-            let (plain, stem) =
-                known.copied().unwrap_or_else(|| self.intern(analyser, field, word, is_variant));
-            let plain = self.count_term::<VERSION>(plain);
-            let stem = stem.map(|stem| self.count_term::<VERSION>(stem));
-            if VERSION == NEW {
-                let (code, in_run) = stem.unwrap_or(plain);
-                self.positions.add(text, token, code, in_run);
-                // A phrase matches a stemmed word by its stem, unless it ends a run with a prefix.
-                if stem.is_some() && plain.1 && word.chars().nth(1).is_some() {
-                    self.positions.add_extra(text, token, plain.0, true);
-                }
-            }
-        })
+    #[inline]
+    fn add_token(&mut self, slots: Slots, text: &str, token: &Token, word: &str, is_added: bool) {
+        let plain @ (plain_code, is_in_run) = self.count(slots.0, is_added);
+        let stem = slots.1.map(|stem| self.count(stem, is_added));
+        let (code, in_run) = stem.unwrap_or(plain);
+        self.positions.add(text, token, code, in_run);
+        // A phrase matches a stemmed word by its stem, unless it ends a run with a prefix.
+        if stem.is_some() && is_in_run && word.chars().nth(1).is_some() {
+            self.positions.add_extra(text, token, plain_code, true);
+        }
     }
 
-    /// Counts an occurrence. Returns the term's code in the new version, and whether it `may_be_in_run`.
+    /// Counts an occurrence in the new version. Returns the term's code, and whether it `may_be_in_run`.
     #[inline]
-    fn count_term<const VERSION: usize>(&mut self, term: u32) -> (Code, bool) {
+    fn count(&mut self, term: u32, is_added: bool) -> (Code, bool) {
+        let entry = self.entry(term);
+        let (entry, known) = (&mut self.current[entry], &self.terms[term as usize]);
+        if entry.count == 0 {
+            entry.code = self.positions.assign_code(&self.bytes[known.bytes.clone()], known.hash);
+        }
+        entry.count += 1;
+        entry.growth += i32::from(is_added);
+        (entry.code, known.in_run)
+    }
+
+    /// Returns the term's index in `current`, after adding it if necessary.
+    #[inline]
+    fn entry(&mut self, term: u32) -> usize {
         let known = &mut self.terms[term as usize];
         if self.current.get(known.entry as usize).is_none_or(|entry| entry.term != term) {
             known.entry = self.current.len() as u32;
-            self.current.push(DocumentTerm { term, code: 0, old_and_new: [0; 2] });
+            self.current.push(DocumentTerm { term, code: 0, count: 0, growth: 0 });
         }
-        let entry = &mut self.current[known.entry as usize];
-        if VERSION == NEW && entry.old_and_new[NEW] == 0 {
-            entry.code = self.positions.assign_code(&self.bytes[known.bytes.clone()], known.hash);
-        }
-        entry.old_and_new[VERSION] += 1;
-        (entry.code, known.in_run)
+        known.entry as usize
+    }
+
+    #[inline]
+    fn slots(&mut self, analyser: &Analyser, field: usize, token: &Token, word: &str) -> Slots {
+        let is_variant = token.role.is_variant();
+        let known = self.words[field][usize::from(is_variant)].get(&WordKey::new(word));
+        known.copied().unwrap_or_else(|| self.intern(analyser, field, word, is_variant))
     }
 
     fn intern(&mut self, analyser: &Analyser, field: usize, word: &str, is_variant: bool) -> Slots {

@@ -103,16 +103,17 @@ impl<'a> SearchUpdate<'a> {
         let new = new.map(|record| collection.upgraded(record)).transpose().map_err(damaged)?;
         let old = old.as_ref().map(|record| record.doc(id)).transpose().map_err(damaged)?;
         let new = new.as_ref().map(|record| record.doc(id)).transpose().map_err(damaged)?;
-        if let (Some(old), Some(new)) = (&old, &new)
-            && self.texts(old).map_err(damaged)? == self.texts(new).map_err(damaged)?
+        let old_texts = old.as_ref().map(|old| self.texts(old)).transpose().map_err(damaged)?;
+        if let (Some(old_texts), Some(new)) = (&old_texts, &new)
+            && *old_texts == self.texts(new).map_err(damaged)?
         {
             return Ok(());
         }
         let known = if old.is_some() { self.stored.number_of(id)? } else { None };
         let number = known.unwrap_or(self.next);
-        let versions = [known.and(old.as_ref()), new.as_ref()];
-        let [old_len, new_len] =
-            self.terms.add(&self.analyser, number, versions).map_err(damaged)?;
+        let old_texts = known.and(old_texts).unwrap_or_default();
+        let added = self.terms.add(&self.analyser, number, &old_texts, new.as_ref());
+        let [old_len, new_len] = added.map_err(damaged)?;
 
         if known.is_none() && new_len > 0 {
             self.next += 1;
@@ -218,6 +219,15 @@ impl<'a> SearchUpdate<'a> {
         let (changes, beyond) = changes.split_at(inside);
 
         let stored = block.as_ref().map_or(&[][..], |(_, block)| block);
+        let key = |last: u16| [&prefix[..], &last.to_be_bytes()].concat();
+        if let [(_, count)] = *changes
+            && let (edited, len) = layout::set_posting(stored, last, (first, count))?
+            && (1..2 * BLOCK_LEN).contains(&len)
+        {
+            self.edits.insert(key(last), edited);
+            return Ok(beyond);
+        }
+
         let mut postings = Vec::<Posting>::with_capacity(stored.len() + changes.len());
         let mut new = changes.iter().map(|&(number, count)| (number as u16, count)).peekable();
         layout::decode_postings(stored, last, |place, count| {
@@ -229,7 +239,6 @@ impl<'a> SearchUpdate<'a> {
         postings.extend(new);
         postings.retain(|posting| posting.1 > 0);
 
-        let key = |last: u16| [&prefix[..], &last.to_be_bytes()].concat();
         let mut rest = &postings[..];
         while rest.len() >= 2 * BLOCK_LEN {
             let full;
