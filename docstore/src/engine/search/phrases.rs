@@ -27,7 +27,7 @@ pub(crate) struct PhraseFilter<'a> {
 struct Candidate {
     /// Sorted by word.
     steps: Vec<Step>,
-    /// The emoji, and the extra tokens that any step matches, sorted by their start.
+    /// The emoji, and the extra tokens that a step may match, sorted by their start.
     extras: Vec<StoredToken>,
 }
 
@@ -37,6 +37,8 @@ struct Step {
     /// The term's index in `PhraseFilter::terms`.
     term: usize,
     code: Code,
+    /// How many of the segment's documents have the term.
+    documents: usize,
     /// The words of the pattern that the term stands for.
     covered: Phrase,
 }
@@ -86,7 +88,10 @@ impl<'a> PhraseFilter<'a> {
         let positions = bytes.as_ref().map(|bytes| candidate.read(terms, bytes)).transpose()?;
 
         let mut has = |phrase: &Phrase| {
-            let is_in = |positions| walk.finds(pattern, phrase, candidate, positions);
+            let is_in = |positions| match candidate.is_plain() {
+                true => candidate.has_plain(phrase, positions),
+                false => walk.finds(pattern, phrase, candidate, positions),
+            };
             candidate.has_words(phrase) && (phrase.len() == 1 || positions.iter().any(is_in))
         };
         let mut required = pattern.required.iter().filter(|any| any.iter().any(|p| p.len() > 1));
@@ -101,7 +106,7 @@ impl Candidate {
         for (term, TermPostings { word, hash, covered, places, .. }) in terms.iter().enumerate() {
             if places.binary_search(&place).is_ok() {
                 let (code, covered) = (Code::from(*hash), covered.clone());
-                self.steps.push(Step { word: *word, term, code, covered });
+                self.steps.push(Step { word: *word, term, code, documents: places.len(), covered });
             }
         }
     }
@@ -114,11 +119,11 @@ impl Candidate {
             steps.iter_mut().filter(is_it).for_each(|step| step.code = code);
         })?;
         extras.clear();
-        positions.each_extra(|token| {
-            if token.is_emoji() || steps.iter().any(|step| step.code == token.code) {
-                extras.push(token);
-            }
-        })?;
+        let bit = |code: u16| 1u64 << (code % 64);
+        let bits = steps.iter().fold(0, |bits, step| bits | bit(step.code as u16));
+        let is_wanted =
+            |low| bits & bit(low) != 0 && steps.iter().any(|step| step.code as u16 == low);
+        positions.each_extra(is_wanted, |token| extras.push(token))?;
         extras.sort_unstable_by_key(|token| token.start);
         Ok(positions)
     }
@@ -130,6 +135,27 @@ impl Candidate {
 
     fn has_words(&self, phrase: &Phrase) -> bool {
         phrase.clone().all(|word| self.steps_of(word).next().is_some())
+    }
+
+    /// Returns whether each word of a phrase can only be matched by one ordinary word.
+    fn is_plain(&self) -> bool {
+        self.extras.is_empty() && self.steps.iter().all(|step| step.covered.len() == 1)
+    }
+
+    /// Finds a phrase in a candidate that `is_plain`, by looking around the phrase's rarest word.
+    fn has_plain(&self, phrase: &Phrase, positions: &Positions<'_>) -> bool {
+        let documents =
+            |&word: &usize| self.steps_of(word).map(|step| step.documents).sum::<usize>();
+        let rarest = phrase.clone().min_by_key(documents).unwrap_or(phrase.start);
+        let is_at = |(word, words)| {
+            let token = positions.word_at(Position { words, bytes: 0 });
+            token.is_some_and(|token| self.steps_of(word).any(|step| step.code == token.code))
+        };
+        let is_around = |at: Position| {
+            let start = at.words.checked_sub((rarest - phrase.start) as u32);
+            start.is_some_and(|start| phrase.clone().zip(start..).all(is_at))
+        };
+        self.steps_of(rarest).any(|step| positions.any_word(step.code, is_around))
     }
 
     fn extras_at(&self, at: Position) -> impl Iterator<Item = StoredToken> {

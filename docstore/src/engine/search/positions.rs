@@ -16,11 +16,11 @@ const NO_CODE: u16 = 0;
 /// A term whose hash is taken is listed by name, and the listed terms are numbered from here.
 const FIRST_LISTED: Code = 1 << 16;
 
-const EMOJI: u32 = 1;
-const SIGN_BEFORE: u32 = 2;
-const SIGN_AFTER: u32 = 4;
-const INSIDE_WORD: u32 = 8;
-const FLAG_BITS: u32 = 4;
+/// The flags of an extra token. They share a byte with the length of the numbers that follow.
+const EMOJI: u8 = 1;
+const SIGN_BEFORE: u8 = 2;
+const SIGN_AFTER: u8 = 4;
+const FLAG_BITS: u8 = 3;
 
 /// Returns an encoded term's usual code: the FNV-1a hash, folded to 16 bits.
 pub(super) fn hash_code(term: &[u8]) -> u16 {
@@ -50,7 +50,7 @@ pub(super) struct StoredToken {
     pub(super) code: Code,
     pub(super) start: Position,
     pub(super) end: Position,
-    flags: u32,
+    flags: u8,
 }
 
 impl StoredToken {
@@ -144,11 +144,14 @@ impl PositionsWriter {
                 let words = self.ends.partition_point(|&end| end <= at) - 1;
                 (first + words, at - self.ends[words])
             });
-        let is_inside = start_bytes > 0 || end_bytes > 0;
-        let flags = flags(text, token, in_run) | if is_inside { INSIDE_WORD } else { 0 };
-        let numbers = [code as usize, start, (end - start) << FLAG_BITS | flags as usize];
-        let offsets = is_inside.then_some([start_bytes, end_bytes]).into_iter().flatten();
-        numbers.into_iter().chain(offsets).for_each(|n| push_varint(&mut self.extras.bytes, n));
+        let (out, [low, high, ..]) = (&mut self.extras.bytes, code.to_le_bytes());
+        out.extend([low, high, flags(text, token, in_run)]);
+        let numbers = out.len();
+        [code as usize >> 16, start, end - start].into_iter().for_each(|n| push_varint(out, n));
+        if start_bytes > 0 || end_bytes > 0 {
+            [start_bytes, end_bytes].into_iter().for_each(|n| push_varint(out, n));
+        }
+        out[numbers - 1] |= ((out.len() - numbers) as u8) << FLAG_BITS;
         self.extras.count += 1;
     }
 
@@ -168,7 +171,7 @@ impl PositionsWriter {
 
 /// Signs are recorded only where they can break a run, so that most words need no flags.
 #[inline]
-fn flags(text: &str, token: &Token, in_run: bool) -> u32 {
+fn flags(text: &str, token: &Token, in_run: bool) -> u8 {
     let sign = |gap, flag| match in_run && text.get(gap).is_none_or(|s: &str| !s.trim().is_empty())
     {
         true => flag,
@@ -200,20 +203,34 @@ impl<'a> Positions<'a> {
         decode().map_err(|Damaged| malformed())
     }
 
-    /// Visits the tokens that `word_at` does not return.
-    pub(super) fn each_extra(&self, mut visit: impl FnMut(StoredToken)) -> Result<()> {
+    /// Visits some of the tokens that `word_at` does not return: the emoji, and those for whose code's
+    /// low half `is_wanted` returns true. The others are skipped without being decoded.
+    pub(super) fn each_extra(
+        &self,
+        is_wanted: impl Fn(u16) -> bool,
+        mut visit: impl FnMut(StoredToken),
+    ) -> Result<()> {
         let mut rest = self.extras;
         for _ in 0..self.extra_count {
-            visit(self.take_extra(&mut rest).map_err(|Damaged| malformed())?);
+            let [low, high, flags, ref after @ ..] = *rest else { return Err(malformed()) };
+            let (code, len) = (u16::from_le_bytes([low, high]), usize::from(flags >> FLAG_BITS));
+            let numbers;
+            (numbers, rest) = after.split_at_checked(len).ok_or_else(malformed)?;
+            if flags & EMOJI != 0 || is_wanted(code) {
+                visit(self.extra(code, flags, numbers).map_err(|Damaged| malformed())?);
+            }
         }
         if rest.is_empty() { Ok(()) } else { Err(malformed()) }
     }
 
-    fn take_extra(&self, rest: &mut &[u8]) -> Result<StoredToken, Damaged> {
-        let (code, words, flags) = (take_varint(rest)?, take_varint(rest)?, take_varint(rest)?);
-        let mut bytes = || if flags & INSIDE_WORD == 0 { Ok(0) } else { take_varint(rest) };
+    fn extra(&self, low: u16, flags: u8, mut numbers: &[u8]) -> Result<StoredToken, Damaged> {
+        let numbers = &mut numbers;
+        let code = take_varint(numbers)? << 16 | Code::from(low);
+        let (words, len, is_inside) =
+            (take_varint(numbers)?, take_varint(numbers)?, !numbers.is_empty());
+        let mut bytes = || if is_inside { take_varint(numbers) } else { Ok(0) };
         let start = Position { words, bytes: bytes()? };
-        let end = Position { words: words.saturating_add(flags >> FLAG_BITS), bytes: bytes()? };
+        let end = Position { words: words.saturating_add(len), bytes: bytes()? };
         let is_sound = start < end && end.words as usize <= self.codes.len();
         if is_sound { Ok(StoredToken { code, start, end, flags }) } else { Err(Damaged) }
     }

@@ -43,19 +43,24 @@ impl WordPostings {
         let (mut found, mut terms) = ([Vec::new(), Vec::new()], Vec::<TermPostings>::new());
         let own = (&query_word.spelling, word..word + 1);
         let variants = query_word.variants.iter().map(|(other, covered)| (other, covered.clone()));
-        let mut own_terms = 0;
+        // For each list, where a block does not continue the order of the previous one.
+        let (mut breaks, mut own_terms) = ([Vec::new(), Vec::new()], 0);
         for (number, (spelling, covered)) in [own].into_iter().chain(variants).enumerate() {
             let (is_own, first_term) = (number == 0, terms.len());
             each_block(postings, pattern, spelling, segment, |term, last, block| {
                 if !is_own && term.is_variant {
                     return Ok(());
                 }
-                let list = &mut found[usize::from(!is_own || term.is_variant)];
+                let which = usize::from(!is_own || term.is_variant);
+                let list = &mut found[which];
                 let (start, weight) = (list.len(), pattern.analyser.fields[term.field].weight);
                 list.reserve(block.len());
                 layout::decode_postings(block, last, |place, count| {
                     list.push((place, weight * f64::from(count)));
                 })?;
+                if start > 0 && list.get(start).is_some_and(|first| first.0 <= list[start - 1].0) {
+                    breaks[which].push(start);
+                }
                 let Some(term) = is_positional.then(|| term.to_bytes()) else { return Ok(()) };
                 let places = list[start..].iter().map(|&(place, _)| place);
                 // A term that spells the word itself is not tried as one of its variants too.
@@ -75,8 +80,12 @@ impl WordPostings {
             })?;
             own_terms = if is_own { terms.len() } else { own_terms };
         }
-        for list in &mut found {
-            merge(list, |&(place, _)| place, |sum, other| sum.1 += other.1);
+        for (list, breaks) in found.iter_mut().zip(breaks) {
+            match breaks[..] {
+                [] => {}
+                [middle] => *list = sum_of_two(&list[..middle], &list[middle..]),
+                _ => merge(list, |&(place, _)| place, |sum, other| sum.1 += other.1),
+            }
         }
         let [own, others] = found;
         Ok(Self { as_typed: own.len(), frequencies: union(own, others), terms })
@@ -113,6 +122,25 @@ fn each_block(
         })?;
     }
     Ok(())
+}
+
+/// Merges two sorted lists, such as those of a title and a body. One is usually much the shorter.
+fn sum_of_two(a: &[(u16, f64)], b: &[(u16, f64)]) -> Frequencies {
+    let (short, mut long) = if a.len() < b.len() { (a, b) } else { (b, a) };
+    let mut sum = Vec::with_capacity(a.len() + b.len());
+    for &(place, mut frequency) in short {
+        let before;
+        (before, long) = long.split_at(long.iter().take_while(|other| other.0 < place).count());
+        sum.extend_from_slice(before);
+        if let [same, rest @ ..] = long
+            && same.0 == place
+        {
+            (frequency, long) = (frequency + same.1, rest);
+        }
+        sum.push((place, frequency));
+    }
+    sum.extend_from_slice(long);
+    sum
 }
 
 /// Other spellings count only in a document that lacks the word as it was typed. Otherwise
