@@ -1,4 +1,4 @@
-//! Extracts the strings, tokens and index terms from a document's `fts` fields.
+//! Extracts the strings and index terms from a document's `fts` fields.
 
 use std::borrow::Cow;
 
@@ -40,35 +40,25 @@ impl Analyser {
         Ok(())
     }
 
-    /// Calls `visit` with the field number of each token, its folded text, and whether it is a variant.
-    /// Returns the length of the document in words.
-    pub(super) fn tokens(
-        &self,
-        doc: &Doc<'_>,
-        mut visit: impl FnMut(usize, &str, bool),
-    ) -> Result<u32, Damaged> {
-        let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
-        self.texts(doc, &mut |field, _, text| {
-            tokenizer.for_each(text, |token, folded| {
-                len += u32::from(token.role.is_word());
-                visit(field, folded, token.role.is_variant());
-            });
-        })?;
-        Ok(len)
-    }
-
-    /// Like `tokens`, but yields the terms of the index, which include stems.
+    /// Calls `visit` with each term of the index, stems included, as often as it occurs. Returns the
+    /// length of the document in words.
     pub(super) fn terms(
         &self,
         doc: &Doc<'_>,
         mut visit: impl FnMut(Term<'_>),
     ) -> Result<u32, Damaged> {
-        self.tokens(doc, |field, word, is_variant| {
-            visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
-            if let Some(stem) = self.stem(field, word) {
-                visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });
-            }
-        })
+        let (mut tokenizer, mut len) = (Tokenizer::default(), 0);
+        self.texts(doc, &mut |field, _, text| {
+            tokenizer.for_each(text, |token, word| {
+                let is_variant = token.role.is_variant();
+                len += u32::from(token.role.is_word());
+                visit(Term { text: word.as_bytes(), field, is_stem: false, is_variant });
+                if let Some(stem) = self.stem(field, word) {
+                    visit(Term { text: stem.as_bytes(), field, is_stem: true, is_variant });
+                }
+            });
+        })?;
+        Ok(len)
     }
 
     /// Returns the stem of a folded token, if the field is stemmed. An e-mail address is its own stem.
