@@ -44,6 +44,7 @@ mod search_words;
 mod serde_paths;
 mod shapes;
 mod soft_delete;
+mod soft_delete_counts;
 mod sqlite;
 mod times;
 mod together;

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
+use super::deleted::DeletedSet;
 use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, ViewIndex};
 use crate::backend::TableId;
 use crate::error::{Error, Result};
@@ -32,6 +33,9 @@ pub(crate) struct Collection {
     pub(crate) feed: Option<FeedTable>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) views: Vec<ViewIndex>,
+    /// Present if the collection has soft deletes, except in a file of format 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) deleted: Option<DeletedSet>,
     #[serde(skip)]
     compiled: CompiledCache,
 }
@@ -84,6 +88,7 @@ impl Collection {
             path_indexes: Vec::new(),
             feed: None,
             views: Vec::new(),
+            deleted: None,
             compiled: CompiledCache::default(),
         };
         collection.declare(schema);

@@ -1,20 +1,22 @@
-//! The list of the kinds of derived data (indexes and views) that a collection can have.
+//! The list of the kinds of derived data (indexes, views and the deleted set) that a collection can have.
 //!
 //! Each kind is a field of `Collection`, whose entries have a `table` field and an `info` method. To
 //! add a kind, add its field to `map_derived` and to `remove_derived`.
 
 use super::collection::Collection;
+use super::deleted::DeletedSet;
 use super::index::UNBUILT;
 use super::index_info::{IndexInfo, IndexOrigin, StaleIndex};
 use crate::backend::TableId;
 
-/// Returns an iterator that maps each index and view of a collection. `$iter` is `iter` or `iter_mut`.
+/// Returns an iterator that maps all the derived data of a collection. `$iter` is `iter` or `iter_mut`.
 macro_rules! map_derived {
     ($collection:expr, $iter:ident, |$data:ident| $body:expr) => {
         ($collection.indexes.$iter().map(|$data| $body))
             .chain($collection.search.$iter().map(|$data| $body))
             .chain($collection.path_indexes.$iter().map(|$data| $body))
             .chain($collection.views.$iter().map(|$data| $body))
+            .chain($collection.deleted.$iter().map(|$data| $body))
     };
 }
 pub(crate) use map_derived;
@@ -40,9 +42,14 @@ impl Collection {
         map_derived!(self, iter_mut, |data| &mut data.table).for_each(|table| *table = UNBUILT);
     }
 
-    /// Describes every index and view, each with its table.
-    pub(crate) fn list_indexes(&self) -> impl Iterator<Item = (TableId, IndexInfo)> {
+    /// Describes all the derived data, each with its table.
+    pub(crate) fn list_derived(&self) -> impl Iterator<Item = (TableId, IndexInfo)> {
         map_derived!(self, iter, |data| (data.table, data.info(&self.schema)))
+    }
+
+    /// Like `list_derived`, but only the indexes and views, which are what an app can create and drop.
+    pub(crate) fn list_indexes(&self) -> impl Iterator<Item = (TableId, IndexInfo)> {
+        self.list_derived().filter(|(_, index)| index.name != DeletedSet::NAME)
     }
 
     /// Describes the indexes that the schema no longer declares, each with its table.

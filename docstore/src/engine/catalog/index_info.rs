@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::deleted::DeletedSet;
 use super::index::{PathIndex, SearchIndex, SecondaryIndex, ViewIndex};
 use crate::model::document::Selector;
 use crate::model::path::FieldPath;
@@ -108,6 +109,13 @@ impl PathIndex {
         let origin = IndexOrigin::of(is_declared, self.is_runtime);
         let (name, fields) = (self.name.clone(), paths(self.roots.iter()));
         IndexInfo { name, kind: IndexKind::Paths, fields, unique: false, origin }
+    }
+}
+
+impl DeletedSet {
+    pub(crate) fn info(&self, _: &Schema) -> IndexInfo {
+        let (name, origin) = (Self::NAME.to_owned(), IndexOrigin::Declared);
+        IndexInfo { name, kind: IndexKind::Values, fields: Vec::new(), unique: false, origin }
     }
 }
 

@@ -4,6 +4,7 @@
 //! increments a *generation* number there, which shows whether a copy in memory is still current.
 
 mod collection;
+mod deleted;
 mod derived;
 mod feed;
 mod index;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::collection::{Collection, UpgradedRecord};
+pub(crate) use self::deleted::DeletedSet;
 pub(crate) use self::derived::map_derived;
 pub(crate) use self::index::{
     IndexColumn, IndexFlags, PathIndex, SearchIndex, SecondaryIndex, TextField, UNBUILT, ViewIndex,
@@ -104,7 +106,8 @@ impl Catalog {
     pub(super) fn tables_with_packing(&self) -> Vec<(TableId, bool)> {
         let indexes = self.collections().flat_map(|collection| &collection.indexes);
         let packed = indexes.filter(|index| index.is_packed()).map(|index| index.table);
-        let packed = HashSet::<_>::from_iter(packed);
+        let deleted = self.collections().filter_map(|collection| collection.deleted.as_ref());
+        let packed = HashSet::<_>::from_iter(packed.chain(deleted.map(|set| set.table)));
         self.tables().map(|table| (table, packed.contains(&table))).collect()
     }
 

@@ -78,7 +78,7 @@ fn check_collection(
     };
     let outcome = check_documents(reader, report);
     report_damage(report, None, outcome)?;
-    let indexes = reader.collection.list_indexes();
+    let indexes = reader.collection.list_derived();
     for ((_, data), (_, info)) in derived_data(&reader.collection).zip(indexes) {
         let name = Some(&*info.name);
         let add: &mut ReportProblem<'_> = &mut |key, text| report.add(collection, name, key, text);

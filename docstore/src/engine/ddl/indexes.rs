@@ -81,6 +81,14 @@ pub(crate) fn refresh_view(
     redefine(writer, collection, BuildMode::Strict)
 }
 
+/// Builds the deleted set of each collection with soft deletes, since format 1 has none.
+pub(crate) fn add_deleted_sets(writer: &mut Writer<'_>) -> Result<()> {
+    let collections = writer.catalog.collections();
+    let soft = collections.filter(|collection| collection.schema.managed.soft_delete.is_some());
+    let soft = Vec::from_iter(soft.map(|collection| Collection::clone(collection)));
+    soft.into_iter().try_for_each(|collection| redefine(writer, collection, BuildMode::Repair))
+}
+
 /// Rebuilds an index if it is outdated. As in a repair, malformed records are left out.
 pub(crate) fn rebuild_if_outdated(writer: &mut Writer<'_>, name: &str, index: &str) -> Result<()> {
     let is_outdated = indexes_to_rebuild(writer.catalog.get(name)?).any(|other| other == index);

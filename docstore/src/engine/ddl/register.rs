@@ -32,6 +32,7 @@ pub(crate) fn register(writer: &mut Writer<'_>, new: &Registration<'_>) -> Resul
     if rewritten > 0 || draft.changes_keys() {
         collection.reset_derived();
     }
+    collection.declare_deleted_set();
     writer.catalog = before;
     if let Some(stored) = &draft.stored {
         drop_unused_tables(writer, stored, Some(&collection))?;

@@ -34,6 +34,7 @@ pub(super) fn build_tables(
 
 /// Builds the tables that the collection lacks, and stores it in the catalog.
 pub(crate) fn build_and_store(writer: &mut Writer<'_>, mut collection: Collection) -> Result<()> {
+    collection.declare_deleted_set();
     build_tables(writer, &mut collection, BuildMode::Strict)?;
     writer.store_collection(collection)
 }
@@ -45,6 +46,7 @@ pub(super) fn redefine(
     mode: BuildMode,
 ) -> Result<()> {
     let stored = writer.open(collection.name())?;
+    collection.declare_deleted_set();
     if collection == *stored {
         return Ok(());
     }

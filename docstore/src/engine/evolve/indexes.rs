@@ -10,6 +10,7 @@ use crate::engine::catalog::{
 use crate::engine::search::Analyser;
 use crate::error::{Error, Result};
 use crate::model::document::{Collation, Selector};
+use crate::model::path::FieldPath;
 use crate::model::schema::PathIndexSchema;
 use crate::model::text;
 
@@ -58,6 +59,12 @@ pub(super) fn evolve_indexes(
     for PathIndex { roots, table, .. } in path_indexes {
         roots.iter_mut().for_each(|root| follow(root, table));
     }
+    let [old, new] = [mapping.old.0, mapping.new.0].map(|schema| {
+        let field = schema.managed.soft_delete.clone();
+        field.map(|field| FieldPath::default().join([field]))
+    });
+    // The deleted set outlasts a rename of the field, but not a move of the mark to another field.
+    collection.deleted.take_if(|_| old.and_then(|old| mapping.path(&old)) != new);
     update_columns(collection, !redefines_equality);
     declare(collection, &moved)
 }

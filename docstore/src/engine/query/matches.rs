@@ -68,6 +68,12 @@ impl Residual {
         self.predicates.is_empty() && self.phrases.is_none() && self.after.is_none()
     }
 
+    /// Removes a predicate that is the only test, and returns whether there was such a predicate.
+    pub(super) fn remove_only_test(&mut self) -> bool {
+        let is_only = self.predicates.len() == 1 && self.phrases.is_none() && self.after.is_none();
+        is_only && self.predicates.pop().is_some()
+    }
+
     #[inline]
     pub(crate) fn accepts(
         &mut self,

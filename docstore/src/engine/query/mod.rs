@@ -7,13 +7,14 @@
 //! 4. `source.rs` opens the plan as a stream of candidates (`index_scan.rs`, `search_scan.rs`).
 //! 5. `matches.rs` tests the remaining conditions on each candidate's encoded record.
 //! 6. `rows.rs` sorts if necessary (`sorter.rs`), and applies skip and limit.
-//! 7. The rows are returned, cut into pages (`page.rs`), reduced to selected fields (`projection.rs`)
-//!    or aggregated (`group.rs`, with `aggregate.rs` and `pairing.rs`).
+//! 7. The rows are returned, cut into pages (`page.rs`), reduced to selected fields (`projection.rs`),
+//!    counted (`count.rs`) or aggregated (`group.rs`, with `aggregate.rs` and `pairing.rs`).
 //!
 //! `element.rs` lets a patch use the same predicates on the elements of a list.
 
 mod access_path;
 mod aggregate;
+mod count;
 mod element;
 mod explain;
 mod group;
@@ -36,6 +37,7 @@ mod source;
 mod tests;
 
 pub(crate) use self::aggregate::{Function, Measure};
+pub(crate) use self::count::count;
 pub(crate) use self::element::ElementFilter;
 pub use self::explain::QueryPlan;
 pub(crate) use self::explain::explain;
@@ -44,4 +46,4 @@ pub(crate) use self::matches::{Residual, Row};
 pub(crate) use self::page::page;
 pub(crate) use self::projection::{Cells, Column, Projection};
 pub(crate) use self::request::{Request, Sort, Window};
-pub(crate) use self::rows::{Rows, count, each_row, keys};
+pub(crate) use self::rows::{Rows, each_row, keys};

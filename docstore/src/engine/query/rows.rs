@@ -22,7 +22,7 @@ use crate::model::document::Doc;
 const STREAM_BATCH: usize = if cfg!(test) { 3 } else { 1 << 18 };
 
 pub(crate) struct Rows<'a> {
-    matches: MatchStream<'a>,
+    pub(super) matches: MatchStream<'a>,
     order: SortOrder,
     sorting: Option<Box<RunSorter<'a>>>,
     skip: usize,
@@ -45,8 +45,8 @@ struct RunSorter<'a> {
 
 /// A planned query with its tables open, which has read no document yet.
 pub(super) struct PreparedQuery<'a> {
-    spec: SourceSpec<'a>,
-    residual: Residual,
+    pub(super) spec: SourceSpec<'a>,
+    pub(super) residual: Residual,
     order: SortOrder,
     sorting: Sorting,
 }
@@ -211,23 +211,6 @@ pub(crate) fn each_row(
         visit(row)?;
     }
     Ok(())
-}
-
-/// Returns how many documents the query would return.
-pub(crate) fn count(
-    reader: &CollectionReader<'_>,
-    request: &Request,
-    window: Window,
-) -> Result<usize> {
-    let limit = window.end().unwrap_or(usize::MAX);
-    let prepared = PreparedQuery::of(reader, request, Goal { order: false, limit: window.end() })?;
-    let is_all = request.filters.is_empty() && request.search.is_empty();
-    let total = if is_all && prepared.residual.is_empty() {
-        usize::try_from(reader.table(reader.collection.table)?.len()?).unwrap_or(usize::MAX)
-    } else {
-        prepared.run(reader, window, None)?.matches.count(limit)?
-    };
-    Ok(total.min(limit).saturating_sub(window.skip))
 }
 
 /// Returns the keys and scores of the query's results, in order.

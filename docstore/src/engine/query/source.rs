@@ -56,6 +56,28 @@ impl<'a> SourceSpec<'a> {
         Ok(Self::Search { scorer, ranked })
     }
 
+    /// Returns whether the candidates come straight from the documents' table.
+    pub(super) fn scans_documents(&self) -> bool {
+        matches!(self.only_scan(), Some(RangeScan { target: ScanTarget::Documents, .. }))
+    }
+
+    /// Returns a secondary index's position and ranges, if each entry in them is a distinct candidate.
+    pub(super) fn index_ranges(&self) -> Option<(usize, &[KeyRange])> {
+        match self.only_scan()? {
+            RangeScan { target: ScanTarget::Index(index), ranges, .. } => Some((*index, ranges)),
+            _ => None,
+        }
+    }
+
+    fn only_scan(&self) -> Option<&RangeScan> {
+        match self {
+            Self::AccessPath(access, scans) if access.scan_order == ScanOrder::ByKey => {
+                scans.first().map(|(scan, _)| scan)
+            }
+            _ => None,
+        }
+    }
+
     /// Opens a source that yields every candidate past `after`, and possibly some earlier ones. `needed`
     /// is the most matches that will be read, and `exact` means that every candidate is a match.
     pub(super) fn open(
