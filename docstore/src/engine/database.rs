@@ -155,8 +155,7 @@ impl Engine {
             backend::set_current_format(&mut transaction)?;
             let catalog = self.load_catalog(&transaction.table(META))?;
             let mut writer = Writer::new(transaction, catalog, issued, &self.shared);
-            // A step that converts stored structures goes here, on `writer`. Format 2 needs none,
-            // since it only adds structures, which are read beside those of format 1.
+            ddl::add_deleted_sets(&mut writer)?;
             writer.finish()
         })?;
         self.queue.between_writes(self, || self.store.write_out_deferred())
