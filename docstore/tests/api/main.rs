@@ -24,6 +24,7 @@ mod links;
 mod maintenance;
 mod malformed;
 mod managed;
+mod merged_ranges;
 mod model;
 mod ordering;
 mod outdated;

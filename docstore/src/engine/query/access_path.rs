@@ -1,19 +1,16 @@
-//! An access path is a way to find a query's documents by scanning key ranges. The documents' table and
-//! each secondary index offer one: equality on leading columns, then a range or a set on the next.
+//! An access path is a way to find a query's documents by scanning key ranges. The documents' table
+//! offers one here, and the indexes offer theirs in `index_access.rs` and `path_index_access.rs`.
 
 use super::interval::{Interval, KeySet};
 use super::predicate::{KeyTest, Predicate};
-use super::sorter::{SortKey, SortOrder};
+use super::sorter::SortOrder;
 use crate::backend::SetTable;
 use crate::engine::CollectionReader;
-use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, SecondaryIndex};
+use crate::engine::catalog::{Collection, IndexFlags};
 use crate::error::Result;
 use crate::model::document::{Collation, Selector};
-use crate::model::key::{self, KeyRange};
+use crate::model::key::KeyRange;
 use crate::model::schema::IdKind;
-
-/// The most conditions on one list column that are each tried as the bound of an index scan.
-const MAX_LIST_BOUNDS: usize = 16;
 
 #[derive(Clone, Default)]
 pub(super) struct AccessPath {
@@ -26,16 +23,25 @@ pub(super) struct AccessPath {
     pub(super) scan_order: ScanOrder,
     pub(super) backward: bool,
     pub(super) sorting: Sorting,
-    /// The concatenated keys of the leading columns that are bound to one value, and their number.
-    pub(super) prefix: Vec<u8>,
-    equalities: usize,
-    /// The index is unique, and no value in `prefix` is null.
-    pub(super) is_unique: bool,
-    /// The sort keys (by index) that the columns after `prefix` provide, if the scan is in their order.
+    /// The values that the leading columns are bound to. With several prefixes, each has the same number
+    /// of ranges, and its own scan of them. Those scans are merged in the order of the later columns.
+    pub(super) prefixes: Vec<Prefix>,
+    /// The number of columns in a prefix.
+    pub(super) equalities: usize,
+    /// The sort keys (by index) that the columns after a prefix provide, if the scan is in their order.
     pub(super) sort_keys: Option<Vec<usize>>,
-    /// Whether the column after `prefix` is bound by a set of values, or by a span.
-    has_points: bool,
-    has_span: bool,
+    /// Whether the column after a prefix is bound by a set of values, or by a span.
+    pub(super) has_points: bool,
+    pub(super) has_span: bool,
+}
+
+/// One value for each of the leading columns of an index.
+#[derive(Clone, Default)]
+pub(super) struct Prefix {
+    /// The concatenated keys of the values.
+    pub(super) keys: Vec<u8>,
+    /// The index is unique, and none of the values is null.
+    pub(super) is_unique: bool,
 }
 
 /// The key ranges to read from one table.
@@ -86,6 +92,7 @@ pub(super) enum Sorting {
     #[default]
     None,
     /// Only within each run, which is a sequence of entries that agree on this many leading columns.
+    /// In a merge, the columns are counted from the end of the prefix.
     WithinRuns(usize),
     All,
 }
@@ -93,7 +100,7 @@ pub(super) enum Sorting {
 impl AccessPath {
     /// Returns a rank based on the form of the access path alone. Greater is better.
     pub(super) fn rank(&self, collection: &Collection) -> impl Ord + use<> {
-        let lookups = self.ranges().all(|range| matches!(range, KeyRange::Point(_)));
+        let lookups = self.is_all_lookups();
         let order = match (self.sorting, self.scan_order) {
             (Sorting::All, _) => 0,
             (Sorting::WithinRuns(_), _) | (_, ScanOrder::ById) => 1,
@@ -113,9 +120,17 @@ impl AccessPath {
             self.has_span,
             order,
             self.enforced.len(),
-            self.equalities,
+            self.equalities - usize::from(self.merges()),
             std::cmp::Reverse(columns),
         )
+    }
+
+    pub(super) fn merges(&self) -> bool {
+        self.prefixes.len() > 1
+    }
+
+    pub(super) fn is_all_lookups(&self) -> bool {
+        self.ranges().all(|range| matches!(range, KeyRange::Point(_)))
     }
 
     fn ranges(&self) -> impl Iterator<Item = &KeyRange> {
@@ -147,7 +162,8 @@ impl AccessPath {
         if let ([RangeScan { ranges, .. }], true) = (&access.scans[..], has_points)
             && let [KeyRange::Span { start, .. }] = &ranges[..]
         {
-            (access.prefix, access.scan_order) = (start.clone(), ScanOrder::ByKey);
+            access.prefixes = vec![Prefix { keys: start.clone(), is_unique: false }];
+            access.scan_order = ScanOrder::ByKey;
             if order.is_none_or(|order| order.keys.is_empty()) {
                 access.backward = order.is_some_and(|order| order.ids_descending);
                 (access.sorting, access.sort_keys) = (Sorting::None, Some(Vec::new()));
@@ -178,26 +194,7 @@ impl AccessPath {
     }
 }
 
-/// Returns the access path through the documents' table, and each useful one through a secondary index.
-pub(super) fn enumerate(
-    collection: &Collection,
-    conditions: &[&Predicate],
-    order: Option<&SortOrder>,
-) -> Vec<AccessPath> {
-    let mut options = vec![by_id(collection.schema.id.kind, conditions, order)];
-    let indexes = collection.indexes.iter().enumerate();
-    for (position, index) in indexes.filter(|(_, index)| !index.is_retired && index.is_current()) {
-        let list = (0..index.columns.len()).find(|&i| index.seen.has_list(i));
-        let on_list =
-            |(_, test): &(_, &KeyTest)| list.is_some_and(|list| serves(&index.columns[list], test));
-        let choices = key_tests(conditions).filter(on_list).count().clamp(1, MAX_LIST_BOUNDS);
-        let option = |choice| by_index(position, index, conditions, choice, order);
-        options.extend((0..choices).filter_map(option));
-    }
-    options
-}
-
-fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &'p KeyTest)> {
+pub(super) fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &'p KeyTest)> {
     conditions.iter().enumerate().filter_map(|(position, condition)| match condition {
         Predicate::Keys(test) => Some((position, test)),
         _ => None,
@@ -205,12 +202,13 @@ fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &
 }
 
 /// Returns the keys that pass all the tests, or `None` if there are no tests.
-fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
+pub(super) fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
     let ((_, first), rest) = tests.split_first()?;
     Some(rest.iter().fold(first.keys.clone(), |keys, (_, test)| keys.intersection(&test.keys)))
 }
 
-fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> AccessPath {
+/// Returns the access path through the documents' table.
+pub(super) fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> AccessPath {
     let collation = if kind == IdKind::Ulid { Collation::Id } else { Collation::Plain };
     let on_id = |selector: &Selector| selector.is_id && selector.collation == collation;
     let tests: Vec<_> = key_tests(conditions).filter(|(_, test)| on_id(&test.selector)).collect();
@@ -230,6 +228,7 @@ fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> 
         Some(_) => access.sorting = Sorting::All,
         None => {}
     }
+    access.sort_keys = access.streams().then(Vec::new);
     access
 }
 
@@ -247,117 +246,4 @@ fn id_range(kind: IdKind, interval: Interval) -> Option<KeyRange> {
             end: end.strip_prefix(&[tag]).map(<[u8]>::to_vec),
         },
     })
-}
-
-/// Returns whether every document that passes the test has an entry among the test's keys.
-fn serves(column: &IndexColumn, test: &KeyTest) -> bool {
-    test.selector == column.selector
-        && (test.each == column.each || (column.each && !test.keys.may_hold_a_list()))
-}
-
-/// `choice` selects which of the conditions on the index's first list column bounds the scan.
-fn by_index(
-    position: usize,
-    index: &SecondaryIndex,
-    conditions: &[&Predicate],
-    choice: usize,
-    order: Option<&SortOrder>,
-) -> Option<AccessPath> {
-    let mut access = AccessPath::default();
-    let (mut prefix, mut has_null, mut list_is_bound) = (Vec::new(), false, false);
-    let mut last = None;
-    for (i, column) in index.columns.iter().enumerate() {
-        let mut tests: Vec<_> = key_tests(conditions).filter(|(_, t)| serves(column, t)).collect();
-        let has_list = index.seen.has_list(i);
-        if has_list {
-            // Different elements may pass different tests, while one entry holds one element.
-            tests.sort_by_key(|(_, test)| (test.keys.has_span(), test.keys.0.len()));
-            tests = Vec::from_iter(tests.get(choice).copied().filter(|_| !list_is_bound));
-            list_is_bound = true;
-        }
-        let Some(mut keys) = intersect(&tests) else { break };
-        // An empty list has a null entry, and an element's entry looks like a whole value's.
-        let ambiguous = has_list && (keys.contains(&[key::NULL]) || tests[0].1.each != column.each);
-        let tests = tests.iter().map(|(position, _)| *position);
-        access.used.extend(tests.clone());
-        if keys.shorten() && !ambiguous {
-            access.enforced.extend(tests);
-        }
-        let [Interval::Point(point)] = &keys.0[..] else {
-            (access.has_span, access.has_points) = (keys.has_span(), !keys.has_span());
-            last = Some(keys);
-            break;
-        };
-        has_null |= point[..] == [key::NULL];
-        prefix.extend_from_slice(point);
-        access.equalities += 1;
-    }
-    if access.used.is_empty() && order.is_none_or(|order| order.keys.is_empty()) {
-        return None;
-    }
-
-    let binds_all = access.equalities + usize::from(last.is_some()) == index.columns.len();
-    let starting_with = |values: Vec<u8>, has_null: bool| {
-        let is_lookup = index.has_unique_keys() && binds_all && !has_null;
-        if is_lookup { KeyRange::Point(values) } else { KeyRange::prefix(values) }
-    };
-    let joined = |key: &[u8]| [&prefix, key].concat();
-    let ranges = match last {
-        None => vec![starting_with(prefix.clone(), has_null)],
-        Some(keys) => Vec::from_iter(keys.0.iter().map(|interval| match interval {
-            Interval::Point(key) => starting_with(joined(key), has_null || key[..] == [key::NULL]),
-            Interval::Span(start, end) => {
-                KeyRange::Span { start: joined(start), end: Some(joined(end)) }
-            }
-        })),
-    };
-    let target = ScanTarget::Index(position);
-    access.scans = vec![RangeScan { target, ranges, except: Vec::new() }];
-    (access.prefix, access.is_unique) = (prefix, index.has_unique_keys() && !has_null);
-    let provides_order = set_order(&mut access, index, order);
-    (provides_order || !access.used.is_empty()).then_some(access)
-}
-
-/// Sets the scan's direction, order and sorting. Returns whether the index provides any sort key.
-fn set_order(access: &mut AccessPath, index: &SecondaryIndex, order: Option<&SortOrder>) -> bool {
-    if access.is_one_lookup() {
-        return false;
-    }
-    let (fixed, free) = index.columns.split_at(access.equalities);
-    let repeats_ids = (access.equalities..index.columns.len()).any(|i| index.seen.has_list(i));
-    if repeats_ids {
-        access.scan_order = ScanOrder::ById;
-    }
-    let Some(order) = order else { return false };
-
-    let provides = |column: &IndexColumn, key: &SortKey| {
-        column.selector == key.selector && (column.each || !key.each)
-    };
-    let is_constant = |key: &SortKey| {
-        let mut fixed = fixed.iter().enumerate();
-        fixed.any(|(i, column)| provides(column, key) && !index.seen.has_list(i))
-    };
-    let keys: Vec<_> = order.keys.iter().enumerate().filter(|(_, key)| !is_constant(key)).collect();
-    let descending = keys.first().map_or(order.ids_descending, |(_, key)| key.descending);
-    let sort_keys = keys.iter().zip(free).map_while(|(&(i, key), column)| {
-        (!repeats_ids && provides(column, key) && key.descending == descending).then_some(i)
-    });
-    let sort_keys: Vec<_> = sort_keys.collect();
-    let shared = sort_keys.len();
-
-    if shared == keys.len() && shared == free.len() && (shared == 0 || !index.seen.long) {
-        access.backward = descending;
-        if descending != order.ids_descending {
-            access.scan_order = ScanOrder::TiesReversed;
-        }
-    } else if shared > 0 {
-        access.backward = descending;
-        access.sorting = Sorting::WithinRuns(access.equalities + shared);
-    } else if keys.is_empty() && !order.ids_descending {
-        access.scan_order = ScanOrder::ById;
-    } else {
-        access.sorting = Sorting::All;
-    }
-    access.sort_keys = access.streams().then_some(sort_keys);
-    shared > 0
 }

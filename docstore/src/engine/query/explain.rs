@@ -78,6 +78,8 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
     let (mut steps, mut has_phrases) = (Vec::new(), false);
     if request.search.is_empty() {
         steps.push(scan);
+        let merged = access.prefixes.len();
+        steps.extend(access.merges().then(|| format!("merge {merged} ranges of the index")));
         let is_by_id = access.scan_order == ScanOrder::ById;
         steps.extend(is_by_id.then(|| "visit the matches in id order".to_owned()));
     } else {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::access_path::{ScanTarget, Scans};
+use super::merge::MergedScan;
 use crate::backend::{SetScan, SetTable};
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::index::path::entry_id;
@@ -23,8 +24,21 @@ pub(super) struct OwnedEntry {
 }
 
 impl OwnedEntry {
-    fn values(&self) -> &[u8] {
+    pub(super) fn values(&self) -> &[u8] {
         &self.bytes[..self.values_len]
+    }
+
+    pub(super) fn id(&self) -> &[u8] {
+        &self.bytes[self.values_len..]
+    }
+
+    /// Returns the entry without the first `len` bytes of its values.
+    pub(super) fn without_prefix(mut self, len: usize) -> Self {
+        // In a damaged index, the values may be shorter.
+        let len = len.min(self.values_len);
+        self.bytes.drain(..len);
+        self.values_len -= len;
+        self
     }
 
     /// Returns the prefix of the values that identifies the entry's run. The prefix stops before the
@@ -50,6 +64,7 @@ impl OwnedEntry {
 pub(super) enum IndexScan<'a> {
     ByKey(SetScan<'a>),
     TiesReversed(Box<TiesReversed<'a>>),
+    Merged(Box<MergedScan<'a>>),
 }
 
 impl<'a> IndexScan<'a> {
@@ -63,6 +78,7 @@ impl<'a> IndexScan<'a> {
         match self {
             Self::ByKey(scan) => next_entry(scan, index),
             Self::TiesReversed(scan) => scan.next(index),
+            Self::Merged(scan) => scan.next(index),
         }
     }
 }

@@ -14,7 +14,7 @@ pub(super) enum Interval {
 }
 
 impl Interval {
-    fn start(&self) -> &[u8] {
+    pub(super) fn start(&self) -> &[u8] {
         match self {
             Self::Point(start) | Self::Span(start, _) => start,
         }

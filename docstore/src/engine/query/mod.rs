@@ -2,11 +2,12 @@
 //!
 //! 1. `request.rs`: the query arrives as plain data. `lookup.rs` answers a unique-key lookup at once.
 //! 2. `predicate.rs` compiles the filters, turning each indexable test into a key set (`interval.rs`).
-//! 3. `access_path.rs` and `path_index_access.rs` list the ways to find the documents, and
-//!    `planner.rs` chooses one. `explain.rs` describes that plan.
-//! 4. `source.rs` opens the plan as a stream of candidates (`index_scan.rs`, `search_scan.rs`).
+//! 3. `access_path.rs`, `index_access.rs` and `path_index_access.rs` list the ways to find the documents,
+//!    and `planner.rs` chooses one. `explain.rs` describes that plan.
+//! 4. `source.rs` opens the plan as a stream of candidates (`index_scan.rs`, `merge.rs`, `search_scan.rs`).
 //! 5. `matches.rs` tests the remaining conditions on each candidate's encoded record.
-//! 6. `rows.rs` sorts if necessary (`sorter.rs`), and applies skip and limit.
+//! 6. `rows.rs` sorts if necessary, and applies skip and limit. `run_sorter.rs` sorts in memory
+//!    (`sorter.rs`) or, for a long stream, on disk (`external_sort.rs`).
 //! 7. The rows are returned, cut into pages (`page.rs`), reduced to selected fields (`projection.rs`),
 //!    counted (`count.rs`) or aggregated (`group.rs`, with `aggregate.rs` and `pairing.rs`).
 //!
@@ -18,10 +19,12 @@ mod count;
 mod element;
 mod explain;
 mod group;
+mod index_access;
 mod index_scan;
 mod interval;
 mod lookup;
 mod matches;
+mod merge;
 mod page;
 mod pairing;
 mod path_index_access;

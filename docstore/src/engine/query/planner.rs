@@ -3,7 +3,7 @@
 //! far fewer wins. The planner therefore keeps no statistics that could go stale.
 
 use super::access_path::{self, AccessPath, RangeScan, Sorting};
-use super::path_index_access;
+use super::{index_access, path_index_access};
 use super::predicate::Predicate;
 use super::request::Request;
 use super::sorter::SortOrder;
@@ -129,7 +129,9 @@ fn access_paths(
     all: &Conjunction<'_>,
     order: Option<&SortOrder>,
 ) -> Result<Vec<AccessPath>> {
-    let mut found = access_path::enumerate(&reader.collection, &all.conditions, order);
+    let collection = &*reader.collection;
+    let mut found = vec![access_path::by_id(collection.schema.id.kind, &all.conditions, order)];
+    index_access::enumerate(collection, &all.conditions, order, &mut found);
     found.extend(path_index_access::enumerate(reader, &all.conditions, order)?);
     for (i, condition) in all.conditions.iter().enumerate() {
         if let Predicate::Any(branches) = condition {

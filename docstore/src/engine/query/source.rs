@@ -1,8 +1,9 @@
 //! Opens an access path or a search as a row source, which is a stream of candidate documents. It starts
 //! at the beginning, or at a sort position.
 
-use super::access_path::{AccessPath, RangeScan, ScanOrder, ScanTarget, Scans, Sorting};
+use super::access_path::{AccessPath, Prefix, RangeScan, ScanOrder, ScanTarget, Scans, Sorting};
 use super::index_scan::{IdOrderScan, IndexScan};
+use super::merge::MergedScan;
 use super::planner::EntryCounter;
 use super::search_scan::{RankedScan, UnrankedScan};
 use super::sorter::SortPosition;
@@ -102,37 +103,55 @@ impl<'a> SourceSpec<'a> {
             let needed = needed.filter(|_| exact && in_order);
             return RowSource::ById(IdOrderScan::new(scans, after, needed));
         }
-        let (mut scan, table) = scans.into_iter().next().expect("an access path has a scan");
-        let run = after.and_then(|after| seek(&access, &mut scan, after));
-        let RangeScan { target, ranges, .. } = scan;
-        match (target, access.scan_order) {
-            (ScanTarget::Documents, _) => RowSource::Documents(table.table.scan(ranges, backward)),
-            (ScanTarget::Paths(_), _) => RowSource::Paths(table.table.scan(ranges, backward)),
-            (ScanTarget::Index(i), ScanOrder::TiesReversed) => {
-                let run = run.map(|run| table.scan(run, !backward));
-                RowSource::Index(i, IndexScan::ties_reversed(table.scan(ranges, backward), run))
+        let (RangeScan { target, mut ranges, .. }, table) =
+            scans.into_iter().next().expect("an access path has a scan");
+        let ScanTarget::Index(index) = target else {
+            if let Some(after) = after {
+                let whole = Prefix::default();
+                seek(&access, access.prefixes.first().unwrap_or(&whole), &mut ranges, after);
             }
-            (ScanTarget::Index(i), _) => {
-                RowSource::Index(i, IndexScan::ByKey(table.scan(ranges, backward)))
+            let scan = table.table.scan(ranges, backward);
+            let is_paths = target != ScanTarget::Documents;
+            return if is_paths { RowSource::Paths(scan) } else { RowSource::Documents(scan) };
+        };
+        let open = |prefix: &Prefix, mut ranges: Vec<KeyRange>| {
+            let run = after.and_then(|after| seek(&access, prefix, &mut ranges, after));
+            let scan = table.scan(ranges, backward);
+            match access.scan_order {
+                ScanOrder::TiesReversed => {
+                    IndexScan::ties_reversed(scan, run.map(|run| table.scan(run, !backward)))
+                }
+                _ => IndexScan::ByKey(scan),
             }
+        };
+        if let [prefix] = &access.prefixes[..] {
+            return RowSource::Index(index, open(prefix, ranges));
         }
+        let (each, mut ranges) = (ranges.len() / access.prefixes.len(), ranges.into_iter());
+        let scans = access.prefixes.iter().map(|prefix| {
+            (open(prefix, ranges.by_ref().take(each).collect()), prefix.keys.len())
+        });
+        let ids_descending = backward != (access.scan_order == ScanOrder::TiesReversed);
+        let merge = MergedScan::new(scans.collect(), backward, ids_descending);
+        RowSource::Index(index, IndexScan::Merged(Box::new(merge)))
     }
 }
 
-/// Removes from the scan what precedes the position. With `TiesReversed`, the entries that tie with the
+/// Removes from the ranges what precedes the position. With `TiesReversed`, the entries that tie with the
 /// position are removed too, and the ranges of those still to be read are returned.
 ///
 /// The ranges only shrink, so a forged position cannot bypass the conditions that they enforce.
-fn seek(access: &AccessPath, scan: &mut RangeScan, after: &SortPosition) -> Option<Vec<KeyRange>> {
-    let RangeScan { target, ranges, .. } = scan;
+fn seek(
+    access: &AccessPath,
+    prefix: &Prefix,
+    ranges: &mut Vec<KeyRange>,
+    after: &SortPosition,
+) -> Option<Vec<KeyRange>> {
     let within = |ranges: &[KeyRange], bound: KeyRange| -> Vec<_> {
         ranges.iter().filter_map(|range| range.intersection(&bound)).collect()
     };
-    let sort_keys = match target {
-        ScanTarget::Documents => access.streams().then_some(&[][..])?,
-        _ => access.sort_keys.as_deref()?,
-    };
-    let (mut values, mut is_unique) = (access.prefix.clone(), access.is_unique);
+    let sort_keys = access.sort_keys.as_deref()?;
+    let Prefix { keys: mut values, mut is_unique } = prefix.clone();
     for value in sort_keys.iter().filter_map(|&i| after.values.get(i)) {
         is_unique &= value[..] != [key::NULL];
         // Shortened values are ordered only by their prefix, so the prefix alone defines the run.
