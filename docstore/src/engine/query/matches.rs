@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
-use super::sorter::SortOrder;
+use super::sorter::{SortOrder, SortPosition};
 use super::source::RowSource;
 use crate::backend::{Bytes, Table, TableEntry};
 use crate::engine::catalog::Collection;
@@ -28,7 +28,7 @@ pub(super) struct MatchStream<'a> {
 
 pub(super) struct Match<'a> {
     pub(super) key: Bytes<'a>,
-    record: Option<Bytes<'a>>,
+    pub(super) record: Option<Bytes<'a>>,
     pub(super) score: f64,
 }
 
@@ -158,6 +158,10 @@ impl<'a> MatchStream<'a> {
             None => self.documents.get(&key)?.ok_or_else(missing)?,
         };
         Ok(Row { key, record, score })
+    }
+
+    pub(super) fn position_of(&self, order: &SortOrder, row: &Row<'_>) -> Result<SortPosition> {
+        self.collection.read(&row.key, &row.record, |doc| order.position(doc, row.score))
     }
 
     /// Calls `visit` with the key and record of each match. `visit` must not run application code.

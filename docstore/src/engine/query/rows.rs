@@ -7,19 +7,14 @@ use super::lookup::UniqueLookup;
 use super::matches::{Match, MatchStream, Residual, Row};
 use super::planner::{Goal, Plan, plan};
 use super::request::{Request, Window};
+use super::run_sorter::RunSorter;
 use super::search_scan::ScoredKey;
-use super::sorter::{SortOrder, SortPosition, Sorter};
+use super::sorter::{SortOrder, SortPosition};
 use super::source::{RowSource, SourceSpec};
 use crate::engine::CollectionReader;
-use crate::engine::catalog::Collection;
 use crate::engine::search::Statistics;
 use crate::error::Result;
 use crate::model::codec::Damaged;
-use crate::model::document::Doc;
-
-/// How many documents a streaming query sorts at a time. It rescans its matches for each further batch.
-/// The unit test needs a small batch.
-const STREAM_BATCH: usize = if cfg!(test) { 3 } else { 1 << 18 };
 
 pub(crate) struct Rows<'a> {
     pub(super) matches: MatchStream<'a>,
@@ -28,19 +23,6 @@ pub(crate) struct Rows<'a> {
     skip: usize,
     /// How many more rows the limit allows.
     remaining: usize,
-}
-
-/// Sorts one run of matches at a time. If no index provides part of the order, all are one run.
-#[derive(Default)]
-struct RunSorter<'a> {
-    sorter: Sorter,
-    /// The index values that identify the run being collected in `sorter`.
-    run: Vec<u8>,
-    /// The previous run, sorted and ready to be popped.
-    sorted: Vec<ScoredKey>,
-    ended: bool,
-    /// How to reopen the row source, if runs are sorted in batches.
-    rescan: Option<SourceSpec<'a>>,
 }
 
 /// A planned query with its tables open, which has read no document yet.
@@ -119,8 +101,8 @@ impl<'a> Rows<'a> {
         let prepared = PreparedQuery::of(reader, request, Goal { order: true, limit })?;
         let rescan = prepared.sorts().then(|| prepared.spec.clone());
         let mut rows = prepared.run(reader, window, None)?;
-        if let Some(runs) = &mut rows.sorting {
-            runs.rescan = rescan;
+        if let Some((runs, rescan)) = rows.sorting.as_mut().zip(rescan) {
+            runs.bound_memory(rescan, limit);
         }
         Ok(rows)
     }
@@ -136,7 +118,7 @@ impl<'a> Rows<'a> {
     }
 
     pub(super) fn position_of(&self, row: &Row<'_>) -> Result<SortPosition> {
-        position_of(&self.matches.collection, &self.order, row)
+        self.matches.position_of(&self.order, row)
     }
 
     pub(super) fn next_match(&mut self) -> Result<Option<Match<'a>>> {
@@ -155,44 +137,6 @@ impl<'a> Rows<'a> {
             self.skip -= 1;
         }
         Ok(None)
-    }
-}
-
-fn position_of(collection: &Collection, order: &SortOrder, row: &Row<'_>) -> Result<SortPosition> {
-    collection.read(&row.key, &row.record, |doc| order.position(doc, row.score))
-}
-
-impl<'a> RunSorter<'a> {
-    fn next(
-        &mut self,
-        matches: &mut MatchStream<'a>,
-        order: &SortOrder,
-        wanted: usize,
-    ) -> Result<Option<Match<'a>>> {
-        let keep = if self.rescan.is_some() { wanted.min(STREAM_BATCH) } else { wanted };
-        while self.sorted.is_empty() && !self.ended {
-            let found = matches.next()?;
-            if found.is_none() || matches.run != self.run {
-                (self.sorted, self.ended) = (self.sorter.take(), found.is_none());
-                self.run.clone_from(&matches.run);
-            }
-            let is_full = self.sorted.len() == keep && keep < wanted;
-            if let Some(rescan) = self.rescan.as_ref().filter(|_| is_full) {
-                // The batch is full, so the run may have more. Rescan from the batch's last row.
-                let last = matches.fetch(Match::unfetched(self.sorted[0].clone()))?;
-                let position = position_of(&matches.collection, order, &last)?;
-                let damaged = |Damaged| matches.collection.damaged(&last.key);
-                let rank = order.rank_at(&position).map_err(damaged)?;
-                matches.residual.after = Some((order.clone(), rank));
-                matches.source = rescan.clone().open(Some(&position), None, false);
-                self.ended = false;
-            } else if let Some(found) = found {
-                let Row { key, record, score } = matches.fetch(found)?;
-                let offer = |doc: &Doc<'_>| self.sorter.offer(order, doc, score, keep);
-                matches.collection.read(&key, &record, offer)?;
-            }
-        }
-        Ok(self.sorted.pop().map(Match::unfetched))
     }
 }
 

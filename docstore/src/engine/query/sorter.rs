@@ -114,27 +114,18 @@ impl SortOrder {
 pub(super) struct Sorter {
     /// A max-heap of (rank, id, bits of the score).
     kept: BinaryHeap<(Vec<u8>, Vec<u8>, u64)>,
-    rank: Vec<u8>,
 }
 
 impl Sorter {
     /// Keeps the document if it is among the first `keep` so far.
-    pub(super) fn offer(
-        &mut self,
-        order: &SortOrder,
-        doc: &Doc<'_>,
-        score: f64,
-        keep: usize,
-    ) -> Result<(), Damaged> {
-        order.rank(&mut self.rank, doc)?;
+    pub(super) fn offer(&mut self, rank: &[u8], id: &[u8], score: f64, keep: usize) {
         if self.kept.len() < keep {
-            self.kept.push((self.rank.clone(), doc.key.to_vec(), score.to_bits()));
-        } else if let Some(mut last) = self.kept.peek_mut().filter(|last| self.rank < last.0) {
-            last.0.clone_from(&self.rank);
-            doc.key.clone_into(&mut last.1);
+            self.kept.push((rank.to_vec(), id.to_vec(), score.to_bits()));
+        } else if let Some(mut last) = self.kept.peek_mut().filter(|last| rank < &last.0[..]) {
+            rank.clone_into(&mut last.0);
+            id.clone_into(&mut last.1);
             last.2 = score.to_bits();
         }
-        Ok(())
     }
 
     /// Empties the sorter, and returns the ids and scores in reverse order, ready to be popped.

@@ -13,6 +13,7 @@ mod update;
 pub(crate) use self::duplicates::find_duplicates;
 pub(crate) use self::entries::{IndexEntries, split};
 pub(crate) use self::lists::MAX_COMBINATIONS;
+pub(crate) use self::sort::by_bytes as sort_by_bytes;
 pub(crate) use self::unique::unique_holders;
 use self::unique::{find_clash, find_clash_by_scan, unique_violation};
 use self::update::{EntryEdits, mismatched_in_any_index};

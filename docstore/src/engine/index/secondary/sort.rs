@@ -6,7 +6,7 @@ const MIN_ITEMS: usize = 256;
 /// Items that share a prefix of this length are compared directly.
 const MAX_PREFIX_LEN: usize = 64;
 
-pub(super) fn by_bytes<'b, T: Copy>(items: &mut [T], bytes: &impl Fn(&T) -> &'b [u8]) {
+pub(crate) fn by_bytes<'b, T: Copy>(items: &mut [T], bytes: &impl Fn(&T) -> &'b [u8]) {
     if items.len() < MIN_ITEMS {
         return items.sort_unstable_by_key(bytes);
     }
