@@ -100,7 +100,10 @@ fn a_feed_is_explained_as_a_merge_that_sorts_nothing() {
     let (posts, f) = (fresh::<Post>().1, Post::fields());
     let feed = posts.query().filter(f.author().one_of([1, 2, 3])).sort(f.time().desc()).limit(20);
     let plan = feed.explain().unwrap();
-    assert!(plan.to_string().contains("\nmerge 3 ranges of the index\n") && !plan.sorts(), "{plan}");
+    assert!(
+        plan.to_string().contains("\nmerge 3 ranges of the index\n") && !plan.sorts(),
+        "{plan}"
+    );
 
     let by_author = posts.query().filter(f.author().one_of([1, 2])).sort(f.author().asc());
     let plan = by_author.sort(f.time().asc()).explain().unwrap();

@@ -69,8 +69,7 @@ pub(crate) struct UpgradedRecord<'a> {
 impl UpgradedRecord<'_> {
     #[inline]
     pub(crate) fn doc<'d>(&'d self, key: &'d [u8]) -> Result<Doc<'d>, Damaged> {
-        let Collection { schema, names, .. } = self.collection;
-        Ok(Doc { key, id_kind: schema.id.kind, fields: Map::of_record(&self.record)?, names })
+        self.collection.doc(key, &self.record)
     }
 }
 
@@ -223,6 +222,13 @@ impl Collection {
     #[inline]
     pub(crate) fn as_stored<'a>(&'a self, record: &'a [u8]) -> UpgradedRecord<'a> {
         UpgradedRecord { collection: self, record: Cow::Borrowed(record) }
+    }
+
+    /// Reads a record without upgrading it, on the same terms as `as_stored`.
+    #[inline]
+    pub(crate) fn doc<'a>(&'a self, key: &'a [u8], record: &'a [u8]) -> Result<Doc<'a>, Damaged> {
+        let (id_kind, names) = (self.schema.id.kind, &self.names);
+        Ok(Doc { key, id_kind, fields: Map::of_record(record)?, names })
     }
 
     /// Calls `read` with the upgraded document. If the record is malformed, the error names the document.

@@ -15,8 +15,8 @@ pub(crate) use self::collections::{
 };
 pub(crate) use self::feed::set_feed;
 pub(crate) use self::indexes::{
-    add_deleted_sets, create_index, drop_index, drop_stale_indexes, rebuild_if_outdated, rebuild_index, refresh_view,
-    stale_indexes,
+    add_deleted_sets, create_index, drop_index, drop_stale_indexes, rebuild_if_outdated,
+    rebuild_index, refresh_view, stale_indexes,
 };
 pub use self::migrate::MigrationProgress;
 pub(crate) use self::migrate::{MigrationRun, MigrationStep, migrate};

@@ -194,7 +194,9 @@ impl AccessPath {
     }
 }
 
-pub(super) fn key_tests<'p>(conditions: &[&'p Predicate]) -> impl Iterator<Item = (usize, &'p KeyTest)> {
+pub(super) fn key_tests<'p>(
+    conditions: &[&'p Predicate],
+) -> impl Iterator<Item = (usize, &'p KeyTest)> {
     conditions.iter().enumerate().filter_map(|(position, condition)| match condition {
         Predicate::Keys(test) => Some((position, test)),
         _ => None,
@@ -208,7 +210,11 @@ pub(super) fn intersect(tests: &[(usize, &KeyTest)]) -> Option<KeySet> {
 }
 
 /// Returns the access path through the documents' table.
-pub(super) fn by_id(kind: IdKind, conditions: &[&Predicate], order: Option<&SortOrder>) -> AccessPath {
+pub(super) fn by_id(
+    kind: IdKind,
+    conditions: &[&Predicate],
+    order: Option<&SortOrder>,
+) -> AccessPath {
     let collation = if kind == IdKind::Ulid { Collation::Id } else { Collation::Plain };
     let on_id = |selector: &Selector| selector.is_id && selector.collation == collation;
     let tests: Vec<_> = key_tests(conditions).filter(|(_, test)| on_id(&test.selector)).collect();

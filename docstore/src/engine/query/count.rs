@@ -44,7 +44,9 @@ fn count_matches(
     window: Window,
 ) -> Result<usize> {
     if is_all && prepared.residual.is_empty() {
-        return Ok(usize::try_from(reader.table(reader.collection.table)?.len()?).unwrap_or(usize::MAX));
+        return Ok(
+            usize::try_from(reader.table(reader.collection.table)?.len()?).unwrap_or(usize::MAX)
+        );
     }
     prepared.run(reader, window, None)?.matches.count(window.end().unwrap_or(usize::MAX))
 }

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::access_path::{AccessPath, ScanOrder, ScanTarget, Sorting};
-use super::planner::{Goal, Plan, plan, visibility};
+use super::planner::{Goal, Plan, plan};
+use super::predicate::Predicate;
 use super::request::Request;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
@@ -95,10 +96,11 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
         steps.extend((!access.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
     let residual = conditions(&|i| !access.enforced.contains(i));
-    let hidden = visibility(collection, request.visible).map(|_| match request.visible {
-        Visibility::Deleted => "keep only soft-deleted documents",
-        _ => "leave out soft-deleted documents",
-    });
+    let hidden =
+        Predicate::of_visibility(request.visible, collection).map(|_| match request.visible {
+            Visibility::Deleted => "keep only soft-deleted documents",
+            _ => "leave out soft-deleted documents",
+        });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
     steps.extend(hidden.map(str::to_owned));
     steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));

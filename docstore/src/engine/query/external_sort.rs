@@ -99,7 +99,9 @@ impl ExternalSorter {
     fn spill(&mut self, file: &File) -> io::Result<()> {
         self.sort();
         let mut out = BufWriter::with_capacity(MAX_TRANSFER, file);
-        self.items.drain(..).try_for_each(|(start, end)| out.write_all(&self.buffer[start..end]))?;
+        self.items
+            .drain(..)
+            .try_for_each(|(start, end)| out.write_all(&self.buffer[start..end]))?;
         let start = self.segments.last().map_or(0, |last| last.end);
         self.segments.push(start..start + self.buffer.len() as u64);
         self.buffer.clear();
@@ -172,7 +174,12 @@ impl Merge {
 
 impl Segment {
     /// Moves to the next item, and copies its rank. Returns false at the end of the segment.
-    fn advance(&mut self, mut file: &File, transfer: usize, rank: &mut Vec<u8>) -> io::Result<bool> {
+    fn advance(
+        &mut self,
+        mut file: &File,
+        transfer: usize,
+        rank: &mut Vec<u8>,
+    ) -> io::Result<bool> {
         loop {
             let start = self.current.end;
             if let Ok((item, len)) = Item::read(&self.buffer[start..]) {
@@ -199,6 +206,7 @@ impl Segment {
 #[cold]
 fn failed(cause: io::Error) -> Error {
     let folder = std::env::temp_dir();
-    let action = format!("cannot sort a query's results in a temporary file in {}", folder.display());
+    let action =
+        format!("cannot sort a query's results in a temporary file in {}", folder.display());
     Error::Io { action, cause }
 }

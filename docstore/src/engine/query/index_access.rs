@@ -24,6 +24,13 @@ pub(super) fn enumerate(
 ) {
     let indexes = collection.indexes.iter().enumerate();
     for (position, index) in indexes.filter(|(_, index)| !index.is_retired && index.is_current()) {
+        // Most indexes are of no use to a query, which their first column shows.
+        let first = &index.columns[0];
+        let sorts = |order: &SortOrder| order.keys.iter().any(|key| key.selector == first.selector);
+        if !key_tests(conditions).any(|(_, test)| serves(first, test)) && !order.is_some_and(sorts)
+        {
+            continue;
+        }
         let list = (0..index.columns.len()).find(|&i| index.seen.has_list(i));
         let on_list =
             |(_, test): &(_, &KeyTest)| list.is_some_and(|list| serves(&index.columns[list], test));
@@ -138,7 +145,12 @@ fn combine(prefixes: &[Prefix], points: &[Interval]) -> Vec<Prefix> {
 
 /// Sets the scan's direction, order and sorting. Returns whether the index provides any sort key.
 /// `constant` has a bit for each column whose value is the same in all matches.
-fn set_order(access: &mut AccessPath, index: &SecondaryIndex, constant: u32, order: Option<&SortOrder>) -> bool {
+fn set_order(
+    access: &mut AccessPath,
+    index: &SecondaryIndex,
+    constant: u32,
+    order: Option<&SortOrder>,
+) -> bool {
     if access.is_one_lookup() {
         return false;
     }

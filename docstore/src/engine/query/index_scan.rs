@@ -86,8 +86,9 @@ impl<'a> IndexScan<'a> {
 fn next_entry(scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
     let mut entry = None;
     scan.find(|key, value| {
-        let parts = split(index, key, value)?;
-        entry = Some(OwnedEntry { bytes: parts.concat(), values_len: parts[0].len() });
+        let values_len = split(index, key, value)?[0].len();
+        let bytes = if value.is_empty() { key.to_vec() } else { [key, value].concat() };
+        entry = Some(OwnedEntry { bytes, values_len });
         Ok(true)
     })?;
     Ok(entry)

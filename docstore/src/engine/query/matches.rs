@@ -1,10 +1,12 @@
 //! Filters the candidates from a row source, keeping their order. A match is a candidate that passes
 //! every test. Its record is fetched only when a test or the caller needs it.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use super::index_scan::IndexScan;
 use super::predicate::{Predicate, all_hold};
+use super::search_scan::ScoredKey;
 use super::sorter::{SortOrder, SortPosition};
 use super::source::RowSource;
 use crate::backend::{Bytes, Table, TableEntry};
@@ -13,8 +15,10 @@ use crate::engine::index::path::entry_id;
 use crate::engine::search::Pattern;
 use crate::error::Result;
 use crate::model::codec::{Damaged, Value};
-use crate::model::document::Doc;
 use crate::model::filter::Filter;
+
+/// How many records `for_each_batched` fetches before it reads any.
+const FETCH_BATCH: usize = 32;
 
 pub(super) struct MatchStream<'a> {
     pub(super) collection: Arc<Collection>,
@@ -81,16 +85,24 @@ impl Residual {
         key: &[u8],
         record: &[u8],
     ) -> Result<bool> {
-        let record = match self.is_steady && self.phrases.is_none() && self.after.is_none() {
-            true => Ok(collection.as_stored(record)),
-            false => collection.upgraded(record),
+        let holds = match self.is_steady && self.phrases.is_none() && self.after.is_none() {
+            true => collection.doc(key, record).and_then(|doc| {
+                all_hold(&self.predicates, &doc, Value::Map(doc.fields), &mut self.scratch)
+            }),
+            false => self.holds_upgraded(collection, key, record),
         };
-        let holds = record.and_then(|record| self.holds(&record.doc(key)?));
         holds.map_err(|Damaged| collection.damaged(key))
     }
 
-    #[inline]
-    fn holds(&mut self, doc: &Doc<'_>) -> Result<bool, Damaged> {
+    #[inline(never)]
+    fn holds_upgraded(
+        &mut self,
+        collection: &Collection,
+        key: &[u8],
+        record: &[u8],
+    ) -> Result<bool, Damaged> {
+        let record = collection.upgraded(record)?;
+        let doc = &record.doc(key)?;
         if !all_hold(&self.predicates, doc, Value::Map(doc.fields), &mut self.scratch)? {
             return Ok(false);
         }
@@ -112,35 +124,16 @@ impl Match<'_> {
 
 impl<'a> MatchStream<'a> {
     pub(super) fn next(&mut self) -> Result<Option<Match<'a>>> {
-        loop {
-            let found = match &mut self.source {
-                RowSource::Documents(scan) => {
-                    // With nothing to test, a malformed document matches, and can be deleted.
-                    let is_all = self.residual.is_empty();
-                    let entry = scan.find(|key, record| {
-                        Ok(is_all || self.residual.accepts(&self.collection, key, record)?)
-                    })?;
-                    let whole =
-                        |TableEntry { key, value }| Match { key, record: Some(value), score: 0.0 };
-                    return Ok(entry.map(whole));
-                }
-                RowSource::Index(index, scan) => {
-                    scan.next(&self.collection.indexes[*index])?.map(|entry| {
-                        if self.run_columns > 0 {
-                            entry.run(self.run_columns).clone_into(&mut self.run);
-                        }
-                        (entry.into_id(), 0.0)
-                    })
-                }
-                RowSource::Paths(scan) => match scan.next()? {
-                    Some(entry) => Some((entry_id(&entry.key)?.to_vec(), 0.0)),
-                    None => None,
-                },
-                RowSource::ById(scan) => scan.next(&self.collection)?.map(|id| (id, 0.0)),
-                RowSource::Ranked(hits) => hits.next()?,
-                RowSource::Unranked(hits) => hits.next()?,
-            };
-            let Some(found) = found.map(Match::unfetched) else { return Ok(None) };
+        if let RowSource::Documents(scan) = &mut self.source {
+            // With nothing to test, a malformed document matches, and can be deleted.
+            let is_all = self.residual.is_empty();
+            let entry = scan.find(|key, record| {
+                Ok(is_all || self.residual.accepts(&self.collection, key, record)?)
+            })?;
+            let whole = |TableEntry { key, value }| Match { key, record: Some(value), score: 0.0 };
+            return Ok(entry.map(whole));
+        }
+        while let Some(found) = self.next_candidate()?.map(Match::unfetched) {
             if self.residual.is_empty() {
                 return Ok(Some(found));
             }
@@ -149,6 +142,60 @@ impl<'a> MatchStream<'a> {
                 return Ok(Some(Match { key, record: Some(record), score }));
             }
         }
+        Ok(None)
+    }
+
+    /// Returns the key and score of the next candidate.
+    fn next_candidate(&mut self) -> Result<Option<ScoredKey>> {
+        let id = match &mut self.source {
+            RowSource::Documents(scan) => scan.next()?.map(|entry| entry.key.to_vec()),
+            RowSource::Index(index, scan) => {
+                scan.next(&self.collection.indexes[*index])?.map(|entry| {
+                    if self.run_columns > 0 {
+                        entry.run(self.run_columns).clone_into(&mut self.run);
+                    }
+                    entry.into_id()
+                })
+            }
+            RowSource::Paths(scan) => match scan.next()? {
+                Some(entry) => Some(entry_id(&entry.key)?.to_vec()),
+                None => None,
+            },
+            RowSource::ById(scan) => scan.next(&self.collection)?,
+            RowSource::Ranked(hits) => return hits.next(),
+            RowSource::Unranked(hits) => return hits.next(),
+        };
+        Ok(id.map(|id| (id, 0.0)))
+    }
+
+    /// Calls `visit` with each of the first `limit` matches. A record that an index leads to is rarely in
+    /// the processor's cache, so several are fetched and then loaded together, which overlaps the waits.
+    pub(super) fn for_each_batched(
+        &mut self,
+        mut limit: usize,
+        visit: &mut dyn FnMut(&Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (mut batch, mut is_last) = (Vec::with_capacity(limit.min(FETCH_BATCH)), false);
+        while limit > 0 && !is_last {
+            while batch.len() < limit.min(FETCH_BATCH) && !is_last {
+                match self.next_candidate()? {
+                    Some(found) => batch.push(self.fetch(Match::unfetched(found))?),
+                    None => is_last = true,
+                }
+            }
+            let lines = batch.iter().flat_map(|row| row.record.iter().step_by(64).take(8));
+            black_box(lines.fold(0, |all, byte| all | byte));
+            for row in &batch {
+                if self.residual.is_empty()
+                    || self.residual.accepts(&self.collection, &row.key, &row.record)?
+                {
+                    limit -= 1;
+                    visit(row)?;
+                }
+            }
+            batch.clear();
+        }
+        Ok(())
     }
 
     pub(super) fn fetch(&self, Match { key, record, score }: Match<'a>) -> Result<Row<'a>> {

@@ -3,17 +3,14 @@
 //! far fewer wins. The planner therefore keeps no statistics that could go stale.
 
 use super::access_path::{self, AccessPath, RangeScan, Sorting};
-use super::{index_access, path_index_access};
 use super::predicate::Predicate;
 use super::request::Request;
 use super::sorter::SortOrder;
+use super::{index_access, path_index_access};
 use crate::backend::SetScan;
-use crate::engine::catalog::Collection;
-use crate::engine::{CollectionReader, Visibility};
+use crate::engine::CollectionReader;
 use crate::error::Result;
-use crate::model::codec::Literal;
-use crate::model::filter::{Condition, Filter, Test};
-use crate::model::path::FieldPath;
+use crate::model::filter::Filter;
 
 /// A lower-ranked access path with `n` entries beats one with more than `MAX_RATIO * n + MARGIN`.
 const MAX_RATIO: usize = 4;
@@ -97,22 +94,8 @@ pub(super) fn plan<'r>(
     }
     // The soft-delete test is added after the choice: nearly all documents pass it, so an index on that
     // field would only displace a better one.
-    if let Some(filter) = visibility(collection, request.visible) {
-        predicates.push(Predicate::compile(&filter, collection, None).map_err(invalid)?);
-    }
+    predicates.extend(Predicate::of_visibility(request.visible, collection));
     Ok(Plan { filters, predicates, order, access })
-}
-
-/// Returns the filter that keeps only the visible documents, or `None` if all are visible.
-pub(super) fn visibility(collection: &Collection, visible: Visibility) -> Option<Filter> {
-    let test = match (visible, &collection.schema.managed.soft_delete) {
-        (Visibility::All, _) | (Visibility::Live, None) => return None,
-        (Visibility::Deleted, None) => return Some(Filter::Any(Vec::new())),
-        (Visibility::Deleted, Some(_)) => Test::NotNull,
-        (Visibility::Live, Some(_)) => Test::OneOf(vec![Literal::null()]),
-    };
-    let path = FieldPath::default().join(collection.schema.managed.soft_delete.clone());
-    Some(Filter::Condition(Condition { path, test }))
 }
 
 fn flatten<'r>(filters: &'r [Filter], out: &mut Vec<&'r Filter>) {

@@ -6,12 +6,14 @@ use std::ops::{Bound, RangeInclusive};
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::interval::KeySet;
+use crate::engine::Visibility;
 use crate::engine::catalog::Collection;
 use crate::error::Error;
 use crate::id::Id;
 use crate::model::codec::{Damaged, Literal, Value};
 use crate::model::document::{
-    Coercer, Collation, Doc, ResolvedPath, Selector, TypeContext, find_variant, push_key,
+    Coercer, Collation, Doc, ResolvedPath, Selector, SelectorStep, TypeContext, find_variant,
+    push_key,
 };
 use crate::model::filter::{Condition, Filter, Test};
 use crate::model::path::{FieldPath, Step};
@@ -34,6 +36,7 @@ pub(super) enum Predicate {
     Text { selector: Selector, each: bool, test: TextTest },
     Element { list: Selector, each: bool, inner: Box<Predicate> },
     WithImplied(Box<[Predicate; 2]>),
+    SoftDelete { field: Selector, is_deleted: bool },
 }
 
 /// A condition that an index can serve.
@@ -61,7 +64,23 @@ impl Predicate {
             Self::WithImplied(pair) => is_steady(&pair[0]),
             Self::Keys(KeyTest { selector, .. })
             | Self::Text { selector, .. }
+            | Self::SoftDelete { field: selector, .. }
             | Self::Element { list: selector, .. } => collection.is_steady(selector),
+        }
+    }
+
+    /// Returns the predicate that keeps only the visible documents, or `None` if all are visible.
+    pub(super) fn of_visibility(visible: Visibility, collection: &Collection) -> Option<Self> {
+        match (visible, &collection.schema.managed.soft_delete) {
+            (Visibility::All, _) | (Visibility::Live, None) => None,
+            (Visibility::Deleted, None) => Some(Self::Any(Vec::new())),
+            (_, Some(name)) => {
+                let step = Step::Name(name.clone().into());
+                let steps = vec![SelectorStep::new(step, None, &collection.names)];
+                let field =
+                    Selector { steps, is_id: false, collation: Collation::Plain, is_wild: false };
+                Some(Self::SoftDelete { field, is_deleted: visible == Visibility::Deleted })
+            }
         }
     }
 
@@ -280,6 +299,9 @@ impl Predicate {
             Self::Not(inner) => Ok(!inner.holds(doc, start, scratch)?),
             Self::WithImplied(pair) => pair[0].holds(doc, start, scratch),
             Self::Keys(test) => test.holds(doc, start, scratch),
+            Self::SoftDelete { field, is_deleted } => {
+                field.any_from(doc, start, false, &mut |value| Ok(value.is_null() != *is_deleted))
+            }
             Self::Text { selector, each, test } => {
                 selector.any_from(doc, start, *each, &mut |value| match value {
                     Value::Text(text) => test.passes(text),

@@ -151,6 +151,10 @@ pub(crate) fn each_row(
         return lookup.run(reader)?.map_or(Ok(()), |row| visit(&row));
     }
     let mut rows = Rows::new(reader, request, window)?;
+    let has_records = matches!(rows.matches.source, RowSource::Documents(_));
+    if !has_records && rows.sorting.is_none() && rows.skip == 0 {
+        return rows.matches.for_each_batched(rows.remaining, visit);
+    }
     while let Some(row) = &rows.next()? {
         visit(row)?;
     }

@@ -128,9 +128,10 @@ impl<'a> SourceSpec<'a> {
             return RowSource::Index(index, open(prefix, ranges));
         }
         let (each, mut ranges) = (ranges.len() / access.prefixes.len(), ranges.into_iter());
-        let scans = access.prefixes.iter().map(|prefix| {
-            (open(prefix, ranges.by_ref().take(each).collect()), prefix.keys.len())
-        });
+        let scans = access
+            .prefixes
+            .iter()
+            .map(|prefix| (open(prefix, ranges.by_ref().take(each).collect()), prefix.keys.len()));
         let ids_descending = backward != (access.scan_order == ScanOrder::TiesReversed);
         let merge = MergedScan::new(scans.collect(), backward, ids_descending);
         RowSource::Index(index, IndexScan::Merged(Box::new(merge)))

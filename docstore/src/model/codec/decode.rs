@@ -313,7 +313,14 @@ impl<'de> de::MapAccess<'de> for MapReader<'_> {
 struct StructFields<'a>(MapReader<'a>);
 
 impl<'a> StructFields<'a> {
-    #[inline]
+    /// Handles the usual key in a few instructions, and leaves any other to `next_name`.
+    #[inline(always)]
+    fn next_usual_name(&mut self) -> Option<&'a str> {
+        let MapReader { map, key, id: IdEntry::Done, at } = &mut self.0 else { return None };
+        map.next_short_token(at.context.names).inspect(|name| *key = MapKey::Name(name))
+    }
+
+    #[inline(never)]
     fn next_name(&mut self) -> Result<Option<Cow<'a, str>>> {
         Ok(match (self.0.advance()?, self.0.key) {
             (false, _) => None,
@@ -329,8 +336,16 @@ impl<'de> de::MapAccess<'de> for StructFields<'_> {
 
     #[inline]
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        let Some(name) = self.next_name()? else { return Ok(None) };
-        Ok(Some(seed.deserialize(TextKey(&name))?))
+        let unusual;
+        let name = match self.next_usual_name() {
+            Some(name) => name,
+            None => {
+                unusual = self.next_name()?;
+                let Some(name) = &unusual else { return Ok(None) };
+                name
+            }
+        };
+        seed.deserialize(TextKey(name)).map(Some)
     }
 
     #[inline]

@@ -74,6 +74,24 @@ pub(super) fn take_value<'a>(bytes: &mut &'a [u8]) -> Result<(u8, &'a [u8]), Dam
     Ok((tag, payload))
 }
 
+/// Skips the map entries before the one with this name token, but stops early at any entry that is not
+/// of the usual form: a token of one byte, and a length of one byte at most.
+#[inline(always)]
+pub(super) fn skip_entries_before(mut entries: &[u8], token: u32) -> &[u8] {
+    while let [own @ 1..0x80, tag, rest @ ..] = entries
+        && u32::from(*own) != token
+    {
+        let len = match (*tag, PAYLOAD_LEN[usize::from(*tag)], rest) {
+            (len @ ..SMALL_INTEGER, ..) | (_, len @ ..PREFIXED, _) => usize::from(len),
+            (_, PREFIXED, [len @ ..0x80, ..]) => 1 + usize::from(*len),
+            _ => break,
+        };
+        let Some(next) = rest.get(len..) else { break };
+        entries = next;
+    }
+    entries
+}
+
 #[inline(always)]
 pub(crate) fn take_varint(bytes: &mut &[u8]) -> Result<u32, Damaged> {
     if let [byte @ ..0x80, rest @ ..] = *bytes {

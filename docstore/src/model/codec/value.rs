@@ -95,10 +95,17 @@ impl<'a> Value<'a> {
 
     #[inline(always)]
     fn of(tag: u8, payload: &'a [u8]) -> Result<Self> {
-        let number = || payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        if tag < format::SMALL_INTEGER {
+            return Ok(Self::Text(payload));
+        }
+        let number = || match *payload {
+            [low] => u64::from(low),
+            [low, high] => u16::from_le_bytes([low, high]).into(),
+            _ => payload.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)),
+        };
         let wide = || payload.try_into().map_err(|_| Damaged);
         Ok(match tag {
-            ..format::SMALL_INTEGER | format::TEXT => Self::Text(payload),
+            format::TEXT => Self::Text(payload),
             format::SMALL_INTEGER..format::NULL => {
                 Self::Unsigned(u64::from(tag - format::SMALL_INTEGER))
             }
@@ -125,6 +132,7 @@ impl<'a> Value<'a> {
 pub(crate) struct List<'a>(&'a [u8]);
 
 impl<'a> List<'a> {
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -182,8 +190,16 @@ impl<'a> Map<'a> {
         self.0
     }
 
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    /// Reads the next key if it is a token of one byte, as the names of a struct's fields nearly all are.
+    #[inline(always)]
+    pub(super) fn next_short_token(&mut self, names: &'a Names) -> Option<&'a str> {
+        let [token @ ..0x80, rest @ ..] = self.0 else { return None };
+        names.name((*token).into()).inspect(|_| self.0 = rest)
     }
 
     #[inline(always)]
@@ -217,7 +233,11 @@ impl<'a> Map<'a> {
         token: Option<NameToken>,
     ) -> Result<Option<(u8, &'a [u8])>> {
         let (mut rest, token) = (self.0, token.unwrap_or(0));
-        while !rest.is_empty() {
+        loop {
+            rest = format::skip_entries_before(rest, token);
+            if rest.is_empty() {
+                return Ok(None);
+            }
             let found = match take_varint(&mut rest)? {
                 0 => {
                     let (tag, payload) = take_value(&mut rest)?;
@@ -230,7 +250,6 @@ impl<'a> Map<'a> {
                 return Ok(Some(value));
             }
         }
-        Ok(None)
     }
 }
 

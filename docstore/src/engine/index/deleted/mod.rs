@@ -94,7 +94,11 @@ impl DerivedData for DeletedSet {
             if index.is_some_and(|index| !index.is_current()) {
                 return Ok(false);
             }
-            match documents.get(id)?.map(|record| compute(&mut expected, id, &record)).transpose()? {
+            match documents
+                .get(id)?
+                .map(|record| compute(&mut expected, id, &record))
+                .transpose()?
+            {
                 None => report(Some(id), "an entry points to a missing document"),
                 Some(()) if expected.iter().any(|own| own == key) => {}
                 Some(()) => report(Some(id), "an entry does not match the document"),
