@@ -91,8 +91,8 @@ pub(super) enum ScanOrder {
 pub(super) enum Sorting {
     #[default]
     None,
-    /// Only within each run, which is a sequence of entries that agree on this many leading columns.
-    /// In a merge, the columns are counted from the end of the prefix.
+    /// Only within each run, which is a sequence of entries that agree on this many columns after the
+    /// prefix.
     WithinRuns(usize),
     All,
 }

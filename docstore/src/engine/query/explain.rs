@@ -40,13 +40,13 @@ impl QueryPlan {
         self.indexes.iter().map(String::as_str)
     }
 
-    /// Whether some condition is tested on each document found. If none is, `count` and
-    /// `exists` on an index read no document.
+    /// Whether some condition is tested on each document found. If none is, or only that for soft
+    /// deletion, `count` and `exists` on an index read no document.
     pub fn filters_documents(&self) -> bool {
         self.filters
     }
 
-    /// Whether documents are sorted in memory.
+    /// Whether documents are sorted, rather than read in the order of an index.
     pub fn sorts(&self) -> bool {
         self.sorts
     }

@@ -137,7 +137,9 @@ impl Prefix {
 fn combine(prefixes: &[Prefix], points: &[Interval]) -> Vec<Prefix> {
     let pairs = prefixes.iter().flat_map(|prefix| points.iter().map(move |point| (prefix, point)));
     Vec::from_iter(pairs.map(|(prefix, point)| {
-        let mut longer = prefix.clone();
+        let keys = Vec::with_capacity(prefix.keys.len() + point.start().len());
+        let mut longer = Prefix { keys, is_unique: prefix.is_unique };
+        longer.keys.extend_from_slice(&prefix.keys);
         longer.push(point.start());
         longer
     }))
@@ -183,8 +185,7 @@ fn set_order(
         }
     } else if shared > 0 {
         access.backward = descending;
-        let prefix = if access.merges() { 0 } else { access.equalities };
-        access.sorting = Sorting::WithinRuns(prefix + shared);
+        access.sorting = Sorting::WithinRuns(shared);
     } else if keys.is_empty() && !order.ids_descending {
         access.scan_order = ScanOrder::ById;
     } else {

@@ -7,17 +7,17 @@ use super::merge::MergedScan;
 use crate::backend::{SetScan, SetTable};
 use crate::engine::catalog::{Collection, SecondaryIndex};
 use crate::engine::index::path::entry_id;
-use crate::engine::index::secondary::split;
+use crate::engine::index::secondary::{split, split_from};
 use crate::error::Result;
 use crate::model::key::{self, KeyRange};
 
 /// A longer run of ties is rescanned from its other end instead of being buffered.
-const MAX_BUFFERED_TIES: usize = 16;
+const MAX_BUFFERED_TIES: usize = 8;
 /// How many ids one pass over the index collects: the first pass, and each later one.
 const FIRST_BATCH: usize = 1 << 12;
 const LATER_BATCH: usize = 1 << 18;
 
-/// An index entry: its values, then the id's key.
+/// An index entry without the scan's prefix: the values of the later columns, then the id's key.
 pub(super) struct OwnedEntry {
     bytes: Vec<u8>,
     values_len: usize,
@@ -30,15 +30,6 @@ impl OwnedEntry {
 
     pub(super) fn id(&self) -> &[u8] {
         &self.bytes[self.values_len..]
-    }
-
-    /// Returns the entry without the first `len` bytes of its values.
-    pub(super) fn without_prefix(mut self, len: usize) -> Self {
-        // In a damaged index, the values may be shorter.
-        let len = len.min(self.values_len);
-        self.bytes.drain(..len);
-        self.values_len -= len;
-        self
     }
 
     /// Returns the prefix of the values that identifies the entry's run. The prefix stops before the
@@ -60,72 +51,101 @@ impl OwnedEntry {
     }
 }
 
+/// The leading columns that have the same values in all entries of a scan, and so need no parsing.
+#[derive(Clone, Copy)]
+pub(super) struct PrefixSize {
+    pub(super) columns: usize,
+    pub(super) len: usize,
+}
+
+impl PrefixSize {
+    #[inline]
+    fn entry(self, index: &SecondaryIndex, key: &[u8], value: &[u8]) -> Result<OwnedEntry> {
+        // In a damaged index, the key may be shorter.
+        let key = key.get(self.len..).unwrap_or_default();
+        let values_len = split_from(index, self.columns, key, value)?[0].len();
+        let bytes = if value.is_empty() { key.to_vec() } else { [key, value].concat() };
+        Ok(OwnedEntry { bytes, values_len })
+    }
+
+    fn next(self, scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
+        let mut entry = None;
+        scan.find(|key, value| {
+            entry = Some(self.entry(index, key, value)?);
+            Ok(true)
+        })?;
+        Ok(entry)
+    }
+}
+
 #[expect(clippy::large_enum_variant, reason = "there is one for each query, mostly the largest")]
 pub(super) enum IndexScan<'a> {
-    ByKey(SetScan<'a>),
+    ByKey(SetScan<'a>, PrefixSize),
     TiesReversed(Box<TiesReversed<'a>>),
     Merged(Box<MergedScan<'a>>),
 }
 
 impl<'a> IndexScan<'a> {
     /// `run` is the remainder of a run of ties, which is read before `scan`.
-    pub(super) fn ties_reversed(scan: SetScan<'a>, run: Option<SetScan<'a>>) -> Self {
-        let scan = TiesReversed { scan, peeked: None, ties: Vec::new(), long_run: run };
+    pub(super) fn ties_reversed(
+        scan: SetScan<'a>,
+        run: Option<SetScan<'a>>,
+        prefix: PrefixSize,
+    ) -> Self {
+        let long_run = run.map(Box::new);
+        let scan = TiesReversed { scan, prefix, peeked: None, ties: Vec::new(), long_run };
         Self::TiesReversed(Box::new(scan))
     }
 
     pub(super) fn next(&mut self, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
         match self {
-            Self::ByKey(scan) => next_entry(scan, index),
+            Self::ByKey(scan, prefix) => prefix.next(scan, index),
             Self::TiesReversed(scan) => scan.next(index),
             Self::Merged(scan) => scan.next(index),
         }
     }
 }
 
-fn next_entry(scan: &mut SetScan<'_>, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
-    let mut entry = None;
-    scan.find(|key, value| {
-        let values_len = split(index, key, value)?[0].len();
-        let bytes = if value.is_empty() { key.to_vec() } else { [key, value].concat() };
-        entry = Some(OwnedEntry { bytes, values_len });
-        Ok(true)
-    })?;
-    Ok(entry)
-}
-
 /// Reverses each run of equal values, so that ties come in ascending id order in a descending sort.
 pub(super) struct TiesReversed<'a> {
     scan: SetScan<'a>,
+    prefix: PrefixSize,
     /// The first entry of the next run.
     peeked: Option<OwnedEntry>,
     /// The current run, to be popped.
     ties: Vec<OwnedEntry>,
     /// The scan over the current run, if it is too long to buffer.
-    long_run: Option<SetScan<'a>>,
+    long_run: Option<Box<SetScan<'a>>>,
 }
 
 impl TiesReversed<'_> {
     fn next(&mut self, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
         if let Some(run) = &mut self.long_run {
-            match next_entry(run, index)? {
+            match self.prefix.next(run, index)? {
                 None => self.long_run = None,
                 entry => return Ok(entry),
             }
         }
         if self.ties.is_empty() {
             self.ties.extend(self.peeked.take());
-            while let Some(entry) = next_entry(&mut self.scan, index)? {
+            // The start of the keys of the run, if it turns out to be long.
+            let mut long = None;
+            self.scan.find(|key, value| {
+                let entry = self.prefix.entry(index, key, value)?;
                 if self.ties.first().is_some_and(|first| first.values() != entry.values()) {
                     self.peeked = Some(entry);
-                    break;
+                } else if self.ties.len() == MAX_BUFFERED_TIES {
+                    long = Some(key[..key.len().min(self.prefix.len + entry.values_len)].to_vec());
+                } else {
+                    self.ties.push(entry);
+                    return Ok(false);
                 }
-                if self.ties.len() == MAX_BUFFERED_TIES {
-                    self.ties.clear();
-                    self.long_run = Some(self.scan.split_off_reversed(entry.values()));
-                    return self.next(index);
-                }
-                self.ties.push(entry);
+                Ok(true)
+            })?;
+            if let Some(start) = long {
+                self.ties.clear();
+                self.long_run = Some(Box::new(self.scan.split_off_reversed(&start)));
+                return self.next(index);
             }
         }
         Ok(self.ties.pop())

@@ -245,7 +245,7 @@ impl<'a> MatchStream<'a> {
                     self.residual.accepts(&self.collection, key, record).map(&mut tally)
                 })?;
             }
-            RowSource::Index(_, IndexScan::ByKey(scan)) if self.residual.is_empty() => {
+            RowSource::Index(_, IndexScan::ByKey(scan, _)) if self.residual.is_empty() => {
                 return scan.skip(limit);
             }
             RowSource::Paths(scan) if self.residual.is_empty() => return scan.skip(limit),

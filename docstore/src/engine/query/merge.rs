@@ -9,8 +9,7 @@ use crate::engine::catalog::SecondaryIndex;
 use crate::error::Result;
 
 pub(super) struct MergedScan<'a> {
-    /// Each scan, with the length of the prefix that all its entries have.
-    scans: Vec<(IndexScan<'a>, usize)>,
+    scans: Vec<IndexScan<'a>>,
     /// The next entry of each scan that is neither at its end nor in `due`.
     heads: BinaryHeap<Head>,
     /// The positions of the scans whose next entry is still to be read.
@@ -24,7 +23,7 @@ struct Direction {
     ids_descending: bool,
 }
 
-/// An entry without its prefix. The greatest head is the one that comes first.
+/// The next entry of a scan. The greatest head is the one that comes first.
 struct Head {
     entry: OwnedEntry,
     scan: usize,
@@ -57,7 +56,7 @@ impl Eq for Head {}
 impl<'a> MergedScan<'a> {
     /// Each scan must yield its entries in the directions given.
     pub(super) fn new(
-        scans: Vec<(IndexScan<'a>, usize)>,
+        scans: Vec<IndexScan<'a>>,
         values_descending: bool,
         ids_descending: bool,
     ) -> Self {
@@ -65,12 +64,9 @@ impl<'a> MergedScan<'a> {
         Self { scans, heads, due, direction: Direction { values_descending, ids_descending } }
     }
 
-    /// Returns the next entry, without its prefix.
     pub(super) fn next(&mut self, index: &SecondaryIndex) -> Result<Option<OwnedEntry>> {
         while let Some(position) = self.due.pop() {
-            let (scan, prefix_len) = &mut self.scans[position];
-            if let Some(entry) = scan.next(index)? {
-                let entry = entry.without_prefix(*prefix_len);
+            if let Some(entry) = self.scans[position].next(index)? {
                 self.heads.push(Head { entry, scan: position, direction: self.direction });
             }
         }

@@ -2,7 +2,7 @@
 //! at the beginning, or at a sort position.
 
 use super::access_path::{AccessPath, Prefix, RangeScan, ScanOrder, ScanTarget, Scans, Sorting};
-use super::index_scan::{IdOrderScan, IndexScan};
+use super::index_scan::{IdOrderScan, IndexScan, PrefixSize};
 use super::merge::MergedScan;
 use super::planner::EntryCounter;
 use super::search_scan::{RankedScan, UnrankedScan};
@@ -117,21 +117,20 @@ impl<'a> SourceSpec<'a> {
         let open = |prefix: &Prefix, mut ranges: Vec<KeyRange>| {
             let run = after.and_then(|after| seek(&access, prefix, &mut ranges, after));
             let scan = table.scan(ranges, backward);
+            let size = PrefixSize { columns: access.equalities, len: prefix.keys.len() };
             match access.scan_order {
                 ScanOrder::TiesReversed => {
-                    IndexScan::ties_reversed(scan, run.map(|run| table.scan(run, !backward)))
+                    IndexScan::ties_reversed(scan, run.map(|run| table.scan(run, !backward)), size)
                 }
-                _ => IndexScan::ByKey(scan),
+                _ => IndexScan::ByKey(scan, size),
             }
         };
         if let [prefix] = &access.prefixes[..] {
             return RowSource::Index(index, open(prefix, ranges));
         }
         let (each, mut ranges) = (ranges.len() / access.prefixes.len(), ranges.into_iter());
-        let scans = access
-            .prefixes
-            .iter()
-            .map(|prefix| (open(prefix, ranges.by_ref().take(each).collect()), prefix.keys.len()));
+        let prefixes = access.prefixes.iter();
+        let scans = prefixes.map(|prefix| open(prefix, ranges.by_ref().take(each).collect()));
         let ids_descending = backward != (access.scan_order == ScanOrder::TiesReversed);
         let merge = MergedScan::new(scans.collect(), backward, ids_descending);
         RowSource::Index(index, IndexScan::Merged(Box::new(merge)))

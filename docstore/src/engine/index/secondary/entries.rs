@@ -215,11 +215,22 @@ pub(crate) fn split<'a>(
     key: &'a [u8],
     value: &'a [u8],
 ) -> Result<[&'a [u8]; 2]> {
+    split_from(index, 0, key, value)
+}
+
+/// Like `split`, for the part of a key that starts at this column.
+#[inline]
+pub(crate) fn split_from<'a>(
+    index: &SecondaryIndex,
+    column: usize,
+    key: &'a [u8],
+    value: &'a [u8],
+) -> Result<[&'a [u8]; 2]> {
     if !value.is_empty() {
         return Ok([key, value]);
     }
     let mut id = key;
-    for _ in &index.columns {
+    for _ in column..index.columns.len() {
         let Some(len) = key::shortened_len(id) else {
             return Err(Error::corrupt(format!("index {} has a malformed entry", index.name)));
         };

@@ -11,7 +11,7 @@ mod unique;
 mod update;
 
 pub(crate) use self::duplicates::find_duplicates;
-pub(crate) use self::entries::{IndexEntries, split};
+pub(crate) use self::entries::{IndexEntries, split, split_from};
 pub(crate) use self::lists::MAX_COMBINATIONS;
 pub(crate) use self::sort::by_bytes as sort_by_bytes;
 pub(crate) use self::unique::unique_holders;
