@@ -186,6 +186,7 @@ impl Engine {
             // Another process may have upgraded the file meanwhile.
             if backend::is_outdated(&writer.transaction.table(META), self.path())? {
                 backend::set_current_format(&mut writer.transaction)?;
+                ddl::add_deleted_sets(&mut writer)?;
             }
             writer.finish()
         })

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
+use super::deleted::DeletedSet;
 use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, ViewIndex};
 use crate::backend::TableId;
 use crate::error::{Error, Result};
@@ -32,6 +33,9 @@ pub(crate) struct Collection {
     pub(crate) feed: Option<FeedTable>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) views: Vec<ViewIndex>,
+    /// Present if the collection has soft deletes, except in a file of format 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) deleted: Option<DeletedSet>,
     #[serde(skip)]
     compiled: CompiledCache,
 }
@@ -65,8 +69,7 @@ pub(crate) struct UpgradedRecord<'a> {
 impl UpgradedRecord<'_> {
     #[inline]
     pub(crate) fn doc<'d>(&'d self, key: &'d [u8]) -> Result<Doc<'d>, Damaged> {
-        let Collection { schema, names, .. } = self.collection;
-        Ok(Doc { key, id_kind: schema.id.kind, fields: Map::of_record(&self.record)?, names })
+        self.collection.doc(key, &self.record)
     }
 }
 
@@ -84,6 +87,7 @@ impl Collection {
             path_indexes: Vec::new(),
             feed: None,
             views: Vec::new(),
+            deleted: None,
             compiled: CompiledCache::default(),
         };
         collection.declare(schema);
@@ -218,6 +222,13 @@ impl Collection {
     #[inline]
     pub(crate) fn as_stored<'a>(&'a self, record: &'a [u8]) -> UpgradedRecord<'a> {
         UpgradedRecord { collection: self, record: Cow::Borrowed(record) }
+    }
+
+    /// Reads a record without upgrading it, on the same terms as `as_stored`.
+    #[inline]
+    pub(crate) fn doc<'a>(&'a self, key: &'a [u8], record: &'a [u8]) -> Result<Doc<'a>, Damaged> {
+        let (id_kind, names) = (self.schema.id.kind, &self.names);
+        Ok(Doc { key, id_kind, fields: Map::of_record(record)?, names })
     }
 
     /// Calls `read` with the upgraded document. If the record is malformed, the error names the document.

@@ -7,22 +7,17 @@ use super::lookup::UniqueLookup;
 use super::matches::{Match, MatchStream, Residual, Row};
 use super::planner::{Goal, Plan, plan};
 use super::request::{Request, Window};
+use super::run_sorter::RunSorter;
 use super::search_scan::ScoredKey;
-use super::sorter::{SortOrder, SortPosition, Sorter};
+use super::sorter::{SortOrder, SortPosition};
 use super::source::{RowSource, SourceSpec};
 use crate::engine::CollectionReader;
-use crate::engine::catalog::Collection;
 use crate::engine::search::Statistics;
 use crate::error::Result;
 use crate::model::codec::Damaged;
-use crate::model::document::Doc;
-
-/// How many documents a streaming query sorts at a time. It rescans its matches for each further batch.
-/// The unit test needs a small batch.
-const STREAM_BATCH: usize = if cfg!(test) { 3 } else { 1 << 18 };
 
 pub(crate) struct Rows<'a> {
-    matches: MatchStream<'a>,
+    pub(super) matches: MatchStream<'a>,
     order: SortOrder,
     sorting: Option<Box<RunSorter<'a>>>,
     skip: usize,
@@ -30,23 +25,10 @@ pub(crate) struct Rows<'a> {
     remaining: usize,
 }
 
-/// Sorts one run of matches at a time. If no index provides part of the order, all are one run.
-#[derive(Default)]
-struct RunSorter<'a> {
-    sorter: Sorter,
-    /// The index values that identify the run being collected in `sorter`.
-    run: Vec<u8>,
-    /// The previous run, sorted and ready to be popped.
-    sorted: Vec<ScoredKey>,
-    ended: bool,
-    /// How to reopen the row source, if runs are sorted in batches.
-    rescan: Option<SourceSpec<'a>>,
-}
-
 /// A planned query with its tables open, which has read no document yet.
 pub(super) struct PreparedQuery<'a> {
-    spec: SourceSpec<'a>,
-    residual: Residual,
+    pub(super) spec: SourceSpec<'a>,
+    pub(super) residual: Residual,
     order: SortOrder,
     sorting: Sorting,
 }
@@ -119,8 +101,8 @@ impl<'a> Rows<'a> {
         let prepared = PreparedQuery::of(reader, request, Goal { order: true, limit })?;
         let rescan = prepared.sorts().then(|| prepared.spec.clone());
         let mut rows = prepared.run(reader, window, None)?;
-        if let Some(runs) = &mut rows.sorting {
-            runs.rescan = rescan;
+        if let Some((runs, rescan)) = rows.sorting.as_mut().zip(rescan) {
+            runs.bound_memory(rescan, limit);
         }
         Ok(rows)
     }
@@ -136,7 +118,7 @@ impl<'a> Rows<'a> {
     }
 
     pub(super) fn position_of(&self, row: &Row<'_>) -> Result<SortPosition> {
-        position_of(&self.matches.collection, &self.order, row)
+        self.matches.position_of(&self.order, row)
     }
 
     pub(super) fn next_match(&mut self) -> Result<Option<Match<'a>>> {
@@ -158,44 +140,6 @@ impl<'a> Rows<'a> {
     }
 }
 
-fn position_of(collection: &Collection, order: &SortOrder, row: &Row<'_>) -> Result<SortPosition> {
-    collection.read(&row.key, &row.record, |doc| order.position(doc, row.score))
-}
-
-impl<'a> RunSorter<'a> {
-    fn next(
-        &mut self,
-        matches: &mut MatchStream<'a>,
-        order: &SortOrder,
-        wanted: usize,
-    ) -> Result<Option<Match<'a>>> {
-        let keep = if self.rescan.is_some() { wanted.min(STREAM_BATCH) } else { wanted };
-        while self.sorted.is_empty() && !self.ended {
-            let found = matches.next()?;
-            if found.is_none() || matches.run != self.run {
-                (self.sorted, self.ended) = (self.sorter.take(), found.is_none());
-                self.run.clone_from(&matches.run);
-            }
-            let is_full = self.sorted.len() == keep && keep < wanted;
-            if let Some(rescan) = self.rescan.as_ref().filter(|_| is_full) {
-                // The batch is full, so the run may have more. Rescan from the batch's last row.
-                let last = matches.fetch(Match::unfetched(self.sorted[0].clone()))?;
-                let position = position_of(&matches.collection, order, &last)?;
-                let damaged = |Damaged| matches.collection.damaged(&last.key);
-                let rank = order.rank_at(&position).map_err(damaged)?;
-                matches.residual.after = Some((order.clone(), rank));
-                matches.source = rescan.clone().open(Some(&position), None, false);
-                self.ended = false;
-            } else if let Some(found) = found {
-                let Row { key, record, score } = matches.fetch(found)?;
-                let offer = |doc: &Doc<'_>| self.sorter.offer(order, doc, score, keep);
-                matches.collection.read(&key, &record, offer)?;
-            }
-        }
-        Ok(self.sorted.pop().map(Match::unfetched))
-    }
-}
-
 /// Calls `visit` with each of the query's results, in order.
 pub(crate) fn each_row(
     reader: &CollectionReader<'_>,
@@ -207,27 +151,14 @@ pub(crate) fn each_row(
         return lookup.run(reader)?.map_or(Ok(()), |row| visit(&row));
     }
     let mut rows = Rows::new(reader, request, window)?;
+    let has_records = matches!(rows.matches.source, RowSource::Documents(_));
+    if !has_records && rows.sorting.is_none() && rows.skip == 0 {
+        return rows.matches.for_each_batched(rows.remaining, visit);
+    }
     while let Some(row) = &rows.next()? {
         visit(row)?;
     }
     Ok(())
-}
-
-/// Returns how many documents the query would return.
-pub(crate) fn count(
-    reader: &CollectionReader<'_>,
-    request: &Request,
-    window: Window,
-) -> Result<usize> {
-    let limit = window.end().unwrap_or(usize::MAX);
-    let prepared = PreparedQuery::of(reader, request, Goal { order: false, limit: window.end() })?;
-    let is_all = request.filters.is_empty() && request.search.is_empty();
-    let total = if is_all && prepared.residual.is_empty() {
-        usize::try_from(reader.table(reader.collection.table)?.len()?).unwrap_or(usize::MAX)
-    } else {
-        prepared.run(reader, window, None)?.matches.count(limit)?
-    };
-    Ok(total.min(limit).saturating_sub(window.skip))
 }
 
 /// Returns the keys and scores of the query's results, in order.
