@@ -9,7 +9,7 @@ use crate::api::patch::Patch;
 use crate::api::scope::WriteScope;
 use crate::api::writes::{self, RemovalFn};
 use crate::engine::query::{self, Request};
-use crate::engine::write::Removal;
+use crate::engine::write::{KeyList, Removal};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::Result;
 
@@ -79,6 +79,7 @@ impl<T, S: WriteScope> Query<T, S> {
     }
 }
 
-fn keys(reader: &CollectionReader<'_>, request: &Request) -> Result<Vec<Vec<u8>>> {
-    Ok(query::keys(reader, request)?.into_iter().map(|(key, _)| key).collect())
+fn keys(reader: &CollectionReader<'_>, request: &Request) -> Result<KeyList> {
+    let mut keys = KeyList::default();
+    query::each_key(reader, request, |key| keys.push([key])).map(|()| keys)
 }

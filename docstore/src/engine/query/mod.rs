@@ -51,4 +51,4 @@ pub(crate) use self::matches::{Residual, Row};
 pub(crate) use self::page::page;
 pub(crate) use self::projection::{Cells, Column, Projection};
 pub(crate) use self::request::{Request, Sort, Window};
-pub(crate) use self::rows::{Rows, each_row, keys};
+pub(crate) use self::rows::{Rows, each_key, each_row, keys};

@@ -171,6 +171,19 @@ pub(crate) fn keys(reader: &CollectionReader<'_>, request: &Request) -> Result<V
     Ok(keys)
 }
 
+/// Calls `visit` with the key of each result, in order and in bounded memory.
+pub(crate) fn each_key(
+    reader: &CollectionReader<'_>,
+    request: &Request,
+    mut visit: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut rows = Rows::streaming(reader, request)?;
+    while let Some(found) = rows.next_match()? {
+        visit(&found.key)?;
+    }
+    Ok(())
+}
+
 /// Calls `visit` with each result's key and record, in any order. `visit` must not run application code.
 pub(super) fn for_each(
     reader: &CollectionReader<'_>,
