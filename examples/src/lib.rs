@@ -39,6 +39,9 @@ mod manual {
     #[doc = include_str!("../../docs/path-index.md")]
     mod path_index {}
 
+    #[doc = include_str!("../../docs/processes.md")]
+    mod processes {}
+
     #[doc = include_str!("../../docs/queries.md")]
     mod queries {}
 
