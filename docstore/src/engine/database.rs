@@ -227,7 +227,7 @@ impl Engine {
     pub(crate) fn verify(&self) -> Result<()> {
         self.store.verify()?;
         // A file that cannot be written can still be checked and backed up. The next write reports why.
-        let _ = self.queue.if_idle(self, || self.store.checkpoint());
+        let _ = self.queue.checkpoint(self);
         Ok(())
     }
 
@@ -304,7 +304,7 @@ impl QueueHost for Engine {
 struct StoreIdsOnDrop<'a> {
     engine: &'a Engine,
     /// Present if there may be such ids. It keeps the other processes out until they are stored.
-    turn: Option<Arc<Turn>>,
+    turn: Option<Turn>,
 }
 
 impl Drop for StoreIdsOnDrop<'_> {

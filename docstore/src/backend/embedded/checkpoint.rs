@@ -3,7 +3,7 @@
 //! A checkpoint runs on a thread of its own, while commits fill the log's other extent. It changes no
 //! content, so it needs no turn among the writing processes.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
@@ -11,7 +11,7 @@ use redb::WriteTransaction;
 
 use super::error::{catch_panic, convert};
 use super::file::DatabaseFile;
-use super::log::{Extent, FullSegment, LogLayout};
+use super::log::{Extent, FullSegment, Log, LogLayout};
 use super::shared::{Shared, lock};
 use super::tree::TreeTransaction;
 use crate::error::Result;
@@ -22,6 +22,8 @@ const MIN_EXTENT: u64 = if cfg!(test) { 16 << 10 } else { 64 << 10 };
 const MAX_EXTENT: u64 = if cfg!(test) { 32 << 10 } else { 4 << 20 };
 /// A commit waits while a new log is filled with zeros, so that log is small. Checkpoints enlarge it.
 const MAX_NEW_EXTENT: u64 = if cfg!(test) { 16 << 10 } else { 512 << 10 };
+/// The part of an extent that its first record cannot use, at most.
+const EXTENT_OVERHEAD: u64 = 4096 + 64;
 
 #[derive(Default)]
 pub(super) struct Checkpointer {
@@ -30,6 +32,8 @@ pub(super) struct Checkpointer {
     started: Mutex<Option<(u64, u32)>>,
     /// Whether a commit has found no log. A program that writes once is faster without one.
     has_missed_log: AtomicBool,
+    /// The file's size when it was last read. Reading it before a commit would slow that commit's sync.
+    file_len: AtomicU64,
 }
 
 impl Checkpointer {
@@ -60,16 +64,33 @@ impl Checkpointer {
     pub(super) fn is_log_wanted(&self) -> bool {
         self.has_missed_log.swap(true, Ordering::Relaxed)
     }
-}
 
-fn extent_size(file: &DatabaseFile) -> Result<u64> {
-    Ok((file.len()? / FILE_SHARE).next_power_of_two().clamp(MIN_EXTENT, MAX_EXTENT))
-}
+    pub(super) fn measure(&self, file: &DatabaseFile) {
+        // Without a new size, the old one serves.
+        let _ = file.len().map(|len| self.file_len.store(len, Ordering::Relaxed));
+    }
 
-/// Returns whether a new log would be larger than this one, because the file has grown.
-pub(super) fn is_outgrown(layout: &LogLayout, file: &DatabaseFile) -> Result<bool> {
-    let size = extent_size(file)?.min(MAX_NEW_EXTENT);
-    Ok(layout.extents.iter().all(|extent| extent.size < size))
+    /// Returns the size that checkpoints give to each extent.
+    fn full_extent(&self) -> u64 {
+        let share = self.file_len.load(Ordering::Relaxed) / FILE_SHARE;
+        share.next_power_of_two().clamp(MIN_EXTENT, MAX_EXTENT)
+    }
+
+    /// Returns the size of each extent of a new log, which must take a record of this length.
+    fn new_extent(&self, record_len: usize) -> u64 {
+        let needed = (record_len as u64 + EXTENT_OVERHEAD).next_power_of_two();
+        self.full_extent().min(needed.max(MAX_NEW_EXTENT))
+    }
+
+    /// Returns the length of the largest record that a log of this file could take.
+    pub(super) fn max_record(&self) -> usize {
+        (self.full_extent() - EXTENT_OVERHEAD) as usize
+    }
+
+    /// Returns whether a new log for records of this length would be larger than this one.
+    pub(super) fn is_outgrown(&self, layout: &LogLayout, record_len: usize) -> bool {
+        layout.extents.iter().all(|extent| extent.size < self.new_extent(record_len))
+    }
 }
 
 /// Copies the segment into the trees and frees its extent, unless another process has done so.
@@ -78,7 +99,8 @@ pub(super) fn run(store: &Shared, segment: &FullSegment) -> Result<()> {
     let freed = segment.next.segment - 1;
     let is_due = |layout: &LogLayout| layout.salt == segment.salt && layout.start.segment == freed;
     let Some(known) = store.version().layout.filter(is_due) else { return Ok(()) };
-    let size = extent_size(&file)?;
+    store.checkpointer.measure(&file);
+    let size = store.checkpointer.full_extent();
     let larger = match known.extent(freed).size < size {
         true => allocate(store, size, &|layout| {
             layout.is_some_and(|own| is_due(own) && own.extents == known.extents)
@@ -106,17 +128,20 @@ pub(super) fn run(store: &Shared, segment: &FullSegment) -> Result<()> {
     loaded
 }
 
-/// Gives the file a log. The caller must be the only writer.
-pub(super) fn create_log(store: &Shared, file: &DatabaseFile) -> Result<()> {
+/// Gives the file a log that can take a record of this length. The caller must be the only writer.
+pub(super) fn create_log(store: &Shared, file: &DatabaseFile, record_len: usize) -> Result<()> {
     store.checkpointer.wait();
-    let size = extent_size(file)?.min(MAX_NEW_EXTENT);
+    let size = store.checkpointer.new_extent(record_len);
     let Some(extents) = allocate(store, size, &|layout| layout.is_none())? else { return Ok(()) };
     let layout = LogLayout::new(extents);
     update_trees(store, |transaction| {
         LogLayout::drop_tables(transaction, Some(&layout))?;
         layout.store(transaction).and_then(|()| layout.is_allocated(transaction))
     })?;
-    store.version().load_trees(store).map(drop)
+    let mut version = store.version();
+    version.load_trees(store)?;
+    let end = |layout| Log { file: &file.handle, layout }.write_end(version.log.tail);
+    version.layout.as_ref().map_or(Ok(()), end)
 }
 
 /// Allocates extents if `is_wanted` accepts the present layout. This takes a commit of its own, since

@@ -47,14 +47,21 @@ pub(super) fn verify(
             return outcome;
         }
     }
-    // The read keeps the writer from reusing the pages of the commit that the header describes.
-    let (header, read) = loop {
+    loop {
+        // The read keeps the writer from reusing the pages of the commit that the header describes.
         let (header, read) = (read_header()?, begin_read()?);
-        if read_header()? == header {
-            break (header, read);
+        if read_header()? != header {
+            continue;
         }
-    };
-    verify_our_tables(&file.handle, &header, &catch_panic(|| log_bytes(&read))?)
+        let hidden = catch_panic(|| log_bytes(&read))?;
+        let outcome = verify_our_tables(&file.handle, &header, &hidden);
+        // An extent that was not yet part of the log may have got records since.
+        let has_spare_extent =
+            || catch_panic(|| Ok(LogLayout::count_extents(&read)? > hidden.len()));
+        if outcome.is_ok() || read_header()? == header || !has_spare_extent().unwrap_or(false) {
+            return outcome;
+        }
+    }
 }
 
 /// Verifies our tables and redb's own, recovering them in memory if need be, and returns the verified

@@ -11,7 +11,7 @@ use redb::WriteTransaction;
 use super::checkpoint;
 use super::error::{catch_panic, convert};
 use super::file::header::{COMMIT_UNPUBLISHED, FLAGS};
-use super::file::{DatabaseFile, Turn};
+use super::file::{DatabaseFile, LockByte, Turn};
 use super::layer::Layer;
 use super::log::{self, Ending, Log, LogLayout};
 use super::shared::Shared;
@@ -36,7 +36,7 @@ pub(crate) struct OpenTransaction {
     direct: OnceLock<WriteTransaction>,
     state: TransactionState,
     kept: KeptChanges,
-    _turn: Option<Arc<Turn>>,
+    _turn: Option<Turn>,
 }
 
 /// The changes of the writers that have succeeded so far.
@@ -65,11 +65,10 @@ impl OpenTransaction {
         let file = store.writable_file()?;
         let turn = store.take_turn(since)?;
         if let (Some(file), true) = (&file, store.is_shared()) {
-            catch_up(store, file)?;
+            catch_up(store, file).inspect_err(|_| store.version().trees = None)?;
         }
         let mut version = store.version();
         let trees = version.trees(store)?;
-        store.lease_snapshot(&mut version);
         version.is_writing = true;
         let state = TransactionState::new(version.log.layer.clone(), version.log.commit + 1);
         let (store, kept) = (Arc::clone(store), KeptChanges::of(&state));
@@ -111,7 +110,7 @@ impl OpenTransaction {
     pub(crate) fn commit(mut self, durability: Durability) -> Result<()> {
         self.state.require_unpoisoned()?;
         if let Some(file) = &self.file {
-            file.require_intact().and_then(|()| file.require_present())?;
+            self.store.require_intact(file).and_then(|()| file.require_present())?;
         }
         let is_small = self.state.is_logged && self.state.new_tables.is_empty();
         if !(is_small && (self.commit_to_memory(durability) || self.commit_to_log(durability)?)) {
@@ -125,8 +124,13 @@ impl OpenTransaction {
     fn commit_to_memory(&mut self, durability: Durability) -> bool {
         let limit = match (&self.file, durability) {
             (None, _) => MAX_UNFOLDED_IN_MEMORY,
-            // The other processes must be able to read every commit.
-            (Some(_), Durability::Deferred) if !self.store.is_shared() => MAX_UNLOGGED,
+            // Other processes must be able to read every commit.
+            (Some(file), Durability::Deferred)
+                if !self.store.is_shared()
+                    && !file.locks.is_held_elsewhere(LockByte::RedbReader) =>
+            {
+                MAX_UNLOGGED
+            }
             _ => return false,
         };
         let (mut version, changes) = (self.store.version(), log::changes_of(&self.state.record));
@@ -157,16 +161,16 @@ impl OpenTransaction {
             return Ok(true);
         }
         if current().0.is_none() && store.checkpointer.is_log_wanted() {
-            checkpoint::create_log(store, file)?;
+            checkpoint::create_log(store, file, record.len())?;
         }
         let (Some(mut layout), tail) = current() else { return Ok(false) };
         let (segment, offset) = (tail.position.segment, tail.position.offset);
         let has_room =
             |layout: &LogLayout, at| Log { file: &file.handle, layout }.has_room(at, record);
         if !has_room(&layout, (segment, offset)) {
-            free_other_extent(store)?;
+            let is_free = free_other_extent(store)?;
             layout = current().0.unwrap_or(layout);
-            if segment >= u32::MAX - 1 || !has_room(&layout, (segment + 1, 0)) {
+            if !is_free || segment >= u32::MAX - 1 || !has_room(&layout, (segment + 1, 0)) {
                 return Ok(false);
             }
         }
@@ -186,13 +190,17 @@ impl OpenTransaction {
     /// Commits through redb, even to a file that has been deleted. Afterwards the log is empty, and
     /// without `keeps_log` the file has none.
     pub(super) fn commit_direct(&mut self, keeps_log: bool) -> Result<()> {
+        let record_len = if self.state.is_logged { self.state.record.len() } else { 0 };
         self.enter().on_trees(|_| Ok(()))?;
         let layout = catch_panic(|| {
             let (Some(direct), Some(file)) = (self.direct.get(), &self.file) else {
                 return Ok(None);
             };
+            self.store.checkpointer.measure(file);
             let layout = match LogLayout::read_latest(direct)? {
-                Some(old) if keeps_log && !checkpoint::is_outgrown(&old, file)? => {
+                Some(old)
+                    if keeps_log && !self.store.checkpointer.is_outgrown(&old, record_len) =>
+                {
                     Some(LogLayout::new(old.extents))
                 }
                 _ => None,
@@ -218,6 +226,7 @@ impl Drop for OpenTransaction {
         let mut version = self.store.version();
         version.is_writing = false;
         version.trim();
+        self.store.lease_snapshot(&mut version);
     }
 }
 
@@ -233,16 +242,21 @@ fn catch_up(store: &Shared, file: &DatabaseFile) -> Result<()> {
         store.checkpointer.wait();
         checkpoint::update_trees(store, |_| Ok(false))?;
         version = store.version();
-        ending = version.catch_up(store, file, Purpose::Write)?.max(ending);
+        ending = version.catch_up(store, file, Purpose::Write)?;
     }
-    if ending == Ending::Clean { Ok(()) } else { version.confirm_log(file) }
+    if ending == Ending::Clean && !version.log.is_unconfirmed {
+        Ok(())
+    } else {
+        version.confirm_log(file)
+    }
 }
 
-/// Waits for the checkpoint of the previous segment, or runs it.
-fn free_other_extent(store: &Shared) -> Result<()> {
+/// Waits for the checkpoint of the previous segment, or runs it. Returns whether that freed its extent.
+fn free_other_extent(store: &Shared) -> Result<bool> {
     if store.version().log.full_segment.is_some() {
         store.checkpointer.wait();
     }
     let full = store.version().log.full_segment.clone();
-    full.map_or(Ok(()), |full| checkpoint::run(store, &full))
+    full.map_or(Ok(()), |full| checkpoint::run(store, &full))?;
+    Ok(store.version().log.full_segment.is_none())
 }

@@ -18,8 +18,7 @@ use super::file::header::{
     self, COMMIT_COMPLETE, CURRENT_COMMIT, FLAGS, FileHeader, RECOVERY_REQUIRED,
 };
 use super::file::{
-    DatabaseFile, Deadline, FileHandle, FollowerFile, LockByte, Overlay, Turn, WriterFile,
-    cannot_open,
+    DatabaseFile, Deadline, FileHandle, FollowerFile, LockByte, Overlay, WriterFile, cannot_open,
 };
 use super::format::{FORMAT_VERSION, is_unfinished, not_a_database, read_format, write_format};
 use super::log::LogLayout;
@@ -37,14 +36,12 @@ pub(super) struct Opened {
     pub(super) version: Version,
     /// Whether this is a writer, and no other process was writing. It must recover the log.
     pub(super) is_first_writer: bool,
-    /// Keeps other writing processes from opening the file until the first has recovered it.
-    pub(super) turn: Option<Turn>,
 }
 
 impl Opened {
     fn new(database: RedbHandle, file: Option<DatabaseFile>) -> Self {
         let connection = Connection { database, file: file.map(Arc::new) };
-        Self { connection, version: Version::default(), is_first_writer: false, turn: None }
+        Self { connection, version: Version::default(), is_first_writer: false }
     }
 }
 
@@ -132,7 +129,7 @@ fn open_alone(file: &DatabaseFile, settings: StoreSettings) -> Result<RedbHandle
 
 fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
     let deadline = Deadline::after(settings.busy_timeout);
-    let (is_first_writer, turn) = lock_for_writing(&file, settings, deadline)?;
+    let is_first_writer = lock_for_writing(&file, settings, deadline)?;
     let mut version = Version::default();
     let mut database = None;
     if is_first_writer && usable_size(&file)? > 0 {
@@ -166,16 +163,16 @@ fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> Result<Open
     if settings.verify && !is_first_writer {
         verify(&file, &|| database.begin_read(), false)?;
     }
-    Ok(Opened { version, is_first_writer, turn, ..Opened::new(database, Some(file)) })
+    Ok(Opened { version, is_first_writer, ..Opened::new(database, Some(file)) })
 }
 
 /// Fails with `Locked` if another writer does not let this one in. Returns whether this is the only
-/// writer, and with `multi_process`, the turn that keeps it so for now.
+/// writer. With `multi_process`, no other can open or close the file until `Joining` is unlocked.
 fn lock_for_writing(
     file: &DatabaseFile,
     settings: StoreSettings,
     deadline: Deadline,
-) -> Result<(bool, Option<Turn>)> {
+) -> Result<bool> {
     let (locks, failed) = (&file.locks, |cause| cannot_open(&file.name, cause));
     let is_shared = settings.sharing == Sharing::Writers;
     if is_shared && !locks.are_supported() {
@@ -185,18 +182,14 @@ fn lock_for_writing(
     if !locks.try_lock(LockByte::Open, is_shared).map_err(failed)? {
         return Err(file.locked());
     }
-    let mut turn = None;
     if is_shared {
-        // The first writer may start a long transaction as soon as it is live.
-        let waited = deadline.poll(|| match locks.is_held_elsewhere(LockByte::Live) {
-            true => Ok(Some(None)),
-            false => Ok(locks.try_turn()?.map(Some)),
-        });
-        turn = waited.map_err(failed)?.ok_or_else(|| file.locked())?;
-        if turn.is_none() || locks.is_held_elsewhere(LockByte::Live) {
-            return Ok((false, None));
+        if !locks.wait_for(LockByte::Joining, deadline).map_err(failed)? {
+            return Err(file.locked());
         }
-        // A process that is closing may still commit to the trees.
+        if locks.is_held_elsewhere(LockByte::Live) {
+            return Ok(false);
+        }
+        // A process that could not wait for that lock may still be closing.
         let is_alone =
             || Ok::<_, Error>((!locks.is_held_elsewhere(LockByte::RedbOpen)).then_some(()));
         deadline.poll(is_alone)?;
@@ -208,7 +201,7 @@ fn lock_for_writing(
     if settings.sharing == Sharing::Nobody {
         locks.try_lock(LockByte::NoReaders, false).map_err(failed)?;
     }
-    Ok((true, turn))
+    Ok(true)
 }
 
 /// Returns the file's size, after truncating a file whose creation was interrupted.

@@ -1,7 +1,7 @@
 //! The state of an open store, which its transactions and its background threads share.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -10,7 +10,8 @@ use redb::{CompactionError, CompactionMode, ReadTransaction, TransactionError, W
 use super::checkpoint::Checkpointer;
 use super::connection::{Connection, RedbHandle, Sharing, StoreSettings};
 use super::error::{catch_panic, convert};
-use super::file::{DatabaseFile, Deadline, Turn, WriterFile};
+use super::file::{DatabaseFile, Deadline, LockByte, Turn, WriterFile};
+use super::log::Log;
 use super::version::Version;
 use crate::error::{Error, Result};
 
@@ -28,8 +29,6 @@ pub(super) struct Shared {
     pub(super) settings: StoreSettings,
     is_writable: bool,
     is_shared: bool,
-    /// The turn, while something in this process holds it.
-    turn: Mutex<Weak<Turn>>,
     /// The thread that ends each lease, or `None` if it could not be started.
     lease_thread: OnceLock<Option<Thread>>,
 }
@@ -54,7 +53,7 @@ impl Shared {
             .as_ref()
             .map_or("the in-memory database".into(), |file| file.name.clone());
         let (version, connection) = (Mutex::new(version), RwLock::new(Some(connection)));
-        let (checkpointer, turn, lease_thread) = Default::default();
+        let (checkpointer, lease_thread) = Default::default();
         Self {
             version,
             connection,
@@ -63,7 +62,6 @@ impl Shared {
             settings,
             is_writable,
             is_shared,
-            turn,
             lease_thread,
         }
     }
@@ -116,6 +114,21 @@ impl Shared {
         }
     }
 
+    /// Like `DatabaseFile::require_intact`. This also notices an older copy of the open file, which has
+    /// the same header if only the log has been written since. The caller must be the only writer.
+    pub(super) fn require_intact(&self, file: &DatabaseFile) -> Result<()> {
+        file.require_intact()?;
+        let (layout, tail) = {
+            let version = self.version();
+            (version.layout.filter(|_| !self.is_shared), version.log.tail)
+        };
+        if layout.is_some_and(|layout| !Log { file: &file.handle, layout: &layout }.ends_at(tail)) {
+            file.handle.set_overwritten();
+            return file.require_intact();
+        }
+        Ok(())
+    }
+
     pub(super) fn begin_read(&self) -> Result<ReadTransaction> {
         self.with_connection(|connection| connection.database.begin_read())
     }
@@ -150,23 +163,17 @@ impl Shared {
 
     /// With `multi_process`, waits until no other process is writing, and keeps them out while the turn
     /// is held. `since` is when the app's call began.
-    pub(super) fn take_turn(&self, since: Instant) -> Result<Option<Arc<Turn>>> {
+    pub(super) fn take_turn(&self, since: Instant) -> Result<Option<Turn>> {
         self.take_turn_by(Deadline { since, timeout: self.settings.busy_timeout })
     }
 
-    pub(super) fn take_turn_by(&self, deadline: Deadline) -> Result<Option<Arc<Turn>>> {
+    pub(super) fn take_turn_by(&self, deadline: Deadline) -> Result<Option<Turn>> {
         if !self.is_shared {
             return Ok(None);
         }
         let Some(file) = self.writable_file()? else { return Ok(None) };
-        let mut held = lock(&self.turn);
-        if let Some(turn) = held.upgrade() {
-            return Ok(Some(turn));
-        }
         let turn = file.locks.take_turn(deadline).map_err(|cause| file.cannot_write(cause))?;
-        let turn = Arc::new(turn.ok_or_else(|| file.locked())?);
-        *held = Arc::downgrade(&turn);
-        Ok(Some(turn))
+        turn.ok_or_else(|| file.locked()).map(Some)
     }
 
     /// Has the version's snapshot of the trees dropped soon, if other processes write.
@@ -217,7 +224,11 @@ impl Shared {
         self.lease_thread.get().into_iter().flatten().for_each(Thread::unpark);
         let Some(Connection { database, file }) = connection else { return Ok(()) };
         let closed = catch_panic(|| database.close());
-        file.iter().for_each(|file| file.locks.release_all());
+        if let Some(file) = file {
+            // The next process to open the file must not take this one for a live writer.
+            file.locks.unlock(LockByte::Live);
+            file.locks.release_all();
+        }
         closed
     }
 }

@@ -45,10 +45,11 @@ impl Store {
     }
 
     pub(super) fn new(opened: Opened, settings: StoreSettings) -> Result<Self> {
-        let Opened { connection, version, is_first_writer, turn } = opened;
+        let Opened { connection, version, is_first_writer } = opened;
         let (file, store) =
             (connection.file.clone(), Arc::new(Shared::new(connection, version, settings)));
         let start = |file: &DatabaseFile| {
+            store.checkpointer.measure(file);
             let mut version = store.version();
             if is_first_writer {
                 version.confirm_log(file)?;
@@ -60,11 +61,11 @@ impl Store {
                 file.locks
                     .try_lock(LockByte::Live, true)
                     .map_err(|cause| file.cannot_write(cause))?;
+                file.locks.unlock(LockByte::Joining);
             }
             Ok(())
         };
         file.as_deref().map_or(Ok(()), start).inspect_err(|_: &Error| _ = store.disconnect())?;
-        drop(turn);
         Ok(Self(store))
     }
 
@@ -133,12 +134,12 @@ impl Store {
     }
 
     /// Keeps the writers of other processes out until the returned value is dropped.
-    pub(crate) fn keep_turn(&self) -> Result<Option<Arc<Turn>>> {
+    pub(crate) fn keep_turn(&self) -> Result<Option<Turn>> {
         self.0.take_turn(Instant::now())
     }
 
-    /// Copies the whole log into the trees, unless another process is writing. Unlike a commit, this
-    /// writes even to a deleted file. The caller must keep out this process's writers.
+    /// Copies the whole log into the trees, or only syncs it if another process is writing. Unlike a
+    /// commit, this writes even to a deleted file. The caller must keep out this process's writers.
     pub(crate) fn checkpoint(&self) -> Result<()> {
         if !self.is_writable() {
             return Ok(());
@@ -148,7 +149,10 @@ impl Store {
             let is_empty = self.0.version().log.layer.is_empty();
             if is_empty { Ok(()) } else { open.commit_direct(true) }
         });
-        if matches!(outcome, Err(Error::Locked { .. })) { Ok(()) } else { outcome }
+        match (outcome, self.0.file()?) {
+            (Err(Error::Locked { .. }), Some(file)) => file.sync_unflushed(),
+            (outcome, _) => outcome,
+        }
     }
 
     /// Copies the log into the trees, and removes it from the file.
@@ -157,14 +161,14 @@ impl Store {
         let mut open = self.begin(Instant::now())?;
         let StoreSnapshot { trees, layer } = self.snapshot()?;
         let has_log =
-            !layer.is_empty() || catch_panic(|| LogLayout::has_tables(&trees.transaction))?;
+            !layer.is_empty() || catch_panic(|| LogLayout::count_extents(&trees.transaction))? > 0;
         if has_log { open.commit_direct(false) } else { Ok(()) }
     }
 
     /// Compacts the file. The caller must keep out writers, in every process.
     pub(crate) fn compact(&self) -> Result<()> {
         if let Some(file) = self.0.writable_file()? {
-            file.require_intact().and_then(|()| file.require_present())?;
+            self.0.require_intact(&file).and_then(|()| file.require_present())?;
         }
         self.remove_log().and_then(|()| self.0.compact())
     }
@@ -195,9 +199,12 @@ impl Store {
 
     /// Makes every commit durable. The last writer also removes the log, which leaves a plain redb file.
     fn save(&self, file: &DatabaseFile) -> Result<()> {
-        file.require_intact()?;
-        file.locks.unlock(LockByte::Live);
-        let removed = (!file.locks.is_held_elsewhere(LockByte::Live)).then(|| self.remove_log());
+        self.0.require_intact(file)?;
+        let deadline = Deadline::after(self.0.settings.busy_timeout);
+        let is_last = !self.is_shared()
+            || file.locks.wait_for(LockByte::Joining, deadline).unwrap_or(false)
+                && !file.locks.is_held_elsewhere(LockByte::Live);
+        let removed = is_last.then(|| self.remove_log());
         match removed {
             None | Some(Err(Error::Locked { .. })) => file.sync_unflushed(),
             Some(outcome) => outcome.inspect_err(|_| _ = file.sync_unflushed()),

@@ -1,6 +1,7 @@
 //! A table as a snapshot or a transaction sees it: redb's tree, with the layer's changes applied.
 
 use std::borrow::Cow;
+use std::hint::black_box;
 
 use super::bytes::{Backing, Bytes, TableEntry};
 use super::layer::{ChangeCursor, TableChanges, TableKind};
@@ -32,8 +33,17 @@ impl<'a> Table<'a> {
         Ok(self.tree.size()? + sizes.sum::<u64>())
     }
 
-    #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
+        let found = self.get_unloaded(key)?;
+        // Prefetch the first cache lines, which a decoder would otherwise wait for one by one.
+        let value = found.as_deref().unwrap_or_default();
+        black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
+        Ok(found)
+    }
+
+    /// Like `get`, but leaves the value out of the processor's cache, for a caller that loads several.
+    #[inline]
+    pub(crate) fn get_unloaded(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
         match self.changes.as_ref().and_then(|changes| changes.get(key)) {
             Some(value) => Ok(Bytes::changed(value)),
             None => self.tree.get(key),

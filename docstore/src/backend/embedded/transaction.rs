@@ -23,15 +23,14 @@ use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
-/// A transaction with a larger record is direct.
-const MAX_RECORD: usize = 1 << 20;
 /// A direct transaction applies its changes to the trees whenever they take this much memory.
 const MAX_BUFFERED: usize = if cfg!(test) { 64 << 10 } else { 8 << 20 };
-/// A batch of this many entries goes straight to its tree.
-const LARGE_BATCH: usize = 2048;
-/// In a direct transaction, so does a batch or a value of this size.
-const DIRECT_BATCH: usize = 128;
-const DIRECT_VALUE: usize = 16 << 10;
+/// A batch of this many entries goes straight to its tree, unless the log can take it.
+const LARGE_BATCH: usize = 128;
+/// In a direct transaction, so does a value of this size.
+const LARGE_VALUE: usize = 16 << 10;
+/// What an entry takes in a record besides its key and its value, at most.
+const ENTRY_OVERHEAD: usize = 19;
 
 /// One writer's access to an `OpenTransaction`.
 pub(crate) struct Transaction<'t> {
@@ -160,17 +159,15 @@ impl<'t> Transaction<'t> {
     pub(crate) fn insert_sorted<'e>(
         &mut self,
         id: TableId,
-        mut entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
+        entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
     ) -> Result<()> {
-        if entries.len() == 0 {
+        let mut entries = entries.peekable();
+        let Some(size) = entries.peek().map(|(key, value)| key.len() + value.len()) else {
             return Ok(());
-        }
-        self.change(|this| {
-            while !this.is_large(entries.len()) {
-                let Some((key, value)) = entries.next() else { return Ok(()) };
-                this.set(id, key, Some(value))?;
-            }
-            this.tree_of(id)?.insert_sorted(id, entries)
+        };
+        self.change(|this| match this.is_large(entries.len(), size) {
+            true => this.tree_of(id)?.insert_sorted(id, entries),
+            false => entries.try_for_each(|(key, value)| this.set(id, key, Some(value))),
         })
     }
 
@@ -178,12 +175,11 @@ impl<'t> Transaction<'t> {
     pub(crate) fn remove_sorted<'k>(
         &mut self,
         id: TableId,
-        mut keys: impl ExactSizeIterator<Item = &'k [u8]>,
+        keys: impl ExactSizeIterator<Item = &'k [u8]>,
     ) -> Result<()> {
-        if keys.len() == 0 {
-            return Ok(());
-        }
-        self.change(|this| match this.is_large(keys.len()) {
+        let mut keys = keys.peekable();
+        let Some(size) = keys.peek().map(|key| key.len()) else { return Ok(()) };
+        self.change(|this| match this.is_large(keys.len(), size) {
             true => {
                 this.tree_of(id).and_then(|trees| keys.try_for_each(|key| trees.remove(id, key)))
             }
@@ -210,12 +206,12 @@ impl<'t> Transaction<'t> {
         removed: impl ExactSizeIterator<Item = &'k [u8]>,
         added: impl ExactSizeIterator<Item = &'k [u8]>,
     ) -> Result<()> {
-        let count = removed.len() + added.len();
-        if count == 0 {
+        let (mut removed, mut added) = (removed.peekable(), added.peekable());
+        let Some(size) = added.peek().or(removed.peek()).map(|key| key.len()) else {
             return Ok(());
-        }
+        };
         self.change(|this| {
-            if this.is_large(count) {
+            if this.is_large(removed.len() + added.len(), size) {
                 return this.tree_of(table)?.edit_packed(table, removed, added);
             }
             this.open(table)?;
@@ -293,19 +289,25 @@ impl<'t> Transaction<'t> {
         catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
     }
 
-    fn is_large(&self, entries: usize) -> bool {
-        entries >= if self.state.is_logged { LARGE_BATCH } else { DIRECT_BATCH }
+    /// Returns whether a batch of entries of about this size should bypass the layer.
+    fn is_large(&self, entries: usize, size: usize) -> bool {
+        entries >= LARGE_BATCH && !self.fits_log(entries.saturating_mul(size + ENTRY_OVERHEAD))
+    }
+
+    fn fits_log(&self, more_bytes: usize) -> bool {
+        self.state.is_logged
+            && self.state.record.len().saturating_add(more_bytes)
+                <= self.source.store.checkpointer.max_record()
     }
 
     fn set(&mut self, table: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        let limit = if self.state.is_logged { MAX_RECORD } else { DIRECT_VALUE };
-        if value.is_some_and(|value| value.len() >= limit) {
+        if value.is_some_and(|value| value.len() >= LARGE_VALUE && !self.fits_log(value.len())) {
             return self.tree_of(table)?.set(table, key, value);
         }
         self.open(table)?;
         let (existed, len) = {
             let current = self.table(table);
-            (current.get(key)?.is_some(), current.len()?)
+            (current.get_unloaded(key)?.is_some(), current.len()?)
         };
         if !existed && value.is_none() {
             return Ok(());
@@ -318,7 +320,7 @@ impl<'t> Transaction<'t> {
     fn log(&mut self, change: Change<'_>) {
         if self.state.is_logged {
             change.push(&mut self.state.record);
-            self.state.is_logged = self.state.record.len() <= MAX_RECORD;
+            self.state.is_logged = self.fits_log(0);
         }
     }
 

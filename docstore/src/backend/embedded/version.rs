@@ -106,7 +106,8 @@ impl Version {
     /// Syncs a log that a crash has left, and marks its end. The caller must be the only writer.
     pub(super) fn confirm_log(&mut self, file: &DatabaseFile) -> Result<()> {
         if let Some(layout) = &self.layout {
-            self.log.tail = Log { file: &file.handle, layout }.sync(self.log.tail)?;
+            self.log.tail = Log { file: &file.handle, layout }.confirm(self.log.tail)?;
+            self.log.is_unconfirmed = false;
         }
         Ok(())
     }

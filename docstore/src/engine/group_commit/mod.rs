@@ -97,16 +97,19 @@ impl WriteQueue {
         work()
     }
 
-    /// Runs `work` if no write is under way or uncommitted. It never waits for a writer.
-    pub(super) fn if_idle<O>(&self, host: &dyn QueueHost, work: impl FnOnce() -> O) -> Option<O> {
+    /// Runs a checkpoint, if no write is under way or uncommitted. With deferred commits, which the
+    /// checkpoint is to flush, this waits for that unless this thread is the writer.
+    pub(super) fn checkpoint(&self, host: &dyn QueueHost) -> Result<()> {
+        let work = || host.store().checkpoint().map(|()| host.invalidate_snapshot());
+        if self.durability == Durability::Deferred {
+            return self.between_writes(host, work);
+        }
         let state = match self.state.try_lock() {
-            Err(TryLockError::WouldBlock) => return None,
+            Err(TryLockError::WouldBlock) => return Ok(()),
             Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
             Ok(state) => state,
         };
-        let output = state.group.is_none().then(work);
-        host.invalidate_snapshot();
-        output
+        if state.group.is_none() { work() } else { Ok(()) }
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.

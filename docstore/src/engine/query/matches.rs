@@ -179,7 +179,11 @@ impl<'a> MatchStream<'a> {
         while limit > 0 && !is_last {
             while batch.len() < limit.min(FETCH_BATCH) && !is_last {
                 match self.next_candidate()? {
-                    Some(found) => batch.push(self.fetch(Match::unfetched(found))?),
+                    Some((key, score)) => {
+                        let missing = || self.collection.indexed_but_missing(&key);
+                        let record = self.documents.get_unloaded(&key)?.ok_or_else(missing)?;
+                        batch.push(Row { key: key.into(), record, score });
+                    }
                     None => is_last = true,
                 }
             }

@@ -57,12 +57,14 @@ pub(super) fn store_chunk(
     // Nothing can be refused from here on. An I/O error makes the whole transaction fail.
     let (transaction, mut records) = (&mut writer.transaction, Vec::with_capacity(changes.len()));
     feed::write(transaction, collection, &feed_edits)?;
+    let mut removed = Vec::new();
     for change in changes {
         match change.new.as_deref() {
             Some(record) => records.push((&change.key[..], record)),
-            None => transaction.remove(collection.table, &change.key)?,
+            None => removed.push(&change.key[..]),
         }
     }
+    transaction.remove_sorted(collection.table, removed.into_iter())?;
     transaction.insert_sorted(collection.table, records.into_iter())?;
     let mut entry =
         collection.with_outdated_abandoned().map_or(Cow::Borrowed(&**collection), Cow::Owned);

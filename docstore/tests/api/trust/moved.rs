@@ -110,6 +110,19 @@ fn a_file_that_was_copied_over_the_open_one_is_left_as_it_is() {
 }
 
 #[test]
+fn an_earlier_copy_of_the_open_file_that_is_copied_back_is_left_as_it_is() {
+    let file = TempFile::new();
+    let (db, notes) = with_one_note(&Db::options(), &file.path);
+    notes.insert(&mut note("second")).unwrap();
+    let earlier = file.bytes();
+    notes.insert(&mut note("third")).unwrap();
+    fs::write(&file.path, &earlier).unwrap();
+    refused(notes.insert(&mut note("late")), &["overwritten"]);
+    refused(db.close(), &["overwritten"]);
+    assert!(file.bytes() == earlier);
+}
+
+#[test]
 fn writes_follow_a_file_or_its_folder_to_a_new_name() {
     for options in every_mode() {
         let root = tempfile::tempdir().unwrap();

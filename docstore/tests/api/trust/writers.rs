@@ -136,6 +136,21 @@ fn a_write_waits_for_its_turn_until_the_timeout() {
 }
 
 #[test]
+fn writers_that_keep_opening_and_closing_never_refuse_each_other() {
+    let file = TempFile::new();
+    together(&file, |number, first| {
+        drop(first);
+        for round in 0..15 {
+            let tickets = join(&file).register().unwrap();
+            for code in 0..round % 4 {
+                tickets.insert(&mut ticket(format!("{number} {round} {code}"))).unwrap();
+            }
+        }
+    });
+    assert_eq!(file.open().register::<Ticket>().unwrap().query().count().unwrap(), 84);
+}
+
+#[test]
 fn every_writer_must_ask_for_sharing() {
     for (first, second) in [(Db::options(), sharing()), (sharing(), Db::options())] {
         let file = TempFile::new();
@@ -287,7 +302,7 @@ fn a_reader_keeps_no_writer_out() {
     let (file, is_done) = (TempFile::new(), AtomicBool::new(false));
     file.add((0..500).map(ticket));
     let reading = Db::options().read_only(true);
-    let idle = reading.open(&file.path).unwrap();
+    let (idle, mut counts) = (reading.open(&file.path).unwrap(), Vec::new());
     let writers = [
         Db::options(),
         sharing(),
@@ -305,12 +320,13 @@ fn a_reader_keeps_no_writer_out() {
         });
         let outcome = (500..524).try_for_each(|code| {
             let tickets = writers[code % 4].open(&file.path)?.register()?;
-            tickets.insert(&mut ticket(code))
+            tickets.insert(&mut ticket(code))?;
+            idle.raw("tickets")?.query().count().map(|count| counts.push(count))
         });
         is_done.store(true, Ordering::Relaxed);
         outcome.unwrap();
     });
-    assert_eq!(idle.raw("tickets").unwrap().query().count().unwrap(), 524);
+    assert_eq!(counts, Vec::from_iter(501..=524));
 }
 
 /// Inserts pairs of tickets, a few of them large enough to bypass the log, and prints each last id.

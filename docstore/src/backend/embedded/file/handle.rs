@@ -73,6 +73,10 @@ impl FileHandle {
         Ok(self.0.is_overwritten.fetch_or(differs, Ordering::Relaxed) || differs)
     }
 
+    pub(crate) fn set_overwritten(&self) {
+        self.0.is_overwritten.store(true, Ordering::Relaxed);
+    }
+
     /// Fails if a write or a sync has failed. The disk may then lack data that this process believes
     /// to be there, and only recovery can tell.
     pub(crate) fn require_no_failure(&self) -> io::Result<()> {

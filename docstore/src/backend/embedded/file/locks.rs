@@ -3,7 +3,7 @@
 
 use std::io;
 use std::ops::Bound;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -23,10 +23,14 @@ pub(crate) enum LockByte {
     Next,
     /// With `multi_process`, held for the length of a write transaction.
     Turn,
+    /// With `multi_process`, held while a writer opens or closes the file.
+    Joining,
     /// redb's, held by the process that may commit to the trees.
     RedbWriter = 1 << 62,
     /// redb's, held by each writing process.
     RedbOpen,
+    /// redb's, shared by the processes that only read.
+    RedbReader,
     /// redb's, shared by the writers that have recovered the trees.
     RedbRecovered = (1 << 62) + 4,
 }
@@ -44,27 +48,31 @@ impl LockByte {
 
 /// Our own locks. redb releases all the locks of its handle when it closes, so these have another.
 #[derive(Debug)]
-pub(crate) struct Locks(Box<dyn StorageBackend>);
+pub(crate) struct Locks {
+    file: Box<dyn StorageBackend>,
+    /// How many `Turn`s there are. The threads of a process share its lock.
+    turns: Mutex<usize>,
+}
 
 /// The right to write, among several processes.
 pub(crate) struct Turn(Arc<Locks>);
 
 impl Locks {
     pub(crate) fn new(file: impl StorageBackend) -> Arc<Self> {
-        Arc::new(Self(Box::new(file)))
+        Arc::new(Self { file: Box::new(file), turns: Mutex::default() })
     }
 
     pub(crate) fn are_supported(&self) -> bool {
         let byte = LockByte::Open.bound();
-        !matches!(self.0.query_lock_range(byte, byte), Err(BackendError::Unsupported))
+        !matches!(self.file.query_lock_range(byte, byte), Err(BackendError::Unsupported))
     }
 
     /// Returns false if another process holds the lock. Where there are no byte-range locks, it returns
     /// true, and redb's lock on the whole file keeps other processes out.
     pub(crate) fn try_lock(&self, byte: LockByte, is_shared: bool) -> io::Result<bool> {
         let outcome = match is_shared {
-            true => self.0.try_lock_shared_range(byte.bound(), byte.bound()),
-            false => self.0.try_lock_range(byte.bound(), byte.bound()),
+            true => self.file.try_lock_shared_range(byte.bound(), byte.bound()),
+            false => self.file.try_lock_range(byte.bound(), byte.bound()),
         };
         match outcome {
             Err(BackendError::Unsupported) => Ok(true),
@@ -74,33 +82,39 @@ impl Locks {
 
     pub(crate) fn unlock(&self, byte: LockByte) {
         // If this fails, the lock is released when the file is closed.
-        let _ = self.0.unlock_range(byte.bound(), byte.bound());
+        let _ = self.file.unlock_range(byte.bound(), byte.bound());
     }
 
     pub(crate) fn is_held_elsewhere(&self, byte: LockByte) -> bool {
-        byte.is_held(&*self.0)
+        byte.is_held(&*self.file)
     }
 
-    pub(crate) fn try_turn(self: &Arc<Self>) -> io::Result<Option<Turn>> {
-        Ok(self.try_lock(LockByte::Turn, false)?.then(|| Turn(Arc::clone(self))))
+    /// Returns false if the deadline passes first.
+    pub(crate) fn wait_for(&self, byte: LockByte, deadline: Deadline) -> io::Result<bool> {
+        let locked = deadline.poll(|| self.try_lock(byte, false).map(|got| got.then_some(())));
+        locked.map(|locked| locked.is_some())
     }
 
     /// Returns `None` if the deadline passes first. A writer must become the next before it gets the
     /// turn, so one that has just had its turn cannot take another ahead of one that is waiting.
     pub(crate) fn take_turn(self: &Arc<Self>, deadline: Deadline) -> io::Result<Option<Turn>> {
-        if deadline
-            .poll(|| self.try_lock(LockByte::Next, false).map(|is_next| is_next.then_some(())))?
-            .is_none()
-        {
-            return Ok(None);
+        let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
+        if *turns == 0 {
+            if !self.wait_for(LockByte::Next, deadline)? {
+                return Ok(None);
+            }
+            let has_turn = self.wait_for(LockByte::Turn, deadline);
+            self.unlock(LockByte::Next);
+            if !has_turn? {
+                return Ok(None);
+            }
         }
-        let turn = deadline.poll(|| self.try_turn());
-        self.unlock(LockByte::Next);
-        turn
+        *turns += 1;
+        Ok(Some(Turn(Arc::clone(self))))
     }
 
     pub(crate) fn release_all(&self) {
-        let _ = self.0.close();
+        let _ = self.file.close();
     }
 }
 
@@ -112,7 +126,11 @@ impl Drop for Locks {
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        self.0.unlock(LockByte::Turn);
+        let mut turns = self.0.turns.lock().unwrap_or_else(PoisonError::into_inner);
+        *turns -= 1;
+        if *turns == 0 {
+            self.0.unlock(LockByte::Turn);
+        }
     }
 }
 

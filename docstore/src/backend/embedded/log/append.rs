@@ -55,6 +55,36 @@ impl Log<'_> {
         Ok(tail)
     }
 
+    /// Like `sync`, for records that another writer has left unsynced. They are written again first:
+    /// after a failed sync, the operating system keeps such bytes in its cache and never retries them.
+    pub(crate) fn confirm(&self, tail: Tail) -> Result<Tail> {
+        let (first, last) = ((tail.synced >> 32) as u32, tail.position.segment);
+        for segment in first.max(self.layout.start.segment)..=last {
+            let extent = self.layout.extent(segment).bytes();
+            let start = extent.start + if segment == first { tail.synced & 0xFFFF_FFFF } else { 0 };
+            let end = if segment == last {
+                extent.start + u64::from(tail.position.offset)
+            } else {
+                extent.end
+            };
+            let mut bytes = vec![0; end.saturating_sub(start) as usize];
+            if !bytes.is_empty() {
+                self.file
+                    .read(start, &mut bytes)
+                    .and_then(|()| self.file.write(start, &bytes))
+                    .map_err(convert)?;
+            }
+        }
+        self.sync(tail)
+    }
+
+    /// Returns whether the log still ends as this writer left it.
+    pub(crate) fn ends_at(&self, tail: Tail) -> bool {
+        let mut found = [0; HEADER_LEN];
+        let read = self.file.read(self.offset(tail.position), &mut found);
+        read.is_ok() && found == self.encode(RecordKind::End, tail, &[]).0
+    }
+
     pub(crate) fn write_end(&self, tail: Tail) -> Result<()> {
         self.write(tail.position, &self.encode(RecordKind::End, tail, &[]).0)
     }
@@ -63,8 +93,11 @@ impl Log<'_> {
         RecordHeader::new(kind, at.position, at.synced, changes).encode(self.layout.salt)
     }
 
+    fn offset(&self, at: Position) -> u64 {
+        self.layout.extent(at.segment).bytes().start + u64::from(at.offset)
+    }
+
     fn write(&self, at: Position, bytes: &[u8]) -> Result<()> {
-        let offset = self.layout.extent(at.segment).bytes().start + u64::from(at.offset);
-        self.file.write(offset, bytes).map_err(convert)
+        self.file.write(self.offset(at), bytes).map_err(convert)
     }
 }

@@ -90,12 +90,11 @@ impl LogLayout {
         Self::read_table(&transaction.open_table(TABLE).map_err(convert)?).map(Some)
     }
 
-    /// Returns whether the file has a log, or an extent that a crash kept from becoming part of one.
-    pub(crate) fn has_tables(transaction: &ReadTransaction) -> Result<bool> {
-        Ok(transaction
-            .list_tables()
-            .map_err(convert)?
-            .any(|table| table.name().starts_with(TABLE.name())))
+    /// Counts the extents, including any that has been allocated and is not part of the log.
+    pub(crate) fn count_extents(transaction: &ReadTransaction) -> Result<usize> {
+        let (tables, prefix) =
+            (transaction.list_tables().map_err(convert)?, format!("{}.", TABLE.name()));
+        Ok(tables.filter(|table| table.name().starts_with(&prefix)).count())
     }
 
     /// Returns false if another process has dropped one of the extents since it was allocated.

@@ -37,6 +37,8 @@ pub(super) struct LogContent {
     pub(super) commit: u64,
     pub(super) tail: Tail,
     pub(super) full_segment: Option<FullSegment>,
+    /// Whether the layer has a commit whose writer stopped before it recorded the sync.
+    pub(super) is_unconfirmed: bool,
 }
 
 /// A segment that awaits its checkpoint.

@@ -14,13 +14,11 @@ use crate::error::{Error, Result};
 
 const MAX_READ: usize = 256 << 10;
 
-/// How the readable part of the log ends, from best to worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// How the readable part of the log ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Ending {
     /// With an `End` record, or with a commit that its writer is still syncing.
     Clean,
-    /// With a complete commit whose writer stopped before it recorded the sync.
-    Unconfirmed,
     /// With bytes that are no valid record.
     Invalid,
 }
@@ -71,13 +69,13 @@ impl Log<'_> {
         content: &mut LogContent,
         is_abandoned: &dyn Fn() -> bool,
     ) -> Result<Ending> {
-        let (mut reader, mut ending) = (LogReader::new(*self), Ending::Clean);
+        let mut reader = LogReader::new(*self);
         loop {
             let at = content.tail.position;
             let Some((header, next)) = reader.header(at)? else { return Ok(Ending::Invalid) };
             content.tail.synced = content.tail.synced.max(header.synced);
             match header.kind {
-                RecordKind::End => return Ok(ending),
+                RecordKind::End => return Ok(Ending::Clean),
                 // A third segment can only follow a checkpoint that this layout predates.
                 RecordKind::NextSegment if content.full_segment.is_some() => {
                     return Ok(Ending::Invalid);
@@ -96,7 +94,7 @@ impl Log<'_> {
                         if !is_abandoned() {
                             return Ok(following.map_or(Ending::Invalid, |_| Ending::Clean));
                         }
-                        ending = Ending::Unconfirmed;
+                        content.is_unconfirmed = true;
                     }
                     let record = reader.read(place, HEADER_LEN + header.len as usize)?;
                     let changes = record.map(|record| &record[HEADER_LEN..]);

@@ -63,6 +63,7 @@ impl<'a> Tree<'a> {
         })
     }
 
+    #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
         catch_panic(|| {
             let found = match self {
@@ -73,9 +74,7 @@ impl<'a> Tree<'a> {
             };
             let found = found.map_err(convert)?.map(Bytes);
             // Slicing the page panics if its offsets are damaged, so do it inside `catch_panic`.
-            let value = found.as_deref().unwrap_or_default();
-            // Prefetch the first cache lines, which a decoder would otherwise wait for one by one.
-            black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
+            black_box(found.as_deref());
             Ok(found)
         })
     }

@@ -44,7 +44,7 @@ pub(super) struct PathEdits {
 
 impl PathEdits {
     pub(super) fn write(&self, transaction: &mut Transaction<'_>, table: TableId) -> Result<()> {
-        self.removed.iter().try_for_each(|entry| transaction.remove(table, entry.stored().0))?;
+        transaction.remove_sorted(table, self.removed.iter().map(|entry| entry.stored().0))?;
         let dictionary = self.paths.iter().map(|(key, value)| (&key[..], &value[..]));
         transaction.insert_sorted(table, dictionary)?;
         transaction.insert_sorted(table, self.added.iter().map(|entry| entry.stored()))?;

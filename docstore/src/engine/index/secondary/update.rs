@@ -128,12 +128,12 @@ impl EntryEdits {
         transaction: &mut Transaction<'_>,
         index: &SecondaryIndex,
     ) -> Result<()> {
-        let mut removed = self.removed.iter().map(|entry| entry.stored().0);
+        let removed = self.removed.iter().map(|entry| entry.stored().0);
         let added = self.added.iter().map(|entry| entry.stored());
         if index.is_packed() {
             transaction.edit_packed(index.table, removed, added.map(|(key, _)| key))
         } else {
-            removed.try_for_each(|key| transaction.remove(index.table, key))?;
+            transaction.remove_sorted(index.table, removed)?;
             transaction.insert_sorted(index.table, added)
         }
     }
