@@ -72,6 +72,37 @@ fn while_the_app_runs_a_command_can_read_and_cannot_write() {
 }
 
 #[test]
+fn a_command_writes_beside_an_app_that_allows_it() {
+    let folder = indexed();
+    let app = docstore::Db::options().multi_process(true).open(folder.path("x.db")).unwrap();
+    let documents = app.raw("c").unwrap();
+    documents.insert(&mut json!({"id": 4})).unwrap();
+    folder.run("delete x.db c 1 4").succeeds();
+    folder.write("more.csv", "id,a\n7,x\n").run("import x.db c more.csv").succeeds();
+    folder.run("index x.db c add b").succeeds();
+    folder.run("compact x.db").succeeds();
+    documents.insert(&mut json!({"id": 8, "b": 1})).unwrap();
+    assert_eq!(documents.query().count().unwrap(), 4);
+    folder.run("check x.db").succeeds();
+}
+
+#[test]
+fn a_file_with_a_damaged_log_is_backed_up_only_on_request() {
+    let folder = indexed();
+    let app = docstore::Db::open(folder.path("x.db")).unwrap();
+    for (id, text) in (4..).zip(["kept", "kept", "Spoilt", "later"]) {
+        app.raw("c").unwrap().insert(&mut json!({"id": id, "a": text})).unwrap();
+    }
+    let mut bytes = std::fs::read(folder.path("x.db")).unwrap();
+    let at = bytes.windows(6).position(|bytes| bytes == b"Spoilt").unwrap();
+    bytes[at] = b's';
+    std::fs::write(folder.path("crashed.db"), bytes).unwrap();
+    folder.run("backup crashed.db saved.db").fails(&["log", "--salvage"]);
+    folder.run("backup crashed.db saved.db --salvage").succeeds();
+    assert_eq!(folder.run("query saved.db c --count").json(), json!([5]));
+}
+
+#[test]
 fn check_exits_with_1_on_damage_and_fix_rebuilds_the_index() {
     let folder = indexed();
     tamper(&folder, "docstore.2", |index| drop(index.pop_first()));

@@ -40,8 +40,6 @@ pub(super) enum Purpose {
     Write,
     /// Like `Read`, but always search for damage, as when the file is opened.
     Verify,
-    /// Like `Read`, but stop at damage without an error.
-    Salvage,
 }
 
 impl Version {
@@ -108,7 +106,8 @@ impl Version {
     /// Syncs a log that a crash has left, and marks its end. The caller must be the only writer.
     pub(super) fn confirm_log(&mut self, file: &DatabaseFile) -> Result<()> {
         if let Some(layout) = &self.layout {
-            self.log.tail = Log { file: &file.handle, layout }.sync(self.log.tail)?;
+            self.log.tail = Log { file: &file.handle, layout }.confirm(self.log.tail)?;
+            self.log.is_unconfirmed = false;
         }
         Ok(())
     }
@@ -148,6 +147,7 @@ impl Version {
             let mut outcome =
                 log.map_or(Ok(Ending::Clean), |log| log.replay(&mut self.log, &is_abandoned));
             if let (Some(log), Ok(ending)) = (log, &outcome)
+                && !store.settings.salvage
                 && self.is_search_due(*ending, purpose)
                 && is_current()?
             {
@@ -166,7 +166,6 @@ impl Version {
     fn is_search_due(&self, ending: Ending, purpose: Purpose) -> bool {
         match purpose {
             Purpose::Verify => true,
-            Purpose::Salvage => false,
             _ if ending != Ending::Invalid => false,
             Purpose::Write => true,
             Purpose::Read => self.last_search.is_none_or(|last| last.elapsed() > SEARCH_INTERVAL),

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::access_path::{AccessPath, ScanOrder, ScanTarget, Sorting};
-use super::planner::{Goal, Plan, plan, visibility};
+use super::planner::{Goal, Plan, plan};
+use super::predicate::Predicate;
 use super::request::Request;
 use crate::engine::catalog::Collection;
 use crate::engine::search::Pattern;
@@ -39,13 +40,13 @@ impl QueryPlan {
         self.indexes.iter().map(String::as_str)
     }
 
-    /// Whether some condition is tested on each document found. If none is, `count` and
-    /// `exists` on an index read no document.
+    /// Whether some condition is tested on each document found. If none is, or only that for soft
+    /// deletion, `count` and `exists` on an index read no document.
     pub fn filters_documents(&self) -> bool {
         self.filters
     }
 
-    /// Whether documents are sorted in memory.
+    /// Whether documents are sorted, rather than read in the order of an index.
     pub fn sorts(&self) -> bool {
         self.sorts
     }
@@ -78,6 +79,8 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
     let (mut steps, mut has_phrases) = (Vec::new(), false);
     if request.search.is_empty() {
         steps.push(scan);
+        let merged = access.prefixes.len();
+        steps.extend(access.merges().then(|| format!("merge {merged} ranges of the index")));
         let is_by_id = access.scan_order == ScanOrder::ById;
         steps.extend(is_by_id.then(|| "visit the matches in id order".to_owned()));
     } else {
@@ -93,10 +96,11 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
         steps.extend((!access.used.is_empty()).then(|| format!("if that narrows it down, {scan}")));
     }
     let residual = conditions(&|i| !access.enforced.contains(i));
-    let hidden = visibility(collection, request.visible).map(|_| match request.visible {
-        Visibility::Deleted => "keep only soft-deleted documents",
-        _ => "leave out soft-deleted documents",
-    });
+    let hidden =
+        Predicate::of_visibility(request.visible, collection).map(|_| match request.visible {
+            Visibility::Deleted => "keep only soft-deleted documents",
+            _ => "leave out soft-deleted documents",
+        });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
     steps.extend(hidden.map(str::to_owned));
     steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));

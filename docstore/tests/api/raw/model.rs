@@ -3,12 +3,13 @@
 
 use std::cmp::Ordering;
 
-use docstore::{Db, NewIndex, path};
+use docstore::{NewIndex, path};
 use fastrand::Rng;
 use serde_json::{Map, Value, json};
 
 use super::{ids, matching};
 use crate::fixtures::assert_sound;
+use crate::model::checkpoints::Checkpointed;
 
 fn pick<'a>(random: &mut Rng, from: &[&'a str]) -> &'a str {
     from[random.usize(..from.len())]
@@ -166,7 +167,8 @@ fn holds(document: &Value, filter: &Value) -> bool {
 }
 
 fn run(seed: u64) -> usize {
-    let (random, db) = (&mut Rng::with_seed(seed), Db::in_memory().unwrap());
+    let mut checkpoints = Checkpointed::new(seed);
+    let (random, db) = (&mut Rng::with_seed(seed), checkpoints.db.clone());
     let [plain, whole, parts, ordinary] =
         ["plain", "whole", "parts", "ordinary"].map(|name| db.raw(name).unwrap());
     whole.create_index(NewIndex::all_paths()).unwrap();
@@ -188,6 +190,7 @@ fn run(seed: u64) -> usize {
                     None => _ = collection.delete(id).unwrap(),
                 }
             }
+            checkpoints.sometimes(15);
             model.remove(&id);
             model.extend(document.map(|document| (id, document)));
         }

@@ -16,7 +16,7 @@ use super::header::{self, FileHeader};
 pub(crate) type BackendResult<T> = Result<T, BackendError>;
 
 /// Random bytes that lie after the header, where redb stores nothing.
-type Stamp = [u8; 16];
+type Stamp = [u8; 8];
 
 #[derive(Clone, Debug)]
 pub(crate) struct FileHandle(Arc<HandleInner<dyn StorageBackend>>);
@@ -49,6 +49,10 @@ impl FileHandle {
         self.read_stamp().map(|stamp| _ = self.0.stamp.set(stamp))
     }
 
+    pub(crate) fn stamp(&self) -> Option<u64> {
+        self.0.stamp.get().copied().map(u64::from_le_bytes)
+    }
+
     fn read_stamp(&self) -> io::Result<Stamp> {
         let mut stamp = Stamp::default();
         self.read(header::LEN as u64, &mut stamp)?;
@@ -67,6 +71,10 @@ impl FileHandle {
         let differs =
             differs.or_else(|error| if is_cut(&error) { Ok(true) } else { Err(error) })?;
         Ok(self.0.is_overwritten.fetch_or(differs, Ordering::Relaxed) || differs)
+    }
+
+    pub(crate) fn set_overwritten(&self) {
+        self.0.is_overwritten.store(true, Ordering::Relaxed);
     }
 
     /// Fails if a write or a sync has failed. The disk may then lack data that this process believes

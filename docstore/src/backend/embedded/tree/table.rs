@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use redb::{ReadableTable, ReadableTableMetadata, TableDefinition};
 
+use super::key::TreeKey;
 use super::scan::TreeScan;
 use crate::backend::embedded::bytes::{Backing, Bytes, Raw, TableEntry};
 use crate::backend::embedded::error::{catch_panic, convert};
@@ -16,12 +17,12 @@ pub(crate) type TableId = u16;
 /// The table of the format version, the catalog and the id sequences.
 pub(crate) const META: TableId = 0;
 
-pub(crate) type ReadOnlyTable = redb::ReadOnlyTable<Raw, Raw>;
-pub(crate) type WritableTable<'t> = redb::Table<'t, Raw, Raw>;
+pub(crate) type ReadOnlyTable = redb::ReadOnlyTable<TreeKey, Raw>;
+pub(crate) type WritableTable<'t> = redb::Table<'t, TreeKey, Raw>;
 
 pub(crate) fn with_definition<T>(
     id: TableId,
-    open: impl FnOnce(TableDefinition<'_, Raw, Raw>) -> T,
+    open: impl FnOnce(TableDefinition<'_, TreeKey, Raw>) -> T,
 ) -> T {
     match id {
         META => open(TableDefinition::new("docstore")),
@@ -62,6 +63,7 @@ impl<'a> Tree<'a> {
         })
     }
 
+    #[inline]
     pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
         catch_panic(|| {
             let found = match self {
@@ -72,9 +74,7 @@ impl<'a> Tree<'a> {
             };
             let found = found.map_err(convert)?.map(Bytes);
             // Slicing the page panics if its offsets are damaged, so do it inside `catch_panic`.
-            let value = found.as_deref().unwrap_or_default();
-            // Prefetch the first cache lines, which a decoder would otherwise wait for one by one.
-            black_box(value.iter().step_by(64).take(8).fold(0, |all, byte| all | byte));
+            black_box(found.as_deref());
             Ok(found)
         })
     }

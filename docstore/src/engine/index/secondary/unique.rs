@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
 /// The new entry, and the key of the other document.
-type Clash<'e> = (IndexEntry<'e>, Vec<u8>);
+pub(super) type Clash<'e> = (IndexEntry<'e>, Vec<u8>);
 
 /// Finds a clash by looking up each new value in the index's table.
 pub(super) fn find_clash<'e>(
@@ -18,6 +18,10 @@ pub(super) fn find_clash<'e>(
     added: &'e IndexEntries,
     removed: &IndexEntries,
 ) -> Result<Option<Clash<'e>>> {
+    // A first load, or the build of an index, need not look up each of its values.
+    if added.iter().len() > 16 && table.len()? == 0 {
+        return first_clash(added, |_| Ok(None));
+    }
     first_clash(added, |values| {
         let holder = table.get(values)?.filter(|_| !removed.has_values(values));
         Ok(holder.map(|holder| holder.to_vec()))
