@@ -86,8 +86,10 @@ impl RecordHeader {
         bytes[..4].copy_from_slice(&segment_tag(salt, self.position.segment));
         bytes[4] = self.kind as u8;
         // A header that is written again must get a new checksum, or the records that followed it before
-        // a crash would become part of the log again.
-        bytes[5..8].copy_from_slice(&rand::random::<u32>().to_le_bytes()[..3]);
+        // a crash would become part of the log again. Nothing follows an `End` record.
+        if self.kind != RecordKind::End {
+            bytes[5..8].copy_from_slice(&rand::random::<u32>().to_le_bytes()[..3]);
+        }
         bytes[8..12].copy_from_slice(&self.len.to_le_bytes());
         bytes[12..16].copy_from_slice(&self.position.previous.to_le_bytes());
         bytes[16..24].copy_from_slice(&self.synced.to_le_bytes());
