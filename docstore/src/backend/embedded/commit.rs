@@ -63,6 +63,10 @@ impl OpenTransaction {
     /// The store must have no other transaction open. `since` is when the app's call began.
     pub(super) fn begin(store: &Arc<Shared>, since: Instant) -> Result<Self> {
         let file = store.writable_file()?;
+        if let Some(file) = &file {
+            // If a checkpoint has failed, redb refuses to read, and its error does not say why.
+            file.handle.require_no_failure().map_err(|cause| file.cannot_write(cause))?;
+        }
         let turn = store.take_turn(since)?;
         if let (Some(file), true) = (&file, store.is_shared()) {
             catch_up(store, file).inspect_err(|_| store.version().trees = None)?;
