@@ -38,8 +38,8 @@ impl KilledFile {
     fn new(checkpoint: usize, random: &mut Rng) -> Self {
         let disk = Disk::default();
         let process = disk.process();
-        process.stall_checkpoint(checkpoint);
         let store = process.store(writing(Sharing::Readers)).unwrap();
+        let _stalled = process.stall_checkpoint(checkpoint);
         let mut commits = Vec::<Commit>::new();
         let mut segment_starts = Vec::new();
         while segment_starts.get(checkpoint).is_none_or(|start| commits.len() < start + 3) {
@@ -54,7 +54,6 @@ impl KilledFile {
             let content = content::read(&store).unwrap();
             commits.push(Commit { content, end, file: disk.content() });
         }
-        process.kill();
         let (mut extents, first_logged) =
             (disk.log_extents().unwrap(), segment_starts[checkpoint - 1]);
         extents.sort_by_key(|extent| !extent.contains(&commits[first_logged].end));

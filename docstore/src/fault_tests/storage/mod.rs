@@ -189,7 +189,8 @@ fn after_a_failed_checkpoint_the_next_write_names_the_cause() {
     let (process, random) = (Disk::default().process(), &mut Rng::with_seed(12));
     let store = process.store(writing(Sharing::Readers)).unwrap();
     process.fail_in_checkpoint(0, Fault::Full);
-    while content::commit(&store, &content::small_edits(random), Durability::Immediate).is_ok() {}
+    let commit = |_| content::commit(&store, &content::small_edits(random), Durability::Immediate);
+    assert!((0..100).try_for_each(commit).is_err());
     let error = store.begin(Instant::now()).err();
     assert!(error.unwrap().to_string().contains(&Fault::Full.error().to_string()));
 }

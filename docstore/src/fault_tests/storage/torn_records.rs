@@ -19,12 +19,11 @@ fn writes_of(
 ) -> (Vec<u8>, Vec<(usize, Vec<u8>)>) {
     let disk = Disk::with_file(file);
     let process = disk.process();
-    process.stall_checkpoint(1);
     // With several processes, even a deferred commit is written at once.
     let store = process.store(writing(Sharing::Writers)).unwrap();
+    let _stalled = process.stall_checkpoint(1);
     let (before, operations) = (disk.content(), disk.operations());
     commits.iter().for_each(|edits| content::commit(&store, edits, durability).unwrap());
-    process.kill();
     (before, disk.writes_since(operations))
 }
 

@@ -2,6 +2,7 @@
 //! file that a power loss might have left at any point. Each `Process` that opens the file has its own
 //! locks, and can be killed or made to fail at a chosen operation.
 
+mod handle;
 mod locks;
 mod power_loss;
 mod process;
@@ -50,6 +51,8 @@ enum DiskOp {
     Write(usize, Vec<u8>),
     Resize(usize),
     Sync,
+    /// As on Linux, the unsynced writes stay in the cache, and no later sync writes them.
+    FailedSync,
     Failed,
 }
 
@@ -60,7 +63,7 @@ impl DiskOp {
             Self::Resize(len) if len <= bytes.len() => bytes.truncate(len),
             // Unoptimised, `resize` is many times slower.
             Self::Resize(len) => bytes.append(&mut vec![0; len - bytes.len()]),
-            Self::Sync | Self::Failed => {}
+            Self::Sync | Self::FailedSync | Self::Failed => {}
         }
     }
 }

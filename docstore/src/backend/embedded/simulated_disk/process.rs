@@ -1,17 +1,15 @@
-//! A simulated process, and its handles of the file.
+//! A simulated process, and the faults that can happen to it.
 //!
 //! The threads of a killed process go on running, but every call that they make to the disk fails. Its
 //! locks are gone at once, and what it has written stays in the cache.
 
 use std::io;
-use std::ops::Bound;
 use std::path::Path;
 use std::sync::MutexGuard;
 use std::thread::{self, ThreadId};
 
-use redb::StorageBackend;
-
-use super::locks::{Owner, byte_range};
+use super::handle::Handle;
+use super::locks::Owner;
 use super::{Disk, DiskOp, DiskState};
 use crate::backend::embedded::connection::StoreSettings;
 use crate::backend::embedded::error::convert;
@@ -44,7 +42,11 @@ impl Fault {
 
     /// Returns the part of the operation that happens in spite of the fault.
     fn interrupt(self, operation: DiskOp) -> DiskOp {
-        let DiskOp::Write(offset, mut data) = operation else { return DiskOp::Failed };
+        let (offset, mut data) = match operation {
+            DiskOp::Write(offset, data) => (offset, data),
+            DiskOp::Sync if self != Self::Kill => return DiskOp::FailedSync,
+            _ => return DiskOp::Failed,
+        };
         data.truncate(match self {
             Self::Kill => {
                 ((offset + data.len() - 1) / CACHE_PAGE * CACHE_PAGE).saturating_sub(offset)
@@ -60,6 +62,8 @@ pub(super) struct ProcessState {
     planned: Option<PlannedFault>,
     struck: Option<Fault>,
     was_struck_in_checkpoint: bool,
+    /// As on Linux, every process that had the file open learns of a failed sync at its own next sync.
+    has_sync_error: bool,
     /// The threads of the background checkpoints that have reached the disk.
     checkpoints: Vec<ThreadId>,
     stalled_checkpoint: Option<usize>,
@@ -95,7 +99,7 @@ impl ProcessState {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Process {
-    disk: Disk,
+    pub(super) disk: Disk,
     id: usize,
 }
 
@@ -142,8 +146,16 @@ impl Process {
     }
 
     /// Makes the background checkpoint with this number, from 1, wait until the process is killed.
-    pub(crate) fn stall_checkpoint(&self, number: usize) {
+    /// Dropping the returned value kills it, so that a failed test does not hang when it closes its store.
+    pub(crate) fn stall_checkpoint(&self, number: usize) -> impl Sized + use<> {
+        struct KillOnDrop(Process);
+        impl Drop for KillOnDrop {
+            fn drop(&mut self) {
+                self.0.kill();
+            }
+        }
         self.disk.state().processes[self.id].stalled_checkpoint = Some(number);
+        KillOnDrop(self.clone())
     }
 
     pub(crate) fn kill(&self) {
@@ -171,7 +183,7 @@ impl Process {
     }
 
     /// Waits until `is_ready` returns true, and fails if the process is dead.
-    fn wait_until(
+    pub(super) fn wait_until(
         &self,
         mut is_ready: impl FnMut(&mut DiskState) -> bool,
     ) -> io::Result<MutexGuard<'_, DiskState>> {
@@ -185,11 +197,11 @@ impl Process {
         Err(Fault::Kill.error())
     }
 
-    fn state(&self) -> io::Result<MutexGuard<'_, DiskState>> {
+    pub(super) fn state(&self) -> io::Result<MutexGuard<'_, DiskState>> {
         self.wait_until(|_| true)
     }
 
-    fn perform(&self, operation: DiskOp) -> BackendResult<()> {
+    pub(super) fn perform(&self, operation: DiskOp) -> BackendResult<()> {
         let thread = thread::current();
         let is_checkpoint = thread.name() == Some("docstore-checkpoint");
         let state = &mut *self.wait_until(|state| {
@@ -199,98 +211,27 @@ impl Process {
             }
             !is_checkpoint || process.stalled_checkpoint != Some(process.checkpoints.len())
         })?;
-        let fault = state.processes[self.id].next_fault(is_checkpoint);
+        let process = &mut state.processes[self.id];
+        if matches!(operation, DiskOp::Sync) && std::mem::take(&mut process.has_sync_error) {
+            (process.planned, process.struck) = (None, process.struck.or(Some(Fault::Transient)));
+            state.history.push(DiskOp::Failed);
+            return Err(Fault::Transient.error().into());
+        }
+        let fault = process.next_fault(is_checkpoint);
         let done = match fault {
             Some(fault) => fault.interrupt(operation),
             None => operation,
         };
+        if matches!(done, DiskOp::FailedSync) {
+            for (id, process) in state.processes.iter_mut().enumerate() {
+                process.has_sync_error = id != self.id;
+            }
+        }
         done.apply(&mut state.bytes);
         state.history.push(done);
         if fault == Some(Fault::Kill) {
             self.die(state);
         }
         fault.map_or(Ok(()), |fault| Err(fault.error().into()))
-    }
-}
-
-#[derive(Debug)]
-struct Handle {
-    process: Process,
-    owner: Owner,
-}
-
-impl Handle {
-    fn try_lock(&self, start: Bound<u64>, end: Bound<u64>, is_shared: bool) -> BackendResult<bool> {
-        Ok(self.process.state()?.locks.try_lock(self.owner, &byte_range(start, end), is_shared))
-    }
-
-    fn lock(&self, start: Bound<u64>, end: Bound<u64>, is_shared: bool) -> BackendResult<()> {
-        let range = byte_range(start, end);
-        let locked =
-            self.process.wait_until(|state| state.locks.try_lock(self.owner, &range, is_shared));
-        Ok(locked.map(drop)?)
-    }
-}
-
-impl Drop for Handle {
-    fn drop(&mut self) {
-        let _ = self.close();
-    }
-}
-
-impl StorageBackend for Handle {
-    fn len(&self) -> BackendResult<u64> {
-        Ok(self.process.state()?.bytes.len() as u64)
-    }
-
-    fn read(&self, offset: u64, out: &mut [u8]) -> BackendResult<()> {
-        let state = self.process.state()?;
-        let found = state.bytes.get(offset as usize..offset as usize + out.len());
-        out.copy_from_slice(found.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
-        Ok(())
-    }
-
-    fn set_len(&self, len: u64) -> BackendResult<()> {
-        self.process.perform(DiskOp::Resize(len as usize))
-    }
-
-    fn sync_data(&self) -> BackendResult<()> {
-        self.process
-            .perform(DiskOp::Sync)
-            .inspect(|()| thread::sleep(self.process.disk.0.sync_time))
-    }
-
-    fn write(&self, offset: u64, data: &[u8]) -> BackendResult<()> {
-        self.process.perform(DiskOp::Write(offset as usize, data.to_vec()))
-    }
-
-    fn close(&self) -> BackendResult<()> {
-        self.unlock_range(Bound::Unbounded, Bound::Unbounded)
-    }
-
-    fn try_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        self.try_lock(start, end, false)
-    }
-
-    fn try_lock_shared_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        self.try_lock(start, end, true)
-    }
-
-    fn lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.lock(start, end, false)
-    }
-
-    fn lock_shared_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.lock(start, end, true)
-    }
-
-    fn unlock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<()> {
-        self.process.state()?.locks.unlock(self.owner, &byte_range(start, end));
-        self.process.disk.0.released.notify_all();
-        Ok(())
-    }
-
-    fn query_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> BackendResult<bool> {
-        Ok(self.process.state()?.locks.conflicts(self.owner, &byte_range(start, end), false))
     }
 }
