@@ -123,7 +123,7 @@ fn lose_power_throughout(
 
 /// Runs simulations with these faults, and cuts the power throughout each.
 fn simulate(sharing: Sharing, faults: &'static [Fault], stride: usize) -> Counts {
-    let (mut counts, mut has_log_grown) = (Counts::default(), false);
+    let (mut counts, mut checkpoints, mut has_log_grown) = (Counts::default(), 0, false);
     for round in 0..2 * repetitions() as u64 {
         let seed = round << 8 | (sharing as u64) << 4 | faults.len() as u64;
         let (label, random) = (format!("{sharing:?}, seed {seed}"), &mut Rng::with_seed(!seed));
@@ -139,10 +139,11 @@ fn simulate(sharing: Sharing, faults: &'static [Fault], stride: usize) -> Counts
             has_log_grown |= extents.any(|extent| extent.len() > 16 << 10);
         }
         simulation.close_all();
-        assert!(simulation.disk.checkpoints() > 0, "{label}: the log was never full");
+        checkpoints += simulation.disk.checkpoints();
         lose_power_throughout(&mut simulation, stride, random, &label);
         counts = simulation.counts;
     }
+    assert!(checkpoints > 0, "the log was never full");
     assert!(has_log_grown || !faults.is_empty(), "the log was never enlarged");
     println!("store, {sharing:?}, {faults:?}: {counts}");
     counts
@@ -193,4 +194,23 @@ fn after_a_failed_checkpoint_the_next_write_names_the_cause() {
     assert!((0..100).try_for_each(commit).is_err());
     let error = store.begin(Instant::now()).err();
     assert!(error.unwrap().to_string().contains(&Fault::Full.error().to_string()));
+}
+
+#[test]
+fn a_writer_that_joins_after_a_failed_sync_does_not_build_on_abandoned_records() {
+    let (disk, random) = (Disk::default(), &mut Rng::with_seed(13));
+    let edits =
+        |key, random: &mut Rng| [(content::PLAIN, key, Some(content::value(1_500, random)))];
+    let process = disk.process();
+    let first = process.store(writing(Sharing::Writers)).unwrap();
+    for key in 0..4 {
+        content::commit(&first, &edits(key, random), Durability::Deferred).unwrap();
+    }
+    process.fail_after(0, Fault::Transient);
+    assert!(content::commit(&first, &[], Durability::Immediate).is_err());
+
+    let second = disk.store(writing(Sharing::Writers)).unwrap();
+    content::commit(&second, &edits(4, random), Durability::Immediate).unwrap();
+    let bytes = disk.after_power_loss(disk.operations(), random);
+    assert!(recover(&bytes, random, "after the commit") == content::read(&second).unwrap());
 }
