@@ -16,6 +16,7 @@ use crate::model::key::{self, KeyRange};
 /// The most ids that are collected from an access path to prefilter a search.
 const MAX_PREFILTER: usize = 1 << 16;
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each query, mostly the largest")]
 pub(super) enum RowSource<'a> {
     Documents(Scan<'a>),
     Index(usize, IndexScan<'a>),
