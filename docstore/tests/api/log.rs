@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use docstore::{Collection, Db, Durability, Error};
+use docstore::{Collection, Db, Document, Durability, Error};
 
 use crate::fixtures::*;
 

@@ -161,13 +161,26 @@ impl<'t> Transaction<'t> {
         id: TableId,
         entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
     ) -> Result<()> {
+        self.store_sorted(id, entries, None)
+    }
+
+    /// Like `insert_sorted`. `exist` may say that the table has all the keys, or none of them, which
+    /// saves looking them up to count its entries.
+    pub(crate) fn store_sorted<'e>(
+        &mut self,
+        id: TableId,
+        entries: impl ExactSizeIterator<Item = (&'e [u8], &'e [u8])>,
+        exist: Option<bool>,
+    ) -> Result<()> {
         let mut entries = entries.peekable();
         let Some(size) = entries.peek().map(|(key, value)| key.len() + value.len()) else {
             return Ok(());
         };
         self.change(|this| match this.is_large(entries.len(), size) {
             true => this.tree_of(id)?.insert_sorted(id, entries),
-            false => entries.try_for_each(|(key, value)| this.set(id, key, Some(value))),
+            false => {
+                entries.try_for_each(|(key, value)| this.set_known(id, key, Some(value), exist))
+            }
         })
     }
 
@@ -301,13 +314,24 @@ impl<'t> Transaction<'t> {
     }
 
     fn set(&mut self, table: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        self.set_known(table, key, value, None)
+    }
+
+    fn set_known(
+        &mut self,
+        table: TableId,
+        key: &[u8],
+        value: Option<&[u8]>,
+        exists: Option<bool>,
+    ) -> Result<()> {
         if value.is_some_and(|value| value.len() >= LARGE_VALUE && !self.fits_log(value.len())) {
             return self.tree_of(table)?.set(table, key, value);
         }
         self.open(table)?;
         let (existed, len) = {
             let current = self.table(table);
-            (current.get_unloaded(key)?.is_some(), current.len()?)
+            let look_up = || current.get_unloaded(key).map(|found| found.is_some());
+            (exists.map_or_else(look_up, Ok)?, current.len()?)
         };
         if !existed && value.is_none() {
             return Ok(());

@@ -76,7 +76,7 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
         scan = format!("{scan} where {}", conditions(&|i| access.used.contains(i)));
     }
 
-    let (mut steps, mut has_phrases) = (Vec::new(), false);
+    let (mut steps, mut reads_documents) = (Vec::new(), false);
     if request.search.is_empty() {
         steps.push(scan);
         let merged = access.prefixes.len();
@@ -84,7 +84,7 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
         let is_by_id = access.scan_order == ScanOrder::ById;
         steps.extend(is_by_id.then(|| "visit the matches in id order".to_owned()));
     } else {
-        has_phrases = Pattern::compile(&request.search, collection)?.has_phrases();
+        reads_documents = Pattern::compile(&request.search, collection)?.reads_documents();
         let (index, words) = (collection.search_index()?, joined(&request.search, " and "));
         if index.is_current() {
             indexes.insert(0, index.name.clone());
@@ -103,7 +103,7 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
         });
     steps.extend((!residual.is_empty()).then(|| format!("filter documents by {residual}")));
     steps.extend(hidden.map(str::to_owned));
-    steps.extend(has_phrases.then(|| "filter documents by words in a row".to_owned()));
+    steps.extend(reads_documents.then(|| "filter documents by words in a row".to_owned()));
 
     let sorts = request.sort.iter();
     let sorts =
@@ -121,7 +121,7 @@ pub(crate) fn explain(reader: &CollectionReader<'_>, request: &Request) -> Resul
     }
     steps.extend((window.skip > 0).then(|| format!("skip {}", window.skip)));
     steps.extend(window.limit.map(|limit| format!("limit {limit}")));
-    let filters = !residual.is_empty() || hidden.is_some() || has_phrases;
+    let filters = !residual.is_empty() || hidden.is_some() || reads_documents;
     Ok(QueryPlan { indexes, filters, sorts: access.sorting != Sorting::None, steps })
 }
 

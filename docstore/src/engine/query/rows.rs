@@ -42,7 +42,8 @@ impl<'a> PreparedQuery<'a> {
         let (sorting, ranked) = (access.sorting, goal.order && request.sort.is_empty());
         let spec = SourceSpec::new(reader, &request.search, access, ranked)?;
         if let SourceSpec::Search { scorer, .. } = &spec {
-            residual.phrases = scorer.pattern.has_phrases().then(|| Arc::clone(&scorer.pattern));
+            residual.phrases =
+                scorer.pattern.reads_documents().then(|| Arc::clone(&scorer.pattern));
         }
         Ok(Self { spec, residual, order, sorting })
     }

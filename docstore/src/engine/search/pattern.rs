@@ -199,7 +199,7 @@ impl Pattern {
     }
 
     /// Returns whether there are phrases to test on each document, which an outdated index cannot decide.
-    pub(crate) fn has_phrases(&self) -> bool {
+    pub(crate) fn reads_documents(&self) -> bool {
         !self.has_positions && self.phrases().any(|phrase| phrase.len() > 1)
     }
 

@@ -29,6 +29,20 @@ pub(super) fn store_chunk(
     changes: &[Change<'_>],
     deferred: Option<&mut DeferredUnique>,
 ) -> Result<()> {
+    let exists = changes.first().map(|change| change.old.is_some());
+    let exist =
+        exists.filter(|&exists| changes.iter().all(|change| change.old.is_some() == exists));
+    store_known(writer, collection, changes, deferred, exist)
+}
+
+/// Like `store_chunk`. `exist` says whether the documents are stored, if that is the same for all.
+fn store_known(
+    writer: &mut Writer<'_>,
+    collection: &Arc<Collection>,
+    changes: &[Change<'_>],
+    deferred: Option<&mut DeferredUnique>,
+    exist: Option<bool>,
+) -> Result<()> {
     let malformed = changes.iter().filter(|change| change.old_is_malformed);
     let malformed = Vec::from_iter(malformed.map(|change| change.key.clone()));
     if !malformed.is_empty() {
@@ -65,7 +79,7 @@ pub(super) fn store_chunk(
         }
     }
     transaction.remove_sorted(collection.table, removed.into_iter())?;
-    transaction.insert_sorted(collection.table, records.into_iter())?;
+    transaction.store_sorted(collection.table, records.into_iter(), exist)?;
     let mut entry =
         collection.with_outdated_abandoned().map_or(Cow::Borrowed(&**collection), Cow::Owned);
     updates.iter().try_for_each(|write| write(transaction, &mut entry))?;
@@ -93,7 +107,7 @@ fn store_unread(
         for (_, data) in derived_data(collection) {
             data.remove_unread(&mut writer.transaction, collection, &keys)?;
         }
-        store_chunk(writer, collection, &changes, deferred)
+        store_known(writer, collection, &changes, deferred, None)
     })
 }
 

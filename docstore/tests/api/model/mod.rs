@@ -13,7 +13,7 @@ mod words;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use docstore::{Collection, Db, Document, Error, Scope, WriteScope};
+use docstore::{Collection, Document, Error, Scope, WriteScope};
 use fastrand::Rng;
 
 use self::checkpoints::Checkpointed;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::read_to_string;
 
 use docstore::{
-    Collection, Db, DeleteKind, Deletion, Document, Embedded, Error, HookResult, Hooks, Scope,
+    Collection, DeleteKind, Deletion, Document, Embedded, Error, HookResult, Hooks, Scope,
     WriteScope, WriteTx,
 };
 use fastrand::Rng;

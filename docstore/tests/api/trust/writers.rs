@@ -66,7 +66,7 @@ fn writers_share_ids_unique_values_revisions_and_one_feed() {
             let mut new = ticket(code);
             match tickets.insert(&mut new) {
                 Ok(()) => own.push(new.id),
-                Err(error) => assert!(matches!(error, Error::Unique { .. }), "{error}"),
+                Err(error) => assert!(matches!(error, Error::UniqueViolation { .. }), "{error}"),
             }
             let count_use = || {
                 let mut first = tickets.get(1)?.expect("a writer has inserted it");
@@ -171,7 +171,7 @@ fn an_id_from_a_rolled_back_transaction_goes_to_no_other_writer() {
     for panics in [false, true] {
         let file = TempFile::new();
         let (db, other) = (join(&file), join(&file).register().unwrap());
-        let (tickets, mut mine) = (db.register().unwrap(), ticket("mine"));
+        let (tickets, mut mine) = (db.register::<Ticket>().unwrap(), ticket("mine"));
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             db.write(|tx| {
                 tx.collection()?.insert(&mut mine)?;
@@ -236,7 +236,7 @@ fn a_new_index_binds_every_writer_and_a_new_schema_stops_the_old_struct() {
     let (old, new) = (join(&file).register().unwrap(), join(&file));
     old.insert(&mut note("a")).unwrap();
     new.raw("note").unwrap().create_index(NewIndex::on(["text"]).unique()).unwrap();
-    assert!(matches!(old.insert(&mut note("a")), Err(Error::Unique { .. })));
+    assert!(matches!(old.insert(&mut note("a")), Err(Error::UniqueViolation { .. })));
 
     let renamed = new.register::<Renamed>().unwrap();
     for outcome in [old.insert(&mut note("b")), old.get(1).map(drop)] {

@@ -66,9 +66,13 @@ impl Keys {
     }
 
     /// Returns the position of the first key from `low` on for which `is_before` is false.
-    #[inline]
+    #[inline(always)]
     fn partition(&self, mut low: usize, is_before: impl Fn(&[u8]) -> bool) -> usize {
-        let mut high = self.len();
+        // New documents, and many of their index entries, come after all the others.
+        let mut high = self.len().saturating_sub(1);
+        if low > high || self.len() == 0 || is_before(self.get(high)) {
+            return self.len();
+        }
         while low < high {
             let middle = low.midpoint(high);
             if is_before(self.get(middle)) { low = middle + 1 } else { high = middle }
@@ -89,6 +93,9 @@ impl Keys {
     }
 
     fn insert(&mut self, index: usize, key: &[u8]) {
+        if index == self.len() {
+            return self.push(key);
+        }
         let (start, old_len) = (self.start(index), self.bytes.len());
         self.bytes.extend_from_slice(key);
         self.bytes.copy_within(start..old_len, start + key.len());
@@ -104,9 +111,21 @@ impl Keys {
 
     fn split_off(&mut self, index: usize) -> Self {
         let start = self.start(index);
-        let ends = self.ends.drain(index..).map(|end| end - start).collect();
-        Self { bytes: self.bytes.split_off(start), ends }
+        let mut upper = Self {
+            bytes: clone_with_room(&self.bytes[start..], start + 64),
+            ends: Vec::with_capacity(MAX_KEYS + 1),
+        };
+        upper.ends.extend(self.ends.drain(index..).map(|end| end - start));
+        self.bytes.truncate(start);
+        upper
     }
+}
+
+/// Moves the upper half of a full node's items to a list that has room to fill up again.
+fn upper_half<T>(items: &mut Vec<T>) -> Vec<T> {
+    let mut upper = Vec::with_capacity(MAX_KEYS + 1);
+    upper.extend(items.drain(MAX_KEYS / 2..));
+    upper
 }
 
 impl Default for Node {
@@ -158,8 +177,8 @@ impl Node {
         }
         (self.keys.len() > MAX_KEYS).then(|| {
             let items = match &mut self.items {
-                Items::Leaf(changes) => Items::Leaf(changes.split_off(MAX_KEYS / 2)),
-                Items::Branch(children) => Items::Branch(children.split_off(MAX_KEYS / 2)),
+                Items::Leaf(changes) => Items::Leaf(upper_half(changes)),
+                Items::Branch(children) => Items::Branch(upper_half(children)),
             };
             Arc::new(Self { keys: self.keys.split_off(MAX_KEYS / 2), items })
         })

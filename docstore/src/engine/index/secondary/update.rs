@@ -134,7 +134,7 @@ impl EntryEdits {
             transaction.edit_packed(index.table, removed, added.map(|(key, _)| key))
         } else {
             transaction.remove_sorted(index.table, removed)?;
-            transaction.insert_sorted(index.table, added)
+            transaction.store_sorted(index.table, added, Some(false))
         }
     }
 }
