@@ -36,7 +36,7 @@ fn content(mails: &Collection<Mail, impl Scope>, id: &str, name: &str) -> Option
 
 fn stored_bytes(file: &TempFile) -> usize {
     let mut total = 0;
-    file.tamper("docstore.3", |table| {
+    file.tamper("docstore.2", |table| {
         total = table.iter().unwrap().map(|row| row.unwrap().1.value().len()).sum();
     });
     total
@@ -115,7 +115,7 @@ fn equal_content_is_stored_once_and_goes_with_its_last_document() {
     open().hard_delete("a").unwrap();
     assert!(content(&open(), "ab", "x").unwrap() == bytes);
     assert_eq!([(); 2].map(|()| open().detach("ab", "x").unwrap()), [true, false]);
-    file.tamper("docstore.3", |table| {
+    file.tamper("docstore.2", |table| {
         assert_eq!(table.len().unwrap(), 1, "only the counter is left")
     });
 }
@@ -241,20 +241,20 @@ fn check_finds_each_kind_of_damage_and_a_reader_does_not_skip_a_gap() {
     };
     let cases: [(_, _, Option<&[u8]>, _); 8] = [
         ("docstore.1", 0, None, "document \"a\": attachment \"x\" belongs to a missing document"),
-        ("docstore.3", 0, None, "ahead of the counter"),
-        ("docstore.3", 1, None, "counted for 1 attachments, and 0 use it"),
-        ("docstore.3", 1, Some(b"?"), "\"x\" is malformed"),
-        ("docstore.3", 2, None, "belong to no attachment"),
-        ("docstore.3", 2, Some(b"?"), "malformed"),
-        ("docstore.3", 3, None, "does not have its size and SHA-256"),
-        ("docstore.3", 4, Some(b"?"), "does not have its size and SHA-256"),
+        ("docstore.2", 0, None, "ahead of the counter"),
+        ("docstore.2", 1, None, "counted for 1 attachments, and 0 use it"),
+        ("docstore.2", 1, Some(b"?"), "\"x\" is malformed"),
+        ("docstore.2", 2, None, "belong to no attachment"),
+        ("docstore.2", 2, Some(b"?"), "malformed"),
+        ("docstore.2", 3, None, "does not have its size and SHA-256"),
+        ("docstore.2", 4, Some(b"?"), "does not have its size and SHA-256"),
     ];
     for (table, row, value, finding) in cases {
         let report = damaged(table, row, value).open().check().unwrap().to_string();
         assert!(report.contains(finding), "{report}");
     }
     for row in [3, 4] {
-        let file = damaged("docstore.3", row, None);
+        let file = damaged("docstore.2", row, None);
         let mut reader =
             file.open().register::<Mail>().unwrap().attachment("a", "x").unwrap().unwrap();
         assert!(

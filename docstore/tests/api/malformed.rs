@@ -168,8 +168,8 @@ fn only_a_hard_delete_cascades_from_it() {
 fn it_holds_up_no_cascade_and_gets_no_hook() {
     for (change, target) in DAMAGES.into_iter().flat_map(|change| [(change, 1), (change, 2)]) {
         let file = with_parts();
-        // After the documents, four indexes, the feed and the deleted set of the items.
-        damage(&file, "docstore.8", change);
+        // After the documents, four indexes and the feed of the items.
+        damage(&file, "docstore.7", change);
         let db = file.open();
         let (items, parts) = (db.register::<Item>().unwrap(), db.register::<Part>().unwrap());
         assert!(items.hard_delete(target).unwrap());

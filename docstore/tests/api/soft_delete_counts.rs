@@ -28,7 +28,7 @@ struct Post {
 }
 
 /// After the documents, four secondary indexes and the search index.
-const DELETED_SET: &str = "docstore.7";
+const DELETED_SET: &str = "docstore.48";
 
 fn post(number: u32) -> Post {
     let (topic, likes) = ((number % 3) as u8, (number % 7) as u8);

@@ -180,10 +180,7 @@ impl Collection {
 
     /// Returns the key in the meta table of the last number of this collection's id sequence.
     pub(crate) fn sequence_key(&self) -> Vec<u8> {
-        // Each insert needs this twice, and `format!` is slow.
-        let digits = self.table.checked_ilog10().unwrap_or(0);
-        let digit = |place| b'0' + (self.table / 10_u16.pow(place) % 10) as u8;
-        b"sequence/".iter().copied().chain((0..=digits).rev().map(digit)).collect()
+        format!("sequence/{}", self.table).into_bytes()
     }
 
     /// Returns the header of a record that is encoded with the current schema.

@@ -5,6 +5,10 @@ use crate::engine::catalog::{Collection, UNBUILT, map_derived};
 use crate::engine::{BuildContext, BuildMode, DerivedData, Writer, derived_data};
 use crate::error::{Error, Result};
 
+/// Deleted sets are numbered from here if possible, so that the other tables get the numbers that they
+/// got in format 1.
+const FIRST_DELETED_SET: TableId = 48;
+
 /// Creates each table that is marked `UNBUILT`, and builds the derived data among them. A new feed
 /// stays empty until `backfill_feed`.
 pub(super) fn build_tables(
@@ -13,7 +17,14 @@ pub(super) fn build_tables(
     mode: BuildMode,
 ) -> Result<()> {
     let (existing, name) = (Vec::from_iter(collection.tables()), collection.name().to_owned());
-    let mut free = writer.catalog.free_tables().filter(|table| !existing.contains(table));
+    let free = || writer.catalog.free_tables().filter(|table| !existing.contains(table));
+    let mut deleted_set = None;
+    if let Some(set) = collection.deleted.as_mut().filter(|set| set.table == UNBUILT) {
+        deleted_set = free().find(|&table| table >= FIRST_DELETED_SET);
+        set.table = deleted_set.unwrap_or(UNBUILT);
+    }
+    let mut free = free().filter(|&table| Some(table) != deleted_set);
+    deleted_set.map_or(Ok(()), |table| writer.transaction.open(table))?;
     let feed = collection.feed.iter_mut().map(|feed| &mut feed.table);
     let derived = map_derived!(collection, iter_mut, |data| &mut data.table);
     for table in [&mut collection.table].into_iter().chain(feed).chain(derived) {

@@ -50,7 +50,7 @@ pub(crate) struct Residual {
     predicates: Vec<Predicate>,
     /// The predicates can be evaluated on an old record without upgrading it.
     is_steady: bool,
-    /// The search, if it has phrases, which the search index cannot verify.
+    /// The search, if it has phrases and the search index is outdated.
     pub(super) phrases: Option<Arc<Pattern>>,
     /// A sort order, and the rank in that order that a match must exceed.
     pub(super) after: Option<(SortOrder, Vec<u8>)>,
