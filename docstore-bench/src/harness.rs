@@ -1,6 +1,7 @@
 //! Runs the same workloads on several systems in turn, and checks that their results agree.
 
 use std::thread;
+use std::time::Duration;
 
 use fastrand::Rng;
 
@@ -137,6 +138,11 @@ pub fn time_reads(
         (0..if calls > 5 { 5 } else { 1 }).try_for_each(|seed| pass(seed).map(drop))?;
     }
     pass(round).map(|(cost, answer)| Outcome { cost, answer })
+}
+
+/// Pauses after this many writes, so that a checkpoint in the background does not slow the next system.
+pub fn let_checkpoint_end(writes: usize) {
+    thread::sleep(Duration::from_micros(25 * writes.min(12_000) as u64));
 }
 
 /// Converts a cost in microseconds for `count` items to nanoseconds per item.

@@ -8,7 +8,7 @@ use super::post::{self, Post};
 use super::systems::{Settings, System};
 use crate::Result;
 use crate::comparison::beats;
-use crate::harness::{Outcome, in_threads, mix};
+use crate::harness::{Outcome, in_threads, let_checkpoint_end, mix};
 use crate::stats::timed;
 use crate::systems::SQLITE;
 
@@ -136,6 +136,7 @@ fn measure(
         }
         None => work(instance.database()?),
     })?;
+    let_checkpoint_end(size.requests);
     // The state's digest is slow to compute, so only the last round has it.
     let state = if round + 1 == ROUNDS { instance.state()? } else { 0 };
     Ok(Some(Outcome { cost, answer: mix(read, state) }))

@@ -8,7 +8,7 @@ use super::instance::Instance;
 use super::{Workload, beats};
 use crate::Result;
 use crate::document::{self, Product};
-use crate::harness::{Outcome, in_threads};
+use crate::harness::{Outcome, in_threads, let_checkpoint_end};
 use crate::report::Goal;
 use crate::stats::timed;
 use crate::systems::{COLUMNS, Changed, NATIVE_DB, SQLITE, System};
@@ -85,6 +85,21 @@ pub const CHANGES: &[Workload] = &[
         },
         goals: &[beats(SQLITE, 3.0)],
     },
+    Workload {
+        name: "ten updates in a row, and closing",
+        unit: "µs per document",
+        rounds: 1,
+        run: |instance, _| {
+            let mut batches =
+                Vec::from_iter((6..16).map(|number| changed(instance, number, Changed::Stock)));
+            let system = instance.take()?;
+            let (cost, ()) = timed(batches.iter().map(Vec::len).sum(), move || {
+                batches.iter_mut().try_for_each(|batch| system.update_all(batch, Changed::Stock))
+            })?;
+            Ok(Some(Outcome { cost, answer: instance.state()? }))
+        },
+        goals: &[],
+    },
 ];
 
 /// Times a write. Computing the state's digest is slow, so that is done only if `is_checked`.
@@ -96,6 +111,7 @@ fn measure(
 ) -> Result<Option<Outcome>> {
     let system = instance.system()?;
     let (cost, ()) = timed(count, || work(system))?;
+    let_checkpoint_end(count);
     Ok(Some(Outcome { cost, answer: if is_checked { instance.state()? } else { 0 } }))
 }
 
@@ -109,17 +125,23 @@ fn batch(instance: &Instance, number: usize) -> Vec<Product> {
     chosen.iter().copied().cloned().collect()
 }
 
-fn update(instance: &mut Instance, number: usize, changed: Changed) -> Result<Option<Outcome>> {
+fn update(instance: &mut Instance, number: usize, field: Changed) -> Result<Option<Outcome>> {
+    let mut products = changed(instance, number, field);
+    measure(instance, products.len(), number % 2 == 1, |system| {
+        system.update_all(&mut products, field)
+    })
+}
+
+/// Returns a batch in which one field of each document has a new value.
+fn changed(instance: &Instance, number: usize, field: Changed) -> Vec<Product> {
     let (mut products, random) = (batch(instance, number), &mut Rng::with_seed(number as u64));
     for product in &mut products {
-        match changed {
+        match field {
             Changed::Stock => product.stock += 1,
             Changed::Price => product.price = document::price(random),
         }
     }
-    measure(instance, products.len(), number % 2 == 1, |system| {
-        system.update_all(&mut products, changed)
-    })
+    products
 }
 
 /// Generates `count` new documents, whose ids follow those of `before` other new documents.

@@ -27,7 +27,7 @@ struct Post {
     deleted: Option<Deletion>,
 }
 
-/// After the documents, four secondary indexes and the search index.
+/// Deleted sets are numbered from 48.
 const DELETED_SET: &str = "docstore.48";
 
 fn post(number: u32) -> Post {
