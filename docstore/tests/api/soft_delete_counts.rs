@@ -27,8 +27,8 @@ struct Post {
     deleted: Option<Deletion>,
 }
 
-/// After the documents, four secondary indexes and the search index.
-const DELETED_SET: &str = "docstore.7";
+/// Deleted sets are numbered from 48.
+const DELETED_SET: &str = "docstore.48";
 
 fn post(number: u32) -> Post {
     let (topic, likes) = ((number % 3) as u8, (number % 7) as u8);
