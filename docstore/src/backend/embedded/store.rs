@@ -55,6 +55,9 @@ impl Store {
                 version.confirm_log(file)?;
             } else {
                 version.catch_up(&store, file, Purpose::Verify)?;
+                // This process cannot learn of a sync that failed before it opened the file.
+                let tail = version.log.tail;
+                version.log.is_unconfirmed |= tail.synced < tail.position.address();
                 store.lease_snapshot(&mut version);
             }
             if store.is_writable() {

@@ -37,7 +37,7 @@ pub(super) struct LogContent {
     pub(super) commit: u64,
     pub(super) tail: Tail,
     pub(super) full_segment: Option<FullSegment>,
-    /// Whether the layer has a commit whose writer stopped before it recorded the sync.
+    /// Whether the layer has a commit whose sync may have failed, or whose writer stopped before it.
     pub(super) is_unconfirmed: bool,
 }
 
