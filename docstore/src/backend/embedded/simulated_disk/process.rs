@@ -209,7 +209,10 @@ impl Process {
             if is_checkpoint && !process.checkpoints.contains(&thread.id()) {
                 process.checkpoints.push(thread.id());
             }
-            !is_checkpoint || process.stalled_checkpoint != Some(process.checkpoints.len())
+            // A commit waits for a write of the header and for a sync, so neither may stall.
+            !is_checkpoint
+                || matches!(operation, DiskOp::Write(0, _) | DiskOp::Sync)
+                || process.stalled_checkpoint != Some(process.checkpoints.len())
         })?;
         let process = &mut state.processes[self.id];
         if matches!(operation, DiskOp::Sync) && std::mem::take(&mut process.has_sync_error) {
