@@ -48,6 +48,7 @@ impl Checkpointer {
             (Arc::clone(store), segment.clone(), lock(&self.running).take());
         let work = move || {
             previous.into_iter().for_each(|previous| _ = previous.join());
+            store.file().into_iter().flatten().for_each(|file| file.enable_range_sync());
             let _ = store.writer_file().and_then(|file| file.paced(|| run(&store, &segment)));
         };
         *lock(&self.running) =

@@ -178,8 +178,12 @@ impl OpenTransaction {
                 return Ok(false);
             }
         }
-        let (tail, new_segment) =
-            Log { file: &file.handle, layout: &layout }.append(tail, record, durability)?;
+        let is_checkpoint_due = store.version().log.full_segment.is_some();
+        if is_checkpoint_due {
+            file.enable_range_sync();
+        }
+        let log = Log { file: &file.handle, layout: &layout };
+        let (tail, new_segment) = log.append(tail, record, durability, is_checkpoint_due)?;
         let mut version = store.version();
         if let Some(start) = new_segment {
             version.log.end_segment(layout.salt, start);

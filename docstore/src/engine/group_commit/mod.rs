@@ -23,6 +23,8 @@ use crate::error::{Error, Result};
 const MAX_GROUP_AGE: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else { 10 });
 /// How long a writer may wait for the previous group's writers to start their next writes.
 const LINGER: Duration = Duration::from_micros(200);
+/// How long the next writer spins for the running one, before it sleeps.
+const SPIN: Duration = Duration::from_micros(50);
 
 /// What the write queue needs from the database.
 pub(super) trait QueueHost {
@@ -42,6 +44,8 @@ pub(super) struct WriteQueue {
     state: Mutex<QueueState>,
     /// How many writers are waiting to lock `state`. Each will take over the group that it finds there.
     waiting: AtomicUsize,
+    /// Held by the one waiting writer that spins.
+    next: Mutex<()>,
     writing_thread: Mutex<Option<ThreadId>>,
 }
 
@@ -70,8 +74,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl WriteQueue {
     pub(super) fn new(durability: Durability) -> Self {
-        let (state, waiting, writing_thread) = Default::default();
-        Self { durability, state, waiting, writing_thread }
+        let (state, waiting, next, writing_thread) = Default::default();
+        Self { durability, state, waiting, next, writing_thread }
     }
 
     /// Fails if this thread is already writing, since waiting for the writer would then deadlock.
@@ -104,12 +108,31 @@ impl WriteQueue {
         if self.durability == Durability::Deferred {
             return self.between_writes(host, work);
         }
-        let state = match self.state.try_lock() {
-            Err(TryLockError::WouldBlock) => return Ok(()),
-            Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
-            Ok(state) => state,
-        };
-        if state.group.is_none() { work() } else { Ok(()) }
+        match self.try_lock() {
+            Some(state) if state.group.is_none() => work(),
+            _ => Ok(()),
+        }
+    }
+
+    fn try_lock(&self) -> Option<MutexGuard<'_, QueueState>> {
+        match self.state.try_lock() {
+            Err(TryLockError::WouldBlock) => None,
+            Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+            Ok(state) => Some(state),
+        }
+    }
+
+    /// Waking a thread takes as long as a small write. So each writer wakes the next when it starts, not
+    /// when it ends, and that writer spins until the lock is free.
+    fn wait_for_lock(&self) -> MutexGuard<'_, QueueState> {
+        let (_next, start) = (lock(&self.next), Instant::now());
+        while start.elapsed() < SPIN {
+            if let Some(state) = self.try_lock() {
+                return state;
+            }
+            std::hint::spin_loop();
+        }
+        lock(&self.state)
     }
 
     /// Runs `work` as the only writer, and commits its changes if it returns `Ok(true)`.
@@ -117,7 +140,7 @@ impl WriteQueue {
         self.refuse_nested_write(host.store())?;
         let since = Instant::now();
         self.waiting.fetch_add(1, Ordering::SeqCst);
-        let mut state = lock(&self.state);
+        let mut state = self.try_lock().unwrap_or_else(|| self.wait_for_lock());
         self.waiting.fetch_sub(1, Ordering::SeqCst);
         let QueueState { issued, group, previous } = &mut *state;
 

@@ -1,6 +1,6 @@
 //! The handle through which a file is read and written. We keep a clone so that an open file is never
-//! opened a second time: its path may name another file by then, and on Windows a second handle cannot
-//! read what the first has locked.
+//! read through a second handle: its path may name another file by then, and on Windows a second handle
+//! cannot read what the first has locked.
 //!
 //! The handle refuses every write once one has failed, or once the file has been overwritten.
 
@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use redb::{BackendError, StorageBackend};
 
 use super::header::{self, FileHeader};
+use super::range_sync::RangeSync;
 
 pub(crate) type BackendResult<T> = Result<T, BackendError>;
 
@@ -32,13 +33,22 @@ struct HandleInner<S: ?Sized> {
     /// The operating system reports a page that it could not write to only one of two concurrent syncs.
     /// So syncs take turns, and the second sees the failure of the first.
     syncing: Mutex<()>,
+    range_sync: OnceLock<Option<RangeSync>>,
     storage: S,
 }
 
 impl FileHandle {
     pub(crate) fn new(storage: impl StorageBackend) -> Self {
-        let (header, stamp, is_overwritten, failure, syncing) = Default::default();
-        Self(Arc::new(HandleInner { header, stamp, is_overwritten, failure, syncing, storage }))
+        let (header, stamp, is_overwritten, failure, syncing, range_sync) = Default::default();
+        Self(Arc::new(HandleInner {
+            header,
+            stamp,
+            is_overwritten,
+            failure,
+            syncing,
+            range_sync,
+            storage,
+        }))
     }
 
     /// Makes `is_overwritten` watch the stamp. The first of the writing processes writes a new one.
@@ -71,6 +81,23 @@ impl FileHandle {
         let differs =
             differs.or_else(|error| if is_cut(&error) { Ok(true) } else { Err(error) })?;
         Ok(self.0.is_overwritten.fetch_or(differs, Ordering::Relaxed) || differs)
+    }
+
+    pub(super) fn set_range_sync(&self, open: impl FnOnce() -> Option<RangeSync>) {
+        self.0.range_sync.get_or_init(open);
+    }
+
+    pub(super) fn has_range_sync(&self) -> bool {
+        matches!(self.0.range_sync.get(), Some(Some(_)))
+    }
+
+    /// Writes the bytes and syncs only those. Returns false if that is not possible.
+    pub(crate) fn write_synced(&self, offset: u64, data: &[u8]) -> BackendResult<bool> {
+        let (Some(Some(file)), mut is_done) = (self.0.range_sync.get(), false) else {
+            return Ok(false);
+        };
+        self.modify(|_| Ok(file.write(offset, data).map(|is_written| is_done = is_written)?))?;
+        Ok(is_done)
     }
 
     pub(crate) fn set_overwritten(&self) {

@@ -26,7 +26,8 @@ pub(crate) type FileHeader = [u8; LEN];
 pub(crate) fn read(backend: &impl StorageBackend) -> io::Result<FileHeader> {
     let mut header = [0; LEN];
     // Windows briefly refuses the read while another process writes the header.
-    for _ in 0..if cfg!(windows) { 100 } else { 0 } {
+    let retries = if cfg!(windows) { 100 } else { 0 };
+    for _ in 0..retries {
         if backend.read(0, &mut header).is_ok() {
             return Ok(header);
         }

@@ -22,6 +22,10 @@ impl Location {
         Ok(Self { file: file.try_clone()?, path: path::absolute(path)?, identity })
     }
 
+    pub(super) fn parts(&self) -> (&File, &Path) {
+        (&self.file, &self.path)
+    }
+
     pub(crate) fn permissions(&self) -> Option<Permissions> {
         self.file.metadata().ok().map(|file| file.permissions())
     }

@@ -7,6 +7,7 @@ pub(super) mod header;
 mod identity;
 mod locks;
 mod overlay;
+mod range_sync;
 mod writer;
 
 use std::fs::{OpenOptions, Permissions};
@@ -27,6 +28,7 @@ use self::identity::Location;
 pub(crate) use self::locks::Turn;
 pub(super) use self::locks::{Deadline, LockByte, Locks};
 pub(super) use self::overlay::Overlay;
+use self::range_sync::RangeSync;
 pub(super) use self::writer::WriterFile;
 use crate::error::{Error, Result};
 
@@ -58,6 +60,14 @@ impl DatabaseFile {
     ) -> Self {
         let (handle, locks, name) = (FileHandle::new(storage), Locks::new(locks), name.to_owned());
         Self { handle, locks, name, location: None, has_unflushed: AtomicBool::new(false) }
+    }
+
+    /// Lets commits sync only their own bytes from now on, where that is possible.
+    pub(super) fn enable_range_sync(&self) {
+        self.handle.set_range_sync(|| {
+            let (file, path) = self.location.as_ref()?.parts();
+            RangeSync::open(file, path)
+        });
     }
 
     pub(super) fn len(&self) -> Result<u64> {

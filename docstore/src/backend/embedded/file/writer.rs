@@ -11,9 +11,9 @@ use super::handle::{BackendResult, FileHandle, forward_locks};
 use super::header::{self, FileHeader};
 use super::locks::{Deadline, LockByte};
 
-/// A checkpoint syncs after this many bytes. A commit's sync has to write every changed page of the
-/// file, so this bounds how long a checkpoint can delay it.
-const PACE: usize = 256 << 10;
+/// Where a commit's sync has to write every changed page of the file, a checkpoint syncs after this many
+/// bytes, which bounds how long it can delay a commit. It makes the checkpoint about twice as costly.
+const PACE: usize = if cfg!(test) { 256 << 10 } else { 1 << 20 };
 const PAGE: usize = 4096;
 
 #[derive(Clone, Debug)]
@@ -60,7 +60,7 @@ impl WriterFile {
 
     /// Runs a checkpoint that commits should not have to wait for.
     pub(crate) fn paced<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.state().paced = Some(0);
+        self.state().paced = (!self.file.has_range_sync()).then_some(0);
         let output = work();
         self.state().paced = None;
         output

@@ -17,11 +17,13 @@ impl Log<'_> {
 
     /// Appends a commit's record, and returns the new tail. If the record starts a segment because the
     /// last one is full, this also returns the start of that segment, whose extent must be free.
+    /// `is_checkpoint_due` says that the file may have many unsynced pages that are not the log's.
     pub(crate) fn append(
         &self,
         tail: Tail,
         record: &mut Vec<u8>,
         durability: Durability,
+        is_checkpoint_due: bool,
     ) -> Result<(Tail, Option<Position>)> {
         let Tail { position: last, synced } = tail;
         let link = (!self.has_room((last.segment, last.offset), record))
@@ -36,6 +38,14 @@ impl Log<'_> {
         record[..HEADER_LEN].copy_from_slice(&header);
         record.resize(record.len().next_multiple_of(HEADER_LEN), 0);
         record.extend(self.encode(RecordKind::End, tail, &[]).0);
+        let is_only_unsynced = link.is_none() && synced == position.address();
+        if kind == RecordKind::Commit
+            && is_checkpoint_due
+            && is_only_unsynced
+            && self.file.write_synced(self.offset(position), record).map_err(convert)?
+        {
+            return Ok((self.mark_synced(end), None));
+        }
         self.write(position, record)?;
         // The link is written second, so that another process never follows it to nothing.
         link.map_or(Ok(()), |(link, _)| self.write(last, &link))?;
@@ -43,16 +53,20 @@ impl Log<'_> {
         Ok((tail, link.map(|_| position)))
     }
 
-    /// Syncs the log, and then says so in its `End` record.
+    pub(crate) fn sync(&self, tail: Tail) -> Result<Tail> {
+        self.file.sync_data().map_err(convert)?;
+        Ok(self.mark_synced(tail.position))
+    }
+
+    /// Says in the `End` record that the log is on the disk.
     ///
     /// That record lets other processes see the last commit, and lets recovery tell damage to it from
     /// a torn write. It needs no sync of its own: without it, recovery still keeps a complete record.
-    pub(crate) fn sync(&self, Tail { position, .. }: Tail) -> Result<Tail> {
-        self.file.sync_data().map_err(convert)?;
+    fn mark_synced(&self, position: Position) -> Tail {
         let tail = Tail { position, synced: position.address() };
         // The commit is durable, so it must not fail. The handle reports the failure to the next writer.
         let _ = self.write_end(tail);
-        Ok(tail)
+        tail
     }
 
     /// Like `sync`, for records that another writer has left unsynced. They are written again first:

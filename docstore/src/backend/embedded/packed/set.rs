@@ -13,6 +13,8 @@ pub(crate) struct SetTable<'a> {
     pub(crate) is_packed: bool,
 }
 
+// A scan is made for each query, and a box would cost it an allocation.
+#[allow(clippy::large_enum_variant)]
 pub(crate) enum SetScan<'a> {
     Plain(Scan<'a>),
     Packed(PackedScan<'a>),
