@@ -252,14 +252,17 @@ fn identify(file: &DatabaseFile, verifies: bool) -> Result<Option<LogLayout>> {
     }
 }
 
-/// Opens a damaged file that was closed, so that it can be read but not written.
+/// Opens a damaged file that was closed and has its full length, so that it can be read but not written.
 fn open_damaged(
     file: &mut DatabaseFile,
     settings: StoreSettings,
     damage: Error,
 ) -> Result<RedbHandle> {
-    let is_closed =
-        header::read(&file.handle).is_ok_and(|header| header[FLAGS] & RECOVERY_REQUIRED == 0);
+    let Ok(header) = header::read(&file.handle) else { return Err(damage) };
+    let is_closed = header[FLAGS] & RECOVERY_REQUIRED == 0;
+    if is_closed && u128::from(file.len()?) < header::file_len(&header) {
+        return Err(damage);
+    }
     let readable = catch_panic(|| {
         let database = follow(file, settings)?;
         Ok(read_format(&database.begin_read()?, &file.name)?.map(|_| database))

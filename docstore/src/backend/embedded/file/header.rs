@@ -23,6 +23,15 @@ pub(crate) const COMMIT_UNPUBLISHED: u8 = 8;
 
 pub(crate) type FileHeader = [u8; LEN];
 
+/// Returns the length that the file had when it was closed.
+pub(crate) fn file_len(header: &FileHeader) -> u128 {
+    let field = |index: usize| u128::from(u32::from_le_bytes(header.as_chunks().0[index]));
+    let [page_size, region_header, region_data, full_regions, last_data] =
+        [3, 4, 5, 6, 7].map(field);
+    let last_region = if last_data > 0 { region_header + last_data } else { 0 };
+    page_size * (1 + full_regions * (region_header + region_data) + last_region)
+}
+
 pub(crate) fn read(backend: &impl StorageBackend) -> io::Result<FileHeader> {
     let mut header = [0; LEN];
     // Windows briefly refuses the read while another process writes the header.
