@@ -35,27 +35,22 @@ pub(crate) struct OpenTransaction {
     trees: Arc<TreeSnapshot>,
     direct: OnceLock<WriteTransaction>,
     state: TransactionState,
+    /// The layer as the transaction found it.
+    committed: Layer,
     kept: KeptChanges,
     _turn: Option<Turn>,
 }
 
 /// The changes of the writers that have succeeded so far.
 struct KeptChanges {
-    layer: Layer,
     record_len: usize,
     new_tables: usize,
     buffered: usize,
 }
 
 impl KeptChanges {
-    fn of(state: &TransactionState) -> Self {
-        let TransactionState { layer, record, new_tables, buffered, .. } = state;
-        Self {
-            layer: layer.clone(),
-            record_len: record.len(),
-            new_tables: new_tables.len(),
-            buffered: *buffered,
-        }
+    fn of(TransactionState { record, new_tables, buffered, .. }: &TransactionState) -> Self {
+        Self { record_len: record.len(), new_tables: new_tables.len(), buffered: *buffered }
     }
 }
 
@@ -75,8 +70,18 @@ impl OpenTransaction {
         let trees = version.trees(store)?;
         version.is_writing = true;
         let state = TransactionState::new(version.log.layer.clone(), version.log.commit + 1);
-        let (store, kept) = (Arc::clone(store), KeptChanges::of(&state));
-        Ok(Self { store, file, trees, direct: OnceLock::new(), state, kept, _turn: turn })
+        let (store, committed, kept) =
+            (Arc::clone(store), state.layer.clone(), KeptChanges::of(&state));
+        Ok(Self {
+            store,
+            file,
+            trees,
+            direct: OnceLock::new(),
+            state,
+            committed,
+            kept,
+            _turn: turn,
+        })
     }
 
     pub(crate) fn enter(&mut self) -> Transaction<'_> {
@@ -98,9 +103,14 @@ impl OpenTransaction {
     pub(crate) fn undo_last_writer(&mut self) {
         self.abort_direct();
         let (state, kept) = (&mut self.state, &self.kept);
-        state.record.truncate(kept.record_len);
+        // A copy of the layer for each writer would make every writer copy nodes, and few fail this late.
+        if state.record.len() > kept.record_len || !state.is_logged {
+            state.record.truncate(kept.record_len);
+            state.layer = self.committed.clone();
+            state.layer.apply(log::changes_of(&state.record), state.commit);
+        }
         state.new_tables.truncate(kept.new_tables);
-        (state.layer, state.buffered) = (kept.layer.clone(), kept.buffered);
+        state.buffered = kept.buffered;
         (state.is_logged, state.poison) = (true, None);
     }
 

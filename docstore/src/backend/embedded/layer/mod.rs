@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use self::cursor::{ChangeCursor, ChangeRef};
 use self::node::Node;
+use super::changes::{self, Change as Encoded};
 use super::tree::TableId;
 use crate::model::key::KeyRange;
 
@@ -129,6 +130,21 @@ impl Layer {
         table.kind = kind;
         Node::set(&mut table.root, key, Change { commit, value: Value::new(value) });
         key.len() + value.map_or(0, <[u8]>::len) + CHANGE_OVERHEAD
+    }
+
+    /// Records encoded changes, which must be well-formed.
+    pub(crate) fn apply(&mut self, changes: &[u8], commit: u64) {
+        for change in changes::decode(changes).flatten() {
+            let (table, key, value) = match change {
+                Encoded::Entry { table, key, value, len } => {
+                    ((table, TableKind::Plain { len }), key, value)
+                }
+                Encoded::Key { table, key, is_present } => {
+                    ((table, TableKind::Packed), key, is_present.then_some(&[][..]))
+                }
+            };
+            self.set(table, key, value, commit);
+        }
     }
 
     /// Removes and returns the changes to one table.

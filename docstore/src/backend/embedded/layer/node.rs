@@ -24,7 +24,9 @@ pub(super) enum Items {
 #[derive(Default)]
 pub(super) struct Keys {
     bytes: Vec<u8>,
-    ends: Vec<usize>,
+    /// Where each of the first `len` keys ends. A layer is folded long before its keys reach 4 GiB.
+    ends: [u32; MAX_KEYS + 1],
+    len: usize,
 }
 
 /// A node is cloned in order to be changed, so its copy has room for `extra` more items.
@@ -45,24 +47,24 @@ impl Clone for Items {
 
 impl Clone for Keys {
     fn clone(&self) -> Self {
-        Self { bytes: clone_with_room(&self.bytes, 64), ends: clone_with_room(&self.ends, 1) }
+        Self { bytes: clone_with_room(&self.bytes, 64), ..*self }
     }
 }
 
 impl Keys {
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.ends.len()
+        self.len
     }
 
     #[inline]
     fn start(&self, index: usize) -> usize {
-        index.checked_sub(1).map_or(0, |before| self.ends[before])
+        index.checked_sub(1).map_or(0, |before| self.ends[before] as usize)
     }
 
     #[inline]
     pub(super) fn get(&self, index: usize) -> &[u8] {
-        &self.bytes[self.start(index)..self.ends[index]]
+        &self.bytes[self.start(index)..self.ends[index] as usize]
     }
 
     /// Returns the position of the first key from `low` on for which `is_before` is false.
@@ -100,23 +102,22 @@ impl Keys {
         self.bytes.extend_from_slice(key);
         self.bytes.copy_within(start..old_len, start + key.len());
         self.bytes[start..start + key.len()].copy_from_slice(key);
-        self.ends.insert(index, start);
-        self.ends[index..].iter_mut().for_each(|end| *end += key.len());
+        self.ends.copy_within(index..self.len, index + 1);
+        (self.ends[index], self.len) = (start as u32, self.len + 1);
+        self.ends[index..self.len].iter_mut().for_each(|end| *end += key.len() as u32);
     }
 
     fn push(&mut self, key: &[u8]) {
         self.bytes.extend_from_slice(key);
-        self.ends.push(self.bytes.len());
+        (self.ends[self.len], self.len) = (self.bytes.len() as u32, self.len + 1);
     }
 
     fn split_off(&mut self, index: usize) -> Self {
-        let start = self.start(index);
-        let mut upper = Self {
-            bytes: clone_with_room(&self.bytes[start..], start + 64),
-            ends: Vec::with_capacity(MAX_KEYS + 1),
-        };
-        upper.ends.extend(self.ends.drain(index..).map(|end| end - start));
-        self.bytes.truncate(start);
+        let mut upper =
+            Self { bytes: Vec::with_capacity(self.bytes.len() + 64), ..Self::default() };
+        (index..self.len).for_each(|moved| upper.push(self.get(moved)));
+        self.bytes.truncate(self.start(index));
+        self.len = index;
         upper
     }
 }

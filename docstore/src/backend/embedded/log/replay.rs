@@ -7,9 +7,8 @@ use redb::StorageBackend;
 
 use super::record::{HEADER_LEN, Position, RecordHeader, RecordKind, segment_tag};
 use super::{Log, LogContent};
-use crate::backend::embedded::changes::{self, Change};
+use crate::backend::embedded::changes;
 use crate::backend::embedded::error::convert;
-use crate::backend::embedded::layer::TableKind;
 use crate::error::{Error, Result};
 
 const MAX_READ: usize = 256 << 10;
@@ -158,16 +157,6 @@ impl Log<'_> {
 fn apply(changes: &[u8], content: &mut LogContent) -> Result<()> {
     changes::decode(changes).try_for_each(|change| change.map(drop))?;
     content.commit += 1;
-    for change in changes::decode(changes).flatten() {
-        let (table, key, value) = match change {
-            Change::Entry { table, key, value, len } => {
-                ((table, TableKind::Plain { len }), key, value)
-            }
-            Change::Key { table, key, is_present } => {
-                ((table, TableKind::Packed), key, is_present.then_some(&[][..]))
-            }
-        };
-        content.layer.set(table, key, value, content.commit);
-    }
+    content.layer.apply(changes, content.commit);
     Ok(())
 }
