@@ -1,5 +1,7 @@
 //! `Engine`, the state that all handles of one database share: the write queue and the latest snapshot.
 
+mod processes;
+
 use std::cell::RefCell;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,14 +10,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::catalog::{Catalog, Collection, SchemaGuard, ViewFunctions};
+use super::ddl;
 use super::evolve::{RefinedSchemas, indexes_to_rebuild};
 use super::group_commit::{QueueHost, WriteQueue};
 use super::notifier::{Listener, Notifier};
 use super::reader::Snapshot;
 use super::write_access::WriteAccess;
 use super::writer::{IssuedIds, Writer, WriterShared};
-use super::{ddl, write};
-use crate::backend::{self, Durability, META, Store, Transaction, Turn};
+use crate::backend::{self, Durability, META, Store, Transaction};
 use crate::error::{Error, Result};
 use crate::model::schema::Schema;
 
@@ -150,29 +152,6 @@ impl Engine {
         Ok(Writer::new(transaction, catalog, issued, &self.shared))
     }
 
-    /// Like `queue_write`, where other processes write too.
-    fn write_among_processes(
-        &self,
-        work: &mut dyn FnMut(Writer<'_>) -> Result<bool>,
-    ) -> Result<()> {
-        let mut rollback = StoreIdsOnDrop { engine: self, turn: None };
-        let outcome = self.queue.write(self, &mut |transaction, issued| {
-            let issued_before = issued.clone();
-            let writer = self.writer(transaction, issued)?;
-            backend::is_outdated(&writer.transaction.table(META), self.path())?;
-            self.schema_guard.require(&writer.catalog)?;
-            rollback.turn = self.store.keep_turn()?;
-            let outcome = work(writer);
-            rollback.turn.take_if(|_| matches!(outcome, Ok(true)) || *issued == issued_before);
-            outcome
-        });
-        if let Err(Error::Io { .. } | Error::Locked { .. }) = outcome {
-            // The cache may hold an uncommitted catalog, whose generation another process can now use.
-            *self.catalog.lock().unwrap_or_else(PoisonError::into_inner) = Arc::default();
-        }
-        outcome
-    }
-
     /// Brings a file of an earlier format to the current one, in one durable commit. A file that is
     /// read-only or damaged stays as it is.
     pub(crate) fn upgrade_format(&self) -> Result<()> {
@@ -296,29 +275,6 @@ impl QueueHost for Engine {
     fn invalidate_snapshot(&self) {
         let _freed_outside_lock =
             self.latest.write().unwrap_or_else(PoisonError::into_inner).take();
-    }
-}
-
-/// Stores the ids that a rolled-back transaction has given to the app's structs. Another process would
-/// otherwise generate them again, and saving such a struct would then overwrite that one's document.
-struct StoreIdsOnDrop<'a> {
-    engine: &'a Engine,
-    /// Present if there may be such ids. It keeps the other processes out until they are stored.
-    turn: Option<Turn>,
-}
-
-impl Drop for StoreIdsOnDrop<'_> {
-    fn drop(&mut self) {
-        let Self { engine, turn: Some(_) } = self else { return };
-        // The app gets the error of its own transaction.
-        let _ = engine.queue.write(*engine, &mut |transaction, issued| {
-            let mut writer = engine.writer(transaction, issued)?;
-            for collection in Arc::clone(&writer.catalog).collections() {
-                let last = writer.issued.get(&collection.table).copied();
-                last.map_or(Ok(()), |last| write::advance_sequence(&mut writer, collection, last))?;
-            }
-            writer.finish()
-        });
     }
 }
 

@@ -1,133 +1,29 @@
-//! Opens or creates a database. A file that is refused is never changed.
+//! Opens a file to write it: takes the locks, identifies the file without changing it, and then opens it.
 
-use std::fs::File;
 use std::io;
-use std::io::ErrorKind::{
-    InvalidData, InvalidInput, PermissionDenied, UnexpectedEof, Unsupported, WouldBlock,
-};
-use std::path::Path;
-use std::sync::Arc;
+use std::io::ErrorKind::{UnexpectedEof, Unsupported};
 
-use redb::backends::InMemoryBackend;
-use redb::{ConcurrencyMode, Database, DatabaseError, ReadableDatabase, StorageBackend};
+use redb::{ConcurrencyMode, Database, ReadableDatabase, StorageBackend};
 
-use super::checksums::{open_unverified, verify, verify_all_tables, verify_our_tables};
-use super::connection::{Connection, RedbHandle, Sharing, StoreSettings, builder};
-use super::error::{catch_panic, convert};
-use super::file::header::{
-    self, COMMIT_COMPLETE, CURRENT_COMMIT, FLAGS, FileHeader, RECOVERY_REQUIRED,
+use super::reader::follow;
+use super::{Opened, open_error};
+use crate::backend::embedded::checksums::{open_unverified, verify, verify_all_tables};
+use crate::backend::embedded::connection::{RedbHandle, Sharing, StoreSettings, builder};
+use crate::backend::embedded::error::{catch_panic, convert};
+use crate::backend::embedded::file::header::{
+    self, COMMIT_COMPLETE, CURRENT_COMMIT, FLAGS, RECOVERY_REQUIRED,
 };
-use super::file::{
-    DatabaseFile, Deadline, FileHandle, FollowerFile, LockByte, Overlay, WriterFile, cannot_open,
-};
-use super::format::{FORMAT_VERSION, is_unfinished, not_a_database, read_format, write_format};
-use super::log::LogLayout;
-use super::version::Version;
+use crate::backend::embedded::file::{DatabaseFile, Deadline, LockByte, WriterFile, cannot_open};
+use crate::backend::embedded::format::{FORMAT_VERSION, is_unfinished, read_format, write_format};
+use crate::backend::embedded::log::LogLayout;
+use crate::backend::embedded::version::Version;
 use crate::error::{Error, Result};
 
 /// A file up to this size has its checksums verified before it is opened for writing. redb trusts its
 /// pages, so a commit that reads a damaged page may spread the damage or abort the process.
 const MAX_AUTO_VERIFY_SIZE: u64 = 32 << 20;
 
-/// A database that is open, but whose log may not have been read yet.
-pub(super) struct Opened {
-    pub(super) connection: Connection,
-    /// What identifying the file has already read of the log.
-    pub(super) version: Version,
-    /// Whether this is a writer, and no other process was writing. It must recover the log.
-    pub(super) is_first_writer: bool,
-}
-
-impl Opened {
-    fn new(database: RedbHandle, file: Option<DatabaseFile>) -> Self {
-        let connection = Connection { database, file: file.map(Arc::new) };
-        Self { connection, version: Version::default(), is_first_writer: false }
-    }
-}
-
-pub(super) fn memory(settings: StoreSettings) -> Result<Opened> {
-    let builder = builder(settings.cache_size, ConcurrencyMode::ExclusiveWriter);
-    let database = builder.create_with_backend(InMemoryBackend::new()).map_err(convert)?;
-    write_format(&database)?;
-    Ok(Opened::new(RedbHandle::Writable(database, None), None))
-}
-
-pub(super) fn path(path: &Path, settings: StoreSettings) -> Result<Opened> {
-    let is_writer = !settings.read_only;
-    let file = DatabaseFile::open(path, File::options().write(is_writer).create(is_writer))?;
-    let is_new = file.len()? == 0;
-    let opened = self::file(file, settings)?;
-    if is_new {
-        sync_directory(path).map_err(|cause| cannot_open(path, cause))?;
-    }
-    Ok(opened)
-}
-
-pub(super) fn file(file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
-    catch_panic(|| {
-        if settings.read_only {
-            open_to_read(file, settings)
-        } else {
-            open_to_write(file, settings)
-        }
-    })
-}
-
-fn open_to_read(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
-    if file.len()? == 0 {
-        return Err(not_a_database(&file.name, "it is empty"));
-    }
-    if file.locks.is_held_elsewhere(LockByte::NoReaders) {
-        return Err(file.locked());
-    }
-    let database = follow(&mut file, settings)?;
-    if settings.verify {
-        verify(
-            &file,
-            &|| database.begin_read(),
-            !file.locks.is_held_elsewhere(LockByte::RedbOpen),
-        )?;
-    }
-    match read_format(&database.begin_read()?, &file.name)? {
-        Some(_) => Ok(Opened::new(database, Some(file))),
-        None => Err(not_a_database(&file.name, "it is an empty redb file")),
-    }
-}
-
-/// Opens the file read-only, whether it is closed, open in another process, or was left by a crash.
-fn follow(file: &mut DatabaseFile, settings: StoreSettings) -> Result<RedbHandle> {
-    if !file.locks.are_supported() {
-        return open_alone(file, settings);
-    }
-    let interrupted = header::read(&file.handle).ok().filter(|header| {
-        let is_sound = |header: &FileHeader| verify_our_tables(&file.handle, header, &[]).is_ok();
-        let mut previous = *header;
-        previous[FLAGS] ^= CURRENT_COMMIT;
-        header[FLAGS] & (RECOVERY_REQUIRED | COMMIT_COMPLETE) == RECOVERY_REQUIRED
-            && !is_sound(header)
-            && is_sound(&previous)
-    });
-    file.handle = FileHandle::new(FollowerFile { file: file.handle.clone(), interrupted });
-    let builder = builder(settings.cache_size, ConcurrencyMode::SingleWriter);
-    let database = builder.open_read_only_with_backend(file.handle.clone());
-    database.map(RedbHandle::ReadOnly).map_err(|error| open_error(error, &file.name))
-}
-
-/// Opens the file read-only where there are no byte-range locks, so no writer can share it.
-fn open_alone(file: &DatabaseFile, settings: StoreSettings) -> Result<RedbHandle> {
-    let builder = builder(settings.cache_size, ConcurrencyMode::ExclusiveWriter);
-    let opened = match builder.open_read_only_with_backend(file.handle.clone()) {
-        Err(DatabaseError::RepairAborted) => {
-            let overlay = header::read(&file.handle)
-                .and_then(|header| Overlay::with_header(&file.handle, &header));
-            builder.create_with_backend(overlay.map_err(convert)?).map(RedbHandle::Recovered)
-        }
-        outcome => outcome.map(RedbHandle::ReadOnly),
-    };
-    opened.map_err(|error| open_error(error, &file.name))
-}
-
-fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
+pub(super) fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> Result<Opened> {
     let deadline = Deadline::after(settings.busy_timeout);
     let is_first_writer = lock_for_writing(&file, settings, deadline)?;
     let mut version = Version::default();
@@ -290,34 +186,4 @@ fn open_redb(
     };
     let database = builder(settings.cache_size, mode).create_with_backend(writer.clone());
     Ok((database.map_err(|error| open_error(error, &file.name))?, writer))
-}
-
-/// A new file survives power loss only once its directory entry does.
-pub(super) fn sync_directory(path: &Path) -> io::Result<()> {
-    if !cfg!(unix) {
-        return Ok(());
-    }
-    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-    match File::open(directory.unwrap_or(Path::new("."))).and_then(|file| file.sync_all()) {
-        // Some file systems and sandboxes cannot sync a directory.
-        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput | Unsupported) => {
-            Ok(())
-        }
-        outcome => outcome,
-    }
-}
-
-pub(super) fn open_error(error: impl Into<redb::Error>, path: &Path) -> Error {
-    let locked = || Error::Locked { path: path.to_owned() };
-    match error.into() {
-        redb::Error::DatabaseAlreadyOpen | redb::Error::LockProtocolMismatch => locked(),
-        redb::Error::UpgradeRequired(_) => not_a_database(path, "it is a file of an older redb"),
-        redb::Error::Io(cause) => match cause.kind() {
-            InvalidData => not_a_database(path, "it starts like some other kind of file"),
-            UnexpectedEof => convert(cause),
-            WouldBlock => locked(),
-            _ => cannot_open(path, cause),
-        },
-        error => convert(error),
-    }
 }
