@@ -17,8 +17,8 @@ use crate::systems::{COLUMNS, Changed, NATIVE_DB, SQLITE, System};
 const BATCH_DIVISOR: usize = 20;
 const THREADS: usize = 16;
 /// How many documents a round inserts on a single thread, and on each of several threads.
-const SERIAL: usize = 50;
-const PER_THREAD: usize = 20;
+const SERIAL: usize = 400;
+const PER_THREAD: usize = 40;
 const ROUNDS: u32 = 5;
 
 const BATCH: &[Goal] = &[beats(SQLITE, 1.5), beats(NATIVE_DB, 3.0), beats(COLUMNS, 1.2)];

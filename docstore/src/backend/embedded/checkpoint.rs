@@ -6,6 +6,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 use redb::WriteTransaction;
 
@@ -22,6 +23,10 @@ const MIN_EXTENT: u64 = if cfg!(test) { 16 << 10 } else { 64 << 10 };
 const MAX_EXTENT: u64 = if cfg!(test) { 32 << 10 } else { 4 << 20 };
 /// A commit waits while a new log is filled with zeros, so that log is small. Checkpoints enlarge it.
 const MAX_NEW_EXTENT: u64 = if cfg!(test) { 16 << 10 } else { 512 << 10 };
+/// A commit with more changes is a *batch*. The log lets one batch return sooner, but its changes are
+/// then written twice. So a batch that follows another within `BATCH_PAUSE` goes straight to the trees.
+const MIN_BATCH: usize = if cfg!(test) { 24 << 10 } else { 256 << 10 };
+const BATCH_PAUSE: Duration = Duration::from_millis(100);
 /// The part of an extent that its first record cannot use, at most.
 const EXTENT_OVERHEAD: u64 = 4096 + 64;
 
@@ -34,6 +39,8 @@ pub(super) struct Checkpointer {
     has_missed_log: AtomicBool,
     /// The file's size when it was last read. Reading it before a commit would slow that commit's sync.
     file_len: AtomicU64,
+    /// When the last batch was committed.
+    last_batch: Mutex<Option<Instant>>,
 }
 
 impl Checkpointer {
@@ -83,9 +90,19 @@ impl Checkpointer {
         self.full_extent().min(needed.max(MAX_NEW_EXTENT))
     }
 
-    /// Returns the length of the largest record that a log of this file could take.
-    pub(super) fn max_record(&self) -> usize {
-        (self.full_extent() - EXTENT_OVERHEAD) as usize
+    /// Returns the length of the largest record that a transaction which starts now should log.
+    pub(super) fn max_record(&self, now: Instant) -> usize {
+        let fitting = (self.full_extent() - EXTENT_OVERHEAD) as usize;
+        let follows_batch =
+            lock(&self.last_batch).is_some_and(|last| now.duration_since(last) < BATCH_PAUSE);
+        if follows_batch { fitting.min(MIN_BATCH) } else { fitting }
+    }
+
+    /// Notes a commit with a record of this length. A direct transaction has none.
+    pub(super) fn note_commit(&self, record_len: Option<usize>) {
+        if record_len.is_none_or(|len| len > MIN_BATCH) {
+            *lock(&self.last_batch) = Some(Instant::now());
+        }
     }
 
     /// Returns whether a new log for records of this length would be larger than this one.

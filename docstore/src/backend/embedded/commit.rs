@@ -12,7 +12,7 @@ use super::checkpoint;
 use super::error::{catch_panic, convert};
 use super::file::header::{COMMIT_UNPUBLISHED, FLAGS};
 use super::file::{DatabaseFile, LockByte, Turn};
-use super::layer::Layer;
+use super::layer::{Layer, SpareLayer};
 use super::log::{self, Ending, Log, LogLayout};
 use super::shared::Shared;
 use super::store::Durability;
@@ -69,9 +69,12 @@ impl OpenTransaction {
         let mut version = store.version();
         let trees = version.trees(store)?;
         version.is_writing = true;
-        let state = TransactionState::new(version.log.layer.clone(), version.log.commit + 1);
-        let (store, committed, kept) =
-            (Arc::clone(store), state.layer.clone(), KeptChanges::of(&state));
+        let (committed, spare, last) =
+            (version.log.layer.clone(), version.log.spare.take(), version.log.commit);
+        drop(version);
+        let layer = spare.and_then(|spare| spare.at(last)).unwrap_or_else(|| committed.clone());
+        let state = TransactionState::new(layer, last + 1, store.checkpointer.max_record(since));
+        let (store, kept) = (Arc::clone(store), KeptChanges::of(&state));
         Ok(Self {
             store,
             file,
@@ -126,12 +129,23 @@ impl OpenTransaction {
         if let Some(file) = &self.file {
             self.store.require_intact(file).and_then(|()| file.require_present())?;
         }
+        let record_len = self.state.is_logged.then_some(self.state.record.len());
         let is_small = self.state.is_logged && self.state.new_tables.is_empty();
         if !(is_small && (self.commit_to_memory(durability) || self.commit_to_log(durability)?)) {
             self.commit_direct(true)?;
         }
+        self.store.checkpointer.note_commit(record_len);
         self.file.iter().for_each(|file| file.set_unflushed(durability == Durability::Deferred));
         Ok(())
+    }
+
+    /// Returns the layer that this transaction found, for the next one to bring up to date and change.
+    fn spare(&self) -> Option<SpareLayer> {
+        SpareLayer::new(
+            self.committed.clone(),
+            log::changes_of(&self.state.record),
+            self.state.commit,
+        )
     }
 
     /// Publishes the transaction without writing it. Returns false if it must be written now.
@@ -151,7 +165,8 @@ impl OpenTransaction {
         let fits = version.unlogged.len() + changes.len() <= limit;
         if fits {
             version.unlogged.extend_from_slice(changes);
-            version.publish(&mut self.state);
+            let spare = self.spare();
+            version.publish(&mut self.state, spare);
         }
         fits
     }
@@ -159,6 +174,7 @@ impl OpenTransaction {
     /// Returns false if the log cannot take the transaction.
     fn commit_to_log(&mut self, durability: Durability) -> Result<bool> {
         let (store, Some(file)) = (&self.store, self.file.as_deref()) else { return Ok(false) };
+        let spare = self.spare();
         let record = &mut self.state.record;
         log::prepend_changes(record, &store.version().unlogged);
         let current = || {
@@ -200,7 +216,7 @@ impl OpenTransaction {
         }
         version.log.tail = tail;
         version.unlogged.clear();
-        version.publish(&mut self.state);
+        version.publish(&mut self.state, spare);
         version.log.full_segment.iter().for_each(|full| store.checkpointer.start(store, full));
         Ok(true)
     }
@@ -242,6 +258,11 @@ impl Drop for OpenTransaction {
     fn drop(&mut self) {
         self.abort_direct();
         let mut version = self.store.version();
+        let (state, last) = (&mut self.state, version.log.commit);
+        if state.commit > last && state.is_logged && log::changes_of(&state.record).is_empty() {
+            // Nothing was changed or committed, so this layer can serve the next transaction.
+            version.log.spare = SpareLayer::new(std::mem::take(&mut state.layer), &[], last);
+        }
         version.is_writing = false;
         version.trim();
         self.store.lease_snapshot(&mut version);

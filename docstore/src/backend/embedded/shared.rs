@@ -114,19 +114,20 @@ impl Shared {
         }
     }
 
-    /// Like `DatabaseFile::require_intact`. This also notices an older copy of the open file, which has
-    /// the same header if only the log has been written since. The caller must be the only writer.
+    /// Like `DatabaseFile::require_intact`. If there is a log, this compares its end and not the header,
+    /// which is the same in an older copy of the open file. The caller must be the only writer.
     pub(super) fn require_intact(&self, file: &DatabaseFile) -> Result<()> {
-        file.require_intact()?;
         let (layout, tail) = {
             let version = self.version();
             (version.layout.filter(|_| !self.is_shared), version.log.tail)
         };
-        if layout.is_some_and(|layout| !Log { file: &file.handle, layout: &layout }.ends_at(tail)) {
+        if let Some(layout) = layout.as_ref().filter(|_| file.handle.require_no_failure().is_ok()) {
+            if (Log { file: &file.handle, layout }).ends_at(tail) {
+                return Ok(());
+            }
             file.handle.set_overwritten();
-            return file.require_intact();
         }
-        Ok(())
+        file.require_intact()
     }
 
     pub(super) fn begin_read(&self) -> Result<ReadTransaction> {

@@ -61,6 +61,7 @@ pub(super) struct TransactionState {
     pub(super) record: Vec<u8>,
     /// Whether the transaction may still be committed to the log.
     pub(super) is_logged: bool,
+    max_record: usize,
     /// The tables that were opened but do not exist yet. Only a direct commit can create them.
     pub(super) new_tables: Vec<TableId>,
     /// The memory taken by the changes that have not been applied to the trees.
@@ -81,9 +82,18 @@ pub(crate) struct UndoPoint {
 }
 
 impl TransactionState {
-    pub(super) fn new(layer: Layer, commit: u64) -> Self {
+    pub(super) fn new(layer: Layer, commit: u64, max_record: usize) -> Self {
         let (record, new_tables) = (log::new_record(), Vec::new());
-        Self { layer, commit, record, is_logged: true, new_tables, buffered: 0, poison: None }
+        Self {
+            layer,
+            commit,
+            record,
+            is_logged: true,
+            max_record,
+            new_tables,
+            buffered: 0,
+            poison: None,
+        }
     }
 
     pub(super) fn require_unpoisoned(&self) -> Result<()> {
@@ -309,8 +319,7 @@ impl<'t> Transaction<'t> {
 
     fn fits_log(&self, more_bytes: usize) -> bool {
         self.state.is_logged
-            && self.state.record.len().saturating_add(more_bytes)
-                <= self.source.store.checkpointer.max_record()
+            && self.state.record.len().saturating_add(more_bytes) <= self.state.max_record
     }
 
     fn set(&mut self, table: TableId, key: &[u8], value: Option<&[u8]>) -> Result<()> {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::error::{catch_panic, convert};
 use super::file::header::{self, FileHeader};
 use super::file::{DatabaseFile, LockByte};
+use super::layer::SpareLayer;
 use super::log::{Ending, Log, LogContent, LogLayout, Position};
 use super::shared::Shared;
 use super::transaction::TransactionState;
@@ -91,10 +92,14 @@ impl Version {
         Ok(Arc::clone(self.trees.insert(trees)))
     }
 
-    /// Makes a transaction's layer the latest. The transaction gets the old one, to free it later.
-    pub(super) fn publish(&mut self, transaction: &mut TransactionState) {
+    /// Makes a transaction's layer the latest. `spare` is the old one, with the transaction's changes.
+    pub(super) fn publish(
+        &mut self,
+        transaction: &mut TransactionState,
+        spare: Option<SpareLayer>,
+    ) {
         std::mem::swap(&mut self.log.layer, &mut transaction.layer);
-        self.log.commit = transaction.commit;
+        (self.log.commit, self.log.spare) = (transaction.commit, spare);
     }
 
     /// Starts over after a direct commit, which has left the trees complete and this log empty.
@@ -116,7 +121,7 @@ impl Version {
     /// layer with its own, so this then waits until that has ended.
     pub(super) fn trim(&mut self) {
         if let Some(commit) = self.folded.take_if(|_| !self.is_writing) {
-            self.log.layer = self.log.layer.after(commit);
+            (self.log.layer, self.log.spare) = (self.log.layer.after(commit), None);
         }
     }
 

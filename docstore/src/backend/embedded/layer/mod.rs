@@ -6,11 +6,13 @@
 
 mod cursor;
 mod node;
+mod spare;
 
 use std::sync::Arc;
 
 pub(crate) use self::cursor::{ChangeCursor, ChangeRef};
 use self::node::Node;
+pub(crate) use self::spare::SpareLayer;
 use super::changes::{self, Change as Encoded};
 use super::tree::TableId;
 use crate::model::key::KeyRange;

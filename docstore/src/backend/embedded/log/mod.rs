@@ -13,7 +13,7 @@ pub(super) use self::layout::{Extent, LogLayout};
 pub(super) use self::record::{Position, changes_of, new_record, prepend_changes};
 pub(super) use self::replay::Ending;
 use super::file::FileHandle;
-use super::layer::Layer;
+use super::layer::{Layer, SpareLayer};
 
 #[derive(Clone, Copy)]
 pub(super) struct Log<'a> {
@@ -33,6 +33,7 @@ pub(super) struct Tail {
 #[derive(Default)]
 pub(super) struct LogContent {
     pub(super) layer: Layer,
+    pub(super) spare: Option<SpareLayer>,
     /// The number of the layer's last commit.
     pub(super) commit: u64,
     pub(super) tail: Tail,

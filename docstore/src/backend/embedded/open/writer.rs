@@ -28,8 +28,8 @@ pub(super) fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> 
     let is_first_writer = lock_for_writing(&file, settings, deadline)?;
     let mut version = Version::default();
     let mut database = None;
-    if is_first_writer && usable_size(&file)? > 0 {
-        let verifies = settings.verify || file.len()? <= MAX_AUTO_VERIFY_SIZE;
+    if is_first_writer && let size @ 1.. = usable_size(&file)? {
+        let verifies = settings.verify || size <= MAX_AUTO_VERIFY_SIZE;
         if !verifies && settings.sharing != Sharing::Writers {
             database = catch_panic(|| open_closed_file(&file, settings, deadline)).ok().flatten();
         }
@@ -44,12 +44,13 @@ pub(super) fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> 
             }
         }
     }
+    let has_format = database.is_some();
     let (database, writer) = match database {
         Some(opened) => opened,
         None => open_redb(&file, settings, WriterFile::new(file.handle.clone(), false, deadline))?,
     };
     writer.accept().map_err(|cause| file.cannot_write(cause))?;
-    if read_format(&database.begin_read().map_err(convert)?, &file.name)?.is_none() {
+    if !has_format && read_format(&database.begin_read().map_err(convert)?, &file.name)?.is_none() {
         write_format(&database)?;
     }
     if settings.sharing == Sharing::Writers {
