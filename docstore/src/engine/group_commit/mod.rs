@@ -23,8 +23,7 @@ use crate::error::{Error, Result};
 const MAX_GROUP_AGE: Duration = Duration::from_millis(if cfg!(test) { 60_000 } else { 10 });
 /// How long a writer may wait for the previous group's writers to start their next writes.
 const LINGER: Duration = Duration::from_micros(200);
-/// How long the next writer spins for the running one, before it sleeps.
-const SPIN: Duration = Duration::from_micros(50);
+const YIELD_BEFORE_SLEEP: Duration = Duration::from_micros(300);
 
 /// What the write queue needs from the database.
 pub(super) trait QueueHost {
@@ -44,8 +43,6 @@ pub(super) struct WriteQueue {
     state: Mutex<QueueState>,
     /// How many writers are waiting to lock `state`. Each will take over the group that it finds there.
     waiting: AtomicUsize,
-    /// Held by the one waiting writer that spins.
-    next: Mutex<()>,
     writing_thread: Mutex<Option<ThreadId>>,
 }
 
@@ -74,8 +71,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl WriteQueue {
     pub(super) fn new(durability: Durability) -> Self {
-        let (state, waiting, next, writing_thread) = Default::default();
-        Self { durability, state, waiting, next, writing_thread }
+        let (state, waiting, writing_thread) = Default::default();
+        Self { durability, state, waiting, writing_thread }
     }
 
     /// Fails if this thread is already writing, since waiting for the writer would then deadlock.
@@ -122,15 +119,15 @@ impl WriteQueue {
         }
     }
 
-    /// Waking a thread takes as long as a small write. So each writer wakes the next when it starts, not
-    /// when it ends, and that writer spins until the lock is free.
+    /// Waking a thread takes as long as a small write, so a waiting writer yields for a while before it
+    /// sleeps. Spinning would be slower, since it may keep the running writer off its core.
     fn wait_for_lock(&self) -> MutexGuard<'_, QueueState> {
-        let (_next, start) = (lock(&self.next), Instant::now());
-        while start.elapsed() < SPIN {
+        let start = Instant::now();
+        while start.elapsed() < YIELD_BEFORE_SLEEP {
+            thread::yield_now();
             if let Some(state) = self.try_lock() {
                 return state;
             }
-            std::hint::spin_loop();
         }
         lock(&self.state)
     }
