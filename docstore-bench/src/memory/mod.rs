@@ -65,8 +65,8 @@ fn stream(query: Query<Item>) -> docstore::Result<usize> {
 pub fn run(docs: u32) -> Result<()> {
     harness::require_docs(docs)?;
     let folder = tempfile::tempdir()?;
-    let [items, parts, copy] =
-        ["items.db", "parts.db", "copy.db"].map(|name| folder.path().join(name));
+    let [items, smallest, parts, copy] =
+        ["items.db", "smallest.db", "parts.db", "copy.db"].map(|name| folder.path().join(name));
     let sizes = [docs / 10, docs / 2, docs].map(u64::from);
     let mut reads = WORKLOADS.map(|(name, _)| (name, Vec::new()));
     let mut changes = writes::WORKLOADS.map(|(name, _)| (name, Vec::new()));
@@ -84,6 +84,9 @@ pub fn run(docs: u32) -> Result<()> {
         };
         document::fill(&items, for_items.by_ref().take(added).map(item))?;
         writes::fill(&parts, for_parts.by_ref().take(added))?;
+        if stored == 0 {
+            std::fs::copy(&items, &smallest)?;
+        }
         stored = size;
         for (name, usages) in &mut reads {
             usages.push(subprocess::measure(CHILD, &items, name)?);
@@ -103,10 +106,12 @@ pub fn run(docs: u32) -> Result<()> {
         );
     }
     println!("\n| work | what grows | growth |\n|---|---|---:|");
-    for (name, usages) in reads.iter().filter(|(name, _)| *name == SORTED) {
-        let growth = usages[2].seconds / usages[0].seconds;
-        print_growth(name, "time, at ten times the size", growth, TIME_GROWTH);
-    }
+    // A machine's speed drifts, so the two sizes are timed in turns.
+    let seconds = |file| subprocess::measure(CHILD, file, SORTED).map(|usage| usage.seconds);
+    let mut growths =
+        (0..5).map(|_| Ok(seconds(&items)? / seconds(&smallest)?)).collect::<Result<Vec<_>>>()?;
+    growths.sort_by(f64::total_cmp);
+    print_growth(SORTED, "time, at ten times the size", growths[2], TIME_GROWTH);
     for (name, usages) in &changes {
         let growth = usages[2].kibibytes as f64 / usages[1].kibibytes as f64;
         print_growth(name, "memory, at twice the size", growth, MEMORY_GROWTH);
