@@ -169,7 +169,7 @@ fn the_best_matches_are_found_behind_many_better_candidates() {
     // The shorter a note, the better its score, and many notes tie.
     let text = |id: u32| match id % 7 {
         0 => format!("red fox{}", " and".repeat(1 + id as usize % 3)),
-        1 if id % 2 == 0 => "red fox".to_owned(),
+        1 if id.is_multiple_of(2) => "red fox".to_owned(),
         _ => "fox red".to_owned(),
     };
     let (_, notes) = holding((1..=1_500).map(|id| note(text(id))));

@@ -32,7 +32,7 @@ const DELETED_SET: &str = "docstore.48";
 
 fn post(number: u32) -> Post {
     let (topic, likes) = ((number % 3) as u8, (number % 7) as u8);
-    let (code, text) = ((number % 5 > 0).then_some(number), format!("word{topic}"));
+    let (code, text) = ((!number.is_multiple_of(5)).then_some(number), format!("word{topic}"));
     Post { code, topic, likes, tags: vec![topic.into(), likes.into()], text, ..Post::default() }
 }
 
