@@ -19,7 +19,7 @@ fn count(db: &Db) -> usize {
 }
 
 #[test]
-fn a_crash_at_any_fill_of_the_log_keeps_every_commit() {
+fn every_commit_in_the_log_survives_a_series_of_crashes() {
     let file = TempFile::new();
     let notes = file.open().register().unwrap();
     // Until the log is half full, no checkpoint can be writing while the file is copied.
