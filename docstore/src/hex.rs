@@ -12,9 +12,21 @@ pub(crate) fn digits(byte: u8) -> [u8; 2] {
 
 /// Decodes the digits into `out`. Returns `None` unless they are valid and fill `out` exactly.
 pub(crate) fn decode(digits: &str, out: &mut [u8]) -> Option<()> {
-    let nibble = |digit: u8| char::from(digit).to_digit(16);
-    for (byte, &[high, low]) in out.iter_mut().zip(digits.as_bytes().as_chunks().0) {
-        *byte = (nibble(high)? << 4 | nibble(low)?) as u8;
+    /// The value of each digit. Any other byte has its high bits set.
+    static NIBBLES: [u8; 256] = {
+        let (mut table, mut nibble) = ([0xF0; 256], 0);
+        while nibble < DIGITS.len() {
+            table[DIGITS[nibble] as usize] = nibble as u8;
+            table[DIGITS[nibble].to_ascii_uppercase() as usize] = nibble as u8;
+            nibble += 1;
+        }
+        table
+    };
+    // A branch on each digit would be mispredicted often, since they are random.
+    let mut all = 0;
+    for (byte, pair) in out.iter_mut().zip(digits.as_bytes().as_chunks::<2>().0) {
+        let [high, low] = pair.map(|digit| NIBBLES[usize::from(digit)]);
+        (*byte, all) = (high << 4 | low, all | high | low);
     }
-    (digits.len() == 2 * out.len()).then_some(())
+    (all < 0x10 && digits.len() == 2 * out.len()).then_some(())
 }

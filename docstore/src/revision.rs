@@ -126,7 +126,24 @@ impl Serialize for Revision {
 
 impl<'de> Deserialize<'de> for Revision {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        // A visitor of our own would show in the stored schema, as a type that parses its text.
-        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+        deserializer.deserialize_str(RevisionVisitor)
+    }
+}
+
+struct RevisionVisitor;
+
+impl de::Visitor<'_> for RevisionVisitor {
+    type Value = Revision;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Revision, E> {
+        text.parse().map_err(E::custom)
+    }
+
+    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Revision, E> {
+        self.visit_str(str::from_utf8(bytes).map_err(|_| E::custom(ParseRevisionError))?)
     }
 }

@@ -73,6 +73,11 @@ impl<'t> Writer<'t> {
         Self { is_autocommit: true, ..self }
     }
 
+    /// Returns whether a failure now would roll back the whole transaction.
+    pub(super) fn needs_no_undo(&self) -> bool {
+        self.is_autocommit && self.open_savepoints == 0
+    }
+
     pub(crate) fn has(&self, collection: &str) -> bool {
         self.catalog.find(collection).is_some()
     }
@@ -131,7 +136,7 @@ impl<'t> Writer<'t> {
                 ),
             });
         }
-        let can_be_caught = !self.is_autocommit || self.open_savepoints > 0;
+        let can_be_caught = !self.needs_no_undo();
         self.open_savepoints += 1;
         Ok(Savepoint {
             undo: can_be_caught.then(|| self.transaction.savepoint()),

@@ -5,6 +5,8 @@
 //! points on the store alone. By default a seeded sample is tried, and `DOCSTORE_FAULTS=N` tries more.
 
 mod storage;
+// The file of format 1 has a stemmed search index.
+#[cfg(feature = "stemming")]
 mod upgrade;
 mod workload;
 

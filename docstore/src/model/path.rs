@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::mem::take;
 
-use serde::{Deserialize, Serialize};
+use serde::de::value::MapAccessDeserializer;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::codec::{CodecError, Literal, Value};
 use super::comparison::Comparison;
@@ -31,7 +32,7 @@ pub struct FieldPath {
 /// One step of a path. The paths of declared indexes hold `Name`s, and inside an enum also `Variant` and
 /// `Numbered`. The paths of rules and references may also hold `Elements`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(remote = "Self", rename_all = "snake_case")]
 pub(crate) enum Step {
     /// A map's key that is not text.
     Key(Literal),
@@ -48,8 +49,42 @@ pub(crate) enum Step {
     AnyDepth {},
     /// A key that could not be serialised, with the reason. Running the query returns it as an error.
     Invalid(String),
-    #[serde(untagged)]
+    /// It is serialised as plain text. Serde's `untagged` would format an error for each name it reads.
+    #[serde(skip)]
     Name(Cow<'static, str>),
+}
+
+impl Serialize for Step {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Name(name) => serializer.serialize_str(name),
+            _ => Self::serialize(self, serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Step {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct StepVisitor;
+
+        impl<'de> de::Visitor<'de> for StepVisitor {
+            type Value = Step;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a step of a path")
+            }
+
+            fn visit_str<E>(self, name: &str) -> Result<Step, E> {
+                Ok(Step::Name(name.to_owned().into()))
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Step, A::Error> {
+                Step::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_any(StepVisitor)
+    }
 }
 
 impl Step {

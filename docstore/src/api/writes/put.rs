@@ -2,13 +2,13 @@
 
 use super::hook;
 use super::targets::NewTargets;
-use crate::api::document::{Document, key_of, set_id};
+use crate::api::document::{Document, id_of, key_of, set_id};
 use crate::api::handle::WriteTx;
 use crate::api::hooks::HookTable;
 use crate::api::record;
 use crate::api::scope::WriteSink;
 use crate::declare::generated::ManagedValues;
-use crate::engine::write::{self, Batch, Filled, PutMode, PutTarget};
+use crate::engine::write::{self, Batch, CheckCandidate, Filled, PutMode, PutTarget};
 use crate::engine::{Visibility, Writer};
 use crate::error::Result;
 use crate::model::document::DocId;
@@ -129,9 +129,8 @@ fn write<T: Document>(
     documents: &[T],
     target: PutTarget<'_>,
 ) -> Result<WriteBack<T>> {
-    let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
     let (mut managed, mut stored, mut position) = (Vec::new(), Vec::new(), 0);
-    let mut ids = write::put(writer, batch, mode, &mut |candidate, violations| {
+    let check: &mut CheckCandidate<'_> = &mut |candidate, violations| {
         let mut copy: T = record::read_back(candidate)?;
         copy.__validate(violations);
         let mut values = ManagedValues::default();
@@ -144,7 +143,17 @@ fn write<T: Document>(
         }
         position += 1;
         Ok(())
-    })?;
+    };
+    if matches!(target, PutTarget::ById(PutMode::Insert))
+        && write::suits_chunks(writer, T::COLLECTION, &mut documents.iter().map(id_of))
+    {
+        let encode = |writer: &mut Writer<'_>, chunk| encode(writer, &documents[chunk]);
+        let ids =
+            write::insert_in_chunks(writer, (T::COLLECTION, documents.len()), &encode, check)?;
+        return Ok(WriteBack { mode: PutMode::Insert, ids, managed, stored });
+    }
+    let (batch, mode, holder) = target.resolve(writer, &|writer, _| encode(writer, documents))?;
+    let mut ids = write::put(writer, batch, mode, check)?;
     ids.extend(holder.map(|id| (0, id)));
     Ok(WriteBack { mode, ids, managed, stored })
 }

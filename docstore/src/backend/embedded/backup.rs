@@ -60,7 +60,7 @@ pub(super) fn copy(
     let mut rows = from.tree.scan(KeyRange::ALL, false);
     loop {
         let (mut chunk, mut size) = (Vec::new(), 0);
-        let last = rows.find(|key, value| {
+        let last = rows.find(&mut |key, value| {
             size += key.len() + value.len() + 64;
             chunk.push((key.to_vec(), value.to_vec()));
             Ok(size >= CHUNK_BYTES)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use redb::{AccessGuard, OwnedAccessGuard};
 
-use super::layer::{ChangeRef, Value};
+use super::layer::{ChangeRef, ShortValue, Value};
 use super::tree::TreeKey;
 
 /// The type of every value in redb.
@@ -37,7 +37,9 @@ pub(super) enum Backing<'a> {
     OwnedKey(OwnedAccessGuard<TreeKey>),
     Copied(Vec<u8>),
     ChangedKey(ChangeRef),
-    ChangedValue(Arc<[u8]>),
+    Borrowed(&'a [u8]),
+    ShortValue(ShortValue),
+    LongValue(Arc<[u8]>),
 }
 
 impl Bytes<'_> {
@@ -46,8 +48,8 @@ impl Bytes<'_> {
     pub(super) fn changed(value: &Value) -> Option<Self> {
         match value {
             Value::Removed => None,
-            Value::Empty => Some(Vec::new().into()),
-            Value::Bytes(bytes) => Some(Self(Backing::ChangedValue(Arc::clone(bytes)))),
+            Value::Short(value) => Some(Self(Backing::ShortValue(*value))),
+            Value::Long(bytes) => Some(Self(Backing::LongValue(Arc::clone(bytes)))),
         }
     }
 }
@@ -64,7 +66,9 @@ impl Deref for Bytes<'_> {
             Backing::OwnedKey(guard) => guard.value(),
             Backing::Copied(bytes) => bytes,
             Backing::ChangedKey(change) => change.key(),
-            Backing::ChangedValue(bytes) => bytes,
+            Backing::Borrowed(bytes) => bytes,
+            Backing::ShortValue(value) => value.get(),
+            Backing::LongValue(bytes) => bytes,
         }
     }
 }

@@ -45,12 +45,11 @@ pub(crate) struct OpenTransaction {
 struct KeptChanges {
     record_len: usize,
     new_tables: usize,
-    buffered: usize,
 }
 
 impl KeptChanges {
-    fn of(TransactionState { record, new_tables, buffered, .. }: &TransactionState) -> Self {
-        Self { record_len: record.len(), new_tables: new_tables.len(), buffered: *buffered }
+    fn of(TransactionState { record, new_tables, .. }: &TransactionState) -> Self {
+        Self { record_len: record.len(), new_tables: new_tables.len() }
     }
 }
 
@@ -113,8 +112,7 @@ impl OpenTransaction {
             state.layer.apply(log::changes_of(&state.record), state.commit);
         }
         state.new_tables.truncate(kept.new_tables);
-        state.buffered = kept.buffered;
-        (state.is_logged, state.poison) = (true, None);
+        state.resume_logging();
     }
 
     fn abort_direct(&mut self) {

@@ -37,6 +37,17 @@ impl StoreSettings {
         let (sharing, busy_timeout) = (Sharing::Nobody, Duration::ZERO);
         Self { cache_size, verify: false, read_only: false, salvage: false, sharing, busy_timeout }
     }
+
+    /// Returns the part of a writer's cache that holds rows. Where other processes write, a snapshot is
+    /// too short-lived to profit from them.
+    pub(super) fn row_cache_size(&self) -> usize {
+        if self.sharing == Sharing::Writers { 0 } else { self.cache_size / 8 }
+    }
+
+    /// Returns the part of a writer's cache that holds redb's pages.
+    pub(super) fn page_cache_size(&self) -> usize {
+        self.cache_size - self.row_cache_size()
+    }
 }
 
 pub(super) fn builder(cache_size: usize, mode: ConcurrencyMode) -> Builder {

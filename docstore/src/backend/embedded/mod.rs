@@ -20,6 +20,7 @@ mod log;
 mod model_tests;
 mod open;
 mod packed;
+mod queue;
 mod scrub;
 mod shared;
 #[cfg(test)]

@@ -12,6 +12,7 @@ use super::connection::{Connection, RedbHandle, Sharing, StoreSettings};
 use super::error::{catch_panic, convert};
 use super::file::{DatabaseFile, Deadline, LockByte, Turn, WriterFile};
 use super::log::Log;
+use super::tree::RowBudget;
 use super::version::Version;
 use crate::error::{Error, Result};
 
@@ -25,6 +26,7 @@ pub(super) struct Shared {
     /// `None` once closed.
     connection: RwLock<Option<Connection>>,
     pub(super) checkpointer: Checkpointer,
+    pub(super) row_budget: Arc<RowBudget>,
     pub(super) path: PathBuf,
     pub(super) settings: StoreSettings,
     is_writable: bool,
@@ -58,6 +60,7 @@ impl Shared {
             version,
             connection,
             checkpointer,
+            row_budget: RowBudget::new(if is_shared { 0 } else { settings.row_cache_size() }),
             path,
             settings,
             is_writable,

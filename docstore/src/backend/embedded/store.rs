@@ -234,12 +234,12 @@ impl StoreSnapshot {
     #[inline]
     pub(crate) fn table(&self, id: TableId) -> Result<Table<'_>> {
         let tree = Tree::Read(self.trees.require(id)?);
-        Ok(Table { tree, changes: self.layer.table(id).map(Cow::Borrowed) })
+        Ok(Table { tree, changes: self.layer.table(id).map(Cow::Borrowed), queue: None })
     }
 
     /// Returns a table that keeps the snapshot alive by itself, at a small cost for each entry read.
     pub(crate) fn shared_table(&self, id: TableId) -> Result<Table<'static>> {
         let tree = Tree::Shared(Arc::clone(self.trees.require(id)?));
-        Ok(Table { tree, changes: self.layer.table(id).cloned().map(Cow::Owned) })
+        Ok(Table { tree, changes: self.layer.table(id).cloned().map(Cow::Owned), queue: None })
     }
 }

@@ -5,7 +5,8 @@ use std::hint::black_box;
 
 use super::bytes::{Backing, Bytes, TableEntry};
 use super::layer::{ChangeCursor, TableChanges, TableKind};
-use super::tree::{Tree, TreeScan};
+use super::queue::Queue;
+use super::tree::{Accept, Tree, TreeScan};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
@@ -13,14 +14,16 @@ use crate::model::key::KeyRange;
 pub(crate) struct Table<'a> {
     pub(super) tree: Tree<'a>,
     pub(super) changes: Option<Cow<'a, TableChanges>>,
+    pub(super) queue: Option<&'a Queue>,
 }
 
 impl<'a> Table<'a> {
     /// Stands in for a table that does not exist.
-    pub(crate) const EMPTY: Self = Self { tree: Tree::Empty, changes: None };
+    pub(crate) const EMPTY: Self = Self { tree: Tree::Empty, changes: None, queue: None };
 
     pub(crate) fn len(&self) -> Result<u64> {
-        match self.changes.as_ref().map(|changes| changes.kind) {
+        let changed = || self.changes.as_ref().map(|changes| changes.kind);
+        match self.queue.map(|queue| queue.kind).or_else(changed) {
             Some(TableKind::Plain { len }) => Ok(len),
             _ => self.tree.len(),
         }
@@ -28,7 +31,8 @@ impl<'a> Table<'a> {
 
     /// Returns the size of the table's pages and of its changes, in bytes. This reads every page.
     pub(crate) fn size(&self) -> Result<u64> {
-        let changes = self.changes.iter().flat_map(|changes| changes.entries());
+        let all = self.sorted_changes();
+        let changes = all.iter().flat_map(|changes| changes.entries());
         let sizes = changes.filter_map(|(key, value)| Some((key.len() + value?.len()) as u64));
         Ok(self.tree.size()? + sizes.sum::<u64>())
     }
@@ -44,22 +48,43 @@ impl<'a> Table<'a> {
     /// Like `get`, but leaves the value out of the processor's cache, for a caller that loads several.
     #[inline]
     pub(crate) fn get_unloaded(&self, key: &[u8]) -> Result<Option<Bytes<'a>>> {
+        if let Some(queued) = self.queue.and_then(|queue| queue.get(key)) {
+            return Ok(queued.map(|value| Bytes(Backing::Borrowed(value))));
+        }
         match self.changes.as_ref().and_then(|changes| changes.get(key)) {
             Some(value) => Ok(Bytes::changed(value)),
             None => self.tree.get(key),
         }
     }
 
+    /// Returns a key, possibly an empty one, that none of a plain table's keys exceeds.
+    pub(crate) fn key_bound(&self) -> Result<Vec<u8>> {
+        if let Some(queue) = self.queue {
+            return Ok(queue.last.clone());
+        }
+        let last = self.scan(vec![KeyRange::ALL], true).next()?;
+        Ok(last.map(|last| last.key.to_vec()).unwrap_or_default())
+    }
+
+    /// Returns the changes of the layer and of the queue together.
+    #[inline]
+    pub(super) fn sorted_changes(&self) -> Option<Cow<'a, TableChanges>> {
+        match self.queue {
+            Some(queue) => Some(Cow::Borrowed(queue.merged(self.changes.as_deref()))),
+            None => self.changes.clone(),
+        }
+    }
+
     /// Returns a cursor over the changes in the range, if there are any.
     #[inline]
     pub(super) fn changes_in(&self, range: &KeyRange, backward: bool) -> Option<ChangeCursor> {
-        self.changes.as_ref()?.cursor(range, backward)
+        self.sorted_changes()?.cursor(range, backward)
     }
 
     /// Returns a scan of the ranges, one after the other. With `backward` it starts from the last.
     pub(crate) fn scan(&self, ranges: Vec<KeyRange>, backward: bool) -> Scan<'a> {
         let (tree, changes) =
-            (TreeScan::new(self.tree.clone(), None, backward), self.changes.clone());
+            (TreeScan::new(self.tree.clone(), None, backward), self.sorted_changes());
         Scan { tree, changes, ranges: in_visiting_order(ranges, backward), merge: None }
     }
 }
@@ -116,13 +141,17 @@ impl<'a> Scan<'a> {
         &mut self,
         mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
     ) -> Result<Option<TableEntry<'a>>> {
+        self.find_dyn(&mut accept)
+    }
+
+    fn find_dyn(&mut self, accept: &mut Accept<'_>) -> Result<Option<TableEntry<'a>>> {
         loop {
             if self.merge.is_some()
-                && let found @ Some(_) = self.find_merged(&mut accept)?
+                && let found @ Some(_) = self.find_merged(accept)?
             {
                 return Ok(found);
             }
-            if let found @ Some(_) = self.tree.find(&mut accept)? {
+            if let found @ Some(_) = self.tree.find(accept)? {
                 return Ok(found);
             }
             let Some(range) = self.ranges.pop() else { return Ok(None) };
@@ -134,11 +163,7 @@ impl<'a> Scan<'a> {
     }
 
     /// Like `find`, but also returns `None` once the range's last change has been passed.
-    #[allow(clippy::type_complexity)]
-    fn find_merged(
-        &mut self,
-        accept: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<Option<TableEntry<'a>>> {
+    fn find_merged(&mut self, accept: &mut Accept<'_>) -> Result<Option<TableEntry<'a>>> {
         let Some(Merge { cursor, held }) = self.merge.as_deref_mut() else { return Ok(None) };
         loop {
             if let Some(entry) = held.take_if(|entry| cursor.is_ahead_of(&entry.key))
@@ -149,7 +174,7 @@ impl<'a> Scan<'a> {
             let Some(change) = cursor.peek().cloned() else { break };
             if held.is_none() {
                 let mut has_reached_change = false;
-                let found = self.tree.find(|key, value| {
+                let found = self.tree.find(&mut |key, value| {
                     has_reached_change = !cursor.is_ahead_of(key);
                     if has_reached_change { Ok(true) } else { accept(key, value) }
                 })?;
@@ -182,7 +207,8 @@ impl<'a> Scan<'a> {
         if !is_tree_past {
             self.tree.skip_prefix(prefix);
         }
-        let table = Table { tree: self.tree.tree.clone(), changes: self.changes.clone() };
+        let table =
+            Table { tree: self.tree.tree.clone(), changes: self.changes.clone(), queue: None };
         table.scan(vec![KeyRange::prefix(prefix.to_vec())], !self.tree.backward)
     }
 }

@@ -1,5 +1,6 @@
 //! Describes a type that lacks our derives, by tracing its `Deserialize` along each route in turn.
 
+use std::any::type_name;
 use std::mem::replace;
 
 use super::{ShapeBuilder, TypeKey, as_foreign};
@@ -10,6 +11,7 @@ use crate::declare::foreign::{
 };
 use crate::declare::type_inventory::ordered_type;
 use crate::model::schema::{ProbeFindings, Shape, TUPLE_LIMIT, TypeSchema, TypeTree};
+use crate::revision::Revision;
 
 impl ShapeBuilder {
     /// Returns the shape of the value at the end of a route into the type.
@@ -110,6 +112,15 @@ impl ShapeBuilder {
         shape: &Shape,
         observed: &Observation,
     ) -> Shape {
+        // Most fields are of these types, which hold no surprise.
+        let is_plain = |name: &str| name == type_name::<String>() || !name.contains(':');
+        if is_plain(observed.type_name)
+            && observed.declared_type.is_some_and(is_plain)
+            && !self.is_adapted
+            && observed.type_name.ends_with(&shape.to_string())
+        {
+            return shape.clone();
+        }
         let (name, known) = (short_name(observed.type_name), known_shape(observed.type_name));
         let is_own =
             is_own_type(observed.type_name) || observed.declared_type.is_some_and(is_own_type);
@@ -122,6 +133,8 @@ impl ShapeBuilder {
         }
         let accepts_all = name == shape.to_string()
             || name.ends_with("size")
+            // Every stored schema describes a revision as plain text.
+            || observed.type_name == type_name::<Revision>()
             || *shape == Shape::Any && name == "Value";
         let may_parse = shape.is_text() || shape.is_number() || *shape == Shape::Any;
         self.serde.parsed_as.extend((may_parse && !accepts_all).then_some(name));

@@ -9,12 +9,14 @@ use super::deleted::DeletedSet;
 use super::index::{FeedTable, PathIndex, SearchIndex, SecondaryIndex, UNBUILT, ViewIndex};
 use crate::backend::TableId;
 use crate::error::{Error, Result};
-use crate::model::codec::{Damaged, Map, Names, RecordHeader, Value, document_to_json};
+use crate::model::codec::{
+    Damaged, FieldName, Map, NameToken, Names, RecordHeader, Value, document_to_json,
+};
 use crate::model::document::{Doc, DocId, ResolvedPath, Selector};
 use crate::model::history::{History, Layout, RetiredFields, TypeLayout, UpgradeCache};
 use crate::model::path::FieldPath;
 use crate::model::rules::Rules;
-use crate::model::schema::{IdGenerator, Schema};
+use crate::model::schema::{IdGenerator, ManagedFields, Schema};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Collection {
@@ -46,6 +48,7 @@ pub(crate) struct Collection {
 struct CompiledCache {
     rules: OnceLock<Result<Rules, String>>,
     upgrades: OnceLock<UpgradeCache>,
+    managed_tokens: OnceLock<[Option<NameToken>; 4]>,
 }
 
 impl Clone for CompiledCache {
@@ -155,11 +158,23 @@ impl Collection {
         fields.and_then(|fields| Value::Map(fields).validate(&self.names, 0)).is_err()
     }
 
+    /// Returns the `revision`, `created_at`, `updated_at` and `soft_delete` fields, in that order.
+    #[inline]
+    pub(crate) fn managed_fields(&self) -> [Option<FieldName<'_>>; 4] {
+        let ManagedFields { revision, created_at, updated_at, soft_delete } = &self.schema.managed;
+        let names = [revision, created_at, updated_at, soft_delete].map(Option::as_deref);
+        let tokens =
+            self.compiled.managed_tokens.get_or_init(|| names.map(|name| self.names.token(name?)));
+        std::array::from_fn(|field| Some(FieldName { name: names[field]?, token: tokens[field] }))
+    }
+
     /// Returns whether the document is soft-deleted.
     #[inline]
     pub(crate) fn is_deleted(&self, key: &[u8], record: &[u8]) -> Result<bool> {
-        let Some(field) = &self.schema.managed.soft_delete else { return Ok(false) };
-        self.read(key, record, |doc| Ok(!doc.field(field)?.is_null()))
+        let [.., Some(FieldName { name, token })] = self.managed_fields() else { return Ok(false) };
+        self.read(key, record, |doc| {
+            Ok(doc.fields.get(name, token)?.is_some_and(|at| !at.is_null()))
+        })
     }
 
     /// Resolves a path from the root of a document. Fails if the schema rules the path out.
@@ -180,7 +195,15 @@ impl Collection {
 
     /// Returns the key in the meta table of the last number of this collection's id sequence.
     pub(crate) fn sequence_key(&self) -> Vec<u8> {
-        format!("sequence/{}", self.table).into_bytes()
+        // This is part of every insert, where `format!` takes several times as long.
+        let (mut key, mut rest) = (Vec::with_capacity(16), self.table);
+        while rest > 0 || key.is_empty() {
+            key.push(b'0' + (rest % 10) as u8);
+            rest /= 10;
+        }
+        key.extend(b"sequence/".iter().rev());
+        key.reverse();
+        key
     }
 
     /// Returns the header of a record that is encoded with the current schema.

@@ -15,9 +15,9 @@ use tempfile::tempfile as temporary_file;
 
 #[cfg(test)]
 use super::tests::temporary_file;
-use crate::engine::index::secondary::sort_by_bytes;
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, push_part, take_part};
+use crate::model::key::sort_by_bytes;
 
 /// The size at which the buffer is spilled. The unit tests need a small one.
 const BUFFER_SIZE: usize = if cfg!(test) { 100 } else { 8 << 20 };

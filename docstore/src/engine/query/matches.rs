@@ -86,8 +86,9 @@ impl Residual {
         record: &[u8],
     ) -> Result<bool> {
         let holds = match self.is_steady && self.phrases.is_none() && self.after.is_none() {
-            true => collection.doc(key, record).and_then(|doc| {
-                all_hold(&self.predicates, &doc, Value::Map(doc.fields), &mut self.scratch)
+            true => collection.doc(key, record).and_then(|doc| match &self.predicates[..] {
+                [only] => only.holds(&doc, Value::Map(doc.fields), &mut self.scratch),
+                all => all_hold(all, &doc, Value::Map(doc.fields), &mut self.scratch),
             }),
             false => self.holds_upgraded(collection, key, record),
         };

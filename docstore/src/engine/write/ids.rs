@@ -101,7 +101,13 @@ impl<'a> IdAssigner<'a> {
         if self.last == self.stored {
             return Ok(());
         }
-        writer.transaction.insert(META, &self.sequence_key, &self.last.to_be_bytes())
+        let entry = (&self.sequence_key[..], &self.last.to_be_bytes()[..]);
+        // A counter that reads as zero may be missing.
+        writer.transaction.store_sorted(
+            META,
+            [entry].into_iter(),
+            (self.stored > 0).then_some(true),
+        )
     }
 
     fn next(&mut self, max: u64) -> Result<u64> {

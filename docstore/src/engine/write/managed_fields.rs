@@ -14,7 +14,7 @@ use crate::model::document::{self, Doc, DocId, TimeKinds, nanoseconds};
 use crate::model::patch::{Edit, Patch};
 use crate::model::path::{FieldPath, Step};
 use crate::model::rules::is_zero;
-use crate::model::schema::{ManagedFields, Shape, TimeForm};
+use crate::model::schema::{Shape, TimeForm};
 use crate::revision::Revision;
 
 /// The managed fields of one record, at the positions below.
@@ -58,11 +58,7 @@ pub(super) struct ManagedFieldSetter<'c> {
 
 impl<'c> ManagedFieldSetter<'c> {
     pub(super) fn new(collection: &'c Collection, mode: PutMode, time: &'c WriteTime) -> Self {
-        let ManagedFields { revision, created_at, updated_at, soft_delete } =
-            &collection.schema.managed;
-        let names = [revision, created_at, updated_at, soft_delete]
-            .map(|name| name.as_deref().map(|name| FieldName::new(name, &collection.names)));
-        Self { collection, names, time, mode }
+        Self { collection, names: collection.managed_fields(), time, mode }
     }
 
     /// Returns the record to store in place of `new`, which must be in the current schema version.

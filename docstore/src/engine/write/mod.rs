@@ -16,12 +16,14 @@
 //!
 //! Patches, deletes and purges can reach any number of documents. They list the keys first (`spill/`,
 //! `document_set.rs`), and then work in chunks (`chunks.rs`, `deferred_unique.rs`), so memory stays level.
+//! A large insert works in chunks too, for speed (`bulk_insert.rs`).
 //!
 //! A refused write leaves its transaction as it was: a write to one collection is checked in full before
 //! anything is stored, and a write that stores several times runs inside a savepoint.
 
 mod attach;
 mod batch;
+mod bulk_insert;
 mod cascade;
 mod chunks;
 mod deferred_unique;
@@ -40,6 +42,7 @@ mod upsert;
 
 pub(crate) use self::attach::{detach, finish_upload};
 pub(crate) use self::batch::{Batch, PutMode};
+pub(crate) use self::bulk_insert::{insert_in_chunks, suits_chunks};
 pub(crate) use self::cascade::{Cascade, Removal, find_cascade};
 pub(crate) use self::chunks::ChunkedWrite;
 pub(crate) use self::delete::{hard_delete_unreferenced, remove};

@@ -8,14 +8,12 @@ use super::ids::IdAssigner;
 use super::managed_fields::{Filled, ManagedFieldSetter, WriteTime};
 use super::retired_fields::with_retired;
 use super::store::{store_chunk, store_revisions};
-use crate::backend::Table;
 use crate::engine::catalog::Collection;
 use crate::engine::revisions::{TreeUpdate, with_revision};
 use crate::engine::{Change, CollectionReader, ReferenceField, Visibility, Writer};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::Damaged;
 use crate::model::document::DocId;
-use crate::model::key::KeyRange;
 
 /// A document as it is about to be stored.
 pub(crate) struct Candidate<'a> {
@@ -68,8 +66,9 @@ pub(super) fn put_chunk(
     let (mut assigned, count) = (Vec::new(), batch.ids().len());
     let (mut changes, mut tree_updates) = (Vec::with_capacity(count), Vec::new());
     let documents = writer.transaction.table(collection.table);
+    // Generated ids mostly lie beyond all the stored ones, and so need no lookup each.
     let absent_after =
-        if mode.may_insert() && count >= 4 { Some(last_key(&documents)?) } else { None };
+        if mode.may_insert() && count >= 4 { Some(documents.key_bound()?) } else { None };
     for (position, (given_id, slot)) in batch.ids().zip(batch.slots(&mut records)).enumerate() {
         // 1. Generate an id if the document has none.
         let assigner =
@@ -134,19 +133,12 @@ pub(super) fn put_chunk(
     require_targets(&reader, &changes, &assigned, targets)?;
 
     // 8. Check the unique indexes, and store the records, derived data, feed and id sequence.
-    let deferred = batch.chunk_start.map(|_| deferred);
+    let deferred = batch.chunk_start.filter(|_| mode != PutMode::Insert).map(|_| deferred);
     match collection.is_replicated() {
         true => store_revisions(writer, &batch.collection, tree_updates)?,
         false => store_chunk(writer, &batch.collection, &changes, deferred)?,
     }
     ids.map_or(Ok(()), |ids| ids.commit(writer)).map(|()| assigned)
-}
-
-/// Returns the greatest key in the table, or an empty one. Generated ids mostly lie beyond it, and so
-/// need no lookup each.
-fn last_key(documents: &Table<'_>) -> Result<Vec<u8>> {
-    let last = documents.scan(vec![KeyRange::ALL], true).next()?;
-    Ok(last.map(|last| last.key.to_vec()).unwrap_or_default())
 }
 
 /// Fails if the mode needs the document to exist and it does not, or the other way round. Returns the old

@@ -6,21 +6,17 @@ use std::ops::Range;
 use super::error::Damaged;
 use super::format::{INLINE_KEY, TEXT, push_part, push_varint, take_value, take_varint};
 use super::header::RecordHeader;
-use super::names::{NameToken, Names};
+use super::names::NameToken;
 use super::value::Value;
 
 /// The name of a field, with its token looked up once for many records.
 #[derive(Clone, Copy)]
 pub(crate) struct FieldName<'n> {
-    name: &'n str,
-    token: Option<NameToken>,
+    pub(crate) name: &'n str,
+    pub(crate) token: Option<NameToken>,
 }
 
-impl<'n> FieldName<'n> {
-    pub(crate) fn new(name: &'n str, names: &Names) -> Self {
-        Self { name, token: names.token(name) }
-    }
-
+impl FieldName<'_> {
     fn push(self, out: &mut Vec<u8>) {
         match self.token {
             Some(token) => push_varint(out, token as usize),

@@ -5,11 +5,13 @@
 
 mod number;
 mod range;
+mod sort;
 
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::number::{push_float, push_integer, read_integer};
 pub(crate) use self::range::{KeyRange, successor};
+pub(crate) use self::sort::by_bytes as sort_by_bytes;
 
 /// Ends a string, a list, a map or a variant.
 pub(crate) const END: u8 = 0x00;

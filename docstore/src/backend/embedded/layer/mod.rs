@@ -5,89 +5,18 @@
 //! not a checkpoint has already copied some of its changes into them.
 
 mod cursor;
+mod filter;
 mod node;
 mod spare;
+mod table;
 
 use std::sync::Arc;
 
 pub(crate) use self::cursor::{ChangeCursor, ChangeRef};
-use self::node::Node;
 pub(crate) use self::spare::SpareLayer;
+pub(crate) use self::table::{ShortValue, TableChanges, TableKind, Value};
 use super::changes::{self, Change as Encoded};
 use super::tree::TableId;
-use crate::model::key::KeyRange;
-
-/// The memory that a change takes besides its key and its value, roughly.
-const CHANGE_OVERHEAD: usize = 64;
-
-/// What a change leaves under its key.
-#[derive(Clone)]
-pub(crate) enum Value {
-    Removed,
-    /// An empty value, as every key of a packed table has. It needs no allocation.
-    Empty,
-    Bytes(Arc<[u8]>),
-}
-
-impl Value {
-    pub(crate) fn new(value: Option<&[u8]>) -> Self {
-        match value {
-            None => Self::Removed,
-            Some([]) => Self::Empty,
-            Some(bytes) => Self::Bytes(bytes.into()),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn get(&self) -> Option<&[u8]> {
-        match self {
-            Self::Removed => None,
-            Self::Empty => Some(&[]),
-            Self::Bytes(bytes) => Some(bytes),
-        }
-    }
-}
-
-#[derive(Clone)]
-struct Change {
-    /// The number of the commit that made the change. The numbers are local to one open store.
-    commit: u64,
-    value: Value,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum TableKind {
-    /// `len` counts the entries of the whole table, with the changes applied.
-    Plain { len: u64 },
-    /// The changes add and remove single keys, which a checkpoint packs into blocks.
-    Packed,
-}
-
-/// The changes to one table.
-#[derive(Clone)]
-pub(crate) struct TableChanges {
-    root: Arc<Node>,
-    pub(crate) kind: TableKind,
-}
-
-impl TableChanges {
-    #[inline]
-    pub(crate) fn get(&self, key: &[u8]) -> Option<&Value> {
-        self.root.get(key).map(|change| &change.value)
-    }
-
-    /// Returns a cursor over the changes in the range, if there are any.
-    pub(crate) fn cursor(&self, range: &KeyRange, backward: bool) -> Option<ChangeCursor> {
-        ChangeCursor::new(&self.root, range, backward)
-    }
-
-    /// Returns each changed key with its new value, in ascending order.
-    pub(crate) fn entries(&self) -> Vec<(&[u8], Option<&[u8]>)> {
-        let mut entries = Vec::new();
-        self.root.each(&mut |key, change| entries.push((key, change.value.get())));
-        entries
-    }
-}
 
 #[derive(Clone, Default)]
 pub(crate) struct Layer {
@@ -114,7 +43,7 @@ impl Layer {
         self.position(id).ok().map(|position| &self.tables[position].1)
     }
 
-    /// Records a change, and returns roughly how much memory it takes.
+    /// Records a change, and returns roughly how much more memory the layer takes.
     pub(crate) fn set(
         &mut self,
         (id, kind): (TableId, TableKind),
@@ -125,13 +54,13 @@ impl Layer {
         let position = self.position(id);
         let tables = Arc::make_mut(&mut self.tables);
         let position = position.unwrap_or_else(|position| {
-            tables.insert(position, (id, TableChanges { root: Arc::default(), kind }));
+            tables.insert(position, (id, TableChanges::new(kind)));
             position
         });
         let table = &mut tables[position].1;
-        table.kind = kind;
-        Node::set(&mut table.root, key, Change { commit, value: Value::new(value) });
-        key.len() + value.map_or(0, <[u8]>::len) + CHANGE_OVERHEAD
+        let before = table.size;
+        table.set(kind, key, value, commit);
+        table.size.saturating_sub(before)
     }
 
     /// Records encoded changes, which must be well-formed.
@@ -157,10 +86,7 @@ impl Layer {
 
     /// Returns the layer without the changes of the commits up to `commit`.
     pub(crate) fn after(&self, commit: u64) -> Self {
-        let tables = self.tables().filter_map(|(id, TableChanges { root, kind })| {
-            let root = Node::filtered(root, |change| change.commit > commit)?;
-            Some((*id, TableChanges { root, kind: *kind }))
-        });
+        let tables = self.tables().filter_map(|(id, table)| Some((*id, table.after(commit)?)));
         Self { tables: Arc::new(tables.collect()) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Change;
+use super::table::Change;
 use crate::backend::embedded::bytes::compare_keys;
 
 /// A node with more keys is split. Each commit copies one path of nodes, which favours small ones.
@@ -153,17 +153,25 @@ impl Node {
         }
     }
 
-    pub(super) fn set(root: &mut Arc<Self>, key: &[u8], change: Change) {
-        if let Some(sibling) = Arc::make_mut(root).set_below(key, change) {
+    /// Returns the change that the key had before, if any.
+    pub(super) fn set(root: &mut Arc<Self>, key: &[u8], change: Change) -> Option<Change> {
+        let mut replaced = None;
+        if let Some(sibling) = Arc::make_mut(root).set_below(key, change, &mut replaced) {
             *root = Self::branch(vec![Arc::clone(root), sibling]);
         }
+        replaced
     }
 
     /// Returns the upper half of the node if it had to be split.
-    fn set_below(&mut self, key: &[u8], change: Change) -> Option<Arc<Self>> {
+    fn set_below(
+        &mut self,
+        key: &[u8],
+        change: Change,
+        replaced: &mut Option<Change>,
+    ) -> Option<Arc<Self>> {
         match &mut self.items {
             Items::Leaf(changes) => match self.keys.search(key) {
-                Ok(index) => changes[index] = change,
+                Ok(index) => *replaced = Some(std::mem::replace(&mut changes[index], change)),
                 Err(index) => {
                     self.keys.insert(index, key);
                     changes.insert(index, change);
@@ -171,7 +179,8 @@ impl Node {
             },
             Items::Branch(children) => {
                 let index = self.keys.child(key);
-                let sibling = Arc::make_mut(&mut children[index]).set_below(key, change)?;
+                let sibling =
+                    Arc::make_mut(&mut children[index]).set_below(key, change, replaced)?;
                 self.keys.insert(index + 1, sibling.keys.get(0));
                 children.insert(index + 1, sibling);
             }

@@ -40,7 +40,7 @@ impl Opened {
 }
 
 pub(super) fn memory(settings: StoreSettings) -> Result<Opened> {
-    let builder = builder(settings.cache_size, ConcurrencyMode::ExclusiveWriter);
+    let builder = builder(settings.page_cache_size(), ConcurrencyMode::ExclusiveWriter);
     let database = builder.create_with_backend(InMemoryBackend::new()).map_err(convert)?;
     write_format(&database)?;
     Ok(Opened::new(RedbHandle::Writable(database, None), None))

@@ -185,6 +185,6 @@ fn open_redb(
         _ if file.locks.are_supported() => ConcurrencyMode::SingleWriter,
         _ => ConcurrencyMode::ExclusiveWriter,
     };
-    let database = builder(settings.cache_size, mode).create_with_backend(writer.clone());
+    let database = builder(settings.page_cache_size(), mode).create_with_backend(writer.clone());
     Ok((database.map_err(|error| open_error(error, &file.name))?, writer))
 }

@@ -139,7 +139,7 @@ impl<'a> Block<'a> {
     }
 
     /// Returns the position at which `key` belongs, and whether it is there.
-    fn search(&self, key: &[u8]) -> Result<(usize, bool)> {
+    pub(super) fn search(&self, key: &[u8]) -> Result<(usize, bool)> {
         let index = self.count_below(key)?;
         Ok((
             index,

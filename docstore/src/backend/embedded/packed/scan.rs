@@ -66,7 +66,7 @@ impl<'a> BlockScan<'a> {
                 self.blocks = Some(self.tree.scan(bounds, self.backward));
             }
             if let (None, Some(blocks)) = (&found, &mut self.blocks) {
-                found = blocks.find(|_, _| Ok(true))?;
+                found = blocks.find(&mut |_, _| Ok(true))?;
             }
             let Some(TableEntry { key: bound, value }) = found else {
                 self.is_last = true;
@@ -91,9 +91,9 @@ impl<'a> BlockScan<'a> {
         }
         let Some(stop) = stop else { return Ok(self.pending.len()) };
         let block = Block::read(&self.block)?;
-        let below = block.count_below(stop)?;
+        let (below, has_stop) = block.search(stop)?;
         let before = match self.backward {
-            true => self.pending.end.saturating_sub(below + usize::from(block.contains(stop)?)),
+            true => self.pending.end.saturating_sub(below + usize::from(has_stop)),
             false => below.saturating_sub(self.pending.start),
         };
         Ok(before.min(self.pending.len()))

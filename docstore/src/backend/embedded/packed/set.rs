@@ -25,7 +25,9 @@ impl<'a> SetTable<'a> {
         if !self.is_packed {
             return self.table.get(key);
         }
-        if let Some(value) = self.table.changes.as_ref().and_then(|changes| changes.get(key)) {
+        if let Some(value) =
+            self.table.sorted_changes().as_ref().and_then(|changes| changes.get(key))
+        {
             return Ok(Bytes::changed(value));
         }
         let Some(block) = self.table.tree.first_from(key)? else { return Ok(None) };

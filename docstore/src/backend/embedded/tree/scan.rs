@@ -11,6 +11,9 @@ use crate::backend::embedded::error::{catch_panic, convert};
 use crate::error::{Error, Result};
 use crate::model::key::KeyRange;
 
+/// Tests an entry's key and value. A scan takes it as a trait object, so that its loops are compiled once.
+pub(crate) type Accept<'f> = dyn FnMut(&[u8], &[u8]) -> Result<bool> + 'f;
+
 enum Cursor<'a> {
     Borrowed(redb::Cursor<'a, TreeKey, Raw>),
     Shared(OwnedRange<TreeKey, Raw>),
@@ -38,11 +41,7 @@ impl<'a> TreeScan<'a> {
     }
 
     /// Advances to the next entry whose key and value `accept` returns true for, and returns that entry.
-    #[inline]
-    pub(crate) fn find(
-        &mut self,
-        mut accept: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<Option<TableEntry<'a>>> {
+    pub(crate) fn find(&mut self, accept: &mut Accept<'_>) -> Result<Option<TableEntry<'a>>> {
         if let Some(KeyRange::Point(key)) =
             self.range.take_if(|range| matches!(range, KeyRange::Point(_)))
         {
@@ -54,7 +53,10 @@ impl<'a> TreeScan<'a> {
         let Some(range @ KeyRange::Span { start, end }) = &self.range else { return Ok(None) };
         macro_rules! search {
             ($next:expr, $key:path, $value:path) => {
-                while let Some((key, value)) = $next.map_err(convert)? {
+                loop {
+                    // The guards are large, so an entry is moved only once it is accepted.
+                    let next = $next;
+                    let Ok(Some((key, value))) = &next else { break next.map(drop).map_err(convert)? };
                     let found = key.value();
                     let is_below = !start.is_empty() && compare_keys(found, start).is_lt();
                     let is_above = end.as_ref().is_some_and(|end| compare_keys(found, end).is_ge());
@@ -67,7 +69,8 @@ impl<'a> TreeScan<'a> {
                     }
                     self.is_broken = false;
                     if accept(found, value.value())? {
-                        return Ok(Some(TableEntry { key: Bytes($key(key)), value: Bytes($value(value)) }));
+                        let entry = |(key, value)| TableEntry { key: Bytes($key(key)), value: Bytes($value(value)) };
+                        return next.map(|next| next.map(entry)).map_err(convert);
                     }
                     self.is_broken = true;
                 }
@@ -80,11 +83,13 @@ impl<'a> TreeScan<'a> {
                 self.cursor = open_cursor(&self.tree, range, self.backward)?;
             }
             match &mut self.cursor {
-                Some(Cursor::Borrowed(entries)) => search!(
-                    if self.backward { entries.prev() } else { entries.next() },
-                    Backing::PageKey,
-                    Backing::Page
-                ),
+                // With a loop for each direction, the guards are made in place.
+                Some(Cursor::Borrowed(entries)) if self.backward => {
+                    search!(entries.prev(), Backing::PageKey, Backing::Page)
+                }
+                Some(Cursor::Borrowed(entries)) => {
+                    search!(entries.next(), Backing::PageKey, Backing::Page)
+                }
                 Some(Cursor::Shared(entries)) => search!(
                     if self.backward { entries.next_back() } else { entries.next() }.transpose(),
                     Backing::OwnedKey,
@@ -124,8 +129,8 @@ fn open_cursor<'a>(
             .map(Cursor::Borrowed)
     }
     let cursor = match tree {
-        Tree::Read(table) => seek(*table, range.bounds(), backward),
-        Tree::Shared(table) => table.range_owned(range.bounds()).map(Cursor::Shared),
+        Tree::Read(tree) => seek(&tree.table, range.bounds(), backward),
+        Tree::Shared(tree) => tree.table.range_owned(range.bounds()).map(Cursor::Shared),
         Tree::Write(table) => seek(*table, range.bounds(), backward),
         Tree::Empty => return Ok(None),
     };

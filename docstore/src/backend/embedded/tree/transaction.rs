@@ -57,7 +57,7 @@ impl<'t> TreeTransaction<'t> {
     /// Removes a range of keys without logging their values. No savepoint may need them restored.
     pub(crate) fn discard(&mut self, id: TableId, range: KeyRange) -> Result<()> {
         let mut keys = Vec::new();
-        self.tree(id).scan(range, false).find(|key, _| {
+        self.tree(id).scan(range, false).find(&mut |key, _| {
             keys.push(key.to_vec());
             Ok(false)
         })?;

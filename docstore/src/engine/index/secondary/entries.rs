@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::{lists, sort};
+use super::lists;
 use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, SecondaryIndex};
 use crate::error::{Error, Result};
 use crate::model::codec::{Damaged, Map, RecordHeader, describe};
@@ -143,7 +143,7 @@ impl IndexEntries {
     /// Puts the entries in table order, and drops those that a list repeats.
     pub(crate) fn sort(&mut self) {
         let bytes = |span: &Span| span.entry(&self.bytes).bytes;
-        sort::by_bytes(&mut self.spans, &bytes);
+        key::sort_by_bytes(&mut self.spans, &bytes);
         self.spans.dedup_by(|a, b| bytes(a) == bytes(b));
     }
 

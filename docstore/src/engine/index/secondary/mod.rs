@@ -6,14 +6,12 @@ mod check;
 mod duplicates;
 mod entries;
 mod lists;
-mod sort;
 mod unique;
 mod update;
 
 pub(crate) use self::duplicates::find_duplicates;
 pub(crate) use self::entries::{IndexEntries, split, split_from};
 pub(crate) use self::lists::MAX_COMBINATIONS;
-pub(crate) use self::sort::by_bytes as sort_by_bytes;
 pub(crate) use self::unique::unique_holders;
 use self::unique::{find_clash, unique_violation};
 use self::update::EntryEdits;

@@ -16,6 +16,9 @@ pub(super) fn prepare<'a>(
     context: &UpdateContext<'_>,
     edits: EntryEdits,
 ) -> Result<PreparedUpdate<'a>> {
+    if !index.unique {
+        return Ok(PreparedUpdate::Ready(edits.into_write(index)));
+    }
     let table = context.reader.table(index.table)?;
     let clash = match index.is_current() && !index.has_duplicates {
         true => find_clash(&table, &edits.added, &edits.removed)?,

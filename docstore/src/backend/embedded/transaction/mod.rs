@@ -2,35 +2,30 @@
 //! can never be committed.
 //!
 //! Changes go to the transaction's own version of the layer, and to its record for the log. A
-//! transaction that outgrows the log, or drops a table, becomes *direct*: it starts a write transaction
-//! of redb, and from then on the layer only collects small changes, to apply them to the trees in order.
+//! transaction that outgrows the log, or drops a table, becomes *direct* (`direct.rs`).
+
+mod direct;
+mod state;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io;
 use std::sync::OnceLock;
 
 use redb::WriteTransaction;
 
+pub(super) use self::state::TransactionState;
 use super::changes::Change;
 use super::error::catch_panic;
 use super::layer::{Layer, TableKind};
-use super::log;
 use super::packed::SetTable;
 use super::shared::Shared;
 use super::table::Table;
 use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::key::KeyRange;
 
-/// A direct transaction applies its changes to the trees whenever they take this much memory.
-const MAX_BUFFERED: usize = if cfg!(test) { 64 << 10 } else { 8 << 20 };
-/// A batch of this many entries goes straight to its tree, unless the log can take it.
-const LARGE_BATCH: usize = 128;
-/// In a direct transaction, so does a value of this size.
+/// A value of this size goes straight to its tree, unless the log can take it.
 const LARGE_VALUE: usize = 16 << 10;
-/// What an entry takes in a record besides its key and its value, at most.
-const ENTRY_OVERHEAD: usize = 19;
 
 /// One writer's access to an `OpenTransaction`.
 pub(crate) struct Transaction<'t> {
@@ -52,24 +47,6 @@ pub(super) struct Source<'t> {
     pub(super) direct: &'t OnceLock<WriteTransaction>,
 }
 
-/// The state that the successive writers of one transaction share.
-pub(super) struct TransactionState {
-    pub(super) layer: Layer,
-    /// The number that the commit will have.
-    pub(super) commit: u64,
-    /// The changes so far, after room for a header. It is incomplete once `is_logged` is false.
-    pub(super) record: Vec<u8>,
-    /// Whether the transaction may still be committed to the log.
-    pub(super) is_logged: bool,
-    max_record: usize,
-    /// The tables that were opened but do not exist yet. Only a direct commit can create them.
-    pub(super) new_tables: Vec<TableId>,
-    /// The memory taken by the changes that have not been applied to the trees.
-    pub(super) buffered: usize,
-    /// The error message of the change that poisoned the transaction, if any.
-    pub(super) poison: Option<String>,
-}
-
 /// New values by key. `None` removes the key.
 pub(crate) type Edits = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 
@@ -79,32 +56,6 @@ pub(crate) struct UndoPoint {
     record_len: usize,
     undo_position: u64,
     changed: bool,
-}
-
-impl TransactionState {
-    pub(super) fn new(layer: Layer, commit: u64, max_record: usize) -> Self {
-        let (record, new_tables) = (log::new_record(), Vec::new());
-        Self {
-            layer,
-            commit,
-            record,
-            is_logged: true,
-            max_record,
-            new_tables,
-            buffered: 0,
-            poison: None,
-        }
-    }
-
-    pub(super) fn require_unpoisoned(&self) -> Result<()> {
-        match &self.poison {
-            None => Ok(()),
-            Some(cause) => Err(Error::Io {
-                action: "the transaction was rolled back after an earlier failure".to_owned(),
-                cause: io::Error::other(cause.clone()),
-            }),
-        }
-    }
 }
 
 impl<'t> Transaction<'t> {
@@ -137,7 +88,8 @@ impl<'t> Transaction<'t> {
                 self.source.snapshot.opened(id).map_or(Tree::Empty, |table| Tree::Read(table))
             }
         };
-        Table { tree, changes: self.state.layer.table(id).map(Cow::Borrowed) }
+        let changes = self.state.layer.table(id).map(Cow::Borrowed);
+        Table { tree, changes, queue: self.state.queue(id) }
     }
 
     pub(crate) fn insert(&mut self, id: TableId, key: &[u8], value: &[u8]) -> Result<()> {
@@ -153,6 +105,7 @@ impl<'t> Transaction<'t> {
         /// The values may be large, so only a few are worth the extra reads of a buffered removal.
         const FEW: usize = 8;
         self.change(|this| {
+            this.end_queue(id)?;
             let mut keys = Vec::new();
             this.table(id).scan(vec![range.clone()], false).find(|key, _| {
                 keys.push(key.to_vec());
@@ -186,11 +139,15 @@ impl<'t> Transaction<'t> {
         let Some(size) = entries.peek().map(|(key, value)| key.len() + value.len()) else {
             return Ok(());
         };
-        self.change(|this| match this.is_large(entries.len(), size) {
+        self.change(|this| match this.bypasses(id, entries.len(), size, exist == Some(false))? {
             true => this.tree_of(id)?.insert_sorted(id, entries),
-            false => {
-                entries.try_for_each(|(key, value)| this.set_known(id, key, Some(value), exist))
-            }
+            false => entries.try_for_each(|(key, value)| {
+                let is_new = exist == Some(false) && value.len() < LARGE_VALUE;
+                if is_new && this.enqueue((id, false), key, value)? {
+                    return Ok(());
+                }
+                this.set_known(id, key, Some(value), exist)
+            }),
         })
     }
 
@@ -202,7 +159,7 @@ impl<'t> Transaction<'t> {
     ) -> Result<()> {
         let mut keys = keys.peekable();
         let Some(size) = keys.peek().map(|key| key.len()) else { return Ok(()) };
-        self.change(|this| match this.is_large(keys.len(), size) {
+        self.change(|this| match this.bypasses(id, keys.len(), size, false)? {
             true => {
                 this.tree_of(id).and_then(|trees| keys.try_for_each(|key| trees.remove(id, key)))
             }
@@ -234,13 +191,17 @@ impl<'t> Transaction<'t> {
             return Ok(());
         };
         self.change(|this| {
-            if this.is_large(removed.len() + added.len(), size) {
+            if this.bypasses(table, removed.len() + added.len(), size, removed.len() == 0)? {
                 return this.tree_of(table)?.edit_packed(table, removed, added);
             }
             this.open(table)?;
             for (key, is_present) in
                 removed.map(|key| (key, false)).chain(added.map(|key| (key, true)))
             {
+                if is_present && this.enqueue((table, true), key, &[])? {
+                    continue;
+                }
+                this.end_queue(table)?;
                 if !is_present {
                     // A checkpoint would skip a malformed block, and leave the key in it.
                     SetTable { table: this.table(table), is_packed: true }.get(key)?;
@@ -256,12 +217,17 @@ impl<'t> Transaction<'t> {
     pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
         self.change(|this| {
             this.state.layer.take(id);
+            this.state.queues.retain(|queue| queue.table != id);
             this.trees()?.drop_table(id)
         })
     }
 
     /// Opens a savepoint. Until it ends, no table may be dropped.
     pub(crate) fn savepoint(&mut self) -> UndoPoint {
+        // A failure poisons the transaction, which then has nothing left to undo.
+        while let Some(id) = self.state.queues.last().map(|queue| queue.table)
+            && self.change(|this| this.end_queue(id)).is_ok()
+        {}
         self.savepoints += 1;
         UndoPoint {
             layer: self.state.layer.clone(),
@@ -279,6 +245,7 @@ impl<'t> Transaction<'t> {
                 this.trees.as_mut().map_or(Ok(()), |trees| trees.undo(savepoint.undo_position))?;
                 this.state.record.truncate(savepoint.record_len);
                 (this.state.layer, this.changed) = (savepoint.layer, savepoint.changed);
+                this.state.measure();
                 Ok(())
             });
         }
@@ -293,28 +260,15 @@ impl<'t> Transaction<'t> {
         self.state.require_unpoisoned().map(|()| self.changed)
     }
 
-    /// Makes the transaction direct, applies every change so far, and lets `work` change the trees.
-    pub(super) fn on_trees(
-        &mut self,
-        work: impl FnOnce(&mut TreeTransaction<'t>) -> Result<()>,
-    ) -> Result<()> {
-        self.change(|this| this.fold().and_then(work))
-    }
-
     #[cfg(test)]
     pub(crate) fn fail_change(&mut self) -> Result<()> {
-        self.change(|_| Err(Error::corrupt("a change failed")))
+        self.change(|_| Err(crate::Error::corrupt("a change failed")))
     }
 
     fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.state.require_unpoisoned()?;
         self.changed = true;
         catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
-    }
-
-    /// Returns whether a batch of entries of about this size should bypass the layer.
-    fn is_large(&self, entries: usize, size: usize) -> bool {
-        entries >= LARGE_BATCH && !self.fits_log(entries.saturating_mul(size + ENTRY_OVERHEAD))
     }
 
     fn fits_log(&self, more_bytes: usize) -> bool {
@@ -337,6 +291,7 @@ impl<'t> Transaction<'t> {
             return self.tree_of(table)?.set(table, key, value);
         }
         self.open(table)?;
+        self.end_queue(table)?;
         let (existed, len) = {
             let current = self.table(table);
             let look_up = || current.get_unloaded(key).map(|found| found.is_some());
@@ -363,42 +318,7 @@ impl<'t> Transaction<'t> {
         key: &[u8],
         value: Option<&[u8]>,
     ) -> Result<()> {
-        self.state.buffered += self.state.layer.set(table, key, value, self.state.commit);
-        if self.state.buffered > MAX_BUFFERED { self.fold().map(drop) } else { Ok(()) }
-    }
-
-    /// Makes the transaction direct, and returns its trees.
-    fn trees(&mut self) -> Result<&mut TreeTransaction<'t>> {
-        if self.trees.is_none() {
-            self.state.is_logged = false;
-            let transaction = self.source.store.begin_direct()?;
-            let trees = self
-                .trees
-                .insert(TreeTransaction::new(self.source.direct.get_or_init(|| transaction)));
-            if self.savepoints > 0 {
-                trees.start_undo_log();
-            }
-            self.opened.iter().chain(&self.state.new_tables).try_for_each(|&id| trees.open(id))?;
-        }
-        Ok(self.trees.as_mut().expect("they were just opened"))
-    }
-
-    /// Like `trees`, and applies the layer's changes to one table, whose tree may then be changed.
-    fn tree_of(&mut self, id: TableId) -> Result<&mut TreeTransaction<'t>> {
-        self.trees()?.open(id)?;
-        let changes = self.state.layer.take(id);
-        let trees = self.trees()?;
-        changes.map_or(Ok(()), |changes| trees.fold_table(id, &changes))?;
-        Ok(trees)
-    }
-
-    /// Like `trees`, and applies all the layer's changes.
-    fn fold(&mut self) -> Result<&mut TreeTransaction<'t>> {
-        self.trees()?;
-        let layer = std::mem::take(&mut self.state.layer);
-        self.state.buffered = 0;
-        let trees = self.trees()?;
-        trees.fold(&layer)?;
-        Ok(trees)
+        let added = self.state.layer.set(table, key, value, self.state.commit);
+        if self.state.is_logged { Ok(()) } else { self.limit_memory(added) }
     }
 }
