@@ -19,7 +19,7 @@ const POSTS_PER_AUTHOR: usize = 100;
 /// One of the loaded posts in this many is soft-deleted.
 const DELETED_ONE_IN: u64 = 32;
 
-#[derive(Default, Serialize, Deserialize, Document)]
+#[derive(Clone, Default, Serialize, Deserialize, Document)]
 #[docstore(index(fields("author", "created")))]
 pub struct Post {
     pub id: u64,

@@ -1,5 +1,7 @@
 //! An app's writes. The answer of each includes a digest of the state that it leaves.
 
+use std::hint::black_box;
+
 use fastrand::Rng;
 
 use super::Workload;
@@ -163,7 +165,18 @@ fn serve(
 ) -> Result<Option<Outcome>> {
     let (docs, requests) = (instance.docs, updates * period);
     let random = &mut Rng::with_seed(mix(period as u64, round.into()));
-    measure(instance, round, Size { requests, ..Size::each(updates) }, |system| {
+    if let Some(bound) = &mut instance.bound {
+        // No database can return a post for less than the cost of copying it.
+        let posts = post::generate(docs, 0..docs);
+        let (cost, ()) = timed(requests, || {
+            (0..requests).try_for_each(|request| {
+                black_box(posts[post::live_id(docs, random) as usize - 1].clone());
+                if request % period == 0 { bound.commit(1) } else { Ok(()) }
+            })
+        })?;
+        return Ok(Some(Outcome { cost, answer: 0 }));
+    }
+    measure(instance, round, Size::each(requests), |system| {
         (0..requests).try_fold(0, |sum, request| {
             let id = post::live_id(docs, random);
             match request % period {

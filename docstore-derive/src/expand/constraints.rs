@@ -125,6 +125,8 @@ pub fn callbacks(input: &Input<'_>) -> TokenStream {
     });
     let validate = input.attrs.validate.map(|span| {
         quote_spanned! {generated_at(span)=>
+            const __VALIDATES: bool = true;
+
             fn __validate(&self, __violations: &mut __crate::Violations) {
                 <Self as __crate::Validate>::validate(self, __violations);
             }

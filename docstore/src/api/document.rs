@@ -55,6 +55,9 @@ pub trait Document: Serialize + DeserializeOwned + 'static {
     const __HOOKS: Option<HookTable<Self>> = None;
 
     #[doc(hidden)]
+    const __VALIDATES: bool = false;
+
+    #[doc(hidden)]
     fn __validate(&self, _: &mut Violations) {}
 
     /// See `Nested::__adopt_nested`.

@@ -5,11 +5,12 @@ use serde::de::DeserializeOwned;
 use super::document::{Document, declared_schema, id_of};
 use crate::declare::Declaration;
 use crate::engine::catalog::Collection;
-use crate::engine::write::{Batch, Candidate};
+use crate::engine::write::{Batch, Candidate, Filled};
 use crate::engine::{CollectionReader, Visibility};
 use crate::error::{Error, Result, Violations};
 use crate::model::codec::{
-    CodecError, IdField, Names, RecordHeader, decode_document, encode_document, encode_limited,
+    CodecError, IdField, Names, RecordHeader, decode_abridged, decode_document, encode_document,
+    encode_limited,
 };
 use crate::model::document::DocId;
 
@@ -28,12 +29,18 @@ pub(super) fn encode<T: Document>(
 }
 
 /// Decodes a record before it is written. Serde lets a type write what it cannot read, as with a skipped
-/// field that has no default, and such a document would be lost.
+/// field that has no default, and such a document would be lost. The copy has its texts only if
+/// `Validate` reads them, or a default may have filled one in.
 pub(super) fn read_back<T: Document>(candidate: &Candidate<'_>) -> Result<T> {
     let Candidate { collection, given_id, id, record, .. } = candidate;
-    decode_document(record, &collection.names, collection.schema.id.location(), id.value()).map_err(
-        |error| error.into_error(T::COLLECTION, given_id.as_text(), "it could not be read back: "),
-    )
+    let (names, id_field) = (&collection.names, collection.schema.id.location());
+    let copy = match T::__VALIDATES || candidate.filled == Filled::Defaults {
+        true => decode_document(record, names, id_field, id.value()),
+        false => decode_abridged(record, names, id_field, id.value()),
+    };
+    copy.map_err(|error| {
+        error.into_error(T::COLLECTION, given_id.as_text(), "it could not be read back: ")
+    })
 }
 
 /// Checks a raw write against the collection's registered type, and runs that type's `Validate`.

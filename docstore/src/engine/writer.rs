@@ -3,8 +3,9 @@
 //! A writer knows nothing of documents or indexes. Each ability is a module of functions that take a
 //! writer, or only its transaction or a reader where that is enough.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::catalog::{Catalog, Collection, ViewFunctions};
 use super::reader::CollectionReader;
@@ -36,6 +37,8 @@ pub(crate) struct Writer<'t> {
     pub(crate) issued: &'t mut IssuedIds,
     pub(crate) shared: &'t WriterShared,
     removals_at_commit: Vec<(TableId, KeyRange)>,
+    /// The collection that `open` last returned, and the catalog that it came from.
+    last_opened: Option<(Arc<Catalog>, Arc<Collection>)>,
     is_autocommit: bool,
     open_savepoints: usize,
 }
@@ -55,13 +58,14 @@ impl<'t> Writer<'t> {
         issued: &'t mut IssuedIds,
         shared: &'t WriterShared,
     ) -> Self {
-        let (removals_at_commit, is_autocommit, open_savepoints) = Default::default();
+        let (removals_at_commit, last_opened, is_autocommit, open_savepoints) = Default::default();
         Self {
             transaction,
             catalog,
             issued,
             shared,
             removals_at_commit,
+            last_opened,
             is_autocommit,
             open_savepoints,
         }
@@ -84,12 +88,19 @@ impl<'t> Writer<'t> {
 
     /// Finds a collection, and opens every table that a reader of it needs.
     pub(crate) fn open(&mut self, name: &str) -> Result<Arc<Collection>> {
+        if let Some((catalog, collection)) = &self.last_opened
+            && Arc::ptr_eq(catalog, &self.catalog)
+            && collection.name() == name
+        {
+            return Ok(Arc::clone(collection));
+        }
         let collection = Arc::clone(self.catalog.get(name)?);
         let references = collection.schema.references.iter();
         let targets = references.filter_map(|one| Some(self.catalog.find(&one.collection)?.table));
         for table in collection.tables().chain(targets).chain(self.catalog.attachments) {
             self.transaction.open(table)?;
         }
+        self.last_opened = Some((Arc::clone(&self.catalog), Arc::clone(&collection)));
         Ok(collection)
     }
 

@@ -3,6 +3,7 @@
 mod aggregates;
 mod attachments;
 mod bad_files;
+mod bulk_inserts;
 mod changes;
 mod check;
 mod collections;

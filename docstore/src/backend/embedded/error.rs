@@ -1,5 +1,6 @@
 //! Turns redb's errors, and its panics on a damaged page, into our errors.
 
+use std::any::Any;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -10,11 +11,20 @@ use crate::error::{Error, Result};
 /// The app's code must not run inside `work`: its panic would be reported as damage.
 #[inline]
 pub(super) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
-        Err(Error::corrupt(format!("a page cannot be read ({})", text.unwrap_or("no detail"))))
-    })
+    // The error takes another way out, since copying a whole `Result` stalls the processor.
+    let mut failure = None;
+    match catch_unwind(AssertUnwindSafe(|| work().map_err(|error| failure = Some(error)))) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(())) => Err(failure.expect("it was just set")),
+        Err(panic) => Err(from_panic(&*panic)),
+    }
+}
+
+#[cold]
+fn from_panic(panic: &dyn Any) -> Error {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
+    Error::corrupt(format!("a page cannot be read ({})", text.unwrap_or("no detail")))
 }
 
 /// Converts a redb error. A `From` impl would put redb's types in the public API.

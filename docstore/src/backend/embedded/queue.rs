@@ -1,6 +1,6 @@
-//! Queues, in which a direct transaction collects a table's new keys without sorting them into the layer.
+//! Queues, in which a direct transaction collects a table's new entries without sorting them into the layer.
 //!
-//! A loop of inserts looks up single keys, and never scans. A queue takes a key for the price of a copy,
+//! A loop of writes looks up single keys, and never scans. A queue takes a key for the price of a copy,
 //! finds it by its hash, and is sorted once, on its way to the tree. It is newer than the layer's changes
 //! to its table. Once the table is scanned, or changed in another way, the queue takes no more keys.
 
@@ -24,6 +24,15 @@ const LOOKUP_SIZE: usize = 32;
 
 /// The offsets in a queue's buffer of an entry's key, of its value, and of its end.
 type Span = [u32; 3];
+
+/// A change that a queue can take.
+#[derive(Clone, Copy)]
+pub(super) enum Queued<'v> {
+    /// Adds a key to a packed table.
+    Key,
+    /// Sets an entry of a plain table. `exists` says whether the table has its key already.
+    Entry { value: &'v [u8], exists: bool },
+}
 
 pub(super) struct Queue {
     pub(super) table: TableId,
@@ -60,25 +69,39 @@ impl Queue {
         (found == key).then_some(Some(value))
     }
 
-    /// Adds an entry, whose key a plain table must not have yet. Returns false if it cannot.
-    pub(super) fn push(&mut self, key: &[u8], value: &[u8]) -> bool {
+    /// Returns false if the queue cannot take the change.
+    pub(super) fn push(&mut self, key: &[u8], change: Queued<'_>) -> bool {
         if self.merged.get().is_some() {
             return false;
         }
-        if let TableKind::Plain { len } = &mut self.kind {
-            let hash = self.positions.hasher().hash_one(key);
-            let Entry::Vacant(slot) = self.positions.entry(hash) else { return false };
-            slot.insert(self.spans.len() as u32);
-            *len = len.saturating_add(1);
-            match compare_keys(key, &self.last).is_gt() {
-                true => key.clone_into(&mut self.last),
-                false => self.is_appended = false,
+        let Queued::Entry { value, exists } = change else {
+            let span = append(&mut self.bytes, key, &[]);
+            self.spans.push(span);
+            return true;
+        };
+        match self.positions.entry(self.positions.hasher().hash_one(key)) {
+            Entry::Vacant(slot) => {
+                slot.insert(self.spans.len() as u32);
+                self.spans.push(append(&mut self.bytes, key, value));
+                match compare_keys(key, &self.last).is_gt() {
+                    true => key.clone_into(&mut self.last),
+                    false => self.is_appended = false,
+                }
+            }
+            Entry::Occupied(slot) => {
+                let span = &mut self.spans[*slot.get() as usize];
+                match entry(&self.bytes, span) {
+                    (other, _) if other != key => return false,
+                    (_, old) if old.len() != value.len() => {
+                        *span = append(&mut self.bytes, key, value)
+                    }
+                    _ => self.bytes[span[1] as usize..span[2] as usize].copy_from_slice(value),
+                }
             }
         }
-        let start = self.bytes.len();
-        self.bytes.extend_from_slice(key);
-        self.bytes.extend_from_slice(value);
-        self.spans.push([start, start + key.len(), self.bytes.len()].map(|offset| offset as u32));
+        if let TableKind::Plain { len } = &mut self.kind {
+            *len = len.saturating_add((!exists).into());
+        }
         true
     }
 
@@ -134,4 +157,12 @@ impl Queue {
 fn entry<'b>(bytes: &'b [u8], span: &Span) -> (&'b [u8], &'b [u8]) {
     let [start, middle, end] = span.map(|offset| offset as usize);
     (&bytes[start..middle], &bytes[middle..end])
+}
+
+#[inline]
+fn append(bytes: &mut Vec<u8>, key: &[u8], value: &[u8]) -> Span {
+    let start = bytes.len();
+    bytes.extend_from_slice(key);
+    bytes.extend_from_slice(value);
+    [start, start + key.len(), bytes.len()].map(|offset| offset as u32)
 }

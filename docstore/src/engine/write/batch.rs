@@ -62,7 +62,7 @@ impl<'d> Batch<'d> {
             chunk_start: None,
             max_document_size: writer.shared.max_document_size,
             records: Vec::with_capacity(512),
-            documents: Vec::new(),
+            documents: Vec::with_capacity(1),
         })
     }
 

@@ -50,7 +50,7 @@ fn store_known(
     }
     let reader = writer.reader_of(collection);
     let context = UpdateContext { reader: &reader, functions: &writer.shared.functions, changes };
-    let mut updates = Vec::new();
+    let mut updates = Vec::with_capacity(8);
     for (table, data) in derived_data(collection) {
         let is_deferred = |index: &&SecondaryIndex| deferred.is_some() && index.table == table;
         let prepared = match unique_indexes(collection).find(is_deferred) {

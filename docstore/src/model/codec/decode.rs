@@ -1,6 +1,8 @@
 //! Decodes an encoded value into any `Deserialize` type.
 
+use std::any::{TypeId, type_name};
 use std::borrow::Cow;
+use std::marker::PhantomData;
 
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Visitor};
@@ -23,8 +25,22 @@ pub(crate) fn decode_document<'i, T: DeserializeOwned>(
     id_field: impl Into<IdField<'i>>,
     id: Value<'_>,
 ) -> Result<T> {
+    decode_in(record, Context { names, id_field: id_field.into(), id, abridged: None })
+}
+
+/// Fails exactly if `decode_document` would, for a record that the encoder has just made. The result's
+/// own fields of type `String` and `Vec<String>` may be left empty, which saves most of the work.
+pub(crate) fn decode_abridged<T: DeserializeOwned + 'static>(
+    record: &[u8],
+    names: &Names,
+    id_field: IdField<'_>,
+    id: Value<'_>,
+) -> Result<T> {
+    decode_in(record, Context { names, id_field, id, abridged: Some(TypeId::of::<T>()) })
+}
+
+fn decode_in<T: DeserializeOwned>(record: &[u8], context: Context<'_>) -> Result<T> {
     let value = Value::Map(Map::of_record(record)?);
-    let context = Context { names, id_field: id_field.into(), id };
     T::deserialize(Decoder { value, at: Nesting { context: &context, depth: 0, somes: 0 } })
 }
 
@@ -34,7 +50,7 @@ pub(crate) fn decode_value<T>(
     names: &Names,
     read: impl FnOnce(Decoder<'_>) -> Result<T>,
 ) -> Result<T> {
-    let context = Context { names, id_field: "".into(), id: Value::NULL };
+    let context = Context { names, id_field: "".into(), id: Value::NULL, abridged: None };
     read(Decoder { value, at: Nesting { context: &context, depth: 1, somes: 0 } })
 }
 
@@ -42,6 +58,8 @@ struct Context<'a> {
     names: &'a Names,
     id_field: IdField<'a>,
     id: Value<'a>,
+    /// The document's type, if its texts need not be read.
+    abridged: Option<TypeId>,
 }
 
 /// How deeply a value is nested. The counts bound the recursion on damaged or mismatched data.
@@ -195,8 +213,12 @@ impl<'de> Deserializer<'de> for Decoder<'_> {
         _: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value> {
+        // Only in what serde has derived is it certain that no code looks at a `String` after reading it.
+        let is_abridged = self.at.depth == 0
+            && self.at.context.abridged == Some(typeid::of::<V::Value>())
+            && type_name::<V>().ends_with(">::deserialize::__Visitor<'_>");
         match self.value {
-            Value::Map(map) => visitor.visit_map(StructFields(self.map_reader(map)?)),
+            Value::Map(map) => visitor.visit_map(StructFields(self.map_reader(map)?, is_abridged)),
             _ => Err(self.mismatch(&visitor)),
         }
     }
@@ -310,7 +332,8 @@ impl<'de> de::MapAccess<'de> for MapReader<'_> {
 
 /// Reads a struct's entries with every key as a name. Given other keys, serde would take a number for a
 /// field's position, and would compile a reader of every kind of key for each struct.
-struct StructFields<'a>(MapReader<'a>);
+/// The flag says whether to leave out texts, as `decode_abridged` does.
+struct StructFields<'a>(MapReader<'a>, bool);
 
 impl<'a> StructFields<'a> {
     /// Handles the usual key in a few instructions, and leaves any other to `next_name`.
@@ -350,7 +373,22 @@ impl<'de> de::MapAccess<'de> for StructFields<'_> {
 
     #[inline]
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
-        self.0.next_value_seed(seed)
+        let (mut value, wanted) = (self.0.value()?, typeid::of::<S>());
+        let is_text =
+            [TypeId::of::<PhantomData<String>>(), TypeId::of::<PhantomData<Option<String>>>()]
+                .contains(&wanted);
+        match value {
+            Value::Text(_) if is_text && self.1 => value = Value::Text(b""),
+            Value::List(list)
+                if wanted == TypeId::of::<PhantomData<Vec<String>>>()
+                    && self.1
+                    && list.has_only_texts() =>
+            {
+                value = Value::List(List::EMPTY)
+            }
+            _ => {}
+        }
+        seed.deserialize(Decoder { value, at: self.0.at }).map_err(|error| self.0.locate(error))
     }
 }
 

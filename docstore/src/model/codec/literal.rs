@@ -28,6 +28,14 @@ impl Literal {
         encode_standalone(write).map(Self)
     }
 
+    /// Wraps UTF-8 of at most 127 bytes.
+    pub(crate) fn of_short_text(text: &[u8]) -> Self {
+        let mut bytes = Vec::with_capacity(1 + text.len());
+        bytes.push(text.len() as u8);
+        bytes.extend_from_slice(text);
+        Self(bytes)
+    }
+
     pub(crate) fn null() -> Self {
         Self(vec![format::NULL])
     }

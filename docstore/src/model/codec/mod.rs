@@ -24,7 +24,7 @@ mod tests;
 mod value;
 
 pub(crate) use self::canonical::push_canonical;
-pub(crate) use self::decode::{Decoder, decode_document, decode_value};
+pub(crate) use self::decode::{Decoder, decode_abridged, decode_document, decode_value};
 pub(crate) use self::display::describe;
 pub(crate) use self::edited_json::EditedJson;
 pub(crate) use self::encode::{encode_document, encode_limited, ordered_maps};

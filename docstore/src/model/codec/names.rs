@@ -59,7 +59,15 @@ impl Names {
     /// are.
     #[inline]
     pub(super) fn token_after(&self, previous: NameToken, name: &str) -> Option<NameToken> {
-        if self.name(previous + 1) == Some(name) { Some(previous + 1) } else { self.token(name) }
+        // Names are short, so a call of `memcmp` would cost more than the comparison.
+        let is_same = |next: &str| {
+            next.len() == name.len() && next.bytes().zip(name.bytes()).all(|(a, b)| a == b)
+        };
+        if self.name(previous + 1).is_some_and(is_same) {
+            Some(previous + 1)
+        } else {
+            self.token(name)
+        }
     }
 }
 

@@ -78,7 +78,7 @@ impl<'a, const N: usize> FieldSpans<'a, N> {
         let added = values.iter().flatten().map(|value| value.len() + 1).sum::<usize>();
         let (mut out, mut copied) = (Vec::with_capacity(self.record.len() + added), 0);
         let mut order: [usize; N] = std::array::from_fn(|field| field);
-        order.sort_by_key(|&field| (self.spans[field].is_empty(), self.spans[field].start));
+        order.sort_unstable_by_key(|&field| (self.spans[field].start.wrapping_sub(1), field));
         for field in order {
             let (Some(name), Some(value)) = (self.wanted[field], values[field]) else { continue };
             let span = &self.spans[field];

@@ -152,6 +152,17 @@ fn validate_text(text: &[u8]) -> Result<()> {
 pub(crate) struct List<'a>(&'a [u8]);
 
 impl<'a> List<'a> {
+    pub(super) const EMPTY: Self = Self(&[]);
+
+    pub(super) fn has_only_texts(mut self) -> bool {
+        while let Ok(Some(Value::Text(_))) = self.next() {
+            if self.is_empty() {
+                return true;
+            }
+        }
+        false
+    }
+
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()

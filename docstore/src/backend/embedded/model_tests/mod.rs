@@ -56,6 +56,7 @@ impl Writer<'_> {
                 }
                 5 if depth == 0 && id != PACKED => self.discard(id),
                 6 | 7 => self.compare(id),
+                8..12 if self.is_large => self.set_each(id),
                 _ => self.edit(id),
             }
         }
@@ -80,6 +81,29 @@ impl Writer<'_> {
         prefix.resize(if self.is_large { 1 } else { 4 }, 0);
         Rc::make_mut(self.model.get_mut(&id).unwrap()).retain(|key, _| !key.starts_with(&prefix));
         self.transaction.discard(id, KeyRange::prefix(prefix)).unwrap();
+    }
+
+    /// Sets single entries whose keys it has looked up, as a loop of writes does. A direct transaction queues them.
+    fn set_each(&mut self, id: TableId) {
+        let (is_appended, random) = (self.random.bool(), &mut *self.random);
+        let entries = Rc::make_mut(self.model.get_mut(&id).unwrap());
+        let last = entries.keys().next_back().filter(|last| last.len() < 40).cloned();
+        let prefix = last.filter(|_| is_appended);
+        for number in 0..random.u16(1..400) {
+            let appended = prefix.as_ref().map(|last| [last, &number.to_be_bytes()[..]].concat());
+            let (new, transaction) =
+                (appended.unwrap_or_else(|| key(random)), &mut self.transaction);
+            let value = vec![random.u8(..); if id == PACKED { 0 } else { random.usize(..200) }];
+            if id == PACKED {
+                transaction.edit_packed(id, [].into_iter(), [&new[..]].into_iter()).unwrap();
+            } else {
+                let found = transaction.table(id).get(&new).unwrap().map(|found| found.to_vec());
+                assert_eq!(found.as_ref(), entries.get(&new));
+                let entry = [(&new[..], &value[..])].into_iter();
+                transaction.store_sorted(id, entry, Some(found.is_some())).unwrap();
+            }
+            entries.insert(new, value);
+        }
     }
 
     fn random_edits(&mut self, id: TableId) -> Edits {

@@ -179,12 +179,15 @@ fn merge<'a>(old: &'a ByteArena, [removed, added]: [&[&'a [u8]]; 2]) -> Vec<&'a 
         }
     }
     let (mut keys, mut rest) = (Vec::with_capacity(old.len() + added.len()), &old[..]);
-    for &key in added {
+    // An index that is loaded or extended gets most of its keys after all the old ones.
+    let (within, beyond) = added.split_at(added.partition_point(|key| Some(key) <= old.last()));
+    for &key in within {
         let (below, from) = rest.split_at(rest.partition_point(|other| *other < key));
         keys.extend_from_slice(below);
         keys.push(key);
         rest = from.strip_prefix(&[key]).unwrap_or(from);
     }
     keys.extend_from_slice(rest);
+    keys.extend_from_slice(beyond);
     keys
 }

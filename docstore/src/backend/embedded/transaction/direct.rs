@@ -3,7 +3,7 @@
 
 use super::Transaction;
 use crate::backend::embedded::layer::TableKind;
-use crate::backend::embedded::queue::Queue;
+use crate::backend::embedded::queue::{Queue, Queued};
 use crate::backend::embedded::tree::{TableId, TreeTransaction};
 use crate::error::Result;
 
@@ -35,6 +35,8 @@ impl<'t> Transaction<'t> {
         if self.trees.is_none() {
             self.state.is_logged = false;
             self.state.measure();
+            let share = self.source.store.settings.cache_size / CACHE_SHARE;
+            self.raise_budget(share.clamp(MIN_BUDGET, MAX_BUDGET));
             let transaction = self.source.store.begin_direct()?;
             let trees = self
                 .trees
@@ -85,26 +87,21 @@ impl<'t> Transaction<'t> {
     /// Lets the collected changes take at least this much memory, for a caller that holds more itself.
     pub(crate) fn raise_budget(&mut self, bytes: usize) {
         // A queue's offsets have 32 bits.
-        self.state.min_budget = self.state.min_budget.max(bytes.min(1 << 30));
+        self.state.budget = self.state.budget.max(bytes.min(1 << 30));
     }
 
-    /// Adds a new key to its table's queue. Returns false if the key must go through the layer.
-    pub(super) fn enqueue(
-        &mut self,
-        (id, is_packed): (TableId, bool),
-        key: &[u8],
-        value: &[u8],
-    ) -> Result<bool> {
+    /// Adds a change to its table's queue. Returns false if the change must go through the layer.
+    pub(super) fn enqueue(&mut self, id: TableId, key: &[u8], change: Queued<'_>) -> Result<bool> {
         if self.trees.is_none() || !self.may_queue(id) {
             return Ok(false);
         }
         if self.state.queue(id).is_none() {
-            self.start_queue(id, is_packed)?;
+            self.start_queue(id, matches!(change, Queued::Key))?;
         }
         let queue = self.state.queues.iter_mut().find(|queue| queue.table == id);
         let queue = queue.expect("it was just started");
         let before = queue.size();
-        if !queue.push(key, value) {
+        if !queue.push(key, change) {
             return Ok(false);
         }
         let added = queue.size() - before;
@@ -133,20 +130,23 @@ impl<'t> Transaction<'t> {
 
     /// Counts memory that a change has taken. Beyond the budget, the tables with the most changes get
     /// them first, which leaves the small keys of the indexes to gather into large batches.
+    #[inline]
     pub(super) fn limit_memory(&mut self, added: usize) -> Result<()> {
         self.state.buffered += added;
-        self.trees()?;
-        let budget = (self.source.store.settings.cache_size / CACHE_SHARE)
-            .clamp(MIN_BUDGET, MAX_BUDGET)
-            .max(self.state.min_budget);
-        if self.state.buffered <= budget {
-            return Ok(());
+        if self.trees.is_none() {
+            self.trees()?;
         }
+        if self.state.buffered <= self.state.budget { Ok(()) } else { self.free_memory() }
+    }
+
+    fn free_memory(&mut self) -> Result<()> {
         loop {
             self.state.measure();
             let largest = self.state.sizes().max();
             match largest {
-                Some((_, id)) if self.state.buffered > budget / 4 * 3 => self.flush(id)?,
+                Some((_, id)) if self.state.buffered > self.state.budget / 4 * 3 => {
+                    self.flush(id)?
+                }
                 _ => return Ok(()),
             }
         }

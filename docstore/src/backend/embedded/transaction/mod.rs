@@ -18,6 +18,7 @@ use super::changes::Change;
 use super::error::catch_panic;
 use super::layer::{Layer, TableKind};
 use super::packed::SetTable;
+use super::queue::Queued;
 use super::shared::Shared;
 use super::table::Table;
 use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
@@ -142,8 +143,9 @@ impl<'t> Transaction<'t> {
         self.change(|this| match this.bypasses(id, entries.len(), size, exist == Some(false))? {
             true => this.tree_of(id)?.insert_sorted(id, entries),
             false => entries.try_for_each(|(key, value)| {
-                let is_new = exist == Some(false) && value.len() < LARGE_VALUE;
-                if is_new && this.enqueue((id, false), key, value)? {
+                if let (Some(exists), ..LARGE_VALUE) = (exist, value.len())
+                    && this.enqueue(id, key, Queued::Entry { value, exists })?
+                {
                     return Ok(());
                 }
                 this.set_known(id, key, Some(value), exist)
@@ -198,7 +200,7 @@ impl<'t> Transaction<'t> {
             for (key, is_present) in
                 removed.map(|key| (key, false)).chain(added.map(|key| (key, true)))
             {
-                if is_present && this.enqueue((table, true), key, &[])? {
+                if is_present && this.enqueue(table, key, Queued::Key)? {
                     continue;
                 }
                 this.end_queue(table)?;
@@ -262,13 +264,15 @@ impl<'t> Transaction<'t> {
 
     #[cfg(test)]
     pub(crate) fn fail_change(&mut self) -> Result<()> {
-        self.change(|_| Err(crate::Error::corrupt("a change failed")))
+        self.change(|_| Err(crate::error::Error::corrupt("a change failed")))
     }
 
     fn change(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.state.require_unpoisoned()?;
         self.changed = true;
-        catch_panic(|| work(self)).inspect_err(|error| self.state.poison = Some(error.to_string()))
+        let Err(error) = catch_panic(|| work(self)) else { return Ok(()) };
+        self.state.poison = Some(error.to_string());
+        Err(error)
     }
 
     fn fits_log(&self, more_bytes: usize) -> bool {

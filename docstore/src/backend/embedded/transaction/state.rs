@@ -24,14 +24,15 @@ pub(in crate::backend::embedded) struct TransactionState {
     pub(super) unqueued: Vec<TableId>,
     /// In a direct transaction, at least the memory that the layer and the queues take.
     pub(super) buffered: usize,
-    pub(super) min_budget: usize,
+    /// The most that they may take.
+    pub(super) budget: usize,
     /// The error message of the change that poisoned the transaction, if any.
     pub(super) poison: Option<String>,
 }
 
 impl TransactionState {
     pub(crate) fn new(layer: Layer, commit: u64, max_record: usize) -> Self {
-        let (new_tables, queues, unqueued, buffered, min_budget, poison) = Default::default();
+        let (new_tables, queues, unqueued, buffered, budget, poison) = Default::default();
         let (record, is_logged) = (log::new_record(), true);
         Self {
             layer,
@@ -43,7 +44,7 @@ impl TransactionState {
             queues,
             unqueued,
             buffered,
-            min_budget,
+            budget,
             poison,
         }
     }
@@ -69,6 +70,7 @@ impl TransactionState {
         self.buffered = self.sizes().map(|(size, _)| size).sum();
     }
 
+    #[inline]
     pub(crate) fn require_unpoisoned(&self) -> Result<()> {
         match &self.poison {
             None => Ok(()),

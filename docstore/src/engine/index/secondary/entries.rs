@@ -74,9 +74,11 @@ impl IndexEntries {
         let damaged = |Damaged| collection.damaged(key);
         let record = collection.upgraded_with(record, index.retired_fields()).map_err(damaged)?;
         let doc = record.doc(key).map_err(damaged)?;
+        if self.spans.capacity() == 0 {
+            // A write of one document would otherwise grow the buffer for each column.
+            (self.bytes, self.spans) = (Vec::with_capacity(64), Vec::with_capacity(4));
+        }
         let start = self.bytes.len();
-        // A write of one document would otherwise grow the buffer for each column.
-        self.bytes.reserve(64);
         // A null exempts the document from uniqueness, but a query on the other fields must
         // still find it.
         if let Some(has_null) = self.push_single(index, &doc).map_err(damaged)? {
@@ -141,7 +143,11 @@ impl IndexEntries {
     }
 
     /// Puts the entries in table order, and drops those that a list repeats.
+    #[inline]
     pub(crate) fn sort(&mut self) {
+        if self.spans.len() < 2 {
+            return;
+        }
         let bytes = |span: &Span| span.entry(&self.bytes).bytes;
         key::sort_by_bytes(&mut self.spans, &bytes);
         self.spans.dedup_by(|a, b| bytes(a) == bytes(b));
