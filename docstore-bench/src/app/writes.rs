@@ -30,14 +30,14 @@ pub const BULK: &[Workload] = &[
     Workload {
         name: "`insert_many`",
         unit: "µs per document",
-        rounds: 1,
+        rounds: 3,
         run: |instance, _| load(instance, |system, posts| system.insert_many(posts)),
         goals: &[beats(SQLITE, 2.0)],
     },
     Workload {
         name: "inserts in a loop, in one transaction",
         unit: "µs per document",
-        rounds: 1,
+        rounds: 3,
         run: |instance, _| load(instance, |system, posts| system.insert_in_loop(posts)),
         goals: &[beats(SQLITE, 1.5)],
     },

@@ -11,7 +11,7 @@ pub const ALL: &[Workload] = &[
     Workload {
         name: "open and register",
         unit: "µs",
-        rounds: 5,
+        rounds: 50,
         run: |instance, round| {
             drop(instance.take()?);
             // The allocator cleans up a freed cache during the next open, so that one is not timed.

@@ -54,7 +54,7 @@ pub const ALL: &[Workload] = &[
     Workload {
         name: "count by index",
         unit: "ns per match",
-        rounds: 3,
+        rounds: 10,
         run: |instance, round| {
             let matches = instance.products.len() / COUNTRIES.len();
             let outcome = measure(instance, round, 5, |system, random| {
@@ -67,7 +67,7 @@ pub const ALL: &[Workload] = &[
     Workload {
         name: "unindexed filter",
         unit: "ns per document",
-        rounds: 3,
+        rounds: 10,
         run: |instance, round| {
             let outcome =
                 measure(instance, round, 1, |system, _| Ok(digest(&system.low_stock(10)?)));

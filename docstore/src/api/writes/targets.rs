@@ -1,6 +1,6 @@
 //! Inserts the targets of `Link::to_new`, and points the links at them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::api::document::Document;
 use crate::api::handle::WriteTx;
@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::path::FieldPath;
 
 /// Replacement links, keyed by the memory address of the target of the link that they replace.
-type Replacements = HashMap<usize, Box<dyn AnyLink>>;
+type Replacements = BTreeMap<usize, Box<dyn AnyLink>>;
 
 /// Documents that may link to new targets. Dropping this restores their links, unless `keep` is called.
 pub(super) struct NewTargets<'d, T: Document> {
@@ -74,13 +74,11 @@ impl<T: Document> Drop for NewTargets<'_, T> {
 
 impl LinkState {
     fn find(&mut self, name: &str, documents: &mut dyn HasLinks, tx: &WriteTx<'_>) -> Result<bool> {
-        // Every write asks this, so the collection's tables are left for the write itself to open.
         self.paths = tx.writer.with(|writer| {
-            let collection = writer.catalog.collections().find(|one| one.name() == name);
-            let references = collection.iter().flat_map(|one| &one.schema.references);
-            Ok(references.map(|reference| reference.path.names_only()).collect())
+            let collection = writer.open(name)?;
+            Ok(collection.schema.references.iter().map(|one| one.path.names_only()).collect())
         })?;
-        let mut seen = HashSet::new();
+        let mut seen = BTreeSet::new();
         for path in &self.paths {
             documents.links(path, &mut |link| {
                 self.pending

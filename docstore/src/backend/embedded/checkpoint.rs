@@ -35,7 +35,7 @@ pub(super) struct Checkpointer {
     running: Mutex<Option<JoinHandle<()>>>,
     /// The salt and the end of the last segment for which this store has started a checkpoint.
     started: Mutex<Option<(u64, u32)>>,
-    /// Whether a commit has found no log. A program that writes once is faster without one.
+    /// Whether a commit has found no log, or outgrown it. A program that writes once is faster without one.
     has_missed_log: AtomicBool,
     /// The file's size when it was last read. Reading it before a commit would slow that commit's sync.
     file_len: AtomicU64,
@@ -100,6 +100,9 @@ impl Checkpointer {
 
     /// Notes a commit with a record of this length. A direct transaction has none.
     pub(super) fn note_commit(&self, record_len: Option<usize>) {
+        if record_len.is_none() {
+            self.has_missed_log.store(true, Ordering::Relaxed);
+        }
         if record_len.is_none_or(|len| len > MIN_BATCH) {
             *lock(&self.last_batch) = Some(Instant::now());
         }

@@ -68,8 +68,8 @@ pub(super) fn write_format(database: &Database) -> Result<()> {
 
 /// Returns whether a crash interrupted the creation of this file. redb writes its magic number last, and
 /// will never open a file that lacks it.
-pub(super) fn is_unfinished(file: &impl StorageBackend) -> io::Result<bool> {
-    if file.len()? != NEW_FILE_LEN {
+pub(super) fn is_unfinished(file: &impl StorageBackend, len: u64) -> io::Result<bool> {
+    if len != NEW_FILE_LEN {
         return Ok(false);
     }
     let mut bytes = vec![0; NEW_FILE_LEN as usize];

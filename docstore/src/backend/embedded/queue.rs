@@ -40,7 +40,7 @@ pub(super) struct Queue {
     commit: u64,
     bytes: Vec<u8>,
     spans: Vec<Span>,
-    /// In a plain table, the position of each entry by the hash of its key.
+    /// In a plain table, the position of each entry by the hash of its key, unless `is_appended`.
     positions: HashMap<u64, u32>,
     /// In a plain table, a key that none of the table's keys exceeds, in the queue or elsewhere.
     pub(super) last: Vec<u8>,
@@ -64,6 +64,11 @@ impl Queue {
         if compare_keys(key, &self.last).is_gt() {
             return Some(None);
         }
+        if self.is_appended {
+            let key_of = |span: &Span| compare_keys(entry(&self.bytes, span).0, key);
+            let position = self.spans.binary_search_by(key_of).ok()?;
+            return Some(Some(entry(&self.bytes, &self.spans[position]).1));
+        }
         let position = self.positions.get(&self.positions.hasher().hash_one(key))?;
         let (found, value) = entry(&self.bytes, &self.spans[*position as usize]);
         (found == key).then_some(Some(value))
@@ -79,14 +84,37 @@ impl Queue {
             self.spans.push(span);
             return true;
         };
+        let is_last = compare_keys(key, &self.last).is_gt();
+        if is_last {
+            key.clone_into(&mut self.last);
+        }
+        if is_last && self.is_appended {
+            self.spans.push(append(&mut self.bytes, key, value));
+        } else if !self.set_by_hash(key, value) {
+            return false;
+        }
+        if let TableKind::Plain { len } = &mut self.kind {
+            *len = len.saturating_add((!exists).into());
+        }
+        true
+    }
+
+    /// Returns false if two keys have the same hash.
+    fn set_by_hash(&mut self, key: &[u8], value: &[u8]) -> bool {
+        if self.is_appended {
+            let hasher = self.positions.hasher();
+            let hashes = self.spans.iter().map(|span| hasher.hash_one(entry(&self.bytes, span).0));
+            self.positions.extend(Vec::from_iter(hashes).into_iter().zip(0..));
+            if self.positions.len() < self.spans.len() {
+                self.positions.clear();
+                return false;
+            }
+            self.is_appended = false;
+        }
         match self.positions.entry(self.positions.hasher().hash_one(key)) {
             Entry::Vacant(slot) => {
                 slot.insert(self.spans.len() as u32);
                 self.spans.push(append(&mut self.bytes, key, value));
-                match compare_keys(key, &self.last).is_gt() {
-                    true => key.clone_into(&mut self.last),
-                    false => self.is_appended = false,
-                }
             }
             Entry::Occupied(slot) => {
                 let span = &mut self.spans[*slot.get() as usize];
@@ -98,9 +126,6 @@ impl Queue {
                     _ => self.bytes[span[1] as usize..span[2] as usize].copy_from_slice(value),
                 }
             }
-        }
-        if let TableKind::Plain { len } = &mut self.kind {
-            *len = len.saturating_add((!exists).into());
         }
         true
     }
@@ -144,7 +169,6 @@ impl Queue {
         if self.is_appended {
             self.bytes.clear();
             self.spans.clear();
-            self.positions.clear();
             self.merged.take();
         } else {
             *self = Self::new(self.table, self.kind, std::mem::take(&mut self.last), self.commit);

@@ -12,7 +12,7 @@ use super::connection::{Connection, RedbHandle, Sharing, StoreSettings};
 use super::error::{catch_panic, convert};
 use super::file::{DatabaseFile, Deadline, LockByte, Turn, WriterFile};
 use super::log::Log;
-use super::tree::RowBudget;
+use super::tree::{RowBudget, TreeSnapshot};
 use super::version::Version;
 use crate::error::{Error, Result};
 
@@ -26,7 +26,7 @@ pub(super) struct Shared {
     /// `None` once closed.
     connection: RwLock<Option<Connection>>,
     pub(super) checkpointer: Checkpointer,
-    pub(super) row_budget: Arc<RowBudget>,
+    row_budget: Arc<RowBudget>,
     pub(super) path: PathBuf,
     pub(super) settings: StoreSettings,
     is_writable: bool,
@@ -135,6 +135,10 @@ impl Shared {
 
     pub(super) fn begin_read(&self) -> Result<ReadTransaction> {
         self.with_connection(|connection| connection.database.begin_read())
+    }
+
+    pub(super) fn tree_snapshot(&self, transaction: ReadTransaction) -> Arc<TreeSnapshot> {
+        Arc::new(TreeSnapshot::new(transaction, Arc::clone(&self.row_budget)))
     }
 
     /// Starts a write transaction of redb, once this store's checkpoint has ended.

@@ -45,12 +45,13 @@ impl Store {
     }
 
     pub(super) fn new(opened: Opened, settings: StoreSettings) -> Result<Self> {
-        let Opened { connection, version, is_first_writer } = opened;
+        let Opened { trees, connection, version, is_first_writer } = opened;
         let (file, store) =
             (connection.file.clone(), Arc::new(Shared::new(connection, version, settings)));
         let start = |file: &DatabaseFile| {
             store.checkpointer.measure(file);
             let mut version = store.version();
+            version.trees = trees.map(|trees| store.tree_snapshot(trees));
             if is_first_writer {
                 version.confirm_log(file)?;
             } else {
@@ -64,7 +65,9 @@ impl Store {
                 file.locks
                     .try_lock(LockByte::Live, true)
                     .map_err(|cause| file.cannot_write(cause))?;
-                file.locks.unlock(LockByte::Joining);
+                if store.is_shared() {
+                    file.locks.unlock(LockByte::Joining);
+                }
             }
             Ok(())
         };

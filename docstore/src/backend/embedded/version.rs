@@ -67,7 +67,7 @@ impl Version {
         if let Some(file) = store.file()?.filter(|_| store.is_shared()) {
             self.header = Some(header::read(&file.handle).map_err(convert)?);
         }
-        let trees = Arc::new(TreeSnapshot::new(store.begin_read()?, Arc::clone(&store.row_budget)));
+        let trees = store.tree_snapshot(store.begin_read()?);
         let layout = catch_panic(|| LogLayout::read(&trees.transaction))?;
         let segment = self.log.tail.position.segment;
         match (self.layout, layout) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::deferred_unique::{DeferredUnique, unique_indexes};
 use crate::backend::{META, SCRUB_KEY, Transaction};
-use crate::engine::catalog::{Collection, SecondaryIndex};
+use crate::engine::catalog::Collection;
 use crate::engine::revisions::{RevisionEdits, TreeUpdate};
 use crate::engine::{
     Change, PreparedUpdate, UpdateContext, Writer, attachments, derived_data, feed,
@@ -52,8 +52,8 @@ fn store_known(
     let context = UpdateContext { reader: &reader, functions: &writer.shared.functions, changes };
     let mut updates = Vec::with_capacity(8);
     for (table, data) in derived_data(collection) {
-        let is_deferred = |index: &&SecondaryIndex| deferred.is_some() && index.table == table;
-        let prepared = match unique_indexes(collection).find(is_deferred) {
+        let find_unique = |_| unique_indexes(collection).find(|index| index.table == table);
+        let prepared = match deferred.as_ref().and_then(find_unique) {
             Some(index) => index.prepare_removals(&context)?,
             None => data.update(&context)?,
         };

@@ -43,8 +43,15 @@ impl<'a, const N: usize> FieldSpans<'a, N> {
     ) -> Result<Self, Damaged> {
         let tokens = wanted.map(|field| field.and_then(|field| field.token).unwrap_or(0));
         let (mut rest, mut spans) = (RecordHeader::split(record)?.1, [const { 0..0 }; N]);
+        // Most fields are not wanted, which this mask shows without a search.
+        let mask = tokens.iter().fold(1, |mask: u64, token| mask | 1 << (token % 64));
         while !rest.is_empty() {
-            let field = match take_varint(&mut rest)? {
+            let token = take_varint(&mut rest)?;
+            if mask >> (token % 64) & 1 == 0 {
+                take_value(&mut rest)?;
+                continue;
+            }
+            let field = match token {
                 0 => {
                     let key = Value::take(&mut rest)?;
                     wanted.iter().position(|field| field.is_some_and(|it| key.is_named(it.name)))

@@ -11,8 +11,8 @@ use std::io::ErrorKind::{
 use std::path::Path;
 use std::sync::Arc;
 
-use redb::ConcurrencyMode;
 use redb::backends::InMemoryBackend;
+use redb::{ConcurrencyMode, ReadTransaction};
 
 use self::reader::open_to_read;
 use self::writer::open_to_write;
@@ -25,6 +25,8 @@ use crate::error::{Error, Result};
 
 /// A database that is open, but whose log may not have been read yet.
 pub(super) struct Opened {
+    /// The latest snapshot of a file that has no log and no other writer, if opening has taken one.
+    pub(super) trees: Option<ReadTransaction>,
     pub(super) connection: Connection,
     /// What identifying the file has already read of the log.
     pub(super) version: Version,
@@ -35,7 +37,7 @@ pub(super) struct Opened {
 impl Opened {
     fn new(database: RedbHandle, file: Option<DatabaseFile>) -> Self {
         let connection = Connection { database, file: file.map(Arc::new) };
-        Self { connection, version: Version::default(), is_first_writer: false }
+        Self { trees: None, connection, version: Version::default(), is_first_writer: false }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::io;
 use std::io::ErrorKind::{UnexpectedEof, Unsupported};
 
-use redb::{ConcurrencyMode, Database, ReadableDatabase, StorageBackend};
+use redb::{ConcurrencyMode, Database, ReadTransaction, ReadableDatabase, StorageBackend};
 
 use super::reader::follow;
 use super::{Opened, open_error};
@@ -44,13 +44,17 @@ pub(super) fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> 
             }
         }
     }
-    let has_format = database.is_some();
-    let (database, writer) = match database {
-        Some(opened) => opened,
-        None => open_redb(&file, settings, WriterFile::new(file.handle.clone(), false, deadline))?,
+    let (trees, (database, writer)) = match database {
+        Some((trees, opened)) => (Some(trees), opened),
+        None => (
+            None,
+            open_redb(&file, settings, WriterFile::new(file.handle.clone(), false, deadline))?,
+        ),
     };
     writer.accept().map_err(|cause| file.cannot_write(cause))?;
-    if !has_format && read_format(&database.begin_read().map_err(convert)?, &file.name)?.is_none() {
+    if trees.is_none()
+        && read_format(&database.begin_read().map_err(convert)?, &file.name)?.is_none()
+    {
         write_format(&database)?;
     }
     if settings.sharing == Sharing::Writers {
@@ -60,7 +64,7 @@ pub(super) fn open_to_write(mut file: DatabaseFile, settings: StoreSettings) -> 
     if settings.verify && !is_first_writer {
         verify(&file, &|| database.begin_read(), false)?;
     }
-    Ok(Opened { version, is_first_writer, ..Opened::new(database, Some(file)) })
+    Ok(Opened { version, trees, is_first_writer, ..Opened::new(database, Some(file)) })
 }
 
 /// Fails with `Locked` if another writer does not let this one in. Returns whether this is the only
@@ -103,20 +107,21 @@ fn lock_for_writing(
 
 /// Returns the file's size, after truncating a file whose creation was interrupted.
 fn usable_size(file: &DatabaseFile) -> Result<u64> {
+    let len = file.len()?;
     // An error is ignored here, because opening the file reports it.
-    if is_unfinished(&file.handle).unwrap_or(false) {
-        file.handle.set_len(0).map_err(|cause| file.cannot_write(cause.into()))?;
+    if !is_unfinished(&file.handle, len).unwrap_or(false) {
+        return Ok(len);
     }
-    file.len()
+    file.handle.set_len(0).map(|()| 0).map_err(|cause| file.cannot_write(cause.into()))
 }
 
 /// Opens the file in one step, if it was closed and is in the current format. redb's change to the
-/// header is held back meanwhile.
+/// header is held back meanwhile. Also returns the snapshot that showed this.
 fn open_closed_file(
     file: &DatabaseFile,
     settings: StoreSettings,
     deadline: Deadline,
-) -> Result<Option<(Database, WriterFile)>> {
+) -> Result<Option<(ReadTransaction, (Database, WriterFile))>> {
     if header::read(&file.handle).map_err(convert)?[FLAGS] & !CURRENT_COMMIT != COMMIT_COMPLETE {
         return Ok(None);
     }
@@ -124,8 +129,7 @@ fn open_closed_file(
     let read = opened.0.begin_read().map_err(convert)?;
     let is_ready = read_format(&read, &file.name)? == Some(FORMAT_VERSION)
         && LogLayout::read(&read)?.is_none();
-    drop(read);
-    Ok(is_ready.then_some(opened))
+    Ok(is_ready.then_some((read, opened)))
 }
 
 /// Fails unless the file may be opened for writing, and returns the layout of its log. A file in an

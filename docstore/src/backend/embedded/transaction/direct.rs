@@ -1,9 +1,14 @@
 //! The direct transaction, which has a write transaction of redb. Its layer and its queues only collect
 //! small changes, so that each tree gets them in few batches and in key order.
 
+use std::sync::Mutex;
+use std::thread;
+
 use super::Transaction;
+use crate::backend::embedded::error::catch_panic;
 use crate::backend::embedded::layer::TableKind;
 use crate::backend::embedded::queue::{Queue, Queued};
+use crate::backend::embedded::shared::lock;
 use crate::backend::embedded::tree::{TableId, TreeTransaction};
 use crate::error::Result;
 
@@ -16,6 +21,8 @@ const LARGE_BATCH: usize = 128;
 const MAX_QUEUED_BATCH: usize = if cfg!(test) { 1 << 10 } else { 1 << 12 };
 /// What an entry takes in a record besides its key and its value, at most.
 const ENTRY_OVERHEAD: usize = 19;
+/// A queue of this size takes much longer to flush than a thread takes to start.
+const LARGE_QUEUE: usize = 512 << 10;
 
 impl<'t> Transaction<'t> {
     /// Makes the transaction direct, applies every change so far, and lets `work` change the trees.
@@ -24,6 +31,7 @@ impl<'t> Transaction<'t> {
         work: impl FnOnce(&mut TreeTransaction<'t>) -> Result<()>,
     ) -> Result<()> {
         self.change(|this| {
+            this.flush_large_queues()?;
             let tables = Vec::from_iter(this.state.sizes().map(|(_, id)| id));
             tables.into_iter().try_for_each(|id| this.tree_of(id).map(drop))?;
             this.trees().and_then(work)
@@ -150,6 +158,41 @@ impl<'t> Transaction<'t> {
                 _ => return Ok(()),
             }
         }
+    }
+
+    /// Sorts and stores the large queues on two threads, if there are several.
+    fn flush_large_queues(&mut self) -> Result<()> {
+        let is_large = |queue: &Queue| queue.size() >= LARGE_QUEUE;
+        let state = &mut *self.state;
+        let (Some(trees), 2..) =
+            (&mut self.trees, state.queues.iter().filter(|queue| is_large(queue)).count())
+        else {
+            return Ok(());
+        };
+        let mut large = Vec::from_iter(state.queues.extract_if(.., |queue| is_large(queue)));
+        large.sort_by_key(Queue::size);
+        let tables = Vec::from_iter(large.iter().map(|queue| queue.table));
+        for &id in &tables {
+            state.layer.take(id).map_or(Ok(()), |changes| trees.fold_table(id, &changes))?;
+            trees.close(id);
+        }
+        let (large, transaction) = (Mutex::new(large), trees.transaction());
+        let work = || {
+            catch_panic(|| {
+                let (mut own, next) = (TreeTransaction::new(transaction), || lock(&large).pop());
+                while let Some(mut queue) = next() {
+                    own.open(queue.table).and_then(|()| queue.flush(&mut own))?;
+                }
+                Ok(())
+            })
+        };
+        thread::scope(|scope| {
+            // Without a second thread, this one takes all the queues.
+            let helper = thread::Builder::new().spawn_scoped(scope, work);
+            work()
+                .and(helper.map_or(Ok(()), |helper| helper.join().expect("it catches its panics")))
+        })?;
+        tables.into_iter().try_for_each(|id| trees.open(id))
     }
 
     /// Applies a table's collected changes to its tree.

@@ -137,10 +137,19 @@ impl<'t> TreeTransaction<'t> {
         self.insert_sorted(id, beyond.iter().copied())
     }
 
-    pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
+    pub(crate) fn transaction(&self) -> &'t WriteTransaction {
+        self.tables.transaction
+    }
+
+    /// Closes a tree, so that it can be dropped, or be opened by another thread.
+    pub(crate) fn close(&mut self, id: TableId) {
         if let Some(slot) = self.tables.open.get_mut(usize::from(id)) {
             *slot = None;
         }
+    }
+
+    pub(crate) fn drop_table(&mut self, id: TableId) -> Result<()> {
+        self.close(id);
         let transaction = self.tables.transaction;
         with_definition(id, |table| transaction.delete_table(table)).map(drop).map_err(convert)
     }
