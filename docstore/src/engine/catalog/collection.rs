@@ -48,6 +48,7 @@ pub(crate) struct Collection {
 struct CompiledCache {
     rules: OnceLock<Result<Rules, String>>,
     upgrades: OnceLock<UpgradeCache>,
+    sequence_key: OnceLock<(TableId, Vec<u8>)>,
     managed_tokens: OnceLock<[Option<NameToken>; 4]>,
 }
 
@@ -194,16 +195,12 @@ impl Collection {
     }
 
     /// Returns the key in the meta table of the last number of this collection's id sequence.
-    pub(crate) fn sequence_key(&self) -> Vec<u8> {
-        // This is part of every insert, where `format!` takes several times as long.
-        let (mut key, mut rest) = (Vec::with_capacity(16), self.table);
-        while rest > 0 || key.is_empty() {
-            key.push(b'0' + (rest % 10) as u8);
-            rest /= 10;
+    pub(crate) fn sequence_key(&self) -> Cow<'_, [u8]> {
+        let key = || format!("sequence/{}", self.table).into_bytes();
+        match self.compiled.sequence_key.get_or_init(|| (self.table, key())) {
+            (table, known) if *table == self.table => Cow::Borrowed(known),
+            _ => Cow::Owned(key()),
         }
-        key.extend(b"sequence/".iter().rev());
-        key.reverse();
-        key
     }
 
     /// Returns the header of a record that is encoded with the current schema.

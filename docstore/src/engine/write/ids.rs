@@ -1,5 +1,6 @@
 //! Generates the ids of new documents. A sequence never repeats a number, and skips the ids in use.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use crate::backend::{META, Table};
@@ -19,7 +20,7 @@ pub(crate) struct IdAssigner<'a> {
     /// The text ids that the app chose in this write, which the sequence must skip.
     chosen_ids: BTreeSet<&'a str>,
     /// The key of the sequence in the meta table, if the collection has one.
-    sequence_key: Vec<u8>,
+    sequence_key: Cow<'a, [u8]>,
     stored: u64,
     last: u64,
     last_generated: u64,

@@ -63,7 +63,8 @@ pub(super) fn put_chunk(
         (collection.rules()?, ManagedFieldSetter::new(collection, mode, time));
     let mut ids =
         mode.may_insert().then(|| IdAssigner::new(writer, collection, batch.ids())).transpose()?;
-    let (mut assigned, count) = (Vec::new(), batch.ids().len());
+    let count = batch.ids().len();
+    let mut assigned = Vec::with_capacity(if ids.is_some() { count } else { 0 });
     let (mut changes, mut tree_updates) = (Vec::with_capacity(count), Vec::new());
     let documents = writer.transaction.table(collection.table);
     // Generated ids mostly lie beyond all the stored ones, and so need no lookup each.

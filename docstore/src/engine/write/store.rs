@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::deferred_unique::{DeferredUnique, unique_indexes};
-use crate::backend::{META, SCRUB_KEY, Transaction};
+use crate::backend::{META, SCRUB_KEY, TableId, Transaction};
 use crate::engine::catalog::Collection;
 use crate::engine::revisions::{RevisionEdits, TreeUpdate};
 use crate::engine::{
@@ -69,21 +69,31 @@ fn store_known(
     deferred.map_or(Ok(()), |deferred| deferred.add(collection, changes))?;
 
     // Nothing can be refused from here on. An I/O error makes the whole transaction fail.
-    let (transaction, mut records) = (&mut writer.transaction, Vec::with_capacity(changes.len()));
+    let transaction = &mut writer.transaction;
     feed::write(transaction, collection, &feed_edits)?;
-    let mut removed = Vec::new();
-    for change in changes {
-        match change.new.as_deref() {
-            Some(record) => records.push((&change.key[..], record)),
-            None => removed.push(&change.key[..]),
-        }
-    }
-    transaction.remove_sorted(collection.table, removed.into_iter())?;
-    transaction.store_sorted(collection.table, records.into_iter(), exist)?;
+    store_records(transaction, collection.table, changes, exist)?;
     let mut entry =
         collection.with_outdated_abandoned().map_or(Cow::Borrowed(&**collection), Cow::Owned);
     updates.iter().try_for_each(|write| write(transaction, &mut entry))?;
     if let Cow::Owned(changed) = entry { writer.store_collection(changed) } else { Ok(()) }
+}
+
+fn store_records(
+    transaction: &mut Transaction<'_>,
+    table: TableId,
+    changes: &[Change<'_>],
+    exist: Option<bool>,
+) -> Result<()> {
+    fn entry<'c>(change: &'c Change<'_>) -> (&'c [u8], &'c [u8]) {
+        (&change.key, change.new.as_deref().unwrap_or_default())
+    }
+    if changes.iter().all(|change| change.new.is_some()) {
+        return transaction.store_sorted(table, changes.iter().map(entry), exist);
+    }
+    let (stored, removed): (Vec<_>, Vec<_>) =
+        changes.iter().partition(|change| change.new.is_some());
+    transaction.remove_sorted(table, removed.into_iter().map(|change| &change.key[..]))?;
+    transaction.store_sorted(table, stored.into_iter().map(entry), exist)
 }
 
 /// Stores the changes without reading the old records under these sorted keys, which are malformed or do

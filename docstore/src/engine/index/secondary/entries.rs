@@ -3,7 +3,9 @@
 //! An entry is the keys of the indexed values followed by the id's key. It is stored as a table key with
 //! an empty value. For a unique value, the id is the table value instead, so that one lookup finds it.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
+use std::mem::take;
 
 use super::lists;
 use crate::engine::catalog::{Collection, IndexColumn, IndexFlags, SecondaryIndex};
@@ -18,6 +20,32 @@ pub(crate) struct IndexEntries {
     bytes: Vec<u8>,
     spans: Vec<Span>,
     pub(super) seen: IndexFlags,
+}
+
+/// How many buffers a thread keeps, and the largest size that it keeps, in bytes.
+const MAX_SPARE: usize = 16;
+const MAX_SPARE_SIZE: usize = 1 << 10;
+
+thread_local! {
+    /// Emptied buffers, without which a write of one document would allocate twice for each index.
+    static SPARE_BUFFERS: RefCell<Vec<(Vec<u8>, Vec<Span>)>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Drop for IndexEntries {
+    #[inline]
+    fn drop(&mut self) {
+        if (1..=MAX_SPARE_SIZE).contains(&self.bytes.capacity()) {
+            self.clear();
+            let buffers = (take(&mut self.bytes), take(&mut self.spans));
+            // This fails only while the thread is ending.
+            let _ = SPARE_BUFFERS.try_with(|spare| {
+                let mut spare = spare.borrow_mut();
+                if spare.len() < MAX_SPARE {
+                    spare.push(buffers);
+                }
+            });
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -75,8 +103,8 @@ impl IndexEntries {
         let record = collection.upgraded_with(record, index.retired_fields()).map_err(damaged)?;
         let doc = record.doc(key).map_err(damaged)?;
         if self.spans.capacity() == 0 {
-            // A write of one document would otherwise grow the buffer for each column.
-            (self.bytes, self.spans) = (Vec::with_capacity(64), Vec::with_capacity(4));
+            let spare = SPARE_BUFFERS.try_with(|spare| spare.borrow_mut().pop());
+            (self.bytes, self.spans) = spare.ok().flatten().unwrap_or_default();
         }
         let start = self.bytes.len();
         // A null exempts the document from uniqueness, but a query on the other fields must
@@ -158,7 +186,7 @@ impl IndexEntries {
         if other.spans.is_empty() {
             return;
         }
-        let mut others = std::mem::take(&mut other.spans).into_iter().peekable();
+        let mut others = take(&mut other.spans).into_iter().peekable();
         self.spans.retain(|span| {
             while let Some(&next) = others.peek() {
                 match next.entry(&other.bytes).bytes.cmp(span.entry(&self.bytes).bytes) {

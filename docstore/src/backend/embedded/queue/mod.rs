@@ -4,12 +4,11 @@
 //! finds it by its hash, and is sorted once, on its way to the tree. It is newer than the layer's changes
 //! to its table. Once the table is scanned, or changed in another way, the queue takes no more keys.
 
-use std::collections::hash_map::Entry;
-use std::hash::BuildHasher;
+mod positions;
+
 use std::sync::OnceLock;
 
-use foldhash::HashMap;
-
+use self::positions::Positions;
 use super::bytes::compare_keys;
 use super::layer::{TableChanges, TableKind};
 use super::tree::{TableId, TreeTransaction};
@@ -19,8 +18,6 @@ use crate::model::key::sort_by_bytes;
 /// Entries that only extend their table gain nothing by waiting, so they go to the tree at this size,
 /// while they are still in the processor's cache.
 const MAX_APPENDED: usize = if cfg!(test) { 2 << 10 } else { 128 << 10 };
-/// The memory that finding an entry of a plain table takes, roughly.
-const LOOKUP_SIZE: usize = 32;
 
 /// The offsets in a queue's buffer of an entry's key, of its value, and of its end.
 type Span = [u32; 3];
@@ -40,8 +37,8 @@ pub(super) struct Queue {
     commit: u64,
     bytes: Vec<u8>,
     spans: Vec<Span>,
-    /// In a plain table, the position of each entry by the hash of its key, unless `is_appended`.
-    positions: HashMap<u64, u32>,
+    /// In a plain table, the position of each entry, unless `is_appended`.
+    positions: Positions,
     /// In a plain table, a key that none of the table's keys exceeds, in the queue or elsewhere.
     pub(super) last: Vec<u8>,
     /// Whether each entry's key was the greatest of a plain table when it came.
@@ -64,75 +61,59 @@ impl Queue {
         if compare_keys(key, &self.last).is_gt() {
             return Some(None);
         }
-        if self.is_appended {
-            let key_of = |span: &Span| compare_keys(entry(&self.bytes, span).0, key);
-            let position = self.spans.binary_search_by(key_of).ok()?;
-            return Some(Some(entry(&self.bytes, &self.spans[position]).1));
-        }
-        let position = self.positions.get(&self.positions.hasher().hash_one(key))?;
-        let (found, value) = entry(&self.bytes, &self.spans[*position as usize]);
-        (found == key).then_some(Some(value))
+        self.position(key).map(|position| Some(entry(&self.bytes, &self.spans[position]).1))
     }
 
-    /// Returns false if the queue cannot take the change.
+    #[inline]
+    fn position(&self, key: &[u8]) -> Option<usize> {
+        let compare = |span: &Span| compare_keys(entry(&self.bytes, span).0, key);
+        match self.is_appended {
+            true => self.spans.binary_search_by(compare).ok(),
+            false => self.positions.find(key, |position| compare(&self.spans[position]).is_eq()),
+        }
+    }
+
+    /// Returns false if the queue takes no more changes.
     pub(super) fn push(&mut self, key: &[u8], change: Queued<'_>) -> bool {
         if self.merged.get().is_some() {
             return false;
         }
-        let Queued::Entry { value, exists } = change else {
-            let span = append(&mut self.bytes, key, &[]);
-            self.spans.push(span);
-            return true;
-        };
-        let is_last = compare_keys(key, &self.last).is_gt();
-        if is_last {
-            key.clone_into(&mut self.last);
-        }
-        if is_last && self.is_appended {
-            self.spans.push(append(&mut self.bytes, key, value));
-        } else if !self.set_by_hash(key, value) {
-            return false;
-        }
-        if let TableKind::Plain { len } = &mut self.kind {
-            *len = len.saturating_add((!exists).into());
+        match change {
+            Queued::Key => self.spans.push(append(&mut self.bytes, key, &[])),
+            Queued::Entry { value, exists } => match exists.then(|| self.position(key)).flatten() {
+                Some(position) => self.replace(position, key, value),
+                None => self.add(key, value, exists),
+            },
         }
         true
     }
 
-    /// Returns false if two keys have the same hash.
-    fn set_by_hash(&mut self, key: &[u8], value: &[u8]) -> bool {
-        if self.is_appended {
-            let hasher = self.positions.hasher();
-            let hashes = self.spans.iter().map(|span| hasher.hash_one(entry(&self.bytes, span).0));
-            self.positions.extend(Vec::from_iter(hashes).into_iter().zip(0..));
-            if self.positions.len() < self.spans.len() {
-                self.positions.clear();
-                return false;
-            }
-            self.is_appended = false;
+    fn replace(&mut self, position: usize, key: &[u8], value: &[u8]) {
+        let [_, start, end] = self.spans[position].map(|offset| offset as usize);
+        match end - start == value.len() {
+            true => self.bytes[start..end].copy_from_slice(value),
+            false => self.spans[position] = append(&mut self.bytes, key, value),
         }
-        match self.positions.entry(self.positions.hasher().hash_one(key)) {
-            Entry::Vacant(slot) => {
-                slot.insert(self.spans.len() as u32);
-                self.spans.push(append(&mut self.bytes, key, value));
-            }
-            Entry::Occupied(slot) => {
-                let span = &mut self.spans[*slot.get() as usize];
-                match entry(&self.bytes, span) {
-                    (other, _) if other != key => return false,
-                    (_, old) if old.len() != value.len() => {
-                        *span = append(&mut self.bytes, key, value)
-                    }
-                    _ => self.bytes[span[1] as usize..span[2] as usize].copy_from_slice(value),
-                }
-            }
+    }
+
+    fn add(&mut self, key: &[u8], value: &[u8], exists: bool) {
+        if compare_keys(key, &self.last).is_gt() {
+            key.clone_into(&mut self.last);
+        } else if std::mem::take(&mut self.is_appended) {
+            self.spans.iter().for_each(|span| self.positions.push(entry(&self.bytes, span).0));
         }
-        true
+        if !self.is_appended {
+            self.positions.push(key);
+        }
+        self.spans.push(append(&mut self.bytes, key, value));
+        if let TableKind::Plain { len } = &mut self.kind {
+            *len = len.saturating_add((!exists).into());
+        }
     }
 
     /// Returns roughly the memory that the entries take, in bytes.
     pub(super) fn size(&self) -> usize {
-        self.bytes.len() + size_of_val(&self.spans[..]) + self.positions.len() * LOOKUP_SIZE
+        self.bytes.len() + size_of_val(&self.spans[..]) + self.positions.size()
     }
 
     /// Returns whether the queue should go to its tree now, although there is memory to spare.
