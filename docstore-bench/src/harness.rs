@@ -124,7 +124,7 @@ pub fn run_interleaved<S: Subject>(
 }
 
 /// Times `calls` calls, which must not write, and digests their answers. Before the first round, it makes
-/// untimed passes to warm the system's cache.
+/// untimed passes to warm the system's cache. Those have other seeds, or a row cache would hold every answer.
 pub fn time_reads(
     round: u32,
     calls: usize,
@@ -135,7 +135,7 @@ pub fn time_reads(
         timed(calls, || (0..calls).try_fold(0, |sum, _| Ok(mix(sum, call(random)?))))
     };
     if round == 0 {
-        (0..if calls > 5 { 5 } else { 1 }).try_for_each(|seed| pass(seed).map(drop))?;
+        (0..if calls > 5 { 5 } else { 1 }).try_for_each(|seed| pass(1_000 + seed).map(drop))?;
     }
     pass(round).map(|(cost, answer)| Outcome { cost, answer })
 }

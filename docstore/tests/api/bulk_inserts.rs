@@ -47,6 +47,16 @@ fn a_large_insert_fills_in_every_struct_with_one_time() {
 }
 
 #[test]
+fn an_insert_whose_indexes_are_stored_by_two_threads_is_whole() {
+    let (_folder, db, tickets) = open();
+    tickets.insert(&mut ticket(0)).unwrap();
+    tickets.insert_many(&mut Vec::from_iter((1..40_000).map(ticket))).unwrap();
+    assert_eq!(tickets.query().filter(Ticket::fields().row().eq(0)).count().unwrap(), 400);
+    let report = db.check().unwrap();
+    assert!(report.is_ok(), "{report}");
+}
+
+#[test]
 fn a_large_insert_that_is_refused_near_its_end_changes_nothing() {
     let (_folder, db, tickets) = open();
     let refuse = |change: &dyn Fn(&mut [Ticket])| {

@@ -25,6 +25,9 @@ use super::tree::{TableId, Tree, TreeSnapshot, TreeTransaction};
 use crate::error::Result;
 use crate::model::key::KeyRange;
 
+/// A transaction becomes direct once its changes take this much memory. Small keys take several times
+/// as much in the layer as in the log.
+const MAX_LOGGED_SIZE: usize = if cfg!(test) { 64 << 10 } else { 8 << 20 };
 /// A value of this size goes straight to its tree, unless the log can take it.
 const LARGE_VALUE: usize = 16 << 10;
 
@@ -247,7 +250,9 @@ impl<'t> Transaction<'t> {
                 this.trees.as_mut().map_or(Ok(()), |trees| trees.undo(savepoint.undo_position))?;
                 this.state.record.truncate(savepoint.record_len);
                 (this.state.layer, this.changed) = (savepoint.layer, savepoint.changed);
-                this.state.measure();
+                if this.trees.is_some() {
+                    this.state.measure();
+                }
                 Ok(())
             });
         }
@@ -323,6 +328,10 @@ impl<'t> Transaction<'t> {
         value: Option<&[u8]>,
     ) -> Result<()> {
         let added = self.state.layer.set(table, key, value, self.state.commit);
-        if self.state.is_logged { Ok(()) } else { self.limit_memory(added) }
+        if self.state.is_logged && self.state.buffered + added <= MAX_LOGGED_SIZE {
+            self.state.buffered += added;
+            return Ok(());
+        }
+        self.limit_memory(added)
     }
 }

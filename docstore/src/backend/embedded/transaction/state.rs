@@ -22,9 +22,9 @@ pub(in crate::backend::embedded) struct TransactionState {
     pub(super) queues: Vec<Queue>,
     /// The tables whose queue has ended.
     pub(super) unqueued: Vec<TableId>,
-    /// In a direct transaction, at least the memory that the layer and the queues take.
+    /// The memory that its changes take. Once it is direct, this counts all of the layer and the queues.
     pub(super) buffered: usize,
-    /// The most that they may take.
+    /// The most that they may take then.
     pub(super) budget: usize,
     /// The error message of the change that poisoned the transaction, if any.
     pub(super) poison: Option<String>,
